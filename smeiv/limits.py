@@ -1,0 +1,6 @@
+"""Sizes past which smeiv refuses at once. Assign to a name here to raise its limit."""
+
+MAX_FILE_BYTES = 512 * 2**20
+MAX_SAMPLES = 2_000_000
+MAX_CHANNELS = 32
+MAX_ORDER = 20
