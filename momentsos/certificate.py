@@ -1,0 +1,179 @@
+"""Turn any vector into a proved lower bound (Jansson, Chaykin and Keil, 2007).
+
+With provably positive semidefinite multipliers z, every feasible point x satisfies
+
+    objective(x) ≥ objective(x) − Σ_i z_i·row_i(x) = residual(x),
+
+and the residual polynomial is bounded below over a box. A good dual solution leaves little more than
+a constant. A bad one gives a weak bound, never a false one.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .assembly import Assembly
+from .box import Box
+from .conic import ConicProgram
+from .cuts import Cuts
+from .jit import inline, kernel
+from .polynomial import Polynomial, constant
+from .rounding import EPS, TINY, down, inflate, product_error, scaled_radius, sum_error
+
+
+def repaired(program: ConicProgram, dual: np.ndarray) -> np.ndarray:
+    """A copy of `dual`, finite, with its diagonals raised until every block is provably ⪰ 0."""
+    out = np.array(dual, float)
+    if out.shape != (program.matrix.shape[0],):
+        raise ValueError(
+            f"the dual has shape {out.shape}, but the program has {program.matrix.shape[0]} rows"
+        )
+    out[~(np.abs(out) < 1e100)] = 0.0
+    _repair(out, program.starts.astype(np.int64), program.sides.astype(np.int64))
+    return out
+
+
+def proved_bound(
+    assembly: Assembly, objective: Polynomial, dual: np.ndarray, box: Box, cuts: Iterable[Cuts] = ()
+) -> float:
+    """A lower bound on `objective` over the points of `box` that satisfy the assembled constraints.
+
+    `dual` may be anything of the right length: one entry for each row of the program, followed by one
+    for each row of `cuts`. The result is −inf where the residual involves an unbounded variable.
+    """
+    program = assembly.program
+    rows = program.matrix.shape[0]
+    weighted = repaired(program, dual[:rows]) * program.weights
+    radii = np.zeros(rows)
+    for cut in cuts:
+        rows = cut.fold(dual, rows, weighted, radii)
+    if rows != len(dual):
+        raise ValueError(f"the dual has {len(dual)} entries, but there are {rows} rows")
+    matrix = program.matrix
+    bound = _residual_bound(
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        weighted,
+        radii,
+        assembly.vector(objective),
+        *box.monomial_ranges(assembly.moments),
+    )
+    # The exact constraints and objective differ from the stored ones by their radii.
+    drift = _drift(
+        weighted,
+        radii,
+        assembly.row_owners,
+        assembly.row_multipliers,
+        box.slack(assembly.polynomials),
+        box.monomial_sizes(assembly.multipliers),
+    )
+    bound = down(bound - inflate(drift + float(box.slack(objective)), rows + 8))
+    return float(bound) if bound < np.inf else -np.inf
+
+
+def proves_empty(assembly: Assembly, dual: np.ndarray, box: Box, cuts: Iterable[Cuts] = ()) -> bool:
+    """Whether `dual` proves that no point of `box` satisfies the constraints, by showing that 0 > 0."""
+    return proved_bound(assembly, constant(0.0), dual, box, cuts) > 0
+
+
+@inline
+def _is_positive(dual: np.ndarray, start: int, side: int, factor: np.ndarray) -> bool:
+    """Prove a packed block positive definite.
+
+    If a floating-point Cholesky factorization of B runs through, then B + Δ ⪰ 0 for some Δ with
+    |Δ_ij| ≤ γ_{n+1}·√(B_ii·B_jj)/(1 − γ_{n+1}) (Demmel, 1989), so B + 2n(n + 1)u·diag(B) ⪰ 0. B is the
+    block with its diagonal lowered by more than that. The floor on the diagonal outweighs underflow.
+    """
+    shrink = 1.0 - (side + 2) ** 2 * EPS
+    for j in range(side):
+        for i in range(j + 1):
+            entry = dual[start + j * (j + 1) // 2 + i]
+            if i == j:
+                if not entry > 1e-100:
+                    return False
+                entry *= shrink
+            for k in range(i):
+                entry -= factor[i, k] * factor[j, k]
+            if i < j:
+                factor[j, i] = entry / factor[i, i]
+            elif entry > 1e-130:
+                factor[j, j] = np.sqrt(entry)
+            else:
+                return False
+    return True
+
+
+@kernel
+def _repair(dual: np.ndarray, starts: np.ndarray, sides: np.ndarray) -> None:
+    largest = 1
+    for side in sides:
+        largest = max(largest, side)
+    factor = np.empty((largest, largest))
+    for block in range(len(sides)):
+        start, side = starts[block], sides[block]
+        if side == 1:
+            dual[start] = max(dual[start], 0.0)
+            continue
+        size = 0.0
+        for row in range(start, starts[block + 1]):
+            size = max(size, abs(dual[row]))
+        shift = max(size * EPS, 1e-99)
+        while size > 0.0 and not _is_positive(dual, start, side, factor):
+            for j in range(side):
+                dual[start + j * (j + 3) // 2] += shift
+            shift *= 1.5
+
+
+@kernel
+def _residual_bound(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    dual: np.ndarray,
+    dual_radii: np.ndarray,
+    residual: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
+) -> float:
+    """Subtract the rows from the objective held in `residual`, and bound what is left from below."""
+    errors = np.zeros(len(residual))
+    for row in range(len(dual)):
+        for entry in range(starts[row], starts[row + 1]):
+            column, value = columns[entry], values[entry]
+            product = dual[row] * value
+            total = residual[column] - product
+            errors[column] += (
+                product_error(dual[row], value, product)
+                + sum_error(residual[column], -product, total)
+                + scaled_radius(dual_radii[row], abs(value))
+            )
+            residual[column] = total
+    bound, loss = residual[0], errors[0]
+    for column in range(1, len(residual)):
+        value = residual[column]
+        if value != 0.0:
+            end = lows[column] if value > 0.0 else highs[column]
+            product = value * end
+            total = bound + product
+            loss += product_error(value, end, product) + sum_error(bound, product, total)
+            bound = total
+        loss += scaled_radius(errors[column], max(-lows[column], highs[column]))
+    bound -= loss * (1.0 + (len(values) + len(residual) + 16) * 4 * EPS) + TINY
+    return bound - abs(bound) * 2 * EPS
+
+
+@kernel
+def _drift(
+    dual: np.ndarray,
+    dual_radii: np.ndarray,
+    owners: np.ndarray,
+    multipliers: np.ndarray,
+    slack: np.ndarray,
+    sizes: np.ndarray,
+) -> float:
+    total = 0.0
+    for row in range(len(dual)):
+        distance = scaled_radius(slack[owners[row]], sizes[multipliers[row]])
+        total += scaled_radius(abs(dual[row]) + dual_radii[row], distance)
+    return total

@@ -1,0 +1,39 @@
+"""The interface that every solver implements."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from ..conic import ConicProgram, Solution
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the caller asks of one solve.
+
+    Attributes
+    ----------
+    time_limit : float
+        Seconds, over all attempts.
+    options : mapping
+        The solver's own settings, by its own names.
+    tolerance : float, optional
+        The accuracy that suffices, where less than the solver's default does.
+    """
+
+    time_limit: float = np.inf
+    options: Mapping[str, Any] = field(default_factory=dict)
+    tolerance: float | None = None
+
+
+@runtime_checkable
+class Solver(Protocol):
+    """Anything with a name and this method can be passed as `solver=`."""
+
+    name: str
+
+    def solve(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        """Minimize objective @ y over the program. A numerical failure is a status, not an exception."""
+        ...

@@ -1,0 +1,65 @@
+"""Variables as positive 64-bit integers, and their names.
+
+A variable's id is a hash of its family's name and shape, followed by its flat index. Ids therefore
+mean the same in every process, and a million variables need one entry here.
+"""
+
+import hashlib
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+Family = tuple[str, tuple[int, ...]]
+_INDEX_BITS = 30
+_families: dict[int, Family] = {}
+
+
+def declare(name: str, shape: tuple[int, ...]) -> np.ndarray:
+    """The ids of the family with this name and shape, in flat order."""
+    size = math.prod(shape)
+    if size >= 2**_INDEX_BITS:
+        raise ValueError(f'"{name}" would have {size:,} variables; the limit is {2**_INDEX_BITS:,}')
+    return (register((name, shape)) << _INDEX_BITS) + np.arange(size, dtype=np.int64)
+
+
+def register(family: Family) -> int:
+    """Remember a family's name, and return its key."""
+    key = int.from_bytes(hashlib.sha256(repr(family).encode()).digest()[:4], "big") + 1
+    if _families.setdefault(key, family) != family:
+        raise ValueError(f'the variable names "{family[0]}" and "{_families[key][0]}" collide; rename one')
+    return key
+
+
+def families(ids: np.ndarray) -> list[Family]:
+    """The families that `ids` belong to, by name, with x2 before x10. Zeros are passed over."""
+    found = [_families[int(key)] for key in np.unique(ids >> _INDEX_BITS) if key]
+    return sorted(found, key=lambda family: (_natural(family[0]), family))
+
+
+def members(chosen: Iterable[Family]) -> np.ndarray:
+    """The ids of all variables of these families."""
+    return np.concatenate([np.zeros(0, np.int64), *(declare(*family) for family in chosen)])
+
+
+def name_of(variable: int) -> str:
+    """The name as printed: x, x[3] or x[3,1]."""
+    name, shape = _families[int(variable) >> _INDEX_BITS]
+    if not shape:
+        return name
+    index = np.unravel_index(int(variable) & (2**_INDEX_BITS - 1), shape)
+    return f"{name}[{','.join(str(i) for i in index)}]"
+
+
+def positions(ids: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Where each of `ids` stands in `among`, or −1."""
+    if len(among) == 0:
+        return np.full(np.shape(ids), -1)
+    order = np.argsort(among, kind="stable")
+    found = order[np.minimum(np.searchsorted(among[order], ids), len(among) - 1)]
+    return np.where(among[found] == ids, found, -1)
+
+
+def _natural(name: str) -> list[str]:
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
