@@ -1,0 +1,112 @@
+"""Records from files and frames.
+
+A reader for each format gives a `Table` of unparsed columns. `selection` chooses among them, and
+`assembly` parses the chosen ones into a `Record`.
+"""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ..record import Record
+from .assembly import assemble
+from .files import read_file
+from .frames import is_frame, read_frame
+from .request import Choice, Request, Rows, Span
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+__all__ = ["read"]
+
+
+def read(
+    source: "str | os.PathLike[str] | DataFrame",
+    *,
+    time: Choice | None = None,
+    inputs: Choice | None = None,
+    outputs: Choice | None = None,
+    ts: float | None = None,
+    rows: Rows | None = None,
+    step: float | None = None,
+    allow_missing: bool = False,
+    header: int | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    time_unit: str | None = None,
+) -> Record:
+    """Read one experiment from a file or a pandas frame.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        A text table, an .xlsx workbook, a MATLAB .mat file, a NumPy .npz or .npy file, or a frame.
+    time, inputs, outputs : str, int or sequence of them, optional
+        Columns by name, in any case and spacing, or by position from 1. A string may list several,
+        with commas. The defaults are the columns named like t, u1, u2, y1. `time` may be a column of
+        dates and one of clock times, or "index" for a frame's index.
+    ts : float, optional
+        The sampling period in seconds, in place of a time column.
+    rows : str or (int, int), optional
+        "FIRST:LAST", both included, as the file numbers its rows from 1. Either may be left out.
+    step : float, optional
+        The height of a constant input, in place of input columns.
+    allow_missing : bool
+        Take an empty output cell as a missing sample.
+    header : int, optional
+        The row of the column names, or 0 if there is none.
+    sheet : str or int, optional
+        The worksheet, by name or by position from 1.
+    encoding, delimiter : str, optional
+        Those of a text file. The delimiter is one character, "tab" or "space".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of the fields in a date such as 01/02/2024.
+    time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
+        The unit of the time column. The default is the unit in the header, or else seconds.
+
+    Returns
+    -------
+    Record
+        With time in seconds. Dates and clock times count from the first sample.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or can be read in more than one way. The message names the
+        row, the column and the fix.
+    """
+    request = Request(
+        time=time,
+        inputs=inputs,
+        outputs=outputs,
+        ts=ts,
+        span=Span.parse(rows),
+        step=step,
+        allow_missing=allow_missing,
+        header=header,
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        date_order=date_order,
+        time_unit=time_unit,
+    )
+    if is_frame(source):
+        return assemble(read_frame(source, request), request)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"read takes a path or a pandas frame, not {type(source).__name__}; for arrays use Record"
+        )
+    name = os.fspath(source)
+    if not name or "\0" in name or "\n" in name:
+        raise InputError(f"{name[:40]!r} is not the name of a file")
+    try:
+        return assemble(read_file(Path(os.path.expanduser(name)), request), request)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error.__cause__

@@ -1,0 +1,82 @@
+"""Column names and units, from the rows above the data."""
+
+from dataclasses import dataclass, field
+
+from ..errors import InputError
+from .cells import COMMENT_MARKS, Places, Row, at, is_value
+from .periods import stated_periods
+from .units import are_units
+
+
+@dataclass(frozen=True)
+class Header:
+    """The row of names, the row of units, and the rows above them that may also name columns."""
+
+    names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    above: list[list[str]] = field(default_factory=list)
+
+
+def find_header(preamble: list[Row], places: Places, exact_width: int | None, chosen: int | None) -> Header:
+    """The header among these rows. With `exact_width`, a row of another width cannot be lined up."""
+    if chosen == 0:
+        return Header()
+    if chosen:
+        return _chosen(preamble, places, exact_width, chosen)
+    rows = [(number, cells) for number, cells in preamble if not _is_rule(cells)]
+    uncommented = [row for row in rows if row[1] == _unmarked(row[1])]
+    block = _block([cells for _, cells in uncommented], places, exact_width)
+    if not block and uncommented and not exact_width:
+        _refuse_narrow(uncommented[-1], places)
+    block = block or _block([_unmarked(cells) for _, cells in rows], places, exact_width)
+    units = block.pop(0) if len(block) > 1 and are_units(at(block[0], places)) else []
+    return Header(block[0], units, block[1:3]) if block else Header()
+
+
+def _chosen(preamble: list[Row], places: Places, exact_width: int | None, chosen: int) -> Header:
+    rows = [_unmarked(cells) for number, cells in preamble if number >= chosen]
+    if chosen not in dict(preamble):
+        raise InputError(f"--header {chosen}: that row is empty")
+    if exact_width and len(rows[0]) != exact_width:
+        raise InputError(f"row {chosen} has {len(rows[0])} names for {exact_width} columns")
+    return Header(rows[0], rows[1] if len(rows) > 1 and are_units(at(rows[1], places)) else [])
+
+
+def _unmarked(cells: list[str]) -> list[str]:
+    """A row without its comment mark. A column may be called "#"."""
+    first = cells[0].strip()
+    if first.startswith(COMMENT_MARKS) and (first != "#" or len(cells) == 1):
+        return [first.lstrip("#%/"), *cells[1:]]
+    return cells
+
+
+def _is_rule(cells: list[str]) -> bool:
+    return not "".join(cells).strip("-=:_*#`+ \t")
+
+
+def _block(rows: list[list[str]], places: Places, exact_width: int | None) -> list[list[str]]:
+    """The lowest run of rows that span the columns of values, from the data upward."""
+    block: list[list[str]] = []
+    for cells in reversed(rows):
+        over = at(cells, places)
+        fits = len(cells) == exact_width if exact_width else len(cells) > places[-1]
+        filled = sum(map(bool, over))
+        spans = filled >= max(min(2, len(places)), len(places) / 2)
+        setting = len(cells) > 1 and is_value(cells[1]) and stated_periods([cells[:3]], None)
+        if fits and not setting and (spans or (filled and not block and are_units(over))):
+            block.append(cells)
+        elif block:
+            break
+    return block
+
+
+def _refuse_narrow(row: Row, places: Places) -> None:
+    """Fewer names than columns often means that the delimiter has cut numbers in two."""
+    number, cells = row
+    named = sum(bool(cell.strip()) for cell in cells)
+    if named >= 2 and len(cells) <= places[-1] and not any(map(is_value, cells)):
+        raise InputError(
+            f"row {number} has {len(cells)} names, but the rows below have {places[-1] + 1} columns; "
+            "name every column and quote numbers that hold the delimiter, or pass --header 0 if "
+            "that row is not a header"
+        )
