@@ -21,6 +21,9 @@ class Problem:
     objective : Polynomial or float
     inequalities, equalities : sequence of Polynomial
         Each entry is a polynomial or an array of them; an array stands for all its entries.
+    matrix_inequalities : sequence of Polynomial, optional
+        Symmetric matrices that must be positive semidefinite. Each entry has shape (r, r), or
+        (m, r, r) for m of them.
     recursion : Recursion, optional
         Further constraints that form a linear recursion. They follow the others in `inequalities`
         and `equalities`.
@@ -32,11 +35,14 @@ class Problem:
     ----------
     inequalities, equalities, variables : Polynomial
         Flat arrays.
+    matrix_inequalities : tuple of Polynomial
+        Each of shape (m, r, r).
     """
 
     objective: Polynomial
     inequalities: Polynomial
     equalities: Polynomial
+    matrix_inequalities: tuple[Polynomial, ...]
     recursion: Recursion | None
 
     def __init__(
@@ -45,6 +51,7 @@ class Problem:
         inequalities: Any = (),
         equalities: Any = (),
         *,
+        matrix_inequalities: Any = (),
         recursion: Recursion | None = None,
         variables: Any = None,
     ) -> None:
@@ -61,19 +68,21 @@ class Problem:
             "inequalities": inequalities,
             "equalities": equalities,
         }
-        for name, part in parts.items():
+        matrices = _symmetric(matrix_inequalities)
+        entries = {f"matrix_inequalities[{i}].ravel()": matrix for i, matrix in enumerate(matrices)}
+        for name, part in (parts | entries).items():
             bad = ~(np.isfinite(part.terms.coefficients) & np.isfinite(part.terms.radii))
             if bad.any():
                 where = f"{name}[{part.terms.owners[bad][0]}]" if part.ndim else "the objective"
                 raise ValueError(f"{where} has a coefficient that is NaN or infinite")
-        vars(self).update(parts, recursion=recursion)
+        vars(self).update(parts, matrix_inequalities=matrices, recursion=recursion)
         if variables is not None:
             vars(self)["variables"] = self._checked(_flattened(variables, "variables"))
 
     @cached_property
     def support(self) -> np.ndarray:
         """The ids of the variables that occur, sorted."""
-        parts = (self.objective, self.inequalities, self.equalities)
+        parts = (self.objective, self.inequalities, self.equalities, *self.matrix_inequalities)
         return np.unique(np.concatenate([part.support for part in parts]))
 
     @cached_property
@@ -84,7 +93,19 @@ class Problem:
         """By how much the worst constraint fails at a point, given in the order of `variables`."""
         below = -self.inequalities.evaluate(self.variables, point)
         off = np.abs(self.equalities.evaluate(self.variables, point))
-        return float(np.max(np.concatenate([[0.0], below, off])))
+        matrices = [matrix.evaluate(self.variables, point) for matrix in self.matrix_inequalities]
+        if not all(np.isfinite(matrix).all() for matrix in matrices):
+            return np.inf
+        negative = [-np.linalg.eigvalsh(matrix)[:, 0] for matrix in matrices]
+        return float(np.max(np.concatenate([[0.0], below, off, *negative])))
+
+    def with_objective(self, objective: Any) -> "Problem":
+        """The same constraints and variables with another objective."""
+        changed = Problem(objective, variables=self.variables)
+        constraints = ("inequalities", "equalities", "matrix_inequalities", "recursion")
+        vars(changed).update({name: getattr(self, name) for name in constraints})
+        vars(changed).pop("support", None)
+        return changed
 
     def _checked(self, variables: Polynomial) -> Polynomial:
         ids = variables.ids
@@ -96,9 +117,10 @@ class Problem:
         return variables
 
     def __repr__(self) -> str:
+        matrices = sum(len(matrix) for matrix in self.matrix_inequalities)
         return (
             f"Problem({self.variables.size} variables, {self.inequalities.size} inequalities, "
-            f"{self.equalities.size} equalities)"
+            f"{self.equalities.size} equalities{f', {matrices} matrix inequalities' * bool(matrices)})"
         )
 
 
@@ -108,3 +130,21 @@ def _flattened(given: Any, name: str) -> Polynomial:
     if isinstance(given, Iterable) and not isinstance(given, Polynomial | np.ndarray | str):
         return concatenate([np.zeros(0), *(_flattened(entry, name) for entry in given)])
     return as_polynomial(given).ravel()
+
+
+def _symmetric(given: Any) -> tuple[Polynomial, ...]:
+    out = []
+    for i, entry in enumerate([given] if isinstance(given, Polynomial | np.ndarray) else given):
+        matrix = as_polynomial(entry)
+        if matrix.ndim not in (2, 3) or matrix.shape[-1] != matrix.shape[-2] or not matrix.shape[-1]:
+            raise ValueError(
+                f"matrix_inequalities[{i}] has shape {matrix.shape}; give a list of square matrices"
+            )
+        matrix = matrix.reshape(-1, *matrix.shape[-2:])
+        # The two triangles may have been rounded differently, but no further apart than their radii.
+        skew = (matrix - matrix.transpose(0, 2, 1)).terms
+        if (np.abs(skew.coefficients) > skew.radii).any():
+            raise ValueError(f"matrix_inequalities[{i}] is not symmetric; pass (G + G.T) / 2")
+        if len(matrix):
+            out.append(matrix)
+    return tuple(out)

@@ -76,6 +76,8 @@ def reduce(problem: Problem, order: int | None = None, affine: Any = None) -> Re
 
     `order` defaults to the least valid one, and `affine` to `affine_variables(problem)`.
     """
+    if problem.matrix_inequalities:
+        raise ValueError('the reduced basis cannot hold matrix inequalities; relax with basis="dense"')
     kept_out = affine_variables(problem) if affine is None else as_polynomial(affine).ids.ravel()
     parameters = np.setdiff1d(problem.support, kept_out)
     _, objective_degree, _ = _profile(problem.objective.ravel(), kept_out)

@@ -2,9 +2,10 @@
 
 from importlib import import_module
 
+from ..conic import ConicProgram
 from .base import Settings, Solver
 
-__all__ = ["Settings", "Solver", "get_solver"]
+__all__ = ["Settings", "Solver", "choose_solver", "get_solver"]
 
 # Each solver's package loads only when it is asked for.
 _ADAPTERS = {
@@ -20,3 +21,17 @@ def get_solver(solver: str | Solver) -> Solver:
         raise ValueError(f"unknown solver {solver!r}; choose from {', '.join(_ADAPTERS)}, or pass a Solver")
     module, name = _ADAPTERS[solver.lower()]
     return getattr(import_module(f".{module}", __name__), name)()
+
+
+def choose_solver(program: ConicProgram, solver: str | Solver | None = None) -> Solver:
+    """The solver that was asked for, or else the best one for this program.
+
+    Parameters
+    ----------
+    program : ConicProgram
+    solver : str or Solver, optional
+        None or "auto" gives the structured solver where the program has its shape, and Clarabel elsewhere.
+    """
+    if solver is None or solver == "auto":
+        solver = "structured" if program.arrow is not None and "structured" in _ADAPTERS else "clarabel"
+    return get_solver(solver)

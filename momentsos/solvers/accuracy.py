@@ -1,0 +1,87 @@
+"""One measure of an answer's accuracy, applied to every solver."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..conic import ConicProgram, Solution, Status, pack, unpack
+
+# How far the value may be from settled, relative to 1 + |value|, for a solution to be called optimal.
+_SETTLED = 1e-4
+
+
+def checked_objective(program: ConicProgram, objective: np.ndarray) -> np.ndarray:
+    """The objective as a vector of floats, refused unless it fits the program and both are finite."""
+    vector = np.asarray(objective, float)
+    if vector.shape != (program.matrix.shape[1],):
+        raise ValueError(
+            f"the objective has shape {vector.shape}, but the program has {program.matrix.shape[1]} moments"
+        )
+    if not (np.isfinite(vector).all() and np.isfinite(program.matrix.data).all()):
+        raise ValueError("the objective or the program has an entry that is NaN or infinite")
+    return vector
+
+
+def value_error(program: ConicProgram, objective: np.ndarray, solution: Solution) -> float:
+    """The duality gap, or what the dual residual is worth at the moments, relative to 1 + |value|.
+
+    Solvers divide residuals by the size of the iterates, so they accept moments that run off to
+    infinity. This measure does not.
+    """
+    if solution.moments is None or solution.dual is None:
+        return np.inf
+    with np.errstate(all="ignore"):
+        residual = objective - program.matrix.T @ (program.weights * solution.dual)
+        gap = abs(objective @ solution.moments - residual[0])
+        error = max(gap, np.abs(residual[1:]) @ np.abs(solution.moments[1:])) / (1 + abs(residual[0]))
+    return float(error) if np.isfinite(error) else np.inf
+
+
+def answer(
+    program: ConicProgram,
+    objective: np.ndarray,
+    status: Status,
+    moments: np.ndarray | None,
+    dual: np.ndarray | None,
+    tolerance: float | None,
+    message: str,
+) -> Solution:
+    """A solver's vectors as a `Solution`, with the status lowered where they do not bear it out.
+
+    `moments` leaves out the leading 1. A ray is scaled so that it shows 0 ≥ 1.
+    """
+    if status == Status.UNBOUNDED:
+        return Solution(status, -np.inf, message=message)
+    if dual is None or not np.isfinite(dual).all():
+        return Solution(Status.FAILED, np.nan, message=message)
+    constant = float((program.matrix.T @ (program.weights * dual))[0])
+    if status == Status.INFEASIBLE:
+        if constant < 0:
+            return Solution(status, np.inf, dual=dual / -constant, message=message)
+        return Solution(Status.FAILED, np.nan, message=message)
+    if status == Status.FAILED or moments is None or not np.isfinite(moments).all():
+        return Solution(Status.FAILED, np.nan, dual=dual, message=message)
+    solution = Solution(status, objective[0] - constant, np.append(1.0, moments), dual, message=message)
+    error = value_error(program, objective, solution)
+    if status == Status.OPTIMAL and error > max(_SETTLED, 100 * (tolerance or 0.0)):
+        note = f"{message}, but the value is uncertain by {error:.1e} of its size"
+        return replace(solution, status=Status.INACCURATE, message=note)
+    return solution
+
+
+def without_solver(program: ConicProgram, objective: np.ndarray) -> Solution | None:
+    """The answer for a program without rows or without free moments, which solvers refuse; else None."""
+    rows, columns = program.matrix.shape
+    if rows and columns > 1:
+        return None
+    if objective[1:].any():
+        return Solution(Status.UNBOUNDED, -np.inf, message="no constraints")
+    moments, dual = np.append(1.0, np.zeros(columns - 1)), np.zeros(rows)
+    values = program.matrix @ moments
+    dual[: program.equalities] = -values[: program.equalities]
+    for side, block_rows in program.blocks_by_side():
+        eigenvalues, vectors = np.linalg.eigh(unpack(values[block_rows], side))
+        negative = np.where(eigenvalues < -1e-12 * np.abs(eigenvalues).max(1, keepdims=True), -eigenvalues, 0)
+        dual[block_rows] = pack((vectors * negative[:, None]) @ vectors.swapaxes(1, 2))
+    status = Status.INFEASIBLE if dual.any() else Status.OPTIMAL
+    return answer(program, objective, status, moments[1:], dual, None, "no free moments")

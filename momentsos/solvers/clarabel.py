@@ -1,0 +1,155 @@
+"""Clarabel, an interior-point solver: minimize qᵀx subject to Ax + s = b with s in a product of cones."""
+
+import time
+from contextlib import nullcontext
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import clarabel
+import numpy as np
+import scipy.sparse
+
+from ..conic import ConicProgram, Solution, Status
+from .accuracy import answer, checked_objective, value_error, without_solver
+from .base import Settings
+from .threads import one_blas_thread
+
+_STATUSES = {
+    "Solved": Status.OPTIMAL,
+    "AlmostSolved": Status.INACCURATE,
+    "MaxIterations": Status.INACCURATE,
+    "MaxTime": Status.INACCURATE,
+    "PrimalInfeasible": Status.INFEASIBLE,
+    "AlmostPrimalInfeasible": Status.INFEASIBLE,
+    "DualInfeasible": Status.UNBOUNDED,
+    "AlmostDualInfeasible": Status.UNBOUNDED,
+}
+_FINAL = ("PrimalInfeasible", "DualInfeasible", "MaxIterations", "MaxTime")
+# The blocks are already as sparse as they can be, and no bound is infinite.
+_DEFAULTS = {
+    "verbose": False,
+    "max_threads": 1,
+    "presolve_enable": False,
+    "chordal_decomposition_enable": False,
+}
+# Dependent equalities make the linear systems singular, which more regularization cures.
+_LADDER: tuple[dict[str, Any], ...] = (
+    {},
+    {"static_regularization_constant": 1e-6, "iterative_refinement_max_iter": 30},
+    {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9, "equilibrate_enable": False},
+)
+
+
+class Clarabel:
+    """The default solver. After a numerical failure it tries again with more cautious settings.
+
+    It uses one thread unless the option `max_threads` is given. Options hold in every attempt.
+    """
+
+    name = "clarabel"
+
+    def solve(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        """Minimize objective @ y over the program.
+
+        Parameters
+        ----------
+        program : ConicProgram
+        objective : ndarray
+            One coefficient for each moment.
+        settings : Settings
+            Its options are attributes of `clarabel.DefaultSettings`.
+        """
+        started = time.perf_counter()
+        objective = checked_objective(program, objective)
+        _native_settings(settings, {}, np.inf)
+        best = without_solver(program, objective)
+        if best is None:
+            with nullcontext() if "max_threads" in settings.options else one_blas_thread():
+                best = _climb(program, objective, settings, started + settings.time_limit)
+        return replace(best, solver=self.name, seconds=time.perf_counter() - started)
+
+
+def _climb(program: ConicProgram, objective: np.ndarray, settings: Settings, deadline: float) -> Solution:
+    """Go through the ladder until an attempt is good enough, and return the best."""
+    change = _coordinates(program)
+    rows = scipy.sparse.csc_matrix(change @ program.matrix)
+    rows.sum_duplicates()
+    free = rows.shape[1] - 1
+    data = (
+        scipy.sparse.csc_matrix((free, free)),
+        objective[1:].copy(),
+        -rows[:, 1:],
+        rows[:, 0].toarray().ravel(),
+        _cones(program),
+    )
+    best, least_error = Solution(Status.FAILED, np.nan, message="MaxTime"), np.inf
+    iterations, log = 0, []
+    for rung in _LADDER:
+        remaining = deadline - time.perf_counter()
+        if remaining <= 0:
+            break
+        try:
+            raw = clarabel.DefaultSolver(*data, _native_settings(settings, rung, remaining)).solve()
+        except BaseException as error:  # A Rust panic is no Exception, and its class cannot be imported.
+            if type(error).__name__ != "PanicException":
+                raise
+            log.append(f"panic: {error}")
+            continue
+        native, iterations = str(raw.status), iterations + raw.iterations
+        dual = change.T @ np.array(raw.z) / program.weights
+        status = _STATUSES.get(native, Status.INACCURATE)
+        found = answer(program, objective, status, np.array(raw.x), dual, settings.tolerance, native)
+        log.append(found.message)
+        miss = max(value_error(program, objective, found), raw.r_prim, raw.r_dual)
+        if native not in _STATUSES and not miss < 1e-3:
+            found = Solution(Status.FAILED, np.nan, dual=found.dual)
+        if found.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            miss = 0.0 if native in _FINAL else 1e-2
+        elif found.status == Status.OPTIMAL:
+            miss = 0.0
+        if miss < least_error or (least_error == np.inf and best.dual is None):
+            best, least_error = found, miss
+        if native in _FINAL or least_error <= max(1e-5, 10 * (settings.tolerance or 0.0)):
+            break
+    return replace(best, iterations=iterations, message="; then ".join(log) or best.message)
+
+
+def _native_settings(settings: Settings, rung: dict[str, Any], seconds: float) -> Any:
+    native = clarabel.DefaultSettings()
+    accuracy = {}
+    if settings.tolerance is not None:
+        accuracy = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), settings.tolerance)
+    for name, value in {**_DEFAULTS, **accuracy, **rung, **settings.options}.items():
+        if not hasattr(native, name):
+            raise ValueError(f'Clarabel has no option "{name}"; see clarabel.DefaultSettings()')
+        try:
+            setattr(native, name, value)
+        except (TypeError, OverflowError) as error:
+            raise ValueError(f'Clarabel\'s option "{name}" cannot be {value!r}: {error}') from None
+    native.time_limit = min(native.time_limit, seconds)
+    return native
+
+
+def _coordinates(program: ConicProgram) -> scipy.sparse.csr_array:
+    """From the program's rows to Clarabel's, which are in the same order with off-diagonals times √2.
+
+    A block (a, b, c) of side 2 becomes the cheaper second-order cone ((a + c)/√2, √2·b, (a − c)/√2).
+    """
+    diagonal = np.sqrt(program.weights)
+    a = program.starts[:-1][program.sides == 2]
+    c, half, each = a + 2, np.sqrt(0.5), np.arange(len(diagonal))
+    diagonal[a], diagonal[c] = half, -half
+    values = np.concatenate([diagonal, np.full(2 * len(a), half)])
+    return scipy.sparse.csr_array((values, (np.concatenate([each, a, c]), np.concatenate([each, c, a]))))
+
+
+def _cones(program: ConicProgram) -> list[Any]:
+    cones = [clarabel.ZeroConeT(int(program.equalities))] if program.equalities else []
+    for side, run in groupby(program.sides.tolist()):
+        count = len(list(run))
+        if side == 1:
+            cones.append(clarabel.NonnegativeConeT(count))
+        else:
+            cones += [clarabel.SecondOrderConeT(3) if side == 2 else clarabel.PSDTriangleConeT(side)] * count
+    return cones
