@@ -27,13 +27,24 @@ def decode(data: bytes, encoding: str | None) -> str:
         if encoding:
             raise InputError(f"it is not valid {encoding} text ({error}); pass another --encoding") from None
         # Code pages agree on digits and delimiters, so a wrong one can garble names but not numbers.
-        text = data.decode("cp1252", errors="replace")
-    if _CONTROL.search(text, 0, 4096):
+        text = data.decode("utf-8", errors="surrogateescape")
+        text = re.sub("[\udc80-\udcff]+", _as_windows_1252, text[:4096] if _is_binary(text) else text)
+    if _is_binary(text):
         raise InputError(
             "it is not a text table, nor an .xlsx, .mat or .npz file; if it is text, pass --encoding"
         )
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", errors="surrogateescape").decode("cp1252", errors="replace")
+
+
+def _is_binary(text: str) -> bool:
+    """Whether control characters are too many to be a serial logger's glitches."""
+    start = text[:4096]
+    return len(_CONTROL.findall(start)) > len(start) / 40
 
 
 def _marked(data: bytes) -> str | None:

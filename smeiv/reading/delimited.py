@@ -14,8 +14,12 @@ from .request import Request
 from .table import Table, quoted
 
 _LONGEST_LINE = 100_000
+_WIDEST_ROW = 2000
+# In "1,5 200,5" the commas are decimal marks, though "5 200" also reads as a number.
+_SPACED_COMMAS = re.compile(r"\s*-?\d+(,\d+)?( +-?\d+(,\d+)?)+\s*")
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 _WORD_AND_UNIT = re.compile(r'"[^"]*"|[^ \t]+(?: +[(\[][^)\]]*[)\]])?')
+_NUMBERED_WORD = re.compile(r"[^ \t]+(?: \d+\b)?(?: +[(\[][^)\]]*[)\]])?")
 _PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")
 
 
@@ -25,6 +29,8 @@ def read_text(data: bytes, request: Request) -> Table:
     text = decode(data, request.encoding)
     skip = request.header or 0
     head = [line for line in islice(_lines(text), max(skip - 1, 0), skip + HEAD_ROWS) if line.strip()]
+    if any(max(*map(line.count, ",;\t|"), len(line.split())) > _WIDEST_ROW for line in head):
+        raise InputError(f"a row has over {_WIDEST_ROW:,} cells; put one sample in each row")
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     delimiter = request.separator or (declared[1] if declared else _detect(head, request.decimal))
     if delimiter == " ":
@@ -60,19 +66,13 @@ def _vote(line: str) -> tuple[str, int]:
     best, most = ("", int(is_value(line.strip().strip('"')))), 0
     for delimiter in "\t;|, ":
         cells = _split(line, delimiter) if delimiter in line else []
-        values = [cell for cell in cells if is_value(cell)]
+        values = [cell for cell in cells if is_value(cell) and not cell.endswith(",")]
         digits = sum(map(str.isdigit, "".join(values)))
         if len(cells) < 2 or (delimiter == " " and best == ("", 1)):
             continue
         if delimiter in "\t;|" and len(values) > 1:
             return delimiter, len(values)
-        # In "1,5 200,5" the commas are decimal marks, though "5 200" also reads as a number.
-        if digits > most or (
-            delimiter == " "
-            and digits == most > 0
-            and re.search(r"\d \d+,|,\d+ \d", line)
-            and ":" not in line
-        ):
+        if digits > most or (delimiter == " " and digits == most > 0 and _SPACED_COMMAS.fullmatch(line)):
             best, most = (delimiter, len(values)), digits
     return best
 
@@ -133,7 +133,7 @@ def _aligned_rows(lines: Iterable[str], head: list[str]) -> Iterator[Row]:
         if cells and not cells[0].lstrip("+-.")[:1].isdigit():
             mark = next((mark for mark in COMMENT_MARKS if cells[0] == mark), "")
             bare = line.lstrip().removeprefix(mark)
-            splits = [_words(pattern, bare) for pattern in (_WORD, _WORD_AND_UNIT, _PHRASE)]
+            splits = [_words(pattern, bare) for pattern in (_WORD, _WORD_AND_UNIT, _PHRASE, _NUMBERED_WORD)]
             if fitting := next((split for split in splits if split and len(split) == width), None):
                 cells = [mark + fitting[0], *fitting[1:]]
         yield number, cells

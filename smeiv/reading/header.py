@@ -1,11 +1,12 @@
 """Column names and units, from the rows above the data."""
 
+import re
 from dataclasses import dataclass, field
 
 from ..errors import InputError
 from .cells import COMMENT_MARKS, Places, Row, at, is_value
 from .periods import stated_periods
-from .units import are_units
+from .units import are_units, seconds_in
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,12 @@ def find_header(preamble: list[Row], places: Places, exact_width: int | None, ch
     if not block and uncommented and not exact_width:
         _refuse_narrow(uncommented[-1], places)
     block = block or _block([_unmarked(cells) for _, cells in rows], places, exact_width)
+    if not block and rows and exact_width:
+        _refuse_unmatched_unit(rows[-1])
     units = block.pop(0) if len(block) > 1 and are_units(at(block[0], places)) else []
+    if block and not units and rows[-1] not in uncommented and len(rows[-1][1]) == len(block[0]):
+        remark = _unmarked(rows[-1][1])
+        units = remark if remark != block[0] and are_units(at(remark, places)) else []
     return Header(block[0], units, block[1:3]) if block else Header()
 
 
@@ -68,6 +74,16 @@ def _block(rows: list[list[str]], places: Places, exact_width: int | None) -> li
         elif block:
             break
     return block
+
+
+def _refuse_unmatched_unit(row: Row) -> None:
+    """Names that cannot be lined up are passed over, but a unit of time among them must not be."""
+    number, words = row
+    if any(seconds_in(unit) not in (None, 1) for unit in re.findall(r"[(\[](\w+)[)\]]", " ".join(words))):
+        raise InputError(
+            f"the names in row {number} cannot be matched to the columns; quote those with spaces, "
+            "or pass --header 0 and --time-unit"
+        )
 
 
 def _refuse_narrow(row: Row, places: Places) -> None:

@@ -34,6 +34,8 @@ def tabulate(source: Iterable[Row], request: Request, aligned: bool = False) -> 
     lengths = Counter(len(cells) for _, cells in head[len(preamble) :] if _is_clean(cells, places))
     width = lengths.most_common(1)[0][0]
     header = find_header(preamble, places, width if aligned else None, request.header)
+    if not header.names and request.header is None and request.span.first <= start:
+        _refuse_numbered_header(head[len(preamble) :], request.ts is not None)
     width = max(width, len(header.names))
 
     body = _body([row for row in rows if row[0] >= start], places, width, request.span)
@@ -98,6 +100,19 @@ def _is_key(cells: list[str]) -> bool:
     first = cells[0].strip()
     measured = sum(is_value(cell) and not cell.strip().isdigit() for cell in cells) > 1
     return not (measured or is_missing(first) or is_value(first) or _DAMAGED_NUMBER.search(first))
+
+
+def _refuse_numbered_header(rows: list[Row], untimed: bool) -> None:
+    """A first row of 0, 1, 2 above fractions may number the columns, as pandas does."""
+    number, cells = rows[0]
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    counting = any(filled == [str(k + origin) for k in range(len(filled))] for origin in (0, 1))
+    fractions = any(re.search(r"\d[.,]\d", cell) for _, row in rows[1:20] for cell in row)
+    if counting and fractions and len(filled) > (1 if untimed else 2):
+        raise InputError(
+            f"row {number} may be a sample or may number the columns; "
+            f"pass --header 0 if it is a sample, or --header {number}"
+        )
 
 
 def _body(rows: list[Row], places: Places, width: int, span: Span) -> list[Row]:

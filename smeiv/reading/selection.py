@@ -8,7 +8,7 @@ from ..errors import InputError
 from .request import Choice, Request, is_whole
 from .table import Column, Table
 from .times import holds_stamps, stated_unit
-from .units import folded, seconds_in, split_unit
+from .units import folded, seconds_in, split_unit, without_brackets
 
 _TIME = re.compile(
     r"(elapsed|relative)?time|timestamp|datetime|elapsed|seconds?|millis|x-axis|tout|zeit|tiempo"
@@ -86,7 +86,7 @@ def _key(name: str) -> str:
 
 
 def _bare(name: str) -> str:
-    return _key(split_unit(name)[0])
+    return _key(without_brackets(name))
 
 
 def _resolve(table: Table, choice: Choice | None, flag: str) -> list[Column]:
@@ -135,6 +135,7 @@ def _named(table: Table, text: str) -> list[Column]:
         lambda column: key in (_key(column.name), _key(column.matrix), _key(column.name + column.unit)),
         lambda column: key in (_bare(column.name), _key(column.matrix.rpartition(".")[2])),
         lambda column: any(key in (_key(alias), _bare(alias)) for alias in column.aliases),
+        lambda column: key in _quantities(column) and (_is_time(column) or _is_t(column)),
     ]
     return next((found for test in tests if key and (found := list(filter(test, table.columns)))), [])
 
@@ -143,13 +144,17 @@ def _spellings(column: Column) -> list[str]:
     return [_bare(name) for name in (column.name, *column.aliases)]
 
 
+def _quantities(column: Column) -> list[str]:
+    return [_key(split_unit(name)[0]) for name in (column.name, *column.aliases)]
+
+
 def _is_time(column: Column) -> bool:
-    return any(map(_TIME.fullmatch, _spellings(column)))
+    return any(map(_TIME.fullmatch, _quantities(column)))
 
 
 def _is_t(column: Column) -> bool:
     """Whether the column is called t, and no unit shows it to be a temperature or the like."""
-    return "t" in _spellings(column) and seconds_in(stated_unit(column) or "s") is not None
+    return "t" in _quantities(column) and seconds_in(stated_unit(column) or "s") is not None
 
 
 def _has_other_role(column: Column) -> bool:

@@ -42,7 +42,8 @@ class Table:
             return f"There is no header, so the columns go by position: 1 to {len(self.columns)}"
         entries = [f'{column.position} "{column.name[:40]}"' for column in self.columns[:40]]
         more = f", and {len(self.columns) - 40} more" if len(self.columns) > 40 else ""
-        return f"The columns are {', '.join(entries)}{more}"
+        garbled = "" if "".join(entries).isascii() else " (if the names look garbled, pass --encoding)"
+        return f"The columns are {', '.join(entries)}{more}{garbled}"
 
 
 def rows_advice(rows: Sequence[int], index: int) -> str:

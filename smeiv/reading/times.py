@@ -41,7 +41,7 @@ def seconds(column: Column, rows: Sequence[int], mark: str, request: Request) ->
     """The time of each row. Dates, clock times and Unix times count from the first row."""
     unit = request.time_unit or stated_unit(column)
     cells = column.cells
-    with localcontext(prec=60):
+    with localcontext(prec=60), np.errstate(over="ignore"):
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "mM":
             require_finite(column, rows, np.isnat(cells))
             times = _typed(column, cells)
@@ -50,7 +50,7 @@ def seconds(column: Column, rows: Sequence[int], mark: str, request: Request) ->
             times = np.array(elapsed(column, rows, request.date_order, unit), float)
         else:
             times = _numeric(column, rows, mark, unit)
-    backward = np.diff(times) <= 0
+    backward = times[1:] <= times[:-1]
     if backward.any():
         index = int(np.argmax(backward)) + 1
         repeats = times[index] == times[index - 1]
@@ -87,7 +87,8 @@ def _numeric(column: Column, rows: Sequence[int], mark: str, unit: str) -> np.nd
             "or leave out --time and give the sampling period with --ts"
         )
     dated = "date" in folded(column.name) or np.median(np.diff(times)) < 1
-    if not unit and dated and _SERIAL_DATES[0] <= times[0] <= _SERIAL_DATES[1]:
+    serial = _SERIAL_DATES[0] <= times[0] <= _SERIAL_DATES[1]
+    if not unit and dated and serial:
         raise InputError(
             f"row {rows[0]}: {column.label} holds {quoted(column.cells[0])}, which may be seconds or a "
             "spreadsheet's serial date; pass --time-unit s or --time-unit d"

@@ -16,7 +16,7 @@ _SPELLINGS = {
 }
 _SECONDS = {word: Decimal(size) for size, words in _SPELLINGS.items() for word in words.split()}
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]")
-_SUFFIXED = re.compile(r"(.+?)(?: in |[ _/,]+)(\w+)")
+_SUFFIXED = re.compile(r"(time|.+?(?=[ _/,]))(?: in |[ _/,]*)(\w+)")
 _OTHER_UNIT = re.compile(
     r"[mμunkc]?(v|a|w|n|m|g|l|pa|hz|bar|nm|ohm|ω|rad)(/\w+)?|volts?|amps?|amperes?|°?[cfk]|deg ?[cf]?"
     r"|°|%|-+|rpm|psi|db|units?|counts?|sequence|a\.u\."
@@ -33,12 +33,18 @@ def seconds_in(unit: str) -> Decimal | None:
     return _SECONDS.get(folded(unit).strip("()[]. "))
 
 
+def without_brackets(name: str) -> str:
+    """A name without a unit in brackets. A suffix stays, as in u_d it is part of the name."""
+    match = _BRACKETED.fullmatch(name.strip()[:200])
+    return match[1] if match else name
+
+
 def split_unit(name: str) -> tuple[str, str]:
     """The quantity and the unit in a name such as "Flow [l/s]" or "time_ms"."""
     name = folded(name)[:200]
     if match := _BRACKETED.fullmatch(name):
         return match[1].strip(), match[2].strip()
-    if (match := _SUFFIXED.fullmatch(name)) and seconds_in(match[2]):
+    if (match := _SUFFIXED.fullmatch(name)) and seconds_in(match[2]) and not match[1].endswith(" of"):
         return match[1].strip(), match[2]
     return name, ""
 
