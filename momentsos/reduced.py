@@ -32,6 +32,8 @@ class Reduction:
         such constraints.
     groups : tuple of Rows
         What was assembled. The first is the moment matrix.
+    members : tuple of ndarray
+        For each later group, the numbers of its equalities or inequalities in the problem.
     """
 
     problem: Problem
@@ -41,6 +43,7 @@ class Reduction:
     linked: np.ndarray
     groups: tuple[Rows, ...]
     assembly: Assembly
+    members: tuple[np.ndarray, ...] = ()
 
     def cuts(self, factors: Polynomial) -> list[Cuts]:
         """The products of non-negative `factors`, in the parameters, with every block that can hold them."""
@@ -92,13 +95,15 @@ def reduce(problem: Problem, order: int | None = None, affine: Any = None) -> Re
         # An equation of low degree would otherwise bring in moments that no other row constrains.
         degrees_h[mixed_h] = max(degrees_h[mixed_h].max(), 1)
 
-    groups = [moment_matrices(mono.dense_basis(parameters, order))]
+    groups, members = [moment_matrices(mono.dense_basis(parameters, order))], []
     for ids, mixed in ((parameters, False), (linked, True)):
         for degree in np.unique(degrees_h[mixed_h == mixed]):
-            chosen = problem.equalities[(mixed_h == mixed) & (degrees_h == degree)]
+            members.append(np.flatnonzero((mixed_h == mixed) & (degrees_h == degree)))
+            chosen = problem.equalities[members[-1]]
             groups.append(equality_rows(chosen, mono.dense_basis(ids, 2 * order - degree)))
         for half in np.unique((degrees_g[mixed_g == mixed] + 1) // 2):
-            chosen = problem.inequalities[(mixed_g == mixed) & ((degrees_g + 1) // 2 == half)]
+            members.append(np.flatnonzero((mixed_g == mixed) & ((degrees_g + 1) // 2 == half)))
+            chosen = problem.inequalities[members[-1]]
             groups.append(localizing_matrices(chosen, mono.dense_basis(ids, order - half)))
     assembly = assemble(groups, problem.objective.terms.monomials)
 
@@ -109,7 +114,7 @@ def reduce(problem: Problem, order: int | None = None, affine: Any = None) -> Re
         if (mixed_h.sum(), mixed_g.sum()) == (equations, 2 * recursion.noise.size):
             arrow = find_arrow(assembly, recursion, linked, *assembly.first_rows[-2:])
             assembly = replace(assembly, program=replace(assembly.program, arrow=arrow))
-    return Reduction(problem, order, parameters, kept_out, linked, tuple(groups), assembly)
+    return Reduction(problem, order, parameters, kept_out, linked, tuple(groups), assembly, tuple(members))
 
 
 def _profile(polynomials: Polynomial, affine: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

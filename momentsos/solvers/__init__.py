@@ -3,13 +3,16 @@
 from importlib import import_module
 
 from ..conic import ConicProgram
-from .base import Settings, Solver
+from .base import Settings, Solver, SolverUnavailable
 
-__all__ = ["Settings", "Solver", "choose_solver", "get_solver"]
+__all__ = ["Settings", "Solver", "SolverUnavailable", "choose_solver", "get_solver"]
 
 # Each solver's package loads only when it is asked for.
 _ADAPTERS = {
+    "structured": ("structured", "Structured"),
     "clarabel": ("clarabel", "Clarabel"),
+    "scs": ("scs", "SCS"),
+    "mosek": ("mosek", "Mosek"),
 }
 
 
@@ -33,5 +36,5 @@ def choose_solver(program: ConicProgram, solver: str | Solver | None = None) -> 
         None or "auto" gives the structured solver where the program has its shape, and Clarabel elsewhere.
     """
     if solver is None or solver == "auto":
-        solver = "structured" if program.arrow is not None and "structured" in _ADAPTERS else "clarabel"
+        solver = "structured" if program.arrow is not None else "clarabel"
     return get_solver(solver)

@@ -9,6 +9,10 @@ import numpy as np
 from ..conic import ConicProgram, Solution
 
 
+class SolverUnavailable(RuntimeError):
+    """A solver is not installed, or has no licence."""
+
+
 @dataclass(frozen=True)
 class Settings:
     """What the caller asks of one solve.

@@ -1,0 +1,31 @@
+"""Blocks that say nothing beyond another block."""
+
+import numpy as np
+
+from .. import monomials as mono
+from ..constraints import Constraints
+from ..layout import Blocks, tagged
+from ..sets import Sets
+
+
+def without_duplicates(constraints: Constraints, blocks: Blocks) -> Blocks:
+    """Drop each block that is a principal submatrix of another for the same constraint, or is all zero."""
+    filled = np.bincount(constraints.term_owners, minlength=len(constraints.sides)) > 0
+    kinds = _first_alike(constraints)[blocks.constraint][blocks.owners]
+    labels = mono.index(tagged(kinds, tagged(blocks.components, blocks.monomials)))[1]
+    nodes = Sets.from_pairs(blocks.owners, labels, len(blocks.sides))
+    kept = np.flatnonzero((nodes.firsts() == np.arange(nodes.total)) & filled[blocks.constraint])
+    nodes = nodes.take(kept)
+    inner, outer = nodes.within(nodes)
+    return blocks.take(np.delete(kept, inner[inner != outer]))
+
+
+def _first_alike(constraints: Constraints) -> np.ndarray:
+    """For each constraint, the first that is the same up to a positive factor."""
+    terms, owners = constraints.terms, constraints.term_owners
+    largest = np.zeros(len(constraints.sides))
+    np.maximum.at(largest, owners, np.abs(terms.coefficients))
+    keys = [constraints.sides[owners], terms.owners - constraints.starts[owners]]
+    keys.append((terms.coefficients / largest[owners]).view(np.int64))
+    labels = mono.index(np.column_stack([*keys, terms.monomials]))[1]
+    return Sets.from_pairs(owners, labels, len(largest)).firsts()

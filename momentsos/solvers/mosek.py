@@ -1,0 +1,153 @@
+"""Mosek, a commercial interior-point solver.
+
+Mosek is fastest with matrix variables, so its task is the sum-of-squares side of the program:
+
+    minimize ⟨column 0, z⟩   subject to   ⟨column j, z⟩ = objective[j] for j ≥ 1,   z's blocks ⪰ 0.
+
+The moments are the negated multipliers of these equations.
+"""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..conic import ConicProgram, Solution, Status, triangle
+from .accuracy import answer, checked_objective, without_solver
+from .base import Settings, SolverUnavailable
+
+# Mosek's primal is the program's dual, so its two kinds of infeasibility change places.
+_STATUSES = {
+    "optimal": Status.OPTIMAL,
+    "prim_and_dual_feas": Status.INACCURATE,
+    "prim_feas": Status.INACCURATE,
+    "dual_feas": Status.INACCURATE,
+    "unknown": Status.INACCURATE,
+    "dual_infeas_cer": Status.INFEASIBLE,
+    "prim_infeas_cer": Status.UNBOUNDED,
+}
+_LICENCE_ERRORS = range(1000, 1030)
+_TOLERANCES = (
+    "MSK_DPAR_INTPNT_CO_TOL_PFEAS",
+    "MSK_DPAR_INTPNT_CO_TOL_DFEAS",
+    "MSK_DPAR_INTPNT_CO_TOL_REL_GAP",
+)
+
+
+class Mosek:
+    """Mosek through its Optimizer API. It uses one thread unless MSK_IPAR_NUM_THREADS is given."""
+
+    name = "mosek"
+
+    def __init__(self) -> None:
+        try:
+            import mosek
+        except ImportError:
+            raise SolverUnavailable('Mosek is not installed; run pip install "smeiv[mosek]"') from None
+        self._mosek = mosek
+
+    def solve(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        """Minimize objective @ y over the program.
+
+        Parameters
+        ----------
+        program : ConicProgram
+        objective : ndarray
+            One coefficient for each moment.
+        settings : Settings
+            Its options are Mosek's parameters by their generic names, such as "MSK_IPAR_NUM_THREADS".
+
+        Raises
+        ------
+        SolverUnavailable
+            If there is no valid licence.
+        """
+        started, objective = time.perf_counter(), checked_objective(program, objective)
+        found = without_solver(program, objective)
+        if found is None:
+            with self.task(program, objective, settings) as task:
+                found = self._optimize(task, program, objective, settings)
+        return replace(found, solver=self.name, seconds=time.perf_counter() - started)
+
+    def task(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Any:
+        """The `mosek.Task` for the arguments of `solve`. Building it needs no licence."""
+        mosek, task = self._mosek, self._mosek.Task()
+        self._configure(task, settings)
+        scalars, count = _scalar_rows(program), len(objective) - 1
+        large = np.flatnonzero(program.sides > 1)
+        task.appendcons(count)
+        task.putconboundslice(
+            0, count, [mosek.boundkey.fx] * count, objective[1:].copy(), objective[1:].copy()
+        )
+        task.appendvars(len(scalars))
+        keys = [mosek.boundkey.fr] * program.equalities + [mosek.boundkey.lo] * (
+            len(scalars) - program.equalities
+        )
+        task.putvarboundslice(0, len(scalars), keys, np.zeros(len(scalars)), np.zeros(len(scalars)))
+        task.appendbarvars(program.sides[large].tolist())
+        task.putobjsense(mosek.objsense.minimize)
+
+        # Each row's scalar variable, or its matrix variable and its place in the lower triangle.
+        variable, below, across = np.full((3, program.matrix.shape[0]), -1, np.int32)
+        variable[scalars] = np.arange(len(scalars))
+        for side, rows in program.blocks_by_side():
+            if side > 1:
+                variable[rows] = np.flatnonzero(program.sides[large] == side)[:, None]
+                across[rows], below[rows] = triangle(side)
+        matrix = program.matrix.copy()
+        matrix.sum_duplicates()  # Mosek refuses repeated entries.
+        entries = matrix.tocoo()
+        row, equation, value = entries.row, (entries.col - 1).astype(np.int32), entries.data
+        cost, scalar = equation < 0, below[row] < 0
+
+        def pick(chosen: np.ndarray, *by_row: np.ndarray) -> list[np.ndarray]:
+            return [*(array[row[chosen]] for array in by_row), value[chosen]]
+
+        task.putclist(*pick(cost & scalar, variable))
+        task.putaijlist(equation[~cost & scalar], *pick(~cost & scalar, variable))
+        task.putbarcblocktriplet(*pick(cost & ~scalar, variable, below, across))
+        task.putbarablocktriplet(equation[~cost & ~scalar], *pick(~cost & ~scalar, variable, below, across))
+        return task
+
+    def _configure(self, task: Any, settings: Settings) -> None:
+        parameters: dict[str, Any] = {"MSK_IPAR_NUM_THREADS": 1}
+        if settings.tolerance is not None:
+            parameters |= dict.fromkeys(_TOLERANCES, settings.tolerance)
+        if settings.time_limit < np.inf:
+            parameters["MSK_DPAR_OPTIMIZER_MAX_TIME"] = max(float(settings.time_limit), 0.0)
+        for name, value in {**parameters, **settings.options}.items():
+            try:
+                task.putparam(name, str(value))
+            except self._mosek.Error as error:
+                raise ValueError(f"Mosek refused the option {name} = {value!r}: {error}") from None
+
+    def _optimize(
+        self, task: Any, program: ConicProgram, objective: np.ndarray, settings: Settings
+    ) -> Solution:
+        mosek, interior = self._mosek, self._mosek.soltype.itr
+        try:
+            ending = task.optimize()
+            native = str(task.getsolsta(interior)).rpartition(".")[2]
+            dual = np.zeros(program.matrix.shape[0])
+            dual[_scalar_rows(program)] = task.getxx(interior)
+            for k, block in enumerate(np.flatnonzero(program.sides > 1)):
+                # Mosek lists the lower triangle by columns.
+                places = np.lexsort(triangle(int(program.sides[block]))[::-1])
+                dual[program.starts[block] + places] = task.getbarxj(interior, k)
+            moments, iterations = -np.array(task.gety(interior)), task.getintinf(mosek.iinfitem.intpnt_iter)
+        except mosek.Error as error:
+            if int(error.errno) in _LICENCE_ERRORS:
+                raise SolverUnavailable(
+                    f"Mosek has no valid licence ({error.errno}). Request one at mosek.com (free for "
+                    "academic use) and save it as ~/mosek/mosek.lic, or point MOSEKLM_LICENSE_FILE "
+                    'at it. solver="clarabel" needs none'
+                ) from None
+            return Solution(Status.FAILED, np.nan, message=str(error))
+        status = _STATUSES.get(native, Status.FAILED)
+        found = answer(program, objective, status, moments, dual, settings.tolerance, f"{native} ({ending})")
+        return replace(found, iterations=iterations)
+
+
+def _scalar_rows(program: ConicProgram) -> np.ndarray:
+    return np.append(np.arange(program.equalities), program.starts[:-1][program.sides == 1])

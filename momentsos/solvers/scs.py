@@ -1,0 +1,82 @@
+"""SCS, a first-order solver: less accurate than Clarabel, but able to hold much larger blocks."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+import scs
+
+from ..conic import ConicProgram, Solution, Status, triangle
+from .accuracy import answer, checked_objective, without_solver
+from .base import Settings
+from .threads import one_blas_thread
+
+_STATUSES = {
+    scs.SOLVED: Status.OPTIMAL,
+    scs.SOLVED_INACCURATE: Status.INACCURATE,
+    scs.INFEASIBLE: Status.INFEASIBLE,
+    scs.UNBOUNDED: Status.UNBOUNDED,
+}
+_TOLERANCE = 1e-7  # SCS's own default, 1e-4, leaves too large a residual for a useful proof.
+
+
+class SCS:
+    """The splitting conic solver. Its guesses at infeasibility, when stopped early, count as failures."""
+
+    name = "scs"
+
+    def solve(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        """Minimize objective @ y over the program.
+
+        Parameters
+        ----------
+        program : ConicProgram
+        objective : ndarray
+            One coefficient for each moment.
+        settings : Settings
+            Its options are the keywords of `scs.SCS`.
+        """
+        started, objective = time.perf_counter(), checked_objective(program, objective)
+        found = without_solver(program, objective) or _run(program, objective, settings)
+        return replace(found, solver=self.name, seconds=time.perf_counter() - started)
+
+
+def _run(program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+    if settings.time_limit <= 0:
+        return Solution(Status.FAILED, np.nan, message="no time left")
+    order, factors = _row_order(program), np.sqrt(program.weights)
+    rows = scipy.sparse.csc_matrix((scipy.sparse.diags_array(factors) @ program.matrix)[order])
+    data = {"A": -rows[:, 1:], "b": rows[:, 0].toarray().ravel(), "c": objective[1:].copy()}
+    sides = program.sides
+    cone = {"z": int(program.equalities), "l": int((sides == 1).sum()), "s": sides[sides > 1].tolist()}
+    tolerance = settings.tolerance or _TOLERANCE
+    options = {"verbose": False, "eps_abs": tolerance, "eps_rel": tolerance, **settings.options}
+    if settings.time_limit < np.inf:  # To SCS, a limit of 0 is none.
+        options["time_limit_secs"] = min(float(settings.time_limit), options.get("time_limit_secs") or np.inf)
+    with one_blas_thread():
+        try:
+            solver = scs.SCS(data, cone, **options)
+        except (TypeError, ValueError) as error:
+            if settings.options:
+                raise ValueError(f"SCS refused the options {dict(settings.options)}: {error}") from None
+            return Solution(Status.FAILED, np.nan, message=str(error))
+        raw = solver.solve()
+    info, dual = raw["info"], np.empty(len(order))
+    if info["status_val"] == scs.SIGINT:
+        raise KeyboardInterrupt
+    dual[order] = raw["y"]
+    status = _STATUSES.get(info["status_val"], Status.FAILED)
+    found = answer(program, objective, status, raw["x"], dual / factors, settings.tolerance, info["status"])
+    return replace(found, iterations=int(info["iter"]))
+
+
+def _row_order(program: ConicProgram) -> np.ndarray:
+    """SCS wants equalities, then scalars, then each block's lower triangle by columns: 11, 21, 31, 22, …."""
+    order = np.arange(program.matrix.shape[0])
+    for side, rows in program.blocks_by_side():
+        order[rows] = rows[:, np.lexsort(triangle(side)[::-1])]
+    scalars = program.starts[:-1][program.sides == 1]
+    return np.concatenate(
+        [order[: program.equalities], scalars, np.delete(order, scalars)[program.equalities :]]
+    )

@@ -1,0 +1,1 @@
+"""Cliques of variables, bases, and the blocks that term sparsity and sign symmetry leave."""

@@ -1,0 +1,187 @@
+"""Correlative sparsity (Waki, Kim, Kojima and Muramatsu, 2006): cliques, orders and constraints."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import monomials as mono
+from ..constraints import Constraints
+from ..options import Options, is_whole
+from ..polynomial import Polynomial, as_polynomial
+from ..printing import monomial_text
+from ..sets import Sets, distinct, spans
+from ..symbols import name_of, positions
+from .chordal import chordal_cliques, graph_of, maximal_cliques, merged, parents
+
+
+@dataclass(frozen=True, eq=False)
+class Cliques:
+    """Sets of positions among the problem's variables, with an order for each."""
+
+    variables: Sets
+    orders: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Constraint number constraint[i] acts in clique[i], or as a single row where that is −1."""
+
+    constraint: np.ndarray
+    clique: np.ndarray
+
+
+def find_cliques(constraints: Constraints, objective: np.ndarray, options: Options) -> Cliques:
+    """The cliques and their orders, for a table of the monomials of all objectives."""
+    degrees, active = constraints.degrees, constraints.active
+    least = (max(1, objective.shape[1], int(degrees[active].max(initial=0))) + 1) // 2
+    order: Any = least if options.order is None else options.order
+    each = isinstance(order, list | tuple | np.ndarray) and np.ndim(order) == 1
+    if not (
+        all(map(is_whole, order))
+        if each
+        else is_whole(order) or (isinstance(order, str) and order == "least")
+    ):
+        raise ValueError(f'`order` must be a whole number, one for each clique, or "least", not {order!r}')
+    if is_whole(order) and order < least:
+        raise ValueError(
+            f"order {order} is too low: this problem has degree above {2 * least - 2}, and needs {least}"
+        )
+
+    monomials = Sets.from_rows(positions(objective, constraints.ids))
+    used = distinct(np.append(monomials.members, constraints.variables.members))
+    used = distinct(np.append(used, positions(constraints.discrete.ids, constraints.ids)))
+    source = None
+    if options.correlative is False or (options.correlative is True and not len(used)):
+        cliques = Sets(np.array([0, len(used)]), used)
+    elif options.correlative is True:
+        # A constraint that is multiplied by nothing ties together only the variables of each of its terms.
+        single = _single_rows(constraints, order) if is_whole(order) else np.zeros(len(degrees), bool)
+        terms = constraints.terms.monomials[single[constraints.term_owners]]
+        whole = constraints.variables.take(np.flatnonzero(~single))
+        ties = Sets.joined([monomials, whole, Sets.from_rows(positions(terms, constraints.ids))])
+        graph = graph_of(Sets(ties.starts, np.searchsorted(used, ties.members)), len(used))
+        cliques = chordal_cliques(graph, options.extension)
+        cliques = Sets(cliques.starts, used[cliques.members])
+    else:
+        cliques = _given(options.correlative, constraints.ids)
+        source = _running_order(cliques, len(constraints.ids))
+        cliques = cliques.take(source)
+    if options.merge is not None:
+        cliques, source = merged(cliques, options.merge), None
+
+    if each:
+        if len(order) != cliques.total or min(order) < 1:
+            raise ValueError(
+                f"`order` needs {cliques.total} numbers from 1 up, one for each clique, not {order!r}"
+            )
+        return Cliques(cliques, np.array(order, np.int64)[slice(None) if source is None else source])
+    if is_whole(order):
+        return Cliques(cliques, np.full(cliques.total, order))
+    orders = np.ones(cliques.total, np.int64)
+    needs = (np.append(mono.degrees(objective), degrees[active]) + 1) // 2
+    inner, outer = Sets.joined([monomials, constraints.variables.take(active)]).within(cliques)
+    first = np.diff(inner, prepend=-1) > 0
+    np.maximum.at(orders, outer[first], needs[inner[first]])
+    return Cliques(cliques, orders)
+
+
+def place(constraints: Constraints, objective: np.ndarray, cliques: Cliques, assign: str) -> Placement:
+    """Give every constraint its cliques, and refuse cliques that would lose a constraint or a term."""
+    active = constraints.active
+    inner, clique = _hosts(constraints.variables.take(active), constraints.degrees[active], cliques)
+    constraint = active[inner]
+    if assign == "first":
+        keep = (np.diff(inner, prepend=-1) > 0) | (constraint >= constraints.first_equality)
+        constraint, clique = constraint[keep], clique[keep]
+    loose = np.delete(active, inner)
+    single = _single_rows(constraints, int(cliques.orders.max())) | (constraints.degrees == 0)
+    if not single[loose].all():
+        name = constraints.name(loose[~single[loose]][0])
+        raise ValueError(
+            f"no clique has all the variables of {name} and an order of at least half its degree"
+        )
+    terms = spans(constraints.terms.starts[constraints.starts], loose)[1]
+    rows = mono.joined([objective, constraints.terms.monomials[terms]])
+    degrees = mono.degrees(rows)
+    held = _hosts(Sets.from_rows(positions(rows, constraints.ids)), degrees, cliques)[0]
+    degrees[held] = 0
+    if degrees.any():
+        lost = int(np.argmax(degrees > 0))
+        name = "the objective"
+        if lost >= len(objective):
+            name = constraints.name(constraints.term_owners[terms[lost - len(objective)]])
+        raise ValueError(
+            f"no clique has all the variables of the term {monomial_text(rows[lost])} of {name} "
+            "and an order of at least half its degree"
+        )
+    return Placement(np.append(constraint, loose), np.append(clique, np.full(len(loose), -1)))
+
+
+def fitting_products(constraints: Constraints, cliques: Cliques) -> np.ndarray:
+    """All pairs of different inequalities that lie in one clique whose order can hold their product."""
+    numbers = 1 + np.arange(constraints.problem.inequalities.size)
+    degrees = constraints.degrees[numbers]
+    inner, clique = _hosts(constraints.variables.take(numbers), degrees + 1, cliques)
+    members = Sets.from_pairs(clique, inner, cliques.variables.total)
+    pair, index = spans(members.starts, clique)
+    first, second = inner[pair], members.members[index]
+    fits = (first < second) & (degrees[first] + degrees[second] <= 2 * cliques.orders[clique[pair]])
+    pairs = Sets.from_pairs(first[fits], second[fits], len(numbers))
+    return np.stack([pairs.owners, pairs.members], axis=1)
+
+
+def _hosts(variables: Sets, degrees: np.ndarray, cliques: Cliques) -> tuple[np.ndarray, np.ndarray]:
+    inner, clique = variables.within(cliques.variables)
+    fits = degrees[inner] <= 2 * cliques.orders[clique]
+    return inner[fits], clique[fits]
+
+
+def _single_rows(constraints: Constraints, order: int) -> np.ndarray:
+    """Which constraints have too high a degree to be multiplied by a variable, or by its square."""
+    is_equality = np.arange(len(constraints.degrees)) >= constraints.first_equality
+    return constraints.degrees + np.where(is_equality, 1, 2) > 2 * order
+
+
+def _given(cliques: Any, ids: np.ndarray) -> Sets:
+    if isinstance(cliques, Polynomial) and cliques.ndim == 2:
+        members, sizes = cliques.ids.ravel(), [cliques.shape[1]] * len(cliques)
+    elif isinstance(cliques, list | tuple) and cliques:
+        parts = [_clique_ids(clique) for clique in cliques]
+        members, sizes = np.concatenate(parts), [len(part) for part in parts]
+    else:
+        raise ValueError(
+            f"`correlative` must be True, False or a list of cliques of variables, not {cliques!r}"
+        )
+    where = positions(members, ids)
+    if (where < 0).any():
+        raise ValueError(
+            f"a clique holds {name_of(members[where < 0][0])}, which is no variable of the problem"
+        )
+    return Sets.from_pairs(np.repeat(np.arange(len(sizes)), sizes), where, len(sizes))
+
+
+def _clique_ids(clique: Any) -> np.ndarray:
+    parts = clique if isinstance(clique, list | tuple) else [clique]
+    return np.concatenate([np.zeros(0, np.int64), *(as_polynomial(part).ids.ravel() for part in parts)])
+
+
+def _running_order(cliques: Sets, variables: int) -> np.ndarray:
+    """An order with the running intersection property: the given one if it has it, or if none does."""
+    given = np.arange(cliques.total)
+    if parents(cliques) is not None:
+        return given
+    maximal = maximal_cliques(graph_of(cliques, variables))
+    if maximal is not None:
+        found = Sets.joined([cliques, maximal]).firsts()[cliques.total :]
+        found = found[found < cliques.total]
+        order = np.append(found, np.delete(given, found))
+        if parents(cliques.take(order)) is not None:
+            return order
+    warnings.warn(
+        "no order of these cliques has the running intersection property: the bounds are valid, "
+        "but need not converge to the minimum",
+        stacklevel=5,
+    )
+    return given
