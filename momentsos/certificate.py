@@ -41,6 +41,13 @@ def proved_bound(
     `dual` may be anything of the right length: one entry for each row of the program, followed by one
     for each row of `cuts`. The result is −inf where the residual involves an unbounded variable.
     """
+    return bound_and_constant(assembly, objective, dual, box, cuts)[0]
+
+
+def bound_and_constant(
+    assembly: Assembly, objective: Polynomial, dual: np.ndarray, box: Box, cuts: Iterable[Cuts] = ()
+) -> tuple[float, float]:
+    """`proved_bound`, and the residual's constant term from which it subtracted everything else."""
     program = assembly.program
     rows = program.matrix.shape[0]
     weighted = repaired(program, dual[:rows]) * program.weights
@@ -49,14 +56,14 @@ def proved_bound(
         rows = cut.fold(dual, rows, weighted, radii)
     if rows != len(dual):
         raise ValueError(f"the dual has {len(dual)} entries, but there are {rows} rows")
-    matrix = program.matrix
+    matrix, residual = program.matrix, assembly.vector(objective)
     bound = _residual_bound(
         matrix.indptr,
         matrix.indices,
         matrix.data,
         weighted,
         radii,
-        assembly.vector(objective),
+        residual,
         *box.monomial_ranges(assembly.moments),
     )
     # The exact constraints and objective differ from the stored ones by their radii.
@@ -69,7 +76,7 @@ def proved_bound(
         box.monomial_sizes(assembly.multipliers),
     )
     bound = down(bound - inflate(drift + float(box.slack(objective)), rows + 8))
-    return float(bound) if bound < np.inf else -np.inf
+    return float(bound) if bound < np.inf else -np.inf, float(residual[0])
 
 
 def proves_empty(assembly: Assembly, dual: np.ndarray, box: Box, cuts: Iterable[Cuts] = ()) -> bool:

@@ -45,10 +45,13 @@ class Reduction:
     assembly: Assembly
     members: tuple[np.ndarray, ...] = ()
 
-    def cuts(self, factors: Polynomial) -> list[Cuts]:
-        """The products of non-negative `factors`, in the parameters, with every block that can hold them."""
+    def cuts(self, factors: Polynomial, local: bool = True) -> list[Cuts]:
+        """The products of non-negative `factors`, in the parameters, with every block that can hold them.
+
+        Without `local`, they join the moment matrix alone.
+        """
         out = []
-        for group, first_row in zip(self.groups, self.assembly.first_rows, strict=True):
+        for group, first_row in zip(self.groups if local else self.groups[:1], self.assembly.first_rows, strict=False):
             if group.side is None or group.side == 1 or not factors.size:
                 continue
             distinct, labels = mono.index(group.monomials)

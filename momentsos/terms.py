@@ -72,7 +72,7 @@ UNIT = single_terms(mono.ONE, np.ones(1), np.zeros(1))
 
 def sum_of_products(a: Terms, b: Terms, left: np.ndarray, right: np.ndarray, starts: np.ndarray) -> Terms:
     """Polynomial i is the sum of a[left[j]]·b[right[j]] over j in starts[i]:starts[i + 1]."""
-    left, right = (np.require(x, np.int64, ["C", "W"]).ravel() for x in (left, right))
+    left, right = (np.array(x, np.int64).ravel() for x in (left, right))
     starts, monomials, coefficients, radii = _sum_of_products(*a, *b, left, right, starts)
     return Terms(starts, mono.trimmed(monomials), coefficients, radii)
 

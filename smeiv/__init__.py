@@ -5,12 +5,34 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import InputError as InputError
+    from .expressions import parameter as parameter
+    from .identification import identify as identify
+    from .model import Model as Model
+    from .model import Witness as Witness
+    from .noise import Noise as Noise
+    from .priors import Priors as Priors
+    from .reading import read as read
     from .record import Record as Record
+    from .result import Interval as Interval
+    from .result import Progress as Progress
+    from .result import Result as Result
+    from .result import Status as Status
 
 # Names load on first use, so that `smeiv --help` does not wait for NumPy and numba.
 _MODULES = {
     "InputError": "errors",
+    "Interval": "result",
+    "Model": "model",
+    "Noise": "noise",
+    "Priors": "priors",
+    "Progress": "result",
     "Record": "record",
+    "Result": "result",
+    "Status": "result",
+    "Witness": "model",
+    "identify": "identification",
+    "parameter": "expressions",
+    "read": "reading",
 }
 __all__ = list(_MODULES)
 

@@ -1,0 +1,207 @@
+"""Local solves over a recursion by sequential linear programming, in time linear in its length.
+
+Only products of a parameter and a noise variable are left out of each linear program. They vanish with
+either step, so few programs are needed.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from .polynomial import Polynomial, concatenate
+from .solvers.structured.linear import LinearRecursion, information, least_noise, linear_program
+from .symbols import positions
+
+Objective = Callable[[np.ndarray], np.ndarray]
+"""The gradient of what is minimized, at given values of the variables."""
+
+_MARGIN = 1e-5  # Points stay this far inside the noise bounds, so that rounding leaves them feasible.
+
+
+class Compiled:
+    """A few polynomials in a few variables, with their Jacobian, prepared for many evaluations."""
+
+    def __init__(self, polynomials: Polynomial, variables: Polynomial) -> None:
+        both = concatenate([polynomials.reshape(-1, 1), polynomials.ravel().derivative(variables)], axis=1)
+        self._shape, self._terms, self._owners = both.shape, both.terms, both.terms.owners
+        self._where = positions(both.terms.monomials, variables.ids)
+
+    def __call__(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        terms = self._terms.coefficients * np.append(values, 1.0)[self._where].prod(axis=1)
+        both = np.bincount(self._owners, terms, self._shape[0] * self._shape[1]).reshape(self._shape)
+        return both[:, 0], both[:, 1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Values of the variables, with noise that lies within base + slope·scale."""
+
+    values: np.ndarray
+    noise: np.ndarray
+    scale: float
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """(0, x[k + 1]) = matrix[k] @ x[k] + Σ_j (1, noise[k])_j · coefficients[k, j] @ lift(variables).
+
+    Unlike a `Recursion`, this may have several output rows, and a lift of any degree. The variables
+    also satisfy `inequalities` ≥ 0 and `equalities` = 0. Noise where `unbounded` is true has no bound.
+    """
+
+    matrix: np.ndarray
+    coefficients: np.ndarray
+    at_rest: bool
+    lift: Compiled
+    inequalities: Compiled
+    equalities: Compiled
+    unbounded: np.ndarray
+
+    def begin(self, values: np.ndarray) -> Point:
+        """These values, with the least-squares noise."""
+        nothing = np.zeros(self.unbounded.shape)
+        system = self._linearized(Point(values, nothing, 0.0))
+        spread = np.where(self.unbounded, 1e3, 1.0)
+        noise = least_noise(replace(system, gains=system.gains * spread[..., None])) * spread
+        return Point(values, noise, float(np.abs(noise[~self.unbounded]).max(initial=0.0)))
+
+    def whitening(self, point: Point, free: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """L such that a step L·t, which moves the `free` variables alone, changes the noise by about ‖t‖."""
+        system = self._linearized(point)
+        spread = np.where(self.unbounded, 1e3, 1.0)
+        matrix = information(replace(system, gains=system.gains * spread[..., None]))
+        return np.asarray(np.eye(len(matrix))[:, free] @ whitening(matrix[free][:, free]))
+
+    def least_scale(
+        self,
+        point: Point,
+        base: np.ndarray | float = 0.0,
+        slope: np.ndarray | float = 1.0,
+        deadline: float = np.inf,
+        free: np.ndarray | slice = slice(None),
+    ) -> Point:
+        """A local minimum, over the `free` variables, of the scale at which the equations can hold."""
+        return self._descend(point, None, base, slope, deadline, 30.0 * max(point.scale, 1e-6), free)
+
+    def push(
+        self, point: Point, objective: Objective, accept: Callable[[Point], bool], deadline: float
+    ) -> Point | None:
+        """Minimize from `point` with the noise in [−1, 1]. Returns the best point that `accept` confirmed."""
+        end = self._descend(point, objective, 0.0, 1.0, deadline)
+        if accept(end):
+            return end
+        for share in (0.999, 0.99, 0.9, 0.5):
+            values = point.values + share * (end.values - point.values)
+            inside = self._descend(Point(values, end.noise, 1.0), None, 0.0, 1.0, deadline, radius=1 - share)
+            if accept(inside):
+                return inside
+        return None
+
+    def _linearized(self, point: Point) -> LinearRecursion:
+        lifted, jacobian = self.lift(point.values)
+        stages, count, rows, size = self.coefficients.shape
+        terms = (self.coefficients.reshape(-1, size) @ lifted).reshape(stages, count, rows)
+        weights = np.concatenate([np.ones((stages, 1)), point.noise], axis=1)[:, None]
+        mixed = (weights @ self.coefficients.reshape(stages, count, -1)).reshape(-1, size)
+        columns = (mixed @ jacobian).reshape(stages, rows, -1)
+        return LinearRecursion(
+            self.matrix, terms[:, 1:], columns, terms[:, 0], np.arange(stages) == 0, self.at_rest
+        )
+
+    def _descend(
+        self,
+        point: Point,
+        objective: Objective | None,
+        base: np.ndarray | float,
+        slope: np.ndarray | float,
+        deadline: float,
+        radius: float = 30.0,
+        free: np.ndarray | slice = slice(None),
+    ) -> Point:
+        """Each step stays in a box of whitened coordinates, which halves whenever the steps turn back."""
+        limits = np.where(self.unbounded, 1e6, base), np.where(self.unbounded, 0.0, slope)
+        metric = self.whitening(point, free)
+        last, change = np.zeros(metric.shape[1]), np.inf
+        for turn in range(30):
+            if time.time() > deadline:
+                break
+            tolerance = float(np.clip(change * 1e-3, 1e-5, 1e-2))
+            step, noise, scale = self._step(point, metric, objective, limits, radius, tolerance)
+            if not (np.isfinite(step).all() and np.isfinite(noise).all()):
+                break
+            size, moved = float(np.abs(step).max(initial=0.0)), np.abs(noise - point.noise)[~self.unbounded]
+            gain = abs(point.scale - scale) / max(scale, 1e-9) * 10
+            if objective is not None:
+                gradient = objective(point.values) @ metric
+                gain = abs(gradient @ step) / (np.linalg.norm(gradient) + 1e-300)
+            point, change = Point(point.values + metric @ step, noise, scale), gain
+            if tolerance <= 1e-4 and size * moved.max(initial=0.0) < 1e-4:
+                break
+            if gain < 1e-3 and turn:
+                radius = min(radius, size) / 10
+            elif step @ last < 0 or turn > 15:
+                radius = min(radius, size) / 2
+            elif size > 0.9 * radius and turn:
+                radius *= 2
+            last = step
+        return point
+
+    def _step(
+        self,
+        point: Point,
+        metric: np.ndarray,
+        objective: Objective | None,
+        limits: tuple[np.ndarray, np.ndarray],
+        radius: float,
+        tolerance: float,
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """One linear program in β = (step, violation of the inequalities, scale of the noise)."""
+        system = self._linearized(point)
+        values, jacobian = self.equalities(point.values)
+        jacobian, shift, basis = jacobian @ metric, np.zeros(metric.shape[1]), np.eye(metric.shape[1])
+        if len(values):
+            norms = np.linalg.norm(jacobian, axis=1) + 1e-300
+            shift = -np.linalg.lstsq(jacobian / norms[:, None], values / norms, rcond=1e-10)[0]
+            basis = scipy.linalg.null_space(jacobian / norms[:, None], rcond=1e-10)
+        count, columns = basis.shape[1], system.columns.reshape(-1, len(metric))
+        shape = system.constant.shape
+        free = (columns @ np.pad(metric @ basis, ((0, 0), (0, 2)))).reshape(*shape, -1)
+        system = replace(
+            system, columns=free, constant=system.constant + (columns @ (metric @ shift)).reshape(shape)
+        )
+
+        values, jacobian = self.inequalities(point.values)
+        norms = np.linalg.norm(jacobian @ metric, axis=1) + 1e-300
+        room = (values + jacobian @ metric @ shift) / norms - _MARGIN
+        near = room < 2 * radius * np.sqrt(count) + 1
+        slopes, room = (jacobian @ metric @ basis / norms[:, None])[near], room[near]
+        least = 0.0 if objective is None else 1 - _MARGIN
+        identity = np.eye(count + 2)
+        priors = np.column_stack([-slopes, -np.ones(len(room)), np.zeros(len(room))])
+        rows = np.concatenate([identity[:count], -identity[:count], -identity[count:], priors])
+        right = np.concatenate([np.full(2 * count, max(radius, 1e-9)), [0.0, -least], room])
+        # The penalties exceed the multipliers that the bounds can have, so they are exact.
+        costs = np.concatenate([np.zeros(count), [100.0, 10.0 / max(point.scale, 1.0)]])
+        if objective is not None:
+            gradient = objective(point.values) @ metric @ basis
+            costs = np.concatenate(
+                [gradient / (np.linalg.norm(gradient) + 1e-300), [100.0, 30 * np.sqrt(shape[0])]]
+            )
+        start = np.concatenate(
+            [np.zeros(count), [1 - 2 * room.min(initial=0.0), 1.5 * max(point.scale, least, 1e-3)]]
+        )
+        beta, noise = linear_program(system, costs, limits, (rows, right), start, tolerance)
+        return shift + basis @ beta[:count], noise, float(beta[-1])
+
+
+def whitening(matrix: np.ndarray) -> np.ndarray:
+    """L with Lᵀ·matrix·L = I, for a positive semidefinite matrix; null directions get a long, finite step."""
+    diagonal = np.nan_to_num(matrix.diagonal(), posinf=0.0)
+    scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    scaled = np.nan_to_num(matrix * scales * scales[:, None], posinf=0.0, neginf=0.0)
+    values, vectors = np.linalg.eigh(scaled)
+    # The symmetric root does not depend on the signs and order that the eigenvectors come in.
+    return np.asarray(scales[:, None] * (vectors / np.sqrt(np.maximum(values, 1e-14))) @ vectors.T)

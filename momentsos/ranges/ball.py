@@ -1,0 +1,103 @@
+"""The first range of the parameters t, with no prior.
+
+In a relaxation of order 1 every moment grows at most like ρ², for ρ = max(1, ‖t‖∞). So if multipliers
+leave the residual  −‖t‖² ≥ c − ε  on the unit box, then  −‖t‖² ≥ c − ε·ρ²  everywhere, and for ε < 1
+
+    ‖t‖² ≤ (ε − c)/(1 − ε).
+
+The identity is homogeneous, so it also excludes solutions at infinity of the homogenized constraints.
+Where one solve gives no bound, the directions of t are divided into cones that are bounded one by one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..certificate import bound_and_constant
+from ..conic import Status, pack, unpack
+from ..cuts import Cuts
+from ..polynomial import Polynomial, concatenate
+from ..rounding import down, up
+from ..solvers.structured import Guidance
+from .frame import Frame
+from .prover import Prover
+
+Cone = tuple[int, ...]
+"""() is every direction. (i, …) holds those in which |t[i]| is largest, and each further entry, 0 or 1,
+takes a half of the range of the next ratio t[j]/t[i]."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """Multipliers for each of some cones that together hold every direction."""
+
+    duals: dict[Cone, np.ndarray]
+
+    def radius(self, frame: Frame, conditions: Polynomial) -> float:
+        """The proved bound on ‖t‖: infinite if there is none, and negative if nothing is feasible."""
+        deepest = max(map(len, self.duals), default=0)
+
+        def squared(cone: Cone) -> float:
+            if cone in self.duals:
+                return squared_radius(frame, _cuts(frame, conditions, cone), self.duals[cone])
+            worst = np.inf if len(cone) >= deepest else -np.inf
+            for part in divide(cone, len(frame.variables)):
+                worst = worst if worst == np.inf else max(worst, squared(part))
+            return worst
+
+        square = squared(())
+        return -1.0 if square < 0 else float(up(np.sqrt(square)))
+
+
+def divide(cone: Cone, count: int) -> Iterator[Cone]:
+    """The parts of a cone."""
+    return ((*cone, i) for i in range(2 if cone else count))
+
+
+def squared_radius(frame: Frame, cuts: list[Cuts], dual: np.ndarray) -> float:
+    """The bound on ‖t‖² that these multipliers prove."""
+    if frame.reduction.order != 1 or not frame.homogeneous:
+        return np.inf
+    unit = np.broadcast_to([-1.0, 1.0], (len(frame.denominators), 2))
+    objective = -(frame.variables @ frame.variables)
+    bound, constant = bound_and_constant(frame.reduction.assembly, objective, dual, frame.box(unit), cuts)
+    loss = up(constant - bound)
+    if not loss < 1:
+        return np.inf
+    return -1.0 if bound > 0 else float(up(-bound / down(1 - loss)))
+
+
+def bound_cone(prover: Prover, conditions: Polynomial, cone: Cone) -> tuple[np.ndarray | None, float]:
+    """Multipliers for one cone, and the bound on ‖t‖² that they prove."""
+    frame, count = prover.fine, len(prover.fine.variables)
+    cuts, program = _cuts(frame, conditions, cone), frame.reduction.assembly.program
+    guidance = Guidance(fallback=False)
+    if program.arrow is not None:
+        start = frame.moments(np.zeros(count), np.full(count, 25.0), program.arrow.border_columns)
+        guidance = Guidance(start, fallback=False)
+    solution = prover.solve(
+        frame, -(frame.variables @ frame.variables), cuts, guidance, 3e-3 if program.arrow else 1e-7
+    )
+    if solution.dual is None:
+        return None, np.inf
+    dual = solution.dual.copy()
+    if solution.status is Status.INFEASIBLE:
+        # A ray has no objective. Take ‖t‖² out of the moment matrix's multiplier, which is positive.
+        rows, identity = slice(*program.starts[:2]), np.diag(np.arange(count + 1) > 0)
+        least = np.linalg.eigvalsh(unpack(dual[rows], count + 1))[0]
+        if least > 0:
+            dual *= 2 / least
+            dual[rows] -= pack(identity)
+    return dual, squared_radius(frame, cuts, dual)
+
+
+def _cuts(frame: Frame, conditions: Polynomial, cone: Cone) -> list[Cuts]:
+    if not cone:
+        return frame.reduction.cuts(conditions)
+    t, others = frame.variables, np.delete(np.arange(len(frame.variables)), cone[0])
+    ratios = np.tile([-1.0, 1.0], (len(others), 1))
+    for depth, half in enumerate(cone[1:] if len(others) else ()):
+        ratios[depth % len(others), 1 - half] = ratios[depth % len(others)].mean()
+    slabs = (t[others] - ratios[:, 0] * t[cone[0]]) * (ratios[:, 1] * t[cone[0]] - t[others])
+    return frame.reduction.cuts(concatenate([conditions, slabs]))

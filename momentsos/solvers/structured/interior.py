@@ -1,0 +1,253 @@
+"""The interior-point iteration: a homogeneous self-dual embedding with Mehrotra's corrector.
+
+The constant moment is the embedding's τ, so all constraints are homogeneous and only the small border
+system knows of the objective. With A for all rows and z for their duals, the solver seeks
+
+    A·y in the cones,      Aᵀ·z = c·τ − (cᵀy + κ)·e₀,      ⟨A·y, z⟩ + τ·κ = 0.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetrs
+
+from ...conic import ConicProgram, Solution, Status, pack, triangle, unpack
+from ...cuts import Cuts, with_cuts
+from .border_cones import BorderCones
+from .local_cones import LocalCones
+
+P = lambda n, v: float(os.environ.get(n, v))
+_STEP_FRACTION = P("FR", 0.95)
+_CORRECTORS = int(P("NC", 2))
+
+
+@dataclass(frozen=True)
+class Guidance:
+    """What a caller knows beyond the program. All of it is optional, and none of it affects a proof.
+
+    Attributes
+    ----------
+    start : ndarray
+        Moments of the border, with a positive definite moment matrix that covers the feasible set.
+    sizes : ndarray
+        Bounds on the border's moments. With them, the bound that an iterate would prove is known.
+    goal : float
+        Stop as soon as that bound reaches this value.
+    accuracy : float
+        Stop as soon as that bound is this close to the optimum.
+    patience : float
+        Stop, too, once it is within this share of the distance by which the optimum misses the goal.
+    fallback : bool
+        Whether Clarabel is worth a try after a failure.
+    stop : threading.Event
+        Stop at the next iteration once this is set.
+    """
+
+    start: np.ndarray | None = None
+    sizes: np.ndarray | None = None
+    goal: float = np.inf
+    accuracy: float = 0.0
+    patience: float = 0.0
+    fallback: bool = True
+    stop: threading.Event | None = None
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop without guidance."""
+
+    tolerance: float = 1e-7
+    max_iterations: int = 200
+    deadline: float = field(default=np.inf)
+
+
+class Iteration:
+    """One solve of a program with an arrow, for an objective on its border."""
+
+    def __init__(
+        self, program: ConicProgram, objective: np.ndarray, cuts: Sequence[Cuts], start: np.ndarray | None
+    ) -> None:
+        assert program.arrow is not None
+        self.program, self.arrow = program, program.arrow
+        arrow, side = self.arrow, self.arrow.coefficients.shape[-1]
+        self.shared = side * (side + 1) // 2
+        self.constant, self.costs = float(objective[0]), objective[arrow.border_columns]
+        self.costs[0] = 0.0
+        self.cuts = cuts
+        local = [cut.weights for cut in cuts if cut.first_row == arrow.first_block]
+        local_cuts = np.concatenate([np.zeros((0, self.shared)), *local])
+        shift = program.equalities - arrow.first_equation
+        on_border = [
+            Cuts(cut.first_row - shift, cut.blocks, cut.weights, cut.radii)
+            for cut in cuts
+            if cut.first_row != arrow.first_block
+        ]
+        border = with_cuts(arrow.border, on_border) if on_border else arrow.border
+        # The first block of the border is the moment matrix: each of its rows is one moment.
+        whole = int(border.sides[0])
+        columns = border.matrix.indices[border.matrix.indptr[border.starts[0] : border.starts[1]]]
+        if start is None:
+            start = np.zeros(len(self.costs))
+            start[columns] = pack(np.eye(whole))
+        self.moments = np.array(start)
+        matrix = unpack(self.moments[columns], whole)
+        self.scale = float(_spread(self.costs[None, columns], matrix, centred=True)[0]) or 1.0
+        self.costs /= self.scale
+        slacks = np.maximum(
+            local_cuts @ start[: self.shared],
+            P("SL", 0.5) * _spread(local_cuts, unpack(start[: self.shared], side)),
+        )
+        self.kappa = mu = P("MU", 1) / (arrow.noise_columns[..., 0].size * (side + len(local_cuts)))
+        self.local = LocalCones(arrow, local_cuts, start[: self.shared], slacks, mu)
+        sizes = _spread(border.matrix[:, columns].toarray(), matrix) / 2
+        self.border = BorderCones(border, self.moments, sizes, mu)
+        self.skew = np.zeros((len(self.costs),) * 2)
+        self.skew[:, 0] = self.costs
+        self.skew[0] -= self.costs
+        self.infeasibility = 1.0
+
+    def run(self, guidance: Guidance, limits: Limits, with_moments: bool) -> Solution:
+        """Iterate until the limits or the guidance say to stop."""
+        degree = self.local.degree + self.border.degree + 1
+        goal = (guidance.goal - self.constant) / self.scale
+        status, message, stalls, iterations = None, "", 0, 0
+        with np.errstate(all="ignore"):
+            while status is None:
+                tau, pull = self.moments[0], self.border.pull()
+                pull[: self.shared] += self.local.pull()
+                gap = self.local.complementarity() + self.border.complementarity()
+                primal, dual = self.costs @ self.moments / tau, -pull[0] / tau
+                residual = np.abs(pull[1:] / tau - self.costs[1:])
+                size = 1 + min(abs(primal), abs(dual))
+                error = max(gap / tau**2, abs(primal - dual), residual.max(), self.infeasibility / tau) / size
+                proved = dual - residual @ guidance.sizes[1:] if guidance.sizes is not None else -np.inf
+                doubt = max(gap / tau**2, primal - proved)
+                missed = goal - primal if goal < np.inf else 0.0
+                if P("V", 0):
+                    print(
+                        iterations,
+                        f"{primal:.6f} {dual:.6f} {proved:.6f} tau {tau:.2e} gap {gap / tau**2:.1e} res {residual.max():.1e} inf {self.infeasibility:.1e}",
+                    )
+                if error <= limits.tolerance:
+                    status = Status.OPTIMAL
+                elif np.abs(pull[1:]).max() < -pull[0] * limits.tolerance / 10 and tau < self.kappa:
+                    status = Status.INFEASIBLE
+                elif tau * 1e9 < min(-primal * tau, self.kappa) and self.infeasibility < 1e-7 * -primal * tau:
+                    status = Status.UNBOUNDED
+                elif proved >= goal or doubt <= max(
+                    guidance.accuracy / self.scale, guidance.patience * missed
+                ):
+                    status, message = Status.INACCURATE, "good enough"
+                else:
+                    interrupted = guidance.stop is not None and guidance.stop.is_set()
+                    if (
+                        iterations >= limits.max_iterations
+                        or time.monotonic() > limits.deadline
+                        or interrupted
+                    ):
+                        message = "limit reached"
+                    elif stalls < 3:
+                        try:
+                            length = self._step((gap + tau * self.kappa) / degree)
+                            stalls, iterations = stalls + 1 if length < 0.02 else 0, iterations + 1
+                            continue
+                        except np.linalg.LinAlgError as fault:
+                            message = str(fault)
+                    status = Status.INACCURATE if error < 1e-2 or "limit" in message else Status.FAILED
+                    message = message or "stalled"
+            values = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf, Status.FAILED: np.nan}
+            value = values.get(status, dual * self.scale + self.constant)
+            moments = None if status is Status.INFEASIBLE else self._moments(with_moments and iterations > 0)
+            dual_scale = -1 / pull[0] if status is Status.INFEASIBLE else self.scale / tau
+        return Solution(
+            status, float(value), moments, self._dual() * dual_scale, "structured", iterations, 0.0, message
+        )
+
+    def _step(self, mu: float) -> float:
+        tau, count, equalities = self.moments[0], len(self.costs), self.border.equalities
+        system = np.zeros((count + len(equalities),) * 2)
+        system[:count, :count] = self.border.factorize() + self.skew
+        system[: self.shared, : self.shared] += self.local.factorize()
+        system[0, 0] += self.kappa / tau
+        system[count:, :count], system[:count, count:] = equalities, -equalities.T
+        scales = 1 / np.sqrt(np.abs(system.diagonal()[:count]))
+        scales = np.concatenate([scales, 1 / (np.abs(equalities * scales).max(axis=1, initial=0) + 1e-300)])
+        system *= scales * scales[:, None]
+        system[range(count, len(system)), range(count, len(system))] = 1e-14  # Equalities may be dependent.
+        factors = dgetrf(system)[:2]
+
+        def direction(sigma: float, second_order: float | None) -> tuple[np.ndarray, float, float]:
+            eta, corrected = 1 - sigma, second_order is not None
+            aim = (sigma * mu - (second_order or 0.0)) / tau - sigma * self.kappa
+            right = self.border.condense(self.moments, sigma, mu, corrected) - eta * self.skew @ self.moments
+            right[: self.shared] += self.local.condense(self.moments[: self.shared], sigma, mu, corrected)
+            right[0] += aim
+            right = np.concatenate([right, -eta * equalities @ self.moments])
+            change = dgetrs(*factors, right * scales)[0] * scales
+            if not np.isfinite(change).all():
+                raise np.linalg.LinAlgError("the Newton system is singular")
+            self.local.expand(change[: self.shared], sigma)
+            self.border.expand(change[:count], change[count:], sigma)
+            kappa_change = aim - self.kappa * (eta + change[0] / tau)
+            limit = 1 / max(_STEP_FRACTION, -change[0] / tau, -kappa_change / self.kappa)
+            return change[:count], kappa_change, self.local.longest(self.border.longest(limit))
+
+        change, kappa_change, length = direction(0.0, None)
+        sigma = max(P("SM", 0.0), (1 - min(length, 1.0)) ** P("EX", 3))
+        length = 0.0
+        for _ in range(_CORRECTORS):
+            trial = direction(sigma, change[0] * kappa_change)
+            if trial[2] < length:
+                self.local.undo()
+                self.border.undo()
+                break
+            change, kappa_change, length = trial
+            if length > 0.9:
+                break
+        length *= _STEP_FRACTION
+        if P("V", 0):
+            print("      ", sigma, length)
+        self.local.move(length, sigma)
+        self.border.move(length)
+        self.moments += length * change
+        self.kappa += length * kappa_change
+        self.infeasibility *= 1 - length * (1 - sigma)
+        return length
+
+    def _moments(self, complete: bool) -> np.ndarray:
+        moments = np.full(self.program.matrix.shape[1] + 1, np.nan)  # The spare entry takes column −1.
+        moments[self.arrow.border_columns] = self.moments
+        if complete:
+            noise, states = self.local.moments(self.moments[: self.shared])
+            moments[self.arrow.noise_columns], moments[self.arrow.state_columns] = noise, states
+        return moments[:-1] / self.moments[0]
+
+    def _dual(self) -> np.ndarray:
+        arrow, rows = self.arrow, len(self.arrow.border_rows)
+        equations, blocks, local_cuts = self.local.duals()
+        dual = np.zeros(self.program.matrix.shape[0])
+        dual[arrow.border_rows] = self.border.dual[:rows]
+        dual[arrow.first_equation : self.program.equalities], dual[arrow.first_block :] = equations, blocks
+        parts, taken = [dual], 0
+        for cut in self.cuts:
+            count = len(cut.weights)
+            if cut.first_row == arrow.first_block:
+                parts.append(local_cuts.reshape(cut.blocks, -1)[:, taken : taken + count].ravel())
+                taken += count
+            else:
+                parts.append(self.border.dual[rows : rows + cut.blocks * count])
+                rows += cut.blocks * count
+        return np.concatenate(parts)
+
+
+def _spread(forms: np.ndarray, moments: np.ndarray, centred: bool = False) -> np.ndarray:
+    """The size of packed quadratic forms, in coordinates where the moment matrix is the identity."""
+    side, root = len(moments), np.linalg.cholesky(moments)
+    whitened = root.T @ unpack(forms / np.where(np.equal(*triangle(side)), 1.0, 2.0), side) @ root
+    if centred:
+        whitened[:, 0, 0] = 0.0
+    return np.asarray(np.linalg.norm(whitened, axis=(1, 2)))

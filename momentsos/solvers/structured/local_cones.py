@@ -1,0 +1,199 @@
+"""The cones M ± W of all noise variables, with the equations that tie them, seen from the border."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrow import Arrow
+from ...conic import pack, triangle, unpack
+from . import blocks as kernels
+from .chain import Chain
+from .dense import TILE, longest_step
+from .lanes import WIDTH, collect, spread, zeros
+
+_WIDE_BYTES = 2**18  # Stages go from the blocks to the chain in portions that stay in the cache.
+
+
+class Cones(NamedTuple):
+    """A point or a step: the blocks, their duals, the cuts' slacks and their duals."""
+
+    primal: np.ndarray
+    dual: np.ndarray
+    cut_primal: np.ndarray
+    cut_dual: np.ndarray
+
+
+class LocalCones:
+    """The iterate of everything outside the border, and its part of each Newton step.
+
+    The stages are padded to a multiple of eight. A padded stage has no equations, so its cones only
+    repeat that M ⪰ 0, and its duals are handed to the first real cone at the end.
+    """
+
+    def __init__(
+        self, arrow: Arrow, cuts: np.ndarray, moments: np.ndarray, slacks: np.ndarray, mu: float
+    ) -> None:
+        self.arrow, self.cuts = arrow, np.ascontiguousarray(cuts)
+        self.forcing = np.ascontiguousarray(arrow.coefficients[:, 0])
+        self.gains, self._forcing = spread(arrow.coefficients[:, 1:]), spread(self.forcing)
+        chunks, count, rows, p, _ = self.gains.shape
+        self.side, q, cones = p, p * (p + 1) // 2, 2 * chunks * count
+        self.degree = cones * WIDTH * (p + len(cuts))
+        self.point, self.step, self._spare = (
+            Cones(zeros(cones, p, p), zeros(cones, p, p), zeros(cones, len(cuts)), zeros(cones, len(cuts)))
+            for _ in range(3)
+        )
+        matrix = unpack(moments, p)
+        starts = (matrix, mu * np.linalg.inv(matrix), slacks, mu / slacks)
+        for array, start in zip(self.point, starts, strict=True):
+            array[:] = start[..., None]
+        self.multipliers = np.zeros((len(self.forcing), rows, p))
+        self._multiplier_steps = [self.multipliers, self.multipliers]
+        self._residuals = zeros(cones, len(cuts))
+        self._residuals[:] = (cuts @ moments - slacks)[:, None]
+        self._squares = np.ascontiguousarray(np.einsum("ci,cj->ijc", cuts, cuts))
+        self._packing = unpack(np.arange(q), p).astype(np.int64)
+        self._weights = np.where(np.equal(*triangle(p)), 1.0, 2.0)
+        self._inverses, self._halves = zeros(cones, p, p), zeros(cones // 2, q)
+        self._factors, self._couplings = zeros(cones // 2, q * (q + 1) // 2), zeros(cones // 2, q, q)
+        self.chain = Chain(arrow.matrix, arrow.first, arrow.at_rest, p, q)
+        portion = max(1, _WIDE_BYTES // (WIDTH * rows * p * self.chain.width * 64))
+        self._wide = self.chain.wide(WIDTH * min(portion, chunks))
+        size, equations = -(-q // TILE) * TILE, -(-rows * p // TILE) * TILE
+        self._work = zeros(p, p)
+        self._scratch = (
+            zeros(2 * size + equations, size),
+            zeros(size + equations, size + equations),
+            self._work,
+            zeros(size),
+            zeros(len(cuts), 2),
+        )
+
+    def complementarity(self) -> float:
+        """The sum of ⟨S, Z⟩ over all cones."""
+        point = self.point
+        return float(np.vdot(point.primal, point.dual) + np.vdot(point.cut_primal, point.cut_dual))
+
+    def pull(self) -> np.ndarray:
+        """What the duals contribute to the coefficients of M."""
+        cones = len(self.point.dual)
+        summed = (
+            (np.ones(cones) @ self.point.dual.reshape(cones, -1)).reshape(self.side, self.side, -1).sum(-1)
+        )
+        summed += self.forcing.reshape(-1, self.side).T @ self.multipliers.reshape(-1, self.side)
+        cuts = (np.ones(cones) @ self.point.cut_dual.reshape(cones, -1)).reshape(-1, WIDTH).sum(-1)
+        return np.asarray(pack(summed + summed.T) * self._weights / 2 + cuts @ self.cuts)
+
+    def factorize(self) -> np.ndarray:
+        """Factor the Newton system; returns what it adds to the border's matrix."""
+        q = len(self._weights)
+        schur = zeros(q, q)
+        for begin in range(0, len(self.gains), len(self._wide) // WIDTH):
+            if not kernels.factorize(
+                begin,
+                self.gains,
+                self._forcing,
+                *self.point,
+                self._squares,
+                self._packing,
+                self._inverses,
+                self._factors,
+                self._couplings,
+                schur,
+                self._wide,
+                self.chain.border_start,
+                *self._scratch,
+            ):
+                raise np.linalg.LinAlgError("a block lost definiteness")
+            self.chain.advance(self._wide, begin * WIDTH)
+        lower = schur.sum(axis=-1)
+        return np.asarray(lower + np.tril(lower, -1).T + self.chain.schur())
+
+    def condense(self, moments: np.ndarray, sigma: float, mu: float, corrected: bool) -> np.ndarray:
+        """Begin a new step; returns what it adds to the border's right side. `undo` restores the last."""
+        self.undo()
+        border, rho = zeros(len(moments)), zeros(*self._forcing.shape[:-1])
+        kernels.condense(
+            sigma,
+            mu,
+            corrected,
+            self.gains,
+            *self.point,
+            self.cuts,
+            self._residuals,
+            self._inverses,
+            self._factors,
+            self._couplings,
+            tuple(self._spare),
+            self.step.dual,
+            self.step.cut_dual,
+            self._halves,
+            border,
+            rho,
+        )
+        pushed, self._memory = self.chain.forward(self._stages(rho) + self._driven(moments * (1 - sigma)))
+        return np.asarray(border.sum(axis=-1) - pushed)
+
+    def expand(self, moment_step: np.ndarray, sigma: float) -> None:
+        """Finish the step, given the change of M."""
+        multipliers, _ = self.chain.backward(moment_step, self._memory)
+        kernels.expand(
+            sigma,
+            moment_step,
+            spread(multipliers),
+            self.gains,
+            *self.point[1:],
+            self.cuts,
+            self._residuals,
+            self._inverses,
+            self._factors,
+            self._couplings,
+            self._halves,
+            *self.step,
+        )
+        self._multiplier_steps[0] = multipliers - (1 - sigma) * self.multipliers
+
+    def undo(self) -> None:
+        """Go back to the step before the last."""
+        self.step, self._spare = self._spare, self.step
+        self._multiplier_steps.reverse()
+
+    def longest(self, limit: float) -> float:
+        """How far the step can go, up to `limit`."""
+        for values, changes in zip(self.point[2:], self.step[2:], strict=True):
+            limit = kernels.longest_scalar_step(values.ravel(), changes.ravel(), limit)
+        for values, changes in zip(self.point[:2], self.step[:2], strict=True):
+            limit = longest_step(values, changes, limit, self._work)
+        return limit
+
+    def move(self, length: float, sigma: float) -> None:
+        """Take the step."""
+        for values, changes in zip(self.point, self.step, strict=True):
+            kernels.move(values.ravel(), changes.ravel(), length)
+        self.multipliers = self.multipliers + length * self._multiplier_steps[0]
+        self._residuals *= 1 - length * (1 - sigma)
+
+    def duals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The duals of the equations, the blocks and the cuts, each in the order of the program's rows."""
+        steps = self.multipliers[:-1, 1:][~self.arrow.first[1:]]
+        start = self.arrow.matrix[0].T @ self.multipliers[0] if self.arrow.at_rest else np.zeros(0)
+        out = [np.concatenate([self.multipliers[:, 0].ravel(), steps.ravel(), start.ravel()])]
+        rows, columns = triangle(self.side)
+        for lanes in (self.point.dual[:, rows, columns], self.point.cut_dual):
+            stages = collect(lanes.reshape(len(self.gains), self.gains.shape[1], 2, *lanes.shape[1:]))
+            stages[0, 0] += stages[len(self.forcing) :].sum(axis=(0, 1))
+            out.append(stages[: len(self.forcing)].ravel())
+        return out[0], out[1], out[2]
+
+    def moments(self, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each W, packed, and the moments of the states."""
+        halves = (self.point.primal[::2] - self.point.primal[1::2]) / 2
+        noise = self._stages(halves.reshape(*self.gains.shape[:2], *halves.shape[1:]))
+        driven = (self.arrow.coefficients[:, 1:] @ noise).sum(axis=1) + self._driven(moments)
+        return pack(noise), self.chain.states(driven)
+
+    def _stages(self, lanes: np.ndarray) -> np.ndarray:
+        return collect(lanes)[: len(self.forcing)]
+
+    def _driven(self, moments: np.ndarray) -> np.ndarray:
+        return (self.forcing.reshape(-1, self.side) @ moments[self._packing]).reshape(self.forcing.shape)

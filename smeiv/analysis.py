@@ -1,0 +1,157 @@
+"""The search for one output, from its first witness to its tight ends."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from momentsos.ranges.ball import Ball, Cone, bound_cone, divide
+from momentsos.ranges.ledger import Ledger
+from momentsos.ranges.scheduling import Phase, Strand, each
+from momentsos.ranges.search import Search
+
+from .diagnosis import FAR, Reason, diagnose, hidden_by_input
+from .effort import Effort
+from .formulation import Formulation
+from .lifting import Lifting
+from .oracle import OutputOracle
+from .proof import Proof, ranges_of
+from .task import Task
+from .witnesses import Found
+
+_OFFSET_GAP = 0.25  # Offsets are not what is asked for, so they get less effort.
+_MOST_CONES = 200
+
+
+class Analysis:
+    """A plan for the scheduler. What it has proved and found can be read at any moment."""
+
+    def __init__(self, task: Task, output: int, effort: Effort) -> None:
+        self.task, self.output, self.effort = task, output, effort
+        self.finder = task.finder([output])
+        self.reasons: list[Reason] = hidden_by_input(self.finder.equations[0], task.record.input_names)
+        self.search: Search | None = None
+        self._found: list[Found] = []
+        self._ball, self._diagnosed = Ball({}), False
+
+    def stopped(self) -> bool:
+        """Whether there is nothing more to do in time."""
+        return self.effort.over or self.ranges() is None
+
+    def ranges(self) -> np.ndarray | None:
+        """The proved ranges, as from `ranges_of`."""
+        if self.search is None:
+            return np.tile([-np.inf, np.inf], (len(self.task.structure.parameters) + 1, 1))
+        return ranges_of(self._formulation, self.search.ledger)
+
+    def found(self) -> list[Found]:
+        """The witnesses for this output alone."""
+        near = self._found if self.search is None else [sample.witness for sample in self.search.samples]
+        return near + [found for reason in self.reasons for found in reason.found]
+
+    def proof(self) -> Proof | None:
+        """The proof of `ranges`."""
+        if self.search is None:
+            return None
+        formulation, ledger = self._formulation, self.search.ledger
+        return Proof(
+            self.output,
+            formulation.lifting.equation.rate,
+            formulation.chart,
+            formulation.order,
+            self._ball,
+            tuple(ledger.entries),
+            ledger.root,
+        )
+
+    def phases(self) -> Iterator[Phase]:
+        """A witness; the first ball; rounds on the axes; a diagnosis, if ends stay infinite; the ends."""
+        yield each([self._begin()])
+        if self.search is None:
+            yield each([self._diagnose()])
+            return
+        yield each([self._first_ball(), *self.search.pushes()])
+        if not self._ball.duals:
+            yield each([self._diagnose()])
+            if not any(reason.found for reason in self.reasons):
+                yield each([self._cones()])
+        if not self._ball.duals:
+            return
+        yield from self.search.rounds()
+        root = self.search.ledger.root
+        if np.isinf(root[list(self._formulation.table.parameters.values())]).any():
+            yield each([self._diagnose()])
+        self._spare_hopeless_ends(self.search)
+        yield self.search.next_visit
+
+    def _begin(self) -> Strand:
+        finder, fits, effort = self.finder, self.task.fits[self.output], self.effort
+        (point,) = yield [(type(finder).first, finder, fits, effort.deadline)]
+        self._found += filter(None, [finder.found(point)])
+        (equation,), constraints = finder.equations, self.task.constraints
+        lifting = Lifting(equation)
+        if not len(lifting.kept[0]):
+            return
+        alphas = np.concatenate([group.alpha for group in self.task.structure.groups_of(self.output)])
+        confined = np.isfinite(constraints.upper[alphas] - constraints.lower[alphas]).all()
+        centre = point.values if np.isfinite(point.values).all() else finder.begin(fits[0]).values
+        with np.errstate(all="ignore"):
+            chart = lifting.chart(centre[np.isin(finder.unknowns.ids, equation.unknowns.ids)], not confined)
+        formulation = self._formulation = Formulation(lifting, chart, effort.order)
+        if not formulation.valid:
+            return
+        table, oracle = formulation.table, OutputOracle.of(finder, formulation)
+        gaps = {2 * q + side: effort.gap for q in table.parameters.values() for side in (0, 1)}
+        if table.offset is not None:
+            gaps |= dict.fromkeys((2 * table.offset, 2 * table.offset + 1), max(effort.gap, _OFFSET_GAP))
+        samples = [oracle.sample(found) for found in self._found]
+        self.search = Search(
+            effort.prover(formulation), Ledger(table.known), oracle, samples, gaps, table.conditions
+        )
+
+    def _first_ball(self) -> Strand:
+        prover, conditions = self.effort.prover(self._formulation, first=True), self._formulation.first[1]
+        ((dual, square),) = yield [(bound_cone, prover, conditions, ())]
+        if square < np.inf:
+            self._use(Ball({(): dual}))
+
+    def _cones(self) -> Strand:
+        """Bound the directions of t piece by piece."""
+        prover, conditions = self.effort.prover(self._formulation, first=True), self._formulation.first[1]
+        count, duals = len(prover.fine.variables), {}
+        waiting: deque[Cone] = deque(divide((), count))
+        while waiting and len(duals) + len(waiting) <= _MOST_CONES:
+            cones = [waiting.popleft() for _ in range(min(len(waiting), 8))]
+            results = yield [(bound_cone, prover, conditions, cone) for cone in cones]
+            for cone, (dual, square) in zip(cones, results, strict=True):
+                if square < np.inf:
+                    duals[cone] = dual
+                elif count > 1 and len(cone) <= 3 * count:
+                    waiting.extendleft(divide(cone, count))
+                else:
+                    return
+        if not waiting:
+            self._use(Ball(duals))
+
+    def _use(self, ball: Ball) -> None:
+        assert self.search is not None
+        self.search.ledger.root = self._formulation.start(ball.radius(*self._formulation.first))
+        self._ball = ball
+
+    def _diagnose(self) -> Strand:
+        if self.found() and not self._diagnosed:
+            self._diagnosed = True
+            job = diagnose, self.finder, self.found()[0], self.task.record.input_names, self.effort.deadline
+            self.reasons += (yield [job])[0]
+
+    def _spare_hopeless_ends(self, search: Search) -> None:
+        """Ends that a distant witness reaches are infinite, and the others then get a few tries only."""
+        distant = [found.witness.model.values for reason in self.reasons for found in reason.found]
+        if not distant:
+            return
+        usual, gaps = np.abs(self.found()[0].witness.model.values), dict(search.gaps)
+        for i, quantity in self._formulation.table.parameters.items():
+            for values in distant:
+                if abs(values[i]) > np.sqrt(FAR) * usual[i]:
+                    gaps.pop(2 * quantity + int(values[i] > 0), None)
+        search.gaps, search.most_visits = {end: max(gap, _OFFSET_GAP) for end, gap in gaps.items()}, 3

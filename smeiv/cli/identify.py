@@ -1,0 +1,38 @@
+"""`smeiv identify`."""
+
+import argparse
+import json
+from typing import Any
+
+from ..errors import InputError
+from ..reading_options import add_reading_arguments, read_from_arguments
+from . import options as flags
+from .running import run_identify
+
+
+def add_command(commands: Any) -> None:
+    """Add the parser."""
+    summary = "prove intervals for the coefficients of a model, from a data file"
+    parser = commands.add_parser("identify", help=summary, description=summary, allow_abbrev=False)
+    parser.add_argument("file", help="a table of samples: CSV, TSV, text, xlsx, mat or npz")
+    add_reading_arguments(parser)
+    order = 'one number, or a row for each output with an entry for each input: "2,1;1,1" (0: absent)'
+    flags.add_structure_arguments(parser).add_argument("--order", required=True, metavar="N", help=order)
+    flags.add_bound_arguments(parser)
+    flags.add_prior_arguments(parser)
+    flags.add_search_arguments(parser)
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object and nothing else")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    """Identify, and print the result."""
+    record = read_from_arguments(options.file, options)
+    if options.output_noise is None and options.input_noise is None:
+        raise InputError(
+            "give a bound with --output-noise or --input-noise; `smeiv noise` finds the least that fits"
+        )
+    result = run_identify(record, options, order=options.order, **flags.keywords(options))
+    print(json.dumps(result.to_dict(), allow_nan=False) if options.json else result)
+    return int(result.status != "bounded")

@@ -1,0 +1,67 @@
+"""Runs `identify` for a command: on a cluster if asked, and with a progress line on a terminal."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..record import Record
+    from ..result import Progress, Result
+
+
+def run_identify(record: Record, options: argparse.Namespace, **keywords: Any) -> Result:
+    """`identify` with these keywords, on the cluster that `options.scheduler` names, if any."""
+    from ..identification import identify
+
+    with _cluster(options.scheduler) as cluster, _progress_line() as callback:
+        return identify(record, **(cluster | keywords), callback=callback)
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[dict[str, Any]]:
+    if address is None:
+        yield {}
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: in the checkout, run pip install ".[dask]"') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+    with client:
+        threads = sum(client.nthreads().values())
+        if not threads:
+            raise InputError(f"the Dask scheduler at {address} has no workers")
+        yield {"executor": client.get_executor(pure=False), "workers": threads}
+
+
+@contextmanager
+def _progress_line() -> Iterator[Any]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+
+    def write(text: str) -> None:
+        print(f"\r\x1b[K{text}", end="", file=sys.stderr, flush=True)
+
+    def show(progress: Progress) -> None:
+        ends = [*progress.lower, *progress.upper]
+        state = f"{sum(map(math.isfinite, ends))} of {len(ends)} ends finite"
+        write(
+            f"{progress.seconds:.0f} s, {f'gap {progress.gap:.1%}' if math.isfinite(progress.gap) else state}; Ctrl-C stops with what is proved"
+        )
+
+    write("fitting a first model (the first run also compiles kernels)")
+    try:
+        yield show
+    finally:
+        write("")

@@ -1,0 +1,91 @@
+"""Proved ranges of polynomials and ratios in the parameters, by resuming a result's search."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+import momentsos as ms
+from momentsos.descent import Compiled
+from momentsos.ranges.frame import intersect
+from momentsos.ranges.ledger import Ledger
+from momentsos.ranges.scheduling import Scheduler
+from momentsos.ranges.search import Search
+from momentsos.rounding import down, interval_product, up
+
+from .effort import Effort
+from .errors import InputError
+from .expressions import polynomial
+from .formulation import Ratio
+from .joint import push_ratio
+from .oracle import OutputOracle
+from .proof import Proof
+from .result import Interval, Result, Status
+
+
+def range_of(
+    result: Result, numerator: Any, denominator: Any, gap: float, time_limit: float | None
+) -> Interval:
+    """See `Result.range_of`. An expression in several outputs gets interval arithmetic only."""
+    task, effort = result.task, Effort.of(gap, time_limit)
+    constraints, names = task.constraints, task.structure.names
+    given = [
+        polynomial(numerator, names),
+        ms.constant(1.0) if denominator is None else polynomial(denominator, names),
+    ]
+    both = ms.stack(given).substitute(constraints.variables, constraints.values)
+    if not both[1].terms.coefficients.any():
+        raise InputError("the denominator is zero")
+    if result.status is Status.FALSIFIED:
+        raise InputError("a falsified result has no model, so nothing has a range")
+    outer = _enclosure(both, ms.Box.of(constraints.variables, *result.outer[: len(names)].T))
+    models = [witness.model.values for witness in result.witnesses]
+    for proof in filter(None, result.proofs):
+        unknowns = task.equation(proof.output).unknowns
+        if both.degree and np.isin(both.support, unknowns.ids).all() and np.isfinite(proof.region[0]).all():
+            region, found = _searched(result, proof, (both[0], both[1]), effort)
+            outer, models = intersect(outer, region), models + found
+    if task.coupled and both.degree and result.witnesses:
+        finder = task.finder()
+        ratio, start = Compiled(both, finder.unknowns), finder.adopted(result.witnesses[0])
+        pushed = [push_ratio(finder, start, ratio, sign, effort.deadline) for sign in (1, -1)]
+        models += [found.witness.model.values for found in pushed if found is not None]
+    with np.errstate(all="ignore"):
+        values = np.append(
+            np.divide(*both.evaluate(constraints.variables, np.reshape(models, (-1, len(names)))).T), np.nan
+        )
+    return Interval(*outer[0].tolist(), float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
+
+
+def _enclosure(both: ms.Polynomial, box: ms.Box) -> np.ndarray:
+    low, high = box.enclose(both)
+    if low[1] <= 0 <= high[1]:
+        return np.array([[-np.inf, np.inf]])
+    return np.array([interval_product(low[0], high[0], down(1 / high[1]), up(1 / low[1]))])
+
+
+def _searched(
+    result: Result, proof: Proof, ratio: Ratio, effort: Effort
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The proved range, and the parameters of further witnesses if they hold for the whole system."""
+    task = result.task
+    formulation, finder = proof.formulation(task, [ratio]), task.finder([proof.output])
+    table, oracle = formulation.table, OutputOracle.of(finder, formulation)
+    (quantity,), region = table.extra, table.known.copy()
+    region[: len(proof.region)] = proof.region
+    samples = [oracle.sample(finder.adopted(witness)) for witness in result.witnesses]
+    gaps = dict.fromkeys((2 * quantity, 2 * quantity + 1), effort.gap)
+    search = Search(effort.prover(formulation), Ledger(region), oracle, samples, gaps, table.conditions)
+    search.axes_known = True
+    search.most_visits = np.inf if result.status is Status.BOUNDED and samples else 3
+    with contextlib.suppress(KeyboardInterrupt):
+        Scheduler().run([search], lambda: None, effort.stop.set)
+    own = np.isin(np.arange(len(task.structure.names)), task.structure.positions_of(proof.output))
+    new = (
+        []
+        if task.coupled or not result.witnesses
+        else [sample.witness.witness.model.values for sample in samples]
+    )
+    return search.ledger.root[[quantity]], [
+        np.where(own, values, result.witnesses[0].model.values) for values in new
+    ]

@@ -1,0 +1,65 @@
+"""How hard and how long a search tries."""
+
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from momentsos.ranges.prover import Prover
+from momentsos.solvers import SolverUnavailable, get_solver
+
+from .errors import InputError
+from .formulation import Formulation
+
+DEFAULT_GAP = 0.01
+DEFAULT_TIME_LIMIT = 300.0
+
+
+@dataclass(frozen=True, eq=False)
+class Effort:
+    """How a search runs. `deadline` is in seconds since the epoch."""
+
+    gap: float
+    deadline: float
+    solver: Any = None
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    order: int = 1
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    @staticmethod
+    def of(
+        gap: Any, time_limit: Any, solver: Any = None, solver_options: Any = None, order: Any = 1
+    ) -> "Effort":
+        """Check the options of `identify` that have these names, and start the clock."""
+        if not _is_number(gap) or not gap > 0:
+            raise InputError(f"gap must be a positive share such as 0.01, not {gap!r}")
+        if time_limit is not None and not (_is_number(time_limit) and time_limit >= 0):
+            raise InputError(f"time_limit must be a number of seconds from 0 up, or None, not {time_limit!r}")
+        if isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 1:
+            raise InputError(f"relaxation_order must be a whole number from 1 up, not {order!r}")
+        if not isinstance(solver_options, Mapping | None):
+            raise InputError(f"solver_options must map names to values, not {solver_options!r}")
+        try:
+            chosen = None if solver is None or solver == "auto" else get_solver(solver)
+        except (ValueError, SolverUnavailable) as error:
+            raise InputError(str(error)) from None
+        deadline = time.time() + (np.inf if time_limit is None else time_limit)
+        return Effort(min(float(gap), 1e6), deadline, chosen, dict(solver_options or {}), int(order))
+
+    @property
+    def over(self) -> bool:
+        """Whether the time is up, or the search was told to stop."""
+        return self.stop.is_set() or time.time() >= self.deadline
+
+    def prover(self, formulation: Formulation, first: bool = False) -> Prover:
+        """A prover for the search, or for the first ball."""
+        fine = formulation.first[0] if first else formulation.fine
+        return Prover(fine, formulation.coarse, self.solver, self.solver_options, self.deadline, self.stop)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -1,0 +1,306 @@
+"""What is bounded for one output, as a table for the range search, and the ranges that it starts from."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+import momentsos as ms
+from momentsos import monomials as mono
+from momentsos.ranges.frame import Frame, intersect
+from momentsos.reduced import reduce
+from momentsos.rounding import inflate
+from momentsos.solvers.structured.linear import trajectories
+from momentsos.terms import select
+
+from .lifting import Chart, Lifting, inverse
+
+Ratio = tuple[ms.Polynomial, ms.Polynomial]
+"""A numerator and a denominator, in the unknowns of an equation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The quantities of one output.
+
+    Attributes
+    ----------
+    numerators, denominators
+        As in `Frame`. The first quantities are the variables themselves.
+    known : ndarray
+        The region that the priors give.
+    parameters : dict
+        For a position in the structure's parameters, its quantity. Those that the equation does not
+        involve have none.
+    offset, scale : int or None
+        The quantities for the offset, and for ψ[0] in a projective chart.
+    conditions : list of int
+        The ends that state the priors, and the ties between ψ and the parameters.
+    extra : list of int
+        The quantities for further ratios. They come last, so the others keep their numbers.
+    """
+
+    numerators: ms.Polynomial
+    denominators: np.ndarray
+    known: np.ndarray
+    parameters: dict[int, int]
+    offset: int | None
+    scale: int | None
+    conditions: list[int]
+    extra: list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    """An equation in a chart, with the relaxations and quantities of its range search."""
+
+    lifting: Lifting
+    chart: Chart
+    order: int = 1
+    ratios: Sequence[Ratio] = ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formulation, (self.lifting, self.chart, self.order, self.ratios)  # Without what is cached.
+
+    @cached_property
+    def w(self) -> ms.Polynomial:
+        """Whitened parameters, where ψ holds their products; otherwise none."""
+        return ms.variables("w", len(self.lifting.equation.unknowns) if self.lifting.lifted else 0)
+
+    @cached_property
+    def variables(self) -> ms.Polynomial:
+        """t, then w."""
+        return ms.concatenate([self.lifting.t, self.w])
+
+    @cached_property
+    def _homogeneous(self) -> ms.Polynomial:
+        """A multiple of (1, unknowns)."""
+        if self.chart.unknowns is None:
+            return self.chart.matrix @ ms.concatenate([np.ones(1), self.lifting.t])
+        return self.chart.unknowns @ ms.concatenate([np.ones(1), self.w])
+
+    def written(self, polynomial: ms.Polynomial, degree: int) -> ms.Polynomial:
+        """ψ[0]^degree times a polynomial in the unknowns, in the chart's variables."""
+        scale, degrees = self._homogeneous[0], mono.degrees(polynomial.terms.monomials)
+        parts = [
+            ms.Polynomial(select(polynomial.terms, degrees == d), polynomial.shape).substitute(
+                self.lifting.equation.unknowns, self._homogeneous[1:]
+            )
+            * scale ** (degree - d)
+            for d in range(degree + 1)
+        ]
+        return ms.stack(parts).sum(axis=0)
+
+    @cached_property
+    def _tied(self) -> ms.Polynomial:
+        """t as a function of w."""
+        undo = inverse(self.chart.matrix)
+        assert undo is not None
+        entries = self.lifting.entries
+        return (undo @ ms.concatenate([np.ones(1), self.written(entries, entries.degree)]))[1:]
+
+    @cached_property
+    def valid(self) -> bool:
+        """Whether the chart is proved to cover every ψ, with ψ[0] = 1 wherever that is relied upon."""
+        matrices = [self.chart.matrix] + ([] if self.chart.unknowns is None else [self.chart.unknowns])
+        sizes = [len(self.lifting.t) + 1] + [len(self.w) + 1] * self.lifting.lifted
+        if [m.shape for m in matrices] != [(size, size) for size in sizes]:
+            return False
+        plain = not self.lifting.lifted or all((m[0] == np.eye(len(m))[0]).all() for m in matrices)
+        return plain and all(np.isfinite(m).all() and inverse(m) is not None for m in matrices)
+
+    def _priors(self) -> list[tuple[ms.Polynomial, float]]:
+        """The priors in this equation's unknowns alone, each with its upper end: 0 for an equality."""
+        equation = self.lifting.equation
+        parts = ((equation.constraints.inequalities, np.inf), (equation.constraints.equalities, 0.0))
+        return [
+            (g, top) for part, top in parts for g in part if np.isin(g.support, equation.unknowns.ids).all()
+        ]
+
+    @cached_property
+    def table(self) -> Table:
+        """The quantities."""
+        equation, t = self.lifting.equation, self.lifting.t
+        constraints = equation.constraints
+        rows: list[tuple[ms.Polynomial, int, float, float]] = []
+
+        def add(
+            numerator: ms.Polynomial,
+            denominator: int | None = None,
+            low: float = -np.inf,
+            high: float = np.inf,
+        ) -> int:
+            rows.append((numerator, -1 if denominator is None else denominator, low, high))
+            return len(rows) - 1
+
+        def add_ratio(numerator: ms.Polynomial, denominator: ms.Polynomial) -> int:
+            degree = max(numerator.degree, denominator.degree)
+            if denominator.degree == 0 and (scale is None or degree == 1):
+                return add(self.written(numerator / denominator, degree), scale)
+            return add(self.written(numerator, degree), add(self.written(denominator, degree)))
+
+        for variable in self.variables:
+            add(variable)
+        scale = add(self._homogeneous[0]) if (self.chart.matrix[0] != np.eye(len(t) + 1)[0]).any() else None
+        parameters = {}
+        for i in constraints.structure.positions_of(equation.output).tolist():
+            value = constraints.values[i]
+            if value.degree and np.isin(value.support, equation.unknowns.ids).all():
+                parameters[i] = add(self.written(value, 1), scale, constraints.lower[i], constraints.upper[i])
+        offset = add_ratio(*equation.offset) if equation.has_offset else None
+        first = len(rows)
+        for g, top in self._priors():
+            add(self.written(g, g.degree), scale if g.degree % 2 else None, 0.0, top)
+        if self.lifting.lifted and self._tied.degree > 2 * self.order:
+            for tie in t - self._tied:
+                add(tie, None, 0.0, 0.0)
+        conditions = [
+            2 * q + side for q in range(first, len(rows)) for side in (0, 1) if rows[q][2 + side] == 0
+        ]
+        if self.lifting.lifted and len(self.w) <= len(t):
+            # Cuts on the noise can hold only t, so each parameter gets a stand-in there.
+            for difference in t[: len(self.w)] - self.w:
+                add(difference)
+            for quantity in parameters.values():
+                add(rows[quantity][0].substitute(self.w, t[: len(self.w)]))
+        extra = [add_ratio(*ratio) for ratio in self.ratios]
+        numerators, denominators, lower, upper = zip(*rows, strict=True) if rows else ((), (), (), ())
+        known = np.column_stack([lower, upper])
+        return Table(
+            ms.as_polynomial(numerators),
+            np.array(denominators, int),
+            known,
+            parameters,
+            offset,
+            scale,
+            conditions,
+            extra,
+        )
+
+    @cached_property
+    def recursion(self) -> ms.Recursion:
+        """The equation of every sample, with the states measured from the fitted model's."""
+        centre = trajectories(self.lifting.linear(self.chart.matrix))
+        centre = np.where(np.abs(centre) < 1e100, centre, 0.0)
+        return self.lifting.recursion(self.chart.matrix).shifted(
+            centre @ ms.concatenate([np.ones(1), self.lifting.t])
+        )
+
+    @cached_property
+    def problem(self) -> ms.Problem:
+        """The polynomial problem; the priors join it as conditions of the search."""
+        tied = self.lifting.lifted and self._tied.degree <= 2 * self.order
+        ties = self.lifting.t - self._tied if tied else ()
+        return ms.Problem(self.variables.sum(), equalities=ties, recursion=self.recursion)
+
+    @cached_property
+    def fine(self) -> Frame:
+        """The relaxation of the whole problem."""
+        table, reduction = self.table, reduce(self.problem, self.order)
+        return Frame(
+            reduction,
+            self.variables,
+            np.arange(len(self.variables)),
+            table.numerators,
+            table.denominators,
+            ms.Box.of(),
+        )
+
+    @cached_property
+    def coarse(self) -> Frame:
+        """The relaxation without data, in which only ranges, priors and ties act."""
+        table, t, lifted = self.table, self.lifting.t, self.lifting.lifted
+        variables = self.w if lifted else t
+        numerators = table.numerators.substitute(t, self._tied) if lifted else table.numerators
+        reduction = reduce(ms.Problem(variables.sum()), 1, affine=[])
+        coordinates = np.arange(len(variables)) + len(t) * lifted
+        return Frame(reduction, variables, coordinates, numerators, table.denominators, ms.Box.of())
+
+    @cached_property
+    def first(self) -> tuple[Frame, ms.Polynomial]:
+        """The relaxation for the first ball in t, and the priors that hold there as quadratic forms."""
+        t, lifted = self.lifting.t, self.lifting.lifted
+        forms = [] if lifted else [(self.written(g, 2), top) for g, top in self._priors() if g.degree <= 2]
+        conditions = ms.as_polynomial([g for g, _ in forms] + [-g for g, top in forms if top == 0])
+        if not lifted and self.order == 1:
+            return self.fine, conditions
+        reduction = reduce(ms.Problem(t.sum(), recursion=self.recursion), 1)
+        return Frame(reduction, t, np.arange(len(t)), t, np.full(len(t), -1), ms.Box.of()), conditions
+
+    def start(self, radius: float) -> np.ndarray:
+        """The region that follows from the priors and from ‖t‖ ≤ radius; empty for a negative radius."""
+        region, count = self.table.known.copy(), len(self.lifting.t)
+        region[:count] = -radius, radius
+        return self.factored(region) if self.lifting.lifted and 0 <= radius < np.inf else region
+
+    def factored(self, region: np.ndarray) -> np.ndarray:
+        """Bound the parameters, and w, by the coefficients of their products.
+
+        No root of A exceeds 2·max |A[n − i]|^(1/i) (Fujiwara), which bounds every factor of A. Each
+        numerator then follows from N = B·(the other factors) by long division.
+        """
+        equation, t = self.lifting.equation, self.lifting.t
+        structure, n = equation.constraints.structure, equation.order
+        rows = self.lifting.matrix @ (self.chart.matrix @ ms.concatenate([np.ones(1), t]))
+        physical = (rows * (ms.constant(equation.rate) ** np.arange(n + 1) * equation.size))[:, ::-1]
+        low, high = ms.Box.of(t, *region[: len(t)].T).enclose(physical)
+        sizes, least = np.maximum(-low, high), max(low[0, 0], -high[0, 0], 0.0)
+        roots = 2 * np.max(sizes[0, :n] ** (1 / np.arange(n, 0, -1))) * (1 + 1e-12)
+
+        def factor(degree: int) -> np.ndarray:
+            return np.array([math.comb(degree, i) * roots ** (degree - i) for i in range(degree + 1)])
+
+        bounds = np.full(len(structure.parameters) + 1, np.inf)
+        for group in structure.groups_of(equation.output):
+            bounds[group.alpha], rest = factor(group.order)[:-1], factor(n - group.order)
+            for j, beta in group.betas.items():
+                left = sizes[1 + equation.inputs.index(j)].copy()
+                if equation.steady(j):
+                    bounds[beta[0]] = (
+                        left[0] * roots**group.order / least
+                        if least and not equation.invisible[beta[0]]
+                        else np.inf
+                    )
+                    continue
+                for i in range(len(beta) - 1, -1, -1):
+                    bounds[beta[i]] = left[i + len(rest) - 1]
+                    left[i : i + len(rest)] += bounds[beta[i]] * rest
+        bounds[-1] = sizes[-1, n if structure.at_rest else 0]
+        bounds = inflate(bounds, 100 * n * n)
+        everything = ms.concatenate([equation.constraints.variables, equation.constant.reshape(1)])
+        assert self.chart.unknowns is not None
+        w = (inverse(self.chart.unknowns) @ ms.concatenate([np.ones(1), equation.unknowns]))[1:]
+        found = np.tile([-np.inf, np.inf], (len(region), 1))
+        found[len(t) : len(self.variables)] = np.column_stack(
+            ms.Box.of(everything, -bounds, bounds).enclose(w)
+        )
+        for i, quantity in self.table.parameters.items():
+            found[quantity] = -bounds[i], bounds[i]
+        return intersect(region, found)
+
+    def unknowns_at(self, point: np.ndarray) -> np.ndarray:
+        """The unknowns at values of the variables."""
+        both = self._homogeneous.evaluate(self.variables, point)
+        return np.asarray(both[1:] / (both[0] or 1e-12))
+
+    def quantities_at(self, unknowns: np.ndarray) -> np.ndarray:
+        """The quantities at values of the unknowns."""
+        entries = self.lifting.entries.evaluate(self.lifting.equation.unknowns, unknowns)
+        v = _solve(self.chart.matrix, np.append(1.0, entries))
+        w = (
+            np.zeros(0)
+            if self.chart.unknowns is None
+            else _solve(self.chart.unknowns, np.append(1.0, unknowns))[1:]
+        )
+        both = np.append(
+            self.table.numerators.evaluate(self.variables, np.concatenate([v[1:] / v[0], w])), 1.0
+        )
+        return np.asarray(both[:-1] / both[self.table.denominators])
+
+
+def _solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    rows = np.abs(matrix).max(axis=1)
+    return np.asarray(np.linalg.solve(matrix / rows[:, None], right / rows))

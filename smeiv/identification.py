@@ -1,0 +1,215 @@
+"""The main job: from a record to proved intervals."""
+
+import contextlib
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from momentsos.ranges.scheduling import Plan, Scheduler
+from momentsos.solvers.threads import one_blas_thread
+
+from .analysis import Analysis
+from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
+from .errors import InputError
+from .intervals import outer_intervals
+from .joint import JointSearch, merged
+from .notes import explained
+from .priors import Priors
+from .record import Record
+from .result import Progress, Result, Status
+from .task import Task
+from .widening import least_noise_scale
+
+METHODS = ("reduced", "cs-tssos")
+
+
+def identify(
+    record: Record,
+    order: Any,
+    *,
+    output_noise: Any = 0.0,
+    input_noise: Any = 0.0,
+    discretization_error: Any = "auto",
+    discretization_shape: Any = "uniform",
+    relative_degree: Any = None,
+    feedthrough: bool = False,
+    common_denominator: bool = False,
+    intersample: str = "smooth",
+    offset: bool = False,
+    at_rest: bool = False,
+    delay: Any = 0.0,
+    priors: Priors | None = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    method: str = "reduced",
+    relaxation_order: int | None = None,
+    term: str | None = "block",
+    term_order: int | str = 1,
+    solver: Any = None,
+    solver_options: Mapping[str, Any] | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    callback: Callable[[Progress], Any] | None = None,
+) -> Result:
+    """Prove an interval for each coefficient of H(s) = (β₀ + β₁s + …)/(α₀ + α₁s + … + sⁿ).
+
+    The intervals hold every model whose Tustin response fits the record within the bounds. They are
+    valid whenever the search stops, be it by the time limit or by Ctrl-C.
+
+    Parameters
+    ----------
+    record : Record
+    order : int, table of int, or str
+        n. A table, or text such as "2,1;1,1", has a row for each output and an entry for each input.
+        0 marks a channel as absent.
+    output_noise, input_noise : float, array_like, str or Noise
+        Bounds on the noise: a number, one for each channel or sample, text such as "5%+0.01", or a `Noise`.
+    discretization_error : float, array_like, "auto" or "minimal"
+        d in the bound d·φ on the difference between the system's output and its Tustin model's. "auto"
+        estimates it from a fitted model. "minimal" takes the least d that leaves a feasible model, and
+        gives up the guarantee.
+    discretization_shape : str, array_like or callable
+        φ: "uniform", "output", "input", "output-difference", "input-difference", values for each sample,
+        or a function of the record that returns them.
+    relative_degree : int, table of int, or str, optional
+        r, so that β_j = 0 for j > n − r. The default is 1, or 0 with `feedthrough`.
+    feedthrough : bool
+        Let the numerators reach degree n.
+    common_denominator : bool
+        Give all channels of an output one denominator.
+    intersample : "smooth" or "hold"
+        Whether the input varies smoothly between samples, or is held.
+    offset : bool
+        Allow an unknown constant in each output.
+    at_rest : bool
+        The state is zero at the first sample. By default it is unknown.
+    delay : float or sequence of float
+        The known delay of each input, in units of time.
+    priors : Priors, optional
+    gap : float
+        Stop when no interval is wider than its inner one by more than this share.
+    time_limit : float or None
+        Seconds.
+    method : "reduced" or "cs-tssos"
+        Moments in the parameters only, or the sparse relaxation of the problem in (α, β, γ, ξ, u, z).
+    relaxation_order : int, optional
+        ρ. The default is 1 for "reduced" and 2 for "cs-tssos".
+    term, term_order
+        For "cs-tssos": "block", "chordal" or None, and t, as in `momentsos.relax`.
+    solver : str or momentsos.Solver, optional
+        "structured", "clarabel", "scs", "mosek", or your own. By default the best for the relaxation.
+    solver_options : mapping, optional
+        Passed to the solver.
+    executor : concurrent.futures.Executor, optional
+        Where the jobs run. By default, on threads of this process.
+    workers : int, optional
+        How many jobs can run at once. The default is the number of cores.
+    callback : callable, optional
+        Called with a `Progress` after each job.
+    """
+    begun = time.perf_counter()
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    if method == "reduced" and (term, term_order) != ("block", 1):
+        raise InputError('term and term_order belong to method="cs-tssos"')
+    if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {callback!r}")
+    rho = (1 if method == "reduced" else 2) if relaxation_order is None else relaxation_order
+    effort = Effort.of(gap, time_limit, solver, solver_options, rho)
+    with one_blas_thread():
+        task = Task.of(
+            record,
+            order,
+            output_noise=output_noise,
+            input_noise=input_noise,
+            discretization_error=discretization_error,
+            discretization_shape=discretization_shape,
+            priors=priors,
+            relative_degree=relative_degree,
+            feedthrough=feedthrough,
+            common_denominator=common_denominator,
+            intersample=intersample,
+            offset=offset,
+            at_rest=at_rest,
+            delay=delay,
+        )
+        result = search(task, effort, Scheduler(executor, workers), callback)
+    settings = {
+        "method": method,
+        "gap": effort.gap,
+        "time_limit": time_limit,
+        "relaxation_order": effort.order,
+    }
+    settings["solver"] = "auto" if effort.solver is None else effort.solver.name
+    return replace(result, seconds=time.perf_counter() - begun, settings=settings)
+
+
+def search(
+    task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], Any] | None = None
+) -> Result:
+    """The default method."""
+    begun = time.perf_counter()
+    analyses = [Analysis(task, m, effort) for m in range(task.structure.shape[0])]
+    joint = JointSearch(task, effort) if task.coupled else None
+
+    def so_far() -> Result:
+        outer = outer_intervals(task, [analysis.ranges() for analysis in analyses])
+        proofs = tuple(analysis.proof() for analysis in analyses)
+        if outer is None:
+            nothing = np.full((len(task.structure.names) + len(analyses), 2), np.nan)
+            return Result(Status.FALSIFIED, task, nothing, (), proofs)
+        alone = [[found.witness for found in analysis.found()] for analysis in analyses]
+        witnesses = merged(task, alone) if joint is None else [found.witness for found in joint.found]
+        status = Status.UNBOUNDED if any(analysis.reasons for analysis in analyses) else Status.UNDECIDED
+        finite = np.isfinite(outer[: len(task.structure.names)]).all()
+        status = Status.BOUNDED if finite else status if witnesses else Status.UNDECIDED
+        return Result(status, task, outer, tuple(witnesses), proofs)
+
+    def progress() -> None:
+        if any(analysis.ranges() is None for analysis in analyses):
+            effort.stop.set()
+        elif callback is not None:
+            now, seconds = so_far(), time.perf_counter() - begun
+            callback(
+                Progress(
+                    seconds, now.gap, tuple(now.names), now.lower, now.upper, now.inner_lower, now.inner_upper
+                )
+            )
+
+    stopped = None
+    plans: list[Plan] = [*analyses, *filter(None, [joint])]
+    try:
+        scheduler.run(plans, progress, effort.stop.set)
+    except KeyboardInterrupt:
+        stopped = "interrupted"
+    result = so_far()
+    if result.status is not Status.FALSIFIED:
+        result = replace(result, stopped=stopped or ("time limit" if effort.over else None))
+    if not stopped:
+        with contextlib.suppress(KeyboardInterrupt):
+            result = _completed(result)
+    reasons = [reason.text for analysis in analyses for reason in analysis.reasons]
+    return replace(result, notes=explained(result, reasons, effort.gap))
+
+
+def _completed(result: Result) -> Result:
+    """Add the noise scale where there is no witness, or else test the centre."""
+    task = result.task
+    if not result.witnesses:
+        found = least_noise_scale(task) if result.stopped is None else None
+        return replace(result, noise_scale=None if found is None else found[0])
+    if result.status is not Status.BOUNDED:
+        return result
+    outputs = range(task.structure.shape[0])
+    finders = [task.finder()] if task.coupled else [task.finder([m]) for m in outputs]
+    return replace(
+        result, center_feasible=all(finder.fitted(result.central_model.values) for finder in finders)
+    )

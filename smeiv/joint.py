@@ -1,0 +1,67 @@
+"""Witnesses for a whole system, from those of its outputs."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+import momentsos as ms
+from momentsos.descent import Compiled
+from momentsos.ranges.scheduling import Job, Phase, Strand, each
+
+from .effort import Effort
+from .model import Model, Witness
+from .task import Task
+from .witnesses import Finder, Found, ratio_gradient
+
+
+class JointSearch:
+    """A plan that pushes every end over all outputs at once, for outputs that share noise or a prior."""
+
+    def __init__(self, task: Task, effort: Effort) -> None:
+        self.task, self.effort, self.finder = task, effort, task.finder()
+        self.found: list[Found] = []
+
+    def stopped(self) -> bool:
+        """Whether the time is up."""
+        return self.effort.over
+
+    def phases(self) -> Iterator[Phase]:
+        """A first witness, then a push for each end."""
+        yield each([self._begin()])
+        values, one = self.task.constraints.values, ms.constant(1.0)
+        ratios = [(value, one) for value in values if value.degree]
+        ratios += [equation.offset for equation in self.finder.equations if equation.has_offset]
+        compiled = [Compiled(ms.stack(ratio), self.finder.unknowns) for ratio in ratios if self.found]
+        yield each(self._push(ratio, sign) for ratio in compiled for sign in (1, -1))
+
+    def _begin(self) -> Strand:
+        (point,) = yield [(Finder.first, self.finder, [self.task.fitted()], self.effort.deadline)]
+        self.found += filter(None, [self.finder.found(point)])
+
+    def _push(self, ratio: Compiled, sign: int) -> Strand:
+        job: Job = push_ratio, self.finder, self.found[0], ratio, sign, self.effort.deadline
+        self.found += filter(None, (yield [job]))
+
+
+def push_ratio(finder: Finder, start: Found, ratio: Compiled, sign: int, deadline: float) -> Found | None:
+    """Minimize ±numerator/denominator from a witness."""
+    return finder.push(start.point, ratio_gradient(ratio, sign), deadline)
+
+
+def merged(task: Task, by_output: Sequence[Sequence[Witness]]) -> list[Witness]:
+    """Complete each witness of one output with the first of every other. The outputs must be independent."""
+    if len(by_output) == 1 or not all(by_output):
+        return list(by_output[0]) if all(by_output) else []
+    out, firsts = [], [witnesses[0] for witnesses in by_output]
+    for output, witnesses in enumerate(by_output):
+        for witness in witnesses[output > 0 :]:
+            parts = [*firsts[:output], witness, *firsts[output + 1 :]]
+            values, offsets, y = (
+                np.sum(x, axis=0)
+                for x in zip(*((p.model.values, p.model.offsets, p.y) for p in parts), strict=True)
+            )
+            owners = np.argmax(np.array(task.structure.orders) > 0, axis=0)
+            u = np.column_stack([parts[m].u[:, j] for j, m in enumerate(owners)])
+            states = tuple(part.initial_states[m] for m, part in enumerate(parts))
+            out.append(Witness(Model(task.structure, values, offsets), u, y, states))
+    return out

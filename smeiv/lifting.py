@@ -1,0 +1,154 @@
+"""One output's equation as a problem for momentsos, in coordinates where its feasible set is round.
+
+The equation is linear in a vector ψ, which is (1, parameters) for one denominator and (1, coefficients
+of the multiplied-out equation) for several. It is also homogeneous in ψ, so any invertible matrix gives a
+chart ψ ∝ chart @ (1, t). The chart is centred on a fitted model, and whitened by its information matrix.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+import momentsos as ms
+from momentsos import monomials as mono
+from momentsos.descent import Compiled, whitening
+from momentsos.rounding import EPS, inflate
+from momentsos.solvers.structured.linear import LinearRecursion, information
+
+from .equation import Equation
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """ψ ∝ matrix @ (1, t). With several denominators, also (1, unknowns) = unknowns @ (1, w)."""
+
+    matrix: np.ndarray
+    unknowns: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Lifting:
+    """An equation as a linear function of ψ."""
+
+    equation: Equation
+
+    @cached_property
+    def lifted(self) -> bool:
+        """Whether the coefficients are products of parameters."""
+        return self.equation.coefficients.degree > 1
+
+    @cached_property
+    def entries(self) -> ms.Polynomial:
+        """ψ without its leading 1, in the equation's unknowns."""
+        flat = self.equation.coefficients.ravel()
+        return flat[flat.degrees > 0] if self.lifted else self.equation.unknowns
+
+    @cached_property
+    def matrix(self) -> ms.Polynomial:
+        """The numbers that take ψ to the equation's coefficients."""
+        coefficients = self.equation.coefficients
+        if not self.lifted:
+            return ms.constant(*coefficients.coefficients(mono.dense_basis(self.equation.unknowns.ids, 1)))
+        varies = coefficients.degrees > 0
+        fixed = ms.constant(*coefficients.coefficients(mono.ONE)) * ~varies[..., None]
+        chosen = np.eye(coefficients.size)[:, varies.ravel()].reshape(*coefficients.shape, -1)
+        return ms.concatenate([fixed, chosen], axis=2)
+
+    @cached_property
+    def t(self) -> ms.Polynomial:
+        """The coordinates of the chart."""
+        return ms.variables("t", len(self.entries))
+
+    @cached_property
+    def kept(self) -> tuple[np.ndarray, np.ndarray]:
+        """The samples that the relaxation uses, and those of them where the state starts afresh.
+
+        A missing output has no bound, so the recursion starts again after it. A run of n samples or
+        fewer then says nothing.
+        """
+        equation = self.equation
+        known = np.isfinite(equation.bands.y_radius[:, equation.output])
+        runs = np.cumsum(~known)
+        long = np.bincount(runs, known) > equation.order
+        long[0] |= equation.constraints.structure.at_rest
+        samples = np.flatnonzero(known & long[runs])
+        return samples, np.diff(samples, prepend=-2) > 1
+
+    def recursion(self, chart: np.ndarray) -> ms.Recursion:
+        """The equation of every sample, in the coordinates t."""
+        equation, (samples, first) = self.equation, self.kept
+        rows = self.matrix @ (chart @ ms.concatenate([np.ones(1), self.t]))
+        noise = ms.variables("noise", (len(samples), 1 + len(equation.noisy)))
+        forcing, column = ms.constant(0.0), 0
+        for (centre, radius, matrices), row in zip(equation.signals(), rows, strict=True):
+            signal = ms.constant(centre[samples])
+            if radius is not None:
+                signal, column = signal + radius[samples] * noise[:, column], column + 1
+            forcing = forcing + signal.reshape(-1, 1) * (matrices[samples] @ row)
+        states = ms.variables("state", (len(samples), equation.order))
+        at_rest = equation.constraints.structure.at_rest and samples[0] == 0
+        return ms.Recursion(states, noise, equation.stages.matrix[samples], forcing, first, bool(at_rest))
+
+    def linear(self, chart: np.ndarray) -> LinearRecursion:
+        """The same in floating point, with the noise's gains frozen at t = 0, and a column for (1, t)."""
+        equation, (samples, first) = self.equation, self.kept
+        rows = self.matrix.constants()[0] @ chart
+        gains, columns = [], 0.0
+        for (centre, radius, matrices), row in zip(equation.signals(), rows, strict=True):
+            mapped = matrices.constants()[0][samples] @ row
+            columns = columns + centre[samples, None, None] * mapped
+            gains += [] if radius is None else [radius[samples, None] * mapped[..., 0]]
+        at_rest = equation.constraints.structure.at_rest and samples[0] == 0
+        matrix, columns = equation.stages.matrix.constants()[0][samples], np.asarray(columns)
+        return LinearRecursion(
+            matrix, np.stack(gains, axis=1), columns, columns[..., 0], first, bool(at_rest)
+        )
+
+    def chart(self, unknowns: np.ndarray, projective: bool) -> Chart:
+        """The chart around a model.
+
+        A plain chart has ψ[0] = 1. A projective one fixes A(2/h) instead, the gain of the noise, which
+        keeps the set round when a pole may be very fast, and bounded when it may be infinitely so.
+        """
+        centre, jacobian = Compiled(self.entries, self.equation.unknowns)(unknowns)
+        matrix = np.eye(len(centre) + 1)
+        matrix[1:, 0] = centre
+        for turn in range(2):  # The second pass recovers the digits that the first one's squares lost.
+            matrix[:, 1:] = matrix[:, 1:] @ whitening(information(self.linear(matrix))[1:, 1:])
+            if projective and not self.lifted and turn == 0:
+                equation = self.equation
+                powers = (2 / equation.bands.steps.mean() / equation.rate) ** np.arange(
+                    equation.order, -1, -1
+                )
+                gain = powers @ self.matrix.constants()[0][0] @ matrix
+                matrix[:, 1:] -= np.outer(matrix[:, 0], np.nan_to_num(gain[1:] / gain[0]))
+        if not self.lifted:
+            return Chart(matrix)
+        # Turn t so that its first entries run along the models, where they equal w to first order.
+        along = np.linalg.solve(matrix[1:, 1:], jacobian)
+        own = np.eye(len(unknowns) + 1)
+        own[1:, 0], own[1:, 1:] = unknowns, whitening(along.T @ along)
+        left, _, right = np.linalg.svd(along @ own[1:, 1:])
+        matrix[1:, 1:] = (
+            matrix[1:, 1:] @ left @ scipy.linalg.block_diag(right, np.eye(len(left) - len(right)))
+        )
+        return Chart(matrix, own)
+
+
+def inverse(matrix: np.ndarray) -> ms.Polynomial | None:
+    """Numbers with radii that hold the exact inverse; None unless the matrix is proved invertible.
+
+    With X ≈ A⁻¹ and E = I − X·A, the inverse is X + (I − E)⁻¹·E·X.
+    """
+    rows = np.abs(matrix).max(axis=1, keepdims=True)
+    try:
+        guess = np.linalg.inv(matrix / rows) / rows.T
+    except np.linalg.LinAlgError:
+        return None
+    values, radii = (np.eye(len(matrix)) - ms.constant(guess) @ matrix).constants()
+    error = inflate((np.abs(values) + radii).sum(axis=1).max(), len(matrix))
+    if not error < 0.5:
+        return None
+    return ms.constant(guess, inflate(2 * error * np.abs(guess).max(axis=0), 2) + EPS * np.abs(guess))

@@ -1,0 +1,72 @@
+"""The sentences that explain a result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .result import Result, Status
+
+
+def explained(result: Result, reasons: Sequence[str], gap: float) -> tuple[str, ...]:
+    """Why the status is what it is, and what the proof rests on. `gap` is the one that was asked for."""
+    notes = [*_outcome(result, reasons, gap), *_conditions(result)]
+    if result.center_feasible is False:
+        notes.append(
+            "The centre is not itself a feasible model: no noise within the bounds was found for it."
+        )
+    return tuple(notes)
+
+
+def _outcome(result: Result, reasons: Sequence[str], gap: float) -> list[str]:
+    notes = list(reasons) if result.status is Status.UNBOUNDED else []
+    if result.status is Status.FALSIFIED:
+        notes.append("Proved: no model of this structure fits these bounds and priors.")
+    elif result.stopped:
+        cause = (
+            "The time limit was reached" if result.stopped == "time limit" else "The search was interrupted"
+        )
+        notes.append(f"{cause}. The intervals are proved, but may be wider than they need be.")
+    elif result.status is Status.UNDECIDED:
+        notes.append(
+            "No finite bound was proved for some ends, and no reason was found why they should be infinite. "
+            "The data may determine this model too weakly: try a lower order, more or richer data, ranges "
+            "for the coefficients, or a limit on pole speed."
+        )
+    elif result.status is Status.BOUNDED and result.witnesses and result.gap > gap:
+        shared = "Outputs that share input noise or a prior are bounded one by one, but witnessed together"
+        notes.append(
+            f"{shared}, so part of the gap cannot close."
+            if result.task.coupled
+            else "The gap could not be narrowed further."
+        )
+    if not result.witnesses and result.status is not Status.FALSIFIED:
+        notes.append(
+            "No feasible model was found, so there are no inner ends, and there may be no such model."
+        )
+    if result.noise_scale is not None and result.noise_scale > 1:
+        notes.append(
+            f"A model was found with the noise bounds scaled by {result.noise_scale * 1.0005:.4g}. Widen the "
+            "bounds, raise the order, or check the offset, the delay and the intersample behaviour."
+        )
+    return notes
+
+
+def _conditions(result: Result) -> list[str]:
+    task, notes = result.task, []
+    size = ", ".join(f"{d:.3g}" for d in task.discretization.size)
+    if task.discretization.kind == "auto":
+        notes.append(f"The discretization error ({size}) is an estimate, and the proof is conditional on it.")
+    if task.discretization.kind == "minimal":
+        notes.append(
+            f"The discretization error ({size}) is the least that leaves a feasible model. This does not keep "
+            "the guarantee: the true system can lie outside these intervals."
+        )
+    if task.bands.skipped:
+        notes.append(
+            f"The first {task.bands.skipped} samples are not used: their delayed input was not recorded."
+        )
+    if missing := int(np.isinf(task.bands.y_noise).sum()):
+        notes.append(
+            f"Missing output samples: {missing}. The proof takes the state after each gap as unknown."
+        )
+    return notes

@@ -1,0 +1,65 @@
+"""The local solver of one output, in the terms of the range search."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+import momentsos as ms
+from momentsos.descent import Compiled
+from momentsos.ranges.search import Sample
+
+from .formulation import Formulation
+from .witnesses import Finder, Found, ratio_gradient
+
+
+@dataclass(frozen=True, eq=False)
+class OutputOracle:
+    """`formulation` turns models into quantities. `ratios` gives the quantities that can be pushed."""
+
+    finder: Finder
+    formulation: Formulation
+    ratios: dict[int, Compiled]
+
+    @staticmethod
+    def of(finder: Finder, formulation: Formulation) -> "OutputOracle":
+        """The oracle for the parameters, the offset and the further ratios of a formulation."""
+        table, equation, one = formulation.table, formulation.lifting.equation, ms.constant(1.0)
+        pairs = {quantity: (finder.constraints.values[i], one) for i, quantity in table.parameters.items()}
+        if table.offset is not None:
+            pairs[table.offset] = equation.offset
+        pairs |= dict(zip(table.extra, formulation.ratios, strict=True))
+        return OutputOracle(
+            finder, formulation, {q: Compiled(ms.stack(p), finder.unknowns) for q, p in pairs.items()}
+        )
+
+    def sample(self, found: Found) -> Sample:
+        """A witness with its quantities. Those that can be pushed come straight from its parameters."""
+        formulation, values = self.formulation, found.point.values
+        with np.errstate(all="ignore"):
+            quantities = formulation.quantities_at(values[self._own])
+            for quantity, ratio in self.ratios.items():
+                quantities[quantity] = np.divide(*ratio(values)[0])
+        return Sample(quantities, found)
+
+    def seek(self, end: int | None, start: Sample | np.ndarray, seconds: float) -> Sample | None:
+        """Push one end from a witness, or from values of the chart's variables."""
+        finder, deadline = self.finder, time.time() + seconds
+        with np.errstate(all="ignore"):
+            if isinstance(start, Sample):
+                point = start.witness.point
+            else:
+                values = np.zeros(len(finder.unknowns))
+                values[self._own] = self.formulation.unknowns_at(start)
+                point = finder.descent.begin(values)
+            if end is None:
+                found = finder.found(finder.descent.least_scale(point, deadline=deadline))
+            else:
+                found = finder.push(
+                    point, ratio_gradient(self.ratios[end // 2], -1 if end % 2 else 1), deadline
+                )
+        return None if found is None else self.sample(found)
+
+    @property
+    def _own(self) -> np.ndarray:
+        return np.isin(self.finder.unknowns.ids, self.formulation.lifting.equation.unknowns.ids)

@@ -1,0 +1,77 @@
+"""The proof behind one output's intervals, which can be checked again without a solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from momentsos.ranges.ball import Ball
+from momentsos.ranges.ledger import Entry, Ledger, replay
+
+from .equation import Equation
+from .formulation import Formulation, Ratio
+from .lifting import Chart, Lifting
+from .task import Task
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """Everything here is only a suggestion until `check` has followed it.
+
+    Attributes
+    ----------
+    output : int
+    rate : float
+        The equation's unit of frequency.
+    chart : Chart
+    order : int
+        The order of the relaxation.
+    ball : Ball
+        The multipliers for the first range.
+    entries : tuple
+        The splits and claims that narrowed it.
+    region : ndarray
+        Where they led. Further searches start here; `check` does not use it.
+    """
+
+    output: int
+    rate: float
+    chart: Chart
+    order: int
+    ball: Ball
+    entries: tuple[Entry, ...]
+    region: np.ndarray
+
+    def formulation(self, task: Task, ratios: Sequence[Ratio] = ()) -> Formulation:
+        """The problem that the proof is about."""
+        return Formulation(
+            Lifting(Equation(task.constraints, task.bands, self.output, self.rate)),
+            self.chart,
+            self.order,
+            ratios,
+        )
+
+    def check(self, task: Task) -> np.ndarray | None:
+        """What the proof shows for this task, as from `ranges_of`."""
+        formulation = self.formulation(task)
+        if not (0 < self.rate < np.inf and formulation.valid):
+            raise ValueError("the proof's chart is not invertible")
+        ledger = Ledger(formulation.start(self.ball.radius(*formulation.first)))
+        if self.entries:
+            replay(ledger, self.entries, formulation.fine, formulation.coarse)
+        return ranges_of(formulation, ledger)
+
+
+def ranges_of(formulation: Formulation, ledger: Ledger) -> np.ndarray | None:
+    """A row (lower, upper) for each parameter of the structure and a last one for this output's offset.
+
+    Rows that the ledger says nothing of are infinite. None means that no model is feasible.
+    """
+    if ledger.empty:
+        return None
+    table = formulation.table
+    ranges = np.tile([-np.inf, np.inf], (len(formulation.lifting.equation.constraints.free) + 1, 1))
+    ranges[list(table.parameters)] = ledger.root[list(table.parameters.values())]
+    if table.offset is not None:
+        ranges[-1] = ledger.root[table.offset]
+    return ranges

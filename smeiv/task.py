@@ -1,0 +1,111 @@
+"""A record with everything that is assumed about it: this defines the feasible set."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .bands import Bands
+from .discretization import Discretization, estimated_error, given_error, shape_values
+from .equation import Equation
+from .errors import InputError
+from .fitting import OutputFit
+from .priors import Constraints, Priors
+from .record import Record
+from .structure import Structure
+from .witnesses import Finder
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The data, the bounds, the structure and the priors, checked.
+
+    Attributes
+    ----------
+    fits : tuple of list of ndarray
+        For each output, least-squares estimates of its parameters, the best first. They only say where
+        to start looking.
+    """
+
+    record: Record
+    constraints: Constraints
+    bands: Bands
+    discretization: Discretization
+    fits: tuple[list[np.ndarray], ...]
+
+    @staticmethod
+    def of(
+        record: Record,
+        order: Any,
+        *,
+        output_noise: Any = 0.0,
+        input_noise: Any = 0.0,
+        discretization_error: Any = "auto",
+        discretization_shape: Any = "uniform",
+        priors: Priors | None = None,
+        **options: Any,
+    ) -> "Task":
+        """Check the options of `identify`, fit a first model, and settle the discretization error."""
+        if not isinstance(record, Record):
+            raise InputError(
+                f"expected a smeiv.Record, such as Record(u, y, ts=0.1), not {type(record).__name__}"
+            )
+        structure = Structure.of(record.y.shape[1], record.u.shape[1], order, **options)
+        constraints = Constraints.of(priors, structure)
+        bands = Bands.of(record, structure, output_noise, input_noise)
+        _check_length(record, constraints, bands)
+        shape = shape_values(discretization_shape, record, structure)
+        kind = discretization_error if isinstance(discretization_error, str) else None
+        error = given_error(0.0 if kind in ("auto", "minimal") else discretization_error, shape, record)
+        bands = bands.with_error(error.bound[bands.skipped :])
+        fits = tuple(OutputFit(structure, bands, m).best() for m in range(structure.shape[0]))
+        task = Task(record, constraints, bands, error, fits)
+        if kind == "auto":
+            return task.with_error(estimated_error(structure, bands, task.fitted(), shape))
+        if kind == "minimal":
+            from .minimal import minimal_error
+
+            return task.with_error(minimal_error(task, shape))
+        return task
+
+    @property
+    def structure(self) -> Structure:
+        """The model's structure."""
+        return self.constraints.structure
+
+    @property
+    def coupled(self) -> bool:
+        """Whether the outputs share the noise of an input, or a prior."""
+        users = (np.array(self.structure.orders) > 0).sum(axis=0)
+        return bool(((users > 1) & self.bands.u_radius.any(axis=0)).any()) or self.constraints.ties_outputs
+
+    def with_error(self, error: Discretization) -> "Task":
+        """The same task with another discretization error."""
+        return replace(
+            self, discretization=error, bands=self.bands.with_error(error.bound[self.bands.skipped :])
+        )
+
+    def fitted(self) -> np.ndarray:
+        """The best estimate of all parameters."""
+        return np.asarray(np.sum([fits[0] for fits in self.fits], axis=0))
+
+    def equation(self, output: int) -> Equation:
+        """The equation of one output."""
+        return Equation.near(self.constraints, self.bands, output, self.fits[output][0])
+
+    def finder(self, outputs: Sequence[int] | None = None) -> Finder:
+        """A local solver for these outputs together, or for all."""
+        return Finder([self.equation(m) for m in (range(len(self.fits)) if outputs is None else outputs)])
+
+
+def _check_length(record: Record, constraints: Constraints, bands: Bands) -> None:
+    structure = constraints.structure
+    for m, name in enumerate(record.output_names):
+        states = 0 if structure.at_rest else sum(group.order for group in structure.groups_of(m))
+        unknowns = int(constraints.free[structure.positions_of(m)].sum()) + states + structure.offset
+        if (samples := int(np.isfinite(bands.y_noise[:, m]).sum())) <= unknowns:
+            raise InputError(
+                f'too few samples: "{name}" has {samples}, but its coefficients, initial state and offset '
+                f"are {unknowns} unknowns; record more than that, or lower the order"
+            )
