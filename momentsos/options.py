@@ -27,8 +27,8 @@ class Options:
         The heuristic for graphs that are not chordal yet, of variables and of terms alike.
     merge, merge_blocks : float, optional
         Merge neighbouring cliques, or chordal term blocks, that share at least this part of their union.
-    assign : {"first", "all"}
-        Whether an inequality gets a localizing matrix in the first clique that holds it, or in all.
+    assign : {"all", "first"}
+        Whether an inequality gets a localizing matrix in every clique that holds it, or in the first.
         Equalities always act in all.
     first_order : bool
         Add the whole moment matrix of order 1 for each clique. This can raise a term-sparse bound.
@@ -59,7 +59,7 @@ class Options:
     extension: str = "min_degree"
     merge: float | None = None
     merge_blocks: float | None = None
-    assign: str = "first"
+    assign: str = "all"
     first_order: bool = False
     sign_symmetry: bool = False
     basis: str = "dense"
@@ -101,7 +101,7 @@ class Options:
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "term": (None, "block", "chordal"),
     "extension": ("min_degree", "min_fill"),
-    "assign": ("first", "all"),
+    "assign": ("all", "first"),
     "basis": ("dense", "newton", "reduced"),
     "first_order": (False, True),
     "sign_symmetry": (False, True),

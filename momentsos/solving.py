@@ -30,8 +30,8 @@ from .solvers.accuracy import value_error
 
 # Below this many rows, assembly and presolve are quick, and the memory guard waits for their outcome.
 _QUICK_ROWS = 300_000
-# An answer this accurate, relative to 1 + |value|, is not worth another solve with another scaling.
-_ACCURATE = 2e-6
+# Errors relative to 1 + |value|. The first is worth no other scaling, the second only a very different one.
+_GOOD, _FAIR = 2e-5, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +172,12 @@ def _best_of_scalings(task: _Task, solver: Solver, settings: Settings) -> tuple[
 
     def sizes() -> Iterator[np.ndarray]:
         ranges = scaling.sizes_from_ranges(constraints, task.box)
-        yield ranges
+        # Too small a scale can hide a far minimum from the solver, while too large a one shows as an error.
+        if np.isinf(ranges).any():
+            balanced = scaling.sizes_from_coefficients(constraints, task.objective)
+            yield np.where(np.isinf(ranges) & (balanced > 32), balanced, ranges)
+        else:
+            yield ranges
         first = attempts[0][1]
         if first.moments is not None:
             yield np.fmin(ranges, scaling.sizes_from_moments(constraints, task.assembly, first.moments))
@@ -180,15 +185,17 @@ def _best_of_scalings(task: _Task, solver: Solver, settings: Settings) -> tuple[
         yield np.fmin(ranges, 1.0)
 
     for guess in sizes():
-        exponents = scaling.exponents_of(guess, constraints, task.assembly.moments.shape[1])
-        if any(np.abs(exponents - tried).max(initial=0) <= 1 for _, _, tried in attempts):
+        trial = scaling.exponents_of(guess, constraints, task.assembly.moments.shape[1])
+        near = 4 if len(attempts) > 1 and min(attempt[0] for attempt in attempts) <= _FAIR else 1
+        if any(np.abs(trial - tried).max(initial=0) <= near for _, _, tried in attempts):
             continue
         remaining = max(deadline - time.perf_counter(), 0.0)
-        solution, error = _solve_scaled(task, exponents, solver, replace(settings, time_limit=remaining))
-        attempts.append((error, solution, exponents))
-        if error <= max(_ACCURATE, 10 * (settings.tolerance or 0.0)) or time.perf_counter() >= deadline:
+        solution, error = _solve_scaled(task, trial, solver, replace(settings, time_limit=remaining))
+        attempts.append((error, solution, trial))
+        error, best, exponents = min(attempts, key=lambda attempt: attempt[0])
+        enough = max(_GOOD, 10 * (settings.tolerance or 0.0))
+        if error == 0 or (error <= enough and best.moments is not None) or time.perf_counter() >= deadline:
             break
-    _, best, exponents = min(attempts, key=lambda attempt: attempt[0])
     return replace(best, iterations=sum(attempt[1].iterations for attempt in attempts)), exponents
 
 

@@ -39,7 +39,9 @@ class Pruner:
         self.by_column = self.matrix.tocsc()
         self.alive = np.ones(self.matrix.shape[0], bool)
         if program.equalities:
-            self.alive[: program.equalities] = independent_rows(self.matrix[: program.equalities])
+            self.alive[: program.equalities] = independent_rows(
+                self.matrix[: program.equalities], layout.multiples.monomials, assembly.moments
+            )
         # The two nodes of each row, or −1 for an equality row.
         self.nodes = np.full((2, self.matrix.shape[0]), -1)
         for side, rows in program.blocks_by_side():

@@ -52,23 +52,16 @@ def enclosing_balls(inequalities: Polynomial, box: Box) -> Polynomial:
 def polytope_box(inequalities: Polynomial, box: Box) -> Box:
     """`box`, with finite ranges for the variables that the linear inequalities bound only together."""
     linear = inequalities[inequalities.degrees == 1]
-    open_terms = (mono.resized(linear.terms.monomials, 1)[:, 0] != 0) & unbounded(
-        mono.resized(linear.terms.monomials, 1)[:, 0], box
-    )
-    linear = linear[linear.largest(open_terms)]
+    factors = mono.resized(linear.terms.monomials, 1)[:, 0]
+    linear = linear[linear.largest((factors != 0) & unbounded(factors, box))]
     ids = linear.support[unbounded(linear.support, box)]
     if not 1 < len(ids) <= _MOST or linear.size > 20 * _MOST:
         return box
     from scipy.optimize import linprog
 
     x, (lower, upper) = from_monomials(ids[:, None]), box.bounds(ids)
-    linear = concatenate(
-        [
-            linear,
-            (x - np.nan_to_num(lower))[np.isfinite(lower)],
-            (np.nan_to_num(upper) - x)[np.isfinite(upper)],
-        ]
-    )
+    below, above = np.isfinite(lower), np.isfinite(upper)
+    linear = concatenate([linear, x[below] - lower[below], upper[above] - x[above]])
     slopes, at_zero = linear.coefficients(ids[:, None])[0], box.enclose(linear.substitute(x, 0.0))[1]
     if not np.isfinite(at_zero).all():
         return box

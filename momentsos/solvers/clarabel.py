@@ -20,11 +20,10 @@ _STATUSES = {
     "AlmostSolved": Status.INACCURATE,
     "MaxIterations": Status.INACCURATE,
     "MaxTime": Status.INACCURATE,
-    "PrimalInfeasible": Status.INFEASIBLE,
-    "AlmostPrimalInfeasible": Status.INFEASIBLE,
-    "DualInfeasible": Status.UNBOUNDED,
-    "AlmostDualInfeasible": Status.UNBOUNDED,
 }
+# Which of Clarabel's two problems has no feasible point, where it was given the moments.
+_VERDICTS = {"PrimalInfeasible": Status.INFEASIBLE, "DualInfeasible": Status.UNBOUNDED}
+_OPPOSITE = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
 _FINAL = ("PrimalInfeasible", "DualInfeasible", "MaxIterations", "MaxTime")
 # The blocks are already as sparse as they can be, and no bound is infinite.
 _DEFAULTS = {
@@ -33,11 +32,14 @@ _DEFAULTS = {
     "presolve_enable": False,
     "chordal_decomposition_enable": False,
 }
-# Dependent equalities make the linear systems singular, which more regularization cures.
-_LADDER: tuple[dict[str, Any], ...] = (
-    {},
-    {"static_regularization_constant": 1e-6, "iterative_refinement_max_iter": 30},
-    {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9, "equilibrate_enable": False},
+# Each rung gives Clarabel the sums of squares (True) or the moments as its variables; it mostly gets
+# further with the former. Dependent rows make its linear systems singular, which regularization cures.
+# The number is the error at which the next rung is not worth its time.
+_CAUTIOUS = {"static_regularization_constant": 1e-6, "iterative_refinement_max_iter": 30}
+_LADDER: tuple[tuple[bool, dict[str, Any], float], ...] = (
+    (True, {}, 1e-5),
+    (False, _CAUTIOUS, 1e-3),
+    (True, {**_CAUTIOUS, "max_step_fraction": 0.9, "equilibrate_enable": False}, 0.0),
 )
 
 
@@ -75,20 +77,13 @@ def _climb(program: ConicProgram, objective: np.ndarray, settings: Settings, dea
     change = _coordinates(program)
     rows = scipy.sparse.csc_matrix(change @ program.matrix)
     rows.sum_duplicates()
-    free = rows.shape[1] - 1
-    data = (
-        scipy.sparse.csc_matrix((free, free)),
-        objective[1:].copy(),
-        -rows[:, 1:],
-        rows[:, 0].toarray().ravel(),
-        _cones(program),
-    )
     best, least_error = Solution(Status.FAILED, np.nan, message="MaxTime"), np.inf
     iterations, log = 0, []
-    for rung in _LADDER:
+    for squares, rung, enough in _LADDER:
         remaining = deadline - time.perf_counter()
         if remaining <= 0:
             break
+        data = _problem(program, rows, objective, squares)
         try:
             raw = clarabel.DefaultSolver(*data, _native_settings(settings, rung, remaining)).solve()
         except BaseException as error:  # A Rust panic is no Exception, and its class cannot be imported.
@@ -97,12 +92,15 @@ def _climb(program: ConicProgram, objective: np.ndarray, settings: Settings, dea
             log.append(f"panic: {error}")
             continue
         native, iterations = str(raw.status), iterations + raw.iterations
-        dual = change.T @ np.array(raw.z) / program.weights
-        status = _STATUSES.get(native, Status.INACCURATE)
-        found = answer(program, objective, status, np.array(raw.x), dual, settings.tolerance, native)
+        status = _VERDICTS.get(native.removeprefix("Almost"), _STATUSES.get(native, Status.INACCURATE))
+        moments, dual = np.array(raw.x), np.array(raw.z)
+        if squares:
+            moments, dual, status = dual[: len(objective) - 1], moments, _OPPOSITE.get(status, status)
+        dual = change.T @ dual / program.weights
+        found = answer(program, objective, status, moments, dual, settings.tolerance, native)
         log.append(found.message)
         miss = max(value_error(program, objective, found), raw.r_prim, raw.r_dual)
-        if native not in _STATUSES and not miss < 1e-3:
+        if status == Status.INACCURATE and native not in _STATUSES and not miss < 1e-3:
             found = Solution(Status.FAILED, np.nan, dual=found.dual)
         if found.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             miss = 0.0 if native in _FINAL else 1e-2
@@ -110,9 +108,21 @@ def _climb(program: ConicProgram, objective: np.ndarray, settings: Settings, dea
             miss = 0.0
         if miss < least_error or (least_error == np.inf and best.dual is None):
             best, least_error = found, miss
-        if native in _FINAL or least_error <= max(1e-5, 10 * (settings.tolerance or 0.0)):
+        if native in _FINAL or least_error <= max(enough, 10 * (settings.tolerance or 0.0)):
             break
     return replace(best, iterations=iterations, message="; then ".join(log) or best.message)
+
+
+def _problem(program: ConicProgram, rows: Any, objective: np.ndarray, squares: bool) -> tuple[Any, ...]:
+    """Clarabel's P, q, A, b and cones, with the dual or with the moments as x."""
+    constants, cones, zero = rows[:, 0].toarray().ravel(), _cones(program), int(program.equalities)
+    if squares:
+        in_cones = scipy.sparse.eye(len(constants), format="csr")[zero:]
+        q, a, zero = constants, scipy.sparse.vstack([rows[:, 1:].T, -in_cones], "csc"), len(objective) - 1
+        b = np.append(objective[1:], np.zeros(in_cones.shape[0]))
+    else:
+        q, a, b = objective[1:].copy(), -rows[:, 1:], constants
+    return scipy.sparse.csc_matrix((len(q), len(q))), q, a, b, [clarabel.ZeroConeT(zero)] * bool(zero) + cones
 
 
 def _native_settings(settings: Settings, rung: dict[str, Any], seconds: float) -> Any:
@@ -145,7 +155,7 @@ def _coordinates(program: ConicProgram) -> scipy.sparse.csr_array:
 
 
 def _cones(program: ConicProgram) -> list[Any]:
-    cones = [clarabel.ZeroConeT(int(program.equalities))] if program.equalities else []
+    cones = []
     for side, run in groupby(program.sides.tolist()):
         count = len(list(run))
         if side == 1:

@@ -45,14 +45,14 @@ def moment_blocks(constraints: Constraints, cliques: Cliques, orders: np.ndarray
 
 
 def multiplier_degrees(constraints: Constraints, cliques: Cliques, placement: Placement) -> np.ndarray:
-    """The degree of the basis of each placed inequality, or of the multipliers of an equality."""
+    """The degree of each placed inequality's basis, and of each equality's multipliers."""
     room = 2 * cliques.orders[placement.clique] - constraints.degrees[placement.constraint]
     degrees = np.where(placement.constraint < constraints.first_equality, room // 2, room)
     return np.where(placement.clique < 0, 0, degrees)
 
 
 def full_layout(constraints: Constraints, cliques: Cliques, placement: Placement) -> Layout:
-    """The relaxation with whole blocks (Lasserre, 2001 and 2006; Henrion and Lasserre, 2006, for matrices)."""
+    """The relaxation with whole blocks (Lasserre, 2001; for matrices, Henrion and Lasserre, 2006)."""
     degrees = multiplier_degrees(constraints, cliques, placement)
     positive = placement.constraint < constraints.first_equality
     starts, monomials = bases(constraints, cliques, placement.clique[~positive], degrees[~positive])
