@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from .result import Progress as Progress
     from .result import Result as Result
     from .result import Status as Status
+    from .validation import Validation as Validation
+    from .validation import validate as validate
 
 # Names load on first use, so that `smeiv --help` does not wait for NumPy and numba.
 _MODULES = {
@@ -29,10 +31,12 @@ _MODULES = {
     "Record": "record",
     "Result": "result",
     "Status": "result",
+    "Validation": "validation",
     "Witness": "model",
     "identify": "identification",
     "parameter": "expressions",
     "read": "reading",
+    "validate": "validation",
 }
 __all__ = list(_MODULES)
 

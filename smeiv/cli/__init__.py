@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 
 from ..errors import InputError
-from . import identify
+from . import demo, identify
 
-_COMMANDS = (identify,)
+_COMMANDS = (identify, demo)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
