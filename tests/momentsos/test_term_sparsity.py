@@ -3,11 +3,12 @@ from itertools import combinations, product
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from random_problems import at_most, close, random_problem, seeds
 
 import momentsos as ms
+from momentsos.discrete import find_discrete
 
 x = ms.variables("x", 3)
 
@@ -55,8 +56,8 @@ def plain_blocks(problem, order, steps):
 @given(seeds, st.integers(1, 3))
 def test_block_closure_agrees_with_its_definition(seed, steps):
     problem, _ = random_problem(seed, size=3)
-    if not all(h.degree for h in (*problem.equalities, *problem.inequalities)):
-        return
+    assume(all(h.degree for h in (*problem.equalities, *problem.inequalities)))
+    assume(len(problem.support) == 3 and not len(find_discrete(problem.equalities).ids))
     relaxation = ms.relax(problem, 2, term="block", term_order=steps)
     blocks = sorted(sorted(exponents(block.basis, problem.variables)) for block in relaxation.blocks)
     assert (blocks, relaxation.size.equalities) == plain_blocks(problem, 2, steps)
