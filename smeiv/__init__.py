@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from .result import Progress as Progress
     from .result import Result as Result
     from .result import Status as Status
+    from .tssos.problem import PaperProblem as PaperProblem
+    from .tssos.study import paper_problem as paper_problem
+    from .tssos.study import sweep as sweep
     from .validation import Validation as Validation
     from .validation import validate as validate
 
@@ -26,6 +29,7 @@ _MODULES = {
     "Interval": "result",
     "Model": "model",
     "Noise": "noise",
+    "PaperProblem": "tssos.problem",
     "Priors": "priors",
     "Progress": "result",
     "Record": "record",
@@ -34,8 +38,10 @@ _MODULES = {
     "Validation": "validation",
     "Witness": "model",
     "identify": "identification",
+    "paper_problem": "tssos.study",
     "parameter": "expressions",
     "read": "reading",
+    "sweep": "tssos.study",
     "validate": "validation",
 }
 __all__ = list(_MODULES)

@@ -141,7 +141,12 @@ def identify(
             at_rest=at_rest,
             delay=delay,
         )
-        result = search(task, effort, Scheduler(executor, workers), callback)
+        if method == "cs-tssos":
+            from .tssos.method import relaxed_search
+
+            result = relaxed_search(task, effort, term, term_order, Scheduler(executor, workers), callback)
+        else:
+            result = search(task, effort, Scheduler(executor, workers), callback)
     settings = {
         "method": method,
         "gap": effort.gap,
@@ -149,6 +154,7 @@ def identify(
         "relaxation_order": effort.order,
     }
     settings["solver"] = "auto" if effort.solver is None else effort.solver.name
+    settings |= {"term": term, "term_order": term_order} if method == "cs-tssos" else {}
     return replace(result, seconds=time.perf_counter() - begun, settings=settings)
 
 

@@ -1,0 +1,102 @@
+"""One end of an interval, as a relaxation of the paper's problem gives it.
+
+A certificate bounds its residual over ranges that the default method proved. If the multipliers are
+poor, the residual is the objective itself, and the certified bound merely repeats those ranges. So an
+end is never better than the solver's value, and counts only where the proof confirms that value.
+"""
+
+import threading
+import time
+from collections.abc import Mapping
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import momentsos as ms
+
+from .problem import Quantity, as_input_errors
+
+_AGREEMENT = 0.1  # How far the proof may fall short of the solver's value, relative to it or to the scale.
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    """A solved end.
+
+    Attributes
+    ----------
+    value : float
+        Proved, in physical units. It is infinite where the relaxation gave no proved bound, and the
+        opposite infinity where it was proved to have no feasible point.
+    solution : momentsos.Result
+        The minimization of the quantity's objective, or of its negative for an upper end.
+    """
+
+    value: float
+    solution: ms.Result
+
+    @property
+    def certificate(self) -> ms.Certificate | None:
+        """The proof, in the units of the objective."""
+        return self.solution.certificate
+
+    @staticmethod
+    def of(solution: ms.Result, quantity: Quantity, sign: int) -> "End":
+        """The lower end for sign 1, and the upper for −1."""
+        value, bound = solution.bound, solution.certified_bound
+        if bound < np.inf:
+            solved = solution.status in ("optimal", "inaccurate")
+            agrees = solved and abs(value - bound) <= _AGREEMENT * max(1.0, abs(value))
+            bound = min(value, bound) if agrees else -np.inf
+        if not np.isfinite(bound):
+            return End(sign * bound, solution)
+        ends = ms.Box.of().enclose(quantity.centre + ms.constant(sign * bound) * quantity.scale)
+        return End(float(ends[sign < 0]), solution)
+
+
+@dataclass(frozen=True, eq=False)
+class EndSolver:
+    """What the jobs for all ends share. `deadline` is in seconds since the epoch."""
+
+    relaxation: ms.Relaxation
+    solver: Any = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    deadline: float = np.inf
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return EndSolver, (self.relaxation, self.solver, self.options, self.deadline)
+
+    def solve(self, quantity: Quantity, sign: int) -> End | None:
+        """One end; None if the time ran out or `stop` was set first.
+
+        A solver's native code cannot be interrupted, so it runs on a thread that can be left behind.
+        """
+        answer: Future[ms.Result] = Future()
+
+        def work() -> None:
+            try:
+                objective, seconds = sign * quantity.objective, max(self.deadline - time.time(), 0.0)
+                answer.set_result(
+                    self.relaxation.solve(
+                        self.solver, objective=objective, time_limit=seconds, options=self.options
+                    )
+                )
+            except BaseException as error:  # It is raised again below, in the caller's thread.
+                answer.set_exception(error)
+
+        if self._over:
+            return None
+        threading.Thread(target=work, daemon=True).start()
+        while not wait([answer], 0.05).done:
+            if self._over:
+                return None
+        with as_input_errors():
+            solution = answer.result()
+        return None if self._over and solution.status != "optimal" else End.of(solution, quantity, sign)
+
+    @property
+    def _over(self) -> bool:
+        return self.stop.is_set() or time.time() >= self.deadline

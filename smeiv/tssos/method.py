@@ -1,0 +1,212 @@
+"""`identify(method="cs-tssos")`: a survey by the default method, and then one relaxation for each end."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import momentsos as ms
+from momentsos.ranges.frame import intersect, is_empty
+from momentsos.ranges.scheduling import Phase, Scheduler, Strand, each
+
+from ..effort import Effort
+from ..errors import InputError
+from ..identification import search
+from ..notes import explained
+from ..result import Progress, Result, Status
+from ..task import Task
+from ..widening import least_noise_scale
+from .ends import End, EndSolver
+from .problem import PaperProblem, as_input_errors, build, evenly_sampled
+
+_SURVEY_SHARE = 1 / 3  # Of the time that is left.
+_SURVEY_SECONDS = 300.0
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """`Result.details` for this method.
+
+    Attributes
+    ----------
+    problem : PaperProblem
+    relaxation : momentsos.Relaxation
+    ends : dict of (name, "lower" or "upper") to End
+        Those that were solved, each with its certificate.
+    survey : Result
+        The run of the default method that gave the ranges for the certificates, and the witnesses.
+    """
+
+    problem: PaperProblem
+    relaxation: ms.Relaxation
+    ends: dict[tuple[str, str], End]
+    survey: Result
+
+
+def survey_of(
+    task: Task, gap: float, deadline: float, scheduler: Scheduler, callback: Callable | None = None
+) -> Result:
+    """The default method on the evenly sampled task."""
+    return search(evenly_sampled(task), Effort(gap, deadline), scheduler, callback)
+
+
+def relaxed_search(
+    task: Task,
+    effort: Effort,
+    term: str | None,
+    term_order: int | str,
+    scheduler: Scheduler,
+    callback: Callable[[Progress], object] | None,
+) -> Result:
+    """The intervals of the paper's relaxation at the order `effort.order`."""
+    begun = time.perf_counter()
+    _check(task, effort, term, term_order)
+
+    def surveying(progress: Progress) -> None:
+        if callback is not None:
+            unknown = np.full(len(progress.names), np.inf)
+            callback(progress._replace(gap=np.inf, lower=-unknown, upper=unknown))
+
+    seconds = min((effort.deadline - time.time()) * _SURVEY_SHARE, _SURVEY_SECONDS)
+    survey = survey_of(task, effort.gap, time.time() + seconds, scheduler, surveying)
+    plan, stopped = _Ends(survey, effort), "interrupted" if survey.stopped == "interrupted" else None
+
+    def report() -> None:
+        if callback is not None:
+            now, seconds = plan.result(), time.perf_counter() - begun
+            ends = now.lower, now.upper, now.inner_lower, now.inner_upper
+            callback(Progress(seconds, now.gap, tuple(now.names), *ends))
+
+    try:
+        if not stopped:
+            problem = build(survey)
+            plan.details = Details(problem, problem.relax(effort.order, term, term_order), {}, survey)
+            scheduler.run([plan], report, effort.stop.set)
+    except KeyboardInterrupt:
+        stopped = "interrupted"
+    result = plan.result()
+    if result.status is not Status.FALSIFIED and plan.unsolved() and (effort.over or not plan.provable):
+        stopped = stopped or ("time limit" if effort.over else survey.stopped)
+    result = replace(result, stopped=stopped)
+    if not stopped:
+        with contextlib.suppress(KeyboardInterrupt):
+            result = _completed(result)
+    return replace(result, notes=_notes(result, plan, task))
+
+
+def _check(task: Task, effort: Effort, term: str | None, term_order: int | str) -> None:
+    """Refuse before the survey what the relaxation would refuse after it."""
+    with as_input_errors():
+        ms.Options(term=term, term_order=term_order)
+    if term is None and term_order != 1:
+        raise InputError('term_order needs term="block" or term="chordal"')
+    if effort.solver is not None and effort.solver.name == "structured":
+        raise InputError(
+            "the structured solver serves the default method only; choose clarabel, scs or mosek"
+        )
+    degree = max(task.constraints.inequalities.degree, task.constraints.equalities.degree)
+    if degree > 2 * effort.order:
+        raise InputError(
+            f"a prior has degree {degree}, so relaxation_order must be at least {(degree + 1) // 2}"
+        )
+
+
+class _Ends:
+    """A plan for the scheduler. What it has proved can be read at any moment."""
+
+    def __init__(self, survey: Result, effort: Effort) -> None:
+        self.survey, self.effort = survey, effort
+        self.details: Details | None = None
+
+    @property
+    def provable(self) -> bool:
+        return self.details is not None and self.details.problem.ranges is not None
+
+    def unsolved(self) -> bool:
+        return self.details is None or len(self.details.ends) < 2 * len(self.details.problem.quantities)
+
+    def stopped(self) -> bool:
+        return self.effort.over or not self.provable or self._outer() is None
+
+    def phases(self) -> Iterator[Phase]:
+        details, effort = self.details, self.effort
+        assert details is not None
+        solver = EndSolver(
+            details.relaxation, effort.solver, effort.solver_options, effort.deadline, effort.stop
+        )
+
+        def strand(name: str, side: str) -> Strand:
+            sign = 1 if side == "lower" else -1
+            (end,) = yield [(EndSolver.solve, solver, details.problem.quantities[name], sign)]
+            if end is not None:
+                details.ends[name, side] = end
+
+        yield each(strand(name, side) for name in details.problem.quantities for side in ("lower", "upper"))
+
+    def result(self) -> Result:
+        survey, outer = self.survey, self._outer()
+        common = replace(survey, details=self.details, center_feasible=None, stopped=None, notes=())
+        if outer is None:
+            return replace(
+                common, status=Status.FALSIFIED, outer=np.full_like(survey.outer, np.nan), witnesses=()
+            )
+        status = Status.UNBOUNDED if survey.status is Status.UNBOUNDED else Status.UNDECIDED
+        finite = np.isfinite(outer[: len(survey.task.structure.names)]).all()
+        return replace(common, status=Status.BOUNDED if finite else status, outer=outer)
+
+    def _outer(self) -> np.ndarray | None:
+        """The solved ends, within what the priors state outright; None if there is no feasible point."""
+        structure, constraints = self.survey.task.structure, self.survey.task.constraints
+        if self.survey.status is Status.FALSIFIED:
+            return None
+        stated = np.column_stack([constraints.lower, constraints.upper])
+        stated = intersect(stated, np.column_stack(ms.Box.of().enclose(constraints.values)))
+        offsets = np.tile([-np.inf, np.inf] if structure.offset else [0.0, 0.0], (structure.shape[0], 1))
+        names = [*structure.names, *(structure.label("offset", m) for m in range(structure.shape[0]))]
+        solved = np.tile([-np.inf, np.inf], (len(names), 1))
+        for (name, side), end in self.details.ends.items() if self.details else ():
+            if end.value == (np.inf if side == "lower" else -np.inf):
+                return None
+            solved[names.index(name), int(side == "upper")] = end.value
+        outer = intersect(np.vstack([stated, offsets]), solved)
+        return None if is_empty(outer) else outer
+
+
+def _completed(result: Result) -> Result:
+    """Test the centre, or add the noise scale if the survey had no cause to."""
+    if result.witnesses and result.status is Status.BOUNDED:
+        return replace(
+            result, center_feasible=result.task.finder().fitted(result.central_model.values) is not None
+        )
+    if not result.witnesses and result.noise_scale is None and (found := least_noise_scale(result.task)):
+        return replace(result, noise_scale=found[0])
+    return result
+
+
+def _notes(result: Result, plan: _Ends, given: Task) -> tuple[str, ...]:
+    survey, notes = plan.survey, []
+    if survey.status in (Status.FALSIFIED, Status.UNBOUNDED):
+        return ("The default method settled this, and the relaxation was not solved.", *survey.notes)
+    if plan.details is not None and not plan.provable:
+        notes.append(
+            "The relaxation was not solved: its certificates need finite ranges for all parameters and "
+            "partial outputs, and none were proved. Allow more time, or give ranges as priors."
+        )
+    ends = plan.details.ends.values() if plan.details else ()
+    if failed := [
+        str(end.solution.status) for end in ends if np.isinf(end.value) and result.status != "falsified"
+    ]:
+        statuses = ", ".join(sorted(set(failed)))
+        notes.append(
+            f"This relaxation gave no proved bound for {len(failed)} of the ends (solver: {statuses}). "
+            "Raise relaxation_order or term_order, use block closure, or try another solver."
+        )
+    if result.task.record is not given.record:
+        notes.append(
+            f"The steps are even up to rounding, and were taken as {result.task.record.steps[0]:.12g}."
+        )
+    # The default method's advice on infinite ends and open gaps does not apply to one relaxation.
+    shown = replace(result, status=Status.BOUNDED) if result.status is Status.UNDECIDED else result
+    return (*notes, *explained(shown, (), np.inf))

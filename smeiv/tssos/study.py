@@ -1,0 +1,151 @@
+"""The paper's problem for a record, and its bounds over several relaxations."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+import momentsos as ms
+from momentsos.ranges.scheduling import Scheduler
+from momentsos.solvers.threads import one_blas_thread
+
+from ..effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
+from ..errors import InputError
+from ..record import Record
+from ..tables import aligned, rounded
+from ..task import Task
+from .ends import EndSolver
+from .method import survey_of
+from .problem import PaperProblem, build
+
+
+def paper_problem(
+    record: Record,
+    order: Any,
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    workers: int | None = None,
+    **keywords: Any,
+) -> PaperProblem:
+    """The polynomial problem that `identify(method="cs-tssos")` relaxes, with no relaxation of it solved.
+
+    The default method runs first, to centre and scale the variables and to prove their ranges.
+
+    Parameters
+    ----------
+    record, order
+        As for `identify`.
+    gap, time_limit, workers
+        For the run of the default method.
+    **keywords
+        The structure, bounds and priors, as for `identify`.
+    """
+    effort = Effort.of(gap, time_limit)
+    with one_blas_thread():
+        task = Task.of(record, order, **keywords)
+        return build(survey_of(task, effort.gap, effort.deadline, Scheduler(None, workers)))
+
+
+@dataclass(frozen=True)
+class SweepRow:
+    """The proved interval from one relaxation.
+
+    `status` is the solver's for the two ends, or "time limit", or "too large" where the memory guard
+    refused. `largest_block` is counted before presolve.
+    """
+
+    order: int
+    term: str | None
+    term_order: int | str | None
+    solver: str
+    status: str
+    lower: float = -np.inf
+    upper: float = np.inf
+    largest_block: int | None = None
+    seconds: float = 0.0
+
+
+class SweepTable(tuple[SweepRow, ...]):
+    """Rows that print as a table."""
+
+    def __repr__(self) -> str:
+        lines = [
+            ["order", "term", "term order", "solver", "status", "lower", "upper", "largest block", "seconds"]
+        ]
+        for row in self:
+            ends = rounded(row.lower, 6, ROUND_FLOOR), rounded(row.upper, 6, ROUND_CEILING)
+            cells = row.order, row.term, row.term_order, row.solver, row.status, *ends, row.largest_block
+            lines.append([*("-" if cell is None else str(cell) for cell in cells), f"{row.seconds:.1f}"])
+        return aligned(lines)
+
+
+def sweep(
+    problem: PaperProblem,
+    name: str,
+    orders: Iterable[int] = (2,),
+    terms: Iterable[str | None] = ("block",),
+    term_orders: Iterable[int | str] = (1,),
+    solvers: Iterable[Any] = ("clarabel",),
+    *,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+) -> SweepTable:
+    """The interval of one parameter for every combination of ρ, term sparsity, t and solver.
+
+    Parameters
+    ----------
+    problem : PaperProblem
+        From `paper_problem`, or `result.details.problem`.
+    name : str
+        A parameter or an offset.
+    orders : iterable of int
+        ρ.
+    terms : iterable of "block", "chordal" or None
+    term_orders : iterable of int or "stable"
+        t. Without term sparsity there is one row for all of them.
+    solvers : iterable of str or momentsos.Solver
+    time_limit : float or None
+        Seconds for each row.
+    """
+    if not isinstance(problem, PaperProblem):
+        raise InputError(f"expected the result of smeiv.paper_problem, not {type(problem).__name__}")
+    if name not in problem.quantities:
+        raise InputError(f"no parameter {name!r} varies; the problem has {', '.join(problem.quantities)}")
+    if problem.ranges is None:
+        raise InputError("no finite ranges were proved for this problem, so no relaxation of it has a proof")
+    chosen = [Effort.of(DEFAULT_GAP, time_limit, solver).solver for solver in _listed(solvers)]
+    steps = _listed(term_orders)
+    kinds = [(term, step) for term in _listed(terms) for step in ([None] if term is None else steps)]
+    return SweepTable(
+        _row(problem, name, order, term, step, solver, np.inf if time_limit is None else time_limit)
+        for order, (term, step), solver in product(_listed(orders), kinds, chosen)
+    )
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _row(
+    problem: PaperProblem, name: str, order: int, term: str | None, step: Any, solver: Any, seconds: float
+) -> SweepRow:
+    begun, head, largest = (
+        time.time(),
+        (order, term, step, "clarabel" if solver is None else solver.name),
+        None,
+    )
+    try:
+        relaxation = problem.relax(order, term, 1 if term is None else step)
+        largest, ends = relaxation.size.largest_block, EndSolver(relaxation, solver, {}, begun + seconds)
+        lower, upper = (ends.solve(problem.quantities[name], sign) for sign in (1, -1))
+    except InputError as error:
+        if not isinstance(error.__cause__, ms.TooLargeError):
+            raise
+        return SweepRow(*head, "too large", largest_block=largest)
+    statuses = dict.fromkeys(str(end.solution.status) if end else "time limit" for end in (lower, upper))
+    values = lower.value if lower else -np.inf, upper.value if upper else np.inf
+    return SweepRow(*head, ", ".join(statuses), *values, largest, time.time() - begun)
