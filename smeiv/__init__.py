@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import plots as plots
     from .errors import InputError as InputError
     from .expressions import parameter as parameter
     from .identification import identify as identify
@@ -17,11 +18,15 @@ if TYPE_CHECKING:
     from .result import Progress as Progress
     from .result import Result as Result
     from .result import Status as Status
+    from .storage import load as load
     from .tssos.problem import PaperProblem as PaperProblem
     from .tssos.study import paper_problem as paper_problem
     from .tssos.study import sweep as sweep
     from .validation import Validation as Validation
     from .validation import validate as validate
+    from .verification import Verification as Verification
+    from .verification import VerificationError as VerificationError
+    from .verification import verify as verify
 
 # Names load on first use, so that `smeiv --help` does not wait for NumPy and numba.
 _MODULES = {
@@ -36,18 +41,24 @@ _MODULES = {
     "Result": "result",
     "Status": "result",
     "Validation": "validation",
+    "Verification": "verification",
+    "VerificationError": "verification",
     "Witness": "model",
     "identify": "identification",
+    "load": "storage",
     "paper_problem": "tssos.study",
     "parameter": "expressions",
     "read": "reading",
     "sweep": "tssos.study",
     "validate": "validation",
+    "verify": "verification",
 }
 __all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module(".plots", __name__)
     if name not in _MODULES:
         raise AttributeError(f"module 'smeiv' has no attribute {name!r}")
     return getattr(import_module(f".{_MODULES[name]}", __name__), name)

@@ -1,6 +1,7 @@
 """One model: a structure with values for its coefficients."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,32 @@ class Model:
             if input in group.betas:
                 return self.values[group.betas[input]][::-1], np.append(self.values[group.alpha], 1.0)[::-1]
         return np.zeros(1), np.ones(1)
+
+    def to_control(self, pade: int | None = None) -> Any:
+        """A `control.TransferFunction` with every channel. Offsets are not part of it.
+
+        Parameters
+        ----------
+        pade : int, optional
+            The order of a Padé approximation for each delay; 0 leaves the delays out. A model with a
+            delay is refused without it.
+        """
+        from .conversion import to_control
+
+        return to_control(self, pade)
+
+    def to_scipy(self, pade: int | None = None) -> Any:
+        """A `scipy.signal.TransferFunction`, or a `StateSpace` for several channels. Offsets are left out.
+
+        Parameters
+        ----------
+        pade : int, optional
+            The order of a Padé approximation for each delay; 0 leaves the delays out. A model with a
+            delay is refused without it.
+        """
+        from .conversion import to_scipy
+
+        return to_scipy(self, pade)
 
     def __repr__(self) -> str:
         pairs = zip(self.structure.names, self.values, strict=True)

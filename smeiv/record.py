@@ -74,6 +74,21 @@ class Record:
         object.__setattr__(self, "input_names", names_in)
         object.__setattr__(self, "output_names", names_out)
 
+    @staticmethod
+    def from_control(response: object, trace: int | None = None) -> "Record":
+        """The record of a time response from python-control, with its signals' names.
+
+        Parameters
+        ----------
+        response : control.TimeResponseData
+            From `forced_response`, `input_output_response` or `step_response`.
+        trace : int, optional
+            Which experiment, counted from 0, where there are several.
+        """
+        from .conversion import record_from_control
+
+        return record_from_control(response, trace)
+
     def __len__(self) -> int:
         return len(self.t)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from .model import Model, Witness
 from .proof import Proof
 from .tables import result_text
 from .task import Task
+from .writing import FilePath
+
+if TYPE_CHECKING:
+    from .characteristics import Characteristics
 
 
 class Status(StrEnum):
@@ -235,6 +239,75 @@ class Result:
             "seconds": self.seconds,
             "notes": list(self.notes),
         }
+
+    def characteristics(self, *, gap: float = 0.01, time_limit: float | None = 60.0) -> "Characteristics":
+        """Proved ranges of each gain, and of time constants, natural frequency and damping up to order 2.
+
+        A quantity is left out unless it is proved to exist for every feasible model.
+
+        Parameters
+        ----------
+        gap, time_limit : float
+            As for `identify`. The time is for all quantities together.
+        """
+        from .characteristics import characteristics
+
+        return characteristics(self, gap, time_limit)
+
+    def to_control(self, pade: int | None = None) -> Any:
+        """The central model as a `control.TransferFunction`, with the record's names.
+
+        Parameters
+        ----------
+        pade : int, optional
+            As for `Model.to_control`.
+        """
+        from .conversion import to_control
+
+        return to_control(self.central_model, pade, self.task.record)
+
+    def to_scipy(self, pade: int | None = None) -> Any:
+        """The central model as a `scipy.signal` system.
+
+        Parameters
+        ----------
+        pade : int, optional
+            As for `Model.to_scipy`.
+        """
+        return self.central_model.to_scipy(pade)
+
+    def save(self, path: FilePath, *, samples: bool = True) -> None:
+        """Write the result with its assumptions, witnesses and proofs, for `load` and `verify`.
+
+        Parameters
+        ----------
+        path : path
+            A JSON file. It is replaced in one step.
+        samples : bool
+            Include the record. Without it the file holds its digest, and `load` needs the record.
+        """
+        from .storage import save
+
+        save(self, path, samples)
+
+    def report(self, path: FilePath, *, title: str | None = None, characteristics: Any = True) -> None:
+        """Write one self-contained HTML page with the tables, the assumptions and the plots.
+
+        Parameters
+        ----------
+        path : path
+        title : str, optional
+        characteristics : bool or mapping
+            True searches for them, and False leaves them out. Or pass what `characteristics` returned.
+        """
+        from .report import write_report
+
+        write_report(self, path, title, characteristics)
+
+    def _repr_html_(self) -> str:
+        from .report import result_html
+
+        return result_html(self)
 
     def __repr__(self) -> str:
         return result_text(self)

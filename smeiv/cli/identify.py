@@ -1,12 +1,12 @@
 """`smeiv identify`."""
 
 import argparse
-import json
 from typing import Any
 
 from ..errors import InputError
 from ..reading_options import add_reading_arguments, read_from_arguments
 from . import options as flags
+from .outputs import add_output_arguments, check_outputs, deliver
 from .running import run_identify
 
 
@@ -21,18 +21,18 @@ def add_command(commands: Any) -> None:
     flags.add_bound_arguments(parser)
     flags.add_prior_arguments(parser)
     flags.add_search_arguments(parser)
-    add = parser.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print one JSON object and nothing else")
+    add_output_arguments(parser)
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
     """Identify, and print the result."""
+    check_outputs(options)
     record = read_from_arguments(options.file, options)
     if options.output_noise is None and options.input_noise is None:
         raise InputError(
             "give a bound with --output-noise or --input-noise; `smeiv noise` finds the least that fits"
         )
     result = run_identify(record, options, order=options.order, **flags.keywords(options))
-    print(json.dumps(result.to_dict(), allow_nan=False) if options.json else result)
+    deliver(result, options)
     return int(result.status != "bounded")

@@ -1,0 +1,156 @@
+"""Pictures of relaxations: their cliques and blocks, and bound and time against the orders."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+
+from .figures import add_legend, panels
+from .polynomial import from_monomials
+from .relaxation import Relaxation
+from .symbols import name_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_LABELS = 30
+_MOST_PIXELS = 400
+
+
+def sweep(table: Iterable[Any], figure: Figure | None = None) -> Figure:
+    """Bound and time against the order ρ, with a line for each term order t and solver.
+
+    Where all rows have one order, they are drawn against t.
+
+    Parameters
+    ----------
+    table : SweepTable
+        From `momentsos.sweep`.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default pyplot makes one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    rows = list(table)
+    if not rows:
+        raise ValueError("the sweep has no rows to plot")
+    by_order = len({str(row.order) for row in rows}) > 1 or rows[0].term_order is None
+    ticks: dict[str, int] = {}
+    lines: dict[str, list[tuple[float, ...]]] = {}
+    for row in rows:
+        x = ticks.setdefault(str(row.order if by_order else row.term_order), len(ticks))
+        other = f"ρ = {row.order}, " if not by_order else f"t = {row.term_order}, " * bool(row.term_order)
+        seconds = row.assembly_seconds + row.solve_seconds
+        lines.setdefault(other + row.solver, []).append((x, row.bound, row.certified_bound, seconds))
+    figure, ((left, right),) = panels(figure, 1, 2, (9, 4))
+    for number, (label, points) in enumerate(lines.items()):
+        places, value, proved, seconds = np.where(np.isfinite(points), points, np.nan).T
+        left.plot(places, value, "o:", color=f"C{number}", markerfacecolor="none", markersize=9)
+        left.plot(places, proved, "o-", color=f"C{number}", markersize=4)
+        right.plot(places, seconds, "s-", color=f"C{number}", label=label)
+    left.plot([], [], "ko-", markersize=4, label="certified bound (proved)")
+    left.plot([], [], "ko:", markerfacecolor="none", markersize=9, label="solver's value (not proved)")
+    if unsolved := Counter(row.status for row in rows if not np.isfinite(row.bound)):
+        left.set_title("no value: " + ", ".join(f"{n} {status}" for status, n in unsolved.items()), size=9)
+    if any(row.solve_seconds > 0 for row in rows):
+        right.set_yscale("log")
+    for axes, name in ((left, "lower bound"), (right, "assembly and solve, seconds")):
+        axes.set_xticks(list(ticks.values()), list(ticks))
+        axes.set(xlabel="order ρ" if by_order else "term order t", ylabel=name)
+    add_legend(figure, 3)
+    return figure
+
+
+def cliques(relaxation: Relaxation, figure: Figure | None = None) -> Figure:
+    """Which variables each clique holds, and which pairs of variables share a clique.
+
+    Parameters
+    ----------
+    relaxation : Relaxation
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default pyplot makes one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    ids, members = relaxation.plan.layout.constraints.ids, relaxation.plan.cliques.variables
+    shape = len(members.starts) - 1, len(ids)
+    table = scipy.sparse.csr_array((np.ones(len(members.members)), members.members, members.starts), shape)
+    figure, ((left, right),) = panels(figure, 1, 2, (9, 4.5))
+    _pattern(left, table, "auto")
+    _pattern(right, table.T @ table, "equal")
+    largest = np.diff(members.starts).max(initial=0)
+    left.set(title=f"{shape[0]:,} clique(s) of up to {largest} variables", xlabel="variable", ylabel="clique")
+    right.set(title="pairs that share a clique", xlabel="variable")
+    if len(ids) <= _MOST_LABELS:
+        names = [name_of(variable) for variable in ids]
+        for axis in (left.xaxis, right.xaxis, right.yaxis):
+            _name_ticks(axis, names)
+    return figure
+
+
+def blocks(relaxation: Relaxation, clique: int = 0, figure: Figure | None = None) -> Figure:
+    """The entries that one clique's moment matrix keeps, and how many blocks there are of each side.
+
+    Parameters
+    ----------
+    relaxation : Relaxation
+    clique : int
+        Counted from 0.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default pyplot makes one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    count, every = len(relaxation.orders), relaxation.plan.layout.blocks
+    if not (isinstance(clique, int | np.integer) and 0 <= clique < count):
+        raise ValueError(f"`clique` must be a whole number from 0 to {count - 1}, not {clique!r}")
+    moment, places, pairs = every.constraint == 0, dict[tuple[int, ...], int](), []
+    own = sorted(np.flatnonzero(moment & (every.clique == clique)), key=lambda k: -every.sides[k])
+    for number, k in enumerate(own):
+        basis = every.monomials[every.starts[k] : every.starts[k + 1]].tolist()
+        pairs += [(number, places.setdefault(tuple(monomial), len(places))) for monomial in basis]
+    figure, ((left, right),) = panels(figure, 1, 2, (9, 4.5))
+    if pairs:
+        table = scipy.sparse.csr_array((np.ones(len(pairs)), tuple(np.transpose(pairs))))
+        _pattern(left, table.T @ table, "equal")
+    left.set_title(f"moment matrix of clique {clique}: {len(own):,} block(s)")
+    if 0 < len(places) <= _MOST_LABELS:
+        names = [str(monomial) for monomial in from_monomials(np.array(list(places), np.int64))]
+        for axis in (left.xaxis, left.yaxis):
+            _name_ticks(axis, names)
+    sides = np.unique(every.sides)
+    for chosen, shift, label in ((moment, -0.2, "moment blocks"), (~moment, 0.2, "localizing blocks")):
+        if chosen.any():
+            heights = np.bincount(np.searchsorted(sides, every.sides[chosen]), minlength=len(sides))
+            right.bar(np.arange(len(sides)) + shift, heights, 0.4, label=label)
+    stride = -(-len(sides) // 15)
+    right.set_xticks(np.arange(len(sides))[::stride], sides[::stride])
+    right.locator_params("y", integer=True)
+    right.set(title="all cliques", xlabel="side", ylabel="blocks")
+    add_legend(figure)
+    return figure
+
+
+def _pattern(axes: Any, matrix: Any, aspect: str) -> None:
+    """The entries of a sparse matrix; in a large one, a pixel stands for several."""
+    entries, size = matrix.tocoo(), np.clip(matrix.shape, 1, _MOST_PIXELS)
+    image = np.zeros(size)
+    image[entries.row * size[0] // matrix.shape[0], entries.col * size[1] // matrix.shape[1]] = 1.0
+    extent = -0.5, matrix.shape[1] - 0.5, matrix.shape[0] - 0.5, -0.5
+    axes.imshow(image, cmap="Blues", vmin=0, vmax=1.3, extent=extent, aspect=aspect)
+    axes.locator_params(integer=True, min_n_ticks=1)
+
+
+def _name_ticks(axis: Any, names: list[str]) -> None:
+    rotation = 90 if axis.axis_name == "x" else 0
+    axis.set_ticks(range(len(names)), names, rotation=rotation, size=8, parse_math=False)

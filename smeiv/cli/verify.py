@@ -1,0 +1,39 @@
+"""`smeiv verify`."""
+
+import argparse
+import json
+from typing import Any
+
+from .saved import add_parser, as_flags, chosen_reading
+
+
+def add_command(commands: Any) -> None:
+    """Add the parser."""
+    summary = "check a saved result against its data again, with no SDP solver"
+    add_parser(commands, "verify", summary, "the file that it was found from").set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    """Print what was verified and return 0, or why the result is rejected and return 1."""
+    from ..description import printable
+    from ..reading import read
+    from ..storage import opened
+    from ..storage.values import Damaged, part, typed
+    from ..verification import VerificationError, verify
+
+    try:
+        document = opened(options.result)
+        with part("settings"):
+            reading = chosen_reading(typed(document["settings"], dict), options)
+        del document
+        verification = verify(options.result, read(options.file, **reading))
+    except (Damaged, VerificationError) as error:
+        reasons = error.reasons if isinstance(error, VerificationError) else [printable(error)]
+        rejection = json.dumps({"verified": False, "reasons": reasons})
+        print(rejection if options.json else "\n  ".join(["rejected:", *reasons]))
+        return 1
+    if options.json:
+        print(json.dumps(verification.to_dict() | {"reading": reading}, allow_nan=False))
+    else:
+        print(verification, printable(f"The data were read with {as_flags(reading)}."), sep="\n")
+    return 0

@@ -1,0 +1,147 @@
+"""A result in the space of its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from momentsos.figures import add_legend, panels
+
+from ..errors import InputError
+from ..expressions import known_name
+from ..record import real_array
+from ..result import Interval, Result, Status
+from .drawing import MEASURED, PROVED, SAMPLED, check, say
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FALSIFIED = "Proved: no model of this structure fits these bounds and priors."
+_MOST_PAIRED = 6
+
+
+def intervals(result: Result, truth: Any = None, figure: Figure | None = None) -> Figure:
+    """The outer and the inner interval of each parameter, each on its own scale.
+
+    Parameters
+    ----------
+    result : Result
+    truth : array_like, optional
+        A value to mark for each of `result.names`.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default pyplot makes one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    true = _truth(result, truth)
+    if result.status is Status.FALSIFIED:
+        return _sentence(figure, _FALSIFIED)
+    rows = result.intervals | result.offsets
+    figure, table = panels(figure, len(rows), 1, (9, 0.6 + 0.62 * len(rows)))
+    for axes, (name, interval) in zip(table[:, 0], rows.items(), strict=True):
+        view = _view(interval, true.get(name, np.nan))
+        outer = np.clip(interval[:2], *view)
+        axes.barh(0, outer[1] - outer[0], 1.4, outer[0], **_outer_style())
+        if np.isfinite(interval.inner_lower):
+            axes.plot(
+                interval[2:], [0, 0], "|-", color=SAMPLED, lw=3, ms=9, label="inner: reached by witnesses"
+            )
+        for end, edge, marker in zip(interval[:2], view, "<>", strict=True):
+            if np.isinf(end):
+                axes.plot(edge, 0, marker, color=PROVED, ms=9, clip_on=False, label="no bound proved")
+        if name in true:
+            axes.plot(true[name], 0, "D", color=MEASURED, ms=5, label="true value")
+        axes.set(xlim=view, ylim=(-1, 1), yticks=[])
+        axes.set_ylabel(name, rotation=0, ha="right", va="center")
+        axes.spines[["left", "right", "top"]].set_visible(False)
+        if not np.isfinite(interval).any():
+            axes.set_xticks([])
+    add_legend(figure, 4)
+    return figure
+
+
+def pairs(
+    result: Result, names: Sequence[str] | None = None, truth: Any = None, figure: Figure | None = None
+) -> Figure:
+    """For each pair of parameters, the proved box and the witnesses within it.
+
+    Parameters
+    ----------
+    result : Result
+    names : sequence of str, optional
+        The parameters. The default is the first six that are not fixed.
+    truth : array_like, optional
+        A value to mark for each of `result.names`.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default pyplot makes one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    true, known = _truth(result, truth), result.intervals
+    free = [name for name, interval in known.items() if interval.lower != interval.upper]
+    if isinstance(names, str) or (names is not None and len(names) < 2):
+        raise InputError(f"names must list at least two parameters, not {names!r}")
+    chosen = free[:_MOST_PAIRED] if names is None else [known_name(name, result.names) for name in names]
+    if result.status is Status.FALSIFIED or len(chosen) < 2:
+        return _sentence(figure, _FALSIFIED if len(chosen) > 1 else "Fewer than two parameters are free.")
+    count = len(chosen) - 1
+    figure, table = panels(figure, count, count, (9, 4.5 if count == 1 else 7), sharex="col", sharey="row")
+    for (row, column), axes in np.ndenumerate(table):
+        if column > row:
+            axes.set_axis_off()
+            continue
+        both = chosen[column], chosen[row + 1]
+        views = [_view(known[name], true.get(name, np.nan)) for name in both]
+        x, y = (np.clip(known[name][:2], *view) for name, view in zip(both, views, strict=True))
+        axes.bar(x[0], y[1] - y[0], x[1] - x[0], y[0], align="edge", **_outer_style())
+        if result.witnesses:
+            points = ([witness.model[name] for witness in result.witnesses] for name in both)
+            axes.plot(*points, "o", color=SAMPLED, ms=4, label="witnesses (samples of the feasible set)")
+        if true:
+            axes.plot(*(true[name] for name in both), "D", color=MEASURED, ms=5, label="true value")
+        titles = [
+            name if np.isfinite(known[name][:2]).all() else f"{name}\n(no finite bound)" for name in both
+        ]
+        axes.set(xlim=views[0], ylim=views[1], xlabel=titles[0], ylabel=titles[1])
+        axes.locator_params(nbins=3)
+        axes.tick_params(labelsize=8)
+        axes.label_outer()
+    if names is None and len(free) > len(chosen):
+        figure.suptitle(f"the first {len(chosen)} of {len(free)} parameters", size=10)
+    add_legend(figure, 3)
+    return figure
+
+
+def _outer_style() -> dict[str, Any]:
+    return {"color": (PROVED, 0.2), "edgecolor": PROVED, "label": "outer: proved"}
+
+
+def _sentence(figure: Figure | None, text: str) -> Figure:
+    figure, table = panels(figure, 1, 1, (9, 1))
+    say(table[0, 0], text)
+    return figure
+
+
+def _truth(result: Result, truth: Any) -> dict[str, float]:
+    check(result)
+    if truth is None:
+        return {}
+    values = real_array(truth, "truth")
+    if values.shape != (len(result.names),):
+        raise InputError(f"truth must have one value for each of {', '.join(result.names)}")
+    return dict(zip(result.names, values.tolist(), strict=True))
+
+
+def _view(interval: Interval, true: float) -> tuple[float, float]:
+    """Limits that hold everything finite, with more room on a side that has no bound."""
+    finite = [value for value in (*interval, true) if np.isfinite(value)] or [0.0]
+    low, high = min(finite), max(finite)
+    width = max(high - low, 1e-9 * abs(high)) if high > low else abs(high) or 1.0
+    room = [width * (0.25 if np.isinf(end) else 0.06) for end in interval[:2]]
+    return low - room[0], high + room[1]

@@ -1,0 +1,120 @@
+"""A result against its record: outputs and residuals."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from momentsos.figures import add_legend, panels
+
+from ..result import Result
+from .drawing import (
+    ALERT,
+    AS_TEXT,
+    MEASURED,
+    SAMPLED,
+    check,
+    extreme_witnesses,
+    fill,
+    label,
+    reference,
+    thinned,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BAND: dict[str, Any] = {"color": "0.85", "label": "noise and discretization bound (assumed)"}
+_TOUCHING = 0.999
+
+
+def outputs(result: Result, figure: Figure | None = None) -> Figure:
+    """Each measured output with its band, and the response of a feasible model.
+
+    Without a witness the least-squares fit is shown, and the samples that it misses are marked.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default pyplot makes one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _drawn(result, figure, False)
+
+
+def residuals(result: Result, figure: Figure | None = None) -> Figure:
+    """Measured less simulated output, with the samples that limit the intervals marked.
+
+    A sample is marked where a witness at the end of an interval touches its bound.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default pyplot makes one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _drawn(result, figure, True)
+
+
+def limiting_samples(result: Result, output: int) -> np.ndarray:
+    """For each sample that is used, whether a witness at an inner end touches this output's bound there."""
+    bands, positions = result.task.bands, result.task.structure.positions_of(output)
+    touched, radius = np.zeros(len(bands), bool), bands.y_radius[:, output]
+    for witness in extreme_witnesses(result, positions):
+        touched |= np.abs(witness.y[:, output] - bands.y[:, output]) >= _TOUCHING * radius
+    return touched
+
+
+def _drawn(result: Result, figure: Figure | None, as_residual: bool) -> Figure:
+    check(result)
+    record, bands, (model, name) = result.task.record, result.task.bands, reference(result)
+    t, count = record.t[bands.skipped :], record.y.shape[1]
+    figure, table = panels(figure, count, 1, (9, 1.2 + 2.2 * count), sharex=True)
+    for m, axes in enumerate(table[:, 0]):
+        measured, centre, simulated = record.y[bands.skipped :, m], bands.y[:, m], model.y[:, m]
+        radius = np.where(np.isfinite(bands.y_radius[:, m]), bands.y_radius[:, m], np.nan)
+        title = label(record.output_names[m])
+        if as_residual:
+            centre, shown = measured - centre, measured - simulated
+            title, dots = f"residual of {title}", f"measured less {name}"
+        else:
+            shown, dots = measured, "measured"
+        fill(axes, t, centre - radius, centre + radius, **_BAND)
+        kept = thinned(shown)
+        axes.plot(t[kept], shown[kept], ".", color=MEASURED, markersize=4 if len(t) < 400 else 2, label=dots)
+        if not as_residual:
+            kept = thinned(simulated)
+            axes.plot(t[kept], simulated[kept], color=SAMPLED, linewidth=1.4, label=name)
+        if not result.witnesses:
+            missed = np.abs(simulated - bands.y[:, m]) > radius
+            _mark(axes, t, shown, missed, "x", "the fit leaves the band")
+        elif as_residual:
+            _mark(
+                axes,
+                t,
+                shown,
+                limiting_samples(result, m),
+                "o",
+                "limits an interval: a witness touches its bound",
+            )
+        axes.set_ylabel(title, **AS_TEXT)
+    table[-1, 0].set_xlabel("time")
+    add_legend(figure)
+    return figure
+
+
+def _mark(axes: Any, t: np.ndarray, values: np.ndarray, chosen: np.ndarray, marker: str, name: str) -> None:
+    if chosen.any():
+        kept = np.flatnonzero(chosen)[thinned(values[chosen])]
+        axes.plot(
+            t[kept], values[kept], marker, color=ALERT, markerfacecolor="none", markersize=6, label=name
+        )

@@ -1,0 +1,132 @@
+"""Results as HTML: a table for notebooks, and one page that needs nothing else."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from html import escape
+from typing import Any
+
+from momentsos.figures import require_matplotlib
+
+from . import plots
+from .description import assumptions, printable
+from .errors import InputError
+from .result import Interval, Result, Status
+from .tables import HEADINGS, cells, headline
+from .writing import FilePath, check_writable, write_text
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56rem;
+       margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem; margin-bottom: 0 }
+h2 { font-size: 1.2rem; margin: 2rem 0 .3rem; break-after: avoid }
+p { margin: .4rem 0 }
+img { width: 100%; break-inside: avoid }
+.table { overflow-x: auto }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: right; white-space: nowrap }
+th:first-child { text-align: left }
+dl { display: grid; grid-template-columns: minmax(7rem, 1fr) 3fr; gap: .2rem 1rem }
+dt { font-weight: 600 }
+dd { margin: 0 }
+"""
+_MEANINGS = {
+    Status.BOUNDED: "Every model that fits the data under the assumptions below lies within these intervals.",
+    Status.UNBOUNDED: "The data cannot bound every parameter. The finite ends are proved.",
+    Status.FALSIFIED: "No model fits the data under the assumptions below.",
+    Status.UNDECIDED: "Neither finite intervals nor a contradiction were proved. The finite ends are proved.",
+}
+_ENDS = (
+    "<p><b>Lower</b> and <b>upper</b> are proved. The <b>inner</b> ends are reached by witnesses: models "
+    "that simulation confirmed. The true range lies between the two.</p>"
+)
+
+
+def interval_table(heading: str, rows: Mapping[str, Interval]) -> str:
+    """A table with the same digits as the printed one."""
+    head = "".join(f'<th scope="col">{_text(cell)}</th>' for cell in (heading, *HEADINGS))
+    body = "".join(
+        f'<tr><th scope="row">{_text(name)}</th>{_each("td", cells(interval))}</tr>\n'
+        for name, interval in rows.items()
+    )
+    return f'<div class="table"><table><thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table></div>'
+
+
+def result_html(result: Result) -> str:
+    """What `print` shows, as a fragment. The classes keep a notebook from reading $ as a formula."""
+    parts = [f"<p><b>{_text(headline(result))}</b></p>", *_findings(result)]
+    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+
+
+def write_report(result: Result, path: FilePath, title: str | None, characteristics: Any) -> None:
+    """See `Result.report`."""
+    require_matplotlib()
+    check_writable(path)
+    if not isinstance(characteristics, bool | Mapping):
+        raise InputError(f"characteristics must be True, False or their table, not {characteristics!r}")
+    if characteristics is True:
+        characteristics = result.status is not Status.FALSIFIED and result.characteristics()
+    name = _text(result.settings.get("source", "Identification") if title is None else title)
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{name}</title><style>{_STYLE}</style></head><body>",
+        f"<h1>{name}</h1><p><b>{_text(headline(result))}.</b> {_MEANINGS[result.status]}</p>",
+    ]
+    if result.status is not Status.FALSIFIED:
+        parts += ["<h2>Coefficients</h2><p>H(s) = (β₀ + β₁s + …) / (α₀ + α₁s + … + sⁿ)</p>", _ENDS]
+    parts += _findings(result)
+    if characteristics:
+        parts += [
+            "<h2>Characteristics</h2><p>Time constants are in the record's unit of time, and natural "
+            "frequencies in radians per that unit.</p>",
+            interval_table("characteristic", characteristics),
+        ]
+    parts += ["<h2>Assumptions</h2>", _definitions(assumptions(result.task))]
+    for heading, plot in _pictures(result):
+        parts.append(f'<h2>{heading}</h2><img alt="{heading}" src="{_image(plot, result)}">')
+    settings = [(key.replace("_", " "), value) for key, value in result.settings.items() if value != {}]
+    parts += ["<h2>Settings</h2>", _definitions(settings), "</body></html>\n"]
+    write_text(path, "\n".join(parts))
+
+
+def _text(value: object) -> str:
+    return escape(printable(value))
+
+
+def _each(tag: str, values: Iterable[object]) -> str:
+    return "".join(f"<{tag}>{_text(value)}</{tag}>" for value in values)
+
+
+def _definitions(rows: Sequence[tuple[str, object]]) -> str:
+    return "<dl>" + "\n".join(_each("dt", [term]) + _each("dd", [text]) for term, text in rows) + "</dl>"
+
+
+def _findings(result: Result) -> list[str]:
+    rows = {} if result.status is Status.FALSIFIED else result.intervals | result.offsets
+    return [interval_table("parameter", rows) if rows else "", _each("p", result.notes)]
+
+
+def _pictures(result: Result) -> list[tuple[str, Callable[..., Any]]]:
+    found: list[tuple[str, Callable[..., Any]]] = [("Outputs", plots.outputs), ("Residuals", plots.residuals)]
+    if result.status is not Status.FALSIFIED:
+        found.append(("Intervals", plots.intervals))
+    if result.witnesses:
+        found.append(("Pairs of parameters", plots.pairs))
+        found += [("Frequency responses", plots.bode), ("Step responses", plots.step)]
+    return found
+
+
+def _image(plot: Callable[..., Any], result: Result) -> str:
+    """SVG whose text stays text, so that the browser's fonts draw names in any script."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    buffer = io.BytesIO()
+    with style.context(["default", {"svg.fonttype": "none"}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        plot(result, figure=Figure()).savefig(buffer, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

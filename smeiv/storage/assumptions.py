@@ -1,0 +1,162 @@
+"""The "assumptions" of a saved result: with the data, they define the feasible set."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import momentsos as ms
+
+from ..bands import Bands
+from ..discretization import Discretization, shape_values
+from ..expressions import known_name, parameter
+from ..priors import Constraints, Priors
+from ..record import Record
+from ..stated import Formula, band_from, band_of, error_shape, noise_formula
+from ..structure import Structure
+from ..task import Task
+from .values import fields, number, numbers, packed, typed, unpacked
+
+_SWITCHES = ("common_denominator", "intersample", "offset", "at_rest")
+
+
+def write_assumptions(task: Task) -> dict[str, Any]:
+    """Everything of a task but its record and its fits."""
+    structure, error, shape = task.structure, task.discretization, error_shape(task)
+    return {
+        "structure": {
+            "order": [list(row) for row in structure.orders],
+            "relative_degree": [list(row) for row in structure.relative_degrees],
+            "delay": list(structure.delays),
+            **{name: getattr(structure, name) for name in _SWITCHES},
+        },
+        "output_noise": [_write_noise(task, "output", m) for m in range(structure.shape[0])],
+        "input_noise": [_write_noise(task, "input", j) for j in range(structure.shape[1])],
+        "discretization_error": {
+            "kind": error.kind,
+            "size": error.size.tolist(),
+            **({"shape": shape} if shape else {"bound": packed(error.bound)}),
+        },
+        "priors": _write_priors(task.constraints.priors),
+    }
+
+
+def read_assumptions(entry: Any, record: Record) -> Task:
+    """The task that these assumptions make of a record. It has no fits yet."""
+    model, output_noise, input_noise, error, priors = fields(
+        entry, "structure", "output_noise", "input_noise", "discretization_error", "priors"
+    )
+    fields(model, "order", "relative_degree", "delay", *_SWITCHES)
+    structure = Structure.of(record.y.shape[1], record.u.shape[1], **model)
+    u, u_radius = _read_noise(input_noise, record, structure, "input")
+    y, y_noise = _read_noise(output_noise, record, structure, "output")
+    bands = replace(Bands.of(record, structure), u=u, u_radius=u_radius, y=y, y_noise=y_noise)
+    discretization = _read_error(error, record, structure)
+    constraints = Constraints.of(_read_priors(priors, structure), structure)
+    return Task(record, constraints, bands, discretization, ()).with_error(discretization)
+
+
+def _write_noise(task: Task, side: str, channel: int) -> dict[str, Any]:
+    if (formula := noise_formula(task, side, channel)) is not None:
+        return formula._asdict()
+    centre, radius = band_of(task.bands, side, channel)
+    return {"center": packed(centre), "radius": packed(radius)}
+
+
+def _read_noise(entries: Any, record: Record, structure: Structure, side: str) -> list[np.ndarray]:
+    count, exact, bands = structure.shape[side == "input"], Bands.of(record, structure), []
+    if len(typed(entries, list)) != count:
+        raise ValueError(f"there are {len(entries)} noise bounds for {count} {side}s")
+    for channel, entry in enumerate(entries):
+        if "center" not in typed(entry, dict):
+            formula = Formula(*map(number, fields(entry, *Formula._fields)))
+            bands.append(band_from(formula, record, structure, side, channel))
+            continue
+        centre, radius = (unpacked(array, len(exact)) for array in fields(entry, "center", "radius"))
+        missing, unbounded = np.isinf(band_of(exact, side, channel)[1]), radius == np.inf
+        allowed = not unbounded.any() if side == "input" else unbounded[missing].all() and not unbounded.all()
+        if not (allowed and np.isfinite(centre).all() and (radius >= 0).all()):
+            raise ValueError(f"the band of {side} {channel + 1} is not a bound on its noise")
+        bands.append((centre, radius))
+    return [np.column_stack(columns) for columns in zip(*bands, strict=True)]
+
+
+def _read_error(entry: Any, record: Record, structure: Structure) -> Discretization:
+    named = "shape" in typed(entry, dict)
+    kind, size, form = fields(entry, "kind", "size", "shape" if named else "bound")
+    size = numbers(size, structure.shape[0])
+    if named:
+        bound = size * shape_values(typed(form, str), record, structure)
+    else:
+        bound = unpacked(form, *record.y.shape)
+    if kind not in ("given", "auto", "minimal"):
+        raise ValueError(f"unknown kind of discretization error {kind!r}")
+    if (size < 0).any() or not (np.isfinite(bound) & (bound >= 0)).all():
+        raise ValueError("the discretization error is negative or not finite")
+    return Discretization(kind, size, bound)
+
+
+def _write_range(given: Any) -> list[float | None]:
+    ends = (given, given) if np.ndim(given) == 0 else given
+    return [None if end is None or np.isinf(float(end)) else float(end) for end in ends]
+
+
+def _read_range(entry: Any) -> tuple[float | None, float | None]:
+    low, high = (None if end is None else number(end) for end in typed(entry, list))
+    return low, high
+
+
+def _write_priors(priors: Priors) -> dict[str, Any]:
+    gain, given, speed = priors.dc_gain, priors.constraints, priors.max_pole_speed
+    if isinstance(gain, Mapping):
+        gain = {f"{int(m)},{int(j)}": _write_range(ends) for (m, j), ends in gain.items()}
+    elif gain is not None:
+        gain = _write_range(gain)
+    return {
+        "fixed": {str(name): _write_range(value)[0] for name, value in priors.fixed.items()},
+        "ranges": {str(name): _write_range(ends) for name, ends in priors.ranges.items()},
+        "dc_gain": gain,
+        "stable": bool(priors.stable),
+        "max_pole_speed": None if speed is None else float(speed),
+        "constraints": [
+            constraint if isinstance(constraint, str) else _write_polynomial(constraint)
+            for constraint in ([given] if isinstance(given, str | ms.Polynomial) else given)
+        ],
+    }
+
+
+def _read_priors(entry: Any, structure: Structure) -> Priors:
+    fixed, ranges, gain, stable, speed, constraints = fields(
+        entry, "fixed", "ranges", "dc_gain", "stable", "max_pole_speed", "constraints"
+    )
+    if isinstance(gain, dict):
+        gain = {tuple(map(int, channel.split(","))): _read_range(ends) for channel, ends in gain.items()}
+    elif gain is not None:
+        gain = _read_range(gain)
+    return Priors(
+        {name: number(value) for name, value in typed(fixed, dict).items()},
+        {name: _read_range(ends) for name, ends in typed(ranges, dict).items()},
+        gain,
+        typed(stable, bool),
+        None if speed is None else number(speed),
+        [g if isinstance(g, str) else _read_polynomial(g, structure) for g in typed(constraints, list)],
+    )
+
+
+def _write_polynomial(polynomial: ms.Polynomial) -> list[Any]:
+    _, monomials, coefficients, radii = polynomial.terms
+    return [
+        [[ms.symbols.name_of(variable) for variable in row if variable], value, radius]
+        for row, value, radius in zip(monomials, coefficients.tolist(), radii.tolist(), strict=True)
+    ]
+
+
+def _read_polynomial(terms: Any, structure: Structure) -> ms.Polynomial:
+    total = ms.constant(0.0)
+    for names, value, radius in typed(terms, list):
+        monomial = ms.constant(1.0)
+        for name in typed(names, list):
+            monomial = monomial * parameter(known_name(name, structure.names))
+        total = total + ms.constant(number(value), number(radius, 0.0)) * monomial
+    return total

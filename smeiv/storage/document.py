@@ -1,0 +1,146 @@
+"""A result as the JSON object that docs/formats.md describes, and back."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..record import Record
+from ..result import Result, Status
+from .assumptions import read_assumptions, write_assumptions
+from .evidence import read_proof, read_witness, write_proof, write_witness
+from .values import Damaged, fields, number, packed, part, typed, unpacked
+
+FORMAT, VERSION = "smeiv-result", 1
+_PARTS = ("summary", "assumptions", "settings", "data", "outer", "fits", "witnesses", "proofs")
+_SUMMARY = ("status", "gap", "parameters", "offsets", "discretization_error")
+_NONE = type(None)
+
+
+def write_document(result: Result, with_samples: bool) -> dict[str, Any]:
+    """The object, without its checksum."""
+    task = result.task
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "summary": result.to_dict(),
+        "assumptions": write_assumptions(task),
+        "settings": _plain(result.settings),
+        "data": _write_data(task.record, with_samples),
+        "outer": packed(result.outer),
+        "fits": [packed(np.array(fits)) for fits in task.fits],
+        "witnesses": [write_witness(witness, task) for witness in result.witnesses],
+        "proofs": [None if proof is None else write_proof(proof) for proof in result.proofs],
+    }
+
+
+def checksum(document: Mapping[str, Any]) -> str:
+    """SHA-256 of everything else. It shows damage and careless edits; it is not a signature."""
+    rest = {key: value for key, value in document.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(rest, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def read_document(document: Mapping[str, Any], record: Record | None) -> Result:
+    """The result, with its task made anew from `record`, or else from the saved samples."""
+    with part("the top level"):
+        body = {key: value for key, value in document.items() if key not in ("format", "version", "checksum")}
+        summary, assumptions, settings, data, outer, fits, witnesses, proofs = fields(body, *_PARTS)
+    record = _chosen_record(data, record)
+    with part("assumptions"):
+        task = read_assumptions(assumptions, record)
+    count, outputs = len(task.structure.names), task.structure.shape[0]
+    with part("fits"):
+        fits = [unpacked(own, None, count) for own in typed(fits, list)]
+        if len(fits) != outputs or not all(len(own) and np.isfinite(own).all() for own in fits):
+            raise ValueError("each output needs finite estimates")
+        task = replace(task, fits=tuple(map(list, fits)))
+    with part("outer"):
+        outer = unpacked(outer, count + outputs, 2)
+    with part("witnesses"):
+        witnesses = tuple(read_witness(entry, task) for entry in typed(witnesses, list))
+    with part("proofs"):
+        if len(typed(proofs, list)) not in (0, outputs):
+            raise ValueError(f"there are {len(proofs)} for {outputs} outputs")
+        proofs = tuple(None if entry is None else read_proof(entry, m) for m, entry in enumerate(proofs))
+    with part("settings"):
+        typed(typed(settings, dict).get("reading", {}), dict)
+    with part("summary"):
+        scale = typed(summary, dict)["noise_scale"]
+        result = Result(
+            Status(summary["status"]),
+            task,
+            outer,
+            witnesses,
+            proofs,
+            notes=tuple(typed(note, str) for note in typed(summary["notes"], list)),
+            noise_scale=None if scale is None else number(scale, 0.0),
+            center_feasible=typed(summary["center_feasible"], bool, _NONE),
+            stopped=typed(summary["stopped"], str, _NONE),
+            seconds=number(summary["seconds"], 0.0),
+            settings=settings,
+        )
+        again = result.to_dict()
+        for key in dict.fromkeys([*_SUMMARY, *summary]):
+            if key not in again or summary.get(key) != again[key]:
+                raise ValueError(f'"{key}" does not agree with the saved ends, witnesses and assumptions')
+    return result
+
+
+def _plain(value: Any) -> Any:
+    """Settings as JSON can hold them."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(entry) for entry in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float):
+        return value if np.isfinite(value) else None
+    return value if isinstance(value, str | int | None) else str(value)
+
+
+def _write_data(record: Record, with_samples: bool) -> dict[str, Any]:
+    samples = None
+    if with_samples:
+        period = float(record.steps[0])
+        even = (record.steps == period).all() and (record.t == np.arange(len(record)) * period).all()
+        samples = {"u": packed(record.u), "y": packed(record.y), "time": period if even else packed(record.t)}
+    return {
+        "digest": record.digest,
+        "length": len(record),
+        "inputs": list(record.input_names),
+        "outputs": list(record.output_names),
+        "samples": samples,
+    }
+
+
+def _chosen_record(data: Any, given: Record | None) -> Record:
+    with part("data"):
+        digest, length, inputs, outputs, samples = fields(
+            data, "digest", "length", "inputs", "outputs", "samples"
+        )
+        names = [tuple(typed(name, str) for name in typed(side, list)) for side in (inputs, outputs)]
+        saved = None
+        if samples is not None:
+            u, y, time = fields(samples, "u", "y", "time")
+            clock: Any = {"t": unpacked(time, length)} if isinstance(time, dict) else {"ts": number(time)}
+            u, y = unpacked(u, length, len(inputs)), unpacked(y, length, len(outputs))
+            saved = Record(u, y, **clock, input_names=names[0], output_names=names[1], allow_missing=True)
+            if saved.digest != digest:
+                raise ValueError("the samples do not match their digest")
+    record = saved if given is None else given
+    if record is None:
+        raise InputError("this result was saved without its samples; pass the record that it was found from")
+    if len(record) != length:
+        raise Damaged(f"these are not the data of this result: {len(record)} samples, in place of {length}")
+    if record.digest != digest:
+        raise Damaged("these are not the data of this result: their values or time steps differ")
+    if [record.input_names, record.output_names] != names:
+        raise Damaged(
+            f"the result names its channels {[*names[0], *names[1]]}, but the data name them "
+            f"{[*record.input_names, *record.output_names]}"
+        )
+    return record

@@ -1,0 +1,88 @@
+"""Values in a saved file. Reading is strict, because anyone may have written the file."""
+
+import base64
+import math
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+MAX_BYTES = 2 * 2**30
+"""The most that a file may hold, and the most that its arrays may unpack to."""
+
+
+class Damaged(InputError):
+    """The file says that it is a saved result, but does not hold together."""
+
+
+@contextmanager
+def part(name: str) -> Iterator[None]:
+    """Blame this part of the file for whatever goes wrong."""
+    try:
+        yield
+    except Damaged:
+        raise
+    except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError, zlib.error) as error:
+        raise Damaged(f'the saved result is damaged in "{name}": {error}') from None
+
+
+def fields(entry: Any, *names: str) -> list[Any]:
+    """The values of an object that has these keys and no others."""
+    if set(typed(entry, dict)) != set(names):
+        raise ValueError(f"expected the keys {', '.join(names)}, but found {list(entry)!r:.200}")
+    return [entry[name] for name in names]
+
+
+def typed(value: Any, *kinds: type) -> Any:
+    """The value, provided that it is of exactly one of these types."""
+    if type(value) not in kinds:
+        raise TypeError(f"expected {' or '.join(kind.__name__ for kind in kinds)}, not {value!r:.60}")
+    return value
+
+
+def number(value: Any, least: float = -math.inf) -> float:
+    """A finite number from `least` up."""
+    if not (math.isfinite(typed(value, int, float)) and value >= least):
+        raise ValueError(f"the number {value} is out of range")
+    return float(value)
+
+
+def numbers(values: Any, count: int) -> np.ndarray:
+    """A list of this many finite numbers."""
+    if len(typed(values, list)) != count:
+        raise ValueError(f"expected {count} numbers, not {len(values)}")
+    return np.array([number(value) for value in values], float)
+
+
+def packed(array: np.ndarray) -> dict[str, Any]:
+    """An array as its shape and its little-endian doubles, compressed, in base64."""
+    raw = np.ascontiguousarray(array, "<f8").tobytes()
+    return {"shape": list(np.shape(array)), "data": base64.b64encode(zlib.compress(raw, 1)).decode()}
+
+
+def unpacked(entry: Any, *expected: int | None) -> np.ndarray:
+    """The array that `packed` wrote. It must have this shape, in which None stands for any length."""
+    shape, data = fields(entry, "shape", "data")
+    fits = len(shape) == len(expected) and all(
+        typed(length, int) >= 0 and wanted in (None, length)
+        for length, wanted in zip(shape, expected, strict=True)
+    )
+    if not fits:
+        raise ValueError(f"an array has the shape {shape}, in place of {list(expected)}")
+    size, stream = 8 * math.prod(shape), zlib.decompressobj()
+    raw = stream.decompress(base64.b64decode(typed(data, str), validate=True), size + 1)
+    if len(raw) != size or not stream.eof or stream.unused_data:
+        raise ValueError(f"an array does not hold the {size // 8} numbers of its shape")
+    return np.frombuffer(raw, "<f8").astype(float).reshape(shape)
+
+
+def unpacked_size(entry: Any) -> int:
+    """The bytes that all arrays within a JSON value say that they unpack to."""
+    if isinstance(entry, dict) and set(entry) == {"shape", "data"}:
+        return 8 * math.prod(abs(typed(length, int)) for length in entry["shape"])
+    children = entry.values() if isinstance(entry, dict) else entry if isinstance(entry, list) else ()
+    return sum(map(unpacked_size, children))

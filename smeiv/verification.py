@@ -1,0 +1,256 @@
+"""Check a result against its data again, with no SDP solver."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import momentsos as ms
+from momentsos.solvers.threads import one_blas_thread
+
+from .description import assumptions, printable
+from .diagnosis import FAR, hidden_by_input
+from .errors import InputError
+from .intervals import outer_intervals
+from .model import Witness
+from .notes import explained
+from .rechecking import TOLERANCE, differences, recheck
+from .record import Record
+from .result import Result, Status
+from .storage import load
+from .storage.document import read_document, write_document
+from .storage.values import Damaged, part
+from .tables import HEADINGS, aligned, cells
+from .task import Task
+from .widening import least_noise_scale
+from .writing import FilePath
+
+
+class VerificationError(ValueError):
+    """The result does not follow from these data. `reasons` lists what was found wrong."""
+
+    def __init__(self, reasons: Sequence[str]) -> None:
+        super().__init__(tuple(map(printable, reasons)))
+        self.reasons: tuple[str, ...] = self.args[0]
+
+    def __str__(self) -> str:
+        return "; ".join(self.reasons)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification:
+    """A result that passed. Print it to see what was shown, and under which assumptions.
+
+    Attributes
+    ----------
+    result : Result
+        With the outer ends as they were proved on this machine.
+    difference : float
+        The most by which a stated end differs from those, as a share of its interval's width.
+    """
+
+    result: Result
+    difference: float
+
+    @property
+    def assumptions(self) -> list[tuple[str, str]]:
+        """A heading and a statement for everything on which the result is conditional."""
+        return assumptions(self.result.task)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `smeiv verify --json` prints."""
+        found = self.result.to_dict()
+        return {
+            "verified": True,
+            **{key: found[key] for key in ("status", "gap", "parameters", "offsets")},
+            "witnesses": len(self.result.witnesses),
+            "difference": self.difference,
+            "tolerance": TOLERANCE,
+            "assumptions": [list(row) for row in self.assumptions],
+        }
+
+    def __repr__(self) -> str:
+        result = self.result
+        if result.status is Status.FALSIFIED:
+            parts = ["verified: falsified. It was proved again that no model fits."]
+        else:
+            agreement = (
+                f"to {self.difference:.1e} of its interval's width (allowed: {TOLERANCE:g})"
+                if self.difference
+                else "to its last digits"
+            )
+            rows = [[name, *cells(ends)] for name, ends in (result.intervals | result.offsets).items()]
+            parts = [
+                f"verified: {result.status}. Every finite end was proved again, {agreement},\n"
+                f"and {len(result.witnesses)} witness(es) were simulated again.",
+                aligned([["parameter", *HEADINGS], *rows]),
+            ]
+        stated = "".join(f"\n  {heading}: {text}" for heading, text in self.assumptions)
+        unchecked = "Not checked: the time taken, the settings of the search, and the wording of the notes."
+        return "\n\n".join([*parts, f"This holds under these assumptions:{stated}", unchecked])
+
+
+def verify(result: Result | FilePath, record: Record) -> Verification:
+    """Prove every end of a result again from the data, and simulate every witness again.
+
+    Only the result's assumptions are taken on trust, so read them in what is returned. No SDP is solved.
+
+    Parameters
+    ----------
+    result : Result or path
+        A result, or the file that it was saved to.
+    record : Record
+        Your own copy of the data.
+
+    Returns
+    -------
+    Verification
+
+    Raises
+    ------
+    VerificationError
+        If the result was altered, belongs to other data, or states anything that does not follow.
+    InputError
+        If the file is not a saved result, or its method leaves no proof that can be checked.
+    """
+    if not isinstance(record, Record):
+        raise InputError(f"expected a smeiv.Record, not {type(record).__name__}")
+    try:
+        rebuilt = _rebuilt(result, record) if isinstance(result, Result) else load(result, record)
+    except Damaged as error:
+        raise VerificationError([str(error)]) from None
+    if (method := rebuilt.settings.get("method", "reduced")) != "reduced":
+        raise InputError(f"a result of the method {method!r} cannot be verified; use the default method")
+    with one_blas_thread():
+        proved = _proved(rebuilt)
+        reasons = [*_end_faults(rebuilt, proved), *_status_faults(rebuilt, proved)]
+        for number, witness in enumerate(rebuilt.witnesses, 1):
+            reasons += [f"witness {number} {fault}" for fault in _witness_faults(witness, rebuilt)]
+        if isinstance(result, Result) and not all(map(_same_output, result.witnesses, rebuilt.witnesses)):
+            reasons.append("the output of a witness is not its model's response")
+        reasons = reasons or [*_claim_faults(rebuilt), *_note_faults(rebuilt)]
+    if reasons:
+        raise VerificationError(reasons)
+    if proved is None:
+        return Verification(rebuilt, 0.0)
+    return Verification(replace(rebuilt, outer=proved), float(differences(rebuilt.outer, proved).max()))
+
+
+def _rebuilt(result: Result, record: Record) -> Result:
+    """Take the way through the saved form, so that nothing derived from the data is carried over."""
+    with part("the result"):
+        document = write_document(result, False)
+    return read_document(document, record)
+
+
+def _proved(result: Result) -> np.ndarray | None:
+    task, by_output = result.task, []
+    nothing = np.tile([-np.inf, np.inf], (len(task.structure.names) + 1, 1))
+    for m, proof in enumerate(result.proofs or [None] * task.structure.shape[0]):
+        try:
+            by_output.append(nothing if proof is None else recheck(proof, task))
+        except (ValueError, LookupError, ArithmeticError, RecursionError) as error:
+            name = task.record.output_names[m]
+            raise VerificationError([f'the proof for "{name}" does not hold: {error}']) from None
+    return outer_intervals(task, by_output)
+
+
+def _end_faults(result: Result, proved: np.ndarray | None) -> Iterator[str]:
+    if proved is None:
+        if result.witnesses or not np.isnan(result.outer).all():
+            yield "the result has ends or witnesses, but its proof shows that no model fits"
+        return
+    structure = result.task.structure
+    names = [*structure.names, *(structure.label("offset", m) for m in range(structure.shape[0]))]
+    for row, side in np.argwhere(differences(result.outer, proved) > TOLERANCE):
+        yield (
+            f"the {('lower', 'upper')[side]} end of {names[row]} is stated as "
+            f"{result.outer[row, side]:.15g}, but the proof gives {proved[row, side]:.15g}"
+        )
+
+
+def _status_faults(result: Result, proved: np.ndarray | None) -> Iterator[str]:
+    if proved is None:
+        allowed = [Status.FALSIFIED]
+    elif np.isfinite(proved[: len(result.task.structure.names)]).all():
+        allowed = [Status.BOUNDED]
+    else:
+        allowed = [Status.UNBOUNDED] * _shown_unbounded(result) + [Status.UNDECIDED]
+    if result.status not in allowed:
+        yield f'the status is stated as "{result.status}", but the evidence shows "{allowed[0]}"'
+
+
+def _shown_unbounded(result: Result) -> bool:
+    """Whether an input hides a coefficient, or two witnesses are very far apart."""
+    task = result.task
+    if not result.witnesses:
+        return False
+    if any(hidden_by_input(task.equation(m), task.record.input_names) for m in range(len(task.fits))):
+        return True
+    sizes = np.abs([witness.model.values for witness in result.witnesses])
+    unbounded = np.isinf(result.outer[: sizes.shape[1]]).any(axis=1)
+    return bool((unbounded & (sizes.max(axis=0) > np.sqrt(FAR) * sizes.min(axis=0))).any())
+
+
+def _witness_faults(witness: Witness, result: Result) -> Iterator[str]:
+    bands, constraints, values = result.task.bands, result.task.constraints, witness.model.values
+    sides = ("input", witness.u, bands.u, bands.u_radius), ("output", witness.y, bands.y, bands.y_radius)
+    for side, signal, centre, radius in sides:
+        inside = np.isfinite(signal) & (np.abs(signal - centre) <= radius * (1 + TOLERANCE))
+        for sample, channel in np.argwhere(~inside)[:1]:
+            yield f"leaves the bounds of {side} {channel + 1} at sample {sample + bands.skipped}"
+    if not _meets_priors(result.task, values):
+        yield "breaks a prior"
+    point = np.append(values, witness.model.offsets)[:, None]
+    nearest = np.clip(point, result.outer[:, :1], result.outer[:, 1:])
+    free = np.append(constraints.free, np.ones(len(witness.model.offsets), bool))
+    if (nearest != point)[free].any():
+        yield "lies outside the outer intervals"
+
+
+def _meets_priors(task: Task, values: np.ndarray) -> bool:
+    """`hold` leaves out the equalities that were used to eliminate parameters."""
+    constraints = task.constraints
+    margin = 1e-12 * np.abs(values)
+    low, high = ms.Box.of(constraints.variables, values - margin, values + margin).enclose(constraints.values)
+    tied = ((low <= values) & (values <= high)).all()
+    return bool(tied) and constraints.hold(values, range(task.structure.shape[0]))
+
+
+def _same_output(stated: Witness, simulated: Witness) -> bool:
+    size = np.abs(simulated.y).max(axis=0)
+    return stated.y.shape == simulated.y.shape and np.allclose(stated.y, simulated.y, 0.0, TOLERANCE * size)
+
+
+def _claim_faults(result: Result) -> Iterator[str]:
+    """The result keeps no witness for these two claims, so a local search finds them again."""
+    task = result.task
+    if result.center_feasible is not None:
+        outputs = range(task.structure.shape[0])
+        finders = [task.finder()] if task.coupled else [task.finder([m]) for m in outputs]
+        if result.status is not Status.BOUNDED:
+            yield "the result speaks of a centre, but has none"
+        elif result.center_feasible != all(finder.fitted(result.central_model.values) for finder in finders):
+            yield f"the centre is stated to be {'' if result.center_feasible else 'in'}feasible, but is not"
+    if result.noise_scale is not None:
+        found = least_noise_scale(task)
+        if found is None or not np.isclose(result.noise_scale, found[0], 0.01, 1e-5):
+            yield f"the noise scale of {result.noise_scale:.4g} was not found again"
+
+
+def _note_faults(result: Result) -> Iterator[str]:
+    """The notes may hold only the numbers that the checked result gives, and orders or channel numbers."""
+    record, structure = result.task.record, result.task.structure
+
+    def figures(notes: Sequence[str]) -> set[float]:
+        text = " ".join(notes)
+        for name in (*record.input_names, *record.output_names):
+            text = text.replace(f'"{name}"', "")
+        return set(map(float, re.findall(r"(?<![\w.])\d+\.?\d*(?:e[-+]?\d+)?", text)))
+
+    counts = range(max(np.max(structure.orders), *structure.shape) + 1)
+    known = figures(explained(result, [], np.inf)) | set(counts if result.status is Status.UNBOUNDED else ())
+    for figure in sorted(figures(result.notes) - known):
+        yield f"the notes give the number {figure:g}, which does not follow from the result"
