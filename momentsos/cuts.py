@@ -12,6 +12,7 @@ import scipy.sparse
 
 from .conic import ConicProgram
 from .rounding import EPS, inflate
+from .terms import offsets
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,16 @@ class Cuts:
     def rows(self) -> slice:
         """The rows of the blocks."""
         return slice(self.first_row, self.first_row + self.blocks * self.weights.shape[1])
+
+    @property
+    def combination(self) -> scipy.sparse.csr_array:
+        """The matrix that takes the rows of the blocks to the cuts."""
+        count, size = self.weights.shape
+        cut, place = np.nonzero(self.weights)
+        columns = (np.arange(self.blocks)[:, None] * size + place).ravel()
+        starts = offsets(np.tile(np.bincount(cut, minlength=count), self.blocks))
+        entries = np.tile(self.weights[cut, place], self.blocks), columns, starts
+        return scipy.sparse.csr_array(entries, shape=(self.blocks * count, self.blocks * size))
 
     def fold(self, dual: np.ndarray, start: int, weighted: np.ndarray, radii: np.ndarray) -> int:
         """Move the multipliers of the cuts, which begin at dual[start], onto the rows of their blocks.
@@ -52,9 +63,6 @@ class Cuts:
 
 def with_cuts(program: ConicProgram, cuts: Sequence[Cuts]) -> ConicProgram:
     """The program with the cuts written out as further scalar rows."""
-    added = [
-        scipy.sparse.kron(scipy.sparse.eye_array(cut.blocks), cut.weights, "csr") @ program.matrix[cut.rows]
-        for cut in cuts
-    ]
+    added = [cut.combination @ program.matrix[cut.rows] for cut in cuts]
     sides = np.concatenate([program.sides, np.ones(sum(part.shape[0] for part in added), np.int64)])
     return ConicProgram(scipy.sparse.vstack([program.matrix, *added], "csr"), program.equalities, sides)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from momentsos.ranges.ball import Ball, Cone, bound_cone, divide
+from momentsos.ranges.goals import Goals
 from momentsos.ranges.ledger import Ledger
 from momentsos.ranges.scheduling import Phase, Strand, each
 from momentsos.ranges.search import Search
@@ -46,7 +47,7 @@ class Analysis:
 
     def found(self) -> list[Found]:
         """The witnesses for this output alone."""
-        near = self._found if self.search is None else [sample.witness for sample in self.search.samples]
+        near = self._found if self.search is None else [sample.witness for sample in self.search.goals.samples]
         return near + [found for reason in self.reasons for found in reason.found]
 
     def proof(self) -> Proof | None:
@@ -105,9 +106,8 @@ class Analysis:
         if table.offset is not None:
             gaps |= dict.fromkeys((2 * table.offset, 2 * table.offset + 1), max(effort.gap, _OFFSET_GAP))
         samples = [oracle.sample(found) for found in self._found]
-        self.search = Search(
-            effort.prover(formulation), Ledger(table.known), oracle, samples, gaps, table.conditions
-        )
+        prover, goals = effort.prover(formulation), Goals(gaps, samples)
+        self.search = Search(prover, Ledger(table.known), oracle, goals, table.conditions, formulation.pivots)
 
     def _first_ball(self) -> Strand:
         prover, conditions = self.effort.prover(self._formulation, first=True), self._formulation.first[1]
@@ -149,9 +149,9 @@ class Analysis:
         distant = [found.witness.model.values for reason in self.reasons for found in reason.found]
         if not distant:
             return
-        usual, gaps = np.abs(self.found()[0].witness.model.values), dict(search.gaps)
+        usual, gaps = np.abs(self.found()[0].witness.model.values), dict(search.goals.gaps)
         for i, quantity in self._formulation.table.parameters.items():
             for values in distant:
                 if abs(values[i]) > np.sqrt(FAR) * usual[i]:
                     gaps.pop(2 * quantity + int(values[i] > 0), None)
-        search.gaps, search.most_visits = {end: max(gap, _OFFSET_GAP) for end, gap in gaps.items()}, 3
+        search.goals.gaps, search.most_visits = {end: max(gap, _OFFSET_GAP) for end, gap in gaps.items()}, 3

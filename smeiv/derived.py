@@ -8,6 +8,7 @@ import numpy as np
 import momentsos as ms
 from momentsos.descent import Compiled
 from momentsos.ranges.frame import intersect
+from momentsos.ranges.goals import Goals
 from momentsos.ranges.ledger import Ledger
 from momentsos.ranges.scheduling import Scheduler
 from momentsos.ranges.search import Search
@@ -75,8 +76,8 @@ def _searched(
     region[: len(proof.region)] = proof.region
     samples = [oracle.sample(finder.adopted(witness)) for witness in result.witnesses]
     gaps = dict.fromkeys((2 * quantity, 2 * quantity + 1), effort.gap)
-    search = Search(effort.prover(formulation), Ledger(region), oracle, samples, gaps, table.conditions)
-    search.axes_known = True
+    prover, goals = effort.prover(formulation), Goals(gaps, samples)
+    search = Search(prover, Ledger(region), oracle, goals, table.conditions, formulation.pivots, resumed=True)
     search.most_visits = np.inf if result.status is Status.BOUNDED and samples else 3
     with contextlib.suppress(KeyboardInterrupt):
         Scheduler().run([search], lambda: None, effort.stop.set)
@@ -84,7 +85,7 @@ def _searched(
     new = (
         []
         if task.coupled or not result.witnesses
-        else [sample.witness.witness.model.values for sample in samples]
+        else [sample.witness.witness.model.values for sample in goals.samples]
     )
     return search.ledger.root[[quantity]], [
         np.where(own, values, result.witnesses[0].model.values) for values in new

@@ -16,6 +16,7 @@ from momentsos.rounding import inflate
 from momentsos.solvers.structured.linear import trajectories
 from momentsos.terms import select
 
+from .factoring import factor_ranges
 from .lifting import Chart, Lifting, inverse
 
 Ratio = tuple[ms.Polynomial, ms.Polynomial]
@@ -35,6 +36,8 @@ class Table:
     parameters : dict
         For a position in the structure's parameters, its quantity. Those that the equation does not
         involve have none.
+    unknowns : list of int
+        With several denominators, the quantity for each unknown of the equation.
     offset, scale : int or None
         The quantities for the offset, and for ψ[0] in a projective chart.
     conditions : list of int
@@ -47,6 +50,7 @@ class Table:
     denominators: np.ndarray
     known: np.ndarray
     parameters: dict[int, int]
+    unknowns: list[int]
     offset: int | None
     scale: int | None
     conditions: list[int]
@@ -97,10 +101,16 @@ class Formulation:
     @cached_property
     def _tied(self) -> ms.Polynomial:
         """t as a function of w."""
-        undo = inverse(self.chart.matrix)
-        assert undo is not None
         entries = self.lifting.entries
-        return (undo @ ms.concatenate([np.ones(1), self.written(entries, entries.degree)]))[1:]
+        return self._t_of(self.written(entries, entries.degree))
+
+    def _t_of(self, entries: ms.Polynomial) -> ms.Polynomial:
+        return (inverse(self.chart.matrix) @ ms.concatenate([np.ones(1), entries]))[1:]
+
+    @cached_property
+    def _w_of_unknowns(self) -> ms.Polynomial:
+        assert self.chart.unknowns is not None
+        return (inverse(self.chart.unknowns) @ ms.concatenate([np.ones(1), self.lifting.equation.unknowns]))[1:]
 
     @cached_property
     def valid(self) -> bool:
@@ -151,6 +161,9 @@ class Formulation:
             if value.degree and np.isin(value.support, equation.unknowns.ids).all():
                 parameters[i] = add(self.written(value, 1), scale, constraints.lower[i], constraints.upper[i])
         offset = add_ratio(*equation.offset) if equation.has_offset else None
+        unknowns = [q for i, q in parameters.items() if constraints.free[i]]
+        if self.lifting.lifted and equation.has_offset:
+            unknowns.append(add(self._homogeneous[-1]))
         first = len(rows)
         for g, top in self._priors():
             add(self.written(g, g.degree), scale if g.degree % 2 else None, 0.0, top)
@@ -174,11 +187,19 @@ class Formulation:
             np.array(denominators, int),
             known,
             parameters,
+            unknowns,
             offset,
             scale,
             conditions,
             extra,
         )
+
+    @property
+    def pivots(self) -> list[int]:
+        """The quantities for every denominator but the largest: they occur in most of the products."""
+        equation, known = self.lifting.equation, self.table.parameters
+        groups = sorted(equation.constraints.structure.groups_of(equation.output), key=lambda g: g.order)
+        return [known[i] for group in groups[:-1] for i in group.alpha.tolist() if i in known]
 
     @cached_property
     def recursion(self) -> ms.Recursion:
@@ -206,17 +227,20 @@ class Formulation:
             np.arange(len(self.variables)),
             table.numerators,
             table.denominators,
-            ms.Box.of(),
+            ms.Box.of(), self.factored if self.lifting.lifted else None,
         )
 
     @cached_property
     def coarse(self) -> Frame:
         """The relaxation without data, in which only ranges, priors and ties act."""
-        table, t, lifted = self.table, self.lifting.t, self.lifting.lifted
-        variables = self.w if lifted else t
-        numerators = table.numerators.substitute(t, self._tied) if lifted else table.numerators
+        table, variables = self.table, self.lifting.t
+        numerators, coordinates = table.numerators, np.arange(len(variables))
+        if self.lifting.lifted:
+            # In the parameters themselves each product has two factors, which its ranges then confine.
+            tied = ms.concatenate([self._t_of(self.lifting.entries), self._w_of_unknowns])
+            variables, coordinates = self.lifting.equation.unknowns, np.array(table.unknowns)
+            numerators = numerators.substitute(self.variables, tied)
         reduction = reduce(ms.Problem(variables.sum()), 1, affine=[])
-        coordinates = np.arange(len(variables)) + len(t) * lifted
         return Frame(reduction, variables, coordinates, numerators, table.denominators, ms.Box.of())
 
     @cached_property
@@ -234,51 +258,23 @@ class Formulation:
         """The region that follows from the priors and from ‖t‖ ≤ radius; empty for a negative radius."""
         region, count = self.table.known.copy(), len(self.lifting.t)
         region[:count] = -radius, radius
-        return self.factored(region) if self.lifting.lifted and 0 <= radius < np.inf else region
+        return region
 
     def factored(self, region: np.ndarray) -> np.ndarray:
-        """Bound the parameters, and w, by the coefficients of their products.
-
-        No root of A exceeds 2·max |A[n − i]|^(1/i) (Fujiwara), which bounds every factor of A. Each
-        numerator then follows from N = B·(the other factors) by long division.
-        """
+        """The region, with the parameters and w bounded by the coefficients of their products."""
         equation, t = self.lifting.equation, self.lifting.t
-        structure, n = equation.constraints.structure, equation.order
         rows = self.lifting.matrix @ (self.chart.matrix @ ms.concatenate([np.ones(1), t]))
-        physical = (rows * (ms.constant(equation.rate) ** np.arange(n + 1) * equation.size))[:, ::-1]
-        low, high = ms.Box.of(t, *region[: len(t)].T).enclose(physical)
-        sizes, least = np.maximum(-low, high), max(low[0, 0], -high[0, 0], 0.0)
-        roots = 2 * np.max(sizes[0, :n] ** (1 / np.arange(n, 0, -1))) * (1 + 1e-12)
-
-        def factor(degree: int) -> np.ndarray:
-            return np.array([math.comb(degree, i) * roots ** (degree - i) for i in range(degree + 1)])
-
-        bounds = np.full(len(structure.parameters) + 1, np.inf)
-        for group in structure.groups_of(equation.output):
-            bounds[group.alpha], rest = factor(group.order)[:-1], factor(n - group.order)
-            for j, beta in group.betas.items():
-                left = sizes[1 + equation.inputs.index(j)].copy()
-                if equation.steady(j):
-                    bounds[beta[0]] = (
-                        left[0] * roots**group.order / least
-                        if least and not equation.invisible[beta[0]]
-                        else np.inf
-                    )
-                    continue
-                for i in range(len(beta) - 1, -1, -1):
-                    bounds[beta[i]] = left[i + len(rest) - 1]
-                    left[i : i + len(rest)] += bounds[beta[i]] * rest
-        bounds[-1] = sizes[-1, n if structure.at_rest else 0]
-        bounds = inflate(bounds, 100 * n * n)
+        units = ms.constant(equation.rate) ** np.arange(equation.order + 1) * equation.size
+        with np.errstate(all="ignore"):
+            ranges = factor_ranges(equation, (rows * units)[:, ::-1], ms.Box.of(t, *region[: len(t)].T))
+        if ranges is None:
+            return np.tile([np.inf, -np.inf], (len(region), 1))
         everything = ms.concatenate([equation.constraints.variables, equation.constant.reshape(1)])
-        assert self.chart.unknowns is not None
-        w = (inverse(self.chart.unknowns) @ ms.concatenate([np.ones(1), equation.unknowns]))[1:]
         found = np.tile([-np.inf, np.inf], (len(region), 1))
-        found[len(t) : len(self.variables)] = np.column_stack(
-            ms.Box.of(everything, -bounds, bounds).enclose(w)
-        )
-        for i, quantity in self.table.parameters.items():
-            found[quantity] = -bounds[i], bounds[i]
+        found[len(t) : len(self.variables)] = np.column_stack(ms.Box.of(everything, *ranges.T).enclose(self._w_of_unknowns))
+        found[list(self.table.parameters.values())] = ranges[list(self.table.parameters)]
+        if equation.has_offset:
+            found[self.table.unknowns[-1]] = ranges[-1]
         return intersect(region, found)
 
     def unknowns_at(self, point: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 import momentsos as ms
 from momentsos.descent import Compiled
-from momentsos.ranges.search import Sample
+from momentsos.ranges.goals import Sample
 
 from .formulation import Formulation
 from .witnesses import Finder, Found, ratio_gradient

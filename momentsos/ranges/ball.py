@@ -76,8 +76,7 @@ def bound_cone(prover: Prover, conditions: Polynomial, cone: Cone) -> tuple[np.n
     if program.arrow is not None:
         start = frame.moments(np.zeros(count), np.full(count, 25.0), program.arrow.border_columns)
         guidance = Guidance(start, fallback=False)
-    solution = prover.solve(
-        frame, -(frame.variables @ frame.variables), cuts, guidance, 3e-3 if program.arrow else 1e-7
+    solution = prover.solve(-(frame.variables @ frame.variables), cuts, guidance, 3e-3 if program.arrow else 1e-7
     )
     if solution.dual is None:
         return None, np.inf

@@ -6,6 +6,7 @@ is an array of shape (quantities, 2) with a lower and an upper end for each. An 
 non-negative on the region, its *side*, and products of sides strengthen the relaxation.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +23,9 @@ from ..terms import select
 
 ONE = -1
 """Stands for the constant 1 in a pair of sides."""
+
+Parts = tuple[Polynomial, float, list[Cuts]]
+"""A claim's objective, the scale of that, and its cuts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,8 @@ class Frame:
         For each quantity, the quantity that divides it, or −1. A ratio has no value where that is zero.
     known : Box
         Ranges of affine variables, other than those of a recursion.
+    narrow : callable, optional
+        Narrows a region by what the caller knows of the problem. It is trusted to lose no feasible point.
     """
 
     reduction: Reduction
@@ -66,6 +72,7 @@ class Frame:
     numerators: Polynomial
     denominators: np.ndarray
     known: Box
+    narrow: Callable[[np.ndarray], np.ndarray] | None = None
 
     @cached_property
     def _divisors(self) -> Polynomial:
@@ -88,12 +95,24 @@ class Frame:
         recursion = self.reduction.problem.recursion
         return recursion is None or recursion.coefficients(recursion.parameters) is not None
 
+    @cached_property
+    def unconstrained(self) -> bool:
+        """Whether the problem has no constraints of its own.
+
+        Its relaxation then looks the same in any coordinates, so sides are written in those that map the
+        region's box to [−1, 1], where solvers are most accurate.
+        """
+        problem = self.reduction.problem
+        return not (problem.inequalities.size or problem.equalities.size)
+
     def parameter_box(self, region: np.ndarray) -> Box:
         """The ranges of the parameters."""
         return Box.of(self.variables, *region[self.coordinates].T)
 
     def box(self, region: np.ndarray) -> Box:
         """The ranges of all variables."""
+        if self.unconstrained:
+            return Box.of(self.variables, -1.0, 1.0)
         box, recursion = self.parameter_box(region), self.reduction.problem.recursion
         if recursion is None:
             return box & self.known
@@ -119,6 +138,8 @@ class Frame:
 
     def enclosure(self, region: np.ndarray) -> np.ndarray:
         """The region, narrowed by interval arithmetic on the ranges of the parameters."""
+        if self.narrow is not None and is_empty(region := self.narrow(region)):
+            return region
         low, high = self.parameter_box(region).enclose(self.numerators)
         plain = self.denominators < 0
         narrowed = intersect(
@@ -133,7 +154,7 @@ class Frame:
     def sides(
         self, region: np.ndarray, ends: np.ndarray, values: np.ndarray
     ) -> tuple[Polynomial, np.ndarray]:
-        """Polynomials that are at least ±(quantity − value)·|denominator|·scale on the region, and the scales.
+        """Polynomials ≥ ±(quantity − value)·|denominator|·scale on the region, and the scales.
 
         Terms of too high a degree for the relaxation, taken about the region's centre, are replaced by
         their largest value.
@@ -143,8 +164,14 @@ class Frame:
         forms = (self.numerators[quantity] - self._divisors[quantity] * values) * signs
         if forms.degree > 2 * self.reduction.order:
             forms = self._truncated(forms, region)
+        if self.unconstrained:
+            low, high = region[self.coordinates].T
+            centre = (low + high) / 2
+            radius = up(np.maximum(high - centre, centre - low))
+            forms = forms.substitute(self.variables, centre + radius * self.variables)
         # Powers of two are exact, and bring every side to a size near 1.
-        terms, box = forms.terms, self.parameter_box(region)
+        terms = forms.terms
+        box = self.box(region) if self.unconstrained else self.parameter_box(region)
         low, high = box.monomial_ranges(terms.monomials)
         sizes = forms.largest(np.abs(terms.coefficients) * np.minimum(high - low, 1e100))
         scales = np.ldexp(1.0, -np.clip(np.frexp(sizes)[1], -500, 500))
@@ -159,10 +186,10 @@ class Frame:
         bound = Box.of(self.variables, down(ranges[:, 0] - centre), up(ranges[:, 1] - centre)).enclose(rest)
         return kept.substitute(self.variables, self.variables - centre) + bound[1]
 
-    def objective(self, region: np.ndarray, end: int, anchor: float) -> tuple[Polynomial, float]:
-        """A polynomial that is at most ±(quantity − anchor)·|denominator|·scale on the region, and the scale."""
-        opposite, scales = self.sides(region, np.array([end ^ 1]), np.array([anchor]))
-        return -opposite[0], float(scales[0])
+    def objectives(self, region: np.ndarray, ends: np.ndarray, anchors: np.ndarray) -> tuple[Polynomial, np.ndarray]:
+        """As `sides`, but polynomials that are at most those values."""
+        opposite, scales = self.sides(region, ends ^ 1, anchors)
+        return -opposite, scales
 
     def cuts(self, region: np.ndarray, local: np.ndarray, border: np.ndarray) -> list[Cuts]:
         """The cuts for these pairs of sides."""
@@ -176,14 +203,20 @@ class Frame:
             products[len(local) :], False
         )
 
-    def check(self, claim: Claim, cuts: list[Cuts] | None = None) -> float:
-        """The end that a claim proves for the feasible points of its region; infinite if it proves nothing."""
+    def check(self, claim: Claim, parts: Parts | None = None) -> float:
+        """The end that a claim proves for the feasible points of its region; infinite if it proves nothing.
+
+        `parts` spares a caller that has just built them the work of building them again.
+        """
         region, quantity, direction = claim.region, claim.end // 2, -1.0 if claim.end % 2 else 1.0
         signs, sizes = self.divisor_ranges(region)
-        if signs[quantity] == 0 or not np.isfinite(claim.anchor):
+        finite = np.isfinite(region[self.coordinates]).all() and np.isfinite(claim.anchor)
+        if signs[quantity] == 0 or not finite or is_empty(region):
             return -direction * np.inf
-        objective, scale = self.objective(region, claim.end, claim.anchor)
-        cuts = self.cuts(region, claim.local, claim.border) if cuts is None else cuts
+        if parts is None:
+            objectives, scales = self.objectives(region, np.array([claim.end]), np.array([claim.anchor]))
+            parts = objectives[0], scales[0], self.cuts(region, claim.local, claim.border)
+        objective, scale, cuts = parts
         bound = proved_bound(self.reduction.assembly, objective, claim.dual, self.box(region), cuts)
         with np.errstate(all="ignore"):
             distance = down(down(np.float64(bound) / scale) / sizes[quantity, int(bound > 0)])
@@ -198,12 +231,6 @@ class Frame:
         values = from_monomials(rows).evaluate(self.variables, mean)
         squares = (rows[:, :1] == self.variables.ids) & (rows[:, 1:] == self.variables.ids)
         return np.asarray(values + squares @ variance)
-
-    def values(self, point: np.ndarray) -> np.ndarray:
-        """The quantities at values of the parameters."""
-        both = concatenate([self.numerators, constant([1.0])]).evaluate(self.variables, point)
-        with np.errstate(all="ignore"):
-            return np.asarray(both[:-1] / both[self.denominators])
 
 
 def intersect(a: np.ndarray, b: np.ndarray) -> np.ndarray:

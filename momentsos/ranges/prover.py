@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import monomials as mono
-from ..conic import Solution, Status
+from ..conic import ConicProgram, Solution, Status
 from ..cuts import Cuts, with_cuts
 from ..polynomial import Polynomial
 from ..solvers import Settings, Solver, choose_solver
 from ..solvers.structured import Guidance, Structured
-from .frame import ONE, Claim, Frame, is_empty, narrowed
+from .frame import ONE, Claim, Frame, Parts, is_empty, narrowed
 
 NO_PAIRS = np.zeros((0, 2), int)
 
@@ -53,19 +53,29 @@ class Prover:
         return 0.0 if self.stop.is_set() else max(self.deadline - time.time(), 0.0)
 
     def solve(
-        self, frame: Frame, objective: Polynomial, cuts: Sequence[Cuts], guidance: Guidance, tolerance: float
+        self, objective: Polynomial, cuts: Sequence[Cuts], guidance: Guidance, tolerance: float
     ) -> Solution:
-        """One solve. The dual of a program without solution is scaled so that its bound is huge."""
-        assembly, own = frame.reduction.assembly, frame is self.fine
-        program, vector = assembly.program, assembly.vector(objective)
-        solver = choose_solver(program, self.solver if own else None)
-        if not self.seconds_left:
+        """One solve of the fine relaxation. The dual of a program without solution is scaled so that its bound is huge."""
+        assembly = self.fine.reduction.assembly
+        return self._solve(assembly.program, assembly.vector(objective), self.solver, self.options, tolerance, cuts, guidance)
+
+    def _solve(
+        self,
+        program: ConicProgram,
+        objective: np.ndarray,
+        choice: str | Solver | None,
+        options: Mapping[str, Any],
+        tolerance: float,
+        cuts: Sequence[Cuts] = (),
+        guidance: Guidance | None = None,
+    ) -> Solution:
+        if not (seconds := self.seconds_left) or not np.isfinite(objective).all():
             return Solution(Status.FAILED, np.nan)
-        settings = Settings(self.seconds_left, self.options if own else {}, tolerance)
+        solver, settings = choose_solver(program, choice), Settings(seconds, options, tolerance)
         if isinstance(solver, Structured):
-            solution = solver.solve(program, vector, settings, cuts, replace(guidance, stop=self.stop))
+            solution = solver.solve(program, objective, settings, cuts, replace(guidance or Guidance(), stop=self.stop))
         else:
-            solution = solver.solve(with_cuts(program, cuts) if cuts else program, vector, settings)
+            solution = solver.solve(with_cuts(program, cuts) if cuts else program, objective, settings)
         if solution.status is Status.INFEASIBLE and solution.dual is not None:
             return replace(solution, dual=solution.dual * 1e12)
         return solution
@@ -82,7 +92,7 @@ class Prover:
         """Bound one end with the fine relaxation, to within `accuracy`, or until it reaches `goal`."""
         frame, ranges = self.fine, region[self.fine.coordinates]
         anchor = self._anchor(region, end) if goal is None else goal
-        objective, scale = frame.objective(region, end, anchor)
+        (objective,), (scale,) = frame.objectives(region, np.array([end]), np.array([anchor]))
         cuts, guidance = frame.cuts(region, local, border), Guidance()
         if (arrow := frame.reduction.assembly.program.arrow) is not None:
             centre, radius = (
@@ -98,9 +108,9 @@ class Prover:
                 accuracy * scale * frame.divisor_ranges(region)[1][end // 2].mean(),
                 0.1,
             )
-        solution = self.solve(frame, objective, cuts, guidance, 1e-6)
+        solution = self.solve(objective, cuts, guidance, 1e-6)
         answer = self._answer(
-            frame, Claim(False, region, end, anchor, local, border, np.zeros(0)), solution, cuts
+            frame, Claim(False, region, end, anchor, local, border, np.zeros(0)), solution, (objective, scale, cuts)
         )
         if solution.moments is None:
             return answer
@@ -111,49 +121,54 @@ class Prover:
         return replace(answer, mean=mean, covariance=covariance) if np.isfinite(covariance).all() else answer
 
     def sweep(self, region: np.ndarray, ends: Sequence[int]) -> list[Answer]:
-        """Bound these ends in turn with the coarse relaxation, each result helping the next."""
-        frame, answers, cuts = self.coarse, [], None
-        for end in ends:
-            if is_empty(region) or not self.seconds_left:
+        """Bound these ends in turn with the coarse relaxation, each few results helping the next."""
+        frame, answers = self.coarse, []
+        for start in range(0, len(ends), 6):
+            if is_empty(region) or np.isinf(region[frame.coordinates]).any() or not self.seconds_left:
                 break
-            if not frame.divisor_ranges(region)[0][end // 2]:
-                continue
-            if cuts is None or len(answers) % 6 == 0:
-                used, pairs = region, self._coarse_pairs(region)
-                cuts = frame.cuts(used, NO_PAIRS, pairs)
-            anchor = self._anchor(used, end)
-            for _ in range(3 if frame.denominators[end // 2] >= 0 else 1):
-                solution = self.solve(frame, frame.objective(used, end, anchor)[0], cuts, Guidance(), 1e-7)
-                answer = self._answer(
-                    frame, Claim(True, used, end, anchor, NO_PAIRS, pairs, np.zeros(0)), solution, cuts
-                )
-                answers.append(answer)
-                region = narrowed(region, end, answer.value)
-                if solution.moments is None or frame.denominators[end // 2] < 0:
+            signs, pairs = frame.divisor_ranges(region)[0], self._coarse_pairs(region)
+            cuts, used = frame.cuts(region, NO_PAIRS, pairs), region
+            program = with_cuts(frame.reduction.assembly.program, cuts)
+            chosen = np.array([end for end in ends[start : start + 6] if signs[end // 2]], int)
+            anchors = np.array([self._anchor(used, end) for end in chosen])
+            for turn in range(3):
+                if not len(chosen):
                     break
-                # Dinkelbach: a ratio's bound is sharp when anchored at its own optimum.
-                parts = frame.numerators[[end // 2, frame.denominators[end // 2]]]
-                if (
-                    parts.degree > 2
-                    or (below := frame.reduction.assembly.vector(parts[1]) @ solution.moments) == 0
-                ):
-                    break
-                before, anchor = (
-                    anchor,
-                    float(frame.reduction.assembly.vector(parts[0]) @ solution.moments / below),
-                )
-                if not abs(anchor - before) > 1e-3 * np.nan_to_num(np.ptp(region[end // 2]), posinf=0.0):
-                    break
+                objectives, scales = frame.objectives(used, chosen, anchors)
+                moments = []
+                for end, anchor, objective, scale in zip(chosen.tolist(), anchors.tolist(), objectives, scales, strict=True):
+                    solution = self._solve(program, frame.reduction.assembly.vector(objective), None, {}, 1e-6)
+                    claim = Claim(True, used, end, anchor, NO_PAIRS, pairs, np.zeros(0))
+                    answers.append(self._answer(frame, claim, solution, (objective, scale, cuts)))
+                    if is_empty(region := narrowed(region, end, answers[-1].value)):
+                        return answers
+                    moments.append(solution.moments)
+                if turn < 2:
+                    chosen, anchors = self._better_anchors(used, chosen, anchors, moments)
         return answers
 
+    def _better_anchors(
+        self, region: np.ndarray, ends: np.ndarray, anchors: np.ndarray, moments: list[np.ndarray | None]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Dinkelbach's step: the bound on a ratio is sharp when anchored at the ratio's own optimum."""
+        frame, better = self.coarse, {}
+        for end, anchor, at in zip(ends, anchors, moments, strict=True):
+            if at is not None and frame.denominators[end // 2] >= 0:
+                step = abs(anchor) or 1.0
+                forms, scales = frame.sides(region, np.array([end, end]), np.array([anchor, anchor + step]))
+                here, there = (frame.reduction.assembly.vector(form) @ at for form in forms) / scales
+                if here != there and abs(change := step * here / (here - there)) > 1e-2 * step:
+                    better[end] = anchor + change
+        return np.array(list(better), int), np.array(list(better.values()))
+
     def _coarse_pairs(self, region: np.ndarray) -> np.ndarray:
-        """Every side; and where anything is not linear, every product of two linear ones."""
+        """Every side and slab; and where anything is not linear, all products of the variables' own sides."""
         frame = self.coarse
         ends = np.flatnonzero(frame.usable(region) & (np.repeat(frame.degrees, 2) > 0))
         single, linear = np.column_stack([ends, np.full(len(ends), ONE)]), ends[frame.degrees[ends // 2] == 1]
         products = linear[np.column_stack(np.triu_indices(len(linear), 1))]
-        if frame.degrees.max() < 2 and not frame.reduction.problem.equalities.size:
-            products = products[products[:, 0] // 2 == products[:, 1] // 2]
+        own = np.isin(products // 2, frame.coordinates).all(axis=1) & (frame.degrees.max() > 1)
+        products = products[own | (products[:, 0] // 2 == products[:, 1] // 2)]
         return np.concatenate([single, products])
 
     def _anchor(self, region: np.ndarray, end: int) -> float:
@@ -161,8 +176,8 @@ class Prover:
         return float(finite[0]) if finite else 0.0
 
     @staticmethod
-    def _answer(frame: Frame, claim: Claim, solution: Solution, cuts: list[Cuts]) -> Answer:
+    def _answer(frame: Frame, claim: Claim, solution: Solution, parts: Parts) -> Answer:
         if solution.dual is None:
             return Answer(claim, np.inf if claim.end % 2 else -np.inf)
         claim = replace(claim, dual=solution.dual)
-        return Answer(claim, frame.check(claim, cuts))
+        return Answer(claim, frame.check(claim, parts))

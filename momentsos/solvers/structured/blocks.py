@@ -10,7 +10,7 @@ D = H₊ − H₋, and G the map from W to the equations of its stage, a step sa
 import numpy as np
 
 from ...jit import kernel
-from .dense import eliminate, invert, solve_lower, subtract_product
+from .dense import eliminate, invert, solve_lower, subtract_image, subtract_product
 from .lanes import WIDTH, get, put, splat
 
 
@@ -98,11 +98,11 @@ def factorize(
                             panel, (2 * size + row * p + b, packing[a, b]), get(gains, (chunk, noise, row, a))
                         )
             eliminate(panel, rest, floors)
-            for i in range(q):
+            for i in range(size):
                 for j in range(i + 1):
                     put(factors, (local, i * (i + 1) // 2 + j), get(panel, (i, j)))
-                for j in range(q):
-                    put(couplings, (local, i, j), get(panel, (size + i, j)))
+                for j in range(size):
+                    put(couplings, (local, i * size + j), get(panel, (size + i, j)))
         for i in range(q):
             for j in range(i + 1):
                 put(schur, (i, j), get(schur, (i, j)) + get(rest, (i, j)))
@@ -133,76 +133,67 @@ def factorize(
 def condense(
     sigma: float,
     mu: float,
-    corrected: bool,
     gains: np.ndarray,
-    primal: np.ndarray,
-    dual: np.ndarray,
-    cut_primal: np.ndarray,
-    cut_dual: np.ndarray,
-    cut_weights: np.ndarray,
-    cut_residuals: np.ndarray,
-    inverses: np.ndarray,
-    factors: np.ndarray,
-    couplings: np.ndarray,
-    previous: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    dual_step: np.ndarray,
-    cut_dual_step: np.ndarray,
-    halves: np.ndarray,
+    point: tuple[np.ndarray, ...],
+    step: tuple[np.ndarray, ...],
+    system: tuple[np.ndarray, ...],
+    packing: np.ndarray,
+    aims: np.ndarray,
     border: np.ndarray,
     rho: np.ndarray,
+    work: np.ndarray,
+    f: np.ndarray,
 ) -> None:
-    """The right sides of a step towards σ·μ, with the second-order term of `previous` if `corrected`.
+    """The right sides of the predictor (σ = 0), or else of the corrector that follows `step`.
 
-    The dual steps receive their parts that do not depend on ΔS, and `halves` receives L⁻¹·f.
+    `aims` and the cuts' dual steps receive the parts of the dual steps that do not depend on ΔS, and
+    `halves` receives L⁻¹·f.
     """
+    primal, dual, cut_primal, cut_dual = point
+    primal_step, dual_step, cut_primal_step, cut_dual_step = step
+    cut_weights, cut_residuals, inverses, factors, couplings, halves = system
     chunks, count, blocks, p, _ = gains.shape
-    q = p * (p + 1) // 2
-    work, f = np.empty((p, p, WIDTH)), np.empty((q, WIDTH))
     for chunk in range(chunks):
         for noise in range(count):
             local = chunk * count + noise
+            for i in range(len(f)):
+                put(f, (i,), splat(0.0))
             for side in range(2):
                 cone, sign = 2 * local + side, 1.0 - 2.0 * side
-                for a in range(p):
+                if sigma > 0.0:
                     for b in range(p):
-                        value = get(inverses, (cone, a, b)) * mu - get(dual, (cone, a, b))
-                        put(dual_step, (cone, a, b), value * sigma)
-                if corrected:
-                    subtract_product(
-                        dual_step[cone], previous[1][cone], previous[0][cone], inverses[cone], work
-                    )
+                        for a in range(b + 1):
+                            value = get(inverses, (cone, b, a)) * mu - get(dual, (cone, b, a))
+                            put(aims, (cone, b, a), value * sigma)
+                    subtract_product(aims, dual_step, primal_step, inverses, cone, work)
                 for cut in range(len(cut_weights)):
                     z, value = get(cut_dual, (cone, cut)), splat(sigma * mu)
-                    if corrected:
-                        value -= get(previous[2], (cone, cut)) * get(previous[3], (cone, cut))
+                    if sigma > 0.0:
+                        value -= get(cut_primal_step, (cone, cut)) * get(cut_dual_step, (cone, cut))
                     value -= z * get(cut_residuals, (cone, cut)) * (1.0 - sigma)
                     put(cut_dual_step, (cone, cut), value / get(cut_primal, (cone, cut)) - z * sigma)
                 for b in range(p):
                     for a in range(b + 1):
-                        i, weight = b * (b + 1) // 2 + a, 1.0 if a == b else 2.0
-                        value = get(dual_step, (cone, a, b)) * weight
+                        i, value = b * (b + 1) // 2 + a, splat(0.0)
+                        if sigma > 0.0:
+                            value = get(aims, (cone, b, a)) * (1.0 if a == b else 2.0)
                         for cut in range(len(cut_weights)):
                             value += get(cut_dual_step, (cone, cut)) * cut_weights[cut, i]
                         put(border, (i,), get(border, (i,)) + value)
-                        put(f, (i,), get(f, (i,)) + value * sign if side else value)
-            solve_lower(factors[local], f, np.False_)
-            for i in range(q):
+                        put(f, (i,), get(f, (i,)) + value * sign)
+            solve_lower(factors, local, f, np.False_)
+            for i in range(len(f)):
                 put(halves, (local, i), get(f, (i,)))
-                value = splat(0.0)
-                for j in range(q):
-                    value += get(couplings, (local, i, j)) * get(f, (j,))
-                put(border, (i,), get(border, (i,)) - value)
-            solve_lower(factors[local], f, np.True_)
+            subtract_image(border, couplings, local, f, np.False_)
+            solve_lower(factors, local, f, np.True_)
             for b in range(p):
                 for a in range(p):
-                    value = get(primal, (2 * local, a, b)) - get(primal, (2 * local + 1, a, b))
-                    i = max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
-                    put(work, (a, b), get(f, (i,)) + value * (0.5 - 0.5 * sigma))
-            for row in range(blocks):
-                for b in range(p):
-                    value = get(rho, (chunk, row, b))
+                    value = get(primal, (2 * local, b, a)) - get(primal, (2 * local + 1, b, a))
+                    put(work, (0, b, a), get(f, (packing[b, a],)) + value * (0.5 - 0.5 * sigma))
+                for row in range(blocks):
+                    value = splat(0.0) if noise == 0 else get(rho, (chunk, row, b))
                     for a in range(p):
-                        value += get(gains, (chunk, noise, row, a)) * get(work, (a, b))
+                        value += get(gains, (chunk, noise, row, a)) * get(work, (0, b, a))
                     put(rho, (chunk, row, b), value)
 
 
@@ -212,56 +203,49 @@ def expand(
     moment_step: np.ndarray,
     multipliers: np.ndarray,
     gains: np.ndarray,
-    dual: np.ndarray,
-    cut_primal: np.ndarray,
-    cut_dual: np.ndarray,
-    cut_weights: np.ndarray,
-    cut_residuals: np.ndarray,
-    inverses: np.ndarray,
-    factors: np.ndarray,
-    couplings: np.ndarray,
-    halves: np.ndarray,
-    primal_step: np.ndarray,
-    dual_step: np.ndarray,
-    cut_primal_step: np.ndarray,
-    cut_dual_step: np.ndarray,
+    point: tuple[np.ndarray, ...],
+    step: tuple[np.ndarray, ...],
+    system: tuple[np.ndarray, ...],
+    aims: np.ndarray,
+    work: np.ndarray,
+    w: np.ndarray,
+    packed: np.ndarray,
 ) -> None:
     """Complete the steps that `condense` began, given ΔM and λ."""
+    _, dual, cut_primal, cut_dual = point
+    primal_step, dual_step, cut_primal_step, cut_dual_step = step
+    cut_weights, cut_residuals, inverses, factors, couplings, halves = system
     chunks, count, blocks, p, _ = gains.shape
     q, eta = p * (p + 1) // 2, 1.0 - sigma
-    work, w, packed = np.empty((p, p, WIDTH)), np.empty((q, WIDTH)), np.empty((q, WIDTH))
     for chunk in range(chunks):
         for noise in range(count):
             local = chunk * count + noise
+            for i in range(q, len(w)):
+                put(w, (i,), splat(0.0))
             for b in range(p):
                 for a in range(b + 1):
-                    value = splat(0.0)
+                    left = right = splat(0.0)
                     for row in range(blocks):
-                        value += get(gains, (chunk, noise, row, a)) * get(multipliers, (chunk, row, b))
-                        value += get(gains, (chunk, noise, row, b)) * get(multipliers, (chunk, row, a))
-                    put(w, (b * (b + 1) // 2 + a,), value * 0.5 if a == b else value)
-            solve_lower(factors[local], w, np.False_)
-            for j in range(q):
-                value = get(w, (j,)) + get(halves, (local, j))
-                for i in range(q):
-                    value -= get(couplings, (local, i, j)) * moment_step[i]
-                put(w, (j,), value)
-            solve_lower(factors[local], w, np.True_)
+                        left += get(gains, (chunk, noise, row, a)) * get(multipliers, (chunk, row, b))
+                        right += get(gains, (chunk, noise, row, b)) * get(multipliers, (chunk, row, a))
+                    put(w, (b * (b + 1) // 2 + a,), left if a == b else left + right)
+            solve_lower(factors, local, w, np.False_)
+            for i in range(len(w)):
+                put(w, (i,), get(w, (i,)) + get(halves, (local, i)))
+            subtract_image(w, couplings, local, moment_step, np.True_)
+            solve_lower(factors, local, w, np.True_)
             for side in range(2):
                 cone, sign = 2 * local + side, 1.0 - 2.0 * side
                 for b in range(p):
                     for a in range(b + 1):
                         i = b * (b + 1) // 2 + a
-                        value = get(w, (i,)) * sign + moment_step[i]
+                        value = get(w, (i,)) * sign + get(moment_step, (i,))
                         put(packed, (i,), value)
                         put(primal_step, (cone, a, b), value)
                         put(primal_step, (cone, b, a), value)
-                        put(
-                            dual_step,
-                            (cone, b, a),
-                            get(dual_step, (cone, b, a)) - get(dual, (cone, b, a)) * eta,
-                        )
-                subtract_product(dual_step[cone], dual[cone], primal_step[cone], inverses[cone], work)
+                        aim = get(aims, (cone, b, a)) if sigma > 0.0 else splat(0.0)
+                        put(dual_step, (cone, b, a), aim - get(dual, (cone, b, a)) * eta)
+                subtract_product(dual_step, dual, primal_step, inverses, cone, work)
                 for cut in range(len(cut_weights)):
                     value = splat(0.0)
                     for i in range(q):

@@ -29,7 +29,7 @@ class BorderCones:
             if dpotrf(self.primal[square])[1]:
                 self.primal[rows] = np.eye(len(square))[packed] * (1 + np.abs(self.primal[rows]).max())
             self.dual[rows] = mu * np.linalg.inv(self.primal[square])[packed]
-        self.step = self._spare = (np.zeros_like(self.dual), np.zeros_like(self.dual))
+        self.step = (np.zeros_like(self.dual), np.zeros_like(self.dual))
 
     def complementarity(self) -> float:
         """The sum of ⟨S, Z⟩ over all cones."""
@@ -54,11 +54,11 @@ class BorderCones:
             self._inverses.append(inverse)
         return np.asarray(self.matrix.T @ (self.weights[:, None] * self._scaled))
 
-    def condense(self, moments: np.ndarray, sigma: float, mu: float, corrected: bool) -> np.ndarray:
-        """Begin a new step; returns what it adds to the border's right side."""
-        self._spare, scalars = self.step, self.scalars
+    def condense(self, moments: np.ndarray, sigma: float, mu: float) -> np.ndarray:
+        """Begin the predictor (σ = 0) or the corrector; returns what it adds to the border's right side."""
+        scalars = self.scalars
         self._residual = (1 - sigma) * (self.matrix @ moments - self.primal)
-        primal_step, dual_step = (step * corrected for step in self.step)
+        primal_step, dual_step = (step * (sigma > 0) for step in self.step)
         self._aim = -sigma * self.dual - self._ratios * self._residual
         self._aim[: len(self.equalities)] = 0.0
         self._aim[scalars] += (sigma * mu - (primal_step * dual_step)[scalars]) / self.primal[scalars]
@@ -75,10 +75,6 @@ class BorderCones:
         dual_step = self._aim - self._scaled @ moment_step
         primal_step[: len(multipliers)], dual_step[: len(multipliers)] = 0.0, multipliers
         self.step = (primal_step, dual_step - (1 - sigma) * self.dual)
-
-    def undo(self) -> None:
-        """Go back to the step before the last."""
-        self.step = self._spare
 
     def longest(self, limit: float) -> float:
         """How far the step can go, up to `limit`."""

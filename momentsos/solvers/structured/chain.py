@@ -13,7 +13,7 @@ A free initial state is carried as further border columns, and eliminated where 
 
 import numpy as np
 
-from ...jit import kernel
+from ...jit import inline, kernel
 from .lanes import WIDTH, get, put, splat, total, vectors, zeros
 
 
@@ -58,6 +58,11 @@ class Chain:
             self._pivots,
             self._grams,
         )
+
+    @property
+    def sound(self) -> bool:
+        """Whether every equation had a positive pivot."""
+        return bool(self._pivots.all())
 
     def schur(self) -> np.ndarray:
         """After the last stage: the matrix S for which Eᵀ·λ = −S·β − (the result of `forward`)."""
@@ -117,7 +122,7 @@ def _advance(
     column = np.empty(rows, np.int64)
     for r in range(rows):
         column[r] = r // p * pv * WIDTH + r % p
-    mixed, floors = np.empty((width, WIDTH)), np.empty(m * p)
+    mixed, factors = np.empty((width, WIDTH)), np.empty(m * p)
     for stage in range(len(wide)):
         k = start + stage
         if k == 0 or segments[k] != segments[k - 1]:
@@ -141,20 +146,19 @@ def _advance(
                         for j in range(n):
                             value += get(mixed, ((m + j) * pv + v,)) * matrix[k, block, j]
                         put(wide, (stage, r, block * pv + v), value)
-        for r in range(m * p):
-            floors[r] = 1e-15 * abs(wide[stage, r, column[r] >> 3, column[r] & 7]) + 1e-200
         # Only the upper triangle is read, and mirrored at the end: the covariance stays symmetric.
-        for r in range(m * p):
-            scale = 1.0 / np.sqrt(max(wide[stage, r, column[r] >> 3, column[r] & 7], floors[r]))
-            pivots[k, r] = scale
-            for v in range(r // p * pv, width):
-                put(saved, (k, r, v), get(wide, (stage, r, v)) * scale)
-            for below in range(r + 1, rows):
-                factor = saved[k, r, column[below] >> 3, column[below] & 7]
-                for v in range(column[below] >> 3, width):
-                    put(
-                        wide, (stage, below, v), get(wide, (stage, below, v)) - get(saved, (k, r, v)) * factor
-                    )
+        for r in range(rows):
+            vector, lane, count = column[r] >> 3, column[r] & 7, min(r, m * p)
+            before = wide[stage, r, vector, lane]
+            for earlier in range(count):
+                factors[earlier] = saved[k, earlier, vector, lane]
+            _subtract_rows(wide, stage, r, vector, saved, k, factors, count, 0)
+            if r < m * p:
+                # An equation that rounding has made dependent on the others is dropped.
+                pivot = wide[stage, r, vector, lane]
+                scale = pivots[k, r] = 1.0 / np.sqrt(pivot) if pivot > 1e-15 * abs(before) + 1e-200 else 0.0
+                for v in range(vector, width):
+                    put(saved, (k, r, v), get(wide, (stage, r, v)) * scale)
         for r in range(m * p, rows):
             for v in range(m * pv, square):
                 put(carried, (r - m * p, v), get(wide, (stage, r, v)))
@@ -166,11 +170,37 @@ def _advance(
                 entry = wide[stage, c, column[r] >> 3, column[r] & 7]
                 carried[r - m * p, column[c] >> 3, column[c] & 7] = entry
         for i in range(grams.shape[1]):
-            for v in range(i >> 3, width - square):
-                value = get(grams, (segments[k], i, v))
-                for r in range(m * p):
-                    value += get(saved, (k, r, square + v)) * saved[k, r, square + (i >> 3), i & 7]
-                put(grams, (segments[k], i, v), value)
+            for r in range(m * p):
+                factors[r] = -saved[k, r, square + (i >> 3), i & 7]
+            _subtract_rows(grams, segments[k], i, i >> 3, saved, k, factors, m * p, square)
+
+
+@inline
+def _subtract_rows(
+    out: np.ndarray,
+    which: int,
+    row: int,
+    start: int,
+    saved: np.ndarray,
+    k: int,
+    factors: np.ndarray,
+    count: int,
+    shift: int,
+) -> None:
+    """out[which, row, v] loses factors[:count] @ saved[k, :count, shift + v], for v from `start` on."""
+    last = out.shape[2] - 1
+    for v in range(start, last + 1, 4):
+        v1, v2, v3 = min(v + 1, last), min(v + 2, last), min(v + 3, last)
+        a, b = get(out, (which, row, v)), get(out, (which, row, v1))
+        c, d = get(out, (which, row, v2)), get(out, (which, row, v3))
+        for r in range(count):
+            factor = factors[r]
+            a, b = a - get(saved, (k, r, shift + v)) * factor, b - get(saved, (k, r, shift + v1)) * factor
+            c, d = c - get(saved, (k, r, shift + v2)) * factor, d - get(saved, (k, r, shift + v3)) * factor
+        put(out, (which, row, v), a)
+        put(out, (which, row, v1), b)
+        put(out, (which, row, v2), c)
+        put(out, (which, row, v3), d)
 
 
 @kernel

@@ -77,22 +77,75 @@ def eliminate(panel: np.ndarray, rest: np.ndarray, floors: np.ndarray) -> None:
             _update_tile(rest, i - size, j - size, panel, i, j, size)
 
 
+@inline
+def _column(a: np.ndarray, which: int, starts: Any, k: int) -> Any:
+    first, second = get(a, (which, starts[0] + k)), get(a, (which, starts[1] + k))
+    return first, second, get(a, (which, starts[2] + k)), get(a, (which, starts[3] + k))
+
+
+@inline
+def _four(x: np.ndarray, i: int) -> Any:
+    return get(x, (i,)), get(x, (i + 1,)), get(x, (i + 2,)), get(x, (i + 3,))
+
+
+@inline
+def _put_four(x: np.ndarray, i: int, values: Any) -> None:
+    put(x, (i,), values[0])
+    put(x, (i + 1,), values[1])
+    put(x, (i + 2,), values[2])
+    put(x, (i + 3,), values[3])
+
+
+@inline
+def _rows_times(sums: Any, a: np.ndarray, which: int, starts: Any, x: np.ndarray, count: int) -> Any:
+    """Four sums lose four rows of a[which], which begin at `starts`, times x[:count]."""
+    for k in range(count):
+        sums = _less(sums, get(x, (k,)), _column(a, which, starts, k))
+    return sums
+
+
+@inline
+def _times_rows(x: np.ndarray, count: int, weights: Any, a: np.ndarray, which: int, starts: Any) -> None:
+    """x[:count] loses four weights times four rows of a[which]."""
+    for k in range(count):
+        c = _column(a, which, starts, k)
+        put(x, (k,), get(x, (k,)) - c[0] * weights[0] - c[1] * weights[1] - c[2] * weights[2] - c[3] * weights[3])
+
+
 @kernel
-def solve_lower(factor: np.ndarray, x: np.ndarray, transposed: bool) -> None:
-    """x ← L⁻¹·x or L⁻ᵀ·x, for L packed by rows with a reciprocal diagonal."""
-    if transposed:
-        for i in range(len(x) - 1, -1, -1):
-            row = i * (i + 1) // 2
-            value = get(x, (i,)) * get(factor, (row + i,))
-            put(x, (i,), value)
-            for k in range(i):
-                put(x, (k,), get(x, (k,)) - get(factor, (row + k,)) * value)
-    else:
-        for i in range(len(x)):
-            row, value = i * (i + 1) // 2, get(x, (i,))
-            for k in range(i):
-                value -= get(factor, (row + k,)) * get(x, (k,))
-            put(x, (i,), value * get(factor, (row + i,)))
+def solve_lower(factors: np.ndarray, which: int, x: np.ndarray, transposed: bool) -> None:
+    """x ← L⁻¹·x or L⁻ᵀ·x, for L = factors[which], packed by rows with a reciprocal diagonal."""
+    for step in range(0, len(x), TILE):
+        i = len(x) - TILE - step if transposed else step
+        first = i * (i + 1) // 2
+        starts = first, first + i + 1, first + 2 * i + 3, first + 3 * i + 6
+        c0, c1 = _column(factors, which, starts, i), _column(factors, which, starts, i + 1)
+        c2, last, b = _column(factors, which, starts, i + 2), get(factors, (which, starts[3] + i + 3)), _four(x, i)
+        if transposed:
+            x3 = b[3] * last
+            x2 = (b[2] - c2[3] * x3) * c2[2]
+            x1 = (b[1] - c1[3] * x3 - c1[2] * x2) * c1[1]
+            x0 = (b[0] - c0[3] * x3 - c0[2] * x2 - c0[1] * x1) * c0[0]
+            _times_rows(x, i, (x0, x1, x2, x3), factors, which, starts)
+        else:
+            b = _rows_times(b, factors, which, starts, x, i)
+            x0 = b[0] * c0[0]
+            x1 = (b[1] - c0[1] * x0) * c1[1]
+            x2 = (b[2] - c0[2] * x0 - c1[2] * x1) * c2[2]
+            x3 = (b[3] - c0[3] * x0 - c1[3] * x1 - c2[3] * x2) * last
+        _put_four(x, i, (x0, x1, x2, x3))
+
+
+@kernel
+def subtract_image(out: np.ndarray, matrices: np.ndarray, which: int, x: np.ndarray, transposed: bool) -> None:
+    """`out` loses A·x or Aᵀ·x, for the square matrix A = matrices[which], stored by rows."""
+    size = len(x)
+    for i in range(0, size, TILE):
+        starts = i * size, (i + 1) * size, (i + 2) * size, (i + 3) * size
+        if transposed:
+            _times_rows(out, size, _four(x, i), matrices, which, starts)
+        else:
+            _put_four(out, i, _rows_times(_four(out, i), matrices, which, starts, x, size))
 
 
 @kernel
@@ -136,25 +189,37 @@ def invert(a: np.ndarray, out: np.ndarray) -> bool:
     return True
 
 
-@kernel
-def subtract_product(out: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray, work: np.ndarray) -> None:
-    """`out` loses the symmetric part of a·b·c, for symmetric matrices."""
-    side = len(out)
-    for i in range(side):
-        for j in range(side):
-            value = splat(0.0)
+@inline
+def _multiply(out: np.ndarray, target: int, a: np.ndarray, left: int, b: np.ndarray, right: int) -> None:
+    """out[target] = a[left] @ b[right].T, two rows by two columns at a time."""
+    side = a.shape[1]
+    for i in range(0, side, 2):
+        below = min(i + 1, side - 1)
+        for j in range(0, side, 2):
+            beside = min(j + 1, side - 1)
+            s00 = s01 = s10 = s11 = splat(0.0)
             for k in range(side):
-                value += get(a, (i, k)) * get(b, (j, k))
-            put(work, (i, j), value)
-    for i in range(side):
+                a0, a1 = get(a, (left, i, k)), get(a, (left, below, k))
+                b0, b1 = get(b, (right, j, k)), get(b, (right, beside, k))
+                s00, s01, s10, s11 = s00 + a0 * b0, s01 + a0 * b1, s10 + a1 * b0, s11 + a1 * b1
+            put(out, (target, i, j), s00)
+            put(out, (target, i, beside), s01)
+            put(out, (target, below, j), s10)
+            put(out, (target, below, beside), s11)
+
+
+@inline
+def subtract_product(
+    out: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray, which: int, work: np.ndarray
+) -> None:
+    """out[which] loses the symmetric part of a·b·c, each at `which`. Its lower triangle is what counts."""
+    _multiply(work, 0, a, which, b, which)
+    _multiply(work, 1, work, 0, c, which)
+    for i in range(a.shape[1]):
         for j in range(i + 1):
-            upper = lower = splat(0.0)
-            for k in range(side):
-                lower += get(work, (i, k)) * get(c, (j, k))
-                upper += get(work, (j, k)) * get(c, (i, k))
-            value = get(out, (i, j)) - (upper + lower) * 0.5
-            put(out, (i, j), value)
-            put(out, (j, i), value)
+            value = get(out, (which, i, j)) - (get(work, (1, i, j)) + get(work, (1, j, i))) * 0.5
+            put(out, (which, i, j), value)
+            put(out, (which, j, i), value)
 
 
 @kernel

@@ -6,11 +6,12 @@ system knows of the objective. With A for all rows and z for their duals, the so
     A·y in the cones,      Aᵀ·z = c·τ − (cᵀy + κ)·e₀,      ⟨A·y, z⟩ + τ·κ = 0.
 """
 
-import os
+import itertools
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
@@ -20,9 +21,7 @@ from ...cuts import Cuts, with_cuts
 from .border_cones import BorderCones
 from .local_cones import LocalCones
 
-P = lambda n, v: float(os.environ.get(n, v))
-_STEP_FRACTION = P("FR", 0.95)
-_CORRECTORS = int(P("NC", 2))
+_STEP_FRACTION = 0.93
 
 
 @dataclass(frozen=True)
@@ -60,9 +59,21 @@ class Guidance:
 class Limits:
     """When to stop without guidance."""
 
-    tolerance: float = 1e-7
+    tolerance: float = 1e-6
     max_iterations: int = 200
-    deadline: float = field(default=np.inf)
+    deadline: float = np.inf
+
+
+class _Measures(NamedTuple):
+    """Of one iterate. `pull` is Aᵀ·z on the border, and `residual` is how far that is from the objective."""
+
+    primal: float
+    dual: float
+    gap: float
+    residual: np.ndarray
+    error: float
+    mu: float
+    pull: np.ndarray
 
 
 class Iteration:
@@ -99,9 +110,9 @@ class Iteration:
         self.costs /= self.scale
         slacks = np.maximum(
             local_cuts @ start[: self.shared],
-            P("SL", 0.5) * _spread(local_cuts, unpack(start[: self.shared], side)),
+            0.5 * _spread(local_cuts, unpack(start[: self.shared], side)),
         )
-        self.kappa = mu = P("MU", 1) / (arrow.noise_columns[..., 0].size * (side + len(local_cuts)))
+        self.kappa = mu = 10 / (arrow.noise_columns[..., 0].size * (side + len(local_cuts)))
         self.local = LocalCones(arrow, local_cuts, start[: self.shared], slacks, mu)
         sizes = _spread(border.matrix[:, columns].toarray(), matrix) / 2
         self.border = BorderCones(border, self.moments, sizes, mu)
@@ -112,60 +123,64 @@ class Iteration:
 
     def run(self, guidance: Guidance, limits: Limits, with_moments: bool) -> Solution:
         """Iterate until the limits or the guidance say to stop."""
-        degree = self.local.degree + self.border.degree + 1
-        goal = (guidance.goal - self.constant) / self.scale
-        status, message, stalls, iterations = None, "", 0, 0
+        stalls, kept, least = 0, None, 1e-4
         with np.errstate(all="ignore"):
-            while status is None:
-                tau, pull = self.moments[0], self.border.pull()
-                pull[: self.shared] += self.local.pull()
-                gap = self.local.complementarity() + self.border.complementarity()
-                primal, dual = self.costs @ self.moments / tau, -pull[0] / tau
-                residual = np.abs(pull[1:] / tau - self.costs[1:])
-                size = 1 + min(abs(primal), abs(dual))
-                error = max(gap / tau**2, abs(primal - dual), residual.max(), self.infeasibility / tau) / size
-                proved = dual - residual @ guidance.sizes[1:] if guidance.sizes is not None else -np.inf
-                doubt = max(gap / tau**2, primal - proved)
-                missed = goal - primal if goal < np.inf else 0.0
-                if P("V", 0):
-                    print(
-                        iterations,
-                        f"{primal:.6f} {dual:.6f} {proved:.6f} tau {tau:.2e} gap {gap / tau**2:.1e} res {residual.max():.1e} inf {self.infeasibility:.1e}",
-                    )
-                if error <= limits.tolerance:
-                    status = Status.OPTIMAL
-                elif np.abs(pull[1:]).max() < -pull[0] * limits.tolerance / 10 and tau < self.kappa:
-                    status = Status.INFEASIBLE
-                elif tau * 1e9 < min(-primal * tau, self.kappa) and self.infeasibility < 1e-7 * -primal * tau:
-                    status = Status.UNBOUNDED
-                elif proved >= goal or doubt <= max(
-                    guidance.accuracy / self.scale, guidance.patience * missed
-                ):
-                    status, message = Status.INACCURATE, "good enough"
-                else:
-                    interrupted = guidance.stop is not None and guidance.stop.is_set()
-                    if (
-                        iterations >= limits.max_iterations
-                        or time.monotonic() > limits.deadline
-                        or interrupted
-                    ):
-                        message = "limit reached"
-                    elif stalls < 3:
-                        try:
-                            length = self._step((gap + tau * self.kappa) / degree)
-                            stalls, iterations = stalls + 1 if length < 0.02 else 0, iterations + 1
-                            continue
-                        except np.linalg.LinAlgError as fault:
-                            message = str(fault)
-                    status = Status.INACCURATE if error < 1e-2 or "limit" in message else Status.FAILED
-                    message = message or "stalled"
-            values = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf, Status.FAILED: np.nan}
-            value = values.get(status, dual * self.scale + self.constant)
-            moments = None if status is Status.INFEASIBLE else self._moments(with_moments and iterations > 0)
-            dual_scale = -1 / pull[0] if status is Status.INFEASIBLE else self.scale / tau
-        return Solution(
-            status, float(value), moments, self._dual() * dual_scale, "structured", iterations, 0.0, message
-        )
+            for iterations in itertools.count():
+                now = self._measure()
+                status, message = self._verdict(now, guidance, limits.tolerance)
+                interrupted = guidance.stop is not None and guidance.stop.is_set()
+                if status is None and (iterations >= limits.max_iterations or time.monotonic() > limits.deadline or interrupted):
+                    status, message = Status.INACCURATE, "limit reached"
+                if status is not None:
+                    return self._solution(status, message, now, iterations, with_moments)
+                # The last digits can be lost to rounding in any step, so a good iterate is set aside.
+                if now.error < least:
+                    kept, least = self._solution(Status.INACCURATE, "stalled", now, iterations, with_moments), now.error
+                try:
+                    stalls = stalls + 1 if self._step(now.mu) < 0.02 else 0
+                    message = "stalled" if stalls > 2 or (kept and now.error > 10 * least) else ""
+                except np.linalg.LinAlgError as fault:
+                    message = str(fault)
+                if message:
+                    now = self._measure()
+                    status = Status.INACCURATE if now.error < 1e-2 else Status.FAILED
+                    return kept or self._solution(status, message, now, iterations, with_moments)
+        raise AssertionError("unreachable")
+
+    def _measure(self) -> _Measures:
+        tau, pull = self.moments[0], self.border.pull()
+        pull[: self.shared] += self.local.pull()
+        gap = self.local.complementarity() + self.border.complementarity()
+        primal, dual = self.costs @ self.moments / tau, -pull[0] / tau
+        residual = np.abs(pull[1:] / tau - self.costs[1:])
+        worst = max(gap / tau**2, abs(primal - dual), residual.max(initial=0.0), self.infeasibility / tau)
+        mu = (gap + tau * self.kappa) / (self.local.degree + self.border.degree + 1)
+        return _Measures(primal, dual, gap / tau**2, residual, worst / (1 + min(abs(primal), abs(dual))), mu, pull)
+
+    def _verdict(self, now: _Measures, guidance: Guidance, tolerance: float) -> tuple[Status | None, str]:
+        tau = self.moments[0]
+        if now.error <= tolerance:
+            return Status.OPTIMAL, ""
+        if np.abs(now.pull[1:]).max(initial=0.0) < -now.pull[0] * min(tolerance, 1e-6) and tau < self.kappa:
+            return Status.INFEASIBLE, ""
+        descent = -now.primal * tau
+        if tau * 1e10 < min(descent, self.kappa) and self.infeasibility < 1e-7 * descent:
+            return Status.UNBOUNDED, ""
+        if guidance.sizes is None:
+            return None, ""
+        goal, proved = (guidance.goal - self.constant) / self.scale, now.dual - now.residual @ guidance.sizes[1:]
+        missed = goal - now.primal if goal < np.inf else 0.0
+        close = max(now.gap, now.primal - proved) <= max(guidance.accuracy / self.scale, guidance.patience * missed)
+        return (Status.INACCURATE, "good enough") if proved >= goal or close else (None, "")
+
+    def _solution(self, status: Status, message: str, now: _Measures, iterations: int, complete: bool) -> Solution:
+        values = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf, Status.FAILED: np.nan}
+        value = float(values.get(status, now.dual * self.scale + self.constant))
+        if status is Status.INFEASIBLE:
+            return Solution(status, value, None, self._dual() / -now.pull[0], "structured", iterations)
+        moments = self._moments(complete and iterations > 0)
+        dual = self._dual() * (self.scale / self.moments[0])
+        return Solution(status, value, moments, dual, "structured", iterations, 0.0, message)
 
     def _step(self, mu: float) -> float:
         tau, count, equalities = self.moments[0], len(self.costs), self.border.equalities
@@ -180,11 +195,11 @@ class Iteration:
         system[range(count, len(system)), range(count, len(system))] = 1e-14  # Equalities may be dependent.
         factors = dgetrf(system)[:2]
 
-        def direction(sigma: float, second_order: float | None) -> tuple[np.ndarray, float, float]:
-            eta, corrected = 1 - sigma, second_order is not None
-            aim = (sigma * mu - (second_order or 0.0)) / tau - sigma * self.kappa
-            right = self.border.condense(self.moments, sigma, mu, corrected) - eta * self.skew @ self.moments
-            right[: self.shared] += self.local.condense(self.moments[: self.shared], sigma, mu, corrected)
+        def direction(sigma: float, second_order: float) -> tuple[np.ndarray, float, float]:
+            eta = 1 - sigma
+            aim = (sigma * mu - second_order) / tau - sigma * self.kappa
+            right = self.border.condense(self.moments, sigma, mu) - eta * self.skew @ self.moments
+            right[: self.shared] += self.local.condense(self.moments[: self.shared], sigma, mu)
             right[0] += aim
             right = np.concatenate([right, -eta * equalities @ self.moments])
             change = dgetrs(*factors, right * scales)[0] * scales
@@ -196,21 +211,10 @@ class Iteration:
             limit = 1 / max(_STEP_FRACTION, -change[0] / tau, -kappa_change / self.kappa)
             return change[:count], kappa_change, self.local.longest(self.border.longest(limit))
 
-        change, kappa_change, length = direction(0.0, None)
-        sigma = max(P("SM", 0.0), (1 - min(length, 1.0)) ** P("EX", 3))
-        length = 0.0
-        for _ in range(_CORRECTORS):
-            trial = direction(sigma, change[0] * kappa_change)
-            if trial[2] < length:
-                self.local.undo()
-                self.border.undo()
-                break
-            change, kappa_change, length = trial
-            if length > 0.9:
-                break
+        change, kappa_change, length = direction(0.0, 0.0)
+        sigma = max(1e-6, (1 - min(length, 1.0)) ** 3)
+        change, kappa_change, length = direction(sigma, change[0] * kappa_change)
         length *= _STEP_FRACTION
-        if P("V", 0):
-            print("      ", sigma, length)
         self.local.move(length, sigma)
         self.border.move(length)
         self.moments += length * change

@@ -33,18 +33,20 @@ def vectors(count: int) -> int:
     return -(-count // WIDTH)
 
 
-def spread(array: np.ndarray) -> np.ndarray:
-    """Deal the first axis of `array` out to the lanes, padding it with zeros."""
-    out = zeros(vectors(len(array)), *array.shape[1:])
-    for lane in range(WIDTH):
-        part = array[lane::WIDTH]
-        out[: len(part), ..., lane] = part
+def spread(array: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """Deal the first axis of `array` out to the lanes. The padding is zero, or stays as it is in `out`."""
+    out = zeros(vectors(len(array)), *array.shape[1:]) if out is None else out
+    whole, by_lane = len(array) // WIDTH, out.reshape(len(out), -1, WIDTH).swapaxes(1, 2)
+    rows = array.reshape(len(array), -1)
+    by_lane[:whole] = rows[: whole * WIDTH].reshape(whole, WIDTH, rows.shape[1])
+    by_lane[whole:, : len(array) % WIDTH] = rows[whole * WIDTH :]
     return out
 
 
 def collect(array: np.ndarray) -> np.ndarray:
     """Undo `spread`, keeping the padding."""
-    return np.moveaxis(array, -1, 1).reshape(len(array) * WIDTH, *array.shape[1:-1])
+    by_lane = array.reshape(len(array), math.prod(array.shape[1:-1]), WIDTH).swapaxes(1, 2)
+    return by_lane.reshape(len(array) * WIDTH, *array.shape[1:-1])
 
 
 class _Lanes(types.Type):

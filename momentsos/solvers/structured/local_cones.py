@@ -11,7 +11,7 @@ from .chain import Chain
 from .dense import TILE, longest_step
 from .lanes import WIDTH, collect, spread, zeros
 
-_WIDE_BYTES = 2**18  # Stages go from the blocks to the chain in portions that stay in the cache.
+_WIDE_BYTES = 2**19  # Stages go from the blocks to the chain in portions that stay in the cache.
 
 
 class Cones(NamedTuple):
@@ -39,32 +39,34 @@ class LocalCones:
         chunks, count, rows, p, _ = self.gains.shape
         self.side, q, cones = p, p * (p + 1) // 2, 2 * chunks * count
         self.degree = cones * WIDTH * (p + len(cuts))
-        self.point, self.step, self._spare = (
+        self.point, self.step = (
             Cones(zeros(cones, p, p), zeros(cones, p, p), zeros(cones, len(cuts)), zeros(cones, len(cuts)))
-            for _ in range(3)
+            for _ in range(2)
         )
         matrix = unpack(moments, p)
         starts = (matrix, mu * np.linalg.inv(matrix), slacks, mu / slacks)
         for array, start in zip(self.point, starts, strict=True):
             array[:] = start[..., None]
         self.multipliers = np.zeros((len(self.forcing), rows, p))
-        self._multiplier_steps = [self.multipliers, self.multipliers]
         self._residuals = zeros(cones, len(cuts))
         self._residuals[:] = (cuts @ moments - slacks)[:, None]
         self._squares = np.ascontiguousarray(np.einsum("ci,cj->ijc", cuts, cuts))
         self._packing = unpack(np.arange(q), p).astype(np.int64)
         self._weights = np.where(np.equal(*triangle(p)), 1.0, 2.0)
-        self._inverses, self._halves = zeros(cones, p, p), zeros(cones // 2, q)
-        self._factors, self._couplings = zeros(cones // 2, q * (q + 1) // 2), zeros(cones // 2, q, q)
+        size, equations = -(-q // TILE) * TILE, -(-rows * p // TILE) * TILE
+        self._inverses, self._aims, halves = zeros(cones, p, p), zeros(cones, p, p), zeros(cones // 2, size)
+        self._factors, self._couplings = zeros(cones // 2, size * (size + 1) // 2), zeros(cones // 2, size**2)
+        self._system = self.cuts, self._residuals, self._inverses, self._factors, self._couplings, halves
+        self._rho, self._vectors = zeros(chunks, rows, p), tuple(zeros(3, size))
+        self._spread_multipliers = zeros(chunks, rows, p)
         self.chain = Chain(arrow.matrix, arrow.first, arrow.at_rest, p, q)
         portion = max(1, _WIDE_BYTES // (WIDTH * rows * p * self.chain.width * 64))
         self._wide = self.chain.wide(WIDTH * min(portion, chunks))
-        size, equations = -(-q // TILE) * TILE, -(-rows * p // TILE) * TILE
-        self._work = zeros(p, p)
+        self._work = zeros(2, p, p)
         self._scratch = (
             zeros(2 * size + equations, size),
             zeros(size + equations, size + equations),
-            self._work,
+            self._work[0],
             zeros(size),
             zeros(len(cuts), 2),
         )
@@ -106,71 +108,43 @@ class LocalCones:
             ):
                 raise np.linalg.LinAlgError("a block lost definiteness")
             self.chain.advance(self._wide, begin * WIDTH)
+        if not self.chain.sound:
+            raise np.linalg.LinAlgError("the equations are dependent, to working precision")
         lower = schur.sum(axis=-1)
         return np.asarray(lower + np.tril(lower, -1).T + self.chain.schur())
 
-    def condense(self, moments: np.ndarray, sigma: float, mu: float, corrected: bool) -> np.ndarray:
-        """Begin a new step; returns what it adds to the border's right side. `undo` restores the last."""
-        self.undo()
-        border, rho = zeros(len(moments)), zeros(*self._forcing.shape[:-1])
-        kernels.condense(
-            sigma,
-            mu,
-            corrected,
-            self.gains,
-            *self.point,
-            self.cuts,
-            self._residuals,
-            self._inverses,
-            self._factors,
-            self._couplings,
-            tuple(self._spare),
-            self.step.dual,
-            self.step.cut_dual,
-            self._halves,
-            border,
-            rho,
-        )
-        pushed, self._memory = self.chain.forward(self._stages(rho) + self._driven(moments * (1 - sigma)))
-        return np.asarray(border.sum(axis=-1) - pushed)
+    def condense(self, moments: np.ndarray, sigma: float, mu: float) -> np.ndarray:
+        """Begin the predictor (σ = 0) or the corrector; returns what it adds to the border's right side."""
+        border, f, _ = self._vectors
+        border[:] = 0.0
+        state = self.gains, tuple(self.point), tuple(self.step), self._system
+        kernels.condense(sigma, mu, *state, self._packing, self._aims, border, self._rho, self._work, f)
+        pushed, self._memory = self.chain.forward(self._stages(self._rho) + self._driven(moments * (1 - sigma)))
+        return np.asarray(border[: len(moments)].sum(axis=-1) - pushed)
 
     def expand(self, moment_step: np.ndarray, sigma: float) -> None:
         """Finish the step, given the change of M."""
-        multipliers, _ = self.chain.backward(moment_step, self._memory)
-        kernels.expand(
-            sigma,
-            moment_step,
-            spread(multipliers),
-            self.gains,
-            *self.point[1:],
-            self.cuts,
-            self._residuals,
-            self._inverses,
-            self._factors,
-            self._couplings,
-            self._halves,
-            *self.step,
-        )
-        self._multiplier_steps[0] = multipliers - (1 - sigma) * self.multipliers
-
-    def undo(self) -> None:
-        """Go back to the step before the last."""
-        self.step, self._spare = self._spare, self.step
-        self._multiplier_steps.reverse()
+        self._new_multipliers, _ = self.chain.backward(moment_step, self._memory)
+        change, w, packed = self._vectors
+        change[:] = 0.0
+        change[: len(moment_step)] = moment_step[:, None]
+        multipliers = spread(self._new_multipliers, self._spread_multipliers)
+        state = self.gains, tuple(self.point), tuple(self.step), self._system
+        kernels.expand(sigma, change, multipliers, *state, self._aims, self._work, w, packed)
 
     def longest(self, limit: float) -> float:
         """How far the step can go, up to `limit`."""
         for values, changes in zip(self.point[2:], self.step[2:], strict=True):
             limit = kernels.longest_scalar_step(values.ravel(), changes.ravel(), limit)
         for values, changes in zip(self.point[:2], self.step[:2], strict=True):
-            limit = longest_step(values, changes, limit, self._work)
+            limit = longest_step(values, changes, limit, self._work[0])
         return limit
 
     def move(self, length: float, sigma: float) -> None:
         """Take the step."""
         for values, changes in zip(self.point, self.step, strict=True):
             kernels.move(values.ravel(), changes.ravel(), length)
-        self.multipliers = self.multipliers + length * self._multiplier_steps[0]
+        self.multipliers = self.multipliers * (1 - length * (1 - sigma)) + length * self._new_multipliers
         self._residuals *= 1 - length * (1 - sigma)
 
     def duals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,0 +1,78 @@
+"""The witnesses of a search, and the cutoffs that follow from them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+_SHARE = 0.45  # Of the allowed gap, for each of the two ends.
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The quantities at a point that is known to be feasible, and whatever shows that it is."""
+
+    values: np.ndarray
+    witness: Any
+
+
+class Oracle(Protocol):
+    """A local solver."""
+
+    def seek(self, end: int | None, start: Sample | np.ndarray, seconds: float) -> Sample | None:
+        """Push one end from a sample or from values of the parameters; without an end, find any point."""
+        ...
+
+
+class Goals:
+    """The wanted ends, each with the gap that it may leave, and the feasible points found so far."""
+
+    def __init__(self, gaps: Mapping[int, float], samples: Iterable[Sample]) -> None:
+        self.gaps = dict(gaps)
+        self.samples: list[Sample] = []
+        self.inner = np.zeros((0, 2))
+        for sample in samples:
+            self.add(sample)
+
+    def add(self, sample: Sample) -> None:
+        """Widen `inner`, the region that the samples span."""
+        low, high = self.inner.T if self.samples else (sample.values, sample.values)
+        self.inner = np.column_stack([np.fmin(low, sample.values), np.fmax(high, sample.values)])
+        self.samples.append(sample)
+
+    def best(self, end: int) -> Sample:
+        """The sample that reaches furthest."""
+        reach = [inward(end) * sample.values[end // 2] for sample in self.samples]
+        return self.samples[int(np.argmin(np.nan_to_num(reach, nan=np.inf)))]
+
+    def known(self, end: int) -> bool:
+        """Whether a sample gives this end a value."""
+        return bool(self.samples and np.isfinite(self.inner[end // 2]).all())
+
+    def scale(self, end: int) -> float:
+        """The inner width; where the other end is not sought, at most twice the size of this one."""
+        inner = self.inner[end // 2]
+        size, width = np.fmax(abs(inner[end % 2]), abs(self.samples[0].values[end // 2])), inner[1] - inner[0]
+        return float(max(width if end ^ 1 in self.gaps else min(width, 2 * size), 1e-9 * size, 1e-300))
+
+    def cutoff(self, end: int) -> float:
+        """The value, a little beyond the best sample, at which an end is good enough."""
+        return float(self.inner.flat[end] - inward(end) * _SHARE * self.gaps[end] * self.scale(end))
+
+    def excess(self, end: int, value: float) -> float:
+        """How far a value lies beyond the cutoff, in inner widths. Zero when that is not worth any work."""
+        if not self.known(end):
+            return np.inf
+        excess = float(inward(end) * (self.cutoff(end) - value) / self.scale(end))
+        return excess if excess > 0.02 * self.gaps[end] else 0.0
+
+
+def inward(end: int) -> float:
+    """The direction in which an end moves as it gets tighter."""
+    return -1.0 if end % 2 else 1.0
+
+
+def ends_of(quantities: Iterable[Any]) -> list[int]:
+    """Both ends of each quantity."""
+    return [2 * int(quantity) + side for quantity in quantities for side in (0, 1)]
