@@ -5,12 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import plots as plots
+    from .baseline import srivc as srivc
     from .errors import InputError as InputError
+    from .estimates import Estimate as Estimate
+    from .estimates import estimate as estimate
     from .expressions import parameter as parameter
     from .identification import identify as identify
     from .model import Model as Model
     from .model import Witness as Witness
     from .noise import Noise as Noise
+    from .noise_levels import least_noise as least_noise
     from .priors import Priors as Priors
     from .reading import read as read
     from .record import Record as Record
@@ -30,6 +34,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `smeiv --help` does not wait for NumPy and numba.
 _MODULES = {
+    "Estimate": "estimates",
     "InputError": "errors",
     "Interval": "result",
     "Model": "model",
@@ -44,11 +49,14 @@ _MODULES = {
     "Verification": "verification",
     "VerificationError": "verification",
     "Witness": "model",
+    "estimate": "estimates",
     "identify": "identification",
+    "least_noise": "noise_levels",
     "load": "storage",
     "paper_problem": "tssos.study",
     "parameter": "expressions",
     "read": "reading",
+    "srivc": "baseline",
     "sweep": "tssos.study",
     "validate": "validation",
     "verify": "verification",

@@ -27,12 +27,13 @@ def forced_output(
 
 
 def free_outputs(structure: Structure, output: int, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Columns that span the effects of the initial state on one output; none if the model is at rest."""
+    """The impulse responses of sⁱ/A(s), which span the effects of the initial state; none at rest."""
     columns = [np.zeros((len(steps) + 1, 0))]
     for group in [] if structure.at_rest else structure.groups_of(output):
         monic, rate = _normalized(values[group.alpha], steps)
         n = len(monic)
-        columns.append(_states(monic, rate * steps, np.zeros((len(steps), 1)), np.eye(n)[-1].copy()))
+        states = _states(monic, rate * steps, np.zeros((len(steps), 1)), np.eye(n)[-1].copy())
+        columns.append(states / rate ** np.arange(n - 1, -1, -1))
     return np.hstack(columns)
 
 

@@ -1,16 +1,16 @@
 """The bound d·φ_k on the error of Tustin's rule: its shape φ, and the ways to choose d."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from .bands import Bands
+from .continuous import forced_output, free_outputs
 from .errors import InputError
 from .noise import noise_bounds, per_sample
 from .record import Record
-from .simulation import forced_response, free_responses, least_squares, matched_response, start_columns
+from .simulation import least_squares, matched_response, start_columns
 from .structure import Structure
 
 SHAPES = ("uniform", "output", "input", "output-difference", "input-difference")
@@ -76,24 +76,22 @@ def given_error(given: Any, shape: np.ndarray, record: Record) -> Discretization
 
 
 def estimated_error(
-    structure: Structure, bands: Bands, values: np.ndarray, shape: np.ndarray
+    structure: Structure, bands: Bands, values: np.ndarray, shape: np.ndarray, record: Record | None = None
 ) -> Discretization:
     """Compare a fitted model's Tustin response with its exact one, and add a margin.
 
-    This is an estimate: it rests on the fitted model, and on the input between the samples.
+    This is an estimate: it rests on the fitted model, and on the input between the samples. With the
+    `record` it also covers the interpolation that a delay of a fraction of a step needs.
     """
     sizes, used = [], shape[bands.skipped :]
     for m in range(structure.shape[0]):
-        y, weights = bands.y[:, m], bands.weights[:, m]
         with np.errstate(all="ignore"):
-            tustin, start = matched_response(structure, m, values, bands.u, bands.steps, y, weights)
-            error = exact_response(structure, m, values, bands.u, bands.steps, start) - tustin
-            # Any initial state will do for the Tustin model, so the smaller of two errors counts.
-            columns = start_columns(structure, m, values, bands.steps)[:, : len(start) - structure.offset]
-            counted = (used[:, m] > 0) & (weights > 0)
-            scale = np.where(counted, 1 / used[:, m], 0.0)
-            errors = (error, error - columns @ least_squares(columns, error, scale))
-            size = np.fmin(*(np.abs(e * scale).max() for e in errors))
+            scale = np.where((used[:, m] > 0) & (bands.weights[:, m] > 0), 1 / used[:, m], 0.0)
+            size = (
+                _tustin_error(structure, bands, m, values, scale, record)
+                if np.isfinite(values).all()
+                else np.nan
+            )
         if not np.isfinite(size):
             raise InputError(
                 "no model could be fitted to estimate the discretization error; give it as a number"
@@ -102,34 +100,30 @@ def estimated_error(
     return Discretization("auto", np.array(sizes), np.array(sizes) * shape)
 
 
-def exact_response(
-    structure: Structure, output: int, values: np.ndarray, u: np.ndarray, steps: np.ndarray, start: np.ndarray
-) -> np.ndarray:
-    """One output of the continuous-time model, for a held input or a spline through its samples.
-
-    `start` is as from `matched_response`. The trapezoidal rule runs on two finer grids, and its error of
-    order h² is extrapolated away.
-    """
-    groups, times = structure.groups_of(output), np.append(0.0, np.cumsum(steps / steps.mean()))
-    fastest = max(np.abs(np.roots(np.append(values[g.alpha], 1.0)[::-1])).max() for g in groups)
-    parts = int(np.clip(4 * fastest * steps.max(), 4, max(4, min(64, 1e6 // len(u)))))
-    spline = (
-        None if structure.intersample == "hold" else make_interp_spline(times, u, k=5 if len(u) > 5 else 1)
+def _tustin_error(
+    structure: Structure, bands: Bands, m: int, values: np.ndarray, scale: np.ndarray, record: Record | None
+) -> float:
+    """The largest scaled difference between the two responses of output m."""
+    tustin, start = matched_response(
+        structure, m, values, bands.u, bands.steps, bands.y[:, m], bands.weights[:, m]
     )
-    responses = []
-    for count in (parts, 2 * parts):
-        fine = np.repeat(steps / count, count)
-        if spline is None:
-            inputs = np.vstack([np.repeat(u[:-1], count, axis=0), u[-1:]])
-        else:
-            inputs = spline(np.interp(np.arange(len(fine) + 1) / count, np.arange(len(u)), times))
-        response, taken = np.full(len(u), start[-1] if structure.offset else 0.0), 0
-        for group in groups:
-            response += forced_response(structure, group, values, inputs, fine)[::count]
-            if not structure.at_rest:
-                response += (
-                    free_responses(values[group.alpha], fine)[::count] @ start[taken : taken + group.order]
-                )
-                taken += group.order
-        responses.append(response)
-    return np.asarray((4 * responses[1] - responses[0]) / 3)
+    if record is not None and any(structure.delays):
+        exact = forced_output(structure, m, values, record.u, record.steps, structure.intersample)[
+            bands.skipped :
+        ]
+    else:
+        prompt = replace(structure, delays=(0.0,) * len(structure.delays))
+        exact = forced_output(prompt, m, values, bands.u, bands.steps, structure.intersample)
+    free = free_outputs(structure, m, values, bands.steps)
+    count, exact = free.shape[1], exact + (start[-1] if structure.offset else 0.0)
+    state = start[:count]
+    if count and any(structure.delays):
+        # The two responses differ in what came before their first sample, so they cannot share a state.
+        state = least_squares(free, bands.y[:, m] - exact, bands.weights[:, m])
+    error, columns = (
+        exact + free @ state - tustin,
+        start_columns(structure, m, values, bands.steps)[:, :count],
+    )
+    # Any initial state will do for the Tustin model, so the smaller of two errors counts.
+    errors = (error, error - columns @ least_squares(columns, error, scale))
+    return float(np.fmin(*(np.abs(e * scale).max() for e in errors)))

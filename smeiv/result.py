@@ -18,6 +18,7 @@ from .writing import FilePath
 
 if TYPE_CHECKING:
     from .characteristics import Characteristics
+    from .estimates import Estimate
 
 
 class Status(StrEnum):
@@ -92,6 +93,8 @@ class Result:
         The method and how it ran: gap, time limit, solver and orders.
     details : object
         What a method other than the default has to show.
+    estimated : Estimate or None
+        What `estimate` returned, where it is to stand beside the intervals in the table and the JSON.
     """
 
     status: Status
@@ -106,6 +109,7 @@ class Result:
     seconds: float = 0.0
     settings: Mapping[str, Any] = field(default_factory=dict)
     details: Any = None
+    estimated: "Estimate | None" = None
 
     @property
     def names(self) -> list[str]:
@@ -223,6 +227,19 @@ class Result:
                 return self.range_of(beta, alpha, gap=gap, time_limit=time_limit)
         raise InputError(f"the model has no channel from input {input} to output {output}, counted from 0")
 
+    def estimate(self, norm: str = "l2", *, time_limit: float | None = 60.0) -> "Estimate":
+        """θ^E: the feasible model with the least simulation error. See `smeiv.estimate`.
+
+        Parameters
+        ----------
+        norm : "l2", "l1" or "linf"
+        time_limit : float or None
+            Seconds.
+        """
+        from .estimates import estimate
+
+        return estimate(self, norm, time_limit=time_limit)
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, with None for an infinite or unknown number."""
         error = self.discretization_error
@@ -238,6 +255,7 @@ class Result:
             "stopped": self.stopped,
             "seconds": self.seconds,
             "notes": list(self.notes),
+            **({} if self.estimated is None else {"estimate": self.estimated.to_dict()}),
         }
 
     def characteristics(self, *, gap: float = 0.01, time_limit: float | None = 60.0) -> "Characteristics":
@@ -310,7 +328,7 @@ class Result:
         return result_html(self)
 
     def __repr__(self) -> str:
-        return result_text(self)
+        return result_text(self, self.estimated.column(self) if self.estimated else None)
 
 
 def finite_or_none(value: float) -> float | None:

@@ -130,7 +130,7 @@ def validate(
                 forced = forced_output(structure, m, values, record.u, record.steps, intersample)
                 forced, free = forced[bands.skipped :], free_outputs(structure, m, values, bands.steps)
             else:
-                forced, free = _tustin_parts(structure, m, values, bands)
+                forced, free = tustin_parts(structure, m, values, bands)
             columns, known = (
                 np.hstack([np.ones((len(bands), int(fit_offset))), free]),
                 bands.y_noise[:, m] < np.inf,
@@ -167,9 +167,10 @@ def _checked(given: Any, record: Record) -> Model:
     return model
 
 
-def _tustin_parts(
+def tustin_parts(
     structure: Structure, output: int, values: np.ndarray, bands: Bands
 ) -> tuple[np.ndarray, np.ndarray]:
+    """One output's Tustin response from rest, and columns that span the effects of its initial state."""
     groups = structure.groups_of(output)
     forced = np.sum([forced_response(structure, g, values, bands.u, bands.steps) for g in groups], axis=0)
     free = [free_responses(values[g.alpha], bands.steps) for g in groups if not structure.at_rest]

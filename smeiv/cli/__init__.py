@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 
 from ..errors import InputError
-from . import demo, identify, validate, verify
+from . import demo, identify, noise, validate, verify
 
-_COMMANDS = (identify, verify, validate, demo)
+_COMMANDS = (identify, noise, verify, validate, demo)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,6 +1,8 @@
 """`smeiv identify`."""
 
 import argparse
+import contextlib
+from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
@@ -22,6 +24,8 @@ def add_command(commands: Any) -> None:
     flags.add_prior_arguments(parser)
     flags.add_search_arguments(parser)
     add_output_arguments(parser)
+    least = "add the feasible model with the least simulation error in this norm"
+    parser.add_argument("--estimate", choices=("l2", "l1", "linf"), help=least)
     parser.set_defaults(run=run)
 
 
@@ -34,5 +38,9 @@ def run(options: argparse.Namespace) -> int:
             "give a bound with --output-noise or --input-noise; `smeiv noise` finds the least that fits"
         )
     result = run_identify(record, options, order=options.order, **flags.keywords(options))
+    if options.estimate and result.witnesses:
+        with contextlib.suppress(KeyboardInterrupt):
+            seconds = 0.0 if result.stopped == "interrupted" else 60.0
+            result = replace(result, estimated=result.estimate(options.estimate, time_limit=seconds))
     deliver(result, options)
     return int(result.status != "bounded")

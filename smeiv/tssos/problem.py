@@ -155,7 +155,7 @@ def build(survey: Result) -> PaperProblem:
     g, h = (
         p.substitute(constraints.variables, plain) for p in (constraints.inequalities, constraints.equalities)
     )
-    inequalities, equalities = _balanced([*bounds, g]), _balanced([*links, *equations, h])
+    inequalities, equalities = balanced([*bounds, g]), balanced([*links, *equations, h])
 
     discrete = ms.concatenate([part.ravel() for part in (*gammas, *xis)])
     signals, span = ms.concatenate([u, ms.stack(zs, axis=1)], axis=1), max(map(max, structure.orders)) + 1
@@ -204,7 +204,7 @@ def _ratio(name: str, top: ms.Polynomial, bottom: ms.Polynomial) -> tuple[ms.Pol
     return variable * varies + number, least > 0
 
 
-def _balanced(parts: list[ms.Polynomial]) -> ms.Polynomial:
+def balanced(parts: list[ms.Polynomial]) -> ms.Polynomial:
     """The constraints that hold a variable, each scaled by a power of two to a largest coefficient near 1."""
     rows = ms.concatenate(parts)
     rows = rows[rows.degrees > 0]
