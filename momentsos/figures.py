@@ -25,8 +25,9 @@ def panels(
         from matplotlib import pyplot
 
         figure = pyplot.figure()
-    figure.set_size_inches(*size)
-    figure.set_layout_engine("constrained")
+    if hasattr(figure, "set_size_inches"):  # A subfigure has the size that its parent gives it.
+        figure.set_size_inches(*size)
+        figure.set_layout_engine("constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 

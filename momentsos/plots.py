@@ -32,10 +32,6 @@ def sweep(table: Iterable[Any], figure: Figure | None = None) -> Figure:
         From `momentsos.sweep`.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in. By default pyplot makes one.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     rows = list(table)
     if not rows:
@@ -58,6 +54,7 @@ def sweep(table: Iterable[Any], figure: Figure | None = None) -> Figure:
     left.plot([], [], "ko:", markerfacecolor="none", markersize=9, label="solver's value (not proved)")
     if unsolved := Counter(row.status for row in rows if not np.isfinite(row.bound)):
         left.set_title("no value: " + ", ".join(f"{n} {status}" for status, n in unsolved.items()), size=9)
+    left.ticklabel_format(axis="y", useOffset=False)
     if any(row.solve_seconds > 0 for row in rows):
         right.set_yscale("log")
     for axes, name in ((left, "lower bound"), (right, "assembly and solve, seconds")):
@@ -75,10 +72,6 @@ def cliques(relaxation: Relaxation, figure: Figure | None = None) -> Figure:
     relaxation : Relaxation
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in. By default pyplot makes one.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     ids, members = relaxation.plan.layout.constraints.ids, relaxation.plan.cliques.variables
     shape = len(members.starts) - 1, len(ids)
@@ -106,10 +99,6 @@ def blocks(relaxation: Relaxation, clique: int = 0, figure: Figure | None = None
         Counted from 0.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in. By default pyplot makes one.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     count, every = len(relaxation.orders), relaxation.plan.layout.blocks
     if not (isinstance(clique, int | np.integer) and 0 <= clique < count):

@@ -85,25 +85,25 @@ def _of_poles(result: Result, group: Group, ranger: Ranger) -> Iterator[tuple[st
     yield "damping", (damping := _interval(outer, reached))
     if damping.lower < 1:
         return
-    for name, sign in (("slow_time_constant", -1), ("fast_time_constant", 1)):
+    speeds, total = [], _box(alphas[1])
+    for sign in (-1, 1):
         speed = iv.sqrt(_box(alphas[0])) * (outer + iv.sqrt(outer**2 - 1)) ** sign
         reached = [(y + sign * iv.sqrt(abs(y**2 - 4 * x))) / 2 for x, y in models]
-        if math.isfinite(middle := float(speed.mid)):
-            # The speed p solves p² − α₁p + α₀ = 0, so p − c = (c² − α₁c + α₀)/(α₁ − p − c) for any c.
-            # Over the Newton step's denominator α₁ − 2c that is a ratio, whose range a search can prove.
-            slope = _box(alphas[1]) - 2 * middle
-            if 0 not in slope:
-                step = ranger(a0 + (middle - a1) * middle, a1 - 2 * middle)
-                for _ in range(8):
-                    speed = _common(speed, middle + _box(step) / (1 - (speed - middle) / slope))
-                reached += [_root(x, middle, speed, slope) for x in _inner_ends(step)]
-        yield name, _interval(1 / speed, [1 / p for p in reached])
+        if math.isfinite(middle := float(speed.mid)) and 0 not in (slope := total - 2 * middle):
+            # The speed p of a pole solves p² − α₁p + α₀ = 0, so p − c = (c² − α₁c + α₀)/(α₁ − p − c) for
+            # any c. With the denominator α₁ − 2c of Newton's step, that is a ratio which a search can bound.
+            step = ranger(a0 + (middle - a1) * middle, a1 - 2 * middle)
+            speed = _root(_box(step), middle, speed, slope)
+            reached += [_root(x, middle, speed, slope) for x in _inner_ends(step)]
+        speeds.append((speed, reached))
+    for name, (speed, reached), (other, _) in zip(("slow", "fast"), speeds, speeds[::-1], strict=True):
+        yield f"{name}_time_constant", _interval(1 / _common(speed, total - other), [1 / p for p in reached])
 
 
 def _root(step: Any, middle: float, speed: Any, slope: Any) -> Any:
-    """Enclose the speed of the model whose Newton step is `step`."""
+    """Narrow `speed` to the poles whose Newton step from `middle` lies in `step`."""
     for _ in range(8):
-        speed = middle + step / (1 - (speed - middle) / slope)
+        speed = _common(speed, middle + step / (1 - (speed - middle) / slope))
     return speed
 
 
@@ -112,7 +112,8 @@ def _box(interval: Interval) -> Any:
 
 
 def _common(a: Any, b: Any) -> Any:
-    return iv.mpf([max(a.a, b.a), min(a.b, b.b)])
+    """Two enclosures of one quantity can be disjoint only if no model is feasible."""
+    return iv.mpf(sorted([max(a.a, b.a), min(a.b, b.b)]))
 
 
 def _inner_ends(interval: Interval) -> list[Any]:

@@ -12,6 +12,7 @@ from momentsos.solvers.threads import one_blas_thread
 
 from .description import assumptions, printable
 from .diagnosis import FAR, hidden_by_input
+from .end_proofs import SavedDetails, relaxed_intervals
 from .errors import InputError
 from .intervals import outer_intervals
 from .model import Witness
@@ -26,6 +27,8 @@ from .tables import HEADINGS, aligned, cells
 from .task import Task
 from .widening import least_noise_scale
 from .writing import FilePath
+
+_MALFORMED = (ValueError, LookupError, ArithmeticError, RecursionError)
 
 
 class VerificationError(ValueError):
@@ -121,8 +124,8 @@ def verify(result: Result | FilePath, record: Record) -> Verification:
         rebuilt = _rebuilt(result, record) if isinstance(result, Result) else load(result, record)
     except Damaged as error:
         raise VerificationError([str(error)]) from None
-    if (method := rebuilt.settings.get("method", "reduced")) != "reduced":
-        raise InputError(f"a result of the method {method!r} cannot be verified; use the default method")
+    if (method := rebuilt.settings.get("method", "reduced")) not in ("reduced", "cs-tssos"):
+        raise InputError(f"a result of the method {method!r} leaves no proof that this version can check")
     with one_blas_thread():
         proved = _proved(rebuilt)
         reasons = [*_end_faults(rebuilt, proved), *_status_faults(rebuilt, proved)]
@@ -151,10 +154,16 @@ def _proved(result: Result) -> np.ndarray | None:
     for m, proof in enumerate(result.proofs or [None] * task.structure.shape[0]):
         try:
             by_output.append(nothing if proof is None else recheck(proof, task))
-        except (ValueError, LookupError, ArithmeticError, RecursionError) as error:
+        except _MALFORMED as error:
             name = task.record.output_names[m]
             raise VerificationError([f'the proof for "{name}" does not hold: {error}']) from None
-    return outer_intervals(task, by_output)
+    outer = outer_intervals(task, by_output)
+    if outer is None or not isinstance(result.details, SavedDetails):
+        return outer
+    try:
+        return relaxed_intervals(replace(result, outer=outer), result.details.ends)
+    except _MALFORMED as error:
+        raise VerificationError([f"the relaxation's proof does not hold: {error}"]) from None
 
 
 def _end_faults(result: Result, proved: np.ndarray | None) -> Iterator[str]:
@@ -252,5 +261,7 @@ def _note_faults(result: Result) -> Iterator[str]:
 
     counts = range(max(np.max(structure.orders), *structure.shape) + 1)
     known = figures(explained(result, [], np.inf)) | set(counts if result.status is Status.UNBOUNDED else ())
+    if isinstance(result.details, SavedDetails):  # It counts ends, and names its period.
+        known |= {*range(result.outer.size + 1), float(f"{record.steps[0]:.12g}")}
     for figure in sorted(figures(result.notes) - known):
         yield f"the notes give the number {figure:g}, which does not follow from the result"

@@ -15,6 +15,8 @@ from ..writing import check_writable, same_file
 if TYPE_CHECKING:
     from ..result import Result
 
+_MORE_SECONDS = 60.0  # For the characteristics, unless the time limit is shorter.
+
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags of `deliver`."""
@@ -60,9 +62,8 @@ def deliver(result: Result, options: argparse.Namespace) -> None:
     derived = None
     try:
         if (options.characteristics or options.report) and result.status != "falsified":
-            left = 0.0 if result.stopped else result.settings["time_limit"]
-            left = None if left is None else max(left - result.seconds, 0.0)
-            derived = result.characteristics(gap=result.settings["gap"], time_limit=left)
+            limit = min(result.settings["time_limit"], _MORE_SECONDS) * (result.stopped != "interrupted")
+            derived = result.characteristics(gap=result.settings["gap"], time_limit=limit)
         attempt(result.report, options.report, characteristics=derived or False)
     finally:
         if options.json:

@@ -32,10 +32,6 @@ def intervals(result: Result, truth: Any = None, figure: Figure | None = None) -
         A value to mark for each of `result.names`.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in. By default pyplot makes one.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     true = _truth(result, truth)
     if result.status is Status.FALSIFIED:
@@ -56,7 +52,9 @@ def intervals(result: Result, truth: Any = None, figure: Figure | None = None) -
         if name in true:
             axes.plot(true[name], 0, "D", color=MEASURED, ms=5, label="true value")
         axes.set(xlim=view, ylim=(-1, 1), yticks=[])
-        axes.set_ylabel(name, rotation=0, ha="right", va="center")
+        axes.set_ylabel(name, rotation=0, ha="right", va="center", labelpad=10)
+        axes.xaxis.set_major_formatter("{x:.12g}")
+        axes.locator_params("x", nbins=6)
         axes.spines[["left", "right", "top"]].set_visible(False)
         if not np.isfinite(interval).any():
             axes.set_xticks([])
@@ -78,10 +76,6 @@ def pairs(
         A value to mark for each of `result.names`.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in. By default pyplot makes one.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     true, known = _truth(result, truth), result.intervals
     free = [name for name, interval in known.items() if interval.lower != interval.upper]
@@ -105,9 +99,7 @@ def pairs(
             axes.plot(*points, "o", color=SAMPLED, ms=4, label="witnesses (samples of the feasible set)")
         if true:
             axes.plot(*(true[name] for name in both), "D", color=MEASURED, ms=5, label="true value")
-        titles = [
-            name if np.isfinite(known[name][:2]).all() else f"{name}\n(no finite bound)" for name in both
-        ]
+        titles = [name if np.isfinite(known[name][:2]).all() else f"{name}\n(open)" for name in both]
         axes.set(xlim=views[0], ylim=views[1], xlabel=titles[0], ylabel=titles[1])
         axes.locator_params(nbins=3)
         axes.tick_params(labelsize=8)

@@ -28,10 +28,6 @@ def bode(result: Result, figure: Figure | None = None) -> Figure:
     result : Result
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in. By default pyplot makes one.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     check(result)
     structure, steps = result.task.structure, result.task.bands.steps
@@ -70,10 +66,6 @@ def step(result: Result, figure: Figure | None = None) -> Figure:
     result : Result
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in. By default pyplot makes one.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     check(result)
     structure, duration = result.task.structure, result.task.bands.steps.sum()

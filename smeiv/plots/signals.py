@@ -39,10 +39,6 @@ def outputs(result: Result, figure: Figure | None = None) -> Figure:
     result : Result
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in. By default pyplot makes one.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     return _drawn(result, figure, False)
 
@@ -57,10 +53,6 @@ def residuals(result: Result, figure: Figure | None = None) -> Figure:
     result : Result
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in. By default pyplot makes one.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     return _drawn(result, figure, True)
 
@@ -85,7 +77,7 @@ def _drawn(result: Result, figure: Figure | None, as_residual: bool) -> Figure:
         title = label(record.output_names[m])
         if as_residual:
             centre, shown = measured - centre, measured - simulated
-            title, dots = f"residual of {title}", f"measured less {name}"
+            title, dots = f"residual of {title}", f"measured − {name}"
         else:
             shown, dots = measured, "measured"
         fill(axes, t, centre - radius, centre + radius, **_BAND)
@@ -104,11 +96,11 @@ def _drawn(result: Result, figure: Figure | None, as_residual: bool) -> Figure:
                 shown,
                 limiting_samples(result, m),
                 "o",
-                "limits an interval: a witness touches its bound",
+                "limits an interval: a witness at its end meets the bound here",
             )
         axes.set_ylabel(title, **AS_TEXT)
     table[-1, 0].set_xlabel("time")
-    add_legend(figure)
+    add_legend(figure, 2 if as_residual or not result.witnesses else 3)
     return figure
 
 

@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ..end_proofs import SavedDetails, end_proofs
 from ..errors import InputError
 from ..record import Record
 from ..result import Result, Status
+from ..tssos.problem import evenly_sampled
 from .assumptions import read_assumptions, write_assumptions
-from .evidence import read_proof, read_witness, write_proof, write_witness
+from .evidence import read_end, read_proof, read_witness, write_end, write_proof, write_witness
 from .values import Damaged, fields, number, packed, part, typed, unpacked
 
 FORMAT, VERSION = "smeiv-result", 1
-_PARTS = ("summary", "assumptions", "settings", "data", "outer", "fits", "witnesses", "proofs")
+_PARTS = ("summary", "assumptions", "settings", "data", "outer", "fits", "witnesses", "proofs", "ends")
 _SUMMARY = ("status", "gap", "parameters", "offsets", "discretization_error")
 _NONE = type(None)
 
@@ -35,6 +37,7 @@ def write_document(result: Result, with_samples: bool) -> dict[str, Any]:
         "fits": [packed(np.array(fits)) for fits in task.fits],
         "witnesses": [write_witness(witness, task) for witness in result.witnesses],
         "proofs": [None if proof is None else write_proof(proof) for proof in result.proofs],
+        "ends": [write_end(end) for end in end_proofs(result)],
     }
 
 
@@ -48,7 +51,13 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Result:
     """The result, with its task made anew from `record`, or else from the saved samples."""
     with part("the top level"):
         body = {key: value for key, value in document.items() if key not in ("format", "version", "checksum")}
-        summary, assumptions, settings, data, outer, fits, witnesses, proofs = fields(body, *_PARTS)
+        summary, assumptions, settings, data, outer, fits, witnesses, proofs, ends = fields(body, *_PARTS)
+    with part("settings"):
+        typed(typed(settings, dict).get("reading", {}), dict)
+    relaxed = settings.get("method") == "cs-tssos"
+    if relaxed and record is not None and np.ptp(record.steps) > 0:
+        with part("assumptions"):
+            record = evenly_sampled(read_assumptions(assumptions, record)).record
     record = _chosen_record(data, record)
     with part("assumptions"):
         task = read_assumptions(assumptions, record)
@@ -66,8 +75,10 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Result:
         if len(typed(proofs, list)) not in (0, outputs):
             raise ValueError(f"there are {len(proofs)} for {outputs} outputs")
         proofs = tuple(None if entry is None else read_proof(entry, m) for m, entry in enumerate(proofs))
-    with part("settings"):
-        typed(typed(settings, dict).get("reading", {}), dict)
+    with part("ends"):
+        if typed(ends, list) and not relaxed:
+            raise ValueError('only the method "cs-tssos" has them')
+        details = SavedDetails(tuple(map(read_end, ends))) if relaxed else None
     with part("summary"):
         scale = typed(summary, dict)["noise_scale"]
         result = Result(
@@ -82,6 +93,7 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Result:
             stopped=typed(summary["stopped"], str, _NONE),
             seconds=number(summary["seconds"], 0.0),
             settings=settings,
+            details=details,
         )
         again = result.to_dict()
         for key in dict.fromkeys([*_SUMMARY, *summary]):

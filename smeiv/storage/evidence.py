@@ -8,6 +8,7 @@ from momentsos.ranges.ball import Ball
 from momentsos.ranges.frame import Claim
 from momentsos.ranges.ledger import Enclose, Entry, Split
 
+from ..end_proofs import SIDES, EndProof
 from ..lifting import Chart
 from ..model import Model, Witness
 from ..proof import Proof
@@ -73,6 +74,28 @@ def read_proof(entry: Any, output: int) -> Proof:
     region = _region(region, None)
     steps = tuple(_read_entry(step, len(region)) for step in typed(entries, list))
     return Proof(output, float(rate), chart, order, Ball(duals), steps, region)
+
+
+def write_end(proof: EndProof) -> dict[str, Any]:
+    """An end of the method "cs-tssos". Its value is null where the claim is that nothing is feasible."""
+    value = float(proof.value) if np.isfinite(proof.value) else None
+    arrays = {name: packed(getattr(proof, name)) for name in ("blocks", "bases", "multiples", "dual")}
+    return {"name": proof.name, "side": proof.side, "value": value, **arrays}
+
+
+def read_end(entry: Any) -> EndProof:
+    """The end that `write_end` wrote; it is not checked."""
+    name, side, value, blocks, bases, multiples, dual = fields(
+        entry, "name", "side", "value", "blocks", "bases", "multiples", "dual"
+    )
+    value = (np.inf, -np.inf)[SIDES.index(side)] if value is None else number(value)
+    tables = unpacked(blocks, None, 2), unpacked(bases, None, None), unpacked(multiples, None, None)
+    for table in tables:
+        whole = (table >= 0) & (table < 2**31) & (table == np.floor(table))
+        if not whole.all() or table.shape[1] > 2 * _MOST_ORDER + 1:
+            raise ValueError("a certificate's table of indices is out of range")
+    blocks, bases, multiples = (table.astype(np.int64) for table in tables)
+    return EndProof(typed(name, str), side, value, blocks, bases, multiples, unpacked(dual, None))
 
 
 def _write_entry(entry: Entry) -> dict[str, Any]:

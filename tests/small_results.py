@@ -1,0 +1,79 @@
+"""Small identifications that the tests of results share. The data come from SciPy's simulation."""
+
+import json
+from functools import cache
+
+import numpy as np
+from scipy import signal
+
+import smeiv
+from smeiv.storage.document import checksum
+
+TS = 0.1
+NAMES = {"input_names": [r"$\bad{ <b>u</b>"], "output_names": ["<script>alert(1)</script> $温度$"]}
+QUICK = {"discretization_error": 0.0, "gap": 0.1, "workers": 1}
+TRUE = [4.0, 5.0, 8.0]
+"""8/(s² + 5s + 4), with poles at −1 and −4."""
+
+
+def tustin(numerator, denominator, u):
+    return signal.lfilter(*signal.bilinear(numerator, denominator, 1 / TS), u)
+
+
+def excitation(length, seed):
+    return np.repeat(np.random.default_rng(seed).uniform(-1, 1, length), 5)[:length]
+
+
+def noise(size, shape, seed=5):
+    return np.random.default_rng(seed).uniform(-size, size, shape)
+
+
+@cache
+def record(seed=1):
+    u = excitation(50, seed)
+    return smeiv.Record(u, tustin([8.0], [1.0, 5.0, 4.0], u) + noise(0.02, 50), TS, **NAMES)
+
+
+@cache
+def lag_record():
+    """3/(s + 2)."""
+    u = excitation(16, 2)
+    return smeiv.Record(u, tustin([3.0], [1.0, 2.0], u) + noise(0.02, 16), TS)
+
+
+@cache
+def bounded():
+    return smeiv.identify(record(), 2, relative_degree=2, output_noise=0.025, **QUICK)
+
+
+@cache
+def falsified():
+    return smeiv.identify(record(), 1, output_noise=0.01, **QUICK)
+
+
+@cache
+def unbounded():
+    """An input that stays at zero says nothing of the numerator."""
+    decay = np.exp(-2 * TS * np.arange(20)) + noise(0.01, 20)
+    return smeiv.identify(smeiv.Record(np.zeros(20), decay, TS), 1, output_noise=0.02, **QUICK)
+
+
+@cache
+def two_outputs():
+    """3/(s + 2) from the first input, and −1/(s + 1) from the second one after two steps, with offsets."""
+    u = np.column_stack([excitation(30, 3), excitation(30, 4)])
+    late = np.append([0.0, 0.0], u[:-2, 1])
+    y = np.column_stack([tustin([3.0], [1.0, 2.0], u[:, 0]), tustin([-1.0], [1.0, 1.0], late) + 1])
+    y += noise(0.005, y.shape)
+    y[-1, 0] = np.nan
+    data = smeiv.Record(u, y, t=7 + TS * np.arange(30), allow_missing=True)
+    bounds = {"output_noise": "1%+0.01,-0.01:0.02", "input_noise": [0.0, 0.002]}
+    return smeiv.identify(data, "1,0;0,1", delay=[0.0, 2 * TS], offset=True, **bounds, **QUICK)
+
+
+def forged(path, change):
+    """Edit a saved result as someone would who knows how to make its checksum fit again."""
+    document = json.loads(path.read_text())
+    change(document)
+    path.write_text(json.dumps(document | {"checksum": checksum(document)}))
+    return path

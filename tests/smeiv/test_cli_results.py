@@ -1,0 +1,95 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import small_results as small
+
+import smeiv
+from smeiv.cli import identify, main
+
+IDENTIFY = (
+    "identify data.csv --inputs volts --outputs speed --ts 0.1 --order 1 --output-noise 0.025 "
+    "--discretization-error 0 --gap 0.2 --workers 1"
+)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    record = small.lag_record()
+    table = np.column_stack([record.t, record.u, record.y])
+    np.savetxt("data.csv", table, delimiter=",", header="clock,volts,speed", comments="")
+
+    def command(words):
+        code, streams = main(words.split()), capsys.readouterr()
+        return code, streams.out + streams.err
+
+    return command
+
+
+def test_save_verify_and_validate_with_the_saved_reading_settings(run):
+    code, text = run(f"{IDENTIFY} --save result.json --characteristics --json")
+    found = {entry["name"]: entry for entry in json.loads(text)["characteristics"]}
+    assert code == 0 and found["time_constant"]["lower"] < 0.5 < found["time_constant"]["upper"]
+    code, text = run("verify result.json data.csv")
+    assert code == 0 and 'noise on "speed": at most 0.025' in text and "--inputs volts" in text
+
+    t = np.linspace(0, 2, 41)
+    table = np.column_stack([t, np.ones(41), 1.5 * (1 - np.exp(-2 * t))])
+    np.savetxt("step.csv", table, delimiter=",", header="clock,volts,speed", comments="")
+    code, text = run("validate result.json step.csv --time clock --at-rest --json")
+    alpha, beta = smeiv.load("result.json").center
+    error = table[:, 2] - beta / alpha * (1 - np.exp(-alpha * t))
+    (output,) = json.loads(text)["outputs"]
+    assert code == 0 and output["mse"] == pytest.approx(np.mean(error**2))
+    assert output["fit"] == pytest.approx(1 - np.sqrt(np.mean(error**2)) / table[:, 2].std())
+    assert run("verify result.json step.csv")[0] == 1
+
+
+def test_exit_codes_of_verify(run):
+    assert run(f"{IDENTIFY} --output-noise 0.002 --save result.json --report page.html")[0] == 1
+    assert "No model fits" in Path("page.html").read_text(encoding="utf-8")
+    code, text = run("verify result.json data.csv --json")
+    assert code == 0 and json.loads(text)["status"] == "falsified"
+    assert run("verify data.csv result.json")[0] == run("verify result.json missing.csv")[0] == 2
+    path = Path("result.json")
+    saved = path.read_text()
+    for reading in ({"source": "other.csv"}, {"run": 1}, []):
+        small.forged(path, lambda document, reading=reading: document["settings"].update(reading=reading))
+        assert run("verify result.json data.csv")[0] == 1
+    path.write_text(saved.replace("0.002", "0.001"))
+    code, text = run("verify result.json data.csv --json")
+    assert code == 1 and json.loads(text)["verified"] is False
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--save data.csv", "overwrite the data file"),
+        ("--report ./link.csv", "overwrite the data file"),
+        ("--save out --report ./out", "overwrite the file of --save"),
+        ("--save nowhere/result.json", "does not exist"),
+        ("--report .", "is a folder"),
+    ],
+)
+def test_output_paths_are_checked_before_the_search(flags, message, run, monkeypatch):
+    os.link("data.csv", "link.csv")
+    monkeypatch.delattr(identify, "run_identify")
+    code, text = run(f"{IDENTIFY} {flags}")
+    assert code == 2 and message in text and sorted(os.listdir()) == ["data.csv", "link.csv"]
+
+
+def test_the_result_is_printed_even_if_it_cannot_be_saved(run, monkeypatch):
+    monkeypatch.setattr("smeiv.storage.values.MAX_BYTES", 100)
+    code, text = run(f"{IDENTIFY} --save result.json")
+    assert code == 2 and "alpha0" in text and "more than 100 bytes" in text
+
+
+def test_help_loads_no_numpy():
+    code = "import sys, smeiv.cli\ntry: smeiv.cli.main(['verify', '--help'])\n"
+    code += "finally: assert 'numpy' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
