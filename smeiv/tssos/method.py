@@ -46,10 +46,11 @@ class Details:
 
 
 def survey_of(
-    task: Task, gap: float, deadline: float, scheduler: Scheduler, callback: Callable | None = None
+    task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None = None
 ) -> Result:
-    """The default method on the evenly sampled task."""
-    return search(evenly_sampled(task), Effort(gap, deadline), scheduler, callback)
+    """The default method on the evenly sampled task, with its own solver and a part of the time."""
+    seconds = min((effort.deadline - time.time()) * _SURVEY_SHARE, _SURVEY_SECONDS)
+    return search(evenly_sampled(task), Effort(effort.gap, time.time() + seconds), scheduler, callback)
 
 
 def relaxed_search(
@@ -69,8 +70,7 @@ def relaxed_search(
             unknown = np.full(len(progress.names), np.inf)
             callback(progress._replace(gap=np.inf, lower=-unknown, upper=unknown))
 
-    seconds = min((effort.deadline - time.time()) * _SURVEY_SHARE, _SURVEY_SECONDS)
-    survey = survey_of(task, effort.gap, time.time() + seconds, scheduler, surveying)
+    survey = survey_of(task, effort, scheduler, surveying)
     plan, stopped = _Ends(survey, effort), "interrupted" if survey.stopped == "interrupted" else None
 
     def report() -> None:
@@ -81,7 +81,7 @@ def relaxed_search(
 
     try:
         if not stopped:
-            problem = build(survey)
+            problem = build(survey, effort.deadline)
             plan.details = Details(problem, problem.relax(effort.order, term, term_order), {}, survey)
             scheduler.run([plan], report, effort.stop.set)
     except KeyboardInterrupt:
@@ -202,6 +202,11 @@ def _notes(result: Result, plan: _Ends, given: Task) -> tuple[str, ...]:
         notes.append(
             f"This relaxation gave no proved bound for {len(failed)} of the ends (solver: {statuses}). "
             "Raise relaxation_order or term_order, use block closure, or try another solver."
+        )
+    if rough := sum(end.solution.status == "inaccurate" and np.isfinite(end.value) for end in ends):
+        notes.append(
+            f"The solver fell short of full accuracy for {rough} of the ends. They are proved, but may "
+            "differ from the exact values of this relaxation."
         )
     if result.task.record is not given.record:
         notes.append(

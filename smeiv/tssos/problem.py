@@ -8,17 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import momentsos as ms
-from momentsos.polynomial import from_monomials
 from momentsos.rounding import up
 
 from ..errors import InputError
 from ..record import Record
 from ..result import Result
 from ..task import Task
-from .signals import difference_equations, discrete_polynomials, partial_outputs, unit_box
+from .signals import (
+    at_centre,
+    difference_equations,
+    discrete_polynomials,
+    partial_outputs,
+    unit_box,
+    variables_of,
+)
 
 _EVEN = 1e-6  # How far a sample time may be from an even grid, in steps.
-_ONE = np.zeros((1, 1), np.int64)
 
 
 class Quantity(NamedTuple):
@@ -118,7 +123,7 @@ def evenly_sampled(task: Task) -> Task:
     return replace(task, record=even, bands=replace(task.bands, steps=even.steps[task.bands.skipped :]))
 
 
-def build(survey: Result) -> PaperProblem:
+def build(survey: Result, deadline: float = np.inf) -> PaperProblem:
     """The problem of an evenly sampled task, centred on what the default method proved for it."""
     task = survey.task
     structure, constraints, bands = task.structure, task.constraints, task.bands
@@ -133,7 +138,7 @@ def build(survey: Result) -> PaperProblem:
 
     gammas, xis, zs, links, equations, bounds = [], [], [], [], [], [1 + noise[used], 1 - noise[used]]
     for m in range(outputs):
-        middle, size = partial_outputs(task, m, theta, u, offsets[m])
+        middle, size = partial_outputs(task, m, theta, u, offsets[m], deadline)
         known, radius = np.isfinite(bands.y_radius[:, m]), bands.y_radius[:, m]
         proved &= bool(np.isfinite(size).all())
         z = middle + np.where(size < np.inf, size, radius[known].max()) * ms.variables(
@@ -159,10 +164,10 @@ def build(survey: Result) -> PaperProblem:
 
     discrete = ms.concatenate([part.ravel() for part in (*gammas, *xis)])
     signals, span = ms.concatenate([u, ms.stack(zs, axis=1)], axis=1), max(map(max, structure.orders)) + 1
-    cliques = [_variables(theta, discrete)]
-    cliques += [_variables(discrete, offsets, signals[k : k + span]) for k in range(len(bands) - span + 1)]
+    cliques = [variables_of(theta, discrete)]
+    cliques += [variables_of(discrete, offsets, signals[k : k + span]) for k in range(len(bands) - span + 1)]
     problem = ms.Problem(
-        0.0, inequalities, equalities, variables=_variables(theta, discrete, offsets, signals)
+        0.0, inequalities, equalities, variables=variables_of(theta, discrete, offsets, signals)
     )
     names = (*structure.names, *(structure.label("offset", m) for m in range(outputs)))
     quantities = {
@@ -193,8 +198,8 @@ def _frame(survey: Result) -> tuple[np.ndarray, np.ndarray, bool]:
 
 def _ratio(name: str, top: ms.Polynomial, bottom: ms.Polynomial) -> tuple[ms.Polynomial, bool]:
     """top/bottom as centre + scale·variable, and whether the variable provably stays in [−1, 1]."""
-    box, middle = unit_box(top, bottom), float(bottom.coefficients(_ONE)[0][0]) or 1.0
-    centre, (low, high) = top.coefficients(_ONE)[0][..., 0] / middle, box.enclose(bottom)
+    box, middle = unit_box(top, bottom), float(at_centre(bottom)) or 1.0
+    centre, (low, high) = at_centre(top) / middle, box.enclose(bottom)
     least = max(float(low), -float(high))
     spread = np.abs(box.enclose(top - centre * bottom)).max(axis=0)
     variable = centre + up(spread / (least if least > 0 else abs(middle))) * ms.variables(name, top.shape)
@@ -209,7 +214,3 @@ def balanced(parts: list[ms.Polynomial]) -> ms.Polynomial:
     rows = ms.concatenate(parts)
     rows = rows[rows.degrees > 0]
     return rows * np.ldexp(1.0, -np.frexp(rows.largest(np.abs(rows.terms.coefficients)))[1])
-
-
-def _variables(*parts: ms.Polynomial) -> ms.Polynomial:
-    return from_monomials(unit_box(*parts).ids[:, None])

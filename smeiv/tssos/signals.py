@@ -1,10 +1,13 @@
 """The difference equations of the Tustin model, and proved ranges for their partial outputs z."""
 
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 import momentsos as ms
+from momentsos.monomials import ONE
+from momentsos.polynomial import from_monomials
 
 from ..structure import Group
 from ..task import Task
@@ -12,6 +15,8 @@ from ..tustin import bilinear_matrix
 from .enclosure import LinearEquations
 
 _MOST_UNKNOWNS = 4000  # The test for the ranges is dense.
+_MOST_SPLITS = 6
+_TRUSTS = (1e-3, 0.1, 1.0, 10.0, 1e3)
 
 
 def discrete_polynomials(
@@ -38,51 +43,74 @@ def difference_equations(
 
 def unit_box(*parts: ms.Polynomial) -> ms.Box:
     """[−1, 1] for each variable of these polynomials."""
-    ids = np.unique(np.concatenate([part.support for part in parts]))
-    return ms.Box(ids, -np.ones(len(ids)), np.ones(len(ids)))
+    return ms.Box.of(variables_of(*parts), -1.0, 1.0)
+
+
+def variables_of(*parts: ms.Polynomial) -> ms.Polynomial:
+    """The variables that occur in these polynomials."""
+    return from_monomials(np.unique(np.concatenate([part.support for part in parts]))[:, None])
+
+
+def at_centre(polynomials: ms.Polynomial) -> np.ndarray:
+    """The values where all variables are 0."""
+    return polynomials.coefficients(ONE)[0][..., 0]
 
 
 def partial_outputs(
-    task: Task, output: int, theta: ms.Polynomial, u: ms.Polynomial, offset: ms.Polynomial
+    task: Task, output: int, theta: ms.Polynomial, u: ms.Polynomial, offset: ms.Polynomial, deadline: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Centres and radii of z, a row for each denominator, while all variables stay in [−1, 1].
 
-    The radii are infinite where no range was proved.
+    The radii are infinite where no range was proved by the `deadline`, in seconds since the epoch.
     """
-    groups, y, radius = (
-        task.structure.groups_of(output),
-        task.bands.y[:, output],
-        task.bands.y_radius[:, output],
-    )
-    known, shape = np.flatnonzero(radius < np.inf), (len(groups), len(y))
+    groups, bands = task.structure.groups_of(output), task.bands
+    known, shape = np.flatnonzero(bands.y_radius[:, output] < np.inf), (len(groups), len(bands))
     centre, size = np.zeros(shape), np.full(shape, np.inf)
-    total = y[known] + radius[known] * ms.variables("output noise", len(known)) - offset
-    if (len(groups) > 1 or len(known) < len(y)) and centre.size <= _MOST_UNKNOWNS:
-        x, polynomials = (
-            ms.variables("deviation", shape),
-            [discrete_polynomials(task, g, theta) for g in groups],
-        )
+    radius = bands.y_radius[known, output]
+    total = bands.y[known, output] + radius * ms.variables("output noise", len(known)) - offset
+    x = ms.variables("deviation", shape)
 
-        def equations(z: ms.Polynomial) -> LinearEquations:
-            rows = [difference_equations(a, b, z[i], u) for i, (a, b) in enumerate(polynomials)]
-            return LinearEquations.of(ms.concatenate([z[:, known].sum(axis=0) - total, *rows]), x)
+    def system(theta: ms.Polynomial) -> tuple[LinearEquations, Callable[[float], np.ndarray]]:
+        """The equations for z − centre, and their weights for a degree of trust in the model.
 
-        def weights(trust: float) -> np.ndarray:
-            """At trust 1, the model's error counts like the noise for signals as slow as its poles."""
-            slow = [
-                abs(float(a.sum().coefficients(np.zeros((1, 1), np.int64))[0][0])) for a, _ in polynomials
-            ]
-            rows = [
-                np.full(len(y) - g.order, trust / max(value, len(y) ** -float(g.order)))
-                for g, value in zip(groups, slow, strict=True)
-            ]
-            return np.concatenate([radius[known].mean() / radius[known], *rows])
+        At trust 1, the model's error counts like the noise for signals as slow as its poles.
+        """
+        z, rows, gains = centre + x, [], []
+        for i, group in enumerate(groups):
+            a, b = discrete_polynomials(task, group, theta)
+            rows.append(difference_equations(a, b, z[i], u))
+            gains += [max(abs(float(at_centre(a.sum()))), len(bands) ** -float(group.order))] * len(rows[-1])
+        equations = LinearEquations.of(ms.concatenate([z[:, known].sum(axis=0) - total, *rows]), x)
+        return equations, lambda trust: np.append(radius.mean() / radius, trust / np.array(gains))
 
-        centre = np.nan_to_num(equations(x).solution(weights(100.0))).reshape(shape)
-        system, box = equations(centre + x), unit_box(theta, u, total)
-        tries = [system.sizes(box, weights(trust)) for trust in (1e-4, 1e-2, 0.1, 1.0, 10.0, 1e3)]
-        size = np.min(tries, axis=0).reshape(shape)
+    def sizes(theta: ms.Polynomial) -> np.ndarray:
+        (equations, weights), box = system(theta), unit_box(theta, u, total)
+        tries = [equations.sizes(box, weights(trust)) for trust in _TRUSTS if time.time() < deadline]
+        return np.min([np.full(x.size, np.inf), *tries], axis=0).reshape(shape)
+
+    if (len(groups) > 1 or len(known) < len(bands)) and x.size <= _MOST_UNKNOWNS and time.time() < deadline:
+        equations, weights = system(theta)
+        centre = np.nan_to_num(equations.solution(weights(100.0))).reshape(shape)
+        poles = variables_of(theta[np.concatenate([group.alpha for group in groups])])
+        size = _over_pieces(sizes, theta, poles, _MOST_SPLITS * bool(poles.size))
     if len(groups) == 1:
-        centre[0, known] = total.coefficients(np.zeros((1, 1), np.int64))[0][:, 0]
+        centre[0, known] = at_centre(total)
         size[0, known] = np.abs(unit_box(total).enclose(total - centre[0, known])).max(axis=0)
     return centre, size
+
+
+def _over_pieces(
+    sizes: Callable[[ms.Polynomial], np.ndarray], theta: ms.Polynomial, variables: ms.Polynomial, splits: int
+) -> np.ndarray:
+    """`sizes`, or where that fails, the larger for the two halves of the next variable's range."""
+    found = sizes(theta)
+    if np.isfinite(found).all() or not splits:
+        return found
+    variable, halves = variables[splits % len(variables)], []
+    for side in (-1, 1):
+        halves.append(
+            _over_pieces(sizes, theta.substitute(variable, (variable + side) / 2), variables, splits - 1)
+        )
+        if np.isinf(halves[-1]).any():
+            break
+    return np.asarray(np.max(halves, axis=0))

@@ -41,14 +41,14 @@ def paper_problem(
     record, order
         As for `identify`.
     gap, time_limit, workers
-        For the run of the default method.
+        As for `identify`. The default method gets up to a third of the time.
     **keywords
         The structure, bounds and priors, as for `identify`.
     """
     effort = Effort.of(gap, time_limit)
     with one_blas_thread():
         task = Task.of(record, order, **keywords)
-        return build(survey_of(task, effort.gap, effort.deadline, Scheduler(None, workers)))
+        return build(survey_of(task, effort, Scheduler(None, workers)), effort.deadline)
 
 
 @dataclass(frozen=True)
