@@ -1,17 +1,25 @@
 """Follow a proof that may have been made on another machine, or by someone who is not trusted.
 
 A claim applies only where its region covers what is known so far. Another machine's rounding can leave
-a known end a last digit outside, and the claim would be lost. So each region is first stretched over
-what it nearly covers. That cannot make a false proof pass: the claim is checked on the stretched region.
+a known end a last digit outside, and the claim would be lost. Two remedies change the proof before it is
+checked, so neither can make a false one pass:
+
+- Each region is stretched over what it nearly covers. The loss from that grows from claim to claim.
+- If it grows too far, each bound is raised by a hair, out of the slack that an interior-point solver
+  leaves in its multipliers. Then the next region covers it as it stands.
 """
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 
-from momentsos.ranges.frame import Claim
+from momentsos.conic import unpack
+from momentsos.ranges.ball import Ball
+from momentsos.ranges.frame import Claim, Frame
 from momentsos.ranges.ledger import Ledger, replay
 
+from .formulation import Formulation
 from .proof import Proof
 from .task import Task
 
@@ -19,6 +27,7 @@ TOLERANCE = 1e-6
 """The share of an interval's width by which an end that is proved again may differ from the stated one."""
 
 _STRETCH = 1e-4
+_HAIR = 1e-9  # Objectives are scaled to a size near 1.
 
 
 def differences(stated: np.ndarray, proved: np.ndarray) -> np.ndarray:
@@ -40,16 +49,38 @@ def recheck(proof: Proof, task: Task) -> np.ndarray | None:
         raise ValueError("its chart is not invertible")
     if proof.region.shape != formulation.table.known.shape:
         raise ValueError("it is about other quantities than these assumptions give")
-    radius = proof.ball.radius(*formulation.first)
+    for hair in (0.0, _HAIR):
+        adapted, ledger = _followed(proof, formulation, hair)
+        if ledger.empty or differences(proof.region, ledger.root).max() <= TOLERANCE:
+            return adapted.check(task)
+    raise ValueError("its steps do not lead to the ranges that it states")
+
+
+def _followed(proof: Proof, formulation: Formulation, hair: float) -> tuple[Proof, Ledger]:
+    first, conditions = formulation.first
+    ball = Ball({cone: _raised(dual, first, hair) for cone, dual in proof.ball.duals.items()})
+    radius = ball.radius(first, conditions)
     if radius == np.inf and proof.entries and formulation.table.scale is not None:
         raise ValueError("it does not exclude the models that its chart puts at infinity")
     ledger, entries = Ledger(formulation.start(radius)), []
     for entry in proof.entries:
-        entries.append(_stretched(entry, ledger) if isinstance(entry, Claim) else entry)
-        replay(ledger, entries[-1:], formulation.fine, formulation.coarse)
-    if not ledger.empty and differences(proof.region, ledger.root).max() > TOLERANCE:
-        raise ValueError("its steps do not lead to the ranges that it states")
-    return replace(proof, entries=tuple(entries)).check(task)
+        if isinstance(entry, Claim):
+            frame = formulation.coarse if entry.coarse else formulation.fine
+            entry = replace(_stretched(entry, ledger), dual=_raised(entry.dual, frame, hair))
+        entries.append(entry)
+        replay(ledger, [entry], formulation.fine, formulation.coarse)
+    return replace(proof, ball=ball, entries=tuple(entries)), ledger
+
+
+def _raised(dual: np.ndarray, frame: Frame, hair: float) -> np.ndarray:
+    """Take up to `hair` off the multiplier of the moment 1, as far as its matrix stays positive definite."""
+    if not hair:
+        return dual
+    program, dual = frame.reduction.assembly.program, dual.copy()
+    matrix = unpack(dual[slice(*program.starts[:2])], int(program.sides[0]))
+    with contextlib.suppress(np.linalg.LinAlgError):
+        dual[program.starts[0]] -= min(hair, np.linalg.cholesky(matrix[::-1, ::-1])[-1, -1] ** 2 / 2)
+    return dual
 
 
 def _stretched(claim: Claim, ledger: Ledger) -> Claim:

@@ -50,10 +50,8 @@ def bode(result: Result, figure: Figure | None = None) -> Figure:
             first = angle[0] if first is None else first
             phase.semilogx(frequency, angle - 360 * np.round((angle[0] - first) / 360), **style)
         gain.set_ylabel("gain, dB")
-        phase.set_ylabel("phase, degrees")
+        phase.set(xlabel="frequency, radians per unit of time", ylabel="phase, degrees")
         phase.tick_params(labelbottom=True)
-    for axes in table[-1]:
-        axes.set_xlabel("frequency, radians per unit of time")
     add_legend(figure)
     return figure
 

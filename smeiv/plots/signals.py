@@ -77,7 +77,7 @@ def _drawn(result: Result, figure: Figure | None, as_residual: bool) -> Figure:
         title = label(record.output_names[m])
         if as_residual:
             centre, shown = measured - centre, measured - simulated
-            title, dots = f"residual of {title}", f"measured − {name}"
+            title, dots = f"residual of\n{title}", f"measured − {name}"
         else:
             shown, dots = measured, "measured"
         fill(axes, t, centre - radius, centre + radius, **_BAND)

@@ -73,12 +73,24 @@ def test_a_claim_whose_region_is_a_last_digit_too_small_still_counts():
     assert smeiv.verify(result, small.record()).difference < 1e-8
 
 
+def test_rounding_differences_do_not_grow_along_a_delicate_proof():
+    """The least discretization error leaves a thin set, whose proof has large multipliers."""
+    options = small.QUICK | {"discretization_error": "minimal", "gap": 0.2}
+    result = smeiv.identify(small.lag_record(), 1, output_noise=0.005, **options)
+    (proof,) = result.proofs
+    for direction in (-np.inf, np.inf):
+        matrix = proof.chart.matrix.copy()
+        matrix[1:] = np.nextafter(matrix[1:], direction)
+        elsewhere = replace(proof, chart=replace(proof.chart, matrix=matrix))
+        assert smeiv.verify(replace(result, proofs=(elsewhere,)), small.lag_record()).difference < 1e-6
+
+
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
         (lambda claim: replace(claim, dual=claim.dual * 0), "does not hold"),
         (lambda claim: replace(claim, dual=claim.dual[1:]), "does not hold"),
-        (lambda claim: replace(claim, end=claim.end ^ 1), "does not hold"),
+        (lambda claim: replace(claim, dual=claim.dual[::-1]), "does not hold"),
         (lambda claim: replace(claim, end=-1), "out of range"),
         (lambda claim: replace(claim, region=claim.region * np.nan), "not a number"),
         (lambda claim: replace(claim, region=claim.region[:1]), "shape"),
