@@ -19,6 +19,7 @@ import momentsos as ms
 from .problem import Quantity, as_input_errors
 
 _AGREEMENT = 0.1  # How far the proof may fall short of the solver's value, relative to it or to the scale.
+_TOLERANCES = {"scs": 1e-4}  # A first-order solver needs a hundred times the steps for more digits.
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,11 @@ class EndSolver:
                 objective, seconds = sign * quantity.objective, max(self.deadline - time.time(), 0.0)
                 answer.set_result(
                     self.relaxation.solve(
-                        self.solver, objective=objective, time_limit=seconds, options=self.options
+                        self.solver,
+                        objective=objective,
+                        time_limit=seconds,
+                        tolerance=_TOLERANCES.get(getattr(self.solver, "name", "")),
+                        options=self.options,
                     )
                 )
             except BaseException as error:  # It is raised again below, in the caller's thread.

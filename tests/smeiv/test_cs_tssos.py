@@ -50,6 +50,12 @@ def test_a_weak_relaxation_is_not_helped_by_the_default_method():
     assert 1.05 * np.ptp(first.details.survey["alpha0"][:2]) < weak.upper - weak.lower < np.inf
 
 
+def test_another_solver_gives_the_same_ends(solved):
+    result = smeiv.identify(RECORD, 1, **TSSOS, solver="scs")
+    assert {end.solution.solver for end in result.details.ends.values()} == {"scs"}
+    assert [*result.lower, *result.upper] == pytest.approx([*solved[0].lower, *solved[0].upper], abs=2e-3)
+
+
 def test_a_certificate_that_only_repeats_the_ranges_is_no_end(solved):
     details = solved[0].details
     solution, quantity = details.ends["alpha0", "lower"].solution, details.problem.quantities["alpha0"]
