@@ -19,6 +19,7 @@ Objective = Callable[[np.ndarray], np.ndarray]
 """The gradient of what is minimized, at given values of the variables."""
 
 _MARGIN = 1e-5  # Points stay this far inside the noise bounds, so that rounding leaves them feasible.
+_RUNAWAY = 2e3  # Steps this long mean that the objective has no bound.
 
 
 class Compiled:
@@ -49,7 +50,8 @@ class Descent:
     """(0, x[k + 1]) = matrix[k] @ x[k] + Σ_j (1, noise[k])_j · coefficients[k, j] @ lift(variables).
 
     Unlike a `Recursion`, this may have several output rows, and a lift of any degree. The variables
-    also satisfy `inequalities` ≥ 0 and `equalities` = 0. Noise where `unbounded` is true has no bound.
+    also satisfy `inequalities` ≥ 0 and `equalities` = 0. Noise where `loose` is true stays in [−1, 1]
+    whatever the scale: it stands for an unknown with a generous range.
     """
 
     matrix: np.ndarray
@@ -58,21 +60,33 @@ class Descent:
     lift: Compiled
     inequalities: Compiled
     equalities: Compiled
-    unbounded: np.ndarray
+    loose: np.ndarray
 
     def begin(self, values: np.ndarray) -> Point:
         """These values, with the least-squares noise."""
-        nothing = np.zeros(self.unbounded.shape)
-        system = self._linearized(Point(values, nothing, 0.0))
-        spread = np.where(self.unbounded, 1e3, 1.0)
-        noise = least_noise(replace(system, gains=system.gains * spread[..., None])) * spread
-        return Point(values, noise, float(np.abs(noise[~self.unbounded]).max(initial=0.0)))
+        return self._restored(Point(values, np.zeros(self.loose.shape), 0.0), self._limits(0.0, 1.0))
+
+    def _limits(self, base: np.ndarray | float, slope: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        return np.where(self.loose, 1.0, base), np.where(self.loose, 0.0, slope)
+
+    def _restored(self, point: Point, limits: tuple[np.ndarray, np.ndarray]) -> Point:
+        """The point with the least change of noise that satisfies the equations, and its true scale."""
+        system = self._linearized(point)
+        constant = system.constant + (point.noise[:, None] @ system.gains)[:, 0]
+        change = least_noise(replace(system, constant=constant))
+        noise, (base, slope) = point.noise + change, limits
+        scale = ((np.abs(noise) - base)[slope > 0] / slope[slope > 0]).max(initial=0.0)
+        return Point(point.values, noise, float(scale) if np.isfinite(noise).all() else np.inf)
+
+    def _violation(self, point: Point, metric: np.ndarray) -> float:
+        """By how far, in whitened steps, the priors fail."""
+        (g, g_slopes), (h, h_slopes) = self.inequalities(point.values), self.equalities(point.values)
+        norms = np.linalg.norm(np.vstack([g_slopes, h_slopes]) @ metric, axis=1) + 1e-300
+        return float((np.append(-g, np.abs(h)) / norms).max(initial=0.0))
 
     def whitening(self, point: Point, free: np.ndarray | slice = slice(None)) -> np.ndarray:
         """L such that a step L·t, which moves the `free` variables alone, changes the noise by about ‖t‖."""
-        system = self._linearized(point)
-        spread = np.where(self.unbounded, 1e3, 1.0)
-        matrix = information(replace(system, gains=system.gains * spread[..., None]))
+        matrix = information(self._linearized(point))
         return np.asarray(np.eye(len(matrix))[:, free] @ whitening(matrix[free][:, free]))
 
     def least_scale(
@@ -90,12 +104,15 @@ class Descent:
         self, point: Point, objective: Objective, accept: Callable[[Point], bool], deadline: float
     ) -> Point | None:
         """Minimize from `point` with the noise in [−1, 1]. Returns the best point that `accept` confirmed."""
-        end = self._descend(point, objective, 0.0, 1.0, deadline)
-        if accept(end):
-            return end
+        for radius in (30.0, 2.0):
+            end = self._descend(point, objective, 0.0, 1.0, deadline, radius)
+            if accept(end):
+                return end
         for share in (0.999, 0.99, 0.9, 0.5):
             values = point.values + share * (end.values - point.values)
-            inside = self._descend(Point(values, end.noise, 1.0), None, 0.0, 1.0, deadline, radius=1 - share)
+            inside = self._descend(
+                Point(values, end.noise, 1.0), None, 0.0, 1.0, deadline, radius=30 * (1 - share), turns=8
+            )
             if accept(inside):
                 return inside
         return None
@@ -106,7 +123,7 @@ class Descent:
         terms = (self.coefficients.reshape(-1, size) @ lifted).reshape(stages, count, rows)
         weights = np.concatenate([np.ones((stages, 1)), point.noise], axis=1)[:, None]
         mixed = (weights @ self.coefficients.reshape(stages, count, -1)).reshape(-1, size)
-        columns = (mixed @ jacobian).reshape(stages, rows, -1)
+        columns = (mixed @ jacobian).reshape(stages, rows, len(point.values))
         return LinearRecursion(
             self.matrix, terms[:, 1:], columns, terms[:, 0], np.arange(stages) == 0, self.at_rest
         )
@@ -120,29 +137,42 @@ class Descent:
         deadline: float,
         radius: float = 30.0,
         free: np.ndarray | slice = slice(None),
+        turns: int = 40,
     ) -> Point:
-        """Each step stays in a box of whitened coordinates, which halves whenever the steps turn back."""
-        limits = np.where(self.unbounded, 1e6, base), np.where(self.unbounded, 0.0, slope)
-        metric = self.whitening(point, free)
-        last, change = np.zeros(metric.shape[1]), np.inf
-        for turn in range(30):
-            if time.time() > deadline:
+        """Each step stays in a box of whitened coordinates, which shrinks when steps fail or turn back."""
+        limits, metric = self._limits(base, slope), self.whitening(point, free)
+        last, gain, unit = np.zeros(metric.shape[1]), np.inf, 1.0
+        point = self._restored(point, limits) if objective is None else point
+        for turn in range(turns):
+            if time.time() > deadline or not np.isfinite(point.scale) or (objective and radius > _RUNAWAY):
                 break
-            tolerance = float(np.clip(change * 1e-3, 1e-5, 1e-2))
+            if objective is None:
+                unit = max(np.abs(point.noise[~self.loose]).max(initial=0.0), 1e-9)
+            tolerance = float(np.clip(gain * 1e-3, 1e-5, 1e-2))
             step, noise, scale = self._step(point, metric, objective, limits, radius, tolerance)
-            if not (np.isfinite(step).all() and np.isfinite(noise).all()):
-                break
-            size, moved = float(np.abs(step).max(initial=0.0)), np.abs(noise - point.noise)[~self.unbounded]
-            gain = abs(point.scale - scale) / max(scale, 1e-9) * 10
-            if objective is not None:
+            size = float(np.abs(step).max(initial=0.0))
+            trial = self._restored(Point(point.values + metric @ step, noise, scale), limits)
+            if objective is None:
+                gain = 10 * abs(point.scale - scale) / max(scale, point.scale, 1e-9)
+                repairs = self._violation(trial, metric) < 0.9 * self._violation(point, metric)
+                fails = not (trial.scale <= point.scale + 1e-9 or (repairs and trial.scale < np.inf))
+            else:
                 gradient = objective(point.values) @ metric
                 gain = abs(gradient @ step) / (np.linalg.norm(gradient) + 1e-300)
-            point, change = Point(point.values + metric @ step, noise, scale), gain
-            if tolerance <= 1e-4 and size * moved.max(initial=0.0) < 1e-4:
+                fails = not trial.scale < np.inf
+            error = np.abs(trial.noise - noise)[~self.loose].max(initial=0.0) / unit
+            if not fails:
+                point = trial if objective is None else Point(trial.values, noise, scale)
+            if (
+                tolerance <= 1e-4
+                and gain < 1e-3
+                and (fails or error < _MARGIN / 2)
+                and self._violation(point, metric) < 1e-9
+            ):
                 break
-            if gain < 1e-3 and turn:
-                radius = min(radius, size) / 10
-            elif step @ last < 0 or turn > 15:
+            if fails or (gain < 1e-3 and turn and tolerance <= 1e-4):
+                radius = min(radius, size if np.isfinite(size) else radius) / 5
+            elif step @ last < 0 or turn > 20:
                 radius = min(radius, size) / 2
             elif size > 0.9 * radius and turn:
                 radius *= 2
@@ -166,7 +196,7 @@ class Descent:
             norms = np.linalg.norm(jacobian, axis=1) + 1e-300
             shift = -np.linalg.lstsq(jacobian / norms[:, None], values / norms, rcond=1e-10)[0]
             basis = scipy.linalg.null_space(jacobian / norms[:, None], rcond=1e-10)
-        count, columns = basis.shape[1], system.columns.reshape(-1, len(metric))
+        count, columns = basis.shape[1], system.columns.reshape(system.constant.size, len(metric))
         shape = system.constant.shape
         free = (columns @ np.pad(metric @ basis, ((0, 0), (0, 2)))).reshape(*shape, -1)
         system = replace(

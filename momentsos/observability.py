@@ -24,7 +24,7 @@ def state_bounds(
     lengths = np.diff(starts, append=stages)
     length = n
     with np.errstate(all="ignore"):
-        while length < 4 * lengths.max():
+        while length < 2 * lengths.max():
             spans = np.minimum(length, lengths)
             counts = np.where(spans >= n, -(-lengths // spans), 0)
             segment = np.repeat(np.arange(len(starts)), counts)
@@ -34,9 +34,9 @@ def state_bounds(
             before = np.median(best, axis=0)
             best[begins] = np.fmin(best[begins], found)
             _propagate(size, forcing, first, best)
-            if np.isfinite(best).all() and (np.median(best, axis=0) > before / 2).all():
+            if np.isfinite(best).all() and (np.median(best, axis=0) > 0.8 * before).all():
                 break
-            length *= 4
+            length *= 2
         _propagate(size, forcing, first, best)
     return best
 

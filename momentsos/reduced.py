@@ -51,7 +51,9 @@ class Reduction:
         Without `local`, they join the moment matrix alone.
         """
         out = []
-        for group, first_row in zip(self.groups if local else self.groups[:1], self.assembly.first_rows, strict=False):
+        for group, first_row in zip(
+            self.groups if local else self.groups[:1], self.assembly.first_rows, strict=False
+        ):
             if group.side is None or group.side == 1 or not factors.size:
                 continue
             distinct, labels = mono.index(group.monomials)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from momentsos.ranges.search import Search
 from .diagnosis import FAR, Reason, diagnose, hidden_by_input
 from .effort import Effort
 from .formulation import Formulation
+from .joint import WitnessSearch
 from .lifting import Lifting
 from .oracle import OutputOracle
 from .proof import Proof, ranges_of
@@ -29,11 +31,11 @@ class Analysis:
 
     def __init__(self, task: Task, output: int, effort: Effort) -> None:
         self.task, self.output, self.effort = task, output, effort
-        self.finder = task.finder([output])
+        self._local = WitnessSearch(task, effort, [output])
+        self.finder = self._local.finder
         self.reasons: list[Reason] = hidden_by_input(self.finder.equations[0], task.record.input_names)
         self.search: Search | None = None
-        self._found: list[Found] = []
-        self._ball, self._diagnosed = Ball({}), False
+        self._ball, self._widening = Ball({}), 1.0
 
     def stopped(self) -> bool:
         """Whether there is nothing more to do in time."""
@@ -47,7 +49,11 @@ class Analysis:
 
     def found(self) -> list[Found]:
         """The witnesses for this output alone."""
-        near = self._found if self.search is None else [sample.witness for sample in self.search.goals.samples]
+        near = (
+            self._local.found
+            if self.search is None
+            else [sample.witness for sample in self.search.goals.samples]
+        )
         return near + [found for reason in self.reasons for found in reason.found]
 
     def proof(self) -> Proof | None:
@@ -63,41 +69,60 @@ class Analysis:
             self._ball,
             tuple(ledger.entries),
             ledger.root,
+            self._widening,
         )
 
+    @property
+    def _distant(self) -> list[np.ndarray]:
+        """The parameters of the witnesses that show ends to be infinite."""
+        return [found.witness.model.values for reason in self.reasons for found in reason.found]
+
     def phases(self) -> Iterator[Phase]:
-        """A witness; the first ball; rounds on the axes; a diagnosis, if ends stay infinite; the ends."""
-        yield each([self._begin()])
+        """Witnesses, near and distant; the first ball; rounds on the axes; the ends."""
+        yield each([self._local.begin()])
+        yield each([self._diagnose()])
+        if not self._distant:
+            yield each(self._local.pushes())
+        self._begin()
         if self.search is None:
-            yield each([self._diagnose()])
             return
-        yield each([self._first_ball(), *self.search.pushes()])
-        if not self._ball.duals:
-            yield each([self._diagnose()])
-            if not any(reason.found for reason in self.reasons):
-                yield each([self._cones()])
+        yield each([self._first_ball()])
+        if not self._ball.duals and not self._distant:
+            yield each([self._cones()])
         if not self._ball.duals:
             return
+        if self._distant:
+            self._spare_hopeless_ends(self.search)
+            yield each(self.search.pushes())
         yield from self.search.rounds()
-        root = self.search.ledger.root
-        if np.isinf(root[list(self._formulation.table.parameters.values())]).any():
-            yield each([self._diagnose()])
-        self._spare_hopeless_ends(self.search)
+        if not self._distant:
+            yield from self.search.signs()
         yield self.search.next_visit
 
-    def _begin(self) -> Strand:
-        finder, fits, effort = self.finder, self.task.fits[self.output], self.effort
-        (point,) = yield [(type(finder).first, finder, fits, effort.deadline)]
-        self._found += filter(None, [finder.found(point)])
+    def _begin(self) -> None:
+        finder, effort, point = self.finder, self.effort, self._local.point
+        assert point is not None
         (equation,), constraints = finder.equations, self.task.constraints
+        if 100 < point.scale < np.inf:
+            # So gross a misfit would swamp the solver's digits. No model for wider bounds means none here.
+            self._widening = point.scale / 10
+            equation = replace(equation, bands=equation.bands.widened(self._widening))
         lifting = Lifting(equation)
         if not len(lifting.kept[0]):
             return
         alphas = np.concatenate([group.alpha for group in self.task.structure.groups_of(self.output)])
         confined = np.isfinite(constraints.upper[alphas] - constraints.lower[alphas]).all()
-        centre = point.values if np.isfinite(point.values).all() else finder.begin(fits[0]).values
+        centre = (
+            point.values
+            if np.isfinite(point.values).all()
+            else finder.begin(self.task.fits[self.output][0]).values
+        )
+        own = np.isin(finder.unknowns.ids, equation.unknowns.ids)
+        others = np.reshape(
+            [found.point.values for found in self._local.found], (len(self._local.found), len(own))
+        )
         with np.errstate(all="ignore"):
-            chart = lifting.chart(centre[np.isin(finder.unknowns.ids, equation.unknowns.ids)], not confined)
+            chart = lifting.chart(centre[own], others[:, own], not confined)
         formulation = self._formulation = Formulation(lifting, chart, effort.order)
         if not formulation.valid:
             return
@@ -105,7 +130,7 @@ class Analysis:
         gaps = {2 * q + side: effort.gap for q in table.parameters.values() for side in (0, 1)}
         if table.offset is not None:
             gaps |= dict.fromkeys((2 * table.offset, 2 * table.offset + 1), max(effort.gap, _OFFSET_GAP))
-        samples = [oracle.sample(found) for found in self._found]
+        samples = [oracle.sample(found) for found in self._local.found]
         prover, goals = effort.prover(formulation), Goals(gaps, samples)
         self.search = Search(prover, Ledger(table.known), oracle, goals, table.conditions, formulation.pivots)
 
@@ -118,7 +143,8 @@ class Analysis:
     def _cones(self) -> Strand:
         """Bound the directions of t piece by piece."""
         prover, conditions = self.effort.prover(self._formulation, first=True), self._formulation.first[1]
-        count, duals = len(prover.fine.variables), {}
+        count = len(prover.fine.variables)
+        duals: dict[Cone, np.ndarray] = {}
         waiting: deque[Cone] = deque(divide((), count))
         while waiting and len(duals) + len(waiting) <= _MOST_CONES:
             cones = [waiting.popleft() for _ in range(min(len(waiting), 8))]
@@ -139,19 +165,14 @@ class Analysis:
         self._ball = ball
 
     def _diagnose(self) -> Strand:
-        if self.found() and not self._diagnosed:
-            self._diagnosed = True
-            job = diagnose, self.finder, self.found()[0], self.task.record.input_names, self.effort.deadline
-            self.reasons += (yield [job])[0]
+        known, names = next(iter(self._local.found), None), self.task.record.input_names
+        self.reasons += (yield [(diagnose, self.finder, known, names, self.effort.deadline)])[0]
 
     def _spare_hopeless_ends(self, search: Search) -> None:
         """Ends that a distant witness reaches are infinite, and the others then get a few tries only."""
-        distant = [found.witness.model.values for reason in self.reasons for found in reason.found]
-        if not distant:
-            return
         usual, gaps = np.abs(self.found()[0].witness.model.values), dict(search.goals.gaps)
         for i, quantity in self._formulation.table.parameters.items():
-            for values in distant:
+            for values in self._distant:
                 if abs(values[i]) > np.sqrt(FAR) * usual[i]:
                     gaps.pop(2 * quantity + int(values[i] > 0), None)
         search.goals.gaps, search.most_visits = {end: max(gap, _OFFSET_GAP) for end, gap in gaps.items()}, 3

@@ -11,7 +11,8 @@ from .record import Record
 from .structure import Structure
 
 _ROUNDING = 2.0**-48  # Relative to a band's ends: more than all the roundings that made them.
-_FLOOR = 1e-9  # Relative to the largest output: no output bound is narrower.
+# Relative to the largest output, no output bound is narrower than this: without and with input noise.
+_FLOORS = (1e-9, 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Bands:
                 raise InputError(f'every sample of "{name}" is missing')
             y[~known, m] = np.interp(record.t[~known], record.t[known], y[known, m])
         size = np.abs(y).max(axis=0)
-        y_noise = np.maximum(y_noise, _FLOOR * np.where(size > 0, size, 1.0))
+        y_noise = np.maximum(y_noise, _FLOORS[int(u_radius.any())] * np.where(size > 0, size, 1.0))
         skipped = 0
         for j, delay in enumerate(structure.delays):
             if delay:
@@ -79,6 +80,13 @@ class Bands:
         radius = self.y_radius
         typical = np.array([np.mean(column[np.isfinite(column)]) for column in radius.T])
         return np.asarray(typical / np.maximum(radius, typical / 30))
+
+    def widened(self, factor: float) -> "Bands":
+        """Bands that hold these: every radius times a factor from 1 up."""
+        if not 1 <= factor < np.inf:
+            raise ValueError(f"bands can only be widened, but the factor is {factor}")
+        scaled = {name: getattr(self, name) * factor for name in ("u_radius", "y_noise", "y_error")}
+        return replace(self, **scaled)
 
     def with_error(self, error: np.ndarray) -> "Bands":
         """The same bands with this bound on the discretization error."""

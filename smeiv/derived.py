@@ -55,7 +55,8 @@ def range_of(
         values = np.append(
             np.divide(*both.evaluate(constraints.variables, np.reshape(models, (-1, len(names)))).T), np.nan
         )
-    return Interval(*outer[0].tolist(), float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
+    lower, upper = outer[0].tolist()
+    return Interval(lower, upper, float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
 
 
 def _enclosure(both: ms.Polynomial, box: ms.Box) -> np.ndarray:

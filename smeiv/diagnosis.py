@@ -1,11 +1,13 @@
 """Why the data do not bound a model, with distant witnesses as the evidence."""
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from momentsos.descent import Point
 
+from .bands import Bands
 from .equation import Equation
 from .fitting import OutputFit
 from .priors import Constraints, Priors
@@ -47,11 +49,12 @@ def hidden_by_input(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
     return reasons
 
 
-def diagnose(finder: Finder, known: Found, names: tuple[str, ...], deadline: float) -> list[Reason]:
-    """Look for feasible models that are arbitrarily far from a known one."""
+def diagnose(finder: Finder, known: Found | None, names: tuple[str, ...], deadline: float) -> list[Reason]:
+    """Look for feasible models that are arbitrarily far away."""
     (equation,) = finder.equations
     with np.errstate(all="ignore"):
-        reasons = _unexcited(finder, known, names)
+        reasons = [] if known is None else _unexcited(finder, known, names)
+        reasons = reasons or _lost_in_noise(finder, names, deadline)
         for group in equation.constraints.structure.groups_of(equation.output):
             reasons += _lower_order(finder, group, names, deadline)
     return reasons
@@ -61,7 +64,8 @@ def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Rea
     """A combination of numerator coefficients whose response the initial state can cancel."""
     (equation,), witness = finder.equations, known.witness
     structure, bands, values = witness.model.structure, finder.bands, witness.model.values
-    columns, owners = [], []
+    columns: list[np.ndarray] = []
+    owners: list[tuple[int, int]] = []
     for group in structure.groups_of(equation.output):
         for j, beta in group.betas.items():
             held = structure.intersample == "hold"
@@ -83,7 +87,8 @@ def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Rea
     if not np.isfinite(rest).all():
         return []
     direction = np.linalg.svd(rest, full_matrices=False)[2][-1]
-    step, found = np.zeros_like(values), []
+    step = np.zeros_like(values)
+    found: list[Found] = []
     step[[i for i, _ in owners]] = FAR * np.linalg.norm(witness.y[:, equation.output]) * direction / sizes
     for sign in (1, -1):
         moved = finder.begin(values + sign * step).values
@@ -103,47 +108,108 @@ def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Rea
     return [Reason(text, tuple(found))] if found else []
 
 
-def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline: float) -> list[Reason]:
-    """A model with one pole less fits, so the missing pole can be as fast as one likes."""
-    (equation,) = finder.equations
-    structure, bands, m = equation.constraints.structure, finder.bands, equation.output
-    lower = _reduced(structure, group)
-    if lower is None:
+def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> list[Reason]:
+    """Inputs whose noise bounds admit a constant, and a model that fits with that constant."""
+    (equation,), bands = finder.equations, finder.bands
+    low, high = (bands.u - bands.u_radius).max(axis=0), (bands.u + bands.u_radius).min(axis=0)
+    flat = (low < high) & np.isin(np.arange(len(low)), equation.noisy)
+    level = np.where(low * high < 0, 0.0, (low + high) / 2)
+    still = replace(bands, u=np.where(flat, level, bands.u), u_radius=np.where(flat, 0.0, bands.u_radius))
+    simple = replace(equation, bands=still)
+    hidden = simple.invisible & ~equation.invisible & equation.constraints.free
+    if not hidden.any():
         return []
-    fits = OutputFit(lower, bands, m).best()
-    stable = Priors(stable=equation.constraints.priors.stable)
-    smaller = Finder([Equation.near(Constraints.of(stable, lower), bands, m, fits[0])])
-    low = smaller.found(smaller.first(fits, deadline))
-    if low is None:
+    smaller, structure = Finder([simple]), equation.constraints.structure
+    known = smaller.found(smaller.first(OutputFit(structure, still, equation.output).best(), deadline))
+    if known is None:
         return []
-    known, found = dict(zip(lower.names, low.witness.model.values, strict=True)), []
+    found: list[Found] = []
+    natural = np.abs(bands.y[:, equation.output]).max() / (np.abs(bands.u) + bands.u_radius).max()
+    step = (
+        FAR
+        * natural
+        * hidden
+        * equation.rate ** np.array([equation.order - p.power for p in structure.parameters])
+    )
     for sign in (1, -1):
-        pole = sign * FAR * 2 / bands.steps.mean()
-        values = np.array([known.get(name, 0.0) for name in structure.names])
-        values[group.alpha] = np.convolve(np.append(values[group.alpha[:-1]], 1.0), [pole, 1.0])[:-1]
-        for beta in group.betas.values():
-            values[beta] *= pole
-        point = finder.begin(values)
-        noise = point.noise.copy()
-        noise[:, [0, *(1 + finder.noisy.index(j) for j in smaller.noisy)]] = low.point.noise
-        found += filter(None, [finder.found(Point(point.values, noise, 1.0)) or finder.fitted(values)])
-    inputs = " and ".join(f'"{names[j]}"' for j in group.betas)
-    where = "" if structure.shape == (1, 1) else f" from {inputs} to output {m + 1}"
+        model = replace(known.witness.model, values=known.witness.model.values + sign * step)
+        found += filter(None, [finder.found(finder.adopted(replace(known.witness, model=model)).point)])
+    inputs = " and ".join(f'"{names[j]}"' for j in np.flatnonzero(flat))
     text = (
-        f"A model of order {group.order - 1}{where} fits within the bounds, so one pole can be arbitrarily fast, "
-        "and the coefficients grow with it. Lower the order, or give a limit on pole speed."
+        f"Within its noise bounds the input {inputs} may be constant, which excites the system too little: "
+        "numerators of any size fit. Vary the input more, or give ranges for the numerator."
     )
     return [Reason(text, tuple(found))] if found else []
 
 
-def _reduced(structure: Structure, group: Group) -> Structure | None:
-    """The structure with one pole less in this group, and the numerators that such a limit can have."""
+def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline: float) -> list[Reason]:
+    """A model with fewer poles fits, so a further pole can be as fast as one likes."""
+    structure = finder.constraints.structure
+    inputs = " and ".join(f'"{names[j]}"' for j in group.betas)
+    where = "" if structure.shape == (1, 1) else f" from {inputs} to output {group.output + 1}"
+    bands, m, lowest = finder.bands, group.output, group.order
+    while lowest and (lower := _reduced(structure, group, lowest - 1)) and _might_fit(lower, bands, m):
+        lowest -= 1
+    for order in range(lowest, group.order):
+        if time.time() < deadline and (found := _with_fast_pole(finder, group, order, deadline)):
+            text = (
+                f"A model of order {order}{where} fits within the bounds, so one pole can be arbitrarily "
+                "fast, and the coefficients grow with it. Lower the order, or give a limit on pole speed."
+            )
+            return [Reason(text, tuple(found))]
+    return []
+
+
+def _might_fit(structure: Structure, bands: Bands, output: int) -> bool:
+    """A quick test: a model within the bounds has a mean square of noise up to 1."""
+    if not any(structure.orders[output]):
+        return True
+    fits = OutputFit(structure, bands, output).best()
+    finder = Finder([Equation.near(Constraints.of(None, structure), bands, output, fits[0])])
+    noise = finder.begin(fits[0]).noise
+    return not np.mean(noise**2) > 2
+
+
+def _with_fast_pole(finder: Finder, group: Group, order: int, deadline: float) -> list[Found]:
+    """Fit this order, and make up the rest with one very fast pole and poles that zeros cancel."""
+    (equation,) = finder.equations
+    structure, bands, m = equation.constraints.structure, finder.bands, equation.output
+    lower, spare = _reduced(structure, group, order), group.order - order - 1
+    noise, known = np.zeros(finder.descent.loose.shape), {}
+    if lower is None:
+        return []
+    if any(lower.orders[m]):
+        fits, stable = OutputFit(lower, bands, m).best(), Priors(stable=equation.constraints.priors.stable)
+        smaller = Finder([Equation.near(Constraints.of(stable, lower), bands, m, fits[0])])
+        if (low := smaller.found(smaller.first(fits, deadline))) is None:
+            return []
+        known = dict(zip(lower.names, low.witness.model.values, strict=True))
+        noise[:, [0, *(1 + finder.noisy.index(j) for j in smaller.noisy)]] = low.point.noise
+    cancelled = np.atleast_1d(np.poly(np.full(spare, -equation.rate)))[::-1]
+    found: list[Found] = []
+    for sign in (1, -1):
+        pole = sign * FAR * 2 / bands.steps.mean()
+        values = np.array([known.get(name, 0.0) for name in structure.names])
+        denominator = np.convolve(np.append(values[group.alpha[:order]], 1.0), cancelled)
+        values[group.alpha] = np.convolve(denominator, [pole, 1.0])[:-1]
+        for beta in group.betas.values():
+            values[beta] = pole * np.convolve(values[beta], cancelled)[: len(beta)]
+        if not order:
+            values = OutputFit(structure, bands, m).project(values)[0]
+        found += filter(
+            None, [finder.found(Point(finder.begin(values).values, noise, 1.0)) or finder.fitted(values)]
+        )
+    return found
+
+
+def _reduced(structure: Structure, group: Group, order: int) -> Structure | None:
+    """The structure with this order for a group, and the numerators that one fast pole leaves possible."""
     orders, degrees = np.array(structure.orders), np.array(structure.relative_degrees)
     place = group.output, list(group.betas)
-    orders[place] -= 1
+    orders[place] = order
     # A held input cannot pass straight through a fast pole: it reaches the output one step late.
     degrees[place] = np.maximum(degrees[place] - 1, structure.intersample == "hold")
-    if not orders[group.output].any():
+    if (degrees[place] > order).any() and order:
         return None
     return replace(
         structure,

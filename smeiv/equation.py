@@ -93,7 +93,7 @@ class Equation:
 
     @cached_property
     def polynomials(self) -> ms.Polynomial:
-        """−A, each N_j, and c where there is an offset: one row each, in rising powers and physical units."""
+        """−A, each N_j, and c for an offset: one row each, in rising powers and physical units."""
         structure, rows = self.constraints.structure, {}
         values = self.constraints.values * ~self.invisible
         for i, group in enumerate(structure.groups_of(self.output)):
@@ -109,7 +109,7 @@ class Equation:
         return ms.stack([ms.concatenate([row, np.zeros(self.order + 1 - len(row))]) for row in ordered])
 
     def steady(self, j: int) -> bool:
-        """Whether an input is an exact constant, so that only N(0) matters: the initial state absorbs the rest."""
+        """Whether an input is an exact constant, of which the initial state absorbs all but N(0)."""
         u = self.bands.u[:, j]
         return (
             j not in self.noisy
@@ -140,7 +140,7 @@ class Equation:
         return stages(ms.constant(self.bands.steps) * self.rate, self.order)
 
     def signals(self) -> list[tuple[np.ndarray, np.ndarray | None, ms.Polynomial]]:
-        """For each row of `coefficients`: the signal's centre, its radius if it has noise, and its matrices."""
+        """For each row of `coefficients`: the signal's centre, its radius if noisy, and its matrices."""
         bands, held = self.bands, self.constraints.structure.intersample == "hold"
         matrices = self.stages.held if held else self.stages.smooth
         out: list[tuple[np.ndarray, np.ndarray | None, ms.Polynomial]] = [

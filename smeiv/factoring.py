@@ -40,7 +40,9 @@ def factor_ranges(equation: Equation, rows: ms.Polynomial, box: ms.Box) -> np.nd
         others = [row for j, row in numerators.items() if j not in group.betas and not equation.steady(j)]
         limit = np.array([math.comb(group.order, k) * roots ** (group.order - k) for k in range(group.order)])
         lower = np.maximum(-limit, equation.constraints.lower[group.alpha])
-        found = _divisors(ms.stack([whole, *others]), box, lower, np.minimum(limit, equation.constraints.upper[group.alpha]))
+        found = _divisors(
+            ms.stack([whole, *others]), box, lower, np.minimum(limit, equation.constraints.upper[group.alpha])
+        )
         if found is None:
             return None
         ranges[group.alpha], offsets = found, ms.variables(f"factor {i}", group.order)
@@ -61,7 +63,9 @@ def factor_ranges(equation: Equation, rows: ms.Polynomial, box: ms.Box) -> np.nd
                 quotient = _divided(numerators[j][: len(beta) + len(rest) - 1], rest)[0]
                 ranges[beta] = np.column_stack(box.enclose(quotient))
             elif (below := box.enclose(rest[0]))[0] * below[1] > 0:
-                ranges[beta[0]] = interval_product(*box.enclose(numerators[j][0]), down(1 / below[1]), up(1 / below[0]))
+                ranges[beta[0]] = interval_product(
+                    *box.enclose(numerators[j][0]), down(1 / below[1]), up(1 / below[0])
+                )
     ranges[:-1][equation.invisible] = _EVERYTHING
     return ranges
 
@@ -73,7 +77,8 @@ def _centred(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _divided(dividend: ms.Polynomial, divisor: ms.Polynomial) -> tuple[ms.Polynomial, ms.Polynomial]:
     """Quotient and remainder by a monic divisor. Rising powers run along the first axis."""
-    left, degree, quotient = list(dividend), len(divisor) - 1, []
+    left, degree = list(dividend), len(divisor) - 1
+    quotient: list[ms.Polynomial] = []
     while len(left) > degree:
         quotient.insert(0, left.pop())
         for k in range(degree):
@@ -81,8 +86,10 @@ def _divided(dividend: ms.Polynomial, divisor: ms.Polynomial) -> tuple[ms.Polyno
     return ms.stack(quotient), ms.as_polynomial(left)
 
 
-def _divisors(multiples: ms.Polynomial, box: ms.Box, lower: np.ndarray, upper: np.ndarray) -> np.ndarray | None:
-    """The hull of the monic polynomials, with coefficients in these ranges, that can divide all `multiples`."""
+def _divisors(
+    multiples: ms.Polynomial, box: ms.Box, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray | None:
+    """The hull of the monic polynomials within these ranges that can divide all `multiples`."""
     count = len(lower)
     offsets, lows, highs = ms.variables("divisor", count), lower[None], upper[None]
     box, dividends = box & ms.Box.of(offsets, -1.0, 1.0), multiples.T.reshape(*multiples.shape[::-1], 1)
@@ -101,5 +108,8 @@ def _divisors(multiples: ms.Polynomial, box: ms.Box, lower: np.ndarray, upper: n
             break
         axis = np.arange(count) == np.argmax(shares)
         middle = np.clip((lows + highs) / 2, lows, highs)
-        lows, highs = np.vstack([lows, np.where(axis, middle, lows)]), np.vstack([np.where(axis, middle, highs), highs])
+        lows, highs = (
+            np.vstack([lows, np.where(axis, middle, lows)]),
+            np.vstack([np.where(axis, middle, highs), highs]),
+        )
     return hull

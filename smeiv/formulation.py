@@ -1,6 +1,5 @@
 """What is bounded for one output, as a table for the range search, and the ranges that it starts from."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +11,11 @@ import momentsos as ms
 from momentsos import monomials as mono
 from momentsos.ranges.frame import Frame, intersect
 from momentsos.reduced import reduce
-from momentsos.rounding import inflate
 from momentsos.solvers.structured.linear import trajectories
 from momentsos.terms import select
 
 from .factoring import factor_ranges
-from .lifting import Chart, Lifting, inverse
+from .lifting import Chart, Lifting, inverse, solve_scaled
 
 Ratio = tuple[ms.Polynomial, ms.Polynomial]
 """A numerator and a denominator, in the unknowns of an equation."""
@@ -110,7 +108,9 @@ class Formulation:
     @cached_property
     def _w_of_unknowns(self) -> ms.Polynomial:
         assert self.chart.unknowns is not None
-        return (inverse(self.chart.unknowns) @ ms.concatenate([np.ones(1), self.lifting.equation.unknowns]))[1:]
+        return (inverse(self.chart.unknowns) @ ms.concatenate([np.ones(1), self.lifting.equation.unknowns]))[
+            1:
+        ]
 
     @cached_property
     def valid(self) -> bool:
@@ -179,8 +179,10 @@ class Formulation:
                 add(difference)
             for quantity in parameters.values():
                 add(rows[quantity][0].substitute(self.w, t[: len(self.w)]))
+        if not rows:  # With every parameter fixed, an empty region still needs a quantity to show it.
+            add(ms.constant(1.0))
         extra = [add_ratio(*ratio) for ratio in self.ratios]
-        numerators, denominators, lower, upper = zip(*rows, strict=True) if rows else ((), (), (), ())
+        numerators, denominators, lower, upper = zip(*rows, strict=True)
         known = np.column_stack([lower, upper])
         return Table(
             ms.as_polynomial(numerators),
@@ -227,7 +229,8 @@ class Formulation:
             np.arange(len(self.variables)),
             table.numerators,
             table.denominators,
-            ms.Box.of(), self.factored if self.lifting.lifted else None,
+            ms.Box.of(),
+            self.factored if self.lifting.lifted else None,
         )
 
     @cached_property
@@ -257,7 +260,7 @@ class Formulation:
     def start(self, radius: float) -> np.ndarray:
         """The region that follows from the priors and from ‖t‖ ≤ radius; empty for a negative radius."""
         region, count = self.table.known.copy(), len(self.lifting.t)
-        region[:count] = -radius, radius
+        region[: count if radius >= 0 else None] = -radius, radius
         return region
 
     def factored(self, region: np.ndarray) -> np.ndarray:
@@ -271,7 +274,9 @@ class Formulation:
             return np.tile([np.inf, -np.inf], (len(region), 1))
         everything = ms.concatenate([equation.constraints.variables, equation.constant.reshape(1)])
         found = np.tile([-np.inf, np.inf], (len(region), 1))
-        found[len(t) : len(self.variables)] = np.column_stack(ms.Box.of(everything, *ranges.T).enclose(self._w_of_unknowns))
+        found[len(t) : len(self.variables)] = np.column_stack(
+            ms.Box.of(everything, *ranges.T).enclose(self._w_of_unknowns)
+        )
         found[list(self.table.parameters.values())] = ranges[list(self.table.parameters)]
         if equation.has_offset:
             found[self.table.unknowns[-1]] = ranges[-1]
@@ -285,18 +290,13 @@ class Formulation:
     def quantities_at(self, unknowns: np.ndarray) -> np.ndarray:
         """The quantities at values of the unknowns."""
         entries = self.lifting.entries.evaluate(self.lifting.equation.unknowns, unknowns)
-        v = _solve(self.chart.matrix, np.append(1.0, entries))
+        v = solve_scaled(self.chart.matrix, np.append(1.0, entries))
         w = (
             np.zeros(0)
             if self.chart.unknowns is None
-            else _solve(self.chart.unknowns, np.append(1.0, unknowns))[1:]
+            else solve_scaled(self.chart.unknowns, np.append(1.0, unknowns))[1:]
         )
         both = np.append(
             self.table.numerators.evaluate(self.variables, np.concatenate([v[1:] / v[0], w])), 1.0
         )
         return np.asarray(both[:-1] / both[self.table.denominators])
-
-
-def _solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
-    rows = np.abs(matrix).max(axis=1)
-    return np.asarray(np.linalg.solve(matrix / rows[:, None], right / rows))

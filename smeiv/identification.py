@@ -16,7 +16,7 @@ from .analysis import Analysis
 from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 from .errors import InputError
 from .intervals import outer_intervals
-from .joint import JointSearch, merged
+from .joint import WitnessSearch, merged
 from .notes import explained
 from .priors import Priors
 from .record import Record
@@ -164,7 +164,7 @@ def search(
     """The default method."""
     begun = time.perf_counter()
     analyses = [Analysis(task, m, effort) for m in range(task.structure.shape[0])]
-    joint = JointSearch(task, effort) if task.coupled else None
+    joint = WitnessSearch(task, effort) if task.coupled else None
 
     def so_far() -> Result:
         outer = outer_intervals(task, [analysis.ranges() for analysis in analyses])

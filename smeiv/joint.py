@@ -1,11 +1,11 @@
-"""Witnesses for a whole system, from those of its outputs."""
+"""Witnesses that reach far, for one output or for a whole system."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 import momentsos as ms
-from momentsos.descent import Compiled
+from momentsos.descent import Compiled, Point
 from momentsos.ranges.scheduling import Job, Phase, Strand, each
 
 from .effort import Effort
@@ -14,12 +14,16 @@ from .task import Task
 from .witnesses import Finder, Found, ratio_gradient
 
 
-class JointSearch:
-    """A plan that pushes every end over all outputs at once, for outputs that share noise or a prior."""
+class WitnessSearch:
+    """A plan that finds a witness for some outputs together, and then pushes each of their ends.
 
-    def __init__(self, task: Task, effort: Effort) -> None:
-        self.task, self.effort, self.finder = task, effort, task.finder()
+    `point` is the model of least noise that it reached, feasible or not.
+    """
+
+    def __init__(self, task: Task, effort: Effort, outputs: Sequence[int] | None = None) -> None:
+        self.task, self.effort, self.finder = task, effort, task.finder(outputs)
         self.found: list[Found] = []
+        self.point: Point | None = None
 
     def stopped(self) -> bool:
         """Whether the time is up."""
@@ -27,16 +31,24 @@ class JointSearch:
 
     def phases(self) -> Iterator[Phase]:
         """A first witness, then a push for each end."""
-        yield each([self._begin()])
-        values, one = self.task.constraints.values, ms.constant(1.0)
-        ratios = [(value, one) for value in values if value.degree]
+        yield each([self.begin()])
+        yield each(self.pushes())
+
+    def pushes(self) -> Iterator[Strand]:
+        """One for each end of each parameter and offset."""
+        known = np.concatenate([equation.unknowns.ids for equation in self.finder.equations])
+        values = [v for v in self.task.constraints.values if v.degree and np.isin(v.support, known).all()]
+        ratios = [(value, ms.constant(1.0)) for value in values]
         ratios += [equation.offset for equation in self.finder.equations if equation.has_offset]
         compiled = [Compiled(ms.stack(ratio), self.finder.unknowns) for ratio in ratios if self.found]
-        yield each(self._push(ratio, sign) for ratio in compiled for sign in (1, -1))
+        return (self._push(ratio, sign) for ratio in compiled for sign in (1, -1))
 
-    def _begin(self) -> Strand:
-        (point,) = yield [(Finder.first, self.finder, [self.task.fitted()], self.effort.deadline)]
-        self.found += filter(None, [self.finder.found(point)])
+    def begin(self) -> Strand:
+        """Look for the first witness."""
+        (self.point,) = yield [
+            (Finder.first, self.finder, self.task.starts(self.finder.outputs), self.effort.deadline)
+        ]
+        self.found += filter(None, [self.finder.found(self.point)])
 
     def _push(self, ratio: Compiled, sign: int) -> Strand:
         job: Job = push_ratio, self.finder, self.found[0], ratio, sign, self.effort.deadline

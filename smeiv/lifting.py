@@ -95,19 +95,19 @@ class Lifting:
         """The same in floating point, with the noise's gains frozen at t = 0, and a column for (1, t)."""
         equation, (samples, first) = self.equation, self.kept
         rows = self.matrix.constants()[0] @ chart
-        gains, columns = [], 0.0
+        gains, columns = [], np.zeros(1)
         for (centre, radius, matrices), row in zip(equation.signals(), rows, strict=True):
             mapped = matrices.constants()[0][samples] @ row
             columns = columns + centre[samples, None, None] * mapped
             gains += [] if radius is None else [radius[samples, None] * mapped[..., 0]]
         at_rest = equation.constraints.structure.at_rest and samples[0] == 0
-        matrix, columns = equation.stages.matrix.constants()[0][samples], np.asarray(columns)
+        matrix = equation.stages.matrix.constants()[0][samples]
         return LinearRecursion(
             matrix, np.stack(gains, axis=1), columns, columns[..., 0], first, bool(at_rest)
         )
 
-    def chart(self, unknowns: np.ndarray, projective: bool) -> Chart:
-        """The chart around a model.
+    def chart(self, unknowns: np.ndarray, others: np.ndarray, projective: bool) -> Chart:
+        """The chart around a model, with its axes turned to the shape that `others`, feasible ones, outline.
 
         A plain chart has ψ[0] = 1. A projective one fixes A(2/h) instead, the gain of the noise, which
         keeps the set round when a pole may be very fast, and bounded when it may be infinitely so.
@@ -125,6 +125,14 @@ class Lifting:
                 gain = powers @ self.matrix.constants()[0][0] @ matrix
                 matrix[:, 1:] -= np.outer(matrix[:, 0], np.nan_to_num(gain[1:] / gain[0]))
         if not self.lifted:
+            v = solve_scaled(matrix, np.column_stack([np.ones(len(others)), others]).T)
+            points = (v[1:] / v[0]).T
+            points = points[np.abs(points).max(axis=1, initial=0.0) < 1e4]
+            if len(points) > len(centre) > 1:
+                # Slabs confine a long, thin set only if one of them lies across its length.
+                axes = np.linalg.eigh(np.cov(points.T))[1]
+                axes *= np.sign(axes[np.abs(axes).argmax(axis=0), range(len(axes))])
+                matrix[:, 1:] = matrix[:, 1:] @ axes
             return Chart(matrix)
         # Turn t so that its first entries run along the models, where they equal w to first order.
         along = np.linalg.solve(matrix[1:, 1:], jacobian)
@@ -147,8 +155,17 @@ def inverse(matrix: np.ndarray) -> ms.Polynomial | None:
         guess = np.linalg.inv(matrix / rows) / rows.T
     except np.linalg.LinAlgError:
         return None
-    values, radii = (np.eye(len(matrix)) - ms.constant(guess) @ matrix).constants()
+    values, radii = (ms.constant(guess) @ matrix - np.eye(len(matrix))).constants()
     error = inflate((np.abs(values) + radii).sum(axis=1).max(), len(matrix))
     if not error < 0.5:
         return None
     return ms.constant(guess, inflate(2 * error * np.abs(guess).max(axis=0), 2) + EPS * np.abs(guess))
+
+
+def solve_scaled(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve a system whose rows have different units; NaN if it is singular."""
+    rows = np.abs(matrix).max(axis=1)
+    try:
+        return np.asarray(np.linalg.solve((matrix.T / rows).T, (right.T / rows).T))
+    except np.linalg.LinAlgError:
+        return np.full(right.shape, np.nan)

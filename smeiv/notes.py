@@ -58,8 +58,8 @@ def _conditions(result: Result) -> list[str]:
         notes.append(f"The discretization error ({size}) is an estimate, and the proof is conditional on it.")
     if task.discretization.kind == "minimal":
         notes.append(
-            f"The discretization error ({size}) is the least that leaves a feasible model. This does not keep "
-            "the guarantee: the true system can lie outside these intervals."
+            f"The discretization error ({size}) is the least that leaves a feasible model. This does not "
+            "keep the guarantee: the true system can lie outside these intervals."
         )
     if task.bands.skipped:
         notes.append(

@@ -32,6 +32,8 @@ class Proof:
         The splits and claims that narrowed it.
     region : ndarray
         Where they led. Further searches start here; `check` does not use it.
+    widening : float
+        The proof holds for bounds this many times wider than the task's.
     """
 
     output: int
@@ -41,11 +43,12 @@ class Proof:
     ball: Ball
     entries: tuple[Entry, ...]
     region: np.ndarray
+    widening: float = 1.0
 
     def formulation(self, task: Task, ratios: Sequence[Ratio] = ()) -> Formulation:
         """The problem that the proof is about."""
         return Formulation(
-            Lifting(Equation(task.constraints, task.bands, self.output, self.rate)),
+            Lifting(Equation(task.constraints, task.bands.widened(self.widening), self.output, self.rate)),
             self.chart,
             self.order,
             ratios,

@@ -35,13 +35,14 @@ def cells(interval: Interval) -> list[str]:
     width, size = interval.upper - interval.lower, max(abs(interval.lower), abs(interval.upper))
     digits = int(np.clip(4 + math.log10(size / width), 5, 15)) if 0 < width < math.inf else 6
     outward = (ROUND_FLOOR, ROUND_CEILING) if width != 0 else (ROUND_HALF_EVEN,) * 2
+    inward = outward[::-1] if interval.inner_lower != interval.inner_upper else (ROUND_HALF_EVEN,) * 2
     digits = digits if width != 0 else 15
     return [
         rounded(interval.lower, digits, outward[0]),
         rounded(interval.upper, digits, outward[1]),
         rounded(interval.center, digits),
-        rounded(interval.inner_lower, digits, outward[1]),
-        rounded(interval.inner_upper, digits, outward[0]),
+        rounded(interval.inner_lower, digits, inward[0]),
+        rounded(interval.inner_upper, digits, inward[1]),
         percent(float(gaps(np.array([interval[:2]]), np.array([interval[2:]]))[0])),
     ]
 

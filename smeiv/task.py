@@ -62,7 +62,7 @@ class Task:
         fits = tuple(OutputFit(structure, bands, m).best() for m in range(structure.shape[0]))
         task = Task(record, constraints, bands, error, fits)
         if kind == "auto":
-            return task.with_error(estimated_error(structure, bands, task.fitted(), shape))
+            return task.with_error(estimated_error(structure, bands, task.fitted(), shape, record))
         if kind == "minimal":
             from .minimal import minimal_error
 
@@ -89,6 +89,13 @@ class Task:
     def fitted(self) -> np.ndarray:
         """The best estimate of all parameters."""
         return np.asarray(np.sum([fits[0] for fits in self.fits], axis=0))
+
+    def starts(self, outputs: Sequence[int]) -> list[np.ndarray]:
+        """Estimates for these outputs together: each one's best, then each one's second best, and so on."""
+        fits = [self.fits[m] for m in outputs]
+        return [
+            np.sum([own[min(i, len(own) - 1)] for own in fits], axis=0) for i in range(max(map(len, fits)))
+        ]
 
     def equation(self, output: int) -> Equation:
         """The equation of one output."""

@@ -29,9 +29,9 @@ def least_noise_scale(task: Task, deadline: float = np.inf) -> tuple[float, np.n
     outputs = range(task.structure.shape[0])
     worst, values = 0.0, np.zeros(len(task.structure.parameters))
     for chosen in [list(outputs)] if task.coupled else [[m] for m in outputs]:
-        count = max(len(task.fits[m]) for m in chosen)
-        starts = [sum(task.fits[m][min(i, len(task.fits[m]) - 1)] for m in chosen) for i in range(count)]
-        found = [pair for start in starts if (pair := _scale_from(task, chosen, np.asarray(start), deadline))]
+        found = [
+            pair for start in task.starts(chosen) if (pair := _scale_from(task, chosen, start, deadline))
+        ]
         if not found:
             return None
         scale, own = min(found, key=lambda pair: pair[0])

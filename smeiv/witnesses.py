@@ -38,8 +38,9 @@ class Finder:
         self.unknowns = ms.concatenate([constraints.variables[self._free], *constants])
         self._values = Compiled(constraints.values * own, self.unknowns)
         radius = self.bands.y_radius[:, self.outputs]
-        self._radius = np.where(np.isfinite(radius), radius, [equation.size for equation in equations])
-        unbounded = np.pad(np.isinf(radius), ((0, 0), (0, len(self.noisy))))
+        generous = [np.ptp(self.bands.y[:, equation.output]) + 10 * equation.size for equation in equations]
+        self._radius = np.where(np.isfinite(radius), radius, generous)
+        loose = np.pad(np.isinf(radius), ((0, 0), (0, len(self.noisy))))
         lift = ms.concatenate([equation.coefficients.ravel() for equation in equations])
         used = np.flatnonzero(np.diff(lift.terms.starts))
         matrix, coefficients = self._arrays()
@@ -52,7 +53,7 @@ class Finder:
             Compiled(lift[used], self.unknowns),
             g,
             h,
-            unbounded,
+            loose,
         )
 
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +113,7 @@ class Finder:
         return Witness(Model(structure, values, offsets), u, y, tuple(states))
 
     def first(self, candidates: Sequence[np.ndarray], deadline: float = np.inf) -> Point:
-        """The point of least noise that descent reaches, from each candidate in turn until one is feasible."""
+        """Descend to the least noise from each candidate in turn, until one is feasible."""
         best = None
         with np.errstate(all="ignore"):
             for values in candidates:

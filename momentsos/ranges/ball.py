@@ -19,7 +19,8 @@ from ..conic import Status, pack, unpack
 from ..cuts import Cuts
 from ..polynomial import Polynomial, concatenate
 from ..rounding import down, up
-from ..solvers.structured import Guidance
+from ..solvers import choose_solver
+from ..solvers.structured import Guidance, Structured
 from .frame import Frame
 from .prover import Prover
 
@@ -76,8 +77,9 @@ def bound_cone(prover: Prover, conditions: Polynomial, cone: Cone) -> tuple[np.n
     if program.arrow is not None:
         start = frame.moments(np.zeros(count), np.full(count, 25.0), program.arrow.border_columns)
         guidance = Guidance(start, fallback=False)
-    solution = prover.solve(-(frame.variables @ frame.variables), cuts, guidance, 3e-3 if program.arrow else 1e-7
-    )
+    # Only the structured solver's residual falls as fast as its gap.
+    rough = program.arrow is not None and isinstance(choose_solver(program, prover.solver), Structured)
+    solution = prover.solve(-(frame.variables @ frame.variables), cuts, guidance, 3e-3 if rough else 1e-7)
     if solution.dual is None:
         return None, np.inf
     dual = solution.dual.copy()

@@ -16,7 +16,7 @@ from .. import monomials as mono
 from ..box import Box
 from ..certificate import proved_bound
 from ..cuts import Cuts
-from ..polynomial import Polynomial, concatenate, constant, from_monomials
+from ..polynomial import Polynomial, concatenate, from_monomials
 from ..reduced import Reduction
 from ..rounding import down, interval_product, up
 from ..terms import select
@@ -84,12 +84,6 @@ class Frame:
         return np.maximum(self.numerators.degrees, self._divisors.degrees)
 
     @cached_property
-    def _unit_box(self) -> Box:
-        recursion = self.reduction.problem.recursion
-        assert recursion is not None
-        return recursion.ranges(Box.of(self.variables, -1.0, 1.0))
-
-    @cached_property
     def homogeneous(self) -> bool:
         """Whether the states, if any, grow at most in proportion to the parameters."""
         recursion = self.reduction.problem.recursion
@@ -114,17 +108,7 @@ class Frame:
         if self.unconstrained:
             return Box.of(self.variables, -1.0, 1.0)
         box, recursion = self.parameter_box(region), self.reduction.problem.recursion
-        if recursion is None:
-            return box & self.known
-        if not self.homogeneous:
-            return recursion.ranges(box) & self.known
-        unit, lower, upper = self._unit_box, self._unit_box.lower.copy(), self._unit_box.upper.copy()
-        states, own = (np.searchsorted(unit.ids, ids) for ids in (recursion.states.ids, box.ids))
-        upper[states] = up(upper[states] * max(1.0, np.abs(region[self.coordinates]).max()))
-        lower[states], lower[own], upper[own] = -upper[states], box.lower, box.upper
-        return (
-            Box(unit.ids, lower, upper) & self.known if len(self.known.ids) else Box(unit.ids, lower, upper)
-        )
+        return box & self.known if recursion is None else recursion.ranges(box & self.known)
 
     def divisor_ranges(self, region: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The sign of each quantity's denominator (0 where it may have either), and the range of its size."""
@@ -186,7 +170,9 @@ class Frame:
         bound = Box.of(self.variables, down(ranges[:, 0] - centre), up(ranges[:, 1] - centre)).enclose(rest)
         return kept.substitute(self.variables, self.variables - centre) + bound[1]
 
-    def objectives(self, region: np.ndarray, ends: np.ndarray, anchors: np.ndarray) -> tuple[Polynomial, np.ndarray]:
+    def objectives(
+        self, region: np.ndarray, ends: np.ndarray, anchors: np.ndarray
+    ) -> tuple[Polynomial, np.ndarray]:
         """As `sides`, but polynomials that are at most those values."""
         opposite, scales = self.sides(region, ends ^ 1, anchors)
         return -opposite, scales

@@ -47,8 +47,8 @@ class Goals:
         return self.samples[int(np.argmin(np.nan_to_num(reach, nan=np.inf)))]
 
     def known(self, end: int) -> bool:
-        """Whether a sample gives this end a value."""
-        return bool(self.samples and np.isfinite(self.inner[end // 2]).all())
+        """Whether this end is wanted, and a sample gives it a value."""
+        return bool(self.samples and end in self.gaps and np.isfinite(self.inner[end // 2]).all())
 
     def scale(self, end: int) -> float:
         """The inner width; where the other end is not sought, at most twice the size of this one."""

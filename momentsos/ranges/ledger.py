@@ -62,14 +62,15 @@ class Ledger:
 
     def narrow(self, claim: Claim, value: float) -> None:
         """Use the end that `Frame.check` found for a claim, wherever its region covers a leaf."""
+        whole: list[np.ndarray | None] = [self.root]
         changed = False
-        for leaves in (whole := [self.root], *self.trees.values()):
+        for leaves in [whole, *self.trees.values()]:
             for i, leaf in enumerate(leaves):
                 if leaf is not None and np.array_equal(intersect(leaf, claim.region), leaf):
-                    leaves[i] = narrowed(leaf, claim.end, value)
-                    changed |= not np.array_equal(leaves[i], leaf)  # type: ignore[arg-type]
+                    leaves[i] = smaller = narrowed(leaf, claim.end, value)
+                    changed |= not np.array_equal(smaller, leaf)
         if changed:
-            self.root = whole[0]
+            self.root = np.asarray(whole[0])
             self.entries.append(claim)
             self._settle()
 

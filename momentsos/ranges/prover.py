@@ -21,7 +21,7 @@ NO_PAIRS = np.zeros((0, 2), int)
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A claim, the end that it proves, and the mean and covariance that the relaxation gave the parameters."""
+    """A claim, the end that it proves, and the relaxation's mean and covariance of the parameters."""
 
     claim: Claim
     value: float
@@ -55,9 +55,11 @@ class Prover:
     def solve(
         self, objective: Polynomial, cuts: Sequence[Cuts], guidance: Guidance, tolerance: float
     ) -> Solution:
-        """One solve of the fine relaxation. The dual of a program without solution is scaled so that its bound is huge."""
+        """One solve of the fine relaxation. A ray of infeasibility is scaled so that its bound is huge."""
         assembly = self.fine.reduction.assembly
-        return self._solve(assembly.program, assembly.vector(objective), self.solver, self.options, tolerance, cuts, guidance)
+        return self._solve(
+            assembly.program, assembly.vector(objective), self.solver, self.options, tolerance, cuts, guidance
+        )
 
     def _solve(
         self,
@@ -73,7 +75,9 @@ class Prover:
             return Solution(Status.FAILED, np.nan)
         solver, settings = choose_solver(program, choice), Settings(seconds, options, tolerance)
         if isinstance(solver, Structured):
-            solution = solver.solve(program, objective, settings, cuts, replace(guidance or Guidance(), stop=self.stop))
+            solution = solver.solve(
+                program, objective, settings, cuts, replace(guidance or Guidance(), stop=self.stop)
+            )
         else:
             solution = solver.solve(with_cuts(program, cuts) if cuts else program, objective, settings)
         if solution.status is Status.INFEASIBLE and solution.dual is not None:
@@ -110,7 +114,10 @@ class Prover:
             )
         solution = self.solve(objective, cuts, guidance, 1e-6)
         answer = self._answer(
-            frame, Claim(False, region, end, anchor, local, border, np.zeros(0)), solution, (objective, scale, cuts)
+            frame,
+            Claim(False, region, end, anchor, local, border, np.zeros(0)),
+            solution,
+            (objective, scale, cuts),
         )
         if solution.moments is None:
             return answer
@@ -136,8 +143,12 @@ class Prover:
                     break
                 objectives, scales = frame.objectives(used, chosen, anchors)
                 moments = []
-                for end, anchor, objective, scale in zip(chosen.tolist(), anchors.tolist(), objectives, scales, strict=True):
-                    solution = self._solve(program, frame.reduction.assembly.vector(objective), None, {}, 1e-6)
+                for end, anchor, objective, scale in zip(
+                    chosen.tolist(), anchors.tolist(), objectives, scales, strict=True
+                ):
+                    solution = self._solve(
+                        program, frame.reduction.assembly.vector(objective), None, {}, 1e-6
+                    )
                     claim = Claim(True, used, end, anchor, NO_PAIRS, pairs, np.zeros(0))
                     answers.append(self._answer(frame, claim, solution, (objective, scale, cuts)))
                     if is_empty(region := narrowed(region, end, answers[-1].value)):
@@ -156,7 +167,9 @@ class Prover:
             if at is not None and frame.denominators[end // 2] >= 0:
                 step = abs(anchor) or 1.0
                 forms, scales = frame.sides(region, np.array([end, end]), np.array([anchor, anchor + step]))
-                here, there = (frame.reduction.assembly.vector(form) @ at for form in forms) / scales
+                here, there = (
+                    np.array([frame.reduction.assembly.vector(form) @ at for form in forms]) / scales
+                )
                 if here != there and abs(change := step * here / (here - there)) > 1e-2 * step:
                     better[end] = anchor + change
         return np.array(list(better), int), np.array(list(better.values()))

@@ -77,7 +77,8 @@ class Scheduler:
         """Run the plans to their ends, calling `progress` after each result and `stop` on leaving early."""
         tracks = deque(_Track(plan, plan.phases(), None) for plan in plans)
         flying: deque[tuple[_Batch, Job, Future[Any]]] = deque()
-        with one_blas_thread(), ThreadPoolExecutor(self._workers) as threads:
+        threads = ThreadPoolExecutor(self._workers)
+        with one_blas_thread():
             try:
                 while True:
                     while len(flying) < max(4, 2 * self._workers) and (self._ready or self._start(tracks)):
@@ -96,6 +97,7 @@ class Scheduler:
                     future.cancel()
                 raise
             finally:
+                threads.shutdown(wait=False)
                 self._ready.clear()
                 self._packed.clear()
 

@@ -17,8 +17,6 @@ from .prover import Answer, Prover
 from .scheduling import Phase, Strand, each
 from .selection import Selection
 
-import os
-P=lambda n,v: float(os.environ.get(n,v))
 _MOST_FRUITLESS = 12  # Visits to an end that stays infinite, or on which the solver fails.
 _MOST_SURVEY_LEAVES = 100
 
@@ -79,6 +77,7 @@ class Search:
         """Witnesses, rounds on the axes, then the ends."""
         yield each(self.pushes())
         yield from self.rounds()
+        yield from self.signs()
         yield self.next_visit
 
     def pushes(self) -> Iterator[Strand]:
@@ -107,11 +106,26 @@ class Search:
             elif self._roles.given.any():
                 yield each([self._share(0, None, [*self._divisors, *self._wanted])])
             widths = _widths(self.ledger.root)
-            if P("V2",0): print("round",np.round(widths[self._axes],1))
-            if self.stopped() or not np.mean(widths[axes] / (before[axes] + 1e-300)) < P("RR",0.7):
+            if self.stopped() or not np.mean(widths[axes] / (before[axes] + 1e-300)) < 0.7:
                 return
             # An axis that the ties alone keep narrow needs no solve of its own.
             axes = self._axes[widths[self._axes] >= 0.3 * self._lifted * np.median(widths[self._axes])]
+
+    def signs(self) -> Iterator[Phase]:
+        """Keep each denominator from zero, where no witness comes near that: it makes many ends finite."""
+        goals, root = self.goals, self.ledger.root
+        wanted, goals.gaps = goals.gaps, {}
+        for quantity in self._divisors.tolist() if goals.samples else ():
+            low, high = goals.inner[quantity]
+            if root[quantity, 0] <= 0 <= root[quantity, 1] and low * high > 0:
+                end = 2 * quantity + int(high < 0)
+                goals.gaps[end] = 1.0
+                goals.gaps[end] = min(1.0, 0.5 * abs(goals.inner.flat[end]) / goals.scale(end))
+        needed = bool(goals.gaps)
+        yield self.next_visit
+        goals.gaps = wanted
+        if needed:
+            yield from self.rounds()
 
     def next_visit(self) -> Strand | None:
         """The phase that works on whichever leaf reaches furthest past its cutoff."""
@@ -120,16 +134,20 @@ class Search:
     def _survey(self) -> Strand | None:
         """Parameters outside the bases start with crude ranges, which the coarse relaxation narrows."""
         tree = self._survey_tree
-        idle = [i for i in self.ledger.leaves(tree) if (tree, i) not in self._busy and not self._visits[tree, i]]
+        idle = [
+            i for i in self.ledger.leaves(tree) if (tree, i) not in self._busy and not self._visits[tree, i]
+        ]
         return self._held(self._survey_leaf, tree, idle[0]) if idle else None
 
     # What is left to do
 
     def _open(self) -> list[int]:
+        """Without a witness the aim is to prove that nothing is feasible, and any one end serves for that."""
         goals, root = self.goals, self.ledger.root
+        ends = [end for end in goals.gaps if goals.known(end)] if goals.samples else ends_of(self._axes)[:1]
         return [
             end
-            for end in goals.gaps
+            for end in ends
             if self._fruitless[end] < _MOST_FRUITLESS
             and self._effort[end] < self.most_visits
             and goals.excess(end, root.flat[end])
@@ -138,16 +156,15 @@ class Search:
     def _promising(self) -> bool:
         """Whether the axes' ranges are not far beyond the witnesses, and the wanted ranges are finite."""
         root, samples = self.ledger.root, self.goals.samples
-        if not samples or np.isinf(root[self._wanted]).any():
+        if not samples or not self._wanted or np.isinf(root[self._wanted]).any():
             return False
         reach = max(float(np.linalg.norm(sample.values[self._axes])) for sample in samples)
-        return bool(np.abs(root[self.frame.coordinates]).max() < P("NT",5) * reach)
+        return bool(np.abs(root[self.frame.coordinates]).max() < 5 * reach)
 
     def _next(self, work: Callable[[int, int], Strand]) -> Strand | None:
-        ends = self._open() if self.goals.samples else self._open()[:1]
         choices = [
             (excess, -self._visits[end, leaf], end, leaf)
-            for end in ends
+            for end in self._open()
             for leaf, region in self.ledger.leaves(end).items()
             if (end, leaf) not in self._busy and (excess := self.goals.excess(end, region.flat[end]))
         ]
@@ -164,7 +181,9 @@ class Search:
         return self.ledger.root if leaf is None else self.ledger.leaves(tree).get(leaf)
 
     def _split(self, tree: int, leaf: int, quantity: int, value: float) -> None:
-        self._visits[tree, self.ledger.split(Split(tree, leaf, quantity, float(value)))] = self._visits[tree, leaf]
+        self._visits[tree, self.ledger.split(Split(tree, leaf, quantity, float(value)))] = self._visits[
+            tree, leaf
+        ]
 
     def _enclose(self) -> None:
         if not self.ledger.empty:
@@ -184,9 +203,11 @@ class Search:
     def _tighten(self, tree: int, leaf: int | None, ends: Sequence[int]) -> Strand:
         """Bound some ends of a leaf, or of the root, roughly."""
         if (region := self._region(tree, leaf)) is not None:
-            accuracy = P("AC",0.02) * _widths(region)
+            accuracy = 0.02 * _widths(region)
             pairs = self._roles.pairs(region, None if leaf is None else tree ^ 1)
-            jobs = [(Prover.bound, self.prover, region, end, *pairs, None, accuracy[end // 2]) for end in ends]
+            jobs = [
+                (Prover.bound, self.prover, region, end, *pairs, None, accuracy[end // 2]) for end in ends
+            ]
             self._record((yield jobs))
 
     def _share(self, tree: int, leaf: int | None, quantities: Sequence[int] | None = None) -> Strand:
@@ -230,9 +251,6 @@ class Search:
             self._split(end, leaf, int(self.frame.denominators[quantity]), 0.0)
         elif known and inward(end) * (goal - goals.cutoff(end)) > 0.1 * goals.gaps[end] * goals.scale(end):
             self._split(end, leaf, quantity, goals.cutoff(end))
-        elif np.isinf(goal):
-            self._split(end, leaf, quantity, np.nan_to_num(region.flat[end] * 2, posinf=0.0, neginf=0.0) + inward(end))
-            self._fruitless[end] += 1
         else:
             if self._lifted:
                 yield from self._share(end, leaf)
@@ -247,14 +265,25 @@ class Search:
         self._effort[end] += 1
         scale = goals.scale(end) if goals.known(end) else min(_widths(region)[end // 2], 1e100)
         pairs, goal = self._roles.pairs(region, end ^ 1), float(region.flat[end ^ 1])
-        (answer,) = yield [(Prover.bound, self.prover, region, end, *pairs, goal, 0.01 * min(goals.gaps[end], 1) * scale)]
+        (answer,) = yield [
+            (
+                Prover.bound,
+                self.prover,
+                region,
+                end,
+                *pairs,
+                goal,
+                0.01 * min(goals.gaps.get(end, 1), 1) * scale,
+            )
+        ]
         self._record([answer])
         after = self._region(end, leaf)
-        if P("V2",0): print("visit",end,leaf,self._visits[end,leaf],goals.excess(end,region.flat[end]),None if after is None else goals.excess(end,after.flat[end]),np.round(_widths(region)[self._axes],1))
         if after is None or not goals.excess(end, after.flat[end]):
             return None
         self._fruitless[end] += answer.mean is None or (goals.known(end) and bool(np.isinf(after.flat[end])))
-        self._resisted |= self._visits[end, leaf] > 1 or _widths(after)[end // 2] > 0.1 * _widths(region)[end // 2]
+        self._resisted |= (
+            self._visits[end, leaf] > 1 or _widths(after)[end // 2] > 0.1 * _widths(region)[end // 2]
+        )
         return answer
 
     def _visit(self, end: int, leaf: int) -> Strand:
@@ -268,19 +297,21 @@ class Search:
                 for push in self.pushes():
                     yield from push
                 return
-        elif self._visits[end, leaf] % 3 == 2:
+        elif end not in self.goals.gaps:
+            return
+        elif self._visits[end, leaf] % 3 == 2 and end // 2 in self._wanted:
             yield from self._seek(end, answer.mean)
         before = self._region(end, leaf)
-        if before is None or _widths(before)[end // 2] < P("PR",0.3) * _widths(answer.claim.region)[end // 2]:
+        if before is None or _widths(before)[end // 2] < 0.3 * _widths(answer.claim.region)[end // 2]:
             return
         # The relaxation is loose along the axes over which it spreads its moments.
         variances = np.maximum(answer.covariance.diagonal()[self._roles.is_axis], 0.0)
         order = np.argsort(-variances)
-        axes = self._axes[order[: np.searchsorted(np.cumsum(variances[order]), P("VS",0.8) * variances.sum()) + 1]]
+        axes = self._axes[order[: np.searchsorted(np.cumsum(variances[order]), 0.8 * variances.sum()) + 1]]
         for axis in axes:
             yield from self._tighten(end, leaf, ends_of([axis]))
         region = self._region(end, leaf)
-        if region is None or np.mean(_widths(region)[axes] / (_widths(before)[axes] + 1e-300)) < P("SP",0.85):
+        if region is None or np.mean(_widths(region)[axes] / (_widths(before)[axes] + 1e-300)) < 0.85:
             return
         if self.pivots and self._visits[end, leaf] % 2:
             self._split_pivot(end, leaf, region)

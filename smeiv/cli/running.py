@@ -56,9 +56,8 @@ def _progress_line() -> Iterator[Any]:
     def show(progress: Progress) -> None:
         ends = [*progress.lower, *progress.upper]
         state = f"{sum(map(math.isfinite, ends))} of {len(ends)} ends finite"
-        write(
-            f"{progress.seconds:.0f} s, {f'gap {progress.gap:.1%}' if math.isfinite(progress.gap) else state}; Ctrl-C stops with what is proved"
-        )
+        state = f"gap {progress.gap:.1%}" if math.isfinite(progress.gap) else state
+        write(f"{progress.seconds:.0f} s, {state}; Ctrl-C stops with what is proved")
 
     write("fitting a first model (the first run also compiles kernels)")
     try:

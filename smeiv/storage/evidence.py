@@ -54,13 +54,14 @@ def write_proof(proof: Proof) -> dict[str, Any]:
         "ball": [{"cone": list(map(int, cone)), "dual": packed(z)} for cone, z in proof.ball.duals.items()],
         "entries": [_write_entry(entry) for entry in proof.entries],
         "region": packed(proof.region),
+        "widening": float(proof.widening),
     }
 
 
 def read_proof(entry: Any, output: int) -> Proof:
     """The proof for one output. Its indices are in range and its regions hold no NaN; it is not followed."""
-    stated, rate, order, matrix, unknowns, ball, entries, region = fields(
-        entry, "output", "rate", "order", "chart", "chart_unknowns", "ball", "entries", "region"
+    stated, rate, order, matrix, unknowns, ball, entries, region, widening = fields(
+        entry, "output", "rate", "order", "chart", "chart_unknowns", "ball", "entries", "region", "widening"
     )
     if typed(stated, int) != output:
         raise ValueError(f"the proof in the place of output {output + 1} is for output {stated + 1}")
@@ -73,7 +74,7 @@ def read_proof(entry: Any, output: int) -> Proof:
         duals[tuple(_index(i, max(len(chart.matrix), 2)) for i in typed(cone, list))] = unpacked(dual, None)
     region = _region(region, None)
     steps = tuple(_read_entry(step, len(region)) for step in typed(entries, list))
-    return Proof(output, float(rate), chart, order, Ball(duals), steps, region)
+    return Proof(output, float(rate), chart, order, Ball(duals), steps, region, float(number(widening)))
 
 
 def write_end(proof: EndProof) -> dict[str, Any]:

@@ -48,11 +48,32 @@ class Structured:
             iteration = Iteration(program, objective, cuts, guidance.start if guidance else None)
             limits = Limits(**options, deadline=begun + settings.time_limit)
             solution = iteration.run(guidance or Guidance(), limits, with_moments=guidance is None)
-        left = settings.time_limit - (time.monotonic() - begun)
+        spent = time.monotonic() - begun
+        left = settings.time_limit - spent
+        if guidance is not None and arrow is not None:
+            left = min(left, max(2.0, 10 * spent))  # A search has other ways forward than one slow solve.
         if solution.status is Status.FAILED and fallback and left > 0:
-            from ..clarabel import Clarabel
-
-            plain = with_cuts(program, cuts) if cuts else program
-            second = Clarabel().solve(plain, objective, Settings(left, tolerance=settings.tolerance))
-            solution = replace(second, message=f"the structured solver gave up ({solution.message})")
+            solution = _second_try(
+                with_cuts(program, cuts) if cuts else program,
+                objective,
+                solution,
+                Settings(left, tolerance=settings.tolerance),
+            )
         return replace(solution, seconds=time.monotonic() - begun)
+
+
+def _second_try(
+    program: ConicProgram, objective: np.ndarray, first: Solution, settings: Settings
+) -> Solution:
+    """Clarabel's answer, unless it has none either."""
+    from ...memory import TooLargeError, check_memory
+    from ..clarabel import Clarabel
+
+    try:
+        check_memory(program, "clarabel")
+    except TooLargeError:
+        return first
+    second = Clarabel().solve(program, objective, settings)
+    if first.dual is not None and (second.status is Status.FAILED or "MaxTime" in second.message):
+        return replace(first, message=f"{first.message}; Clarabel did no better ({second.message})")
+    return replace(second, message=f"the structured solver gave up ({first.message}); {second.message}")

@@ -109,7 +109,11 @@ def _times_rows(x: np.ndarray, count: int, weights: Any, a: np.ndarray, which: i
     """x[:count] loses four weights times four rows of a[which]."""
     for k in range(count):
         c = _column(a, which, starts, k)
-        put(x, (k,), get(x, (k,)) - c[0] * weights[0] - c[1] * weights[1] - c[2] * weights[2] - c[3] * weights[3])
+        put(
+            x,
+            (k,),
+            get(x, (k,)) - c[0] * weights[0] - c[1] * weights[1] - c[2] * weights[2] - c[3] * weights[3],
+        )
 
 
 @kernel
@@ -120,7 +124,11 @@ def solve_lower(factors: np.ndarray, which: int, x: np.ndarray, transposed: bool
         first = i * (i + 1) // 2
         starts = first, first + i + 1, first + 2 * i + 3, first + 3 * i + 6
         c0, c1 = _column(factors, which, starts, i), _column(factors, which, starts, i + 1)
-        c2, last, b = _column(factors, which, starts, i + 2), get(factors, (which, starts[3] + i + 3)), _four(x, i)
+        c2, last, b = (
+            _column(factors, which, starts, i + 2),
+            get(factors, (which, starts[3] + i + 3)),
+            _four(x, i),
+        )
         if transposed:
             x3 = b[3] * last
             x2 = (b[2] - c2[3] * x3) * c2[2]
@@ -137,7 +145,9 @@ def solve_lower(factors: np.ndarray, which: int, x: np.ndarray, transposed: bool
 
 
 @kernel
-def subtract_image(out: np.ndarray, matrices: np.ndarray, which: int, x: np.ndarray, transposed: bool) -> None:
+def subtract_image(
+    out: np.ndarray, matrices: np.ndarray, which: int, x: np.ndarray, transposed: bool
+) -> None:
     """`out` loses A·x or Aᵀ·x, for the square matrix A = matrices[which], stored by rows."""
     size = len(x)
     for i in range(0, size, TILE):

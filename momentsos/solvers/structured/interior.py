@@ -129,13 +129,18 @@ class Iteration:
                 now = self._measure()
                 status, message = self._verdict(now, guidance, limits.tolerance)
                 interrupted = guidance.stop is not None and guidance.stop.is_set()
-                if status is None and (iterations >= limits.max_iterations or time.monotonic() > limits.deadline or interrupted):
+                if status is None and (
+                    iterations >= limits.max_iterations or time.monotonic() > limits.deadline or interrupted
+                ):
                     status, message = Status.INACCURATE, "limit reached"
                 if status is not None:
                     return self._solution(status, message, now, iterations, with_moments)
                 # The last digits can be lost to rounding in any step, so a good iterate is set aside.
                 if now.error < least:
-                    kept, least = self._solution(Status.INACCURATE, "stalled", now, iterations, with_moments), now.error
+                    kept, least = (
+                        self._solution(Status.INACCURATE, "stalled", now, iterations, with_moments),
+                        now.error,
+                    )
                 try:
                     stalls = stalls + 1 if self._step(now.mu) < 0.02 else 0
                     message = "stalled" if stalls > 2 or (kept and now.error > 10 * least) else ""
@@ -155,7 +160,9 @@ class Iteration:
         residual = np.abs(pull[1:] / tau - self.costs[1:])
         worst = max(gap / tau**2, abs(primal - dual), residual.max(initial=0.0), self.infeasibility / tau)
         mu = (gap + tau * self.kappa) / (self.local.degree + self.border.degree + 1)
-        return _Measures(primal, dual, gap / tau**2, residual, worst / (1 + min(abs(primal), abs(dual))), mu, pull)
+        return _Measures(
+            primal, dual, gap / tau**2, residual, worst / (1 + min(abs(primal), abs(dual))), mu, pull
+        )
 
     def _verdict(self, now: _Measures, guidance: Guidance, tolerance: float) -> tuple[Status | None, str]:
         tau = self.moments[0]
@@ -168,12 +175,19 @@ class Iteration:
             return Status.UNBOUNDED, ""
         if guidance.sizes is None:
             return None, ""
-        goal, proved = (guidance.goal - self.constant) / self.scale, now.dual - now.residual @ guidance.sizes[1:]
+        goal, proved = (
+            (guidance.goal - self.constant) / self.scale,
+            now.dual - now.residual @ guidance.sizes[1:],
+        )
         missed = goal - now.primal if goal < np.inf else 0.0
-        close = max(now.gap, now.primal - proved) <= max(guidance.accuracy / self.scale, guidance.patience * missed)
+        close = max(now.gap, now.primal - proved) <= max(
+            guidance.accuracy / self.scale, guidance.patience * missed
+        )
         return (Status.INACCURATE, "good enough") if proved >= goal or close else (None, "")
 
-    def _solution(self, status: Status, message: str, now: _Measures, iterations: int, complete: bool) -> Solution:
+    def _solution(
+        self, status: Status, message: str, now: _Measures, iterations: int, complete: bool
+    ) -> Solution:
         values = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf, Status.FAILED: np.nan}
         value = float(values.get(status, now.dual * self.scale + self.constant))
         if status is Status.INFEASIBLE:

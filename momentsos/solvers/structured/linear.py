@@ -85,7 +85,7 @@ def linear_program(
     rho, noise_step = np.empty((*system.constant.shape, 1)), np.empty_like(noise)
     slack_step, dual_step, aims = np.empty_like(slacks), np.empty_like(slacks), np.empty_like(slacks)
     own, residual = slice(2 * noise.size, None), 1.0
-    for _ in range(80):
+    for _ in range(60):
         gap = slacks @ duals
         if gap < tolerance and residual < 1e-3 * tolerance:
             break
@@ -112,6 +112,8 @@ def linear_program(
         beta, noise, slacks = beta + primal * step, noise + primal * noise_step, slacks + primal * slack_step
         duals += dual * dual_step
         residual *= 1 - min(primal, dual)
+        if max(primal, dual) < 1e-4:
+            break
     return beta, noise
 
 

@@ -119,7 +119,9 @@ class LocalCones:
         border[:] = 0.0
         state = self.gains, tuple(self.point), tuple(self.step), self._system
         kernels.condense(sigma, mu, *state, self._packing, self._aims, border, self._rho, self._work, f)
-        pushed, self._memory = self.chain.forward(self._stages(self._rho) + self._driven(moments * (1 - sigma)))
+        pushed, self._memory = self.chain.forward(
+            self._stages(self._rho) + self._driven(moments * (1 - sigma))
+        )
         return np.asarray(border[: len(moments)].sum(axis=-1) - pushed)
 
     def expand(self, moment_step: np.ndarray, sigma: float) -> None:
