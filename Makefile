@@ -12,6 +12,9 @@ test: .venv/.test
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
 
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import plots as plots
     from .baseline import srivc as srivc
+    from .comparison import compare_solvers as compare_solvers
     from .errors import InputError as InputError
     from .estimates import Estimate as Estimate
     from .estimates import estimate as estimate
@@ -49,6 +50,7 @@ _MODULES = {
     "Verification": "verification",
     "VerificationError": "verification",
     "Witness": "model",
+    "compare_solvers": "comparison",
     "estimate": "estimates",
     "identify": "identification",
     "least_noise": "noise_levels",

@@ -1,0 +1,86 @@
+"""Run the benchmarks, and write their tables, JSON and plots, and the verdict on each target."""
+
+import argparse
+import json
+import time
+import traceback
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+
+from . import assembly, cases, coverage, methods, paper, plots, published, reporting, scaling, solvers
+from .ratios import Row
+from .targets import targets
+
+DEFAULT_PARTS = ("solvers", "methods", "scaling", "assembly")
+PARTS = (*DEFAULT_PARTS, "coverage", "paper", "published")
+Part = Callable[[], Iterable[Row]]
+
+
+def run_parts(parts: Mapping[str, Part], folder: Path, about: Row) -> int:
+    """Print and save each row as it comes, so that a run that is cut short keeps what it has measured.
+
+    A part that fails does not stop the others. Returns the exit code.
+    """
+    everything: list[Row] = []
+    code, described = 0, [{"table": "machine"} | about["machine"]]
+    for name, part in parts.items():
+        begun, first = time.perf_counter(), len(everything)
+        try:
+            for row in part():
+                everything.append({"table": name} | row)
+                print(reporting.line(everything[-1]), flush=True)
+                reporting.write(folder, name, everything[first:], about)
+                reporting.write(folder, "targets", [*targets(everything), *described], about)
+            plots.draw(folder, name, everything[first:])
+        except KeyboardInterrupt:
+            code = 130
+            break
+        except Exception:
+            traceback.print_exc()
+            code = 1
+        print(f"{name} took {time.perf_counter() - begun:.0f} s\n", flush=True)
+    print(reporting.markdown([*targets(everything), *described]))
+    return code
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0 if every part ran, whether or not the targets are met."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: the first four)")
+    add("--quick", action="store_true", help="small sizes and tiny limits: a check that everything runs")
+    add("--cases", type=Path, metavar="FILE", help="a JSON file of cases, in place of the generated ones")
+    add("--polynomials", type=Path, metavar="FILE", help="the JSON file of problems for the part `published`")
+    add(
+        "--output", type=Path, default=Path(__file__).parent / "results", metavar="FOLDER", help="for results"
+    )
+    options = parser.parse_args(arguments)
+    names, quick = options.parts or DEFAULT_PARTS, options.quick
+    if unknown := [name for name in names if name not in PARTS]:
+        parser.error(f"there is no part {unknown[0]}; choose from {', '.join(PARTS)}")
+    if "published" in names and options.polynomials is None:
+        parser.error("the part `published` needs --polynomials FILE")
+    try:
+        chosen = cases.generated() if options.cases is None else cases.from_file(options.cases)
+        problems = json.loads(options.polynomials.read_text()) if options.polynomials else []
+    except (OSError, ValueError) as error:
+        parser.error(str(error))
+    parts: dict[str, Part] = {
+        "solvers": lambda: solvers.rows(chosen, quick),
+        "methods": lambda: methods.rows(chosen, quick),
+        "scaling": lambda: scaling.rows(chosen, quick),
+        "assembly": lambda: assembly.run(quick),
+        "coverage": lambda: coverage.run(quick),
+        "paper": lambda: paper.run(quick),
+        "published": lambda: map(published.compare, problems),
+    }
+    if {"methods", "scaling"} & set(names):
+        print("warming up the kernels", flush=True)
+        methods.warm_up(chosen)
+    source = "generated" if options.cases is None else options.cases.name
+    about = {"quick": quick, "cases": source, "machine": reporting.machine()}
+    return run_parts({name: parts[name] for name in names}, options.output, about)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,71 @@
+"""The identification problems that the benchmarks share: generated, or read from a list of cases."""
+
+import argparse
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import smeiv
+from smeiv import examples
+from smeiv.cli import identify, options
+from smeiv.reading_options import read_from_arguments
+
+GAPS = {"order2": 0.01, "order3": 0.02, "circuit": 0.1, "two_by_two": 0.1, "order7": 0.25}
+"""The cases, each with the gap that its job is to reach."""
+
+_ALIASES = {"order3_eiv": "order3"}
+_TWO_BY_TWO = (
+    [([2.0], [1.0, 1.0]), ([-3.0], [1.0, 4.0])],
+    [([1.0, 6.0], [1.0, 2.0, 9.0]), ([5.0], [1.0, 6.0])],
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A record, and the keywords of `identify` that state its model and bounds."""
+
+    record: smeiv.Record
+    keywords: dict[str, Any]
+
+
+Cases = dict[str, Case]
+
+
+def generated() -> Cases:
+    """The paper's examples and a system with two inputs and two outputs, all from fixed seeds."""
+    made = {name: make() for name, make in examples.EXAMPLES.items()}
+    cases = {name: Case(example.record, example.keywords) for name, example in made.items()}
+    # The same seed gives both outputs the same inputs.
+    first, second = (
+        examples.multisine_record(channels, 0.2 * np.arange(51), 0.04, 200, np.random.default_rng(0), 0.2)
+        for channels in _TWO_BY_TWO
+    )
+    clean = smeiv.Record(first.u, np.column_stack([first.y, second.y]), first.steps[0])
+    bounds = {"input_noise": 0.01, "output_noise": 0.05}
+    record = examples.noisy(clean, random=np.random.default_rng(1), **bounds)
+    return cases | {"two_by_two": Case(record, {"order": [[1, 1], [2, 1]]} | bounds)}
+
+
+def from_file(path: Path) -> Cases:
+    """The cases in a JSON object that maps each name to a data `file` and `flags` of `smeiv identify`."""
+    parser = argparse.ArgumentParser(prog=str(path))
+    identify.add_command(parser.add_subparsers())
+    entries = {_ALIASES.get(name, name): entry for name, entry in json.loads(path.read_text()).items()}
+    if missing := [name for name in GAPS if name not in entries]:
+        raise ValueError(f"{path} lacks the cases {', '.join(missing)}")
+    cases = {}
+    for name in GAPS:
+        file = str(path.parent / entries[name]["file"])
+        flags = parser.parse_args(["identify", file, *entries[name]["flags"]])
+        cases[name] = Case(read_from_arguments(file, flags), {"order": flags.order} | options.keywords(flags))
+    return cases
+
+
+def of_length(samples: int) -> Case:
+    """The first example's system, step and noise, with this many samples."""
+    random, channel = np.random.default_rng(0), ([10.5, -21.0], [1.0, 2.2, 16.3])
+    clean = examples.multisine_record([channel], 0.1 * np.arange(51), 0.05, samples, random)
+    return Case(examples.noisy(clean, 0.0, 2.0, random), {"order": 2, "output_noise": 2.0})

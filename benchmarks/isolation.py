@@ -1,0 +1,40 @@
+"""A measurement in a process of its own, so that its memory and its compilations are its alone."""
+
+import multiprocessing
+import sys
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from .ratios import Row
+
+
+def isolated(seconds: float, function: Callable[..., Row], *arguments: Any) -> Row:
+    """The function's row from a new interpreter, or only a status if that overruns `seconds` or dies."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_send, args=(sender, function, arguments))
+    process.start()
+    sender.close()
+    try:
+        return receiver.recv() if receiver.poll(seconds) else {"status": f"killed after {seconds:g} s"}
+    except EOFError:
+        return {"status": "crashed"}
+    finally:
+        process.kill()
+        process.join()
+        receiver.close()
+
+
+def _send(sender: Connection, function: Callable[..., Row], arguments: tuple[Any, ...]) -> None:
+    sender.send(function(*arguments))
+
+
+def peak_megabytes() -> float:
+    """The most resident memory that this process has held."""
+    if sys.platform == "linux":  # There, getrusage starts from the peak of the parent.
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

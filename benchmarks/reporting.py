@@ -1,0 +1,77 @@
+"""Rows as Markdown tables and as JSON, and the description of the machine."""
+
+import json
+import math
+import os
+import platform
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from momentsos.ranges.scheduling import cores
+from smeiv.tables import rounded
+
+from .ratios import Ratio, Row, number
+
+VERSION = 1
+_PACKAGES = ("smeiv", "numpy", "numba", "clarabel", "scs", "mosek", "pyscipopt", "ncpol2sdpa")
+_ROUNDINGS = {"lower": "ROUND_FLOOR", "proved": "ROUND_FLOOR", "upper": "ROUND_CEILING"}
+_PRECISE = {"value", "bound", "feasible", "prior", "default's bound", "published", "certified", "true"}
+
+
+def machine() -> Row:
+    """The processor, memory, system and package versions."""
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    installed = {found.name.lower(): found.version for found in metadata.distributions()}
+    return {
+        "processor": names[0].partition(":")[2].strip() if names else platform.machine(),
+        "cores": cores(),
+        "memory GB": os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9,
+        "system": f"{platform.system()} {platform.machine()}",
+        "python": platform.python_version(),
+    } | {name: installed.get(name, "not installed") for name in _PACKAGES}
+
+
+def cell(key: str, value: Any) -> str:
+    """A value as text. Bounds keep more digits, and proved ones are rounded outward."""
+    if isinstance(value, float):
+        precise = key in _PRECISE or key in _ROUNDINGS
+        return rounded(value, 7, _ROUNDINGS.get(key, "ROUND_HALF_EVEN")) if precise else number(value)
+    return "-" if value is None or value == "" else " ".join(str(value).split()).replace("|", "\\|")
+
+
+def line(row: Row) -> str:
+    """One row, for the terminal."""
+    cells = {key: cell(key, value) for key, value in row.items() if key != "table"}
+    return f"[{row['table']}] " + ", ".join(f"{key} {text}" for key, text in cells.items() if text != "-")
+
+
+def markdown(rows: Sequence[Row]) -> str:
+    """A heading and a table for each value of "table", with every column that any of its rows has."""
+    sections = []
+    for name in dict.fromkeys(row["table"] for row in rows):
+        members = [row for row in rows if row["table"] == name]
+        keys = list(dict.fromkeys(key for row in members for key in row if key != "table"))
+        lines = [keys, ["---"] * len(keys), *([cell(key, row.get(key)) for key in keys] for row in members)]
+        sections.append(f"## {name}\n\n" + "".join(f"| {' | '.join(cells)} |\n" for cells in lines))
+    return "\n".join(sections)
+
+
+def write(folder: Path, part: str, rows: Sequence[Row], about: Row) -> None:
+    """Write PART.md and PART.json. `about` joins the rows in the JSON, where null is infinite or unknown."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"{part}.md").write_text(markdown(rows), encoding="utf-8")
+    document = _plain({"version": VERSION, "part": part, **about, "rows": list(rows)})
+    (folder / f"{part}.json").write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Ratio):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,82 @@
+"""Time and peak memory as the record grows, two workers against one, and compilation in a second run."""
+
+import contextlib
+import io
+import time
+from collections.abc import Iterator
+
+from numba.core import event
+
+from momentsos.solvers import get_solver
+from momentsos.solvers.threads import one_blas_thread
+from smeiv.cli import main
+from smeiv.comparison import FirstRelaxation
+from smeiv.task import Task
+
+from .cases import GAPS, Case, Cases, generated, of_length
+from .isolation import isolated, peak_megabytes
+from .methods import WORKERS, default_job, timed, warm_up
+from .ratios import LIMITED, Row, ratio
+from .solvers import TOLERANCE
+
+LIMITS = {100: 10.0, 1000: 20.0, 10_000: 50.0, 100_000: 90.0}
+QUICK_LIMITS = {100: 2.0, 1000: 2.0}
+GRACE = 60.0  # For what lies outside a limit: starting, warming up, fitting and assembling.
+DEMO_LIMIT = 300.0  # Room to compile every kernel.
+
+
+def one_solve(case: Case, limit: float) -> Row:
+    """The structured solver on the first relaxation. The set-up is the fit, the chart and the assembly."""
+    solver, small = get_solver("structured"), of_length(40)
+    with one_blas_thread():
+        FirstRelaxation(Task.of(small.record, **small.keywords)).solve(solver, TOLERANCE, limit)
+        start, begun = peak_megabytes(), time.perf_counter()
+        relaxation = FirstRelaxation(Task.of(case.record, **case.keywords))
+        set_up = time.perf_counter() - begun
+        solution, seconds = relaxation.solve(solver, TOLERANCE, limit)
+    status = LIMITED if seconds >= limit and solution.status != "optimal" else str(solution.status)
+    row = {"limit": limit, "status": status, "iterations": solution.iterations, "set-up seconds": set_up}
+    return row | {"seconds": seconds, "start MB": start, "peak MB": peak_megabytes()}
+
+
+def whole_job(case: Case, limit: float) -> Row:
+    """The default method, to the gap of order2."""
+    timed(of_length(80), GAPS["order2"], 10.0, WORKERS)
+    start = peak_megabytes()
+    return timed(case, GAPS["order2"], limit, WORKERS)[0] | {"start MB": start, "peak MB": peak_megabytes()}
+
+
+def demo() -> Row:
+    """`smeiv demo`, with a count of the functions that numba compiles rather than loads."""
+    begun = time.perf_counter()
+    with event.install_recorder("numba:compile") as recorder, contextlib.redirect_stdout(io.StringIO()):
+        code = main(["demo", "--json"])
+    seconds = time.perf_counter() - begun
+    compiled = [found.data["dispatcher"].py_func for _, found in recorder.buffer if found.is_start]
+    names = ", ".join(f"{function.__module__}.{function.__qualname__}" for function in compiled[:3])
+    status = "failed" if code else "bounded"
+    return {"status": status, "compilations": len(compiled), "seconds": seconds, "first compiled": names}
+
+
+def rows(cases: Cases, quick: bool) -> Iterator[Row]:
+    """The short measurements first, then the lengths in rising order."""
+    for number in (1, 2):
+        yield {"table": "compilation", "run": number} | isolated(DEMO_LIMIT, demo)
+    jobs = [default_job(cases["order3"], "order3", workers, quick)[0] for workers in (1, WORKERS)]
+    for job in jobs:
+        yield {"table": "workers", "case": "order3", **job, "speed-up": ratio(jobs[0], job)}
+    before: dict[str, Row] = {}
+    for samples, limit in (QUICK_LIMITS if quick else LIMITS).items():
+        for table, measure in (("scaling-solve", one_solve), ("scaling-job", whole_job)):
+            row = isolated(limit + GRACE, measure, of_length(samples), limit)
+            if table in before:
+                row["time growth"] = ratio(row, before[table])
+                row["memory growth"] = ratio(row, before[table], "peak MB")
+            before[table] = row
+            yield {"table": table, "samples": samples} | row
+
+
+def run(quick: bool = False) -> list[Row]:
+    """All rows, on generated cases."""
+    warm_up(cases := generated())
+    return list(rows(cases, quick))

@@ -1,0 +1,71 @@
+"""The performance targets, judged from the rows of one run."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from .ratios import LIMITED, Ratio, Row, measured, number, ratio
+
+_GROWTH, _MEGABYTES = 12.0, 4000.0
+
+
+def verdict(found: Ratio, least: float = 0.0, most: float = math.inf) -> str:
+    """Whether a figure lies in a range. It is "not shown" if a limit or a failure leaves that open."""
+    if least <= found.low and found.high <= most:
+        return "met"
+    return "not met" if found.high < least or found.low > most else "not shown"
+
+
+def targets(rows: Sequence[Row]) -> list[Row]:
+    """A row for each target, with its figure and its verdict."""
+    out: list[Row] = []
+
+    def find(table: str, **wanted: Any) -> Row:
+        return next((row for row in rows if (wanted | {"table": table}).items() <= row.items()), {})
+
+    def add(measure: str, target: str, sources: Sequence[Row], figure: str, judged: str) -> None:
+        figure, judged = (figure, judged) if all(sources) else ("-", "not measured")
+        out.append(
+            {"table": "targets", "measure": measure, "target": target, "measured": figure, "verdict": judged}
+        )
+
+    def faster(measure: str, slow: Row, fast: Row, times: float) -> None:
+        found = ratio(slow, fast)
+        add(measure, f"{times:g} times faster", [slow, fast], str(found), verdict(found, times))
+
+    unit = find("solvers", case="order3", solver="clarabel")
+    faster(
+        "One order3 solve, against Clarabel", unit, find("solvers", case="order3", solver="structured"), 20
+    )
+    for method, label, times in (("cs-tssos", "the paper's relaxation", 100), ("SCIP", "SCIP", 20)):
+        rival = find("rivals", method=method)
+        ours = find("rivals", method="default", workers=rival.get("workers"))
+        faster(f"order2 at gap 1 %, against {label}", rival, ours, times)
+    for name, solves in (("order3", 2), ("circuit", 10), ("two_by_two", 10), ("order7", None)):
+        job = find("jobs", case=name)
+        time, status = job.get("time / order3 solve", Ratio()), job.get("status")
+        figure, target = f"gap {number(job.get('gap %', math.nan))} %", "reached"
+        judged = "met" if status == "bounded" else "not shown" if status == LIMITED else "not met"
+        if solves is not None:
+            figure, target = f"{figure}; solves: {time}", f"within {solves} Clarabel solves of order3"
+            judged = judged if judged == "not met" else verdict(time, most=solves)
+        figure += f"; stopped at {job['limit']:g} s" if status == LIMITED else ""
+        add(f"{name} at gap {job['goal %']:g} %" if job else name, target, [job], figure, judged)
+    for table, label in (("scaling-solve", "one solve"), ("scaling-job", "whole job")):
+        steps = [row for row in rows if row["table"] == table][1:]
+        for kind in ("time", "memory"):
+            growths = [row[f"{kind} growth"] for row in steps] or [Ratio()]
+            worst = Ratio(max(each.low for each in growths), max(each.high for each in growths))
+            figure, judged = "; ".join(map(str, growths)), verdict(worst, most=_GROWTH)
+            measure = f"Ten times the samples, {label}: {kind}"
+            add(measure, f"at most {_GROWTH:g} times", steps or [{}], figure, judged)
+        longest = find(table, samples=100_000)
+        peak = measured(longest, "peak MB")
+        target = f"within {_MEGABYTES:,.0f} MB"
+        add(f"N = 100,000, {label}", target, [longest], f"{peak} MB", verdict(peak, most=_MEGABYTES))
+    faster("order3, two workers against one", find("workers", workers=1), find("workers", workers=2), 1.7)
+    second = find("compilation", run=2)
+    count = second.get("compilations")
+    judged = "not shown" if count is None else "not met" if count else "met"
+    add("A second `smeiv demo`", "compiles nothing", [second], f"compilations: {count}", judged)
+    return out
