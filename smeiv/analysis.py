@@ -8,10 +8,11 @@ import numpy as np
 
 from momentsos.ranges.ball import Ball, Cone, bound_cone, divide
 from momentsos.ranges.goals import Goals
-from momentsos.ranges.ledger import Ledger
+from momentsos.ranges.ledger import Entry, Ledger
 from momentsos.ranges.scheduling import Phase, Strand, each
 from momentsos.ranges.search import Search
 
+from .bridging import Bridge, bridged, gaps_in, improves
 from .diagnosis import FAR, Reason, diagnose, hidden_by_input
 from .effort import Effort
 from .formulation import Formulation
@@ -24,10 +25,13 @@ from .witnesses import Found
 
 _OFFSET_GAP = 0.25  # Offsets are not what is asked for, so they get less effort.
 _MOST_CONES = 200
+_VISITS_WITH_RESTARTS = 4  # Where the state starts afresh after a gap, no number of visits closes an end.
 
 
 class Analysis:
     """A plan for the scheduler. What it has proved and found can be read at any moment."""
+
+    _formulation: Formulation  # That of `search`.
 
     def __init__(self, task: Task, output: int, effort: Effort) -> None:
         self.task, self.output, self.effort = task, output, effort
@@ -36,6 +40,7 @@ class Analysis:
         self.reasons: list[Reason] = hidden_by_input(self.finder.equations[0], task.record.input_names)
         self.search: Search | None = None
         self._ball, self._widening = Ball({}), 1.0
+        self._earlier: tuple[Entry | Bridge, ...] = ()
 
     def stopped(self) -> bool:
         """Whether there is nothing more to do in time."""
@@ -67,7 +72,7 @@ class Analysis:
             formulation.chart,
             formulation.order,
             self._ball,
-            tuple(ledger.entries),
+            (*self._earlier, *ledger.entries),
             ledger.root,
             self._widening,
         )
@@ -78,7 +83,7 @@ class Analysis:
         return [found.witness.model.values for reason in self.reasons for found in reason.found]
 
     def phases(self) -> Iterator[Phase]:
-        """Witnesses, near and distant; the first ball; rounds on the axes; the ends."""
+        """Witnesses, near and distant; the first ball; rounds on the axes; bridges; the ends."""
         yield each([self._local.begin()])
         yield each([self._diagnose()])
         if not self._distant:
@@ -94,10 +99,34 @@ class Analysis:
         if self._distant:
             self._spare_hopeless_ends(self.search)
             yield each(self.search.pushes())
-        yield from self.search.rounds()
-        if not self._distant:
-            yield from self.search.signs()
-        yield self.search.next_visit
+        while True:
+            yield from self.search.rounds()
+            if self._bridge():
+                continue
+            restarts = gaps_in(self._formulation.lifting.equation).any()
+            if restarts:
+                self.search.most_visits = min(self.search.most_visits, _VISITS_WITH_RESTARTS)
+            if not self._distant:
+                yield from self.search.signs()
+            yield self.search.next_visit
+            if not (restarts and self._bridge()):
+                return
+
+    def _bridge(self) -> bool:
+        """Begin a new stage from the ranges proved so far, if they bound the missing samples better."""
+        old = self.search
+        assert old is not None
+        formulation = bridged(self._formulation, old.ledger.root)
+        if not improves(formulation, self._formulation):
+            return False
+        prover, conditions = self.effort.prover(formulation), formulation.table.conditions
+        oracle = OutputOracle.of(self.finder, formulation)
+        search = Search(prover, Ledger(old.ledger.root), oracle, old.goals, conditions, formulation.pivots)
+        if self._distant:
+            search.most_visits = old.most_visits
+        earlier = (*self._earlier, *old.ledger.entries, Bridge())
+        self._earlier, self.search, self._formulation = earlier, search, formulation
+        return True
 
     def _begin(self) -> None:
         finder, effort, point = self.finder, self.effort, self._local.point

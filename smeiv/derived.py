@@ -14,6 +14,7 @@ from momentsos.ranges.scheduling import Scheduler
 from momentsos.ranges.search import Search
 from momentsos.rounding import down, interval_product, up
 
+from .bridging import bridged, gaps_in
 from .effort import Effort
 from .errors import InputError
 from .expressions import polynomial
@@ -71,7 +72,7 @@ def _searched(
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The proved range, and the parameters of further witnesses if they hold for the whole system."""
     task = result.task
-    formulation, finder = proof.formulation(task, [ratio]), task.finder([proof.output])
+    formulation, finder = bridged(proof.formulation(task, [ratio]), proof.region), task.finder([proof.output])
     table, oracle = formulation.table, OutputOracle.of(finder, formulation)
     (quantity,), region = table.extra, table.known.copy()
     region[: len(proof.region)] = proof.region
@@ -79,7 +80,8 @@ def _searched(
     gaps = dict.fromkeys((2 * quantity, 2 * quantity + 1), effort.gap)
     prover, goals = effort.prover(formulation), Goals(gaps, samples)
     search = Search(prover, Ledger(region), oracle, goals, table.conditions, formulation.pivots, resumed=True)
-    search.most_visits = np.inf if result.status is Status.BOUNDED and samples else 3
+    closable = result.status is Status.BOUNDED and samples and not gaps_in(formulation.lifting.equation).any()
+    search.most_visits = np.inf if closable else 3
     with contextlib.suppress(KeyboardInterrupt):
         Scheduler().run([search], lambda: None, effort.stop.set)
     own = np.isin(np.arange(len(task.structure.names)), task.structure.positions_of(proof.output))

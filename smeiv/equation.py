@@ -19,12 +19,18 @@ from .tustin import Stages, stages
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """The equation of one output. `rate` is its unit of frequency."""
+    """The equation of one output. `rate` is its unit of frequency.
+
+    `estimate` holds the parameters of a fitted model, which only guide local searches. `filled` is the
+    output's centre and radius with proved bounds in the place of missing samples.
+    """
 
     constraints: Constraints
     bands: Bands
     output: int
     rate: float
+    estimate: np.ndarray | None = None
+    filled: tuple[np.ndarray, np.ndarray] | None = None
 
     @staticmethod
     def near(constraints: Constraints, bands: Bands, output: int, values: np.ndarray) -> "Equation":
@@ -32,7 +38,7 @@ class Equation:
         groups = constraints.structure.groups_of(output)
         poles = np.concatenate([np.roots(np.append(values[g.alpha], 1.0)[::-1]) for g in groups])
         speeds = np.clip(np.abs(poles), 1 / bands.steps.sum(), 2 / bands.steps.mean())
-        return Equation(constraints, bands, output, float(np.exp(np.log(speeds).mean())))
+        return Equation(constraints, bands, output, float(np.exp(np.log(speeds).mean())), values)
 
     @cached_property
     def order(self) -> int:
@@ -139,12 +145,17 @@ class Equation:
         """The recursion's matrices."""
         return stages(ms.constant(self.bands.steps) * self.rate, self.order)
 
+    @property
+    def output_band(self) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and the radius of the output."""
+        return self.filled or (self.bands.y[:, self.output], self.bands.y_radius[:, self.output])
+
     def signals(self) -> list[tuple[np.ndarray, np.ndarray | None, ms.Polynomial]]:
         """For each row of `coefficients`: the signal's centre, its radius if noisy, and its matrices."""
         bands, held = self.bands, self.constraints.structure.intersample == "hold"
         matrices = self.stages.held if held else self.stages.smooth
         out: list[tuple[np.ndarray, np.ndarray | None, ms.Polynomial]] = [
-            (bands.y[:, self.output], bands.y_radius[:, self.output], self.stages.smooth)
+            (*self.output_band, self.stages.smooth)
         ]
         out += [
             (bands.u[:, j], bands.u_radius[:, j] if j in self.noisy else None, matrices) for j in self.inputs

@@ -133,6 +133,7 @@ def identify(
             discretization_error=discretization_error,
             discretization_shape=discretization_shape,
             priors=priors,
+            deadline=effort.deadline,
             relative_degree=relative_degree,
             feedthrough=feedthrough,
             common_denominator=common_denominator,

@@ -65,11 +65,11 @@ class Lifting:
     def kept(self) -> tuple[np.ndarray, np.ndarray]:
         """The samples that the relaxation uses, and those of them where the state starts afresh.
 
-        A missing output has no bound, so the recursion starts again after it. A run of n samples or
-        fewer then says nothing.
+        The recursion starts again after an output that has no bound. A run of n samples or fewer then
+        says nothing.
         """
         equation = self.equation
-        known = np.isfinite(equation.bands.y_radius[:, equation.output])
+        known = np.isfinite(equation.output_band[1])
         runs = np.cumsum(~known)
         long = np.bincount(runs, known) > equation.order
         long[0] |= equation.constraints.structure.at_rest

@@ -3,6 +3,7 @@
 The problem is not convex. Every answer here is confirmed by simulation, so it bounds d* from above.
 """
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,23 +21,30 @@ from .witnesses import Finder
 _ROOM = (1.001, 1.01, 1.1)  # d is raised by the least of these that simulation confirms.
 
 
-def minimal_error(task: Task, shape: np.ndarray) -> Discretization:
+def minimal_error(task: Task, shape: np.ndarray, deadline: float = np.inf) -> Discretization:
     """A local minimum of d, one for all outputs, raised a little so that the feasible set has an interior.
 
-    Linear programs find a start, and Ipopt goes on from there. The lesser confirmed answer counts.
+    Linear programs find a start, and Ipopt goes on from there. The lesser confirmed answer counts. At
+    the deadline the descents stop where they are, which leaves a larger d.
     """
     count, finder = max(map(len, task.fits)), task.finder()
     starts = [np.sum([fits[min(i, len(fits) - 1)] for fits in task.fits], axis=0) for i in range(count)]
-    if finder.confirm(finder.first(starts)) is not None:
+    if finder.confirm(finder.first(starts, deadline)) is not None:
         return _error(0.0, shape)
     with np.errstate(all="ignore"):
-        found = [pair for start in starts for pair in descents(task, shape, start)] if shape.any() else []
+        found = (
+            [pair for start in starts for pair in descents(task, shape, start, deadline)]
+            if shape.any()
+            else []
+        )
         answers = [confirmed_error(task, shape, *pair) for pair in found]
-        if found:
+        if found and (seconds := deadline - time.time()) > 0:
             finder, point = found[int(np.argmin(answers))]
-            point = least_factor(finder, point, task.bands.y_noise, False)
+            point = least_factor(finder, point, task.bands.y_noise, False, seconds)
             answers.append(confirmed_error(task, shape, finder, point))
     if (size := min(answers, default=np.inf)) == np.inf:
+        if time.time() > deadline:
+            raise InputError('the time limit was reached before any "minimal" discretization error was found')
         raise InputError(
             "no discretization error of this shape was found that leaves a feasible model; where the shape "
             "is 0 only the noise bound is left, so widen that, take the uniform shape, or check the priors"
@@ -44,7 +52,9 @@ def minimal_error(task: Task, shape: np.ndarray) -> Discretization:
     return _error(size, shape)
 
 
-def descents(task: Task, shape: np.ndarray, values: np.ndarray) -> Iterator[tuple[Finder, Point]]:
+def descents(
+    task: Task, shape: np.ndarray, values: np.ndarray, deadline: float = np.inf
+) -> Iterator[tuple[Finder, Point]]:
     """These parameters, and then points of smaller d, each with the finder that gives its noise a unit."""
     finder = task.finder()
     residual = np.abs(finder.begin(values).noise[:, : len(finder.outputs)]) * output_units(finder)
@@ -54,10 +64,10 @@ def descents(task: Task, shape: np.ndarray, values: np.ndarray) -> Iterator[tupl
             return
         finder = task.with_error(_error(size, shape)).finder()
         start = finder.begin(values)
-        point = least_widening(finder, start, task.bands.y_noise, False, np.inf)
+        point = least_widening(finder, start, task.bands.y_noise, False, deadline)
         yield from ((finder, p) for p in (start, point) if np.isfinite([*p.values, *p.noise.flat]).all())
         size, values = size * point.scale, finder.parameters(point.values)
-        if 0.1 < point.scale < 10:
+        if 0.1 < point.scale < 10 or time.time() > deadline:
             return
 
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .bridging import bridged, gaps_in
+from .lifting import Lifting
 from .result import Result, Status
 
 
@@ -26,6 +28,11 @@ def _outcome(result: Result, reasons: Sequence[str], gap: float) -> list[str]:
             "The time limit was reached" if result.stopped == "time limit" else "The search was interrupted"
         )
         notes.append(f"{cause}. The intervals are proved, but may be wider than they need be.")
+    elif scattered := _scattered(result):
+        notes.append(
+            f"Nothing was proved from the samples of {scattered}, because no run of them between missing "
+            "ones is longer than the order. If the others are evenly spaced, try them as a slower record."
+        )
     elif result.status is Status.UNDECIDED:
         notes.append(
             "No finite bound was proved for some ends, and no reason was found why they should be infinite. "
@@ -34,11 +41,15 @@ def _outcome(result: Result, reasons: Sequence[str], gap: float) -> list[str]:
         )
     elif result.status is Status.BOUNDED and result.witnesses and result.gap > gap:
         shared = "Outputs that share input noise or a prior are bounded one by one, but witnessed together"
-        notes.append(
-            f"{shared}, so part of the gap cannot close."
-            if result.task.coupled
-            else "The gap could not be narrowed further."
-        )
+        if broken := _broken(result):
+            notes.append(
+                f"The gap stays open because no useful bound was proved for some missing samples of "
+                f"{broken}. The proof takes the state after them as unknown, but witnesses carry it across."
+            )
+        if result.task.coupled:
+            notes.append(f"{shared}, so part of the gap cannot close.")
+        elif not broken:
+            notes.append("The gap could not be narrowed further.")
     if not result.witnesses and result.status is not Status.FALSIFIED:
         notes.append(
             "No feasible model was found, so there are no inner ends, and there may be no such model."
@@ -51,6 +62,26 @@ def _outcome(result: Result, reasons: Sequence[str], gap: float) -> list[str]:
     return notes
 
 
+def _scattered(result: Result) -> str:
+    """The names of the outputs that have no run of samples which says anything by itself."""
+    task = result.task
+    return ", ".join(
+        f'"{name}"'
+        for m, name in enumerate(task.record.output_names)
+        if not len(Lifting(task.equation(m)).kept[0])
+    )
+
+
+def _broken(result: Result) -> str:
+    """The names of the outputs with a gap that even the final ranges cannot bridge."""
+    task = result.task
+    return ", ".join(
+        f'"{task.record.output_names[proof.output]}"'
+        for proof in filter(None, result.proofs)
+        if gaps_in(bridged(proof.formulation(task), proof.region).lifting.equation).any()
+    )
+
+
 def _conditions(result: Result) -> list[str]:
     task, notes = result.task, []
     size = ", ".join(f"{d:.3g}" for d in task.discretization.size)
@@ -60,13 +91,12 @@ def _conditions(result: Result) -> list[str]:
         notes.append(
             f"The discretization error ({size}) is the least that leaves a feasible model. This does not "
             "keep the guarantee: the true system can lie outside these intervals."
+            + (" The time limit may have cut the search for it short." * (result.stopped == "time limit"))
         )
     if task.bands.skipped:
         notes.append(
             f"The first {task.bands.skipped} samples are not used: their delayed input was not recorded."
         )
     if missing := int(np.isinf(task.bands.y_noise).sum()):
-        notes.append(
-            f"Missing output samples: {missing}. The proof takes the state after each gap as unknown."
-        )
+        notes.append(f"Missing output samples: {missing}. The model's output there may take any value.")
     return notes

@@ -8,6 +8,7 @@ import numpy as np
 from momentsos.ranges.ball import Ball
 from momentsos.ranges.ledger import Entry, Ledger, replay
 
+from .bridging import Bridge, bridged
 from .equation import Equation
 from .formulation import Formulation, Ratio
 from .lifting import Chart, Lifting
@@ -29,7 +30,7 @@ class Proof:
     ball : Ball
         The multipliers for the first range.
     entries : tuple
-        The splits and claims that narrowed it.
+        The splits and claims that narrowed it. With missing samples, a `Bridge` begins each later stage.
     region : ndarray
         Where they led. Further searches start here; `check` does not use it.
     widening : float
@@ -41,12 +42,12 @@ class Proof:
     chart: Chart
     order: int
     ball: Ball
-    entries: tuple[Entry, ...]
+    entries: tuple[Entry | Bridge, ...]
     region: np.ndarray
     widening: float = 1.0
 
     def formulation(self, task: Task, ratios: Sequence[Ratio] = ()) -> Formulation:
-        """The problem that the proof is about."""
+        """The problem that the first stage of the proof is about."""
         return Formulation(
             Lifting(Equation(task.constraints, task.bands.widened(self.widening), self.output, self.rate)),
             self.chart,
@@ -60,9 +61,17 @@ class Proof:
         if not (0 < self.rate < np.inf and formulation.valid):
             raise ValueError("the proof's chart is not invertible")
         ledger = Ledger(formulation.start(self.ball.radius(*formulation.first)))
-        if self.entries:
-            replay(ledger, self.entries, formulation.fine, formulation.coarse)
+        for entry in self.entries:
+            formulation, ledger = follow(entry, formulation, ledger)
         return ranges_of(formulation, ledger)
+
+
+def follow(entry: Entry | Bridge, formulation: Formulation, ledger: Ledger) -> tuple[Formulation, Ledger]:
+    """Take one step of a proof. A bridge derives its bands from the root, and starts a new ledger there."""
+    if isinstance(entry, Bridge):
+        return bridged(formulation, ledger.root), Ledger(ledger.root)
+    replay(ledger, [entry], formulation.fine, formulation.coarse)
+    return formulation, ledger
 
 
 def ranges_of(formulation: Formulation, ledger: Ledger) -> np.ndarray | None:

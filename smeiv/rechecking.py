@@ -17,10 +17,10 @@ import numpy as np
 from momentsos.conic import unpack
 from momentsos.ranges.ball import Ball
 from momentsos.ranges.frame import Claim, Frame
-from momentsos.ranges.ledger import Ledger, replay
+from momentsos.ranges.ledger import Ledger
 
 from .formulation import Formulation
-from .proof import Proof
+from .proof import Proof, follow
 from .task import Task
 
 TOLERANCE = 1e-6
@@ -68,7 +68,7 @@ def _followed(proof: Proof, formulation: Formulation, hair: float) -> tuple[Proo
             frame = formulation.coarse if entry.coarse else formulation.fine
             entry = replace(_stretched(entry, ledger), dual=_raised(entry.dual, frame, hair))
         entries.append(entry)
-        replay(ledger, [entry], formulation.fine, formulation.coarse)
+        formulation, ledger = follow(entry, formulation, ledger)
     return replace(proof, ball=ball, entries=tuple(entries)), ledger
 
 

@@ -44,6 +44,7 @@ class Task:
         discretization_error: Any = "auto",
         discretization_shape: Any = "uniform",
         priors: Priors | None = None,
+        deadline: float = np.inf,
         **options: Any,
     ) -> "Task":
         """Check the options of `identify`, fit a first model, and settle the discretization error."""
@@ -66,7 +67,7 @@ class Task:
         if kind == "minimal":
             from .minimal import minimal_error
 
-            return task.with_error(minimal_error(task, shape))
+            return task.with_error(minimal_error(task, shape, deadline))
         return task
 
     @property

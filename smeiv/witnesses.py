@@ -12,6 +12,8 @@ from .equation import Equation
 from .model import Model, Witness
 from .simulation import matched_response
 
+_GENEROUS = 1000.0  # The range of a missing sample, in noise bounds.
+
 
 @dataclass(frozen=True, eq=False)
 class Found:
@@ -38,8 +40,7 @@ class Finder:
         self.unknowns = ms.concatenate([constraints.variables[self._free], *constants])
         self._values = Compiled(constraints.values * own, self.unknowns)
         radius = self.bands.y_radius[:, self.outputs]
-        generous = [np.ptp(self.bands.y[:, equation.output]) + 10 * equation.size for equation in equations]
-        self._radius = np.where(np.isfinite(radius), radius, generous)
+        self._centre, self._radius = np.stack([_searched_band(equation) for equation in equations], axis=-1)
         loose = np.pad(np.isinf(radius), ((0, 0), (0, len(self.noisy))))
         lift = ms.concatenate([equation.coefficients.ravel() for equation in equations])
         used = np.flatnonzero(np.diff(lift.terms.starts))
@@ -70,7 +71,8 @@ class Finder:
             slots = iter([1 + i, *(1 + count + self.noisy.index(j) for j in equation.noisy)])
             for number, (centre, radius, matrices) in enumerate(equation.signals()):
                 entries, place = matrices.constants()[0], slice(column, column + n + 1)
-                coefficients[:, 0, rows, place] = centre[:, None, None] * entries
+                signal = centre if number else self._centre[:, i]
+                coefficients[:, 0, rows, place] = signal[:, None, None] * entries
                 if radius is not None:
                     scale = radius if number else self._radius[:, i]
                     coefficients[:, next(slots), rows, place] = scale[:, None, None] * entries
@@ -105,7 +107,7 @@ class Finder:
         y, offsets, radius = np.zeros_like(bands.y), np.zeros(structure.shape[0]), bands.y_radius
         states = [np.zeros(0)] * structure.shape[0]
         for i, m in enumerate(self.outputs):
-            target = bands.y[:, m] + point.noise[:, i] * self._radius[:, i]
+            target = self._centre[:, i] + point.noise[:, i] * self._radius[:, i]
             y[:, m], start = matched_response(structure, m, values, u, bands.steps, target, 1 / radius[:, m])
             if not (np.abs(y[:, m] - bands.y[:, m]) <= radius[:, m] * (1 - 1e-7)).all():
                 return None
@@ -134,7 +136,7 @@ class Finder:
         """A witness from elsewhere as a point to start from."""
         bands, outputs, noisy = self.bands, self.outputs, self.noisy
         inputs = (witness.u - bands.u)[:, noisy] / np.where(bands.u_radius > 0, bands.u_radius, 1.0)[:, noisy]
-        noise = np.hstack([(witness.y - bands.y)[:, outputs] / self._radius, inputs])
+        noise = np.hstack([(witness.y[:, outputs] - self._centre) / self._radius, inputs])
         return Found(Point(self._unknowns(witness.model.values, witness.model.offsets), noise, 1.0), witness)
 
     def _unknowns(self, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
@@ -157,6 +159,23 @@ class Finder:
         with np.errstate(all="ignore"):
             end = self.descent.push(start, objective, lambda point: self.confirm(point) is not None, deadline)
         return None if end is None else self.found(end)
+
+
+def _searched_band(equation: Equation) -> np.ndarray:
+    """The output's centre and radius, with a generous finite range for each missing sample.
+
+    A range far wider than the noise costs the descent its digits, so it lies around the fitted response.
+    """
+    bands, m, (y, radius) = equation.bands, equation.output, equation.output_band
+    known = np.isfinite(radius)
+    centre, generous = y, 10 * (np.ptp(y) + equation.size)
+    if equation.estimate is not None and not known.all():
+        structure, weights = equation.constraints.structure, bands.weights[:, m]
+        fitted = matched_response(structure, m, equation.estimate, bands.u, bands.steps, y, weights)[0]
+        if np.abs(fitted - y).max() < generous:
+            misfit = max(equation.size, np.abs(fitted - y)[known].max())
+            centre, generous = fitted, min(generous, _GENEROUS * misfit)
+    return np.where(known, [y, radius], [centre, np.full(len(y), generous)])
 
 
 def ratio_gradient(ratio: Compiled, sign: int) -> Objective:

@@ -8,6 +8,7 @@ from momentsos.ranges.ball import Ball
 from momentsos.ranges.frame import Claim
 from momentsos.ranges.ledger import Enclose, Entry, Split
 
+from ..bridging import Bridge
 from ..end_proofs import SIDES, EndProof
 from ..lifting import Chart
 from ..model import Model, Witness
@@ -99,7 +100,9 @@ def read_end(entry: Any) -> EndProof:
     return EndProof(typed(name, str), side, value, blocks, bases, multiples, unpacked(dual, None))
 
 
-def _write_entry(entry: Entry) -> dict[str, Any]:
+def _write_entry(entry: Entry | Bridge) -> dict[str, Any]:
+    if isinstance(entry, Bridge):
+        return {"kind": "bridge"}
     if isinstance(entry, Enclose):
         return {"kind": "enclose"}
     if isinstance(entry, Split):
@@ -117,7 +120,9 @@ def _write_entry(entry: Entry) -> dict[str, Any]:
     }
 
 
-def _read_entry(entry: Any, quantities: int) -> Entry:
+def _read_entry(entry: Any, quantities: int) -> Entry | Bridge:
+    if entry == {"kind": "bridge"}:
+        return Bridge()
     if entry == {"kind": "enclose"}:
         return Enclose()
     if typed(entry, dict).get("kind") == "split":

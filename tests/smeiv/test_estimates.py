@@ -173,3 +173,10 @@ def test_the_coverage_benchmark_tells_inside_from_outside(result):
     assert coverage.outcome(result.task, result.upper + 0.01) == (False, False)
     corner = np.array([0.95, 0.05]) * result.inner_lower + np.array([0.05, 0.95]) * result.inner_upper
     assert coverage.outcome(result.task, corner) == (False, True)
+
+
+def test_the_minimal_error_stops_at_the_time_limit():
+    options = {"output_noise": NOISE / 2, "discretization_error": "minimal"}
+    hurried = smeiv.identify(RECORD, 1, time_limit=0, **options)
+    assert hurried.task.discretization.size > 1.05 * Task.of(RECORD, 1, **options).discretization.size
+    assert "cut the search for it short" in " ".join(hurried.notes)

@@ -43,13 +43,21 @@ def test_a_loaded_result_can_go_on_searching(path):
     assert gain.upper - gain.lower < 1.21 * (gain.inner_upper - gain.inner_lower)
 
 
-def test_version_1_keeps_opening():
+def test_version_1_keeps_opening(tmp_path):
     result = smeiv.load(VERSION_1)
     assert (result.status, result.names) == ("bounded", ["alpha0", "beta0"])
     assert (result.lower < [2.0, 3.0]).all() and (result.upper > [2.0, 3.0]).all()
     assert np.allclose(result.task.record.y, small.lag_record().y)
     assert all(np.abs(w.y - result.task.record.y).max() <= 0.025 for w in result.witnesses)
     assert result.witnesses and result.proofs[0].entries
+    result.save(tmp_path / "again.json")
+    before, after = (json.loads(path.read_text()) for path in (VERSION_1, tmp_path / "again.json"))
+    assert before.keys() == after.keys()
+    for key in ("summary", "assumptions", "settings", "witnesses"):
+        assert before[key] == after[key]
+    (stored,), (proof,) = before["proofs"], result.proofs
+    assert stored.keys() == after["proofs"][0].keys()
+    assert (len(proof.entries), proof.widening) == (len(stored["entries"]), stored["widening"])
 
 
 def test_without_samples_the_right_record_is_needed(path):
