@@ -12,7 +12,7 @@ from momentsos.ranges.ledger import Entry, Ledger
 from momentsos.ranges.scheduling import Phase, Strand, each
 from momentsos.ranges.search import Search
 
-from .bridging import Bridge, bridged, gaps_in, improves
+from .bridging import Bridge, bridged, broken, improves
 from .diagnosis import FAR, Reason, diagnose, hidden_by_input
 from .effort import Effort
 from .formulation import Formulation
@@ -103,7 +103,7 @@ class Analysis:
             yield from self.search.rounds()
             if self._bridge():
                 continue
-            restarts = gaps_in(self._formulation.lifting.equation).any()
+            restarts = broken(self._formulation.lifting.equation)
             if restarts:
                 self.search.most_visits = min(self.search.most_visits, _VISITS_WITH_RESTARTS)
             if not self._distant:

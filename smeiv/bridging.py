@@ -18,7 +18,9 @@ from .equation import Equation
 from .formulation import Formulation
 from .lifting import Lifting
 
-_WIDEST = 2000.0  # In typical noise bounds. A wider box ties the two sides of a gap no better than none.
+# Radii in typical noise bounds. Even a very wide box can narrow the ranges enough to prove a better one.
+_WIDEST = 1e6
+_FIRM = 2000.0
 _LOOSE = 100.0  # The weight of a missing sample in the trajectory from which the states are measured.
 
 
@@ -27,9 +29,14 @@ class Bridge:
     """A step of a proof: the claims after it are about the formulation that is `bridged` at this point."""
 
 
-def gaps_in(equation: Equation) -> np.ndarray:
-    """The samples without a bound that break the state's path: those between two things that are known."""
-    known = np.isfinite(equation.output_band[1])
+def broken(equation: Equation) -> bool:
+    """Whether some gap has no bound, or one too wide to tie the states on its two sides."""
+    return bool((equation.output_band[1][_gaps(equation)] > _FIRM * equation.size).any())
+
+
+def _gaps(equation: Equation) -> np.ndarray:
+    """The missing samples that break the state's path: those between two things that are known."""
+    known = np.isfinite(equation.bands.y_radius[:, equation.output])
     started = np.logical_or.accumulate(known) | equation.constraints.structure.at_rest
     return np.asarray(~known & started & np.logical_or.accumulate(known[::-1])[::-1])
 
@@ -40,7 +47,7 @@ def bridged(formulation: Formulation, region: np.ndarray) -> Formulation:
     `region` must hold every feasible model. Bands from an earlier bridge are not used.
     """
     equation = replace(formulation.lifting.equation, filled=None)
-    gaps, ranges = gaps_in(equation), region[: len(formulation.lifting.t)]
+    gaps, ranges = _gaps(equation), region[: len(formulation.lifting.t)]
     if gaps.any() and np.isfinite(ranges).all() and (region[:, 0] <= region[:, 1]).all():
         with np.errstate(all="ignore"):
             centre, radius = _on_grid(*_missing_values(equation, formulation, ranges), equation.size)

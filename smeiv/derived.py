@@ -14,7 +14,7 @@ from momentsos.ranges.scheduling import Scheduler
 from momentsos.ranges.search import Search
 from momentsos.rounding import down, interval_product, up
 
-from .bridging import bridged, gaps_in
+from .bridging import bridged, broken
 from .effort import Effort
 from .errors import InputError
 from .expressions import polynomial
@@ -80,7 +80,7 @@ def _searched(
     gaps = dict.fromkeys((2 * quantity, 2 * quantity + 1), effort.gap)
     prover, goals = effort.prover(formulation), Goals(gaps, samples)
     search = Search(prover, Ledger(region), oracle, goals, table.conditions, formulation.pivots, resumed=True)
-    closable = result.status is Status.BOUNDED and samples and not gaps_in(formulation.lifting.equation).any()
+    closable = result.status is Status.BOUNDED and samples and not broken(formulation.lifting.equation)
     search.most_visits = np.inf if closable else 3
     with contextlib.suppress(KeyboardInterrupt):
         Scheduler().run([search], lambda: None, effort.stop.set)

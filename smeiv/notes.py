@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .bridging import bridged, gaps_in
+from .bridging import bridged, broken
 from .lifting import Lifting
 from .result import Result, Status
 
@@ -41,14 +41,14 @@ def _outcome(result: Result, reasons: Sequence[str], gap: float) -> list[str]:
         )
     elif result.status is Status.BOUNDED and result.witnesses and result.gap > gap:
         shared = "Outputs that share input noise or a prior are bounded one by one, but witnessed together"
-        if broken := _broken(result):
+        if unbridged := _unbridged(result):
             notes.append(
                 f"The gap stays open because no useful bound was proved for some missing samples of "
-                f"{broken}. The proof takes the state after them as unknown, but witnesses carry it across."
+                f"{unbridged}. The proof takes the state after them as unknown, but witnesses do not."
             )
         if result.task.coupled:
             notes.append(f"{shared}, so part of the gap cannot close.")
-        elif not broken:
+        elif not unbridged:
             notes.append("The gap could not be narrowed further.")
     if not result.witnesses and result.status is not Status.FALSIFIED:
         notes.append(
@@ -72,13 +72,13 @@ def _scattered(result: Result) -> str:
     )
 
 
-def _broken(result: Result) -> str:
+def _unbridged(result: Result) -> str:
     """The names of the outputs with a gap that even the final ranges cannot bridge."""
     task = result.task
     return ", ".join(
         f'"{task.record.output_names[proof.output]}"'
         for proof in filter(None, result.proofs)
-        if gaps_in(bridged(proof.formulation(task), proof.region).lifting.equation).any()
+        if broken(bridged(proof.formulation(task), proof.region).lifting.equation)
     )
 
 

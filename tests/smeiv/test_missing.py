@@ -104,8 +104,8 @@ def test_a_jump_that_hides_in_a_gap_is_falsified():
 
 
 def test_a_gap_too_long_to_bridge_ends_the_search_and_is_named():
-    data, keywords, truth = experiment(3, 1, 130)
-    result = identified(range(10, 120), data, keywords)
+    data, keywords, truth = experiment(3, 1, 270)
+    result = identified(range(10, 260), data, keywords)
     assert (result.status, result.stopped) == ("bounded", None)
     assert ((result.lower <= truth) & (truth <= result.upper)).all()
     assert 'no useful bound was proved for some missing samples of "y1"' in " ".join(result.notes)
