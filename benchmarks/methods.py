@@ -18,8 +18,8 @@ from .scip import scip_end
 from .solvers import solved_by
 
 WORKERS = 2
-LIMITS = {"order2": 20.0, "order3": 50.0, "circuit": 45.0, "two_by_two": 45.0, "order7": 45.0}
-PAPER_LIMIT = 80.0
+LIMITS = {"order2": 20.0, "order3": 50.0, "circuit": 45.0, "two_by_two": 45.0, "order7": 60.0}
+PAPER_LIMIT = 70.0
 SCIP_LIMITS = {"order2": 6.0, "order3": 15.0}  # For each end.
 OWN_SOLVES = ("order2", "order3")  # The cases for which the part `solvers` times Clarabel anyway.
 QUICK_LIMIT = 2.0

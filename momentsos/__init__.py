@@ -10,6 +10,7 @@ from .options import Options
 from .polynomial import Polynomial, as_polynomial, concatenate, constant, stack, variables
 from .problem import Problem
 from .propagation import implied_ranges
+from .ranges.variable import Range, variable_range
 from .recursion import Recursion
 from .relaxation import Relaxation, relax
 from .result import Result
@@ -28,6 +29,7 @@ __all__ = [
     "Options",
     "Polynomial",
     "Problem",
+    "Range",
     "Recursion",
     "Relaxation",
     "Result",
@@ -51,6 +53,7 @@ __all__ = [
     "relax",
     "stack",
     "sweep",
+    "variable_range",
     "variables",
     "write_sdpa",
 ]

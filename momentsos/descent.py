@@ -220,9 +220,10 @@ class Descent:
             costs = np.concatenate(
                 [gradient / (np.linalg.norm(gradient) + 1e-300), [100.0, 30 * np.sqrt(shape[0])]]
             )
-        start = np.concatenate(
-            [np.zeros(count), [1 - 2 * room.min(initial=0.0), 1.5 * max(point.scale, least, 1e-3)]]
-        )
+        # The violation starts where its multiplier on the central path equals its cost.
+        scale = 1.5 * max(point.scale, least, 1e-3)
+        violation = costs[-1] * scale / (2 * point.noise.size * costs[-2]) - 2 * room.min(initial=0.0)
+        start = np.concatenate([np.zeros(count), [violation, scale]])
         beta, noise = linear_program(system, costs, limits, (rows, right), start, tolerance)
         return shift + basis @ beta[:count], noise, float(beta[-1])
 

@@ -46,7 +46,7 @@ def find_slot(rows: np.ndarray, i: int, table: np.ndarray, slots: np.ndarray, ma
     return slot
 
 
-@inline
+@kernel
 def table_size(entries: int) -> int:
     """A power of two that leaves a table with this many entries at most half full."""
     size = 4

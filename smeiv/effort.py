@@ -1,5 +1,6 @@
 """How hard and how long a search tries."""
 
+import math
 import threading
 import time
 from collections.abc import Mapping
@@ -9,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from momentsos.memory import default_limit, estimate_memory
 from momentsos.ranges.prover import Prover
 from momentsos.solvers import SolverUnavailable, get_solver
 
 from .errors import InputError
 from .formulation import Formulation
+from .task import Task
 
 DEFAULT_GAP = 0.01
 DEFAULT_TIME_LIMIT = 300.0
@@ -54,6 +57,20 @@ class Effort:
     def over(self) -> bool:
         """Whether the time is up, or the search was told to stop."""
         return self.stop.is_set() or time.time() >= self.deadline
+
+    def check_size(self, task: Task) -> None:
+        """Refuse, before anything is assembled, a relaxation order whose blocks would not fit in memory."""
+        noises = 1 + int(task.bands.u_radius.any(axis=0).sum())
+        for output in range(task.structure.shape[0] if self.order > 1 else 0):
+            side = math.comb(len(task.equation(output).unknowns) + self.order, self.order)
+            needed = estimate_memory(
+                np.full(2 * noises * len(task.bands), float(side)), self.solver or "clarabel"
+            )
+            if needed > default_limit():
+                raise MemoryError(
+                    f"relaxation_order {self.order} gives blocks of side {side:,}, which need about "
+                    f"{needed / 1e9:.3g} GB; lower it, or use fewer samples"
+                )
 
     def prover(self, formulation: Formulation, first: bool = False) -> Prover:
         """A prover for the search, or for the first ball."""

@@ -54,7 +54,8 @@ class OutputFit:
         values = values.copy()
         values[betas] = np.nan_to_num(linear[: len(betas)])
         error = float(np.sum(((self.y - columns @ linear) * self.weights) ** 2))
-        return values, error if error < np.inf else np.inf, columns, linear
+        usable = error < np.inf and not any(self._explodes(values[group.alpha]) for group in self.groups)
+        return values, error if usable else np.inf, columns, linear
 
     def refined(self, values: np.ndarray) -> tuple[np.ndarray, float]:
         """Gauss–Newton on the denominators, halving each step until the error falls."""
@@ -123,6 +124,10 @@ class OutputFit:
     def _poles(self, alpha: np.ndarray) -> np.ndarray:
         rate = 1 / self.bands.steps.mean()
         return np.asarray(np.roots(np.append(alpha / rate ** np.arange(len(alpha), 0, -1), 1)[::-1]) * rate)
+
+    def _explodes(self, alpha: np.ndarray) -> bool:
+        """Tustin's rule maps a very fast unstable pole next to −1, where it can fit noise."""
+        return bool(self._poles(alpha).real.max() * self.bands.steps.sum() > 50)
 
     def _stabilized(self, alpha: np.ndarray) -> np.ndarray:
         """Reflect the poles that would grow by more than e⁵ over the record."""

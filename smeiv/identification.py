@@ -164,6 +164,7 @@ def search(
 ) -> Result:
     """The default method."""
     begun = time.perf_counter()
+    effort.check_size(task)
     analyses = [Analysis(task, m, effort) for m in range(task.structure.shape[0])]
     joint = WitnessSearch(task, effort) if task.coupled else None
 

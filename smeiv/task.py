@@ -58,6 +58,7 @@ class Task:
         _check_length(record, constraints, bands)
         shape = shape_values(discretization_shape, record, structure)
         kind = discretization_error if isinstance(discretization_error, str) else None
+        _check_jumps(structure, kind)
         error = given_error(0.0 if kind in ("auto", "minimal") else discretization_error, shape, record)
         bands = bands.with_error(error.bound[bands.skipped :])
         fits = tuple(OutputFit(structure, bands, m).best() for m in range(structure.shape[0]))
@@ -105,6 +106,16 @@ class Task:
     def finder(self, outputs: Sequence[int] | None = None) -> Finder:
         """A local solver for these outputs together, or for all."""
         return Finder([self.equation(m) for m in (range(len(self.fits)) if outputs is None else outputs)])
+
+
+def _check_jumps(structure: Structure, kind: str | None) -> None:
+    """The trapezoid averages the output across a jump: an error of first order that nobody expects."""
+    direct = (np.array(structure.orders) > 0) & (np.array(structure.relative_degrees) == 0)
+    if structure.intersample == "hold" and direct.any() and kind != "auto":
+        raise InputError(
+            "with a held input and feedthrough the output jumps at each sample, which Tustin's rule "
+            'does not follow; use the discretization error "auto", which allows for that'
+        )
 
 
 def _check_length(record: Record, constraints: Constraints, bands: Bands) -> None:

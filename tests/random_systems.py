@@ -3,6 +3,8 @@
 import numpy as np
 import scipy.signal
 
+import smeiv
+
 
 def stable_denominator(rng, order):
     """Falling powers, with poles of modulus 1 to 4 that are at least lightly damped."""
@@ -73,3 +75,11 @@ def experiment(
         "at_rest": at_rest,
     }
     return data, keywords | bounds, np.concatenate([denominator[:0:-1], numerator[::-1]])
+
+
+def identified(data, keywords, **changes):
+    return smeiv.identify(smeiv.Record(**data), **(keywords | changes))
+
+
+def inside(values, result):
+    return bool(((result.lower <= values) & (values <= result.upper)).all())

@@ -133,15 +133,14 @@ class Scheduler:
         self._ready.extend((batch, job) for job in jobs)
 
     def _submit(self, job: Job, threads: Executor) -> Future[Any]:
-        if self._executor is None or isinstance(self._executor, ThreadPoolExecutor):
-            return (self._executor or threads).submit(*job)
-        function, shared, *arguments = job
-        if id(shared) not in self._packed:
-            self._packed[id(shared)] = shared, uuid.uuid4().hex, pickle.dumps(shared)
+        executor, sent = self._executor or threads, job
+        if not isinstance(executor, ThreadPoolExecutor):
+            function, shared, *arguments = job
+            if id(shared) not in self._packed:
+                self._packed[id(shared)] = shared, uuid.uuid4().hex, pickle.dumps(shared)
+            sent = _run_packed, function, *self._packed[id(shared)][1:], pickle.dumps(arguments)
         try:
-            return self._executor.submit(
-                _run_packed, function, *self._packed[id(shared)][1:], pickle.dumps(arguments)
-            )
+            return executor.submit(*sent)
         except RuntimeError:  # The pool is broken or shut down.
             return threads.submit(*job)
 

@@ -92,10 +92,13 @@ class Search:
             yield each([self._share(0, None, [*self._divisors, *self._wanted])])
             return
         if self._promising():
-            yield lambda: None if self._resisted else self._next(self._attempt)
+            yield self._next_attempt
+            if not self._resisted and self._open():
+                yield each([self._share(0, None, [*self._divisors, *self._wanted])])
+                yield self._next_attempt
         axes = self._axes
         for _ in range(12):
-            if self.stopped() or not self._open():
+            if self.stopped() or not self._open() or np.isinf(self.ledger.root[axes]).any():
                 return
             before = _widths(self.ledger.root)
             yield each(self._tighten(0, None, [end]) for end in ends_of([*axes, *self._divisors]))
@@ -129,7 +132,11 @@ class Search:
 
     def next_visit(self) -> Strand | None:
         """The phase that works on whichever leaf reaches furthest past its cutoff."""
-        return self._next(self._visit)
+        return self._next(self._visit, self._open())
+
+    def _next_attempt(self) -> Strand | None:
+        finite = [end for end in self._open() if np.isfinite(self.ledger.root.flat[end])]
+        return None if self._resisted else self._next(self._attempt, finite)
 
     def _survey(self) -> Strand | None:
         """Parameters outside the bases start with crude ranges, which the coarse relaxation narrows."""
@@ -154,17 +161,17 @@ class Search:
         ]
 
     def _promising(self) -> bool:
-        """Whether the axes' ranges are not far beyond the witnesses, and the wanted ranges are finite."""
+        """Whether the axes' ranges are not far beyond the witnesses, and some wanted range is finite."""
         root, samples = self.ledger.root, self.goals.samples
-        if not samples or not self._wanted or np.isinf(root[self._wanted]).any():
+        if not samples or not self._wanted or np.isinf(root[self._wanted]).all():
             return False
         reach = max(float(np.linalg.norm(sample.values[self._axes])) for sample in samples)
         return bool(np.abs(root[self.frame.coordinates]).max() < 5 * reach)
 
-    def _next(self, work: Callable[[int, int], Strand]) -> Strand | None:
+    def _next(self, work: Callable[[int, int], Strand], ends: list[int]) -> Strand | None:
         choices = [
             (excess, -self._visits[end, leaf], end, leaf)
-            for end in self._open()
+            for end in ends
             for leaf, region in self.ledger.leaves(end).items()
             if (end, leaf) not in self._busy and (excess := self.goals.excess(end, region.flat[end]))
         ]
@@ -179,6 +186,15 @@ class Search:
         if self.ledger.empty:
             return None
         return self.ledger.root if leaf is None else self.ledger.leaves(tree).get(leaf)
+
+    def _padded(self, end: int, region: np.ndarray) -> np.ndarray:
+        """A cap made no thinner than a part of the inner width: a thinner slab adds only rounding errors."""
+        if not self.goals.known(end):
+            return region
+        padded, depth = region.copy(), min(0.1, 10 * self.goals.gaps[end]) * self.goals.scale(end)
+        if _widths(region)[end // 2] < depth:
+            padded.flat[end] = region.flat[end ^ 1] - inward(end) * depth
+        return padded
 
     def _split(self, tree: int, leaf: int, quantity: int, value: float) -> None:
         self._visits[tree, self.ledger.split(Split(tree, leaf, quantity, float(value)))] = self._visits[
@@ -203,6 +219,7 @@ class Search:
     def _tighten(self, tree: int, leaf: int | None, ends: Sequence[int]) -> Strand:
         """Bound some ends of a leaf, or of the root, roughly."""
         if (region := self._region(tree, leaf)) is not None:
+            region = region if leaf is None else self._padded(tree, region)
             accuracy = 0.02 * _widths(region)
             pairs = self._roles.pairs(region, None if leaf is None else tree ^ 1)
             jobs = [
@@ -264,6 +281,7 @@ class Search:
         self._visits[end, leaf] += 1
         self._effort[end] += 1
         scale = goals.scale(end) if goals.known(end) else min(_widths(region)[end // 2], 1e100)
+        region = self._padded(end, region)
         pairs, goal = self._roles.pairs(region, end ^ 1), float(region.flat[end ^ 1])
         (answer,) = yield [
             (
@@ -302,7 +320,9 @@ class Search:
         elif self._visits[end, leaf] % 3 == 2 and end // 2 in self._wanted:
             yield from self._seek(end, answer.mean)
         before = self._region(end, leaf)
-        if before is None or _widths(before)[end // 2] < 0.3 * _widths(answer.claim.region)[end // 2]:
+        if before is None:
+            return
+        if _widths(self._padded(end, before))[end // 2] < 0.3 * _widths(answer.claim.region)[end // 2]:
             return
         # The relaxation is loose along the axes over which it spreads its moments.
         variances = np.maximum(answer.covariance.diagonal()[self._roles.is_axis], 0.0)

@@ -47,6 +47,6 @@ class Selection:
         if cutoff is not None and linear[cutoff] and local[cutoff]:
             everywhere += [(cutoff, end) for end in ends_of(self.axes)]
         border = [(end, ONE) for end in np.flatnonzero(known & ~alone & ~closed).tolist()]
-        apart = np.flatnonzero(linear & ~local).tolist()
+        apart = np.flatnonzero(linear & (~local | (len(self.frame.reduction.affine) == 0))).tolist()
         border += [(a, b) for i, a in enumerate(apart) for b in apart[i + 1 :]]
         return np.array(everywhere, int).reshape(-1, 2), np.array(border, int).reshape(-1, 2)

@@ -13,6 +13,8 @@ from .interior import Guidance, Iteration, Limits
 
 __all__ = ["Guidance", "Structured"]
 
+_MOST_FALLBACK_ROWS = 50_000  # Within a search. Clarabel's time limit does not cover its set-up.
+
 
 class Structured:
     """The structured solver. Clarabel takes over where the program has another shape, or it fails.
@@ -51,7 +53,8 @@ class Structured:
         spent = time.monotonic() - begun
         left = settings.time_limit - spent
         if guidance is not None and arrow is not None:
-            left = min(left, max(2.0, 10 * spent))  # A search has other ways forward than one slow solve.
+            # A search has other ways forward than one slow solve.
+            left = min(left, max(2.0, 2 * spent)) if program.matrix.shape[0] <= _MOST_FALLBACK_ROWS else 0.0
         if solution.status is Status.FAILED and fallback and left > 0:
             solution = _second_try(
                 with_cuts(program, cuts) if cuts else program,

@@ -9,9 +9,11 @@ from ...conic import ConicProgram, triangle, unpack
 class BorderCones:
     """Slacks and duals for the rows of a small program, as flat vectors in the order of its rows."""
 
-    def __init__(self, program: ConicProgram, moments: np.ndarray, sizes: np.ndarray, mu: float) -> None:
-        """`sizes` holds a natural size for each row, below which no scalar slack starts."""
-        self.matrix, self.weights = program.matrix.toarray(), program.weights
+    def __init__(
+        self, program: ConicProgram, matrix: np.ndarray, moments: np.ndarray, sizes: np.ndarray, mu: float
+    ) -> None:
+        """`matrix` replaces the program's own. No scalar slack starts below its entry of `sizes`."""
+        self.matrix, self.weights = matrix, program.weights
         self.equalities = self.matrix[: program.equalities]
         self.scalars = program.starts[:-1][program.sides == 1]
         self.blocks = [

@@ -16,10 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from ...conic import ConicProgram, Solution, Status, pack, triangle, unpack
-from ...cuts import Cuts, with_cuts
+from ...conic import ConicProgram, Solution, Status
+from ...cuts import Cuts
 from .border_cones import BorderCones
 from .local_cones import LocalCones
+from .whitening import Whitened
 
 _STEP_FRACTION = 0.93
 
@@ -82,40 +83,19 @@ class Iteration:
     def __init__(
         self, program: ConicProgram, objective: np.ndarray, cuts: Sequence[Cuts], start: np.ndarray | None
     ) -> None:
-        assert program.arrow is not None
-        self.program, self.arrow = program, program.arrow
-        arrow, side = self.arrow, self.arrow.coefficients.shape[-1]
-        self.shared = side * (side + 1) // 2
-        self.constant, self.costs = float(objective[0]), objective[arrow.border_columns]
-        self.costs[0] = 0.0
-        self.cuts = cuts
-        local = [cut.weights for cut in cuts if cut.first_row == arrow.first_block]
-        local_cuts = np.concatenate([np.zeros((0, self.shared)), *local])
-        shift = program.equalities - arrow.first_equation
-        on_border = [
-            Cuts(cut.first_row - shift, cut.blocks, cut.weights, cut.radii)
-            for cut in cuts
-            if cut.first_row != arrow.first_block
-        ]
-        border = with_cuts(arrow.border, on_border) if on_border else arrow.border
-        # The first block of the border is the moment matrix: each of its rows is one moment.
-        whole = int(border.sides[0])
-        columns = border.matrix.indices[border.matrix.indptr[border.starts[0] : border.starts[1]]]
-        if start is None:
-            start = np.zeros(len(self.costs))
-            start[columns] = pack(np.eye(whole))
-        self.moments = np.array(start)
-        matrix = unpack(self.moments[columns], whole)
-        self.scale = float(_spread(self.costs[None, columns], matrix, centred=True)[0]) or 1.0
+        whitened = self.whitened = Whitened(program, cuts, start)
+        arrow, cut_weights, self.shared = whitened.arrow, whitened.local_cuts, whitened.shared
+        self.moments, self.costs = whitened.start.copy(), objective[arrow.border_columns] @ whitened.forward
+        self.constant, self.costs[0] = float(self.costs[0]), 0.0
+        self.scale = float(whitened.sizes(self.costs)) or 1.0
         self.costs /= self.scale
-        slacks = np.maximum(
-            local_cuts @ start[: self.shared],
-            0.5 * _spread(local_cuts, unpack(start[: self.shared], side)),
-        )
-        self.kappa = mu = 10 / (arrow.noise_columns[..., 0].size * (side + len(local_cuts)))
-        self.local = LocalCones(arrow, local_cuts, start[: self.shared], slacks, mu)
-        sizes = _spread(border.matrix[:, columns].toarray(), matrix) / 2
-        self.border = BorderCones(border, self.moments, sizes, mu)
+        shared = self.moments[: self.shared]
+        slacks = np.maximum(cut_weights @ shared, whitened.sizes(cut_weights) / 2)
+        degree = arrow.noise_columns[..., 0].size * (arrow.coefficients.shape[-1] + len(cut_weights))
+        self.kappa = mu = 10 / degree
+        self.local = LocalCones(arrow, cut_weights, shared, slacks, mu)
+        matrix = whitened.border_matrix
+        self.border = BorderCones(whitened.border, matrix, self.moments, whitened.sizes(matrix) / 2, mu)
         self.skew = np.zeros((len(self.costs),) * 2)
         self.skew[:, 0] = self.costs
         self.skew[0] -= self.costs
@@ -156,9 +136,13 @@ class Iteration:
         tau, pull = self.moments[0], self.border.pull()
         pull[: self.shared] += self.local.pull()
         gap = self.local.complementarity() + self.border.complementarity()
-        primal, dual = self.costs @ self.moments / tau, -pull[0] / tau
-        residual = np.abs(pull[1:] / tau - self.costs[1:])
-        worst = max(gap / tau**2, abs(primal - dual), residual.max(initial=0.0), self.infeasibility / tau)
+        primal, left = self.costs @ self.moments / tau, self.costs - pull / tau
+        worst = max(
+            gap / tau**2, abs(primal - left[0]), np.abs(left[1:]).max(initial=0.0), self.infeasibility / tau
+        )
+        # A certificate bounds what is left in the program's own coordinates.
+        left, pull = left @ self.whitened.backward, pull @ self.whitened.backward
+        dual, residual = left[0], np.abs(left[1:])
         mu = (gap + tau * self.kappa) / (self.local.degree + self.border.degree + 1)
         return _Measures(
             primal, dual, gap / tau**2, residual, worst / (1 + min(abs(primal), abs(dual))), mu, pull
@@ -175,6 +159,8 @@ class Iteration:
             return Status.UNBOUNDED, ""
         if guidance.sizes is None:
             return None, ""
+        if 10 * np.abs(now.pull[1:]) @ guidance.sizes[1:] < -now.pull[0] and tau < self.kappa:
+            return Status.INFEASIBLE, ""
         goal, proved = (
             (guidance.goal - self.constant) / self.scale,
             now.dual - now.residual @ guidance.sizes[1:],
@@ -190,10 +176,11 @@ class Iteration:
     ) -> Solution:
         values = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf, Status.FAILED: np.nan}
         value = float(values.get(status, now.dual * self.scale + self.constant))
+        dual, tau = self.whitened.dual(self.border.dual, *self.local.duals()), self.moments[0]
         if status is Status.INFEASIBLE:
-            return Solution(status, value, None, self._dual() / -now.pull[0], "structured", iterations)
-        moments = self._moments(complete and iterations > 0)
-        dual = self._dual() * (self.scale / self.moments[0])
+            return Solution(status, value, None, dual / -now.pull[0], "structured", iterations)
+        local = self.local.moments(self.moments[: self.shared]) if complete else None
+        moments, dual = self.whitened.moments(self.moments, local) / tau, dual * (self.scale / tau)
         return Solution(status, value, moments, dual, "structured", iterations, 0.0, message)
 
     def _step(self, mu: float) -> float:
@@ -235,37 +222,3 @@ class Iteration:
         self.kappa += length * kappa_change
         self.infeasibility *= 1 - length * (1 - sigma)
         return length
-
-    def _moments(self, complete: bool) -> np.ndarray:
-        moments = np.full(self.program.matrix.shape[1] + 1, np.nan)  # The spare entry takes column −1.
-        moments[self.arrow.border_columns] = self.moments
-        if complete:
-            noise, states = self.local.moments(self.moments[: self.shared])
-            moments[self.arrow.noise_columns], moments[self.arrow.state_columns] = noise, states
-        return moments[:-1] / self.moments[0]
-
-    def _dual(self) -> np.ndarray:
-        arrow, rows = self.arrow, len(self.arrow.border_rows)
-        equations, blocks, local_cuts = self.local.duals()
-        dual = np.zeros(self.program.matrix.shape[0])
-        dual[arrow.border_rows] = self.border.dual[:rows]
-        dual[arrow.first_equation : self.program.equalities], dual[arrow.first_block :] = equations, blocks
-        parts, taken = [dual], 0
-        for cut in self.cuts:
-            count = len(cut.weights)
-            if cut.first_row == arrow.first_block:
-                parts.append(local_cuts.reshape(cut.blocks, -1)[:, taken : taken + count].ravel())
-                taken += count
-            else:
-                parts.append(self.border.dual[rows : rows + cut.blocks * count])
-                rows += cut.blocks * count
-        return np.concatenate(parts)
-
-
-def _spread(forms: np.ndarray, moments: np.ndarray, centred: bool = False) -> np.ndarray:
-    """The size of packed quadratic forms, in coordinates where the moment matrix is the identity."""
-    side, root = len(moments), np.linalg.cholesky(moments)
-    whitened = root.T @ unpack(forms / np.where(np.equal(*triangle(side)), 1.0, 2.0), side) @ root
-    if centred:
-        whitened[:, 0, 0] = 0.0
-    return np.asarray(np.linalg.norm(whitened, axis=(1, 2)))

@@ -80,12 +80,12 @@ def linear_program(
     noise = np.zeros(base.shape)
     bound = (base + slope * beta[-1]).ravel()
     slacks = np.concatenate([bound, bound, right - matrix @ beta])
-    duals = np.abs(costs).max() / len(slacks) / slacks
+    duals = costs[-1] * beta[-1] / len(slacks) / slacks  # Centred, and in balance with the last cost.
     variances, coupling, shift = np.empty_like(noise), np.empty_like(noise), np.empty_like(noise)
     rho, noise_step = np.empty((*system.constant.shape, 1)), np.empty_like(noise)
     slack_step, dual_step, aims = np.empty_like(slacks), np.empty_like(slacks), np.empty_like(slacks)
     own, residual = slice(2 * noise.size, None), 1.0
-    for _ in range(60):
+    for _ in range(100):
         gap = slacks @ duals
         if gap < tolerance and residual < 1e-3 * tolerance:
             break
@@ -107,12 +107,14 @@ def linear_program(
             _expand(multipliers, step[-1], slope, variances, coupling, gains, shift, noise_step, slack_step)
             primal, dual, reached = _lengths(slacks, duals, aims, slack_step, dual_step)
             if not corrector:
-                aims[:] = ((reached / gap) ** 3 * gap / len(slacks) - slack_step * dual_step) / slacks
+                # After a short predictor, its full second-order term would throw the corrector off.
+                second_order = min(1.0, 3 * min(primal, dual)) * slack_step * dual_step
+                aims[:] = ((reached / gap) ** 3 * gap / len(slacks) - second_order) / slacks
         primal, dual = min(1.0, 0.99 * primal), min(1.0, 0.99 * dual)
         beta, noise, slacks = beta + primal * step, noise + primal * noise_step, slacks + primal * slack_step
         duals += dual * dual_step
         residual *= 1 - min(primal, dual)
-        if max(primal, dual) < 1e-4:
+        if max(primal, dual) < 1e-8:
             break
     return beta, noise
 

@@ -10,6 +10,7 @@ from . import blocks as kernels
 from .chain import Chain
 from .dense import TILE, longest_step
 from .lanes import WIDTH, collect, spread, zeros
+from .linear import LinearRecursion, trajectories
 
 _WIDE_BYTES = 2**19  # Stages go from the blocks to the chain in portions that stay in the cache.
 
@@ -166,7 +167,11 @@ class LocalCones:
         halves = (self.point.primal[::2] - self.point.primal[1::2]) / 2
         noise = self._stages(halves.reshape(*self.gains.shape[:2], *halves.shape[1:]))
         driven = (self.arrow.coefficients[:, 1:] @ noise).sum(axis=1) + self._driven(moments)
-        return pack(noise), self.chain.states(driven)
+        # The iteration's own filter is too ill-conditioned by now, so a plain one finds the states.
+        arrow, rows = self.arrow, driven.shape[1]
+        gains = np.broadcast_to(np.eye(rows), (len(driven), rows, rows))
+        system = LinearRecursion(arrow.matrix, gains, driven, driven[..., 0], arrow.first, arrow.at_rest)
+        return pack(noise), trajectories(system)
 
     def _stages(self, lanes: np.ndarray) -> np.ndarray:
         return collect(lanes)[: len(self.forcing)]

@@ -1,0 +1,216 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import momentsos as ms
+from momentsos.certificate import proved_bound, proves_empty
+from momentsos.conic import unpack
+from momentsos.cuts import with_cuts
+from momentsos.reduced import reduce
+from momentsos.solvers import get_solver
+from momentsos.solvers.structured import Guidance, Structured, dense, interior, lanes
+from momentsos.solvers.structured.linear import LinearRecursion, information, linear_program
+
+ALONE = ms.Settings(options={"fallback": False})
+
+
+def planted(seed, stages=14, n=2, noises=2, count=2, restart=False, at_rest=False, misfit=0.0):
+    """A random recursion, and a point that satisfies it unless `misfit` is given."""
+    rng = np.random.default_rng(seed)
+    t, e, x = ms.variables("t", count), ms.variables("e", (stages, noises)), ms.variables("x", (stages, n))
+    matrix = rng.normal(size=(stages, 1 + n, n)) / np.sqrt(2 * n)
+    gains = rng.normal(size=(stages, 1 + noises, 1 + n, 1 + count)) * np.append(1.0, np.full(count, 0.05))
+    gains[:, 0, :, 1:] *= 30
+    point = (
+        rng.uniform(-0.3, 0.3, count),
+        rng.uniform(-0.8, 0.8, (stages, noises)),
+        rng.normal(size=(stages, n)),
+    )
+    point[2][0] *= not at_rest
+    forcing = (
+        ms.concatenate([np.ones((stages, 1)), e], 1).reshape(stages, -1, 1)
+        * (gains @ ms.concatenate([[1.0], t]))
+    ).sum(1)
+    value = forcing.evaluate(ms.concatenate([t, e.ravel()]), np.append(point[0], point[1]))
+    wanted = np.column_stack([misfit * rng.normal(size=stages), np.roll(point[2], -1, axis=0)])
+    forcing = forcing + wanted - value - (matrix @ point[2][..., None])[..., 0]
+    first = np.isin(np.arange(stages), [0, stages // 2] if restart else [0])
+    return ms.Recursion(x, e, ms.constant(matrix), forcing, first, at_rest), t, point
+
+
+shapes = st.fixed_dictionaries(
+    {
+        "seed": st.integers(0, 10**6),
+        "stages": st.integers(12, 27),
+        "n": st.integers(1, 3),
+        "noises": st.integers(1, 2),
+        "count": st.integers(1, 3),
+        "restart": st.booleans(),
+        "at_rest": st.booleans(),
+    }
+)
+
+
+@given(shapes, st.booleans())
+def test_agrees_with_clarabel_and_proves_its_value(shape, with_products):
+    recursion, t, point = planted(**shape)
+    objective = np.random.default_rng(shape["seed"]).normal(size=len(t)) @ t - t[0] * t[-1]
+    reduction = reduce(ms.Problem(objective, [len(t) - t @ t], recursion=recursion))
+    assembly, box = reduction.assembly, recursion.ranges(ms.Box.of(t, -2, 2))
+    cuts = reduction.cuts(ms.concatenate([0.25 - t**2, [t[0] + 0.4]])) if with_products else []
+    plain, vector = with_cuts(assembly.program, cuts), assembly.vector(objective)
+    ours = Structured().solve(assembly.program, vector, ALONE, cuts)
+    theirs = get_solver("clarabel").solve(plain, vector, ms.Settings())
+    assert ours.status in ("optimal", "inaccurate")
+    assert ours.value == pytest.approx(theirs.value, abs=1e-4)
+    assert (
+        theirs.value - 1e-3
+        <= proved_bound(assembly, objective, ours.dual, box, cuts)
+        <= objective.evaluate(t, point[0])
+    )
+
+
+@pytest.mark.parametrize("count", [2, 8])
+def test_optimality_conditions(count):
+    recursion, t, _ = planted(1, stages=30, count=count, restart=True)
+    problem = ms.Problem(t[0], [1 - t @ t], [t[0] * t[1] - 0.01], recursion=recursion)
+    assembly = reduce(problem).assembly
+    program, vector = assembly.program, assembly.vector(t[0])
+    solution = Structured().solve(program, vector, ALONE)
+    rows = program.matrix @ solution.moments
+    assert solution.status == "optimal"
+    assert np.abs(rows[: program.equalities]).max() < 1e-4
+    for side, blocks in program.blocks_by_side():
+        assert np.linalg.eigvalsh(unpack(rows[blocks], side)).min() > -1e-6
+        assert np.linalg.eigvalsh(unpack(solution.dual[blocks], side)).min() >= 0
+    residual = vector - program.matrix.T @ (program.weights * solution.dual)
+    np.testing.assert_allclose(residual, solution.value * np.eye(len(vector))[0], atol=1e-5)
+    assert vector @ solution.moments == pytest.approx(solution.value, abs=1e-5)
+
+
+def test_infeasibility_comes_with_a_proof():
+    recursion, t, _ = planted(2, stages=40, misfit=30.0)
+    assembly = reduce(ms.Problem(t[0], [1 - t @ t], recursion=recursion)).assembly
+    solution = Structured().solve(assembly.program, assembly.vector(t[0]), ALONE)
+    assert solution.status == "infeasible"
+    assert proves_empty(assembly, solution.dual, recursion.ranges(ms.Box.of(t, -1, 1)))
+
+
+def test_an_unbounded_relaxation_is_not_called_optimal():
+    recursion, t, _ = planted(3, stages=3, count=3)
+    assembly = reduce(ms.Problem(-(t @ t), recursion=recursion)).assembly
+    assert Structured().solve(assembly.program, assembly.vector(-(t @ t)), ALONE).status == "unbounded"
+
+
+def test_it_stops_as_soon_as_the_goal_is_proved():
+    recursion, t, _ = planted(4, stages=60)
+    assembly = reduce(ms.Problem(t[0], [1 - t @ t], recursion=recursion)).assembly
+    program, vector = assembly.program, assembly.vector(t[0])
+    full = Structured().solve(program, vector, ALONE)
+    guidance = Guidance(sizes=np.ones(len(program.arrow.border_columns)), goal=full.value - 0.1)
+    early = Structured().solve(program, vector, ALONE, guidance=guidance)
+    assert early.iterations < full.iterations
+    assert proved_bound(assembly, t[0], early.dual, recursion.ranges(ms.Box.of(t, -1, 1))) >= guidance.goal
+
+
+def test_it_is_the_default_for_its_shape_and_falls_back_on_clarabel(monkeypatch):
+    recursion, t, point = planted(5)
+    relaxation = ms.relax(ms.Problem(t[0], [1 - t @ t], recursion=recursion), basis="reduced")
+    result = relaxation.solve()
+    assert result.solver == "structured"
+    assert result.bound - 1e-4 <= result.certified_bound <= point[0][0]
+    assert relaxation.solve(objective=recursion.noise[0, 0]).solver == "clarabel"
+
+    def breaks(self, mu):
+        raise np.linalg.LinAlgError("broken on purpose")
+
+    monkeypatch.setattr(interior.Iteration, "_step", breaks)
+    second = relaxation.solve()
+    assert (second.solver, second.bound) == ("clarabel", pytest.approx(result.bound, abs=1e-5))
+    with pytest.raises(ValueError, match="no option 'speed'"):
+        relaxation.solve(options={"speed": 1})
+
+
+@settings(max_examples=15)
+@given(shapes)
+def test_state_ranges_hold_the_states_of_a_feasible_point(shape):
+    recursion, t, point = planted(**shape)
+    lower, upper = recursion.ranges(ms.Box.of(t, point[0], point[0])).bounds(recursion.states.ids)
+    assert np.isfinite(upper).all()
+    assert ((lower - 1e-12 <= point[2]) & (point[2] <= upper + 1e-12)).all()
+
+
+def test_state_ranges_hold_the_worst_case_of_a_double_integrator():
+    """With |x₀[k]| ≤ 1 and x₀[k + 1] = x₀[k] + h·x₁, the constant x₁ can reach 2/(h·(stages − 1))."""
+    stages, h = 9, Fraction(1, 8)
+    x, e = ms.variables("x", (stages, 2)), ms.variables("e", (stages, 1))
+    matrix = ms.constant(np.broadcast_to([[1, 0], [1, float(h)], [0, 1]], (stages, 3, 2)))
+    recursion = ms.Recursion(x, e, matrix, e * np.array([1.0, 0, 0]), np.arange(stages) == 0)
+    reach = recursion.ranges(ms.Box.of()).bounds(x.ids)[1][0, 1]
+    assert 2 / (h * (stages - 1)) <= Fraction(reach) <= 3 * 2 / (h * (stages - 1))
+
+
+def dense_equations(system):
+    """The recursion as one matrix over (states, noise, β), and its constants."""
+    stages, rows, n = system.matrix.shape
+    noises = system.gains.shape[1]
+    matrix = np.zeros((stages, rows, stages * (n + noises)))
+    for k in range(stages):
+        matrix[k, :, k * n : (k + 1) * n] = system.matrix[k]
+        matrix[k, :, stages * n + k * noises :][:, :noises] = system.gains[k].T
+        if k + 1 < stages:
+            matrix[k, rows - n :, (k + 1) * n : (k + 2) * n] = -np.eye(n)
+    whole = np.concatenate([matrix, system.columns], axis=2).reshape(stages * rows, -1)
+    return whole[:-n], system.constant.ravel()[:-n]
+
+
+def test_the_filter_agrees_with_dense_least_squares_and_with_highs():
+    from scipy.linalg import null_space
+    from scipy.optimize import linprog
+
+    rng, stages = np.random.default_rng(6), 25
+    arrays = [rng.normal(size=(stages, *shape)) / 2 for shape in ((4, 2), (3, 4), (4, 3), (4,))]
+    arrays[2][..., -1] = 0
+    system = LinearRecursion(*arrays, np.arange(stages) == 0, False)
+    matrix, constant = dense_equations(system)
+    free = null_space(matrix[:, : 2 * stages].T).T
+    least = np.linalg.pinv(free @ matrix[:, 2 * stages : -3]) @ free @ matrix[:, -3:]
+    np.testing.assert_allclose(information(system), least.T @ least, atol=1e-8)
+
+    noise, scale = np.eye(matrix.shape[1])[2 * stages : -3], np.eye(matrix.shape[1])[-1]
+    truth = linprog(
+        scale, np.vstack([noise, -noise]) - scale, np.zeros(6 * stages), matrix, -constant, (None, None)
+    )
+    limits, rows = (
+        (np.zeros((stages, 3)), np.ones((stages, 3))),
+        (np.vstack([np.eye(3), -np.eye(3)]), np.full(6, 50.0)),
+    )
+    beta, _ = linear_program(system, np.eye(3)[2], limits, rows, np.array([0, 0, 5.0]), 1e-7)
+    assert beta[-1] == pytest.approx(truth.fun, rel=1e-5)
+
+
+def test_lane_kernels_agree_with_numpy():
+    rng = np.random.default_rng(7)
+    roots = rng.normal(size=(8, 20, 20))
+    matrices = roots @ roots.swapaxes(1, 2) + np.eye(20)
+    h, b, c = matrices[:, :12, :12], matrices[:, 12:, :12], matrices[:, 12:, 12:]
+    panel, rest = lanes.spread(matrices[:, :, :12])[0], lanes.spread(c)[0]
+    dense.eliminate(panel, rest, lanes.zeros(12))
+    schur = c - b @ np.linalg.solve(h, b.swapaxes(1, 2))
+    np.testing.assert_allclose(np.tril(lanes.collect(rest[None])), np.tril(schur), atol=1e-10)
+
+    right = rng.normal(size=(8, 12))
+    x, factors = lanes.spread(right)[0], np.ascontiguousarray(panel[np.tril_indices(12)][None])
+    for transposed in (False, True):
+        dense.solve_lower(factors, 0, x, transposed)
+    np.testing.assert_allclose(x.T, np.linalg.solve(h, right[..., None])[..., 0], atol=1e-10)
+
+    inverse = lanes.zeros(12, 12)
+    assert dense.invert(lanes.spread(h)[0], inverse)
+    np.testing.assert_allclose(lanes.collect(inverse[None]), np.linalg.inv(h), atol=1e-10)
+    longest = np.linalg.eigvalsh(h).min() / 100
+    step = dense.longest_step(lanes.spread(h), lanes.spread(-100 * np.eye(12) + 0 * h), 1.0, inverse)
+    assert 0.97 * longest <= step <= longest
