@@ -15,6 +15,7 @@ from momentsos.ranges.search import Search
 from .bridging import Bridge, bridged, broken, improves
 from .diagnosis import FAR, Reason, diagnose, hidden_by_input
 from .effort import Effort
+from .fitting import OutputFit
 from .formulation import Formulation
 from .joint import WitnessSearch
 from .lifting import Lifting
@@ -141,11 +142,14 @@ class Analysis:
             return
         alphas = np.concatenate([group.alpha for group in self.task.structure.groups_of(self.output)])
         confined = np.isfinite(constraints.upper[alphas] - constraints.lower[alphas]).all()
-        centre = (
-            point.values
-            if np.isfinite(point.values).all()
-            else finder.begin(self.task.fits[self.output][0]).values
-        )
+        centre = point.values
+        if not self._local.found:
+            values = (
+                finder.parameters(centre) if np.isfinite(centre).all() else self.task.fits[self.output][0]
+            )
+            centre = finder.begin(
+                OutputFit(self.task.structure, finder.bands, self.output).tamed(values)
+            ).values
         own = np.isin(finder.unknowns.ids, equation.unknowns.ids)
         others = np.reshape(
             [found.point.values for found in self._local.found], (len(self._local.found), len(own))

@@ -45,6 +45,19 @@ class OutputFit:
             found = sorted((self.refined(values) for values in self.srivc()[:3]), key=lambda pair: pair[1])
         return [pair[0] for i, pair in enumerate(found) if i == 0 or pair[1] > found[i - 1][1] * 1.001]
 
+    def tamed(self, values: np.ndarray) -> np.ndarray:
+        """The model with its extremely fast or explosive poles moved to the sampling rate, and refitted.
+
+        The best fit of too low an order often has such a pole, and is then no place to centre a chart.
+        """
+        tame, rate = values.copy(), 1 / self.bands.steps.mean()
+        for group in self.groups:
+            poles = self._poles(values[group.alpha])
+            growing = poles.real * self.bands.steps.sum() > 15
+            if (fast := (np.abs(poles) > 50 * rate) | growing).any():
+                tame[group.alpha] = np.poly(np.where(fast, -2 * rate, poles)).real[:0:-1]
+        return values if np.array_equal(tame, values) else self.project(tame)[0]
+
     def project(self, values: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
         """The best numerators for these denominators, the squared error, the columns and their weights."""
         parts = [self._columns(group, values) for group in self.groups]

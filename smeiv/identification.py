@@ -203,16 +203,16 @@ def search(
         result = replace(result, stopped=stopped or ("time limit" if effort.over else None))
     if not stopped:
         with contextlib.suppress(KeyboardInterrupt):
-            result = _completed(result)
+            result = _completed(result, effort.deadline)
     reasons = [reason.text for analysis in analyses for reason in analysis.reasons]
     return replace(result, notes=explained(result, reasons, effort.gap))
 
 
-def _completed(result: Result) -> Result:
+def _completed(result: Result, deadline: float) -> Result:
     """Add the noise scale where there is no witness, or else test the centre."""
     task = result.task
     if not result.witnesses:
-        found = least_noise_scale(task) if result.stopped is None else None
+        found = least_noise_scale(task, deadline) if result.stopped is None else None
         return replace(result, noise_scale=None if found is None else found[0])
     if result.status is not Status.BOUNDED:
         return result

@@ -7,6 +7,7 @@ import pytest
 from random_systems import experiment, identified, inside, trapezoid
 
 import smeiv
+from smeiv.examples import order2
 
 DATA, KEYWORDS, TRUE = experiment(3, 2)
 T, NOISE = DATA["t"], np.random.default_rng(0).uniform(-0.01, 0.01, 80)
@@ -140,3 +141,9 @@ def test_too_few_samples_and_unknown_keywords():
 def test_a_relaxation_too_large_for_memory_is_refused():
     with pytest.raises(MemoryError, match="relaxation_order"):
         identified(*experiment(3, 4, 200, 1e-6)[:2], relaxation_order=5)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3, 7])
+def test_too_low_an_order_is_falsified_even_where_its_best_fit_has_an_infinite_pole(seed):
+    record = order2(seed).record
+    assert smeiv.identify(record, 1, output_noise=2, discretization_error=0.7).status == "falsified"
