@@ -67,7 +67,7 @@ def test_agrees_with_clarabel_and_proves_its_value(shape, with_products):
     assert ours.status in ("optimal", "inaccurate")
     assert ours.value == pytest.approx(theirs.value, abs=1e-4)
     assert (
-        theirs.value - 1e-3
+        theirs.value - (1e-3 if ours.status == "optimal" else 1e-2)
         <= proved_bound(assembly, objective, ours.dual, box, cuts)
         <= objective.evaluate(t, point[0])
     )

@@ -110,6 +110,8 @@ def linear_program(
                 # After a short predictor, its full second-order term would throw the corrector off.
                 second_order = min(1.0, 3 * min(primal, dual)) * slack_step * dual_step
                 aims[:] = ((reached / gap) ** 3 * gap / len(slacks) - second_order) / slacks
+        if gap < tolerance and min(primal, dual) < 0.1:  # So close to the end, a blocked step is noise.
+            break
         primal, dual = min(1.0, 0.99 * primal), min(1.0, 0.99 * dual)
         beta, noise, slacks = beta + primal * step, noise + primal * noise_step, slacks + primal * slack_step
         duals += dual * dual_step
