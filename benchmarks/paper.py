@@ -25,13 +25,14 @@ from smeiv.tssos.ends import End
 from .transformation import transformed
 
 COMPARED = "beta1"
+GAPS = {"order2": 0.01, "order3": 0.05, "order7": 0.25, "circuit": 0.1}
 
 
 def example_rows(name: str, quick: bool) -> Iterator[dict[str, Any]]:
     """The intervals with SRIVC and θ^E beside them, the mean errors, and for the circuit its validation."""
     example = examples.EXAMPLES[name]()
     record, keywords, true = example.record, example.keywords, example.true
-    gap, seconds = (0.5, 3.0) if quick else (0.01 if name == "order2" else 0.05, 30.0)
+    gap, seconds = (0.5, 3.0) if quick else (GAPS[name], 240.0)
     result = smeiv.identify(record, **keywords, gap=gap, time_limit=seconds)
     models = {"centre": result.central_model} if result.status == "bounded" else {}
     models |= {"least error": result.estimate().model} if result.witnesses else {}
