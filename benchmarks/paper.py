@@ -20,6 +20,7 @@ import momentsos as ms
 import smeiv
 from smeiv import examples
 from smeiv.tables import aligned, rounded
+from smeiv.task import Task
 from smeiv.tssos.ends import End
 
 from .transformation import transformed
@@ -48,14 +49,12 @@ def example_rows(name: str, quick: bool) -> Iterator[dict[str, Any]]:
             }
             | {label: model[parameter] for label, model in models.items()}
         )
-    least = smeiv.identify(
-        record, **(keywords | {"discretization_error": "minimal"}), time_limit=0, workers=1
-    )
+    least = Task.of(record, **(keywords | {"discretization_error": "minimal"}))
     errors = {
         f"{label} error %": 100 * np.abs(model.values[true != 0] / true[true != 0] - 1).mean()
         for label, model in models.items()
     }
-    sizes = {"d": result.discretization_error.size[0], "d*": least.discretization_error.size[0]}
+    sizes = {"d": result.discretization_error.size[0], "d*": least.discretization.size[0]}
     yield (
         {
             "table": f"{name}, summary",
