@@ -12,7 +12,8 @@ import numpy as np
 import scipy.linalg
 
 from .polynomial import Polynomial, concatenate
-from .solvers.structured.linear import LinearRecursion, information, least_noise, linear_program
+from .solvers.structured.linear import LinearRecursion, information, least_noise
+from .solvers.structured.programming import linear_program
 from .symbols import positions
 
 Objective = Callable[[np.ndarray], np.ndarray]

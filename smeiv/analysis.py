@@ -92,7 +92,7 @@ class Analysis:
         self._begin()
         if self.search is None:
             return
-        yield each([self._first_ball()])
+        yield each([self._first_ball(self.search.goals.stages(None))])
         if not self._ball.duals and not self._distant:
             yield each([self._cones()])
         if not self._ball.duals:
@@ -108,7 +108,7 @@ class Analysis:
             if restarts:
                 self.search.most_visits = min(self.search.most_visits, _VISITS_WITH_RESTARTS)
             if not self._distant:
-                yield from self.search.signs()
+                yield from self.search.divisors()
             yield self.search.next_visit
             if not (restarts and self._bridge()):
                 return
@@ -167,11 +167,14 @@ class Analysis:
         prover, goals = effort.prover(formulation), Goals(gaps, samples)
         self.search = Search(prover, Ledger(table.known), oracle, goals, table.conditions, formulation.pivots)
 
-    def _first_ball(self) -> Strand:
+    def _first_ball(self, stages: np.ndarray | None) -> Strand:
+        """In a long record, the stages that limit the witnesses are usually enough."""
         prover, conditions = self.effort.prover(self._formulation, first=True), self._formulation.first[1]
-        ((dual, square),) = yield [(bound_cone, prover, conditions, ())]
+        ((dual, square),) = yield [(bound_cone, prover, conditions, (), stages)]
         if square < np.inf:
             self._use(Ball({(): dual}))
+        elif stages is not None:
+            yield from self._first_ball(None)
 
     def _cones(self) -> Strand:
         """Bound the directions of t piece by piece."""

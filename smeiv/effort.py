@@ -75,7 +75,9 @@ class Effort:
     def prover(self, formulation: Formulation, first: bool = False) -> Prover:
         """A prover for the search, or for the first ball."""
         fine = formulation.first[0] if first else formulation.fine
-        return Prover(fine, formulation.coarse, self.solver, self.solver_options, self.deadline, self.stop)
+        bending = None if first else formulation.lifting.rates(formulation.chart.matrix)
+        options = self.solver_options
+        return Prover(fine, formulation.coarse, self.solver, options, self.deadline, self.stop, bending)
 
 
 def _is_number(value: Any) -> bool:

@@ -5,7 +5,7 @@ of the multiplied-out equation) for several. It is also homogeneous in ψ, so an
 chart ψ ∝ chart @ (1, t). The chart is centred on a fitted model, and whitened by its information matrix.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -106,8 +106,32 @@ class Lifting:
             matrix, np.stack(gains, axis=1), columns, columns[..., 0], first, bool(at_rest)
         )
 
+    def bending(self, chart: np.ndarray) -> np.ndarray:
+        """The matrix B for which tᵀ·B·t is about the squared relative change of the noise's gains.
+
+        Products of t and the noise are all that the relaxation loses, so it is loose only where B is large.
+        """
+        system, samples = self.linear(chart), self.kept[0]
+        rows, random = self.matrix.constants()[0] @ chart[:, 1:], np.random.default_rng(0)
+        gains = [
+            radius[samples, None, None] * (matrices.constants()[0][samples] @ row)
+            for (_, radius, matrices), row in zip(self.equation.signals(), rows, strict=True)
+            if radius is not None
+        ]
+        draws = min(8, -(-2000 // len(samples)))
+        signs = random.choice([-1.0, 1.0], (draws, len(gains), len(samples), 1, 1))
+        found = sum(information(replace(system, columns=(each * gains).sum(axis=0))) for each in signs)
+        return np.nan_to_num(found / (draws * len(samples)), posinf=0.0, neginf=0.0)
+
+    def rates(self, chart: np.ndarray) -> np.ndarray:
+        """For each axis, by what share a unit step along it changes the noise's gains."""
+        return np.asarray(np.sqrt(np.abs(self.bending(chart).diagonal())))
+
     def chart(self, unknowns: np.ndarray, others: np.ndarray, projective: bool) -> Chart:
-        """The chart around a model, with its axes turned to the shape that `others`, feasible ones, outline.
+        """The chart around a model, in which as few axes as possible carry the `bending`.
+
+        The axes also follow the shape that `others`, feasible models, outline: slabs confine a long, thin
+        set only if they lie across its length.
 
         A plain chart has ψ[0] = 1. A projective one fixes A(2/h) instead, the gain of the noise, which
         keeps the set round when a pole may be very fast, and bounded when it may be infinitely so.
@@ -128,11 +152,10 @@ class Lifting:
             v = solve_scaled(matrix, np.column_stack([np.ones(len(others)), others]).T)
             points = (v[1:] / v[0]).T
             points = points[np.abs(points).max(axis=1, initial=0.0) < 1e4]
-            if len(points) > len(centre) > 1:
-                # Slabs confine a long, thin set only if one of them lies across its length.
-                axes = np.linalg.eigh(np.cov(points.T))[1]
-                axes *= np.sign(axes[np.abs(axes).argmax(axis=0), range(len(axes))])
-                matrix[:, 1:] = matrix[:, 1:] @ axes
+            spread = points - points.sum(axis=0) / max(len(points), 1)
+            shape = np.linalg.cholesky(np.eye(len(centre)) + spread.T @ spread / max(len(points), 1))
+            axes = shape @ _principal_axes(shape.T @ self.bending(matrix) @ shape)
+            matrix[:, 1:] = matrix[:, 1:] @ (axes / np.linalg.norm(axes, axis=0))
             return Chart(matrix)
         # Turn t so that its first entries run along the models, where they equal w to first order.
         along = np.linalg.solve(matrix[1:, 1:], jacobian)
@@ -142,7 +165,22 @@ class Lifting:
         matrix[1:, 1:] = (
             matrix[1:, 1:] @ left @ scipy.linalg.block_diag(right, np.eye(len(left) - len(right)))
         )
+        bending, count = self.bending(matrix), min(len(left), len(right))
+        turns = _principal_axes(bending[:count, :count]), _principal_axes(bending[count:, count:])
+        if count == len(right):
+            matrix[1:, 1:], own[1:, 1:] = (
+                matrix[1:, 1:] @ scipy.linalg.block_diag(*turns),
+                own[1:, 1:] @ turns[0],
+            )
         return Chart(matrix, own)
+
+
+def _principal_axes(matrix: np.ndarray) -> np.ndarray:
+    """The eigenvectors, by falling eigenvalue, each with a positive largest entry."""
+    if not len(matrix):
+        return matrix
+    axes = np.linalg.eigh(matrix)[1][:, ::-1]
+    return np.asarray(axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(len(axes))]))
 
 
 def inverse(matrix: np.ndarray) -> ms.Polynomial | None:

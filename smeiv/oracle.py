@@ -12,6 +12,8 @@ from momentsos.ranges.goals import Sample
 from .formulation import Formulation
 from .witnesses import Finder, Found, ratio_gradient
 
+_FORGOTTEN = 8.0  # Time constants.
+
 
 @dataclass(frozen=True, eq=False)
 class OutputOracle:
@@ -40,7 +42,25 @@ class OutputOracle:
             quantities = formulation.quantities_at(values[self._own])
             for quantity, ratio in self.ratios.items():
                 quantities[quantity] = np.divide(*ratio(values)[0])
-        return Sample(quantities, found)
+        return Sample(quantities, found, self._limiting(found))
+
+    def _limiting(self, found: Found) -> np.ndarray | None:
+        """The stages at which the output nearly touches its bound, and those that it still remembers."""
+        lifting, model = self.formulation.lifting, found.witness.model
+        samples, equation = lifting.kept[0], lifting.equation
+        denominators = [model.values[group.alpha] for group in model.structure.groups_of(equation.output)]
+        poles = np.concatenate([np.roots(np.append(1.0, alpha[::-1])) for alpha in denominators] + [[]])
+        half = poles * equation.bands.steps.mean() / 2
+        with np.errstate(all="ignore"):
+            decay = np.log(np.abs((1 - half) / (1 + half))).min(initial=1.0)
+        if not decay * len(samples) / 10 > _FORGOTTEN:
+            return None
+        margins = 1 - np.abs(found.point.noise[samples, 0])
+        nearest = np.sort(margins)[: 2 * len(equation.unknowns) + 1][-1]
+        touching = np.append(0, np.cumsum(margins <= max(nearest, 1e-3)))
+        stages, spare = np.arange(len(samples)), 2 * equation.order + 2
+        last = np.minimum(stages + spare + int(_FORGOTTEN / decay), len(samples))
+        return np.asarray(touching[last] > touching[np.maximum(stages - spare, 0)])
 
     def seek(self, end: int | None, start: Sample | np.ndarray, seconds: float) -> Sample | None:
         """Push one end from a witness, or from values of the chart's variables."""

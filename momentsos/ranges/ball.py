@@ -19,8 +19,7 @@ from ..conic import Status, pack, unpack
 from ..cuts import Cuts
 from ..polynomial import Polynomial, concatenate
 from ..rounding import down, up
-from ..solvers import choose_solver
-from ..solvers.structured import Guidance, Structured
+from ..solvers.structured import Excerpt, Guidance
 from .frame import Frame
 from .prover import Prover
 
@@ -69,17 +68,19 @@ def squared_radius(frame: Frame, cuts: list[Cuts], dual: np.ndarray) -> float:
     return -1.0 if bound > 0 else float(up(-bound / down(1 - loss)))
 
 
-def bound_cone(prover: Prover, conditions: Polynomial, cone: Cone) -> tuple[np.ndarray | None, float]:
-    """Multipliers for one cone, and the bound on ‖t‖² that they prove."""
+def bound_cone(
+    prover: Prover, conditions: Polynomial, cone: Cone, stages: np.ndarray | None = None
+) -> tuple[np.ndarray | None, float]:
+    """Multipliers for one cone, from these stages or all, and the bound on ‖t‖² that they prove."""
     frame, count = prover.fine, len(prover.fine.variables)
     cuts, program = _cuts(frame, conditions, cone), frame.reduction.assembly.program
     guidance = Guidance(fallback=False)
     if program.arrow is not None:
         start = frame.moments(np.zeros(count), np.full(count, 25.0), program.arrow.border_columns)
-        guidance = Guidance(start, fallback=False)
+        guidance = Guidance(start, fallback=False, excerpt=Excerpt(stages=stages))
     # Only the structured solver's residual falls as fast as its gap.
-    rough = program.arrow is not None and isinstance(choose_solver(program, prover.solver), Structured)
-    solution = prover.solve(-(frame.variables @ frame.variables), cuts, guidance, 3e-3 if rough else 1e-7)
+    tolerance = 3e-3 if prover.takes_excerpts else 1e-7
+    solution = prover.solve(-(frame.variables @ frame.variables), cuts, guidance, tolerance)
     if solution.dual is None:
         return None, np.inf
     dual = solution.dual.copy()

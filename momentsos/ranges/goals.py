@@ -11,10 +11,14 @@ _SHARE = 0.45  # Of the allowed gap, for each of the two ends.
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The quantities at a point that is known to be feasible, and whatever shows that it is."""
+    """The quantities at a point that is known to be feasible, and whatever shows that it is.
+
+    In a long recursion, `stages` marks those that keep the point from going further.
+    """
 
     values: np.ndarray
     witness: Any
+    stages: np.ndarray | None = None
 
 
 class Oracle(Protocol):
@@ -32,19 +36,28 @@ class Goals:
         self.gaps = dict(gaps)
         self.samples: list[Sample] = []
         self.inner = np.zeros((0, 2))
-        for sample in samples:
-            self.add(sample)
+        self.add(*samples)
 
-    def add(self, sample: Sample) -> None:
-        """Widen `inner`, the region that the samples span."""
-        low, high = self.inner.T if self.samples else (sample.values, sample.values)
-        self.inner = np.column_stack([np.fmin(low, sample.values), np.fmax(high, sample.values)])
-        self.samples.append(sample)
+    def add(self, *samples: Sample | None) -> None:
+        """Widen `inner`, the region that the samples span. None stands for a local solve that failed."""
+        for sample in filter(None, samples):
+            low, high = self.inner.T if self.samples else (sample.values, sample.values)
+            self.inner = np.column_stack([np.fmin(low, sample.values), np.fmax(high, sample.values)])
+            self.samples.append(sample)
 
     def best(self, end: int) -> Sample:
         """The sample that reaches furthest."""
         reach = [inward(end) * sample.values[end // 2] for sample in self.samples]
         return self.samples[int(np.argmin(np.nan_to_num(reach, nan=np.inf)))]
+
+    def stages(self, end: int | None) -> np.ndarray | None:
+        """The stages that limit this end, or any end; None unless they are few."""
+        samples = [self.best(end)] if end is not None and self.known(end) else self.samples
+        marks = [sample.stages for sample in samples if sample.stages is not None]
+        if not marks or len(marks) < len(samples) or len({len(mark) for mark in marks}) > 1:
+            return None
+        union = np.any(marks, axis=0)
+        return np.asarray(union) if 0 < union.mean() < 0.6 else None
 
     def known(self, end: int) -> bool:
         """Whether this end is wanted, and a sample gives it a value."""
@@ -76,3 +89,9 @@ def inward(end: int) -> float:
 def ends_of(quantities: Iterable[Any]) -> list[int]:
     """Both ends of each quantity."""
     return [2 * int(quantity) + side for quantity in quantities for side in (0, 1)]
+
+
+def widths(region: np.ndarray) -> np.ndarray:
+    """The length of each range."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(region[:, 1] - region[:, 0])

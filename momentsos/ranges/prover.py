@@ -13,7 +13,7 @@ from ..conic import ConicProgram, Solution, Status
 from ..cuts import Cuts, with_cuts
 from ..polynomial import Polynomial
 from ..solvers import Settings, Solver, choose_solver
-from ..solvers.structured import Guidance, Structured
+from ..solvers.structured import Excerpt, Guidance, Structured
 from .frame import ONE, Claim, Frame, Parts, is_empty, narrowed
 
 NO_PAIRS = np.zeros((0, 2), int)
@@ -34,7 +34,8 @@ class Prover:
     """Everything that a job needs, so that it can run in another thread, process or machine.
 
     `coarse` is a cheap relaxation of `fine` without its affine variables. `deadline` is in seconds since
-    the epoch. `stop` reaches the jobs of this process only.
+    the epoch. `stop` reaches the jobs of this process only. `bending` is, for each whitened axis, by what
+    share a unit step along it changes the gains of the noise.
     """
 
     fine: Frame
@@ -43,9 +44,16 @@ class Prover:
     options: Mapping[str, Any] = field(default_factory=dict)
     deadline: float = np.inf
     stop: threading.Event = field(default_factory=threading.Event)
+    bending: np.ndarray | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Prover, (self.fine, self.coarse, self.solver, self.options, self.deadline)
+
+    @property
+    def takes_excerpts(self) -> bool:
+        """Whether the solver can leave parts of the fine relaxation out."""
+        program = self.fine.reduction.assembly.program
+        return program.arrow is not None and isinstance(choose_solver(program, self.solver), Structured)
 
     @property
     def seconds_left(self) -> float:
@@ -92,11 +100,13 @@ class Prover:
         border: np.ndarray,
         goal: float | None,
         accuracy: float,
+        excerpt: Excerpt,
     ) -> Answer:
         """Bound one end with the fine relaxation, to within `accuracy`, or until it reaches `goal`."""
         frame, ranges = self.fine, region[self.fine.coordinates]
         anchor = self._anchor(region, end) if goal is None else goal
         (objective,), (scale,) = frame.objectives(region, np.array([end]), np.array([anchor]))
+        unit = scale * frame.divisor_ranges(region)[1][end // 2].mean()
         cuts, guidance = frame.cuts(region, local, border), Guidance()
         if (arrow := frame.reduction.assembly.program.arrow) is not None:
             centre, radius = (
@@ -109,8 +119,9 @@ class Prover:
                     frame.reduction.assembly.moments[arrow.border_columns]
                 ),
                 np.inf if goal is None else 0.0,
-                accuracy * scale * frame.divisor_ranges(region)[1][end // 2].mean(),
+                accuracy * unit,
                 0.1,
+                excerpt=excerpt,
             )
         solution = self.solve(objective, cuts, guidance, 1e-6)
         answer = self._answer(

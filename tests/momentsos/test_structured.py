@@ -12,7 +12,8 @@ from momentsos.cuts import with_cuts
 from momentsos.reduced import reduce
 from momentsos.solvers import get_solver
 from momentsos.solvers.structured import Guidance, Structured, dense, interior, lanes
-from momentsos.solvers.structured.linear import LinearRecursion, information, linear_program
+from momentsos.solvers.structured.linear import LinearRecursion, information
+from momentsos.solvers.structured.programming import linear_program
 
 ALONE = ms.Settings(options={"fallback": False})
 
@@ -192,25 +193,29 @@ def test_the_filter_agrees_with_dense_least_squares_and_with_highs():
     assert beta[-1] == pytest.approx(truth.fun, rel=1e-5)
 
 
+def in_lanes(array):
+    return np.ascontiguousarray(np.moveaxis(array, 0, -1))
+
+
 def test_lane_kernels_agree_with_numpy():
     rng = np.random.default_rng(7)
     roots = rng.normal(size=(8, 20, 20))
     matrices = roots @ roots.swapaxes(1, 2) + np.eye(20)
     h, b, c = matrices[:, :12, :12], matrices[:, 12:, :12], matrices[:, 12:, 12:]
-    panel, rest = lanes.spread(matrices[:, :, :12])[0], lanes.spread(c)[0]
+    panel, rest = in_lanes(matrices[:, :, :12]), in_lanes(c)
     dense.eliminate(panel, rest, lanes.zeros(12))
     schur = c - b @ np.linalg.solve(h, b.swapaxes(1, 2))
-    np.testing.assert_allclose(np.tril(lanes.collect(rest[None])), np.tril(schur), atol=1e-10)
+    np.testing.assert_allclose(np.tril(np.moveaxis(rest, -1, 0)), np.tril(schur), atol=1e-10)
 
     right = rng.normal(size=(8, 12))
-    x, factors = lanes.spread(right)[0], np.ascontiguousarray(panel[np.tril_indices(12)][None])
+    x, factors = in_lanes(right), np.ascontiguousarray(panel[np.tril_indices(12)][None])
     for transposed in (False, True):
         dense.solve_lower(factors, 0, x, transposed)
     np.testing.assert_allclose(x.T, np.linalg.solve(h, right[..., None])[..., 0], atol=1e-10)
 
     inverse = lanes.zeros(12, 12)
-    assert dense.invert(lanes.spread(h)[0], inverse)
-    np.testing.assert_allclose(lanes.collect(inverse[None]), np.linalg.inv(h), atol=1e-10)
+    assert dense.invert(in_lanes(h), inverse)
+    np.testing.assert_allclose(np.moveaxis(inverse, -1, 0), np.linalg.inv(h), atol=1e-10)
     longest = np.linalg.eigvalsh(h).min() / 100
-    step = dense.longest_step(lanes.spread(h), lanes.spread(-100 * np.eye(12) + 0 * h), 1.0, inverse)
+    step = dense.longest_step(in_lanes(h)[None], in_lanes(-100 * np.eye(12) + 0 * h)[None], 0, 1.0, inverse)
     assert 0.97 * longest <= step <= longest

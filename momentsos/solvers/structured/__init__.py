@@ -9,9 +9,10 @@ import numpy as np
 from ...conic import ConicProgram, Solution, Status
 from ...cuts import Cuts, with_cuts
 from ..base import Settings
+from .excerpt import Excerpt
 from .interior import Guidance, Iteration, Limits
 
-__all__ = ["Guidance", "Structured"]
+__all__ = ["Excerpt", "Guidance", "Structured"]
 
 _MOST_FALLBACK_ROWS = 50_000  # Within a search. Clarabel's time limit does not cover its set-up.
 
@@ -47,7 +48,7 @@ class Structured:
             )
             solution = Solution(Status.FAILED, np.nan, solver=self.name, message=reason)
         else:
-            iteration = Iteration(program, objective, cuts, guidance.start if guidance else None)
+            iteration = Iteration(program, objective, cuts, guidance or Guidance())
             limits = Limits(**options, deadline=begun + settings.time_limit)
             solution = iteration.run(guidance or Guidance(), limits, with_moments=guidance is None)
         spent = time.monotonic() - begun

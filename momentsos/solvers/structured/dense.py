@@ -10,6 +10,11 @@ from .lanes import all_positive, at_least, get, put, splat, sqrt
 TILE = 4
 
 
+def tiled(count: int) -> int:
+    """The least multiple of the tile's side that holds `count`."""
+    return -(-count // TILE) * TILE
+
+
 @inline
 def _row(a: np.ndarray, i: int, j: int) -> Any:
     return get(a, (i, j)), get(a, (i, j + 1)), get(a, (i, j + 2)), get(a, (i, j + 3))
@@ -75,6 +80,48 @@ def eliminate(panel: np.ndarray, rest: np.ndarray, floors: np.ndarray) -> None:
                 _put_row(panel, r, j, (x0, x1, x2, (b[3] - x0 * l3[0] - x1 * l3[1] - x2 * l3[2]) * l3[3]))
         for j in range(size, i + TILE, TILE):
             _update_tile(rest, i - size, j - size, panel, i, j, size)
+
+
+@kernel
+def subtract_outer(target: np.ndarray, rows: np.ndarray, shift: int) -> None:
+    """The upper triangle of `target` loses AᵀA, for A = rows[:, shift:]."""
+    for i in range(0, len(target), TILE):
+        for j in range(i, len(target), TILE):
+            r0, r1 = _row(target, i, j), _row(target, i + 1, j)
+            r2, r3 = _row(target, i + 2, j), _row(target, i + 3, j)
+            for k in range(len(rows)):
+                a, b = _row(rows, k, shift + i), _row(rows, k, shift + j)
+                r0, r1, r2, r3 = (
+                    _less(r0, a[0], b),
+                    _less(r1, a[1], b),
+                    _less(r2, a[2], b),
+                    _less(r3, a[3], b),
+                )
+            _put_row(target, i, j, r0)
+            _put_row(target, i + 1, j, r1)
+            _put_row(target, i + 2, j, r2)
+            _put_row(target, i + 3, j, r3)
+
+
+def tiles_of(matrix: np.ndarray) -> np.ndarray:
+    """Minus a matrix, in strips of four columns."""
+    rows, columns = matrix.shape
+    padded = np.zeros((rows, tiled(columns)))
+    padded[:, :columns] = -matrix
+    return np.ascontiguousarray(padded.reshape(rows, tiled(columns) // TILE, TILE).swapaxes(0, 1))
+
+
+@inline
+def weigh(out: np.ndarray, weights: np.ndarray, values: np.ndarray) -> None:
+    """out[side] = values[side] @ A for both sides, where `weights` is `tiles_of`(A), the same in all lanes."""
+    for tile in range(len(weights)):
+        j, r0 = tile * TILE, (splat(0.0), splat(0.0), splat(0.0), splat(0.0))
+        r1 = r0
+        for k in range(weights.shape[1]):
+            b = weights[tile, k, 0], weights[tile, k, 1], weights[tile, k, 2], weights[tile, k, 3]
+            r0, r1 = _less(r0, get(values, (0, k)), b), _less(r1, get(values, (1, k)), b)
+        _put_row(out, 0, j, r0)
+        _put_row(out, 1, j, r1)
 
 
 @inline
@@ -232,18 +279,17 @@ def subtract_product(
             put(out, (which, j, i), value)
 
 
-@kernel
-def longest_step(blocks: np.ndarray, changes: np.ndarray, step: float, work: np.ndarray) -> float:
-    """Nearly the largest α ≤ step for which all of blocks + α·changes are positive definite.
+@inline
+def longest_step(blocks: np.ndarray, changes: np.ndarray, which: int, step: float, work: np.ndarray) -> float:
+    """Nearly the largest α ≤ step for which blocks[which] + α·changes[which] is positive definite.
 
-    Most blocks pass at the step that earlier ones allowed, so this costs about one factorization each.
+    Most blocks pass at the step that earlier ones allowed, so this costs about one factorization.
     """
-    for block in range(len(blocks)):
-        while step > 1e-9:
-            for i in range(len(work)):
-                for j in range(i + 1):
-                    put(work, (i, j), get(blocks, (block, i, j)) + get(changes, (block, i, j)) * step)
-            if decompose(work):
-                break
-            step *= 0.97
+    while step > 1e-9:
+        for i in range(len(work)):
+            for j in range(i + 1):
+                put(work, (i, j), get(blocks, (which, i, j)) + get(changes, (which, i, j)) * step)
+        if decompose(work):
+            break
+        step *= 0.97
     return step

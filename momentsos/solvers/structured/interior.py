@@ -10,7 +10,7 @@ import itertools
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 from ...conic import ConicProgram, Solution, Status
 from ...cuts import Cuts
 from .border_cones import BorderCones
+from .excerpt import Excerpt
 from .local_cones import LocalCones
 from .whitening import Whitened
 
@@ -45,6 +46,8 @@ class Guidance:
         Whether Clarabel is worth a try after a failure.
     stop : threading.Event
         Stop at the next iteration once this is set.
+    excerpt : Excerpt
+        The parts of the program that are worth their cost.
     """
 
     start: np.ndarray | None = None
@@ -54,6 +57,7 @@ class Guidance:
     patience: float = 0.0
     fallback: bool = True
     stop: threading.Event | None = None
+    excerpt: Excerpt = field(default_factory=Excerpt)
 
 
 @dataclass(frozen=True)
@@ -81,19 +85,20 @@ class Iteration:
     """One solve of a program with an arrow, for an objective on its border."""
 
     def __init__(
-        self, program: ConicProgram, objective: np.ndarray, cuts: Sequence[Cuts], start: np.ndarray | None
+        self, program: ConicProgram, objective: np.ndarray, cuts: Sequence[Cuts], guidance: Guidance
     ) -> None:
-        whitened = self.whitened = Whitened(program, cuts, start)
-        arrow, cut_weights, self.shared = whitened.arrow, whitened.local_cuts, whitened.shared
+        whitened = self.whitened = Whitened(program, cuts, guidance.start, guidance.excerpt)
+        arrow, cut_weights, self.touched = program.arrow, whitened.local_cuts, whitened.touched
+        assert arrow is not None
         self.moments, self.costs = whitened.start.copy(), objective[arrow.border_columns] @ whitened.forward
         self.constant, self.costs[0] = float(self.costs[0]), 0.0
         self.scale = float(whitened.sizes(self.costs)) or 1.0
         self.costs /= self.scale
-        shared = self.moments[: self.shared]
-        slacks = np.maximum(cut_weights @ shared, whitened.sizes(cut_weights) / 2)
-        degree = arrow.noise_columns[..., 0].size * (arrow.coefficients.shape[-1] + len(cut_weights))
-        self.kappa = mu = 10 / degree
-        self.local = LocalCones(arrow, cut_weights, shared, slacks, mu)
+        shared = self.moments[self.touched[: cut_weights.shape[1]]]
+        slacks = np.maximum(cut_weights @ shared, whitened.sizes(cut_weights, local=True) / 2)
+        stages, noises, _, side = whitened.stages.gains.shape
+        self.kappa = mu = 10 / (stages * noises * (side + len(cut_weights)))
+        self.local = LocalCones(whitened.stages, cut_weights, shared, slacks, mu)
         matrix = whitened.border_matrix
         self.border = BorderCones(whitened.border, matrix, self.moments, whitened.sizes(matrix) / 2, mu)
         self.skew = np.zeros((len(self.costs),) * 2)
@@ -134,8 +139,8 @@ class Iteration:
 
     def _measure(self) -> _Measures:
         tau, pull = self.moments[0], self.border.pull()
-        pull[: self.shared] += self.local.pull()
-        gap = self.local.complementarity() + self.border.complementarity()
+        pull[self.touched] += self.local.pull
+        gap = self.local.complementarity + self.border.complementarity()
         primal, left = self.costs @ self.moments / tau, self.costs - pull / tau
         worst = max(
             gap / tau**2, abs(primal - left[0]), np.abs(left[1:]).max(initial=0.0), self.infeasibility / tau
@@ -179,7 +184,7 @@ class Iteration:
         dual, tau = self.whitened.dual(self.border.dual, *self.local.duals()), self.moments[0]
         if status is Status.INFEASIBLE:
             return Solution(status, value, None, dual / -now.pull[0], "structured", iterations)
-        local = self.local.moments(self.moments[: self.shared]) if complete else None
+        local = self.local.moments(self.moments[self.touched]) if complete else None
         moments, dual = self.whitened.moments(self.moments, local) / tau, dual * (self.scale / tau)
         return Solution(status, value, moments, dual, "structured", iterations, 0.0, message)
 
@@ -187,7 +192,7 @@ class Iteration:
         tau, count, equalities = self.moments[0], len(self.costs), self.border.equalities
         system = np.zeros((count + len(equalities),) * 2)
         system[:count, :count] = self.border.factorize() + self.skew
-        system[: self.shared, : self.shared] += self.local.factorize()
+        system[self.touched[:, None], self.touched] += self.local.factorize()
         system[0, 0] += self.kappa / tau
         system[count:, :count], system[:count, count:] = equalities, -equalities.T
         scales = 1 / np.sqrt(np.abs(system.diagonal()[:count]))
@@ -200,17 +205,17 @@ class Iteration:
             eta = 1 - sigma
             aim = (sigma * mu - second_order) / tau - sigma * self.kappa
             right = self.border.condense(self.moments, sigma, mu) - eta * self.skew @ self.moments
-            right[: self.shared] += self.local.condense(self.moments[: self.shared], sigma, mu)
+            right[self.touched] += self.local.condense(self.moments[self.touched], sigma, mu)
             right[0] += aim
             right = np.concatenate([right, -eta * equalities @ self.moments])
             change = dgetrs(*factors, right * scales)[0] * scales
             if not np.isfinite(change).all():
                 raise np.linalg.LinAlgError("the Newton system is singular")
-            self.local.expand(change[: self.shared], sigma)
             self.border.expand(change[:count], change[count:], sigma)
             kappa_change = aim - self.kappa * (eta + change[0] / tau)
             limit = 1 / max(_STEP_FRACTION, -change[0] / tau, -kappa_change / self.kappa)
-            return change[:count], kappa_change, self.local.longest(self.border.longest(limit))
+            length = self.local.expand(change[self.touched], sigma, self.border.longest(limit))
+            return change[:count], kappa_change, length
 
         change, kappa_change, length = direction(0.0, 0.0)
         sigma = max(1e-6, (1 - min(length, 1.0)) ** 3)

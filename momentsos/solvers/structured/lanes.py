@@ -28,27 +28,6 @@ def zeros(*shape: int) -> np.ndarray:
     return raw[start : start + size].reshape(*shape, WIDTH)
 
 
-def vectors(count: int) -> int:
-    """How many values hold `count` doubles."""
-    return -(-count // WIDTH)
-
-
-def spread(array: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-    """Deal the first axis of `array` out to the lanes. The padding is zero, or stays as it is in `out`."""
-    out = zeros(vectors(len(array)), *array.shape[1:]) if out is None else out
-    whole, by_lane = len(array) // WIDTH, out.reshape(len(out), -1, WIDTH).swapaxes(1, 2)
-    rows = array.reshape(len(array), -1)
-    by_lane[:whole] = rows[: whole * WIDTH].reshape(whole, WIDTH, rows.shape[1])
-    by_lane[whole:, : len(array) % WIDTH] = rows[whole * WIDTH :]
-    return out
-
-
-def collect(array: np.ndarray) -> np.ndarray:
-    """Undo `spread`, keeping the padding."""
-    by_lane = array.reshape(len(array), math.prod(array.shape[1:-1]), WIDTH).swapaxes(1, 2)
-    return by_lane.reshape(len(array) * WIDTH, *array.shape[1:-1])
-
-
 class _Lanes(types.Type):
     def __init__(self) -> None:
         super().__init__("Lanes")
@@ -137,6 +116,18 @@ def at_least(_: Any, value: Any, floor: Any) -> Any:
 
 
 @intrinsic
+def where_above(_: Any, value: Any, floor: Any, chosen: Any) -> Any:
+    """`chosen` in the lanes where `value` exceeds `floor` and zero, and zero in the others."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        zero = ir.Constant(_VECTOR, None)
+        above = [builder.fcmp_ordered(">", arguments[0], limit) for limit in (arguments[1], zero)]
+        return builder.select(builder.and_(*above), arguments[2], zero)
+
+    return _LANES(_LANES, _LANES, _LANES), build
+
+
+@intrinsic
 def all_positive(_: Any, value: Any) -> Any:
     """Whether every lane is above zero."""
 
@@ -157,6 +148,19 @@ def total(_: Any, value: Any) -> Any:
         while len(parts) > 1:
             parts = [builder.fadd(a, b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
         return parts[0]
+
+    return types.float64(_LANES), build
+
+
+@intrinsic
+def largest(_: Any, value: Any) -> Any:
+    """The largest of the lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        out, *others = (builder.extract_element(arguments[0], _INDEX(lane)) for lane in range(WIDTH))
+        for other in others:
+            out = builder.select(builder.fcmp_ordered(">", other, out), other, out)
+        return out
 
     return types.float64(_LANES), build
 

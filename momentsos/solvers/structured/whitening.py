@@ -4,6 +4,7 @@ In exact arithmetic the iteration is the same in any coordinates. In floating po
 from the origin would cost the square of its moment matrix's condition number.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ import scipy.linalg
 
 from ...conic import ConicProgram, triangle, unpack
 from ...cuts import Cuts, with_cuts
+from .excerpt import Excerpt
 
 
 class Whitened:
@@ -19,8 +21,10 @@ class Whitened:
 
     Attributes
     ----------
-    arrow : Arrow
-        The recursion in v′.
+    stages : Stages
+        The excerpt of the recursion, in v′.
+    touched : ndarray
+        The moments m′ that it involves: those of its blocks, packed, then those of its forcing alone.
     border, border_matrix
         The border's program with its cuts written out, and its rows in m′ as a dense matrix.
     local_cuts : ndarray
@@ -31,11 +35,13 @@ class Whitened:
         For each moment of the border, how many entries of the moment matrix it fills.
     """
 
-    def __init__(self, program: ConicProgram, cuts: Sequence[Cuts], start: np.ndarray | None) -> None:
+    def __init__(
+        self, program: ConicProgram, cuts: Sequence[Cuts], start: np.ndarray | None, excerpt: Excerpt
+    ) -> None:
         assert program.arrow is not None
-        self._program, self._cuts, arrow = program, cuts, program.arrow
-        side = arrow.coefficients.shape[-1]
-        self.shared, shift = side * (side + 1) // 2, program.equalities - arrow.first_equation
+        self._program, self._cuts, self._arrow = program, cuts, program.arrow
+        arrow, full = self._arrow, self._arrow.coefficients.shape[-1]
+        shared, shift = full * (full + 1) // 2, program.equalities - arrow.first_equation
         own = [
             replace(cut, first_row=cut.first_row - shift)
             for cut in cuts
@@ -46,7 +52,9 @@ class Whitened:
         self._block = slice(*border.starts[:2])
         self._columns = border.matrix.indices[border.matrix.indptr[self._block]]
         square = unpack(self._columns, int(border.sides[0])).astype(int)
-        order = np.argsort(square[0] >= self.shared, kind="stable")
+        basis, side = excerpt.basis(full)
+        order = np.argsort(square[0] >= shared, kind="stable")
+        order[:full] = order[basis]
         square = square[order][:, order]
         rows, columns = triangle(len(square))
         places, root = square[rows, columns], np.eye(len(square))
@@ -66,53 +74,69 @@ class Whitened:
 
         inverse = scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True)
         self.forward, self.backward = congruence(root), congruence(inverse)
-        self._root, self._inverse = root[:side, :side], inverse[:side, :side]
-        matrix = border.matrix @ self.forward
-        matrix[self._block] = np.eye(len(places))[self._columns]
-        coefficients = (arrow.coefficients.reshape(-1, side) @ self._root).reshape(arrow.coefficients.shape)
-        self.arrow, self.border = replace(arrow, coefficients=coefficients), border
-        self.border_matrix = matrix
+        self.border, self.border_matrix = border, border.matrix @ self.forward
+        self.border_matrix[self._block] = np.eye(len(places))[self._columns]
+
+        self._packed = square[triangle(side)]
+        self.touched = np.concatenate([self._packed, square[side:full, :side].ravel()])
+        self._root, self._inverse = np.zeros((full, full)), np.zeros((side, full))
+        self._root[basis], self._inverse[:, basis] = root[:full, :full], inverse[:side, :full]
+        self._used, self.stages = excerpt.of(arrow, self._root, basis[:side])
+        self._to_blocks = self.forward[:shared, self._packed]
         local = [cut.weights for cut in cuts if cut.first_row == arrow.first_block]
-        self.local_cuts = np.concatenate([np.zeros((0, self.shared)), *local]) @ self._shared(self.forward)
+        self.local_cuts = np.concatenate([np.zeros((0, shared)), *local]) @ self._to_blocks
 
-    def _shared(self, matrix: np.ndarray) -> np.ndarray:
-        return matrix[: self.shared, : self.shared]
-
-    def sizes(self, forms: np.ndarray) -> np.ndarray:
-        """The Frobenius norms of quadratic forms in v′."""
-        return np.asarray(np.sqrt(forms**2 @ (1 / self.weights[: forms.shape[-1]])))
+    def sizes(self, forms: np.ndarray, local: bool = False) -> np.ndarray:
+        """The Frobenius norms of quadratic forms in v′, on the border or on the blocks."""
+        return np.asarray(np.sqrt(forms**2 @ (1 / (self.weights[self._packed] if local else self.weights))))
 
     def moments(self, border: np.ndarray, local: tuple[np.ndarray, np.ndarray] | None) -> np.ndarray:
         """The program's moments, from the border's and the noise's and states'; NaN for the rest."""
-        arrow = self.arrow
+        arrow = self._arrow
         moments = np.full(self._program.matrix.shape[1] + 1, np.nan)  # The spare entry takes column −1.
         moments[arrow.border_columns] = self.forward @ border
         if local is not None:
-            moments[arrow.noise_columns] = local[0] @ self._shared(self.forward).T
+            moments[arrow.noise_columns] = local[0] @ self._to_blocks.T
             moments[arrow.state_columns] = local[1] @ self._root.T
         return moments[:-1]
 
     def dual(
-        self, border: np.ndarray, equations: np.ndarray, blocks: np.ndarray, local_cuts: np.ndarray
+        self, border: np.ndarray, multipliers: np.ndarray, blocks: np.ndarray, local_cuts: np.ndarray
     ) -> np.ndarray:
-        """The dual of the program followed by that of the cuts, from the parts that the iteration holds."""
-        arrow, rows, columns = self.arrow, len(self.arrow.border_rows), self._columns
+        """The dual of the program followed by that of the cuts, from the parts that the iteration holds.
+
+        The last three run by stage. Whatever the excerpt leaves out has the multiplier zero.
+        """
+        arrow, rows, columns = self._arrow, len(self._arrow.border_rows), self._columns
         pullback = self.weights[:, None] * self.backward / self.weights
         border = border.copy()
         border[self._block] = border[self._block] @ pullback[np.ix_(columns, columns)]
         dual = np.zeros(self._program.matrix.shape[0])
         dual[arrow.border_rows] = border[:rows]
-        dual[arrow.first_equation : self._program.equalities] = (
-            equations.reshape(-1, len(self._root)) @ self._inverse
+        multipliers = self._everywhere(multipliers, self._inverse)
+        start = arrow.matrix[0].T @ multipliers[0] if arrow.at_rest else np.zeros(0)
+        dual[arrow.first_equation : self._program.equalities] = np.concatenate(
+            [multipliers[:, 0].ravel(), multipliers[:-1, 1:][~arrow.first[1:]].ravel(), start.ravel()]
+        )
+        dual[arrow.first_block :] = self._everywhere(
+            blocks, pullback[self._packed, : len(self._to_blocks)]
         ).ravel()
-        dual[arrow.first_block :] = (blocks.reshape(-1, self.shared) @ self._shared(pullback)).ravel()
         parts, taken = [dual], 0
         for cut in self._cuts:
             count = len(cut.weights)
             if cut.first_row == arrow.first_block:
-                parts.append(local_cuts.reshape(cut.blocks, -1)[:, taken : taken + count].ravel())
+                parts.append(
+                    self._everywhere(local_cuts, np.eye(local_cuts.shape[-1], count, -taken)).ravel()
+                )
                 taken += count
             else:
                 parts.append(border[rows : rows + cut.blocks * count])
                 rows += cut.blocks * count
         return np.concatenate(parts)
+
+    def _everywhere(self, values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        """values @ matrix, for all stages of the recursion."""
+        out = np.zeros((len(self._arrow.matrix), *values.shape[1:-1], matrix.shape[1]))
+        flat = values.reshape(math.prod(values.shape[:-1]), len(matrix)) @ matrix
+        out[self._used] = flat.reshape(len(values), *out.shape[1:])
+        return out
