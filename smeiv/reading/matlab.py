@@ -1,4 +1,4 @@
-"""MATLAB files, up to version 7."""
+"""MATLAB files."""
 
 import io
 import warnings
@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..errors import InputError
 from .arrays import tabulate_arrays
+from .matlab_hdf5 import NOT_NUMERIC, hdf5_variables
 from .matlab_structure import check_structure
 from .request import Request
 from .table import Table
@@ -15,10 +15,10 @@ from .table import Table
 
 def read_matlab(data: bytes, request: Request) -> Table:
     """The table in a .mat file. The fields of a struct are named as in MATLAB: run.y."""
+    if data[124:128] in (b"\0\2IM", b"\2\0MI"):
+        return tabulate_arrays(hdf5_variables(data), request)
     from scipy.io import loadmat
 
-    if data[124:128] in (b"\0\2IM", b"\2\0MI"):
-        raise InputError("MATLAB's version 7.3 format is not read; save it again with save(FILE, '-v7')")
     if 0 not in data[:4]:  # Version 4, which starts with a zero among four bytes, has no elements.
         check_structure(data)
     with warnings.catch_warnings():
@@ -35,4 +35,4 @@ def _flatten(variables: Mapping[str, object], prefix: str) -> Iterator[tuple[str
         elif isinstance(value, int | float | np.ndarray) and np.asarray(value).dtype.kind in "biufc":
             yield prefix + name, np.asarray(value)
         else:
-            yield prefix + name, "is not a numeric array; save tables and other objects as plain arrays"
+            yield prefix + name, NOT_NUMERIC

@@ -171,7 +171,7 @@ def test_sources_that_cannot_be_read(tmp_path):
     with zipfile.ZipFile(tmp_path / "run.zip", "w") as archive:
         archive.writestr("run.csv", "t,u,y")
     messages = {
-        "new.mat": "-v7",
+        "new.mat": "damaged",
         "old.xls": "save it as",
         "run.zip": "unpack",
         "no": "no such",
