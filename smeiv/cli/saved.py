@@ -9,7 +9,7 @@ from ..reading_options import add_reading_arguments, reading_settings
 
 # A flag replaces the saved settings that it cannot stand beside.
 _RIVALS = {
-    "ts": ("time", "time_unit", "date_order"),
+    "ts": ("time", "time_unit", "time_zone", "date_order"),
     "time": ("ts",),
     "step": ("inputs",),
     "inputs": ("step",),

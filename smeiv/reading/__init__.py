@@ -38,6 +38,7 @@ def read(
     decimal: str | None = None,
     date_order: str | None = None,
     time_unit: str | None = None,
+    time_zone: str | None = None,
 ) -> Record:
     """Read one experiment from a file or a pandas frame.
 
@@ -69,6 +70,9 @@ def read(
         The order of the fields in a date such as 01/02/2024.
     time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
         The unit of the time column. The default is the unit in the header, or else seconds.
+    time_zone : str, optional
+        The zone of dates that are written without one, such as "Europe/Rome". It matters only across
+        a change to or from summer time. "UTC" takes the times as they stand.
 
     Returns
     -------
@@ -96,6 +100,7 @@ def read(
         decimal=decimal,
         date_order=date_order,
         time_unit=time_unit,
+        time_zone=time_zone,
     )
     if is_frame(source):
         return assemble(read_frame(source, request), request)

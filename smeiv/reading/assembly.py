@@ -10,8 +10,10 @@ from ..record import Record
 from .numerals import decimal_marks, numbers, require_finite
 from .request import Request
 from .selection import select
-from .table import Column, Table
-from .times import joined, seconds
+from .table import Column, Table, cell_error, rows_advice
+from .times import counts_samples, joined, require_no_skips, seconds
+
+_OVERLOADS = (9.9e37, 9.91e37)  # SCPI's numbers for infinity and for no value
 
 
 def assemble(table: Table, request: Request) -> Record:
@@ -21,7 +23,7 @@ def assemble(table: Table, request: Request) -> Record:
     _check_size(len(rows), max(len(chosen.inputs), len(chosen.outputs)))
     marks = decimal_marks(chosen.columns, rows, request.decimal)
 
-    inputs = [numbers(column, rows, marks[column.position]) for column in chosen.inputs]
+    inputs = [_readings(column, rows, marks[column.position], False) for column in chosen.inputs]
     for column, values in zip(chosen.inputs, inputs, strict=True):
         require_finite(column, rows, ~np.isfinite(values))
     outputs = [_output(column, rows, marks[column.position], request) for column in chosen.outputs]
@@ -30,7 +32,10 @@ def assemble(table: Table, request: Request) -> Record:
         clock = joined(chosen.time)
         times = seconds(clock, rows, marks[clock.position], request)
     elif period is None:
-        request.refuse_unused("a file with no time column", "time_unit")
+        request.refuse_unused("a file with no time column", "time_unit", "time_zone")
+        for counter in filter(counts_samples, table.columns):
+            if not any(counter is column for column in chosen.columns):
+                require_no_skips(counter, table.rows)
         (period,) = table.periods
     return Record(
         np.column_stack(inputs) if inputs else np.full(len(rows), request.step),
@@ -52,8 +57,18 @@ def _check_size(samples: int, channels: int) -> None:
         )
 
 
-def _output(column: Column, rows: Sequence[int], mark: str, request: Request) -> np.ndarray:
+def _readings(column: Column, rows: Sequence[int], mark: str, may_miss: bool) -> np.ndarray:
     values = numbers(column, rows, mark)
+    overloads = np.isin(abs(values), _OVERLOADS)
+    if overloads.any() and not may_miss:
+        index = int(np.argmax(overloads))
+        advice = f"correct it or {rows_advice(rows, index)}"
+        raise cell_error(column, rows, index, f"which instruments write for an overload; {advice}")
+    return np.where(overloads, np.nan, values)
+
+
+def _output(column: Column, rows: Sequence[int], mark: str, request: Request) -> np.ndarray:
+    values = _readings(column, rows, mark, request.allow_missing)
     if np.isnan(values).all():
         raise InputError(f"{column.label} has no values; choose another with --outputs")
     require_finite(column, rows, np.isinf(values))

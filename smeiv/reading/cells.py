@@ -18,6 +18,11 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell) or cell.strip().lower() == "nan"
 
 
+def is_rule(cells: list[str]) -> bool:
+    """Whether a row is only a line, drawn with dashes or the like."""
+    return not "".join(cells).strip("-=:_*#`+ \t")
+
+
 def at(cells: list[str], places: Iterable[int]) -> list[str]:
     """The cells at these places, trimmed, and empty past the end of the row."""
     return [" ".join(cells[place].split()) if place < len(cells) else "" for place in places]

@@ -9,6 +9,7 @@ from itertools import islice
 from ..errors import InputError
 from .cells import COMMENT_MARKS, HEAD_ROWS, Row, is_value
 from .decoding import decode
+from .labview import labview_delimiter, read_labview
 from .layout import tabulate
 from .request import Request
 from .table import Table, quoted
@@ -27,6 +28,8 @@ def read_text(data: bytes, request: Request) -> Table:
     """The table in a text file."""
     request.refuse_unused("a text file", "sheet")
     text = decode(data, request.encoding)
+    if request.header is None and (separator := labview_delimiter(text)):
+        return read_labview(_delimited_rows(_lines(text), request.separator or separator), request)
     skip = request.header or 0
     head = [line for line in islice(_lines(text), max(skip - 1, 0), skip + HEAD_ROWS) if line.strip()]
     if any(max(*map(line.count, ",;\t|"), len(line.split())) > _WIDEST_ROW for line in head):

@@ -38,7 +38,7 @@ def read_frame(frame: Any, request: Request) -> Table:
 def _column(position: int, label: object, series: Any, mark: str) -> Column:
     name = " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label).strip()
     if getattr(series.dtype, "tz", None) is not None:
-        series = series.dt.tz_convert(None)
+        return Column(position, series.dt.tz_convert(None).to_numpy(), name, in_utc=True)
     if series.dtype.kind in "biuf" and series.hasnans:
         return Column(position, series.to_numpy(dtype=float, na_value=np.nan), name)
     values = series.to_numpy()

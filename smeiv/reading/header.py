@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass, field
 
 from ..errors import InputError
-from .cells import COMMENT_MARKS, Places, Row, at, is_value
+from .cells import COMMENT_MARKS, Places, Row, at, is_rule, is_value
 from .periods import stated_periods
-from .units import are_units, seconds_in
+from .roles import names_a_role
+from .units import are_units, is_unit, seconds_in
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ def find_header(preamble: list[Row], places: Places, exact_width: int | None, ch
         return Header()
     if chosen:
         return _chosen(preamble, places, exact_width, chosen)
-    rows = [(number, cells) for number, cells in preamble if not _is_rule(cells)]
+    rows = [(number, cells) for number, cells in preamble if not is_rule(cells)]
     uncommented = [row for row in rows if row[1] == _unmarked(row[1])]
     block = _block([cells for _, cells in uncommented], places, exact_width)
     if not block and uncommented and not exact_width:
@@ -32,7 +33,7 @@ def find_header(preamble: list[Row], places: Places, exact_width: int | None, ch
     block = block or _block([_unmarked(cells) for _, cells in rows], places, exact_width)
     if not block and rows and exact_width:
         _refuse_unmatched_unit(rows[-1])
-    units = block.pop(0) if len(block) > 1 and are_units(at(block[0], places)) else []
+    units = block.pop(0) if len(block) > 1 and _gives_units(*(at(row, places) for row in block[:2])) else []
     if block and not units and rows[-1] not in uncommented and len(rows[-1][1]) == len(block[0]):
         remark = _unmarked(rows[-1][1])
         units = remark if remark != block[0] and are_units(at(remark, places)) else []
@@ -40,12 +41,16 @@ def find_header(preamble: list[Row], places: Places, exact_width: int | None, ch
 
 
 def _chosen(preamble: list[Row], places: Places, exact_width: int | None, chosen: int) -> Header:
-    rows = [_unmarked(cells) for number, cells in preamble if number >= chosen]
+    rows = [
+        _unmarked(cells)
+        for number, cells in preamble
+        if number == chosen or (number > chosen and not is_rule(cells))
+    ]
     if chosen not in dict(preamble):
         raise InputError(f"--header {chosen}: that row is empty")
     if exact_width and len(rows[0]) != exact_width:
         raise InputError(f"row {chosen} has {len(rows[0])} names for {exact_width} columns")
-    return Header(rows[0], rows[1] if len(rows) > 1 and are_units(at(rows[1], places)) else [])
+    return Header(rows[0], next((row for row in rows[1:3] if any(map(is_unit, at(row, places)))), []))
 
 
 def _unmarked(cells: list[str]) -> list[str]:
@@ -56,8 +61,22 @@ def _unmarked(cells: list[str]) -> list[str]:
     return cells
 
 
-def _is_rule(cells: list[str]) -> bool:
-    return not "".join(cells).strip("-=:_*#`+ \t")
+def _gives_units(cells: list[str], names: list[str]) -> bool:
+    """Under sure names one known unit is enough, so that an unknown unit of time is not passed over."""
+    if names_a_role([cell for cell in cells if not is_unit(cell)]):
+        return False
+    return are_units(cells) or (names_a_role(names) and any(map(is_unit, cells)))
+
+
+def _is_setting(cells: list[str], over_units: bool) -> bool:
+    """Whether a row is a key and its value. Channels may be named by small numbers."""
+    if len(cells) > 1 and is_value(cells[1]) and stated_periods([cells[:3]], None):
+        return True
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    if len(filled) != 2 or names_a_role(filled[:1]):
+        return False
+    keyed = filled[0].endswith(":") and not filled[1].endswith(":")
+    return keyed or (over_units and is_value(filled[1]) and len(filled[1]) > 2)
 
 
 def _block(rows: list[list[str]], places: Places, exact_width: int | None) -> list[list[str]]:
@@ -68,7 +87,7 @@ def _block(rows: list[list[str]], places: Places, exact_width: int | None) -> li
         fits = len(cells) == exact_width if exact_width else len(cells) > places[-1]
         filled = sum(map(bool, over))
         spans = filled >= max(min(2, len(places)), len(places) / 2)
-        setting = len(cells) > 1 and is_value(cells[1]) and stated_periods([cells[:3]], None)
+        setting = _is_setting(cells, bool(block))
         if fits and not setting and (spans or (filled and not block and are_units(over))):
             block.append(cells)
         elif block:

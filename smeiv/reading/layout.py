@@ -3,13 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
 from .. import limits
 from ..errors import InputError
 from .cells import HEAD_ROWS, Places, Row, at, is_comment, is_value, value_places
 from .header import Header, find_header
+from .lost_samples import is_fault, without_lost_samples
 from .numerals import is_missing
-from .periods import stated_periods
+from .periods import axis_doubt, stated_periods
 from .request import Request, Span
 from .table import Column, Table, quoted, rows_advice
 
@@ -31,22 +33,28 @@ def tabulate(source: Iterable[Row], request: Request, aligned: bool = False) -> 
         raise InputError(f"there are no rows of numbers{hint}; it starts {quoted(' '.join(head[0][1]))}")
     start = below[_data_start(below, places, bool(request.header))][0]
     preamble = [row for row in head if row[0] < start]
-    lengths = Counter(len(cells) for _, cells in head[len(preamble) :] if _is_clean(cells, places))
+    top = head[len(preamble) :]
+    preamble = without_lost_samples(preamble, places, request)
+    lengths = Counter(len(cells) for _, cells in top if _is_clean(cells, places))
     width = lengths.most_common(1)[0][0]
     header = find_header(preamble, places, width if aligned else None, request.header)
     if not header.names and request.header is None and request.span.first <= start:
-        _refuse_numbered_header(head[len(preamble) :], request.ts is not None)
+        _refuse_numbered_header(top, request.ts is not None)
     width = max(width, len(header.names))
 
     body = _body([row for row in rows if row[0] >= start], places, width, request.span)
     numbers = [number for number, _ in body]
     _square(body, numbers, places, width, aligned)
     # Some oscilloscopes write their settings to the left of the first rows of data.
-    beside = [cells[: places[0]] for _, cells in head[len(preamble) :][:30]]
+    beside = [cells[: places[0]] for _, cells in top[:30]]
     above = [[" ".join(cells)] if aligned else cells for _, cells in preamble]
-    periods = stated_periods(above + beside, request.decimal)
-    implied_time = None if header.names or periods else places[0] + 1
-    return Table(_columns(body, header, places, width), numbers, periods, implied_time)
+    doubt = axis_doubt(above + beside)
+    periods = frozenset() if doubt else stated_periods(above + beside, request.decimal)
+    implied_time = None if header.names or periods or doubt else places[0] + 1
+    columns = _columns(body, header, places, width)
+    if stated_periods([cells[: places[0]] for cells in above] + beside, request.decimal):
+        columns[: places[0]] = [replace(column, numeric=False) for column in columns[: places[0]]]
+    return Table(columns, numbers, periods, implied_time, doubt)
 
 
 def _gather(source: Iterable[Row], head_length: int, span: Span) -> list[Row]:
@@ -99,7 +107,9 @@ def _is_key(cells: list[str]) -> bool:
     """Whether a row starts with a word, as "Points, 1000" and "time, 1, 2" do."""
     first = cells[0].strip()
     measured = sum(is_value(cell) and not cell.strip().isdigit() for cell in cells) > 1
-    return not (measured or is_missing(first) or is_value(first) or _DAMAGED_NUMBER.search(first))
+    return not (
+        measured or is_missing(first) or is_fault(first) or is_value(first) or _DAMAGED_NUMBER.search(first)
+    )
 
 
 def _refuse_numbered_header(rows: list[Row], untimed: bool) -> None:
@@ -157,6 +167,7 @@ def _is_closing(cells: list[str], places: Places) -> bool:
     if not filled or is_comment(cells, places):
         return True
     wordy = re.match(r"[^\w+.,-]*[^\W\d]|[`=*_]", filled[0]) and not is_missing(filled[0])
+    wordy = wordy and not is_fault(filled[0])
     return bool(wordy) and len(filled) == 1 < len(places) and not is_value(filled[0]) and bool(cells[0])
 
 

@@ -1,16 +1,22 @@
 """The sampling period in an instrument's header."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 
 from .numerals import plain
 from .units import folded, seconds_in, split_unit
 
-_PERIOD = re.compile(r"(sampl(e|ing)|time)(interval|period|time|step)|x?increment|[tx]inc|delta[xt]|dt|ts")
-_RATE = re.compile(r"sampl(e|ing)(rate|frequency|freq)|fs")
-_AMOUNT = re.compile(r"(\d[\d.,]*(?:[eE][+-]?\d{1,2})?) *(\D*)")
-_HERTZ = re.compile(r"([kKMG]?)(?i:hz|sa?/s|sps|samples/s)")
+_PERIOD = re.compile(
+    r"(sampl(e|ing)|time|scan|logging)(interval|period|step)|sampl(e|ing)time|(x|wf|time)?increment|[tx]inc"
+    r"|t?interval|hresolution|delta[xt]|dt|ts"
+)
+_RATE = re.compile(r"(sampl(e|ing)|scan)(rate|frequency|freq)|fs")
+_AMOUNT = re.compile(r"\(?\+?(\.?\d[\d.,]*(?:[eE][+-]?0?\d{1,2})?) *(\D*)")
+_HERTZ = re.compile(r"([kKMG]?)(?i:hz|sps|(s|sa|samples?)(/| per )s(ec|econd)?)")
+_PER_CHANNEL = re.compile(r"\bCH?\d: *(\S+)")
+_UNMARKED = re.compile(r"(\D{8,}) (\d.*)")  # A short key such as "Ts 1" may be a column's name.
+_AXIS = re.compile(r"\W*(?:horizontal|x)[ _]?(?:units?(?:_label)?|dimension)[ :=]+(\w+).*")
 _PREFIX = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
 
 
@@ -29,7 +35,7 @@ def period(key: str, amount: str, decimal: str | None = None) -> float | None:
     if _RATE.fullmatch(name):
         hertz = _HERTZ.fullmatch(unit or "Hz")
         return float(1 / (value * _PREFIX[hertz[1]])) if hertz else None
-    scale = seconds_in(unit or "s")
+    scale = seconds_in(unit or ("" if name == "interval" else "s"))
     return float(value * scale) if scale else None
 
 
@@ -38,15 +44,37 @@ def stated_periods(rows: Sequence[list[str]], decimal: str | None) -> frozenset[
     found = set()
     for index, row in enumerate(rows):
         for place, cell in enumerate(row):
-            key, *after = (
-                part.strip() for part in [*re.split("[:=]", cell, maxsplit=1), *row[place + 1 :][:4]]
-            )
-            value, following, *_ = [*filter(None, after), "", ""]
-            if folded(key) == "increment" and not value[:1].isdigit() and index + 1 < len(rows):
-                value, following = "".join(rows[index + 1][place : place + 1]), ""
-            if following[:1].isdigit() and following != value:
-                continue  # The delimiter may have cut a number such as 1,000 in two.
-            if value[-1:].isdigit() and following[:1].isalpha() and ":" not in following:
-                value = f"{value} {following}"
-            found.add(period(key, value, decimal))
+            below = "".join(rows[index + 1][place : place + 1]) if index + 1 < len(rows) else ""
+            *earlier, last = cell.split(";")
+            entries = [entry for text in earlier for entry in _entries(text, [], "")]
+            entries += _entries(last, row[place + 1 : place + 5], below)
+            found |= {period(key, value, decimal) for key, value in entries}
     return frozenset(value for value in found if value is not None)
+
+
+def _entries(text: str, beside: list[str], below: str) -> Iterator[tuple[str, str]]:
+    """The key that this text may start with, and its value, or its value for each channel."""
+    parts = re.split("[:=]", text, maxsplit=1)
+    if len(parts) == 1 and (match := _UNMARKED.fullmatch(text.strip()[:200])):
+        parts = list(match.groups())
+    key, *after = (part.strip() for part in [*parts, *beside])
+    value, following, *_ = [*filter(None, after), "", ""]
+    if folded(key) == "increment" and not _AMOUNT.fullmatch(value):
+        value, following = below, ""
+    if following[:1].isdigit() and following != value:
+        return  # The delimiter may have cut a number such as 1,000 in two.
+    if channels := _PER_CHANNEL.findall(" ".join(after)) if _PER_CHANNEL.match(value) else []:
+        yield from ((key, amount) for amount in channels)
+    elif value[-1:].isdigit() and following[:1].isalpha() and not re.search("[:=]", following):
+        yield key, f"{value} {following}"
+    else:
+        yield key, value
+
+
+def axis_doubt(rows: Iterable[list[str]]) -> str:
+    """Why the stated steps are not seconds, as in a spectrum; empty if nothing says so."""
+    for row in rows:
+        match = _AXIS.fullmatch(folded(" ".join(row[:2])))
+        if match and match[1] != "time" and seconds_in(match[1]) != 1:
+            return f'the file gives its horizontal axis in "{match[1]}"'
+    return ""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from ..errors import InputError
+from .summer_time import zone_named
 from .units import seconds_in
 
 Choice = str | int | Sequence[str | int]
@@ -61,12 +62,17 @@ class Request:
     decimal: str | None
     date_order: str | None
     time_unit: str | None
+    time_zone: str | None
 
     def __post_init__(self) -> None:
         if self.time is not None and self.ts is not None:
             raise InputError("give either a time column (--time) or a sampling period (--ts), not both")
         if self.time_unit is not None and self.ts is not None:
             raise InputError("--time-unit is the unit of a time column; --ts is always in seconds")
+        if self.time_zone is not None:
+            zone_named(self.time_zone)
+            if self.ts is not None:
+                raise InputError("--time-zone is the zone of a time column, which --ts replaces")
         if self.inputs is not None and self.step is not None:
             raise InputError("give either input columns (--inputs) or a step height (--step), not both")
         if self.ts is not None and not (_is_finite(self.ts) and self.ts > 0):

@@ -6,15 +6,12 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from .request import Choice, Request, is_whole
+from .roles import INPUT, OUTPUT, TIME, key
 from .table import Column, Table
-from .times import holds_stamps, stated_unit
+from .times import counts_samples, follows_period, holds_stamps, same_cells, stated_unit
 from .units import folded, seconds_in, split_unit, without_brackets
 
-_TIME = re.compile(
-    r"(elapsed|relative)?time|timestamp|datetime|elapsed|seconds?|millis|x-axis|tout|zeit|tiempo"
-)
-_INPUT = re.compile(r"(?:u|in|input)(\d{0,4})")
-_OUTPUT = re.compile(r"(?:y|out|output)(\d{0,4})")
+_AXIS = re.compile(r"x(\(.*\)|_value)?")
 
 
 @dataclass(frozen=True)
@@ -46,10 +43,10 @@ def select(table: Table, request: Request) -> Selection:
     if not chosen.time and request.ts is None:
         chosen.time.extend(_default_time(table, free()))
     if not chosen.inputs and request.step is None:
-        chosen.inputs.extend(_by_convention(free(), _INPUT))
+        chosen.inputs.extend(_by_convention(free(), INPUT))
     if not chosen.outputs:
-        chosen.outputs.extend(_by_convention(free(), _OUTPUT))
-    rest = [column for column in free() if column.numeric]
+        chosen.outputs.extend(_by_convention(free(), OUTPUT))
+    rest = [column for column in free() if column.numeric and not _only_keeps_time(column, chosen.time)]
     settled = request.inputs is not None or request.step is not None
     if not chosen.outputs and settled and len(rest) == 1 and not _has_other_role(rest[0]):
         chosen.outputs.extend(rest)
@@ -57,6 +54,7 @@ def select(table: Table, request: Request) -> Selection:
     needs = []
     if not chosen.time and request.ts is None and len(table.periods) != 1:
         clash = f"; the file states the periods {sorted(table.periods)}" if table.periods else ""
+        clash += f"; {table.doubt}" if table.doubt else ""
         needs.append(f"the time with --time (or give the sampling period with --ts{clash})")
     if not chosen.inputs and request.step is None:
         needs.append("the inputs with --inputs (or --step HEIGHT for a step response)")
@@ -81,12 +79,8 @@ def _check(columns: list[Column]) -> None:
             )
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\s_]", "", folded(name))
-
-
 def _bare(name: str) -> str:
-    return _key(without_brackets(name))
+    return key(without_brackets(name))
 
 
 def _resolve(table: Table, choice: Choice | None, flag: str) -> list[Column]:
@@ -94,7 +88,7 @@ def _resolve(table: Table, choice: Choice | None, flag: str) -> list[Column]:
         return []
     if isinstance(choice, str):
         # A comma inside brackets, or in a name that matches as a whole, parts nothing.
-        whole = any(_key(column.name) == _key(choice) for column in table.columns)
+        whole = any(key(column.name) == key(choice) for column in table.columns)
         items: list[str | int] = [choice] if whole else [*re.split(r",(?![^(\[]*[)\]])", choice)]
     else:
         items = list(choice) if isinstance(choice, Iterable) else [choice]
@@ -129,15 +123,15 @@ def _find(table: Table, item: str | int, flag: str) -> list[Column]:
 
 def _named(table: Table, text: str) -> list[Column]:
     """The columns that fit best: by exact name, then by looser and looser spellings."""
-    key = _key(text)
+    wanted = key(text)
     tests: list[Callable[[Column], bool]] = [
         lambda column: text in (column.name, column.matrix),
-        lambda column: key in (_key(column.name), _key(column.matrix), _key(column.name + column.unit)),
-        lambda column: key in (_bare(column.name), _key(column.matrix.rpartition(".")[2])),
-        lambda column: any(key in (_key(alias), _bare(alias)) for alias in column.aliases),
-        lambda column: key in _quantities(column) and (_is_time(column) or _is_t(column)),
+        lambda column: wanted in (key(column.name), key(column.matrix), key(column.name + column.unit)),
+        lambda column: wanted in (_bare(column.name), key(column.matrix.rpartition(".")[2])),
+        lambda column: any(wanted in (key(alias), _bare(alias)) for alias in column.aliases),
+        lambda column: wanted in _quantities(column) and (_is_time(column) or _is_t(column)),
     ]
-    return next((found for test in tests if key and (found := list(filter(test, table.columns)))), [])
+    return next((found for test in tests if wanted and (found := list(filter(test, table.columns)))), [])
 
 
 def _spellings(column: Column) -> list[str]:
@@ -145,11 +139,11 @@ def _spellings(column: Column) -> list[str]:
 
 
 def _quantities(column: Column) -> list[str]:
-    return [_key(split_unit(name)[0]) for name in (column.name, *column.aliases)]
+    return [key(split_unit(name)[0]) for name in (column.name, *column.aliases)]
 
 
 def _is_time(column: Column) -> bool:
-    return any(map(_TIME.fullmatch, _quantities(column)))
+    return any(map(TIME.fullmatch, _quantities(column)))
 
 
 def _is_t(column: Column) -> bool:
@@ -158,7 +152,26 @@ def _is_t(column: Column) -> bool:
 
 
 def _has_other_role(column: Column) -> bool:
-    return _is_time(column) or _is_t(column) or any(map(_INPUT.fullmatch, _spellings(column)))
+    return _is_time(column) or _is_t(column) or any(map(INPUT.fullmatch, _spellings(column)))
+
+
+def _only_keeps_time(column: Column, time: list[Column]) -> bool:
+    return counts_samples(column) or any(same_cells(column, other) for other in time)
+
+
+def _axes(table: Table, free: list[Column]) -> list[Column]:
+    """The columns that an instrument marks as time, by a unit or by steps of the stated period."""
+    numeric = [column for column in table.columns if column.numeric]
+    return [
+        column
+        for column in free
+        if column.numeric
+        and (
+            (seconds_in(column.unit) and (column is numeric[0] or _AXIS.fullmatch(folded(column.name))))
+            or folded(column.name) == "x_value"
+            or (not column.name and any(follows_period(column, period) for period in table.periods))
+        )
+    ]
 
 
 def _default_time(table: Table, free: list[Column]) -> list[Column]:
@@ -166,11 +179,12 @@ def _default_time(table: Table, free: list[Column]) -> list[Column]:
     named = list(filter(_is_time, free)) + [column for column in free if _is_t(column)]
     # Beside "Time" or "t", a column "T" is a temperature.
     named = [column for column in named if not (column.name[:1] == "T" and _is_t(column))] or named
-    if len(named) > 1:
+    named = named or _axes(table, free)
+    if not all(same_cells(column, named[0]) for column in named[1:]):
         raise InputError(f"several columns may be the time; choose one with --time. {table.listing()}")
     if named:
         clock = holds_stamps(named[0]) and re.match(r"\s*\d+:", named[0].cells[0])
-        return dates[:1] + named if clock else named
+        return dates[:1] + named[:1] if clock else named[:1]
     implied = [column for column in free if column.position == table.implied_time]
     stamped = list(filter(holds_stamps, free))
     return implied or (stamped if len(stamped) == 1 and not table.periods else [])

@@ -4,10 +4,13 @@ import re
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 
-from ..errors import InputError
-from .table import Column, quoted, rows_advice
+import numpy as np
+
+from .request import Request
+from .summer_time import EPOCH, clock_changes, refuse_skipped_hour
+from .table import Column, cell_error, rows_advice
 from .units import seconds_in
 
 _DAY = 86400
@@ -16,7 +19,7 @@ _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _STAMP = re.compile(
     rf"(?:(?P<date>\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|\d{{1,4}}\.?[-/ ]?{_MONTH}[-/ ]?\d{{1,4}}"
     rf"|{_MONTH} \d{{1,2}},? \d{{4}})(?:$|[t_]|,? +))?"
-    r"(?:(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d))?(?:[.,](?P<fraction>\d{1,18}))?"
+    r"(?:(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d))?(?:[.,](?P<fraction>\d{1,24}))?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<utc>z|utc|gmt)?(?P<zone>[+-]\d\d(?::?\d\d)?)?)?",
     re.ASCII,
 )
@@ -32,12 +35,9 @@ def is_stamp(cell: str) -> bool:
     return _match(cell) is not None
 
 
-def elapsed(column: Column, rows: Sequence[int], date_order: str | None, unit: str) -> list[Decimal]:
+def elapsed(column: Column, rows: Sequence[int], request: Request, unit: str) -> list[Decimal]:
     """Seconds from the first row. `unit` says whether 12:30 starts with hours or with minutes."""
-
-    def fault(index: int, reason: str) -> InputError:
-        return InputError(f"row {rows[index]}: {column.label} holds {quoted(column.cells[index])}, {reason}")
-
+    fault, date_order = partial(cell_error, column, rows), request.date_order
     dates, clocks, forms = [], [], []
     for index, cell in enumerate(column.cells):
         if (match := _match(cell)) is None:
@@ -50,16 +50,21 @@ def elapsed(column: Column, rows: Sequence[int], date_order: str | None, unit: s
         except ValueError as error:
             raise fault(index, str(error)) from None
         dates.append(match["date"])
+    zoned = forms[0][1]
     if not dates[0]:
-        return _since_first(_day_count(clocks), clocks)
+        times = _since_first(_day_count(clocks), clocks)
+        if not zoned:
+            refuse_skipped_hour(np.array(times, float) + float(clocks[0]), request.time_zone, fault)
+        return times
 
-    readings, progress = {}, 0
+    readings, starts, progress = {}, [], 0
     for order in [date_order] if date_order else ["dmy", "mdy", "ymd"]:
         days = [_ordinal(text, order, bool(date_order)) for text in dates]
         if 0 in days:
             progress = max(progress, days.index(0))
         else:
             readings[order] = [day - days[0] for day in days]
+            starts.append((days[0] - EPOCH.toordinal()) * _DAY + float(clocks[0]))
     if not readings:
         raise fault(progress, "which is not a valid date in the order of the others (see --date-order)")
     first, *others = readings.values()
@@ -67,7 +72,16 @@ def elapsed(column: Column, rows: Sequence[int], date_order: str | None, unit: s
         if other != first:
             index = next(i for i, day in enumerate(first) if day != other[i])
             raise fault(index, f"whose day and month are unclear; pass --date-order {' or '.join(readings)}")
-    return _since_first(first, clocks)
+    times = _since_first(first, clocks)
+    if zoned or not any(clocks):  # Bare dates count whole days.
+        return times
+    # The steps can be clear while the date is not, and then the clocks may change under one reading only.
+    changes, *others = (
+        clock_changes(np.array(times, float) + start, request.time_zone, fault) for start in set(starts)
+    )
+    if any(other != changes for other in others):
+        raise fault(0, f"whose day and month are unclear; pass --date-order {' or '.join(readings)}")
+    return [time - change for time, change in zip(times, changes, strict=True)]
 
 
 def _since_first(days: list[int], clocks: list[Decimal]) -> list[Decimal]:

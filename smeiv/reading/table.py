@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError
+
 Cells = Sequence[str] | np.ndarray
 
 
@@ -20,6 +22,7 @@ class Column:
     matrix: str = ""  # the variable that this is a column of
     fault: str = ""  # why the column cannot be used
     numeric: bool = True  # whether it appears to hold numbers or times
+    in_utc: bool = False  # whether its typed dates had a time zone
 
     @property
     def label(self) -> str:
@@ -35,6 +38,7 @@ class Table:
     rows: Sequence[int]
     periods: frozenset[float] = frozenset()  # every sampling period that the source states
     implied_time: int | None = None  # the position to take as time if no name says so
+    doubt: str = ""  # why a period that the source states is not used
 
     def listing(self) -> str:
         """The columns, for a message."""
@@ -53,6 +57,11 @@ def rows_advice(rows: Sequence[int], index: int) -> str:
     if index >= len(rows) / 2:
         return f"pass --rows {rows[0]}:{rows[index - 1]}"
     return f"pass --rows {rows[index + 1]}:{rows[-1]}"
+
+
+def cell_error(column: Column, rows: Sequence[int], index: int, reason: str) -> InputError:
+    """The error for one cell, with its row and its column."""
+    return InputError(f"row {rows[index]}: {column.label} holds {quoted(column.cells[index])}, {reason}")
 
 
 def quoted(cell: object) -> str:

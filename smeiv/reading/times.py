@@ -1,8 +1,10 @@
 """The time column, in seconds."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal, localcontext
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +12,14 @@ from ..errors import InputError
 from .numerals import is_missing, is_number, numbers, plain, require_finite
 from .request import Request
 from .stamps import elapsed, is_stamp
-from .table import Column, quoted, rows_advice
+from .summer_time import clock_changes
+from .table import Column, cell_error, quoted, rows_advice
 from .units import folded, seconds_in, split_unit
 
 _UNIX_TIME = 1e9  # seconds: September 2001
 _SERIAL_DATES = (36526, 55153)  # a spreadsheet's numbers for the years 2000 to 2050
+_SERIAL_1970 = 25569
+_COUNTER = re.compile(r"(sample|scan) ?(number|no\.?|index|#)?")
 
 
 def holds_stamps(column: Column) -> bool:
@@ -22,6 +27,44 @@ def holds_stamps(column: Column) -> bool:
     if isinstance(column.cells, np.ndarray):
         return False
     return any(is_stamp(cell) and not is_number(cell) for cell in column.cells[:5])
+
+
+def same_cells(a: Column, b: Column) -> bool:
+    """Whether two columns hold the same, as where each channel has its own copy of the time."""
+    typed = isinstance(a.cells, np.ndarray) or isinstance(b.cells, np.ndarray)
+    return a.unit == b.unit and (np.array_equal(a.cells, b.cells) if typed else a.cells == b.cells)
+
+
+def follows_period(column: Column, period: float) -> bool:
+    """Whether a column of text mostly rises by this period in its first rows."""
+    texts = [plain(str(cell), ".") or plain(str(cell), ",") for cell in column.cells[:50]]
+    values = [float(text) for text in texts if text]
+    with np.errstate(all="ignore"):
+        return len(values) > 2 and bool(abs(np.median(np.diff(values)) / period - 1) < 0.01)
+
+
+def counts_samples(column: Column) -> bool:
+    """Whether a column numbers the samples, by its unit, or by its name and its first cells."""
+    if folded(column.unit) in ("sequence", "counter"):
+        return True
+    marked = _COUNTER.fullmatch(folded(column.name)) is not None
+    first = [
+        int(text) for cell in column.cells[:10] if re.fullmatch("[0-9]{1,18}", text := str(cell).strip())
+    ]
+    return marked and len(first) == len(column.cells[:10]) > 1 and first == sorted(set(first))
+
+
+def require_no_skips(column: Column, rows: Sequence[int]) -> None:
+    """A stated period gives the time only if the samples are numbered without a break."""
+    skips = np.diff(numbers(column, rows, ".")) != 1
+    if skips.any():
+        index = int(np.argmax(skips)) + 1
+        raise cell_error(
+            column,
+            rows,
+            index,
+            f"so the count skips and the period may not hold; {rows_advice(rows, index)}, or give --ts",
+        )
 
 
 def joined(columns: Sequence[Column]) -> Column:
@@ -44,12 +87,12 @@ def seconds(column: Column, rows: Sequence[int], mark: str, request: Request) ->
     with localcontext(prec=60), np.errstate(over="ignore"):
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "mM":
             require_finite(column, rows, np.isnat(cells))
-            times = _typed(column, cells)
+            times = _typed(column, cells, rows, request.time_zone)
         elif holds_stamps(column):
             require_finite(column, rows, np.array([is_missing(cell) for cell in cells]))
-            times = np.array(elapsed(column, rows, request.date_order, unit), float)
+            times = np.array(elapsed(column, rows, request, unit), float)
         else:
-            times = _numeric(column, rows, mark, unit)
+            times = _numeric(column, rows, mark, unit, request.time_zone)
     backward = times[1:] <= times[:-1]
     if backward.any():
         index = int(np.argmax(backward)) + 1
@@ -67,17 +110,23 @@ def stated_unit(column: Column) -> str:
     """The unit in a column's name or below it, or "" if there is none."""
     below = folded(column.unit).strip("()[]- ")
     bare = folded(column.name) if len(column.name) > 1 and seconds_in(column.name) else ""
-    return split_unit(column.name)[1] or below or bare
+    named = split_unit(column.name)[1]
+    # The brackets of "X(CH1)" hold no unit.
+    return below if seconds_in(below) and not seconds_in(named) else named or below or bare
 
 
-def _typed(column: Column, cells: np.ndarray) -> np.ndarray:
+def _typed(column: Column, cells: np.ndarray, rows: Sequence[int], zone: str | None) -> np.ndarray:
+    second, since = np.timedelta64(1, "s"), cells - cells[0]
     try:
-        return (cells - cells[0]) / np.timedelta64(1, "s")
+        if cells.dtype.kind == "M" and not column.in_utc and (cells != cells.astype("M8[D]")).any():
+            wall = (cells - np.datetime64("1970-01-01")) / second
+            since = since - np.array(clock_changes(wall, zone, partial(cell_error, column, rows))) * second
+        return since / second
     except TypeError:
         raise InputError(f"{column.label} counts months or years, which have no fixed length") from None
 
 
-def _numeric(column: Column, rows: Sequence[int], mark: str, unit: str) -> np.ndarray:
+def _numeric(column: Column, rows: Sequence[int], mark: str, unit: str, zone: str | None) -> np.ndarray:
     times = numbers(column, rows, mark)
     require_finite(column, rows, ~np.isfinite(times))
     scale = seconds_in(unit or "s")
@@ -107,4 +156,10 @@ def _numeric(column: Column, rows: Sequence[int], mark: str, unit: str) -> np.nd
     else:
         exact = [Decimal(plain(cell, mark) or cell) for cell in column.cells]
     origin = exact[0] if from_first else 0
-    return np.array([(value - origin) * scale for value in exact], float)
+    changes = [0] * len(exact)
+    if serial and scale == 86400 and (times % 1).any():
+        wall = np.round((times - _SERIAL_1970) * 86400, 2)
+        changes = clock_changes(wall, zone, partial(cell_error, column, rows))
+    return np.array(
+        [(value - origin) * scale - change for value, change in zip(exact, changes, strict=True)], float
+    )

@@ -8,7 +8,7 @@ _SPELLINGS = {
     "1e-12": "ps",
     "1e-9": "ns nsec nanos nanosecond nanoseconds",
     "1e-6": "us μs usec μsec micros microsecond microseconds",
-    "1e-3": "ms msec msecs millis millisecond milliseconds",
+    "1e-3": "ms msec msecs millisec millis millisecond milliseconds",
     "1": "s sec secs second seconds sek seg",
     "60": "min mins minute minutes",
     "3600": "h hr hrs hour hours",
@@ -19,7 +19,7 @@ _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(time|.+?(?=[ _/,]))(?: in |[ _/,]*)(\w+)")
 _OTHER_UNIT = re.compile(
     r"[mμunkc]?(v|a|w|n|m|g|l|pa|hz|bar|nm|ohm|ω|rad)(/\w+)?|volts?|amps?|amperes?|°?[cfk]|deg ?[cf]?"
-    r"|°|%|-+|rpm|psi|db|units?|counts?|sequence|a\.u\."
+    r"|°|%|-+|rpm|psi|db|units?|count(s?|er)|sequence|a\.u\."
 )
 
 
@@ -49,9 +49,12 @@ def split_unit(name: str) -> tuple[str, str]:
     return name, ""
 
 
+def is_unit(cell: str) -> bool:
+    """Whether a cell holds a known unit, or anything in brackets."""
+    text = folded(cell)
+    return bool(seconds_in(text) or _OTHER_UNIT.fullmatch(text) or re.fullmatch(r"[(\[].*[)\]]", text))
+
+
 def are_units(cells: list[str]) -> bool:
     """Whether a row of the header gives units and not names."""
-    filled = [folded(cell) for cell in cells if cell.strip()]
-    return any(seconds_in(cell) for cell in filled) or all(
-        (cell[0] in "([" and cell[-1] in ")]") or _OTHER_UNIT.fullmatch(cell) for cell in filled
-    )
+    return any(map(seconds_in, cells)) or all(is_unit(cell) for cell in cells if cell.strip())

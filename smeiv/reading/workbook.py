@@ -4,11 +4,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import timedelta
-from itertools import islice
+from itertools import chain, islice
 from typing import IO, Any
 
 from ..errors import InputError
 from .cells import HEAD_ROWS, Row, value_places
+from .labview import TITLE, read_labview
 from .layout import tabulate
 from .request import Request
 from .table import Table
@@ -24,7 +25,10 @@ def read_workbook(file: IO[bytes], request: Request) -> Table:
         # The warnings are about styles and extensions, which hold no data.
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book:
-            return tabulate(_rows(_choose(book.worksheets, request.sheet), request.decimal or "."), request)
+            rows = _rows(_choose(book.worksheets, request.sheet), request.decimal or ".")
+            first = list(islice(rows, 1))
+            labview = request.header is None and any(cells[:1] == [TITLE] for _, cells in first)
+            return (read_labview if labview else tabulate)(chain(first, rows), request)
 
 
 def _choose(sheets: list[Any], choice: str | int | None) -> Any:

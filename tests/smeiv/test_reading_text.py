@@ -62,6 +62,8 @@ SAVINGS = {
     "milliseconds": "time_ms,u,y\n0,1.5,1200.25\n100,-2,0.125\n250,3,-4.5\n",
     "commented units": "t,u,y\n# ms,V,V\n0,1.5,1200.25\n100,-2,0.125\n250,3,-4.5\n",
     "unit joined to the name": "TimeMs,u,y\n0,1.5,1200.25\n100,-2,0.125\n250,3,-4.5\n",
+    "a setting below the names": "t,u,y\nSample rate,10,Hz\n" + DATA,
+    "two rows of names": "Rig,Valve,Tank\nTime,u,y\n" + DATA,
     "temperature called T": "T,time,u,y\n" + re.sub("(?m)^(?=.)", "20,", DATA),
 }
 
@@ -198,6 +200,31 @@ def test_times_become_exact_seconds(load, times, keywords, seconds):
     assert load(timed(*times), **keywords).t.tolist() == [0, seconds]
 
 
+@pytest.mark.parametrize(
+    ("above", "row"),
+    [
+        ("t,u,y\nOVLD,OVLD,OVLD\n", 2),
+        ("t,u,y\ns,V,V\n,+OVER,Timeout\n", 3),
+        ("t,u,y\nlost,hoch,tief\n", 2),
+        ("t,u,y\nERR\n", 2),
+        ("a,b,c\nÜberlauf,Überlauf,Überlauf\n", 2),
+        ("a,b,c\nn/a,OVLD,open\n", 2),
+        ("[OVLD],[OVLD],[OVLD]\n", 1),
+    ],
+)
+@pytest.mark.parametrize("delimiter", [",", " "])
+def test_a_first_sample_of_words_is_not_dropped(load, above, row, delimiter):
+    text = (above + DATA).replace(",", delimiter)
+    with pytest.raises(InputError, match=f"row {row} holds .*--rows {row + 1}: .*--header {row}"):
+        load(text, time=1, **POSITIONS)
+    assert load(text, time=1, rows=f"{row + 1}:", **POSITIONS).digest == EXPECTED.digest
+
+
+@pytest.mark.parametrize("name", ["error", "open", "Title\nlevel", "y\nV"])
+def test_a_single_name_is_no_fault(load, name):
+    assert load(f"{name}\n1.5\n2\n", ts=1, step=1).y[:, 0].tolist() == [1.5, 2]
+
+
 def test_a_date_column_and_a_clock_column(load):
     assert load("Date Time u y\n2024-01-01 10:00:00 1 2\n2024-01-02 10:00:01 1 2\n").t.tolist() == [0, 86401]
 
@@ -218,6 +245,11 @@ def test_a_date_column_and_a_clock_column(load):
         (CLEAN + CLEAN, {}, 'row 5: column "u" holds "u"'),
         ("t,u,y\nERR,1,2\n" + DATA, {}, 'row 2: column "t" holds "ERR"'),
         ("t,u,y\nn/a,n/a,n/a\n" + DATA, {}, 'row 2: column "u" holds "n/a"'),
+        ("ERR,1,2\n" + DATA, POSITIONS, 'row 1: column 1 holds "ERR"'),
+        ("level\nOVLD\n1\n2\n", {"ts": 1, "step": 1}, 'row 2 holds "OVLD"'),
+        ("a,b,c\np,q,r\n" + DATA, {"header": 1}, 'row 2 holds "p, q, r"'),
+        (CLEAN + "OVLD\n", {}, "row 5"),
+        ("time,u,y\nticks,V,V\n" + DATA, {}, '"ticks", which is not a unit of time'),
         ("ERR,1.5,2.5\n" + DATA, POSITIONS, 'row 1: column 1 holds "ERR"'),
         ("t u y\n0 1 2\n1 3\n2 4 5\n", {"allow_missing": True}, "row 3 has 2 cells"),
         ('t,u,y,note\n0,1,2,a\n1,1,2,"b\n2,1,2,c\n', {}, "row 3 opens a quote"),
