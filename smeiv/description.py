@@ -8,6 +8,7 @@ import numpy as np
 import momentsos as ms
 
 from .bands import Bands
+from .printable import printable
 from .priors import Priors
 from .stated import band_of, error_shape, noise_formula
 from .task import Task
@@ -17,11 +18,6 @@ _ERRORS = {
     "auto": "an estimate, on which the proof is conditional",
     "minimal": "the least that leaves a model, which does not keep the guarantee",
 }
-
-
-def printable(text: object) -> str:
-    """Text from a file, with its control characters spelled out so that they cannot act."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
 def assumptions(task: Task) -> list[tuple[str, str]]:

@@ -10,13 +10,15 @@ from typing import Any
 from momentsos.figures import require_matplotlib
 
 from . import plots
-from .description import assumptions, printable
+from .description import assumptions
 from .errors import InputError
+from .printable import printable
 from .result import Interval, Result, Status
 from .tables import HEADINGS, cells, headline
 from .writing import FilePath, check_writable, write_text
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_NO_FORMULAS = "tex2jax_ignore mathjax_ignore"  # These classes keep a notebook from reading $ as a formula.
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -46,18 +48,23 @@ _ENDS = (
 
 def interval_table(heading: str, rows: Mapping[str, Interval]) -> str:
     """A table with the same digits as the printed one."""
-    head = "".join(f'<th scope="col">{_text(cell)}</th>' for cell in (heading, *HEADINGS))
+    return html_table([[heading, *HEADINGS], *([name, *cells(ends)] for name, ends in rows.items())])
+
+
+def html_table(rows: Sequence[Sequence[str]]) -> str:
+    """A table whose first row and first column are headings."""
+    head = "".join(f'<th scope="col">{_text(cell)}</th>' for cell in rows[0])
     body = "".join(
-        f'<tr><th scope="row">{_text(name)}</th>{_each("td", cells(interval))}</tr>\n'
-        for name, interval in rows.items()
+        f'<tr><th scope="row">{_text(name)}</th>{_each("td", rest)}</tr>\n' for name, *rest in rows[1:]
     )
-    return f'<div class="table"><table><thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table></div>'
+    table = f"<table><thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>"
+    return f'<div class="table {_NO_FORMULAS}">{table}</div>'
 
 
 def result_html(result: Result) -> str:
-    """What `print` shows, as a fragment. The classes keep a notebook from reading $ as a formula."""
+    """What `print` shows, as a fragment."""
     parts = [f"<p><b>{_text(headline(result))}</b></p>", *_findings(result)]
-    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+    return f'<div class="{_NO_FORMULAS}">' + "\n".join(parts) + "</div>"
 
 
 def write_report(result: Result, path: FilePath, title: str | None, characteristics: Any) -> None:
@@ -88,13 +95,19 @@ def write_report(result: Result, path: FilePath, title: str | None, characterist
     parts += ["<h2>Assumptions</h2>", _definitions(assumptions(result.task))]
     for heading, plot in _pictures(result):
         parts.append(f'<h2>{heading}</h2><img alt="{heading}" src="{_image(plot, result)}">')
-    settings = [(key.replace("_", " "), value) for key, value in result.settings.items() if value != {}]
+    settings = [(key.replace("_", " "), _setting(x)) for key, x in result.settings.items() if x != {}]
     parts += ["<h2>Settings</h2>", _definitions(settings), "</body></html>\n"]
     write_text(path, "\n".join(parts))
 
 
 def _text(value: object) -> str:
     return escape(printable(value))
+
+
+def _setting(value: object) -> object:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key}: {entry}" for key, entry in value.items())
+    return value
 
 
 def _each(tag: str, values: Iterable[object]) -> str:

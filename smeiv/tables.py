@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .intervals import gaps
+from .printable import printable
 
 if TYPE_CHECKING:
     from .result import Interval, Result
@@ -49,6 +50,7 @@ def cells(interval: Interval) -> list[str]:
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
     """A table with its first column to the left and the others to the right."""
+    rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
@@ -71,5 +73,6 @@ def result_text(result: Result, columns: Mapping[str, Sequence[float]] | None = 
             rows.append([name, *extra, *cells(interval)])
         parts.append(aligned(rows))
     if result.notes:
-        parts.append("\n".join(textwrap.fill(note, 100, subsequent_indent="  ") for note in result.notes))
+        notes = map(printable, result.notes)
+        parts.append("\n".join(textwrap.fill(note, 100, subsequent_indent="  ") for note in notes))
     return "\n\n".join(parts)

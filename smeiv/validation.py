@@ -71,12 +71,20 @@ class Validation:
         }
 
     def __repr__(self) -> str:
+        return aligned(self._rows())
+
+    def _repr_html_(self) -> str:
+        from .report import html_table
+
+        return html_table(self._rows())
+
+    def _rows(self) -> list[list[str]]:
         rows = [["output", "samples", "MSE", "FIT"]]
         for name, count, mse, fit in zip(
             self.record.output_names, self.samples, self.mse, self.fit, strict=True
         ):
             rows.append([name, str(count), rounded(mse, 4), "-" if np.isnan(fit) else f"{fit:.2%}"])
-        return aligned(rows)
+        return rows
 
 
 def validate(
@@ -95,7 +103,7 @@ def validate(
     Parameters
     ----------
     model : Model, Result, Estimate or Witness
-        A result stands for its central model.
+        A result stands for its central model, with the offsets that suit it best on the result's own record.
     record : Record
         With the model's inputs and outputs, in the same order. Its steps may be any.
     at_rest : bool, optional
@@ -164,6 +172,9 @@ def _checked(given: Any, record: Record) -> Model:
         )
     if not (np.isfinite(model.values).all() and np.isfinite(model.offsets).all()):
         raise InputError("the model has a coefficient or an offset that is not a finite number")
+    if isinstance(given, Result) and model.structure.offset:
+        # An offset trades against the gain, so the centre of its interval need not suit the central gain.
+        return replace(model, offsets=validate(model, given.task.record, fit_offset=True).offsets)
     return model
 
 

@@ -10,13 +10,14 @@ import numpy as np
 import momentsos as ms
 from momentsos.solvers.threads import one_blas_thread
 
-from .description import assumptions, printable
+from .description import assumptions
 from .diagnosis import FAR, hidden_by_input
 from .end_proofs import SavedDetails, relaxed_intervals
 from .errors import InputError
 from .intervals import outer_intervals
 from .model import Witness
 from .notes import explained
+from .printable import printable
 from .rechecking import TOLERANCE, differences, recheck
 from .record import Record
 from .result import Result, Status

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from ..errors import InputError
+from ..printable import printable
 from . import demo, identify, noise, validate, verify
 
 _COMMANDS = (identify, noise, verify, validate, demo)
@@ -29,7 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (InputError, OSError, MemoryError) as error:
-        print(f"smeiv: error: {error or 'out of memory'}", file=sys.stderr)
+        message = "\n".join(map(printable, str(error).split("\n"))) or "out of memory"
+        print(f"smeiv: error: {message}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("smeiv: interrupted before there was a result", file=sys.stderr)

@@ -4,6 +4,7 @@ import argparse
 import json
 from typing import Any
 
+from ..printable import printable
 from .saved import add_parser, as_flags, chosen_reading
 
 
@@ -22,7 +23,6 @@ def add_command(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Simulate the central model, and print how well it fits."""
-    from ..description import printable
     from ..reading import read
     from ..storage import load
     from ..validation import validate

@@ -4,6 +4,7 @@ import argparse
 import json
 from typing import Any
 
+from ..printable import printable
 from .saved import add_parser, as_flags, chosen_reading
 
 
@@ -15,7 +16,6 @@ def add_command(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print what was verified and return 0, or why the result is rejected and return 1."""
-    from ..description import printable
     from ..reading import read
     from ..storage import opened
     from ..storage.values import Damaged, part, typed

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..description import printable
 from ..errors import InputError
 from ..model import Model, Witness
+from ..printable import printable
 from ..response import simulated_witness
 from ..result import Result
 from ..simulation import matched_response

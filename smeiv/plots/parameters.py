@@ -102,6 +102,10 @@ def pairs(
         titles = [name if np.isfinite(known[name][:2]).all() else f"{name}\n(open)" for name in both]
         axes.set(xlim=views[0], ylim=views[1], xlabel=titles[0], ylabel=titles[1])
         axes.locator_params(nbins=3)
+        for axis, view in zip((axes.xaxis, axes.yaxis), views, strict=True):
+            # Each tick is written in full: a common factor at the corner would run into the next label.
+            digits = 3 + int(np.log10(max(map(abs, view)) / (view[1] - view[0])).clip(0))
+            axis.set_major_formatter(f"{{x:.{digits}g}}")
         axes.tick_params(labelsize=8)
         axes.label_outer()
     if names is None and len(free) > len(chosen):

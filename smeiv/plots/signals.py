@@ -82,6 +82,7 @@ def _drawn(result: Result, figure: Figure | None, as_residual: bool) -> Figure:
             shown, dots = measured, "measured"
         fill(axes, t, centre - radius, centre + radius, **_BAND)
         kept = thinned(shown)
+        dots += ", extremes only" * bool(len(kept) < np.isfinite(shown).sum())
         axes.plot(t[kept], shown[kept], ".", color=MEASURED, markersize=4 if len(t) < 400 else 2, label=dots)
         if not as_residual:
             kept = thinned(simulated)

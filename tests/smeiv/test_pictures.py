@@ -129,6 +129,11 @@ def test_a_notebook_shows_the_printed_digits():
     assert words[words.index("alpha1") :][:7] == row and "<b>note</b>" in words
 
 
+def test_a_notebook_shows_a_validation_with_names_as_text():
+    html = smeiv.validate(small.bounded(), small.record())._repr_html_()
+    assert "<table>" in html and Page(html).words[5:7] == [small.NAMES["output_names"][0], "50"]
+
+
 def test_bad_arguments_and_a_missing_matplotlib_are_named(monkeypatch):
     with pytest.raises(smeiv.InputError, match="one value for each"):
         plots.intervals(small.bounded(), [1.0])

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import small_results as small
 from scipy import signal
 
 import smeiv
@@ -45,6 +46,14 @@ def test_a_held_step_with_a_fractional_delay():
     model = with_options(model_of([([2.0], [1.0, 1.0])]), delays=(0.13,), intersample="hold", at_rest=True)
     y = 2 * (1 - np.exp(-np.maximum(T - 0.13, 0)))
     assert smeiv.validate(model, smeiv.Record(np.ones(len(T)), y, 0.1)).simulation[:, 0] == pytest.approx(y)
+
+
+def test_a_result_gets_the_offset_that_suits_its_central_model():
+    result = small.two_outputs()
+    outer = result.outer.copy()
+    outer[-1, 1] += 10  # Still a true interval for the offset, whose centre is now far from the true 1.
+    validation = smeiv.validate(replace(result, outer=outer), result.task.record)
+    assert validation.offsets == pytest.approx([0, 1], abs=0.02)
 
 
 def test_mse_and_fit_leave_out_missing_samples_and_offsets_are_kept_or_fitted():
