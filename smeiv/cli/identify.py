@@ -2,9 +2,11 @@
 
 import argparse
 import contextlib
+import re
 from dataclasses import replace
 from typing import Any
 
+from .. import limits
 from ..errors import InputError
 from ..reading_options import add_reading_arguments, read_from_arguments
 from . import options as flags
@@ -16,7 +18,7 @@ def add_command(commands: Any) -> None:
     """Add the parser."""
     summary = "prove intervals for the coefficients of a model, from a data file"
     parser = commands.add_parser("identify", help=summary, description=summary, allow_abbrev=False)
-    parser.add_argument("file", help="a table of samples: CSV, TSV, text, xlsx, mat or npz")
+    parser.add_argument("file", help="a table of samples: CSV, TSV, text, lvm, xlsx, mat or npz")
     add_reading_arguments(parser)
     order = 'one number, or a row for each output with an entry for each input: "2,1;1,1" (0: absent)'
     flags.add_structure_arguments(parser).add_argument("--order", required=True, metavar="N", help=order)
@@ -31,6 +33,7 @@ def add_command(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Identify, and print the result."""
+    _check_order(options.order)
     check_outputs(options)
     record = read_from_arguments(options.file, options)
     if options.output_noise is None and options.input_noise is None:
@@ -44,3 +47,10 @@ def run(options: argparse.Namespace) -> int:
             result = replace(result, estimated=result.estimate(options.estimate, time_limit=seconds))
     deliver(result, options)
     return int(result.status != "bounded")
+
+
+def _check_order(text: str) -> None:
+    """Refuse an order past the limit before a long file is read."""
+    for order in re.split("[,;]", text):
+        if re.fullmatch("[0-9]{1,9}", order.strip()) and int(order) > limits.MAX_ORDER:
+            raise InputError(f"order {int(order)} is above the limit of {limits.MAX_ORDER}")

@@ -10,7 +10,7 @@ from ..errors import InputError
 from .cells import COMMENT_MARKS, HEAD_ROWS, Row, is_value
 from .decoding import decode
 from .labview import labview_delimiter, read_labview
-from .layout import tabulate
+from .layout import refuse_long, tabulate
 from .request import Request
 from .table import Table, quoted
 
@@ -28,6 +28,7 @@ def read_text(data: bytes, request: Request) -> Table:
     """The table in a text file."""
     request.refuse_unused("a text file", "sheet")
     text = decode(data, request.encoding)
+    refuse_long(_requested_lines(text, request), request)
     if request.header is None and (separator := labview_delimiter(text)):
         return read_labview(_delimited_rows(_lines(text), request.separator or separator), request)
     skip = request.header or 0
@@ -39,6 +40,12 @@ def read_text(data: bytes, request: Request) -> Table:
     if delimiter == " ":
         return tabulate(_aligned_rows(_lines(text), head), request, aligned=True)
     return tabulate(_delimited_rows(_lines(text), delimiter), request)
+
+
+def _requested_lines(text: str, request: Request) -> int:
+    """How many lines are requested, counted without splitting the text."""
+    lines = text.count("\n")
+    return min(lines, request.span.last) - request.span.first + 1
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -22,7 +22,7 @@ _DAMAGED_NUMBER = re.compile(r"^\W*\d|\d[.,]\d|^\D+ [+-]?\d+$")
 def tabulate(source: Iterable[Row], request: Request, aligned: bool = False) -> Table:
     """The table in these rows. If `aligned`, white space parts the cells, so none can be empty."""
     head_length = HEAD_ROWS + (request.header or 0)
-    rows = _gather(source, head_length, request.span)
+    rows = _gather(source, head_length, request)
     head = [row for row in rows[:head_length] if "".join(row[1]).strip()]
     if not head:
         raise InputError("there are no data: the file is empty")
@@ -57,17 +57,23 @@ def tabulate(source: Iterable[Row], request: Request, aligned: bool = False) -> 
     return Table(columns, numbers, periods, implied_time, doubt)
 
 
-def _gather(source: Iterable[Row], head_length: int, span: Span) -> list[Row]:
+def refuse_long(rows: int, request: Request) -> None:
+    """Stop if this many rows are past the limit, whatever their header takes."""
+    if rows > limits.MAX_SAMPLES + HEAD_ROWS + (request.header or 0):
+        raise InputError(
+            f"there are more rows than the limit of {limits.MAX_SAMPLES:,}; choose a part with --rows"
+        )
+
+
+def _gather(source: Iterable[Row], head_length: int, request: Request) -> list[Row]:
     """The first rows and the requested ones, so that a part of a very long file can be read."""
     rows: list[Row] = []
-    first, last, room = span.first, span.last, limits.MAX_SAMPLES + head_length
+    first, last, room = request.span.first, request.span.last, limits.MAX_SAMPLES + head_length
     for row in source:
         if len(rows) < head_length or first <= row[0] <= last:
             rows.append(row)
             if len(rows) > room:
-                raise InputError(
-                    f"there are more rows than the limit of {limits.MAX_SAMPLES:,}; choose a part with --rows"
-                )
+                refuse_long(len(rows), request)
         elif row[0] > last:
             break
     return rows

@@ -89,6 +89,18 @@ def test_the_result_is_printed_even_if_it_cannot_be_saved(run, monkeypatch):
     assert code == 2 and "alpha0" in text and "more than 100 bytes" in text
 
 
+def test_control_characters_in_names_do_not_reach_the_terminal(run):
+    run(f"{IDENTIFY} --save result.json")
+    Path("data.csv").write_text(Path("data.csv").read_text().replace("speed", "\x1b[2J"))
+    for flags in ("", "--outputs 3"):
+        text = run(f"validate result.json data.csv {flags}")[1]
+        assert "\x1b" not in text and r"\x1b[2J" in text
+
+
+def test_the_order_is_checked_before_the_file_is_read(run):
+    assert "limit of 20" in run("identify absent.csv --order 2,21 --output-noise 1")[1]
+
+
 def test_help_loads_no_numpy():
     code = "import sys, smeiv.cli\ntry: smeiv.cli.main(['verify', '--help'])\n"
     code += "finally: assert 'numpy' not in sys.modules"
