@@ -53,10 +53,11 @@ def without_lost_samples(preamble: list[Row], places: Places, request: Request) 
 
 
 def _row_of_names(rows: list[Row], filled: set[int]) -> int:
-    """The lowest row that surely has the names, or 0. Above an empty row it may be a title."""
+    """The lowest row that surely has the names, or 0. Above an empty row, one usual name may be a title's."""
     for number, cells in reversed(rows):
         if all(cells) and names_a_role(cells) and not any(map(is_value, cells)):
-            return number if filled.issuperset(range(number, rows[-1][0])) else 0
+            several = sum(names_a_role([cell]) for cell in cells) > 1
+            return number if several or filled.issuperset(range(number, rows[-1][0])) else 0
     return 0
 
 

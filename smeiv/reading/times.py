@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from .numerals import is_missing, is_number, numbers, plain, require_finite
 from .request import Request
+from .roles import names_a_role
 from .stamps import elapsed, is_stamp
 from .summer_time import clock_changes
 from .table import Column, cell_error, quoted, rows_advice
@@ -82,6 +83,8 @@ def joined(columns: Sequence[Column]) -> Column:
 
 def seconds(column: Column, rows: Sequence[int], mark: str, request: Request) -> np.ndarray:
     """The time of each row. Dates, clock times and Unix times count from the first row."""
+    if request.time_unit is None:
+        _refuse_two_units(column)
     unit = request.time_unit or stated_unit(column)
     cells = column.cells
     with localcontext(prec=60), np.errstate(over="ignore"):
@@ -112,7 +115,25 @@ def stated_unit(column: Column) -> str:
     bare = folded(column.name) if len(column.name) > 1 and seconds_in(column.name) else ""
     named = split_unit(column.name)[1]
     # The brackets of "X(CH1)" hold no unit.
-    return below if seconds_in(below) and not seconds_in(named) else named or below or bare
+    own = below if seconds_in(below) and not seconds_in(named) else named or below or bare
+    return own or next(iter(_units_above(column)), "")
+
+
+def _units_above(column: Column) -> list[str]:
+    """The units of time in the other rows of the header, alone or after a name for the time."""
+    units = [
+        split_unit(text)[1] if names_a_role([text]) and not seconds_in(text) else folded(text)
+        for text in column.aliases
+    ]
+    return [unit for unit in units if len(unit) > 1 and seconds_in(unit)]
+
+
+def _refuse_two_units(column: Column) -> None:
+    units = [
+        unit for unit in (split_unit(column.name)[1], column.unit, *_units_above(column)) if seconds_in(unit)
+    ]
+    if len(set(map(seconds_in, units))) > 1:
+        raise InputError(f"the header gives {column.label} the units {' and '.join(units)}; pass --time-unit")
 
 
 def _typed(column: Column, cells: np.ndarray, rows: Sequence[int], zone: str | None) -> np.ndarray:

@@ -64,6 +64,8 @@ SAVINGS = {
     "unit joined to the name": "TimeMs,u,y\n0,1.5,1200.25\n100,-2,0.125\n250,3,-4.5\n",
     "a setting below the names": "t,u,y\nSample rate,10,Hz\n" + DATA,
     "two rows of names": "Rig,Valve,Tank\nTime,u,y\n" + DATA,
+    "unit in an upper row": "Time (ms),a,b\nt,u,y\n0,1.5,1200.25\n100,-2,0.125\n250,3,-4.5\n",
+    "a row below the units": "time,u,y\nms,V,V\n,Avg,Smp\n0,1.5,1200.25\n100,-2,0.125\n250,3,-4.5\n",
     "temperature called T": "T,time,u,y\n" + re.sub("(?m)^(?=.)", "20,", DATA),
 }
 
@@ -206,6 +208,7 @@ def test_times_become_exact_seconds(load, times, keywords, seconds):
         ("t,u,y\nOVLD,OVLD,OVLD\n", 2),
         ("t,u,y\ns,V,V\n,+OVER,Timeout\n", 3),
         ("t,u,y\nlost,hoch,tief\n", 2),
+        ("t,u,y\n\nlost,hoch,tief\n", 3),
         ("t,u,y\nERR\n", 2),
         ("a,b,c\nÜberlauf,Überlauf,Überlauf\n", 2),
         ("a,b,c\nn/a,OVLD,open\n", 2),
@@ -248,6 +251,7 @@ def test_a_date_column_and_a_clock_column(load):
         ("ERR,1,2\n" + DATA, POSITIONS, 'row 1: column 1 holds "ERR"'),
         ("level\nOVLD\n1\n2\n", {"ts": 1, "step": 1}, 'row 2 holds "OVLD"'),
         ("a,b,c\np,q,r\n" + DATA, {"header": 1}, 'row 2 holds "p, q, r"'),
+        ("time (ms),u,y\ns,V,V\n" + DATA, {}, "the units ms and s; pass --time-unit"),
         (CLEAN + "OVLD\n", {}, "row 5"),
         ("time,u,y\nticks,V,V\n" + DATA, {}, '"ticks", which is not a unit of time'),
         ("ERR,1.5,2.5\n" + DATA, POSITIONS, 'row 1: column 1 holds "ERR"'),
