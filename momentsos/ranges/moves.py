@@ -133,8 +133,7 @@ class Moves:
         elif self.visits[end, leaf] % 3 == 2 and end // 2 in self.wanted:
             yield from self.seek(end, answer.mean)
         if (region := self._region(end, leaf)) is not None:
-            left = widths(self._padded(end, region))[end // 2] / widths(answer.claim.region)[end // 2]
-            if not left < 0.3:
+            if not widths(self._padded(end, region))[end // 2] < 0.3 * widths(answer.claim.region)[end // 2]:
                 yield from self._refine(end, leaf, answer)
 
     def _refine(self, end: int, leaf: int, answer: Answer) -> Strand:
@@ -196,7 +195,7 @@ class Moves:
         excerpt: Excerpt | None,
     ) -> Job:
         pairs = self.roles.pairs(region, cutoff, excerpt is not None)
-        return Prover.bound, self.prover, region, end, *pairs, goal, accuracy, excerpt or Excerpt()
+        return Prover.bound, self.prover, region, end, *pairs, goal, accuracy, excerpt
 
     def _excerpt(self, end: int | None) -> Excerpt | None:
         return self.roles.excerpt(self.goals.stages(end))

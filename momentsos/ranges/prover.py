@@ -100,7 +100,7 @@ class Prover:
         border: np.ndarray,
         goal: float | None,
         accuracy: float,
-        excerpt: Excerpt,
+        excerpt: Excerpt | None = None,
     ) -> Answer:
         """Bound one end with the fine relaxation, to within `accuracy`, or until it reaches `goal`."""
         frame, ranges = self.fine, region[self.fine.coordinates]
@@ -121,7 +121,7 @@ class Prover:
                 np.inf if goal is None else 0.0,
                 accuracy * unit,
                 0.1,
-                excerpt=excerpt,
+                excerpt=excerpt or Excerpt(),
             )
         solution = self.solve(objective, cuts, guidance, 1e-6)
         answer = self._answer(

@@ -113,7 +113,7 @@ def tiles_of(matrix: np.ndarray) -> np.ndarray:
 
 @inline
 def weigh(out: np.ndarray, weights: np.ndarray, values: np.ndarray) -> None:
-    """out[side] = values[side] @ A for both sides, where `weights` is `tiles_of`(A), the same in all lanes."""
+    """out[side] = values[side] @ A for both sides, with `tiles_of`(A) as `weights` in all lanes."""
     for tile in range(len(weights)):
         j, r0 = tile * TILE, (splat(0.0), splat(0.0), splat(0.0), splat(0.0))
         r1 = r0
