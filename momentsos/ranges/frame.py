@@ -79,6 +79,11 @@ class Frame:
         return concatenate([self.numerators, np.ones(1)])[self.denominators]
 
     @cached_property
+    def _latest_box(self) -> dict[bytes, Box]:
+        """The states' ranges cost much, and the caps of one region all share them."""
+        return {}
+
+    @cached_property
     def degrees(self) -> np.ndarray:
         """The degree of each quantity's sides."""
         return np.maximum(self.numerators.degrees, self._divisors.degrees)
@@ -107,8 +112,13 @@ class Frame:
         """The ranges of all variables."""
         if self.unconstrained:
             return Box.of(self.variables, -1.0, 1.0)
-        box, recursion = self.parameter_box(region), self.reduction.problem.recursion
-        return box & self.known if recursion is None else recursion.ranges(box & self.known)
+        key = region[self.coordinates].tobytes()
+        if (box := self._latest_box.get(key)) is None:
+            box, recursion = self.parameter_box(region) & self.known, self.reduction.problem.recursion
+            box = box if recursion is None else recursion.ranges(box)
+            self._latest_box.clear()
+            self._latest_box[key] = box
+        return box
 
     def divisor_ranges(self, region: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The sign of each quantity's denominator (0 where it may have either), and the range of its size."""

@@ -48,6 +48,7 @@ class Moves:
         self.effort: Counter[int] = Counter()
         self.fruitless: Counter[int] = Counter()
         self.resisted = False
+        self._failed: dict[tuple[int, int], Answer] = {}
 
     def points(self) -> np.ndarray:
         """The witnesses' values on the axes, a row each."""
@@ -118,8 +119,16 @@ class Moves:
         return None
 
     def visit(self, end: int, leaf: int) -> Strand:
-        """An attempt on a cap and, if it made little progress, whatever prepares the next."""
-        answer, goals = (yield from self.attempt(end, leaf)), self.goals
+        """An attempt on a cap and, if it made little progress, whatever prepares the next.
+
+        An attempt that has just failed on the same axes is not repeated.
+        """
+        answer, goals = self._failed.pop((end, leaf), None), self.goals
+        if answer is None or not np.array_equal(
+            *(r[self.roles.axes] for r in (answer.claim.region, self.ledger.root))
+        ):
+            answer = yield from self.attempt(end, leaf)
+            self._failed.pop((end, leaf), None)
         if answer is None or answer.mean is None:
             return
         if not goals.samples:
@@ -183,6 +192,7 @@ class Moves:
                 return None
         self.fruitless[end] += answer.mean is None or (goals.known(end) and bool(np.isinf(region.flat[end])))
         self.resisted |= not fresh or widths(region)[end // 2] > 0.1 * widths(padded)[end // 2]
+        self._failed[end, leaf] = answer
         return answer
 
     def _job(

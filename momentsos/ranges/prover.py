@@ -13,6 +13,7 @@ from ..conic import ConicProgram, Solution, Status
 from ..cuts import Cuts, with_cuts
 from ..polynomial import Polynomial
 from ..solvers import Settings, Solver, choose_solver
+from ..solvers.batch import fits, solve_batch
 from ..solvers.structured import Excerpt, Guidance, Structured
 from .frame import ONE, Claim, Frame, Parts, is_empty, narrowed
 
@@ -153,21 +154,25 @@ class Prover:
                 if not len(chosen):
                     break
                 objectives, scales = frame.objectives(used, chosen, anchors)
-                moments = []
-                for end, anchor, objective, scale in zip(
-                    chosen.tolist(), anchors.tolist(), objectives, scales, strict=True
+                vectors = np.array([frame.reduction.assembly.vector(objective) for objective in objectives])
+                solutions = self._solve_coarse(program, vectors)
+                for end, anchor, objective, scale, solution in zip(
+                    chosen.tolist(), anchors.tolist(), objectives, scales, solutions, strict=True
                 ):
-                    solution = self._solve(
-                        program, frame.reduction.assembly.vector(objective), None, {}, 1e-6
-                    )
                     claim = Claim(True, used, end, anchor, NO_PAIRS, pairs, np.zeros(0))
                     answers.append(self._answer(frame, claim, solution, (objective, scale, cuts)))
                     if is_empty(region := narrowed(region, end, answers[-1].value)):
                         return answers
-                    moments.append(solution.moments)
                 if turn < 2:
+                    moments = [solution.moments for solution in solutions]
                     chosen, anchors = self._better_anchors(used, chosen, anchors, moments)
         return answers
+
+    def _solve_coarse(self, program: ConicProgram, objectives: np.ndarray) -> list[Solution]:
+        finite = np.isfinite(objectives).all() and np.isfinite(program.matrix.data).all()
+        if finite and self.coarse.unconstrained and fits(program):
+            return solve_batch(program, objectives, 1e-5)
+        return [self._solve(program, objective, None, {}, 1e-6) for objective in objectives]
 
     def _better_anchors(
         self, region: np.ndarray, ends: np.ndarray, anchors: np.ndarray, moments: list[np.ndarray | None]
