@@ -93,9 +93,11 @@ class Analysis:
         if self.search is None:
             return
         yield each([self._first_ball(self.search.goals.stages(None))])
-        if not self._ball.duals and not self._distant:
+        table = self._formulation.table
+        boxed = self._formulation.lifting.lifted and np.isfinite(table.known[table.unknowns]).all()
+        if not (self._ball.duals or boxed or self._distant):
             yield each([self._cones()])
-        if not self._ball.duals:
+        if not (self._ball.duals or boxed):
             return
         if self._distant:
             self._spare_hopeless_ends(self.search)

@@ -1,4 +1,4 @@
-"""What is bounded for one output, as a table for the range search, and the ranges that it starts from."""
+"""One output's equation in a chart, as the relaxations of a range search."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,50 +9,17 @@ import numpy as np
 
 import momentsos as ms
 from momentsos import monomials as mono
-from momentsos.ranges.frame import Frame, intersect
+from momentsos.ranges.frame import Frame, intersect, is_empty
 from momentsos.reduced import reduce
 from momentsos.solvers.structured.linear import trajectories
 from momentsos.terms import select
 
 from .factoring import factor_ranges
 from .lifting import Chart, Lifting, inverse, solve_scaled
+from .quantities import Table, table_of
 
 Ratio = tuple[ms.Polynomial, ms.Polynomial]
 """A numerator and a denominator, in the unknowns of an equation."""
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """The quantities of one output.
-
-    Attributes
-    ----------
-    numerators, denominators
-        As in `Frame`. The first quantities are the variables themselves.
-    known : ndarray
-        The region that the priors give.
-    parameters : dict
-        For a position in the structure's parameters, its quantity. Those that the equation does not
-        involve have none.
-    unknowns : list of int
-        With several denominators, the quantity for each unknown of the equation.
-    offset, scale : int or None
-        The quantities for the offset, and for ψ[0] in a projective chart.
-    conditions : list of int
-        The ends that state the priors, and the ties between ψ and the parameters.
-    extra : list of int
-        The quantities for further ratios. They come last, so the others keep their numbers.
-    """
-
-    numerators: ms.Polynomial
-    denominators: np.ndarray
-    known: np.ndarray
-    parameters: dict[int, int]
-    unknowns: list[int]
-    offset: int | None
-    scale: int | None
-    conditions: list[int]
-    extra: list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +45,7 @@ class Formulation:
         return ms.concatenate([self.lifting.t, self.w])
 
     @cached_property
-    def _homogeneous(self) -> ms.Polynomial:
+    def homogeneous(self) -> ms.Polynomial:
         """A multiple of (1, unknowns)."""
         if self.chart.unknowns is None:
             return self.chart.matrix @ ms.concatenate([np.ones(1), self.lifting.t])
@@ -86,10 +53,10 @@ class Formulation:
 
     def written(self, polynomial: ms.Polynomial, degree: int) -> ms.Polynomial:
         """ψ[0]^degree times a polynomial in the unknowns, in the chart's variables."""
-        scale, degrees = self._homogeneous[0], mono.degrees(polynomial.terms.monomials)
+        scale, degrees = self.homogeneous[0], mono.degrees(polynomial.terms.monomials)
         parts = [
             ms.Polynomial(select(polynomial.terms, degrees == d), polynomial.shape).substitute(
-                self.lifting.equation.unknowns, self._homogeneous[1:]
+                self.lifting.equation.unknowns, self.homogeneous[1:]
             )
             * scale ** (degree - d)
             for d in range(degree + 1)
@@ -97,7 +64,7 @@ class Formulation:
         return ms.stack(parts).sum(axis=0)
 
     @cached_property
-    def _tied(self) -> ms.Polynomial:
+    def tied(self) -> ms.Polynomial:
         """t as a function of w."""
         entries = self.lifting.entries
         return self._t_of(self.written(entries, entries.degree))
@@ -113,6 +80,11 @@ class Formulation:
         ]
 
     @cached_property
+    def _of_unknowns(self) -> ms.Polynomial:
+        """t and w as functions of the unknowns."""
+        return ms.concatenate([self._t_of(self.lifting.entries), self._w_of_unknowns])
+
+    @cached_property
     def valid(self) -> bool:
         """Whether the chart is proved to cover every ψ, with ψ[0] = 1 wherever that is relied upon."""
         matrices = [self.chart.matrix] + ([] if self.chart.unknowns is None else [self.chart.unknowns])
@@ -122,7 +94,7 @@ class Formulation:
         plain = not self.lifting.lifted or all((m[0] == np.eye(len(m))[0]).all() for m in matrices)
         return plain and all(np.isfinite(m).all() and inverse(m) is not None for m in matrices)
 
-    def _priors(self) -> list[tuple[ms.Polynomial, float]]:
+    def priors(self) -> list[tuple[ms.Polynomial, float]]:
         """The priors in this equation's unknowns alone, each with its upper end: 0 for an equality."""
         equation = self.lifting.equation
         parts = ((equation.constraints.inequalities, np.inf), (equation.constraints.equalities, 0.0))
@@ -133,68 +105,7 @@ class Formulation:
     @cached_property
     def table(self) -> Table:
         """The quantities."""
-        equation, t = self.lifting.equation, self.lifting.t
-        constraints = equation.constraints
-        rows: list[tuple[ms.Polynomial, int, float, float]] = []
-
-        def add(
-            numerator: ms.Polynomial,
-            denominator: int | None = None,
-            low: float = -np.inf,
-            high: float = np.inf,
-        ) -> int:
-            rows.append((numerator, -1 if denominator is None else denominator, low, high))
-            return len(rows) - 1
-
-        def add_ratio(numerator: ms.Polynomial, denominator: ms.Polynomial) -> int:
-            degree = max(numerator.degree, denominator.degree)
-            if denominator.degree == 0 and (scale is None or degree == 1):
-                return add(self.written(numerator / denominator, degree), scale)
-            return add(self.written(numerator, degree), add(self.written(denominator, degree)))
-
-        for variable in self.variables:
-            add(variable)
-        scale = add(self._homogeneous[0]) if (self.chart.matrix[0] != np.eye(len(t) + 1)[0]).any() else None
-        parameters = {}
-        for i in constraints.structure.positions_of(equation.output).tolist():
-            value = constraints.values[i]
-            if value.degree and np.isin(value.support, equation.unknowns.ids).all():
-                parameters[i] = add(self.written(value, 1), scale, constraints.lower[i], constraints.upper[i])
-        offset = add_ratio(*equation.offset) if equation.has_offset else None
-        unknowns = [q for i, q in parameters.items() if constraints.free[i]]
-        if self.lifting.lifted and equation.has_offset:
-            unknowns.append(add(self._homogeneous[-1]))
-        first = len(rows)
-        for g, top in self._priors():
-            add(self.written(g, g.degree), scale if g.degree % 2 else None, 0.0, top)
-        if self.lifting.lifted and self._tied.degree > 2 * self.order:
-            for tie in t - self._tied:
-                add(tie, None, 0.0, 0.0)
-        conditions = [
-            2 * q + side for q in range(first, len(rows)) for side in (0, 1) if rows[q][2 + side] == 0
-        ]
-        if self.lifting.lifted and len(self.w) <= len(t):
-            # Cuts on the noise can hold only t, so each parameter gets a stand-in there.
-            for difference in t[: len(self.w)] - self.w:
-                add(difference)
-            for quantity in parameters.values():
-                add(rows[quantity][0].substitute(self.w, t[: len(self.w)]))
-        if not rows:  # With every parameter fixed, an empty region still needs a quantity to show it.
-            add(ms.constant(1.0))
-        extra = [add_ratio(*ratio) for ratio in self.ratios]
-        numerators, denominators, lower, upper = zip(*rows, strict=True)
-        known = np.column_stack([lower, upper])
-        return Table(
-            ms.as_polynomial(numerators),
-            np.array(denominators, int),
-            known,
-            parameters,
-            unknowns,
-            offset,
-            scale,
-            conditions,
-            extra,
-        )
+        return table_of(self)
 
     @property
     def pivots(self) -> list[int]:
@@ -215,8 +126,8 @@ class Formulation:
     @cached_property
     def problem(self) -> ms.Problem:
         """The polynomial problem; the priors join it as conditions of the search."""
-        tied = self.lifting.lifted and self._tied.degree <= 2 * self.order
-        ties = self.lifting.t - self._tied if tied else ()
+        tied = self.lifting.lifted and self.tied.degree <= 2 * self.order
+        ties = self.lifting.t - self.tied if tied else ()
         return ms.Problem(self.variables.sum(), equalities=ties, recursion=self.recursion)
 
     @cached_property
@@ -240,9 +151,8 @@ class Formulation:
         numerators, coordinates = table.numerators, np.arange(len(variables))
         if self.lifting.lifted:
             # In the parameters themselves each product has two factors, which its ranges then confine.
-            tied = ms.concatenate([self._t_of(self.lifting.entries), self._w_of_unknowns])
             variables, coordinates = self.lifting.equation.unknowns, np.array(table.unknowns)
-            numerators = numerators.substitute(self.variables, tied)
+            numerators = numerators.substitute(self.variables, self._of_unknowns)
         reduction = reduce(ms.Problem(variables.sum()), 1, affine=[])
         return Frame(reduction, variables, coordinates, numerators, table.denominators, ms.Box.of())
 
@@ -250,8 +160,15 @@ class Formulation:
     def first(self) -> tuple[Frame, ms.Polynomial]:
         """The relaxation for the first ball in t, and the priors that hold there as quadratic forms."""
         t, lifted = self.lifting.t, self.lifting.lifted
-        forms = [] if lifted else [(self.written(g, 2), top) for g, top in self._priors() if g.degree <= 2]
+        forms = [] if lifted else [(self.written(g, 2), top) for g, top in self.priors() if g.degree <= 2]
         conditions = ms.as_polynomial([g for g, _ in forms] + [-g for g, top in forms if top == 0])
+        if lifted:
+            # Denominators with a common root leave ψ a free factor, which only the priors' ranges confine.
+            ranges = self.table.known[self.table.unknowns]
+            low, high = ms.Box.of(self.lifting.equation.unknowns, *ranges.T).enclose(self.lifting.entries)
+            finite = np.flatnonzero(np.isfinite(high - low))
+            entries = (self.chart.matrix[1:] @ ms.concatenate([np.ones(1), t]))[finite]
+            conditions = (entries - low[finite]) * (high[finite] - entries) if len(finite) else conditions
         if not lifted and self.order == 1:
             return self.fine, conditions
         reduction = reduce(ms.Problem(t.sum(), recursion=self.recursion), 1)
@@ -264,8 +181,16 @@ class Formulation:
         return region
 
     def factored(self, region: np.ndarray) -> np.ndarray:
-        """The region, with the parameters and w bounded by the coefficients of their products."""
+        """The region, with the parameters and w bounded by the coefficients of their products, and back."""
         equation, t = self.lifting.equation, self.lifting.t
+        direct = np.tile([-np.inf, np.inf], (len(region), 1))
+        if np.isfinite(known := region[self.table.unknowns]).all() and not is_empty(region):
+            direct[: len(self.variables)] = np.column_stack(
+                ms.Box.of(equation.unknowns, *known.T).enclose(self._of_unknowns)
+            )
+        region = intersect(region, direct)
+        if is_empty(region) or np.isinf(region[: len(t)]).any():
+            return region
         rows = self.lifting.matrix @ (self.chart.matrix @ ms.concatenate([np.ones(1), t]))
         units = ms.constant(equation.rate) ** np.arange(equation.order + 1) * equation.size
         with np.errstate(all="ignore"):
@@ -284,7 +209,7 @@ class Formulation:
 
     def unknowns_at(self, point: np.ndarray) -> np.ndarray:
         """The unknowns at values of the variables."""
-        both = self._homogeneous.evaluate(self.variables, point)
+        both = self.homogeneous.evaluate(self.variables, point)
         return np.asarray(both[1:] / (both[0] or 1e-12))
 
     def quantities_at(self, unknowns: np.ndarray) -> np.ndarray:

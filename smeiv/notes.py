@@ -50,6 +50,17 @@ def _outcome(result: Result, reasons: Sequence[str], gap: float) -> list[str]:
             notes.append(f"{shared}, so part of the gap cannot close.")
         elif not unbridged:
             notes.append("The gap could not be narrowed further.")
+    structure = result.task.structure
+    if result.status is Status.UNDECIDED and any(
+        len(structure.groups_of(m)) > 1 for m in range(structure.shape[0])
+    ):
+        notes.append(
+            "Channels of one output whose poles lie close together need a prior on their denominators: "
+            "give ranges for those coefficients or a limit on pole speed, or use a common denominator."
+        )
+    loose = [name for name, offset in result.offsets.items() if np.isinf([offset.lower, offset.upper]).any()]
+    if result.status is Status.BOUNDED and loose:
+        notes.append(f"The coefficients are bounded, but no finite range was proved for {', '.join(loose)}.")
     if not result.witnesses and result.status is not Status.FALSIFIED:
         notes.append(
             "No feasible model was found, so there are no inner ends, and there may be no such model."

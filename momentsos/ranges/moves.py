@@ -16,7 +16,7 @@ from .scheduling import Job, Strand
 from .selection import Selection
 
 MOST_FRUITLESS = 12  # Visits to an end that stays infinite, or on which the solver fails.
-_MOST_SURVEY_LEAVES = 100
+_MOST_SURVEY_LEAVES = 4  # Further splits gain less than the solves with data that they delay.
 
 
 class Moves:
@@ -141,9 +141,9 @@ class Moves:
             return
         elif self.visits[end, leaf] % 3 == 2 and end // 2 in self.wanted:
             yield from self.seek(end, answer.mean)
-        if (region := self._region(end, leaf)) is not None:
-            if not widths(self._padded(end, region))[end // 2] < 0.3 * widths(answer.claim.region)[end // 2]:
-                yield from self._refine(end, leaf, answer)
+        region, before = self._region(end, leaf), widths(answer.claim.region)[end // 2]
+        if region is not None and not widths(self._padded(end, region))[end // 2] < 0.3 * before:
+            yield from self._refine(end, leaf, answer)
 
     def _refine(self, end: int, leaf: int, answer: Answer) -> Strand:
         """Bound the axes along which the relaxation spreads its moments; where that stalls, split."""
