@@ -12,6 +12,7 @@ from .errors import InputError
 from .intervals import gaps, inner_intervals
 from .model import Model, Witness
 from .proof import Proof
+from .simulation import matched_response
 from .tables import result_text
 from .task import Task
 from .writing import FilePath
@@ -174,17 +175,21 @@ class Result:
 
     @property
     def central_model(self) -> Model:
-        """The model at `center`. It need not be feasible itself: see `center_feasible`."""
-        count, middle = (
-            len(self.task.structure.names),
-            np.array([Interval(*row).center for row in self.outer]),
-        )
-        if np.isnan(middle[:count]).any():
+        """The model at `center`. It need not be feasible itself: see `center_feasible`.
+
+        An offset trades against the gain, so the model has the offsets that fit it best, not their centres.
+        """
+        structure, bands, values = self.task.structure, self.task.bands, self.center
+        if np.isnan(values).any():
             raise InputError(f"a result that is {self.status} has no central model; try one of its witnesses")
-        fallback = self.witnesses[0].model.offsets if self.witnesses else 0.0
-        return Model(
-            self.task.structure, middle[:count], np.where(np.isnan(middle[count:]), fallback, middle[count:])
-        )
+        offsets = np.zeros(structure.shape[0])
+        with np.errstate(all="ignore"):
+            for m in range(len(offsets) if structure.offset else 0):
+                fit = matched_response(
+                    structure, m, values, bands.u, bands.steps, bands.y[:, m], bands.weights[:, m]
+                )
+                offsets[m] = fit[1][-1]
+        return Model(structure, values, offsets)
 
     def __getitem__(self, name: str) -> Interval:
         known = self.intervals | self.offsets

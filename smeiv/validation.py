@@ -103,7 +103,7 @@ def validate(
     Parameters
     ----------
     model : Model, Result, Estimate or Witness
-        A result stands for its central model, with the offsets that suit it best on the result's own record.
+        A result stands for its central model.
     record : Record
         With the model's inputs and outputs, in the same order. Its steps may be any.
     at_rest : bool, optional
@@ -172,9 +172,6 @@ def _checked(given: Any, record: Record) -> Model:
         )
     if not (np.isfinite(model.values).all() and np.isfinite(model.offsets).all()):
         raise InputError("the model has a coefficient or an offset that is not a finite number")
-    if isinstance(given, Result) and model.structure.offset:
-        # An offset trades against the gain, so the centre of its interval need not suit the central gain.
-        return replace(model, offsets=validate(model, given.task.record, fit_offset=True).offsets)
     return model
 
 
