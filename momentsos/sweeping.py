@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from .jit import warm
 from .memory import TooLargeError
 from .problem import Problem
 from .relaxation import relax
@@ -68,6 +70,8 @@ def sweep(
 ) -> SweepTable:
     """Solve a problem for every combination of order, term order and solver.
 
+    A row whose time went largely into compiling kernels is measured again.
+
     Parameters
     ----------
     problem : Problem
@@ -84,8 +88,9 @@ def sweep(
     if term_orders != [1] and not has_term:
         raise ValueError('`term_orders` needs term="block" or term="chordal"')
     chosen = [get_solver(solver) for solver in ([solvers] if isinstance(solvers, str) else solvers)]
-    rows = []
-    for order, term_order in product(orders, term_orders):
+
+    def rows_of(order: Any, term_order: int | str) -> list[SweepRow]:
+        rows: list[SweepRow] = []
         relaxation = largest = None
         for solver in chosen:
             head = (order, term_order if has_term else None, solver.name)
@@ -99,4 +104,6 @@ def sweep(
             times, bounds = result.timings, (result.bound, result.certified_bound)
             solving = times.presolve + times.solve + times.certificate
             rows.append(SweepRow(*head, str(result.status), *bounds, largest, times.assembly, solving))
-    return SweepTable(rows)
+        return rows
+
+    return SweepTable(row for both in product(orders, term_orders) for row in warm(partial(rows_of, *both)))

@@ -4,12 +4,14 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 import momentsos as ms
+from momentsos.jit import warm
 from momentsos.ranges.scheduling import Scheduler
 from momentsos.solvers.threads import one_blas_thread
 
@@ -121,7 +123,11 @@ def sweep(
     steps = _listed(term_orders)
     kinds = [(term, step) for term in _listed(terms) for step in ([None] if term is None else steps)]
     return SweepTable(
-        _row(problem, name, order, term, step, solver, np.inf if time_limit is None else time_limit)
+        warm(
+            partial(
+                _row, problem, name, order, term, step, solver, np.inf if time_limit is None else time_limit
+            )
+        )
         for order, (term, step), solver in product(_listed(orders), kinds, chosen)
     )
 
