@@ -5,7 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+
 import momentsos
+from momentsos.jit import warm
 
 PROGRAM = """
 from jit import kernel
@@ -34,3 +37,14 @@ def test_the_cache_moves_to_the_home_or_is_done_without(tmp_path):
     assert run(blocked) == ["42", "0"]
     assert run(tmp_path / "home") == ["42", "0"]
     assert run(tmp_path / "home") == ["42", "1"]
+
+
+def test_a_measurement_that_had_to_compile_is_taken_again():
+    double, calls = numba.njit(lambda x: 2 * x), []
+
+    def measurement():
+        calls.append(double(len(calls) + 1))
+        return calls[-1]
+
+    assert warm(measurement) == 4
+    assert warm(measurement) == 6

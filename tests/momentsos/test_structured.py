@@ -1,3 +1,4 @@
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -11,9 +12,7 @@ from momentsos.conic import unpack
 from momentsos.cuts import with_cuts
 from momentsos.reduced import reduce
 from momentsos.solvers import get_solver
-from momentsos.solvers.structured import Guidance, Structured, dense, interior, lanes
-from momentsos.solvers.structured.linear import LinearRecursion, information
-from momentsos.solvers.structured.programming import linear_program
+from momentsos.solvers.structured import Excerpt, Guidance, Structured, dense, interior, lanes
 
 ALONE = ms.Settings(options={"fallback": False})
 
@@ -92,6 +91,40 @@ def test_optimality_conditions(count):
     assert vector @ solution.moments == pytest.approx(solution.value, abs=1e-5)
 
 
+@given(shapes, st.data())
+def test_an_excerpt_of_the_stages_proves_what_those_stages_alone_give(shape, data):
+    recursion, t, _ = planted(**shape)
+    count = shape["stages"]
+    dropped = data.draw(st.sampled_from([[0], [count - 1], [0, 1, count - 1]]))
+    used = np.setdiff1d(np.arange(count), dropped)
+    first = recursion.first[used] | (np.diff(used, prepend=-2) > 1)
+    parts = (getattr(recursion, name)[used] for name in ("states", "noise", "matrix", "forcing"))
+    short = ms.Recursion(*parts, first, recursion.at_rest and used[0] == 0)
+    whole, alone = (reduce(ms.Problem(t[0], [4 - t @ t], recursion=r)).assembly for r in (recursion, short))
+    truth = get_solver("clarabel").solve(alone.program, alone.vector(t[0]), ms.Settings()).value
+    guidance = Guidance(excerpt=Excerpt(stages=np.isin(np.arange(count), used)))
+    ours = Structured().solve(whole.program, whole.vector(t[0]), ALONE, (), guidance)
+    proved = proved_bound(whole, t[0], ours.dual, recursion.ranges(ms.Box.of(t, -2, 2)))
+    assert truth - 1e-2 <= proved <= truth + 1e-5
+
+
+@pytest.mark.parametrize("kept", [[False, False, False], [False, True, False], [True, False, True]])
+def test_parameters_that_leave_the_noise_alone_need_not_be_in_the_blocks(kept):
+    """Without products of parameters and noise, every excerpt is exact."""
+    recursion, t, point = planted(3, stages=30, count=3, restart=True)
+    without = recursion.forcing.substitute(recursion.noise.ravel(), np.zeros(recursion.noise.size))
+    linear = replace(recursion, forcing=without + (recursion.forcing - without).substitute(t, point[0]))
+    guidance, box = Guidance(excerpt=Excerpt(np.array(kept))), ms.Box.of(t, -2, 2)
+    bounds = []
+    for each in (linear, recursion):
+        assembly = reduce(ms.Problem(t.sum(), [4 - t @ t], recursion=each)).assembly
+        program, vector = assembly.program, assembly.vector(t.sum())
+        dual = Structured().solve(program, vector, ALONE, (), guidance).dual
+        truth = get_solver("clarabel").solve(program, vector, ms.Settings()).value
+        bounds.append(truth - proved_bound(assembly, t.sum(), dual, each.ranges(box)))
+    assert -1e-6 < bounds[0] < 1e-3 < bounds[1]  # The certificate charges the products that were left out.
+
+
 def test_infeasibility_comes_with_a_proof():
     recursion, t, _ = planted(2, stages=40, misfit=30.0)
     assembly = reduce(ms.Problem(t[0], [1 - t @ t], recursion=recursion)).assembly
@@ -152,45 +185,6 @@ def test_state_ranges_hold_the_worst_case_of_a_double_integrator():
     recursion = ms.Recursion(x, e, matrix, e * np.array([1.0, 0, 0]), np.arange(stages) == 0)
     reach = recursion.ranges(ms.Box.of()).bounds(x.ids)[1][0, 1]
     assert 2 / (h * (stages - 1)) <= Fraction(reach) <= 3 * 2 / (h * (stages - 1))
-
-
-def dense_equations(system):
-    """The recursion as one matrix over (states, noise, β), and its constants."""
-    stages, rows, n = system.matrix.shape
-    noises = system.gains.shape[1]
-    matrix = np.zeros((stages, rows, stages * (n + noises)))
-    for k in range(stages):
-        matrix[k, :, k * n : (k + 1) * n] = system.matrix[k]
-        matrix[k, :, stages * n + k * noises :][:, :noises] = system.gains[k].T
-        if k + 1 < stages:
-            matrix[k, rows - n :, (k + 1) * n : (k + 2) * n] = -np.eye(n)
-    whole = np.concatenate([matrix, system.columns], axis=2).reshape(stages * rows, -1)
-    return whole[:-n], system.constant.ravel()[:-n]
-
-
-def test_the_filter_agrees_with_dense_least_squares_and_with_highs():
-    from scipy.linalg import null_space
-    from scipy.optimize import linprog
-
-    rng, stages = np.random.default_rng(6), 25
-    arrays = [rng.normal(size=(stages, *shape)) / 2 for shape in ((4, 2), (3, 4), (4, 3), (4,))]
-    arrays[2][..., -1] = 0
-    system = LinearRecursion(*arrays, np.arange(stages) == 0, False)
-    matrix, constant = dense_equations(system)
-    free = null_space(matrix[:, : 2 * stages].T).T
-    least = np.linalg.pinv(free @ matrix[:, 2 * stages : -3]) @ free @ matrix[:, -3:]
-    np.testing.assert_allclose(information(system), least.T @ least, atol=1e-8)
-
-    noise, scale = np.eye(matrix.shape[1])[2 * stages : -3], np.eye(matrix.shape[1])[-1]
-    truth = linprog(
-        scale, np.vstack([noise, -noise]) - scale, np.zeros(6 * stages), matrix, -constant, (None, None)
-    )
-    limits, rows = (
-        (np.zeros((stages, 3)), np.ones((stages, 3))),
-        (np.vstack([np.eye(3), -np.eye(3)]), np.full(6, 50.0)),
-    )
-    beta, _ = linear_program(system, np.eye(3)[2], limits, rows, np.array([0, 0, 5.0]), 1e-7)
-    assert beta[-1] == pytest.approx(truth.fun, rel=1e-5)
 
 
 def in_lanes(array):
