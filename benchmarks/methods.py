@@ -18,13 +18,13 @@ from .scip import scip_end
 from .solvers import solved_by
 
 WORKERS = 2
-LIMITS = {"order2": 20.0, "order3": 50.0, "circuit": 45.0, "two_by_two": 45.0, "order7": 60.0}
-PAPER_LIMIT = 70.0
-SCIP_LIMITS = {"order2": 6.0, "order3": 15.0}  # For each end.
+LIMITS = {"order2": 20.0, "order3": 60.0, "circuit": 120.0, "two_by_two": 120.0, "order7": 300.0}
+PAPER_LIMIT = 300.0
+SCIP_LIMITS = {"order2": 15.0, "order3": 15.0}  # For each end.
 OWN_SOLVES = ("order2", "order3")  # The cases for which the part `solvers` times Clarabel anyway.
 QUICK_LIMIT = 2.0
 PRIOR_WIDTHS = 3.0  # SCIP's box, over the default method's proved intervals.
-_REPEATS, _REPEAT_SECONDS = 3, 4.0
+_REPEATS, _REPEAT_SECONDS = 3, 25.0
 
 
 def timed(case: Case, gap: float, limit: float, workers: int, **method: Any) -> tuple[Row, smeiv.Result]:

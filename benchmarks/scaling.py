@@ -19,9 +19,10 @@ from .methods import WORKERS, default_job, timed, warm_up
 from .ratios import LIMITED, Row, ratio
 from .solvers import TOLERANCE
 
-LIMITS = {100: 10.0, 1000: 20.0, 10_000: 50.0, 100_000: 90.0}
+LIMITS = {100: 10.0, 1000: 20.0, 10_000: 60.0, 100_000: 240.0}
 QUICK_LIMITS = {100: 2.0, 1000: 2.0}
 GRACE = 60.0  # For what lies outside a limit: starting, warming up, fitting and assembling.
+PARALLEL = ("order3", "circuit")
 DEMO_LIMIT = 300.0  # Room to compile every kernel.
 
 
@@ -62,9 +63,10 @@ def rows(cases: Cases, quick: bool) -> Iterator[Row]:
     """The short measurements first, then the lengths in rising order."""
     for number in (1, 2):
         yield {"table": "compilation", "run": number} | isolated(DEMO_LIMIT, demo)
-    jobs = [default_job(cases["order3"], "order3", workers, quick)[0] for workers in (1, WORKERS)]
-    for job in jobs:
-        yield {"table": "workers", "case": "order3", **job, "speed-up": ratio(jobs[0], job)}
+    for name in PARALLEL:
+        jobs = [default_job(cases[name], name, workers, quick)[0] for workers in (1, WORKERS)]
+        for job in jobs:
+            yield {"table": "workers", "case": name, **job, "speed-up": ratio(jobs[0], job)}
     before: dict[str, Row] = {}
     for samples, limit in (QUICK_LIMITS if quick else LIMITS).items():
         for table, measure in (("scaling-solve", one_solve), ("scaling-job", whole_job)):

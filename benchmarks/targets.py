@@ -63,7 +63,9 @@ def targets(rows: Sequence[Row]) -> list[Row]:
         peak = measured(longest, "peak MB")
         target = f"within {_MEGABYTES:,.0f} MB"
         add(f"N = 100,000, {label}", target, [longest], f"{peak} MB", verdict(peak, most=_MEGABYTES))
-    faster("order3, two workers against one", find("workers", workers=1), find("workers", workers=2), 1.7)
+    for name in ("order3", "circuit"):
+        one, two = (find("workers", case=name, workers=workers) for workers in (1, 2))
+        faster(f"{name}, two workers against one", one, two, 1.7)
     second = find("compilation", run=2)
     count = second.get("compilations")
     judged = "not shown" if count is None else "not met" if count else "met"
