@@ -69,8 +69,9 @@ class Moves:
         """Bound some ends of a leaf, or of the root, roughly."""
         if (region := self._region(tree, leaf)) is not None:
             region, cutoff = (region, None) if leaf is None else (self._padded(tree, region), tree ^ 1)
-            # Within a cap, it is the products with the cutoff that help, and they need every axis.
-            excerpt = self._excerpt(None) if leaf is None or self.roles.bent_local[tree // 2] else None
+            # Within a cap, it is the products with the cutoff that help, and they need its axes.
+            bent = leaf is None or bool(self.roles.bent_local[tree // 2])
+            excerpt = self.roles.excerpt(self._stages(None if leaf is None else tree), bent)
             accuracy = 0.02 * widths(region)
             self._record(
                 (yield [self._job(region, e, cutoff, None, accuracy[e // 2], excerpt) for e in ends])
@@ -150,8 +151,8 @@ class Moves:
         assert answer.mean is not None and answer.covariance is not None
         before, roles = widths(self.ledger.leaves(end)[leaf]), self.roles
         spread = np.maximum(answer.covariance.diagonal()[roles.is_axis], 0.0)
-        if self.prover.bending is not None and not self.lifted:
-            spread *= self.prover.bending**2
+        if roles.bending is not None and not self.lifted:
+            spread *= roles.bending**2
         order = np.argsort(-spread)
         order = order[: np.searchsorted(np.cumsum(spread[order]), 0.8 * spread.sum()) + 1]
         axes, means = roles.axes[order], answer.mean[roles.is_axis][order]
@@ -174,15 +175,16 @@ class Moves:
             self._split(end, leaf, int(axes[0]), np.clip(means[0], low + 0.3 * width, low + 0.7 * width))
 
     def _solve_cap(self, end: int, leaf: int) -> Strand:
-        """A cap's first solve is of an excerpt, which is often enough."""
+        """A cap's first solve is of a small excerpt, which is often enough. Every third has all stages."""
         goals, fresh = self.goals, not self.visits[end, leaf]
         if (region := self._region(end, leaf)) is None:
             return None
         self.visits[end, leaf] += 1
         self.effort[end] += 1
         gap = min(goals.gaps.get(end, 1), 1)
-        cheap = self._excerpt(end) if goals.known(end) and fresh else None
-        for excerpt in (None,) if cheap is None else (cheap, None):
+        cheap = self.roles.excerpt(goals.stages(end), True) if goals.known(end) and fresh else None
+        usual = self.roles.excerpt(self._stages(end), False) if self.visits[end, leaf] % 3 else None
+        for excerpt in (usual,) if cheap is None else (cheap, usual):
             scale = goals.scale(end) if goals.known(end) else min(widths(region)[end // 2], 1e100)
             padded, goal = self._padded(end, region), float(region.flat[end ^ 1])
             (answer,) = yield [self._job(padded, end, end ^ 1, goal, 0.01 * gap * scale, excerpt)]
@@ -204,11 +206,13 @@ class Moves:
         accuracy: float,
         excerpt: Excerpt | None,
     ) -> Job:
-        pairs = self.roles.pairs(region, cutoff, excerpt is not None)
+        pairs = self.roles.pairs(region, cutoff, excerpt is not None and excerpt.parameters is not None)
         return Prover.bound, self.prover, region, end, *pairs, goal, accuracy, excerpt
 
-    def _excerpt(self, end: int | None) -> Excerpt | None:
-        return self.roles.excerpt(self.goals.stages(end))
+    def _stages(self, end: int | None) -> np.ndarray | None:
+        """Those that limit any end, if they are few; or else those of this one."""
+        stages = self.goals.stages(None)
+        return self.goals.stages(end) if stages is None else stages
 
     def _region(self, tree: int, leaf: int | None) -> np.ndarray | None:
         if self.ledger.empty:

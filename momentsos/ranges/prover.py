@@ -35,8 +35,8 @@ class Prover:
     """Everything that a job needs, so that it can run in another thread, process or machine.
 
     `coarse` is a cheap relaxation of `fine` without its affine variables. `deadline` is in seconds since
-    the epoch. `stop` reaches the jobs of this process only. `bending` is, for each whitened axis, by what
-    share a unit step along it changes the gains of the noise.
+    the epoch. `stop` reaches the jobs of this process only. `bending` is, for each whitened parameter, by
+    what share a unit step in it changes the gains of the noise.
     """
 
     fine: Frame

@@ -79,7 +79,7 @@ class Search:
 
     def rounds(self) -> Iterator[Phase]:
         """Bound the axes again and again while that pays, and try the caps whenever that looks promising."""
-        moves, axes, bending = self._moves, self._axes, self.prover.bending
+        moves, axes, bending = self._moves, self._axes, self._moves.roles.bending
         moves.enclose()
         if self._resumed:
             yield self._share()

@@ -25,6 +25,8 @@ class Selection:
         Which quantities depend on the axes alone, so that their sides fit into those blocks.
     bent_local : ndarray of bool
         The same for the smaller blocks of an excerpt.
+    bending : ndarray or None
+        The prover's, for the axes.
     given : ndarray of bool
         Which ends are constraints in their own right.
     """
@@ -38,9 +40,10 @@ class Selection:
         foreign = np.append(frame.numerators.largest(apart) > 0, False)
         self.local = ~foreign[:-1] & ~foreign[frame.denominators]
         self.given = np.isin(np.arange(2 * len(self.local)), conditions)
-        self._bent, self.bent_local = None, self.local
-        if prover.bending is not None and prover.takes_excerpts:
-            straight = prover.bending <= _ROUNDING * prover.bending.max(initial=0.0)
+        self.bending = None if prover.bending is None else prover.bending[np.flatnonzero(self.is_axis)]
+        self._excerpts, self._bent, self.bent_local = prover.takes_excerpts, None, self.local
+        if self.bending is not None and self._excerpts:
+            straight = self.bending <= _ROUNDING * self.bending.max(initial=0.0)
             self._bent = ~straight[np.argsort(ids[self.is_axis])] if straight.any() else None
             on_straight = np.isin(terms.monomials, ids[self.is_axis][straight]).any(axis=1)
             parts = [
@@ -49,27 +52,26 @@ class Selection:
             ]
             foreign = np.append(parts[0] > _ROUNDING * parts[1], False)
             self.bent_local = self.local & ~foreign[:-1] & ~foreign[frame.denominators]
-        self._excerpts = prover.takes_excerpts
 
-    def excerpt(self, stages: np.ndarray | None) -> Excerpt | None:
-        """The cheaper relaxation on these stages, without the axes that leave the noise's gains alone.
+    def excerpt(self, stages: np.ndarray | None, bent: bool) -> Excerpt | None:
+        """The relaxation on these stages; with `bent`, without the axes that leave the noise's gains alone.
 
         None if that is no cheaper.
         """
         recursion = self.frame.reduction.problem.recursion
         if recursion is None or stages is None or len(stages) != len(recursion.first):
             stages = None  # They may come from an earlier problem, with other stages.
-        cheaper = self._excerpts and (self._bent is not None or stages is not None)
-        return Excerpt(self._bent, stages) if cheaper else None
+        axes = self._bent if bent else None
+        return Excerpt(axes, stages) if self._excerpts and (axes is not None or stages is not None) else None
 
-    def pairs(self, region: np.ndarray, cutoff: int | None, excerpt: bool) -> tuple[np.ndarray, np.ndarray]:
+    def pairs(self, region: np.ndarray, cutoff: int | None, bent: bool) -> tuple[np.ndarray, np.ndarray]:
         """The pairs for every block, and those for the moment matrix alone.
 
         Every block gets each slab, each condition, and the products of the `cutoff` side with the axes',
         as far as its own axes allow.
         """
         degrees = np.repeat(self.frame.degrees, 2)
-        local = np.repeat(self.bent_local if excerpt else self.local, 2)
+        local = np.repeat(self.bent_local if bent else self.local, 2)
         known = self.frame.usable(region) & (degrees > 0)
         linear = known & (degrees == 1)
         closed = np.repeat(linear[::2] & linear[1::2], 2)
