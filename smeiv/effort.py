@@ -14,9 +14,11 @@ from momentsos.memory import default_limit, estimate_memory
 from momentsos.ranges.prover import Prover
 from momentsos.solvers import SolverUnavailable, get_solver
 
+from . import limits
+from .bands import Bands
 from .errors import InputError
 from .formulation import Formulation
-from .task import Task
+from .priors import Constraints
 
 DEFAULT_GAP = 0.01
 DEFAULT_TIME_LIMIT = 300.0
@@ -58,26 +60,51 @@ class Effort:
         """Whether the time is up, or the search was told to stop."""
         return self.stop.is_set() or time.time() >= self.deadline
 
-    def check_size(self, task: Task) -> None:
-        """Refuse, before anything is assembled, a relaxation order whose blocks would not fit in memory."""
-        noises = 1 + int(task.bands.u_radius.any(axis=0).sum())
-        for output in range(task.structure.shape[0] if self.order > 1 else 0):
-            side = math.comb(len(task.equation(output).unknowns) + self.order, self.order)
-            needed = estimate_memory(
-                np.full(2 * noises * len(task.bands), float(side)), self.solver or "clarabel"
+    def check_size(self, constraints: Constraints, bands: Bands) -> None:
+        """Refuse, before anything is fitted or assembled, a relaxation that would not fit in memory."""
+        structure, samples = constraints.structure, len(bands)
+        noises, limit = 1 + int(bands.u_radius.any(axis=0).sum()), limits.MAX_MEMORY_BYTES or default_limit()
+        for output in range(structure.shape[0]):
+            groups = structure.groups_of(output)
+            n, count = (
+                sum(g.order for g in groups),
+                int(constraints.free[structure.positions_of(output)].sum()),
             )
-            if needed > default_limit():
+            if len(groups) > 1:  # Multiplied out.
+                count = n + sum(n - g.order + len(beta) for g in groups for beta in g.betas.values())
+            side = math.comb(count + structure.offset + self.order, self.order)
+            if self.order > 1:
+                needed = estimate_memory(
+                    np.full(2 * noises * samples, float(side)), self.solver or "clarabel"
+                )
+                advice = "lower relaxation_order"
+            else:
+                needed, advice = samples * _bytes_per_sample(n, side, noises), "lower the order"
+            if needed > limit:
                 raise MemoryError(
-                    f"relaxation_order {self.order} gives blocks of side {side:,}, which need about "
-                    f"{needed / 1e9:.3g} GB; lower it, or use fewer samples"
+                    f"{samples:,} samples with blocks of side {side:,} need about {needed / 1e9:.3g} GB, "
+                    f"and the limit is {limit / 1e9:.3g} GB; {advice}, use fewer samples, or raise "
+                    "smeiv.limits.MAX_MEMORY_BYTES"
                 )
 
     def prover(self, formulation: Formulation, first: bool = False) -> Prover:
         """A prover for the search, or for the first ball."""
         fine = formulation.first[0] if first else formulation.fine
-        bending = None if first else formulation.lifting.rates(formulation.chart.matrix)
+        bending = (
+            None
+            if first
+            else np.pad(formulation.lifting.rates(formulation.chart.matrix), (0, len(formulation.w)))
+        )
         options = self.solver_options
         return Prover(fine, formulation.coarse, self.solver, options, self.deadline, self.stop, bending)
+
+
+def _bytes_per_sample(states: int, side: int, noises: int) -> int:
+    """Of the assembled program, and of one solve by the structured solver."""
+    packed = side * (side + 1) // 2
+    entries = (states + 1) * side * (states + side * (1 + noises)) + 4 * packed * noises
+    doubles = noises * (3 * packed**2 // 2 + 20 * side**2) + side * (2 * states * side + packed)
+    return 60 * entries + 8 * doubles
 
 
 def _is_number(value: Any) -> bool:

@@ -134,6 +134,7 @@ def identify(
             discretization_shape=discretization_shape,
             priors=priors,
             deadline=effort.deadline,
+            check=effort.check_size if method == "reduced" else None,
             relative_degree=relative_degree,
             feedthrough=feedthrough,
             common_denominator=common_denominator,
@@ -164,7 +165,6 @@ def search(
 ) -> Result:
     """The default method."""
     begun = time.perf_counter()
-    effort.check_size(task)
     analyses = [Analysis(task, m, effort) for m in range(task.structure.shape[0])]
     joint = WitnessSearch(task, effort) if task.coupled else None
 

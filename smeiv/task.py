@@ -1,6 +1,6 @@
 """A record with everything that is assumed about it: this defines the feasible set."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,6 +45,7 @@ class Task:
         discretization_shape: Any = "uniform",
         priors: Priors | None = None,
         deadline: float = np.inf,
+        check: Callable[[Constraints, Bands], None] | None = None,
         **options: Any,
     ) -> "Task":
         """Check the options of `identify`, fit a first model, and settle the discretization error."""
@@ -56,6 +57,8 @@ class Task:
         constraints = Constraints.of(priors, structure)
         bands = Bands.of(record, structure, output_noise, input_noise)
         _check_length(record, constraints, bands)
+        if check is not None:
+            check(constraints, bands)
         shape = shape_values(discretization_shape, record, structure)
         kind = discretization_error if isinstance(discretization_error, str) else None
         _check_jumps(structure, kind)

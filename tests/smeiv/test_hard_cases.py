@@ -59,3 +59,19 @@ def test_the_central_model_has_the_offset_that_suits_its_gain():
     record = smeiv.Record(record.u + 500.0, record.y + 520.0, 0.1)
     result = smeiv.identify(record, 1, output_noise=0.1, offset=True, gap=0.3)
     assert abs(smeiv.validate(result.central_model, record).residual.mean()) < 0.02
+
+
+def test_a_record_too_long_for_the_memory_is_refused_before_any_fit(monkeypatch):
+    record, _ = experiment([([4.0], [1.0, 4.0])], 2000, 0.2)
+    monkeypatch.setattr(smeiv.limits, "MAX_MEMORY_BYTES", 1e7)
+    monkeypatch.setattr("smeiv.task.OutputFit", None)
+    with pytest.raises(
+        MemoryError, match=r"2,000 samples with blocks of side 5 .* limit is 0.01 GB.*fewer samples"
+    ):
+        smeiv.identify(record, 2, output_noise=0.2)
+
+
+def test_ranges_that_miss_a_pole_are_falsified_with_several_denominators():
+    record, _ = experiment([([2.0], [1.0, 1.0]), ([-1.0], [1.0, 3.0])], 60, 0.02)
+    priors = smeiv.Priors(ranges={"alpha0[1,1]": (5.0, 6.0), "alpha0[1,2]": (2.0, 4.0)})
+    assert smeiv.identify(record, [[1, 1]], output_noise=0.02, priors=priors).status == "falsified"
