@@ -26,7 +26,7 @@ from smeiv.tssos.ends import End
 from .transformation import transformed
 
 COMPARED = "beta1"
-GAPS = {"order2": 0.01, "order3": 0.05, "order7": 0.25, "circuit": 0.1}
+GAPS = {"order2": 0.01, "order3": 0.01, "order7": 0.25, "circuit": 0.01}
 
 
 def example_rows(name: str, quick: bool) -> Iterator[dict[str, Any]]:

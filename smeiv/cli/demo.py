@@ -10,9 +10,9 @@ from .running import run_identify
 # What each example asks of the default method unless a flag says otherwise.
 _EFFORT: dict[str, dict[str, float]] = {
     "order2": {},
-    "order3": {"gap": 0.05},
+    "order3": {},
     "order7": {"gap": 0.25},
-    "circuit": {"gap": 0.1},
+    "circuit": {},
 }
 
 
@@ -20,7 +20,7 @@ def add_command(commands: Any) -> None:
     """Add the parser."""
     summary = "identify one of the paper's examples, and show the true values beside the intervals"
     parser = commands.add_parser("demo", help=summary, description=summary, allow_abbrev=False)
-    names = f"{', '.join(_EFFORT)} (default order2); the last three stop at a wider gap"
+    names = f"{', '.join(_EFFORT)} (default order2); order7 stops at a wider gap"
     parser.add_argument("name", nargs="?", default="order2", choices=_EFFORT, metavar="NAME", help=names)
     parser.add_argument("--seed", type=int, default=0, help="decides the input and the noise (default 0)")
     flags.add_search_arguments(parser)
