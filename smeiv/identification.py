@@ -218,6 +218,4 @@ def _completed(result: Result, deadline: float) -> Result:
         return result
     outputs = range(task.structure.shape[0])
     finders = [task.finder()] if task.coupled else [task.finder([m]) for m in outputs]
-    return replace(
-        result, center_feasible=all(finder.fitted(result.central_model.values) for finder in finders)
-    )
+    return replace(result, center_feasible=all(finder.fitted(result.center) for finder in finders))
