@@ -242,7 +242,7 @@ def _claim_faults(result: Result) -> Iterator[str]:
         finders = [task.finder()] if task.coupled else [task.finder([m]) for m in outputs]
         if result.status is not Status.BOUNDED:
             yield "the result speaks of a centre, but has none"
-        elif result.center_feasible != all(finder.fitted(result.central_model.values) for finder in finders):
+        elif result.center_feasible != all(finder.fitted(result.center) for finder in finders):
             yield f"the centre is stated to be {'' if result.center_feasible else 'in'}feasible, but is not"
     if result.noise_scale is not None:
         found = least_noise_scale(task)
