@@ -4,13 +4,13 @@ Only products of a parameter and a noise variable are left out of each linear pr
 either step, so few programs are needed.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
 
+from . import clock
 from .polynomial import Polynomial, concatenate
 from .solvers.structured.linear import LinearRecursion, information, least_noise
 from .solvers.structured.programming import linear_program
@@ -145,7 +145,7 @@ class Descent:
         last, gain, unit = np.zeros(metric.shape[1]), np.inf, 1.0
         point = self._restored(point, limits) if objective is None else point
         for turn in range(turns):
-            if time.time() > deadline or not np.isfinite(point.scale) or (objective and radius > _RUNAWAY):
+            if clock.now() > deadline or not np.isfinite(point.scale) or (objective and radius > _RUNAWAY):
                 break
             if objective is None:
                 unit = max(np.abs(point.noise[~self.loose]).max(initial=0.0), 1e-9)

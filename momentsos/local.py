@@ -1,16 +1,19 @@
 """Local minima by Ipopt. A feasible point bounds the minimum from above."""
 
 import threading
-import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from . import clock
 from . import monomials as mono
 from .polynomial import Polynomial, as_polynomial, concatenate, variables
 from .problem import Problem
+from .stopping import OutOfTime, checkpoint, interruptible
 from .symbols import name_of, positions
 
 # Neither CasADi's expression graphs nor MUMPS, Ipopt's linear solver, may be used by two threads at once.
@@ -97,11 +100,11 @@ class LocalSolver:
         objective : Polynomial, optional
             To minimize in place of the problem's own.
         time_limit : float, optional
-            Seconds.
+            Seconds. If Ipopt does not answer soon after, the start is returned.
         bounds : Box, optional
             Further bounds on variables, for this solve alone.
         """
-        deadline, problem = time.perf_counter() + time_limit, self.problem
+        deadline, problem = clock.now() + time_limit, self.problem
         objective = problem.objective if objective is None else self._checked(objective)
         size = problem.variables.size
         point = np.random.default_rng(0).uniform(-0.1, 0.1, size) if start is None else np.array(start, float)
@@ -113,22 +116,30 @@ class LocalSolver:
             lower, upper = np.maximum(lower, low), np.minimum(upper, high)
         converged = size == 0
         if size and time_limit > 0 and (lower <= upper).all():
-            with _lock:
-                ipopt = self._prepared(objective, deadline)
-                found = ipopt(
-                    x0=self._lifted(point),
-                    p=objective.coefficients(self._monomials)[0],
-                    lbx=lower,
-                    ubx=upper,
-                    lbg=self._least,
-                    ubg=self._most,
-                )
-                end = found["x"].full().ravel()[:size]
-                if np.isfinite(end).all():
-                    point, converged = end, bool(ipopt.stats()["success"])
+            with suppress(OutOfTime):
+                descent = partial(self._descend, point, objective, lower, upper, deadline)
+                point, converged = interruptible(descent, deadline)
         with np.errstate(all="ignore"):
             value, violation = float(objective.evaluate(problem.variables, point)), problem.violation(point)
         return LocalSolution(point, value, violation, converged)
+
+    def _descend(
+        self, start: np.ndarray, objective: Polynomial, lower: np.ndarray, upper: np.ndarray, deadline: float
+    ) -> tuple[np.ndarray, bool]:
+        """Ipopt's last point, and whether it converged. In the main thread, Ipopt would swallow Ctrl-C."""
+        with _lock:
+            checkpoint()
+            ipopt = self._prepared(objective, deadline)
+            found = ipopt(
+                x0=self._lifted(start),
+                p=objective.coefficients(self._monomials)[0],
+                lbx=lower,
+                ubx=upper,
+                lbg=self._least,
+                ubg=self._most,
+            )
+            end = found["x"].full().ravel()[: len(start)]
+            return (end, bool(ipopt.stats()["success"])) if np.isfinite(end).all() else (start, False)
 
     def _checked(self, objective: Any) -> Polynomial:
         objective = as_polynomial(objective)
@@ -144,17 +155,19 @@ class LocalSolver:
     def _prepared(self, objective: Polynomial, deadline: float) -> Any:
         import casadi
 
-        from .nlp import nlp_functions
+        from .nlp import nlp_functions, stop_when_abandoned
 
         if self._functions is None or (mono.lookup(objective.terms.monomials, self._monomials) < 0).any():
-            self._monomials = mono.index(mono.joined([self._monomials, objective.terms.monomials]))[0]
-            self._functions, self._ipopt = nlp_functions(self._ids, self._monomials, self._constraints), None
+            monomials = mono.index(mono.joined([self._monomials, objective.terms.monomials]))[0]
+            functions = nlp_functions(self._ids, monomials, self._constraints)
+            self._monomials, self._functions, self._ipopt = monomials, functions, None
         # The time limit is fixed when Ipopt is set up, so one that is a little shorter is kept.
-        seconds = min(max(deadline - time.perf_counter(), 1e-3), self._options.get("max_wall_time", 1e20))
+        seconds = min(max(deadline - clock.now(), 1e-3), self._options.get("max_wall_time", 1e20))
         if self._ipopt is None or not 0.8 * seconds <= self._ipopt[0] <= seconds:
             seconds *= 0.95
             nlp, derivatives = self._functions
             options = {"ipopt": {**self._options, "max_wall_time": seconds}, **_QUIET, **_NO_SENSITIVITIES}
+            options["iteration_callback"] = stop_when_abandoned()
             try:
                 self._ipopt = seconds, casadi.nlpsol("local", "ipopt", nlp, options | derivatives)
             except RuntimeError as error:

@@ -4,6 +4,7 @@ Each function is a sparse matrix times a vector of monomials, so its graph has a
 large the problem is, and CasADi has nothing to differentiate.
 """
 
+from functools import cache
 from itertools import permutations
 from typing import Any
 
@@ -13,6 +14,7 @@ import scipy.sparse
 
 from . import monomials as mono
 from .polynomial import Polynomial
+from .stopping import abandoned
 from .symbols import positions
 
 
@@ -60,6 +62,27 @@ def nlp_functions(
         "hess_lag": casadi.Function("hess_lag", [x, p, sigma, multipliers], [casadi.MX(pattern, summed)]),
     }
     return casadi.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"]), derivatives
+
+
+class _StopWhenAbandoned(casadi.Callback):
+    """Its inputs are empty, so that it fits every problem and no iterate is copied."""
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, _: int) -> Any:
+        return casadi.Sparsity(0, 0)
+
+    def eval(self, _: Any) -> list[int]:
+        return [int(abandoned())]
+
+
+@cache
+def stop_when_abandoned() -> Any:
+    """The `iteration_callback` that ends a solve for which nobody waits. CasADi does not keep it alive."""
+    callback = _StopWhenAbandoned()
+    callback.construct("stop", {})
+    return callback
 
 
 def _second_derivatives(table: np.ndarray) -> list[np.ndarray]:

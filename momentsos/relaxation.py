@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import Any
 
@@ -23,6 +23,7 @@ from .sdpa import write_sdpa
 from .sets import Sets
 from .solvers import Settings, Solver
 from .solving import Workspace
+from .stopping import interruptible
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +90,7 @@ class Relaxation:
         if self.plan.assembly is not None:
             return self.plan.assembly
         check_memory(self.plan.layout.blocks.sides, None, self.options.memory_limit)
-        return self.plan.layout.assemble(self.plan.objective)
+        return interruptible(partial(self.plan.layout.assemble, self.plan.objective))
 
     @property
     def program(self) -> ConicProgram:
@@ -138,7 +139,7 @@ class Relaxation:
             A promise that the points of interest lie in this box, in addition to that given to `relax`.
             The certified bound holds for the feasible points in the box, and says nothing of others.
         time_limit : float, optional
-            Seconds for the solver, over all attempts. Solvers look at the clock between iterations.
+            Seconds for the solver, over all attempts. One that is still busy soon after is stopped.
         tolerance : float, optional
             The accuracy that suffices.
         options : mapping, optional
@@ -206,5 +207,5 @@ def relax(
         if name not in known:
             raise TypeError(f"relax has no option `{name}`; it has {', '.join(known)}")
     chosen = Options(order, correlative, term, term_order, **options)
-    plan = make_plan(problem, chosen)
+    plan = interruptible(partial(make_plan, problem, chosen))
     return Relaxation(problem, chosen, plan, Workspace(plan, chosen, time.perf_counter() - started))

@@ -4,9 +4,11 @@ import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from . import clock
 from .assembly import Assembly
 from .box import Box
 from .certificate import proved_bound, proves_empty, repaired
@@ -21,12 +23,13 @@ from .polynomial import Polynomial
 from .presolve import scaling
 from .presolve.duplicates import without_duplicates
 from .presolve.faces import without_kernels
-from .presolve.pruning import Pruner
+from .presolve.pruning import Pruned, Pruner
 from .printing import monomial_text
 from .propagation import implied_ranges, unbounded
 from .result import Result, Timings
 from .solvers import Settings, Solver, choose_solver, get_solver
 from .solvers.accuracy import value_error
+from .stopping import interruptible
 
 # Below this many rows, assembly and presolve are quick, and the memory guard waits for their outcome.
 _QUICK_ROWS = 300_000
@@ -73,15 +76,9 @@ class Workspace:
         """See `Relaxation.solve`."""
         reduced = self.plan.assembly
         chosen = choose_solver(reduced.program, solver) if reduced else get_solver(_named(solver))
-        with self._lock:
-            layout, assembly = self._prepared(chosen, memory_limit)
-            started = time.perf_counter()
-            box = self._box(ranges)
-        lowest = self.constraints.discrete.polynomials(objective)
-        task = _Task(layout, assembly, lowest, _vector(assembly, lowest), box)
-        pruned = self._pruner.prune(task.vector) if self._pruner else None
-        if pruned:
-            task = replace(task, layout=pruned.layout, assembly=pruned.assembly)
+        task, pruned, started = interruptible(partial(self._task, objective, chosen, ranges, memory_limit))
+        assembly = self._assembly
+        assert assembly is not None
         check_memory(task.assembly.program, chosen, memory_limit)
 
         solving = time.perf_counter()
@@ -99,7 +96,7 @@ class Workspace:
             dual = repaired(task.assembly.program, solution.dual)
             target = 0 * objective if solution.status == Status.INFEASIBLE else objective
             decomposition = Decomposition(task.layout, target, dual)
-            certificate = _certificate(task, solution, decomposition)
+            certificate = interruptible(partial(_certificate, task, solution, decomposition))
         if solution.moments is not None:
             moments = Moments(assembly, self.constraints, solution.moments, np.ldexp(1.0, exponents))
         presolve = self._presolve_seconds + solving - started
@@ -110,7 +107,7 @@ class Workspace:
             certificate,
             decomposition,
             moments,
-            box,
+            task.box,
             solution.solver or chosen.name,
             solution.iterations,
             solution.message,
@@ -118,6 +115,20 @@ class Workspace:
             self.constraints.problem.with_objective(objective),
             self.plan,
         )
+
+    def _task(
+        self, objective: Polynomial, solver: Solver, ranges: Box | None, memory_limit: float | None
+    ) -> tuple[_Task, Pruned | None, float]:
+        """What presolve leaves for this objective, and when the objective's own part of that began."""
+        with self._lock:
+            layout, assembly = self._prepared(solver, memory_limit)
+            started = time.perf_counter()
+            box = self._box(ranges)
+        lowest = self.constraints.discrete.polynomials(objective)
+        task = _Task(layout, assembly, lowest, _vector(assembly, lowest), box)
+        if pruned := self._pruner.prune(task.vector) if self._pruner else None:
+            task = replace(task, layout=pruned.layout, assembly=pruned.assembly)
+        return task, pruned, started
 
     def _prepared(self, solver: Solver, memory_limit: float | None) -> tuple[Layout, Assembly]:
         plan, started = self.plan, time.perf_counter()
@@ -167,7 +178,7 @@ def _vector(assembly: Assembly, objective: Polynomial) -> np.ndarray:
 
 def _best_of_scalings(task: _Task, solver: Solver, settings: Settings) -> tuple[Solution, np.ndarray]:
     """Solve with one scaling of the variables after another, until an answer is accurate."""
-    deadline, constraints = time.perf_counter() + settings.time_limit, task.layout.constraints
+    deadline, constraints = clock.now() + settings.time_limit, task.layout.constraints
     attempts: list[tuple[float, Solution, np.ndarray]] = []
 
     def sizes() -> Iterator[np.ndarray]:
@@ -189,12 +200,12 @@ def _best_of_scalings(task: _Task, solver: Solver, settings: Settings) -> tuple[
         near = 4 if len(attempts) > 1 and min(attempt[0] for attempt in attempts) <= _FAIR else 1
         if any(np.abs(trial - tried).max(initial=0) <= near for _, _, tried in attempts):
             continue
-        remaining = max(deadline - time.perf_counter(), 0.0)
+        remaining = clock.left(deadline)
         solution, error = _solve_scaled(task, trial, solver, replace(settings, time_limit=remaining))
         attempts.append((error, solution, trial))
         error, best, exponents = min(attempts, key=lambda attempt: attempt[0])
         enough = max(_GOOD, 10 * (settings.tolerance or 0.0))
-        if error == 0 or (error <= enough and best.moments is not None) or time.perf_counter() >= deadline:
+        if error == 0 or (error <= enough and best.moments is not None) or clock.now() >= deadline:
             break
     return replace(best, iterations=sum(attempt[1].iterations for attempt in attempts)), exponents
 

@@ -1,6 +1,7 @@
 """One problem over several orders, term orders and solvers."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import astuple, dataclass
 from functools import partial
 from itertools import product
@@ -29,7 +30,7 @@ _COLUMNS = {
 
 @dataclass(frozen=True)
 class SweepRow:
-    """One solve. The status is that of the result, or "too large" where the memory guard refused it.
+    """One solve. The status is that of the result, "too large" or "interrupted".
 
     `solve_seconds` includes presolve and the proof. `largest_block` is counted before presolve.
     """
@@ -70,7 +71,8 @@ def sweep(
 ) -> SweepTable:
     """Solve a problem for every combination of order, term order and solver.
 
-    A row whose time went largely into compiling kernels is measured again.
+    A row whose time went largely into compiling kernels is measured again. After Ctrl-C, the rows that
+    are not finished have the status "interrupted".
 
     Parameters
     ----------
@@ -89,21 +91,31 @@ def sweep(
         raise ValueError('`term_orders` needs term="block" or term="chordal"')
     chosen = [get_solver(solver) for solver in ([solvers] if isinstance(solvers, str) else solvers)]
 
-    def rows_of(order: Any, term_order: int | str) -> list[SweepRow]:
-        rows: list[SweepRow] = []
+    rows = [
+        SweepRow(order, term_order if has_term else None, solver.name, "interrupted")
+        for order, term_order, solver in product(orders, term_orders, chosen)
+    ]
+
+    def fill(first: int) -> None:
+        """The rows that share one relaxation."""
+        order, term_order = rows[first].order, rows[first].term_order
         relaxation = largest = None
-        for solver in chosen:
-            head = (order, term_order if has_term else None, solver.name)
+        for i, solver in enumerate(chosen, first):
+            head = (order, term_order, solver.name)
             try:
-                relaxation = relaxation or relax(problem, order, term_order=term_order, **options)
+                relaxation = relaxation or relax(
+                    problem, order, term_order=1 if term_order is None else term_order, **options
+                )
                 largest = relaxation.size.largest_block
                 result = relaxation.solve(solver, time_limit=time_limit)
             except TooLargeError:
-                rows.append(SweepRow(*head, "too large", largest_block=largest))
+                rows[i] = SweepRow(*head, "too large", largest_block=largest)
                 continue
             times, bounds = result.timings, (result.bound, result.certified_bound)
             solving = times.presolve + times.solve + times.certificate
-            rows.append(SweepRow(*head, str(result.status), *bounds, largest, times.assembly, solving))
-        return rows
+            rows[i] = SweepRow(*head, str(result.status), *bounds, largest, times.assembly, solving)
 
-    return SweepTable(row for both in product(orders, term_orders) for row in warm(partial(rows_of, *both)))
+    with suppress(KeyboardInterrupt):
+        for first in range(0, len(rows), len(chosen) or 1):
+            warm(partial(fill, first))
+    return SweepTable(rows)

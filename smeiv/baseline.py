@@ -1,11 +1,13 @@
 """SRIVC, the usual statistical estimate, to compare with."""
 
+from functools import partial
 from inspect import signature
 from typing import Any
 
 import numpy as np
 
 from momentsos.solvers.threads import one_blas_thread
+from momentsos.stopping import interruptible
 
 from .errors import InputError
 from .fitting import OutputFit
@@ -32,6 +34,10 @@ def srivc(record: Record, order: Any, **options: Any) -> Model:
     """
     if unknown := sorted(set(options) - set(signature(Structure.of).parameters)):
         raise InputError(f"srivc takes the options for the model's structure only, not {', '.join(unknown)}")
+    return interruptible(partial(_estimate, record, order, options))
+
+
+def _estimate(record: Record, order: Any, options: dict[str, Any]) -> Model:
     with one_blas_thread():
         task = Task.of(record, order, discretization_error=0.0, **options)
         structure, bands, outputs = task.structure, task.bands, range(task.structure.shape[0])

@@ -4,13 +4,16 @@ Each follows from the range of a ratio of polynomials, by interval arithmetic wi
 """
 
 import math
-import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from mpmath import iv
 
+from momentsos import clock
+
+from .derived import range_within
 from .effort import Effort
 from .errors import InputError
 from .expressions import parameter
@@ -39,15 +42,15 @@ class Characteristics(dict[str, Interval]):
 
 def characteristics(result: Result, gap: float, time_limit: float | None) -> Characteristics:
     """See `Result.characteristics`."""
-    deadline, structure = Effort.of(gap, time_limit).deadline, result.task.structure
+    effort, structure = Effort.of(gap, time_limit), result.task.structure
     if result.status is Status.FALSIFIED:
         raise InputError("a falsified result has no model, so it has no characteristics")
     searches = sum(len(g.betas) + {1: 0, 2: 3}.get(g.order, 0) for g in structure.groups)
 
     def ranger(numerator: Any, denominator: Any) -> Interval:
         nonlocal searches
-        share, searches = max(deadline - time.time(), 0.0) / max(searches, 1), searches - 1
-        return result.range_of(numerator, denominator, gap=gap, time_limit=share)
+        share, searches = clock.left(effort.deadline) / max(searches, 1), searches - 1
+        return range_within(result, numerator, denominator, replace(effort, deadline=clock.now() + share))
 
     found = Characteristics()
     for group in structure.groups:

@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,6 +17,7 @@ from momentsos.memory import TooLargeError, check_memory
 from momentsos.ranges.ball import bound_cone
 from momentsos.solvers import Settings, Solver, SolverUnavailable, get_solver
 from momentsos.solvers.threads import one_blas_thread
+from momentsos.stopping import interruptible
 
 from .effort import Effort
 from .errors import InputError
@@ -35,7 +38,7 @@ class SolverRow:
     ----------
     solver : str
     status : str
-        The solver's own, or "time limit", "too large" or "unavailable".
+        The solver's own, or "time limit", "too large", "unavailable" or "interrupted".
     seconds : float
         For the solve alone, without assembly and proof.
     iterations : int
@@ -100,7 +103,8 @@ class FirstRelaxation:
         options |= {"MSK_IPAR_NUM_THREADS": 1} if solver.name == "mosek" else {}
         vector, begun = self.assembly.vector(self.objective), time.perf_counter()
         solution = solver.solve(self.assembly.program, vector, Settings(time_limit, options, tolerance))
-        return solution, time.perf_counter() - begun
+        # A solver's own timing leaves out the start of a helper process.
+        return solution, solution.seconds or time.perf_counter() - begun
 
 
 def compare_solvers(
@@ -140,15 +144,19 @@ def compare_solvers(
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
     chosen = [_resolved(solver) for solver in ([solvers] if isinstance(solvers, str) else solvers)]
     with one_blas_thread():
-        task = Task.of(record, order, **options)
+        task = interruptible(partial(Task.of, record, order, **options))
         if not isinstance(output, Integral) or output not in range(len(task.fits)):
             raise InputError(f"output must be a whole number from 0 to {len(task.fits) - 1}, not {output!r}")
-        relaxation = FirstRelaxation(task, output)
-        box = relaxation.ranges(max(time_limit, 60.0))  # This solve also loads the kernels.
-        return SolverTable(
-            each if isinstance(each, SolverRow) else _row(relaxation, box, each, tolerance, time_limit)
-            for each in chosen
-        )
+        relaxation = interruptible(partial(FirstRelaxation, task, output))
+        rows = [
+            each if isinstance(each, SolverRow) else SolverRow(each.name, "interrupted") for each in chosen
+        ]
+        with suppress(KeyboardInterrupt):
+            box = relaxation.ranges(max(time_limit, 60.0))  # This solve also loads the kernels.
+            for i, each in enumerate(chosen):
+                if not isinstance(each, SolverRow):
+                    rows[i] = _row(relaxation, box, each, tolerance, time_limit)
+        return SolverTable(rows)
 
 
 def _resolved(solver: str | Solver) -> Solver | SolverRow:

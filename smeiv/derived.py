@@ -1,6 +1,5 @@
 """Proved ranges of polynomials and ratios in the parameters, by resuming a result's search."""
 
-import contextlib
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from momentsos.ranges.ledger import Ledger
 from momentsos.ranges.scheduling import Scheduler
 from momentsos.ranges.search import Search
 from momentsos.rounding import down, interval_product, up
+from momentsos.stopping import stop_on_interrupt
 
 from .bridging import bridged, broken
 from .effort import Effort
@@ -29,7 +29,12 @@ def range_of(
     result: Result, numerator: Any, denominator: Any, gap: float, time_limit: float | None
 ) -> Interval:
     """See `Result.range_of`. An expression in several outputs gets interval arithmetic only."""
-    task, effort = result.task, Effort.of(gap, time_limit)
+    return range_within(result, numerator, denominator, Effort.of(gap, time_limit))
+
+
+def range_within(result: Result, numerator: Any, denominator: Any, effort: Effort) -> Interval:
+    """Ctrl-C sets `effort.stop`, and every range with that effort then gets interval arithmetic only."""
+    task = result.task
     constraints, names = task.constraints, task.structure.names
     given = [
         polynomial(numerator, names),
@@ -42,16 +47,21 @@ def range_of(
         raise InputError("a falsified result has no model, so nothing has a range")
     outer = _enclosure(both, ms.Box.of(constraints.variables, *result.outer[: len(names)].T))
     models = [witness.model.values for witness in result.witnesses]
-    for proof in filter(None, result.proofs):
-        unknowns = task.equation(proof.output).unknowns
-        if both.degree and np.isin(both.support, unknowns.ids).all() and np.isfinite(proof.region[0]).all():
-            region, found = _searched(result, proof, (both[0], both[1]), effort)
-            outer, models = intersect(outer, region), models + found
-    if task.coupled and both.degree and result.witnesses:
-        finder = task.finder()
-        ratio, start = Compiled(both, finder.unknowns), finder.adopted(result.witnesses[0])
-        pushed = [push_ratio(finder, start, ratio, sign, effort.deadline) for sign in (1, -1)]
-        models += [found.witness.model.values for found in pushed if found is not None]
+    with stop_on_interrupt(effort.stop):
+        for proof in () if effort.over else filter(None, result.proofs):
+            unknowns = task.equation(proof.output).unknowns
+            if (
+                both.degree
+                and np.isin(both.support, unknowns.ids).all()
+                and np.isfinite(proof.region[0]).all()
+            ):
+                region, found = _searched(result, proof, (both[0], both[1]), effort)
+                outer, models = intersect(outer, region), models + found
+        if task.coupled and both.degree and result.witnesses and not effort.stop.is_set():
+            finder = task.finder()
+            ratio, start = Compiled(both, finder.unknowns), finder.adopted(result.witnesses[0])
+            pushed = [push_ratio(finder, start, ratio, sign, effort.deadline) for sign in (1, -1)]
+            models += [found.witness.model.values for found in pushed if found is not None]
     with np.errstate(all="ignore"):
         values = np.append(
             np.divide(*both.evaluate(constraints.variables, np.reshape(models, (-1, len(names)))).T), np.nan
@@ -82,7 +92,7 @@ def _searched(
     search = Search(prover, Ledger(region), oracle, goals, table.conditions, formulation.pivots, resumed=True)
     closable = result.status is Status.BOUNDED and samples and not broken(formulation.lifting.equation)
     search.most_visits = np.inf if closable else 3
-    with contextlib.suppress(KeyboardInterrupt):
+    with stop_on_interrupt(effort.stop):
         Scheduler().run([search], lambda: None, effort.stop.set)
     own = np.isin(np.arange(len(task.structure.names)), task.structure.positions_of(proof.output))
     new = (

@@ -1,10 +1,10 @@
 """Why the data do not bound a model, with distant witnesses as the evidence."""
 
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from momentsos import clock
 from momentsos.descent import Point
 
 from .bands import Bands
@@ -151,7 +151,7 @@ def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline:
     while lowest and (lower := _reduced(structure, group, lowest - 1)) and _might_fit(lower, bands, m):
         lowest -= 1
     for order in range(lowest, group.order):
-        if time.time() < deadline and (found := _with_fast_pole(finder, group, order, deadline)):
+        if clock.now() < deadline and (found := _with_fast_pole(finder, group, order, deadline)):
             text = (
                 f"A model of order {order}{where} fits within the bounds, so one pole can be arbitrarily "
                 "fast, and the coefficients grow with it. Lower the order, or give a limit on pole speed."

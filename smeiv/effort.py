@@ -2,17 +2,19 @@
 
 import math
 import threading
-import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from momentsos import clock
 from momentsos.memory import default_limit, estimate_memory
 from momentsos.ranges.prover import Prover
-from momentsos.solvers import SolverUnavailable, get_solver
+from momentsos.solvers import OptionError, SolverUnavailable, get_solver
+from momentsos.stopping import OutOfTime, interruptible
 
 from . import limits
 from .bands import Bands
@@ -26,7 +28,7 @@ DEFAULT_TIME_LIMIT = 300.0
 
 @dataclass(frozen=True, eq=False)
 class Effort:
-    """How a search runs. `deadline` is in seconds since the epoch."""
+    """How a search runs. `deadline` is a time of `momentsos.clock.now`."""
 
     gap: float
     deadline: float
@@ -52,13 +54,19 @@ class Effort:
             chosen = None if solver is None or solver == "auto" else get_solver(solver)
         except (ValueError, SolverUnavailable) as error:
             raise InputError(str(error)) from None
-        deadline = time.time() + (np.inf if time_limit is None else time_limit)
+        deadline = clock.now() + (np.inf if time_limit is None else time_limit)
         return Effort(min(float(gap), 1e6), deadline, chosen, dict(solver_options or {}), int(order))
 
     @property
     def over(self) -> bool:
         """Whether the time is up, or the search was told to stop."""
-        return self.stop.is_set() or time.time() >= self.deadline
+        return self.stop.is_set() or clock.now() >= self.deadline
+
+    def check_licence(self) -> None:
+        """Refuse, before anything is fitted, a solver that cannot run on this machine."""
+        if (check := getattr(self.solver, "check_licence", None)) is not None:
+            with suppress(OutOfTime):
+                interruptible(check, self.deadline)
 
     def check_size(self, constraints: Constraints, bands: Bands) -> None:
         """Refuse, before anything is fitted or assembled, a relaxation that would not fit in memory."""
@@ -97,6 +105,15 @@ class Effort:
         )
         options = self.solver_options
         return Prover(fine, formulation.coarse, self.solver, options, self.deadline, self.stop, bending)
+
+
+@contextmanager
+def solver_refusals() -> Iterator[None]:
+    """Report a solver that cannot run, or that refuses its options, as bad input."""
+    try:
+        yield
+    except (OptionError, SolverUnavailable) as error:
+        raise InputError(str(error)) from error
 
 
 def _bytes_per_sample(states: int, side: int, noises: int) -> int:

@@ -1,7 +1,7 @@
 """θ^E: the feasible model with the least simulation error."""
 
-import time
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ import scipy.optimize
 import scipy.sparse
 
 import momentsos as ms
+from momentsos import clock
 from momentsos.solvers.threads import one_blas_thread
+from momentsos.stopping import interruptible
 
 from .effort import DEFAULT_GAP, Effort
 from .errors import InputError
@@ -94,7 +96,9 @@ def estimate(result: Result, norm: str = "l2", *, time_limit: float | None = 60.
     units = np.array([equation.size for equation in finder.equations])
 
     def errors(witness: Witness, norm: str) -> np.ndarray:
-        return np.linalg.norm(residuals(task, witness.model, norm), NORMS[norm], axis=0)
+        return np.linalg.norm(
+            interruptible(partial(residuals, task, witness.model, norm)), NORMS[norm], axis=0
+        )
 
     def cost(witness: Witness, norm: str = norm) -> float:
         return float(np.sum((errors(witness, norm) / units) ** (2 if norm == "l2" else 1)))
@@ -102,9 +106,9 @@ def estimate(result: Result, norm: str = "l2", *, time_limit: float | None = 60.
     with one_blas_thread():
         best, converged = min(result.witnesses, key=lambda witness: cost(witness, "l2")), False
         for margin in _MARGINS:
-            if time.time() >= deadline:
+            if clock.now() >= deadline:
                 break
-            found, done = _descend(task, finder, best, norm, margin, deadline)
+            found, done = interruptible(partial(_descend, task, finder, best, norm, margin, deadline))
             if found is not None:
                 best, converged = min(found, best, key=cost), done
                 break
@@ -156,6 +160,6 @@ def _descend(
             limit = problem.variables("limit", sizes if norm == "l1" else sizes.max(keepdims=True))
             problem.inequalities += [limit - error, limit + error]
             costs.append(limit.sum())
-    point, found = problem.minimize(ms.stack(costs).sum(), max(deadline - time.time(), 0.0))
+    point, found = problem.minimize(ms.stack(costs).sum(), clock.left(deadline))
     with np.errstate(all="ignore"):
         return finder.confirm(point), found.converged

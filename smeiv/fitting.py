@@ -4,6 +4,9 @@ from itertools import islice, permutations
 
 import numpy as np
 
+from momentsos import clock
+from momentsos.stopping import GRACE
+
 from .bands import Bands
 from .simulation import filtered, free_responses, least_squares, numerator_columns, start_columns, step_means
 from .structure import Group, Structure
@@ -14,7 +17,9 @@ _MOST_ASSIGNMENTS = 720
 class OutputFit:
     """Fits the denominators of one output. Numerators, initial state and offset then follow linearly."""
 
-    def __init__(self, structure: Structure, bands: Bands, output: int) -> None:
+    def __init__(self, structure: Structure, bands: Bands, output: int, deadline: float = np.inf) -> None:
+        """Soon after the deadline, each iteration ends with the estimate that it has."""
+        self._last = max(deadline, clock.now()) + GRACE
         self.structure, self.bands, self.output = structure, bands, output
         self.groups, self.held = structure.groups_of(output), structure.intersample == "hold"
         self.y, self.weights = bands.y[:, output], bands.weights[:, output]
@@ -35,6 +40,8 @@ class OutputFit:
                 found += [self.project(values)[:2] for values in self._dealt(alpha)]
                 if len(self.groups) > 1:
                     found.append(self.project(self._separate(cutoff))[:2])
+                if clock.now() > self._last:
+                    break
         found.sort(key=lambda pair: pair[1])
         distinct = [pair for i, pair in enumerate(found) if i == 0 or pair[1] > found[i - 1][1] * 1.001]
         return [values for values, _ in distinct]
@@ -74,6 +81,8 @@ class OutputFit:
         """Gauss–Newton on the denominators, halving each step until the error falls."""
         values, error, columns, linear = self.project(values)
         for _ in range(40):
+            if clock.now() > self._last:
+                break
             slopes, numerator, state = [], 0, sum(len(b) for g in self.groups for b in g.betas.values())
             for group in self.groups:
                 own = numerator + np.arange(sum(len(beta) for beta in group.betas.values()))
@@ -118,6 +127,8 @@ class OutputFit:
             simulated = linear @ least_squares(linear, y, weights)
             if (error := np.sum(((y - simulated) * weights) ** 2)) < least:
                 best, least = alpha, error
+            if clock.now() > self._last:
+                break
             y = np.where(weights > 0, y, simulated) if turn else y
             regressors = np.hstack([-filtered(alpha, step_means(y), steps), linear])
             instruments = (

@@ -1,19 +1,20 @@
 """The main job: from a record to proved intervals."""
 
-import contextlib
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from momentsos.ranges.scheduling import Plan, Scheduler
 from momentsos.solvers.threads import one_blas_thread
+from momentsos.stopping import OutOfTime, interruptible
 
 from .analysis import Analysis
-from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
+from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort, solver_refusals
 from .errors import InputError
 from .intervals import outer_intervals
 from .joint import WitnessSearch, merged
@@ -93,7 +94,7 @@ def identify(
     gap : float
         Stop when no interval is wider than its inner one by more than this share.
     time_limit : float or None
-        Seconds.
+        Seconds, not counting those spent on compiling kernels.
     method : "reduced" or "cs-tssos"
         Moments in the parameters only, or the sparse relaxation of the problem in (α, β, γ, ξ, u, z).
     relaxation_order : int, optional
@@ -124,8 +125,11 @@ def identify(
         raise InputError(f"callback must be a function, not {callback!r}")
     rho = (1 if method == "reduced" else 2) if relaxation_order is None else relaxation_order
     effort = Effort.of(gap, time_limit, solver, solver_options, rho)
-    with one_blas_thread():
-        task = Task.of(
+    with one_blas_thread(), solver_refusals():
+        if executor is None:  # An executor's machines may have a licence of their own.
+            effort.check_licence()
+        fit = partial(
+            Task.of,
             record,
             order,
             output_noise=output_noise,
@@ -143,6 +147,7 @@ def identify(
             at_rest=at_rest,
             delay=delay,
         )
+        task = interruptible(fit)
         if method == "cs-tssos":
             from .tssos.method import relaxed_search
 
@@ -202,10 +207,19 @@ def search(
     if result.status is not Status.FALSIFIED:
         result = replace(result, stopped=stopped or ("time limit" if effort.over else None))
     if not stopped:
-        with contextlib.suppress(KeyboardInterrupt):
-            result = _completed(result, effort.deadline)
+        result = completed_in_time(_completed, result, effort.deadline)
     reasons = [reason.text for analysis in analyses for reason in analysis.reasons]
     return replace(result, notes=explained(result, reasons, effort.gap))
+
+
+def completed_in_time(complete: Callable[[Result, float], Result], result: Result, deadline: float) -> Result:
+    """The result with what `complete` adds, or without that after Ctrl-C or if it takes too long."""
+    try:
+        return interruptible(partial(complete, result, deadline), deadline)
+    except OutOfTime:
+        return result
+    except KeyboardInterrupt:
+        return result if result.status is Status.FALSIFIED else replace(result, stopped="interrupted")
 
 
 def _completed(result: Result, deadline: float) -> Result:

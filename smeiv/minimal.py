@@ -3,13 +3,14 @@
 The problem is not convex. Every answer here is confirmed by simulation, so it bounds d* from above.
 """
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from momentsos import clock
 from momentsos.descent import Point
+from momentsos.stopping import GRACE
 
 from .discretization import Discretization
 from .errors import InputError
@@ -31,19 +32,21 @@ def minimal_error(task: Task, shape: np.ndarray, deadline: float = np.inf) -> Di
     starts = [np.sum([fits[min(i, len(fits) - 1)] for fits in task.fits], axis=0) for i in range(count)]
     if finder.confirm(finder.first(starts, deadline)) is not None:
         return _error(0.0, shape)
+    found, answers, last = [], [], max(deadline, clock.now()) + GRACE
     with np.errstate(all="ignore"):
-        found = (
-            [pair for start in starts for pair in descents(task, shape, start, deadline)]
-            if shape.any()
-            else []
-        )
-        answers = [confirmed_error(task, shape, *pair) for pair in found]
-        if found and (seconds := deadline - time.time()) > 0:
+        for pair in (
+            pair for start in starts if shape.any() for pair in descents(task, shape, start, deadline)
+        ):
+            found.append(pair)
+            answers.append(confirmed_error(task, shape, *pair))
+            if clock.now() > last:
+                break
+        if found and (seconds := clock.left(deadline)):
             finder, point = found[int(np.argmin(answers))]
             point = least_factor(finder, point, task.bands.y_noise, False, seconds)
             answers.append(confirmed_error(task, shape, finder, point))
     if (size := min(answers, default=np.inf)) == np.inf:
-        if time.time() > deadline:
+        if clock.now() > deadline:
             raise InputError('the time limit was reached before any "minimal" discretization error was found')
         raise InputError(
             "no discretization error of this shape was found that leaves a feasible model; where the shape "
@@ -67,7 +70,7 @@ def descents(
         point = least_widening(finder, start, task.bands.y_noise, False, deadline)
         yield from ((finder, p) for p in (start, point) if np.isfinite([*p.values, *p.noise.flat]).all())
         size, values = size * point.scale, finder.parameters(point.values)
-        if 0.1 < point.scale < 10 or time.time() > deadline:
+        if 0.1 < point.scale < 10 or clock.now() > deadline:
             return
 
 

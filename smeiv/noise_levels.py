@@ -1,15 +1,18 @@
 """For a range of orders, the least noise with which a model was found."""
 
-import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from decimal import ROUND_CEILING
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from momentsos import clock
 from momentsos.descent import Point
 from momentsos.solvers.threads import one_blas_thread
+from momentsos.stopping import OutOfTime, checkpoint, interruptible
 
 from .discretization import given_error, shape_values
 from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
@@ -36,12 +39,15 @@ class NoiseLevels:
     orders, outputs : tuple
     values : tuple of tuple of float or None
         For each order and output; None where no model was found.
+    stopped : str or None
+        "time limit" or "interrupted" if the search was cut short.
     """
 
     kind: str
     orders: tuple[Any, ...]
     outputs: tuple[str, ...]
     values: tuple[tuple[float | None, ...], ...]
+    stopped: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, for JSON."""
@@ -53,9 +59,14 @@ class NoiseLevels:
             [str(order), *("-" if x is None else rounded(x, 4, ROUND_CEILING) for x in values)]
             for order, values in zip(self.orders, self.values, strict=True)
         ]
-        return (
+        table = (
             f"The least {what} for which a model was found:\n\n{aligned([['order', *self.outputs], *rows])}"
         )
+        cause = (
+            "The search was interrupted" if self.stopped == "interrupted" else "The time limit was reached"
+        )
+        note = f"\n\n{cause}. The figures hold, but a full search may find lower ones and fill the gaps."
+        return table + note * bool(self.stopped)
 
 
 def least_noise(
@@ -87,7 +98,7 @@ def least_noise(
     discretization_shape
         As for `identify`.
     time_limit : float or None
-        Seconds, after which no more models are sought.
+        Seconds. At this limit, or after Ctrl-C, the figures found so far are returned.
     **structure
         relative_degree, feedthrough, common_denominator, intersample, offset, at_rest and delay, as for
         `identify`.
@@ -115,12 +126,16 @@ def least_noise(
 
     auto = isinstance(discretization_error, str) and discretization_error == "auto"
 
-    def levels(whole: Structure) -> Iterator[float | None]:
+    found = np.full((len(wholes), len(units)), np.nan)
+
+    def fill(i: int, whole: Structure) -> None:
         shape = shape_values(discretization_shape, record, whole)
         error = given_error(0.0 if auto else discretization_error, shape, record).bound
         for m, name in enumerate(record.output_names):
-            clock: dict[str, Any] = {"t": record.t} if np.ptp(record.steps) else {"ts": record.steps[0]}
-            alone = Record(record.u, record.y[:, m], output_names=[name], allow_missing=True, **clock)
+            if effort.over:
+                return
+            times: dict[str, Any] = {"t": record.t} if np.ptp(record.steps) else {"ts": record.steps[0]}
+            alone = Record(record.u, record.y[:, m], output_names=[name], allow_missing=True, **times)
             keywords: dict[str, Any] = structure | {
                 "relative_degree": whole.relative_degrees[m],
                 "feedthrough": False,
@@ -129,35 +144,37 @@ def least_noise(
                 "discretization_error": "auto" if auto else 1.0,
                 "discretization_shape": (shape if auto else error)[:, [m]],
             }
-            found = (
-                None if effort.over else _least_scale(Task.of(alone, whole.orders[m], **keywords), deadline)
-            )
-            yield None if found is None else float(found * units[m])
+            for scale in _scales(Task.of(alone, whole.orders[m], **keywords, deadline=deadline), deadline):
+                checkpoint()
+                if scale < np.inf:
+                    found[i, m] = np.fmin(found[i, m], scale * units[m])
 
-    with one_blas_thread():
-        found = np.array([list(levels(whole)) for whole in wholes], float)
+    try:
+        with one_blas_thread(), suppress(OutOfTime):
+            for i, whole in enumerate(wholes):
+                interruptible(partial(fill, i, whole), deadline)
+        stopped = "time limit" if effort.over else None
+    except KeyboardInterrupt:
+        stopped = "interrupted"
     # A model is also one of any higher order, with poles that cancel. But "auto" differs between orders.
     sizes = np.array([whole.orders for whole in wholes])
     within = ((sizes[:, None] >= sizes) & ((sizes[:, None] > 0) == (sizes > 0))).all(axis=3)
     least = found if auto else np.fmin.reduce(np.where(within, found, np.nan), axis=1)
     values = tuple(tuple(map(finite_or_none, row)) for row in least)
     labels = tuple(np.asarray(order).tolist() for order in orders)
-    return NoiseLevels("bound" if absolute else "scale", labels, record.output_names, values)
+    return NoiseLevels("bound" if absolute else "scale", labels, record.output_names, values, stopped)
 
 
-def _least_scale(task: Task, deadline: float) -> float | None:
-    """The best of the fitted model itself and of two descents from it, as either can go astray."""
-    finder, found = task.finder(), least_noise_scale(task, deadline)
+def _scales(task: Task, deadline: float) -> Iterator[float]:
+    """Confirmed factors: of the fitted model itself, and of two descents from it, as either can go astray."""
+    finder = task.finder()
     with np.errstate(all="ignore"):
-        points = [finder.begin(task.fitted())]
-        if np.isfinite(points[0].noise).all():
-            points.append(
-                least_factor(finder, points[0], task.bands.y_error, True, max(deadline - time.time(), 0.0))
-            )
-        scale = min(
-            np.inf if found is None else found[0], *(_confirmed(task, finder, point) for point in points)
-        )
-    return scale if scale < np.inf else None
+        start = finder.begin(task.fitted())
+        yield _confirmed(task, finder, start)
+        if clock.left(deadline) and (found := least_noise_scale(task, deadline)):
+            yield found[0]
+        if np.isfinite(start.noise).all() and (seconds := clock.left(deadline)):
+            yield _confirmed(task, finder, least_factor(finder, start, task.bands.y_error, True, seconds))
 
 
 def _confirmed(task: Task, finder: Finder, point: Point) -> float:

@@ -1,11 +1,11 @@
 """The local solver of one output, in the terms of the range search."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
 import momentsos as ms
+from momentsos import clock
 from momentsos.descent import Compiled
 from momentsos.ranges.goals import Sample
 
@@ -64,7 +64,7 @@ class OutputOracle:
 
     def seek(self, end: int | None, start: Sample | np.ndarray, seconds: float) -> Sample | None:
         """Push one end from a witness, or from values of the chart's variables."""
-        finder, deadline = self.finder, time.time() + seconds
+        finder, deadline = self.finder, clock.now() + seconds
         with np.errstate(all="ignore"):
             if isinstance(start, Sample):
                 point = start.witness.point

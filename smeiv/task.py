@@ -64,7 +64,7 @@ class Task:
         _check_jumps(structure, kind)
         error = given_error(0.0 if kind in ("auto", "minimal") else discretization_error, shape, record)
         bands = bands.with_error(error.bound[bands.skipped :])
-        fits = tuple(OutputFit(structure, bands, m).best() for m in range(structure.shape[0]))
+        fits = tuple(OutputFit(structure, bands, m, deadline).best() for m in range(structure.shape[0]))
         task = Task(record, constraints, bands, error, fits)
         if kind == "auto":
             return task.with_error(estimated_error(structure, bands, task.fitted(), shape, record))

@@ -1,13 +1,13 @@
 """The untrusted step of a range search: ask a solver for a claim's multipliers."""
 
 import threading
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from .. import clock
 from .. import monomials as mono
 from ..conic import ConicProgram, Solution, Status
 from ..cuts import Cuts, with_cuts
@@ -34,8 +34,8 @@ class Answer:
 class Prover:
     """Everything that a job needs, so that it can run in another thread, process or machine.
 
-    `coarse` is a cheap relaxation of `fine` without its affine variables. `deadline` is in seconds since
-    the epoch. `stop` reaches the jobs of this process only. `bending` is, for each whitened parameter, by
+    `coarse` is a cheap relaxation of `fine` without its affine variables. `deadline` is a time of
+    `clock.now`. `stop` reaches the jobs of this process only. `bending` is, for each whitened parameter, by
     what share a unit step in it changes the gains of the noise.
     """
 
@@ -59,7 +59,7 @@ class Prover:
     @property
     def seconds_left(self) -> float:
         """Zero once the search should end."""
-        return 0.0 if self.stop.is_set() else max(self.deadline - time.time(), 0.0)
+        return 0.0 if self.stop.is_set() else clock.left(self.deadline)
 
     def solve(
         self, objective: Polynomial, cuts: Sequence[Cuts], guidance: Guidance, tolerance: float

@@ -5,25 +5,25 @@ is a generator that yields lists of jobs and is sent their results. A *phase* is
 the next strand, or None while it has none; it ends when it has none and none is running.
 
 Results are taken in the order in which the jobs were made, with a fixed number in flight, so a search
-takes the same path however long its jobs happen to run.
+takes the same path however long its jobs happen to run. A job is given up if it has not answered soon
+after its search has stopped.
 """
 
+import math
 import os
-import pickle
-import uuid
-from collections import OrderedDict, deque
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from .. import clock
 from ..solvers.threads import one_blas_thread
+from ..stopping import GRACE, OutOfTime
+from .dispatch import Dispatch, Job
 
-Job = tuple[Any, ...]
 Strand = Generator[list[Job], list[Any], Any]
 Phase = Callable[[], Strand | None]
-
-_unpacked: OrderedDict[str, Any] = OrderedDict()
 
 
 class Plan(Protocol):
@@ -55,6 +55,12 @@ class _Track:
     phases: Iterator[Phase]
     phase: Phase | None
     running: int = 0
+    stopped_at: float = math.inf
+
+    def overdue(self) -> bool:
+        """Whether the plan stopped so long ago that its jobs are no longer waited for."""
+        self.stopped_at = min(self.stopped_at, clock.now()) if self.plan.stopped() else math.inf
+        return clock.now() > self.stopped_at + GRACE
 
 
 @dataclass
@@ -71,35 +77,39 @@ class Scheduler:
     def __init__(self, executor: Executor | None = None, workers: int | None = None) -> None:
         self._executor, self._workers = executor, workers or cores()
         self._ready: deque[tuple[_Batch, Job]] = deque()
-        self._packed: dict[int, tuple[Any, str, bytes]] = {}
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the jobs are known to run on this machine."""
+        return self._executor is None or isinstance(self._executor, ThreadPoolExecutor | ProcessPoolExecutor)
 
     def run(self, plans: Sequence[Plan], progress: Callable[[], None], stop: Callable[[], None]) -> None:
         """Run the plans to their ends, calling `progress` after each result and `stop` on leaving early."""
         tracks = deque(_Track(plan, plan.phases(), None) for plan in plans)
         flying: deque[tuple[_Batch, Job, Future[Any]]] = deque()
-        threads = ThreadPoolExecutor(self._workers)
+        jobs = Dispatch(self._executor, self._workers)
         with one_blas_thread():
             try:
                 while True:
                     while len(flying) < max(4, 2 * self._workers) and (self._ready or self._start(tracks)):
                         batch, job = self._ready.popleft()
-                        flying.append((batch, job, self._submit(job, threads)))
+                        flying.append((batch, job, jobs.submit(job)))
                     if not flying:
                         return
                     batch, job, future = flying.popleft()
-                    batch.results.append(self._result(job, future))
+                    try:
+                        batch.results.append(jobs.result(job, future, batch.track.overdue))
+                    except OutOfTime:
+                        continue
                     if len(batch.results) == batch.size:
                         self._resume(batch, batch.results)
                     progress()
             except BaseException:
                 stop()
-                for _, _, future in flying:
-                    future.cancel()
                 raise
             finally:
-                threads.shutdown(wait=False)
                 self._ready.clear()
-                self._packed.clear()
+                jobs.close()
 
     def _start(self, tracks: deque[_Track]) -> bool:
         """Begin strands, taking the plans in turn, until one has a job."""
@@ -131,34 +141,3 @@ class Scheduler:
             return
         batch.size, batch.results = len(jobs), []
         self._ready.extend((batch, job) for job in jobs)
-
-    def _submit(self, job: Job, threads: Executor) -> Future[Any]:
-        executor, sent = self._executor or threads, job
-        if not isinstance(executor, ThreadPoolExecutor):
-            function, shared, *arguments = job
-            if id(shared) not in self._packed:
-                self._packed[id(shared)] = shared, uuid.uuid4().hex, pickle.dumps(shared)
-            sent = _run_packed, function, *self._packed[id(shared)][1:], pickle.dumps(arguments)
-        try:
-            return executor.submit(*sent)
-        except RuntimeError:  # The pool is broken or shut down.
-            return threads.submit(*job)
-
-    def _result(self, job: Job, future: Future[Any]) -> Any:
-        """A job that another executor lost runs here instead, where a fault of its own shows again."""
-        try:
-            return future.result()
-        except (Exception, CancelledError):
-            if self._executor is None:
-                raise
-        return job[0](*job[1:])
-
-
-def _run_packed(function: Callable[..., Any], key: str, shared: bytes, arguments: bytes) -> Any:
-    """In a worker, unpack the shared object once for all its jobs."""
-    if (unpacked := _unpacked.get(key)) is None:
-        unpacked = _unpacked[key] = pickle.loads(shared)
-        while len(_unpacked) > 8:
-            _unpacked.popitem(last=False)
-    with one_blas_thread():
-        return function(unpacked, *pickle.loads(arguments))

@@ -1,13 +1,12 @@
 """The range of a variable over the feasible set of any problem."""
 
-import contextlib
-import time
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .. import clock
 from ..box import Box
 from ..local import LocalSolver
 from ..memory import check_memory
@@ -16,6 +15,7 @@ from ..problem import Problem
 from ..propagation import implied_ranges
 from ..reduced import affine_variables, reduce
 from ..solvers import Solver, choose_solver
+from ..stopping import stop_on_interrupt
 from ..symbols import name_of, positions
 from .ball import Ball, bound_cone
 from .frame import Frame, intersect
@@ -118,7 +118,7 @@ def variable_range(
     executor : concurrent.futures.Executor, optional
         Where the solves run. By default, on threads of this process.
     """
-    wanted, deadline = as_polynomial(variable), time.time() + time_limit
+    wanted, deadline = as_polynomial(variable), clock.now() + time_limit
     if wanted.size != 1 or not wanted.degree:
         raise ValueError(f"expected one variable or polynomial, but got {wanted}")
     if len(unknown := np.setdiff1d(wanted.support, problem.variables.ids)):
@@ -132,17 +132,21 @@ def variable_range(
     region = np.tile([-np.inf, np.inf], (len(fine.numerators), 1))
     region[:count], region[count + 1 :, 0] = np.column_stack(box.bounds(fine.variables.ids)), 0.0
     if np.isinf(region[:count]).any():
-        dual, square = bound_cone(prover, conditions, ())
+        dual, square = None, np.inf
+        with stop_on_interrupt(prover.stop):
+            dual, square = bound_cone(prover, conditions, ())
         if dual is not None and square < np.inf:
             radius = Ball({(): dual}).radius(fine, conditions)
             region[:count] = intersect(region[:count], np.array([[-radius, radius]]))
     size = problem.variables.size
     begin = np.random.default_rng(0).uniform(-0.1, 0.1, size) if start is None else np.array(start, float)
     oracle, ledger = _ipopt(problem, fine.numerators, ranges, begin), Ledger(region)
-    first = None if ledger.empty else oracle.seek(None, np.zeros(0), prover.seconds_left)
+    first = None
+    with stop_on_interrupt(prover.stop):
+        first = None if ledger.empty else oracle.seek(None, np.zeros(0), prover.seconds_left)
     goals = Goals({2 * count: gap, 2 * count + 1: gap}, filter(None, [first]))
     search = Search(prover, ledger, oracle, goals, range(2 * count + 2, region.size, 2))
-    with contextlib.suppress(KeyboardInterrupt):
+    with stop_on_interrupt(prover.stop):
         Scheduler(executor).run([search], lambda: None, prover.stop.set)
     lower, upper = (np.inf, -np.inf) if ledger.empty else ledger.root[count].tolist()
     low, high = goals.inner[count].tolist() if goals.samples else (np.nan, np.nan)

@@ -3,9 +3,9 @@
 from importlib import import_module
 
 from ..conic import ConicProgram
-from .base import Settings, Solver, SolverUnavailable
+from .base import OptionError, Settings, Solver, SolverUnavailable
 
-__all__ = ["Settings", "Solver", "SolverUnavailable", "choose_solver", "get_solver"]
+__all__ = ["OptionError", "Settings", "Solver", "SolverUnavailable", "choose_solver", "get_solver"]
 
 # Each solver's package loads only when it is asked for.
 _ADAPTERS = {
@@ -23,7 +23,11 @@ def get_solver(solver: str | Solver) -> Solver:
     if not isinstance(solver, str) or solver.lower() not in _ADAPTERS:
         raise ValueError(f"unknown solver {solver!r}; choose from {', '.join(_ADAPTERS)}, or pass a Solver")
     module, name = _ADAPTERS[solver.lower()]
-    return getattr(import_module(f".{module}", __name__), name)()
+    try:
+        return getattr(import_module(f".{module}", __name__), name)()
+    except ImportError as error:
+        wanted = '"smeiv[mosek]"' if module == "mosek" else f"--upgrade {module}"
+        raise SolverUnavailable(f"{name} cannot be imported ({error}); run pip install {wanted}") from None
 
 
 def choose_solver(program: ConicProgram, solver: str | Solver | None = None) -> Solver:

@@ -13,6 +13,10 @@ class SolverUnavailable(RuntimeError):
     """A solver is not installed, or has no licence."""
 
 
+class OptionError(ValueError):
+    """A solver does not know an option, or refuses its value."""
+
+
 @dataclass(frozen=True)
 class Settings:
     """What the caller asks of one solve.

@@ -1,6 +1,7 @@
 """Clarabel, an interior-point solver: minimize qᵀx subject to Ax + s = b with s in a product of cones."""
 
 import time
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from itertools import groupby
@@ -11,8 +12,10 @@ import numpy as np
 import scipy.sparse
 
 from ..conic import ConicProgram, Solution, Status
-from .accuracy import answer, checked_objective, value_error, without_solver
-from .base import Settings
+from ..stopping import GRACE, checkpoint
+from .accuracy import answer, value_error
+from .base import OptionError, Settings
+from .native import is_small, solve_natively
 from .threads import one_blas_thread
 
 _STATUSES = {
@@ -62,14 +65,14 @@ class Clarabel:
         settings : Settings
             Its options are attributes of `clarabel.DefaultSettings`.
         """
-        started = time.perf_counter()
-        objective = checked_objective(program, objective)
         _native_settings(settings, {}, np.inf)
-        best = without_solver(program, objective)
-        if best is None:
-            with nullcontext() if "max_threads" in settings.options else one_blas_thread():
-                best = _climb(program, objective, settings, started + settings.time_limit)
-        return replace(best, solver=self.name, seconds=time.perf_counter() - started)
+        return solve_natively(self.name, _attempt, program, objective, settings, is_small(program))
+
+
+def _attempt(program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+    deadline = time.perf_counter() + settings.time_limit
+    with nullcontext() if "max_threads" in settings.options else one_blas_thread():
+        return _climb(program, objective, settings, deadline)
 
 
 def _climb(program: ConicProgram, objective: np.ndarray, settings: Settings, deadline: float) -> Solution:
@@ -80,18 +83,23 @@ def _climb(program: ConicProgram, objective: np.ndarray, settings: Settings, dea
     best, least_error = Solution(Status.FAILED, np.nan, message="MaxTime"), np.inf
     iterations, log = 0, []
     for squares, rung, enough in _LADDER:
+        checkpoint()
         remaining = deadline - time.perf_counter()
         if remaining <= 0:
             break
         data = _problem(program, rows, objective, squares)
         try:
-            raw = clarabel.DefaultSolver(*data, _native_settings(settings, rung, remaining)).solve()
+            solver = clarabel.DefaultSolver(*data, _native_settings(settings, rung, remaining))
+            if not is_small(program):
+                solver.set_termination_callback(_no_time_for_another_iteration(deadline))
+            raw = solver.solve()
         except BaseException as error:  # A Rust panic is no Exception, and its class cannot be imported.
             if type(error).__name__ != "PanicException":
                 raise
             log.append(f"panic: {error}")
             continue
-        native, iterations = str(raw.status), iterations + raw.iterations
+        native = str(raw.status).replace("CallbackTerminated", "MaxTime")
+        iterations += raw.iterations
         status = _VERDICTS.get(native.removeprefix("Almost"), _STATUSES.get(native, Status.INACCURATE))
         moments, dual = np.array(raw.x), np.array(raw.z)
         if squares:
@@ -113,6 +121,18 @@ def _climb(program: ConicProgram, objective: np.ndarray, settings: Settings, dea
     return replace(best, iterations=iterations, message="; then ".join(log) or best.message)
 
 
+def _no_time_for_another_iteration(deadline: float) -> Callable[[Any], bool]:
+    """Clarabel would begin an iteration that outlasts the grace, and then be stopped with no answer."""
+    last = time.perf_counter()
+
+    def callback(_: Any) -> bool:
+        nonlocal last
+        before, last = last, time.perf_counter()
+        return last + (last - before) > deadline + GRACE / 2
+
+    return callback
+
+
 def _problem(program: ConicProgram, rows: Any, objective: np.ndarray, squares: bool) -> tuple[Any, ...]:
     """Clarabel's P, q, A, b and cones, with the dual or with the moments as x."""
     constants, cones, zero = rows[:, 0].toarray().ravel(), _cones(program), int(program.equalities)
@@ -132,11 +152,11 @@ def _native_settings(settings: Settings, rung: dict[str, Any], seconds: float) -
         accuracy = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), settings.tolerance)
     for name, value in {**_DEFAULTS, **accuracy, **rung, **settings.options}.items():
         if not hasattr(native, name):
-            raise ValueError(f'Clarabel has no option "{name}"; see clarabel.DefaultSettings()')
+            raise OptionError(f'Clarabel has no option "{name}"; see clarabel.DefaultSettings()')
         try:
             setattr(native, name, value)
         except (TypeError, OverflowError) as error:
-            raise ValueError(f'Clarabel\'s option "{name}" cannot be {value!r}: {error}') from None
+            raise OptionError(f'Clarabel\'s option "{name}" cannot be {value!r}: {error}') from None
     native.time_limit = min(native.time_limit, seconds)
     return native
 

@@ -7,15 +7,16 @@ Mosek is fastest with matrix variables, so its task is the sum-of-squares side o
 The moments are the negated multipliers of these equations.
 """
 
-import time
 from dataclasses import replace
 from typing import Any
 
+import mosek
 import numpy as np
 
 from ..conic import ConicProgram, Solution, Status, triangle
-from .accuracy import answer, checked_objective, without_solver
-from .base import Settings, SolverUnavailable
+from .accuracy import answer
+from .base import OptionError, Settings, SolverUnavailable
+from .native import is_small, solve_natively
 
 # Mosek's primal is the program's dual, so its two kinds of infeasibility change places.
 _STATUSES = {
@@ -40,12 +41,13 @@ class Mosek:
 
     name = "mosek"
 
-    def __init__(self) -> None:
-        try:
-            import mosek
-        except ImportError:
-            raise SolverUnavailable('Mosek is not installed; run pip install "smeiv[mosek]"') from None
-        self._mosek = mosek
+    def check_licence(self) -> None:
+        """Raise `SolverUnavailable` unless Mosek can solve on this machine."""
+        with mosek.Task() as task:
+            try:
+                task.optimize()
+            except mosek.Error as error:
+                _raise_if_unlicensed(error)
 
     def solve(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
         """Minimize objective @ y over the program.
@@ -63,16 +65,15 @@ class Mosek:
         SolverUnavailable
             If there is no valid licence.
         """
-        started, objective = time.perf_counter(), checked_objective(program, objective)
-        found = without_solver(program, objective)
-        if found is None:
-            with self.task(program, objective, settings) as task:
-                found = self._optimize(task, program, objective, settings)
-        return replace(found, solver=self.name, seconds=time.perf_counter() - started)
+        return solve_natively(self.name, self._attempt, program, objective, settings, is_small(program))
+
+    def _attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        with self.task(program, objective, settings) as task:
+            return self._optimize(task, program, objective, settings)
 
     def task(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Any:
         """The `mosek.Task` for the arguments of `solve`. Building it needs no licence."""
-        mosek, task = self._mosek, self._mosek.Task()
+        task = mosek.Task()
         self._configure(task, settings)
         scalars, count = _scalar_rows(program), len(objective) - 1
         large = np.flatnonzero(program.sides > 1)
@@ -119,13 +120,13 @@ class Mosek:
         for name, value in {**parameters, **settings.options}.items():
             try:
                 task.putparam(name, str(value))
-            except self._mosek.Error as error:
-                raise ValueError(f"Mosek refused the option {name} = {value!r}: {error}") from None
+            except mosek.Error as error:
+                raise OptionError(f"Mosek refused the option {name} = {value!r}: {error}") from None
 
     def _optimize(
         self, task: Any, program: ConicProgram, objective: np.ndarray, settings: Settings
     ) -> Solution:
-        mosek, interior = self._mosek, self._mosek.soltype.itr
+        interior = mosek.soltype.itr
         try:
             ending = task.optimize()
             native = str(task.getsolsta(interior)).rpartition(".")[2]
@@ -137,16 +138,20 @@ class Mosek:
                 dual[program.starts[block] + places] = task.getbarxj(interior, k)
             moments, iterations = -np.array(task.gety(interior)), task.getintinf(mosek.iinfitem.intpnt_iter)
         except mosek.Error as error:
-            if int(error.errno) in _LICENCE_ERRORS:
-                raise SolverUnavailable(
-                    f"Mosek has no valid licence ({error.errno}). Request one at mosek.com (free for "
-                    "academic use) and save it as ~/mosek/mosek.lic, or point MOSEKLM_LICENSE_FILE "
-                    'at it. solver="clarabel" needs none'
-                ) from None
+            _raise_if_unlicensed(error)
             return Solution(Status.FAILED, np.nan, message=str(error))
         status = _STATUSES.get(native, Status.FAILED)
         found = answer(program, objective, status, moments, dual, settings.tolerance, f"{native} ({ending})")
         return replace(found, iterations=iterations)
+
+
+def _raise_if_unlicensed(error: Any) -> None:
+    if int(error.errno) in _LICENCE_ERRORS:
+        raise SolverUnavailable(
+            f"Mosek has no valid licence ({error.errno}). Request one at mosek.com (free for "
+            "academic use) and save it as ~/mosek/mosek.lic, or point MOSEKLM_LICENSE_FILE "
+            "at it. The other solvers need none"
+        ) from None
 
 
 def _scalar_rows(program: ConicProgram) -> np.ndarray:

@@ -1,6 +1,5 @@
 """SCS, a first-order solver: less accurate than Clarabel, but able to hold much larger blocks."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +7,9 @@ import scipy.sparse
 import scs
 
 from ..conic import ConicProgram, Solution, Status, triangle
-from .accuracy import answer, checked_objective, without_solver
-from .base import Settings
+from .accuracy import answer
+from .base import OptionError, Settings
+from .native import solve_natively
 from .threads import one_blas_thread
 
 _STATUSES = {
@@ -37,9 +37,8 @@ class SCS:
         settings : Settings
             Its options are the keywords of `scs.SCS`.
         """
-        started, objective = time.perf_counter(), checked_objective(program, objective)
-        found = without_solver(program, objective) or _run(program, objective, settings)
-        return replace(found, solver=self.name, seconds=time.perf_counter() - started)
+        # However small the program, SCS would take the Ctrl-C that is meant for this process.
+        return solve_natively(self.name, _run, program, objective, settings, here=False)
 
 
 def _run(program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
@@ -57,9 +56,9 @@ def _run(program: ConicProgram, objective: np.ndarray, settings: Settings) -> So
     with one_blas_thread():
         try:
             solver = scs.SCS(data, cone, **options)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             if settings.options:
-                raise ValueError(f"SCS refused the options {dict(settings.options)}: {error}") from None
+                raise OptionError(f"SCS refused the options {dict(settings.options)}: {error}") from None
             return Solution(Status.FAILED, np.nan, message=str(error))
         raw = solver.solve()
     info, dual = raw["info"], np.empty(len(order))

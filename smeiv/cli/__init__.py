@@ -1,8 +1,11 @@
 """The command line. Each command's module adds its parser, and imports the library only when it runs."""
 
 import argparse
+import contextlib
+import io
 import os
 import re
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -11,10 +14,27 @@ from ..printable import printable
 from . import demo, identify, noise, validate, verify
 
 _COMMANDS = (identify, noise, verify, validate, demo)
+_SETTLING = 0.5  # Seconds in which the threads that wait for helper processes notice, and kill them.
+
+
+def script() -> None:
+    """The `smeiv` program. It does not wait for work that was abandoned, nor unload libraries under it."""
+    code, stopping = main(), sys.modules.get("momentsos.stopping")
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The result is out, and only buffers are left to write.
+    if stopping is not None and not stopping.settle(_SETTLING):
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(OSError):
+                stream.flush()
+        os._exit(code)
+    sys.exit(code)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 for a bounded result, 1 for any other, and 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        # A name from a file can hold any letter, and a console's encoding may not.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="smeiv",
         description="Proved intervals for the coefficients of continuous-time transfer functions.",
@@ -34,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"smeiv: error: {message}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("smeiv: interrupted before there was a result", file=sys.stderr)
+        print("smeiv: interrupted", file=sys.stderr)
         return 130
 
 

@@ -1,9 +1,7 @@
 """`smeiv identify`."""
 
 import argparse
-import contextlib
 import re
-from dataclasses import replace
 from typing import Any
 
 from .. import limits
@@ -41,10 +39,6 @@ def run(options: argparse.Namespace) -> int:
             "give a bound with --output-noise or --input-noise; `smeiv noise` finds the least that fits"
         )
     result = run_identify(record, options, order=options.order, **flags.keywords(options))
-    if options.estimate and result.witnesses:
-        with contextlib.suppress(KeyboardInterrupt):
-            seconds = 0.0 if result.stopped == "interrupted" else 60.0
-            result = replace(result, estimated=result.estimate(options.estimate, time_limit=seconds))
     deliver(result, options)
     return int(result.status != "bounded")
 

@@ -25,7 +25,7 @@ def add_command(commands: Any) -> None:
     flags.add_structure_arguments(parser).add_argument("--orders", type=_orders, default="1:4", help=orders)
     flags.add_bound_arguments(parser)
     parser.add_argument(
-        "--time-limit", type=float, metavar="SECONDS", help="seek no models after (default 300)"
+        "--time-limit", type=float, metavar="SECONDS", help="stop then with what is found (default 300)"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     parser.set_defaults(run=run)

@@ -15,7 +15,7 @@ from ..writing import check_writable, same_file
 if TYPE_CHECKING:
     from ..result import Result
 
-_MORE_SECONDS = 60.0  # For the characteristics, unless the time limit is shorter.
+_MORE_SECONDS = 60.0  # For the estimate and for the characteristics, unless the time limit is shorter.
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +47,7 @@ def check_outputs(options: argparse.Namespace) -> None:
 
 
 def deliver(result: Result, options: argparse.Namespace) -> None:
-    """Save, print and report. A step that fails does not keep the others from being done."""
+    """Estimate, save, print and report. A step that fails does not keep the others from being done."""
     origin = {"source": os.path.basename(options.file), "reading": reading_settings(options)}
     result, failures = replace(result, settings={**result.settings, **origin}), []
 
@@ -58,12 +58,17 @@ def deliver(result: Result, options: argparse.Namespace) -> None:
         except InputError as error:
             failures.append(str(error))
 
-    attempt(result.save, options.save)
-    derived = None
+    seconds, derived = min(result.settings["time_limit"], _MORE_SECONDS), None
+    seconds *= result.stopped != "interrupted"
+    if options.estimate and result.witnesses:
+        try:
+            result = replace(result, estimated=result.estimate(options.estimate, time_limit=seconds))
+        except KeyboardInterrupt:
+            seconds = 0.0
     try:
+        attempt(result.save, options.save)
         if (options.characteristics or options.report) and result.status != "falsified":
-            limit = min(result.settings["time_limit"], _MORE_SECONDS) * (result.stopped != "interrupted")
-            derived = result.characteristics(gap=result.settings["gap"], time_limit=limit)
+            derived = result.characteristics(gap=result.settings["gap"], time_limit=seconds)
         attempt(result.report, options.report, characteristics=derived or False)
     finally:
         if options.json:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import math
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -29,6 +30,9 @@ def _cluster(address: str | None) -> Iterator[dict[str, Any]]:
     if address is None:
         yield {}
         return
+    from momentsos import clock
+    from momentsos.stopping import interruptible
+
     try:
         from distributed import Client
     except ImportError:
@@ -37,11 +41,15 @@ def _cluster(address: str | None) -> Iterator[dict[str, Any]]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
-    with client:
+    try:
         threads = sum(client.nthreads().values())
         if not threads:
             raise InputError(f"the Dask scheduler at {address} has no workers")
         yield {"executor": client.get_executor(pure=False), "workers": threads}
+    finally:
+        # A scheduler that has died must not cost the result.
+        with suppress(Exception, KeyboardInterrupt):
+            interruptible(client.close, clock.now())
 
 
 @contextmanager
@@ -59,8 +67,12 @@ def _progress_line() -> Iterator[Any]:
         state = f"gap {progress.gap:.1%}" if math.isfinite(progress.gap) else state
         write(f"{progress.seconds:.0f} s, {state}; Ctrl-C stops with what is proved")
 
-    write("fitting a first model (the first run also compiles kernels)")
+    notices, log = logging.StreamHandler(), logging.getLogger("momentsos")
+    notices.setFormatter(logging.Formatter("\r\x1b[K%(message)s"))
+    log.addHandler(notices)
+    write("fitting a first model")
     try:
         yield show
     finally:
+        log.removeHandler(notices)
         write("")

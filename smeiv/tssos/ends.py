@@ -6,15 +6,16 @@ end is never better than the solver's value, and counts only where the proof con
 """
 
 import threading
-import time
 from collections.abc import Mapping
-from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import momentsos as ms
+from momentsos import clock
+from momentsos.stopping import OutOfTime, interruptible
 
 from .problem import Quantity, as_input_errors
 
@@ -59,7 +60,7 @@ class End:
 
 @dataclass(frozen=True, eq=False)
 class EndSolver:
-    """What the jobs for all ends share. `deadline` is in seconds since the epoch."""
+    """What the jobs for all ends share. `deadline` is a time of `momentsos.clock.now`."""
 
     relaxation: ms.Relaxation
     solver: Any = None
@@ -71,37 +72,24 @@ class EndSolver:
         return EndSolver, (self.relaxation, self.solver, self.options, self.deadline)
 
     def solve(self, quantity: Quantity, sign: int) -> End | None:
-        """One end; None if the time ran out or `stop` was set first.
-
-        A solver's native code cannot be interrupted, so it runs on a thread that can be left behind.
-        """
-        answer: Future[ms.Result] = Future()
-
-        def work() -> None:
-            try:
-                objective, seconds = sign * quantity.objective, max(self.deadline - time.time(), 0.0)
-                answer.set_result(
-                    self.relaxation.solve(
-                        self.solver,
-                        objective=objective,
-                        time_limit=seconds,
-                        tolerance=_TOLERANCES.get(getattr(self.solver, "name", "")),
-                        options=self.options,
-                    )
-                )
-            except BaseException as error:  # It is raised again below, in the caller's thread.
-                answer.set_exception(error)
-
+        """One end; None if the time ran out or `stop` was set first."""
         if self._over:
             return None
-        threading.Thread(target=work, daemon=True).start()
-        while not wait([answer], 0.05).done:
-            if self._over:
-                return None
-        with as_input_errors():
-            solution = answer.result()
+        work = partial(
+            self.relaxation.solve,
+            self.solver,
+            objective=sign * quantity.objective,
+            time_limit=clock.left(self.deadline),
+            tolerance=_TOLERANCES.get(getattr(self.solver, "name", "")),
+            options=self.options,
+        )
+        try:
+            with as_input_errors():
+                solution = interruptible(work, self.deadline)
+        except OutOfTime:
+            return None
         return None if self._over and solution.status != "optimal" else End.of(solution, quantity, sign)
 
     @property
     def _over(self) -> bool:
-        return self.stop.is_set() or time.time() >= self.deadline
+        return self.stop.is_set() or clock.now() >= self.deadline

@@ -4,22 +4,27 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 import momentsos as ms
+from momentsos import clock
 from momentsos.ranges.frame import intersect, is_empty
 from momentsos.ranges.scheduling import Phase, Scheduler, Strand, each
+from momentsos.stopping import OutOfTime, interruptible
 
+from .. import limits
 from ..effort import Effort
 from ..errors import InputError
-from ..identification import search
+from ..identification import completed_in_time, search
 from ..notes import explained
 from ..result import Progress, Result, Status
 from ..task import Task
 from ..widening import least_noise_scale
 from .ends import End, EndSolver
 from .problem import PaperProblem, as_input_errors, build, evenly_sampled
+from .size import check_order
 
 _SURVEY_SHARE = 1 / 3  # Of the time that is left.
 _SURVEY_SECONDS = 300.0
@@ -49,8 +54,8 @@ def survey_of(
     task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None = None
 ) -> Result:
     """The default method on the evenly sampled task, with its own solver and a part of the time."""
-    seconds = min((effort.deadline - time.time()) * _SURVEY_SHARE, _SURVEY_SECONDS)
-    return search(evenly_sampled(task), Effort(effort.gap, time.time() + seconds), scheduler, callback)
+    seconds = min(clock.left(effort.deadline) * _SURVEY_SHARE, _SURVEY_SECONDS)
+    return search(evenly_sampled(task), Effort(effort.gap, clock.now() + seconds), scheduler, callback)
 
 
 def relaxed_search(
@@ -64,6 +69,9 @@ def relaxed_search(
     """The intervals of the paper's relaxation at the order `effort.order`."""
     begun = time.perf_counter()
     _check(task, effort, term, term_order)
+    if scheduler.is_local:
+        with contextlib.suppress(OutOfTime):
+            interruptible(partial(_check_size, task, effort, term, term_order), effort.deadline)
 
     def surveying(progress: Progress) -> None:
         if callback is not None:
@@ -79,20 +87,25 @@ def relaxed_search(
             ends = now.lower, now.upper, now.inner_lower, now.inner_upper
             callback(Progress(seconds, now.gap, tuple(now.names), *ends))
 
+    def relaxed() -> Details:
+        problem = build(survey, effort.deadline)
+        relaxation = problem.relax(effort.order, term, term_order, memory_limit=limits.MAX_MEMORY_BYTES)
+        return Details(problem, relaxation, {}, survey)
+
     try:
         if not stopped:
-            problem = build(survey, effort.deadline)
-            plan.details = Details(problem, problem.relax(effort.order, term, term_order), {}, survey)
+            plan.details = interruptible(relaxed, effort.deadline)
             scheduler.run([plan], report, effort.stop.set)
     except KeyboardInterrupt:
         stopped = "interrupted"
+    except OutOfTime:
+        pass
     result = plan.result()
     if result.status is not Status.FALSIFIED and plan.unsolved() and (effort.over or not plan.provable):
         stopped = stopped or ("time limit" if effort.over else survey.stopped)
     result = replace(result, stopped=stopped)
     if not stopped:
-        with contextlib.suppress(KeyboardInterrupt):
-            result = _completed(result)
+        result = completed_in_time(_completed, result, effort.deadline)
     return replace(result, notes=_notes(result, plan, task))
 
 
@@ -111,6 +124,13 @@ def _check(task: Task, effort: Effort, term: str | None, term_order: int | str) 
         raise InputError(
             f"a prior has degree {degree}, so relaxation_order must be at least {(degree + 1) // 2}"
         )
+
+
+def _check_size(task: Task, effort: Effort, term: str | None, term_order: int | str) -> None:
+    """The problem has the same terms with no range proved, so its size needs no survey."""
+    unknown = np.tile([-np.inf, np.inf], (len(task.structure.names) + task.structure.shape[0], 1))
+    problem = build(Result(Status.UNDECIDED, evenly_sampled(task), unknown, (), ()), -np.inf)
+    check_order(problem, effort.order, term, term_order, effort.solver)
 
 
 class _Ends:
@@ -174,11 +194,15 @@ class _Ends:
         return None if is_empty(outer) else outer
 
 
-def _completed(result: Result) -> Result:
+def _completed(result: Result, deadline: float) -> Result:
     """Test the centre, or add the noise scale if the survey had no cause to."""
     if result.witnesses and result.status is Status.BOUNDED:
         return replace(result, center_feasible=result.task.finder().fitted(result.center) is not None)
-    if not result.witnesses and result.noise_scale is None and (found := least_noise_scale(result.task)):
+    if (
+        not result.witnesses
+        and result.noise_scale is None
+        and (found := least_noise_scale(result.task, deadline))
+    ):
         return replace(result, noise_scale=found[0])
     return result
 

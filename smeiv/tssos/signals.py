@@ -1,11 +1,11 @@
 """The difference equations of the Tustin model, and proved ranges for their partial outputs z."""
 
-import time
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
 import momentsos as ms
+from momentsos import clock
 from momentsos.monomials import ONE
 from momentsos.polynomial import from_monomials
 
@@ -61,7 +61,7 @@ def partial_outputs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Centres and radii of z, a row for each denominator, while all variables stay in [−1, 1].
 
-    The radii are infinite where no range was proved by the `deadline`, in seconds since the epoch.
+    The radii are infinite where no range was proved by the `deadline`, a time of `clock.now`.
     """
     groups, bands = task.structure.groups_of(output), task.bands
     known, shape = np.flatnonzero(bands.y_radius[:, output] < np.inf), (len(groups), len(bands))
@@ -85,10 +85,10 @@ def partial_outputs(
 
     def sizes(theta: ms.Polynomial) -> np.ndarray:
         (equations, weights), box = system(theta), unit_box(theta, u, total)
-        tries = [equations.sizes(box, weights(trust)) for trust in _TRUSTS if time.time() < deadline]
+        tries = [equations.sizes(box, weights(trust)) for trust in _TRUSTS if clock.now() < deadline]
         return np.min([np.full(x.size, np.inf), *tries], axis=0).reshape(shape)
 
-    if (len(groups) > 1 or len(known) < len(bands)) and x.size <= _MOST_UNKNOWNS and time.time() < deadline:
+    if (len(groups) > 1 or len(known) < len(bands)) and x.size <= _MOST_UNKNOWNS and clock.now() < deadline:
         equations, weights = system(theta)
         centre = np.nan_to_num(equations.solution(weights(100.0))).reshape(shape)
         poles = variables_of(theta[np.concatenate([group.alpha for group in groups])])

@@ -1,8 +1,9 @@
 """The paper's problem for a record, and its bounds over several relaxations."""
 
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from functools import partial
 from itertools import product
@@ -11,10 +12,13 @@ from typing import Any
 import numpy as np
 
 import momentsos as ms
+from momentsos import clock
 from momentsos.jit import warm
 from momentsos.ranges.scheduling import Scheduler
 from momentsos.solvers.threads import one_blas_thread
+from momentsos.stopping import OutOfTime, interruptible
 
+from .. import limits
 from ..effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 from ..errors import InputError
 from ..record import Record
@@ -23,6 +27,7 @@ from ..task import Task
 from .ends import EndSolver
 from .method import survey_of
 from .problem import PaperProblem, build
+from .size import check_order
 
 
 def paper_problem(
@@ -49,16 +54,18 @@ def paper_problem(
     """
     effort = Effort.of(gap, time_limit)
     with one_blas_thread():
-        task = Task.of(record, order, **keywords)
-        return build(survey_of(task, effort, Scheduler(None, workers)), effort.deadline)
+        task = interruptible(partial(Task.of, record, order, **keywords, deadline=effort.deadline))
+        survey = survey_of(task, effort, Scheduler(None, workers))
+        deadline = -np.inf if survey.stopped == "interrupted" else effort.deadline
+        return interruptible(partial(build, survey, deadline))
 
 
 @dataclass(frozen=True)
 class SweepRow:
     """The proved interval from one relaxation.
 
-    `status` is the solver's for the two ends, or "time limit", or "too large" where the memory guard
-    refused. `largest_block` is counted before presolve.
+    `status` is the solver's for the two ends, "time limit", "interrupted", or "too large" where the
+    memory guard refused. `largest_block` is counted before presolve.
     """
 
     order: int
@@ -122,36 +129,46 @@ def sweep(
     chosen = [Effort.of(DEFAULT_GAP, time_limit, solver).solver for solver in _listed(solvers)]
     steps = _listed(term_orders)
     kinds = [(term, step) for term in _listed(terms) for step in ([None] if term is None else steps)]
-    return SweepTable(
-        warm(
-            partial(
-                _row, problem, name, order, term, step, solver, np.inf if time_limit is None else time_limit
-            )
-        )
-        for order, (term, step), solver in product(_listed(orders), kinds, chosen)
-    )
+    combinations = list(product(_listed(orders), kinds, chosen))
+    rows = [
+        SweepRow(order, term, step, "clarabel" if solver is None else solver.name, "interrupted")
+        for order, (term, step), solver in combinations
+    ]
+
+    def fill(i: int, solver: Any) -> None:
+        for row in _stages(problem, name, rows[i], solver, np.inf if time_limit is None else time_limit):
+            rows[i] = row
+
+    with suppress(KeyboardInterrupt):
+        for i, (_, _, solver) in enumerate(combinations):
+            warm(partial(fill, i, solver))
+    return SweepTable(rows)
 
 
 def _listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-def _row(
-    problem: PaperProblem, name: str, order: int, term: str | None, step: Any, solver: Any, seconds: float
-) -> SweepRow:
-    begun, head, largest = (
-        time.time(),
-        (order, term, step, "clarabel" if solver is None else solver.name),
-        None,
-    )
+def _stages(
+    problem: PaperProblem, name: str, row: SweepRow, solver: Any, seconds: float
+) -> Iterator[SweepRow]:
+    """The row with its lower end, which is kept after Ctrl-C, and then the whole row."""
+    begun, deadline, statuses = time.perf_counter(), clock.now() + seconds, []
     try:
-        relaxation = problem.relax(order, term, 1 if term is None else step)
-        largest, ends = relaxation.size.largest_block, EndSolver(relaxation, solver, {}, begun + seconds)
-        lower, upper = (ends.solve(problem.quantities[name], sign) for sign in (1, -1))
+        kind = row.order, row.term, 1 if row.term_order is None else row.term_order
+        interruptible(partial(check_order, problem, *kind, solver), deadline)
+        relax = partial(problem.relax, *kind, memory_limit=limits.MAX_MEMORY_BYTES)
+        ends = EndSolver(interruptible(relax, deadline), solver, {}, deadline)
+        row = replace(row, largest_block=ends.relaxation.size.largest_block)
+        if lower := ends.solve(problem.quantities[name], 1):
+            yield (row := replace(row, lower=lower.value))
+        if upper := ends.solve(problem.quantities[name], -1):
+            row = replace(row, upper=upper.value)
+        statuses = [str(end.solution.status) if end else "time limit" for end in (lower, upper)]
+    except OutOfTime:
+        statuses = ["time limit"]
     except InputError as error:
         if not isinstance(error.__cause__, ms.TooLargeError):
             raise
-        return SweepRow(*head, "too large", largest_block=largest)
-    statuses = dict.fromkeys(str(end.solution.status) if end else "time limit" for end in (lower, upper))
-    values = lower.value if lower else -np.inf, upper.value if upper else np.inf
-    return SweepRow(*head, ", ".join(statuses), *values, largest, time.time() - begun)
+        statuses = ["too large"]
+    yield replace(row, status=", ".join(dict.fromkeys(statuses)), seconds=time.perf_counter() - begun)

@@ -1,14 +1,14 @@
 """An interior-point solver for reduced relaxations of recursions, linear in the number of stages."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ... import clock
 from ...conic import ConicProgram, Solution, Status
 from ...cuts import Cuts, with_cuts
-from ..base import Settings
+from ..base import OptionError, Settings
 from .excerpt import Excerpt
 from .interior import Guidance, Iteration, Limits
 
@@ -37,11 +37,11 @@ class Structured:
         options = {"tolerance": settings.tolerance or Limits.tolerance, **settings.options}
         fallback = options.pop("fallback", True) and (guidance is None or guidance.fallback)
         if unknown := set(options) - {"tolerance", "max_iterations"}:
-            raise ValueError(
+            raise OptionError(
                 f"the structured solver has no option {min(unknown)!r}; "
                 "it has tolerance, max_iterations and fallback"
             )
-        begun, arrow = time.monotonic(), program.arrow
+        begun, arrow = clock.now(), program.arrow
         if arrow is None or np.count_nonzero(objective) > np.count_nonzero(objective[arrow.border_columns]):
             reason = (
                 "it needs a reduced relaxation of order 1 of a Recursion, and an objective in its parameters"
@@ -51,7 +51,7 @@ class Structured:
             iteration = Iteration(program, objective, cuts, guidance or Guidance())
             limits = Limits(**options, deadline=begun + settings.time_limit)
             solution = iteration.run(guidance or Guidance(), limits, with_moments=guidance is None)
-        spent = time.monotonic() - begun
+        spent = clock.now() - begun
         left = settings.time_limit - spent
         if guidance is not None and arrow is not None:
             # A search has other ways forward than one slow solve.
@@ -63,7 +63,7 @@ class Structured:
                 solution,
                 Settings(left, tolerance=settings.tolerance),
             )
-        return replace(solution, seconds=time.monotonic() - begun)
+        return replace(solution, seconds=clock.now() - begun)
 
 
 def _second_try(

@@ -8,7 +8,6 @@ system knows of the objective. With A for all rows and z for their duals, the so
 
 import itertools
 import threading
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
+from ... import clock
 from ...conic import ConicProgram, Solution, Status
 from ...cuts import Cuts
 from .border_cones import BorderCones
@@ -115,7 +115,7 @@ class Iteration:
                 status, message = self._verdict(now, guidance, limits.tolerance)
                 interrupted = guidance.stop is not None and guidance.stop.is_set()
                 if status is None and (
-                    iterations >= limits.max_iterations or time.monotonic() > limits.deadline or interrupted
+                    iterations >= limits.max_iterations or clock.now() > limits.deadline or interrupted
                 ):
                     status, message = Status.INACCURATE, "limit reached"
                 if status is not None:
