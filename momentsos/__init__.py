@@ -1,5 +1,6 @@
 """Sparse moment-SOS relaxations of polynomial problems, with proved bounds."""
 
+from . import clock as clock
 from .box import Box
 from .checker import InvalidCertificate, check_certificate
 from .conic import ConicProgram, Solution, Status

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
+IMPORTED = time.time()  # The package imports this module first, so every other one is read later.
+
 
 class _Pauses(NamedTuple):
     """The seconds of all past pauses, how many threads hold the present one, and when that began."""

@@ -25,8 +25,9 @@ import numpy as np
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.serialize import dumps
 
+from . import clock
+
 _log = logging.getLogger("momentsos")
-_LOADED = time.time()
 _ENGINE = __name__.partition(".")[0]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _COMPILING = "Compiling kernels for this machine. This can take a minute, and no time limit counts it."
@@ -101,7 +102,7 @@ def _read(name: str) -> tuple[str, list[str]]:
     module = sys.modules[name]
     path = Path(module.__file__ or "")
     source, status = path.read_bytes(), path.stat()
-    if any(_LOADED < moment <= time.time() for moment in (status.st_mtime, status.st_ctime)):
+    if any(clock.IMPORTED < moment <= time.time() for moment in (status.st_mtime, status.st_ctime)):
         raise RuntimeError(f"{path} has changed under this process, which may run its older code")
     imported = _imports(ast.parse(source), module.__package__ or "")
     return hashlib.sha256(source).hexdigest(), [other for other in imported if other in sys.modules]

@@ -19,7 +19,7 @@ class OutputFit:
 
     def __init__(self, structure: Structure, bands: Bands, output: int, deadline: float = np.inf) -> None:
         """Soon after the deadline, each iteration ends with the estimate that it has."""
-        self._last = max(deadline, clock.now()) + GRACE
+        self._last = deadline + GRACE
         self.structure, self.bands, self.output = structure, bands, output
         self.groups, self.held = structure.groups_of(output), structure.intersample == "hold"
         self.y, self.weights = bands.y[:, output], bands.weights[:, output]

@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import pytest
@@ -16,3 +17,13 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the reference data are not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def ctrl_c():
+    """SIGINT acts as on a terminal, here and in subprocesses, even where a shell has it ignored."""
+    if not hasattr(signal, "pthread_kill"):
+        pytest.skip("signals cannot be sent")
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

@@ -5,7 +5,7 @@ import pickle
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -36,10 +36,17 @@ class Dispatch:
         self._packed: dict[int, tuple[Any, str, bytes]] = {}
         self._open: set[Future[Any]] = set()
         self._told: set[str] = set()
+        self._blocked = False
 
     def submit(self, job: Job) -> Future[Any]:
         """Begin a job. Returns what `result` needs."""
-        return self._threads.submit(*job) if self._executor is None else self._sender.submit(self._send, job)
+        if self._executor is None:
+            return self._threads.submit(*job)
+        ticket = self._sender.submit(self._send, job)
+        # The search rests meanwhile, so that it changes nothing that is being pickled, and holds no lock
+        # when a process pool forks its workers.
+        self._blocked = self._blocked or not wait([ticket], GRACE).done
+        return ticket
 
     def result(self, job: Job, ticket: Future[Any], overdue: Callable[[], bool]) -> Any:
         """Wait for a job, as `awaited` does.

@@ -28,11 +28,11 @@ SOURCES = {
 # Every run is a fork of one process that has numba ready, but has not seen the package with the kernel.
 SERVER = """
 import os, resource, sys, time
-from momentsos import jit, kernel_cache
+from momentsos import clock, jit
 jit.inline(lambda x: x)(1)
 for line in sys.stdin:
     if not os.fork():
-        kernel_cache._LOADED = time.time()
+        clock.IMPORTED = time.time()
         from package.outer import double
         exec(line)
         print(double(20), len(double.stats.cache_hits), flush=True)
@@ -157,6 +157,7 @@ def test_the_clock_stands_still_while_a_kernel_compiles():
     assert len(readings) == 2 and readings[0] == readings[1] < clock.now()
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_in_a_kernel_that_returns_several_arrays():
     @inline
     def wait(flags):
