@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import plots as plots
     from .baseline import srivc as srivc
+    from .cautions import Caution as Caution
     from .comparison import compare_solvers as compare_solvers
     from .errors import InputError as InputError
     from .estimates import Estimate as Estimate
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `smeiv --help` does not wait for NumPy and numba.
 _MODULES = {
+    "Caution": "cautions",
     "Estimate": "estimates",
     "InputError": "errors",
     "Interval": "result",

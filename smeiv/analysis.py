@@ -13,14 +13,16 @@ from momentsos.ranges.scheduling import Phase, Strand, each
 from momentsos.ranges.search import Search
 
 from .bridging import Bridge, bridged, broken, improves
-from .diagnosis import FAR, Reason, diagnose, hidden_by_input
+from .diagnosis import Reason, diagnose, hidden_by_input
 from .effort import Effort
 from .fitting import OutputFit
 from .formulation import Formulation
+from .intervals import unknown_ranges
 from .joint import WitnessSearch
 from .lifting import Lifting
 from .oracle import OutputOracle
 from .proof import Proof, ranges_of
+from .remoteness import FAR
 from .task import Task
 from .witnesses import Found
 
@@ -30,12 +32,15 @@ _VISITS_WITH_RESTARTS = 4  # Where the state starts afresh after a gap, no numbe
 
 
 class Analysis:
-    """A plan for the scheduler. What it has proved and found can be read at any moment."""
+    """A plan for the scheduler. What it has proved and found can be read at any moment.
+
+    With `aims`, rows as in `Result.outer`, it seeks to prove just those ends, whatever gap they leave.
+    """
 
     _formulation: Formulation  # That of `search`.
 
-    def __init__(self, task: Task, output: int, effort: Effort) -> None:
-        self.task, self.output, self.effort = task, output, effort
+    def __init__(self, task: Task, output: int, effort: Effort, aims: np.ndarray | None = None) -> None:
+        self.task, self.output, self.effort, self._aims = task, output, effort, aims
         self._local = WitnessSearch(task, effort, [output])
         self.finder = self._local.finder
         self.reasons: list[Reason] = hidden_by_input(self.finder.equations[0], task.record.input_names)
@@ -50,7 +55,7 @@ class Analysis:
     def ranges(self) -> np.ndarray | None:
         """The proved ranges, as from `ranges_of`."""
         if self.search is None:
-            return np.tile([-np.inf, np.inf], (len(self.task.structure.parameters) + 1, 1))
+            return unknown_ranges(self.task)
         return ranges_of(self._formulation, self.search.ledger)
 
     def found(self) -> list[Found]:
@@ -163,11 +168,19 @@ class Analysis:
             return
         table, oracle = formulation.table, OutputOracle.of(finder, formulation)
         gaps = {2 * q + side: effort.gap for q in table.parameters.values() for side in (0, 1)}
-        if table.offset is not None:
-            gaps |= dict.fromkeys((2 * table.offset, 2 * table.offset + 1), max(effort.gap, _OFFSET_GAP))
+        if table.level is not None:
+            gaps |= dict.fromkeys((2 * table.level, 2 * table.level + 1), max(effort.gap, _OFFSET_GAP))
         samples = [oracle.sample(found) for found in self._local.found]
-        prover, goals = effort.prover(formulation), Goals(gaps, samples)
+        prover, goals = effort.prover(formulation), Goals(gaps, samples, self._aimed_ends(formulation))
         self.search = Search(prover, Ledger(table.known), oracle, goals, table.conditions, formulation.pivots)
+
+    def _aimed_ends(self, formulation: Formulation) -> dict[int, float]:
+        if self._aims is None:
+            return {}
+        table, rows = formulation.table, dict(formulation.table.parameters)
+        if table.level is not None and not formulation.lifting.equation.absorbed:
+            rows[len(self.task.structure.parameters) + self.output] = table.level
+        return {2 * q + side: float(self._aims[row, side]) for row, q in rows.items() for side in (0, 1)}
 
     def _first_ball(self, stages: np.ndarray | None) -> Strand:
         """In a long record, the stages that limit the witnesses are usually enough."""

@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 from mpmath import iv
 
+from momentsos.ranges.consistency import reconciled
+
 from .effort import Effort
 from .errors import InputError
 from .expressions import parameter
 from .result import Interval, Result, Status
 from .structure import Group
 from .tables import HEADINGS, aligned, cells
+
+_SLACK = 1e-7  # Near critical damping, a witness's poles have the square root of its rounding error.
 
 Ranger = Callable[[Any, Any], Interval]
 
@@ -130,6 +134,6 @@ def _interval(outer: Any, reached: list[Any]) -> Interval:
     lower = max(lower, 0.0) if outer.a >= 0 else lower
     if not reached:
         return Interval(lower, upper)
-    return Interval(
-        lower, upper, *sorted([min(float(x.b) for x in reached), max(float(x.a) for x in reached)])
-    )
+    inner = np.sort([min(float(x.b) for x in reached), max(float(x.a) for x in reached)])
+    ends = reconciled(np.array([lower, upper]), inner, _SLACK * np.abs(inner).max(), "this characteristic")
+    return Interval(*ends, *inner.tolist())

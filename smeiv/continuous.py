@@ -22,7 +22,9 @@ def forced_output(
     for group in structure.groups_of(output):
         for j, beta in group.betas.items():
             alpha, degree = values[group.alpha], DEGREES[intersample]
-            out += _channel(alpha, values[beta], u[:, j], steps, structure.delays[j], degree)
+            out += (
+                channel_columns(alpha, len(beta), u[:, j], steps, structure.delays[j], degree) @ values[beta]
+            )
     return out
 
 
@@ -44,10 +46,10 @@ def _normalized(alpha: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, float
     return alpha / rate**powers, rate
 
 
-def _channel(
-    alpha: np.ndarray, beta: np.ndarray, u: np.ndarray, steps: np.ndarray, delay: float, degree: int
+def channel_columns(
+    alpha: np.ndarray, count: int, u: np.ndarray, steps: np.ndarray, delay: float, degree: int
 ) -> np.ndarray:
-    """The undelayed response, read off at the sample times less the delay."""
+    """The response for each of `count` numerator coefficients, at the sample times less the delay."""
     (monic, rate), n, unit = _normalized(alpha, steps), len(alpha), steps.mean()
     t = np.append(0.0, np.cumsum(steps / unit))
     wanted = t - delay / unit
@@ -60,8 +62,8 @@ def _channel(
     taylor = np.column_stack([spline(grid[:-1], i) * lengths**i / factorial(i) for i in range(degree + 1)])
     states = _states(monic, rate * unit * lengths, taylor, np.zeros(n))
     states = np.column_stack([states, spline(grid) - states @ monic])
-    response = states[:, : len(beta)] @ (beta / rate ** (n - np.arange(len(beta))))
-    return np.where(wanted >= 0, response[np.searchsorted(grid, wanted)], 0.0)
+    columns = states[:, :count] / rate ** (n - np.arange(count))
+    return np.where(wanted[:, None] >= 0, columns[np.searchsorted(grid, wanted)], 0.0)
 
 
 def _states(monic: np.ndarray, steps: np.ndarray, taylor: np.ndarray, start: np.ndarray) -> np.ndarray:

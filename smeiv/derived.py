@@ -7,21 +7,23 @@ import numpy as np
 
 import momentsos as ms
 from momentsos.descent import Compiled
+from momentsos.ranges.consistency import reconciled
 from momentsos.ranges.frame import intersect
 from momentsos.ranges.goals import Goals
 from momentsos.ranges.ledger import Ledger
 from momentsos.ranges.scheduling import Scheduler
 from momentsos.ranges.search import Search
-from momentsos.rounding import down, interval_product, up
 
 from .bridging import bridged, broken
 from .effort import Effort
 from .errors import InputError
 from .expressions import polynomial
 from .formulation import Ratio
+from .intervals import quotient_range, witness_slack
 from .joint import push_ratio
 from .oracle import OutputOracle
 from .proof import Proof
+from .reproving import usable_proofs
 from .result import Interval, Result, Status
 
 
@@ -40,9 +42,10 @@ def range_of(
         raise InputError("the denominator is zero")
     if result.status is Status.FALSIFIED:
         raise InputError("a falsified result has no model, so nothing has a range")
-    outer = _enclosure(both, ms.Box.of(constraints.variables, *result.outer[: len(names)].T))
+    box = ms.Box.of(constraints.variables, *result.outer[: len(names)].T)
+    outer = quotient_range(*np.column_stack(box.enclose(both)))[None]
     models = [witness.model.values for witness in result.witnesses]
-    for proof in filter(None, result.proofs):
+    for proof in filter(None, usable_proofs(result, time_limit)):
         unknowns = task.equation(proof.output).unknowns
         if both.degree and np.isin(both.support, unknowns.ids).all() and np.isfinite(proof.region[0]).all():
             region, found = _searched(result, proof, (both[0], both[1]), effort)
@@ -52,19 +55,23 @@ def range_of(
         ratio, start = Compiled(both, finder.unknowns), finder.adopted(result.witnesses[0])
         pushed = [push_ratio(finder, start, ratio, sign, effort.deadline) for sign in (1, -1)]
         models += [found.witness.model.values for found in pushed if found is not None]
+    points = np.reshape(models, (-1, len(names)))
+    return _checked(outer[0], both, constraints.variables, points, witness_slack(task))
+
+
+def _checked(
+    outer: np.ndarray, ratio: ms.Polynomial, variables: ms.Polynomial, points: np.ndarray, slack: float
+) -> Interval:
+    """The proved range with the witnesses' inside it. Their slack is a share of the terms' sizes."""
+    terms = ratio.terms._replace(coefficients=np.abs(ratio.terms.coefficients))
     with np.errstate(all="ignore"):
-        values = np.append(
-            np.divide(*both.evaluate(constraints.variables, np.reshape(models, (-1, len(names)))).T), np.nan
-        )
-    lower, upper = outer[0].tolist()
-    return Interval(lower, upper, float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
-
-
-def _enclosure(both: ms.Polynomial, box: ms.Box) -> np.ndarray:
-    low, high = box.enclose(both)
-    if low[1] <= 0 <= high[1]:
-        return np.array([[-np.inf, np.inf]])
-    return np.array([interval_product(low[0], high[0], down(1 / high[1]), up(1 / low[1]))])
+        top, bottom = ratio.evaluate(variables, points).T
+        sizes = ms.Polynomial(terms, ratio.shape).evaluate(variables, np.abs(points)).T
+        values, doubt = top / bottom, (sizes[0] + sizes[1] * np.abs(top / bottom)) / np.abs(bottom)
+    defined = np.isfinite(values)
+    inner = np.array([f.reduce(values[defined], initial=np.nan) for f in (np.fmin, np.fmax)])
+    ends = reconciled(outer, inner, slack * doubt[defined].max(initial=0.0), "this range")
+    return Interval(*ends, *inner.tolist())
 
 
 def _searched(
@@ -90,6 +97,5 @@ def _searched(
         if task.coupled or not result.witnesses
         else [sample.witness.witness.model.values for sample in goals.samples]
     )
-    return search.ledger.root[[quantity]], [
-        np.where(own, values, result.witnesses[0].model.values) for values in new
-    ]
+    proved = np.array([[np.inf, -np.inf]]) if search.ledger.empty else search.ledger.root[[quantity]]
+    return proved, [np.where(own, values, result.witnesses[0].model.values) for values in new]

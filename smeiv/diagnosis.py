@@ -1,6 +1,7 @@
 """Why the data do not bound a model, with distant witnesses as the evidence."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,20 +12,37 @@ from .bands import Bands
 from .equation import Equation
 from .fitting import OutputFit
 from .priors import Constraints, Priors
+from .remoteness import FAR, distant, natural_sizes
 from .simulation import least_squares, numerator_columns, start_columns
 from .structure import Group, Structure
 from .witnesses import Finder, Found
 
-FAR = 1e5
-"""A witness counts as evidence when a parameter is this many times its natural size."""
+_CLEARLY_WORSE = 1.5  # A ratio of squared errors that one spare pole does not reach by fitting noise.
 
 
 @dataclass(frozen=True, eq=False)
 class Reason:
-    """An explanation with advice, and the distant witnesses that bear it out."""
+    """An explanation with advice, and the distant witnesses that bear it out.
+
+    `parameters` are the places of those that it shows to have an infinite end.
+    """
 
     text: str
+    parameters: np.ndarray
     found: tuple[Found, ...] = ()
+
+
+def shows_unbounded(reasons: Iterable[Reason], outer: np.ndarray) -> bool:
+    """Whether one of the reasons is about a parameter whose interval is indeed infinite."""
+    return any(np.isinf(outer[reason.parameters]).any() for reason in reasons)
+
+
+def _borne_out(text: str, finder: Finder, found: Iterable[Found]) -> list[Reason]:
+    """The reason, if any of these witnesses is distant. Priors can pull one back to an ordinary size."""
+    structure = finder.constraints.structure
+    marks = {one: distant(structure, finder.bands, one.witness.model.values) for one in found}
+    kept = tuple(one for one, mark in marks.items() if mark.any())
+    return [Reason(text, np.flatnonzero(np.any(list(marks.values()), axis=0)), kept)] if kept else []
 
 
 def hidden_by_input(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
@@ -43,7 +61,8 @@ def hidden_by_input(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
                 reasons.append(
                     Reason(
                         f'The input "{names[j]}" {cause}, so the data say nothing of {listed}. '
-                        f"Vary the input, {cure}, or give a range or a fixed value."
+                        f"Vary the input, {cure}, or give a range or a fixed value.",
+                        beta[loose[beta]],
                     )
                 )
     return reasons
@@ -89,7 +108,8 @@ def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Rea
     direction = np.linalg.svd(rest, full_matrices=False)[2][-1]
     step = np.zeros_like(values)
     found: list[Found] = []
-    step[[i for i, _ in owners]] = FAR * np.linalg.norm(witness.y[:, equation.output]) * direction / sizes
+    step[[i for i, _ in owners]] = direction / sizes
+    step *= FAR / np.abs(step / natural_sizes(structure, bands, values)).max()
     for sign in (1, -1):
         moved = finder.begin(values + sign * step).values
         found += filter(None, [finder.found(Point(moved, known.point.noise, 1.0))])
@@ -105,7 +125,7 @@ def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Rea
         f"{cause} the system too little, as one sine does, or inputs that move together: numerators of any "
         "size fit. Use a richer input, raise the relative degree, or give ranges for the numerator."
     )
-    return [Reason(text, tuple(found))] if found else []
+    return _borne_out(text, finder, found)
 
 
 def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> list[Reason]:
@@ -124,13 +144,7 @@ def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> l
     if known is None:
         return []
     found: list[Found] = []
-    natural = np.abs(bands.y[:, equation.output]).max() / (np.abs(bands.u) + bands.u_radius).max()
-    step = (
-        FAR
-        * natural
-        * hidden
-        * equation.rate ** np.array([equation.order - p.power for p in structure.parameters])
-    )
+    step = FAR * hidden * natural_sizes(structure, bands, known.witness.model.values)
     for sign in (1, -1):
         model = replace(known.witness.model, values=known.witness.model.values + sign * step)
         found += filter(None, [finder.found(finder.adopted(replace(known.witness, model=model)).point)])
@@ -139,7 +153,7 @@ def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> l
         f"Within its noise bounds the input {inputs} may be constant, which excites the system too little: "
         "numerators of any size fit. Vary the input more, or give ranges for the numerator."
     )
-    return [Reason(text, tuple(found))] if found else []
+    return _borne_out(text, finder, found)
 
 
 def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline: float) -> list[Reason]:
@@ -156,8 +170,32 @@ def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline:
                 f"A model of order {order}{where} fits within the bounds, so one pole can be arbitrarily "
                 "fast, and the coefficients grow with it. Lower the order, or give a limit on pole speed."
             )
-            return [Reason(text, tuple(found))]
+            if _needs_the_error(finder, group, order, deadline):
+                text = (
+                    f"The discretization error is so large that a model of order {order}{where} fits within "
+                    "the bounds, although it follows the data clearly worse. One pole can then be "
+                    "arbitrarily fast, and the coefficients grow with it. Keep the order: sample faster, "
+                    "check the intersample behaviour, or give a limit on pole speed."
+                )
+            if reasons := _borne_out(text, finder, found):
+                return reasons
     return []
+
+
+def _needs_the_error(finder: Finder, group: Group, order: int, deadline: float) -> bool:
+    """Whether this lower order fits only thanks to the discretization error, and worse than the given one."""
+    (equation,), bands, m = finder.equations, finder.bands, group.output
+    structure, exact = equation.constraints.structure, bands.with_error(np.zeros(1))
+    if not bands.y_error[:, m].any() or _with_fast_pole(
+        Finder([replace(equation, bands=exact)]), group, order, deadline
+    ):
+        return False
+    lower = _reduced(structure, group, order)
+    if lower is None or not any(lower.orders[m]):
+        return True
+    fits = OutputFit(lower, exact, m), OutputFit(structure, exact, m)
+    worse, better = (fit.project(fit.best()[0])[1] for fit in fits)
+    return worse > _CLEARLY_WORSE * better
 
 
 def _might_fit(structure: Structure, bands: Bands, output: int) -> bool:

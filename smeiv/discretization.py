@@ -8,6 +8,7 @@ import numpy as np
 from .bands import Bands
 from .continuous import forced_output, free_outputs
 from .errors import InputError
+from .fast_poles import plausible_systems
 from .noise import noise_bounds, per_sample
 from .record import Record
 from .simulation import least_squares, matched_response, start_columns
@@ -29,11 +30,20 @@ class Discretization:
         d, for each output.
     bound : ndarray
         d·φ_k, for each sample of the record and each output.
+    shape : ndarray or None
+        φ. Where d was given for each sample, `size` is the largest, and φ takes in the rest. It is None
+        in a file that holds the bound alone.
     """
 
     kind: str
     size: np.ndarray
     bound: np.ndarray
+    shape: np.ndarray | None = None
+
+    @staticmethod
+    def of(kind: str, size: np.ndarray, shape: np.ndarray) -> "Discretization":
+        """The error d·φ."""
+        return Discretization(kind, size, size * shape, shape)
 
 
 def shape_values(shape: Any, record: Record, structure: Structure) -> np.ndarray:
@@ -72,38 +82,57 @@ def given_error(given: Any, shape: np.ndarray, record: Record) -> Discretization
     size = np.maximum(-lower, upper)
     if np.isinf(size).any():
         raise InputError("the discretization error must be finite")
-    return Discretization("given", size.max(axis=0), size * shape)
+    largest = size.max(axis=0)
+    return Discretization.of(
+        "given", largest, shape * np.divide(size, largest, np.ones_like(size), where=size < largest)
+    )
 
 
 def estimated_error(
-    structure: Structure, bands: Bands, values: np.ndarray, shape: np.ndarray, record: Record | None = None
+    structure: Structure,
+    bands: Bands,
+    values: np.ndarray,
+    shape: np.ndarray,
+    record: Record | None = None,
+    fast_poles: bool = True,
 ) -> Discretization:
     """Compare a fitted model's Tustin response with its exact one, and add a margin.
 
     This is an estimate: it rests on the fitted model, and on the input between the samples. With the
-    `record` it also covers the interpolation that a delay of a fraction of a step needs.
+    `record` it also covers the interpolation that a delay of a fraction of a step needs. With `fast_poles`,
+    the worst of `plausible_systems` counts.
     """
     sizes, used = [], shape[bands.skipped :]
     for m in range(structure.shape[0]):
+        size = np.nan
         with np.errstate(all="ignore"):
             scale = np.where((used[:, m] > 0) & (bands.weights[:, m] > 0), 1 / used[:, m], 0.0)
-            size = (
-                _tustin_error(structure, bands, m, values, scale, record)
-                if np.isfinite(values).all()
-                else np.nan
-            )
-        if not np.isfinite(size):
-            raise InputError(
-                "no model could be fitted to estimate the discretization error; give it as a number"
-            )
+            if np.isfinite(values).all():
+                size = _tustin_error(structure, bands, m, values, scale, record)
+            if not np.isfinite(size):
+                raise InputError(
+                    "no model could be fitted to estimate the discretization error; give it as a number"
+                )
+            for system in plausible_systems(structure, bands, m, values, record) if fast_poles else ():
+                error = _tustin_error(structure, bands, m, system, scale, record, fitted=False)
+                size = max(size, error) if np.isfinite(error) else size
         sizes.append(_MARGIN * size)
-    return Discretization("auto", np.array(sizes), np.array(sizes) * shape)
+    return Discretization.of("auto", np.array(sizes), shape)
 
 
 def _tustin_error(
-    structure: Structure, bands: Bands, m: int, values: np.ndarray, scale: np.ndarray, record: Record | None
+    structure: Structure,
+    bands: Bands,
+    m: int,
+    values: np.ndarray,
+    scale: np.ndarray,
+    record: Record | None,
+    fitted: bool = True,
 ) -> float:
-    """The largest scaled difference between the two responses of output m."""
+    """The largest scaled difference between the two responses of output m.
+
+    The Tustin response of a `fitted` model follows the data, and so tells its initial state and offset.
+    """
     tustin, start = matched_response(
         structure, m, values, bands.u, bands.steps, bands.y[:, m], bands.weights[:, m]
     )
@@ -117,9 +146,10 @@ def _tustin_error(
     free = free_outputs(structure, m, values, bands.steps)
     count, exact = free.shape[1], exact + (start[-1] if structure.offset else 0.0)
     state = start[:count]
-    if count and any(structure.delays):
-        # The two responses differ in what came before their first sample, so they cannot share a state.
-        state = least_squares(free, bands.y[:, m] - exact, bands.weights[:, m])
+    if count and (any(structure.delays) or not fitted):
+        # With a delay the responses differ in what came before their first sample, and share no state.
+        columns = np.hstack([free, np.ones((len(free), int(structure.offset and not fitted)))])
+        state = least_squares(columns, bands.y[:, m] - exact, bands.weights[:, m])[:count]
     error, columns = (
         exact + free @ state - tustin,
         start_columns(structure, m, values, bands.steps)[:, :count],

@@ -82,7 +82,7 @@ def relaxed_intervals(survey: Result, proofs: tuple[EndProof, ...]) -> np.ndarra
     `survey.outer` must be proved. An end that its certificate does not prove raises ValueError.
     """
     structure, constraints = survey.task.structure, survey.task.constraints
-    names = [*structure.names, *(structure.label("offset", m) for m in range(structure.shape[0]))]
+    names = structure.row_names
     rows = np.column_stack([constraints.lower, constraints.upper])
     rows = intersect(rows, np.column_stack(ms.Box.of().enclose(constraints.values)))
     constant = [-np.inf, np.inf] if structure.offset else [0.0, 0.0]

@@ -61,7 +61,10 @@ def factor_ranges(equation: Equation, rows: ms.Polynomial, box: ms.Box) -> np.nd
         for j, beta in group.betas.items():
             if not equation.steady(j):
                 quotient = _divided(numerators[j][: len(beta) + len(rest) - 1], rest)[0]
-                ranges[beta] = np.column_stack(box.enclose(quotient))
+                own = list(quotient)
+                for k in range(1, len(own) if equation.unheld(j) else 0):
+                    own[k] = own[k] + own[k - 1] * equation.period / 2
+                ranges[beta] = np.column_stack(box.enclose(ms.stack(own)))
             elif (below := box.enclose(rest[0]))[0] * below[1] > 0:
                 ranges[beta[0]] = interval_product(
                     *box.enclose(numerators[j][0]), down(1 / below[1]), up(1 / below[0])

@@ -11,6 +11,12 @@ from .structure import Group, Structure
 _MOST_ASSIGNMENTS = 720
 
 
+def poles_of(alpha: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The roots of a monic denominator, found in the record's own unit of time."""
+    rate = 1 / steps.mean()
+    return np.asarray(np.roots(np.append(alpha / rate ** np.arange(len(alpha), 0, -1), 1)[::-1]) * rate)
+
+
 class OutputFit:
     """Fits the denominators of one output. Numerators, initial state and offset then follow linearly."""
 
@@ -52,7 +58,7 @@ class OutputFit:
         """
         tame, rate = values.copy(), 1 / self.bands.steps.mean()
         for group in self.groups:
-            poles = self._poles(values[group.alpha])
+            poles = poles_of(values[group.alpha], self.bands.steps)
             growing = poles.real * self.bands.steps.sum() > 15
             if (fast := (np.abs(poles) > 50 * rate) | growing).any():
                 tame[group.alpha] = np.poly(np.where(fast, -2 * rate, poles)).real[:0:-1]
@@ -134,17 +140,13 @@ class OutputFit:
                 break
         return best
 
-    def _poles(self, alpha: np.ndarray) -> np.ndarray:
-        rate = 1 / self.bands.steps.mean()
-        return np.asarray(np.roots(np.append(alpha / rate ** np.arange(len(alpha), 0, -1), 1)[::-1]) * rate)
-
     def _explodes(self, alpha: np.ndarray) -> bool:
         """Tustin's rule maps a very fast unstable pole next to −1, where it can fit noise."""
-        return bool(self._poles(alpha).real.max() * self.bands.steps.sum() > 50)
+        return bool(poles_of(alpha, self.bands.steps).real.max() * self.bands.steps.sum() > 50)
 
     def _stabilized(self, alpha: np.ndarray) -> np.ndarray:
         """Reflect the poles that would grow by more than e⁵ over the record."""
-        poles = self._poles(alpha)
+        poles = poles_of(alpha, self.bands.steps)
         growing = poles.real * self.bands.steps.sum() > 5
         return np.poly(np.where(growing, -poles.conj(), poles)).real[:0:-1] if growing.any() else alpha
 
@@ -154,7 +156,10 @@ class OutputFit:
         if len(self.groups) == 1:
             values[self.alphas] = alpha
             return [values]
-        poles, owners = self._poles(alpha), np.repeat(range(len(self.groups)), [g.order for g in self.groups])
+        poles, owners = (
+            poles_of(alpha, self.bands.steps),
+            np.repeat(range(len(self.groups)), [g.order for g in self.groups]),
+        )
         out = []
         for deal in sorted(set(islice(permutations(owners), _MOST_ASSIGNMENTS)))[:30]:
             for i, group in enumerate(self.groups):

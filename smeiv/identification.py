@@ -7,18 +7,17 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from momentsos.ranges.scheduling import Plan, Scheduler
 from momentsos.solvers.threads import one_blas_thread
 
 from .analysis import Analysis
+from .conclusion import concluded
 from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 from .errors import InputError
-from .intervals import outer_intervals
-from .joint import WitnessSearch, merged
+from .joint import WitnessSearch
 from .notes import explained
 from .priors import Priors
+from .proof import REVISION
 from .record import Record
 from .result import Progress, Result, Status
 from .task import Task
@@ -154,6 +153,7 @@ def identify(
         "gap": effort.gap,
         "time_limit": time_limit,
         "relaxation_order": effort.order,
+        "proof_revision": REVISION,
     }
     settings["solver"] = "auto" if effort.solver is None else effort.solver.name
     settings |= {"term": term, "term_order": term_order} if method == "cs-tssos" else {}
@@ -169,17 +169,7 @@ def search(
     joint = WitnessSearch(task, effort) if task.coupled else None
 
     def so_far() -> Result:
-        outer = outer_intervals(task, [analysis.ranges() for analysis in analyses])
-        proofs = tuple(analysis.proof() for analysis in analyses)
-        if outer is None:
-            nothing = np.full((len(task.structure.names) + len(analyses), 2), np.nan)
-            return Result(Status.FALSIFIED, task, nothing, (), proofs)
-        alone = [[found.witness for found in analysis.found()] for analysis in analyses]
-        witnesses = merged(task, alone) if joint is None else [found.witness for found in joint.found]
-        status = Status.UNBOUNDED if any(analysis.reasons for analysis in analyses) else Status.UNDECIDED
-        finite = np.isfinite(outer[: len(task.structure.names)]).all()
-        status = Status.BOUNDED if finite else status if witnesses else Status.UNDECIDED
-        return Result(status, task, outer, tuple(witnesses), proofs)
+        return concluded(task, analyses, None if joint is None else [found.witness for found in joint.found])
 
     def progress() -> None:
         if any(analysis.ranges() is None for analysis in analyses):
@@ -205,7 +195,7 @@ def search(
         with contextlib.suppress(KeyboardInterrupt):
             result = _completed(result, effort.deadline)
     reasons = [reason.text for analysis in analyses for reason in analysis.reasons]
-    return replace(result, notes=explained(result, reasons, effort.gap))
+    return replace(result, notes=(*result.notes, *explained(result, reasons, effort.gap)))
 
 
 def _completed(result: Result, deadline: float) -> Result:
@@ -216,6 +206,4 @@ def _completed(result: Result, deadline: float) -> Result:
         return replace(result, noise_scale=None if found is None else found[0])
     if result.status is not Status.BOUNDED:
         return result
-    outputs = range(task.structure.shape[0])
-    finders = [task.finder()] if task.coupled else [task.finder([m]) for m in outputs]
-    return replace(result, center_feasible=all(finder.fitted(result.center) for finder in finders))
+    return replace(result, center_feasible=task.admits(result.central_values))

@@ -6,10 +6,21 @@ import numpy as np
 
 import momentsos as ms
 from momentsos.propagation import implied_ranges
+from momentsos.ranges.consistency import contradicted
 from momentsos.ranges.frame import intersect, is_empty
+from momentsos.rounding import down, interval_product, up
 
 from .model import Witness
 from .task import Task
+
+# How far, as a share of its size, a witness may pass an end by rounding, and where an equality that holds
+# to nine digits has a double root.
+_SLACK, _SLACK_WITH_EQUALITIES = 1e-9, 1e-4
+
+
+def unknown_ranges(task: Task) -> np.ndarray:
+    """The ranges of an output of which nothing is proved."""
+    return np.tile([-np.inf, np.inf], (len(task.structure.parameters) + 1, 1))
 
 
 def outer_intervals(task: Task, by_output: Sequence[np.ndarray | None]) -> np.ndarray | None:
@@ -36,8 +47,28 @@ def outer_intervals(task: Task, by_output: Sequence[np.ndarray | None]) -> np.nd
         intersect(rows, np.column_stack(box.bounds(constraints.variables.ids))),
         np.column_stack(box.enclose(constraints.values)),
     )
-    offsets = [ranges[-1] if task.structure.offset else np.zeros(2) for ranges in known]
-    return None if is_empty(rows) else np.vstack([rows, offsets])
+    if is_empty(rows):
+        return None
+    return np.vstack([rows, [_offset(task, m, ranges[-1], rows) for m, ranges in enumerate(known)]])
+
+
+def _offset(task: Task, output: int, level: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The range of an offset: that of the equation's level, less the effects of constant inputs."""
+    if not task.structure.offset:
+        return np.zeros(2)
+    low, high = level
+    for u, beta, alpha in task.equation(output).absorbed:
+        least, most = interval_product(u, u, *quotient_range(rows[beta], rows[alpha]))
+        low, high = down(low - most), up(high - least)
+    return np.array([low, high])
+
+
+def quotient_range(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    """Enclose the ratio of two ranges; it is infinite if the denominator can be zero."""
+    if denominator[0] <= 0 <= denominator[1]:
+        return np.array([-np.inf, np.inf])
+    low, high = numerator
+    return np.array(interval_product(low, high, down(1 / denominator[1]), up(1 / denominator[0])))
 
 
 def inner_intervals(task: Task, witnesses: Sequence[Witness]) -> np.ndarray:
@@ -45,6 +76,18 @@ def inner_intervals(task: Task, witnesses: Sequence[Witness]) -> np.ndarray:
     nothing = np.full(len(task.structure.parameters) + task.structure.shape[0], np.nan)
     values = np.array([nothing, *(np.append(w.model.values, w.model.offsets) for w in witnesses)])
     return np.column_stack([np.fmin.reduce(values), np.fmax.reduce(values)])
+
+
+def witness_slack(task: Task) -> float:
+    """The share of its size by which a witness may pass a proved end without contradicting it."""
+    return _SLACK_WITH_EQUALITIES if task.constraints.equalities.size else _SLACK
+
+
+def witnesses_contradict(task: Task, outer: np.ndarray | None, inner: np.ndarray) -> bool:
+    """Whether witnesses that span `inner` lie outside these rows, or exist although none should."""
+    if outer is None:
+        return not np.isnan(inner).all()
+    return bool(contradicted(outer, inner, witness_slack(task) * np.abs(inner).max(axis=1)).any())
 
 
 def gaps(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:

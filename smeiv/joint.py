@@ -39,7 +39,7 @@ class WitnessSearch:
         known = np.concatenate([equation.unknowns.ids for equation in self.finder.equations])
         values = [v for v in self.task.constraints.values if v.degree and np.isin(v.support, known).all()]
         ratios = [(value, ms.constant(1.0)) for value in values]
-        ratios += [equation.offset for equation in self.finder.equations if equation.has_offset]
+        ratios += [equation.level for equation in self.finder.equations if equation.has_offset]
         compiled = [Compiled(ms.stack(ratio), self.finder.unknowns) for ratio in ratios if self.found]
         return (self._push(ratio, sign) for ratio in compiled for sign in (1, -1))
 

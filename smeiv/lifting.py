@@ -82,11 +82,11 @@ class Lifting:
         rows = self.matrix @ (chart @ ms.concatenate([np.ones(1), self.t]))
         noise = ms.variables("noise", (len(samples), 1 + len(equation.noisy)))
         forcing, column = ms.constant(0.0), 0
-        for (centre, radius, matrices), row in zip(equation.signals(), rows, strict=True):
+        for (centre, radius), effect in zip(equation.signals, equation.effects(rows, samples), strict=True):
             signal = ms.constant(centre[samples])
             if radius is not None:
                 signal, column = signal + radius[samples] * noise[:, column], column + 1
-            forcing = forcing + signal.reshape(-1, 1) * (matrices[samples] @ row)
+            forcing = forcing + signal.reshape(-1, 1) * effect
         states = ms.variables("state", (len(samples), equation.order))
         at_rest = equation.constraints.structure.at_rest and samples[0] == 0
         return ms.Recursion(states, noise, equation.stages.matrix[samples], forcing, first, bool(at_rest))
@@ -96,10 +96,9 @@ class Lifting:
         equation, (samples, first) = self.equation, self.kept
         rows = self.matrix.constants()[0] @ chart
         gains, columns = [], np.zeros(1)
-        for (centre, radius, matrices), row in zip(equation.signals(), rows, strict=True):
-            mapped = matrices.constants()[0][samples] @ row
-            columns = columns + centre[samples, None, None] * mapped
-            gains += [] if radius is None else [radius[samples, None] * mapped[..., 0]]
+        for (centre, radius), effect in zip(equation.signals, equation.effects(rows, samples), strict=True):
+            columns = columns + centre[samples, None, None] * effect
+            gains += [] if radius is None else [radius[samples, None] * effect[..., 0]]
         at_rest = equation.constraints.structure.at_rest and samples[0] == 0
         matrix = equation.stages.matrix.constants()[0][samples]
         return LinearRecursion(
@@ -111,11 +110,11 @@ class Lifting:
 
         Products of t and the noise are all that the relaxation loses, so it is loose only where B is large.
         """
-        system, samples = self.linear(chart), self.kept[0]
+        equation, system, samples = self.equation, self.linear(chart), self.kept[0]
         rows, random = self.matrix.constants()[0] @ chart[:, 1:], np.random.default_rng(0)
         gains = [
-            radius[samples, None, None] * (matrices.constants()[0][samples] @ row)
-            for (_, radius, matrices), row in zip(self.equation.signals(), rows, strict=True)
+            radius[samples, None, None] * effect
+            for (_, radius), effect in zip(equation.signals, equation.effects(rows, samples), strict=True)
             if radius is not None
         ]
         draws = min(8, -(-2000 // len(samples)))

@@ -92,4 +92,4 @@ def confirmed_error(task: Task, shape: np.ndarray, finder: Finder, point: Point)
 
 
 def _error(size: float, shape: np.ndarray) -> Discretization:
-    return Discretization("minimal", np.full(shape.shape[1], size), size * shape)
+    return Discretization.of("minimal", np.full(shape.shape[1], size), shape)

@@ -34,9 +34,11 @@ def _outcome(result: Result, reasons: Sequence[str], gap: float) -> list[str]:
             "ones is longer than the order. If the others are evenly spaced, try them as a slower record."
         )
     elif result.status is Status.UNDECIDED:
+        coarse = any(warning.kind == "discretization" for warning in result.warnings)
+        cure = "faster sampling" if coarse else "a lower order"
         notes.append(
             "No finite bound was proved for some ends, and no reason was found why they should be infinite. "
-            "The data may determine this model too weakly: try a lower order, more or richer data, ranges "
+            f"The data may determine this model too weakly: try {cure}, more or richer data, ranges "
             "for the coefficients, or a limit on pole speed."
         )
     elif result.status is Status.BOUNDED and result.witnesses and result.gap > gap:

@@ -28,8 +28,8 @@ class OutputOracle:
         """The oracle for the parameters, the offset and the further ratios of a formulation."""
         table, equation, one = formulation.table, formulation.lifting.equation, ms.constant(1.0)
         pairs = {quantity: (finder.constraints.values[i], one) for i, quantity in table.parameters.items()}
-        if table.offset is not None:
-            pairs[table.offset] = equation.offset
+        if table.level is not None:
+            pairs[table.level] = equation.level
         pairs |= dict(zip(table.extra, formulation.ratios, strict=True))
         return OutputOracle(
             finder, formulation, {q: Compiled(ms.stack(p), finder.unknowns) for q, p in pairs.items()}

@@ -14,6 +14,10 @@ from .formulation import Formulation, Ratio
 from .lifting import Chart, Lifting
 from .task import Task
 
+REVISION = 2
+"""Saved with each result. Raise it with any change after which an honest proof might no longer replay, or the
+"auto" error comes out differently: `verify` then proves the ends of earlier results afresh where it must."""
+
 
 @dataclass(frozen=True, eq=False)
 class Proof:
@@ -57,13 +61,22 @@ class Proof:
 
     def check(self, task: Task) -> np.ndarray | None:
         """What the proof shows for this task, as from `ranges_of`."""
-        formulation = self.formulation(task)
-        if not (0 < self.rate < np.inf and formulation.valid):
-            raise ValueError("the proof's chart is not invertible")
-        ledger = Ledger(formulation.start(self.ball.radius(*formulation.first)))
+        formulation, ledger = self.begin(task)
         for entry in self.entries:
             formulation, ledger = follow(entry, formulation, ledger)
         return ranges_of(formulation, ledger)
+
+    def begin(self, task: Task) -> tuple[Formulation, Ledger]:
+        """The first stage and its first ranges, once the premises of all later steps are checked."""
+        formulation = self.formulation(task)
+        if not (0 < self.rate < np.inf and formulation.valid):
+            raise ValueError("its chart is not invertible")
+        if self.region.shape != formulation.table.known.shape:
+            raise ValueError("it is about other quantities than these assumptions give")
+        radius = self.ball.radius(*formulation.first)
+        if radius == np.inf and self.entries and formulation.table.scale is not None:
+            raise ValueError("it does not exclude the models that its chart puts at infinity")
+        return formulation, Ledger(formulation.start(radius))
 
 
 def follow(entry: Entry | Bridge, formulation: Formulation, ledger: Ledger) -> tuple[Formulation, Ledger]:
@@ -75,7 +88,7 @@ def follow(entry: Entry | Bridge, formulation: Formulation, ledger: Ledger) -> t
 
 
 def ranges_of(formulation: Formulation, ledger: Ledger) -> np.ndarray | None:
-    """A row (lower, upper) for each parameter of the structure and a last one for this output's offset.
+    """A row (lower, upper) for each parameter of the structure and a last one for `Equation.level`.
 
     Rows that the ledger says nothing of are infinite. None means that no model is feasible.
     """
@@ -84,6 +97,6 @@ def ranges_of(formulation: Formulation, ledger: Ledger) -> np.ndarray | None:
     table = formulation.table
     ranges = np.tile([-np.inf, np.inf], (len(formulation.lifting.equation.constraints.free) + 1, 1))
     ranges[list(table.parameters)] = ledger.root[list(table.parameters.values())]
-    if table.offset is not None:
-        ranges[-1] = ledger.root[table.offset]
+    if table.level is not None:
+        ranges[-1] = ledger.root[table.level]
     return ranges

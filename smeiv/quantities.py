@@ -26,8 +26,8 @@ class Table:
         involve have none.
     unknowns : list of int
         With several denominators, the quantity for each unknown of the equation.
-    offset, scale : int or None
-        The quantities for the offset, and for ψ[0] in a projective chart.
+    level, scale : int or None
+        The quantities for `Equation.level`, and for ψ[0] in a projective chart.
     conditions : list of int
         The ends that state the priors, and the ties between ψ and the parameters.
     extra : list of int
@@ -39,7 +39,7 @@ class Table:
     known: np.ndarray
     parameters: dict[int, int]
     unknowns: list[int]
-    offset: int | None
+    level: int | None
     scale: int | None
     conditions: list[int]
     extra: list[int]
@@ -80,7 +80,7 @@ def table_of(formulation: "Formulation") -> Table:
             parameters[i] = add(
                 formulation.written(value, 1), scale, constraints.lower[i], constraints.upper[i]
             )
-    offset = add_ratio(*equation.offset) if equation.has_offset else None
+    level = add_ratio(*equation.level) if equation.has_offset else None
     unknowns = [q for i, q in parameters.items() if constraints.free[i]]
     if formulation.lifting.lifted and equation.has_offset:
         unknowns.append(add(formulation.homogeneous[-1]))
@@ -108,7 +108,7 @@ def table_of(formulation: "Formulation") -> Table:
         known,
         parameters,
         unknowns,
-        offset,
+        level,
         scale,
         conditions,
         extra,

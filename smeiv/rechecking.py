@@ -1,8 +1,8 @@
 """Follow a proof that may have been made on another machine, or by someone who is not trusted.
 
 A claim applies only where its region covers what is known so far. Another machine's rounding can leave
-a known end a last digit outside, and the claim would be lost. Two remedies change the proof before it is
-checked, so neither can make a false one pass:
+a known end a last digit outside, and the claim would be lost. If the proof as it stands falls short, two
+remedies change it before it is checked, so neither can make a false one pass:
 
 - Each region is stretched over what it nearly covers. The loss from that grows from claim to claim.
 - If it grows too far, each bound is raised by a hair, out of the slack that an interior-point solver
@@ -20,14 +20,17 @@ from momentsos.ranges.frame import Claim, Frame
 from momentsos.ranges.ledger import Ledger
 
 from .formulation import Formulation
-from .proof import Proof, follow
+from .proof import Proof, follow, ranges_of
 from .task import Task
 
 TOLERANCE = 1e-6
 """The share of an interval's width by which an end that is proved again may differ from the stated one."""
 
-_STRETCH = 1e-4
-_HAIR = 1e-9  # Objectives are scaled to a size near 1.
+MALFORMED = (ValueError, LookupError, ArithmeticError, RecursionError)
+"""What following a proof raises if it does not suit its problem."""
+
+# Pairs of a stretch, as a share of a region's width, and a hair, for objectives scaled to a size near 1.
+_REMEDIES = ((0.0, 0.0), (1e-9, 0.0), (1e-4, 0.0), (1e-4, 1e-9))
 
 
 def differences(stated: np.ndarray, proved: np.ndarray) -> np.ndarray:
@@ -42,34 +45,40 @@ def differences(stated: np.ndarray, proved: np.ndarray) -> np.ndarray:
     return np.where(stated == proved, 0.0, np.maximum(np.where(np.isnan(share), np.inf, share), 0.0))
 
 
-def recheck(proof: Proof, task: Task) -> np.ndarray | None:
-    """`Proof.check`, which here also vouches for the region from which `Result.range_of` goes on."""
-    formulation = proof.formulation(task)
-    if not formulation.valid:
-        raise ValueError("its chart is not invertible")
-    if proof.region.shape != formulation.table.known.shape:
-        raise ValueError("it is about other quantities than these assumptions give")
-    for hair in (0.0, _HAIR):
-        adapted, ledger = _followed(proof, formulation, hair)
+def overclaims(stated: np.ndarray, proved: np.ndarray) -> np.ndarray:
+    """Which stated ends lie inside the proved ones by more than rounding can explain.
+
+    The measure is the end's own size where that is less than the width: a millionth of a huge width would
+    hide a grave error in the end that lies near zero.
+    """
+    with np.errstate(all="ignore"):
+        inside = (stated - proved) * [1, -1] - 4 * np.spacing(np.abs(stated))
+        size = np.fmin(np.abs(proved[:, 1:] - proved[:, :1]), np.abs(stated))
+        return np.asarray((stated != proved) & ~(inside <= TOLERANCE * size) & (stated * [1, -1] != -np.inf))
+
+
+def recheck(proof: Proof, task: Task) -> tuple[Proof, np.ndarray | None]:
+    """The proof with the region that its steps lead to on this machine, and what `Proof.check` gives."""
+    for stretch, hair in _REMEDIES:
+        formulation, ledger = _followed(proof, task, stretch, hair)
         if ledger.empty or differences(proof.region, ledger.root).max() <= TOLERANCE:
-            return adapted.check(task)
+            return replace(proof, region=ledger.root), ranges_of(formulation, ledger)
     raise ValueError("its steps do not lead to the ranges that it states")
 
 
-def _followed(proof: Proof, formulation: Formulation, hair: float) -> tuple[Proof, Ledger]:
-    first, conditions = formulation.first
-    ball = Ball({cone: _raised(dual, first, hair) for cone, dual in proof.ball.duals.items()})
-    radius = ball.radius(first, conditions)
-    if radius == np.inf and proof.entries and formulation.table.scale is not None:
-        raise ValueError("it does not exclude the models that its chart puts at infinity")
-    ledger, entries = Ledger(formulation.start(radius)), []
+def _followed(proof: Proof, task: Task, stretch: float, hair: float) -> tuple[Formulation, Ledger]:
+    if hair:
+        first = proof.formulation(task).first[0]
+        proof = replace(
+            proof, ball=Ball({cone: _raised(z, first, hair) for cone, z in proof.ball.duals.items()})
+        )
+    formulation, ledger = proof.begin(task)
     for entry in proof.entries:
-        if isinstance(entry, Claim):
+        if isinstance(entry, Claim) and stretch:
             frame = formulation.coarse if entry.coarse else formulation.fine
-            entry = replace(_stretched(entry, ledger), dual=_raised(entry.dual, frame, hair))
-        entries.append(entry)
+            entry = replace(_stretched(entry, ledger, stretch), dual=_raised(entry.dual, frame, hair))
         formulation, ledger = follow(entry, formulation, ledger)
-    return replace(proof, ball=ball, entries=tuple(entries)), ledger
+    return formulation, ledger
 
 
 def _raised(dual: np.ndarray, frame: Frame, hair: float) -> np.ndarray:
@@ -83,10 +92,10 @@ def _raised(dual: np.ndarray, frame: Frame, hair: float) -> np.ndarray:
     return dual
 
 
-def _stretched(claim: Claim, ledger: Ledger) -> Claim:
+def _stretched(claim: Claim, ledger: Ledger, stretch: float) -> Claim:
     region = claim.region
     for leaf in [ledger.root, *(leaf for tree in ledger.trees for leaf in ledger.leaves(tree).values())]:
         hull = np.column_stack([np.minimum(region[:, 0], leaf[:, 0]), np.maximum(region[:, 1], leaf[:, 1])])
-        if differences(hull, region).max() <= _STRETCH:
+        if differences(hull, region).max() <= stretch:
             region = hull
     return replace(claim, region=region)

@@ -25,6 +25,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-
 h1 { font-size: 1.6rem; margin-bottom: 0 }
 h2 { font-size: 1.2rem; margin: 2rem 0 .3rem; break-after: avoid }
 p { margin: .4rem 0 }
+.warning { border-left: .3rem solid #c60; background: #fff4e5; padding: .3rem .6rem }
 img { width: 100%; break-inside: avoid }
 .table { overflow-x: auto }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
@@ -120,7 +121,8 @@ def _definitions(rows: Sequence[tuple[str, object]]) -> str:
 
 def _findings(result: Result) -> list[str]:
     rows = {} if result.status is Status.FALSIFIED else result.intervals | result.offsets
-    return [interval_table("parameter", rows) if rows else "", _each("p", result.notes)]
+    cautions = "".join(f'<p class="warning"><b>{_text(warning)}</b></p>' for warning in result.warnings)
+    return [cautions, interval_table("parameter", rows) if rows else "", _each("p", result.notes)]
 
 
 def _pictures(result: Result) -> list[tuple[str, Callable[..., Any]]]:

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .cautions import Caution, cautions
 from .discretization import Discretization
 from .errors import InputError
 from .intervals import gaps, inner_intervals
@@ -148,6 +150,13 @@ class Result:
         return np.array([interval.center for interval in self.intervals.values()])
 
     @property
+    def central_values(self) -> np.ndarray:
+        """`center` for all of `task.structure.names`, with the coefficients that are fixed at zero."""
+        values = np.zeros(len(self.task.structure.names))
+        values[self.task.constraints.listed] = self.center
+        return values
+
+    @property
     def gap(self) -> float:
         """The largest (outer width − inner width)/inner width; infinite if either is unknown."""
         listed = self.task.constraints.listed
@@ -168,6 +177,11 @@ class Result:
         )
         return {structure.label("offset", m): Interval(*row) for m, row in enumerate(rows)}
 
+    @cached_property
+    def warnings(self) -> tuple[Caution, ...]:
+        """Signs that the assumptions do not suit the record, so that the true system may lie outside."""
+        return cautions(self.task, self.status is Status.UNBOUNDED)
+
     @property
     def discretization_error(self) -> Discretization:
         """The bound on the error of Tustin's rule that the intervals allow for."""
@@ -179,7 +193,7 @@ class Result:
 
         An offset trades against the gain, so the model has the offsets that fit it best, not their centres.
         """
-        structure, bands, values = self.task.structure, self.task.bands, self.center
+        structure, bands, values = self.task.structure, self.task.bands, self.central_values
         if np.isnan(values).any():
             raise InputError(f"a result that is {self.status} has no central model; try one of its witnesses")
         offsets = np.zeros(structure.shape[0])
@@ -260,6 +274,7 @@ class Result:
             "stopped": self.stopped,
             "seconds": self.seconds,
             "notes": list(self.notes),
+            "warnings": [warning._asdict() for warning in self.warnings],
             **({} if self.estimated is None else {"estimate": self.estimated.to_dict()}),
         }
 

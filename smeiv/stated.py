@@ -85,6 +85,9 @@ def error_shape(task: Task) -> str | None:
     """The name of the φ for which the discretization bound is d·φ; None if it has no name."""
     error = task.discretization
     for name in SHAPES:
-        if np.array_equal(error.size * shape_values(name, task.record, task.structure), error.bound):
+        named = shape_values(name, task.record, task.structure)
+        if np.array_equal(error.size * named, error.bound) and (
+            error.shape is None or (error.shape == named).all()
+        ):
             return name
     return None

@@ -133,6 +133,11 @@ class Structure:
         """The names of `parameters`."""
         return tuple(parameter.name for parameter in self.parameters)
 
+    @property
+    def row_names(self) -> list[str]:
+        """`names`, and then those of the offsets: the rows of a result."""
+        return [*self.names, *(self.label("offset", m) for m in range(self.shape[0]))]
+
     @cached_property
     def groups(self) -> tuple[Group, ...]:
         """One for each denominator."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import TYPE_CHECKING
 
@@ -72,7 +72,9 @@ def result_text(result: Result, columns: Mapping[str, Sequence[float]] | None = 
             extra = [rounded(values[i], 6) if i < len(values) else "-" for values in columns.values()]
             rows.append([name, *extra, *cells(interval)])
         parts.append(aligned(rows))
-    if result.notes:
-        notes = map(printable, result.notes)
-        parts.append("\n".join(textwrap.fill(note, 100, subsequent_indent="  ") for note in notes))
-    return "\n\n".join(parts)
+    return "\n\n".join(filter(None, [*parts, paragraphs(result.notes), paragraphs(result.warnings)]))
+
+
+def paragraphs(texts: Iterable[object]) -> str:
+    """Each text from a new line, folded."""
+    return "\n".join(textwrap.fill(printable(text), 100, subsequent_indent="  ") for text in texts)

@@ -110,6 +110,11 @@ class Task:
         """A local solver for these outputs together, or for all."""
         return Finder([self.equation(m) for m in (range(len(self.fits)) if outputs is None else outputs)])
 
+    def admits(self, values: np.ndarray) -> bool:
+        """Whether noise within the bounds is found for the model with these values of all parameters."""
+        finders = [self.finder()] if self.coupled else [self.finder([m]) for m in range(len(self.fits))]
+        return all(finder.fitted(values) for finder in finders)
+
 
 def _check_jumps(structure: Structure, kind: str | None) -> None:
     """The trapezoid averages the output across a jump: an error of first order that nobody expects."""

@@ -80,10 +80,8 @@ class Trajectories:
             equation.order,
         )
         signals = [y, *(inputs[j] for j in equation.inputs), *[np.ones(len(y))] * equation.has_offset]
-        parts = zip(signals, equation.signals(), coefficients, strict=True)
-        drive = ms.stack([x.reshape(-1, 1) * (stage[2].constants()[0] @ row) for x, stage, row in parts]).sum(
-            axis=0
-        )
+        parts = zip(signals, equation.effects(coefficients), strict=True)
+        drive = ms.stack([signal.reshape(-1, 1) * effect for signal, effect in parts]).sum(axis=0)
         known = int(equation.constraints.structure.at_rest)
         deviations = self.variables("state", np.zeros((len(y) + 1 - known, n)))
         states, matrix = (

@@ -43,25 +43,59 @@ def stages(steps: ms.Polynomial, n: int) -> Stages:
     x(k + 1) = T·x(k) + K·(f(k) + f(k + 1)), for K = (h/2)·(I − S·h/2)⁻¹ and T = I + 2·K·S.
     The state w(k) = x(k) − K(k − 1)·f(k) leaves f(k + 1) out of that. A held f enters as 2·K·f(k).
     """
-    count = len(steps) + 1
+    series = _series(steps, n)[:, 1:]
+    now, before, count = series[1:], series[:-1], len(steps) + 1
+    step = _transition(now)
+    matrix = ms.concatenate([np.broadcast_to(np.eye(1, n), (count, 1, n)), step], axis=1)
+    smooth = _bordered(before, _times(before, step) + now)
+    return Stages(matrix, smooth, _bordered(np.zeros((count, n)), 2 * now))
+
+
+def hold_remainder(steps: np.ndarray, period: float, rate: float, n: int, at_rest: bool) -> ms.Polynomial:
+    """The matrices R for which  held @ c = smooth @ (c·(1 − s·period/2)) + R @ c,  up to a change of state.
+
+    Here c has a degree below n. Holding f takes (h/2)·(f(k + 1) − f(k)) off each step's integral, and the
+    factor 1 − s·period/2 takes off the same with `period` for h. So R is the step
+    x(k + 1) = T·x(k) + G·(f(k + 1) − f(k)), for G = ((period − h)/2)·(I − S·h/2)⁻¹. It vanishes for even
+    steps, except at rest, where the first sample counts as following a step of length 0.
+    """
+    lengths = np.concatenate([[0.0 if at_rest else period], steps, steps[-1:]])
+    series = _series(ms.constant(steps) * rate, n)
+    gains = ((period - ms.constant(lengths)) * rate / 2).reshape(-1, 1) * series[:, :-1]
+    return _bordered(gains[:-1], _times(gains[:-1], _transition(series[1:, 1:])) - gains[1:])
+
+
+def _series(steps: ms.Polynomial, n: int) -> ms.Polynomial:
+    """(h/2)⁰ to (h/2)ⁿ for a step of 0, each step, and the last one again.
+
+    All matrices of a step are polynomials in S, so each is known from its first row. These hold the first
+    rows of (I − S·h/2)⁻¹ and, one place further, of K.
+    """
     half = ms.concatenate([np.zeros(1), steps, steps[-1:]]) / 2
-    powers = [half]
+    powers = [ms.constant(np.ones(len(half))), half]
     for _ in range(n - 1):
         powers.append(powers[-1] * half)
-    # All these matrices are polynomials in S, so each is known from its first row.
-    series = ms.stack(powers, axis=1)
-    now, before = series[1:], series[:-1]
-    transition = ms.concatenate([np.ones((count, 1)), 2 * now[:, :-1]], axis=1)
+    return ms.stack(powers, axis=1)
+
+
+def _toeplitz(first_rows: ms.Polynomial) -> ms.Polynomial:
+    count, n = first_rows.shape
     lag = np.arange(n) - np.arange(n)[:, None]
+    return ms.concatenate([first_rows, np.zeros((count, 1))], axis=1)[:, np.where(lag < 0, n, lag)]
 
-    def toeplitz(first_row: ms.Polynomial) -> ms.Polynomial:
-        return ms.concatenate([first_row, np.zeros((count, 1))], axis=1)[:, np.where(lag < 0, n, lag)]
 
-    def bordered(output: Any, state: ms.Polynomial) -> ms.Polynomial:
-        rest = ms.concatenate([ms.as_polynomial(output).reshape(count, 1, n), toeplitz(state)], axis=1)
-        return ms.concatenate([np.broadcast_to(np.eye(1 + n, 1), (count, 1 + n, 1)), rest], axis=2)
+def _transition(gains: ms.Polynomial) -> ms.Polynomial:
+    """T, from the first rows of K."""
+    return _toeplitz(ms.concatenate([np.ones((len(gains), 1)), 2 * gains[:, :-1]], axis=1))
 
-    step = toeplitz(transition)
-    carried = (before.reshape(count, 1, n) @ step).reshape(count, n)
-    matrix = ms.concatenate([np.broadcast_to(np.eye(1, n), (count, 1, n)), step], axis=1)
-    return Stages(matrix, bordered(before, carried + now), bordered(np.zeros((count, n)), 2 * now))
+
+def _times(first_rows: ms.Polynomial, matrices: ms.Polynomial) -> ms.Polynomial:
+    count, n = first_rows.shape
+    return (first_rows.reshape(count, 1, n) @ matrices).reshape(count, n)
+
+
+def _bordered(output: Any, state: ms.Polynomial) -> ms.Polynomial:
+    """What a signal adds to the output equation and to the step. Its top coefficient passes straight on."""
+    count, n = state.shape
+    rest = ms.concatenate([ms.as_polynomial(output).reshape(count, 1, n), _toeplitz(state)], axis=1)
+    return ms.concatenate([np.broadcast_to(np.eye(1 + n, 1), (count, 1 + n, 1)), rest], axis=2)

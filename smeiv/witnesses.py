@@ -8,7 +8,7 @@ import numpy as np
 import momentsos as ms
 from momentsos.descent import Compiled, Descent, Objective, Point
 
-from .equation import Equation
+from .equation import Equation, Signal
 from .model import Model, Witness
 from .simulation import matched_response
 
@@ -68,14 +68,14 @@ class Finder:
             n = equation.order
             rows = np.append(i, count + state + np.arange(n))
             matrix[:, rows, state : state + n] = equation.stages.matrix.constants()[0]
-            slots = iter([1 + i, *(1 + count + self.noisy.index(j) for j in equation.noisy)])
-            for number, (centre, radius, matrices) in enumerate(equation.signals()):
-                entries, place = matrices.constants()[0], slice(column, column + n + 1)
-                signal = centre if number else self._centre[:, i]
-                coefficients[:, 0, rows, place] = signal[:, None, None] * entries
+            signals = [Signal(self._centre[:, i], self._radius[:, i]), *equation.signals[1:]]
+            for term in equation.terms:
+                entries, place = term.matrices.constants()[0], slice(column, column + n + 1)
+                centre, radius = signals[term.signal]
+                coefficients[:, 0, rows, place] = centre[:, None, None] * entries
                 if radius is not None:
-                    scale = radius if number else self._radius[:, i]
-                    coefficients[:, next(slots), rows, place] = scale[:, None, None] * entries
+                    slot = count + self.noisy.index(equation.inputs[term.signal - 1]) if term.signal else i
+                    coefficients[:, 1 + slot, rows, place] = radius[:, None, None] * entries
                 column += n + 1
             state += n
         return matrix, coefficients
@@ -140,13 +140,7 @@ class Finder:
         return Found(Point(self._unknowns(witness.model.values, witness.model.offsets), noise, 1.0), witness)
 
     def _unknowns(self, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        structure = self.constraints.structure
-        constants = [
-            offsets[m]
-            * (1.0 if structure.at_rest else np.prod([values[g.alpha[0]] for g in structure.groups_of(m)]))
-            for m, equation in zip(self.outputs, self.equations, strict=True)
-            if equation.has_offset
-        ]
+        constants = [own.constant_at(values, offsets[own.output]) for own in self.equations if own.has_offset]
         return np.append(values[self._free], np.nan_to_num(constants))
 
     def found(self, point: Point) -> Found | None:

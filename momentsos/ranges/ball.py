@@ -1,11 +1,25 @@
 """The first range of the parameters t, with no prior.
 
-In a relaxation of order 1 every moment grows at most like ρ², for ρ = max(1, ‖t‖∞). So if multipliers
-leave the residual  −‖t‖² ≥ c − ε  on the unit box, then  −‖t‖² ≥ c − ε·ρ²  everywhere, and for ε < 1
+Multipliers give the residual r = −‖t‖² − Σ z·row, and −‖t‖² ≥ r at every feasible point. Bounding r
+needs ranges, which is what we are looking for. So we bound it on the unit box, and then scale.
+
+Take a feasible point and ρ = max(1, ‖t‖∞). Divide its parameters and states by ρ, and leave the noise and
+the other affine variables as they are. Call the number of parameters and states in a monomial its *weight*.
+
+1. The scaled point lies in `_unit_box`. For the states this needs a forcing that is affine in the
+   parameters: its size, and with it the bound on the states, then grows at most like ρ.
+2. No monomial of r, or of the rows' rounding errors, has a weight above 2, so none grows faster than ρ².
+3. Each range of `_unit_box` holds 0. The least value of each term there is then not positive, so
+   multiplying it by ρ² can only lower it, and no term's gain makes up for another's loss.
+
+`grows_quadratically` checks the first two premises, and the third holds by construction. If r has the
+constant c and is at least c − ε on the box, then −‖t‖² ≥ c − ε·ρ² at the point, and for ε < 1
 
     ‖t‖² ≤ (ε − c)/(1 − ε).
 
-The identity is homogeneous, so it also excludes solutions at infinity of the homogenized constraints.
+Dividing by ρ² and letting ρ grow gives 1 ≤ ε. So the homogenized constraints have no solution at infinity
+either, which a projective chart relies upon.
+
 Where one solve gives no bound, the directions of t are divided into cones that are bounded one by one.
 """
 
@@ -14,12 +28,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..box import Box
 from ..certificate import bound_and_constant
 from ..conic import Status, pack, unpack
 from ..cuts import Cuts
 from ..polynomial import Polynomial, concatenate
 from ..rounding import down, up
 from ..solvers.structured import Excerpt, Guidance
+from ..symbols import positions
 from .frame import Frame
 from .prover import Prover
 
@@ -41,7 +57,8 @@ class Ball:
         def squared(cone: Cone) -> float:
             if cone in self.duals:
                 return squared_radius(frame, _cuts(frame, conditions, cone), self.duals[cone])
-            worst = np.inf if len(cone) >= deepest else -np.inf
+            # Without parameters there is no direction, and so no cone but the whole.
+            worst = -np.inf if len(cone) < deepest and len(frame.variables) else np.inf
             for part in divide(cone, len(frame.variables)):
                 worst = worst if worst == np.inf else max(worst, squared(part))
             return worst
@@ -55,13 +72,40 @@ def divide(cone: Cone, count: int) -> Iterator[Cone]:
     return ((*cone, i) for i in range(2 if cone else count))
 
 
+def grows_quadratically(frame: Frame) -> bool:
+    """Whether the states grow at most like the parameters, and every row at most like their squares."""
+    assembly, recursion = frame.reduction.assembly, frame.reduction.problem.recursion
+    if recursion is not None and recursion.coefficients(recursion.parameters) is None:
+        return False
+    polynomials = assembly.polynomials
+    own = polynomials.largest(weights(frame, polynomials.terms.monomials))
+    rows = own[assembly.row_owners] + weights(frame, assembly.multipliers)[assembly.row_multipliers]
+    return bool(rows.max(initial=0) <= 2)
+
+
+def weights(frame: Frame, monomials: np.ndarray) -> np.ndarray:
+    """How many factors of each monomial are parameters or states."""
+    growing, recursion = frame.variables.ids, frame.reduction.problem.recursion
+    if recursion is not None:
+        growing = np.union1d(growing, recursion.states.ids.ravel())
+    return np.asarray((positions(monomials, growing) >= 0).sum(axis=1))
+
+
+def _unit_box(frame: Frame) -> Box:
+    """Ranges for the parameters in [−1, 1], each symmetric about 0."""
+    known, recursion = frame.known, frame.reduction.problem.recursion
+    others = ~np.isin(known.ids, frame.variables.ids)
+    sizes = np.maximum(-known.lower, known.upper)[others]
+    box = Box.of(frame.variables, -1.0, 1.0) & Box(known.ids[others], -sizes, sizes)
+    return box if recursion is None else recursion.ranges(box)
+
+
 def squared_radius(frame: Frame, cuts: list[Cuts], dual: np.ndarray) -> float:
     """The bound on ‖t‖² that these multipliers prove."""
-    if frame.reduction.order != 1 or not frame.homogeneous:
+    if not grows_quadratically(frame):
         return np.inf
-    unit = np.broadcast_to([-1.0, 1.0], (len(frame.denominators), 2))
     objective = -(frame.variables @ frame.variables)
-    bound, constant = bound_and_constant(frame.reduction.assembly, objective, dual, frame.box(unit), cuts)
+    bound, constant = bound_and_constant(frame.reduction.assembly, objective, dual, _unit_box(frame), cuts)
     loss = up(constant - bound)
     if not loss < 1:
         return np.inf

@@ -74,6 +74,16 @@ class Frame:
     known: Box
     narrow: Callable[[np.ndarray], np.ndarray] | None = None
 
+    def __post_init__(self) -> None:
+        """Check what `check` and `enclosure` take for granted."""
+        if not np.array_equal(np.sort(self.variables.ids), self.reduction.parameters):
+            raise ValueError("the variables of a frame must be the parameters of its relaxation")
+        if not np.isin(self.numerators.support, self.variables.ids).all():
+            raise ValueError("a quantity must be a polynomial in the parameters alone")
+        plain = np.concatenate([self.coordinates, self.denominators[self.denominators >= 0]])
+        if (self.denominators[plain] >= 0).any():
+            raise ValueError("a coordinate or a denominator must not itself be a ratio")
+
     @cached_property
     def _divisors(self) -> Polynomial:
         return concatenate([self.numerators, np.ones(1)])[self.denominators]
@@ -87,12 +97,6 @@ class Frame:
     def degrees(self) -> np.ndarray:
         """The degree of each quantity's sides."""
         return np.maximum(self.numerators.degrees, self._divisors.degrees)
-
-    @cached_property
-    def homogeneous(self) -> bool:
-        """Whether the states, if any, grow at most in proportion to the parameters."""
-        recursion = self.reduction.problem.recursion
-        return recursion is None or recursion.coefficients(recursion.parameters) is not None
 
     @cached_property
     def unconstrained(self) -> bool:

@@ -7,6 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 _SHARE = 0.45  # Of the allowed gap, for each of the two ends.
+_SHORT_OF_AIM = 0.9  # An end counts as reached a little beyond its cutoff, which must be within its aim.
+_AIMED_GAPS = 1e-7, 1e6  # Below the solvers' accuracy, and as good as infinite.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +32,15 @@ class Oracle(Protocol):
 
 
 class Goals:
-    """The wanted ends, each with the gap that it may leave, and the feasible points found so far."""
+    """The wanted ends, each with the gap that it may leave, and the feasible points found so far.
 
-    def __init__(self, gaps: Mapping[int, float], samples: Iterable[Sample]) -> None:
-        self.gaps = dict(gaps)
+    An end in `aims` is to be proved up to that value. Its gap is then whatever the samples leave of it.
+    """
+
+    def __init__(
+        self, gaps: Mapping[int, float], samples: Iterable[Sample], aims: Mapping[int, float] | None = None
+    ) -> None:
+        self.gaps, self._aims = dict(gaps), dict(aims or {})
         self.samples: list[Sample] = []
         self.inner = np.zeros((0, 2))
         self.add(*samples)
@@ -44,6 +51,9 @@ class Goals:
             low, high = self.inner.T if self.samples else (sample.values, sample.values)
             self.inner = np.column_stack([np.fmin(low, sample.values), np.fmax(high, sample.values)])
             self.samples.append(sample)
+        for end in filter(self.known, self._aims):
+            room = inward(end) * (self.inner.flat[end] - self._aims[end]) / self.scale(end)
+            self.gaps[end] = float(np.clip(_SHORT_OF_AIM * room / _SHARE, *_AIMED_GAPS))
 
     def best(self, end: int) -> Sample:
         """The sample that reaches furthest."""

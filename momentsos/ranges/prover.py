@@ -106,6 +106,10 @@ class Prover:
         """Bound one end with the fine relaxation, to within `accuracy`, or until it reaches `goal`."""
         frame, ranges = self.fine, region[self.fine.coordinates]
         anchor = self._anchor(region, end) if goal is None else goal
+        if not (np.isfinite(ranges).all() and np.isfinite(anchor)):  # No multipliers could prove anything.
+            return Answer(
+                Claim(False, region, end, 0.0, local, border, np.zeros(0)), np.inf * (end % 2 - 0.5)
+            )
         (objective,), (scale,) = frame.objectives(region, np.array([end]), np.array([anchor]))
         unit = scale * frame.divisor_ranges(region)[1][end // 2].mean()
         cuts, guidance = frame.cuts(region, local, border), Guidance()

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from ..propagation import implied_ranges
 from ..reduced import affine_variables, reduce
 from ..solvers import Solver, choose_solver
 from ..symbols import name_of, positions
-from .ball import Ball, bound_cone
+from .ball import Ball, bound_cone, grows_quadratically, weights
+from .consistency import reconciled
 from .frame import Frame, intersect
 from .goals import Goals, Sample, inward
 from .ledger import Ledger
@@ -26,6 +27,7 @@ from .scheduling import Scheduler
 from .search import Search
 
 _VIOLATION = 1e-8
+_OVERSHOOT = 1e-3  # At a double root, a violation of 1e-8 lets a witness stray by its square root.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Range:
     ----------
     lower, upper : float
         Proved. They are infinite where no bound was found, and +inf and −inf if nothing is feasible.
+        They hold every witness; if one contradicts them, they are given up with an `InternalFault` warning.
     inner_lower, inner_upper : float
         Reached by a witness; NaN without one.
     witnesses : ndarray
@@ -132,10 +135,8 @@ def variable_range(
     region = np.tile([-np.inf, np.inf], (len(fine.numerators), 1))
     region[:count], region[count + 1 :, 0] = np.column_stack(box.bounds(fine.variables.ids)), 0.0
     if np.isinf(region[:count]).any():
-        dual, square = bound_cone(prover, conditions, ())
-        if dual is not None and square < np.inf:
-            radius = Ball({(): dual}).radius(fine, conditions)
-            region[:count] = intersect(region[:count], np.array([[-radius, radius]]))
+        radius = _first_radius(prover, conditions)
+        region[:count] = intersect(region[:count], np.array([[-radius, radius]]))
     size = problem.variables.size
     begin = np.random.default_rng(0).uniform(-0.1, 0.1, size) if start is None else np.array(start, float)
     oracle, ledger = _ipopt(problem, fine.numerators, ranges, begin), Ledger(region)
@@ -144,9 +145,43 @@ def variable_range(
     search = Search(prover, ledger, oracle, goals, range(2 * count + 2, region.size, 2))
     with contextlib.suppress(KeyboardInterrupt):
         Scheduler(executor).run([search], lambda: None, prover.stop.set)
-    lower, upper = (np.inf, -np.inf) if ledger.empty else ledger.root[count].tolist()
-    low, high = goals.inner[count].tolist() if goals.samples else (np.nan, np.nan)
-    return Range(lower, upper, low, high, np.reshape([s.witness for s in goals.samples], (-1, size)))
+    outer = np.array([np.inf, -np.inf]) if ledger.empty else ledger.root[count]
+    inner = goals.inner[count] if goals.samples else np.full(2, np.nan)
+    ends = reconciled(outer, inner, _OVERSHOOT * np.fmax(1.0, np.abs(inner).max()), "this range")
+    low, high = inner.tolist()
+    return Range(*ends, low, high, np.reshape([s.witness for s in goals.samples], (-1, size)))
+
+
+def _first_radius(prover: Prover, conditions: Polynomial) -> float:
+    """A bound on the parameters' norm, from those constraints that the first ball's argument admits."""
+    frame = prover.fine
+    if not grows_quadratically(frame):
+        frame = _admitted(frame)
+        if not grows_quadratically(frame):
+            return np.inf
+    dual, square = bound_cone(replace(prover, fine=frame), conditions, ())
+    return np.inf if dual is None or square == np.inf else Ball({(): dual}).radius(frame, conditions)
+
+
+def _admitted(frame: Frame) -> Frame:
+    """The frame of order 1, without constraints of higher degree or further constraints on the states."""
+    problem, recursion = frame.reduction.problem, frame.reduction.problem.recursion
+    kept_out = frame.reduction.affine
+    states = np.intersect1d(kept_out, [] if recursion is None else recursion.states.ids.ravel())
+    # A recursion's own constraints come last, and it brings them along.
+    counts = (0, 0) if recursion is None else (recursion.bounds.size, recursion.equations.size)
+    parts = []
+    for part, count in zip((problem.inequalities, problem.equalities), counts, strict=True):
+        given = part[: part.size - count]
+        rows = given.terms.monomials
+        parts.append(
+            given[given.largest((weights(frame, rows) > 2) | np.isin(rows, states).any(axis=1)) == 0]
+        )
+    simpler = Problem(frame.variables.sum(), *parts, recursion=recursion)
+    try:
+        return replace(frame, reduction=reduce(simpler, 1, from_monomials(kept_out[:, None])))
+    except ValueError:  # The recursion itself has too high a degree.
+        return frame
 
 
 def _frames(

@@ -10,8 +10,15 @@ from .saved import add_parser, as_flags, chosen_reading
 
 def add_command(commands: Any) -> None:
     """Add the parser."""
-    summary = "check a saved result against its data again, with no SDP solver"
-    add_parser(commands, "verify", summary, "the file that it was found from").set_defaults(run=run)
+    summary = "check a saved result against its data again"
+    parser = add_parser(commands, "verify", summary, "the file that it was found from")
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="for proving the ends afresh, where an earlier version's proof no longer replays (default 300)",
+    )
+    parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -26,7 +33,8 @@ def run(options: argparse.Namespace) -> int:
         with part("settings"):
             reading = chosen_reading(typed(document["settings"], dict), options)
         del document
-        verification = verify(options.result, read(options.file, **reading))
+        limit = {} if options.time_limit is None else {"time_limit": options.time_limit}
+        verification = verify(options.result, read(options.file, **reading), **limit)
     except (Damaged, VerificationError) as error:
         reasons = error.reasons if isinstance(error, VerificationError) else [printable(error)]
         rejection = json.dumps({"verified": False, "reasons": reasons})

@@ -23,7 +23,7 @@ _SWITCHES = ("common_denominator", "intersample", "offset", "at_rest")
 
 def write_assumptions(task: Task) -> dict[str, Any]:
     """Everything of a task but its record and its fits."""
-    structure, error, shape = task.structure, task.discretization, error_shape(task)
+    structure = task.structure
     return {
         "structure": {
             "order": [list(row) for row in structure.orders],
@@ -33,11 +33,7 @@ def write_assumptions(task: Task) -> dict[str, Any]:
         },
         "output_noise": [_write_noise(task, "output", m) for m in range(structure.shape[0])],
         "input_noise": [_write_noise(task, "input", j) for j in range(structure.shape[1])],
-        "discretization_error": {
-            "kind": error.kind,
-            "size": error.size.tolist(),
-            **({"shape": shape} if shape else {"bound": packed(error.bound)}),
-        },
+        "discretization_error": _write_error(task),
         "priors": _write_priors(task.constraints.priors),
     }
 
@@ -82,19 +78,29 @@ def _read_noise(entries: Any, record: Record, structure: Structure, side: str) -
     return [np.column_stack(columns) for columns in zip(*bands, strict=True)]
 
 
+def _write_error(task: Task) -> dict[str, Any]:
+    """d and φ. The bound itself is written only where it is not their product."""
+    error, name = task.discretization, error_shape(task)
+    entry = {"kind": error.kind, "size": error.size.tolist()}
+    if error.shape is not None and np.array_equal(error.size * error.shape, error.bound):
+        return entry | {"shape": name or packed(error.shape)}
+    return entry | ({"shape": name} if name else {"bound": packed(error.bound)})
+
+
 def _read_error(entry: Any, record: Record, structure: Structure) -> Discretization:
-    named = "shape" in typed(entry, dict)
-    kind, size, form = fields(entry, "kind", "size", "shape" if named else "bound")
-    size = numbers(size, structure.shape[0])
-    if named:
-        bound = size * shape_values(typed(form, str), record, structure)
-    else:
-        bound = unpacked(form, *record.y.shape)
+    shaped = "shape" in typed(entry, dict)
+    kind, size, form = fields(entry, "kind", "size", "shape" if shaped else "bound")
+    size, given = (
+        numbers(size, structure.shape[0]),
+        form if isinstance(form, str) else unpacked(form, *record.y.shape),
+    )
+    shape = shape_values(given, record, structure) if shaped else None
+    bound = unpacked(form, *record.y.shape) if shape is None else size * shape
     if kind not in ("given", "auto", "minimal"):
         raise ValueError(f"unknown kind of discretization error {kind!r}")
     if (size < 0).any() or not (np.isfinite(bound) & (bound >= 0)).all():
         raise ValueError("the discretization error is negative or not finite")
-    return Discretization(kind, size, bound)
+    return Discretization(kind, size, bound, shape)
 
 
 def _write_range(given: Any) -> list[float | None]:

@@ -29,7 +29,7 @@ def write_document(result: Result, with_samples: bool) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": VERSION,
-        "summary": result.to_dict(),
+        "summary": _summary(result),
         "assumptions": write_assumptions(task),
         "settings": _plain(result.settings),
         "data": _write_data(task.record, with_samples),
@@ -39,6 +39,11 @@ def write_document(result: Result, with_samples: bool) -> dict[str, Any]:
         "proofs": [None if proof is None else write_proof(proof) for proof in result.proofs],
         "ends": [write_end(end) for end in end_proofs(result)],
     }
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    """Warnings follow from the rest. They are not saved, so an edit of the file cannot hide them."""
+    return {key: value for key, value in result.to_dict().items() if key != "warnings"}
 
 
 def checksum(document: Mapping[str, Any]) -> str:
@@ -95,7 +100,7 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Result:
             settings=settings,
             details=details,
         )
-        again = result.to_dict()
+        again = _summary(result)
         for key in dict.fromkeys([*_SUMMARY, *summary]):
             if key not in again or summary.get(key) != again[key]:
                 raise ValueError(f'"{key}" does not agree with the saved ends, witnesses and assumptions')

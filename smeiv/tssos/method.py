@@ -177,7 +177,7 @@ class _Ends:
 def _completed(result: Result) -> Result:
     """Test the centre, or add the noise scale if the survey had no cause to."""
     if result.witnesses and result.status is Status.BOUNDED:
-        return replace(result, center_feasible=result.task.finder().fitted(result.center) is not None)
+        return replace(result, center_feasible=result.task.admits(result.central_values))
     if not result.witnesses and result.noise_scale is None and (found := least_noise_scale(result.task)):
         return replace(result, noise_scale=found[0])
     return result

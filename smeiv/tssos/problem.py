@@ -169,7 +169,7 @@ def build(survey: Result, deadline: float = np.inf) -> PaperProblem:
     problem = ms.Problem(
         0.0, inequalities, equalities, variables=variables_of(theta, discrete, offsets, signals)
     )
-    names = (*structure.names, *(structure.label("offset", m) for m in range(outputs)))
+    names = structure.row_names
     quantities = {
         name: Quantity(float(centre[i]), float(scale[i]), (value - centre[i]) / scale[i])
         for i, (name, value) in enumerate(zip(names, ms.concatenate([theta, offsets]), strict=True))
