@@ -10,6 +10,7 @@ from .options import Options
 from .polynomial import Polynomial, as_polynomial, concatenate, constant, stack, variables
 from .problem import Problem
 from .propagation import implied_ranges
+from .ranges.consistency import InternalFault
 from .ranges.variable import Range, variable_range
 from .recursion import Recursion
 from .relaxation import Relaxation, relax
@@ -23,6 +24,7 @@ __all__ = [
     "Certificate",
     "ConicProgram",
     "Decomposition",
+    "InternalFault",
     "InvalidCertificate",
     "LocalSolution",
     "LocalSolver",

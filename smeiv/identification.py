@@ -190,7 +190,8 @@ def search(
         stopped = "interrupted"
     result = so_far()
     if result.status is not Status.FALSIFIED:
-        result = replace(result, stopped=stopped or ("time limit" if effort.over else None))
+        late = time.time() >= effort.deadline  # A faulty proof of infeasibility also sets `effort.stop`.
+        result = replace(result, stopped=stopped or ("time limit" if late else None))
     if not stopped:
         with contextlib.suppress(KeyboardInterrupt):
             result = _completed(result, effort.deadline)

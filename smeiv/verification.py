@@ -1,6 +1,5 @@
 """Check a result against its data again. A proof that replays needs no SDP solver."""
 
-import re
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,23 +7,19 @@ from typing import Any
 
 import numpy as np
 
-import momentsos as ms
 from momentsos.ranges.consistency import hull
 from momentsos.solvers.threads import one_blas_thread
 
 from .description import assumptions
-from .diagnosis import diagnose, hidden_by_input, shows_unbounded
 from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 from .end_proofs import SavedDetails, relaxed_intervals
 from .errors import InputError
+from .evidence import same_output, statement_faults, witness_faults
 from .intervals import outer_intervals, unknown_ranges, witnesses_contradict
-from .model import Witness
-from .notes import explained
 from .printable import printable
 from .proof import Proof
 from .rechecking import MALFORMED, TOLERANCE, differences, overclaims, recheck
 from .record import Record
-from .remoteness import distant
 from .reproving import is_older, reproved
 from .result import Result, Status
 from .stated_error import error_faults
@@ -32,8 +27,6 @@ from .storage import load
 from .storage.document import read_document, write_document
 from .storage.values import Damaged, part
 from .tables import HEADINGS, aligned, cells, paragraphs
-from .task import Task
-from .widening import least_noise_scale
 from .writing import FilePath
 
 
@@ -149,18 +142,14 @@ def verify(
     with one_blas_thread():
         reasons = list(error_faults(rebuilt.task, is_older(rebuilt)))
         for number, witness in enumerate(rebuilt.witnesses, 1):
-            reasons += [f"witness {number} {fault}" for fault in _witness_faults(witness, rebuilt)]
-        if isinstance(result, Result) and not all(map(_same_output, result.witnesses, rebuilt.witnesses)):
+            reasons += [f"witness {number} {fault}" for fault in witness_faults(witness, rebuilt)]
+        if isinstance(result, Result) and not all(map(same_output, result.witnesses, rebuilt.witnesses)):
             reasons.append("the output of a witness is not its model's response")
         verification, faults, retry = _replayed(rebuilt)
         if faults and retry and not reasons:
             again = list(_fresh_faults(rebuilt, Effort.of(DEFAULT_GAP, time_limit)))
             verification, faults = Verification(rebuilt, 0.0, True), again and faults + again
-        reasons = faults + reasons or [
-            *_status_faults(rebuilt),
-            *_claim_faults(rebuilt),
-            *_note_faults(rebuilt),
-        ]
+        reasons = faults + reasons or statement_faults(rebuilt)
     if reasons:
         raise VerificationError(reasons)
     return verification
@@ -240,97 +229,3 @@ def _end_faults(
             f"the {('lower', 'upper')[side]} end of {names[row]} is stated as "
             f"{result.outer[row, side]:.15g}, but {source} {found[row, side]:.15g}"
         )
-
-
-def _status_faults(result: Result) -> Iterator[str]:
-    """The ends are already confirmed."""
-    if result.status is Status.FALSIFIED:
-        if result.witnesses or not np.isnan(result.outer).all():
-            yield "the result has ends or witnesses, but its proof shows that no model fits"
-        return
-    if np.isfinite(result.outer[: len(result.task.structure.names)]).all():
-        shown = Status.BOUNDED
-    else:
-        shown = (
-            result.status
-            if result.status is Status.UNBOUNDED and _shown_unbounded(result)
-            else Status.UNDECIDED
-        )
-    if result.status is not shown:
-        yield f'the status is stated as "{result.status}", but the evidence shows "{shown}"'
-
-
-def _shown_unbounded(result: Result) -> bool:
-    """Whether an input hides a coefficient, or a witness is distant: a saved one, or one found again."""
-    task, infinite = result.task, np.isinf(result.outer[: len(result.task.structure.names)]).any(axis=1)
-    if any((distant(task.structure, task.bands, w.model.values) & infinite).any() for w in result.witnesses):
-        return True
-    for m in range(len(task.fits) if result.witnesses else 0):
-        finder, names = task.finder([m]), task.record.input_names
-        if shows_unbounded(hidden_by_input(finder.equations[0], names), result.outer) or shows_unbounded(
-            diagnose(finder, finder.adopted(result.witnesses[0]), names, np.inf), result.outer
-        ):
-            return True
-    return False
-
-
-def _witness_faults(witness: Witness, result: Result) -> Iterator[str]:
-    bands, constraints, values = result.task.bands, result.task.constraints, witness.model.values
-    sides = ("input", witness.u, bands.u, bands.u_radius), ("output", witness.y, bands.y, bands.y_radius)
-    for side, signal, centre, radius in sides:
-        inside = np.isfinite(signal) & (np.abs(signal - centre) <= radius * (1 + TOLERANCE))
-        for sample, channel in np.argwhere(~inside)[:1]:
-            yield f"leaves the bounds of {side} {channel + 1} at sample {sample + bands.skipped}"
-    if not _meets_priors(result.task, values):
-        yield "breaks a prior"
-    point = np.append(values, witness.model.offsets)[:, None]
-    nearest = np.clip(point, result.outer[:, :1], result.outer[:, 1:])
-    free = np.append(constraints.free, np.ones(len(witness.model.offsets), bool))
-    if (nearest != point)[free].any():
-        yield "lies outside the outer intervals"
-
-
-def _meets_priors(task: Task, values: np.ndarray) -> bool:
-    """`hold` leaves out the equalities that were used to eliminate parameters."""
-    constraints = task.constraints
-    margin = 1e-12 * np.abs(values)
-    low, high = ms.Box.of(constraints.variables, values - margin, values + margin).enclose(constraints.values)
-    tied = ((low <= values) & (values <= high)).all()
-    return bool(tied) and constraints.hold(values, range(task.structure.shape[0]))
-
-
-def _same_output(stated: Witness, simulated: Witness) -> bool:
-    size = np.abs(simulated.y).max(axis=0)
-    return stated.y.shape == simulated.y.shape and np.allclose(stated.y, simulated.y, 0.0, TOLERANCE * size)
-
-
-def _claim_faults(result: Result) -> Iterator[str]:
-    """The result keeps no witness for these two claims, so a local search finds them again."""
-    task = result.task
-    if result.center_feasible is not None:
-        if result.status is not Status.BOUNDED:
-            yield "the result speaks of a centre, but has none"
-        elif result.center_feasible != task.admits(result.central_values):
-            yield f"the centre is stated to be {'' if result.center_feasible else 'in'}feasible, but is not"
-    if result.noise_scale is not None:
-        found = least_noise_scale(task)
-        if found is None or not np.isclose(result.noise_scale, found[0], 0.01, 1e-5):
-            yield f"the noise scale of {result.noise_scale:.4g} was not found again"
-
-
-def _note_faults(result: Result) -> Iterator[str]:
-    """The notes may hold only the numbers that the checked result gives, and orders or channel numbers."""
-    record, structure = result.task.record, result.task.structure
-
-    def figures(notes: Sequence[str]) -> set[float]:
-        text = " ".join(notes)
-        for name in (*record.input_names, *record.output_names):
-            text = text.replace(f'"{name}"', "")
-        return set(map(float, re.findall(r"(?<![\w.])\d+\.?\d*(?:e[-+]?\d+)?", text)))
-
-    counts = range(max(np.max(structure.orders), *structure.shape) + 1)
-    known = figures(explained(result, [], np.inf)) | set(counts if result.status is Status.UNBOUNDED else ())
-    if isinstance(result.details, SavedDetails):  # It counts ends, and names its period.
-        known |= {*range(result.outer.size + 1), float(f"{record.steps[0]:.12g}")}
-    for figure in sorted(figures(result.notes) - known):
-        yield f"the notes give the number {figure:g}, which does not follow from the result"

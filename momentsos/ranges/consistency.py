@@ -7,6 +7,9 @@ import warnings
 
 import numpy as np
 
+FAULT = "Internal fault"
+"""How each report of a contradiction begins."""
+
 
 class InternalFault(RuntimeWarning):
     """A witness contradicted a proof. The ends concerned were given up, so the answer is wider but holds."""
@@ -38,6 +41,6 @@ def reconciled(outer: np.ndarray, inner: np.ndarray, slack: float, what: str) ->
 def fault_text(what: str) -> str:
     """The report of a contradiction."""
     return (
-        f"Internal fault: a feasible point contradicts the proof for {what}, so its ends were given up. "
+        f"{FAULT}: a feasible point contradicts the proof for {what}, so that proof was given up. "
         "Please report this, with the data and the call."
     )

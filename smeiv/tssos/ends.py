@@ -15,8 +15,10 @@ from typing import Any
 import numpy as np
 
 import momentsos as ms
+from momentsos.ranges.consistency import hull
 
-from .problem import Quantity, as_input_errors
+from ..intervals import witnesses_contradict
+from .problem import PaperProblem, Quantity, as_input_errors
 
 _AGREEMENT = 0.1  # How far the proof may fall short of the solver's value, relative to it or to the scale.
 _TOLERANCES = {"scs": 1e-4}  # A first-order solver needs a hundred times the steps for more digits.
@@ -33,10 +35,13 @@ class End:
         opposite infinity where it was proved to have no feasible point.
     solution : momentsos.Result
         The minimization of the quantity's objective, or of its negative for an upper end.
+    faulty : bool
+        Whether the end was given up because a witness lay beyond it, which shows an internal fault.
     """
 
     value: float
     solution: ms.Result
+    faulty: bool = False
 
     @property
     def certificate(self) -> ms.Certificate | None:
@@ -55,6 +60,14 @@ class End:
             return End(sign * bound, solution)
         ends = ms.Box.of().enclose(quantity.centre + ms.constant(sign * bound) * quantity.scale)
         return End(float(ends[sign < 0]), solution)
+
+    def checked(self, problem: PaperProblem, name: str, sign: int) -> "End":
+        """This end with the problem's witnesses inside it, or given up if one of them contradicts it."""
+        outer, inner = np.array([[-np.inf, np.inf]]), problem.reached.get(name, np.full(2, np.nan))[None]
+        outer[0, int(sign < 0)] = self.value
+        if witnesses_contradict(problem.task, outer, inner):
+            return End(-sign * np.inf, self.solution, True)
+        return End(float(hull(outer, inner)[0, int(sign < 0)]), self.solution)
 
 
 @dataclass(frozen=True, eq=False)

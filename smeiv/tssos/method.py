@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import momentsos as ms
+from momentsos.ranges.consistency import FAULT, fault_text, hull
 from momentsos.ranges.frame import intersect, is_empty
 from momentsos.ranges.scheduling import Phase, Scheduler, Strand, each
 
@@ -141,7 +142,7 @@ class _Ends:
             sign = 1 if side == "lower" else -1
             (end,) = yield [(EndSolver.solve, solver, details.problem.quantities[name], sign)]
             if end is not None:
-                details.ends[name, side] = end
+                details.ends[name, side] = end.checked(details.problem, name, sign)
 
         yield each(strand(name, side) for name in details.problem.quantities for side in ("lower", "upper"))
 
@@ -164,13 +165,14 @@ class _Ends:
         stated = np.column_stack([constraints.lower, constraints.upper])
         stated = intersect(stated, np.column_stack(ms.Box.of().enclose(constraints.values)))
         offsets = np.tile([-np.inf, np.inf] if structure.offset else [0.0, 0.0], (structure.shape[0], 1))
-        names = [*structure.names, *(structure.label("offset", m) for m in range(structure.shape[0]))]
+        names = structure.row_names
         solved = np.tile([-np.inf, np.inf], (len(names), 1))
         for (name, side), end in self.details.ends.items() if self.details else ():
             if end.value == (np.inf if side == "lower" else -np.inf):
                 return None
             solved[names.index(name), int(side == "upper")] = end.value
         outer = intersect(np.vstack([stated, offsets]), solved)
+        outer = hull(outer, self.survey.inner)
         return None if is_empty(outer) else outer
 
 
@@ -184,15 +186,17 @@ def _completed(result: Result) -> Result:
 
 
 def _notes(result: Result, plan: _Ends, given: Task) -> tuple[str, ...]:
-    survey, notes = plan.survey, []
+    survey, solved = plan.survey, plan.details.ends if plan.details else {}
     if survey.status in (Status.FALSIFIED, Status.UNBOUNDED):
         return ("The default method settled this, and the relaxation was not solved.", *survey.notes)
+    notes = [note for note in survey.notes if note.startswith(FAULT)]
+    notes += [fault_text(f"the {side} end of {name}") for (name, side), end in solved.items() if end.faulty]
     if plan.details is not None and not plan.provable:
         notes.append(
             "The relaxation was not solved: its certificates need finite ranges for all parameters and "
             "partial outputs, and none were proved. Allow more time, or give ranges as priors."
         )
-    ends = plan.details.ends.values() if plan.details else ()
+    ends = [end for end in solved.values() if not end.faulty]
     if failed := [
         str(end.solution.status) for end in ends if np.isinf(end.value) and result.status != "falsified"
     ]:

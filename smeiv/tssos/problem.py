@@ -1,8 +1,8 @@
 """The paper's polynomial problem and its cliques, in centred and scaled variables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +56,8 @@ class PaperProblem:
         In physical units: all parameters, each output's offset, and the input of shape (samples, inputs).
     gamma, xi, z : tuple of Polynomial
         In physical units, for each denominator. Each ξ has a row for each of its inputs.
+    reached : dict of str to ndarray
+        For each quantity, the least and the largest value of a witness; NaN without one.
     """
 
     task: Task
@@ -69,6 +71,7 @@ class PaperProblem:
     gamma: tuple[ms.Polynomial, ...]
     xi: tuple[ms.Polynomial, ...]
     z: tuple[ms.Polynomial, ...]
+    reached: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def relax(
         self, order: int = 2, term: str | None = "block", term_order: int | str = 1, **options: Any
@@ -177,9 +180,8 @@ def build(survey: Result, deadline: float = np.inf) -> PaperProblem:
     }
     ranges = unit_box(problem.variables) if proved else None
     cliques = [clique for clique in cliques if clique.size]
-    return PaperProblem(
-        task, problem, cliques, ranges, quantities, theta, offsets, u, *map(tuple, (gammas, xis, zs))
-    )
+    by_group, reached = (tuple(gammas), tuple(xis), tuple(zs)), dict(zip(names, survey.inner, strict=True))
+    return PaperProblem(task, problem, cliques, ranges, quantities, theta, offsets, u, *by_group, reached)
 
 
 def _frame(survey: Result) -> tuple[np.ndarray, np.ndarray, bool]:
