@@ -58,9 +58,14 @@ class Effort:
         return Effort(min(float(gap), 1e6), deadline, chosen, dict(solver_options or {}), int(order))
 
     @property
+    def late(self) -> bool:
+        """Whether the time is up."""
+        return clock.now() >= self.deadline
+
+    @property
     def over(self) -> bool:
         """Whether the time is up, or the search was told to stop."""
-        return self.stop.is_set() or clock.now() >= self.deadline
+        return self.stop.is_set() or self.late
 
     def check_licence(self) -> None:
         """Refuse, before anything is fitted, a solver that cannot run on this machine."""

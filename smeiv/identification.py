@@ -7,19 +7,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from momentsos.ranges.scheduling import Plan, Scheduler
 from momentsos.solvers.threads import one_blas_thread
 from momentsos.stopping import OutOfTime, interruptible
 
 from .analysis import Analysis
+from .conclusion import concluded
 from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort, solver_refusals
 from .errors import InputError
-from .intervals import outer_intervals
-from .joint import WitnessSearch, merged
+from .joint import WitnessSearch
 from .notes import explained
 from .priors import Priors
+from .proof import REVISION
 from .record import Record
 from .result import Progress, Result, Status
 from .task import Task
@@ -159,6 +158,7 @@ def identify(
         "gap": effort.gap,
         "time_limit": time_limit,
         "relaxation_order": effort.order,
+        "proof_revision": REVISION,
     }
     settings["solver"] = "auto" if effort.solver is None else effort.solver.name
     settings |= {"term": term, "term_order": term_order} if method == "cs-tssos" else {}
@@ -174,17 +174,7 @@ def search(
     joint = WitnessSearch(task, effort) if task.coupled else None
 
     def so_far() -> Result:
-        outer = outer_intervals(task, [analysis.ranges() for analysis in analyses])
-        proofs = tuple(analysis.proof() for analysis in analyses)
-        if outer is None:
-            nothing = np.full((len(task.structure.names) + len(analyses), 2), np.nan)
-            return Result(Status.FALSIFIED, task, nothing, (), proofs)
-        alone = [[found.witness for found in analysis.found()] for analysis in analyses]
-        witnesses = merged(task, alone) if joint is None else [found.witness for found in joint.found]
-        status = Status.UNBOUNDED if any(analysis.reasons for analysis in analyses) else Status.UNDECIDED
-        finite = np.isfinite(outer[: len(task.structure.names)]).all()
-        status = Status.BOUNDED if finite else status if witnesses else Status.UNDECIDED
-        return Result(status, task, outer, tuple(witnesses), proofs)
+        return concluded(task, analyses, None if joint is None else [found.witness for found in joint.found])
 
     def progress() -> None:
         if any(analysis.ranges() is None for analysis in analyses):
@@ -205,11 +195,12 @@ def search(
         stopped = "interrupted"
     result = so_far()
     if result.status is not Status.FALSIFIED:
-        result = replace(result, stopped=stopped or ("time limit" if effort.over else None))
+        # Not `effort.over`: a faulty proof of infeasibility also sets `effort.stop`.
+        result = replace(result, stopped=stopped or ("time limit" if effort.late else None))
     if not stopped:
         result = completed_in_time(_completed, result, effort.deadline)
     reasons = [reason.text for analysis in analyses for reason in analysis.reasons]
-    return replace(result, notes=explained(result, reasons, effort.gap))
+    return replace(result, notes=(*result.notes, *explained(result, reasons, effort.gap)))
 
 
 def completed_in_time(complete: Callable[[Result, float], Result], result: Result, deadline: float) -> Result:
@@ -230,6 +221,4 @@ def _completed(result: Result, deadline: float) -> Result:
         return replace(result, noise_scale=None if found is None else found[0])
     if result.status is not Status.BOUNDED:
         return result
-    outputs = range(task.structure.shape[0])
-    finders = [task.finder()] if task.coupled else [task.finder([m]) for m in outputs]
-    return replace(result, center_feasible=all(finder.fitted(result.center) for finder in finders))
+    return replace(result, center_feasible=task.admits(result.central_values))
