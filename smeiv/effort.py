@@ -24,6 +24,7 @@ from .priors import Constraints
 
 DEFAULT_GAP = 0.01
 DEFAULT_TIME_LIMIT = 300.0
+_MOST_ORDER = 1000  # Up to here, the size of a relaxation can at least be written as a float.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,10 @@ class Effort:
             raise InputError(f"time_limit must be a number of seconds from 0 up, or None, not {time_limit!r}")
         if isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 1:
             raise InputError(f"relaxation_order must be a whole number from 1 up, not {order!r}")
+        if int(order) > _MOST_ORDER:
+            raise InputError(
+                f"relaxation_order is above {_MOST_ORDER}, which no machine could hold; lower it"
+            )
         if not isinstance(solver_options, Mapping | None):
             raise InputError(f"solver_options must map names to values, not {solver_options!r}")
         try:

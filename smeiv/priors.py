@@ -15,6 +15,7 @@ from .expressions import known_name, parameter, relations
 from .structure import Structure
 
 _MOST_HURWITZ_ORDER = 8
+_MOST_DIGITS = 300  # A float ends near 10³⁰⁸.
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,10 @@ class Constraints:
             if low == high:
                 equalities.insert(0, variable - low)
             elif np.isfinite([low, high]).all():
-                inequalities += [(variable - low) * (high - variable), variable - low, high - variable]
+                # The product follows from the two sides, so it can be left out where it would overflow.
+                fits = abs(float(low) * float(high)) < 10.0**_MOST_DIGITS
+                inequalities += [(variable - low) * (high - variable)] if fits else []
+                inequalities += [variable - low, high - variable]
             elif np.isfinite([low, high]).any():
                 inequalities.append(variable - low if np.isfinite(low) else high - variable)
         outputs = np.array([p.output for p in structure.parameters])
@@ -107,6 +111,10 @@ class Constraints:
         remaining = [
             ms.stack(x).substitute(variables, values) if x else ms.constant([]) for x in (inequalities, kept)
         ]
+        if not all(np.isfinite([x.terms.coefficients, x.terms.radii]).all() for x in (values, *remaining)):
+            raise InputError(
+                "the priors overflow when they are combined; leave out or scale down the largest"
+            )
         for part, both in zip(remaining, (False, True), strict=True):
             value, radius = part[part.degrees == 0].constants()
             if ((np.abs(value) if both else -value) > radius).any():
@@ -197,6 +205,10 @@ def _box(priors: Priors, structure: Structure) -> tuple[np.ndarray, np.ndarray]:
     for group in structure.groups:
         if speed is not None:
             n = group.order
+            if n * abs(math.log10(speed)) > _MOST_DIGITS:
+                raise InputError(
+                    f"the pole speed {speed:g} is out of range at order {n}; use another unit of time"
+                )
             upper[group.alpha] = [math.comb(n, i) * float(speed) ** (n - i) * (1 + 1e-14) for i in range(n)]
         lower[group.alpha] = 0.0 if priors.stable else -upper[group.alpha]
     for kind, given in (("fixed value", priors.fixed), ("range", priors.ranges)):

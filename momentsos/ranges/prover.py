@@ -88,7 +88,10 @@ class Prover:
                 program, objective, settings, cuts, replace(guidance or Guidance(), stop=self.stop)
             )
         else:
-            solution = solver.solve(with_cuts(program, cuts) if cuts else program, objective, settings)
+            program = with_cuts(program, cuts) if cuts else program
+            if not np.isfinite(program.matrix.data).all():  # A product of huge constraints has overflowed.
+                return Solution(Status.FAILED, np.nan)
+            solution = solver.solve(program, objective, settings)
         if solution.status is Status.INFEASIBLE and solution.dual is not None:
             return replace(solution, dual=solution.dual * 1e12)
         return solution

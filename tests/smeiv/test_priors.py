@@ -7,6 +7,7 @@ from random_systems import experiment, identified, inside
 import momentsos as ms
 import smeiv
 from smeiv import Priors
+from smeiv.expressions import relations
 from smeiv.priors import Constraints
 from smeiv.structure import Structure
 
@@ -109,8 +110,38 @@ def test_the_feasible_set_only_shrinks_as_priors_are_added(seed, which, share):
         (Priors(dc_gain={(2, 1): 1.0}), "channel"),
         (Priors(max_pole_speed=-1), "positive"),
         ({"stable": True}, "smeiv.Priors"),
+        (Priors(constraints=["alpha0 >= 1e200*1e200"]), "overflows"),
+        (Priors(constraints=["(1e100*alpha0)**4 >= 1"]), "overflows"),
+        (Priors(constraints=["alpha0 >= 1/1e-320"]), "overflows"),
+        (Priors(constraints=["alpha0 >= " + "9" * 400]), "overflows"),
+        (Priors(constraints=["alpha0 >= 1/(1 - 1)"]), "divides by zero"),
+        (Priors(constraints=["(" * 300 + "alpha0" + ")" * 300 + " >= 0"]), "nests too deeply"),
+        (Priors(constraints=["-" * 900 + "alpha0 >= 0"]), "nests too deeply"),
+        (Priors(constraints=["alpha0*" * 12 + "alpha0 >= 0"]), "degree above 12"),
+        (Priors(constraints=["(alpha0**4)**4 >= 0"]), "degree above 12"),
+        (Priors(fixed={"alpha0": 1e200}, constraints=["alpha0**2*alpha1 >= 1"]), "overflow when"),
+        (Priors(dc_gain=(1e200, 1e300)), "overflow when"),
+        (Priors(max_pole_speed=1e200), "another unit of time"),
+        (Priors(max_pole_speed=1e-200), "another unit of time"),
     ],
 )
 def test_bad_priors_name_their_cause(priors, words):
     with pytest.raises(smeiv.InputError, match=words):
         identified(DATA, KEYWORDS, priors=priors)
+
+
+def test_a_long_sum_is_not_taken_for_deep_nesting():
+    (long,), _ = relations("+".join(["alpha0"] * 500) + " >= 1", ["alpha0"])
+    assert long.evaluate(smeiv.parameter("alpha0"), np.array([2.0])) == 999
+
+
+@pytest.mark.parametrize(
+    ("priors", "solver"),
+    [
+        (Priors(constraints=["1e299*alpha0**12 >= 0"]), None),
+        (Priors(constraints=["1e299*alpha0**12 >= 0"]), "clarabel"),
+        (Priors(ranges={"alpha0": (-1e308, 1e308)}), None),
+    ],
+)
+def test_a_true_prior_that_overflows_within_the_search_keeps_the_truth(priors, solver):
+    assert inside(TRUE, identified(DATA, KEYWORDS, priors=priors, solver=solver, gap=10, time_limit=1.5))

@@ -57,12 +57,12 @@ class Structured:
             # A search has other ways forward than one slow solve.
             left = min(left, max(2.0, 2 * spent)) if program.matrix.shape[0] <= _MOST_FALLBACK_ROWS else 0.0
         if solution.status is Status.FAILED and fallback and left > 0:
-            solution = _second_try(
-                with_cuts(program, cuts) if cuts else program,
-                objective,
-                solution,
-                Settings(left, tolerance=settings.tolerance),
-            )
+            whole = with_cuts(program, cuts) if cuts else program
+            # In a search, a product of huge constraints can overflow. Anywhere else that is bad input.
+            if guidance is None or np.isfinite(whole.matrix.data).all():
+                solution = _second_try(
+                    whole, objective, solution, Settings(left, tolerance=settings.tolerance)
+                )
         return replace(solution, seconds=clock.now() - begun)
 
 
