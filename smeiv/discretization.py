@@ -16,6 +16,7 @@ from .structure import Structure
 
 SHAPES = ("uniform", "output", "input", "output-difference", "input-difference")
 _MARGIN = 1.5
+_LARGEST = 1e300  # A sum of larger bounds over the samples would overflow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +81,8 @@ def given_error(given: Any, shape: np.ndarray, record: Record) -> Discretization
             f'{error}, or give "auto" or "minimal"' if "cannot read" in str(error) else str(error)
         ) from None
     size = np.maximum(-lower, upper)
-    if np.isinf(size).any():
-        raise InputError("the discretization error must be finite")
+    if (size > _LARGEST).any():
+        raise InputError(f"the discretization error must be finite, and at most {_LARGEST:g}")
     largest = size.max(axis=0)
     return Discretization.of(
         "given", largest, shape * np.divide(size, largest, np.ones_like(size), where=size < largest)
@@ -95,12 +96,13 @@ def estimated_error(
     shape: np.ndarray,
     record: Record | None = None,
     fast_poles: bool = True,
+    deadline: float = np.inf,
 ) -> Discretization:
     """Compare a fitted model's Tustin response with its exact one, and add a margin.
 
     This is an estimate: it rests on the fitted model, and on the input between the samples. With the
     `record` it also covers the interpolation that a delay of a fraction of a step needs. With `fast_poles`,
-    the worst of `plausible_systems` counts.
+    the worst of `plausible_systems` counts, of those that are found by the `deadline`.
     """
     sizes, used = [], shape[bands.skipped :]
     for m in range(structure.shape[0]):
@@ -113,7 +115,8 @@ def estimated_error(
                 raise InputError(
                     "no model could be fitted to estimate the discretization error; give it as a number"
                 )
-            for system in plausible_systems(structure, bands, m, values, record) if fast_poles else ():
+            systems = plausible_systems(structure, bands, m, values, record, deadline) if fast_poles else ()
+            for system in systems:
                 error = _tustin_error(structure, bands, m, system, scale, record, fitted=False)
                 size = max(size, error) if np.isfinite(error) else size
         sizes.append(_MARGIN * size)

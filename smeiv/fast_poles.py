@@ -7,10 +7,14 @@ fit the exact response, and then speed the fast poles up for as long as the data
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.optimize
+
+from momentsos import clock
+from momentsos.stopping import GRACE, OutOfTime
 
 from .bands import Bands
 from .continuous import DEGREES, channel_columns, free_outputs
@@ -28,14 +32,28 @@ _MOST_STEPS = 25  # Of one fit. It starts near its end.
 
 
 def plausible_systems(
-    structure: Structure, bands: Bands, output: int, values: np.ndarray, record: Record | None
+    structure: Structure,
+    bands: Bands,
+    output: int,
+    values: np.ndarray,
+    record: Record | None,
+    deadline: float = np.inf,
 ) -> Iterator[np.ndarray]:
-    """Parameters whose exact responses fit about as well as any; none unless `values` has a fast pole."""
+    """Parameters whose exact responses fit about as well as any; none unless `values` has a fast pole.
+
+    No more are sought soon after the deadline, when no time is left to prove anything from them.
+    """
     groups, step = structure.groups_of(output), bands.steps.mean()
     poles = np.concatenate([poles_of(values[group.alpha], bands.steps) for group in groups]) * step
     if not (np.abs(poles) > _FAST).any():
         return
-    fit = _ExactFit.of(structure, bands, output, record)
+    fit = replace(_ExactFit.of(structure, bands, output, record), deadline=deadline)
+    with suppress(OutOfTime):
+        yield from _sped_up(fit, poles)
+
+
+def _sped_up(fit: "_ExactFit", poles: np.ndarray) -> Iterator[np.ndarray]:
+    """The best fit from these poles, and then those with one fast pole made faster."""
     starts = [poles, np.where(np.abs(poles) > _FAST, _unwarped(poles), poles)]
     fits = [fit.refined(_bounded(start), np.ones(len(poles), bool)) for start in starts]
     best, least = min(fits, key=lambda pair: pair[1])
@@ -78,6 +96,7 @@ class _ExactFit:
     steps: np.ndarray
     y: np.ndarray
     weights: np.ndarray
+    deadline: float = np.inf
 
     @staticmethod
     def of(structure: Structure, bands: Bands, output: int, record: Record | None) -> "_ExactFit":
@@ -99,6 +118,8 @@ class _ExactFit:
 
     def solved(self, poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All parameters, with the best numerators for these poles; and the weighted residual."""
+        if clock.now() > self.deadline + GRACE:
+            raise OutOfTime
         structure, early = self.structure, len(self.u) - len(self.y)
         values, columns = np.zeros(len(structure.parameters)), []
         betas: list[int] = []

@@ -15,14 +15,17 @@ _AGREEMENT = 0.01  # Between two estimates from one fit, which an iteration refi
 _WORSE_FIT = 2.0  # The ratio of squared errors beyond which a saved model is no least-squares fit.
 
 
-def error_faults(task: Task, older: bool) -> Iterator[str]:
+def error_faults(task: Task, older: bool, used: bool = True) -> Iterator[str]:
     """The size must be d in the bound d·φ, and an "auto" size must be the estimate.
 
     An `older` result has not saved a shape that has no name, and its estimate did not cover fast poles.
+    An estimate that no proof or witness has `used` may have been cut short by the time limit.
     """
     error, shapes = task.discretization, _shapes(task, older)
     if not shapes:
         yield f"the discretization error is stated as {_listed(error.size)}, which disagrees with its bound"
+    elif not used:
+        return
     elif error.kind == "auto" and not all(_is_fit(task, m) for m in range(len(task.fits))):
         yield 'the discretization error is called "auto", but rests on a model that does not fit the data'
     elif error.kind == "auto" and not any(_is_estimate(task, shape, older) for shape in shapes):

@@ -67,7 +67,8 @@ class Task:
         fits = tuple(OutputFit(structure, bands, m, deadline).best() for m in range(structure.shape[0]))
         task = Task(record, constraints, bands, error, fits)
         if kind == "auto":
-            return task.with_error(estimated_error(structure, bands, task.fitted(), shape, record))
+            error = estimated_error(structure, bands, task.fitted(), shape, record, deadline=deadline)
+            return task.with_error(error)
         if kind == "minimal":
             from .minimal import minimal_error
 

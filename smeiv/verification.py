@@ -139,7 +139,7 @@ def verify(
         raise InputError(f"a result of the method {method!r} leaves no proof that this version can check")
     Effort.of(DEFAULT_GAP, time_limit)
     with one_blas_thread():
-        reasons = list(error_faults(rebuilt.task, is_older(rebuilt)))
+        reasons = list(error_faults(rebuilt.task, is_older(rebuilt), not _is_blank(rebuilt)))
         for number, witness in enumerate(rebuilt.witnesses, 1):
             reasons += [f"witness {number} {fault}" for fault in witness_faults(witness, rebuilt)]
         if isinstance(result, Result) and not all(map(same_output, result.witnesses, rebuilt.witnesses)):
@@ -152,6 +152,14 @@ def verify(
     if reasons:
         raise VerificationError(reasons)
     return verification
+
+
+def _is_blank(result: Result) -> bool:
+    """Whether a result states nothing beyond the priors, as when the time ran out before its search."""
+    if result.status is not Status.UNDECIDED or result.witnesses:
+        return False
+    given = outer_intervals(result.task, [unknown_ranges(result.task)] * result.task.structure.shape[0])
+    return given is not None and not overclaims(result.outer, given).any()
 
 
 def _rebuilt(result: Result, record: Record) -> Result:

@@ -1,0 +1,101 @@
+"""The time limit and Ctrl-C, where the work itself does not heed them."""
+
+import threading
+from concurrent.futures import Executor, Future
+
+import numpy as np
+import pytest
+from random_systems import experiment, identified, inside
+
+import smeiv
+from momentsos import clock, stopping
+from momentsos.ranges import dispatch, scheduling
+from smeiv import fast_poles, fitting, noise_levels
+from smeiv.tssos import method
+
+DATA, KEYWORDS, TRUE = experiment(3, 2, 60)
+HANG = 30.0  # What blocks gives way after this long, so that a test fails and does not hang.
+
+
+@pytest.fixture
+def release(monkeypatch):
+    """An event that is set only after the test, which is given a short grace."""
+    for module in (stopping, dispatch, scheduling):
+        monkeypatch.setattr(module, "GRACE", 0.3)
+    event, begun = threading.Event(), clock.now()
+    yield event
+    event.set()
+    assert clock.now() - begun < HANG
+
+
+@pytest.mark.parametrize("stuck", ["result", "submit", "cancel"])
+def test_an_executor_that_never_answers(release, caplog, stuck):
+    class Lost(Future):
+        def cancel(self):
+            return stuck == "cancel" and release.wait(HANG)
+
+    class Silent(Executor):
+        def submit(self, *_):
+            release.wait(HANG * (stuck == "submit"))
+            return Lost()
+
+    result = identified(DATA, KEYWORDS, executor=Silent(), time_limit=0.5)
+    assert (result.status, result.stopped) == ("undecided", "time limit") and inside(TRUE, result)
+    assert "had not answered" in caplog.text
+
+
+def test_a_solver_that_never_answers(release):
+    class Silent:
+        name = "silent"
+
+        def solve(self, *_):
+            release.wait(HANG)
+
+    result = identified(DATA, KEYWORDS, solver=Silent(), time_limit=1)
+    assert result.stopped == "time limit" and inside(TRUE, result)
+
+
+def test_time_spent_on_compiling_is_not_counted():
+    with clock.paused():
+        result = identified(DATA, KEYWORDS, gap=1, time_limit=1e-3)
+    assert (result.status, result.stopped) == ("bounded", None)
+
+
+@pytest.mark.parametrize("stopped", ["time limit", "interrupted"])
+def test_least_noise_keeps_the_orders_that_it_finished(release, monkeypatch, stopped):
+    record, scales = smeiv.Record(**DATA), noise_levels._scales
+    (first,) = smeiv.least_noise(record, [1]).values
+
+    def stuck_at_order_2(task, deadline):
+        if task.structure.orders[0][0] == 1:
+            with clock.paused():
+                yield from scales(task, deadline)
+        elif stopped == "interrupted":
+            raise KeyboardInterrupt
+        else:
+            release.wait(HANG)
+
+    monkeypatch.setattr(noise_levels, "_scales", stuck_at_order_2)
+    levels = smeiv.least_noise(record, [1, 2], time_limit=1)
+    assert (levels.values, levels.stopped) == ((first, first), stopped) and stopped in str(levels)
+
+
+def test_an_estimate_that_the_limit_cut_short_proves_nothing_and_verifies(monkeypatch):
+    record = smeiv.Record(DATA["u"], 0.3 * np.roll(DATA["y"], 1) + np.roll(DATA["u"], 1), ts=0.1)
+    options = {"order": 2, "output_noise": 0.05, "intersample": "hold", "time_limit": 0}
+    for module in (fitting, fast_poles):
+        monkeypatch.setattr(module, "GRACE", np.inf)
+    whole = smeiv.identify(record, **options)
+    for module in (fitting, fast_poles):
+        monkeypatch.setattr(module, "GRACE", 0.0)
+    short = smeiv.identify(record, **options)
+    assert short.discretization_error.size != pytest.approx(whole.discretization_error.size, rel=0.05)
+    assert np.isinf(short.upper).all() and smeiv.verify(short, record).result.status == "undecided"
+
+
+@pytest.mark.parametrize("options", [{}, {"term": None}, {"solver": "scs"}])
+def test_a_hopeless_order_is_refused_before_the_survey(monkeypatch, options):
+    monkeypatch.setattr(smeiv.limits, "MAX_MEMORY_BYTES", 1e9)
+    monkeypatch.delattr(method, "survey_of")
+    with pytest.raises(smeiv.InputError, match=r"order 50 is too high.*GB"):
+        identified(DATA, KEYWORDS, method="cs-tssos", relaxation_order=50, **options)
