@@ -1,3 +1,5 @@
+import pickle
+import sys
 from types import SimpleNamespace
 
 import clarabel
@@ -195,6 +197,25 @@ def test_an_unlicensed_mosek_is_never_chosen_and_says_what_to_do():
     if not mosek_is_licensed():
         with pytest.raises(ms.SolverUnavailable, match=r"mosek\.com.*mosek\.lic"):
             get_solver("mosek").solve(program, objective, ms.Settings())
+
+
+@pytest.mark.parametrize("name", ["clarabel", "scs", "structured", "mosek"])
+def test_an_adapter_survives_pickling(name):
+    if name == "mosek":
+        pytest.importorskip("mosek")
+    copy, (program, objective, value) = pickle.loads(pickle.dumps(get_solver(name))), planted()
+    if name == "mosek":
+        with copy.task(program, objective, ms.Settings()) as task:
+            assert task.getnumcon() == len(objective) - 1
+    else:
+        assert copy.solve(program, objective, ms.Settings()).value == pytest.approx(value, abs=1e-3)
+
+
+def test_a_solver_that_cannot_be_imported_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "scs", None)
+    monkeypatch.delitem(sys.modules, "momentsos.solvers.scs", raising=False)
+    with pytest.raises(ms.SolverUnavailable, match="pip install --upgrade scs"):
+        get_solver("scs")
 
 
 class PanicException(BaseException):

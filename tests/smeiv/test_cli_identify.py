@@ -1,7 +1,11 @@
+import io
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,6 +40,7 @@ def file(tmp_path):
 
 
 def test_json_is_one_object_and_nothing_else(file):
+    main(["identify", file, *FLAGS])  # A first run says on stderr that it compiles.
     done = subprocess.run(
         [sys.executable, "-m", "smeiv", "identify", file, *FLAGS, "--json"], capture_output=True
     )
@@ -74,6 +79,10 @@ def test_priors_and_signed_bounds_as_flags(file, capsys):
         (["--fix", "alpha0"], "NAME=VALUE"),
         (["--rows", "2:6"], "too few samples"),
         (["--noise", "1"], "unrecognized arguments"),
+        (["--constraint", "alpha0>=1e200*1e200"], "overflows"),
+        (["--discretization-error", "1e308"], "must be finite"),
+        (["--relaxation-order", "9" * 100], "no machine"),
+        (["--method", "cs-tssos", "--relaxation-order", "6"], "order 6 is too high"),
     ],
 )
 def test_bad_input_exits_with_2_and_one_message(file, capsys, flags, words):
@@ -83,6 +92,50 @@ def test_bad_input_exits_with_2_and_one_message(file, capsys, flags, words):
         code = stop.code
     printed = capsys.readouterr()
     assert (code, printed.out) == (2, "") and words in printed.err
+
+
+@pytest.mark.parametrize("method", ["reduced", "cs-tssos"])
+def test_mosek_without_a_licence_is_bad_input(file, capsys, monkeypatch, method):
+    mosek = pytest.importorskip("mosek")
+
+    def unlicensed(_):
+        raise mosek.Error(mosek.rescode.err_missing_license_file, "no file")
+
+    monkeypatch.setattr(mosek.Task, "optimize", unlicensed)
+    assert main(["identify", file, *FLAGS, "--solver", "mosek", "--method", method]) == 2
+    assert "no valid licence" in capsys.readouterr().err
+
+
+def test_a_name_that_the_console_cannot_encode_is_escaped(file, monkeypatch):
+    Path(file).write_text(Path(file).read_text().replace("y", "ΔT", 1), encoding="utf-8")
+    for stream, flags, code in (("stdout", ["--inputs", "u"], 0), ("stderr", ["--inputs", "Ω"], 2)):
+        console = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+        monkeypatch.setattr(sys, stream, console)
+        assert main(["noise", file, "--time", "t", "--orders", "1", *flags]) == code
+        assert rb"\u0394T" in console.buffer.getvalue()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it looks for SCS in a process's memory map")
+@pytest.mark.usefixtures("ctrl_c")
+def test_ctrl_c_in_scs_leaves_one_json_object_and_no_process(file):
+    import psutil
+
+    flags = ["--method", "cs-tssos", "--solver", "scs", "--workers", "1", "--gap", "1", "--json"]
+    command = [sys.executable, "-m", "smeiv", "identify", file, *FLAGS, *flags]
+    with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True) as run:
+        try:
+            while not any("_scs" in " ".join(m.path for m in c.memory_maps()) for c in run.children()):
+                assert run.poll() is None, run.stderr.read()
+                time.sleep(0.1)
+            time.sleep(0.5)
+            helpers = run.children()
+            os.killpg(run.pid, signal.SIGINT)  # As a terminal does.
+            out, errors = run.communicate(timeout=30)
+        finally:
+            if run.poll() is None:
+                run.kill()
+    assert (json.loads(out)["stopped"], run.returncode) == ("interrupted", 1) and b"Traceback" not in errors
+    assert psutil.wait_procs(helpers, timeout=30)[1] == []
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")

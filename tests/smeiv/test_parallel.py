@@ -1,4 +1,5 @@
 import json
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 from random_systems import experiment, identified
 
+from momentsos import clock
 from smeiv.cli import main
 
 DATA, KEYWORDS, _ = experiment(3, 2, 60)
@@ -34,7 +36,7 @@ def test_a_pool_that_is_shut_down_loses_nothing(alone):
     )
 
 
-def test_a_dask_cluster_with_a_worker_that_dies(alone, tmp_path, capsys):
+def test_a_dask_cluster_with_a_worker_that_dies(alone, tmp_path, capsys, monkeypatch):
     import psutil
     from distributed import Client, LocalCluster
 
@@ -76,3 +78,17 @@ def test_a_dask_cluster_with_a_worker_that_dies(alone, tmp_path, capsys):
             alone.lower
         )
         assert finished() > before
+
+        def lose_all(_):
+            if not seen:
+                seen.append(cluster.scale(0))
+                while client.nthreads():
+                    time.sleep(0.05)
+                clock.credit(clock.now() - begun - 599)  # One second is left.
+
+        seen.clear()
+        monkeypatch.setattr(clock, "_pauses", clock._pauses)
+        executor, begun = client.get_executor(pure=False), clock.now()
+        late = identified(DATA, KEYWORDS, executor=executor, workers=2, callback=lose_all, time_limit=600)
+        assert late.stopped == "time limit" and not client.nthreads()
+        assert (late.lower <= alone.lower).all() and (alone.upper <= late.upper).all()
