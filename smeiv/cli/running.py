@@ -47,9 +47,11 @@ def _cluster(address: str | None) -> Iterator[dict[str, Any]]:
             raise InputError(f"the Dask scheduler at {address} has no workers")
         yield {"executor": client.get_executor(pure=False), "workers": threads}
     finally:
-        # A scheduler that has died must not cost the result.
+        # A scheduler that has died must not cost the result, nor bury it under Dask's tracebacks.
+        logging.disable(logging.ERROR)
         with suppress(Exception, KeyboardInterrupt):
             interruptible(client.close, clock.now())
+        logging.disable(logging.NOTSET)
 
 
 @contextmanager
