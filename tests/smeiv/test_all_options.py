@@ -1,0 +1,61 @@
+"""Any combination of options gives an answer that holds the truth, and that can be saved and verified."""
+
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from random_options import OPTIONS, simulated
+
+import smeiv
+
+SECONDS = 1.0  # A search that is cut short must be as right as one that ends.
+
+
+def checked(case, path, **changes):
+    """The result for a case, once everything that it claims is confirmed."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        effort = {"gap": 0.3, "time_limit": SECONDS, "workers": 1}
+        result = smeiv.identify(case.record, **(case.keywords | effort | changes))
+        assert result.status != "falsified"
+        assert not any("Internal fault" in note for note in result.notes)
+        for name, found in (result.intervals | result.offsets).items():
+            assert found.lower <= case.truth[name] <= found.upper, name
+            assert not (found.inner_lower < found.lower or found.inner_upper > found.upper), name
+        result.save(path)
+        assert smeiv.load(path).to_dict() == result.to_dict()
+        assert smeiv.verify(path, case.record).result.status == result.status
+        assert str(result).startswith(result.status)
+    return result
+
+
+def options(**fixed):
+    return st.fixed_dictionaries({name: st.sampled_from(fixed.get(name, v)) for name, v in OPTIONS.items()})
+
+
+@settings(max_examples=30)
+@given(seed=st.integers(0, 10**6), chosen=options())
+def test_the_default_method(seed, chosen, tmp_path):
+    checked(simulated(seed, **chosen), tmp_path / "result.json")
+
+
+@settings(max_examples=8)
+@given(seed=st.integers(0, 10**6), chosen=options(uneven=[False], at_rest=[False], order=[1]))
+def test_the_papers_method(seed, chosen, tmp_path):
+    checked(simulated(seed, 14, **chosen), tmp_path / "result.json", method="cs-tssos", term="chordal")
+
+
+@pytest.mark.parametrize("method", ["reduced", "cs-tssos"])
+@pytest.mark.parametrize("prior", [None, "fixed", "range", "gain"])
+def test_a_constant_input_is_not_taken_for_an_offset(method, prior, tmp_path):
+    case = simulated(3, 14, input="constant", offset=True, prior=prior)
+    result = checked(case, tmp_path / "result.json", method=method, time_limit=60)
+    assert np.isfinite(result["offset"][:2]).all() == (prior is not None)
+
+
+@pytest.mark.parametrize("other", [{}, {"uneven": True}, {"at_rest": True}, {"input_noise": True}])
+def test_a_held_input_with_feedthrough_and_two_denominators(other, tmp_path):
+    case = simulated(1, 60, channels="separate", intersample="hold", feedthrough=True, **other)
+    assert checked(case, tmp_path / "result.json", time_limit=3).witnesses
