@@ -82,6 +82,10 @@ def test_other_savings_give_the_same_record(load, name):
 def test_every_double_survives_saving(load, values, style):
     delimiter, mark = style
     lines = [delimiter.join(map(repr, (k / 4, x, -x))).replace(".", mark) for k, x in enumerate(values)]
+    if {9.9e37, 9.91e37} & set(map(abs, values)):
+        with pytest.raises(InputError, match="overload"):
+            load("\n".join(lines), **POSITIONS)
+        return
     record = load("\n".join(lines), **POSITIONS)
     assert record.digest == Record(values, np.negative(values), ts=0.25).digest
 
