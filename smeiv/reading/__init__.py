@@ -1,7 +1,7 @@
 """Records from files and frames.
 
-A reader for each format gives a `Table` of unparsed columns. `selection` chooses among them, and
-`assembly` parses the chosen ones into a `Record`.
+A reader for each format gives a `Table`, with the first cells of each column. `selection` chooses among
+the columns, and `assembly` loads the chosen ones and parses them into a `Record`.
 """
 
 import os
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from ..errors import InputError
 from ..record import Record
 from .assembly import assemble
-from .files import read_file
+from .files import open_table
 from .frames import is_frame, read_frame
 from .request import Choice, Request, Rows, Span
 
@@ -49,7 +49,8 @@ def read(
     time, inputs, outputs : str, int or sequence of them, optional
         Columns by name, in any case and spacing, or by position from 1. A string may list several,
         with commas. The defaults are the columns named like t, u1, u2, y1. `time` may be a column of
-        dates and one of clock times, or "index" for a frame's index.
+        dates and one of clock times, or "index" for a frame's index. A channel of a MATLAB struct array
+        goes by its own name or by its path, such as "rec.Y(2).Data".
     ts : float, optional
         The sampling period in seconds, in place of a time column.
     rows : str or (int, int), optional
@@ -112,6 +113,7 @@ def read(
     if not name or "\0" in name or "\n" in name:
         raise InputError(f"{name[:40]!r} is not the name of a file")
     try:
-        return assemble(read_file(Path(os.path.expanduser(name)), request), request)
+        with open_table(Path(os.path.expanduser(name)), request) as table:
+            return assemble(table, request)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error.__cause__

@@ -9,34 +9,32 @@ from ..errors import InputError
 from ..record import Record
 from .numerals import decimal_marks, numbers, require_finite
 from .request import Request
-from .selection import select
+from .sampling import require_one_rate, sampling
+from .selection import Selection, select
 from .table import Column, Table, cell_error, rows_advice
-from .times import counts_samples, joined, require_no_skips, seconds
 
 _OVERLOADS = (9.9e37, 9.91e37)  # SCPI's numbers for infinity and for no value
 
 
 def assemble(table: Table, request: Request) -> Record:
-    """Parse the chosen columns. Faults are found here, where the source's row numbers are known."""
-    chosen = select(table, request)
-    rows = table.rows[: len(chosen.outputs[0].cells)]
+    """Load and parse the chosen columns. Faults are found here, where the source's row numbers are known."""
+    rows, chosen = _load(table, select(table, request))
+    signals = chosen.inputs + chosen.outputs
+    _check_lengths([*chosen.sources.time, *signals])
+    rows = rows[: len(signals[0].cells)]
     _check_size(len(rows), max(len(chosen.inputs), len(chosen.outputs)))
-    marks = decimal_marks(chosen.columns, rows, request.decimal)
+    marks = decimal_marks([*chosen.sources.time, *signals], rows, request.decimal)
 
+    # Channels with different rates also leave cells empty, and then this has the message that helps.
+    times, period = None, request.ts
+    if period is None:
+        require_one_rate(signals, chosen.sources)
     inputs = [_readings(column, rows, marks[column.position], False) for column in chosen.inputs]
     for column, values in zip(chosen.inputs, inputs, strict=True):
         require_finite(column, rows, ~np.isfinite(values))
     outputs = [_output(column, rows, marks[column.position], request) for column in chosen.outputs]
-    times, period = None, request.ts
-    if chosen.time:
-        clock = joined(chosen.time)
-        times = seconds(clock, rows, marks[clock.position], request)
-    elif period is None:
-        request.refuse_unused("a file with no time column", "time_unit", "time_zone")
-        for counter in filter(counts_samples, table.columns):
-            if not any(counter is column for column in chosen.columns):
-                require_no_skips(counter, table.rows)
-        (period,) = table.periods
+    if period is None:
+        times, period = sampling(table, chosen.sources, signals, rows, marks, request)
     return Record(
         np.column_stack(inputs) if inputs else np.full(len(rows), request.step),
         np.column_stack(outputs),
@@ -46,6 +44,29 @@ def assemble(table: Table, request: Request) -> Record:
         output_names=_names(chosen.outputs, "y"),
         allow_missing=request.allow_missing,
     )
+
+
+def _load(table: Table, chosen: Selection) -> tuple[Sequence[int], Selection]:
+    """The numbers of the rows, and the same selection with whole columns."""
+    wanted = {
+        column.position: column for column in (*chosen.inputs, *chosen.outputs, *chosen.sources.columns)
+    }
+    rows, loaded = table.load([wanted[position] for position in sorted(wanted)])
+    by_position = {column.position: column for column in loaded}
+
+    def whole(columns: Sequence[Column]) -> list[Column]:
+        return [by_position[column.position] for column in columns]
+
+    return rows, Selection(whole(chosen.inputs), whole(chosen.outputs), chosen.sources.with_columns(whole))
+
+
+def _check_lengths(columns: list[Column]) -> None:
+    for column in columns:
+        if len(column.cells) != len(columns[0].cells):
+            raise InputError(
+                f"{columns[0].label} has {len(columns[0].cells)} samples and {column.label} has "
+                f"{len(column.cells)}; they must be equal"
+            )
 
 
 def _check_size(samples: int, channels: int) -> None:
@@ -80,4 +101,4 @@ def _output(column: Column, rows: Sequence[int], mark: str, request: Request) ->
 
 
 def _names(columns: list[Column], letter: str) -> list[str]:
-    return [column.name or f"{letter}{k}" for k, column in enumerate(columns, 1)]
+    return [column.title or f"{letter}{k}" for k, column in enumerate(columns, 1)]

@@ -5,12 +5,15 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from typing import IO
 
 from ..errors import InputError
+from .body import refuse_long
 from .cells import COMMENT_MARKS, HEAD_ROWS, Row, is_value
 from .decoding import decode
+from .foreign import refuse_foreign_text
 from .labview import labview_delimiter, read_labview
-from .layout import refuse_long, tabulate
+from .layout import tabulate
 from .request import Request
 from .table import Table, quoted
 
@@ -24,41 +27,45 @@ _NUMBERED_WORD = re.compile(r"[^ \t]+(?: \d+\b)?(?: +[(\[][^)\]]*[)\]])?")
 _PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")
 
 
-def read_text(data: bytes, request: Request) -> Table:
+def read_text(file: IO[bytes], request: Request) -> Table:
     """The table in a text file."""
     request.refuse_unused("a text file", "sheet")
-    text = decode(data, request.encoding)
-    refuse_long(_requested_lines(text, request), request)
-    if request.header is None and (separator := labview_delimiter(text)):
-        return read_labview(_delimited_rows(_lines(text), request.separator or separator), request)
+
+    def lines() -> Iterator[str]:
+        return _lines(decode(file, request.encoding))
+
+    refuse_foreign_text(decode(file, request.encoding))
+    count = sum(block.count("\n") for block in decode(file, request.encoding))
+    refuse_long(min(count, request.span.last) - request.span.first + 1, request)
+    if request.header is None and (separator := labview_delimiter(lines())):
+        return read_labview(_delimited_rows(lines(), request.separator or separator), request)
     skip = request.header or 0
-    head = [line for line in islice(_lines(text), max(skip - 1, 0), skip + HEAD_ROWS) if line.strip()]
+    head = [line for line in islice(lines(), max(skip - 1, 0), skip + HEAD_ROWS) if line.strip()]
     if any(max(*map(line.count, ",;\t|"), len(line.split())) > _WIDEST_ROW for line in head):
         raise InputError(f"a row has over {_WIDEST_ROW:,} cells; put one sample in each row")
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    declared = re.match(r'"?sep=(.)"?\n', next(lines(), ""), re.IGNORECASE)
     delimiter = request.separator or (declared[1] if declared else _detect(head, request.decimal))
     if delimiter == " ":
-        return tabulate(_aligned_rows(_lines(text), head), request, aligned=True)
-    return tabulate(_delimited_rows(_lines(text), delimiter), request)
+        return tabulate(_aligned_rows(lines(), head), request, aligned=True)
+    return tabulate(_delimited_rows(lines(), delimiter), request)
 
 
-def _requested_lines(text: str, request: Request) -> int:
-    """How many lines are requested, counted without splitting the text."""
-    lines = text.count("\n")
-    return min(lines, request.span.last) - request.span.first + 1
+def _lines(blocks: Iterable[str]) -> Iterator[str]:
+    number, rest = 1, ""
+    for block in blocks:
+        *whole, rest = (rest + block).split("\n")
+        for line in whole:
+            _refuse_long_line(number, line)
+            yield line + "\n"
+            number += 1
+        _refuse_long_line(number, rest)
+    if rest:
+        yield rest
 
 
-def _lines(text: str) -> Iterator[str]:
-    start = number = 0
-    while start < len(text):
-        end = text.find("\n", start) + 1 or len(text)
-        number += 1
-        if end - start > _LONGEST_LINE:
-            raise InputError(
-                f"row {number} has over {_LONGEST_LINE:,} characters; put one sample in each row"
-            )
-        yield text[start:end]
-        start = end
+def _refuse_long_line(number: int, line: str) -> None:
+    if len(line) >= _LONGEST_LINE:
+        raise InputError(f"row {number} has over {_LONGEST_LINE:,} characters; put one sample in each row")
 
 
 def _split(line: str, delimiter: str) -> list[str]:

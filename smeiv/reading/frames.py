@@ -1,15 +1,16 @@
 """pandas frames, read without importing pandas."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .arrays import typed_column
+from .arrays import preview_slices, typed_column
 from .cells import is_value
 from .request import Request
-from .table import Column, Table
+from .table import Column, Loaded, Table
 from .workbook import as_text
 
 
@@ -22,17 +23,29 @@ def is_frame(source: object) -> bool:
 def read_frame(frame: Any, request: Request) -> Table:
     """The frame's columns, and then its index unless that only counts the rows."""
     request.refuse_unused("a frame", "header", "sheet", "encoding", "delimiter")
-    rows = range(1, len(frame) + 1)[request.span.slice]
-    frame = frame.iloc[request.span.slice]
-    mark = request.decimal or "."
-    columns = [_column(k + 1, name, frame.iloc[:, k], mark) for k, name in enumerate(frame.columns)]
-    index = frame.index
-    if index.nlevels > 1 or (index.name is None and index.dtype.kind in "iu" and request.time != "index"):
-        return Table(columns, rows)
-    name = "index" if index.name is None else index.name
-    columns.append(replace(_column(len(columns) + 1, name, index.to_series(), mark), aliases=("index",)))
+    sources = [(name, frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
+    index, mark = frame.index, request.decimal or "."
+    indexed = index.nlevels == 1 and (
+        index.name is not None or index.dtype.kind not in "iu" or request.time == "index"
+    )
+    if indexed:
+        sources.append(("index" if index.name is None else index.name, index.to_series()))
+
+    def part(position: int, rows: slice) -> Column:
+        label, series = sources[position - 1]
+        return _column(position, label, series.iloc[rows], mark)
+
+    def load(columns: Sequence[Column]) -> Loaded:
+        whole = [replace(column, cells=part(column.position, request.span.slice).cells) for column in columns]
+        return range(1, len(frame) + 1)[request.span.slice], whole
+
+    preview, skipped = preview_slices(request.span)
+    columns = [replace(part(k, preview), skipped=part(k, skipped).cells) for k in range(1, len(sources) + 1)]
+    if not indexed:
+        return Table(columns, load)
+    columns[-1] = replace(columns[-1], aliases=("index",))
     timed = index.dtype.kind in "mM" or (index.dtype.kind == "f" and index.name is None)
-    return Table(columns, rows, implied_time=len(columns) if timed else None)
+    return Table(columns, load, implied_time=len(columns) if timed else None)
 
 
 def _column(position: int, label: object, series: Any, mark: str) -> Column:

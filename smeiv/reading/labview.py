@@ -1,26 +1,26 @@
 """LabVIEW measurement files (.lvm): segments of samples, each of which may have a header."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from decimal import Decimal
 from itertools import chain
 
 from ..errors import InputError
 from .cells import Row
+from .labview_header import NAMES, Tags, Timings, entries, time_columns, timings, x_unit
 from .layout import tabulate
-from .periods import axis_doubt, period
 from .request import Request
-from .table import Column, Table
+from .table import Column, Loaded, Table
 
 TITLE = "LabVIEW Measurement"
-_NAMES, _SEGMENT = "X_Value", "Channels"
+_SEGMENT = "Channels"
 
 
-def labview_delimiter(text: str) -> str | None:
+def labview_delimiter(lines: Iterator[str]) -> str | None:
     """The delimiter of a LabVIEW file, or None for any other text."""
-    match = re.search(rf'\n"?{_NAMES}"?([\t,;])', text) if text[:30].lstrip('"').startswith(TITLE) else None
-    return match[1] if match else None
+    if not next(lines, "").lstrip('"').startswith(TITLE):
+        return None
+    return next((match[1] for line in lines if (match := re.match(rf'"?{NAMES}"?([\t,;])', line))), None)
 
 
 def read_labview(source: Iterable[Row], request: Request) -> Table:
@@ -29,68 +29,75 @@ def read_labview(source: Iterable[Row], request: Request) -> Table:
     first = next(samples, None)
     if first is None:
         raise InputError(
-            f"there are no samples below a row that starts with {_NAMES}"
+            f"there are no samples below a row that starts with {NAMES}"
             + " in these --rows" * (request.span.first > 1)
         )
     row, tags = first
-    names = tags[_NAMES]
-    rows = chain([names, row], _continued(samples, row, tags))
+    names, timed = tags[NAMES], bool(row[1][0].strip())
+    # Each kind of segment, by the timings of its columns, with the row where the first one starts.
+    segments = {timings(tags, timed): tags.get(_SEGMENT, names)[0]}
+    rows = chain([names, row], _continued(samples, row, tags, segments))
     table = tabulate(rows, replace(request, header=names[0], span=replace(request.span, first=row[0])))
-    if row[1][0].strip():
-        return table
-    steps = _entries(tags, "Delta_X")
-    periods = frozenset(filter(None, (period("dt", step, request.decimal) for step in steps)))
-    doubt = axis_doubt(cells for _, cells in tags.values()) or _doubt(steps, _entries(tags, "X0"))
-    return replace(
-        table, columns=_unnamed_time(table), periods=frozenset() if doubt else periods, doubt=doubt
-    )
+
+    def with_timings(column: Column) -> Column:
+        own = [
+            replace(timing, where=f"the header in row {number}")
+            for segment, number in segments.items()
+            if (timing := dict(segment).get(column.position - 1))
+        ]
+        return replace(column, timings=tuple(own))
+
+    def load(columns: Sequence[Column]) -> Loaded:
+        numbers, whole = table.load(columns)
+        return numbers, list(map(with_timings, whole))
+
+    return replace(table, columns=list(map(with_timings, _with_axes(table.columns, tags, timed))), load=load)
 
 
-def _samples(source: Iterable[Row], request: Request) -> Iterator[tuple[Row, dict[str, Row]]]:
+def _with_axes(columns: Sequence[Column], tags: Tags, timed: bool) -> list[Column]:
+    """The columns, with each channel tied to its X values, or with the empty column of those barred."""
+    if not timed:
+        empty = replace(columns[0], name="", fault="is empty; leave out --time to use Delta_X")
+        return [empty, *columns[1:]]
+    tied = list(columns)
+    labels = entries(tags, "X_Unit_Label")
+    for place, (axis, owner) in time_columns(tags).items():
+        tied[place] = replace(tied[place], time_position=axis + 1)
+        tied[axis] = replace(tied[axis], unit=x_unit(labels.get(owner, "")))
+    return tied
+
+
+def _samples(source: Iterable[Row], request: Request) -> Iterator[tuple[Row, Tags]]:
     """Each requested row of data, with the header of its segment by tag."""
-    tags: dict[str, Row] = {}
+    tags: Tags = {}
     for number, cells in source:
         tag = cells[0].strip() if cells else ""
         if number > request.span.last:
             return
         if tag == _SEGMENT:
             tags = {}
-        if _NAMES not in tags:
+        if NAMES not in tags:
             tags[tag] = number, cells
         elif number >= request.span.first and "".join(cells).strip():
             yield (number, cells), tags
 
 
 def _continued(
-    samples: Iterator[tuple[Row, dict[str, Row]]], first: Row, tags: dict[str, Row]
+    samples: Iterator[tuple[Row, Tags]], first: Row, tags: Tags, segments: dict[Timings, int]
 ) -> Iterator[Row]:
-    """The later rows. Segments are joined only if they have the same channels and a time in each row."""
-    last = first[0]
+    """The later rows, whose headers join `segments`. They need the same channels and a time in each row."""
+    last, current = first[0], tags
     for row, own in samples:
-        if own is not tags and not (first[1][0].strip() and own[_NAMES][1] == tags[_NAMES][1]):
-            raise InputError(
-                f"row {own[_SEGMENT][0]} starts a segment that has other channels or no times, so it cannot "
-                f"be joined to the one before; pass --rows {first[0]}:{last}"
+        if own is not current:
+            alike = own[NAMES][1] == tags[NAMES][1] and entries(own, "X_Unit_Label") == entries(
+                tags, "X_Unit_Label"
             )
+            if not (first[1][0].strip() and alike):
+                raise InputError(
+                    f"row {own[_SEGMENT][0]} starts a segment that has other channels or no times, so it "
+                    f"cannot be joined to the one before; pass --rows {first[0]}:{last}"
+                )
+            segments.setdefault(timings(own, True), own[_SEGMENT][0])
+            current = own
         last = row[0]
         yield row
-
-
-def _entries(tags: dict[str, Row], tag: str) -> list[str]:
-    return [cell.strip() for cell in tags.get(tag, (0, []))[1][1:] if cell.strip()]
-
-
-def _doubt(steps: list[str], starts: list[str]) -> str:
-    if len(set(starts)) > 1:
-        return "X0 says that the channels start at different times"
-    for step in steps:
-        # 0.000391 stands for 1/2560. A last digit of 0, or a whole rate, shows that nothing was cut.
-        if re.fullmatch(r"0[.,]00\d{3}[1-9]", step) and 1 % Decimal(step.replace(",", ".")):
-            return f"Delta_X, {step}, is rounded to six decimals"
-    return ""
-
-
-def _unnamed_time(table: Table) -> list[Column]:
-    """The columns, with the empty one that only keeps the place of the time barred from any role."""
-    empty = replace(table.columns[0], name="", fault="is empty; leave out --time to use Delta_X")
-    return [empty, *table.columns[1:]]

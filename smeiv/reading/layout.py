@@ -4,26 +4,27 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
+from itertools import chain, dropwhile, islice, takewhile
 
-from .. import limits
 from ..errors import InputError
+from .body import body_rows, load_columns
 from .cells import HEAD_ROWS, Places, Row, at, is_comment, is_value, value_places
 from .header import Header, find_header
 from .lost_samples import is_fault, without_lost_samples
 from .numerals import is_missing
-from .periods import axis_doubt, stated_periods
-from .request import Request, Span
-from .table import Column, Table, quoted, rows_advice
+from .periods import stated_axis, stated_periods
+from .request import Request
+from .table import PREVIEW_ROWS, Column, Table, quoted
 
-_SUMMARY = re.compile(r"\W*((grand |sub)?totals?|sum|summe|mean|average|avg)\W*", re.IGNORECASE)
 _DAMAGED_NUMBER = re.compile(r"^\W*\d|\d[.,]\d|^\D+ [+-]?\d+$")
 
 
 def tabulate(source: Iterable[Row], request: Request, aligned: bool = False) -> Table:
     """The table in these rows. If `aligned`, white space parts the cells, so none can be empty."""
-    head_length = HEAD_ROWS + (request.header or 0)
-    rows = _gather(source, head_length, request)
-    head = [row for row in rows[:head_length] if "".join(row[1]).strip()]
+    source, span = iter(source), request.span
+    rows = list(islice(source, HEAD_ROWS + (request.header or 0)))
+    head = [row for row in rows if "".join(row[1]).strip()]
     if not head:
         raise InputError("there are no data: the file is empty")
     below = [row for row in head if row[0] > (request.header or 0)]
@@ -42,41 +43,20 @@ def tabulate(source: Iterable[Row], request: Request, aligned: bool = False) -> 
         _refuse_numbered_header(top, request.ts is not None)
     width = max(width, len(header.names))
 
-    body = _body([row for row in rows if row[0] >= start], places, width, request.span)
-    numbers = [number for number, _ in body]
-    _square(body, numbers, places, width, aligned)
+    later = takewhile(lambda row: row[0] <= span.last, dropwhile(lambda row: row[0] < span.first, source))
+    body = body_rows(chain((row for row in rows if row[0] >= start), later), places, width, aligned, request)
+    preview = list(islice(body, PREVIEW_ROWS))
     # Some oscilloscopes write their settings to the left of the first rows of data.
     beside = [cells[: places[0]] for _, cells in top[:30]]
     above = [[" ".join(cells)] if aligned else cells for _, cells in preamble]
-    doubt = axis_doubt(above + beside)
-    periods = frozenset() if doubt else stated_periods(above + beside, request.decimal)
-    implied_time = None if header.names or periods or doubt else places[0] + 1
-    columns = _columns(body, header, places, width)
+    axis = stated_axis(above + beside)
+    periods = frozenset() if axis else stated_periods(above + beside, request.decimal)
+    implied_time = None if header.names or periods or axis else places[0] + 1
+    skipped = [cells for number, cells in top if number < span.first and not is_comment(cells, places)]
+    columns = _columns(preview, skipped, header, places, width)
     if stated_periods([cells[: places[0]] for cells in above] + beside, request.decimal):
         columns[: places[0]] = [replace(column, numeric=False) for column in columns[: places[0]]]
-    return Table(columns, numbers, periods, implied_time, doubt)
-
-
-def refuse_long(rows: int, request: Request) -> None:
-    """Stop if this many rows are past the limit, whatever their header takes."""
-    if rows > limits.MAX_SAMPLES + HEAD_ROWS + (request.header or 0):
-        raise InputError(
-            f"there are more rows than the limit of {limits.MAX_SAMPLES:,}; choose a part with --rows"
-        )
-
-
-def _gather(source: Iterable[Row], head_length: int, request: Request) -> list[Row]:
-    """The first rows and the requested ones, so that a part of a very long file can be read."""
-    rows: list[Row] = []
-    first, last, room = request.span.first, request.span.last, limits.MAX_SAMPLES + head_length
-    for row in source:
-        if len(rows) < head_length or first <= row[0] <= last:
-            rows.append(row)
-            if len(rows) > room:
-                refuse_long(len(rows), request)
-        elif row[0] > last:
-            break
-    return rows
+    return Table(columns, partial(load_columns, chain(preview, body)), periods, implied_time, axis)
 
 
 def _is_clean(cells: list[str], places: Places) -> bool:
@@ -131,76 +111,22 @@ def _refuse_numbered_header(rows: list[Row], untimed: bool) -> None:
         )
 
 
-def _body(rows: list[Row], places: Places, width: int, span: Span) -> list[Row]:
-    """The requested rows, without empty ones, comments and closing remarks."""
-    while rows and _is_closing(rows[-1][1], places):
-        rows.pop()
-    ends = rows[0][0], rows[-1][0]
-    body = []
-    for row in rows:
-        number, cells = row
-        if not span.first <= number <= span.last:
-            continue
-        if cells and cells[0][:1].isdigit():
-            body.append(row)
-        elif not "".join(cells).strip():
-            if width == 1:  # In a single column, an empty row is an empty cell.
-                body.append((number, [""]))
-        elif not is_comment(cells, places):
-            body.append(row)
-    if not body:
-        raise InputError(
-            f"--rows selects no data; the data start in row {ends[0]}" + _end_note(ends[1], span)
-        )
-    numbers = [number for number, _ in body]
-    for index in range(max(len(body) - 5, 1), len(body)):
-        label = next(filter(_SUMMARY.fullmatch, body[index][1]), None)
-        if label and label not in body[0][1]:
-            raise InputError(
-                f"row {numbers[index]} holds {quoted(label)}, so it looks like a summary and not a sample; "
-                f"remove it or pass --rows {numbers[0]}:{numbers[index - 1]}"
-            )
-    return body
-
-
-def _end_note(last: int, span: Span) -> str:
-    return f" and end before row {span.first}" if last < span.first else ""
-
-
-def _is_closing(cells: list[str], places: Places) -> bool:
-    """Whether a last row is empty, or a remark such as "End of data"."""
-    filled = [cell.strip() for cell in cells if cell.strip()]
-    if not filled or is_comment(cells, places):
-        return True
-    wordy = re.match(r"[^\w+.,-]*[^\W\d]|[`=*_]", filled[0]) and not is_missing(filled[0])
-    wordy = wordy and not is_fault(filled[0])
-    return bool(wordy) and len(filled) == 1 < len(places) and not is_value(filled[0]) and bool(cells[0])
-
-
-def _square(body: list[Row], numbers: list[int], places: Places, width: int, aligned: bool) -> None:
-    """Pad short rows, and refuse those whose values may stand in the wrong columns."""
-    for index, (number, cells) in enumerate(body):
-        if len(cells) == width:
-            continue
-        if len(cells) > width:
-            shifted = "".join(cells[width:]).strip() and any(map(is_value, cells[places[-1] + 1 :]))
-        else:
-            shifted = aligned and len(cells) <= places[-1]
-        if shifted:
-            raise InputError(
-                f"row {number} has {len(cells)} cells where the table has {width}, so its values cannot be "
-                f"matched to the columns; correct it or {rows_advice(numbers, index)}"
-            )
-        cells.extend([""] * (width - len(cells)))
-
-
-def _columns(body: list[Row], header: Header, places: Places, width: int) -> list[Column]:
+def _columns(
+    preview: list[Row], skipped: list[list[str]], header: Header, places: Places, width: int
+) -> list[Column]:
     columns = []
     for place in range(width):
-        cells = [row[place] for _, row in body]
+        cells = [row[place] for _, row in preview]
         name, unit, *aliases = (at(row, [place])[0] for row in (header.names, header.units, *header.above))
-        numeric = place in places or any(map(is_value, cells[:HEAD_ROWS]))
-        columns.append(Column(place + 1, cells, name, unit, tuple(filter(None, aliases)), numeric=numeric))
-    while len(columns) > places[-1] + 1 and not (columns[-1].name or "".join(columns[-1].cells).strip()):
+        numeric = place in places or any(map(is_value, cells))
+        column = Column(place + 1, cells, name, unit, tuple(filter(None, aliases)), numeric=numeric)
+        columns.append(replace(column, skipped=[row[place] for row in skipped if place < len(row)]))
+    # Delimiters at the end of each row make no columns. In a longer table, values may yet come.
+    whole = len(preview) < PREVIEW_ROWS
+    while (
+        whole
+        and len(columns) > places[-1] + 1
+        and not (columns[-1].name + "".join(columns[-1].cells)).strip()
+    ):
         columns.pop()
     return columns

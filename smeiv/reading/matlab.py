@@ -1,38 +1,55 @@
 """MATLAB files."""
 
-import io
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import IO
 
 import numpy as np
 
+from ..errors import InputError
 from .arrays import tabulate_arrays
-from .matlab_hdf5 import NOT_NUMERIC, hdf5_variables
-from .matlab_structure import check_structure
+from .matlab_channels import flatten
+from .matlab_v5 import v5_variables
+from .matlab_values import NOT_NUMERIC, Numbers, Value
 from .request import Request
 from .table import Table
 
 
-def read_matlab(data: bytes, request: Request) -> Table:
-    """The table in a .mat file. The fields of a struct are named as in MATLAB: run.y."""
-    if data[124:128] in (b"\0\2IM", b"\2\0MI"):
-        return tabulate_arrays(hdf5_variables(data), request)
-    from scipy.io import loadmat
+@contextmanager
+def open_matlab(file: IO[bytes], request: Request) -> Iterator[Table]:
+    """The table in a .mat file."""
+    file.seek(0)
+    header = file.read(128)
+    if header[124:] in (b"\0\2IM", b"\2\0MI"):
+        import h5py
 
-    if 0 not in data[:4]:  # Version 4, which starts with a zero among four bytes, has no elements.
-        check_structure(data)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")  # SciPy only warns when it skips or replaces a variable.
-        variables = loadmat(io.BytesIO(data), simplify_cells=True)
-    named = {name: value for name, value in variables.items() if not name.startswith("__")}
-    return tabulate_arrays(dict(_flatten(named, "")), request)
+        from .matlab_hdf5 import hdf5_variables
+
+        with h5py.File(file, "r") as contents:
+            yield _tabulate(hdf5_variables(contents), request)
+    else:
+        # Version 4 has no header, and starts with a zero among four bytes.
+        yield _tabulate(_v4_variables(file) if 0 in header[:4] else v5_variables(file), request)
 
 
-def _flatten(variables: Mapping[str, object], prefix: str) -> Iterator[tuple[str, np.ndarray | str]]:
-    for name, value in variables.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{name}.")
-        elif isinstance(value, int | float | np.ndarray) and np.asarray(value).dtype.kind in "biufc":
-            yield prefix + name, np.asarray(value)
-        else:
-            yield prefix + name, NOT_NUMERIC
+def _tabulate(variables: Iterable[tuple[str, Value]], request: Request) -> Table:
+    named: dict[str, Value] = {}
+    for name, value in variables:
+        if name in named:
+            raise InputError(f'it has two variables named "{name}"; save it again with one')
+        named[name] = value
+    return tabulate_arrays(flatten(named), request)
+
+
+def _v4_variables(file: IO[bytes]) -> Iterator[tuple[str, Value]]:
+    from scipy.io import loadmat, whosmat
+
+    def read(name: str) -> np.ndarray:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # SciPy only warns of a byte order that it does not know.
+            return loadmat(file, variable_names=[name])[name]
+
+    for name, shape, kind in whosmat(file):
+        yield name, Numbers(shape, partial(read, name)) if kind == "double" else NOT_NUMERIC

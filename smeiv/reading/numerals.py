@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
+from .packed import joined_text
 from .table import Column, quoted, rows_advice
 
 _MISSING = re.compile(
@@ -59,7 +60,7 @@ def is_number(cell: str) -> bool:
 
 def decimal_marks(columns: Sequence[Column], rows: Sequence[int], given: str | None) -> dict[int, str]:
     """The decimal mark for each column's position, from what all these columns show."""
-    texts = {c.position: "" if isinstance(c.cells, np.ndarray) else "\n".join(c.cells) for c in columns}
+    texts = {c.position: "" if isinstance(c.cells, np.ndarray) else joined_text(c.cells) for c in columns}
     everything = "\n".join(texts.values())
     if given or "," not in everything:
         return dict.fromkeys(texts, given or ".")
@@ -98,10 +99,10 @@ def numbers(column: Column, rows: Sequence[int], mark: str) -> np.ndarray:
         if cells.dtype.kind in "mM":
             raise InputError(f"{column.label} holds times, so it cannot be an input or an output")
         return cells.astype(float)
-    text = "".join(cells)
+    text = joined_text(cells)
     if "_" not in text and (mark == "." or "." not in text):
         try:
-            spelled = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+            spelled = cells if mark == "." else (cell.replace(",", ".") for cell in cells)
             return np.fromiter(map(float, spelled), float, len(cells))
         except ValueError:
             pass  # The loop below knows more spellings, and names the row.

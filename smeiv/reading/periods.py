@@ -71,10 +71,15 @@ def _entries(text: str, beside: list[str], below: str) -> Iterator[tuple[str, st
         yield key, value
 
 
-def axis_doubt(rows: Iterable[list[str]]) -> str:
-    """Why the stated steps are not seconds, as in a spectrum; empty if nothing says so."""
+def stated_axis(rows: Iterable[list[str]]) -> str:
+    """The unit that these rows give to the horizontal axis, as Hz for a spectrum; empty for seconds."""
     for row in rows:
         match = _AXIS.fullmatch(folded(" ".join(row[:2])))
         if match and match[1] != "time" and seconds_in(match[1]) != 1:
-            return f'the file gives its horizontal axis in "{match[1]}"'
+            return match[1]
     return ""
+
+
+def is_frequency(unit: str) -> bool:
+    """Whether a unit or a quantity is that of a spectrum's axis."""
+    return re.search(r"freq|hertz|\b[kmg]?hz\b", folded(unit)) is not None

@@ -2,7 +2,7 @@
 
 import re
 
-from .units import folded, split_unit
+from .units import folded, split_unit, without_brackets
 
 TIME = re.compile(
     r"(elapsed|relative)?time|timestamp|datetime|elapsed|seconds?|millis|x-axis|tout|zeit|tiempo"
@@ -16,7 +16,23 @@ def key(name: str) -> str:
     return re.sub(r"[\s_]", "", folded(name))
 
 
+def bare(name: str) -> str:
+    """The `key` of a name without its unit."""
+    return key(without_brackets(name))
+
+
+def names_time(name: str) -> bool:
+    """Whether this is a usual name for the time."""
+    word = _word(name)
+    return word == "t" or TIME.fullmatch(word) is not None
+
+
 def names_a_role(cells: list[str]) -> bool:
     """Whether one of these cells is a usual name for the time, an input or an output."""
-    words = [key(split_unit(cell.strip(" :"))[0]) for cell in cells]
-    return any(word == "t" or any(role.fullmatch(word) for role in (TIME, INPUT, OUTPUT)) for word in words)
+    return any(
+        names_time(cell) or INPUT.fullmatch(_word(cell)) or OUTPUT.fullmatch(_word(cell)) for cell in cells
+    )
+
+
+def _word(name: str) -> str:
+    return key(split_unit(name.strip(" :"))[0])

@@ -81,6 +81,16 @@ def joined(columns: Sequence[Column]) -> Column:
     return replace(clocks, cells=cells)
 
 
+def is_clock(column: Column) -> bool:
+    """Whether a column tells the date or the time of day, or counts in a unit longer than the second."""
+    if (seconds_in(stated_unit(column)) or 1) > 1:
+        return True
+    if isinstance(column.cells, np.ndarray) and column.cells.dtype.kind in "mM":
+        return column.cells.dtype.kind == "M"
+    first = next((plain(str(cell), ".") for cell in column.cells[:1]), None)
+    return holds_stamps(column) or (first is not None and _UNIX_TIME <= float(first) < 10 * _UNIX_TIME)
+
+
 def seconds(column: Column, rows: Sequence[int], mark: str, request: Request) -> np.ndarray:
     """The time of each row. Dates, clock times and Unix times count from the first row."""
     if request.time_unit is None:
@@ -96,17 +106,26 @@ def seconds(column: Column, rows: Sequence[int], mark: str, request: Request) ->
             times = np.array(elapsed(column, rows, request, unit), float)
         else:
             times = _numeric(column, rows, mark, unit, request.time_zone)
+    return times
+
+
+def require_increasing(column: Column, rows: Sequence[int], times: np.ndarray) -> None:
+    """Stop at the first row whose time is not after that of the row before."""
+    cells = column.cells
     backward = times[1:] <= times[:-1]
     if backward.any():
         index = int(np.argmax(backward)) + 1
         repeats = times[index] == times[index - 1]
-        hint = "; if the times are too coarse, pass --ts in place of --time" if repeats else ""
+        hint = (
+            "; if the times are too coarse, choose another column with --time, or pass --ts"
+            if repeats
+            else ""
+        )
         raise InputError(
             f"row {rows[index]}: time {'repeats' if repeats else 'goes back'} in {column.label}: "
             f"{quoted(cells[index])} follows {quoted(cells[index - 1])}; "
             f"correct it or {rows_advice(rows, index)}{hint}"
         )
-    return times
 
 
 def stated_unit(column: Column) -> str:

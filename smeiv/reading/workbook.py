@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from datetime import timedelta
 from itertools import chain, islice
 from typing import IO, Any
@@ -16,7 +16,8 @@ from .table import Table
 from .units import folded
 
 
-def read_workbook(file: IO[bytes], request: Request) -> Table:
+@contextmanager
+def open_workbook(file: IO[bytes], request: Request) -> Iterator[Table]:
     """The table in the chosen worksheet, or in the only one with rows of numbers."""
     import openpyxl
 
@@ -28,7 +29,7 @@ def read_workbook(file: IO[bytes], request: Request) -> Table:
             rows = _rows(_choose(book.worksheets, request.sheet), request.decimal or ".")
             first = list(islice(rows, 1))
             labview = request.header is None and any(cells[:1] == [TITLE] for _, cells in first)
-            return (read_labview if labview else tabulate)(chain(first, rows), request)
+            yield (read_labview if labview else tabulate)(chain(first, rows), request)
 
 
 def _choose(sheets: list[Any], choice: str | int | None) -> Any:
