@@ -16,12 +16,12 @@ from .matlab_values import NOT_NUMERIC, Elements, Numbers, Unread, Value
 from .periods import period
 from .roles import key, names_time
 from .table import IS_CONTAINER, Timing
-from .units import seconds_in
 
 # The usual names of a channel's fields, as `key` spells them, from the most telling to the least.
 _NAME = ("name", "channelname", "signalname", "label", "channel", "signal", "title", "blockname")
 _SAMPLES = ("data", "values", "value", "samples", "signal", "y")
 _UNIT = ("unit", "units")
+_TIME_UNIT = ("timeunit", "timeunits")
 _START = ("t0", "x0", "tstart", "starttime", "start")
 
 
@@ -83,7 +83,8 @@ def _variables(struct: _Struct) -> Iterator[Variable]:
         if isinstance(value, dict):
             yield from _variables(_Struct(f"{name}.", value, struct, struct.nested))
         elif isinstance(value, Numbers):
-            yield channels.get(field) or Variable(name, value.read, nested=struct.nested)
+            unit = struct.text(*_TIME_UNIT) if field in struct.times else ""
+            yield channels.get(field) or Variable(name, value.read, unit=unit, nested=struct.nested)
         elif not struct.nested:
             members = value.members if isinstance(value, Elements) else ()
             yield from (_other(part, value) for part in [f"{name}.{member}" for member in members] or [name])
@@ -169,7 +170,7 @@ def _time(channel: _Struct, length: int) -> str:
 
 
 def _indexed_axis(struct: _Struct, index: float | None) -> str:
-    """dSPACE keeps the times in X, with an element for each rate, to which a channel's XIndex points."""
+    """dSPACE keeps channels in Y and times in X, with an element for each rate, to which XIndex points."""
     name, axis = "X", struct.fields.get("X")
     if isinstance(axis, Elements) and index and index in range(1, len(axis.items) + 1):
         name, axis = f"X({int(index)})", axis.items[int(index) - 1]
@@ -177,7 +178,8 @@ def _indexed_axis(struct: _Struct, index: float | None) -> str:
         return ""
     inner = _Struct(f"{struct.prefix}{name}.", axis, struct, struct.nested)
     field = inner.find(_SAMPLES, Numbers)
-    return inner.prefix + field if field and (index or seconds_in(inner.text(*_UNIT))) else ""
+    paired = "Y" in struct.fields and names_time(inner.text(*_NAME) or "time")
+    return inner.prefix + field if field and (index or paired) else ""
 
 
 def _timings(channel: _Struct) -> tuple[Timing, ...]:

@@ -172,6 +172,8 @@ LAYOUTS = {
             "Capture": {"SamplingPeriod": 0.01, "Downsampling": 10},
         }
     },
+    "X and Y": {"rec": {"X": {"Data": T}, "Y": channels(), "Capture": {"SamplingPeriod": 0.01}}},
+    "a unit for the time": {"rec": {"time": 1000 * T, "TimeUnit": "ms", "signals": channels()}},
     "dSPACE, two rates": {
         "rec": {
             "X": [{"Data": 2 * T}, {"Data": T}],
