@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..errors import InputError
-from .clocks import finest_time
+from .clocks import finest_time, is_cut_from
 from .numerals import decimal_marks, numbers
 from .request import Request
 from .table import Column, Table, Timing, quoted
@@ -60,6 +60,11 @@ def sampling(
     if found is None:
         raise InputError(f"several columns may be the time; choose one with --time. {table.listing()}")
     column, times = found
+    if column is clock and not sources.axes:
+        periods, doubts = _stated_periods(sources, signals, request)
+        if periods and not doubts and is_cut_from(times, periods[0]):
+            _require_one_start(signals, periods[0])
+            return None, periods[0]
     require_increasing(column, rows, times)
     _require_one_axis(sources.axes, rows, request)
     step = float(np.median(np.diff(times)))
@@ -76,7 +81,10 @@ def _segments(columns: list[Column]) -> Iterator[list[tuple[Column, Timing]]]:
         yield list(zip(stated, timings, strict=True))
 
 
-def _period(table: Table, sources: TimeSources, signals: list[Column], request: Request) -> float:
+def _stated_periods(
+    sources: TimeSources, signals: list[Column], request: Request
+) -> tuple[list[float], list[str]]:
+    """The periods that the source states, and the reasons not to go by them."""
     periods = set(sources.periods)
     doubts = [timing.doubt for signal in signals for timing in signal.timings if timing.doubt]
     for column in sources.period_columns:
@@ -87,12 +95,17 @@ def _period(table: Table, sources: TimeSources, signals: list[Column], request: 
             doubts.append(f"{column.label} does not hold one period or rate throughout")
     if len(periods) > 1:
         doubts.append(f"the file states the periods {sorted(periods)}")
+    return sorted(periods), doubts
+
+
+def _period(table: Table, sources: TimeSources, signals: list[Column], request: Request) -> float:
+    periods, doubts = _stated_periods(sources, signals, request)
     if doubts:
         raise InputError(
             f"choose the time with --time (or give the sampling period with --ts; {doubts[0]}). "
             + table.listing()
         )
-    return periods.pop()
+    return periods[0]
 
 
 def _require_step(signals: list[Column], time: Column, step: float) -> None:

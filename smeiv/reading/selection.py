@@ -81,7 +81,7 @@ def _only_one_left(
     ]
     if inputs and not any(column.nested for column in inputs):
         rest = [column for column in rest if not column.nested] or rest
-    if len(rest) > 1 or sources.period_columns:
+    if len(rest) > 1 or (sources.period_columns and not sources.time):
         rest = [column for column in rest if not states_period(column)]
     if len(rest) > 1 and sources.time:
         rest = [column for column in rest if not any(column is other for other in sources.named)]

@@ -12,7 +12,7 @@ from .times import counts_samples, follows_period, holds_stamps, is_clock, state
 from .units import folded, seconds_in, split_unit
 
 _AXIS = re.compile(r"x(\(.*\)|_value)?")
-_RUNNING_TIME = re.compile(r"(test|total|run|running|experiment|rel\.?)time")
+_RUNNING_TIME = re.compile(r"(test|total|run|running|up|experiment|rel\.?)time")
 _ABOUT_TIME = re.compile(r"time|elapsed|zeit|tiempo|^t(rel|abs)")
 
 
@@ -25,9 +25,9 @@ class TimeSources:
     axes: Sequence[Column] = ()  # the times that the source gives to the chosen channels, which must agree
     named: Sequence[Column] = ()  # where `time` is a clock: counts of seconds that are also named as the time
     rivals: Sequence[Column] = ()  # where `time` is a clock: all that may count seconds more finely
-    periods: frozenset[float] = frozenset()  # This field and those below are set if there is no `time`.
-    period_columns: Sequence[Column] = ()
-    counters: Sequence[Column] = ()
+    periods: frozenset[float] = frozenset()  # where there is no `time`, or it is a clock
+    period_columns: Sequence[Column] = ()  # likewise
+    counters: Sequence[Column] = ()  # where there is no `time`
 
     @property
     def columns(self) -> list[Column]:
@@ -69,9 +69,14 @@ def time_sources(table: Table, given: list[Column], signals: list[Column], free:
     if is_frequency(table.axis) or seconds_in(table.axis):
         named = [column for column in named if holds_stamps(column) or seconds_in(stated_unit(column))]
     periods = own or table.periods
-    if found := named or _unnamed_times(table, free, bool(periods)):
-        return replace(_among(found, free), axes=axes)
     columns = [column for column in free if _period_name(column) and column_periods(column, None)]
+    if found := named or _unnamed_times(table, free, bool(periods)):
+        sources = replace(_among(found, free), axes=axes)
+        return (
+            replace(sources, periods=periods, period_columns=columns)
+            if is_clock(sources.time[-1])
+            else sources
+        )
     return TimeSources(periods=periods, period_columns=columns, counters=list(filter(counts_samples, free)))
 
 
@@ -88,6 +93,11 @@ def quantities(column: Column) -> list[str]:
 def is_named_time(column: Column) -> bool:
     """Whether a column has a usual name for the time."""
     return any(map(TIME.fullmatch, quantities(column))) or _is_t(column)
+
+
+def is_running_time(column: Column) -> bool:
+    """Whether a column has a name such as Test Time, for the time since the start."""
+    return any(map(_RUNNING_TIME.fullmatch, quantities(column)))
 
 
 def is_about_time(column: Column) -> bool:
@@ -157,11 +167,7 @@ def _unnamed_times(table: Table, free: list[Column], has_period: bool) -> list[C
     if implied or has_period:
         return implied
     stamped = list(filter(holds_stamps, free))
-    running = [
-        column
-        for column in free
-        if any(map(_RUNNING_TIME.fullmatch, quantities(column))) and seconds_in(stated_unit(column))
-    ]
+    running = [column for column in free if is_running_time(column) and seconds_in(stated_unit(column))]
     return (stamped if len(stamped) == 1 else []) + [column for column in running if not holds_stamps(column)]
 
 
@@ -178,7 +184,7 @@ def _among(found: list[Column], free: list[Column]) -> TimeSources:
     others = [
         column
         for column in free
-        if column.numeric
+        if (column.numeric or is_running_time(column))
         and column.position not in taken
         and not holds_stamps(column)
         and (seconds_in(stated_unit(column)) or is_about_time(column))

@@ -65,6 +65,42 @@ def test_a_duration_does_not_replace_the_clock(load, other):
     assert load({"Time": clock(2 * K), **other}).t.tolist() == (2 * K).tolist()
 
 
+@pytest.mark.parametrize("lost", [0, 1], ids=["even", "a sample is lost"])
+@pytest.mark.parametrize("step", [0.125, 1, 60])
+def test_a_duration_that_nearly_keeps_up_does_not_replace_an_exact_clock(load, step, lost):
+    times = (K + lost * (K > 20)) * step
+    record = load({"Time": clock(times, "%H:%M:%S.%f"), "Heater time (s)": 0.99 * times})
+    assert record.t.tolist() == times.tolist()
+
+
+@pytest.mark.parametrize("name", ["Test Time (s)", "uptime (s)"])
+def test_the_running_time_replaces_an_even_clock_only_if_that_is_coarse(load, name):
+    late = K % 3 / 64
+    assert load({"Time": clock(K), name: K + late}).t.tolist() == (K + late).tolist()
+    assert load({"Time": clock(K / 4, "%H:%M:%S.%f"), name: K / 4 + late}).t.tolist() == (K / 4).tolist()
+
+
+def test_the_running_time_goes_before_a_duration(load):
+    columns = {"Time": clock(K * 1.5), "Heater time (s)": K * 1.485, "Test Time (s)": K * 1.5}
+    assert load(columns).t.tolist() == (K * 1.5).tolist()
+
+
+@pytest.mark.parametrize("step", [0.125, 1.5], ids=["clock repeats", "clock jitters"])
+def test_a_stated_period_replaces_the_clock_that_was_cut_from_it(load, tmp_path, step):
+    stamps = clock(0.3 + K * step)
+    assert load({"Time": stamps, "Ts": step}).steps.tolist() == [step] * 39
+    (tmp_path / "stated.csv").write_text(
+        f"Sample interval: {step} s\nTime,u,y\n" + "".join(f"{stamp},1,2\n" for stamp in stamps)
+    )
+    assert read(tmp_path / "stated.csv").steps.tolist() == [step] * 39
+
+
+@pytest.mark.parametrize(("step", "stated"), [(1, 1), (1.5, 1.5), (1.5, 25)])
+def test_a_stated_period_does_not_hide_a_lost_sample(load, step, stated):
+    times = (K + (K > 20)) * step
+    assert load({"Time": clock(times), "Ts": stated}).t.tolist() == np.floor(times).tolist()
+
+
 def test_a_fine_clock_is_kept(load):
     times = K * 1.125
     record = load({"Time": clock(times, "%H:%M:%S.%f"), "Run time (s)": times.round()})
@@ -79,6 +115,19 @@ def test_a_chosen_clock_is_kept(load):
 def test_two_times_that_disagree(load):
     with pytest.raises(InputError, match="several columns may be the time"):
         load({"Timestamp": clock(K), "t": K * 10.5})
+
+
+@pytest.mark.parametrize("cell", [None, "n/a", "inf", "about 3", 4.5])
+def test_a_fault_in_the_seconds_does_not_bring_the_coarse_clock_back(load, cell):
+    times = [*(K[:4] * 1.5), cell, *(K[5:] * 1.5)]
+    with pytest.raises(InputError, match=r'row \d: .*column "secs"'):
+        load({"Time": clock(K * 1.5), "secs": times})
+
+
+@pytest.mark.parametrize("name", ["Time", "Logged"])
+def test_seconds_with_their_unit_in_each_cell_are_not_passed_over(load, name):
+    with pytest.raises(InputError, match=r'"Test Time \(s\)" holds "0.0 s", which is not a number'):
+        load({name: clock(K * 1.5), "Test Time (s)": [f"{t} s" for t in K * 1.5]})
 
 
 def test_a_fault_in_the_seconds_is_named_there(load):
