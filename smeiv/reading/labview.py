@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 
 from ..errors import InputError
 from .cells import Row
@@ -12,15 +12,26 @@ from .layout import tabulate
 from .request import Request
 from .table import Column, Loaded, Table
 
-TITLE = "LabVIEW Measurement"
+_TITLE, _HEADER_END = "LabVIEW Measurement", "***End_of_Header***"
+_TOP_ROWS = 30  # room for a header of LabVIEW's own, or for what a person has typed above it
 _SEGMENT = "Channels"
 
 
 def labview_delimiter(lines: Iterator[str]) -> str | None:
     """The delimiter of a LabVIEW file, or None for any other text."""
-    if not next(lines, "").lstrip('"').startswith(TITLE):
+    if not _marked(lines):
         return None
     return next((match[1] for line in lines if (match := re.match(rf'"?{NAMES}"?([\t,;])', line))), None)
+
+
+def is_labview_sheet(head: Sequence[Row]) -> bool:
+    """Whether these first rows of a worksheet are those of a LabVIEW file."""
+    tags = [cells[0] if cells else "" for _, cells in head]
+    return tags[:1] == [_TITLE] or (_marked(tags) and NAMES in tags)
+
+
+def _marked(lines: Iterable[str]) -> bool:
+    return any(line.lstrip('"').startswith((_TITLE, _HEADER_END)) for line in islice(lines, _TOP_ROWS))
 
 
 def read_labview(source: Iterable[Row], request: Request) -> Table:

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 from ..errors import InputError
 from .cells import HEAD_ROWS, Row, value_places
-from .labview import TITLE, read_labview
+from .labview import is_labview_sheet, read_labview
 from .layout import tabulate
 from .request import Request
 from .table import Table
@@ -27,8 +27,8 @@ def open_workbook(file: IO[bytes], request: Request) -> Iterator[Table]:
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book:
             rows = _rows(_choose(book.worksheets, request.sheet), request.decimal or ".")
-            first = list(islice(rows, 1))
-            labview = request.header is None and any(cells[:1] == [TITLE] for _, cells in first)
+            first = list(islice(rows, HEAD_ROWS))
+            labview = request.header is None and is_labview_sheet(first)
             yield (read_labview if labview else tabulate)(chain(first, rows), request)
 
 

@@ -1,5 +1,6 @@
 """LabVIEW files whose channels may not share a time axis."""
 
+import openpyxl
 import pytest
 
 from smeiv import InputError, Record
@@ -80,6 +81,26 @@ def test_channels_on_other_axes_are_refused(load, mode, tags, message):
 )
 def test_the_chosen_channels_share_an_axis(load, mode, tags):
     assert load(segment(mode, **tags)).digest == DIGEST
+
+
+@pytest.mark.parametrize("suffix", ["lvm", "xlsx"])
+@pytest.mark.parametrize("top", ["\nLabVIEW Measurement\n", "Pump, run 7\nLabVIEW Measurement\n", ""])
+def test_a_file_with_an_edited_top_is_checked_too(tmp_path, top, suffix):
+    path = tmp_path / f"run.{suffix}"
+
+    def load(text):
+        if suffix == "lvm":
+            path.write_text(top + text)
+        else:
+            book = openpyxl.Workbook()
+            for line in (top + text).splitlines():
+                book.active.append(line.split("\t"))
+            book.save(path)
+        return read(path)
+
+    assert load(segment("One")).digest == DIGEST
+    with pytest.raises(InputError, match=r"periods \[0.25, 0.5\]"):
+        load(segment("One", Delta_X=(0.25, 0.5, 0.25)))
 
 
 def test_delta_x_means_nothing_for_single_samples(load):
