@@ -23,6 +23,7 @@ _SIGNATURES = {
     rb"%PDF-\d|\x89PNG|\xff\xd8\xff": "a document or a picture; export the samples as CSV",
 }
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html)", re.IGNORECASE)
+_COMMENT_OR_FENCE = re.compile(r"^[ \t]*(//|#|```|/\*.*\*/).*", re.MULTILINE)
 _CUT_TOKEN = len("-Infinity")  # the most that can be left of a JSON token other than a string
 
 
@@ -36,7 +37,7 @@ def refuse_foreign(start: bytes) -> None:
 def refuse_foreign_text(blocks: Iterator[str]) -> None:
     """Stop if a text is not a table. A table may well have a header in JSON or XML."""
     start = next(blocks)
-    if _is_json(start.strip()):
+    if _is_json(_COMMENT_OR_FENCE.sub("", start).strip()):
         raise InputError(f"it is a JSON file; save the samples as CSV with one in each row, or {_AS_FRAME}")
     if _MARKUP.match(start) and not re.search(r"(?m)^\s*[+-]?\d[^<]*$", start):
         raise InputError("it is an XML or HTML file; save the samples as CSV or .xlsx")

@@ -18,6 +18,7 @@ from .request import Request
 from .table import PREVIEW_ROWS, Column, Table, quoted
 
 _DAMAGED_NUMBER = re.compile(r"^\W*\d|\d[.,]\d|^\D+ [+-]?\d+$")
+_BOOKED_NEGATIVE = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-")
 
 
 def tabulate(source: Iterable[Row], request: Request, aligned: bool = False) -> Table:
@@ -72,7 +73,8 @@ def _data_start(rows: list[Row], places: Places, under_header: bool) -> int:
             continue
         cells = at(rows[index][1], places)
         gaps = all(map(is_missing, cells)) and "".join(cells).strip("-")
-        if not gaps and not any(is_value(cell) or _is_damaged_alone(cell, cells) for cell in cells):
+        valued = any(is_value(cell) or _is_damaged_alone(cell, cells) for cell in cells)
+        if not (gaps or valued or _are_booked_negatives(cells)):
             under_header = under_header or all(cells)
             break
         damaged.append(index)
@@ -87,6 +89,11 @@ def _data_start(rows: list[Row], places: Places, under_header: bool) -> int:
 def _is_damaged_alone(cell: str, cells: list[str]) -> bool:
     """With one column of values, only the cell itself shows that its row is data."""
     return len(cells) == 1 and re.fullmatch(r"\D*\d+[.,]\d+\D*", cell) is not None
+
+
+def _are_booked_negatives(cells: list[str]) -> bool:
+    """Whether a row has only negatives written as (1.5) or 1.5-. Whole ones may number the columns."""
+    return all(map(_BOOKED_NEGATIVE.fullmatch, cells)) and re.search(r"[.,]\d", " ".join(cells)) is not None
 
 
 def _is_key(cells: list[str]) -> bool:

@@ -18,6 +18,8 @@ FILES = {
     "rows": ("[\n" + ",\n".join(map(json.dumps, ROWS[:9])) + "\n]\n", "JSON"),
     "lines": ("".join(json.dumps({"t": t, "u": u, "y": y}) + "\n" for t, u, y, _ in ROWS), "JSON"),
     "UTF-16": ('\n {"t": [0, 1], "y": [NaN, 2]}'.encode("utf-16"), "JSON"),
+    "comments": ('// rig 7\n{"y": [\n  // volts\n  1,\n  2\n]}', "JSON"),
+    "fenced": (f"```json\n{json.dumps(ROWS[:9], indent=2)}\n```\n", "JSON"),
     "cut short": ('{"t": [0, 1], "y": [1,', "JSON"),
     "XML": ('<?xml version="1.0"?>\n<run>\n<y t="0">1</y>\n</run>\n', "XML"),
     "Octave": ("# Created by Octave\n# name: u\n 1\n 2\n\n# name: y\n 3\n 4\n", "Octave"),

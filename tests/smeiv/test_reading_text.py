@@ -317,3 +317,9 @@ def test_a_long_file(load):
     values = np.random.default_rng(0).normal(size=100_000)
     text = "t,u,y\n" + "".join(f"{k},1,{value!r}\n" for k, value in enumerate(values.tolist()))
     np.testing.assert_array_equal(load(text).y[:, 0], values)
+
+
+@pytest.mark.parametrize("first", ["(1.0),(0.25)", "1.0-,0.25-", "(1),(0.25)"])
+def test_first_rows_of_bookkeepers_negatives_are_not_taken_for_a_header(load, first):
+    with pytest.raises(InputError, match=r'row 2: column "u" holds .*, which is not a number'):
+        load(f"u,y\n{first}\n{first}\n1.0,0.5\n1.0,0.75\n", ts=1, inputs=1, outputs=2)
