@@ -2,21 +2,22 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from datetime import timedelta
 from itertools import chain, islice
 from typing import IO, Any
 
 from ..errors import InputError
 from .cells import HEAD_ROWS, Row, value_places
-from .labview import TITLE, read_labview
+from .labview import is_labview_sheet, read_labview
 from .layout import tabulate
 from .request import Request
 from .table import Table
 from .units import folded
 
 
-def read_workbook(file: IO[bytes], request: Request) -> Table:
+@contextmanager
+def open_workbook(file: IO[bytes], request: Request) -> Iterator[Table]:
     """The table in the chosen worksheet, or in the only one with rows of numbers."""
     import openpyxl
 
@@ -26,9 +27,9 @@ def read_workbook(file: IO[bytes], request: Request) -> Table:
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book:
             rows = _rows(_choose(book.worksheets, request.sheet), request.decimal or ".")
-            first = list(islice(rows, 1))
-            labview = request.header is None and any(cells[:1] == [TITLE] for _, cells in first)
-            return (read_labview if labview else tabulate)(chain(first, rows), request)
+            first = list(islice(rows, HEAD_ROWS))
+            labview = request.header is None and is_labview_sheet(first)
+            yield (read_labview if labview else tabulate)(chain(first, rows), request)
 
 
 def _choose(sheets: list[Any], choice: str | int | None) -> Any:
