@@ -1,13 +1,20 @@
-"""Ranges of variables, and the ranges of monomials and polynomials that follow from them."""
+"""Ranges of variables, and the ranges of monomials and polynomials that follow from them.
+
+A monomial is enclosed factor by factor, with each product rounded outward. A polynomial adds the ends of
+its terms, then the worst error of that sum, then each radius times the size of its monomial. The premises
+are that the ends are doubles on the outer side of the given ones, that none is NaN, and that the ids are
+sorted; making a Box sees to them. A box with crossed ends holds no point, so any enclosure is true of it.
+"""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .conversion import rounded
 from .jit import inline, kernel
 from .polynomial import Polynomial, as_polynomial
-from .rounding import EPS, TINY, down, inflate, interval_product, scaled_radius, up
+from .rounding import EPS, TINY, check_arithmetic, down, inflate, interval_product, scaled_radius, up
 from .symbols import name_of, positions
 
 
@@ -19,23 +26,38 @@ class Box:
     lower: np.ndarray
     upper: np.ndarray
 
+    def __post_init__(self) -> None:
+        ids, lower, upper = np.asarray(self.ids, np.int64), rounded(self.lower, -1), rounded(self.upper, 1)
+        if not (ids.ndim == 1 and ids.shape == lower.shape == upper.shape):
+            raise ValueError("a Box needs one lower and one upper bound for each id; make it with Box.of")
+        if np.isnan(lower).any() or np.isnan(upper).any():
+            raise ValueError("a bound of a Box is NaN; give -inf or inf where there is none")
+        if not (ids[1:] > ids[:-1]).all():
+            order = np.argsort(ids, kind="stable")
+            ids, firsts = np.unique(ids[order], return_index=True)
+            lower, upper = (
+                np.maximum.reduceat(lower[order], firsts),
+                np.minimum.reduceat(upper[order], firsts),
+            )
+        vars(self).update(ids=ids.copy(), lower=lower.copy(), upper=upper.copy())
+
     @staticmethod
     def of(variables: Any = (), lower: Any = -np.inf, upper: Any = np.inf) -> "Box":
-        """The box with these bounds on `variables`; the bounds broadcast."""
+        """The box with these bounds on `variables`; the bounds broadcast, and are rounded outward."""
         ids = as_polynomial(variables).ids
-        low, high = (np.broadcast_to(np.asarray(x, float), ids.shape).ravel() for x in (lower, upper))
+        low, high = (np.broadcast_to(x, ids.shape).ravel() for x in (rounded(lower, -1), rounded(upper, 1)))
         bad = ~(low <= high)
         if bad.any():
             i = int(np.argmax(bad))
             raise ValueError(
                 f"the range of {name_of(ids.ravel()[i])} is [{low[i]}, {high[i]}], which is empty"
             )
-        return _intersection(ids.ravel(), low, high)
+        return Box(ids.ravel(), low, high)
 
     def __and__(self, other: "Box") -> "Box":
         """The points in both boxes."""
         pairs = ((self.ids, other.ids), (self.lower, other.lower), (self.upper, other.upper))
-        return _intersection(*(np.concatenate(pair) for pair in pairs))
+        return Box(*(np.concatenate(pair) for pair in pairs))
 
     def bounds(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The bounds of these variables."""
@@ -44,6 +66,7 @@ class Box:
 
     def monomial_ranges(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Enclose each monomial of a table."""
+        check_arithmetic()
         return _monomial_ranges(np.require(rows, np.int64, ["C", "W"]), self.ids, self.lower, self.upper)
 
     def monomial_sizes(self, rows: np.ndarray) -> np.ndarray:
@@ -73,13 +96,6 @@ class Box:
             bound = np.where(np.isnan(bound), sign * np.inf, bound)
             out.append(np.where((size == 0) & (slack == 0), 0.0, bound).reshape(polynomials.shape))
         return out[0], out[1]
-
-
-def _intersection(ids: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Box:
-    order = np.argsort(ids, kind="stable")
-    firsts = np.flatnonzero(np.diff(ids[order], prepend=0))
-    low, high = np.maximum.reduceat(lower[order], firsts), np.minimum.reduceat(upper[order], firsts)
-    return Box(ids[order][firsts], low, high)
 
 
 @inline

@@ -6,17 +6,20 @@ import math
 import numbers
 import operator
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from . import calculus, symbols
 from . import monomials as mono
 from . import terms as flat
+from .comparison import ADVICE, Comparison
+from .conversion import enclosed, moved, rounded
 from .printing import polynomial_text
 from .rounding import up
 from .terms import Terms
+
+_MOST_EXPONENT = 10_000  # A power is that many products, each longer than the last.
 
 
 class Polynomial:
@@ -188,6 +191,9 @@ class Polynomial:
 
     def __truediv__(self, other: Any) -> Polynomial:
         value, radius = as_polynomial(other).constants("a divisor")
+        if np.isnan(value).any() or not np.isfinite(radius).all():
+            raise ValueError("a divisor is NaN, or has overflowed")
+        # |1/(v + d) − 1/v| ≤ r/(|v|·(|v| − r)) for |d| ≤ r < |v|, and 1/v is then rounded.
         margin = np.nextafter(np.abs(value) - radius, 0)
         if not (np.abs(value) > radius).all():
             raise ZeroDivisionError("division of a polynomial by zero")
@@ -203,8 +209,10 @@ class Polynomial:
             base = self.broadcast_to(np.broadcast_shapes(self.shape, np.shape(exponent)))
             powers = np.broadcast_to(exponent, base.shape)
             return as_polynomial(sum((base**k * (powers == k) for k in np.unique(powers)), 0 * base))
-        if not isinstance(exponent, numbers.Real) or float(exponent) < 0 or float(exponent) % 1:
-            raise ValueError(f"a polynomial's exponent must be a whole number from 0 up, not {exponent!r}")
+        if not (isinstance(exponent, numbers.Real) and exponent in range(_MOST_EXPONENT + 1)):
+            raise ValueError(
+                f"an exponent must be a whole number from 0 to {_MOST_EXPONENT:,}, not {exponent!r}"
+            )
         if exponent == 0:
             return constant(np.ones(self.shape))
         power = self
@@ -212,10 +220,26 @@ class Polynomial:
             power = power * self
         return power
 
-    def _no_order(self, other: Any) -> Any:
-        raise TypeError("polynomials have no order; give the constraint g >= 0 as g, in `inequalities`")
+    # Comparisons. None of them makes a constraint, so none may end up as one unnoticed.
+
+    def _no_order(self, other: Any) -> NoReturn:
+        raise TypeError(f"polynomials have no order, and {ADVICE}")
 
     __lt__ = __le__ = __gt__ = __ge__ = _no_order
+
+    def __eq__(self, other: Any) -> Any:
+        return Comparison("==", self is other)
+
+    def __ne__(self, other: Any) -> Any:
+        return Comparison("!=", self is not other)
+
+    __hash__ = object.__hash__
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError(
+            "a polynomial has no truth value; list constraints as [g, h] in place of `g and h`, "
+            "and ask for `.size` to see whether an array is empty"
+        )
 
     def equals(self, other: Any) -> bool:
         """Whether the shapes and all stored coefficients are the same."""
@@ -271,6 +295,8 @@ class Polynomial:
         return out.reshape(self.shape)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        if ufunc in _COMPARISONS:
+            raise TypeError(ADVICE)
         if method != "__call__" or options or ufunc not in _UFUNCS:
             return NotImplemented
         return _UFUNCS[ufunc](as_polynomial(inputs[0]), *inputs[1:])
@@ -314,8 +340,18 @@ def from_monomials(rows: np.ndarray) -> Polynomial:
 
 
 def constant(values: Any, radii: Any = 0.0) -> Polynomial:
-    """Numbers known to lie within `radii` of `values`. Arithmetic on them is interval arithmetic."""
-    values, radii = np.broadcast_arrays(np.asarray(values, float), np.asarray(radii, float))
+    """Numbers known to lie within `radii` of `values`. Arithmetic on them is interval arithmetic.
+
+    A value that is no double, such as a Fraction, is rounded, and its radius grows by the error.
+    """
+    values, errors = values.constants("a value") if isinstance(values, Polynomial) else enclosed(values)
+    if type(radii) is not float or radii:
+        radii = rounded(radii, 1)
+        if (radii < 0).any():
+            raise ValueError(f"a radius must be 0 or more, not {radii[radii < 0].flat[0]}")
+    if errors is not None:
+        radii = np.where(radii == 0, errors, moved(radii, errors, 1)) if np.any(radii) else errors + radii
+    values, radii = np.broadcast_arrays(values, radii)
     terms = flat.single_terms(np.zeros((values.size, 0), np.int64), values.ravel(), radii.ravel())
     return Polynomial(terms, values.shape)
 
@@ -326,18 +362,11 @@ def as_polynomial(value: Any) -> Polynomial:
         return value
     if isinstance(value, list | tuple):
         return stack(value) if value else constant(np.zeros(0))
-    if isinstance(value, numbers.Rational):
-        rounded = float(value)
-        exact = Fraction(rounded) == Fraction(int(value.numerator), int(value.denominator))
-        return constant(rounded, 0.0 if exact else math.ulp(rounded))
-    array = np.asarray(value)
-    if array.dtype.kind in "biuf":
-        rounded_array = array.astype(float)
-        wide = array.dtype.itemsize > 8 or (array.dtype.kind in "iu" and np.abs(rounded_array) >= 2**53)
-        return constant(rounded_array, np.where(wide, np.spacing(np.abs(rounded_array)), 0.0))
-    if array.dtype == object and isinstance(value, np.ndarray):
-        return as_polynomial(list(array.ravel())).reshape(array.shape)
-    raise TypeError(f"expected a polynomial or a real number, but got {value!r}")
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return as_polynomial(list(value.flat)).reshape(value.shape)
+    if np.asarray(value).dtype.kind == "U":
+        raise TypeError(f"expected a polynomial or a real number, but got {value!r}")
+    return constant(value)
 
 
 def _arranged(parts: Sequence[Any], arrange: Any, axis: int) -> Polynomial:
@@ -383,6 +412,7 @@ def _diff(a: Polynomial, n: int = 1, axis: int = -1) -> Polynomial:
     return a
 
 
+_COMPARISONS = {np.equal, np.not_equal, np.less, np.less_equal, np.greater, np.greater_equal}
 _UFUNCS: dict[Any, Any] = {
     np.add: operator.add,
     np.subtract: operator.sub,

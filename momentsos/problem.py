@@ -1,6 +1,7 @@
 """A polynomial optimization problem."""
 
-from collections.abc import Iterable
+import inspect
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import symbols
+from .comparison import ADVICE, Comparison
 from .polynomial import Polynomial, as_polynomial, concatenate, from_monomials
 from .recursion import Recursion
 
@@ -20,7 +22,8 @@ class Problem:
     ----------
     objective : Polynomial or float
     inequalities, equalities : sequence of Polynomial
-        Each entry is a polynomial or an array of them; an array stands for all its entries.
+        Each entry is a polynomial or an array of them; an array stands for all its entries. Give
+        a == b as a - b: comparisons and truth values are refused.
     matrix_inequalities : sequence of Polynomial, optional
         Symmetric matrices that must be positive semidefinite. Each entry has shape (r, r), or
         (m, r, r) for m of them.
@@ -55,7 +58,7 @@ class Problem:
         recursion: Recursion | None = None,
         variables: Any = None,
     ) -> None:
-        objective = as_polynomial(objective)
+        objective = as_polynomial(_unpacked(objective, "objective"))
         if objective.size != 1:
             raise ValueError(f"the objective must be one polynomial, not an array of shape {objective.shape}")
         inequalities = _flattened(inequalities, "inequalities")
@@ -124,17 +127,41 @@ class Problem:
         )
 
 
+def _unpacked(given: Any, name: str) -> Any:
+    """Nested lists of polynomials and arrays of numbers, from containers in which no constraint was lost."""
+    if isinstance(given, Polynomial):
+        return given
+    if hasattr(given, "__array__"):  # Iterating over a data frame would give its labels.
+        given = np.asanyarray(given)
+        if given.dtype == object and given.size:
+            return _unpacked(given.tolist(), name)
+    if isinstance(given, bool | Comparison) or (isinstance(given, np.ndarray) and given.dtype == bool):
+        what = given if isinstance(given, Comparison) else "a truth value"
+        raise TypeError(f"`{name}` holds {what}; {ADVICE}")
+    if isinstance(given, Mapping):
+        raise TypeError(f"`{name}` holds a dict; give the list of its polynomials, as with `.values()`")
+    if inspect.isgenerator(given) and inspect.getgeneratorstate(given) == inspect.GEN_CLOSED:
+        raise ValueError(f"`{name}` holds a generator that is used up; give a list")
+    if isinstance(given, Iterable) and not isinstance(given, np.ndarray | str | bytes):
+        return [_unpacked(entry, name) for entry in given]
+    return given
+
+
 def _flattened(given: Any, name: str) -> Polynomial:
-    if isinstance(given, bool | np.bool_):
-        raise TypeError(f"`{name}` holds {given}, the result of a comparison; give h == 0 as h")
-    if isinstance(given, Iterable) and not isinstance(given, Polynomial | np.ndarray | str):
-        return concatenate([np.zeros(0), *(_flattened(entry, name) for entry in given)])
-    return as_polynomial(given).ravel()
+    def joined(part: Any) -> Polynomial:
+        if isinstance(part, list):
+            return concatenate([np.zeros(0), *map(joined, part)])
+        return as_polynomial(part).ravel()
+
+    return joined(_unpacked(given, name))
 
 
 def _symmetric(given: Any) -> tuple[Polynomial, ...]:
     out = []
-    for i, entry in enumerate([given] if isinstance(given, Polynomial | np.ndarray) else given):
+    entries = _unpacked(
+        [given] if isinstance(given, Polynomial | np.ndarray) else given, "matrix_inequalities"
+    )
+    for i, entry in enumerate(entries):
         matrix = as_polynomial(entry)
         if matrix.ndim not in (2, 3) or matrix.shape[-1] != matrix.shape[-2] or not matrix.shape[-1]:
             raise ValueError(
@@ -143,7 +170,8 @@ def _symmetric(given: Any) -> tuple[Polynomial, ...]:
         matrix = matrix.reshape(-1, *matrix.shape[-2:])
         # The two triangles may have been rounded differently, but no further apart than their radii.
         skew = (matrix - matrix.transpose(0, 2, 1)).terms
-        if (np.abs(skew.coefficients) > skew.radii).any():
+        apart = np.abs(skew.coefficients)
+        if (apart > skew.radii).any() or np.isinf(apart).any():
             raise ValueError(f"matrix_inequalities[{i}] is not symmetric; pass (G + G.T) / 2")
         if len(matrix):
             out.append(matrix)

@@ -1,6 +1,8 @@
 """Floating-point arithmetic with its errors accounted for.
 
-Everything assumes IEEE doubles with rounding to nearest and gradual underflow.
+Everything assumes IEEE doubles with rounding to nearest and gradual underflow. Then the error of a sum, and
+that of a product above TINY, is itself a double and can be computed exactly. Compiled code in the same
+process can switch either off, so each trusted step calls `check_arithmetic`.
 """
 
 from typing import Any
@@ -13,6 +15,17 @@ from .jit import inline
 
 EPS = 2.0**-52  # Twice the unit roundoff.
 TINY = 1e-290  # Covers underflow: below this size the error of a product need not be a double.
+
+_LEAST = 5e-324
+
+
+def check_arithmetic() -> None:
+    """Refuse to go on where this thread does not round to nearest, or flushes tiny numbers to zero."""
+    if 1.0 + EPS / 4 != 1.0 or 1.0 - EPS / 8 != 1.0 or not _LEAST + _LEAST > 0.0:
+        raise FloatingPointError(
+            "the processor's rounding mode was changed, or it flushes tiny numbers to zero, so nothing can "
+            "be proved; a library built with -ffast-math can do this, and must then run in another process"
+        )
 
 
 @intrinsic
@@ -57,7 +70,10 @@ def down(x: Any) -> Any:
 
 
 def inflate(x: Any, operations: Any) -> Any:
-    """An upper bound on a sum of non-negative products, computed as `x` with that many roundings."""
+    """An upper bound on a sum of non-negative products, computed as `x` with that many roundings.
+
+    A product that may have underflowed must not have been multiplied further; `scaled_radius` allows that.
+    """
     return x * (1.0 + (operations + 2) * EPS) + TINY
 
 

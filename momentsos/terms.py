@@ -1,4 +1,10 @@
-"""The terms of many polynomials in flat arrays, and the one kernel that adds and multiplies them."""
+"""The terms of many polynomials in flat arrays, and the one kernel that adds and multiplies them.
+
+(x ± r)(y ± s) lies within |x|·s + r·(|y| + s) of x·y. The kernel adds to that radius the exact error of the
+rounded product and of each rounded sum, and at the end enlarges it by more than its own roundings. This
+needs radii that are not negative, which `constant` checks, and the arithmetic of `rounding`. An overflow
+leaves a radius that is infinite or NaN: a problem refuses it, and a box encloses it by the whole line.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +13,7 @@ import numpy as np
 from . import monomials as mono
 from .jit import kernel
 from .monomials import find_slot, merge, table_size
-from .rounding import EPS, product_error, scaled_radius, sum_error
+from .rounding import EPS, check_arithmetic, product_error, scaled_radius, sum_error
 
 
 class Terms(NamedTuple):
@@ -72,6 +78,7 @@ UNIT = single_terms(mono.ONE, np.ones(1), np.zeros(1))
 
 def sum_of_products(a: Terms, b: Terms, left: np.ndarray, right: np.ndarray, starts: np.ndarray) -> Terms:
     """Polynomial i is the sum of a[left[j]]·b[right[j]] over j in starts[i]:starts[i + 1]."""
+    check_arithmetic()
     left, right = (np.array(x, np.int64).ravel() for x in (left, right))
     starts, monomials, coefficients, radii = _sum_of_products(*a, *b, left, right, starts)
     return Terms(starts, mono.trimmed(monomials), coefficients, radii)
