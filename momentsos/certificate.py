@@ -6,6 +6,15 @@ With provably positive semidefinite multipliers z, every feasible point x satisf
 
 and the residual polynomial is bounded below over a box. A good dual solution leaves little more than
 a constant. A bad one gives a weak bound, never a false one.
+
+The residual is formed with the exact error of each product and sum, and these errors, like the radii of the
+constraints and of the objective, are charged at the largest size of their monomial. An overflow or a NaN
+anywhere gives −inf. The premises, which are checked for each proof since a solver has held the program:
+
+- The blocks cover every row after the equalities, and column 0 is the constant.
+- Each row holds its constraint's coefficients bit for bit: none was scaled, rounded or added to another.
+
+That the columns are the right monomials, and that the rows of `cuts` hold in the box, is taken on trust.
 """
 
 from collections.abc import Iterable
@@ -18,17 +27,27 @@ from .conic import ConicProgram
 from .cuts import Cuts
 from .jit import inline, kernel
 from .polynomial import Polynomial, constant
-from .rounding import EPS, TINY, down, inflate, product_error, scaled_radius, sum_error
+from .rounding import EPS, TINY, check_arithmetic, down, inflate, product_error, scaled_radius, sum_error
+
+_LARGEST = 1e100  # Of a multiplier, so that no factorization overflows.
 
 
 def repaired(program: ConicProgram, dual: np.ndarray) -> np.ndarray:
-    """A copy of `dual`, finite, with its diagonals raised until every block is provably ⪰ 0."""
+    """A copy of `dual`, finite, with its diagonals raised until every block is provably ⪰ 0.
+
+    Repairing the result changes nothing, so a certificate holds the multipliers that were checked.
+    """
+    check_arithmetic()
+    if program.starts[-1] != program.matrix.shape[0]:
+        raise ValueError(
+            f"the program has {program.matrix.shape[0]} rows, but its cones {program.starts[-1]}"
+        )
     out = np.array(dual, float)
     if out.shape != (program.matrix.shape[0],):
         raise ValueError(
             f"the dual has shape {out.shape}, but the program has {program.matrix.shape[0]} rows"
         )
-    out[~(np.abs(out) < 1e100)] = 0.0
+    out[~(np.abs(out) < _LARGEST)] = 0.0
     _repair(out, program.starts.astype(np.int64), program.sides.astype(np.int64))
     return out
 
@@ -48,6 +67,9 @@ def bound_and_constant(
     assembly: Assembly, objective: Polynomial, dual: np.ndarray, box: Box, cuts: Iterable[Cuts] = ()
 ) -> tuple[float, float]:
     """`proved_bound`, and the residual's constant term from which it subtracted everything else."""
+    if objective.size != 1:
+        raise ValueError(f"the objective must be one polynomial, not an array of shape {objective.shape}")
+    _check_rows(assembly)
     program = assembly.program
     rows = program.matrix.shape[0]
     weighted = repaired(program, dual[:rows]) * program.weights
@@ -75,13 +97,57 @@ def bound_and_constant(
         box.slack(assembly.polynomials),
         box.monomial_sizes(assembly.multipliers),
     )
-    bound = down(bound - inflate(drift + float(box.slack(objective)), rows + 8))
+    bound = down(bound - inflate(drift + box.slack(objective).item(), rows + 8))
     return float(bound) if bound < np.inf else -np.inf, float(residual[0])
 
 
 def proves_empty(assembly: Assembly, dual: np.ndarray, box: Box, cuts: Iterable[Cuts] = ()) -> bool:
     """Whether `dual` proves that no point of `box` satisfies the constraints, by showing that 0 > 0."""
     return proved_bound(assembly, constant(0.0), dual, box, cuts) > 0
+
+
+def _check_rows(assembly: Assembly) -> None:
+    matrix, terms = assembly.program.matrix, assembly.polynomials.terms
+    if (
+        matrix.shape != (len(assembly.row_owners), len(assembly.moments))
+        or matrix.dtype != float
+        or assembly.moments[0].any()
+        or not _are_copies(
+            matrix.indptr,
+            matrix.data.view(np.uint64),
+            assembly.row_owners,
+            terms.starts,
+            np.where(terms.coefficients != 0, terms.coefficients, 0.0).view(np.uint64),
+        )
+    ):
+        raise ValueError(
+            "the program's matrix was changed after it was assembled, so it proves nothing about the "
+            "constraints; a solver must scale it, or sum its repeated entries, in a copy"
+        )
+
+
+@inline
+def _digest(bits: np.ndarray, start: int, end: int) -> np.uint64:
+    """A hash of these numbers that ignores their order, and zeros."""
+    total = np.uint64(0)
+    for place in range(start, end):
+        mixed = (bits[place] ^ (bits[place] >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+        total += mixed ^ (mixed >> np.uint64(29))
+    return total
+
+
+@kernel
+def _are_copies(
+    starts: np.ndarray, bits: np.ndarray, owners: np.ndarray, term_starts: np.ndarray, term_bits: np.ndarray
+) -> bool:
+    """Whether each row has the digest of its owner's coefficients."""
+    digests = np.empty(len(term_starts) - 1, np.uint64)
+    for owner in range(len(digests)):
+        digests[owner] = _digest(term_bits, term_starts[owner], term_starts[owner + 1])
+    same = True
+    for row in range(len(owners)):
+        same &= _digest(bits, starts[row], starts[row + 1]) == digests[owners[row]]
+    return same
 
 
 @inline
@@ -130,6 +196,9 @@ def _repair(dual: np.ndarray, starts: np.ndarray, sides: np.ndarray) -> None:
             for j in range(side):
                 dual[start + j * (j + 3) // 2] += shift
             shift *= 1.5
+        for j in range(side):
+            if not dual[start + j * (j + 3) // 2] < _LARGEST:
+                dual[start : starts[block + 1]] = 0.0
 
 
 @kernel

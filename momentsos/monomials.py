@@ -96,9 +96,10 @@ def index(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def lookup(rows: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """The position of each of `rows` in a table of distinct monomials, or −1."""
-    labels = index(joined([table, _flat(rows)]))[1][len(table) :]
-    return np.where(labels < len(table), labels, -1).reshape(rows.shape[:-1])
+    """The first position of each of `rows` in a table of monomials, or −1."""
+    firsts, labels = _index(_flat(joined([table, _flat(rows)])))
+    found = firsts[labels[len(table) :]]
+    return np.where(found < len(table), found, -1).reshape(rows.shape[:-1])
 
 
 def degrees(rows: np.ndarray) -> np.ndarray:

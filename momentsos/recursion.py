@@ -50,6 +50,10 @@ class Recursion:
         for name, shape in (shapes | {"noise": (stages, self.noise.shape[1])}).items():
             if getattr(self, name).shape != shape:
                 raise ValueError(f"`{name}` has shape {getattr(self, name).shape}, but needs {shape}")
+        if self.first.dtype != bool:
+            raise TypeError(f"`first` must hold truth values, not numbers of the type {self.first.dtype}")
+        if len(np.unique(np.append(self.states.ids, self.noise.ids))) < self.states.size + self.noise.size:
+            raise ValueError("`states` and `noise` must hold each variable only once")
         if self.matrix.degree or not self.first[0]:
             raise ValueError("`matrix` must hold numbers, and first[0] must be true")
         terms = self.forcing.terms

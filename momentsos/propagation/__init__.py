@@ -1,4 +1,9 @@
-"""Ranges of the variables that provably follow from the constraints."""
+"""Ranges of the variables that provably follow from the constraints.
+
+Every constraint is first weakened to scalar inequalities g ≥ 0: an equality gives ±h, and a matrix G gives
+vᵀGv for v = e_i and e_i ± e_j. `narrowing` and `combinations` then drop only points at which one of these
+fails. If no point is feasible, the result is some box with uncrossed ends, and says nothing of that.
+"""
 
 import numpy as np
 

@@ -38,7 +38,7 @@ def enclosing_balls(inequalities: Polynomial, box: Box) -> Polynomial:
         distinct, labels = mono.index(table)
         matrix = -g.coefficients(distinct)[0][labels].reshape(len(ids), -1) * (1 + np.eye(len(ids))) / 2
         diagonal = np.diag(matrix)
-        if not ((diagonal > 1e-90) & (diagonal < 1e90)).all():
+        if not ((diagonal > 1e-90).all() and (np.abs(matrix) < 1e90).all()):
             continue
         least = np.linalg.eigvalsh(matrix / np.sqrt(np.outer(diagonal, diagonal)))[0]
         if least > 0:
@@ -63,7 +63,7 @@ def polytope_box(inequalities: Polynomial, box: Box) -> Box:
     below, above = np.isfinite(lower), np.isfinite(upper)
     linear = concatenate([linear, x[below] - lower[below], upper[above] - x[above]])
     slopes, at_zero = linear.coefficients(ids[:, None])[0], box.enclose(linear.substitute(x, 0.0))[1]
-    if not np.isfinite(at_zero).all():
+    if not (np.isfinite(at_zero).all() and np.isfinite(slopes).all()):
         return box
     bounded, weights = [], []
     for i, unit in enumerate(np.eye(len(ids))):

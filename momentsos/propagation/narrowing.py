@@ -1,7 +1,9 @@
 """Narrow a box by one inequality g ≥ 0 after another, with outward rounding.
 
 Over the current box, g is bounded above by a constant plus one polynomial in each variable. With all
-the others at their largest, each of those polynomials confines its own variable.
+the others at their largest, each of those polynomials confines its own variable. Each step holds for
+every coefficient within its radius, and only ever shrinks the box, so the steps may stop at any time.
+Where a number overflows, its bound becomes infinite and narrows nothing.
 """
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from ..box import Box
 from ..jit import inline, kernel
 from ..polynomial import Polynomial
+from ..rounding import check_arithmetic
 from ..sets import Sets
 from ..symbols import positions
 from .univariate import add_up, last_root, maximum, times_up
@@ -18,6 +21,7 @@ _VISITS = 40  # For each inequality, on average; narrowing can go on for ever in
 
 def narrowed(inequalities: Polynomial, box: Box) -> Box:
     """A box that holds every point of `box` where all the inequalities hold."""
+    check_arithmetic()
     terms, ids = inequalities.terms, inequalities.support
     if not len(ids):
         return box

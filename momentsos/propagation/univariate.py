@@ -18,7 +18,7 @@ def add_up(a: float, b: float) -> float:
     """An upper bound on a + b, exact where the sum is. It is never −inf, and +inf in place of NaN."""
     total = a + b
     if not abs(total) < 1e300:
-        return -1e300 if total < 0 else np.inf
+        return -1e299 if total < 0 else np.inf
     return total if sum_error(a, b, total) == 0.0 else np.nextafter(total, np.inf)
 
 
