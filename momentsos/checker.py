@@ -1,33 +1,85 @@
 """Check a saved certificate in exact rational arithmetic.
 
-This file uses the standard library alone and can be copied and run by itself:
+This is one file that uses the standard library alone, so that it can be copied and run by itself:
 
     python checker.py certificate.json
 
+The argument has three steps, and no premise but that Python's integers are right.
+
+1. Each Gram matrix is positive semidefinite, so at a feasible point each block of `squares` is at least
+   zero, and each of `multiples` is zero. The objective less all of them, the residual, is therefore at
+   most the objective.
+2. Interval arithmetic bounds the residual from below over the file's ranges.
+3. Ranges are derived afresh from the constraints, starting from none. The ends of the file's ranges that
+   step 2 needs and that this step does not reach are reported as assumed. A point whose objective is
+   above `level` obeys any bound up to `level`, so this step may take objective ≤ level as a constraint.
+
 A polynomial is a dict from monomials, as sorted tuples of variable numbers, to a coefficient and a
-radius within which the true coefficient lies.
+radius within which the true coefficient lies. A float is an infinite end, or a guess that is then checked.
 """
 
+import heapq
 import json
 import math
+import os
+import reprlib
 import sys
-from collections import Counter
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
-from os import PathLike
+from itertools import combinations
 from typing import Any
 
 FORMAT, VERSION = "momentsos-certificate", 1
 Monomial = tuple[int, ...]
 Exact = dict[Monomial, tuple[Fraction, Fraction]]
-ZERO = Fraction(0)
+End = Any  # A Fraction or ±inf.
+Interval = tuple[End, End]
+Assumed = dict[str, tuple[float, float]]
+ZERO, ONE = Fraction(0), Fraction(1)
+
+# A file beyond these limits is refused, since a few kilobytes could otherwise ask for years of arithmetic.
+_MOST_DEGREE = 1000  # Of one monomial; no relaxation comes near it.
+_MOST_FACTORS = 2  # Inequalities multiplied in one block; no relaxation multiplies more.
+# These limits only widen what is derived.
+_MOST_BITS = 4096  # A longer end is rounded outward. A product of three doubles is never that long.
+_MOST_ELIMINATION = 10**12  # side⁵·bits², to which the time of an exact elimination is proportional: seconds.
+_MOST_SIMPLEX = 10**5  # inequalities·variables³, to which the time for a polytope is proportional: seconds.
+_NARROWING_DEGREE = 16  # Of an inequality that narrows ranges; its cost grows with the fourth power.
+_SWEEPS, _SPARE_TERMS = 60, 5000  # Narrowing can go on for ever; it reads each term this often, plus spare.
+_PROGRESS = Fraction(99, 100)  # A range that shrinks to this share is worth passing on.
+_SPLITS = 16  # Of an interval, in bounding a maximum; the excess falls about fourfold with every second one.
+_PIVOT_BITS = 128  # Of a rounded elimination; far finer than the doubles that it is about.
 
 
 class InvalidCertificate(ValueError):
     """The file is malformed, or does not prove what it claims."""
 
 
-def check_certificate(source: str | PathLike[str] | dict[str, Any]) -> Fraction | float:
-    """The lower bound that a certificate proves for the feasible points within its ranges.
+class ProvedBound(Fraction):
+    """A lower bound on the objective at the feasible points within the ranges `assumed`."""
+
+    assumed: Assumed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.numerator, self.denominator), vars(self)
+
+    def __copy__(self) -> "ProvedBound":
+        return self
+
+    def __deepcopy__(self, memo: Any) -> "ProvedBound":
+        return self
+
+
+class ProvedInfeasible(float):
+    """Infinity: no point within the ranges `assumed` is feasible."""
+
+    assumed: Assumed
+
+
+def check_certificate(source: str | os.PathLike[str] | dict[str, Any]) -> ProvedBound | ProvedInfeasible:
+    """The lower bound that a certificate proves, and the ranges that it takes on trust.
 
     Parameters
     ----------
@@ -37,89 +89,282 @@ def check_certificate(source: str | PathLike[str] | dict[str, Any]) -> Fraction 
     Returns
     -------
     Fraction or float
-        The exact bound, which is at least the claimed one; inf if no such point exists.
+        The exact bound, which is at least the claimed one; inf if no point is feasible. Its attribute
+        `assumed` maps names of variables to (lower, upper): the ends that the proof needs and that were
+        not derived from the constraints, with ±inf for the others. The bound holds for the feasible
+        points within these ranges, and so for all feasible points if `assumed` is empty.
 
     Raises
     ------
     InvalidCertificate
+    OSError
+        If the file cannot be read.
     """
+    file = _read(_load(source) if isinstance(source, str | bytes | os.PathLike) else source)
+    residual = _residual(file)
+    floors = {monomial: _enclose(term, monomial, file.ranges)[0] for monomial, term in residual.items()}
+    for monomial, floor in floors.items():
+        if floor == -math.inf:
+            names = ", ".join(file.names[variable] for variable in sorted(set(monomial)))
+            raise InvalidCertificate(f"the residual's term in {names} has no lower bound")
+    bound = sum(floors.values(), ZERO)
+    if not file.is_proved_by(bound):
+        if file.bound is None:
+            raise InvalidCertificate("the certificate does not prove that the constraints contradict")
+        shown = float(_double(min(bound, file.level), -1))
+        raise InvalidCertificate(f"the certificate claims {float(file.bound)!r}, but proves only {shown!r}")
+    bound, assumed = _fewest_assumptions(file, residual, floors)
+    proved = ProvedInfeasible(math.inf) if file.bound is None else ProvedBound(min(bound, file.level))
+    proved.assumed = assumed
+    return proved
+
+
+# Reading
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Σ gram[i, j]·basis[i]·basis[j] times the product of `factors`, or times an entry of `matrix`."""
+
+    basis: list[Monomial]
+    gram: dict[tuple[int, int], Fraction]
+    factors: list[Exact]
+    matrix: list[list[Exact]] | None
+    components: list[int]
+
+
+@dataclass(frozen=True)
+class _File:
+    """`bound` is None for the claim that nothing is feasible. `binary` tells x² = x from x² = 1."""
+
+    names: list[str]
+    objective: Exact
+    inequalities: list[Exact]
+    equalities: list[Exact]
+    matrices: list[list[list[Exact]]]
+    ranges: list[Interval]
+    level: End
+    bound: Fraction | None
+    binary: dict[int, bool]
+    blocks: list[_Block]
+    multiples: list[tuple[Exact, Monomial, Fraction]]
+
+    def is_proved_by(self, least: End) -> bool:
+        """Whether the claim follows from this lower bound on the residual."""
+        return least > 0 if self.bound is None else min(least, self.level) >= self.bound
+
+
+_KEYS = {"format", "version", "variables", "objective", "inequalities", "equalities", "matrix_inequalities"}
+_KEYS |= {"ranges", "level", "claim", "bound", "discrete", "squares", "multiples"}
+
+
+def _malformed(where: str, fault: str) -> InvalidCertificate:
+    return InvalidCertificate(f"the certificate is malformed: {where} {fault}")
+
+
+def _load(path: Any) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        for key, times in Counter(key for key, _ in pairs).items():
+            if times > 1:
+                raise _malformed("an object", f"repeats the key {reprlib.repr(key)}")
+        return dict(pairs)
+
     try:
-        if isinstance(source, dict):
-            return _check(source)
-        with open(source, encoding="utf-8") as file:
-            return _check(json.load(file))
+        with open(path, encoding="utf-8") as file:
+            return json.load(file, object_pairs_hook=without_repeats)
     except InvalidCertificate:
         raise
-    except (LookupError, TypeError, ValueError, OverflowError, AttributeError) as error:
-        raise InvalidCertificate(f"the certificate is malformed: {error!r}") from error
+    except (ValueError, RecursionError) as error:
+        raise _malformed("the file", f"is not JSON that can be read ({error})") from error
 
 
-def _check(data: dict[str, Any]) -> Fraction | float:
-    if (data.get("format"), data.get("version")) != (FORMAT, VERSION):
+def _read(data: Any) -> _File:
+    stamp = [data.get(key) for key in ("format", "version")] if isinstance(data, dict) else []
+    if [type(part) for part in stamp] != [str, int] or stamp != [FORMAT, VERSION]:
         raise InvalidCertificate(f'this checker reads "{FORMAT}" files of version {VERSION}')
-    inequalities, equalities = ([_read(p) for p in data[name]] for name in ("inequalities", "equalities"))
-    infeasible = data["claim"] == "infeasible"
-    residual = {} if infeasible else _read(data["objective"])
-    for number, monomial, weight in data["multiples"]:
-        _add(residual, equalities[number], monomial, -Fraction(weight))
-    for k, block in enumerate(data["squares"]):
-        basis, g = block["basis"], _read([[[], 1, 0]])
-        pairs = [(i, j) for j in range(len(basis)) for i in range(j + 1)]
-        gram = dict(zip(pairs, map(Fraction, block["gram"]), strict=True))
-        if not _is_semidefinite(gram, len(basis)):
+    _object(data, "the file", _KEYS)
+    names = _list(data["variables"], "variables")
+    if not all(isinstance(name, str) and name for name in names):
+        raise _malformed("variables", "must hold names")
+    count = len(names)
+    inequalities, equalities = (
+        [_polynomial(terms, where, count) for terms, where in _entries(data[key], key)]
+        for key in ("inequalities", "equalities")
+    )
+    matrices = [
+        _matrix(*entry, count) for entry in _entries(data["matrix_inequalities"], "matrix_inequalities")
+    ]
+    if not isinstance(data["claim"], str) or data["claim"] not in ("bound", "infeasible"):
+        raise _malformed("claim", 'must be "bound" or "infeasible"')
+    if data["claim"] == "infeasible" and not (data["bound"] is None and data["level"] is None):
+        raise InvalidCertificate("a file with a `bound` or a `level` does not prove that nothing is feasible")
+    discrete = [_index(*entry, len(equalities)) for entry in _entries(data["discrete"], "discrete")]
+    return _File(
+        _told_apart(names),
+        _polynomial(data["objective"], "objective", count),
+        inequalities,
+        equalities,
+        matrices,
+        [_range(*entry) for entry in _entries(data["ranges"], "ranges", count)],
+        math.inf if data["level"] is None else _number(data["level"], "level"),
+        None if data["claim"] == "infeasible" else _number(data["bound"], "bound"),
+        dict(_square_rule(equalities[number]) for number in discrete),
+        [_block(*entry, count, inequalities, matrices) for entry in _entries(data["squares"], "squares")],
+        [_multiple(*entry, count, equalities) for entry in _entries(data["multiples"], "multiples")],
+    )
+
+
+def _told_apart(names: list[str]) -> list[str]:
+    """Arrays of one name and two shapes print alike, so a name that is taken gets primes."""
+    taken: dict[str, None] = {}
+    for name in names:
+        while name in taken:
+            name += "'"
+        taken[name] = None
+    return list(taken)
+
+
+def _object(value: Any, where: str, keys: set[str]) -> None:
+    if not isinstance(value, dict):
+        raise _malformed(where, "must be an object")
+    for key in sorted(keys - value.keys()):
+        raise _malformed(where, f"lacks the key {key!r}")
+    for key in value.keys() - keys:
+        raise _malformed(where, f"has the unknown key {reprlib.repr(key)}")
+
+
+def _list(value: Any, where: str, length: int | None = None) -> list[Any]:
+    if not isinstance(value, list | tuple) or length not in (None, len(value)):
+        raise _malformed(where, "must be a list" + ("" if length is None else f" of length {length}"))
+    return list(value)
+
+
+def _entries(value: Any, where: str, length: int | None = None) -> Iterator[tuple[Any, str]]:
+    """The entries of a list, each with what to call it in messages."""
+    return ((entry, f"{where}[{i}]") for i, entry in enumerate(_list(value, where, length)))
+
+
+def _number(value: Any, where: str) -> Fraction:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= sys.float_info.max:
+        raise _malformed(where, f"needs a finite number in place of this {type(value).__name__}")
+    return Fraction(float(value))
+
+
+def _index(value: Any, where: str, count: int) -> int:
+    if type(value) is not int or not 0 <= value < count:
+        raise _malformed(where, f"needs a whole number from 0 up and below {count}")
+    return value
+
+
+def _monomial(value: Any, where: str, count: int) -> Monomial:
+    factors = _list(value, f"a monomial of {where}")
+    if len(factors) > _MOST_DEGREE:
+        raise InvalidCertificate(f"{where} is too large to check: its degree is above {_MOST_DEGREE}")
+    return tuple(sorted(_index(variable, where, count) for variable in factors))
+
+
+def _polynomial(value: Any, where: str, count: int) -> Exact:
+    total: Exact = {}
+    for term, place in _entries(value, where):
+        monomial, *numbers = _list(term, place, 3)
+        coefficient, radius = (_number(number, place) for number in numbers)
+        if radius < 0:
+            raise _malformed(place, "has a negative radius")
+        _add(total, {(): (coefficient, radius)}, _monomial(monomial, place, count), ONE)
+    return total
+
+
+def _multiple(
+    value: Any, where: str, count: int, equalities: list[Exact]
+) -> tuple[Exact, Monomial, Fraction]:
+    number, monomial, weight = _list(value, where, 3)
+    equality = equalities[_index(number, where, len(equalities))]
+    return equality, _monomial(monomial, where, count), _number(weight, where)
+
+
+def _matrix(value: Any, where: str, count: int) -> list[list[Exact]]:
+    matrix = [
+        [_polynomial(*entry, count) for entry in _entries(row, place, len(value))]
+        for row, place in _entries(value, where)
+    ]
+    for i, j in combinations(range(len(matrix)), 2):
+        skew = _combination((ONE, matrix[i][j]), (-ONE, matrix[j][i]))
+        # The writer compares the triangles in doubles, which can round and underflow.
+        if any(abs(value) > 2 * radius + Fraction(1e-280) for value, radius in skew.values()):
+            raise _malformed(where, "is not symmetric")
+    return matrix
+
+
+def _range(value: Any, where: str) -> Interval:
+    low, high = _list(value, where, 2)
+    low = -math.inf if low is None else _number(low, where)
+    high = math.inf if high is None else _number(high, where)
+    if low > high:
+        raise _malformed(where, "is crossed: its lower end is above its upper end")
+    return low, high
+
+
+def _block(
+    value: Any, where: str, count: int, inequalities: list[Exact], matrices: list[list[list[Exact]]]
+) -> _Block:
+    origin = value.keys() & {"matrix", "inequalities"} if isinstance(value, dict) else set()
+    _object(value, where, {"basis", "gram"} | ({"matrix", "components"} if "matrix" in origin else origin))
+    basis = [_monomial(*entry, count) for entry in _entries(value["basis"], f"{where}.basis")]
+    side = len(basis)
+    packed = [_number(*entry) for entry in _entries(value["gram"], f"{where}.gram", side * (side + 1) // 2)]
+    gram = dict(zip(((i, j) for j in range(side) for i in range(j + 1)), packed, strict=True))
+    numbers = _entries(value.get("inequalities", []), f"{where}.inequalities")
+    factors = [inequalities[_index(*entry, len(inequalities))] for entry in numbers]
+    if len(factors) > _MOST_FACTORS:
+        raise InvalidCertificate(f"{where} is too large to check: it has over {_MOST_FACTORS} inequalities")
+    matrix, components = None, [0] * side
+    if "matrix" in origin:
+        matrix = matrices[_index(value["matrix"], f"{where}.matrix", len(matrices))]
+        rows = _entries(value["components"], f"{where}.components", side)
+        components = [_index(*entry, len(matrix)) for entry in rows]
+    return _Block(basis, gram, factors, matrix, components)
+
+
+def _square_rule(equality: Exact) -> tuple[int, bool]:
+    """The variable of an equality c·(x² − x) or c·(x² − 1), and whether it is the first kind."""
+    if len(equality) == 2:
+        low, square = sorted(equality, key=len)
+        (a, a_radius), (b, b_radius) = equality[low], equality[square]
+        if square == square[:1] * 2 and low in ((), square[:1]) and a == -b != 0 == a_radius == b_radius:
+            return square[0], bool(low)
+    raise InvalidCertificate("an equality named in `discrete` is neither x² = x nor x² = 1")
+
+
+# Step 1: the residual
+
+
+def _residual(file: _File) -> Exact:
+    residual = {} if file.bound is None else dict(file.objective)
+    for equality, monomial, weight in file.multiples:
+        _add(residual, equality, monomial, -weight)
+    for k, block in enumerate(file.blocks):
+        if not _is_semidefinite(block.gram, len(block.basis)):
             raise InvalidCertificate(f"the Gram matrix of squares[{k}] is not positive semidefinite")
-        for number in block.get("inequalities", []):
-            g, factor = {}, g
-            for monomial, (value, radius) in inequalities[number].items():
-                _add(g, factor, monomial, value, radius)
-        for (i, j), weight in gram.items():
-            if "matrix" in block:
-                matrix = data["matrix_inequalities"][block["matrix"]]
-                row, column = sorted(range(len(matrix))[block["components"][n]] for n in (i, j))
-                g = _read(matrix[row][column])
-            _add(residual, g, basis[i] + basis[j], -weight * (1 if i == j else 2))
-
-    squares = dict(_square_rule(equalities[number]) for number in data["discrete"])
-    lowest: Exact = {}
-    for monomial, term in residual.items():
-        powers = {
-            v: p if v not in squares else 1 if squares[v] else p % 2 for v, p in Counter(monomial).items()
-        }
-        _add(lowest, {(): term}, Counter(powers).elements(), Fraction(1))
-    bound = ZERO
-    for monomial, (value, radius) in lowest.items():
-        low, high = value - radius, value + radius
-        for variable, power in Counter(monomial).items():
-            ends = [_times(a, b) for a in (low, high) for b in _power_range(data["ranges"][variable], power)]
-            low, high = min(ends), max(ends)
-        if low == -math.inf:
-            raise InvalidCertificate(f"the residual's term in the variables {monomial} has no lower bound")
-        bound += low
-    if infeasible:
-        if bound > 0:
-            return math.inf
-        raise InvalidCertificate("the certificate does not prove that the constraints contradict each other")
-    if data["level"] is not None:
-        bound = min(bound, Fraction(data["level"]))
-    if bound < Fraction(data["bound"]):
-        raise InvalidCertificate(
-            f"the certificate claims {data['bound']!r}, but proves only {float(bound)!r}"
-        )
-    return bound
+        product: Exact = {(): (ONE, ZERO)}
+        for factor in block.factors:
+            product, before = {}, product
+            for monomial, (value, radius) in factor.items():
+                _add(product, before, monomial, value, radius)
+        for (i, j), weight in block.gram.items():
+            g = _entry(block, i, j) if block.matrix else product
+            _add(residual, g, block.basis[i] + block.basis[j], -weight * (1 if i == j else 2))
+    return _lowered(residual, file.binary)
 
 
-def _read(terms: list[Any]) -> Exact:
-    out: Exact = {}
-    for monomial, value, radius in terms:
-        _add(out, {(): (Fraction(value), abs(Fraction(radius)))}, monomial, Fraction(1))
-    return out
+def _entry(block: _Block, i: int, j: int) -> Exact:
+    row, column = sorted((block.components[i], block.components[j]))
+    return (block.matrix or [])[row][column]
 
 
-def _add(total: Exact, polynomial: Exact, monomial: Any, weight: Fraction, spread: Fraction = ZERO) -> None:
+def _add(
+    total: Exact, polynomial: Exact, monomial: Monomial, weight: Fraction, spread: Fraction = ZERO
+) -> None:
     """total += (weight ± spread)·monomial·polynomial."""
-    monomial = tuple(monomial)
-    if any(type(variable) is not int or variable < 0 for variable in monomial):
-        raise ValueError(f"{monomial} is no monomial")
     for own, (value, radius) in polynomial.items():
         key = tuple(sorted(own + monomial))
         old, error = total.get(key, (ZERO, ZERO))
@@ -128,16 +373,32 @@ def _add(total: Exact, polynomial: Exact, monomial: Any, weight: Fraction, sprea
         total[key] = old + weight * value, error
 
 
-def _square_rule(equality: Exact) -> tuple[int, bool]:
-    """The variable of an equality c·(x² − x) or c·(x² − 1), and whether it is the first kind."""
-    (low, (a, a_radius)), (square, (b, b_radius)) = sorted(equality.items(), key=lambda item: len(item[0]))
-    if not (square == square[:1] * 2 and low in ((), square[:1]) and a == -b != 0 == a_radius == b_radius):
-        raise InvalidCertificate("an equality named in `discrete` is neither x² = x nor x² = 1")
-    return square[0], bool(low)
+def _combination(*parts: tuple[Fraction, Exact]) -> Exact:
+    total: Exact = {}
+    for weight, polynomial in parts:
+        _add(total, polynomial, (), weight)
+    return total
+
+
+def _lowered(polynomial: Exact, binary: dict[int, bool]) -> Exact:
+    """With x² replaced by x or by 1 where an equality says so, and without terms that are zero."""
+    total: Exact = {}
+    for monomial, term in polynomial.items():
+        powers = {
+            v: p if v not in binary else 1 if binary[v] else p % 2 for v, p in Counter(monomial).items()
+        }
+        _add(total, {(): term}, tuple(Counter(powers).elements()), ONE)
+    return {monomial: term for monomial, term in total.items() if any(term)}
 
 
 def _is_semidefinite(gram: dict[tuple[int, int], Fraction], side: int) -> bool:
     """Symmetric elimination in whole numbers, where each step divides exactly by the last pivot (Bareiss)."""
+    if not any(gram.values()) or _is_clearly_definite(gram, side):
+        return True
+    if not _is_affordable(gram.values(), side):
+        raise InvalidCertificate(
+            f"a Gram matrix of side {side} is not positive semidefinite, or is singular and too large to tell"
+        )
     unit = math.lcm(*(value.denominator for value in gram.values()))
     a, last = {place: int(value * unit) for place, value in gram.items()}, 1
     for k in range(side):
@@ -151,30 +412,435 @@ def _is_semidefinite(gram: dict[tuple[int, int], Fraction], side: int) -> bool:
     return True
 
 
-def _times(a: Any, b: Any) -> Any:
+def _is_clearly_definite(gram: dict[tuple[int, int], Fraction], side: int) -> bool:
+    """Elimination with every entry rounded to a whole number, so that none grows long.
+
+    Each entry is rounded at most `side` times, so this is the exact elimination of a matrix that differs
+    by at most side² in norm. That much is taken off the diagonal first.
+    """
+    scales = [Fraction(2) ** ((_PIVOT_BITS - math.frexp(gram[k, k])[1]) // 2) for k in range(side)]
+    rows = [[math.floor(gram[i, j] * scales[i] * scales[j]) for j in range(i, side)] for i in range(side)]
+    for row in rows:
+        row[0] -= side**2
+    while rows and all(row[0] > 0 for row in rows):
+        top, *rest = rows
+        rows = [
+            [entry - top[i] * above // top[0] for entry, above in zip(row, top[i:], strict=True)]
+            for i, row in enumerate(rest, 1)
+        ]
+    return not rows
+
+
+def _is_affordable(entries: Iterable[Fraction], side: int) -> bool:
+    """Whether an exact elimination is quick, for entries whose denominators are powers of two."""
+    lengths = [(value.numerator.bit_length(), value.denominator.bit_length()) for value in entries if value]
+    bits = max((top - bottom for top, bottom in lengths), default=0) + max((b for _, b in lengths), default=0)
+    return side**5 * (bits + side.bit_length()) ** 2 <= _MOST_ELIMINATION
+
+
+# Step 2: intervals
+
+
+def _double(value: End, direction: int) -> End:
+    """The next double, or infinity, in the direction −1 or +1."""
+    near = float(value) if abs(value) <= sys.float_info.max else math.inf if value > 0 else -math.inf
+    if near < value if direction > 0 else near > value:
+        near = math.nextafter(near, direction * math.inf)
+    return Fraction(near) if math.isfinite(near) else near
+
+
+def _short(value: End, direction: int) -> End:
+    if isinstance(value, float) or max(map(int.bit_length, value.as_integer_ratio())) <= _MOST_BITS:
+        return value
+    return _double(value, direction)
+
+
+def _times(a: End, b: End) -> End:
     """A product of fractions or infinities, where zero times infinity is zero."""
     if a and b and (isinstance(a, float) or isinstance(b, float)):
         return math.inf if (a > 0) == (b > 0) else -math.inf
     return a * b if a and b else ZERO
 
 
-def _power_range(ends: list[Any], power: int) -> tuple[Any, Any]:
-    low, high = (
-        sign * math.inf if end is None else Fraction(end) for sign, end in zip((-1, 1), ends, strict=True)
-    )
-    if power % 2 == 0:
-        low, high = max(low, -high, ZERO), max(-low, high)
-    return low**power, high**power
+def _product(first: Interval, second: Interval) -> Interval:
+    ends = [_times(a, b) for a in first for b in second]
+    return min(ends), max(ends)
+
+
+def _enclose(term: tuple[Fraction, Fraction], monomial: Iterable[int], ranges: list[Interval]) -> Interval:
+    """The values of (coefficient ± radius)·monomial."""
+    total = ONE, ONE
+    for variable, power in Counter(monomial).items():
+        low, high = ranges[variable]
+        if power % 2 == 0:
+            low, high = max(low, -high, ZERO), max(-low, high)
+        low, high = _product(total, (_short(low**power, -1), _short(high**power, 1)))
+        total = _short(low, -1), _short(high, 1)
+    return _product((term[0] - term[1], term[0] + term[1]), total)
+
+
+# Step 3: the ranges that follow from the constraints
+
+
+class _Contradiction(Exception):
+    """No point satisfies the constraints, so every range follows from them."""
+
+
+def _fewest_assumptions(
+    file: _File, residual: Exact, floors: dict[Monomial, End]
+) -> tuple[Fraction, Assumed]:
+    """The residual's bound with each end widened to the derived one, and the ends that the claim needs."""
+    users = defaultdict(list)
+    for monomial in residual:
+        for variable in set(monomial):
+            users[variable].append(monomial)
+    bound, ranges, floors = sum(floors.values(), ZERO), list(file.ranges), dict(floors)
+    try:
+        derived = _derived_ranges(file, set(users))
+    except _Contradiction:
+        return bound, {}
+    assumed: Assumed = {}
+    for variable in sorted(users):
+        kept = [-math.inf, math.inf]
+        for end, wider in enumerate((min, max)):
+            before = ranges[variable]
+            widened = wider(before[end], derived[variable][end])
+            if widened == before[end]:
+                continue
+            ranges[variable] = (before[0], widened) if end else (widened, before[1])
+            new = {
+                monomial: _enclose(residual[monomial], monomial, ranges)[0] for monomial in users[variable]
+            }
+            least = -math.inf if -math.inf in new.values() else bound + sum(new[m] - floors[m] for m in new)
+            if file.is_proved_by(least):
+                bound = least
+                floors.update(new)
+            else:
+                ranges[variable], kept[end] = before, float(before[end])
+        if kept != [-math.inf, math.inf]:
+            assumed[file.names[variable]] = kept[0], kept[1]
+    return bound, assumed
+
+
+def _derived_ranges(file: _File, wanted: set[int]) -> list[Interval]:
+    """Ranges of the feasible points up to the level. The stated ones only say where to look and stop."""
+    ranges: list[Interval] = [(-math.inf, math.inf)] * len(file.names)
+    stages = [list(_scalar_inequalities(file))]
+    if file.level < math.inf:
+        below = _combination((file.level, {(): (ONE, ZERO)}), (-ONE, file.objective))
+        stages.append([_lowered(below, file.binary)])
+    wanted, known = {v for v in wanted if not _is_within(ranges[v], file.ranges[v])}, []
+    for stage in stages:
+        known += [g for g in stage if _degree(g) <= _NARROWING_DEGREE]
+        _propagate(known, ranges, file.ranges, wanted)
+        for consequences in (_ellipsoid_bounds, _polytope_bounds):
+            if wanted and (found := list(consequences(known, ranges))):
+                _propagate(found + known, ranges, file.ranges, wanted)
+    return ranges
+
+
+def _scalar_inequalities(file: _File) -> Iterator[Exact]:
+    """An equality gives ±h ≥ 0, and a matrix G gives vᵀGv ≥ 0 for v = e_i and e_i ± e_j."""
+    yield from file.inequalities + file.equalities
+    yield from (_combination((-ONE, h)) for h in file.equalities)
+    for matrix in file.matrices:
+        yield from (row[i] for i, row in enumerate(matrix))
+        for i, j in combinations(range(len(matrix)), 2):
+            for twice in (2 * ONE, -2 * ONE):
+                yield _combination((ONE, matrix[i][i]), (ONE, matrix[j][j]), (twice, matrix[i][j]))
+
+
+def _degree(g: Exact) -> int:
+    return max(map(len, g), default=0)
+
+
+def _is_within(inner: Interval, outer: Interval) -> bool:
+    return outer[0] <= inner[0] and inner[1] <= outer[1]
+
+
+def _is_finite(ends: Interval) -> bool:
+    return not any(isinstance(end, float) for end in ends)
+
+
+def _propagate(
+    inequalities: list[Exact], ranges: list[Interval], stated: list[Interval], wanted: set[int]
+) -> None:
+    """Narrow `ranges` by each inequality in turn. A variable leaves `wanted` once its range is as stated."""
+    users = defaultdict(list)
+    for number, g in enumerate(inequalities):
+        for variable in {variable for monomial in g for variable in monomial}:
+            users[variable].append(number)
+    queue, waiting = deque(range(len(inequalities))), set(range(len(inequalities)))
+    budget = _SWEEPS * sum(map(len, inequalities)) + _SPARE_TERMS
+    while queue and wanted and budget > 0:
+        number = queue.popleft()
+        waiting.remove(number)
+        budget -= len(inequalities[number])
+        for variable, new in _narrowed(inequalities[number], ranges, stated):
+            old, ranges[variable] = ranges[variable], new
+            if _is_within(new, stated[variable]):
+                wanted.discard(variable)
+            if _is_progress(old, new, stated[variable]):
+                queue.extend(user for user in users[variable] if user not in waiting)
+                waiting.update(users[variable])
+
+
+def _is_progress(old: Interval, new: Interval, stated: Interval) -> bool:
+    """Whether an end became finite, passed zero or reached the stated one, or the range clearly shrank."""
+    for sign, before, after, goal in zip((-1, 1), old, new, stated, strict=True):
+        if any(sign * after <= mark < sign * before for mark in (sys.float_info.max, 0, sign * goal)):
+            return True
+    return _is_finite(old) and new[1] - new[0] < _PROGRESS * (old[1] - old[0])
+
+
+def _narrowed(g: Exact, ranges: list[Interval], stated: list[Interval]) -> Iterator[tuple[int, Interval]]:
+    """New ranges for the variables of g ≥ 0: each part of its majorant must make up for the others' peaks."""
+    constant, parts = _majorant(g, ranges)
+    if constant == math.inf:
+        return
+    if not parts and constant < 0:
+        raise _Contradiction
+    peaks = dict.fromkeys(parts, ZERO)
+    if len(parts) > 1:
+        for variable, sides in parts.items():
+            peaks[variable] = max(
+                _peak(sides[sign], *half) for sign, half in _halves(ranges[variable]).items()
+            )
+    endless = {variable for variable, peak in peaks.items() if peak == math.inf}
+    total = constant + sum(peak for peak in peaks.values() if peak < math.inf)
+    for variable, sides in parts.items():
+        if len(endless) > (variable in endless):
+            continue
+        rest, ends, goals = total if endless else total - peaks[variable], [], _halves(stated[variable])
+        for sign, half in _halves(ranges[variable]).items():
+            low, high = _confined([rest, *sides[sign][1:]], half, goals.get(sign, (ZERO, ZERO)))
+            ends += [sign * low, sign * high] if low <= high else []
+        if not ends:
+            raise _Contradiction
+        yield variable, (min(ends), max(ends))
+
+
+def _halves(ends: Interval) -> dict[int, Interval]:
+    """The range of t = sign·x ≥ 0, for each sign that x can have."""
+    both = {1: ends, -1: (-ends[1], -ends[0])}
+    return {sign: (max(low, ZERO), high) for sign, (low, high) in both.items() if high >= 0}
+
+
+def _majorant(g: Exact, ranges: list[Interval]) -> tuple[End, dict[int, dict[int, list[Fraction]]]]:
+    """g ≤ constant + Σ parts[x][sign](t) within `ranges`, for t = sign·x ≥ 0; lowest power first."""
+    constant, parts = ZERO, defaultdict[int, dict[int, list[Fraction]]](lambda: {1: [ZERO], -1: [ZERO]})
+    for monomial, term in g.items():
+        # Factors with finite ranges join the coefficient, unless the term is a power of one variable.
+        alone = len(set(monomial)) == 1
+        free = [variable for variable in monomial if alone or not _is_finite(ranges[variable])]
+        low, high = _enclose(term, (variable for variable in monomial if variable not in free), ranges)
+        if not _is_finite((low, high)):
+            return math.inf, {}
+        if not free:
+            constant += high
+            continue
+        if len(set(free)) == 1:
+            shares = [(free[0], 1, high), (free[0], -1, -low if len(free) % 2 else high)]
+        elif _enclose(term, monomial, ranges)[1] > 0:
+            # A product of d numbers is at most the mean of their d-th powers.
+            shares = [(variable, sign, max(-low, high) / len(free)) for variable in free for sign in (1, -1)]
+        else:
+            continue
+        for variable, sign, share in shares:
+            p = parts[variable][sign]
+            p += [ZERO] * (len(free) + 1 - len(p))
+            p[len(free)] += share
+    return constant, parts
+
+
+# Step 3, in one variable t ≥ 0; p[k] is the coefficient of t^k
+
+
+def _shifted(p: list[Any], start: Any) -> list[Any]:
+    """The coefficients of p(start + s), as a polynomial in s."""
+    out = list(p)
+    for i in range(len(p) - 1 if start else 0):
+        for k in range(len(p) - 2, i - 1, -1):
+            out[k] += out[k + 1] * start
+    return out
+
+
+def _falls(p: list[Any], start: Any) -> bool:
+    """Whether p is negative and never rises beyond `start`, since no shifted coefficient is positive."""
+    shifted = _shifted(p, start)
+    return any(shifted) and all(coefficient <= 0 for coefficient in shifted)
+
+
+def _last_root(p: list[Fraction], limit: End, goal: End = math.inf) -> End:
+    """A number beyond which p falls, or else `limit`. `goal` is tried before any search."""
+    for start in (ZERO, goal):
+        if start < limit and _falls(p, start):
+            return start
+    leading = next((coefficient for coefficient in reversed(p) if coefficient), ZERO)
+    if leading >= 0 or (limit < math.inf and not _falls(p, limit)):
+        return limit
+    if not any(p[2:]):
+        return min(limit, -p[0] / p[1]) if any(p[1:]) else limit
+    rough, low, high = [float(_double(c, 1)) for c in p], sys.float_info.min, sys.float_info.max
+    while low < (middle := math.sqrt(low) * math.sqrt(high) if high > 2 * low else low / 2 + high / 2) < high:
+        low, high = (low, middle) if _falls(rough, middle) else (middle, high)
+    # The search was in doubles, so its answer is moved outward until it holds exactly.
+    guesses = (Fraction(high) * (1 + margin) for margin in (0, *(ONE / 2**bits for bits in range(52, 0, -8))))
+    return next((guess for guess in guesses if guess < limit and _falls(p, guess)), limit)
+
+
+def _confined(p: list[Fraction], ends: Interval, goals: Interval) -> Interval:
+    """Enclose the t within `ends` that have p(t) ≥ 0, where t ≥ 0. The result is crossed if there is none."""
+    low, high = ends[0], _double(_last_root(p, ends[1], goals[1]), 1)
+    if p[0] < 0:
+        # The roots of the reversed polynomial are the reciprocals.
+        root = _last_root(p[::-1], *(1 / end if end else math.inf for end in (low, goals[0])))
+        if root == 0:
+            return ONE, ZERO
+        low = low if root == math.inf else _double(1 / root, -1)
+    return low, high
+
+
+def _peak(p: list[Fraction], low: Fraction, high: End) -> End:
+    """An upper bound on p from `low` ≥ 0 to `high`, by splitting the piece with the largest bound."""
+    high = _double(max(low, _last_root(p, high)), 1)
+    if high == math.inf:
+        return math.inf if any(p) else ZERO
+    if not any(p[3:]):
+        a, b, c = [*p, ZERO, ZERO][:3]
+        vertex = min(max(-b / (2 * c), low), high) if c < 0 else low
+        return _short(max(a + (b + c * t) * t for t in (low, vertex, high)), 1)
+
+    def piece(start: Fraction, end: Fraction) -> tuple[Fraction, Fraction, Fraction]:
+        value = ZERO
+        for coefficient in reversed(_shifted(p, start)):
+            value = max(value * (end - start), ZERO) + coefficient
+        return -value, start, end
+
+    pieces = [piece(low, high)]
+    for _ in range(_SPLITS if low < high else 0):
+        _, start, end = heapq.heappop(pieces)
+        middle = _double((start + end) / 2, 1)
+        for half in (piece(start, middle), piece(middle, end)):
+            heapq.heappush(pieces, half)
+    return _double(-pieces[0][0], 1)
+
+
+# Step 3, for ranges that no single term shows
+
+
+def _ellipsoid_bounds(inequalities: list[Exact], ranges: list[Interval]) -> Iterator[Exact]:
+    """For each tilted ellipsoid (x − m)ᵀQ(x − m) ≤ r, the inequalities (x_i − m_i)² ≤ r·(Q⁻¹)_ii."""
+    for whole in inequalities:
+        if _degree(whole) != 2 or not any(len(set(monomial)) == 2 for monomial in whole):
+            continue
+        variables = sorted({variable for monomial in whole if len(monomial) == 2 for variable in monomial})
+        g, n = _restricted(whole, variables, ranges), len(variables)
+        if not g or not _is_affordable((number for term in g.values() for number in term), n):
+            continue
+        # g ≤ −vᵀAv for v = (x, 1). A radius goes on the diagonal, as |v_i·v_j| ≤ (v_i² + v_j²)/2.
+        a = [[ZERO] * (n + 1) for _ in range(n + 1)]
+        for monomial, (value, radius) in g.items():
+            i, j = [*map(variables.index, monomial), n, n][:2]
+            for row, column in ((i, j), (j, i)):
+                a[row][column] -= value / 2
+                a[row][row] -= radius / 2
+        for k in range(n):
+            if a[k][k] <= 0:
+                break
+            _exchange(a, k, k)
+        else:  # Q is positive definite, and `a` holds Q⁻¹, with −m beside it and −r in the corner.
+            for i, x in enumerate(variables):
+                room, slope = -a[n][n] * a[i][i] - a[i][n] ** 2, -2 * a[i][n]
+                yield {(): (room, ZERO), (x,): (slope, ZERO), (x, x): (-ONE, ZERO)}
+
+
+def _polytope_bounds(inequalities: list[Exact], ranges: list[Interval]) -> Iterator[Exact]:
+    """Bounds on the variables that the linear inequalities bound only together."""
+    linear = [g for g in inequalities if _degree(g) == 1]
+    variables = sorted({x for g in linear for monomial in g for x in monomial})
+    if len(linear) * len(variables) ** 3 > _MOST_SIMPLEX:
+        variables = [x for x in variables if not _is_finite(ranges[x])]
+    rows = [g for g in (_restricted(whole, variables, ranges) for whole in linear) if _degree(g)]
+    if len(rows) * len(variables) ** 3 > _MOST_SIMPLEX:
+        return
+    for x in variables:
+        ends = zip((ONE, -ONE), ranges[x], strict=True)
+        rows += [{(): (-sign * end, ZERO), (x,): (sign, ZERO)} for sign, end in ends if abs(end) < math.inf]
+    # Radii leave small slopes in a sum of rows: ±x ≤ c + ε·R, where R is the largest |y| of its variables.
+    reaches, others = defaultdict(list), defaultdict[int, set[int]](set)
+    for x, sign in ((x, sign) for x in variables for sign in (ONE, -ONE)):
+        total = _combination(*_simplex(rows, variables, x, sign))
+        yield total
+        rest = _combination((ONE, total), (sign, {(x,): (ONE, ZERO)}))
+        c = max(sum(rest.pop((), ())), ZERO)
+        epsilon = sum(abs(value) + radius for value, radius in rest.values())
+        if epsilon < 1:
+            reaches[x].append(c / (ONE - epsilon))
+            others[x].update(y for (y,), term in rest.items() if any(term))
+    # Where these speak only of each other, the largest |x| is R itself, so R ≤ c/(1 − ε).
+    bounded = {x for x in reaches if len(reaches[x]) == 2}
+    if bounded and all(others[x] <= bounded for x in bounded):
+        reach = max(max(reaches[x]) for x in bounded)
+        yield from ({(): (reach, ZERO), (x,): (sign, ZERO)} for x in bounded for sign in (ONE, -ONE))
+
+
+def _simplex(rows: list[Exact], variables: list[int], x: int, sign: Fraction) -> list[tuple[Fraction, Exact]]:
+    """Rows with positive weights, whose sum bounds sign·x from above as tightly as any sum does.
+
+    This is the dual simplex method with Bland's rule, from the corner sign·y = `far` of all variables y.
+    It only proposes: any positive weights give a true inequality.
+    """
+    n, far = len(variables), Fraction(sys.float_info.max)
+    slopes = [[sign * g.get((y,), (ZERO,))[0] for y in variables] for g in rows]
+    a = [[*row, -g.get((), (ZERO,))[0] - far * sum(row)] for g, row in zip(rows, slopes, strict=True)]
+    a.append([-ONE * (y == x) for y in variables] + [ZERO])
+    slack, tight = list(range(len(rows))), list(range(-n, 0))  # Numbers of rows; the corner's are negative.
+    while violated := [i for i in range(len(rows)) if a[i][n] > 0]:
+        i = min(violated, key=slack.__getitem__)
+        ratios = [(a[-1][j] / a[i][j], tight[j], j) for j in range(n) if a[i][j] < 0]
+        if not ratios:
+            break
+        j = min(ratios)[2]
+        _exchange(a, i, j)
+        slack[i], tight[j] = tight[j], slack[i]
+    return [(-a[-1][j], rows[k]) for j, k in enumerate(tight) if k >= 0 and a[-1][j] < 0]
+
+
+def _restricted(g: Exact, variables: list[int], ranges: list[Interval]) -> Exact:
+    """g with each term in other variables raised to its largest value; 0 if one has none."""
+    kept = {monomial: term for monomial, term in g.items() if all(x in variables for x in monomial)}
+    peaks = [_enclose(term, monomial, ranges)[1] for monomial, term in g.items() if monomial not in kept]
+    return {} if math.inf in peaks else _combination((ONE, kept), (sum(peaks, ZERO), {(): (ONE, ZERO)}))
+
+
+def _exchange(a: list[list[Fraction]], row: int, column: int) -> None:
+    """In the equations t = −a·u, let t[row] and u[column] change places."""
+    pivot, a[row][column] = a[row][column], ONE
+    a[row] = [entry / pivot for entry in a[row]]
+    for i, old in enumerate(a):
+        if i != row and old[column]:
+            factor, old[column] = old[column], ZERO
+            a[i] = [entry - factor * own for entry, own in zip(old, a[row], strict=True)]
+
+
+# The command
+
+
+def _statement(proved: ProvedBound | ProvedInfeasible) -> str:
+    claim = "no point is feasible"
+    if proved < math.inf:
+        claim = f"the objective is at least {float(_double(proved, -1))!r} at every feasible point"
+    if not proved.assumed:
+        return f"proved: {claim}; no range was assumed"
+    ranges = (f"\n  {low!r} <= {name!a} <= {high!r}" for name, (low, high) in proved.assumed.items())
+    return f"proved only within assumed ranges: {claim}, if{''.join(ranges)}"
 
 
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit("usage: python checker.py certificate.json")
     try:
-        proved = check_certificate(sys.argv[1])
+        sys.stdout.write(_statement(check_certificate(sys.argv[1])) + "\n")
     except (InvalidCertificate, OSError) as failure:
         sys.exit(f"not proved: {failure}")
-    statement = (
-        "no point is feasible" if proved == math.inf else f"the objective is at least about {float(proved)!r}"
-    )
-    sys.stdout.write(f"proved: within the file's ranges, {statement}\n")

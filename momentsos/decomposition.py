@@ -1,8 +1,11 @@
-"""The sum-of-squares decomposition behind a bound, and the certificate that it makes with a box."""
+"""The sum-of-squares decomposition behind a bound, and the certificate that it makes with a box.
+
+Nothing is proved here. A certificate writes down the problem, the multipliers and the box that
+`certificate` used, each double in full, so that `checker` can follow the proof without trusting either.
+"""
 
 import json
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .box import Box
-from .checker import FORMAT, VERSION, check_certificate
+from .checker import FORMAT, VERSION, ProvedBound, ProvedInfeasible, check_certificate
 from .conic import unpack
 from .inspection import BlockShape
 from .layout import Layout
@@ -111,7 +114,7 @@ class Certificate:
         """Write the problem and the proof as one JSON file, for `check_certificate`."""
         Path(path).write_text(json.dumps(self.to_dict(), allow_nan=False), encoding="utf-8")
 
-    def check(self) -> Fraction | float:
+    def check(self) -> ProvedBound | ProvedInfeasible:
         """Check the proof in exact rational arithmetic; see `check_certificate`."""
         return check_certificate(self.to_dict())
 
