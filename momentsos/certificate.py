@@ -14,7 +14,8 @@ anywhere gives −inf. The premises, which are checked for each proof since a so
 - The blocks cover every row after the equalities, and column 0 is the constant.
 - Each row holds its constraint's coefficients bit for bit: none was scaled, rounded or added to another.
 
-That the columns are the right monomials, and that the rows of `cuts` hold in the box, is taken on trust.
+The second is checked by a hash, which catches a solver's mistake but not its malice. That the columns are
+the right monomials, and that the rows of `cuts` hold in the box, is the caller's to ensure.
 """
 
 from collections.abc import Iterable

@@ -834,7 +834,7 @@ def _statement(proved: ProvedBound | ProvedInfeasible) -> str:
     if not proved.assumed:
         return f"proved: {claim}; no range was assumed"
     ranges = (f"\n  {low!r} <= {name!a} <= {high!r}" for name, (low, high) in proved.assumed.items())
-    return f"proved only within assumed ranges: {claim}, if{''.join(ranges)}"
+    return f"proved: {claim} within these assumed ranges:{''.join(ranges)}"
 
 
 if __name__ == "__main__":

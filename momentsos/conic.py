@@ -73,7 +73,9 @@ class ConicProgram:
     @cached_property
     def starts(self) -> np.ndarray:
         """The first row of each block, and the end of the last."""
-        return self.equalities + np.concatenate([[0], np.cumsum(self.sides * (self.sides + 1) // 2)])
+        starts = self.equalities + np.concatenate([[0], np.cumsum(self.sides * (self.sides + 1) // 2)])
+        starts.flags.writeable = False  # Proofs read this array, and `weights`, after a solver has held them.
+        return starts
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -81,6 +83,7 @@ class ConicProgram:
         weights = np.ones(self.matrix.shape[0])
         for side, rows in self.blocks_by_side():
             weights[rows[:, np.not_equal(*triangle(side))]] = 2.0
+        weights.flags.writeable = False
         return weights
 
     def blocks_by_side(self) -> Iterator[tuple[int, np.ndarray]]:

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from fractions import Fraction
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -153,6 +154,13 @@ def test_slopes_known_only_roughly_may_leave_a_polytope_open():
 def test_variables_of_one_name_are_told_apart():
     file = bare(a + b, [], [[1, 2], [3, 4]], 4) | {"variables": ["x[0]", "x[0]", "c"]}
     assert ms.check_certificate(file).assumed == {"x[0]": (1, INF), "x[0]'": (3, INF)}
+
+
+def test_a_file_of_the_first_release_is_accepted():
+    """It minimizes the sum of two variables, both called x[0], over the unit disc."""
+    path = Path(__file__).parent / "data" / "certificate-0.1.0.json"
+    proved = ms.check_certificate(path)
+    assert json.loads(path.read_text())["bound"] <= proved < 0 and proved**2 >= 2 and proved.assumed == {}
 
 
 def test_the_answer_is_still_a_number():

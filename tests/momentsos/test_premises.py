@@ -104,6 +104,12 @@ def test_a_solver_that_changes_the_program_proves_nothing():
         proved_bound(assembly, a, dual, box)
 
 
+@pytest.mark.parametrize("name", ["starts", "weights"])
+def test_a_solver_cannot_rescale_the_cones_in_place(name):
+    with pytest.raises(ValueError, match="read-only"):
+        getattr(ms.relax(ms.Problem(a * a), 1).program, name)[1] *= 2
+
+
 def test_rows_outside_every_cone_get_no_free_multiplier():
     with pytest.raises(ValueError, match="cones"):
         repaired(ms.ConicProgram(scipy.sparse.csr_array((3, 1)), 0, np.array([1])), -np.ones(3))
