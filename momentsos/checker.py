@@ -45,7 +45,7 @@ _MOST_FACTORS = 2  # Inequalities multiplied in one block; no relaxation multipl
 # These limits only widen what is derived.
 _MOST_BITS = 4096  # A longer end is rounded outward. A product of three doubles is never that long.
 _MOST_ELIMINATION = 10**12  # side⁵·bits², to which the time of an exact elimination is proportional: seconds.
-_MOST_SIMPLEX = 10**5  # inequalities·variables³, to which the time for a polytope is proportional: seconds.
+_MOST_SIMPLEX = 10**5  # inequalities·variables³, to which the time for a polytope is proportional.
 _NARROWING_DEGREE = 16  # Of an inequality that narrows ranges; its cost grows with the fourth power.
 _SWEEPS, _SPARE_TERMS = 60, 5000  # Narrowing can go on for ever; it reads each term this often, plus spare.
 _PROGRESS = Fraction(99, 100)  # A range that shrinks to this share is worth passing on.
