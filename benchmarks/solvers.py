@@ -21,6 +21,8 @@ def solved_by(case: Case, solver: str, quick: bool) -> Row:
     (row,) = smeiv.compare_solvers(
         case.record, solvers=[solver], tolerance=TOLERANCE, time_limit=limit, **case.keywords
     )
+    if row.status == "interrupted":
+        raise KeyboardInterrupt
     return asdict(row) | {"limit": limit}
 
 
