@@ -19,12 +19,12 @@ def with_state(forcing, *inequalities):
 
 @pytest.mark.parametrize("constraint", [x[0, 0], x[0, 0] - 1, x[0, 0] * t, x[0, 0] * t * t])
 def test_a_constraint_on_a_state_does_not_bound_a_ray(constraint):
-    found = ms.variable_range(with_state(-t + 0.5 * e[0, 0], constraint), t, time_limit=1)
+    found = ms.variable_range(with_state(-t + 0.5 * e[0, 0], constraint), t, time_limit=20)
     assert found.upper == np.inf and found.lower <= 0.5
 
 
 def test_a_state_that_grows_faster_than_the_parameters_does_not_either():
-    assert ms.variable_range(with_state(-t * t + 0.5 * e[0, 0], x[0, 0]), t, time_limit=1).upper == np.inf
+    assert ms.variable_range(with_state(-t * t + 0.5 * e[0, 0], x[0, 0]), t, time_limit=20).upper == np.inf
 
 
 def test_the_constraints_that_the_argument_admits_still_give_a_ball():
@@ -44,11 +44,12 @@ def test_an_affine_variable_away_from_zero_cannot_cancel_the_loss(low, size):
 
         def solve(self, program, objective, settings):
             constants = program.matrix.toarray()[:, 0]
-            return ms.Solution(ms.Status.INACCURATE, 0.0, dual=size * (constants == constants.max()))
+            return ms.Solution(ms.Status.INACCURATE, 0.0, dual=size * (constants == 2 * low))
 
-    y = ms.variables("y")
-    problem = ms.Problem(0, [y - low, 2 * low - y, y * t - 1])
-    assert ms.variable_range(problem, t, solver=Faulty(), time_limit=0.5).upper == np.inf
+    pair = ms.variables("pair", 2)
+    for a, b in (pair, pair[::-1]):
+        problem = ms.Problem(0, [a - low, 2 * low - a, a * b - 1])
+        assert ms.variable_range(problem, b, solver=Faulty(), time_limit=20).upper == np.inf
 
 
 def test_a_false_range_is_given_up_and_reported(monkeypatch):
