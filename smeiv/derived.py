@@ -1,6 +1,5 @@
 """Proved ranges of polynomials and ratios in the parameters, by resuming a result's search."""
 
-import contextlib
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from momentsos.ranges.goals import Goals
 from momentsos.ranges.ledger import Ledger
 from momentsos.ranges.scheduling import Scheduler
 from momentsos.ranges.search import Search
+from momentsos.stopping import stop_on_interrupt
 
 from .bridging import bridged, broken
 from .effort import Effort
@@ -31,7 +31,12 @@ def range_of(
     result: Result, numerator: Any, denominator: Any, gap: float, time_limit: float | None
 ) -> Interval:
     """See `Result.range_of`. An expression in several outputs gets interval arithmetic only."""
-    task, effort = result.task, Effort.of(gap, time_limit)
+    return range_within(result, numerator, denominator, Effort.of(gap, time_limit))
+
+
+def range_within(result: Result, numerator: Any, denominator: Any, effort: Effort) -> Interval:
+    """Ctrl-C sets `effort.stop`, and every range with that effort then gets interval arithmetic only."""
+    task = result.task
     constraints, names = task.constraints, task.structure.names
     given = [
         polynomial(numerator, names),
@@ -45,16 +50,21 @@ def range_of(
     box = ms.Box.of(constraints.variables, *result.outer[: len(names)].T)
     outer = quotient_range(*np.column_stack(box.enclose(both)))[None]
     models = [witness.model.values for witness in result.witnesses]
-    for proof in filter(None, usable_proofs(result, time_limit)):
-        unknowns = task.equation(proof.output).unknowns
-        if both.degree and np.isin(both.support, unknowns.ids).all() and np.isfinite(proof.region[0]).all():
-            region, found = _searched(result, proof, (both[0], both[1]), effort)
-            outer, models = intersect(outer, region), models + found
-    if task.coupled and both.degree and result.witnesses:
-        finder = task.finder()
-        ratio, start = Compiled(both, finder.unknowns), finder.adopted(result.witnesses[0])
-        pushed = [push_ratio(finder, start, ratio, sign, effort.deadline) for sign in (1, -1)]
-        models += [found.witness.model.values for found in pushed if found is not None]
+    with stop_on_interrupt(effort.stop):
+        for proof in () if effort.over else filter(None, usable_proofs(result, effort)):
+            unknowns = task.equation(proof.output).unknowns
+            if (
+                both.degree
+                and np.isin(both.support, unknowns.ids).all()
+                and np.isfinite(proof.region[0]).all()
+            ):
+                region, found = _searched(result, proof, (both[0], both[1]), effort)
+                outer, models = intersect(outer, region), models + found
+        if task.coupled and both.degree and result.witnesses and not effort.stop.is_set():
+            finder = task.finder()
+            ratio, start = Compiled(both, finder.unknowns), finder.adopted(result.witnesses[0])
+            pushed = [push_ratio(finder, start, ratio, sign, effort.deadline) for sign in (1, -1)]
+            models += [found.witness.model.values for found in pushed if found is not None]
     points = np.reshape(models, (-1, len(names)))
     return _checked(outer[0], both, constraints.variables, points, witness_slack(task))
 
@@ -89,7 +99,7 @@ def _searched(
     search = Search(prover, Ledger(region), oracle, goals, table.conditions, formulation.pivots, resumed=True)
     closable = result.status is Status.BOUNDED and samples and not broken(formulation.lifting.equation)
     search.most_visits = np.inf if closable else 3
-    with contextlib.suppress(KeyboardInterrupt):
+    with stop_on_interrupt(effort.stop):
         Scheduler().run([search], lambda: None, effort.stop.set)
     own = np.isin(np.arange(len(task.structure.names)), task.structure.positions_of(proof.output))
     new = (

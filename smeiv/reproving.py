@@ -1,5 +1,7 @@
 """Prove the ends of a saved result afresh, where its own proof is about an earlier version's relaxation."""
 
+import threading
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -56,11 +58,12 @@ def reproved(result: Result, effort: Effort) -> Reproved:
     return Reproved(outer, tuple(analysis.proof() for analysis in analyses), inner)
 
 
-def usable_proofs(result: Result, seconds: float | None) -> tuple[Proof | None, ...]:
+def usable_proofs(result: Result, effort: Effort) -> tuple[Proof | None, ...]:
     """Proofs from whose regions a search can go on: the result's own, unless they no longer replay."""
     if not is_older(result) or _replays(result):
         return result.proofs
-    return reproved(result, Effort.of(DEFAULT_GAP, seconds)).proofs
+    # That search sets `stop` when it is done, which must not end the one that follows.
+    return reproved(result, replace(effort, gap=DEFAULT_GAP, stop=threading.Event())).proofs
 
 
 @lru_cache(maxsize=1)

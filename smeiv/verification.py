@@ -1,6 +1,5 @@
 """Check a result against its data again. A proof that replays needs no SDP solver."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -140,7 +139,7 @@ def verify(
         raise InputError(f"a result of the method {method!r} leaves no proof that this version can check")
     Effort.of(DEFAULT_GAP, time_limit)
     with one_blas_thread():
-        reasons = list(error_faults(rebuilt.task, is_older(rebuilt)))
+        reasons = list(error_faults(rebuilt.task, is_older(rebuilt), not _is_blank(rebuilt)))
         for number, witness in enumerate(rebuilt.witnesses, 1):
             reasons += [f"witness {number} {fault}" for fault in witness_faults(witness, rebuilt)]
         if isinstance(result, Result) and not all(map(same_output, result.witnesses, rebuilt.witnesses)):
@@ -153,6 +152,14 @@ def verify(
     if reasons:
         raise VerificationError(reasons)
     return verification
+
+
+def _is_blank(result: Result) -> bool:
+    """Whether a result states nothing beyond the priors, as when the time ran out before its search."""
+    if result.status is not Status.UNDECIDED or result.witnesses:
+        return False
+    given = outer_intervals(result.task, [unknown_ranges(result.task)] * result.task.structure.shape[0])
+    return given is not None and not overclaims(result.outer, given).any()
 
 
 def _rebuilt(result: Result, record: Record) -> Result:
@@ -207,7 +214,7 @@ def _proved(result: Result) -> tuple[tuple[Proof | None, ...], np.ndarray | None
 
 def _fresh_faults(result: Result, effort: Effort) -> Iterator[str]:
     outer, _, inner = reproved(result, effort)
-    late = " within the time limit" * (time.time() >= effort.deadline)
+    late = " within the time limit" * effort.late
     if result.status is Status.FALSIFIED:
         if outer is not None:
             found = f"no contradiction{late}" if np.isnan(inner).all() else "a model that fits"

@@ -1,13 +1,13 @@
 """The untrusted step of a range search: ask a solver for a claim's multipliers."""
 
 import threading
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from .. import clock
 from .. import monomials as mono
 from ..conic import ConicProgram, Solution, Status
 from ..cuts import Cuts, with_cuts
@@ -34,8 +34,8 @@ class Answer:
 class Prover:
     """Everything that a job needs, so that it can run in another thread, process or machine.
 
-    `coarse` is a cheap relaxation of `fine` without its affine variables. `deadline` is in seconds since
-    the epoch. `stop` reaches the jobs of this process only. `bending` is, for each whitened parameter, by
+    `coarse` is a cheap relaxation of `fine` without its affine variables. `deadline` is a time of
+    `clock.now`. `stop` reaches the jobs of this process only. `bending` is, for each whitened parameter, by
     what share a unit step in it changes the gains of the noise.
     """
 
@@ -59,7 +59,7 @@ class Prover:
     @property
     def seconds_left(self) -> float:
         """Zero once the search should end."""
-        return 0.0 if self.stop.is_set() else max(self.deadline - time.time(), 0.0)
+        return 0.0 if self.stop.is_set() else clock.left(self.deadline)
 
     def solve(
         self, objective: Polynomial, cuts: Sequence[Cuts], guidance: Guidance, tolerance: float
@@ -88,7 +88,10 @@ class Prover:
                 program, objective, settings, cuts, replace(guidance or Guidance(), stop=self.stop)
             )
         else:
-            solution = solver.solve(with_cuts(program, cuts) if cuts else program, objective, settings)
+            program = with_cuts(program, cuts) if cuts else program
+            if not np.isfinite(program.matrix.data).all():  # A product of huge constraints has overflowed.
+                return Solution(Status.FAILED, np.nan)
+            solution = solver.solve(program, objective, settings)
         if solution.status is Status.INFEASIBLE and solution.dual is not None:
             return replace(solution, dual=solution.dual * 1e12)
         return solution

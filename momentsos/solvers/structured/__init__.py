@@ -1,14 +1,14 @@
 """An interior-point solver for reduced relaxations of recursions, linear in the number of stages."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ... import clock
 from ...conic import ConicProgram, Solution, Status
 from ...cuts import Cuts, with_cuts
-from ..base import Settings
+from ..base import OptionError, Settings
 from .excerpt import Excerpt
 from .interior import Guidance, Iteration, Limits
 
@@ -37,11 +37,11 @@ class Structured:
         options = {"tolerance": settings.tolerance or Limits.tolerance, **settings.options}
         fallback = options.pop("fallback", True) and (guidance is None or guidance.fallback)
         if unknown := set(options) - {"tolerance", "max_iterations"}:
-            raise ValueError(
+            raise OptionError(
                 f"the structured solver has no option {min(unknown)!r}; "
                 "it has tolerance, max_iterations and fallback"
             )
-        begun, arrow = time.monotonic(), program.arrow
+        begun, arrow = clock.now(), program.arrow
         if arrow is None or np.count_nonzero(objective) > np.count_nonzero(objective[arrow.border_columns]):
             reason = (
                 "it needs a reduced relaxation of order 1 of a Recursion, and an objective in its parameters"
@@ -51,19 +51,19 @@ class Structured:
             iteration = Iteration(program, objective, cuts, guidance or Guidance())
             limits = Limits(**options, deadline=begun + settings.time_limit)
             solution = iteration.run(guidance or Guidance(), limits, with_moments=guidance is None)
-        spent = time.monotonic() - begun
+        spent = clock.now() - begun
         left = settings.time_limit - spent
         if guidance is not None and arrow is not None:
             # A search has other ways forward than one slow solve.
             left = min(left, max(2.0, 2 * spent)) if program.matrix.shape[0] <= _MOST_FALLBACK_ROWS else 0.0
         if solution.status is Status.FAILED and fallback and left > 0:
-            solution = _second_try(
-                with_cuts(program, cuts) if cuts else program,
-                objective,
-                solution,
-                Settings(left, tolerance=settings.tolerance),
-            )
-        return replace(solution, seconds=time.monotonic() - begun)
+            whole = with_cuts(program, cuts) if cuts else program
+            # In a search, a product of huge constraints can overflow. Anywhere else that is bad input.
+            if guidance is None or np.isfinite(whole.matrix.data).all():
+                solution = _second_try(
+                    whole, objective, solution, Settings(left, tolerance=settings.tolerance)
+                )
+        return replace(solution, seconds=clock.now() - begun)
 
 
 def _second_try(
