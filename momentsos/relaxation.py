@@ -114,6 +114,7 @@ class Relaxation:
         lowest = self.plan.layout.constraints.discrete.polynomials(self._objective(objective))
         write_sdpa(path, self.program, self.assembly.vector(lowest))
 
+    @np.errstate(all="ignore")
     def solve(
         self,
         solver: str | Solver | None = None,
@@ -171,6 +172,7 @@ class Relaxation:
         return f"Relaxation(order {max(self.orders)}, {self.size})"
 
 
+@np.errstate(all="ignore")
 def relax(
     problem: Problem,
     order: Any = None,

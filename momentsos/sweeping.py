@@ -60,6 +60,7 @@ class SweepTable(tuple[SweepRow, ...]):
         return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
 
 
+@np.errstate(all="ignore")
 def sweep(
     problem: Problem,
     orders: Iterable[Any],

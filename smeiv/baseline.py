@@ -18,6 +18,7 @@ from .structure import Structure
 from .task import Task
 
 
+@np.errstate(all="ignore")
 def srivc(record: Record, order: Any, **options: Any) -> Model:
     """The simplified refined instrumental-variable estimate. It uses no bounds and proves nothing.
 

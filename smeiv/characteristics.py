@@ -43,6 +43,7 @@ class Characteristics(dict[str, Interval]):
         return interval_table("characteristic", self)
 
 
+@np.errstate(all="ignore")
 def characteristics(result: Result, gap: float, time_limit: float | None) -> Characteristics:
     """See `Result.characteristics`."""
     effort, structure = Effort.of(gap, time_limit), result.task.structure

@@ -82,8 +82,7 @@ class FirstRelaxation:
         centre = centre[np.isin(finder.unknowns.ids, lifting.equation.unknowns.ids)]
         if not len(centre) or not len(lifting.kept[0]):
             raise InputError("this output has no free parameter or no run of samples, so nothing is solved")
-        with np.errstate(all="ignore"):
-            self.formulation = Formulation(lifting, lifting.chart(centre, np.zeros((0, len(centre))), True))
+        self.formulation = Formulation(lifting, lifting.chart(centre, np.zeros((0, len(centre))), True))
         if not self.formulation.valid:
             raise InputError("the data do not determine this model; `identify` says why")
         self.frame = self.formulation.first[0]
@@ -107,6 +106,7 @@ class FirstRelaxation:
         return solution, solution.seconds or time.perf_counter() - begun
 
 
+@np.errstate(all="ignore")
 def compare_solvers(
     record: Record,
     order: Any,

@@ -27,6 +27,7 @@ from .reproving import usable_proofs
 from .result import Interval, Result, Status
 
 
+@np.errstate(all="ignore")
 def range_of(
     result: Result, numerator: Any, denominator: Any, gap: float, time_limit: float | None
 ) -> Interval:
@@ -74,10 +75,9 @@ def _checked(
 ) -> Interval:
     """The proved range with the witnesses' inside it. Their slack is a share of the terms' sizes."""
     terms = ratio.terms._replace(coefficients=np.abs(ratio.terms.coefficients))
-    with np.errstate(all="ignore"):
-        top, bottom = ratio.evaluate(variables, points).T
-        sizes = ms.Polynomial(terms, ratio.shape).evaluate(variables, np.abs(points)).T
-        values, doubt = top / bottom, (sizes[0] + sizes[1] * np.abs(top / bottom)) / np.abs(bottom)
+    top, bottom = ratio.evaluate(variables, points).T
+    sizes = ms.Polynomial(terms, ratio.shape).evaluate(variables, np.abs(points)).T
+    values, doubt = top / bottom, (sizes[0] + sizes[1] * np.abs(top / bottom)) / np.abs(bottom)
     defined = np.isfinite(values)
     inner = np.array([f.reduce(values[defined], initial=np.nan) for f in (np.fmin, np.fmax)])
     ends = reconciled(outer, inner, slack * doubt[defined].max(initial=0.0), "this range")

@@ -71,6 +71,7 @@ class Estimate:
         return f"Estimate({self.model}, {self.norm} error {', '.join(f'{e:.6g}' for e in self.error)})"
 
 
+@np.errstate(all="ignore")
 def estimate(result: Result, norm: str = "l2", *, time_limit: float | None = 60.0) -> Estimate:
     """A local minimum of the simulation error over the feasible set, confirmed feasible by simulation.
 
@@ -161,5 +162,4 @@ def _descend(
             problem.inequalities += [limit - error, limit + error]
             costs.append(limit.sum())
     point, found = problem.minimize(ms.stack(costs).sum(), clock.left(deadline))
-    with np.errstate(all="ignore"):
-        return finder.confirm(point), found.converged
+    return finder.confirm(point), found.converged

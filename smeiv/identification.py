@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from momentsos.ranges.scheduling import Plan, Scheduler
 from momentsos.solvers.threads import one_blas_thread
 from momentsos.stopping import OutOfTime, interruptible
@@ -27,6 +29,7 @@ from .widening import least_noise_scale
 METHODS = ("reduced", "cs-tssos")
 
 
+@np.errstate(all="ignore")
 def identify(
     record: Record,
     order: Any,

@@ -69,6 +69,7 @@ class NoiseLevels:
         return table + note * bool(self.stopped)
 
 
+@np.errstate(all="ignore")
 def least_noise(
     record: Record,
     orders: Iterable[Any],
@@ -168,13 +169,12 @@ def least_noise(
 def _scales(task: Task, deadline: float) -> Iterator[float]:
     """Confirmed factors: of the fitted model itself, and of two descents from it, as either can go astray."""
     finder = task.finder()
-    with np.errstate(all="ignore"):
-        start = finder.begin(task.fitted())
-        yield _confirmed(task, finder, start)
-        if clock.left(deadline) and (found := least_noise_scale(task, deadline)):
-            yield found[0]
-        if np.isfinite(start.noise).all() and (seconds := clock.left(deadline)):
-            yield _confirmed(task, finder, least_factor(finder, start, task.bands.y_error, True, seconds))
+    start = finder.begin(task.fitted())
+    yield _confirmed(task, finder, start)
+    if clock.left(deadline) and (found := least_noise_scale(task, deadline)):
+        yield found[0]
+    if np.isfinite(start.noise).all() and (seconds := clock.left(deadline)):
+        yield _confirmed(task, finder, least_factor(finder, start, task.bands.y_error, True, seconds))
 
 
 def _confirmed(task: Task, finder: Finder, point: Point) -> float:

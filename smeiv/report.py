@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
+import numpy as np
+
 from momentsos.figures import require_matplotlib
 
 from . import plots
@@ -68,6 +70,7 @@ def result_html(result: Result) -> str:
     return f'<div class="{_NO_FORMULAS}">' + "\n".join(parts) + "</div>"
 
 
+@np.errstate(all="ignore")
 def write_report(result: Result, path: FilePath, title: str | None, characteristics: Any) -> None:
     """See `Result.report`."""
     require_matplotlib()

@@ -87,6 +87,7 @@ class Validation:
         return rows
 
 
+@np.errstate(all="ignore")
 def validate(
     model: Any,
     record: Record,
@@ -133,22 +134,21 @@ def validate(
     bands, values = Bands.of(record, structure), model.values
     simulation, offsets = np.full(record.y.shape, np.nan), np.array(model.offsets, float)
     for m, name in enumerate(record.output_names):
-        with np.errstate(all="ignore"):
-            if rule == "exact":
-                forced = forced_output(structure, m, values, record.u, record.steps, intersample)
-                forced, free = forced[bands.skipped :], free_outputs(structure, m, values, bands.steps)
-            else:
-                forced, free = tustin_parts(structure, m, values, bands)
-            columns, known = (
-                np.hstack([np.ones((len(bands), int(fit_offset))), free]),
-                bands.y_noise[:, m] < np.inf,
+        if rule == "exact":
+            forced = forced_output(structure, m, values, record.u, record.steps, intersample)
+            forced, free = forced[bands.skipped :], free_outputs(structure, m, values, bands.steps)
+        else:
+            forced, free = tustin_parts(structure, m, values, bands)
+        columns, known = (
+            np.hstack([np.ones((len(bands), int(fit_offset))), free]),
+            bands.y_noise[:, m] < np.inf,
+        )
+        if known.sum() <= columns.shape[1]:
+            raise InputError(
+                f'too few samples: "{name}" has {known.sum()}, for {columns.shape[1]} fitted numbers'
             )
-            if known.sum() <= columns.shape[1]:
-                raise InputError(
-                    f'too few samples: "{name}" has {known.sum()}, for {columns.shape[1]} fitted numbers'
-                )
-            start = least_squares(columns, bands.y[:, m] - forced - offsets[m], known.astype(float))
-            response = forced + offsets[m] + columns @ start
+        start = least_squares(columns, bands.y[:, m] - forced - offsets[m], known.astype(float))
+        response = forced + offsets[m] + columns @ start
         if not (np.abs(response) < 1e150).all():
             raise InputError(
                 f'the simulation of "{name}" overflows: the model is unstable; use a shorter record'

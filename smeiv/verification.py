@@ -100,6 +100,7 @@ class Verification:
         return "\n\n".join(filter(None, parts))
 
 
+@np.errstate(all="ignore")
 def verify(
     result: Result | FilePath, record: Record, *, time_limit: float | None = DEFAULT_TIME_LIMIT
 ) -> Verification:

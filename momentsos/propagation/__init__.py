@@ -17,6 +17,7 @@ from .narrowing import narrowed
 __all__ = ["implied_ranges", "unbounded"]
 
 
+@np.errstate(all="ignore")
 def implied_ranges(problem: Problem, ranges: Box | None = None, level: float = np.inf) -> Box:
     """A box that holds every feasible point. It need not be the smallest.
 

@@ -32,7 +32,7 @@ def hull(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def reconciled(outer: np.ndarray, inner: np.ndarray, slack: float, what: str) -> tuple[float, float]:
     """One range (lower, upper) that holds its witnesses. If they contradict it, it is given up."""
     if contradicted(outer[None], inner[None], slack)[0]:
-        warnings.warn(fault_text(what), InternalFault, stacklevel=3)
+        warnings.warn(fault_text(what), InternalFault, stacklevel=4)
         return -np.inf, np.inf
     lower, upper = hull(outer[None], inner[None])[0].tolist()
     return lower, upper

@@ -10,6 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .. import clock
 from ..solvers.threads import one_blas_thread
 from ..stopping import GRACE, OutOfTime, Threads, awaited
@@ -112,6 +114,7 @@ class Dispatch:
             _log.warning(message)
 
 
+@np.errstate(all="ignore")
 def _run_packed(
     function: Callable[..., Any], key: str, shared: bytes, arguments: bytes, lag: float
 ) -> _Remote:

@@ -85,6 +85,7 @@ def _ipopt(problem: Problem, quantities: Polynomial, ranges: Box | None, start: 
     return _Ipopt(LocalSolver(problem), quantities, ranges, start)
 
 
+@np.errstate(all="ignore")
 def variable_range(
     problem: Problem,
     variable: Any,

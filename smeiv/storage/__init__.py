@@ -4,6 +4,8 @@ import json
 import os
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..record import Record
 from ..result import Result
@@ -23,6 +25,7 @@ def save(result: Result, path: FilePath, with_samples: bool = True) -> None:
     write_text(path, text)
 
 
+@np.errstate(all="ignore")
 def load(path: FilePath, record: Record | None = None) -> Result:
     """Open a saved result. This does not check its proofs: `verify` does.
 

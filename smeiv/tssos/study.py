@@ -30,6 +30,7 @@ from .problem import PaperProblem, build
 from .size import check_order
 
 
+@np.errstate(all="ignore")
 def paper_problem(
     record: Record,
     order: Any,
@@ -64,8 +65,9 @@ def paper_problem(
 class SweepRow:
     """The proved interval from one relaxation.
 
-    `status` is the solver's for the two ends, "time limit", "interrupted", or "too large" where the
-    memory guard refused. `largest_block` is counted before presolve.
+    `status` is the solver's for the two ends, "time limit", "interrupted", "too large" where the
+    memory guard refused, or "internal fault" where a witness contradicted an end, which is then given up.
+    `largest_block` is counted before presolve.
     """
 
     order: int
@@ -93,6 +95,7 @@ class SweepTable(tuple[SweepRow, ...]):
         return aligned(lines)
 
 
+@np.errstate(all="ignore")
 def sweep(
     problem: PaperProblem,
     name: str,
@@ -152,7 +155,7 @@ def _listed(given: Any) -> list[Any]:
 def _stages(
     problem: PaperProblem, name: str, row: SweepRow, solver: Any, seconds: float
 ) -> Iterator[SweepRow]:
-    """The row with its lower end, which is kept after Ctrl-C, and then the whole row."""
+    """The row after each end, so that Ctrl-C loses none, and then the whole row."""
     begun, deadline, statuses = time.perf_counter(), clock.now() + seconds, []
     try:
         kind = row.order, row.term, 1 if row.term_order is None else row.term_order
@@ -160,11 +163,13 @@ def _stages(
         relax = partial(problem.relax, *kind, memory_limit=limits.MAX_MEMORY_BYTES)
         ends = EndSolver(interruptible(relax, deadline), solver, {}, deadline)
         row = replace(row, largest_block=ends.relaxation.size.largest_block)
-        if lower := ends.solve(problem.quantities[name], 1):
-            yield (row := replace(row, lower=lower.value))
-        if upper := ends.solve(problem.quantities[name], -1):
-            row = replace(row, upper=upper.value)
-        statuses = [str(end.solution.status) if end else "time limit" for end in (lower, upper)]
+        for sign in (1, -1):
+            if (end := ends.solve(problem.quantities[name], sign)) is None:
+                statuses.append("time limit")
+                continue
+            end = end.checked(problem, name, sign)
+            statuses.append("internal fault" if end.faulty else str(end.solution.status))
+            yield (row := replace(row, lower=end.value) if sign > 0 else replace(row, upper=end.value))
     except OutOfTime:
         statuses = ["time limit"]
     except InputError as error:

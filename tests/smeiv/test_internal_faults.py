@@ -51,6 +51,16 @@ def test_a_false_end_of_the_papers_relaxation(value, monkeypatch):
     assert np.isinf(result.outer).tolist() == [[True, False], [False, False], [False, False]]
 
 
+def test_a_false_end_in_a_sweep(monkeypatch):
+    honest = End.of
+    problem = smeiv.paper_problem(
+        small.lag_record(), 1, output_noise=0.025, discretization_error=0.0, gap=1.0
+    )
+    monkeypatch.setattr(End, "of", lambda *given: End(2.5, given[0]) if given[2] > 0 else honest(*given))
+    [row] = smeiv.sweep(problem, "alpha0", terms="chordal")
+    assert row.status.startswith("internal fault") and row.lower == -np.inf and TRUE[0] < row.upper < np.inf
+
+
 def test_a_false_derived_range(monkeypatch):
     monkeypatch.setattr(derived, "_searched", lambda *_: (np.array([[1.5, 1.5001]]), []))
     with pytest.warns(ms.InternalFault):
