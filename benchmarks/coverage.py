@@ -50,7 +50,7 @@ PLANTS = {
     "lag, noisy input": Plant(([2.0], [1.0, 1.0]), 0.25, 50, 3.0, 1.0, 0.01),
     "two lags, held input": Plant(([6.0], [1.0, 4.0, 3.0]), 0.25, 60, None, 1.0),
     "fast lag, held input": Plant(([60.0], [1.0, 32.0, 60.0]), 0.1, 90, None, 10.0),
-    "fast resonance": Plant(([400.0], [1.0, 12.0, 400.0]), 0.1, 80, 15.0, 10.0),
+    "fast resonance": Plant(([400.0], [1.0, 12.0, 400.0]), 0.1, 80, 8.0, 10.0),
 }
 
 
