@@ -161,8 +161,7 @@ class Analysis:
         others = np.reshape(
             [found.point.values for found in self._local.found], (len(self._local.found), len(own))
         )
-        with np.errstate(all="ignore"):
-            chart = lifting.chart(centre[own], others[:, own], not confined)
+        chart = lifting.chart(centre[own], others[:, own], not confined)
         formulation = self._formulation = Formulation(lifting, chart, effort.order)
         if not formulation.valid:
             return

@@ -82,7 +82,8 @@ class FirstRelaxation:
         centre = centre[np.isin(finder.unknowns.ids, lifting.equation.unknowns.ids)]
         if not len(centre) or not len(lifting.kept[0]):
             raise InputError("this output has no free parameter or no run of samples, so nothing is solved")
-        self.formulation = Formulation(lifting, lifting.chart(centre, np.zeros((0, len(centre))), True))
+        with np.errstate(all="ignore"):
+            self.formulation = Formulation(lifting, lifting.chart(centre, np.zeros((0, len(centre))), True))
         if not self.formulation.valid:
             raise InputError("the data do not determine this model; `identify` says why")
         self.frame = self.formulation.first[0]

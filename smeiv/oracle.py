@@ -38,10 +38,9 @@ class OutputOracle:
     def sample(self, found: Found) -> Sample:
         """A witness with its quantities. Those that can be pushed come straight from its parameters."""
         formulation, values = self.formulation, found.point.values
-        with np.errstate(all="ignore"):
-            quantities = formulation.quantities_at(values[self._own])
-            for quantity, ratio in self.ratios.items():
-                quantities[quantity] = np.divide(*ratio(values)[0])
+        quantities = formulation.quantities_at(values[self._own])
+        for quantity, ratio in self.ratios.items():
+            quantities[quantity] = np.divide(*ratio(values)[0])
         return Sample(quantities, found, self._limiting(found))
 
     def _limiting(self, found: Found) -> np.ndarray | None:
@@ -51,8 +50,7 @@ class OutputOracle:
         denominators = [model.values[group.alpha] for group in model.structure.groups_of(equation.output)]
         poles = np.concatenate([np.roots(np.append(1.0, alpha[::-1])) for alpha in denominators] + [[]])
         half = poles * equation.bands.steps.mean() / 2
-        with np.errstate(all="ignore"):
-            decay = np.log(np.abs((1 - half) / (1 + half))).min(initial=1.0)
+        decay = np.log(np.abs((1 - half) / (1 + half))).min(initial=1.0)
         if not decay * len(samples) / 10 > _FORGOTTEN:
             return None
         margins = 1 - np.abs(found.point.noise[samples, 0])
@@ -65,19 +63,16 @@ class OutputOracle:
     def seek(self, end: int | None, start: Sample | np.ndarray, seconds: float) -> Sample | None:
         """Push one end from a witness, or from values of the chart's variables."""
         finder, deadline = self.finder, clock.now() + seconds
-        with np.errstate(all="ignore"):
-            if isinstance(start, Sample):
-                point = start.witness.point
-            else:
-                values = np.zeros(len(finder.unknowns))
-                values[self._own] = self.formulation.unknowns_at(start)
-                point = finder.descent.begin(values)
-            if end is None:
-                found = finder.found(finder.descent.least_scale(point, deadline=deadline))
-            else:
-                found = finder.push(
-                    point, ratio_gradient(self.ratios[end // 2], -1 if end % 2 else 1), deadline
-                )
+        if isinstance(start, Sample):
+            point = start.witness.point
+        else:
+            values = np.zeros(len(finder.unknowns))
+            values[self._own] = self.formulation.unknowns_at(start)
+            point = finder.descent.begin(values)
+        if end is None:
+            found = finder.found(finder.descent.least_scale(point, deadline=deadline))
+        else:
+            found = finder.push(point, ratio_gradient(self.ratios[end // 2], -1 if end % 2 else 1), deadline)
         return None if found is None else self.sample(found)
 
     @property
