@@ -11,7 +11,7 @@ import numpy as np
 import smeiv
 from smeiv import examples
 from smeiv.cli import identify, options
-from smeiv.reading_options import read_from_arguments
+from smeiv.cli.reading import read_from_arguments
 
 GAPS = {"order2": 0.01, "order3": 0.02, "circuit": 0.1, "two_by_two": 0.1, "order7": 0.25}
 """The cases, each with the gap that its job is to reach."""

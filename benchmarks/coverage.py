@@ -19,10 +19,10 @@ import numpy as np
 from scipy import signal
 
 import smeiv
-from momentsos.solvers.threads import one_blas_thread
+from momentsos.runtime.blas import one_blas_thread
 from smeiv.examples import Channel, model_of, multisine_record, noisy
-from smeiv.tables import aligned
-from smeiv.task import Task
+from smeiv.model.task import Task
+from smeiv.outcome.tables import aligned
 
 KINDS = ("auto", "minimal")
 

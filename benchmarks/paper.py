@@ -19,9 +19,9 @@ import numpy as np
 import momentsos as ms
 import smeiv
 from smeiv import examples
-from smeiv.tables import aligned, rounded
-from smeiv.task import Task
-from smeiv.tssos.ends import End
+from smeiv.model.task import Task
+from smeiv.outcome.tables import aligned, rounded
+from smeiv.paper.ends import End
 
 from .transformation import transformed
 

@@ -9,8 +9,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from momentsos.ranges.scheduling import cores
-from smeiv.tables import rounded
+from momentsos.jobs.scheduling import cores
+from smeiv.outcome.tables import rounded
 
 from .ratios import Ratio, Row, number
 

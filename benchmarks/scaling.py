@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 from numba.core import event
 
-from momentsos.solvers import get_solver
-from momentsos.solvers.threads import one_blas_thread
+from momentsos.runtime.blas import one_blas_thread
+from momentsos.solvers.registry import get_solver
 from smeiv.cli import main
-from smeiv.comparison import FirstRelaxation
-from smeiv.task import Task
+from smeiv.model.task import Task
+from smeiv.studies.comparison import FirstRelaxation
 
 from .cases import GAPS, Case, Cases, generated, of_length
 from .isolation import isolated, peak_megabytes

@@ -10,9 +10,9 @@ from numpy.polynomial import polynomial
 from scipy import signal
 
 import momentsos as ms
-from smeiv.tssos.enclosure import LinearEquations
-from smeiv.tssos.problem import PaperProblem, balanced
-from smeiv.tssos.signals import unit_box, variables_of
+from momentsos.proofs.linear import LinearEquations
+from smeiv.proof.paper.problem import PaperProblem, balanced
+from smeiv.proof.paper.signals import unit_box, variables_of
 
 
 def transformed(tustin: PaperProblem, tau: float) -> tuple[ms.Problem, list[ms.Polynomial], ms.Box]:

@@ -1,24 +1,24 @@
 """Sparse moment-SOS relaxations of polynomial problems, with proved bounds."""
 
 from . import clock as clock
-from .box import Box
+from .algebra.box import Box
+from .algebra.polynomial import Polynomial, as_polynomial, concatenate, constant, stack, variables
 from .checker import InvalidCertificate, check_certificate
-from .conic import ConicProgram, Solution, Status
-from .decomposition import Certificate, Decomposition
-from .local import LocalSolution, LocalSolver, local_solve
-from .memory import TooLargeError, check_memory, estimate_memory
-from .options import Options
-from .polynomial import Polynomial, as_polynomial, concatenate, constant, stack, variables
-from .problem import Problem
-from .propagation import implied_ranges
+from .conic.program import ConicProgram, Solution, Status
+from .conic.sdpa import read_sdpa, write_sdpa
+from .local.ipopt import LocalSolution, LocalSolver, local_solve
+from .problems.problem import Problem
+from .problems.recursion import Recursion
+from .proofs.propagation import implied_ranges
 from .ranges.consistency import InternalFault
 from .ranges.variable import Range, variable_range
-from .recursion import Recursion
-from .relaxation import Relaxation, relax
-from .result import Result
-from .sdpa import read_sdpa, write_sdpa
-from .solvers import Settings, Solver, SolverUnavailable
-from .sweeping import SweepRow, SweepTable, sweep
+from .relaxation.decomposition import Certificate, Decomposition
+from .relaxation.relaxation import Relaxation, relax
+from .relaxation.result import Result
+from .relaxation.sweeping import SweepRow, SweepTable, sweep
+from .solvers.base import Settings, Solver, SolverUnavailable
+from .solvers.memory import TooLargeError, check_memory, estimate_memory
+from .sparsity.options import Options
 
 __all__ = [
     "Box",

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse
 
-from .figures import add_legend, panels
-from .polynomial import from_monomials
-from .relaxation import Relaxation
-from .symbols import name_of
+from .algebra.polynomial import from_monomials
+from .algebra.symbols import name_of
+from .display.figures import add_legend, panels
+from .relaxation.relaxation import Relaxation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

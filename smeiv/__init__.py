@@ -5,64 +5,64 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import plots as plots
-    from .baseline import srivc as srivc
-    from .cautions import Caution as Caution
-    from .comparison import compare_solvers as compare_solvers
-    from .errors import InputError as InputError
-    from .estimates import Estimate as Estimate
-    from .estimates import estimate as estimate
-    from .expressions import parameter as parameter
+    from .data.errors import InputError as InputError
+    from .data.record import Record as Record
+    from .fitting.cautions import Caution as Caution
     from .identification import identify as identify
-    from .model import Model as Model
-    from .model import Witness as Witness
-    from .noise import Noise as Noise
-    from .noise_levels import least_noise as least_noise
-    from .priors import Priors as Priors
+    from .model.expressions import parameter as parameter
+    from .model.noise import Noise as Noise
+    from .model.priors import Priors as Priors
+    from .outcome.estimates import Estimate as Estimate
+    from .outcome.estimates import estimate as estimate
+    from .outcome.outcome import Interval as Interval
+    from .outcome.outcome import Progress as Progress
+    from .outcome.outcome import Result as Result
+    from .outcome.outcome import Status as Status
+    from .outcome.validation import Validation as Validation
+    from .outcome.validation import validate as validate
+    from .proof.paper.problem import PaperProblem as PaperProblem
     from .reading import read as read
-    from .record import Record as Record
-    from .result import Interval as Interval
-    from .result import Progress as Progress
-    from .result import Result as Result
-    from .result import Status as Status
-    from .storage import load as load
-    from .tssos.problem import PaperProblem as PaperProblem
-    from .tssos.study import paper_problem as paper_problem
-    from .tssos.study import sweep as sweep
-    from .validation import Validation as Validation
-    from .validation import validate as validate
+    from .simulation.model import Model as Model
+    from .simulation.model import Witness as Witness
+    from .storage.files import load as load
+    from .studies.comparison import compare_solvers as compare_solvers
+    from .studies.noise_levels import least_noise as least_noise
+    from .studies.srivc import srivc as srivc
+    from .studies.sweep import paper_problem as paper_problem
+    from .studies.sweep import sweep as sweep
     from .verification import Verification as Verification
     from .verification import VerificationError as VerificationError
     from .verification import verify as verify
 
 # Names load on first use, so that `smeiv --help` does not wait for NumPy and numba.
 _MODULES = {
-    "Caution": "cautions",
-    "Estimate": "estimates",
-    "InputError": "errors",
-    "Interval": "result",
-    "Model": "model",
-    "Noise": "noise",
-    "PaperProblem": "tssos.problem",
-    "Priors": "priors",
-    "Progress": "result",
-    "Record": "record",
-    "Result": "result",
-    "Status": "result",
-    "Validation": "validation",
+    "Caution": "fitting.cautions",
+    "Estimate": "outcome.estimates",
+    "InputError": "data.errors",
+    "Interval": "outcome.outcome",
+    "Model": "simulation.model",
+    "Noise": "model.noise",
+    "PaperProblem": "proof.paper.problem",
+    "Priors": "model.priors",
+    "Progress": "outcome.outcome",
+    "Record": "data.record",
+    "Result": "outcome.outcome",
+    "Status": "outcome.outcome",
+    "Validation": "outcome.validation",
     "Verification": "verification",
     "VerificationError": "verification",
-    "Witness": "model",
-    "compare_solvers": "comparison",
-    "estimate": "estimates",
+    "Witness": "simulation.model",
+    "compare_solvers": "studies.comparison",
+    "estimate": "outcome.estimates",
     "identify": "identification",
-    "least_noise": "noise_levels",
-    "load": "storage",
-    "paper_problem": "tssos.study",
-    "parameter": "expressions",
+    "least_noise": "studies.noise_levels",
+    "load": "storage.files",
+    "paper_problem": "studies.sweep",
+    "parameter": "model.expressions",
     "read": "reading",
-    "srivc": "baseline",
-    "sweep": "tssos.study",
-    "validate": "validation",
+    "srivc": "studies.srivc",
+    "sweep": "studies.sweep",
+    "validate": "outcome.validation",
     "verify": "verification",
 }
 __all__ = list(_MODULES)

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import integrate, signal
 
-from .errors import InputError
-from .model import Model
-from .noise import Noise
-from .record import Record
-from .structure import Structure
+from .data.errors import InputError
+from .data.record import Record
+from .model.noise import Noise
+from .model.structure import Structure
+from .simulation.model import Model
 
 Channel = tuple[Sequence[float], Sequence[float]]
 """A numerator and a monic denominator, in falling powers of s."""

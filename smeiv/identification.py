@@ -9,22 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from momentsos.ranges.scheduling import Plan, Scheduler
-from momentsos.solvers.threads import one_blas_thread
-from momentsos.stopping import OutOfTime, interruptible
+from momentsos.jobs import Plan, Scheduler
+from momentsos.runtime import OutOfTime, interruptible, one_blas_thread
 
-from .analysis import Analysis
-from .conclusion import concluded
-from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort, solver_refusals
-from .errors import InputError
-from .joint import WitnessSearch
-from .notes import explained
-from .priors import Priors
-from .proof import REVISION
-from .record import Record
-from .result import Progress, Result, Status
-from .task import Task
-from .widening import least_noise_scale
+from .data.errors import InputError
+from .data.record import Record
+from .feasible.joint import WitnessSearch
+from .feasible.widening import least_noise_scale
+from .model.priors import Priors
+from .model.task import Task
+from .outcome.notes import explained
+from .outcome.outcome import Progress, Result, Status
+from .proof.proof import REVISION
+from .search.conclusion import concluded
+from .search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort, solver_refusals
+from .search.output_search import Analysis
 
 METHODS = ("reduced", "cs-tssos")
 
@@ -151,7 +150,7 @@ def identify(
         )
         task = interruptible(fit)
         if method == "cs-tssos":
-            from .tssos.method import relaxed_search
+            from .paper.method import relaxed_search
 
             result = relaxed_search(task, effort, term, term_order, Scheduler(executor, workers), callback)
         else:

@@ -6,27 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from momentsos.ranges.consistency import hull
-from momentsos.solvers.threads import one_blas_thread
+from momentsos.ranges import hull
+from momentsos.runtime import one_blas_thread
 
-from .description import assumptions
-from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
-from .end_proofs import SavedDetails, relaxed_intervals
-from .errors import InputError
-from .evidence import same_output, statement_faults, witness_faults
-from .intervals import outer_intervals, unknown_ranges, witnesses_contradict
-from .printable import printable
-from .proof import Proof
-from .rechecking import MALFORMED, TOLERANCE, differences, overclaims, recheck
-from .record import Record
-from .reproving import is_older, reproved
-from .result import Result, Status
-from .stated_error import error_faults
-from .storage import load
+from .checking.evidence import same_output, statement_faults, witness_faults
+from .checking.stated_error import error_faults
+from .data.errors import InputError
+from .data.printable import printable
+from .data.record import Record
+from .data.writing import FilePath
+from .outcome.outcome import Result, Status
+from .outcome.tables import HEADINGS, aligned, cells, paragraphs
+from .present.description import assumptions
+from .proof.intervals import outer_intervals, unknown_ranges, witnesses_contradict
+from .proof.paper.ends import SavedDetails, relaxed_intervals
+from .proof.proof import Proof
+from .search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
+from .search.rechecking import MALFORMED, TOLERANCE, differences, overclaims, recheck
+from .search.reproving import is_older, reproved
 from .storage.document import read_document, write_document
+from .storage.files import load
 from .storage.values import Damaged, part
-from .tables import HEADINGS, aligned, cells, paragraphs
-from .writing import FilePath
 
 
 class VerificationError(ValueError):

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from .. import monomials as mono
-from ..jit import inline, kernel
-from ..sets import classes
+from ..algebra import monomials as mono
+from ..algebra.sets import classes
+from ..runtime.jit import inline, kernel
 
 _PRIME = 2_147_483_629
 _ROUNDING = 1e-11

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .. import monomials as mono
-from ..constraints import Constraints
-from ..layout import Blocks, tagged
-from ..sets import Sets
+from ..algebra import monomials as mono
+from ..algebra.sets import Sets
+from ..conic.layout import Blocks, tagged
+from ..problems.constraints import Constraints
 
 
 def without_duplicates(constraints: Constraints, blocks: Blocks) -> Blocks:

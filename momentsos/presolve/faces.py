@@ -8,9 +8,9 @@ semidefinite exactly when block·v = 0 and it is so without one of the nodes of 
 import numpy as np
 import scipy.linalg
 
-from .. import monomials as mono
-from ..layout import Layout, Multiples, tagged
-from ..sets import Sets, classes, spans
+from ..algebra import monomials as mono
+from ..algebra.sets import Sets, classes, spans
+from ..conic.layout import Layout, Multiples, tagged
 from ..sparsity.bases import bases
 from ..sparsity.cliques import Cliques, Placement
 

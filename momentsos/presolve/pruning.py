@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse
 
-from ..assembly import Assembly
-from ..conic import ConicProgram, triangle
-from ..jit import kernel
-from ..layout import Layout
+from ..conic.assembly import Assembly
+from ..conic.layout import Layout
+from ..conic.program import ConicProgram, triangle
+from ..runtime.jit import kernel
 from .dependent import independent_rows
 
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from .. import monomials as mono
-from ..assembly import Assembly
-from ..box import Box
-from ..conic import ConicProgram
-from ..constraints import Constraints
-from ..layout import Layout
-from ..polynomial import Polynomial
-from ..symbols import positions
+from ..algebra import monomials as mono
+from ..algebra.box import Box
+from ..algebra.polynomial import Polynomial
+from ..algebra.symbols import positions
+from ..conic.assembly import Assembly
+from ..conic.layout import Layout
+from ..conic.program import ConicProgram
+from ..problems.constraints import Constraints
 
 
 @dataclass(frozen=True, eq=False)

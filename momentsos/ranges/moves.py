@@ -8,11 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..solvers.structured import Excerpt
+from ..jobs.dispatch import Job
+from ..jobs.scheduling import Strand
+from ..proofs.ranges.forest import Ledger, Split
+from ..solvers.structured.active_set import Excerpt
 from .goals import Goals, Oracle, Sample, ends_of, inward, widths
-from .ledger import Ledger, Split
 from .prover import Answer, Prover
-from .scheduling import Job, Strand
 from .selection import Selection
 
 MOST_FRUITLESS = 12  # Visits to an end that stays infinite, or on which the solver fails.

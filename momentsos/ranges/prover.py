@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from .. import clock
-from .. import monomials as mono
-from ..conic import ConicProgram, Solution, Status
-from ..cuts import Cuts, with_cuts
-from ..polynomial import Polynomial
-from ..solvers import Settings, Solver, choose_solver
+from ..algebra import monomials as mono
+from ..algebra.polynomial import Polynomial
+from ..conic.cuts import Cuts, with_cuts
+from ..conic.program import ConicProgram, Solution, Status
+from ..proofs.ranges.relaxation import ONE, Claim, Frame, Parts, is_empty, narrowed
+from ..solvers.base import Settings, Solver
 from ..solvers.batch import fits, solve_batch
-from ..solvers.structured import Excerpt, Guidance, Structured
-from .frame import ONE, Claim, Frame, Parts, is_empty, narrowed
+from ..solvers.registry import choose_solver
+from ..solvers.structured.active_set import Excerpt
+from ..solvers.structured.interior import Guidance
+from ..solvers.structured.solver import Structured
 
 NO_PAIRS = np.zeros((0, 2), int)
 

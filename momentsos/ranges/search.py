@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ..jobs.scheduling import Phase, Strand, each
+from ..proofs.ranges.forest import Ledger
 from .goals import Goals, Oracle, ends_of
-from .ledger import Ledger
 from .moves import MOST_FRUITLESS, Moves
 from .prover import Prover
 from .rounds import BentAxes, EveryAxis, Rounds
-from .scheduling import Phase, Strand, each
 
 _MOST_ROUNDS = 40
 

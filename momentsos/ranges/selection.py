@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..solvers.structured import Excerpt
-from .frame import ONE
+from ..proofs.ranges.relaxation import ONE
+from ..solvers.structured.active_set import Excerpt
 from .goals import ends_of
 from .prover import Prover
 

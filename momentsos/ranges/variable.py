@@ -7,23 +7,24 @@ from typing import Any
 import numpy as np
 
 from .. import clock
-from ..box import Box
-from ..local import LocalSolver
-from ..memory import check_memory
-from ..polynomial import Polynomial, as_polynomial, concatenate, from_monomials
-from ..problem import Problem
-from ..propagation import implied_ranges
-from ..reduced import affine_variables, reduce
-from ..solvers import Solver, choose_solver
-from ..stopping import stop_on_interrupt
-from ..symbols import name_of, positions
-from .ball import Ball, bound_cone, grows_quadratically, weights
+from ..algebra.box import Box
+from ..algebra.polynomial import Polynomial, as_polynomial, concatenate, from_monomials
+from ..algebra.symbols import name_of, positions
+from ..conic.reduced import affine_variables, reduce
+from ..jobs.scheduling import Scheduler
+from ..local.ipopt import LocalSolver
+from ..problems.problem import Problem
+from ..proofs.propagation import implied_ranges
+from ..proofs.ranges.ball import Ball, bound_cone, grows_quadratically, weights
+from ..proofs.ranges.forest import Ledger
+from ..proofs.ranges.relaxation import Frame, intersect
+from ..runtime.stopping import stop_on_interrupt
+from ..solvers.base import Solver
+from ..solvers.memory import check_memory
+from ..solvers.registry import choose_solver
 from .consistency import reconciled
-from .frame import Frame, intersect
 from .goals import Goals, Sample, inward
-from .ledger import Ledger
 from .prover import Prover
-from .scheduling import Scheduler
 from .search import Search
 
 _VIOLATION = 1e-8

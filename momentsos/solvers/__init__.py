@@ -1,44 +1,22 @@
 """Conic solvers behind one interface."""
 
-from importlib import import_module
-
-from ..conic import ConicProgram
 from .base import OptionError, Settings, Solver, SolverUnavailable
+from .memory import TooLargeError, check_memory, default_limit, estimate_memory
+from .registry import choose_solver, get_solver
+from .structured.linear import LinearRecursion, information, trajectories
 
-__all__ = ["OptionError", "Settings", "Solver", "SolverUnavailable", "choose_solver", "get_solver"]
-
-# Each solver's package loads only when it is asked for.
-_ADAPTERS = {
-    "structured": ("structured", "Structured"),
-    "clarabel": ("clarabel", "Clarabel"),
-    "scs": ("scs", "SCS"),
-    "mosek": ("mosek", "Mosek"),
-}
-
-
-def get_solver(solver: str | Solver) -> Solver:
-    """The solver with this name, or the given one."""
-    if isinstance(solver, Solver):
-        return solver
-    if not isinstance(solver, str) or solver.lower() not in _ADAPTERS:
-        raise ValueError(f"unknown solver {solver!r}; choose from {', '.join(_ADAPTERS)}, or pass a Solver")
-    module, name = _ADAPTERS[solver.lower()]
-    try:
-        return getattr(import_module(f".{module}", __name__), name)()
-    except ImportError as error:
-        wanted = '"smeiv[mosek]"' if module == "mosek" else f"--upgrade {module}"
-        raise SolverUnavailable(f"{name} cannot be imported ({error}); run pip install {wanted}") from None
-
-
-def choose_solver(program: ConicProgram, solver: str | Solver | None = None) -> Solver:
-    """The solver that was asked for, or else the best one for this program.
-
-    Parameters
-    ----------
-    program : ConicProgram
-    solver : str or Solver, optional
-        None or "auto" gives the structured solver where the program has its shape, and Clarabel elsewhere.
-    """
-    if solver is None or solver == "auto":
-        solver = "structured" if program.arrow is not None else "clarabel"
-    return get_solver(solver)
+__all__ = [
+    "LinearRecursion",
+    "OptionError",
+    "Settings",
+    "Solver",
+    "SolverUnavailable",
+    "TooLargeError",
+    "check_memory",
+    "choose_solver",
+    "default_limit",
+    "estimate_memory",
+    "get_solver",
+    "information",
+    "trajectories",
+]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..conic import ConicProgram, Solution, Status, pack, unpack
+from ..conic.program import ConicProgram, Solution, Status, pack, unpack
 
 # How far the value may be from settled, relative to 1 + |value|, for a solution to be called optimal.
 _SETTLED = 1e-4

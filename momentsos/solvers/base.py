@@ -6,7 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ..conic import ConicProgram, Solution
+from ..conic.program import ConicProgram, Solution
 
 
 class SolverUnavailable(RuntimeError):

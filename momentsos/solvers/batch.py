@@ -6,7 +6,7 @@ in [−1, 1]: each iterate then gives a bound, and the best is kept, so nothing 
 
 import numpy as np
 
-from ..conic import ConicProgram, Solution, Status, triangle, unpack
+from ..conic.program import ConicProgram, Solution, Status, triangle, unpack
 
 _MOST_MOMENTS = 150
 _EMPTY = 1e4  # A bound this many times the objective's size shows that nothing is feasible.

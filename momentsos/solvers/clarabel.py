@@ -11,12 +11,12 @@ import clarabel
 import numpy as np
 import scipy.sparse
 
-from ..conic import ConicProgram, Solution, Status
-from ..stopping import GRACE, checkpoint
+from ..conic.program import ConicProgram, Solution, Status
+from ..runtime.blas import one_blas_thread
+from ..runtime.stopping import GRACE, checkpoint
 from .accuracy import answer, value_error
 from .base import OptionError, Settings
 from .native import is_small, solve_natively
-from .threads import one_blas_thread
 
 _STATUSES = {
     "Solved": Status.OPTIMAL,

@@ -13,7 +13,7 @@ from typing import Any
 import mosek
 import numpy as np
 
-from ..conic import ConicProgram, Solution, Status, triangle
+from ..conic.program import ConicProgram, Solution, Status, triangle
 from .accuracy import answer
 from .base import OptionError, Settings, SolverUnavailable
 from .native import is_small, solve_natively

@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 
 from .. import clock
-from ..conic import ConicProgram, Solution, Status
-from ..stopping import OutOfTime, interruptible
+from ..conic.program import ConicProgram, Solution, Status
+from ..runtime.process import HelperDied, NoHelper, in_helper
+from ..runtime.stopping import OutOfTime, interruptible
 from .accuracy import checked_objective, without_solver
 from .base import Settings
-from .process import HelperDied, NoHelper, in_helper
 
 Attempt = Callable[[ConicProgram, np.ndarray, Settings], Solution]
 

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse
 import scs
 
-from ..conic import ConicProgram, Solution, Status, triangle
+from ..conic.program import ConicProgram, Solution, Status, triangle
+from ..runtime.blas import one_blas_thread
 from .accuracy import answer
 from .base import OptionError, Settings
 from .native import solve_natively
-from .threads import one_blas_thread
 
 _STATUSES = {
     scs.SOLVED: Status.OPTIMAL,

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .. import monomials as mono
-from ..constraints import Constraints
-from ..layout import Blocks, Layout, Multiples
-from ..sets import classes, spans
-from ..terms import offsets
+from ..algebra import monomials as mono
+from ..algebra.sets import classes, spans
+from ..algebra.terms import offsets
+from ..conic.layout import Blocks, Layout, Multiples
+from ..problems.constraints import Constraints
 from .cliques import Cliques, Placement
 
 

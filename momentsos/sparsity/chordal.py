@@ -10,8 +10,8 @@ from itertools import combinations
 import numpy as np
 import scipy.sparse
 
-from ..jit import kernel
-from ..sets import Sets
+from ..algebra.sets import Sets
+from ..runtime.jit import kernel
 
 # networkx's heuristics take a time that grows with the square of the number of vertices, or faster.
 _NETWORKX_VERTICES = 500

@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from .. import monomials as mono
-from ..sets import Sets
-from ..symbols import positions
+from ..algebra import monomials as mono
+from ..algebra.sets import Sets
+from ..algebra.symbols import positions
 
 
 def in_half_polytope(candidates: np.ndarray, support: np.ndarray) -> np.ndarray:

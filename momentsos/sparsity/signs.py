@@ -6,10 +6,10 @@ which every moment that some such change negates is zero.
 
 import numpy as np
 
-from .. import monomials as mono
-from ..layout import Layout, tagged
-from ..sets import Sets
-from ..symbols import positions
+from ..algebra import monomials as mono
+from ..algebra.sets import Sets
+from ..algebra.symbols import positions
+from ..conic.layout import Layout, tagged
 
 
 def split_by_signs(layout: Layout, objective: np.ndarray) -> Layout:

@@ -10,15 +10,15 @@ from itertools import count
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .. import monomials as mono
-from ..discrete import lower_powers
-from ..jit import kernel
-from ..layout import Blocks, Layout, Multiples
-from ..memory import check_memory, require
-from ..monomials import find_slot, merge, table_size
-from ..options import Options
-from ..sets import Sets, spans
+from ..algebra import monomials as mono
+from ..algebra.monomials import find_slot, merge, table_size
+from ..algebra.sets import Sets, spans
+from ..conic.layout import Blocks, Layout, Multiples
+from ..problems.discrete import lower_powers
+from ..runtime.jit import kernel
+from ..solvers.memory import check_memory, require
 from .chordal import chordal_cliques, graph_from_edges, merged
+from .options import Options
 
 
 def term_layout(full: Layout, objective: np.ndarray, options: Options) -> tuple[Layout, int]:

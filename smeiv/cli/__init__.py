@@ -9,8 +9,8 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from ..errors import InputError
-from ..printable import printable
+from ..data.errors import InputError
+from ..data.printable import printable
 from . import demo, identify, noise, validate, verify
 
 _COMMANDS = (identify, noise, verify, validate, demo)

@@ -5,10 +5,10 @@ import re
 from typing import Any
 
 from .. import limits
-from ..errors import InputError
-from ..reading_options import add_reading_arguments, read_from_arguments
+from ..data.errors import InputError
 from . import options as flags
 from .outputs import add_output_arguments, check_outputs, deliver
+from .reading import add_reading_arguments, read_from_arguments
 from .running import run_identify
 
 

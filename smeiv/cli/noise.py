@@ -6,8 +6,8 @@ import re
 from typing import Any
 
 from ..limits import MAX_ORDER
-from ..reading_options import add_reading_arguments, read_from_arguments
 from . import options as flags
+from .reading import add_reading_arguments, read_from_arguments
 
 _DETAILS = """Without noise flags, the figure is an absolute bound on each output's noise. With them, it is a
 factor on the bounds given. Here the discretization error is 0 unless given, and cannot be minimal."""
@@ -33,7 +33,7 @@ def add_command(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print the table. The exit code is 1 if some output has no model at any order."""
-    from ..noise_levels import least_noise
+    from ..studies.noise_levels import least_noise
 
     levels = least_noise(
         read_from_arguments(options.file, options), options.orders, **flags.keywords(options)

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ..errors import InputError
+from ..data.errors import InputError
 
 _STRUCTURE = (
     "relative_degree",
@@ -86,7 +86,7 @@ def keywords(options: argparse.Namespace) -> dict[str, Any]:
     if given.get("term") == "none":
         given["term"] = None
     if hasattr(options, "fix"):
-        from ..priors import Priors
+        from ..model.priors import Priors
 
         gains = {_channel(text): _range(text.rpartition("=")[2], "--dc-gain") for text in options.dc_gain}
         if len(gains) < len(options.dc_gain) or (None in gains and len(gains) > 1):

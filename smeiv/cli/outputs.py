@@ -8,12 +8,12 @@ import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
-from ..reading_options import reading_settings
-from ..writing import check_writable, same_file
+from ..data.errors import InputError
+from ..data.writing import check_writable, same_file
+from .reading import reading_settings
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..outcome.outcome import Result
 
 _MORE_SECONDS = 60.0  # For the estimate and for the characteristics, unless the time limit is shorter.
 
@@ -38,7 +38,7 @@ def check_outputs(options: argparse.Namespace) -> None:
                     raise InputError(f"{flag} {path} would overwrite {role}; choose another name")
             taken[f"the file of {flag}"] = path
     if options.report is not None:
-        from momentsos.figures import require_matplotlib
+        from momentsos.display import require_matplotlib
 
         try:
             require_matplotlib()

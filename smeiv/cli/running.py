@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..data.errors import InputError
 
 if TYPE_CHECKING:
-    from ..record import Record
-    from ..result import Progress, Result
+    from ..data.record import Record
+    from ..outcome.outcome import Progress, Result
 
 
 def run_identify(record: Record, options: argparse.Namespace, **keywords: Any) -> Result:
@@ -31,7 +31,7 @@ def _cluster(address: str | None) -> Iterator[dict[str, Any]]:
         yield {}
         return
     from momentsos import clock
-    from momentsos.stopping import interruptible
+    from momentsos.runtime import interruptible
 
     try:
         from distributed import Client

@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError
-from ..reading_options import add_reading_arguments, reading_settings
+from ..data.errors import InputError
+from .reading import add_reading_arguments, reading_settings
 
 # A flag replaces the saved settings that it cannot stand beside.
 _RIVALS = {

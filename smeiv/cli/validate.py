@@ -4,7 +4,7 @@ import argparse
 import json
 from typing import Any
 
-from ..printable import printable
+from ..data.printable import printable
 from .saved import add_parser, as_flags, chosen_reading
 
 
@@ -23,9 +23,9 @@ def add_command(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Simulate the central model, and print how well it fits."""
+    from ..outcome.validation import validate
     from ..reading import read
-    from ..storage import load
-    from ..validation import validate
+    from ..storage.files import load
 
     result = load(options.result)
     reading = chosen_reading(result.settings, options)

@@ -4,7 +4,7 @@ import argparse
 import json
 from typing import Any
 
-from ..printable import printable
+from ..data.printable import printable
 from .saved import add_parser, as_flags, chosen_reading
 
 
@@ -24,7 +24,7 @@ def add_command(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     """Print what was verified and return 0, or why the result is rejected and return 1."""
     from ..reading import read
-    from ..storage import opened
+    from ..storage.files import opened
     from ..storage.values import Damaged, part, typed
     from ..verification import VerificationError, verify
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..model import Model, Witness
-from ..printable import printable
-from ..response import simulated_witness
-from ..result import Result
-from ..simulation import matched_response
+from ..data.errors import InputError
+from ..data.printable import printable
+from ..outcome.outcome import Result
+from ..simulation.model import Model, Witness
+from ..simulation.response import simulated_witness
+from ..simulation.tustin import matched_response
 
 PROVED, SAMPLED, MEASURED, ALERT = "#0072B2", "#E69F00", "#333333", "#CC3311"
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from momentsos.figures import add_legend, panels
+from momentsos.display import add_legend, panels
 
-from ..errors import InputError
-from ..expressions import known_name
-from ..record import real_array
-from ..result import Interval, Result, Status
+from ..data.errors import InputError
+from ..data.record import real_array
+from ..model.expressions import known_name
+from ..outcome.outcome import Interval, Result, Status
 from .drawing import MEASURED, PROVED, SAMPLED, check, say
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from momentsos.figures import panels
+from momentsos.display import panels
 
-from ..errors import InputError
+from ..data.errors import InputError
 from .drawing import MEASURED, PROVED
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import linalg
 
-from momentsos.figures import add_legend, panels
+from momentsos.display import add_legend, panels
 
-from ..model import Model
-from ..result import Result, Status
+from ..outcome.outcome import Result, Status
+from ..simulation.model import Model
 from .drawing import ALERT, AS_TEXT, MEASURED, SAMPLED, check, extreme_witnesses, label, say
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from momentsos.figures import add_legend, panels
+from momentsos.display import add_legend, panels
 
-from ..result import Result
+from ..outcome.outcome import Result
 from .drawing import (
     ALERT,
     AS_TEXT,

@@ -8,12 +8,12 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
-from ..record import Record
+from ..data.errors import InputError
+from ..data.record import Record
 from .assembly import assemble
 from .files import open_table
 from .frames import is_frame, read_frame
-from .request import Choice, Request, Rows, Span
+from .tables.request import Choice, Request, Rows, Span
 
 if TYPE_CHECKING:
     from pandas import DataFrame

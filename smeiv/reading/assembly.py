@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import limits
-from ..errors import InputError
-from ..record import Record
-from .numerals import decimal_marks, numbers, require_finite
-from .request import Request
-from .sampling import require_one_rate, sampling
+from ..data.errors import InputError
+from ..data.record import Record
 from .selection import Selection, select
-from .table import Column, Table, cell_error, rows_advice
+from .tables.numerals import decimal_marks, numbers, require_finite
+from .tables.request import Request
+from .tables.table import Column, Table, cell_error, rows_advice
+from .timing.sampling import require_one_rate, sampling
 
 _OVERLOADS = (9.9e37, 9.91e37)  # SCPI's numbers for infinity and for no value
 

@@ -10,14 +10,14 @@ from typing import IO
 from zipfile import ZipFile
 
 from .. import limits
-from ..errors import InputError
-from .arrays import read_npy, read_npz
-from .delimited import read_text
-from .foreign import refuse_foreign
-from .matlab import open_matlab
-from .request import Request
-from .table import Table
-from .workbook import open_workbook
+from ..data.errors import InputError
+from .arrays.arrays import read_npy, read_npz
+from .arrays.matlab import open_matlab
+from .sheets.delimited import read_text
+from .sheets.foreign import refuse_foreign
+from .sheets.workbook import open_workbook
+from .tables.request import Request
+from .tables.table import Table
 
 _ZIP, _NUMPY = (b"PK\x03\x04", b"PK\x05\x06"), b"\x93NUMPY"
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import preview_slices, typed_column
-from .cells import is_value
-from .request import Request
-from .table import Column, Loaded, Table
-from .workbook import as_text
+from .arrays.arrays import preview_slices, typed_column
+from .sheets.workbook import as_text
+from .tables.cells import is_value
+from .tables.request import Request
+from .tables.table import Column, Loaded, Table
 
 
 def is_frame(source: object) -> bool:

@@ -4,12 +4,19 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from ..errors import InputError
-from .request import Choice, Request, is_whole
-from .roles import INPUT, OUTPUT, bare, key
-from .table import IS_CONTAINER, Column, Table
-from .time_sources import TimeSources, is_named_time, quantities, spellings, states_period, time_sources
-from .times import counts_samples, same_cells
+from ..data.errors import InputError
+from .tables.request import Choice, Request, is_whole
+from .tables.roles import INPUT, OUTPUT, bare, key
+from .tables.table import IS_CONTAINER, Column, Table
+from .timing.time_sources import (
+    TimeSources,
+    is_named_time,
+    quantities,
+    spellings,
+    states_period,
+    time_sources,
+)
+from .timing.times import counts_samples, same_cells
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 import momentsos as ms
+from momentsos.algebra import name_of
 
-from ..bands import Bands
-from ..discretization import Discretization, shape_values
-from ..expressions import known_name, parameter
-from ..priors import Constraints, Priors
-from ..record import Record
-from ..stated import Formula, band_from, band_of, error_shape, noise_formula
-from ..structure import Structure
-from ..task import Task
+from ..data.record import Record
+from ..model.bands import Bands
+from ..model.discretization import Discretization, shape_values
+from ..model.expressions import known_name, parameter
+from ..model.priors import Constraints, Priors
+from ..model.structure import Structure
+from ..model.task import Task
+from .stated import Formula, band_from, band_of, error_shape, noise_formula
 from .values import fields, number, numbers, packed, typed, unpacked
 
 _SWITCHES = ("common_denominator", "intersample", "offset", "at_rest")
@@ -153,7 +154,7 @@ def _read_priors(entry: Any, structure: Structure) -> Priors:
 def _write_polynomial(polynomial: ms.Polynomial) -> list[Any]:
     _, monomials, coefficients, radii = polynomial.terms
     return [
-        [[ms.symbols.name_of(variable) for variable in row if variable], value, radius]
+        [[name_of(variable) for variable in row if variable], value, radius]
         for row, value, radius in zip(monomials, coefficients.tolist(), radii.tolist(), strict=True)
     ]
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..end_proofs import SavedDetails, end_proofs
-from ..errors import InputError
-from ..record import Record
-from ..result import Result, Status
-from ..tssos.problem import evenly_sampled
+from ..data.errors import InputError
+from ..data.record import Record
+from ..outcome.outcome import Result, Status
+from ..proof.paper.ends import SavedDetails, end_proofs
+from ..proof.paper.problem import evenly_sampled
 from .assumptions import read_assumptions, write_assumptions
 from .evidence import read_end, read_proof, read_witness, write_end, write_proof, write_witness
 from .values import Damaged, fields, number, packed, part, typed, unpacked

@@ -4,17 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from momentsos.ranges.ball import Ball
-from momentsos.ranges.frame import Claim
-from momentsos.ranges.ledger import Enclose, Entry, Split
+from momentsos.proofs import Ball, Claim, Enclose, Entry, Split
 
-from ..bridging import Bridge
-from ..end_proofs import SIDES, EndProof
-from ..lifting import Chart
-from ..model import Model, Witness
-from ..proof import Proof
-from ..response import simulated_witness
-from ..task import Task
+from ..model.task import Task
+from ..proof.bridging import Bridge
+from ..proof.lifting import Chart
+from ..proof.paper.ends import SIDES, EndProof
+from ..proof.proof import Proof
+from ..simulation.model import Model, Witness
+from ..simulation.response import simulated_witness
 from .values import fields, number, numbers, packed, typed, unpacked
 
 _MOST_ORDER = 10

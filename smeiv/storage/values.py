@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..data.errors import InputError
 
 MAX_BYTES = 2 * 2**30
 """The most that a file may hold, and the most that its arrays may unpack to."""

@@ -8,7 +8,7 @@ import pytest
 from random_problems import close
 
 import momentsos as ms
-from momentsos.extraction import extracted_points
+from momentsos.relaxation.extraction import extracted_points
 
 x = ms.variables("x", 2)
 # Henrion and Lasserre's example with three minimizers.

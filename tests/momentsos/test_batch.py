@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import momentsos as ms
-from momentsos.certificate import proved_bound
-from momentsos.cuts import with_cuts
-from momentsos.reduced import reduce
-from momentsos.solvers import get_solver
+from momentsos.conic.cuts import with_cuts
+from momentsos.conic.reduced import reduce
+from momentsos.proofs.certificate import proved_bound
 from momentsos.solvers.batch import fits, solve_batch
+from momentsos.solvers.registry import get_solver
 
 
 def solved(t, inequalities, objectives):

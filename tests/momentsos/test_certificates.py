@@ -13,7 +13,7 @@ from random_problems import close, exact_value, random_problem, seeds
 
 import momentsos as ms
 from momentsos import checker
-from momentsos.solvers import get_solver
+from momentsos.solvers.registry import get_solver
 
 x = ms.variables("x", 2)
 KINDS = st.sampled_from(

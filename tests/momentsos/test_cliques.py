@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from random_problems import close, seeds
 
 import momentsos as ms
-from momentsos.sets import Sets
+from momentsos.algebra.sets import Sets
 from momentsos.sparsity.chordal import chordal_cliques, graph_from_edges, maximal_cliques
 
 x = ms.variables("x", 6)

@@ -133,7 +133,7 @@ def test_bad_options_are_named(options, error, message):
 def test_too_large_a_block_is_refused_before_assembly(monkeypatch):
     z = ms.variables("z", 30)
     relaxation = ms.relax(ms.Problem((z**6).sum(), [1 - z @ z]), 3)
-    monkeypatch.setattr("momentsos.layout.assemble", None)
+    monkeypatch.setattr("momentsos.conic.layout.assemble", None)
     assert relaxation.memory() > 1e15
     with pytest.raises(ms.TooLargeError, match=r"5,456.*GB.*correlative=True.*memory_limit"):
         relaxation.solve()

@@ -8,8 +8,8 @@ from scipy.linalg import null_space
 from scipy.optimize import linprog
 from scipy.signal import lfilter
 
+from momentsos.solvers.structured.filter.pieces import Pieces
 from momentsos.solvers.structured.linear import LinearRecursion, information, least_noise
-from momentsos.solvers.structured.pieces import Pieces
 from momentsos.solvers.structured.programming import linear_program
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import momentsos as ms
-from momentsos.ranges.frame import Frame
+from momentsos.proofs.ranges.relaxation import Frame
 
 t, x, e = ms.variables("t"), ms.variables("x", (1, 1)), ms.variables("e", (1, 1))
 

@@ -14,13 +14,13 @@ from numba.core.event import Listener, install_listener
 
 import momentsos
 from momentsos import clock
-from momentsos.jit import inline, warm
+from momentsos.runtime.jit import inline, warm
 
 SOURCES = {
     "constants.py": "STEP = 1\n",
-    "helper.py": "from .constants import STEP\nfrom momentsos.jit import inline\n"
+    "helper.py": "from .constants import STEP\nfrom momentsos.runtime.jit import inline\n"
     "@inline\ndef bump(x):\n    return x + STEP\n",
-    "outer.py": "from .helper import bump\nfrom momentsos.jit import kernel\n"
+    "outer.py": "from .helper import bump\nfrom momentsos.runtime.jit import kernel\n"
     "@kernel\ndef double(x):\n    return 2 * bump(x)\n",
     "unrelated.py": "",
     "__init__.py": "",
@@ -28,7 +28,8 @@ SOURCES = {
 # Every run is a fork of one process that has numba ready, but has not seen the package with the kernel.
 SERVER = """
 import os, resource, sys, time
-from momentsos import clock, jit
+from momentsos import clock
+from momentsos.runtime import jit
 jit.inline(lambda x: x)(1)
 for line in sys.stdin:
     if not os.fork():

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from random_problems import exact_value, random_polynomial, random_problem, seeds
 
 import momentsos as ms
-from momentsos import monomials as mono
-from momentsos.certificate import proved_bound, repaired
+from momentsos.algebra import monomials as mono
 from momentsos.checker import _is_semidefinite
-from momentsos.conic import pack, triangle, unpack
-from momentsos.discrete import Discrete
+from momentsos.conic.program import pack, triangle, unpack
+from momentsos.problems.discrete import Discrete
+from momentsos.proofs.certificate import proved_bound, repaired
 
 x = ms.variables("x", 3)
 

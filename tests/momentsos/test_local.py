@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from random_problems import random_problem, seeds
 
 import momentsos as ms
-from momentsos.nlp import nlp_functions
+from momentsos.local.nlp import nlp_functions
 
 x = ms.variables("x", 2)
 

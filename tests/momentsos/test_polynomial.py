@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import momentsos as ms
-from momentsos import monomials as mono
+from momentsos.algebra import monomials as mono
 
 x = ms.variables("x", 3)
 numbers = st.floats(-10, 10).map(lambda v: v if abs(v) > 1e-200 else v * 1e-110)

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from random_problems import seeds
 
 import momentsos as ms
-from momentsos import monomials as mono
-from momentsos.certificate import proved_bound, repaired
-from momentsos.propagation.univariate import add_up
+from momentsos.algebra import monomials as mono
+from momentsos.proofs.certificate import proved_bound, repaired
+from momentsos.proofs.propagation.univariate import add_up
 
 x = ms.variables("x", 2)
 a, b = x

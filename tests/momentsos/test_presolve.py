@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from random_problems import close, random_problem, seeds
 
 import momentsos as ms
-from momentsos.conic import unpack
-from momentsos.monomials import dense_basis
-from momentsos.polynomial import from_monomials
+from momentsos.algebra.monomials import dense_basis
+from momentsos.algebra.polynomial import from_monomials
+from momentsos.conic.program import unpack
 from momentsos.presolve.dependent import independent_rows
-from momentsos.solvers import get_solver
+from momentsos.solvers.registry import get_solver
 
 x = ms.variables("x", 3)
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from random_problems import exact_value, random_polynomial, seeds
 
 import momentsos as ms
-from momentsos.propagation.univariate import add_up, last_root, maximum, times_up
+from momentsos.proofs.propagation.univariate import add_up, last_root, maximum, times_up
 
 x = ms.variables("x", 3)
 a, b, c = x

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import momentsos as ms
-from momentsos.ranges.frame import ONE, Claim, Frame
-from momentsos.ranges.ledger import Ledger, Split
+from momentsos.conic.reduced import reduce
+from momentsos.proofs.ranges.forest import Ledger, Split
+from momentsos.proofs.ranges.relaxation import ONE, Claim, Frame
 from momentsos.ranges.prover import NO_PAIRS, Prover
-from momentsos.reduced import reduce
 
 x = ms.variables("x", 2)
 

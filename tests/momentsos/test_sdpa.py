@@ -7,7 +7,7 @@ import pytest
 from random_problems import close
 
 import momentsos as ms
-from momentsos.solvers import get_solver
+from momentsos.solvers.registry import get_solver
 
 x = ms.variables("x", 3)
 PROBLEM = ms.Problem(

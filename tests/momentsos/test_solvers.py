@@ -8,8 +8,8 @@ import pytest
 import scipy.sparse
 
 import momentsos as ms
-from momentsos.conic import pack, unpack
-from momentsos.solvers import choose_solver, get_solver
+from momentsos.conic.program import pack, unpack
+from momentsos.solvers.registry import choose_solver, get_solver
 
 SIDES = np.array([3, 1, 5, 2, 1, 4, 3])
 

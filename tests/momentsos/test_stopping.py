@@ -13,11 +13,13 @@ import pytest
 import scipy.sparse
 
 import momentsos as ms
-from momentsos import clock, local, stopping
-from momentsos.conic import pack
-from momentsos.solvers import get_solver, process
+from momentsos import clock
+from momentsos.conic.program import pack
+from momentsos.local import ipopt as local
+from momentsos.runtime import process, stopping
+from momentsos.runtime.stopping import OutOfTime, checkpoint, interruptible
 from momentsos.solvers.native import is_small, solve_natively
-from momentsos.stopping import OutOfTime, checkpoint, interruptible
+from momentsos.solvers.registry import get_solver
 
 HANG = 20.0
 

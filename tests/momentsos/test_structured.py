@@ -7,12 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import momentsos as ms
-from momentsos.certificate import proved_bound, proves_empty
-from momentsos.conic import unpack
-from momentsos.cuts import with_cuts
-from momentsos.reduced import reduce
-from momentsos.solvers import get_solver
-from momentsos.solvers.structured import Excerpt, Guidance, Structured, dense, interior, lanes
+from momentsos.conic.cuts import with_cuts
+from momentsos.conic.program import unpack
+from momentsos.conic.reduced import reduce
+from momentsos.proofs.certificate import proved_bound, proves_empty
+from momentsos.solvers.registry import get_solver
+from momentsos.solvers.structured import interior
+from momentsos.solvers.structured.active_set import Excerpt
+from momentsos.solvers.structured.filter import dense, lanes
+from momentsos.solvers.structured.interior import Guidance
+from momentsos.solvers.structured.solver import Structured
 
 ALONE = ms.Settings(options={"fallback": False})
 

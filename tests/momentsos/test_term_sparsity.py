@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from random_problems import at_most, close, random_problem, seeds
 
 import momentsos as ms
-from momentsos.discrete import find_discrete
+from momentsos.problems.discrete import find_discrete
 
 x = ms.variables("x", 3)
 

@@ -4,7 +4,7 @@ import pytest
 import small_results as small
 
 import smeiv
-from smeiv.structure import Structure
+from smeiv.model.structure import Structure
 
 S = 0.7j
 

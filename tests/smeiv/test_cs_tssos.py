@@ -8,11 +8,11 @@ from scipy import signal
 import momentsos as ms
 import smeiv
 from benchmarks.transformation import transformed
+from momentsos.proofs.linear import LinearEquations
 from smeiv import examples
-from smeiv.simulation import forced_response, free_responses
-from smeiv.tssos.enclosure import LinearEquations
-from smeiv.tssos.ends import End
-from smeiv.tssos.problem import build
+from smeiv.paper.ends import End
+from smeiv.proof.paper.problem import build
+from smeiv.simulation.tustin import forced_response, free_responses
 
 RANDOM = np.random.default_rng(2)
 CLEAN = examples.multisine_record([([2.0], [1.0, 1.0])], np.linspace(0, 4, 9), 0.3, 10, RANDOM)

@@ -8,9 +8,9 @@ import smeiv
 from benchmarks import coverage
 from smeiv import examples
 from smeiv.cli import main
-from smeiv.discretization import SHAPES, shape_values
-from smeiv.task import Task
-from smeiv.trajectories import least_factor
+from smeiv.feasible.trajectories import least_factor
+from smeiv.model.discretization import SHAPES, shape_values
+from smeiv.model.task import Task
 
 TS, NOISE = 0.2, 0.1
 RANDOM = np.random.default_rng(5)

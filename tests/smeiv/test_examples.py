@@ -7,7 +7,7 @@ from scipy import integrate, signal
 import smeiv
 from smeiv import examples
 from smeiv.cli import main
-from smeiv.task import Task
+from smeiv.model.task import Task
 
 
 @pytest.mark.parametrize(

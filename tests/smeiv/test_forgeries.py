@@ -7,9 +7,9 @@ import pytest
 import small_results as small
 
 import smeiv
-from momentsos.ranges.ball import Ball
-from smeiv.discretization import Discretization
-from smeiv.rechecking import overclaims
+from momentsos.proofs.ranges.ball import Ball
+from smeiv.model.discretization import Discretization
+from smeiv.search.rechecking import overclaims
 
 
 def rejected(result, reason, tmp_path, older):

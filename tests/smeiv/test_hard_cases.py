@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import smeiv
-from momentsos.ranges.frame import Claim
+from momentsos.proofs.ranges.relaxation import Claim
 from smeiv import examples
-from smeiv.lifting import Lifting
+from smeiv.proof.lifting import Lifting
 
 
 def experiment(channels, samples, noise):
@@ -64,7 +64,7 @@ def test_the_central_model_has_the_offset_that_suits_its_gain():
 def test_a_record_too_long_for_the_memory_is_refused_before_any_fit(monkeypatch):
     record, _ = experiment([([4.0], [1.0, 4.0])], 2000, 0.2)
     monkeypatch.setattr(smeiv.limits, "MAX_MEMORY_BYTES", 1e7)
-    monkeypatch.setattr("smeiv.task.OutputFit", None)
+    monkeypatch.setattr("smeiv.model.task.OutputFit", None)
     with pytest.raises(
         MemoryError, match=r"2,000 samples with blocks of side 5 .* limit is 0.01 GB.*fewer samples"
     ):

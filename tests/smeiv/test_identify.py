@@ -10,7 +10,7 @@ from random_systems import experiment, identified, inside, multisine, trapezoid
 from scipy.optimize import linprog
 
 import smeiv
-from momentsos.ranges.frame import Claim
+from momentsos.proofs.ranges.relaxation import Claim
 
 
 @settings(max_examples=20)
@@ -152,7 +152,7 @@ def test_other_solvers_and_orders_prove_the_same_set(options):
 
 @pytest.mark.parametrize("damage", [1e-9, 1e-3, 1.0, np.nan])
 def test_a_solver_that_lies_costs_tightness_and_never_soundness(damage):
-    from momentsos.solvers import get_solver
+    from momentsos.solvers.registry import get_solver
 
     class Liar:
         name, rng = "liar", np.random.default_rng(0)

@@ -8,8 +8,9 @@ import small_results as small
 
 import momentsos as ms
 import smeiv
-from smeiv import analysis, derived
-from smeiv.tssos.ends import End
+from smeiv.paper.ends import End
+from smeiv.search import derived
+from smeiv.search import output_search as analysis
 
 TRUE = np.array([2.0, 3.0])
 

@@ -76,8 +76,8 @@ def test_a_prior_that_ties_two_outputs():
 def test_ranges_of_products_bound_their_factors():
     """The roots are shared out between the denominators by which numerator they divide."""
     import momentsos as ms
-    from smeiv.factoring import factor_ranges
-    from smeiv.task import Task
+    from smeiv.model.task import Task
+    from smeiv.proof.factoring import factor_ranges
 
     equation = Task.of(simulated([[([1, 6], [1, 3, 2]), ([-3], [1, 4])]]), "2,1", output_noise=0.01).equation(
         0

@@ -8,7 +8,7 @@ import pytest
 from random_systems import experiment
 
 import smeiv
-from smeiv.bridging import Bridge, bridged
+from smeiv.proof.bridging import Bridge, bridged
 
 MISSING = (5, 20, 21, 30)
 

@@ -8,7 +8,7 @@ import pytest
 import small_results as small
 
 import smeiv
-from smeiv.proof import REVISION
+from smeiv.proof.proof import REVISION
 
 DATA = Path(__file__).parent / "data"
 

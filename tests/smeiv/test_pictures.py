@@ -13,7 +13,7 @@ from scipy import signal
 import smeiv
 from smeiv import plots
 from smeiv.plots.drawing import thinned
-from smeiv.tssos.study import SweepRow
+from smeiv.studies.sweep import SweepRow
 
 
 class Page(HTMLParser):

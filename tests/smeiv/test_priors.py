@@ -7,9 +7,9 @@ from random_systems import experiment, identified, inside
 import momentsos as ms
 import smeiv
 from smeiv import Priors
-from smeiv.expressions import relations
-from smeiv.priors import Constraints
-from smeiv.structure import Structure
+from smeiv.model.expressions import relations
+from smeiv.model.priors import Constraints
+from smeiv.model.structure import Structure
 
 DATA, KEYWORDS, TRUE = experiment(3, 2, 50)
 A0, A1, B0, B1 = TRUE.tolist()

@@ -7,7 +7,8 @@ import pytest
 from scipy.io import savemat
 
 from smeiv import InputError, Record
-from smeiv.reading import decoding, read
+from smeiv.reading import read
+from smeiv.reading.sheets import decoding
 
 SAMPLES = 10_000
 

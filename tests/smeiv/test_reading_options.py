@@ -9,8 +9,8 @@ import sys
 import numpy as np
 import pytest
 
+from smeiv.cli.reading import add_reading_arguments, read_from_arguments, reading_settings
 from smeiv.reading import read
-from smeiv.reading_options import add_reading_arguments, read_from_arguments, reading_settings
 
 
 def parse(flags):

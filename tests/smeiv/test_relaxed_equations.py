@@ -8,14 +8,14 @@ from random_options import OPTIONS, simulated
 
 import momentsos as ms
 import smeiv
-from smeiv.bands import Bands
-from smeiv.discretization import Discretization
-from smeiv.intervals import outer_intervals
-from smeiv.lifting import Lifting
-from smeiv.priors import Constraints
-from smeiv.structure import Structure
-from smeiv.task import Task
-from smeiv.tssos.problem import build
+from smeiv.model.bands import Bands
+from smeiv.model.discretization import Discretization
+from smeiv.model.priors import Constraints
+from smeiv.model.structure import Structure
+from smeiv.model.task import Task
+from smeiv.proof.intervals import outer_intervals
+from smeiv.proof.lifting import Lifting
+from smeiv.proof.paper.problem import build
 
 # These shape the equations, and every combination of them is tried. The others are drawn at random.
 SHAPING = ("feedthrough", "intersample", "uneven", "offset", "at_rest", "input_noise")

@@ -10,8 +10,8 @@ import pytest
 import small_results as small
 
 import smeiv
+from smeiv.model.task import Task
 from smeiv.storage import values
-from smeiv.task import Task
 
 VERSION_1 = Path(__file__).parent / "data" / "result-version-1.json"
 

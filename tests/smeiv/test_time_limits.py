@@ -8,10 +8,13 @@ import pytest
 from random_systems import experiment, identified, inside
 
 import smeiv
-from momentsos import clock, stopping
-from momentsos.ranges import dispatch, scheduling
-from smeiv import fast_poles, fitting, noise_levels
-from smeiv.tssos import method
+from momentsos import clock
+from momentsos.jobs import dispatch, scheduling
+from momentsos.runtime import stopping
+from smeiv.fitting import fast_poles
+from smeiv.fitting import output_fit as fitting
+from smeiv.paper import method
+from smeiv.studies import noise_levels
 
 DATA, KEYWORDS, TRUE = experiment(3, 2, 60)
 HANG = 30.0  # What blocks gives way after this long, so that a test fails and does not hang.

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from random_systems import multisine, stable_denominator, trapezoid
 
 import momentsos as ms
-from smeiv.simulation import numerator_columns
-from smeiv.tustin import difference_equation, stages
+from smeiv.proof.tustin import difference_equation, stages
+from smeiv.simulation.tustin import numerator_columns
 
 seeds, orders = st.integers(0, 10**6), st.integers(1, 5)
 

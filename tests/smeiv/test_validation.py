@@ -6,9 +6,9 @@ import small_results as small
 from scipy import signal
 
 import smeiv
-from smeiv.discretization import estimated_error
 from smeiv.examples import model_of
-from smeiv.task import Task
+from smeiv.model.discretization import estimated_error
+from smeiv.model.task import Task
 
 CHANNEL = [0.5, 1.0, 4.0], [1.0, 1.2, 9.0]
 T = 0.1 * np.arange(80)

@@ -6,10 +6,10 @@ import pytest
 import small_results as small
 
 import smeiv
-from momentsos.ranges.frame import Claim
+from momentsos.proofs.ranges.relaxation import Claim
 from momentsos.ranges.prover import Prover
-from smeiv.end_proofs import SavedDetails, end_proofs
-from smeiv.response import simulated_witness
+from smeiv.proof.paper.ends import SavedDetails, end_proofs
+from smeiv.simulation.response import simulated_witness
 
 
 @cache

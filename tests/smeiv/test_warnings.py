@@ -11,8 +11,8 @@ from random_systems import multisine
 from scipy import signal
 
 import smeiv
-from smeiv.cautions import cautions
-from smeiv.task import Task
+from smeiv.fitting.cautions import cautions
+from smeiv.model.task import Task
 
 K, TS = np.arange(120), 0.1
 JITTER = np.random.default_rng(0).uniform(-1, 1, len(K))

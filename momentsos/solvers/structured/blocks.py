@@ -11,10 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import inline, kernel
-from .dense import eliminate, invert, longest_step, solve_lower, subtract_image, subtract_product, weigh
-from .filtering import Memory, advance
-from .lanes import at_least, get, largest, put, splat, total
+from ...runtime.jit import inline, kernel
+from .filter.dense import (
+    eliminate,
+    invert,
+    longest_step,
+    solve_lower,
+    subtract_image,
+    subtract_product,
+    weigh,
+)
+from .filter.filtering import Memory, advance
+from .filter.lanes import at_least, get, largest, put, splat, total
 
 Arrays = tuple[np.ndarray, ...]
 

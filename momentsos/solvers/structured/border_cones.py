@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dsyev, dtrtri
 
-from ...conic import ConicProgram, triangle, unpack
+from ...conic.program import ConicProgram, triangle, unpack
 
 
 class BorderCones:

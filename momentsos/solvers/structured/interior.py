@@ -16,10 +16,10 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from ... import clock
-from ...conic import ConicProgram, Solution, Status
-from ...cuts import Cuts
+from ...conic.cuts import Cuts
+from ...conic.program import ConicProgram, Solution, Status
+from .active_set import Excerpt
 from .border_cones import BorderCones
-from .excerpt import Excerpt
 from .local_cones import LocalCones
 from .whitening import Whitened
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...jit import kernel
-from .chain import Chain
-from .filtering import Memory, advance
-from .lanes import get, put, splat, zeros
+from ...runtime.jit import kernel
+from .filter.chain import Chain
+from .filter.filtering import Memory, advance
+from .filter.lanes import get, put, splat, zeros
 
 
 @dataclass(frozen=True, eq=False)

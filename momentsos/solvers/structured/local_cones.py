@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...conic import pack, triangle, unpack
+from ...conic.program import pack, triangle, unpack
 from . import blocks as kernels
-from .chain import Chain
-from .dense import tiled, tiles_of
-from .excerpt import Stages
-from .lanes import WIDTH, zeros
+from .active_set import Stages
+from .filter.chain import Chain
+from .filter.dense import tiled, tiles_of
+from .filter.lanes import WIDTH, zeros
 from .linear import LinearRecursion, trajectories
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from ...jit import kernel
-from .lanes import WIDTH, at_least, get, largest, put, splat, total, zeros
+from ...runtime.jit import kernel
+from .filter.lanes import WIDTH, at_least, get, largest, put, splat, total, zeros
 from .linear import Filter, LinearRecursion
 
 Arrays = tuple[np.ndarray, ...]

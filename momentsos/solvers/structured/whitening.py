@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from ...conic import ConicProgram, triangle, unpack
-from ...cuts import Cuts, with_cuts
-from .excerpt import Excerpt
+from ...conic.cuts import Cuts, with_cuts
+from ...conic.program import ConicProgram, triangle, unpack
+from .active_set import Excerpt
 
 
 class Whitened:

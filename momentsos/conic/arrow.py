@@ -1,0 +1,74 @@
+"""The shape that the structured solver exploits, read off a reduced relaxation of a recursion.
+
+With v = (1, parameters), the moments are M = E[v·vᵀ], one W = E[e·v·vᵀ] for each noise variable e,
+and E[x·v] for the states. Each W meets only M, in the blocks M ± W, and the equations of its own stage.
+Everything else is the border: M, any further moments, and the constraints among them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algebra import monomials as mono
+from ..problems.recursion import Recursion
+from .assembly import Assembly
+from .program import ConicProgram, triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Arrow:
+    """The recursion as numbers, and where its parts stand in the conic program."""
+
+    matrix: np.ndarray
+    coefficients: np.ndarray
+    first: np.ndarray
+    at_rest: bool
+    border: ConicProgram
+    """The constraints on the border. Its first moments are the packed entries of M."""
+    border_rows: np.ndarray
+    border_columns: np.ndarray
+    first_equation: int
+    """The row where the equations of the recursion start, each times every entry of v."""
+    first_block: int
+    """The row where the blocks M + W and M − W start, by stage and then by noise variable."""
+    noise_columns: np.ndarray
+    state_columns: np.ndarray
+
+
+def find_arrow(
+    assembly: Assembly, recursion: Recursion, parameters: np.ndarray, first_equation: int, first_block: int
+) -> Arrow | None:
+    """The arrow of an assembly whose equality rows end with the recursion's, and whose blocks do too."""
+    coefficients = recursion.coefficients(parameters)
+    if coefficients is None:
+        return None
+    program, basis = assembly.program, mono.dense_basis(parameters, 1)
+    packed = mono.products(*(basis[index] for index in triangle(len(basis))))
+
+    def columns(variables: np.ndarray, monomials: np.ndarray) -> np.ndarray:
+        rows = mono.products(variables[..., None, None], monomials)
+        return assembly.columns(rows.reshape(-1, rows.shape[-1])).reshape(rows.shape[:-1])
+
+    noise, states = columns(recursion.noise.ids, packed), columns(recursion.states.ids, basis)
+    shared = assembly.columns(packed)
+    others = np.ones(len(assembly.moments), bool)
+    others[noise], others[states[states >= 0]], others[shared] = False, False, False
+    border_columns = np.concatenate([shared, np.flatnonzero(others)])
+    border_rows = np.concatenate([np.arange(first_equation), np.arange(program.equalities, first_block)])
+    rows = program.matrix[border_rows]
+    border = rows[:, border_columns]
+    if border.nnz < rows.nnz:
+        return None
+    return Arrow(
+        recursion.matrix.constants()[0],
+        coefficients,
+        np.array(recursion.first, bool),
+        recursion.at_rest,
+        ConicProgram(border, first_equation, program.sides[program.starts[:-1] < first_block]),
+        border_rows,
+        border_columns,
+        first_equation,
+        first_block,
+        noise,
+        states,
+    )

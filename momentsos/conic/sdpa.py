@@ -1,0 +1,137 @@
+"""SDPA sparse files: minimize Σ c_j·y_j subject to Σ F_j·y_j − F_0 ⪰ 0.
+
+The format has neither a constant in the objective nor equalities. The constant stands in a comment, and
+each equality is a pair of opposite scalar inequalities at the start of the last block, a diagonal one.
+"""
+
+import re
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+
+from ..algebra.terms import offsets
+from ..solvers.accuracy import checked_objective
+from .program import ConicProgram, triangle
+
+_VERSION = 1
+_HEADER = re.compile(r'"momentsos version (\d+); constant (\S+); equalities (\d+)')
+
+
+def write_sdpa(path: str | PathLike[str], program: ConicProgram, objective: np.ndarray) -> None:
+    """Write a program as an SDPA sparse file, usually named *.dat-s.
+
+    Parameters
+    ----------
+    path : path
+    program : ConicProgram
+    objective : ndarray
+        One coefficient for each moment. Add the first, the constant, to the value that a solver reports.
+    """
+    objective, equalities = checked_objective(program, objective), np.arange(program.equalities)
+    large = np.flatnonzero(program.sides > 1)
+    scalars = np.concatenate([equalities, equalities, program.starts[:-1][program.sides == 1]])
+    # For each row of the file: the program's row, the block, and the place in it.
+    places = [
+        np.stack(
+            np.broadcast_arrays(
+                np.arange(*program.starts[block : block + 2]), k, *triangle(int(program.sides[block]))
+            )
+        )
+        for k, block in enumerate(large)
+    ]
+    diagonal = np.arange(len(scalars))
+    source, *place = np.concatenate(
+        [*places, np.stack(np.broadcast_arrays(scalars, len(large), diagonal, diagonal))], axis=1
+    )
+    signs = np.ones(len(source))
+    signs[len(source) - len(scalars) + program.equalities + equalities] = -1
+    entries = (scipy.sparse.diags_array(signs) @ program.matrix[source]).tocsc().tocoo()
+    values = np.where(entries.col == 0, -entries.data, entries.data)
+    sizes = [*program.sides[large].tolist(), *([-len(scalars)] if len(scalars) else [])]
+    constant = float(objective[0])
+    with open(path, "w", encoding="ascii") as file:
+        file.write(f'"momentsos version {_VERSION}; constant {constant!r}; equalities {program.equalities}\n')
+        file.write(f"{len(objective) - 1}\n{len(sizes)}\n{' '.join(map(str, sizes))}\n")
+        file.write(" ".join(map(repr, objective[1:].tolist())) + "\n")
+        columns = [entries.col, *(index[entries.row] + 1 for index in place), values]
+        file.writelines(
+            f"{j} {k} {r} {c} {v!r}\n"
+            for j, k, r, c, v in zip(*(x.tolist() for x in columns), strict=True)
+            if v
+        )
+
+
+def read_sdpa(path: str | PathLike[str]) -> tuple[ConicProgram, np.ndarray]:
+    """Read an SDPA sparse file.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    program : ConicProgram
+        A diagonal block becomes blocks of side 1.
+    objective : ndarray
+    """
+    text = Path(path).read_text(encoding="utf-8", errors="replace")
+    header = _HEADER.match(text)
+    if header and int(header[1]) != _VERSION:
+        raise ValueError(f"{path} has version {header[1]}, but this momentsos reads version {_VERSION}")
+    sizes, costs, entries = _numbers(text, path)
+    matrix, block, i, j = entries[:, :4].astype(np.int64).T - np.array([[0], [1], [1], [1]])
+    i, j = np.minimum(i, j), np.maximum(i, j)
+    size = sizes[block.clip(0, len(sizes) - 1)]
+    bad = (
+        (matrix < 0)
+        | (matrix > len(costs))
+        | (block < 0)
+        | (block >= len(sizes))
+        | (i < 0)
+        | (j >= np.abs(size))
+    )
+    bad |= ((size < 0) & (i != j)) | (entries[:, :4] % 1 != 0).any(axis=1)
+    if bad.any():
+        raise ValueError(f"{path}: the entry {entries[bad][0].tolist()} lies outside its matrix or block")
+    starts = offsets(np.where(sizes < 0, -sizes, sizes * (sizes + 1) // 2))
+    rows = starts[block] + np.where(size < 0, i, j * (j + 1) // 2 + i)
+    values = np.where(matrix == 0, -entries[:, 4], entries[:, 4])
+    full = scipy.sparse.csr_array((values, (rows, matrix)), (starts[-1], len(costs) + 1))
+    sides = np.repeat(np.maximum(sizes, 1), np.maximum(-sizes, 1))
+    constant, count = (float(header[2]), int(header[3])) if header else (0.0, 0)
+    if count:
+        first = starts[-2]
+        if (
+            -sizes[-1] < 2 * count
+            or (full[first : first + count] + full[first + count : first + 2 * count]).count_nonzero()
+        ):
+            raise ValueError(
+                f"{path}: the last block does not start with the {count} equalities that line 1 names"
+            )
+        full = full[np.r_[first : first + count, :first, first + 2 * count : starts[-1]]]
+        sides = sides[: -2 * count]
+    return ConicProgram(full, count, sides), np.append(constant, costs)
+
+
+def _numbers(text: str, path: object) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The block sizes, the costs and the entries. Brackets, commas and trailing words are ignored."""
+    numbers = []
+    for line in text.splitlines():
+        if not line.lstrip().startswith(('"', "*")):
+            for word in re.sub(r"[,(){}=]", " ", line).split():
+                try:
+                    numbers.append(float(word))
+                except ValueError:
+                    break
+    data = np.array(numbers)
+    if len(data) >= 3 and np.isfinite(data).all() and data[0] >= 0 and data[1] >= 1:
+        moments, blocks = int(data[0]), int(data[1])
+        sizes, costs, entries = np.split(data[2:], [blocks, blocks + moments])
+        if len(costs) == moments and len(sizes) == blocks and sizes.all() and len(entries) % 5 == 0:
+            return sizes.astype(np.int64), costs, entries.reshape(-1, 5)
+    raise ValueError(
+        f"{path} is no SDPA sparse file: it needs the numbers of variables and blocks, the block sizes, "
+        "the costs, and five finite numbers for each entry"
+    )

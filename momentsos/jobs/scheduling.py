@@ -1,0 +1,143 @@
+"""Runs the jobs of several searches on an executor.
+
+A *job* is a function and its arguments, the first of which is its search's `shared` object. A *strand*
+is a generator that yields lists of jobs and is sent their results. A *phase* is a function that gives
+the next strand, or None while it has none; it ends when it has none and none is running.
+
+Results are taken in the order in which the jobs were made, with a fixed number in flight, so a search
+takes the same path however long its jobs happen to run. A job is given up if it has not answered soon
+after its search has stopped.
+"""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from .. import clock
+from ..runtime.blas import one_blas_thread
+from ..runtime.stopping import GRACE, OutOfTime
+from .dispatch import Dispatch, Job
+
+Strand = Generator[list[Job], list[Any], Any]
+Phase = Callable[[], Strand | None]
+
+
+class Plan(Protocol):
+    """What the scheduler needs of a search."""
+
+    def phases(self) -> Iterator[Phase]:
+        """Its phases, in order."""
+        ...
+
+    def stopped(self) -> bool:
+        """Whether it needs no further job."""
+        ...
+
+
+def each(strands: Iterable[Strand]) -> Phase:
+    """The phase that runs these strands, starting each as late as possible."""
+    remaining = iter(strands)
+    return lambda: next(remaining, None)
+
+
+def cores() -> int:
+    """How many processors this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass
+class _Track:
+    plan: Plan
+    phases: Iterator[Phase]
+    phase: Phase | None
+    running: int = 0
+    stopped_at: float = math.inf
+
+    def overdue(self) -> bool:
+        """Whether the plan stopped so long ago that its jobs are no longer waited for."""
+        self.stopped_at = min(self.stopped_at, clock.now()) if self.plan.stopped() else math.inf
+        return clock.now() > self.stopped_at + GRACE
+
+
+@dataclass
+class _Batch:
+    track: _Track
+    strand: Strand
+    size: int = 0
+    results: list[Any] = field(default_factory=list)
+
+
+class Scheduler:
+    """Threads of its own by default. `workers` is how many jobs can run at once, here or on `executor`."""
+
+    def __init__(self, executor: Executor | None = None, workers: int | None = None) -> None:
+        self._executor, self._workers = executor, workers or cores()
+        self._ready: deque[tuple[_Batch, Job]] = deque()
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the jobs are known to run on this machine."""
+        return self._executor is None or isinstance(self._executor, ThreadPoolExecutor | ProcessPoolExecutor)
+
+    def run(self, plans: Sequence[Plan], progress: Callable[[], None], stop: Callable[[], None]) -> None:
+        """Run the plans to their ends, calling `progress` after each result and `stop` on leaving early."""
+        tracks = deque(_Track(plan, plan.phases(), None) for plan in plans)
+        flying: deque[tuple[_Batch, Job, Future[Any]]] = deque()
+        jobs = Dispatch(self._executor, self._workers)
+        with one_blas_thread():
+            try:
+                while True:
+                    while len(flying) < max(4, 2 * self._workers) and (self._ready or self._start(tracks)):
+                        batch, job = self._ready.popleft()
+                        flying.append((batch, job, jobs.submit(job)))
+                    if not flying:
+                        return
+                    batch, job, future = flying.popleft()
+                    try:
+                        batch.results.append(jobs.result(job, future, batch.track.overdue))
+                    except OutOfTime:
+                        continue
+                    if len(batch.results) == batch.size:
+                        self._resume(batch, batch.results)
+                    progress()
+            except BaseException:
+                stop()
+                raise
+            finally:
+                self._ready.clear()
+                jobs.close()
+
+    def _start(self, tracks: deque[_Track]) -> bool:
+        """Begin strands, taking the plans in turn, until one has a job."""
+        for _ in range(len(tracks)):
+            tracks.rotate(-1)
+            track = tracks[-1]
+            while not self._ready and not track.plan.stopped():
+                if (strand := track.phase() if track.phase else None) is not None:
+                    track.running += 1
+                    self._resume(_Batch(track, strand), None)
+                elif track.running:
+                    break
+                else:
+                    track.phase = next(track.phases, None)
+                    if track.phase is None:
+                        break
+            if self._ready:
+                return True
+        return False
+
+    def _resume(self, batch: _Batch, results: Any) -> None:
+        try:
+            while not (jobs := batch.strand.send(results)):
+                results = []
+        except StopIteration:
+            jobs = []
+        if not jobs or batch.track.plan.stopped():
+            batch.track.running -= 1
+            return
+        batch.size, batch.results = len(jobs), []
+        self._ready.extend((batch, job) for job in jobs)

@@ -1,0 +1,5 @@
+"""Local solvers. They find feasible points, and prove nothing."""
+
+from .descent import Compiled, Descent, Objective, Point, whitening
+
+__all__ = ["Compiled", "Descent", "Objective", "Point", "whitening"]

@@ -1,0 +1,239 @@
+"""Local solves over a recursion by sequential linear programming, in time linear in its length.
+
+Only products of a parameter and a noise variable are left out of each linear program. They vanish with
+either step, so few programs are needed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from .. import clock
+from ..algebra.polynomial import Polynomial, concatenate
+from ..algebra.symbols import positions
+from ..solvers.structured.linear import LinearRecursion, information, least_noise
+from ..solvers.structured.programming import linear_program
+
+Objective = Callable[[np.ndarray], np.ndarray]
+"""The gradient of what is minimized, at given values of the variables."""
+
+_MARGIN = 1e-5  # Points stay this far inside the noise bounds, so that rounding leaves them feasible.
+_RUNAWAY = 2e3  # Steps this long mean that the objective has no bound.
+
+
+class Compiled:
+    """A few polynomials in a few variables, with their Jacobian, prepared for many evaluations."""
+
+    def __init__(self, polynomials: Polynomial, variables: Polynomial) -> None:
+        both = concatenate([polynomials.reshape(-1, 1), polynomials.ravel().derivative(variables)], axis=1)
+        self._shape, self._terms, self._owners = both.shape, both.terms, both.terms.owners
+        self._where = positions(both.terms.monomials, variables.ids)
+
+    def __call__(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        terms = self._terms.coefficients * np.append(values, 1.0)[self._where].prod(axis=1)
+        both = np.bincount(self._owners, terms, self._shape[0] * self._shape[1]).reshape(self._shape)
+        return both[:, 0], both[:, 1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Values of the variables, with noise that lies within base + slope·scale."""
+
+    values: np.ndarray
+    noise: np.ndarray
+    scale: float
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """(0, x[k + 1]) = matrix[k] @ x[k] + Σ_j (1, noise[k])_j · coefficients[k, j] @ lift(variables).
+
+    Unlike a `Recursion`, this may have several output rows, and a lift of any degree. The variables
+    also satisfy `inequalities` ≥ 0 and `equalities` = 0. Noise where `loose` is true stays in [−1, 1]
+    whatever the scale: it stands for an unknown with a generous range.
+    """
+
+    matrix: np.ndarray
+    coefficients: np.ndarray
+    at_rest: bool
+    lift: Compiled
+    inequalities: Compiled
+    equalities: Compiled
+    loose: np.ndarray
+
+    def begin(self, values: np.ndarray) -> Point:
+        """These values, with the least-squares noise."""
+        return self._restored(Point(values, np.zeros(self.loose.shape), 0.0), self._limits(0.0, 1.0))
+
+    def _limits(self, base: np.ndarray | float, slope: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        return np.where(self.loose, 1.0, base), np.where(self.loose, 0.0, slope)
+
+    def _restored(self, point: Point, limits: tuple[np.ndarray, np.ndarray]) -> Point:
+        """The point with the least change of noise that satisfies the equations, and its true scale."""
+        system = self._linearized(point)
+        constant = system.constant + (point.noise[:, None] @ system.gains)[:, 0]
+        change = least_noise(replace(system, constant=constant))
+        noise, (base, slope) = point.noise + change, limits
+        scale = ((np.abs(noise) - base)[slope > 0] / slope[slope > 0]).max(initial=0.0)
+        return Point(point.values, noise, float(scale) if np.isfinite(noise).all() else np.inf)
+
+    def _violation(self, point: Point, metric: np.ndarray) -> float:
+        """By how far, in whitened steps, the priors fail."""
+        (g, g_slopes), (h, h_slopes) = self.inequalities(point.values), self.equalities(point.values)
+        norms = np.linalg.norm(np.vstack([g_slopes, h_slopes]) @ metric, axis=1) + 1e-300
+        return float((np.append(-g, np.abs(h)) / norms).max(initial=0.0))
+
+    def whitening(self, point: Point, free: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """L such that a step L·t, which moves the `free` variables alone, changes the noise by about ‖t‖."""
+        matrix = information(self._linearized(point))
+        return np.asarray(np.eye(len(matrix))[:, free] @ whitening(matrix[free][:, free]))
+
+    def least_scale(
+        self,
+        point: Point,
+        base: np.ndarray | float = 0.0,
+        slope: np.ndarray | float = 1.0,
+        deadline: float = np.inf,
+        free: np.ndarray | slice = slice(None),
+    ) -> Point:
+        """A local minimum, over the `free` variables, of the scale at which the equations can hold."""
+        return self._descend(point, None, base, slope, deadline, 30.0 * max(point.scale, 1e-6), free)
+
+    def push(
+        self, point: Point, objective: Objective, accept: Callable[[Point], bool], deadline: float
+    ) -> Point | None:
+        """Minimize from `point` with the noise in [−1, 1]. Returns the best point that `accept` confirmed."""
+        for radius in (30.0, 2.0):
+            end = self._descend(point, objective, 0.0, 1.0, deadline, radius)
+            if accept(end):
+                return end
+        for share in (0.999, 0.99, 0.9, 0.5):
+            values = point.values + share * (end.values - point.values)
+            inside = self._descend(
+                Point(values, end.noise, 1.0), None, 0.0, 1.0, deadline, radius=30 * (1 - share), turns=8
+            )
+            if accept(inside):
+                return inside
+        return None
+
+    def _linearized(self, point: Point) -> LinearRecursion:
+        lifted, jacobian = self.lift(point.values)
+        stages, count, rows, size = self.coefficients.shape
+        terms = (self.coefficients.reshape(-1, size) @ lifted).reshape(stages, count, rows)
+        weights = np.concatenate([np.ones((stages, 1)), point.noise], axis=1)[:, None]
+        mixed = (weights @ self.coefficients.reshape(stages, count, -1)).reshape(-1, size)
+        columns = (mixed @ jacobian).reshape(stages, rows, len(point.values))
+        return LinearRecursion(
+            self.matrix, terms[:, 1:], columns, terms[:, 0], np.arange(stages) == 0, self.at_rest
+        )
+
+    def _descend(
+        self,
+        point: Point,
+        objective: Objective | None,
+        base: np.ndarray | float,
+        slope: np.ndarray | float,
+        deadline: float,
+        radius: float = 30.0,
+        free: np.ndarray | slice = slice(None),
+        turns: int = 40,
+    ) -> Point:
+        """Each step stays in a box of whitened coordinates, which shrinks when steps fail or turn back."""
+        limits, metric = self._limits(base, slope), self.whitening(point, free)
+        last, gain, unit = np.zeros(metric.shape[1]), np.inf, 1.0
+        point = self._restored(point, limits) if objective is None else point
+        for turn in range(turns):
+            if clock.now() > deadline or not np.isfinite(point.scale) or (objective and radius > _RUNAWAY):
+                break
+            if objective is None:
+                unit = max(np.abs(point.noise[~self.loose]).max(initial=0.0), 1e-9)
+            tolerance = float(np.clip(gain * 1e-3, 1e-5, 1e-2))
+            step, noise, scale = self._step(point, metric, objective, limits, radius, tolerance)
+            size = float(np.abs(step).max(initial=0.0))
+            trial = self._restored(Point(point.values + metric @ step, noise, scale), limits)
+            if objective is None:
+                gain = 10 * abs(point.scale - scale) / max(scale, point.scale, 1e-9)
+                repairs = self._violation(trial, metric) < 0.9 * self._violation(point, metric)
+                fails = not (trial.scale <= point.scale + 1e-9 or (repairs and trial.scale < np.inf))
+            else:
+                gradient = objective(point.values) @ metric
+                gain = abs(gradient @ step) / (np.linalg.norm(gradient) + 1e-300)
+                fails = not trial.scale < np.inf
+            error = np.abs(trial.noise - noise)[~self.loose].max(initial=0.0) / unit
+            if not fails:
+                point = trial if objective is None else Point(trial.values, noise, scale)
+            if (
+                tolerance <= 1e-4
+                and gain < 1e-3
+                and (fails or error < _MARGIN / 2)
+                and self._violation(point, metric) < 1e-9
+            ):
+                break
+            if fails or (gain < 1e-3 and turn and tolerance <= 1e-4):
+                radius = min(radius, size if np.isfinite(size) else radius) / 5
+            elif step @ last < 0 or turn > 20:
+                radius = min(radius, size) / 2
+            elif size > 0.9 * radius and turn:
+                radius *= 2
+            last = step
+        return point
+
+    def _step(
+        self,
+        point: Point,
+        metric: np.ndarray,
+        objective: Objective | None,
+        limits: tuple[np.ndarray, np.ndarray],
+        radius: float,
+        tolerance: float,
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """One linear program in β = (step, violation of the inequalities, scale of the noise)."""
+        system = self._linearized(point)
+        values, jacobian = self.equalities(point.values)
+        jacobian, shift, basis = jacobian @ metric, np.zeros(metric.shape[1]), np.eye(metric.shape[1])
+        if len(values):
+            norms = np.linalg.norm(jacobian, axis=1) + 1e-300
+            shift = -np.linalg.lstsq(jacobian / norms[:, None], values / norms, rcond=1e-10)[0]
+            basis = scipy.linalg.null_space(jacobian / norms[:, None], rcond=1e-10)
+        count, columns = basis.shape[1], system.columns.reshape(system.constant.size, len(metric))
+        shape = system.constant.shape
+        free = (columns @ np.pad(metric @ basis, ((0, 0), (0, 2)))).reshape(*shape, -1)
+        system = replace(
+            system, columns=free, constant=system.constant + (columns @ (metric @ shift)).reshape(shape)
+        )
+
+        values, jacobian = self.inequalities(point.values)
+        norms = np.linalg.norm(jacobian @ metric, axis=1) + 1e-300
+        room = (values + jacobian @ metric @ shift) / norms - _MARGIN
+        near = room < 2 * radius * np.sqrt(count) + 1
+        slopes, room = (jacobian @ metric @ basis / norms[:, None])[near], room[near]
+        least = 0.0 if objective is None else 1 - _MARGIN
+        identity = np.eye(count + 2)
+        priors = np.column_stack([-slopes, -np.ones(len(room)), np.zeros(len(room))])
+        rows = np.concatenate([identity[:count], -identity[:count], -identity[count:], priors])
+        right = np.concatenate([np.full(2 * count, max(radius, 1e-9)), [0.0, -least], room])
+        # The penalties exceed the multipliers that the bounds can have, so they are exact.
+        costs = np.concatenate([np.zeros(count), [100.0, 10.0 / max(point.scale, 1.0)]])
+        if objective is not None:
+            gradient = objective(point.values) @ metric @ basis
+            costs = np.concatenate(
+                [gradient / (np.linalg.norm(gradient) + 1e-300), [100.0, 30 * np.sqrt(shape[0])]]
+            )
+        # The violation starts where its multiplier on the central path equals its cost.
+        scale = 1.5 * max(point.scale, least, 1e-3)
+        violation = costs[-1] * scale / (2 * point.noise.size * costs[-2]) - 2 * room.min(initial=0.0)
+        start = np.concatenate([np.zeros(count), [violation, scale]])
+        beta, noise = linear_program(system, costs, limits, (rows, right), start, tolerance)
+        return shift + basis @ beta[:count], noise, float(beta[-1])
+
+
+def whitening(matrix: np.ndarray) -> np.ndarray:
+    """L with Lᵀ·matrix·L = I, for a positive semidefinite matrix; null directions get a long, finite step."""
+    diagonal = np.nan_to_num(matrix.diagonal(), posinf=0.0)
+    scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    scaled = np.nan_to_num(matrix * scales * scales[:, None], posinf=0.0, neginf=0.0)
+    values, vectors = np.linalg.eigh(scaled)
+    # The symmetric root does not depend on the signs and order that the eigenvectors come in.
+    return np.asarray(scales[:, None] * (vectors / np.sqrt(np.maximum(values, 1e-14))) @ vectors.T)

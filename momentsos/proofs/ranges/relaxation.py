@@ -1,0 +1,250 @@
+"""The trusted step of a range search: from a claim and its multipliers to a proved bound.
+
+A search speaks of numbered *quantities*: polynomials in the parameters, or ratios of two. A *region*
+is an array of shape (quantities, 2) with a lower and an upper end for each. An end is named by the number
+2·quantity for the lower and 2·quantity + 1 for the upper one. Each finite end gives a polynomial that is
+non-negative on the region, its *side*, and products of sides strengthen the relaxation.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...algebra import monomials as mono
+from ...algebra.box import Box
+from ...algebra.polynomial import Polynomial, concatenate, from_monomials
+from ...algebra.rounding import down, interval_product, up
+from ...algebra.terms import select
+from ...conic.cuts import Cuts
+from ...conic.reduced import Reduction
+from ..certificate import proved_bound
+
+ONE = -1
+"""Stands for the constant 1 in a pair of sides."""
+
+Parts = tuple[Polynomial, float, list[Cuts]]
+"""A claim's objective, the scale of that, and its cuts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """Multipliers that bound one end of a quantity over a region.
+
+    They belong to the objective ±(numerator − anchor·denominator), and to the cuts made from the pairs
+    of sides in `local` (multiplied into every block) and in `border` (into the moment matrix alone).
+    """
+
+    coarse: bool
+    region: np.ndarray
+    end: int
+    anchor: float
+    local: np.ndarray
+    border: np.ndarray
+    dual: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A relaxation, with the quantities written in its parameters.
+
+    Attributes
+    ----------
+    reduction : Reduction
+    variables : Polynomial
+        The parameters.
+    coordinates : ndarray
+        For each of them, the quantity that equals it.
+    numerators : Polynomial
+        One for each quantity.
+    denominators : ndarray
+        For each quantity, the quantity that divides it, or −1. A ratio has no value where that is zero.
+    known : Box
+        Ranges of affine variables, other than those of a recursion.
+    narrow : callable, optional
+        Narrows a region by what the caller knows of the problem. It is trusted to lose no feasible point.
+    """
+
+    reduction: Reduction
+    variables: Polynomial
+    coordinates: np.ndarray
+    numerators: Polynomial
+    denominators: np.ndarray
+    known: Box
+    narrow: Callable[[np.ndarray], np.ndarray] | None = None
+
+    def __post_init__(self) -> None:
+        """Check what `check` and `enclosure` take for granted."""
+        if not np.array_equal(np.sort(self.variables.ids), self.reduction.parameters):
+            raise ValueError("the variables of a frame must be the parameters of its relaxation")
+        if not np.isin(self.numerators.support, self.variables.ids).all():
+            raise ValueError("a quantity must be a polynomial in the parameters alone")
+        plain = np.concatenate([self.coordinates, self.denominators[self.denominators >= 0]])
+        if (self.denominators[plain] >= 0).any():
+            raise ValueError("a coordinate or a denominator must not itself be a ratio")
+
+    @cached_property
+    def _divisors(self) -> Polynomial:
+        return concatenate([self.numerators, np.ones(1)])[self.denominators]
+
+    @cached_property
+    def _latest_box(self) -> dict[bytes, Box]:
+        """The states' ranges cost much, and the caps of one region all share them."""
+        return {}
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """The degree of each quantity's sides."""
+        return np.maximum(self.numerators.degrees, self._divisors.degrees)
+
+    @cached_property
+    def unconstrained(self) -> bool:
+        """Whether the problem has no constraints of its own.
+
+        Its relaxation then looks the same in any coordinates, so sides are written in those that map the
+        region's box to [−1, 1], where solvers are most accurate.
+        """
+        problem = self.reduction.problem
+        return not (problem.inequalities.size or problem.equalities.size)
+
+    def parameter_box(self, region: np.ndarray) -> Box:
+        """The ranges of the parameters."""
+        return Box.of(self.variables, *region[self.coordinates].T)
+
+    def box(self, region: np.ndarray) -> Box:
+        """The ranges of all variables."""
+        if self.unconstrained:
+            return Box.of(self.variables, -1.0, 1.0)
+        key = region[self.coordinates].tobytes()
+        if (box := self._latest_box.get(key)) is None:
+            box, recursion = self.parameter_box(region) & self.known, self.reduction.problem.recursion
+            box = box if recursion is None else recursion.ranges(box)
+            self._latest_box.clear()
+            self._latest_box[key] = box
+        return box
+
+    def divisor_ranges(self, region: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The sign of each quantity's denominator (0 where it may have either), and the range of its size."""
+        ranges = np.vstack([region, [1.0, 1.0]])[self.denominators]
+        signs = np.where(ranges[:, 0] >= 0, 1.0, np.where(ranges[:, 1] <= 0, -1.0, 0.0))
+        return signs, np.sort(np.abs(ranges), axis=1)
+
+    def usable(self, region: np.ndarray) -> np.ndarray:
+        """For each end, whether it has a side."""
+        return (np.isfinite(region) & (self.divisor_ranges(region)[0] != 0)[:, None]).ravel()
+
+    def enclosure(self, region: np.ndarray) -> np.ndarray:
+        """The region, narrowed by interval arithmetic on the ranges of the parameters."""
+        if self.narrow is not None and is_empty(region := self.narrow(region)):
+            return region
+        low, high = self.parameter_box(region).enclose(self.numerators)
+        plain = self.denominators < 0
+        narrowed = intersect(
+            region, np.where(plain[:, None], np.column_stack([low, high]), [-np.inf, np.inf])
+        )
+        signs, sizes = self.divisor_ranges(narrowed)
+        with np.errstate(divide="ignore"):
+            ends = interval_product(low, high, np.maximum(down(1 / sizes[:, 1]), 0), up(1 / sizes[:, 0]))
+        ratios = np.where(signs[:, None] > 0, np.column_stack(ends), -np.column_stack(ends[::-1]))
+        return intersect(narrowed, np.where((~plain & (signs != 0))[:, None], ratios, [-np.inf, np.inf]))
+
+    def sides(
+        self, region: np.ndarray, ends: np.ndarray, values: np.ndarray
+    ) -> tuple[Polynomial, np.ndarray]:
+        """Polynomials ≥ ±(quantity − value)·|denominator|·scale on the region, and the scales.
+
+        Terms of too high a degree for the relaxation, taken about the region's centre, are replaced by
+        their largest value.
+        """
+        quantity = ends // 2
+        signs = self.divisor_ranges(region)[0][quantity] * np.where(ends % 2, -1.0, 1.0)
+        forms = (self.numerators[quantity] - self._divisors[quantity] * values) * signs
+        if forms.degree > 2 * self.reduction.order:
+            forms = self._truncated(forms, region)
+        if self.unconstrained:
+            low, high = region[self.coordinates].T
+            centre = (low + high) / 2
+            radius = up(np.maximum(high - centre, centre - low))
+            forms = forms.substitute(self.variables, centre + radius * self.variables)
+        # Powers of two are exact, and bring every side to a size near 1.
+        terms = forms.terms
+        box = self.box(region) if self.unconstrained else self.parameter_box(region)
+        low, high = box.monomial_ranges(terms.monomials)
+        sizes = forms.largest(np.abs(terms.coefficients) * np.minimum(high - low, 1e100))
+        scales = np.ldexp(1.0, -np.clip(np.frexp(sizes)[1], -500, 500))
+        return forms * scales, scales
+
+    def _truncated(self, forms: Polynomial, region: np.ndarray) -> Polynomial:
+        ranges = region[self.coordinates]
+        centre = np.where(np.isfinite(ranges).all(axis=1), np.nan_to_num(ranges).sum(axis=1) / 2, 0.0)
+        moved = forms.substitute(self.variables, self.variables + centre)
+        high = mono.degrees(moved.terms.monomials) > 2 * self.reduction.order
+        kept, rest = (Polynomial(select(moved.terms, keep), forms.shape) for keep in (~high, high))
+        bound = Box.of(self.variables, down(ranges[:, 0] - centre), up(ranges[:, 1] - centre)).enclose(rest)
+        return kept.substitute(self.variables, self.variables - centre) + bound[1]
+
+    def objectives(
+        self, region: np.ndarray, ends: np.ndarray, anchors: np.ndarray
+    ) -> tuple[Polynomial, np.ndarray]:
+        """As `sides`, but polynomials that are at most those values."""
+        opposite, scales = self.sides(region, ends ^ 1, anchors)
+        return -opposite, scales
+
+    def cuts(self, region: np.ndarray, local: np.ndarray, border: np.ndarray) -> list[Cuts]:
+        """The cuts for these pairs of sides."""
+        ends, place = np.unique(np.append(np.concatenate([local, border]), ONE), return_inverse=True)
+        if ends[0] != ONE or not self.usable(region)[ends[1:]].all():
+            raise ValueError("a cut uses an end that is not known")
+        sides = concatenate([np.ones(1), self.sides(region, ends[1:], region.ravel()[ends[1:]])[0]])
+        pairs = place[:-1].reshape(-1, 2)
+        products = sides[pairs[:, 0]] * sides[pairs[:, 1]]
+        return self.reduction.cuts(products[: len(local)]) + self.reduction.cuts(
+            products[len(local) :], False
+        )
+
+    def check(self, claim: Claim, parts: Parts | None = None) -> float:
+        """The end that a claim proves for the feasible points of its region; infinite if it proves nothing.
+
+        `parts` spares a caller that has just built them the work of building them again.
+        """
+        region, quantity, direction = claim.region, claim.end // 2, -1.0 if claim.end % 2 else 1.0
+        signs, sizes = self.divisor_ranges(region)
+        finite = np.isfinite(region[self.coordinates]).all() and np.isfinite(claim.anchor)
+        if signs[quantity] == 0 or not finite or is_empty(region):
+            return -direction * np.inf
+        if parts is None:
+            objectives, scales = self.objectives(region, np.array([claim.end]), np.array([claim.anchor]))
+            parts = objectives[0], scales[0], self.cuts(region, claim.local, claim.border)
+        objective, scale, cuts = parts
+        bound = proved_bound(self.reduction.assembly, objective, claim.dual, self.box(region), cuts)
+        with np.errstate(all="ignore"):
+            distance = down(down(np.float64(bound) / scale) / sizes[quantity, int(bound > 0)])
+            value = down(direction * claim.anchor + distance)
+        if bound >= 0:
+            value = np.fmax(value, direction * claim.anchor)
+        return float(direction * np.fmax(value, -np.inf))
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Moments up to degree 2 of independent parameters, for these columns of the program."""
+        rows = mono.resized(self.reduction.assembly.moments[columns], 2)
+        values = from_monomials(rows).evaluate(self.variables, mean)
+        squares = (rows[:, :1] == self.variables.ids) & (rows[:, 1:] == self.variables.ids)
+        return np.asarray(values + squares @ variance)
+
+
+def intersect(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The points in both regions."""
+    return np.column_stack([np.fmax(a[:, 0], b[:, 0]), np.fmin(a[:, 1], b[:, 1])])
+
+
+def is_empty(region: np.ndarray) -> bool:
+    """Whether some lower end lies above its upper end."""
+    return bool((region[:, 0] > region[:, 1]).any())
+
+
+def narrowed(region: np.ndarray, end: int, value: float) -> np.ndarray:
+    """The region with one end moved to `value`, if that is inward."""
+    out = region.copy()
+    out.flat[end] = (np.fmin if end % 2 else np.fmax)(region.flat[end], value)
+    return out

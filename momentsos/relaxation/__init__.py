@@ -1,0 +1,1 @@
+"""Relaxations as users hold them: built, inspected, solved and swept."""

@@ -1,0 +1,185 @@
+"""The sum-of-squares decomposition behind a bound, and the certificate that it makes with a box.
+
+Nothing is proved here. A certificate writes down the problem, the multipliers and the box that
+`certificate` used, each double in full, so that `checker` can follow the proof without trusting either.
+"""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..algebra.box import Box
+from ..algebra.polynomial import Polynomial, concatenate, from_monomials
+from ..algebra.sets import Sets
+from ..algebra.symbols import name_of, positions
+from ..algebra.terms import offsets, sums
+from ..checker import FORMAT, VERSION, ProvedBound, ProvedInfeasible, check_certificate
+from ..conic.layout import Layout
+from ..conic.program import unpack
+from .inspection import BlockShape
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GramBlock(BlockShape):
+    """The term g·basisᵀ·gram·basis of a decomposition, where `gram` is provably positive semidefinite."""
+
+    packed: np.ndarray
+
+    @property
+    def gram(self) -> np.ndarray:
+        """The Gram matrix."""
+        return unpack(self.packed, self.side)
+
+    @property
+    def squares(self) -> Polynomial:
+        """Polynomials q, largest first, with term ≈ g·Σ q²; for a matrix G, vectors with term ≈ Σ qᵀGq."""
+        values, vectors = np.linalg.eigh(self.gram)
+        factors = (vectors * np.sqrt(np.maximum(values, 0))).T[::-1]
+        if not self.constraint.ndim:
+            return factors @ self.basis
+        return factors @ (self.basis[:, None] * np.eye(len(self.constraint))[self.components])
+
+    @property
+    def term(self) -> Polynomial:
+        """The term as one polynomial, which is non-negative wherever its constraint holds."""
+        return (self.gram * self.entries).sum()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decomposition:
+    """objective = Σ blocks[k].term + Σ multipliers[i]·equalities[i] + residual, with residual ≈ bound.
+
+    With 0/1 or ±1 variables the identity holds once x² is replaced by x or by 1. For an infeasible
+    relaxation the objective is 0 and the residual is about a positive number.
+    """
+
+    layout: Layout
+    objective: Polynomial
+    dual: np.ndarray
+
+    @cached_property
+    def blocks(self) -> list[GramBlock]:
+        """The sums of squares, each with its constraint."""
+        sides = self.layout.blocks.sides
+        starts = len(self.layout.multiples.constraint) + offsets(sides * (sides + 1) // 2)
+        return [GramBlock(self.layout, k, self.dual[starts[k] : starts[k + 1]]) for k in range(len(sides))]
+
+    @cached_property
+    def multipliers(self) -> Polynomial:
+        """The polynomial that multiplies each equality of the problem."""
+        constraints, multiples = self.layout.constraints, self.layout.multiples
+        count, rows = constraints.problem.equalities.size, len(multiples.constraint)
+        own = Sets.from_pairs(multiples.constraint - constraints.first_equality, np.arange(rows), count)
+        pieces = self.dual[:rows] * from_monomials(multiples.monomials)
+        return Polynomial(sums(pieces.terms, own.members, own.starts), (count,))
+
+    @cached_property
+    def residual(self) -> Polynomial:
+        """What the decomposition leaves of the objective."""
+        constraints = self.layout.constraints
+        terms = [block.term.ravel() for block in self.blocks]
+        total = concatenate([*terms, self.multipliers * constraints.problem.equalities]).sum()
+        return constraints.discrete.polynomials(self.objective - total)
+
+    def __repr__(self) -> str:
+        return f"Decomposition({len(self.layout.blocks.sides):,} Gram blocks)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate:
+    """A proof that the objective is at least `bound` at every feasible point in `ranges`.
+
+    Attributes
+    ----------
+    decomposition : Decomposition
+    bound : float
+        inf if the proof is that no such point exists.
+    ranges : Box
+        It holds all feasible points, within any promised ranges, whose objective is at most `level`.
+    level : float
+        At least `bound`; inf unless the ranges rest on a sublevel set of the objective.
+    """
+
+    decomposition: Decomposition
+    bound: float
+    ranges: Box
+    level: float
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the problem and the proof as one JSON file, for `check_certificate`."""
+        Path(path).write_text(json.dumps(self.to_dict(), allow_nan=False), encoding="utf-8")
+
+    def check(self) -> ProvedBound | ProvedInfeasible:
+        """Check the proof in exact rational arithmetic; see `check_certificate`."""
+        return check_certificate(self.to_dict())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of the file."""
+        layout, dual = self.decomposition.layout, self.decomposition.dual
+        constraints, multiples, problem = layout.constraints, layout.multiples, layout.constraints.problem
+        ids, nodes = constraints.ids, _monomials(layout.blocks.monomials, constraints.ids)
+        count, squares = problem.inequalities.size, []
+        for block in self.decomposition.blocks:
+            number = int(layout.blocks.constraint[block.number])
+            if number >= constraints.first_matrix:
+                origin = {
+                    "matrix": number - constraints.first_matrix,
+                    "components": block.components.tolist(),
+                }
+            elif number > count:
+                origin = {"inequalities": constraints.products[number - count - 1].tolist()}
+            else:
+                origin = {"inequalities": [number - 1] if number else []}
+            basis = nodes[slice(*layout.blocks.starts[block.number : block.number + 2])]
+            squares.append({**origin, "basis": basis, "gram": block.packed.tolist()})
+        equalities = (multiples.constraint - constraints.first_equality).tolist()
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "variables": [name_of(variable) for variable in ids],
+            "objective": _polynomials(self.decomposition.objective, ids)[0],
+            "inequalities": _polynomials(problem.inequalities, ids),
+            "equalities": _polynomials(problem.equalities, ids),
+            "matrix_inequalities": [
+                [_polynomials(row, ids) for row in matrix]
+                for stack in problem.matrix_inequalities
+                for matrix in stack
+            ],
+            "ranges": [
+                [_number(low), _number(high)] for low, high in zip(*self.ranges.bounds(ids), strict=True)
+            ],
+            "level": _number(self.level),
+            "claim": "infeasible" if self.bound == np.inf else "bound",
+            "bound": _number(self.bound),
+            "discrete": constraints.discrete.equalities.tolist(),
+            "squares": squares,
+            "multiples": [
+                list(row)
+                for row in zip(equalities, _monomials(multiples.monomials, ids), dual.tolist(), strict=False)
+            ],
+        }
+
+    def __repr__(self) -> str:
+        return f"Certificate(bound={self.bound!r})"
+
+
+def _number(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _monomials(rows: np.ndarray, ids: np.ndarray) -> list[list[int]]:
+    return [sorted(place for place in row if place >= 0) for row in positions(rows, ids).tolist()]
+
+
+def _polynomials(polynomials: Polynomial, ids: np.ndarray) -> list[list[list[Any]]]:
+    starts, monomials, coefficients, radii = polynomials.terms
+    terms = [
+        list(term)
+        for term in zip(_monomials(monomials, ids), coefficients.tolist(), radii.tolist(), strict=True)
+    ]
+    return [terms[starts[i] : starts[i + 1]] for i in range(polynomials.size)]

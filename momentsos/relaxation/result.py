@@ -1,0 +1,136 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..algebra.box import Box
+from ..conic.program import Status
+from ..local.ipopt import LocalSolution, LocalSolver
+from ..problems.problem import Problem
+from .decomposition import Certificate, Decomposition
+from .extraction import Flatness, extracted_points, flatness, sampled_points
+from .moments import Moments
+from .plan import Plan
+
+_FEASIBLE = 1e-6
+_ATTAINS = 1e-4  # Relative to 1 + |bound|.
+_SAMPLES = 6
+
+
+@dataclass(frozen=True)
+class Timings:
+    """Seconds for each stage. Assembly, and most of presolve, are done once and shared by all solves."""
+
+    assembly: float
+    presolve: float
+    solve: float
+    certificate: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A solved relaxation. Points are extracted on first use, and never change the bounds.
+
+    Attributes
+    ----------
+    status : Status
+        Equal to "optimal", "inaccurate", "infeasible", "unbounded" or "failed".
+    bound : float
+        The solver's value, which is no proof: inf when infeasible, −inf when unbounded, NaN after a failure.
+    certified_bound : float
+        Proved to be at most the objective at every feasible point, within the promised ranges if any
+        were given. It is −inf where no proof was found, and inf where no such point exists.
+    certificate : Certificate or None
+        The proof.
+    sos : Decomposition or None
+        The sums of squares, whether or not they prove a bound.
+    moments : Moments or None
+    ranges : Box
+        The promised ranges, narrowed by the constraints.
+    solver, iterations, message
+        Which solver ran, for how many iterations over all attempts, and its own words.
+    timings : Timings
+    problem : Problem
+        With the objective of this solve.
+    """
+
+    status: Status
+    bound: float
+    certified_bound: float
+    certificate: Certificate | None
+    sos: Decomposition | None
+    moments: Moments | None
+    ranges: Box
+    solver: str
+    iterations: int
+    message: str
+    timings: Timings
+    problem: Problem
+    _plan: Plan = field(repr=False)
+
+    @cached_property
+    def flatness(self) -> list[Flatness]:
+        """The flatness test for each clique; empty without moments."""
+        return [] if self.moments is None else flatness(self.moments, self._plan)
+
+    @property
+    def minimizers(self) -> np.ndarray:
+        """Feasible points that attain the bound, a row for each, in the order of `problem.variables`.
+
+        They are extracted from the moments and refined by Ipopt. There are none if the relaxation is
+        not tight, and there may be more than are found.
+        """
+        points = [found.point for found in self._refined if self._attains(found)]
+        points.sort(key=lambda point: point.round(3).tolist())
+        return np.array(points).reshape(len(points), self.problem.variables.size)
+
+    @property
+    def best(self) -> LocalSolution | None:
+        """The feasible point of least value that refinement found, whether or not it attains the bound."""
+        return min(self._refined, key=lambda found: found.value, default=None)
+
+    @property
+    def gap(self) -> float:
+        """(best.value − bound) / (1 + |best.value|), with the certified bound if there is one; else inf."""
+        bound = self.bound if self.certificate is None else self.certified_bound
+        return np.inf if self.best is None else (self.best.value - bound) / (1 + abs(self.best.value))
+
+    def _attains(self, found: LocalSolution) -> bool:
+        return abs(found.value - self.bound) <= _ATTAINS * (1 + abs(self.bound))
+
+    @cached_property
+    def _refined(self) -> list[LocalSolution]:
+        """The distinct feasible points reached from the extracted ones, or failing that from samples."""
+        if self.moments is None:
+            return []
+        # A small barrier keeps Ipopt near its start, where the default would push it away from the boundary.
+        options = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 300, "tol": 1e-10}
+        problem, scales, solver = self.problem, self.moments.scales, LocalSolver(self.problem, options)
+        unused = ~np.isin(problem.variables.ids, problem.support)
+        found: list[LocalSolution] = []
+
+        def refine(start: np.ndarray) -> None:
+            with np.errstate(all="ignore"):
+                start = np.where(unused | ~np.isfinite(start), 0.0, start)
+                value = float(problem.objective.evaluate(problem.variables, start))
+                ends = [solver.solve(start), LocalSolution(start, value, problem.violation(start), False)]
+            feasible = [end for end in ends if end.violation <= _FEASIBLE and np.isfinite(end.value)]
+            for end in ([end for end in feasible if self._attains(end)] or feasible)[:1]:
+                if all((np.abs(end.point - other.point) > 1e-3 * scales).any() for other in found):
+                    found.append(end)
+
+        for start in extracted_points(self.moments, self._plan):
+            refine(start)
+        for start in sampled_points(self.moments, self._plan, _SAMPLES):
+            if any(map(self._attains, found)):
+                break
+            refine(start)
+        return found
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(status={self.status}, bound={self.bound:.9g}, "
+            f"certified_bound={self.certified_bound:.9g}, solver={self.solver})"
+        )

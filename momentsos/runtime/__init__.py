@@ -1,0 +1,16 @@
+"""How work runs: compiled kernels, stopping on Ctrl-C or a deadline, BLAS threads and helper processes."""
+
+from .blas import one_blas_thread
+from .jit import kernel, warm
+from .stopping import GRACE, OutOfTime, checkpoint, interruptible, stop_on_interrupt
+
+__all__ = [
+    "GRACE",
+    "OutOfTime",
+    "checkpoint",
+    "interruptible",
+    "kernel",
+    "one_blas_thread",
+    "stop_on_interrupt",
+    "warm",
+]

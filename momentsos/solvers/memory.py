@@ -1,0 +1,91 @@
+"""Estimate the memory that a solve needs, and refuse it before the system kills the process."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..conic.program import ConicProgram
+
+_ADVICE = 'lower the order, or use correlative=True, term="chordal", sign_symmetry=True or a smaller basis'
+
+
+class TooLargeError(MemoryError):
+    """A relaxation would need more memory than the limit. `needed` and `limit` are in bytes."""
+
+    needed: float
+    limit: float
+
+
+def default_limit() -> float:
+    """Half of the memory of this machine, or of its container, in bytes."""
+    sizes = []
+    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        try:
+            sizes.append(float(Path(file).read_text()))
+        except (OSError, ValueError):
+            continue
+    if hasattr(os, "sysconf"):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    return min(sizes, default=16e9) / 2
+
+
+def estimate_memory(program: Any, solver: Any = "clarabel") -> float:
+    """Roughly how many bytes a solve takes.
+
+    Parameters
+    ----------
+    program : ConicProgram or sequence of int
+        The program, or the sides of its blocks.
+    solver : str or Solver, optional
+        A solver with a method `memory(sides)` speaks for itself; another unknown one is taken to need
+        as much as Clarabel. None counts the assembly alone.
+    """
+    sides = _sides(program)
+    if hasattr(solver, "memory"):
+        return float(solver.memory(sides))
+    packed, name = sides * (sides + 1) / 2, getattr(solver, "name", solver)
+    rows = packed.sum() + (program.equalities if isinstance(program, ConicProgram) else 0)
+    if name is None:
+        return float(200 * rows)
+    if name in ("scs", "structured"):
+        return float(1500 * rows)
+    # An interior-point method factors a dense matrix with a row for each entry of a block. Clarabel
+    # holds it several times, with indices.
+    return float(1500 * rows + (8 if name == "mosek" else 56) * (packed**2).sum())
+
+
+def check_memory(program: Any, solver: Any = "clarabel", limit: float | None = None) -> None:
+    """Raise `TooLargeError` if a solve would need too much memory.
+
+    Parameters
+    ----------
+    program, solver
+        As for `estimate_memory`.
+    limit : float, optional
+        Bytes; by default half of the machine's memory.
+    """
+    sides, name = _sides(program), getattr(solver, "name", solver)
+    what = f"{len(sides):,} block(s) of side up to {sides.max(initial=0):,.0f}"
+    task = f"assembling {what}" if name is None else f"solving {what} with {name}"
+    advice = _ADVICE + ', or try solver="scs"' * (name in ("clarabel", "mosek"))
+    require(estimate_memory(program, solver), limit, task, advice)
+
+
+def require(needed: float, limit: float | None, task: str, advice: str = _ADVICE) -> None:
+    """Raise `TooLargeError` if a task needs more bytes than the limit."""
+    limit = default_limit() if limit is None else limit
+    if not limit > 0:
+        raise ValueError(f"`memory_limit` must be a positive number of bytes, not {limit!r}")
+    if needed > limit:
+        error = TooLargeError(
+            f"{task} needs about {needed / 1e9:.3g} GB, and the limit is {limit / 1e9:.3g} GB; "
+            f"{advice}. `memory_limit` (in bytes) raises the limit"
+        )
+        error.needed, error.limit = needed, limit
+        raise error
+
+
+def _sides(program: Any) -> np.ndarray:
+    return np.asarray(program.sides if isinstance(program, ConicProgram) else program, float)

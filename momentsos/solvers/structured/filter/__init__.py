@@ -1,0 +1,1 @@
+"""The filter that eliminates the states of a recursion stage by stage, in vectorized kernels."""

@@ -1,0 +1,115 @@
+"""Check all that a result states beside its outer ends: witnesses, status, centre, noise scale and notes."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+import momentsos as ms
+
+from ..feasible.diagnosis import diagnose, hidden_by_input, shows_unbounded
+from ..feasible.remoteness import distant
+from ..feasible.widening import least_noise_scale
+from ..model.task import Task
+from ..outcome.notes import explained
+from ..outcome.outcome import Result, Status
+from ..proof.paper.ends import SavedDetails
+from ..search.rechecking import TOLERANCE
+from ..simulation.model import Witness
+
+
+def statement_faults(result: Result) -> list[str]:
+    """What is wrong with the status, the claims and the notes of a result whose ends are confirmed."""
+    return [*_status_faults(result), *_claim_faults(result), *_note_faults(result)]
+
+
+def _status_faults(result: Result) -> Iterator[str]:
+    if result.status is Status.FALSIFIED:
+        if result.witnesses or not np.isnan(result.outer).all():
+            yield "the result has ends or witnesses, but its proof shows that no model fits"
+        return
+    if np.isfinite(result.outer[: len(result.task.structure.names)]).all():
+        shown = Status.BOUNDED
+    else:
+        evident = result.status is Status.UNBOUNDED and _shown_unbounded(result)
+        shown = Status.UNBOUNDED if evident else Status.UNDECIDED
+    if result.status is not shown:
+        yield f'the status is stated as "{result.status}", but the evidence shows "{shown}"'
+
+
+def _shown_unbounded(result: Result) -> bool:
+    """Whether an input hides a coefficient, or a witness is distant: a saved one, or one found again."""
+    task, infinite = result.task, np.isinf(result.outer[: len(result.task.structure.names)]).any(axis=1)
+    if any((distant(task.structure, task.bands, w.model.values) & infinite).any() for w in result.witnesses):
+        return True
+    for m in range(len(task.fits) if result.witnesses else 0):
+        finder, names = task.finder([m]), task.record.input_names
+        if shows_unbounded(hidden_by_input(finder.equations[0], names), result.outer) or shows_unbounded(
+            diagnose(finder, finder.adopted(result.witnesses[0]), names, np.inf), result.outer
+        ):
+            return True
+    return False
+
+
+def witness_faults(witness: Witness, result: Result) -> Iterator[str]:
+    """The bounds, priors and ends that a simulated witness breaks."""
+    bands, constraints, values = result.task.bands, result.task.constraints, witness.model.values
+    sides = ("input", witness.u, bands.u, bands.u_radius), ("output", witness.y, bands.y, bands.y_radius)
+    for side, signal, centre, radius in sides:
+        inside = np.isfinite(signal) & (np.abs(signal - centre) <= radius * (1 + TOLERANCE))
+        for sample, channel in np.argwhere(~inside)[:1]:
+            yield f"leaves the bounds of {side} {channel + 1} at sample {sample + bands.skipped}"
+    if not _meets_priors(result.task, values):
+        yield "breaks a prior"
+    point = np.append(values, witness.model.offsets)[:, None]
+    nearest = np.clip(point, result.outer[:, :1], result.outer[:, 1:])
+    free = np.append(constraints.free, np.ones(len(witness.model.offsets), bool))
+    if (nearest != point)[free].any():
+        yield "lies outside the outer intervals"
+
+
+def _meets_priors(task: Task, values: np.ndarray) -> bool:
+    """`hold` leaves out the equalities that were used to eliminate parameters."""
+    constraints = task.constraints
+    margin = 1e-12 * np.abs(values)
+    low, high = ms.Box.of(constraints.variables, values - margin, values + margin).enclose(constraints.values)
+    tied = ((low <= values) & (values <= high)).all()
+    return bool(tied) and constraints.hold(values, range(task.structure.shape[0]))
+
+
+def same_output(stated: Witness, simulated: Witness) -> bool:
+    """Whether a witness states the output that its model gives."""
+    size = np.abs(simulated.y).max(axis=0)
+    return stated.y.shape == simulated.y.shape and np.allclose(stated.y, simulated.y, 0.0, TOLERANCE * size)
+
+
+def _claim_faults(result: Result) -> Iterator[str]:
+    """The result keeps no witness for these two claims, so a local search finds them again."""
+    task = result.task
+    if result.center_feasible is not None:
+        if result.status is not Status.BOUNDED:
+            yield "the result speaks of a centre, but has none"
+        elif result.center_feasible != task.admits(result.central_values):
+            yield f"the centre is stated to be {'' if result.center_feasible else 'in'}feasible, but is not"
+    if result.noise_scale is not None:
+        found = least_noise_scale(task)
+        if found is None or not np.isclose(result.noise_scale, found[0], 0.01, 1e-5):
+            yield f"the noise scale of {result.noise_scale:.4g} was not found again"
+
+
+def _note_faults(result: Result) -> Iterator[str]:
+    """The notes may hold only the numbers that the checked result gives, and orders or channel numbers."""
+    record, structure = result.task.record, result.task.structure
+
+    def figures(notes: Sequence[str]) -> set[float]:
+        text = " ".join(notes)
+        for name in (*record.input_names, *record.output_names):
+            text = text.replace(f'"{name}"', "")
+        return set(map(float, re.findall(r"(?<![\w.])\d+\.?\d*(?:e[-+]?\d+)?", text)))
+
+    counts = range(max(np.max(structure.orders), *structure.shape) + 1)
+    known = figures(explained(result, [], np.inf)) | set(counts if result.status is Status.UNBOUNDED else ())
+    if isinstance(result.details, SavedDetails):  # It counts ends, and names its period.
+        known |= {*range(result.outer.size + 1), float(f"{record.steps[0]:.12g}")}
+    for figure in sorted(figures(result.notes) - known):
+        yield f"the notes give the number {figure:g}, which does not follow from the result"

@@ -1,0 +1,1 @@
+"""Records and errors, and the safe handling of names and files."""

@@ -1,0 +1,1 @@
+"""Feasible models: near ones as witnesses, and distant ones as evidence of infinite ends."""

@@ -1,0 +1,58 @@
+"""How far the bounds must be widened before a model fits. Local solves give upper bounds on that."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from momentsos.local import Point
+
+from ..model.task import Task
+from .witnesses import Finder
+
+
+def least_widening(
+    finder: Finder, start: Point, fixed: np.ndarray, inputs_too: bool, deadline: float
+) -> Point:
+    """The least factor on the output bounds, apart from their `fixed` part, and perhaps on the input's."""
+    radius = finder.bands.y_radius[:, finder.outputs]
+    share = np.where(np.isfinite(radius), np.nan_to_num(fixed[:, finder.outputs], posinf=0.0) / radius, 0.0)
+    base = np.pad(share, ((0, 0), (0, len(finder.noisy))), constant_values=0.0 if inputs_too else 1.0)
+    with np.errstate(all="ignore"):
+        return finder.descent.least_scale(start, base, 1 - base, deadline)
+
+
+def least_noise_scale(task: Task, deadline: float = np.inf) -> tuple[float, np.ndarray] | None:
+    """The least factor on all noise bounds for which simulation confirmed a model, and its parameters.
+
+    Each bound is scaled about its centre, and the discretization error stays as it is.
+    """
+    outputs = range(task.structure.shape[0])
+    worst, values = 0.0, np.zeros(len(task.structure.parameters))
+    for chosen in [list(outputs)] if task.coupled else [[m] for m in outputs]:
+        found = [
+            pair for start in task.starts(chosen) if (pair := _scale_from(task, chosen, start, deadline))
+        ]
+        if not found:
+            return None
+        scale, own = min(found, key=lambda pair: pair[0])
+        worst, values = max(worst, scale), values + own
+    return worst, values
+
+
+def _scale_from(
+    task: Task, outputs: list[int], values: np.ndarray, deadline: float
+) -> tuple[float, np.ndarray] | None:
+    """Each round rescales the bounds by what the last one found, so that the final scale is near 1."""
+    scale, bands = 1.0, task.bands
+    for turn in range(5):
+        scaled = replace(bands, u_radius=bands.u_radius * scale, y_noise=bands.y_noise * scale)
+        finder = replace(task, bands=scaled).finder(outputs)
+        with np.errstate(all="ignore"):
+            point = least_widening(finder, finder.begin(values), bands.y_error, True, deadline)
+        if not np.isfinite(point.scale):
+            return None
+        values = finder.parameters(point.values)
+        if turn and (point.scale > 0.999 or scale < 1e-6 or turn == 4) and finder.confirm(point) is not None:
+            return scale, values
+        scale *= max(point.scale, 1e-7) * (1 + 1e-4 * 3**turn)
+    return None

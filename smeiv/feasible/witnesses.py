@@ -1,0 +1,182 @@
+"""Feasible models: found by local descent on the equations, and confirmed by simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+import momentsos as ms
+from momentsos.local import Compiled, Descent, Objective, Point
+
+from ..proof.equation import Equation, Signal
+from ..simulation.model import Model, Witness
+from ..simulation.tustin import matched_response
+
+_GENEROUS = 1000.0  # The range of a missing sample, in noise bounds.
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A confirmed point, and its witness. Outputs that the finder does not cover are left at zero."""
+
+    point: Point
+    witness: Witness
+
+
+class Finder:
+    """Searches the models of some outputs, which share one sequence of input noise.
+
+    The noise variables of a sample are one for each of these outputs, then one for each noisy input.
+    """
+
+    def __init__(self, equations: Sequence[Equation]) -> None:
+        self.equations, self.outputs = list(equations), [equation.output for equation in equations]
+        self.constraints, self.bands = equations[0].constraints, equations[0].bands
+        self.noisy = sorted({j for equation in equations for j in equation.noisy})
+        constraints = self.constraints
+        own = np.isin([p.output for p in constraints.structure.parameters], self.outputs)
+        self._free = np.flatnonzero(constraints.free & own)
+        constants = [equation.constant.reshape(1) for equation in equations if equation.has_offset]
+        self.unknowns = ms.concatenate([constraints.variables[self._free], *constants])
+        self._values = Compiled(constraints.values * own, self.unknowns)
+        radius = self.bands.y_radius[:, self.outputs]
+        self._centre, self._radius = np.stack([_searched_band(equation) for equation in equations], axis=-1)
+        loose = np.pad(np.isinf(radius), ((0, 0), (0, len(self.noisy))))
+        lift = ms.concatenate([equation.coefficients.ravel() for equation in equations])
+        used = np.flatnonzero(np.diff(lift.terms.starts))
+        matrix, coefficients = self._arrays()
+        priors = (constraints.inequalities, constraints.equalities)
+        g, h = (Compiled(part[constraints.within(self.outputs, part)], self.unknowns) for part in priors)
+        self.descent = Descent(
+            matrix,
+            np.ascontiguousarray(coefficients[..., used]),
+            constraints.structure.at_rest,
+            Compiled(lift[used], self.unknowns),
+            g,
+            h,
+            loose,
+        )
+
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """The recursions of all outputs side by side: output rows first, then each one's states."""
+        count, states = len(self.equations), sum(equation.order for equation in self.equations)
+        width = sum(equation.coefficients.size for equation in self.equations)
+        matrix = np.zeros((len(self.bands), count + states, states))
+        coefficients = np.zeros((len(self.bands), 1 + count + len(self.noisy), count + states, width))
+        state = column = 0
+        for i, equation in enumerate(self.equations):
+            n = equation.order
+            rows = np.append(i, count + state + np.arange(n))
+            matrix[:, rows, state : state + n] = equation.stages.matrix.constants()[0]
+            signals = [Signal(self._centre[:, i], self._radius[:, i]), *equation.signals[1:]]
+            for term in equation.terms:
+                entries, place = term.matrices.constants()[0], slice(column, column + n + 1)
+                centre, radius = signals[term.signal]
+                coefficients[:, 0, rows, place] = centre[:, None, None] * entries
+                if radius is not None:
+                    slot = count + self.noisy.index(equation.inputs[term.signal - 1]) if term.signal else i
+                    coefficients[:, 1 + slot, rows, place] = radius[:, None, None] * entries
+                column += n + 1
+            state += n
+        return matrix, coefficients
+
+    def parameters(self, unknowns: np.ndarray) -> np.ndarray:
+        """All parameters of the structure at these values of `unknowns`; zero for other outputs."""
+        return self._values(unknowns)[0]
+
+    def begin(self, values: np.ndarray) -> Point:
+        """The point with these parameters, and the offsets and noise that suit them best."""
+        bands, structure = self.bands, self.constraints.structure
+        offsets = np.zeros(structure.shape[0])
+        values = self.parameters(self._unknowns(values, offsets))
+        for m in self.outputs if structure.offset else ():
+            target, weights = bands.y[:, m], bands.weights[:, m]
+            offsets[m] = matched_response(structure, m, values, bands.u, bands.steps, target, weights)[1][-1]
+        return self.descent.begin(self._unknowns(values, offsets))
+
+    def confirm(self, point: Point) -> Witness | None:
+        """Simulate the point's model on its input; a witness if that meets every bound and prior."""
+        bands, structure, count = self.bands, self.constraints.structure, len(self.outputs)
+        values = self.parameters(point.values)
+        if not (np.isfinite(values).all() and self.constraints.hold(values, self.outputs)):
+            return None
+        u = bands.u.copy()
+        u[:, self.noisy] += (
+            np.clip(point.noise[:, count:], -1 + 1e-7, 1 - 1e-7) * bands.u_radius[:, self.noisy]
+        )
+        y, offsets, radius = np.zeros_like(bands.y), np.zeros(structure.shape[0]), bands.y_radius
+        states = [np.zeros(0)] * structure.shape[0]
+        for i, m in enumerate(self.outputs):
+            target = self._centre[:, i] + point.noise[:, i] * self._radius[:, i]
+            y[:, m], start = matched_response(structure, m, values, u, bands.steps, target, 1 / radius[:, m])
+            if not (np.abs(y[:, m] - bands.y[:, m]) <= radius[:, m] * (1 - 1e-7)).all():
+                return None
+            states[m], offsets[m] = (start[:-1], start[-1]) if structure.offset else (start, 0.0)
+        return Witness(Model(structure, values, offsets), u, y, tuple(states))
+
+    def first(self, candidates: Sequence[np.ndarray], deadline: float = np.inf) -> Point:
+        """Descend to the least noise from each candidate in turn, until one is feasible."""
+        best = None
+        with np.errstate(all="ignore"):
+            for values in candidates:
+                point = self.descent.least_scale(self.begin(values), deadline=deadline)
+                if self.confirm(point) is not None:
+                    return point
+                best = point if best is None or not best.scale <= point.scale else best
+        assert best is not None
+        return best
+
+    def fitted(self, values: np.ndarray) -> Found | None:
+        """The witness for exactly these parameters, if there is one."""
+        with np.errstate(all="ignore"):
+            offsets = np.arange(len(self._free), len(self.unknowns))
+            return self.found(self.descent.least_scale(self.begin(values), free=offsets))
+
+    def adopted(self, witness: Witness) -> Found:
+        """A witness from elsewhere as a point to start from."""
+        bands, outputs, noisy = self.bands, self.outputs, self.noisy
+        inputs = (witness.u - bands.u)[:, noisy] / np.where(bands.u_radius > 0, bands.u_radius, 1.0)[:, noisy]
+        noise = np.hstack([(witness.y[:, outputs] - self._centre) / self._radius, inputs])
+        return Found(Point(self._unknowns(witness.model.values, witness.model.offsets), noise, 1.0), witness)
+
+    def _unknowns(self, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        constants = [own.constant_at(values, offsets[own.output]) for own in self.equations if own.has_offset]
+        return np.append(values[self._free], np.nan_to_num(constants))
+
+    def found(self, point: Point) -> Found | None:
+        """The point with its witness, if it has one."""
+        witness = self.confirm(point)
+        return None if witness is None else Found(point, witness)
+
+    def push(self, start: Point, objective: Objective, deadline: float = np.inf) -> Found | None:
+        """Minimize from `start` over the feasible models."""
+        with np.errstate(all="ignore"):
+            end = self.descent.push(start, objective, lambda point: self.confirm(point) is not None, deadline)
+        return None if end is None else self.found(end)
+
+
+def _searched_band(equation: Equation) -> np.ndarray:
+    """The output's centre and radius, with a generous finite range for each missing sample.
+
+    A range far wider than the noise costs the descent its digits, so it lies around the fitted response.
+    """
+    bands, m, (y, radius) = equation.bands, equation.output, equation.output_band
+    known = np.isfinite(radius)
+    centre, generous = y, 10 * (np.ptp(y) + equation.size)
+    if equation.estimate is not None and not known.all():
+        structure, weights = equation.constraints.structure, bands.weights[:, m]
+        fitted = matched_response(structure, m, equation.estimate, bands.u, bands.steps, y, weights)[0]
+        if np.abs(fitted - y).max() < generous:
+            misfit = max(equation.size, np.abs(fitted - y)[known].max())
+            centre, generous = fitted, min(generous, _GENEROUS * misfit)
+    return np.where(known, [y, radius], [centre, np.full(len(y), generous)])
+
+
+def ratio_gradient(ratio: Compiled, sign: int) -> Objective:
+    """The objective ±numerator/denominator."""
+
+    def gradient(values: np.ndarray) -> np.ndarray:
+        (top, bottom), (top_slope, bottom_slope) = ratio(values)
+        return np.asarray(sign * (top_slope * bottom - top * bottom_slope) / bottom**2)
+
+    return gradient

@@ -1,0 +1,115 @@
+"""The sentences that explain a result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..proof.bridging import bridged, broken
+from ..proof.lifting import Lifting
+from .outcome import Result, Status
+
+
+def explained(result: Result, reasons: Sequence[str], gap: float) -> tuple[str, ...]:
+    """Why the status is what it is, and what the proof rests on. `gap` is the one that was asked for."""
+    notes = [*_outcome(result, reasons, gap), *_conditions(result)]
+    if result.center_feasible is False:
+        notes.append(
+            "The centre is not itself a feasible model: no noise within the bounds was found for it."
+        )
+    return tuple(notes)
+
+
+def _outcome(result: Result, reasons: Sequence[str], gap: float) -> list[str]:
+    notes = list(reasons) if result.status is Status.UNBOUNDED else []
+    if result.status is Status.FALSIFIED:
+        notes.append("Proved: no model of this structure fits these bounds and priors.")
+    elif result.stopped:
+        cause = (
+            "The time limit was reached" if result.stopped == "time limit" else "The search was interrupted"
+        )
+        notes.append(f"{cause}. The intervals are proved, but may be wider than they need be.")
+    elif scattered := _scattered(result):
+        notes.append(
+            f"Nothing was proved from the samples of {scattered}, because no run of them between missing "
+            "ones is longer than the order. If the others are evenly spaced, try them as a slower record."
+        )
+    elif result.status is Status.UNDECIDED:
+        coarse = any(warning.kind == "discretization" for warning in result.warnings)
+        cure = "faster sampling" if coarse else "a lower order"
+        notes.append(
+            "No finite bound was proved for some ends, and no reason was found why they should be infinite. "
+            f"The data may determine this model too weakly: try {cure}, more or richer data, ranges "
+            "for the coefficients, or a limit on pole speed."
+        )
+    elif result.status is Status.BOUNDED and result.witnesses and result.gap > gap:
+        shared = "Outputs that share input noise or a prior are bounded one by one, but witnessed together"
+        if unbridged := _unbridged(result):
+            notes.append(
+                f"The gap stays open because no useful bound was proved for some missing samples of "
+                f"{unbridged}. The proof takes the state after them as unknown, but witnesses do not."
+            )
+        if result.task.coupled:
+            notes.append(f"{shared}, so part of the gap cannot close.")
+        elif not unbridged:
+            notes.append("The gap could not be narrowed further.")
+    structure = result.task.structure
+    if result.status is Status.UNDECIDED and any(
+        len(structure.groups_of(m)) > 1 for m in range(structure.shape[0])
+    ):
+        notes.append(
+            "Channels of one output whose poles lie close together need a prior on their denominators: "
+            "give ranges for those coefficients or a limit on pole speed, or use a common denominator."
+        )
+    loose = [name for name, offset in result.offsets.items() if np.isinf([offset.lower, offset.upper]).any()]
+    if result.status is Status.BOUNDED and loose:
+        notes.append(f"The coefficients are bounded, but no finite range was proved for {', '.join(loose)}.")
+    if not result.witnesses and result.status is not Status.FALSIFIED:
+        notes.append(
+            "No feasible model was found, so there are no inner ends, and there may be no such model."
+        )
+    if result.noise_scale is not None and result.noise_scale > 1:
+        notes.append(
+            f"A model was found with the noise bounds scaled by {result.noise_scale * 1.0005:.4g}. Widen the "
+            "bounds, raise the order, or check the offset, the delay and the intersample behaviour."
+        )
+    return notes
+
+
+def _scattered(result: Result) -> str:
+    """The names of the outputs that have no run of samples which says anything by itself."""
+    task = result.task
+    return ", ".join(
+        f'"{name}"'
+        for m, name in enumerate(task.record.output_names)
+        if not len(Lifting(task.equation(m)).kept[0])
+    )
+
+
+def _unbridged(result: Result) -> str:
+    """The names of the outputs with a gap that even the final ranges cannot bridge."""
+    task = result.task
+    return ", ".join(
+        f'"{task.record.output_names[proof.output]}"'
+        for proof in filter(None, result.proofs)
+        if broken(bridged(proof.formulation(task), proof.region).lifting.equation)
+    )
+
+
+def _conditions(result: Result) -> list[str]:
+    task, notes = result.task, []
+    size = ", ".join(f"{d:.3g}" for d in task.discretization.size)
+    if task.discretization.kind == "auto":
+        notes.append(f"The discretization error ({size}) is an estimate, and the proof is conditional on it.")
+    if task.discretization.kind == "minimal":
+        notes.append(
+            f"The discretization error ({size}) is the least that leaves a feasible model. This does not "
+            "keep the guarantee: the true system can lie outside these intervals."
+            + (" The time limit may have cut the search for it short." * (result.stopped == "time limit"))
+        )
+    if task.bands.skipped:
+        notes.append(
+            f"The first {task.bands.skipped} samples are not used: their delayed input was not recorded."
+        )
+    if missing := int(np.isinf(task.bands.y_noise).sum()):
+        notes.append(f"Missing output samples: {missing}. The model's output there may take any value.")
+    return notes

@@ -1,0 +1,185 @@
+"""How well a model reproduces a record: its simulation, MSE and FIT."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..data.errors import InputError
+from ..data.record import Record
+from ..model.bands import Bands
+from ..model.structure import Structure
+from ..simulation.exact import DEGREES, forced_output, free_outputs
+from ..simulation.model import Model
+from ..simulation.tustin import forced_response, free_responses, least_squares
+from .outcome import Result, finite_or_none
+from .tables import aligned, rounded
+
+RULES = ("exact", "tustin")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """A model's response to a record's input, against the record's output. Print it for a table.
+
+    Attributes
+    ----------
+    model : Model
+    record : Record
+    simulation : ndarray
+        Of the shape of `record.y`. It is NaN at first samples whose delayed input was not recorded.
+    offsets : ndarray
+        The constant that was added to each output.
+    """
+
+    model: Model
+    record: Record
+    simulation: np.ndarray
+    offsets: np.ndarray
+
+    @property
+    def residual(self) -> np.ndarray:
+        """The measured output less the simulated one; NaN where either is unknown."""
+        return np.asarray(self.record.y - self.simulation)
+
+    @property
+    def samples(self) -> np.ndarray:
+        """For each output, how many samples count."""
+        return np.asarray((~np.isnan(self.residual)).sum(axis=0))
+
+    @property
+    def mse(self) -> np.ndarray:
+        """For each output, the mean of the squared residual."""
+        return np.asarray(np.nanmean(self.residual**2, axis=0))
+
+    @property
+    def fit(self) -> np.ndarray:
+        """For each output, 1 − ‖residual‖/‖y − mean(y)‖. 1 is perfect; a constant output gives NaN."""
+        y = np.where(np.isnan(self.residual), np.nan, self.record.y)
+        varies = np.nanmax(y, axis=0) > np.nanmin(y, axis=0)
+        return np.asarray(1 - np.sqrt(self.mse / np.where(varies, np.nanvar(y, axis=0), np.nan)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures for JSON, with None for one that is unknown."""
+        columns = {"mse": self.mse, "fit": self.fit, "offset": self.offsets}
+        return {
+            "outputs": [
+                {"name": name, "samples": int(self.samples[m])}
+                | {key: finite_or_none(values[m]) for key, values in columns.items()}
+                for m, name in enumerate(self.record.output_names)
+            ]
+        }
+
+    def __repr__(self) -> str:
+        return aligned(self._rows())
+
+    def _repr_html_(self) -> str:
+        from ..present.report import html_table
+
+        return html_table(self._rows())
+
+    def _rows(self) -> list[list[str]]:
+        rows = [["output", "samples", "MSE", "FIT"]]
+        for name, count, mse, fit in zip(
+            self.record.output_names, self.samples, self.mse, self.fit, strict=True
+        ):
+            rows.append([name, str(count), rounded(mse, 4), "-" if np.isnan(fit) else f"{fit:.2%}"])
+        return rows
+
+
+@np.errstate(all="ignore")
+def validate(
+    model: Any,
+    record: Record,
+    *,
+    at_rest: bool | None = None,
+    fit_offset: bool = False,
+    intersample: str | None = None,
+    rule: str = "exact",
+) -> Validation:
+    """Simulate a model on a record's input, with its delays, and compare with the record's output.
+
+    Missing output samples are simulated but do not count.
+
+    Parameters
+    ----------
+    model : Model, Result, Estimate or Witness
+        A result stands for its central model.
+    record : Record
+        With the model's inputs and outputs, in the same order. Its steps may be any.
+    at_rest : bool, optional
+        True starts from a zero state, and False fits the initial state to this record by least squares.
+        The default is what the model was identified with.
+    fit_offset : bool
+        Fit a constant for each output to this record. By default the model's own offsets are added.
+    intersample : "smooth", "linear" or "hold", optional
+        The input between its samples: a quintic spline, straight lines, or steps. By default the model's.
+    rule : "exact" or "tustin"
+        Solve the differential equation by matrix exponentials, or by the rule that `identify` uses.
+    """
+    model = _checked(model, record)
+    for name, value in {"at_rest": False if at_rest is None else at_rest, "fit_offset": fit_offset}.items():
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {value!r}")
+    intersample = model.structure.intersample if intersample is None else intersample
+    if intersample not in tuple(DEGREES):
+        raise InputError(f"unknown intersample behaviour {intersample!r}; choose from {', '.join(DEGREES)}")
+    if rule not in RULES:
+        raise InputError(f"unknown rule {rule!r}; choose from {', '.join(RULES)}")
+    structure = replace(
+        model.structure,
+        at_rest=model.structure.at_rest if at_rest is None else bool(at_rest),
+        intersample="hold" if intersample == "hold" else "smooth",
+    )
+    bands, values = Bands.of(record, structure), model.values
+    simulation, offsets = np.full(record.y.shape, np.nan), np.array(model.offsets, float)
+    for m, name in enumerate(record.output_names):
+        if rule == "exact":
+            forced = forced_output(structure, m, values, record.u, record.steps, intersample)
+            forced, free = forced[bands.skipped :], free_outputs(structure, m, values, bands.steps)
+        else:
+            forced, free = tustin_parts(structure, m, values, bands)
+        columns, known = (
+            np.hstack([np.ones((len(bands), int(fit_offset))), free]),
+            bands.y_noise[:, m] < np.inf,
+        )
+        if known.sum() <= columns.shape[1]:
+            raise InputError(
+                f'too few samples: "{name}" has {known.sum()}, for {columns.shape[1]} fitted numbers'
+            )
+        start = least_squares(columns, bands.y[:, m] - forced - offsets[m], known.astype(float))
+        response = forced + offsets[m] + columns @ start
+        if not (np.abs(response) < 1e150).all():
+            raise InputError(
+                f'the simulation of "{name}" overflows: the model is unstable; use a shorter record'
+            )
+        simulation[bands.skipped :, m] = response
+        offsets[m] += start[0] if fit_offset else 0.0
+    return Validation(model, record, simulation, offsets)
+
+
+def _checked(given: Any, record: Record) -> Model:
+    model = given.central_model if isinstance(given, Result) else getattr(given, "model", given)
+    if not isinstance(model, Model):
+        raise InputError(f"expected a Model, a Result or an Estimate, not {type(given).__name__}")
+    if not isinstance(record, Record):
+        raise InputError(f"expected a smeiv.Record to validate on, not {type(record).__name__}")
+    outputs, inputs = model.structure.shape
+    if (record.y.shape[1], record.u.shape[1]) != (outputs, inputs):
+        raise InputError(
+            f"the model has {inputs} inputs and {outputs} outputs, but the record has "
+            f"{record.u.shape[1]} and {record.y.shape[1]}"
+        )
+    if not (np.isfinite(model.values).all() and np.isfinite(model.offsets).all()):
+        raise InputError("the model has a coefficient or an offset that is not a finite number")
+    return model
+
+
+def tustin_parts(
+    structure: Structure, output: int, values: np.ndarray, bands: Bands
+) -> tuple[np.ndarray, np.ndarray]:
+    """One output's Tustin response from rest, and columns that span the effects of its initial state."""
+    groups = structure.groups_of(output)
+    forced = np.sum([forced_response(structure, g, values, bands.u, bands.steps) for g in groups], axis=0)
+    free = [free_responses(values[g.alpha], bands.steps) for g in groups if not structure.at_rest]
+    return forced, np.hstack([np.zeros((len(bands), 0)), *free])

@@ -1,0 +1,108 @@
+"""One end of an interval, as a relaxation of the paper's problem gives it.
+
+A certificate bounds its residual over ranges that the default method proved. If the multipliers are
+poor, the residual is the objective itself, and the certified bound merely repeats those ranges. So an
+end is never better than the solver's value, and counts only where the proof confirms that value.
+"""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import momentsos as ms
+from momentsos import clock
+from momentsos.ranges import hull
+from momentsos.runtime import OutOfTime, interruptible
+
+from ..proof.intervals import witnesses_contradict
+from ..proof.paper.problem import PaperProblem, Quantity, as_input_errors
+
+_AGREEMENT = 0.1  # How far the proof may fall short of the solver's value, relative to it or to the scale.
+_TOLERANCES = {"scs": 1e-4}  # A first-order solver needs a hundred times the steps for more digits.
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    """A solved end.
+
+    Attributes
+    ----------
+    value : float
+        Proved, in physical units. It is infinite where the relaxation gave no proved bound, and the
+        opposite infinity where it was proved to have no feasible point.
+    solution : momentsos.Result
+        The minimization of the quantity's objective, or of its negative for an upper end.
+    faulty : bool
+        Whether the end was given up because a witness lay beyond it, which shows an internal fault.
+    """
+
+    value: float
+    solution: ms.Result
+    faulty: bool = False
+
+    @property
+    def certificate(self) -> ms.Certificate | None:
+        """The proof, in the units of the objective."""
+        return self.solution.certificate
+
+    @staticmethod
+    def of(solution: ms.Result, quantity: Quantity, sign: int) -> "End":
+        """The lower end for sign 1, and the upper for −1."""
+        value, bound = solution.bound, solution.certified_bound
+        if bound < np.inf:
+            solved = solution.status in ("optimal", "inaccurate")
+            agrees = solved and abs(value - bound) <= _AGREEMENT * max(1.0, abs(value))
+            bound = min(value, bound) if agrees else -np.inf
+        if not np.isfinite(bound):
+            return End(sign * bound, solution)
+        ends = ms.Box.of().enclose(quantity.centre + ms.constant(sign * bound) * quantity.scale)
+        return End(float(ends[sign < 0]), solution)
+
+    def checked(self, problem: PaperProblem, name: str, sign: int) -> "End":
+        """This end with the problem's witnesses inside it, or given up if one of them contradicts it."""
+        outer, inner = np.array([[-np.inf, np.inf]]), problem.reached.get(name, np.full(2, np.nan))[None]
+        outer[0, int(sign < 0)] = self.value
+        if witnesses_contradict(problem.task, outer, inner):
+            return End(-sign * np.inf, self.solution, True)
+        return End(float(hull(outer, inner)[0, int(sign < 0)]), self.solution)
+
+
+@dataclass(frozen=True, eq=False)
+class EndSolver:
+    """What the jobs for all ends share. `deadline` is a time of `momentsos.clock.now`."""
+
+    relaxation: ms.Relaxation
+    solver: Any = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    deadline: float = np.inf
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return EndSolver, (self.relaxation, self.solver, self.options, self.deadline)
+
+    def solve(self, quantity: Quantity, sign: int) -> End | None:
+        """One end; None if the time ran out or `stop` was set first."""
+        if self._over:
+            return None
+        work = partial(
+            self.relaxation.solve,
+            self.solver,
+            objective=sign * quantity.objective,
+            time_limit=clock.left(self.deadline),
+            tolerance=_TOLERANCES.get(getattr(self.solver, "name", "")),
+            options=self.options,
+        )
+        try:
+            with as_input_errors():
+                solution = interruptible(work, self.deadline)
+        except OutOfTime:
+            return None
+        return None if self._over and solution.status != "optimal" else End.of(solution, quantity, sign)
+
+    @property
+    def _over(self) -> bool:
+        return self.stop.is_set() or clock.now() >= self.deadline

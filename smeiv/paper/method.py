@@ -1,0 +1,243 @@
+"""`identify(method="cs-tssos")`: a survey by the default method, and then one relaxation for each end."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+import momentsos as ms
+from momentsos import clock
+from momentsos.jobs import Phase, Scheduler, Strand, each
+from momentsos.proofs import intersect, is_empty
+from momentsos.ranges import FAULT, fault_text, hull
+from momentsos.runtime import OutOfTime, interruptible
+
+from .. import limits
+from ..data.errors import InputError
+from ..feasible.widening import least_noise_scale
+from ..identification import completed_in_time, search
+from ..model.task import Task
+from ..outcome.notes import explained
+from ..outcome.outcome import Progress, Result, Status
+from ..proof.paper.problem import PaperProblem, as_input_errors, build, evenly_sampled
+from ..search.effort import Effort
+from .ends import End, EndSolver
+from .size import check_order
+
+_SURVEY_SHARE = 1 / 3  # Of the time that is left.
+_SURVEY_SECONDS = 300.0
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """`Result.details` for this method.
+
+    Attributes
+    ----------
+    problem : PaperProblem
+    relaxation : momentsos.Relaxation
+    ends : dict of (name, "lower" or "upper") to End
+        Those that were solved, each with its certificate.
+    survey : Result
+        The run of the default method that gave the ranges for the certificates, and the witnesses.
+    """
+
+    problem: PaperProblem
+    relaxation: ms.Relaxation
+    ends: dict[tuple[str, str], End]
+    survey: Result
+
+
+def survey_of(
+    task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None = None
+) -> Result:
+    """The default method on the evenly sampled task, with its own solver and a part of the time."""
+    seconds = min(clock.left(effort.deadline) * _SURVEY_SHARE, _SURVEY_SECONDS)
+    return search(evenly_sampled(task), Effort(effort.gap, clock.now() + seconds), scheduler, callback)
+
+
+def relaxed_search(
+    task: Task,
+    effort: Effort,
+    term: str | None,
+    term_order: int | str,
+    scheduler: Scheduler,
+    callback: Callable[[Progress], object] | None,
+) -> Result:
+    """The intervals of the paper's relaxation at the order `effort.order`."""
+    begun = time.perf_counter()
+    _check(task, effort, term, term_order)
+    if scheduler.is_local:
+        with contextlib.suppress(OutOfTime):
+            interruptible(partial(_check_size, task, effort, term, term_order), effort.deadline)
+
+    def surveying(progress: Progress) -> None:
+        if callback is not None:
+            unknown = np.full(len(progress.names), np.inf)
+            callback(progress._replace(gap=np.inf, lower=-unknown, upper=unknown))
+
+    survey = survey_of(task, effort, scheduler, surveying)
+    plan, stopped = _Ends(survey, effort), "interrupted" if survey.stopped == "interrupted" else None
+
+    def report() -> None:
+        if callback is not None:
+            now, seconds = plan.result(), time.perf_counter() - begun
+            ends = now.lower, now.upper, now.inner_lower, now.inner_upper
+            callback(Progress(seconds, now.gap, tuple(now.names), *ends))
+
+    def relaxed() -> Details:
+        problem = build(survey, effort.deadline)
+        relaxation = problem.relax(effort.order, term, term_order, memory_limit=limits.MAX_MEMORY_BYTES)
+        return Details(problem, relaxation, {}, survey)
+
+    try:
+        if not stopped:
+            plan.details = interruptible(relaxed, effort.deadline)
+            scheduler.run([plan], report, effort.stop.set)
+    except KeyboardInterrupt:
+        stopped = "interrupted"
+    except OutOfTime:
+        pass
+    result = plan.result()
+    if result.status is not Status.FALSIFIED and plan.unsolved() and (effort.over or not plan.provable):
+        stopped = stopped or ("time limit" if effort.over else survey.stopped)
+    result = replace(result, stopped=stopped)
+    if not stopped:
+        result = completed_in_time(_completed, result, effort.deadline)
+    return replace(result, notes=_notes(result, plan, task))
+
+
+def _check(task: Task, effort: Effort, term: str | None, term_order: int | str) -> None:
+    """Refuse before the survey what the relaxation would refuse after it."""
+    with as_input_errors():
+        ms.Options(term=term, term_order=term_order)
+    if term is None and term_order != 1:
+        raise InputError('term_order needs term="block" or term="chordal"')
+    if effort.solver is not None and effort.solver.name == "structured":
+        raise InputError(
+            "the structured solver serves the default method only; choose clarabel, scs or mosek"
+        )
+    degree = max(task.constraints.inequalities.degree, task.constraints.equalities.degree)
+    if degree > 2 * effort.order:
+        raise InputError(
+            f"a prior has degree {degree}, so relaxation_order must be at least {(degree + 1) // 2}"
+        )
+
+
+def _check_size(task: Task, effort: Effort, term: str | None, term_order: int | str) -> None:
+    """The problem has the same terms with no range proved, so its size needs no survey."""
+    unknown = np.tile([-np.inf, np.inf], (len(task.structure.names) + task.structure.shape[0], 1))
+    problem = build(Result(Status.UNDECIDED, evenly_sampled(task), unknown, (), ()), -np.inf)
+    check_order(problem, effort.order, term, term_order, effort.solver)
+
+
+class _Ends:
+    """A plan for the scheduler. What it has proved can be read at any moment."""
+
+    def __init__(self, survey: Result, effort: Effort) -> None:
+        self.survey, self.effort = survey, effort
+        self.details: Details | None = None
+
+    @property
+    def provable(self) -> bool:
+        return self.details is not None and self.details.problem.ranges is not None
+
+    def unsolved(self) -> bool:
+        return self.details is None or len(self.details.ends) < 2 * len(self.details.problem.quantities)
+
+    def stopped(self) -> bool:
+        return self.effort.over or not self.provable or self._outer() is None
+
+    def phases(self) -> Iterator[Phase]:
+        details, effort = self.details, self.effort
+        assert details is not None
+        solver = EndSolver(
+            details.relaxation, effort.solver, effort.solver_options, effort.deadline, effort.stop
+        )
+
+        def strand(name: str, side: str) -> Strand:
+            sign = 1 if side == "lower" else -1
+            (end,) = yield [(EndSolver.solve, solver, details.problem.quantities[name], sign)]
+            if end is not None:
+                details.ends[name, side] = end.checked(details.problem, name, sign)
+
+        yield each(strand(name, side) for name in details.problem.quantities for side in ("lower", "upper"))
+
+    def result(self) -> Result:
+        survey, outer = self.survey, self._outer()
+        common = replace(survey, details=self.details, center_feasible=None, stopped=None, notes=())
+        if outer is None:
+            return replace(
+                common, status=Status.FALSIFIED, outer=np.full_like(survey.outer, np.nan), witnesses=()
+            )
+        status = Status.UNBOUNDED if survey.status is Status.UNBOUNDED else Status.UNDECIDED
+        finite = np.isfinite(outer[: len(survey.task.structure.names)]).all()
+        return replace(common, status=Status.BOUNDED if finite else status, outer=outer)
+
+    def _outer(self) -> np.ndarray | None:
+        """The solved ends, within what the priors state outright; None if there is no feasible point."""
+        structure, constraints = self.survey.task.structure, self.survey.task.constraints
+        if self.survey.status is Status.FALSIFIED:
+            return None
+        stated = np.column_stack([constraints.lower, constraints.upper])
+        stated = intersect(stated, np.column_stack(ms.Box.of().enclose(constraints.values)))
+        offsets = np.tile([-np.inf, np.inf] if structure.offset else [0.0, 0.0], (structure.shape[0], 1))
+        names = structure.row_names
+        solved = np.tile([-np.inf, np.inf], (len(names), 1))
+        for (name, side), end in self.details.ends.items() if self.details else ():
+            if end.value == (np.inf if side == "lower" else -np.inf):
+                return None
+            solved[names.index(name), int(side == "upper")] = end.value
+        outer = intersect(np.vstack([stated, offsets]), solved)
+        outer = hull(outer, self.survey.inner)
+        return None if is_empty(outer) else outer
+
+
+def _completed(result: Result, deadline: float) -> Result:
+    """Test the centre, or add the noise scale if the survey had no cause to."""
+    if result.witnesses and result.status is Status.BOUNDED:
+        return replace(result, center_feasible=result.task.admits(result.central_values))
+    if (
+        not result.witnesses
+        and result.noise_scale is None
+        and (found := least_noise_scale(result.task, deadline))
+    ):
+        return replace(result, noise_scale=found[0])
+    return result
+
+
+def _notes(result: Result, plan: _Ends, given: Task) -> tuple[str, ...]:
+    survey, solved = plan.survey, plan.details.ends if plan.details else {}
+    if survey.status in (Status.FALSIFIED, Status.UNBOUNDED):
+        return ("The default method settled this, and the relaxation was not solved.", *survey.notes)
+    notes = [note for note in survey.notes if note.startswith(FAULT)]
+    notes += [fault_text(f"the {side} end of {name}") for (name, side), end in solved.items() if end.faulty]
+    if plan.details is not None and not plan.provable:
+        notes.append(
+            "The relaxation was not solved: its certificates need finite ranges for all parameters and "
+            "partial outputs, and none were proved. Allow more time, or give ranges as priors."
+        )
+    ends = [end for end in solved.values() if not end.faulty]
+    if failed := [
+        str(end.solution.status) for end in ends if np.isinf(end.value) and result.status != "falsified"
+    ]:
+        statuses = ", ".join(sorted(set(failed)))
+        notes.append(
+            f"This relaxation gave no proved bound for {len(failed)} of the ends (solver: {statuses}). "
+            "Raise relaxation_order or term_order, use block closure, or try another solver."
+        )
+    if rough := sum(end.solution.status == "inaccurate" and np.isfinite(end.value) for end in ends):
+        notes.append(
+            f"The solver fell short of full accuracy for {rough} of the ends. They are proved, but may "
+            "differ from the exact values of this relaxation."
+        )
+    if result.task.record is not given.record:
+        notes.append(
+            f"The steps are even up to rounding, and were taken as {result.task.record.steps[0]:.12g}."
+        )
+    # The default method's advice on infinite ends and open gaps does not apply to one relaxation.
+    shown = replace(result, status=Status.BOUNDED) if result.status is Status.UNDECIDED else result
+    return (*notes, *explained(shown, (), np.inf))

@@ -1,0 +1,101 @@
+"""What a result assumes, in words."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+import momentsos as ms
+
+from ..data.printable import printable
+from ..model.bands import Bands
+from ..model.priors import Priors
+from ..model.task import Task
+from ..storage.stated import band_of, error_shape, noise_formula
+
+_ERRORS = {
+    "given": "as given",
+    "auto": "an estimate, on which the proof is conditional",
+    "minimal": "the least that leaves a model, which does not keep the guarantee",
+}
+
+
+def assumptions(task: Task) -> list[tuple[str, str]]:
+    """A heading and a statement for everything that defines the feasible set."""
+    record, structure = task.record, task.structure
+    inputs, outputs = record.input_names, record.output_names
+    rows = [("data", f"{len(record):,} samples, SHA-256 {record.digest}")]
+    for m, j in np.argwhere(structure.orders):
+        form = f"order {structure.orders[m][j]}, relative degree {structure.relative_degrees[m][j]}"
+        delay = f", delay {_number(structure.delays[j])}" if structure.delays[j] else ""
+        rows.append((f'"{inputs[j]}" to "{outputs[m]}"', form + delay))
+    model = [
+        "input held between samples" if structure.intersample == "hold" else "input smooth between samples",
+        "at rest at the first sample" if structure.at_rest else "unknown initial state",
+        "unknown offset" if structure.offset else "no offset",
+        *["one denominator for each output"] * structure.common_denominator,
+    ]
+    rows.append(("model", "; ".join(model)))
+    for side, names in (("output", outputs), ("input", inputs)):
+        rows += [(f'noise on "{name}"', _noise(task, side, i)) for i, name in enumerate(names)]
+    rows.append(("discretization error", _error(task)))
+    rows.append(("priors", "; ".join(_priors(task.constraints.priors)) or "none"))
+    return [(printable(heading), printable(text)) for heading, text in rows]
+
+
+def _number(value: float) -> str:
+    return f"{float(value):.12g}"
+
+
+def _span(values: np.ndarray) -> str:
+    return f"from {values.min():.6g} to {values.max():.6g}"
+
+
+def _noise(task: Task, side: str, channel: int) -> str:
+    if (formula := noise_formula(task, side, channel)) is None:
+        centre, radius = band_of(task.bands, side, channel)
+        shift = band_of(Bands.of(task.record, task.structure), side, channel)[0] - centre
+        known = np.isfinite(radius)
+        ends = f"lower ends {_span((shift - radius)[known])}, upper ends {_span((shift + radius)[known])}"
+        return f"a bound for each sample, with {ends}" + (f"; {(~known).sum()} have none" * (not known.all()))
+    lower, upper, relative = formula
+    share = f"{_number(100 * relative)}% of the measured value"
+    if lower != -upper:
+        return f"from {_number(lower)} to {_number(upper)}" + f", widened by {share}" * bool(relative)
+    parts = [share] * bool(relative) + [_number(upper)] * bool(upper)
+    return f"at most {' plus '.join(parts)}" if parts else "none"
+
+
+def _error(task: Task) -> str:
+    error, shape = task.discretization, error_shape(task)
+    if shape is None:
+        size = "a bound for each sample, " + ", ".join(map(_span, error.bound.T))
+    else:
+        size = "at most " + ", ".join(f"{d:.6g}" for d in error.size)
+        size += "" if shape == "uniform" else f" times the size of the {shape.replace('-', ' ')}"
+    return f"{size} ({_ERRORS[error.kind]})"
+
+
+def _within(name: str, given: Any) -> str:
+    low, high = (given, given) if np.ndim(given) == 0 else given
+    if low is not None and low == high:
+        return f"{name} = {_number(low)}"
+    return (
+        f"{_number(-np.inf if low is None else low)} <= {name} <= {_number(np.inf if high is None else high)}"
+    )
+
+
+def _priors(priors: Priors) -> Iterator[str]:
+    for name, given in (*priors.fixed.items(), *priors.ranges.items()):
+        yield _within(name, given)
+    if isinstance(priors.dc_gain, Mapping):
+        yield from (_within(f"dc_gain[{m},{j}]", ends) for (m, j), ends in priors.dc_gain.items())
+    elif priors.dc_gain is not None:
+        yield _within("dc_gain", priors.dc_gain)
+    if priors.stable:
+        yield "stable"
+    if priors.max_pole_speed is not None:
+        yield f"no pole faster than {_number(priors.max_pole_speed)}"
+    stated = priors.constraints
+    for constraint in [stated] if isinstance(stated, str | ms.Polynomial) else stated:
+        yield constraint if isinstance(constraint, str) else f"{constraint.reshape(())} >= 0"

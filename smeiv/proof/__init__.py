@@ -1,0 +1,1 @@
+"""From a task to polynomial problems, and from their ranges back to intervals. Proofs trust this folder."""

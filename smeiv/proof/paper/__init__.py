@@ -1,0 +1,1 @@
+"""The paper's own polynomial problem, and the check of its certificates."""

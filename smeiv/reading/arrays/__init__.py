@@ -1,0 +1,1 @@
+"""Readers for named arrays: NumPy and MATLAB files."""

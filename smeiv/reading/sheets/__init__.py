@@ -1,0 +1,1 @@
+"""Readers for rows of cells: delimited text, LabVIEW files and workbooks."""

@@ -1,0 +1,69 @@
+"""Rows of words at the edges of the data, which may be samples that an instrument failed to take."""
+
+import re
+
+from ...data.errors import InputError
+from ..tables.cells import Places, Row, at, is_comment, is_rule, is_value
+from ..tables.numerals import is_missing
+from ..tables.periods import stated_periods
+from ..tables.request import Request
+from ..tables.roles import names_a_role
+from ..tables.table import quoted
+from ..tables.units import is_unit
+
+_FAULT = re.compile(
+    r"\W*(ovld|ovl|ovf|o\.?l|(over|under) ?(load|range|flow)|out of range|time ?out|invalid|no data|fail(ed)?"
+    r"|burnout)\W*|[+-]?∞",
+    re.IGNORECASE,
+)
+_FAULT_OR_NAME = re.compile(r"\W*(err|error|open|over|fault|bad)\W*", re.IGNORECASE)
+
+
+def is_fault(cell: str) -> bool:
+    """Whether a cell holds what instruments write in place of a reading."""
+    return bool(_FAULT.fullmatch(cell) or _FAULT_OR_NAME.fullmatch(cell))
+
+
+def without_lost_samples(preamble: list[Row], places: Places, request: Request) -> list[Row]:
+    """The rows above the data. One that may be a sample is refused, unless `rows` leaves it out."""
+    rows = [
+        (number, at(cells, places))
+        for number, cells in preamble
+        if not is_rule(cells) and not is_comment(cells, places) and not stated_periods([cells], None)
+    ]
+    names = request.header or _row_of_names(rows, {number for number, _ in preamble})
+    lost = []
+    for number, cells in reversed(rows):
+        if number <= names:
+            break
+        alone = number == preamble[0][0]
+        unexplained = names and all(cells) and not any(map(is_unit, cells))
+        if unexplained or _is_faulty(cells, alone):
+            lost.append((number, cells))
+        elif all(cells) and not names:
+            break
+    for number, cells in reversed(lost):
+        if request.span.first <= number:
+            raise InputError(
+                f"row {number} holds {quoted(', '.join(filter(None, cells)))}, which may be a sample without "
+                f"readings or a part of the header; pass --rows {lost[0][0] + 1}: to leave it out, or "
+                f"--header {number} if it has the names"
+            )
+    return [row for row in preamble if row[0] not in dict(lost)]
+
+
+def _row_of_names(rows: list[Row], filled: set[int]) -> int:
+    """The lowest row that surely has the names, or 0. Above an empty row, one usual name may be a title's."""
+    for number, cells in reversed(rows):
+        if all(cells) and names_a_role(cells) and not any(map(is_value, cells)):
+            several = sum(names_a_role([cell]) for cell in cells) > 1
+            return number if several or filled.issuperset(range(number, rows[-1][0])) else 0
+    return 0
+
+
+def _is_faulty(cells: list[str], alone: bool) -> bool:
+    """Whether a row has signs of faults only, or one word throughout, as no row of names does."""
+    words = [cell for cell in cells if not is_missing(cell)]
+    if not words or (alone and len(cells) == 1 and _FAULT_OR_NAME.fullmatch(cells[0])):
+        return False
+    return all(map(is_fault, words)) or (len(words) > 1 == len(set(words)) and not is_unit(words[0]))

@@ -1,0 +1,1 @@
+"""The default method: it states range problems for momentsos, and reads the ranges back."""

@@ -1,0 +1,1 @@
+"""Single models, and their responses."""

@@ -1,0 +1,86 @@
+"""Saving and opening a result's file."""
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+
+from ..data.errors import InputError
+from ..data.record import Record
+from ..data.writing import FilePath, write_text
+from ..outcome.outcome import Result
+from . import values
+from .document import FORMAT, VERSION, checksum, read_document, write_document
+from .values import Damaged, part, unpacked_size
+
+
+def save(result: Result, path: FilePath, with_samples: bool = True) -> None:
+    """See `Result.save`."""
+    document = write_document(result, with_samples)
+    document["checksum"] = checksum(document)
+    text = json.dumps(document, indent=1, allow_nan=False) + "\n"
+    if max(len(text), unpacked_size(document)) > values.MAX_BYTES:
+        raise InputError(f"the result takes more than {values.MAX_BYTES:,} bytes; a larger gap shortens it")
+    write_text(path, text)
+
+
+@np.errstate(all="ignore")
+def load(path: FilePath, record: Record | None = None) -> Result:
+    """Open a saved result. This does not check its proofs: `verify` does.
+
+    Parameters
+    ----------
+    path : path
+        A file written by `Result.save` or by `smeiv identify --save`.
+    record : Record, optional
+        The data of the result. It is needed only if the file was saved without its samples.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the file is of another version or damaged, or `record` is not its data.
+    """
+    if not isinstance(record, Record | None):
+        raise InputError(f"expected a smeiv.Record, not {type(record).__name__}")
+    return read_document(opened(path), record)
+
+
+def opened(path: FilePath) -> dict[str, Any]:
+    """The object in a file, provided that its format, version, checksum and size are right."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a saved result, not {type(path).__name__}")
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise InputError(f"cannot read {path}: it is not a file")
+        if os.path.getsize(path) > values.MAX_BYTES:
+            raise InputError(f"{path} is larger than the limit of {values.MAX_BYTES:,} bytes")
+        with open(path, "rb") as file:
+            document = json.load(file, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a saved result, or is cut short: it is not JSON ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{path} is not a saved result; write one with --save or Result.save, not --json")
+    if type(version := document.get("version")) is not int or version != VERSION:
+        raise InputError(f"{path} has format version {version!r}, but this smeiv reads version {VERSION}")
+    with part("the top level"):
+        if document.get("checksum") != checksum(document):
+            raise Damaged(f"{path} was altered or damaged after it was saved: its checksum does not match")
+        if unpacked_size(document) > values.MAX_BYTES:
+            raise Damaged(f"the arrays in {path} unpack to more than the limit of {values.MAX_BYTES:,} bytes")
+    return document
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A person would read the first of two equal keys, and the parser the last."""
+    if len(entry := dict(pairs)) < len(pairs):
+        raise Damaged("the saved result was altered: one of its objects has a key twice")
+    return entry

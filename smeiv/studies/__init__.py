@@ -1,0 +1,1 @@
+"""Comparisons: relaxation orders, solvers, SRIVC and noise levels."""

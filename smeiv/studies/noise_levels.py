@@ -1,0 +1,191 @@
+"""For a range of orders, the least noise with which a model was found."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from decimal import ROUND_CEILING
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from momentsos import clock
+from momentsos.local import Point
+from momentsos.runtime import OutOfTime, checkpoint, interruptible, one_blas_thread
+
+from ..data.errors import InputError
+from ..data.record import Record
+from ..feasible.trajectories import least_factor, output_units
+from ..feasible.widening import least_noise_scale
+from ..feasible.witnesses import Finder
+from ..model.discretization import given_error, shape_values
+from ..model.noise import Noise, noise_bounds
+from ..model.structure import Structure
+from ..model.task import Task
+from ..outcome.outcome import finite_or_none
+from ..outcome.tables import aligned, rounded
+from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
+
+
+@dataclass(frozen=True, repr=False)
+class NoiseLevels:
+    """What `least_noise` returns. Print it for a table.
+
+    Attributes
+    ----------
+    kind : str
+        "bound" for absolute bounds on the output noise, or "scale" for factors on the bounds given.
+    orders, outputs : tuple
+    values : tuple of tuple of float or None
+        For each order and output; None where no model was found.
+    stopped : str or None
+        "time limit" or "interrupted" if the search was cut short.
+    """
+
+    kind: str
+    orders: tuple[Any, ...]
+    outputs: tuple[str, ...]
+    values: tuple[tuple[float | None, ...], ...]
+    stopped: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, for JSON."""
+        return asdict(self)
+
+    def __repr__(self) -> str:
+        what = "bound on the output noise" if self.kind == "bound" else "factor on the noise bounds"
+        rows = [
+            [str(order), *("-" if x is None else rounded(x, 4, ROUND_CEILING) for x in values)]
+            for order, values in zip(self.orders, self.values, strict=True)
+        ]
+        table = (
+            f"The least {what} for which a model was found:\n\n{aligned([['order', *self.outputs], *rows])}"
+        )
+        cause = (
+            "The search was interrupted" if self.stopped == "interrupted" else "The time limit was reached"
+        )
+        note = f"\n\n{cause}. The figures hold, but a full search may find lower ones and fill the gaps."
+        return table + note * bool(self.stopped)
+
+
+@np.errstate(all="ignore")
+def least_noise(
+    record: Record,
+    orders: Iterable[Any],
+    *,
+    output_noise: Any = None,
+    input_noise: Any = None,
+    discretization_error: Any = 0.0,
+    discretization_shape: Any = "uniform",
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    **structure: Any,
+) -> NoiseLevels:
+    """For each order and output, the least noise for which simulation confirmed a model.
+
+    The search is local, so less may do. The true noise is mostly larger: at this figure, the feasible set
+    is about a point. Each output is taken alone, with input noise of its own.
+
+    Parameters
+    ----------
+    record : Record
+    orders : iterable
+        Each as the `order` of `identify`.
+    output_noise, input_noise : optional
+        With either, the figure is a factor on both, about their centres. By default it is one absolute
+        bound on the output noise.
+    discretization_error : float, array_like or "auto"
+        It is not scaled. With the default of 0, the figure covers the discretization error too.
+    discretization_shape
+        As for `identify`.
+    time_limit : float or None
+        Seconds. At this limit, or after Ctrl-C, the figures found so far are returned.
+    **structure
+        relative_degree, feedthrough, common_denominator, intersample, offset, at_rest and delay, as for
+        `identify`.
+    """
+    deadline = (effort := Effort.of(DEFAULT_GAP, time_limit)).deadline
+    if not isinstance(record, Record):
+        raise InputError(f"expected a smeiv.Record to find the noise of, not {type(record).__name__}")
+    orders = list(orders) if isinstance(orders, Iterable) and not isinstance(orders, str) else [orders]
+    if not orders:
+        raise InputError("give at least one order")
+    if isinstance(discretization_error, str) and discretization_error == "minimal":
+        raise InputError('the least noise needs a discretization error that is a number or "auto"')
+    wholes = [Structure.of(record.y.shape[1], record.u.shape[1], order, **structure) for order in orders]
+    absolute, units = output_noise is None and input_noise is None, np.ones(record.y.shape[1])
+    if absolute:
+        spread = np.ma.masked_invalid(record.y).std(axis=0).filled(0.0)
+        output_noise = (units := np.where(spread > 0, spread, 1.0) / 10)[None]
+    bounds = noise_bounds(0.0 if output_noise is None else output_noise, record.y, "the output noise")
+    inputs = 0.0 if input_noise is None else input_noise
+    if not (
+        np.ptp(bounds, axis=0).any()
+        or np.ptp(noise_bounds(inputs, record.u, "the input noise"), axis=0).any()
+    ):
+        raise InputError("bounds of width 0 cannot be scaled; leave them out to find an absolute bound")
+
+    auto = isinstance(discretization_error, str) and discretization_error == "auto"
+
+    found = np.full((len(wholes), len(units)), np.nan)
+
+    def fill(i: int, whole: Structure) -> None:
+        shape = shape_values(discretization_shape, record, whole)
+        error = given_error(0.0 if auto else discretization_error, shape, record).bound
+        for m, name in enumerate(record.output_names):
+            if effort.over:
+                return
+            times: dict[str, Any] = {"t": record.t} if np.ptp(record.steps) else {"ts": record.steps[0]}
+            alone = Record(record.u, record.y[:, m], output_names=[name], allow_missing=True, **times)
+            keywords: dict[str, Any] = structure | {
+                "relative_degree": whole.relative_degrees[m],
+                "feedthrough": False,
+                "output_noise": Noise(lower=bounds[0][:, [m]], upper=bounds[1][:, [m]]),
+                "input_noise": inputs,
+                "discretization_error": "auto" if auto else 1.0,
+                "discretization_shape": (shape if auto else error)[:, [m]],
+            }
+            for scale in _scales(Task.of(alone, whole.orders[m], **keywords, deadline=deadline), deadline):
+                checkpoint()
+                if scale < np.inf:
+                    found[i, m] = np.fmin(found[i, m], scale * units[m])
+
+    try:
+        with one_blas_thread(), suppress(OutOfTime):
+            for i, whole in enumerate(wholes):
+                interruptible(partial(fill, i, whole), deadline)
+        stopped = "time limit" if effort.over else None
+    except KeyboardInterrupt:
+        stopped = "interrupted"
+    # A model is also one of any higher order, with poles that cancel. But "auto" differs between orders.
+    sizes = np.array([whole.orders for whole in wholes])
+    within = ((sizes[:, None] >= sizes) & ((sizes[:, None] > 0) == (sizes > 0))).all(axis=3)
+    least = found if auto else np.fmin.reduce(np.where(within, found, np.nan), axis=1)
+    values = tuple(tuple(map(finite_or_none, row)) for row in least)
+    labels = tuple(np.asarray(order).tolist() for order in orders)
+    return NoiseLevels("bound" if absolute else "scale", labels, record.output_names, values, stopped)
+
+
+def _scales(task: Task, deadline: float) -> Iterator[float]:
+    """Confirmed factors: of the fitted model itself, and of two descents from it, as either can go astray."""
+    finder = task.finder()
+    start = finder.begin(task.fitted())
+    yield _confirmed(task, finder, start)
+    if clock.left(deadline) and (found := least_noise_scale(task, deadline)):
+        yield found[0]
+    if np.isfinite(start.noise).all() and (seconds := clock.left(deadline)):
+        yield _confirmed(task, finder, least_factor(finder, start, task.bands.y_error, True, seconds))
+
+
+def _confirmed(task: Task, finder: Finder, point: Point) -> float:
+    """A factor on the noise bounds with which simulation confirms this point; infinite if it does not."""
+    bands, sizes = task.bands, np.abs(point.noise)
+    needs = (sizes[:, :1] * output_units(finder) - bands.y_error * (1 - 1e-6)) / bands.y_noise
+    scale = float(np.hstack([needs, sizes[:, 1:]]).max(initial=1e-9)) * (1 + 1e-4)
+    if not np.isfinite(scale):
+        return np.inf
+    scaled = replace(bands, u_radius=bands.u_radius * scale, y_noise=bands.y_noise * scale)
+    wider = replace(task, bands=scaled).finder()
+    noise = np.hstack(
+        [point.noise[:, :1] * output_units(finder) / output_units(wider), point.noise[:, 1:] / scale]
+    )
+    return np.inf if wider.confirm(replace(point, noise=noise)) is None else scale
