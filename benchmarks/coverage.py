@@ -19,10 +19,13 @@ import numpy as np
 from scipy import signal
 
 import smeiv
+from momentsos.display.tables import aligned
 from momentsos.runtime.blas import one_blas_thread
 from smeiv.examples import Channel, model_of, multisine_record, noisy
+from smeiv.feasible.preparation import prepare
+from smeiv.feasible.witnesses import Finder
+from smeiv.model.assumptions import Assumptions
 from smeiv.model.task import Task
-from smeiv.outcome.tables import aligned
 
 KINDS = ("auto", "minimal")
 
@@ -80,7 +83,7 @@ def draw(plant: Plant, seed: int) -> tuple[smeiv.Record, dict[str, Any], float]:
 
 def outcome(task: Task, true: np.ndarray) -> tuple[bool, bool]:
     """Whether the true model is confirmed as feasible, and whether it is certainly inside the intervals."""
-    finder = task.finder()
+    finder = Finder.of(task)
     if finder.fitted(true) is not None:
         return True, True
     first = finder.found(finder.first(task.fits[0]))
@@ -100,7 +103,7 @@ def measure(name: str, draws: int, proved: int) -> dict[str, Any]:
     true, widths, sizes = model_of([plant.channel]).values, {kind: [] for kind in KINDS}, []
     for seed in range(draws):
         record, keywords, error = draw(plant, seed)
-        tasks = {kind: Task.of(record, discretization_error=kind, **keywords) for kind in KINDS}
+        tasks = {kind: prepare(record, Assumptions(discretization_error=kind, **keywords)) for kind in KINDS}
         sizes.append(tasks["auto"].discretization.size[0] / error)
         for kind, task in tasks.items():
             counts[kind] += outcome(task, true)

@@ -18,10 +18,12 @@ import numpy as np
 
 import momentsos as ms
 import smeiv
+from momentsos.display.tables import aligned, significant
+from momentsos.proofs.ranges.regions import End
 from smeiv import examples
-from smeiv.model.task import Task
-from smeiv.outcome.tables import aligned, rounded
-from smeiv.paper.ends import End
+from smeiv.feasible.preparation import prepare
+from smeiv.model.assumptions import Assumptions
+from smeiv.proof.equation import Equation
 
 from .transformation import transformed
 
@@ -49,7 +51,7 @@ def example_rows(name: str, quick: bool) -> Iterator[dict[str, Any]]:
             }
             | {label: model[parameter] for label, model in models.items()}
         )
-    least = Task.of(record, **(keywords | {"discretization_error": "minimal"}))
+    least = prepare(record, Assumptions(**(keywords | {"discretization_error": "minimal"})))
     errors = {
         f"{label} error %": 100 * np.abs(model.values[true != 0] / true[true != 0] - 1).mean()
         for label, model in models.items()
@@ -85,7 +87,7 @@ def comparison_rows(quick: bool) -> Iterator[dict[str, Any]]:
         record = smeiv.Record(example.clean.u[::6], example.clean.y[::6], 6 * record.steps[0])
         keywords = keywords | {"output_noise": 1.0, "discretization_error": 0.0}
     tustin, n, count = smeiv.paper_problem(record, **keywords, workers=1), keywords["order"], len(record)
-    problem, cliques, ranges = transformed(tustin, 1 / tustin.task.equation(0).rate)
+    problem, cliques, ranges = transformed(tustin, 1 / Equation.of(tustin.task, 0).rate)
     other = ms.relax(problem, 2, correlative=cliques, term="block", ranges=ranges)
     relaxations = {
         "Tustin": (tustin.relax(), 4 * n + 1 + 2 * count),
@@ -120,7 +122,7 @@ def run(quick: bool = False) -> list[dict]:
 
 def _cell(key: str, value: Any) -> str:
     outward = {"lower": [ROUND_FLOOR], "upper": [ROUND_CEILING]}
-    return rounded(value, 5, *outward.get(key, [])) if isinstance(value, float) else str(value)
+    return significant(value, 5, *outward.get(key, [])) if isinstance(value, float) else str(value)
 
 
 if __name__ == "__main__":

@@ -9,8 +9,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from momentsos.display.tables import significant
 from momentsos.jobs.scheduling import cores
-from smeiv.outcome.tables import rounded
 
 from .ratios import Ratio, Row, number
 
@@ -38,7 +38,7 @@ def cell(key: str, value: Any) -> str:
     """A value as text. Bounds keep more digits, and proved ones are rounded outward."""
     if isinstance(value, float):
         precise = key in _PRECISE or key in _ROUNDINGS
-        return rounded(value, 7, _ROUNDINGS.get(key, "ROUND_HALF_EVEN")) if precise else number(value)
+        return significant(value, 7, _ROUNDINGS.get(key, "ROUND_HALF_EVEN")) if precise else number(value)
     return "-" if value is None or value == "" else " ".join(str(value).split()).replace("|", "\\|")
 
 

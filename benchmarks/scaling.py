@@ -7,10 +7,13 @@ from collections.abc import Iterator
 
 from numba.core import event
 
+from momentsos.relaxation.timing import timed_solve
 from momentsos.runtime.blas import one_blas_thread
+from momentsos.solvers.base import Settings
 from momentsos.solvers.registry import get_solver
 from smeiv.cli import main
-from smeiv.model.task import Task
+from smeiv.feasible.preparation import prepare
+from smeiv.model.assumptions import Assumptions
 from smeiv.studies.comparison import FirstRelaxation
 
 from .cases import GAPS, Case, Cases, generated, of_length
@@ -30,11 +33,14 @@ def one_solve(case: Case, limit: float) -> Row:
     """The structured solver on the first relaxation. The set-up is the fit, the chart and the assembly."""
     solver, small = get_solver("structured"), of_length(40)
     with one_blas_thread():
-        FirstRelaxation(Task.of(small.record, **small.keywords)).solve(solver, TOLERANCE, limit)
+        first = FirstRelaxation(prepare(small.record, Assumptions(**small.keywords)))
+        timed_solve(first.assembly, first.objective, solver, Settings(limit, tolerance=TOLERANCE))
         start, begun = peak_megabytes(), time.perf_counter()
-        relaxation = FirstRelaxation(Task.of(case.record, **case.keywords))
+        relaxation = FirstRelaxation(prepare(case.record, Assumptions(**case.keywords)))
         set_up = time.perf_counter() - begun
-        solution, seconds = relaxation.solve(solver, TOLERANCE, limit)
+        settings = Settings(limit, tolerance=TOLERANCE)
+        solution = timed_solve(relaxation.assembly, relaxation.objective, solver, settings)
+        seconds = solution.seconds
     status = LIMITED if seconds >= limit and solution.status != "optimal" else str(solution.status)
     row = {"limit": limit, "status": status, "iterations": solution.iterations, "set-up seconds": set_up}
     return row | {"seconds": seconds, "start MB": start, "peak MB": peak_megabytes()}

@@ -10,9 +10,9 @@ from numpy.polynomial import polynomial
 from scipy import signal
 
 import momentsos as ms
+from momentsos.problems.centring import balanced, unit_box, variables_of
 from momentsos.proofs.linear import LinearEquations
-from smeiv.proof.paper.problem import PaperProblem, balanced
-from smeiv.proof.paper.signals import unit_box, variables_of
+from smeiv.paper.problem import PaperProblem
 
 
 def transformed(tustin: PaperProblem, tau: float) -> tuple[ms.Problem, list[ms.Polynomial], ms.Box]:

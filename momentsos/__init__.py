@@ -10,7 +10,7 @@ from .local.ipopt import LocalSolution, LocalSolver, local_solve
 from .problems.problem import Problem
 from .problems.recursion import Recursion
 from .proofs.propagation import implied_ranges
-from .ranges.consistency import InternalFault
+from .proofs.ranges.consistency import InternalFault
 from .ranges.variable import Range, variable_range
 from .relaxation.decomposition import Certificate, Decomposition
 from .relaxation.relaxation import Relaxation, relax

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,9 @@ import scipy.sparse
 from .algebra.polynomial import from_monomials
 from .algebra.symbols import name_of
 from .display.figures import add_legend, panels
+from .display.sweeps import SweepPoint, sweep_figure
 from .relaxation.relaxation import Relaxation
+from .relaxation.sweeping import SweepRow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +22,7 @@ _MOST_LABELS = 30
 _MOST_PIXELS = 400
 
 
-def sweep(table: Iterable[Any], figure: Figure | None = None) -> Figure:
+def sweep(table: Iterable[SweepRow], figure: Figure | None = None) -> Figure:
     """Bound and time against the order ρ, with a line for each term order t and solver.
 
     Where all rows have one order, they are drawn against t.
@@ -36,32 +37,19 @@ def sweep(table: Iterable[Any], figure: Figure | None = None) -> Figure:
     rows = list(table)
     if not rows:
         raise ValueError("the sweep has no rows to plot")
-    by_order = len({str(row.order) for row in rows}) > 1 or rows[0].term_order is None
-    ticks: dict[str, int] = {}
-    lines: dict[str, list[tuple[float, ...]]] = {}
-    for row in rows:
-        x = ticks.setdefault(str(row.order if by_order else row.term_order), len(ticks))
-        other = f"ρ = {row.order}, " if not by_order else f"t = {row.term_order}, " * bool(row.term_order)
-        seconds = row.assembly_seconds + row.solve_seconds
-        lines.setdefault(other + row.solver, []).append((x, row.bound, row.certified_bound, seconds))
-    figure, ((left, right),) = panels(figure, 1, 2, (9, 4))
-    for number, (label, points) in enumerate(lines.items()):
-        places, value, proved, seconds = np.where(np.isfinite(points), points, np.nan).T
-        left.plot(places, value, "o:", color=f"C{number}", markerfacecolor="none", markersize=9)
-        left.plot(places, proved, "o-", color=f"C{number}", markersize=4)
-        right.plot(places, seconds, "s-", color=f"C{number}", label=label)
-    left.plot([], [], "ko-", markersize=4, label="certified bound (proved)")
-    left.plot([], [], "ko:", markerfacecolor="none", markersize=9, label="solver's value (not proved)")
-    if unsolved := Counter(row.status for row in rows if not np.isfinite(row.bound)):
-        left.set_title("no value: " + ", ".join(f"{n} {status}" for status, n in unsolved.items()), size=9)
-    left.ticklabel_format(axis="y", useOffset=False)
-    if any(row.solve_seconds > 0 for row in rows):
-        right.set_yscale("log")
-    for axes, name in ((left, "lower bound"), (right, "assembly and solve, seconds")):
-        axes.set_xticks(list(ticks.values()), list(ticks))
-        axes.set(xlabel="order ρ" if by_order else "term order t", ylabel=name)
-    add_legend(figure, 3)
-    return figure
+    points = [
+        SweepPoint(
+            row.order,
+            row.term_order,
+            row.solver,
+            row.status,
+            row.assembly_seconds + row.solve_seconds,
+            (row.certified_bound,),
+            row.bound,
+        )
+        for row in rows
+    ]
+    return sweep_figure(points, "lower bound", figure)
 
 
 def cliques(relaxation: Relaxation, figure: Figure | None = None) -> Figure:

@@ -9,22 +9,23 @@ if TYPE_CHECKING:
     from .data.record import Record as Record
     from .fitting.cautions import Caution as Caution
     from .identification import identify as identify
+    from .model.assumptions import Assumptions as Assumptions
     from .model.expressions import parameter as parameter
     from .model.noise import Noise as Noise
     from .model.priors import Priors as Priors
     from .outcome.estimates import Estimate as Estimate
-    from .outcome.estimates import estimate as estimate
-    from .outcome.outcome import Interval as Interval
+    from .outcome.interval import Interval as Interval
+    from .outcome.least_error import estimate as estimate
     from .outcome.outcome import Progress as Progress
-    from .outcome.outcome import Result as Result
     from .outcome.outcome import Status as Status
     from .outcome.validation import Validation as Validation
     from .outcome.validation import validate as validate
-    from .proof.paper.problem import PaperProblem as PaperProblem
+    from .paper.problem import PaperProblem as PaperProblem
     from .reading import read as read
+    from .result import Result as Result
+    from .result import load as load
     from .simulation.model import Model as Model
     from .simulation.model import Witness as Witness
-    from .storage.files import load as load
     from .studies.comparison import compare_solvers as compare_solvers
     from .studies.noise_levels import least_noise as least_noise
     from .studies.srivc import srivc as srivc
@@ -36,27 +37,28 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `smeiv --help` does not wait for NumPy and numba.
 _MODULES = {
+    "Assumptions": "model.assumptions",
     "Caution": "fitting.cautions",
     "Estimate": "outcome.estimates",
     "InputError": "data.errors",
-    "Interval": "outcome.outcome",
+    "Interval": "outcome.interval",
     "Model": "simulation.model",
     "Noise": "model.noise",
-    "PaperProblem": "proof.paper.problem",
+    "PaperProblem": "paper.problem",
     "Priors": "model.priors",
     "Progress": "outcome.outcome",
     "Record": "data.record",
-    "Result": "outcome.outcome",
+    "Result": "result",
     "Status": "outcome.outcome",
     "Validation": "outcome.validation",
     "Verification": "verification",
     "VerificationError": "verification",
     "Witness": "simulation.model",
     "compare_solvers": "studies.comparison",
-    "estimate": "outcome.estimates",
+    "estimate": "outcome.least_error",
     "identify": "identification",
     "least_noise": "studies.noise_levels",
-    "load": "storage.files",
+    "load": "result",
     "paper_problem": "studies.sweep",
     "parameter": "model.expressions",
     "read": "reading",

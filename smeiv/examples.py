@@ -13,6 +13,7 @@ from scipy import integrate, signal
 
 from .data.errors import InputError
 from .data.record import Record
+from .model.assumptions import Assumptions
 from .model.noise import Noise
 from .model.structure import Structure
 from .simulation.model import Model
@@ -205,7 +206,12 @@ def multisine_record(
     return Record(np.column_stack(inputs), y, ts)
 
 
-def noisy(clean: Record, input_noise: Any, output_noise: Any, random: np.random.Generator) -> Record:
+def noisy(
+    clean: Record,
+    input_noise: float | np.ndarray,
+    output_noise: float | np.ndarray,
+    random: np.random.Generator,
+) -> Record:
     """An evenly sampled record with uniform noise added.
 
     Parameters
@@ -230,7 +236,9 @@ def model_of(channels: Sequence[Channel]) -> Model:
     orders = [len(bottom) - 1 for _, bottom in channels]
     degrees = [len(bottom) - len(top) for top, bottom in channels]
     values = np.concatenate([np.append(bottom[:0:-1], top[::-1]) for top, bottom in channels])
-    return Model(Structure.of(1, len(channels), orders, relative_degree=degrees), values, np.zeros(1))
+    return Model(
+        Structure.of(1, len(channels), Assumptions(orders, relative_degree=degrees)), values, np.zeros(1)
+    )
 
 
 EXAMPLES: dict[str, Callable[..., Example]] = {
@@ -254,7 +262,7 @@ def _example(
     keywords: dict[str, Any],
     random: np.random.Generator,
     input_noise: float,
-    output_noise: Any,
+    output_noise: float | np.ndarray,
 ) -> Example:
     return Example(
         title, noisy(clean, input_noise, output_noise, random), model_of(channels), keywords, clean

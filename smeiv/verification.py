@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from momentsos.ranges import hull
+from momentsos.algebra import hull
+from momentsos.proofs import REPLAY_TOLERANCE
+from momentsos.ranges import MALFORMED, differences, overclaims
 from momentsos.runtime import one_blas_thread
 
 from .checking.evidence import same_output, statement_faults, witness_faults
@@ -15,17 +17,19 @@ from .data.errors import InputError
 from .data.printable import printable
 from .data.record import Record
 from .data.writing import FilePath
-from .outcome.outcome import Result, Status
-from .outcome.tables import HEADINGS, aligned, cells, paragraphs
+from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
+from .outcome.inner import witnesses_contradict
+from .outcome.interval import interval_rows
+from .outcome.outcome import Status
+from .outcome.tables import paragraphs, text_table
+from .paper.details import SavedDetails
 from .present.description import assumptions
-from .proof.intervals import outer_intervals, unknown_ranges, witnesses_contradict
-from .proof.paper.ends import SavedDetails, relaxed_intervals
+from .proof.intervals import outer_intervals, unknown_ranges
+from .proof.paper.ends import relaxed_intervals
 from .proof.proof import Proof
-from .search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
-from .search.rechecking import MALFORMED, TOLERANCE, differences, overclaims, recheck
-from .search.reproving import is_older, reproved
+from .result import Result, load, result_of
+from .search.reproving import is_older, rechecked, reproved
 from .storage.document import read_document, write_document
-from .storage.files import load
 from .storage.values import Damaged, part
 
 
@@ -72,7 +76,7 @@ class Verification:
             "afresh": self.afresh,
             "witnesses": len(self.result.witnesses),
             "difference": self.difference,
-            "tolerance": TOLERANCE,
+            "tolerance": REPLAY_TOLERANCE,
             "assumptions": [list(row) for row in self.assumptions],
         }
 
@@ -82,20 +86,21 @@ class Verification:
             parts = ["verified: falsified. It was proved again that no model fits."]
         else:
             agreement = (
-                f"to {self.difference:.1e} of its interval's width (allowed: {TOLERANCE:g})"
+                f"to {self.difference:.1e} of its interval's width (allowed: {REPLAY_TOLERANCE:g})"
                 if self.difference
                 else "to its last digits"
             )
-            rows = [[name, *cells(ends)] for name, ends in (result.intervals | result.offsets).items()]
             parts = [
                 f"verified: {result.status}. Every finite end was proved again, {agreement},\n"
                 f"and {len(result.witnesses)} witness(es) were simulated again.",
-                aligned([["parameter", *HEADINGS], *rows]),
+                text_table(interval_rows("parameter", result.intervals | result.offsets)),
             ]
         if self.afresh:
             parts.insert(1, "The saved proof does not replay in this version, so this was proved afresh.")
         stated = "".join(f"\n  {heading}: {text}" for heading, text in self.assumptions)
-        unchecked = "Not checked: the time taken, the settings of the search, and the wording of the notes."
+        estimate = "" if result.estimated is None else "the estimate, "
+        unchecked = f"Not checked: {estimate}the time taken, the settings of the search, "
+        unchecked += "and the wording of the notes."
         parts += [f"This holds under these assumptions:{stated}", paragraphs(result.warnings), unchecked]
         return "\n\n".join(filter(None, parts))
 
@@ -167,7 +172,7 @@ def _rebuilt(result: Result, record: Record) -> Result:
     """Take the way through the saved form, so that nothing derived from the data is carried over."""
     with part("the result"):
         document = write_document(result, False)
-    return read_document(document, record)
+    return result_of(read_document(document, record))
 
 
 def _replayed(result: Result) -> tuple[Verification, list[str], bool]:
@@ -188,16 +193,16 @@ def _replayed(result: Result) -> tuple[Verification, list[str], bool]:
     if not witnesses_contradict(result.task, proved, result.inner):
         proved = hull(proved, result.inner)
     shares = differences(result.outer, proved)
-    faults = list(_end_faults(result, proved, (shares > TOLERANCE) | overclaims(result.outer, proved)))
+    faults = list(_end_faults(result, proved, (shares > REPLAY_TOLERANCE) | overclaims(result.outer, proved)))
     verification = Verification(replace(result, outer=proved, proofs=proofs), float(shares.max()))
-    return verification, faults, is_older(result) or shares.max() <= TOLERANCE
+    return verification, faults, is_older(result) or shares.max() <= REPLAY_TOLERANCE
 
 
 def _proved(result: Result) -> tuple[tuple[Proof | None, ...], np.ndarray | None]:
     task, proofs, by_output = result.task, [], []
     for m, proof in enumerate(result.proofs or [None] * task.structure.shape[0]):
         try:
-            followed, ranges = (None, unknown_ranges(task)) if proof is None else recheck(proof, task)
+            followed, ranges = (None, unknown_ranges(task)) if proof is None else rechecked(proof, task)
         except MALFORMED as error:
             name = task.record.output_names[m]
             raise VerificationError([f'the proof for "{name}" does not hold: {error}']) from None
@@ -207,8 +212,7 @@ def _proved(result: Result) -> tuple[tuple[Proof | None, ...], np.ndarray | None
     if outer is None or not isinstance(result.details, SavedDetails):
         return tuple(proofs), outer
     try:
-        survey = replace(result, outer=hull(outer, result.inner))
-        return tuple(proofs), relaxed_intervals(survey, result.details.ends)
+        return tuple(proofs), relaxed_intervals(task, hull(outer, result.inner), result.details.ends)
     except MALFORMED as error:
         raise VerificationError([f"the relaxation's proof does not hold: {error}"]) from None
 

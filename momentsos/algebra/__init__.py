@@ -1,21 +1,36 @@
 """Polynomials and boxes, with every rounding error accounted for. Proofs trust this folder."""
 
-from .monomials import ONE
-from .polynomial import from_monomials
+from .box import Box
+from .conversion import as_list, is_whole
+from .intervals import centred, hull, intersect, is_empty, quotient_range, whole_lines
+from .monomials import ONE, dense_basis
+from .polynomial import Polynomial, as_polynomial, concatenate, constant, stack, variables
 from .rounding import EPS, down, inflate, interval_product, up
 from .symbols import name_of, positions
-from .terms import offsets, select
 
 __all__ = [
     "EPS",
     "ONE",
+    "Box",
+    "Polynomial",
+    "as_list",
+    "as_polynomial",
+    "centred",
+    "concatenate",
+    "constant",
+    "dense_basis",
     "down",
-    "from_monomials",
+    "hull",
     "inflate",
+    "intersect",
     "interval_product",
+    "is_empty",
+    "is_whole",
     "name_of",
-    "offsets",
     "positions",
-    "select",
+    "quotient_range",
+    "stack",
     "up",
+    "variables",
+    "whole_lines",
 ]

@@ -7,13 +7,12 @@ sorted; making a Box sees to them. A box with crossed ends holds no point, so an
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..runtime.jit import inline, kernel
 from .conversion import rounded
-from .polynomial import Polynomial, as_polynomial
+from .polynomial import Numbers, Polynomial, PolynomialLike, as_polynomial
 from .rounding import EPS, TINY, check_arithmetic, down, inflate, interval_product, scaled_radius, up
 from .symbols import name_of, positions
 
@@ -42,7 +41,7 @@ class Box:
         vars(self).update(ids=ids.copy(), lower=lower.copy(), upper=upper.copy())
 
     @staticmethod
-    def of(variables: Any = (), lower: Any = -np.inf, upper: Any = np.inf) -> "Box":
+    def of(variables: PolynomialLike = (), lower: Numbers = -np.inf, upper: Numbers = np.inf) -> "Box":
         """The box with these bounds on `variables`; the bounds broadcast, and are rounded outward."""
         ids = as_polynomial(variables).ids
         low, high = (np.broadcast_to(x, ids.shape).ravel() for x in (rounded(lower, -1), rounded(upper, 1)))
@@ -166,3 +165,13 @@ def _slack(starts: np.ndarray, radii: np.ndarray, sizes: np.ndarray) -> np.ndarr
             out[i] += scaled_radius(radii[term], sizes[term])
         out[i] *= 1.0 + (starts[i + 1] - starts[i] + 4) * EPS
     return out
+
+
+def check_ranges(ranges: object) -> None:
+    """Refuse anything but None or a box that holds a point."""
+    if ranges is None:
+        return
+    if not isinstance(ranges, Box):
+        raise TypeError(f"`ranges` must be a Box, such as Box.of(x, -1, 1), not {type(ranges).__name__}")
+    if not ((ranges.lower <= ranges.upper) & (ranges.lower < np.inf) & (ranges.upper > -np.inf)).all():
+        raise ValueError("`ranges` is empty: a lower bound is above its upper bound, or is no number")

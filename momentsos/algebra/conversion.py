@@ -8,6 +8,7 @@ holds for int, Fraction, Decimal and mpmath's mpf. Anything else is refused, as 
 import math
 import numbers
 import reprlib
+from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import Any
@@ -84,3 +85,13 @@ def _enclosed_number(value: Any) -> tuple[float, float]:
     if math.isinf(double):
         raise OverflowError(f"this {type(value).__name__} is too large for a double; rescale the problem")
     return double, math.ulp(double)
+
+
+def is_whole(value: object) -> bool:
+    """Whether this is an integer, and not a truth value."""
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def as_list(given: Any) -> list[Any]:
+    """The entries of an argument that takes one choice or several. Text is one."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

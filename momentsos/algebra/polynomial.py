@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 import numbers
 import operator
-from collections.abc import Iterator, Sequence
-from typing import Any, NoReturn
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NoReturn, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import calculus, symbols
 from . import monomials as mono
@@ -65,6 +68,10 @@ class Polynomial:
         """The degree of each entry."""
         return self.largest(mono.degrees(self.terms.monomials))
 
+    def holds(self, ids: np.ndarray) -> np.ndarray:
+        """For each entry, whether one of the variables with these ids occurs in it."""
+        return np.asarray(self.largest(np.isin(self.terms.monomials, ids).sum(axis=1)) > 0)
+
     def largest(self, values: np.ndarray) -> np.ndarray:
         """For each entry, the largest of the non-negative `values` given for its terms."""
         out = np.zeros(self.size, values.dtype)
@@ -113,15 +120,15 @@ class Polynomial:
         picked = tuple(np.broadcast_to(grid, self.shape)[key] for grid in grids)
         return self._take(np.ravel_multi_index(picked, self.shape))
 
-    def reshape(self, *shape: Any) -> Polynomial:
+    def reshape(self, *shape: int | Sequence[int]) -> Polynomial:
         """The same entries in another shape."""
-        return Polynomial(self.terms, np.empty(self.shape, bool).reshape(*shape).shape)
+        return Polynomial(self.terms, np.empty(self.shape, bool).reshape(*cast(Any, shape)).shape)
 
     def ravel(self) -> Polynomial:
         """The same entries along one axis."""
         return Polynomial(self.terms, (self.size,))
 
-    def transpose(self, *axes: Any) -> Polynomial:
+    def transpose(self, *axes: int | Sequence[int]) -> Polynomial:
         """The entries with their axes permuted."""
         return self._take(self._numbers().transpose(*axes))
 
@@ -136,17 +143,17 @@ class Polynomial:
 
     # Arithmetic
 
-    def __add__(self, other: Any) -> Polynomial:
+    def __add__(self, other: PolynomialLike) -> Polynomial:
         other = as_polynomial(other)
         pairs = np.stack(np.broadcast_arrays(self._numbers(), other._numbers() + self.size), axis=-1)
         both = flat.join([self.terms, other.terms])
         return Polynomial(flat.sums(both, pairs, np.arange(0, pairs.size + 1, 2)), pairs.shape[:-1])
 
-    def __mul__(self, other: Any) -> Polynomial:
+    def __mul__(self, other: PolynomialLike) -> Polynomial:
         other = as_polynomial(other)
         return self._contract(other, self._numbers()[..., None], other._numbers()[..., None])
 
-    def __matmul__(self, other: Any) -> Polynomial:
+    def __matmul__(self, other: PolynomialLike) -> Polynomial:
         other = as_polynomial(other)
         if not (self.ndim and other.ndim and self.shape[-1] == other.shape[-min(2, other.ndim)]):
             raise ValueError(f"the shapes {self.shape} and {other.shape} do not fit a matrix product")
@@ -178,18 +185,18 @@ class Polynomial:
     def __pos__(self) -> Polynomial:
         return self
 
-    def __sub__(self, other: Any) -> Polynomial:
+    def __sub__(self, other: PolynomialLike) -> Polynomial:
         return self + -as_polynomial(other)
 
-    def __rsub__(self, other: Any) -> Polynomial:
+    def __rsub__(self, other: PolynomialLike) -> Polynomial:
         return -self + other
 
-    def __rmatmul__(self, other: Any) -> Polynomial:
+    def __rmatmul__(self, other: PolynomialLike) -> Polynomial:
         return as_polynomial(other) @ self
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __truediv__(self, other: Any) -> Polynomial:
+    def __truediv__(self, other: PolynomialLike) -> Polynomial:
         value, radius = as_polynomial(other).constants("a divisor")
         if np.isnan(value).any() or not np.isfinite(radius).all():
             raise ValueError("a divisor is NaN, or has overflowed")
@@ -201,10 +208,10 @@ class Polynomial:
         error = up(up(up(radius / np.abs(value)) / margin) + np.spacing(np.abs(1 / value)))
         return self * constant(1 / value, np.where(exact, 0.0, error))
 
-    def __rtruediv__(self, other: Any) -> Polynomial:
+    def __rtruediv__(self, other: PolynomialLike) -> Polynomial:
         return as_polynomial(other) / self
 
-    def __pow__(self, exponent: Any) -> Polynomial:
+    def __pow__(self, exponent: ArrayLike) -> Polynomial:
         if np.ndim(exponent):
             base = self.broadcast_to(np.broadcast_shapes(self.shape, np.shape(exponent)))
             powers = np.broadcast_to(exponent, base.shape)
@@ -222,15 +229,15 @@ class Polynomial:
 
     # Comparisons. None of them makes a constraint, so none may end up as one unnoticed.
 
-    def _no_order(self, other: Any) -> NoReturn:
+    def _no_order(self, other: object) -> NoReturn:
         raise TypeError(f"polynomials have no order, and {ADVICE}")
 
     __lt__ = __le__ = __gt__ = __ge__ = _no_order
 
-    def __eq__(self, other: Any) -> Any:
+    def __eq__(self, other: object) -> Any:
         return Comparison("==", self is other)
 
-    def __ne__(self, other: Any) -> Any:
+    def __ne__(self, other: object) -> Any:
         return Comparison("!=", self is not other)
 
     __hash__ = object.__hash__
@@ -241,14 +248,14 @@ class Polynomial:
             "and ask for `.size` to see whether an array is empty"
         )
 
-    def equals(self, other: Any) -> bool:
+    def equals(self, other: PolynomialLike) -> bool:
         """Whether the shapes and all stored coefficients are the same."""
         other = as_polynomial(other)
         return self.shape == other.shape and not (self - other).terms.coefficients.any()
 
     # Calculus
 
-    def evaluate(self, variables: Any, values: Any) -> np.ndarray:
+    def evaluate(self, variables: PolynomialLike, values: ArrayLike) -> np.ndarray:
         """The values where `variables` equal `values`; leading axes of `values` are further points."""
         ids, values = as_polynomial(variables).ids, np.asarray(values, float)
         points = values.shape[: values.ndim - ids.ndim]
@@ -257,12 +264,12 @@ class Polynomial:
         flat_values = values.reshape(math.prod(points), ids.size)
         return calculus.evaluate(self.terms, ids.ravel(), flat_values).reshape(points + self.shape)[()]
 
-    def derivative(self, variables: Any) -> Polynomial:
+    def derivative(self, variables: PolynomialLike) -> Polynomial:
         """The derivatives by each of `variables`, of shape self.shape + variables.shape."""
         ids = as_polynomial(variables).ids
         return Polynomial(calculus.derivatives(self.terms, ids.ravel()), self.shape + ids.shape)
 
-    def substitute(self, variables: Any, replacements: Any) -> Polynomial:
+    def substitute(self, variables: PolynomialLike, replacements: PolynomialLike) -> Polynomial:
         """Put numbers or polynomials, such as `shift + matrix @ t`, in the place of `variables`."""
         ids = as_polynomial(variables).ids
         new = as_polynomial(replacements).broadcast_to(ids.shape)
@@ -339,7 +346,14 @@ def from_monomials(rows: np.ndarray) -> Polynomial:
     return Polynomial(flat.single_terms(table, np.ones(count), np.zeros(count)), rows.shape[:-1])
 
 
-def constant(values: Any, radii: Any = 0.0) -> Polynomial:
+Numbers = ArrayLike | Fraction | Decimal | Sequence["Numbers"]
+"""Real numbers, or arrays of them. Fractions, decimals and large integers keep their exact values."""
+
+PolynomialLike = Polynomial | Numbers | Iterable["PolynomialLike"]
+"""A polynomial, a number, or nested lists or arrays of those."""
+
+
+def constant(values: Numbers, radii: Numbers = 0.0) -> Polynomial:
     """Numbers known to lie within `radii` of `values`. Arithmetic on them is interval arithmetic.
 
     A value that is no double, such as a Fraction, is rounded, and its radius grows by the error.
@@ -356,7 +370,7 @@ def constant(values: Any, radii: Any = 0.0) -> Polynomial:
     return Polynomial(terms, values.shape)
 
 
-def as_polynomial(value: Any) -> Polynomial:
+def as_polynomial(value: PolynomialLike) -> Polynomial:
     """A polynomial, a real number, or any nesting of them, as a Polynomial."""
     if isinstance(value, Polynomial):
         return value
@@ -366,7 +380,7 @@ def as_polynomial(value: Any) -> Polynomial:
         return as_polynomial(list(value.flat)).reshape(value.shape)
     if np.asarray(value).dtype.kind == "U":
         raise TypeError(f"expected a polynomial or a real number, but got {value!r}")
-    return constant(value)
+    return constant(cast(Numbers, value))
 
 
 def _arranged(parts: Sequence[Any], arrange: Any, axis: int) -> Polynomial:
@@ -377,12 +391,12 @@ def _arranged(parts: Sequence[Any], arrange: Any, axis: int) -> Polynomial:
     return Polynomial(terms if axis == 0 else flat.take(terms, order.ravel()), order.shape)
 
 
-def stack(parts: Sequence[Any], axis: int = 0) -> Polynomial:
+def stack(parts: Sequence[PolynomialLike], axis: int = 0) -> Polynomial:
     """Join polynomials of one shape along a new axis."""
     return _arranged(parts, np.stack, axis)
 
 
-def concatenate(parts: Sequence[Any], axis: int = 0) -> Polynomial:
+def concatenate(parts: Sequence[PolynomialLike], axis: int = 0) -> Polynomial:
     """Join arrays of polynomials along an existing axis."""
     return _arranged(parts, np.concatenate, axis)
 

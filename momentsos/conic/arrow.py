@@ -5,34 +5,12 @@ and E[x·v] for the states. Each W meets only M, in the blocks M ± W, and the e
 Everything else is the border: M, any further moments, and the constraints among them.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..algebra import monomials as mono
 from ..problems.recursion import Recursion
 from .assembly import Assembly
-from .program import ConicProgram, triangle
-
-
-@dataclass(frozen=True, eq=False)
-class Arrow:
-    """The recursion as numbers, and where its parts stand in the conic program."""
-
-    matrix: np.ndarray
-    coefficients: np.ndarray
-    first: np.ndarray
-    at_rest: bool
-    border: ConicProgram
-    """The constraints on the border. Its first moments are the packed entries of M."""
-    border_rows: np.ndarray
-    border_columns: np.ndarray
-    first_equation: int
-    """The row where the equations of the recursion start, each times every entry of v."""
-    first_block: int
-    """The row where the blocks M + W and M − W start, by stage and then by noise variable."""
-    noise_columns: np.ndarray
-    state_columns: np.ndarray
+from .program import Arrow, ConicProgram, triangle
 
 
 def find_arrow(

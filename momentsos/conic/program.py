@@ -6,13 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cache, cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse
-
-if TYPE_CHECKING:
-    from .arrow import Arrow
 
 
 class Status(StrEnum):
@@ -93,6 +89,26 @@ class ConicProgram:
 
 
 @dataclass(frozen=True, eq=False)
+class Arrow:
+    """A recursion as numbers, and where its parts stand in the conic program. See `find_arrow`."""
+
+    matrix: np.ndarray
+    coefficients: np.ndarray
+    first: np.ndarray
+    at_rest: bool
+    border: ConicProgram
+    """The constraints on the border. Its first moments are the packed entries of M."""
+    border_rows: np.ndarray
+    border_columns: np.ndarray
+    first_equation: int
+    """The row where the equations of the recursion start, each times every entry of v."""
+    first_block: int
+    """The row where the blocks M + W and M − W start, by stage and then by noise variable."""
+    noise_columns: np.ndarray
+    state_columns: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """A solver's answer, in the conventions of `ConicProgram`.
 
@@ -108,3 +124,15 @@ class Solution:
     iterations: int = 0
     seconds: float = 0.0
     message: str = field(default="", compare=False)
+
+
+def checked_objective(program: ConicProgram, objective: np.ndarray) -> np.ndarray:
+    """The objective as a vector of floats, refused unless it fits the program and both are finite."""
+    vector = np.asarray(objective, float)
+    if vector.shape != (program.matrix.shape[1],):
+        raise ValueError(
+            f"the objective has shape {vector.shape}, but the program has {program.matrix.shape[1]} moments"
+        )
+    if not (np.isfinite(vector).all() and np.isfinite(program.matrix.data).all()):
+        raise ValueError("the objective or the program has an entry that is NaN or infinite")
+    return vector

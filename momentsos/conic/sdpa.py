@@ -12,8 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from ..algebra.terms import offsets
-from ..solvers.accuracy import checked_objective
-from .program import ConicProgram, triangle
+from .program import ConicProgram, checked_objective, triangle
 
 _VERSION = 1
 _HEADER = re.compile(r'"momentsos version (\d+); constant (\S+); equalities (\d+)')

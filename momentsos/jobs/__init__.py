@@ -1,6 +1,7 @@
 """Runs the jobs of searches on threads or on an executor."""
 
+from .budget import Budget
 from .dispatch import Job
-from .scheduling import Phase, Plan, Scheduler, Strand, each
+from .scheduling import Phase, Routine, Schedulable, Scheduler, each
 
-__all__ = ["Job", "Phase", "Plan", "Scheduler", "Strand", "each"]
+__all__ = ["Budget", "Job", "Phase", "Routine", "Schedulable", "Scheduler", "each"]

@@ -1,8 +1,8 @@
 """Runs the jobs of several searches on an executor.
 
-A *job* is a function and its arguments, the first of which is its search's `shared` object. A *strand*
+A *job* is a function and its arguments, the first of which is its search's `shared` object. A *routine*
 is a generator that yields lists of jobs and is sent their results. A *phase* is a function that gives
-the next strand, or None while it has none; it ends when it has none and none is running.
+the next routine, or None while it has none; it ends when it has none and none is running.
 
 Results are taken in the order in which the jobs were made, with a fixed number in flight, so a search
 takes the same path however long its jobs happen to run. A job is given up if it has not answered soon
@@ -22,11 +22,11 @@ from ..runtime.blas import one_blas_thread
 from ..runtime.stopping import GRACE, OutOfTime
 from .dispatch import Dispatch, Job
 
-Strand = Generator[list[Job], list[Any], Any]
-Phase = Callable[[], Strand | None]
+Routine = Generator[list[Job], list[Any], Any]
+Phase = Callable[[], Routine | None]
 
 
-class Plan(Protocol):
+class Schedulable(Protocol):
     """What the scheduler needs of a search."""
 
     def phases(self) -> Iterator[Phase]:
@@ -38,9 +38,9 @@ class Plan(Protocol):
         ...
 
 
-def each(strands: Iterable[Strand]) -> Phase:
-    """The phase that runs these strands, starting each as late as possible."""
-    remaining = iter(strands)
+def each(routines: Iterable[Routine]) -> Phase:
+    """The phase that runs these routines, starting each as late as possible."""
+    remaining = iter(routines)
     return lambda: next(remaining, None)
 
 
@@ -51,22 +51,22 @@ def cores() -> int:
 
 @dataclass
 class _Track:
-    plan: Plan
+    search: Schedulable
     phases: Iterator[Phase]
     phase: Phase | None
     running: int = 0
     stopped_at: float = math.inf
 
     def overdue(self) -> bool:
-        """Whether the plan stopped so long ago that its jobs are no longer waited for."""
-        self.stopped_at = min(self.stopped_at, clock.now()) if self.plan.stopped() else math.inf
+        """Whether the search stopped so long ago that its jobs are no longer waited for."""
+        self.stopped_at = min(self.stopped_at, clock.now()) if self.search.stopped() else math.inf
         return clock.now() > self.stopped_at + GRACE
 
 
 @dataclass
 class _Batch:
     track: _Track
-    strand: Strand
+    routine: Routine
     size: int = 0
     results: list[Any] = field(default_factory=list)
 
@@ -83,9 +83,11 @@ class Scheduler:
         """Whether the jobs are known to run on this machine."""
         return self._executor is None or isinstance(self._executor, ThreadPoolExecutor | ProcessPoolExecutor)
 
-    def run(self, plans: Sequence[Plan], progress: Callable[[], None], stop: Callable[[], None]) -> None:
-        """Run the plans to their ends, calling `progress` after each result and `stop` on leaving early."""
-        tracks = deque(_Track(plan, plan.phases(), None) for plan in plans)
+    def run(
+        self, searches: Sequence[Schedulable], progress: Callable[[], None], stop: Callable[[], None]
+    ) -> None:
+        """Run the searches, calling `progress` after each result and `stop` on leaving early."""
+        tracks = deque(_Track(search, search.phases(), None) for search in searches)
         flying: deque[tuple[_Batch, Job, Future[Any]]] = deque()
         jobs = Dispatch(self._executor, self._workers)
         with one_blas_thread():
@@ -112,14 +114,14 @@ class Scheduler:
                 jobs.close()
 
     def _start(self, tracks: deque[_Track]) -> bool:
-        """Begin strands, taking the plans in turn, until one has a job."""
+        """Begin routines, taking the searches in turn, until one has a job."""
         for _ in range(len(tracks)):
             tracks.rotate(-1)
             track = tracks[-1]
-            while not self._ready and not track.plan.stopped():
-                if (strand := track.phase() if track.phase else None) is not None:
+            while not self._ready and not track.search.stopped():
+                if (routine := track.phase() if track.phase else None) is not None:
                     track.running += 1
-                    self._resume(_Batch(track, strand), None)
+                    self._resume(_Batch(track, routine), None)
                 elif track.running:
                     break
                 else:
@@ -132,11 +134,11 @@ class Scheduler:
 
     def _resume(self, batch: _Batch, results: Any) -> None:
         try:
-            while not (jobs := batch.strand.send(results)):
+            while not (jobs := batch.routine.send(results)):
                 results = []
         except StopIteration:
             jobs = []
-        if not jobs or batch.track.plan.stopped():
+        if not jobs or batch.track.search.stopped():
             batch.track.running -= 1
             return
         batch.size, batch.results = len(jobs), []

@@ -237,3 +237,13 @@ def whitening(matrix: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(scaled)
     # The symmetric root does not depend on the signs and order that the eigenvectors come in.
     return np.asarray(scales[:, None] * (vectors / np.sqrt(np.maximum(values, 1e-14))) @ vectors.T)
+
+
+def ratio_gradient(ratio: Compiled, sign: float) -> Objective:
+    """The objective ±numerator/denominator."""
+
+    def gradient(values: np.ndarray) -> np.ndarray:
+        (top, bottom), (top_slope, bottom_slope) = ratio(values)
+        return np.asarray(sign * (top_slope * bottom - top * bottom_slope) / bottom**2)
+
+    return gradient

@@ -8,10 +8,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import clock
 from ..algebra import monomials as mono
-from ..algebra.polynomial import Polynomial, as_polynomial, concatenate, variables
+from ..algebra.box import Box
+from ..algebra.polynomial import Polynomial, PolynomialLike, as_polynomial, concatenate, variables
 from ..algebra.symbols import name_of, positions
 from ..problems.problem import Problem
 from ..runtime.stopping import OutOfTime, checkpoint, interruptible
@@ -65,8 +67,9 @@ class LocalSolver:
         Ipopt's options, by its own names.
     """
 
-    def __init__(self, problem: Problem, options: Mapping[str, Any] | None = None) -> None:
-        self.problem, self._options = problem, {**_DEFAULTS, **(options or {})}
+    def __init__(self, problem: Problem, options: Mapping[str, object] | None = None) -> None:
+        self.problem = problem
+        self._options: dict[str, Any] = {**_DEFAULTS, **(options or {})}
         # G ⪰ 0 is written as G = L·Lᵀ, with the lower triangle of L as further variables.
         ids, equalities = [problem.variables.ids], [problem.equalities]
         for i, matrices in enumerate(problem.matrix_inequalities):
@@ -88,7 +91,12 @@ class LocalSolver:
         self._ipopt: tuple[float, Any] | None = None
 
     def solve(
-        self, start: Any = None, *, objective: Any = None, time_limit: float = np.inf, bounds: Any = None
+        self,
+        start: ArrayLike | None = None,
+        *,
+        objective: PolynomialLike | None = None,
+        time_limit: float = np.inf,
+        bounds: Box | None = None,
     ) -> LocalSolution:
         """Descend from a starting point.
 
@@ -141,7 +149,7 @@ class LocalSolver:
             end = found["x"].full().ravel()[: len(start)]
             return (end, bool(ipopt.stats()["success"])) if np.isfinite(end).all() else (start, False)
 
-    def _checked(self, objective: Any) -> Polynomial:
+    def _checked(self, objective: PolynomialLike) -> Polynomial:
         objective = as_polynomial(objective)
         if objective.size != 1:
             raise ValueError(f"the objective must be one polynomial, not an array of shape {objective.shape}")
@@ -187,11 +195,11 @@ class LocalSolver:
 
 def local_solve(
     problem: Problem,
-    start: Any = None,
+    start: ArrayLike | None = None,
     *,
-    objective: Any = None,
+    objective: PolynomialLike | None = None,
     time_limit: float = np.inf,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
 ) -> LocalSolution:
     """Find a local minimum with Ipopt. For many solves of one problem, keep a `LocalSolver`.
 

@@ -1,7 +1,23 @@
 """Polynomial problems and recursions. Proofs trust this folder."""
 
-from .constraints import NO_PRODUCTS, Constraints
-from .discrete import find_discrete
+from .centring import at_centre, balanced, homogenized, term_sizes, unit_box, variables_of
 from .observability import state_bounds
+from .parsing import Grammar, checked_finite, parse_polynomial, parse_relations
+from .problem import Problem
+from .recursion import Recursion
 
-__all__ = ["NO_PRODUCTS", "Constraints", "find_discrete", "state_bounds"]
+__all__ = [
+    "Grammar",
+    "Problem",
+    "Recursion",
+    "at_centre",
+    "balanced",
+    "checked_finite",
+    "homogenized",
+    "parse_polynomial",
+    "parse_relations",
+    "state_bounds",
+    "term_sizes",
+    "unit_box",
+    "variables_of",
+]

@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..algebra import symbols
 from ..algebra.comparison import ADVICE, Comparison
-from ..algebra.polynomial import Polynomial, as_polynomial, concatenate, from_monomials
+from ..algebra.polynomial import Polynomial, PolynomialLike, as_polynomial, concatenate, from_monomials
 from .recursion import Recursion
 
 
@@ -50,13 +51,13 @@ class Problem:
 
     def __init__(
         self,
-        objective: Any,
-        inequalities: Any = (),
-        equalities: Any = (),
+        objective: PolynomialLike,
+        inequalities: PolynomialLike = (),
+        equalities: PolynomialLike = (),
         *,
-        matrix_inequalities: Any = (),
+        matrix_inequalities: PolynomialLike = (),
         recursion: Recursion | None = None,
-        variables: Any = None,
+        variables: PolynomialLike | None = None,
     ) -> None:
         objective = as_polynomial(_unpacked(objective, "objective"))
         if objective.size != 1:
@@ -92,7 +93,7 @@ class Problem:
     def variables(self) -> Polynomial:
         return from_monomials(symbols.members(symbols.families(self.support))[:, None])
 
-    def violation(self, point: Any) -> float:
+    def violation(self, point: ArrayLike) -> float:
         """By how much the worst constraint fails at a point, given in the order of `variables`."""
         below = -self.inequalities.evaluate(self.variables, point)
         off = np.abs(self.equalities.evaluate(self.variables, point))
@@ -102,7 +103,7 @@ class Problem:
         negative = [-np.linalg.eigvalsh(matrix)[:, 0] for matrix in matrices]
         return float(np.max(np.concatenate([[0.0], below, off, *negative])))
 
-    def with_objective(self, objective: Any) -> "Problem":
+    def with_objective(self, objective: PolynomialLike) -> "Problem":
         """The same constraints and variables with another objective."""
         changed = Problem(objective, variables=self.variables)
         constraints = ("inequalities", "equalities", "matrix_inequalities", "recursion")

@@ -1,28 +1,48 @@
 """From whatever a solver returned to a bound that holds. Proofs trust this folder."""
 
 from .certificate import proved_bound, proves_empty
-from .linear import LinearEquations
+from .divisors import convolve, divided, divisor_hull
+from .linear import LinearEquations, enclosed_inverse
 from .propagation import implied_ranges
-from .ranges.ball import Ball, Cone, bound_cone, divide
-from .ranges.forest import Enclose, Entry, Ledger, Split, replay
-from .ranges.relaxation import Claim, Frame, intersect, is_empty
+from .ranges.ball import Ball, BallProblem
+from .ranges.consistency import FAULT, contradicted, fault_text, reconciled
+from .ranges.forest import Enclose, Node, Split
+from .ranges.polynomials import PolynomialRanges
+from .ranges.problem import REPLAY_TOLERANCE, Entry, RangeProblem, RangeProof, Restate
+from .ranges.regions import LOWER, UPPER, End, Pair, ends_of
+from .ranges.relaxation import Claim, NodeRelaxation
+from .tables import LayoutTables
 
 __all__ = [
+    "FAULT",
+    "LOWER",
+    "REPLAY_TOLERANCE",
+    "UPPER",
     "Ball",
+    "BallProblem",
     "Claim",
-    "Cone",
     "Enclose",
+    "End",
     "Entry",
-    "Frame",
-    "Ledger",
+    "LayoutTables",
     "LinearEquations",
+    "Node",
+    "NodeRelaxation",
+    "Pair",
+    "PolynomialRanges",
+    "RangeProblem",
+    "RangeProof",
+    "Restate",
     "Split",
-    "bound_cone",
-    "divide",
+    "contradicted",
+    "convolve",
+    "divided",
+    "divisor_hull",
+    "enclosed_inverse",
+    "ends_of",
+    "fault_text",
     "implied_ranges",
-    "intersect",
-    "is_empty",
     "proved_bound",
     "proves_empty",
-    "replay",
+    "reconciled",
 ]

@@ -14,8 +14,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-import momentsos as ms
-
+from ..algebra.box import Box
+from ..algebra.polynomial import Polynomial, constant
 from ..algebra.rounding import EPS, inflate
 from ..algebra.symbols import positions
 
@@ -39,7 +39,7 @@ class LinearEquations:
     radii: np.ndarray
 
     @staticmethod
-    def of(equations: ms.Polynomial, unknowns: ms.Polynomial) -> "LinearEquations":
+    def of(equations: Polynomial, unknowns: Polynomial) -> "LinearEquations":
         """Split equations that are affine in `unknowns`."""
         terms = equations.terms
         places = positions(terms.monomials, unknowns.ids.ravel())
@@ -60,7 +60,7 @@ class LinearEquations:
         constant = np.bincount(self.rows[chosen], self.coefficients[chosen], self.shape[0])
         return np.asarray(-self._inverse(weights) @ constant)
 
-    def sizes(self, box: ms.Box, weights: np.ndarray) -> np.ndarray:
+    def sizes(self, box: Box, weights: np.ndarray) -> np.ndarray:
         """A bound on |x| for every solution with p in the box; infinite where the test fails."""
         count, nothing = self.shape[1], np.full(self.shape[1], np.inf)
         sizes, inverse = box.monomial_sizes(self.monomials), self._inverse(weights)
@@ -102,3 +102,20 @@ class LinearEquations:
         if r.shape[0] < r.shape[1] or not r.diagonal().all():
             return np.full(self.shape[::-1], np.nan)
         return np.asarray(scipy.linalg.solve_triangular(r, q.T) * weights)
+
+
+def enclosed_inverse(matrix: np.ndarray) -> Polynomial | None:
+    """Numbers with radii that hold the exact inverse; None unless the matrix is proved invertible.
+
+    With X ≈ A⁻¹ and E = I − X·A, the inverse is X + (I − E)⁻¹·E·X.
+    """
+    rows = np.abs(matrix).max(axis=1, keepdims=True)
+    try:
+        guess = np.linalg.inv(matrix / rows) / rows.T
+    except np.linalg.LinAlgError:
+        return None
+    values, radii = (constant(guess) @ matrix - np.eye(len(matrix))).constants()
+    error = inflate((np.abs(values) + radii).sum(axis=1).max(), len(matrix))
+    if not error < 0.5:
+        return None
+    return constant(guess, inflate(2 * error * np.abs(guess).max(axis=0), 2) + EPS * np.abs(guess))

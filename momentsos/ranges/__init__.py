@@ -1,12 +1,24 @@
-"""Proved ranges by witnesses, cutoffs, slabs and branching.
+"""Proved ranges of quantities over a feasible set, by branch and bound. `RangeSearch` is the entry point.
 
-`frame`, `ball` and `ledger` are trusted: they decide what is proved. `search`, `prover` and the rest only
-make suggestions to them.
+Nothing here is trusted: it only suggests steps, and `momentsos.proofs` decides what they prove.
 """
 
-from .consistency import FAULT, contradicted, fault_text, hull, reconciled
-from .goals import Goals, Sample
-from .prover import Prover
-from .search import Search
+from .first_ball import BallSolver
+from .hints import Hints, Incumbent, LocalSearch
+from .rechecking import MALFORMED, differences, overclaims, recheck
+from .search import Ranges, RangeSearch
+from .variable import IpoptSearch
 
-__all__ = ["FAULT", "Goals", "Prover", "Sample", "Search", "contradicted", "fault_text", "hull", "reconciled"]
+__all__ = [
+    "MALFORMED",
+    "BallSolver",
+    "Hints",
+    "Incumbent",
+    "IpoptSearch",
+    "LocalSearch",
+    "RangeSearch",
+    "Ranges",
+    "differences",
+    "overclaims",
+    "recheck",
+]

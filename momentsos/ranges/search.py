@@ -1,187 +1,178 @@
-"""The strategy that narrows proved ranges towards those that witnesses reach.
+"""The range search: spatial branch and bound on a moment relaxation, for many ends at once.
 
-Each wanted end has a *cutoff*, a little beyond its best witness, and the aim is to prove that nothing
-lies in the *cap* past it. Often one solve does. Otherwise the *axes*, the parameters themselves, are
-bounded in rounds, with each range multiplied into the relaxation as a slab (upper − t)(t − lower) ≥ 0.
-Within a cap that still resists, the axes are bounded again, and where this stalls the cap is split.
+1. Local solves give *incumbents*. Each wanted end gets a *cutoff*, a little beyond its best one.
+2. One solve proves a ball around the feasible set: the first root.
+3. Rounds of *bound tightening* narrow the root. Each range joins the relaxation as a cut.
+4. For each end, the *node* beyond the cutoff is pruned by one solve, or else tightened and branched on.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..jobs.scheduling import Phase, Strand, each
-from ..proofs.ranges.forest import Ledger
-from .goals import Goals, Oracle, ends_of
-from .moves import MOST_FRUITLESS, Moves
-from .prover import Prover
-from .rounds import BentAxes, EveryAxis, Rounds
+from ..algebra.intervals import is_empty
+from ..jobs.budget import Budget
+from ..jobs.scheduling import Phase, Routine, Scheduler, each
+from ..proofs.ranges.ball import Ball, grows_quadratically
+from ..proofs.ranges.forest import Forest
+from ..proofs.ranges.problem import Entry, RangeProblem, RangeProof, Restate
+from ..proofs.ranges.regions import End
+from ..runtime.stopping import stop_on_interrupt
+from .bounding import Bounding
+from .first_ball import BallSolver
+from .hints import Hints, Incumbent, LocalSearch
+from .strategy import Strategy
+from .targets import Targets
 
-_MOST_ROUNDS = 40
+_LOOSE_ATTEMPTS = 4  # Where the relaxation leaves constraints out, no number of solves closes an end.
 
 
-class Search:
-    """Narrows the wanted ends of a ledger.
-
-    Parameters
-    ----------
-    prover : Prover
-    ledger : Ledger
-        Its root must bound the axes before `rounds` begins.
-    oracle : Oracle
-    goals : Goals
-    conditions : sequence of int
-        Ends of the root that are constraints in their own right. Every relaxation includes them.
-    pivots : sequence of int
-        Quantities worth splitting, because once they are fixed the parameters outside the bases enter
-        almost linearly.
-    resumed : bool
-        Whether an earlier search has already made the rounds on the axes.
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """What a range search has found.
 
     Attributes
     ----------
-    most_visits : float
-        After this many attempts on one end, it is left as it is.
+    outer : ndarray
+        A row (lower, upper) for each quantity, proved. If some row is crossed, no point is feasible.
+    inner : ndarray
+        The rows that the incumbents span; NaN without one.
+    incumbents : tuple of Incumbent
+    proof : RangeProof
+        `proof.replay(problem)` gives `outer` again, without a solver.
+    """
+
+    outer: np.ndarray
+    inner: np.ndarray
+    incumbents: tuple[Incumbent, ...]
+    proof: RangeProof
+
+
+class RangeSearch:
+    """Proves the ranges of some quantities over a feasible set. Call `run`, or give it to a `Scheduler`.
+
+    Parameters
+    ----------
+    problem : RangeProblem
+        The set, its quantities and its relaxations, such as a `PolynomialRanges`.
+    wanted : mapping of End to float
+        For each end, the gap at which it is good enough, as a share of the incumbents' range.
+    local : LocalSearch
+        Finds feasible points.
+    incumbents : iterable of Incumbent
+        Those that are known already. Without any, the relaxation suggests where to look.
+    budget : Budget, optional
+        The conic solver and the deadline.
+    hints : Hints, optional
+    aims : mapping of End to float, optional
+        Values that these wanted ends are to reach, whatever gap that leaves.
+    resume : ndarray, optional
+        A region that an earlier search has proved and tightened. The search starts there, and leaves no
+        proof that can be replayed alone.
     """
 
     def __init__(
         self,
-        prover: Prover,
-        ledger: Ledger,
-        oracle: Oracle,
-        goals: Goals,
-        conditions: Sequence[int] = (),
-        pivots: Sequence[int] = (),
-        resumed: bool = False,
+        problem: RangeProblem,
+        wanted: Mapping[End, float],
+        local: LocalSearch,
+        incumbents: Iterable[Incumbent] = (),
+        *,
+        budget: Budget | None = None,
+        hints: Hints | None = None,
+        aims: Mapping[End, float] | None = None,
+        resume: np.ndarray | None = None,
     ) -> None:
-        self.prover, self.ledger, self.goals, self.most_visits = prover, ledger, goals, np.inf
-        moves = self._moves = Moves(prover, ledger, oracle, goals, conditions, pivots)
-        self._axes, self._wanted = moves.roles.axes, moves.wanted
-        self._divisors = np.setdiff1d(prover.fine.denominators[self._wanted], [-1]).astype(int)
-        self._busy: set[tuple[int, int]] = set()
-        self._survey_tree, self._resumed = 0, resumed
+        self._budget, self._targets = budget or Budget(), Targets(wanted, incumbents, aims or {})
+        self._ball, self._resumed = Ball({}), resume is not None
+        self._earlier: list[Entry] = []
+        self._begin(problem, problem.known if resume is None else resume, local, hints or Hints())
+
+    @np.errstate(all="ignore")
+    def run(self, executor: Executor | None = None, workers: int | None = None) -> Ranges:
+        """Search until every gap is closed, the time is up, or Ctrl-C is pressed.
+
+        Parameters
+        ----------
+        executor : concurrent.futures.Executor, optional
+            Where the solves run. By default, on threads of this process.
+        workers : int, optional
+            How many can run at once. The default is the number of cores.
+        """
+        with stop_on_interrupt(self._budget.stop):
+            Scheduler(executor, workers).run([self], lambda: None, self._budget.stop.set)
+        return self.ranges()
+
+    def ranges(self) -> Ranges:
+        """What is proved and found so far. It is valid at any moment."""
+        root, targets = self._forest.root, self._targets
+        inner = targets.inner if targets.incumbents else np.full(root.shape, np.nan)
+        proof = RangeProof(self._ball, (*self._earlier, *self._forest.entries), root)
+        return Ranges(root, inner, tuple(targets.incumbents), proof)
 
     def stopped(self) -> bool:
         """Whether the time is up, or nothing is feasible."""
-        return self.ledger.empty or not self.prover.seconds_left
+        return self._forest.empty or self._budget.over
 
     def phases(self) -> Iterator[Phase]:
-        """Witnesses, rounds on the axes, then the ends."""
-        yield each(self.pushes())
-        yield from self.rounds()
-        yield from self.divisors()
-        yield self.next_visit
-
-    def pushes(self) -> Iterator[Strand]:
-        """A local solve for each wanted end. These need no ranges yet."""
-        goals = self.goals
-        return (self._moves.seek(end, goals.best(end)) for end in goals.gaps if goals.samples)
-
-    def rounds(self) -> Iterator[Phase]:
-        """Bound the axes again and again while that pays, and try the caps whenever that looks promising."""
-        moves, axes, bending = self._moves, self._axes, self._moves.roles.bending
-        moves.enclose()
-        if self._resumed:
-            yield self._share()
-            return
-        bent = bending is not None and not moves.lifted
-        rule: Rounds = BentAxes(bending) if bending is not None and bent else EveryAxis(moves.lifted)
-        untouched = np.ones(len(axes), bool)
-        for _ in range(_MOST_ROUNDS):
-            if self._finished():
+        """The steps, for the scheduler."""
+        if not self._resumed:
+            yield each([self._first_ball()])
+            if not self._ball.duals and (self._problem.needs_ball or self._hopeless()):
                 return
-            root, points = self.ledger.root, moves.points()
-            finite = np.isfinite(root[self._wanted]).any() and np.isfinite(root[moves.roles.outside]).all()
-            if len(points) and finite and rule.promising(root[axes], points):
-                yield from self._attempts()
-                if self._finished() or len(self._open()) <= min(2, len(self.goals.gaps) // 4):
-                    return  # For so few ends, it is cheaper to bound the axes within their caps.
-            chosen = rule.choose(self.ledger.root[axes], points)
-            if not chosen.any():
-                break
-            untouched &= ~chosen
-            yield from self._round([*axes[chosen], *([] if bent else self._divisors)])
-        if bent and not self._finished():
-            yield from self._round([*axes[untouched], *self._divisors])
+        if not self._hints.pushed:
+            yield self._strategy.local_solves()
+        while True:
+            yield from self._narrow_root()
+            if self._restate():
+                continue
+            strategy, hints = self._strategy, self._hints
+            if hints.loose:
+                strategy.max_attempts = min(strategy.max_attempts, _LOOSE_ATTEMPTS)
+            if not hints.unbounded and (yield from strategy.bound_divisors()):
+                yield from self._narrow_root()
+            yield strategy.branch_and_bound
+            if not (hints.loose and self._restate()):
+                return
 
-    def divisors(self) -> Iterator[Phase]:
-        """Keep each denominator near its witnesses' least size: many ends then follow at once."""
-        goals, root = self.goals, self.ledger.root
-        if not goals.samples or not self._open():
+    def _begin(self, problem: RangeProblem, root: np.ndarray, local: LocalSearch, hints: Hints) -> None:
+        forest = Forest(root)
+        strategy = Strategy(Bounding(problem, forest, self._targets, local, hints, self._budget), hints)
+        self._problem, self._hints, self._forest, self._strategy = problem, hints, forest, strategy
+
+    def _first_ball(self) -> Routine:
+        problem = self._problem
+        if problem.ball is None or not grows_quadratically(problem.ball.relaxation):
             return
-        wanted, goals.gaps = goals.gaps, {}
-        for quantity in self._divisors.tolist():
-            low, high = goals.inner[quantity]
-            end = 2 * quantity + int(high < 0)
-            if low * high > 0 and root.flat[end] / goals.inner.flat[end] < 0.6:
-                goals.gaps[end] = 1.0
-                goals.gaps[end] = min(1.0, 0.2 * abs(goals.inner.flat[end]) / goals.scale(end))
-        needed = bool(goals.gaps)
-        yield self.next_visit
-        goals.gaps = wanted
-        if needed:
-            yield from self.rounds()
+        solver = BallSolver(problem.ball, self._budget)
+        ball = yield from solver.whole(self._targets.active_stages())
+        if ball is None and not self._hints.unbounded and not self._confined():
+            ball = yield from solver.by_cones()
+        if ball is not None:
+            self._ball, self._forest.root = ball, problem.start(problem.ball.radius(ball))
 
-    def next_visit(self) -> Strand | None:
-        """The phase that works on whichever leaf reaches furthest past its cutoff."""
-        return self._next(self._moves.visit, self._open())
+    def _confined(self) -> bool:
+        """Whether interval arithmetic alone bounds the parameters."""
+        fine = self._problem.fine
+        region = fine.enclosure(self._forest.root)
+        return is_empty(region) or bool(np.isfinite(region[fine.coordinates]).all())
 
-    def _round(self, quantities: Sequence[int]) -> Iterator[Phase]:
-        moves = self._moves
-        yield each(moves.tighten(0, None, [end]) for end in ends_of(quantities))
-        moves.enclose()
-        if moves.lifted:
-            self._survey_tree -= 1
-            yield self._next_survey
-        elif moves.roles.given.any():
-            yield self._share()
+    def _hopeless(self) -> bool:
+        return self._hints.unbounded and not self._confined()
 
-    def _attempts(self) -> Iterator[Phase]:
-        """Try the caps as they are, until one resists."""
-        self._moves.resisted = False
-        yield self._next_attempt
-        if not self._moves.resisted and self._open():
-            yield self._share()
-            yield self._next_attempt
+    def _narrow_root(self) -> Iterator[Phase]:
+        return self._strategy.propagate_root() if self._resumed else self._strategy.tighten_root()
 
-    def _share(self) -> Phase:
-        return each([self._moves.share(0, None, [*self._divisors, *self._wanted])])
-
-    def _next_attempt(self) -> Strand | None:
-        finite = [end for end in self._open() if np.isfinite(self.ledger.root.flat[end])]
-        return None if self._moves.resisted else self._next(self._moves.attempt, finite)
-
-    def _next_survey(self) -> Strand | None:
-        tree, visits = self._survey_tree, self._moves.visits
-        idle = [i for i in self.ledger.leaves(tree) if (tree, i) not in self._busy and not visits[tree, i]]
-        return self._held(self._moves.survey, tree, idle[0]) if idle else None
-
-    def _finished(self) -> bool:
-        """Whether rounds are needless, or impossible."""
-        return self.stopped() or not self._open() or bool(np.isinf(self.ledger.root[self._axes]).any())
-
-    def _open(self) -> list[int]:
-        """Without a witness the aim is to prove that nothing is feasible, and any one end serves for that."""
-        goals, root = self.goals, self.ledger.root
-        ends = [end for end in goals.gaps if goals.known(end)] if goals.samples else ends_of(self._axes)[:1]
-        return [
-            end
-            for end in ends
-            if self._moves.fruitless[end] < MOST_FRUITLESS
-            and self._moves.effort[end] < self.most_visits
-            and goals.excess(end, root.flat[end])
-        ]
-
-    def _next(self, work: Callable[[int, int], Strand], ends: list[int]) -> Strand | None:
-        choices = [
-            (excess, -self._moves.visits[end, leaf], end, leaf)
-            for end in ends
-            for leaf, region in self.ledger.leaves(end).items()
-            if (end, leaf) not in self._busy and (excess := self.goals.excess(end, region.flat[end]))
-        ]
-        return self._held(work, *max(choices)[2:]) if choices else None
-
-    def _held(self, work: Callable[[int, int], Strand], tree: int, leaf: int) -> Strand:
-        self._busy.add((tree, leaf))
-        yield from work(tree, leaf)
-        self._busy.discard((tree, leaf))
+    def _restate(self) -> bool:
+        """Go on with the problem as restated on the root, if the caller finds that stronger."""
+        if self._hints.adopt is None:
+            return False
+        old, problem = self._forest, self._problem.restated(self._forest.root)
+        if (adopted := self._hints.adopt(problem)) is None:
+            return False
+        earlier = [*self._earlier, *old.entries, Restate()]
+        self._begin(problem, old.root, *adopted)
+        self._earlier = earlier
+        return True

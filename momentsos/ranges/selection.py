@@ -1,89 +1,121 @@
-"""How much of the relaxation a solve uses: which axes make its blocks, and which products of sides."""
+"""Cut selection: which products of sides a solve gets, and which parts of the relaxation it leaves out."""
 
 from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from ..proofs.ranges.relaxation import ONE
-from ..solvers.structured.active_set import Excerpt
-from .goals import ends_of
-from .prover import Prover
+from ..proofs.ranges.problem import RangeProblem
+from ..proofs.ranges.regions import LOWER, UPPER, End, Pair, ends_of, ends_where
+from ..proofs.ranges.relaxation import NodeRelaxation
+from ..solvers.structured.active_set import ActiveSet
 
-_ROUNDING = 1e-6
+_ROUNDING = 1e-6  # A nonlinearity or a coefficient this far below the largest counts as zero.
 
 
-class Selection:
-    """The roles of a frame's quantities.
+class Choice(NamedTuple):
+    """The cuts for every block, those for the moment matrix alone, and the part that is solved."""
+
+    local: list[Pair]
+    border: list[Pair]
+    active: ActiveSet
+
+
+class CutSelection:
+    """Sorts the quantities of a relaxation by where their sides fit.
+
+    The *axes* are the parameters that make the bases of the affine variables' blocks. A cut fits into those
+    blocks only if it depends on the axes alone. An axis that leaves the gains of the noise alone is *linear*,
+    and a cheaper solve keeps such axes out of the blocks.
 
     Attributes
     ----------
     is_axis : ndarray of bool
-        Which parameters make the bases of the affine variables' blocks.
+        For each parameter.
     axes, outside : ndarray
-        The quantities for those parameters, and for the others.
-    local : ndarray of bool
-        Which quantities depend on the axes alone, so that their sides fit into those blocks.
-    bent_local : ndarray of bool
-        The same for the smaller blocks of an excerpt.
-    bending : ndarray or None
-        The prover's, for the axes.
-    given : ndarray of bool
-        Which ends are constraints in their own right.
+        The quantities for the axes, and for the other parameters.
+    on_axes, on_nonlinear_axes : ndarray of bool
+        Which quantities depend on nothing else.
+    nonlinearity : ndarray or None
+        That of the hints, for the axes.
+    is_condition : ndarray of bool
+        For each end, whether it is a constraint in its own right.
     """
 
-    def __init__(self, prover: Prover, conditions: Sequence[int]) -> None:
-        frame = self.frame = prover.fine
-        ids, terms = frame.variables.ids, frame.numerators.terms
-        self.is_axis = np.isin(ids, frame.reduction.linked if len(frame.reduction.linked) else ids)
-        self.axes, self.outside = frame.coordinates[self.is_axis], frame.coordinates[~self.is_axis]
-        apart = np.isin(terms.monomials, ids[~self.is_axis]).sum(axis=1)
-        foreign = np.append(frame.numerators.largest(apart) > 0, False)
-        self.local = ~foreign[:-1] & ~foreign[frame.denominators]
-        self.given = np.isin(np.arange(2 * len(self.local)), conditions)
-        self.bending = None if prover.bending is None else prover.bending[np.flatnonzero(self.is_axis)]
-        self._excerpts, self._bent, self.bent_local = prover.takes_excerpts, None, self.local
-        if self.bending is not None and self._excerpts:
-            straight = self.bending <= _ROUNDING * self.bending.max(initial=0.0)
-            self._bent = ~straight[np.argsort(ids[self.is_axis])] if straight.any() else None
-            on_straight = np.isin(terms.monomials, ids[self.is_axis][straight]).any(axis=1)
-            parts = [
-                frame.numerators.largest(np.abs(terms.coefficients) * chosen)
-                for chosen in (on_straight, terms.monomials.any(axis=1))
-            ]
-            foreign = np.append(parts[0] > _ROUNDING * parts[1], False)
-            self.bent_local = self.local & ~foreign[:-1] & ~foreign[frame.denominators]
+    def __init__(self, problem: RangeProblem, nonlinearity: np.ndarray | None, structured: bool) -> None:
+        fine = self._fine = problem.fine
+        ids, linked = fine.variables.ids, fine.reduction.linked
+        self.is_axis = np.isin(ids, linked if len(linked) else ids)
+        self.axes, self.outside = fine.coordinates[self.is_axis], fine.coordinates[~self.is_axis]
+        self.on_axes = self.on_nonlinear_axes = self._free_of(fine.numerators.holds(ids[~self.is_axis]))
+        self.is_condition = np.zeros(problem.known.shape, bool)
+        for end in problem.conditions:
+            self.is_condition[end] = True
+        self.nonlinearity = None if nonlinearity is None else nonlinearity[self.is_axis]
+        self._structured, self._nonlinear = structured, None
+        if self.nonlinearity is not None and structured:
+            linear = self.nonlinearity <= _ROUNDING * self.nonlinearity.max(initial=0.0)
+            self._nonlinear = ~linear[np.argsort(ids[self.is_axis])] if linear.any() else None
+            self.on_nonlinear_axes = self.on_axes & self._free_of(self._depend_on(ids[self.is_axis][linear]))
 
-    def excerpt(self, stages: np.ndarray | None, bent: bool) -> Excerpt | None:
-        """The relaxation on these stages; with `bent`, without the axes that leave the noise's gains alone.
+    def _free_of(self, marked: np.ndarray) -> np.ndarray:
+        """The quantities whose numerator is not marked, nor their denominator."""
+        return np.asarray(~marked & ~np.append(marked, False)[self._fine.denominators])
 
-        None if that is no cheaper.
-        """
-        recursion = self.frame.reduction.problem.recursion
+    def _depend_on(self, ids: np.ndarray) -> np.ndarray:
+        """Which numerators hold these variables with more than a rounding error as coefficient."""
+        numerators = self._fine.numerators
+        sizes, monomials = np.abs(numerators.terms.coefficients), numerators.terms.monomials
+        own = numerators.largest(sizes * np.isin(monomials, ids).any(axis=1))
+        return np.asarray(own > _ROUNDING * numerators.largest(sizes * monomials.any(axis=1)))
+
+    def active_set(self, stages: np.ndarray | None, drop_linear: bool) -> ActiveSet | None:
+        """The relaxation on these stages, perhaps without the linear axes. None if that is no cheaper."""
+        recursion = self._fine.reduction.problem.recursion
         if recursion is None or stages is None or len(stages) != len(recursion.first):
-            stages = None  # They may come from an earlier problem, with other stages.
-        axes = self._bent if bent else None
-        return Excerpt(axes, stages) if self._excerpts and (axes is not None or stages is not None) else None
+            stages = None  # They may come from before the problem was restated.
+        axes = self._nonlinear if drop_linear else None
+        cheaper = self._structured and (axes is not None or stages is not None)
+        return ActiveSet(axes, stages) if cheaper else None
 
-    def pairs(self, region: np.ndarray, cutoff: int | None, bent: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The pairs for every block, and those for the moment matrix alone.
+    def choose(self, region: np.ndarray, cutoff: End | None, active: ActiveSet | None) -> Choice:
+        """Each slab and condition, and the products of the `cutoff` side with the axes' sides.
 
-        Every block gets each slab, each condition, and the products of the `cutoff` side with the axes',
-        as far as its own axes allow.
+        A slab is the product of a quantity's two sides. Each cut joins every block if it fits there.
         """
-        degrees = np.repeat(self.frame.degrees, 2)
-        local = np.repeat(self.bent_local if bent else self.local, 2)
-        known = self.frame.usable(region) & (degrees > 0)
-        linear = known & (degrees == 1)
-        closed = np.repeat(linear[::2] & linear[1::2], 2)
-        everywhere = [(end, end + 1) for end in np.flatnonzero(closed & local)[::2].tolist()]
-        alone = known & local & ~closed & (linear | self.given)
-        everywhere += [(end, ONE) for end in np.flatnonzero(alone).tolist()]
-        border = [(end, ONE) for end in np.flatnonzero(known & ~alone & ~closed).tolist()]
-        own = np.repeat(self.local, 2)
-        border += [(end, end + 1) for end in np.flatnonzero(closed & own & ~local)[::2].tolist()]
-        if cutoff is not None and linear[cutoff] and own[cutoff]:
+        active, degrees = active or ActiveSet(), self._fine.degrees[:, None]
+        fits = self.on_axes if active.parameters is None else self.on_nonlinear_axes
+        usable = self._fine.usable(region) & (degrees > 0)
+        linear = usable & (degrees == 1)
+        has_slab = linear.all(axis=1)
+        single = usable & ~has_slab[:, None]
+        single_fits = single & fits[:, None] & (linear | self.is_condition)
+        local = _slabs(has_slab & fits) + _singles(single_fits)
+        border = _singles(single & ~single_fits) + _slabs(has_slab & self.on_axes & ~fits)
+        if cutoff is not None and linear[cutoff] and self.on_axes[cutoff.quantity]:
             for end in ends_of(self.axes):
-                (everywhere if local[cutoff] and local[end] else border).append((cutoff, end))
-        apart = np.flatnonzero(linear & (~own | (len(self.frame.reduction.affine) == 0))).tolist()
-        border += [(a, b) for i, a in enumerate(apart) for b in apart[i + 1 :]]
-        return np.array(everywhere, int).reshape(-1, 2), np.array(border, int).reshape(-1, 2)
+                (local if fits[cutoff.quantity] and fits[end.quantity] else border).append((cutoff, end))
+        # Sides that fit into no block can at least multiply each other.
+        blockless = ~self.on_axes[:, None] | (len(self._fine.reduction.affine) == 0)
+        return Choice(local, [*border, *combinations(ends_where(linear & blockless), 2)], active)
+
+
+def coarse_pairs(coarse: NodeRelaxation, region: np.ndarray) -> Sequence[Pair]:
+    """Every side and slab; and where anything is not linear, all products of the parameters' own sides."""
+    degrees = coarse.degrees[:, None]
+    usable = coarse.usable(region) & (degrees > 0)
+    own = set(coarse.coordinates.tolist()) if degrees.max() > 1 else set()
+    return _singles(usable) + [
+        (a, b)
+        for a, b in combinations(ends_where(usable & (degrees == 1)), 2)
+        if a.quantity == b.quantity or (a.quantity in own and b.quantity in own)
+    ]
+
+
+def _singles(chosen: np.ndarray) -> list[Pair]:
+    return [(end, None) for end in ends_where(chosen)]
+
+
+def _slabs(chosen: np.ndarray) -> list[Pair]:
+    return [(End(quantity, LOWER), End(quantity, UPPER)) for quantity in np.flatnonzero(chosen).tolist()]

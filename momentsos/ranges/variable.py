@@ -1,31 +1,28 @@
 """The range of a variable over the feasible set of any problem."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import clock
 from ..algebra.box import Box
-from ..algebra.polynomial import Polynomial, as_polynomial, concatenate, from_monomials
+from ..algebra.intervals import is_empty
+from ..algebra.polynomial import Polynomial, as_polynomial
 from ..algebra.symbols import name_of, positions
-from ..conic.reduced import affine_variables, reduce
-from ..jobs.scheduling import Scheduler
+from ..jobs.budget import Budget
 from ..local.ipopt import LocalSolver
 from ..problems.problem import Problem
-from ..proofs.propagation import implied_ranges
-from ..proofs.ranges.ball import Ball, bound_cone, grows_quadratically, weights
-from ..proofs.ranges.forest import Ledger
-from ..proofs.ranges.relaxation import Frame, intersect
+from ..proofs.ranges.consistency import reconciled
+from ..proofs.ranges.polynomials import PolynomialRanges
+from ..proofs.ranges.regions import LOWER, UPPER, End, ends_of
 from ..runtime.stopping import stop_on_interrupt
 from ..solvers.base import Solver
 from ..solvers.memory import check_memory
 from ..solvers.registry import choose_solver
-from .consistency import reconciled
-from .goals import Goals, Sample, inward
-from .prover import Prover
-from .search import Search
+from .hints import Incumbent
+from .search import RangeSearch
 
 _VIOLATION = 1e-8
 _OVERSHOOT = 1e-3  # At a double root, a violation of 1e-8 lets a witness stray by its square root.
@@ -58,41 +55,53 @@ class Range:
         return self.lower > self.upper
 
 
-@dataclass(frozen=True, eq=False)
-class _Ipopt:
-    """The oracle. `quantities` begins with the parameters."""
+class IpoptSearch:
+    """The `LocalSearch` for a `PolynomialRanges`. A witness is a point in the order of `problem.variables`.
 
-    solver: LocalSolver
-    quantities: Polynomial
-    ranges: Box | None
-    start: np.ndarray
+    Parameters
+    ----------
+    problem : PolynomialRanges
+    start : array_like, optional
+        Where a solve begins in the variables that the search says nothing of. By default near 0.
+    """
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _ipopt, (self.solver.problem, self.quantities, self.ranges, self.start)
+    def __init__(self, problem: PolynomialRanges, start: ArrayLike | None = None) -> None:
+        self._problem, self._ranges, self._quantities = (
+            problem.problem,
+            problem.ranges,
+            problem.fine.numerators,
+        )
+        near_zero = np.random.default_rng(0).uniform(-0.1, 0.1, self._problem.variables.size)
+        self._start = near_zero if start is None else np.array(start, float)
+        self._solver = LocalSolver(self._problem)
 
-    def seek(self, end: int | None, start: Sample | np.ndarray, seconds: float) -> Sample | None:
-        variables = self.solver.problem.variables
-        point = np.array(start.witness if isinstance(start, Sample) else self.start)
-        if not isinstance(start, Sample):
-            point[positions(self.quantities[: len(start)].ids, variables.ids)] = start
-        objective = 0.0 if end is None else inward(end) * self.quantities[end // 2]
-        found = self.solver.solve(point, objective=objective, time_limit=seconds, bounds=self.ranges)
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_solver"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._solver = LocalSolver(self._problem)
+
+    def seek(self, end: End | None, start: Incumbent | np.ndarray, seconds: float) -> Incumbent | None:
+        """See `LocalSearch`. An array may hold the values of the first few parameters only."""
+        variables, quantities = self._problem.variables, self._quantities
+        point = np.array(start.witness if isinstance(start, Incumbent) else self._start)
+        if not isinstance(start, Incumbent):
+            point[positions(quantities[: len(start)].ids, variables.ids)] = start
+        objective = 0.0 if end is None else end.inward * quantities[end.quantity]
+        found = self._solver.solve(point, objective=objective, time_limit=seconds, bounds=self._ranges)
         if not found.violation <= _VIOLATION:
             return None
-        return Sample(self.quantities.evaluate(variables, found.point), found.point)
-
-
-def _ipopt(problem: Problem, quantities: Polynomial, ranges: Box | None, start: np.ndarray) -> _Ipopt:
-    return _Ipopt(LocalSolver(problem), quantities, ranges, start)
+        return Incumbent(quantities.evaluate(variables, found.point), found.point)
 
 
 @np.errstate(all="ignore")
 def variable_range(
     problem: Problem,
-    variable: Any,
+    variable: Polynomial,
     *,
     ranges: Box | None = None,
-    start: Any = None,
+    start: ArrayLike | None = None,
     gap: float = 0.01,
     time_limit: float = 60.0,
     order: int | None = None,
@@ -130,88 +139,18 @@ def variable_range(
         raise ValueError(f"{name_of(unknown[0])} is no variable of the problem")
     if not (gap > 0 and time_limit >= 0):
         raise ValueError(f"`gap` must be positive and `time_limit` not negative, not {gap} and {time_limit}")
-    box = implied_ranges(problem, ranges)
-    fine, coarse, conditions = _frames(problem, wanted.reshape(()), box, order)
-    check_memory(fine.reduction.assembly.program, choose_solver(fine.reduction.assembly.program, solver))
-    prover, count = Prover(fine, coarse, solver, deadline=deadline), len(fine.variables)
-    region = np.tile([-np.inf, np.inf], (len(fine.numerators), 1))
-    region[:count], region[count + 1 :, 0] = np.column_stack(box.bounds(fine.variables.ids)), 0.0
-    if np.isinf(region[:count]).any():
-        with stop_on_interrupt(prover.stop):
-            radius = _first_radius(prover, conditions)
-            region[:count] = intersect(region[:count], np.array([[-radius, radius]]))
-    size = problem.variables.size
-    begin = np.random.default_rng(0).uniform(-0.1, 0.1, size) if start is None else np.array(start, float)
-    oracle, ledger = _ipopt(problem, fine.numerators, ranges, begin), Ledger(region)
-    first = None
-    with stop_on_interrupt(prover.stop):
-        first = None if ledger.empty else oracle.seek(None, np.zeros(0), prover.seconds_left)
-    goals = Goals({2 * count: gap, 2 * count + 1: gap}, filter(None, [first]))
-    search = Search(prover, ledger, oracle, goals, range(2 * count + 2, region.size, 2))
-    with stop_on_interrupt(prover.stop):
-        Scheduler(executor).run([search], lambda: None, prover.stop.set)
-    outer = np.array([np.inf, -np.inf]) if ledger.empty else ledger.root[count]
-    inner = goals.inner[count] if goals.samples else np.full(2, np.nan)
+    stated, budget = PolynomialRanges(problem, wanted, ranges, order), Budget(solver, deadline=deadline)
+    program = stated.fine.reduction.assembly.program
+    check_memory(program, choose_solver(program, solver))
+    local, first = IpoptSearch(stated, start), None
+    with stop_on_interrupt(budget.stop):
+        first = local.seek(None, np.zeros(0), budget.seconds_left)
+    gaps, (row,) = dict.fromkeys(ends_of(stated.wanted), gap), stated.wanted
+    found = RangeSearch(stated, gaps, local, filter(None, [first]), budget=budget).run(executor)
+    outer, inner = (
+        np.array([np.inf, -np.inf]) if is_empty(found.outer) else found.outer[row],
+        found.inner[row],
+    )
     ends = reconciled(outer, inner, _OVERSHOOT * np.fmax(1.0, np.abs(inner).max()), "this range")
-    low, high = inner.tolist()
-    return Range(*ends, low, high, np.reshape([s.witness for s in goals.samples], (-1, size)))
-
-
-def _first_radius(prover: Prover, conditions: Polynomial) -> float:
-    """A bound on the parameters' norm, from those constraints that the first ball's argument admits."""
-    frame = prover.fine
-    if not grows_quadratically(frame):
-        frame = _admitted(frame)
-        if not grows_quadratically(frame):
-            return np.inf
-    dual, square = bound_cone(replace(prover, fine=frame), conditions, ())
-    return np.inf if dual is None or square == np.inf else Ball({(): dual}).radius(frame, conditions)
-
-
-def _admitted(frame: Frame) -> Frame:
-    """The frame of order 1, without constraints of higher degree or further constraints on the states."""
-    problem, recursion = frame.reduction.problem, frame.reduction.problem.recursion
-    kept_out = frame.reduction.affine
-    states = np.intersect1d(kept_out, [] if recursion is None else recursion.states.ids.ravel())
-    # A recursion's own constraints come last, and it brings them along.
-    counts = (0, 0) if recursion is None else (recursion.bounds.size, recursion.equations.size)
-    parts = []
-    for part, count in zip((problem.inequalities, problem.equalities), counts, strict=True):
-        given = part[: part.size - count]
-        rows = given.terms.monomials
-        parts.append(
-            given[given.largest((weights(frame, rows) > 2) | np.isin(rows, states).any(axis=1)) == 0]
-        )
-    simpler = Problem(frame.variables.sum(), *parts, recursion=recursion)
-    try:
-        return replace(frame, reduction=reduce(simpler, 1, from_monomials(kept_out[:, None])))
-    except ValueError:  # The recursion itself has too high a degree.
-        return frame
-
-
-def _frames(
-    problem: Problem, wanted: Polynomial, box: Box, order: int | None
-) -> tuple[Frame, Frame, Polynomial]:
-    """The quantities are the parameters, the wanted one, and the inequalities in the parameters alone."""
-    candidates = affine_variables(problem)
-    affine = np.setdiff1d(candidates, wanted.support)
-    if problem.recursion is None:
-        # A certificate needs a range for every variable that stays out of the bases.
-        affine = affine[np.isfinite(box.bounds(affine)).all(axis=0)]
-    usual = problem.recursion is not None and len(affine) == len(candidates)
-    reduction = reduce(
-        problem.with_objective(wanted), order, None if usual else from_monomials(affine[:, None])
-    )
-    variables, given = from_monomials(reduction.parameters[:, None]), problem.inequalities
-    given = given[
-        (given.largest(np.isin(given.terms.monomials, affine).sum(axis=1)) == 0) & (given.degrees > 0)
-    ]
-    numerators = concatenate([variables, wanted.reshape(1), given])
-    table = variables, np.arange(len(variables)), numerators, np.full(len(numerators), -1)
-    known = (
-        Box.of(from_monomials(affine[:, None]), *box.bounds(affine))
-        if problem.recursion is None
-        else Box.of()
-    )
-    coarse = Frame(reduce(Problem(variables.sum()), 1, affine=[]), *table, Box.of())
-    return Frame(reduction, *table, known), coarse, given[given.degrees <= 2]
+    points = np.reshape([incumbent.witness for incumbent in found.incumbents], (-1, problem.variables.size))
+    return Range(*ends, float(inner[LOWER]), float(inner[UPPER]), points)

@@ -1,12 +1,11 @@
 """The moments of a solved relaxation."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..algebra import monomials as mono
-from ..algebra.polynomial import Polynomial, as_polynomial, from_monomials
+from ..algebra.polynomial import Polynomial, PolynomialLike, as_polynomial, from_monomials
 from ..conic.assembly import Assembly
 from ..problems.constraints import Constraints
 
@@ -35,7 +34,7 @@ class Moments:
         """The monomial of each of `values`."""
         return from_monomials(self.assembly.moments)
 
-    def __call__(self, polynomials: Any) -> np.ndarray:
+    def __call__(self, polynomials: PolynomialLike) -> np.ndarray:
         """The mean of a polynomial, or of each in an array."""
         polynomials = as_polynomial(polynomials)
         terms = polynomials.terms
@@ -51,7 +50,7 @@ class Moments:
         columns = self.assembly.columns(rows)
         return np.where(columns < 0, np.nan, self.values[columns]).reshape(shape)
 
-    def matrix(self, variables: Any, degree: int = 1) -> np.ndarray:
+    def matrix(self, variables: PolynomialLike, degree: int = 1) -> np.ndarray:
         """The moment matrix of all monomials in `variables` up to `degree`, by degree, starting with 1."""
         basis = mono.dense_basis(as_polynomial(variables).ids.ravel(), degree)
         return self.of(mono.products(basis[:, None], basis[None]))

@@ -1,10 +1,12 @@
 """From a problem and options to the cliques and the layout of its relaxation."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from ..algebra import monomials as mono
+from ..algebra.conversion import is_whole
 from ..algebra.polynomial import Polynomial, as_polynomial, concatenate, from_monomials
 from ..algebra.sets import Sets
 from ..algebra.symbols import name_of, positions
@@ -18,7 +20,7 @@ from ..solvers.memory import check_memory, require
 from ..sparsity.bases import basis_sizes, full_layout, moment_blocks, multiplier_degrees
 from ..sparsity.cliques import Cliques, Placement, find_cliques, fitting_products, place
 from ..sparsity.newton import in_half_polytope
-from ..sparsity.options import Options, is_whole
+from ..sparsity.options import Options
 from ..sparsity.signs import split_by_signs
 from ..sparsity.term import term_layout
 
@@ -98,6 +100,7 @@ def _reduced_plan(constraints: Constraints, objective: np.ndarray, options: Opti
     problem, recursion = constraints.problem, constraints.problem.recursion
     if not (options.order is None or is_whole(options.order)):
         raise ValueError(f'basis="reduced" needs one whole number as its order, not {options.order!r}')
+    order = cast(int | None, options.order)
     # The choice of the affine variables must see every objective, and must not be swayed by products.
     target = problem.with_objective(from_monomials(objective).sum())
     kept_out = (
@@ -107,9 +110,7 @@ def _reduced_plan(constraints: Constraints, objective: np.ndarray, options: Opti
         parameters = np.array([len(np.setdiff1d(target.support, kept_out))])
         check_memory(basis_sizes(parameters, np.array([options.order])), None, options.memory_limit)
     if options.products is True:
-        constraints = replace(
-            constraints, products=_affine_products(constraints, objective, kept_out, options.order)
-        )
+        constraints = replace(constraints, products=_affine_products(constraints, objective, kept_out, order))
     count, added = problem.inequalities.size, len(constraints.products)
     numbers, affine = 1 + np.arange(count + added), options.affine
     if added:
@@ -125,7 +126,7 @@ def _reduced_plan(constraints: Constraints, objective: np.ndarray, options: Opti
             recursion=recursion,
         )
         affine = affine if recursion else from_monomials(kept_out[:, None])
-    reduction = reduce(target, options.order, affine)
+    reduction = reduce(target, order, affine)
     members = np.sort(positions(reduction.parameters, constraints.ids))
     cliques = Cliques(Sets(np.array([0, len(members)]), members), np.array([reduction.order]))
     return Plan(cliques, _layout_of(reduction, constraints, numbers), objective, assembly=reduction.assembly)

@@ -1,16 +1,16 @@
 """A relaxation: built once, inspected, and solved for any number of objectives."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ..algebra.box import Box
-from ..algebra.polynomial import Polynomial, as_polynomial, from_monomials
+from ..algebra.box import Box, check_ranges
+from ..algebra.polynomial import Polynomial, PolynomialLike, as_polynomial, from_monomials
 from ..algebra.sets import Sets
 from ..conic.assembly import Assembly
 from ..conic.program import ConicProgram
@@ -19,7 +19,7 @@ from ..problems.problem import Problem
 from ..runtime.stopping import interruptible
 from ..solvers.base import Settings, Solver
 from ..solvers.memory import check_memory, estimate_memory
-from ..sparsity.options import Options, check_ranges
+from ..sparsity.options import Options, RelaxationOrder
 from .inspection import Block, Size, blocks_of
 from .plan import Plan, checked_objectives, make_plan
 from .result import Result
@@ -102,7 +102,7 @@ class Relaxation:
         """The monomial behind each column of `program`, starting with 1."""
         return from_monomials(self.assembly.moments)
 
-    def write_sdpa(self, path: str | PathLike[str], objective: Any = None) -> None:
+    def write_sdpa(self, path: str | PathLike[str], objective: PolynomialLike | None = None) -> None:
         """Write the program as an SDPA sparse file.
 
         Parameters
@@ -119,11 +119,11 @@ class Relaxation:
         self,
         solver: str | Solver | None = None,
         *,
-        objective: Any = None,
+        objective: PolynomialLike | None = None,
         ranges: Box | None = None,
         time_limit: float = np.inf,
         tolerance: float | None = None,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, object] | None = None,
         memory_limit: float | None = None,
     ) -> Result:
         """Solve the relaxation, and prove a bound where the variables have ranges.
@@ -162,7 +162,7 @@ class Relaxation:
         settings = Settings(time_limit, dict(options or {}), tolerance)
         return self._workspace.solve(self._objective(objective), solver, settings, ranges, limit)
 
-    def _objective(self, objective: Any) -> Polynomial:
+    def _objective(self, objective: PolynomialLike | None) -> Polynomial:
         objective = self.problem.objective if objective is None else as_polynomial(objective)
         if objective.size != 1:
             raise ValueError(f"the objective must be one polynomial, not an array of shape {objective.shape}")
@@ -175,12 +175,12 @@ class Relaxation:
 @np.errstate(all="ignore")
 def relax(
     problem: Problem,
-    order: Any = None,
+    order: RelaxationOrder = None,
     *,
-    correlative: Any = False,
+    correlative: bool | Iterable[PolynomialLike] = False,
     term: str | None = None,
     term_order: int | str = 1,
-    **options: Any,
+    **options: object,
 ) -> Relaxation:
     """Build a moment relaxation of a polynomial problem.
 
@@ -208,6 +208,6 @@ def relax(
     for name in options:
         if name not in known:
             raise TypeError(f"relax has no option `{name}`; it has {', '.join(known)}")
-    chosen = Options(order, correlative, term, term_order, **options)
+    chosen = Options(order, correlative, term, term_order, **cast(Any, options))
     plan = interruptible(partial(make_plan, problem, chosen))
     return Relaxation(problem, chosen, plan, Workspace(plan, chosen, time.perf_counter() - started))

@@ -19,11 +19,11 @@ from ..presolve import scaling
 from ..presolve.duplicates import without_duplicates
 from ..presolve.faces import without_kernels
 from ..presolve.pruning import Pruned, Pruner
-from ..proofs.certificate import proved_bound, proves_empty, repaired
+from ..proofs.certificate import proves_empty, repaired
+from ..proofs.levels import bound_below_level
 from ..proofs.propagation import implied_ranges
-from ..proofs.propagation.combinations import unbounded
 from ..runtime.stopping import interruptible
-from ..solvers.accuracy import value_error
+from ..solvers.accuracy import judged, value_error
 from ..solvers.base import Settings, Solver
 from ..solvers.memory import check_memory
 from ..solvers.registry import choose_solver, get_solver
@@ -240,23 +240,15 @@ def _solve_scaled(
         )
         return solution, 0.0 if proved else 1e-4
     error = value_error(task.assembly.program, task.vector, solution)
-    if found.status == Status.OPTIMAL and error > max(1e-4, 100 * (settings.tolerance or 0.0)):
-        message = f"{found.message}, but the value is uncertain by {error:.1e} of its size"
-        solution = replace(solution, status=Status.INACCURATE, message=message)
     if moments is not None:
         moments[np.delete(np.arange(len(moments)), scaled.columns)] = np.nan
-    return solution, error
+    return judged(solution, error, settings.tolerance), error
 
 
 def _certificate(task: _Task, solution: Solution, decomposition: Decomposition) -> Certificate | None:
     assembly, box, dual = task.assembly, task.box, decomposition.dual
     if solution.status == Status.INFEASIBLE:
         return Certificate(decomposition, np.inf, box, np.inf) if proves_empty(assembly, dual, box) else None
-    bound, level = proved_bound(assembly, task.objective, dual, box), np.inf
     problem = task.layout.constraints.problem.with_objective(task.objective)
-    if bound == -np.inf and abs(solution.value) < 1e100 and unbounded(problem.support, box).any():
-        # Points with an objective above any level obey every bound below it, so only the others need ranges.
-        level = solution.value + 0.01 * (1 + abs(solution.value))
-        box = implied_ranges(problem, box, level)
-        bound = min(level, proved_bound(assembly, task.objective, dual, box))
+    bound, box, level = bound_below_level(assembly, problem, dual, box, solution.value)
     return Certificate(decomposition, bound, box, level) if bound > -np.inf else None

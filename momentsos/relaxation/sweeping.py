@@ -5,15 +5,17 @@ from contextlib import suppress
 from dataclasses import astuple, dataclass
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from ..display.tables import aligned
 from ..problems.problem import Problem
 from ..runtime.jit import warm
 from ..solvers.base import Solver
 from ..solvers.memory import TooLargeError
 from ..solvers.registry import get_solver
+from ..sparsity.options import RelaxationOrder
 from .relaxation import relax
 
 _COLUMNS = {
@@ -36,7 +38,7 @@ class SweepRow:
     `solve_seconds` includes presolve and the proof. `largest_block` is counted before presolve.
     """
 
-    order: Any
+    order: RelaxationOrder
     term_order: int | str | None
     solver: str
     status: str
@@ -57,19 +59,18 @@ class SweepTable(tuple[SweepRow, ...]):
             lines.append(
                 ["-" if value is None or value != value else format(value, style) for value, style in cells]
             )
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+        return aligned(lines)
 
 
 @np.errstate(all="ignore")
 def sweep(
     problem: Problem,
-    orders: Iterable[Any],
+    orders: Iterable[RelaxationOrder],
     term_orders: Iterable[int | str] = (1,),
     solvers: Iterable[str | Solver] = ("clarabel",),
     *,
     time_limit: float = np.inf,
-    **options: Any,
+    **options: object,
 ) -> SweepTable:
     """Solve a problem for every combination of order, term order and solver.
 
@@ -106,7 +107,7 @@ def sweep(
             head = (order, term_order, solver.name)
             try:
                 relaxation = relaxation or relax(
-                    problem, order, term_order=1 if term_order is None else term_order, **options
+                    problem, order, term_order=1 if term_order is None else term_order, **cast(Any, options)
                 )
                 largest = relaxation.size.largest_block
                 result = relaxation.solve(solver, time_limit=time_limit)

@@ -1,7 +1,7 @@
 """Conic solvers behind one interface."""
 
 from .base import OptionError, Settings, Solver, SolverUnavailable
-from .memory import TooLargeError, check_memory, default_limit, estimate_memory
+from .memory import default_limit, estimate_memory
 from .registry import choose_solver, get_solver
 from .structured.linear import LinearRecursion, information, trajectories
 
@@ -11,8 +11,6 @@ __all__ = [
     "Settings",
     "Solver",
     "SolverUnavailable",
-    "TooLargeError",
-    "check_memory",
     "choose_solver",
     "default_limit",
     "estimate_memory",

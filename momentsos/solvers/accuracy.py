@@ -10,18 +10,6 @@ from ..conic.program import ConicProgram, Solution, Status, pack, unpack
 _SETTLED = 1e-4
 
 
-def checked_objective(program: ConicProgram, objective: np.ndarray) -> np.ndarray:
-    """The objective as a vector of floats, refused unless it fits the program and both are finite."""
-    vector = np.asarray(objective, float)
-    if vector.shape != (program.matrix.shape[1],):
-        raise ValueError(
-            f"the objective has shape {vector.shape}, but the program has {program.matrix.shape[1]} moments"
-        )
-    if not (np.isfinite(vector).all() and np.isfinite(program.matrix.data).all()):
-        raise ValueError("the objective or the program has an entry that is NaN or infinite")
-    return vector
-
-
 def value_error(program: ConicProgram, objective: np.ndarray, solution: Solution) -> float:
     """The duality gap, or what the dual residual is worth at the moments, relative to 1 + |value|.
 
@@ -62,9 +50,13 @@ def answer(
     if status == Status.FAILED or moments is None or not np.isfinite(moments).all():
         return Solution(Status.FAILED, np.nan, dual=dual, message=message)
     solution = Solution(status, objective[0] - constant, np.append(1.0, moments), dual, message=message)
-    error = value_error(program, objective, solution)
-    if status == Status.OPTIMAL and error > max(_SETTLED, 100 * (tolerance or 0.0)):
-        note = f"{message}, but the value is uncertain by {error:.1e} of its size"
+    return judged(solution, value_error(program, objective, solution), tolerance)
+
+
+def judged(solution: Solution, error: float, tolerance: float | None) -> Solution:
+    """The solution, no longer "optimal" if its `value_error` is too large for that."""
+    if solution.status == Status.OPTIMAL and error > max(_SETTLED, 100 * (tolerance or 0.0)):
+        note = f"{solution.message}, but the value is uncertain by {error:.1e} of its size"
         return replace(solution, status=Status.INACCURATE, message=note)
     return solution
 

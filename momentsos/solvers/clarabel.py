@@ -16,7 +16,7 @@ from ..runtime.blas import one_blas_thread
 from ..runtime.stopping import GRACE, checkpoint
 from .accuracy import answer, value_error
 from .base import OptionError, Settings
-from .native import is_small, solve_natively
+from .native import NativeSolver, is_small
 
 _STATUSES = {
     "Solved": Status.OPTIMAL,
@@ -46,33 +46,24 @@ _LADDER: tuple[tuple[bool, dict[str, Any], float], ...] = (
 )
 
 
-class Clarabel:
+class Clarabel(NativeSolver):
     """The default solver. After a numerical failure it tries again with more cautious settings.
 
-    It uses one thread unless the option `max_threads` is given. Options hold in every attempt.
+    Its options are attributes of `clarabel.DefaultSettings`, and hold in every try. It uses one thread
+    unless `max_threads` is among them.
     """
 
     name = "clarabel"
 
-    def solve(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
-        """Minimize objective @ y over the program.
-
-        Parameters
-        ----------
-        program : ConicProgram
-        objective : ndarray
-            One coefficient for each moment.
-        settings : Settings
-            Its options are attributes of `clarabel.DefaultSettings`.
-        """
+    def check(self, settings: Settings) -> None:
+        """See `NativeSolver`."""
         _native_settings(settings, {}, np.inf)
-        return solve_natively(self.name, _attempt, program, objective, settings, is_small(program))
 
-
-def _attempt(program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
-    deadline = time.perf_counter() + settings.time_limit
-    with nullcontext() if "max_threads" in settings.options else one_blas_thread():
-        return _climb(program, objective, settings, deadline)
+    def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        """See `NativeSolver`."""
+        deadline = time.perf_counter() + settings.time_limit
+        with nullcontext() if "max_threads" in settings.options else one_blas_thread():
+            return _climb(program, objective, settings, deadline)
 
 
 def _climb(program: ConicProgram, objective: np.ndarray, settings: Settings, deadline: float) -> Solution:

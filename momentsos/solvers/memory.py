@@ -2,11 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..conic.program import ConicProgram
+from .base import Solver
 
 _ADVICE = 'lower the order, or use correlative=True, term="chordal", sign_symmetry=True or a smaller basis'
 
@@ -31,7 +32,7 @@ def default_limit() -> float:
     return min(sizes, default=16e9) / 2
 
 
-def estimate_memory(program: Any, solver: Any = "clarabel") -> float:
+def estimate_memory(program: ConicProgram | ArrayLike, solver: str | Solver | None = "clarabel") -> float:
     """Roughly how many bytes a solve takes.
 
     Parameters
@@ -43,8 +44,8 @@ def estimate_memory(program: Any, solver: Any = "clarabel") -> float:
         as much as Clarabel. None counts the assembly alone.
     """
     sides = _sides(program)
-    if hasattr(solver, "memory"):
-        return float(solver.memory(sides))
+    if (own := getattr(solver, "memory", None)) is not None:
+        return float(own(sides))
     packed, name = sides * (sides + 1) / 2, getattr(solver, "name", solver)
     rows = packed.sum() + (program.equalities if isinstance(program, ConicProgram) else 0)
     if name is None:
@@ -56,7 +57,9 @@ def estimate_memory(program: Any, solver: Any = "clarabel") -> float:
     return float(1500 * rows + (8 if name == "mosek" else 56) * (packed**2).sum())
 
 
-def check_memory(program: Any, solver: Any = "clarabel", limit: float | None = None) -> None:
+def check_memory(
+    program: ConicProgram | ArrayLike, solver: str | Solver | None = "clarabel", limit: float | None = None
+) -> None:
     """Raise `TooLargeError` if a solve would need too much memory.
 
     Parameters
@@ -87,5 +90,5 @@ def require(needed: float, limit: float | None, task: str, advice: str = _ADVICE
         raise error
 
 
-def _sides(program: Any) -> np.ndarray:
+def _sides(program: ConicProgram | ArrayLike) -> np.ndarray:
     return np.asarray(program.sides if isinstance(program, ConicProgram) else program, float)

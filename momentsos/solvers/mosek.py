@@ -16,7 +16,7 @@ import numpy as np
 from ..conic.program import ConicProgram, Solution, Status, triangle
 from .accuracy import answer
 from .base import OptionError, Settings, SolverUnavailable
-from .native import is_small, solve_natively
+from .native import NativeSolver, by_columns, scalar_rows
 
 # Mosek's primal is the program's dual, so its two kinds of infeasibility change places.
 _STATUSES = {
@@ -36,8 +36,12 @@ _TOLERANCES = (
 )
 
 
-class Mosek:
-    """Mosek through its Optimizer API. It uses one thread unless MSK_IPAR_NUM_THREADS is given."""
+class Mosek(NativeSolver):
+    """Mosek through its Optimizer API. Without a valid licence, a solve raises `SolverUnavailable`.
+
+    Its options are Mosek's parameters by their generic names. It uses one thread unless
+    "MSK_IPAR_NUM_THREADS" is among them.
+    """
 
     name = "mosek"
 
@@ -49,25 +53,8 @@ class Mosek:
             except mosek.Error as error:
                 _raise_if_unlicensed(error)
 
-    def solve(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
-        """Minimize objective @ y over the program.
-
-        Parameters
-        ----------
-        program : ConicProgram
-        objective : ndarray
-            One coefficient for each moment.
-        settings : Settings
-            Its options are Mosek's parameters by their generic names, such as "MSK_IPAR_NUM_THREADS".
-
-        Raises
-        ------
-        SolverUnavailable
-            If there is no valid licence.
-        """
-        return solve_natively(self.name, self._attempt, program, objective, settings, is_small(program))
-
-    def _attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+    def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        """See `NativeSolver`."""
         with self.task(program, objective, settings) as task:
             return self._optimize(task, program, objective, settings)
 
@@ -75,7 +62,7 @@ class Mosek:
         """The `mosek.Task` for the arguments of `solve`. Building it needs no licence."""
         task = mosek.Task()
         self._configure(task, settings)
-        scalars, count = _scalar_rows(program), len(objective) - 1
+        scalars, count = scalar_rows(program), len(objective) - 1
         large = np.flatnonzero(program.sides > 1)
         task.appendcons(count)
         task.putconboundslice(
@@ -131,11 +118,11 @@ class Mosek:
             ending = task.optimize()
             native = str(task.getsolsta(interior)).rpartition(".")[2]
             dual = np.zeros(program.matrix.shape[0])
-            dual[_scalar_rows(program)] = task.getxx(interior)
+            dual[scalar_rows(program)] = task.getxx(interior)
             for k, block in enumerate(np.flatnonzero(program.sides > 1)):
-                # Mosek lists the lower triangle by columns.
-                places = np.lexsort(triangle(int(program.sides[block]))[::-1])
-                dual[program.starts[block] + places] = task.getbarxj(interior, k)
+                dual[program.starts[block] + by_columns(int(program.sides[block]))] = task.getbarxj(
+                    interior, k
+                )
             moments, iterations = -np.array(task.gety(interior)), task.getintinf(mosek.iinfitem.intpnt_iter)
         except mosek.Error as error:
             _raise_if_unlicensed(error)
@@ -152,7 +139,3 @@ def _raise_if_unlicensed(error: Any) -> None:
             "academic use) and save it as ~/mosek/mosek.lic, or point MOSEKLM_LICENSE_FILE "
             "at it. The other solvers need none"
         ) from None
-
-
-def _scalar_rows(program: ConicProgram) -> np.ndarray:
-    return np.append(np.arange(program.equalities), program.starts[:-1][program.sides == 1])

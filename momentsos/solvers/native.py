@@ -2,6 +2,7 @@
 
 import logging
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,13 +10,11 @@ from functools import partial
 import numpy as np
 
 from .. import clock
-from ..conic.program import ConicProgram, Solution, Status
+from ..conic.program import ConicProgram, Solution, Status, checked_objective, triangle
 from ..runtime.process import HelperDied, NoHelper, in_helper
 from ..runtime.stopping import OutOfTime, interruptible
-from .accuracy import checked_objective, without_solver
+from .accuracy import without_solver
 from .base import Settings
-
-Attempt = Callable[[ConicProgram, np.ndarray, Settings], Solution]
 
 _SMALL_ROWS = 1000  # Up to here an iteration takes a fraction of a second, even if the program is dense.
 _OVERRUN = 0.1  # The share of its time limit that a solver gets on top, to finish an iteration.
@@ -26,31 +25,64 @@ def is_small(program: ConicProgram) -> bool:
     return max(program.matrix.shape) <= _SMALL_ROWS
 
 
-def solve_natively(
-    name: str, attempt: Attempt, program: ConicProgram, objective: np.ndarray, settings: Settings, here: bool
-) -> Solution:
-    """Run a solver on a thread if `here` is true, and otherwise in a helper process."""
-    objective, seconds = checked_objective(program, objective), settings.time_limit * (1 + _OVERRUN)
-    work = partial(_timed, attempt, replace(program, arrow=None), objective, settings)
-    begun = time.perf_counter()
-    try:
-        if (found := without_solver(program, objective)) is None:
-            found = interruptible(work) if here else _apart(work, seconds, settings)
-    except OutOfTime:
-        found = Solution(Status.FAILED, np.nan, message="MaxTime: it was stopped before it had an answer")
-    except HelperDied as error:
-        found = Solution(Status.FAILED, np.nan, message=f"{error}, perhaps for lack of memory")
-    return replace(found, solver=name, seconds=found.seconds or time.perf_counter() - begun)
+class NativeSolver(ABC):
+    """The steps that every adapter of a compiled solver shares. A subclass states `name` and `attempt`."""
+
+    name: str
+
+    def solve(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        """Minimize objective @ y over the program.
+
+        Parameters
+        ----------
+        program : ConicProgram
+        objective : ndarray
+            One coefficient for each moment.
+        settings : Settings
+            Its options are the solver's own, by its own names.
+        """
+        self.check(settings)
+        objective, begun = checked_objective(program, objective), time.perf_counter()
+        work = partial(self._timed, replace(program, arrow=None), objective, settings)
+        try:
+            if (found := without_solver(program, objective)) is None:
+                found = interruptible(work) if self.stays_here(program) else _apart(work, settings)
+        except OutOfTime:
+            found = Solution(Status.FAILED, np.nan, message="MaxTime: it was stopped before it had an answer")
+        except HelperDied as error:
+            found = Solution(Status.FAILED, np.nan, message=f"{error}, perhaps for lack of memory")
+        return replace(found, solver=self.name, seconds=found.seconds or time.perf_counter() - begun)
+
+    @abstractmethod
+    def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        """Call the solver, and pass what it returns through `accuracy.answer`."""
+
+    def check(self, settings: Settings) -> None:  # noqa: B027
+        """Raise `OptionError` for options that can be refused without a program."""
+
+    def stays_here(self, program: ConicProgram) -> bool:
+        """Whether to solve on a thread of this process. A helper process, in its place, can be killed."""
+        return is_small(program)
+
+    def _timed(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        begun = time.perf_counter()
+        return replace(self.attempt(program, objective, settings), seconds=time.perf_counter() - begun)
 
 
-def _apart(work: Callable[[], Solution], seconds: float, settings: Settings) -> Solution:
+def scalar_rows(program: ConicProgram) -> np.ndarray:
+    """The rows of the equalities, and then of the blocks of side 1."""
+    return np.append(np.arange(program.equalities), program.starts[:-1][program.sides == 1])
+
+
+def by_columns(side: int) -> np.ndarray:
+    """The places of a block's entries with its lower triangle read by columns: 11, 21, 31, 22, …."""
+    return np.lexsort(triangle(side)[::-1])
+
+
+def _apart(work: Callable[[], Solution], settings: Settings) -> Solution:
+    seconds = settings.time_limit * (1 + _OVERRUN)
     try:
         return in_helper(work, seconds, show=bool(settings.options.get("verbose")))
     except NoHelper as error:
         logging.getLogger("momentsos").info("solving in this process, as no other starts: %s", error)
         return interruptible(work, clock.now() + seconds)
-
-
-def _timed(attempt: Attempt, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
-    begun = time.perf_counter()
-    return replace(attempt(program, objective, settings), seconds=time.perf_counter() - begun)

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse
 import scs
 
-from ..conic.program import ConicProgram, Solution, Status, triangle
+from ..conic.program import ConicProgram, Solution, Status
 from ..runtime.blas import one_blas_thread
 from .accuracy import answer
 from .base import OptionError, Settings
-from .native import solve_natively
+from .native import NativeSolver, by_columns, scalar_rows
 
 _STATUSES = {
     scs.SOLVED: Status.OPTIMAL,
@@ -21,61 +21,55 @@ _STATUSES = {
 _TOLERANCE = 1e-7  # SCS's own default, 1e-4, leaves too large a residual for a useful proof.
 
 
-class SCS:
-    """The splitting conic solver. Its guesses at infeasibility, when stopped early, count as failures."""
+class SCS(NativeSolver):
+    """The splitting conic solver. Its guesses at infeasibility, when stopped early, count as failures.
+
+    Its options are the keywords of `scs.SCS`.
+    """
 
     name = "scs"
 
-    def solve(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
-        """Minimize objective @ y over the program.
+    def stays_here(self, program: ConicProgram) -> bool:
+        """However small the program, SCS would take the Ctrl-C that is meant for this process."""
+        return False
 
-        Parameters
-        ----------
-        program : ConicProgram
-        objective : ndarray
-            One coefficient for each moment.
-        settings : Settings
-            Its options are the keywords of `scs.SCS`.
-        """
-        # However small the program, SCS would take the Ctrl-C that is meant for this process.
-        return solve_natively(self.name, _run, program, objective, settings, here=False)
-
-
-def _run(program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
-    if settings.time_limit <= 0:
-        return Solution(Status.FAILED, np.nan, message="no time left")
-    order, factors = _row_order(program), np.sqrt(program.weights)
-    rows = scipy.sparse.csc_matrix((scipy.sparse.diags_array(factors) @ program.matrix)[order])
-    data = {"A": -rows[:, 1:], "b": rows[:, 0].toarray().ravel(), "c": objective[1:].copy()}
-    sides = program.sides
-    cone = {"z": int(program.equalities), "l": int((sides == 1).sum()), "s": sides[sides > 1].tolist()}
-    tolerance = settings.tolerance or _TOLERANCE
-    options = {"verbose": False, "eps_abs": tolerance, "eps_rel": tolerance, **settings.options}
-    if settings.time_limit < np.inf:  # To SCS, a limit of 0 is none.
-        options["time_limit_secs"] = min(float(settings.time_limit), options.get("time_limit_secs") or np.inf)
-    with one_blas_thread():
-        try:
-            solver = scs.SCS(data, cone, **options)
-        except (TypeError, ValueError, OverflowError) as error:
-            if settings.options:
-                raise OptionError(f"SCS refused the options {dict(settings.options)}: {error}") from None
-            return Solution(Status.FAILED, np.nan, message=str(error))
-        raw = solver.solve()
-    info, dual = raw["info"], np.empty(len(order))
-    if info["status_val"] == scs.SIGINT:
-        raise KeyboardInterrupt
-    dual[order] = raw["y"]
-    status = _STATUSES.get(info["status_val"], Status.FAILED)
-    found = answer(program, objective, status, raw["x"], dual / factors, settings.tolerance, info["status"])
-    return replace(found, iterations=int(info["iter"]))
+    def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        """See `NativeSolver`."""
+        if settings.time_limit <= 0:
+            return Solution(Status.FAILED, np.nan, message="no time left")
+        order, factors = _row_order(program), np.sqrt(program.weights)
+        rows = scipy.sparse.csc_matrix((scipy.sparse.diags_array(factors) @ program.matrix)[order])
+        data = {"A": -rows[:, 1:], "b": rows[:, 0].toarray().ravel(), "c": objective[1:].copy()}
+        sides = program.sides
+        cone = {"z": int(program.equalities), "l": int((sides == 1).sum()), "s": sides[sides > 1].tolist()}
+        tolerance = settings.tolerance or _TOLERANCE
+        options = {"verbose": False, "eps_abs": tolerance, "eps_rel": tolerance, **settings.options}
+        if settings.time_limit < np.inf:  # To SCS, a limit of 0 is none.
+            options["time_limit_secs"] = min(
+                float(settings.time_limit), options.get("time_limit_secs") or np.inf
+            )
+        with one_blas_thread():
+            try:
+                solver = scs.SCS(data, cone, **options)
+            except (TypeError, ValueError, OverflowError) as error:
+                if settings.options:
+                    raise OptionError(f"SCS refused the options {dict(settings.options)}: {error}") from None
+                return Solution(Status.FAILED, np.nan, message=str(error))
+            raw = solver.solve()
+        info, dual = raw["info"], np.empty(len(order))
+        if info["status_val"] == scs.SIGINT:
+            raise KeyboardInterrupt
+        dual[order] = raw["y"]
+        status = _STATUSES.get(info["status_val"], Status.FAILED)
+        found = answer(
+            program, objective, status, raw["x"], dual / factors, settings.tolerance, info["status"]
+        )
+        return replace(found, iterations=int(info["iter"]))
 
 
 def _row_order(program: ConicProgram) -> np.ndarray:
-    """SCS wants equalities, then scalars, then each block's lower triangle by columns: 11, 21, 31, 22, …."""
-    order = np.arange(program.matrix.shape[0])
+    """SCS wants equalities, then scalars, then each block's lower triangle by columns."""
+    order, scalars = np.arange(program.matrix.shape[0]), scalar_rows(program)
     for side, rows in program.blocks_by_side():
-        order[rows] = rows[:, np.lexsort(triangle(side)[::-1])]
-    scalars = program.starts[:-1][program.sides == 1]
-    return np.concatenate(
-        [order[: program.equalities], scalars, np.delete(order, scalars)[program.equalities :]]
-    )
+        order[rows] = rows[:, by_columns(side)]
+    return np.append(scalars, np.delete(order, scalars))

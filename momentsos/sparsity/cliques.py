@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..algebra import monomials as mono
+from ..algebra.conversion import is_whole
 from ..algebra.polynomial import Polynomial, as_polynomial
 from ..algebra.printing import monomial_text
 from ..algebra.sets import Sets, distinct, spans
 from ..algebra.symbols import name_of, positions
 from ..problems.constraints import Constraints
 from .chordal import chordal_cliques, graph_of, maximal_cliques, merged, parents
-from .options import Options, is_whole
+from .options import Options
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,15 @@
 """The choices that define a relaxation."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
+from ..algebra.box import Box, check_ranges
+from ..algebra.conversion import is_whole
+from ..algebra.polynomial import Polynomial, PolynomialLike
 
-from ..algebra.box import Box
+RelaxationOrder = int | Sequence[int] | Literal["least"] | None
+"""ρ: one for all cliques, one for each, the least for each, or None for the least that is valid for all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +56,8 @@ class Options:
         Bytes; by default half of the machine's memory.
     """
 
-    order: Any = None
-    correlative: Any = False
+    order: RelaxationOrder = None
+    correlative: bool | Iterable[PolynomialLike] = False
     term: str | None = None
     term_order: int | str = 1
     extension: str = "min_degree"
@@ -63,9 +67,9 @@ class Options:
     first_order: bool = False
     sign_symmetry: bool = False
     basis: str = "dense"
-    affine: Any = None
-    products: Any = False
-    objectives: Any = ()
+    affine: PolynomialLike | None = None
+    products: bool | Sequence[tuple[int, int]] = False
+    objectives: Sequence[PolynomialLike] | Polynomial = ()
     ranges: Box | None = None
     presolve: bool = True
     memory_limit: float | None = None
@@ -111,18 +115,3 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
 
 def _is_text(value: Any, text: Any) -> bool:
     return isinstance(value, str) and value == text
-
-
-def is_whole(value: Any) -> bool:
-    """Whether this is an integer, and not a truth value."""
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)
-
-
-def check_ranges(ranges: Any) -> None:
-    """Refuse anything but None or a box that holds a point."""
-    if ranges is None:
-        return
-    if not isinstance(ranges, Box):
-        raise TypeError(f"`ranges` must be a Box, such as Box.of(x, -1, 1), not {type(ranges).__name__}")
-    if not ((ranges.lower <= ranges.upper) & (ranges.lower < np.inf) & (ranges.upper > -np.inf)).all():
-        raise ValueError("`ranges` is empty: a lower bound is above its upper bound, or is no number")

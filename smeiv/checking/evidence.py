@@ -6,24 +6,25 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import momentsos as ms
+from momentsos.proofs import REPLAY_TOLERANCE
 
 from ..feasible.diagnosis import diagnose, hidden_by_input, shows_unbounded
 from ..feasible.remoteness import distant
 from ..feasible.widening import least_noise_scale
+from ..feasible.witnesses import Finder, admits
 from ..model.task import Task
 from ..outcome.notes import explained
-from ..outcome.outcome import Result, Status
-from ..proof.paper.ends import SavedDetails
-from ..search.rechecking import TOLERANCE
+from ..outcome.outcome import Outcome, Status
+from ..paper.details import SavedDetails
 from ..simulation.model import Witness
 
 
-def statement_faults(result: Result) -> list[str]:
+def statement_faults(result: Outcome) -> list[str]:
     """What is wrong with the status, the claims and the notes of a result whose ends are confirmed."""
     return [*_status_faults(result), *_claim_faults(result), *_note_faults(result)]
 
 
-def _status_faults(result: Result) -> Iterator[str]:
+def _status_faults(result: Outcome) -> Iterator[str]:
     if result.status is Status.FALSIFIED:
         if result.witnesses or not np.isnan(result.outer).all():
             yield "the result has ends or witnesses, but its proof shows that no model fits"
@@ -37,13 +38,13 @@ def _status_faults(result: Result) -> Iterator[str]:
         yield f'the status is stated as "{result.status}", but the evidence shows "{shown}"'
 
 
-def _shown_unbounded(result: Result) -> bool:
+def _shown_unbounded(result: Outcome) -> bool:
     """Whether an input hides a coefficient, or a witness is distant: a saved one, or one found again."""
     task, infinite = result.task, np.isinf(result.outer[: len(result.task.structure.names)]).any(axis=1)
     if any((distant(task.structure, task.bands, w.model.values) & infinite).any() for w in result.witnesses):
         return True
     for m in range(len(task.fits) if result.witnesses else 0):
-        finder, names = task.finder([m]), task.record.input_names
+        finder, names = Finder.of(task, [m]), task.record.input_names
         if shows_unbounded(hidden_by_input(finder.equations[0], names), result.outer) or shows_unbounded(
             diagnose(finder, finder.adopted(result.witnesses[0]), names, np.inf), result.outer
         ):
@@ -51,12 +52,12 @@ def _shown_unbounded(result: Result) -> bool:
     return False
 
 
-def witness_faults(witness: Witness, result: Result) -> Iterator[str]:
+def witness_faults(witness: Witness, result: Outcome) -> Iterator[str]:
     """The bounds, priors and ends that a simulated witness breaks."""
     bands, constraints, values = result.task.bands, result.task.constraints, witness.model.values
     sides = ("input", witness.u, bands.u, bands.u_radius), ("output", witness.y, bands.y, bands.y_radius)
     for side, signal, centre, radius in sides:
-        inside = np.isfinite(signal) & (np.abs(signal - centre) <= radius * (1 + TOLERANCE))
+        inside = np.isfinite(signal) & (np.abs(signal - centre) <= radius * (1 + REPLAY_TOLERANCE))
         for sample, channel in np.argwhere(~inside)[:1]:
             yield f"leaves the bounds of {side} {channel + 1} at sample {sample + bands.skipped}"
     if not _meets_priors(result.task, values):
@@ -80,16 +81,18 @@ def _meets_priors(task: Task, values: np.ndarray) -> bool:
 def same_output(stated: Witness, simulated: Witness) -> bool:
     """Whether a witness states the output that its model gives."""
     size = np.abs(simulated.y).max(axis=0)
-    return stated.y.shape == simulated.y.shape and np.allclose(stated.y, simulated.y, 0.0, TOLERANCE * size)
+    return stated.y.shape == simulated.y.shape and np.allclose(
+        stated.y, simulated.y, 0.0, REPLAY_TOLERANCE * size
+    )
 
 
-def _claim_faults(result: Result) -> Iterator[str]:
+def _claim_faults(result: Outcome) -> Iterator[str]:
     """The result keeps no witness for these two claims, so a local search finds them again."""
     task = result.task
     if result.center_feasible is not None:
         if result.status is not Status.BOUNDED:
             yield "the result speaks of a centre, but has none"
-        elif result.center_feasible != task.admits(result.central_values):
+        elif result.center_feasible != admits(task, result.central_values):
             yield f"the centre is stated to be {'' if result.center_feasible else 'in'}feasible, but is not"
     if result.noise_scale is not None:
         found = least_noise_scale(task)
@@ -97,7 +100,7 @@ def _claim_faults(result: Result) -> Iterator[str]:
             yield f"the noise scale of {result.noise_scale:.4g} was not found again"
 
 
-def _note_faults(result: Result) -> Iterator[str]:
+def _note_faults(result: Outcome) -> Iterator[str]:
     """The notes may hold only the numbers that the checked result gives, and orders or channel numbers."""
     record, structure = result.task.record, result.task.structure
 

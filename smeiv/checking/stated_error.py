@@ -6,7 +6,8 @@ import numpy as np
 
 from ..data.errors import InputError
 from ..fitting.output_fit import OutputFit
-from ..model.discretization import SHAPES, estimated_error, shape_values
+from ..fitting.tustin_error import estimated_error
+from ..model.discretization import SHAPES, shape_values
 from ..model.task import Task
 from ..simulation.tustin import matched_response
 

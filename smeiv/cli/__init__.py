@@ -19,7 +19,7 @@ _SETTLING = 0.5  # Seconds in which the threads that wait for helper processes n
 
 def script() -> None:
     """The `smeiv` program. It does not wait for work that was abandoned, nor unload libraries under it."""
-    code, stopping = main(), sys.modules.get("momentsos.stopping")
+    code, stopping = main(), sys.modules.get("momentsos.runtime.stopping")
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The result is out, and only buffers are left to write.
     if stopping is not None and not stopping.settle(_SETTLING):
         for stream in (sys.stdout, sys.stderr):

@@ -32,7 +32,7 @@ def add_command(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     """Generate the example, identify it, and print the result with the truth."""
     from ..examples import EXAMPLES
-    from ..outcome.tables import result_text
+    from ..present.text import result_text
 
     example = EXAMPLES[options.name](options.seed)
     effort = {} if options.method == "cs-tssos" else _EFFORT[options.name]

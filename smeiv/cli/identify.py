@@ -19,8 +19,10 @@ def add_command(commands: Any) -> None:
     parser.add_argument("file", help="a table of samples: CSV, TSV, text, lvm, xlsx, mat or npz")
     add_reading_arguments(parser)
     order = 'one number, or a row for each output with an entry for each input: "2,1;1,1" (0: absent)'
-    flags.add_structure_arguments(parser).add_argument("--order", required=True, metavar="N", help=order)
-    flags.add_bound_arguments(parser)
+    flags.add_assumption_arguments(parser, "model").add_argument(
+        "--order", required=True, metavar="N", help=order
+    )
+    flags.add_assumption_arguments(parser, "bounds")
     flags.add_prior_arguments(parser)
     flags.add_search_arguments(parser)
     add_output_arguments(parser)

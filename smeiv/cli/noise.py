@@ -22,8 +22,10 @@ def add_command(commands: Any) -> None:
     parser.add_argument("file", help="a table of samples, as for identify")
     add_reading_arguments(parser)
     orders = "a range such as 1:4 (the default), or a list such as 1,2,4; each holds for all channels"
-    flags.add_structure_arguments(parser).add_argument("--orders", type=_orders, default="1:4", help=orders)
-    flags.add_bound_arguments(parser)
+    flags.add_assumption_arguments(parser, "model").add_argument(
+        "--orders", type=_orders, default="1:4", help=orders
+    )
+    flags.add_assumption_arguments(parser, "bounds")
     parser.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="stop then with what is found (default 300)"
     )

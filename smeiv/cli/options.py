@@ -4,44 +4,17 @@ import argparse
 from typing import Any
 
 from ..data.errors import InputError
+from ..model.assumptions import options_of
 
-_STRUCTURE = (
-    "relative_degree",
-    "feedthrough",
-    "common_denominator",
-    "intersample",
-    "offset",
-    "at_rest",
-    "delay",
-)
-_BOUNDS = ("output_noise", "input_noise", "discretization_error", "discretization_shape")
 _SEARCH = ("gap", "time_limit", "solver", "workers", "method", "relaxation_order", "term", "term_order")
 
 
-def add_structure_arguments(parser: argparse.ArgumentParser) -> Any:
-    """The flags for the model, apart from its order. Returns their group."""
-    group = parser.add_argument_group("model")
-    add = group.add_argument
-    add("--relative-degree", metavar="R", help="poles less zeros; one number or a table (default 1)")
-    add("--feedthrough", action="store_true", help="let the numerator reach the denominator's degree")
-    add("--common-denominator", action="store_true", help="one denominator for each output")
-    add("--intersample", choices=("smooth", "hold"), help="the input between samples (default smooth)")
-    add("--offset", action="store_true", help="an unknown constant in each output")
-    add("--at-rest", action="store_true", help="the initial state is zero, not unknown")
-    add("--delay", type=_numbers, metavar="TIME", help="the known delay of the inputs, or of each: 0.2,0")
+def add_assumption_arguments(parser: argparse.ArgumentParser, title: str) -> Any:
+    """The flags for one group of `Assumptions`, "model" or "bounds". Returns the parser's group."""
+    group = parser.add_argument_group(title)
+    for option in options_of(title):
+        group.add_argument(f"--{option.name.replace('_', '-')}", **option.metadata["flag"])
     return group
-
-
-def add_bound_arguments(parser: argparse.ArgumentParser) -> None:
-    """The flags for noise and discretization error."""
-    add = parser.add_argument_group("bounds").add_argument
-    add(
-        "--output-noise", metavar="BOUND", help="such as 0.01, 5%%+0.01 or -0.1:0.3; commas separate channels"
-    )
-    add("--input-noise", metavar="BOUND", help="the same for the inputs (default 0)")
-    add("--discretization-error", metavar="D", help="a number, auto (the default) or minimal")
-    shapes = "uniform (the default), output, input, output-difference or input-difference"
-    add("--discretization-shape", metavar="SHAPE", help=f"what that error is relative to: {shapes}")
 
 
 def add_prior_arguments(parser: argparse.ArgumentParser) -> None:
@@ -81,7 +54,8 @@ def add_search_arguments(parser: argparse.ArgumentParser) -> None:
 
 def keywords(options: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `identify` for those of the flags above that a command has and the user gave."""
-    given = {name: getattr(options, name, None) for name in (*_STRUCTURE, *_BOUNDS, *_SEARCH)}
+    names = [*(option.name for option in options_of("model", "bounds")), *_SEARCH]
+    given = {name: getattr(options, name, None) for name in names}
     given = {name: value for name, value in given.items() if value is not None and value is not False}
     if given.get("term") == "none":
         given["term"] = None
@@ -128,15 +102,6 @@ def _channel(text: str) -> tuple[int, ...] | None:
     except ValueError:
         raise InputError(
             f"--dc-gain {text}: name the channel by its output and input, as in 1,2=0.5:1"
-        ) from None
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a number, or numbers with commas between"
         ) from None
 
 

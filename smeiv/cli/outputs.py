@@ -13,7 +13,7 @@ from ..data.writing import check_writable, same_file
 from .reading import reading_settings
 
 if TYPE_CHECKING:
-    from ..outcome.outcome import Result
+    from ..result import Result
 
 _MORE_SECONDS = 60.0  # For the estimate and for the characteristics, unless the time limit is shorter.
 

@@ -14,7 +14,8 @@ from ..data.errors import InputError
 
 if TYPE_CHECKING:
     from ..data.record import Record
-    from ..outcome.outcome import Progress, Result
+    from ..outcome.outcome import Progress
+    from ..result import Result
 
 
 def run_identify(record: Record, options: argparse.Namespace, **keywords: Any) -> Result:

@@ -25,7 +25,7 @@ def run(options: argparse.Namespace) -> int:
     """Simulate the central model, and print how well it fits."""
     from ..outcome.validation import validate
     from ..reading import read
-    from ..storage.files import load
+    from ..result import load
 
     result = load(options.result)
     reading = chosen_reading(result.settings, options)

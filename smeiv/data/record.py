@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
+from .control import response_samples
 from .errors import InputError
 
 
@@ -85,9 +86,7 @@ class Record:
         trace : int, optional
             Which experiment, counted from 0, where there are several.
         """
-        from ..simulation.conversion import record_from_control
-
-        return record_from_control(response, trace)
+        return Record(**response_samples(response, trace))
 
     def __len__(self) -> int:
         return len(self.t)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from momentsos import clock
 from momentsos.local import Point
 
 from ..fitting.output_fit import OutputFit
-from ..model.bands import Bands
-from ..model.priors import Constraints, Priors
+from ..model.constraints import Constraints
+from ..model.priors import Priors
 from ..model.structure import Group, Structure
 from ..proof.equation import Equation
 from ..simulation.tustin import least_squares, numerator_columns, start_columns
@@ -18,6 +19,7 @@ from .remoteness import FAR, distant, natural_sizes
 from .witnesses import Finder, Found
 
 _CLEARLY_WORSE = 1.5  # A ratio of squared errors that one spare pole does not reach by fitting noise.
+_MOST_SQUARE = 2  # A model within the bounds has a mean square of noise up to 1, and its fit little more.
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,21 +158,47 @@ def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> l
     return _borne_out(text, finder, found)
 
 
+@dataclass(frozen=True, eq=False)
+class _LowerOrder:
+    """The structure with a lower order for one group, and its fits. An output without a channel has none."""
+
+    order: int
+    structure: Structure
+    fits: list[np.ndarray]
+
+    @staticmethod
+    def of(finder: Finder, group: Group, order: int) -> "_LowerOrder | None":
+        if (lower := _reduced(finder.constraints.structure, group, order)) is None:
+            return None
+        m = group.output
+        return _LowerOrder(
+            order, lower, OutputFit(lower, finder.bands, m).best() if any(lower.orders[m]) else []
+        )
+
+    def finder(self, whole: Finder, priors: Priors | None) -> Finder:
+        constraints = Constraints.of(priors, self.structure)
+        return Finder([Equation.near(constraints, whole.bands, whole.outputs[0], self.fits[0])])
+
+    def might_fit(self, whole: Finder) -> bool:
+        return not (
+            self.fits and np.mean(self.finder(whole, None).begin(self.fits[0]).noise ** 2) > _MOST_SQUARE
+        )
+
+
 def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline: float) -> list[Reason]:
     """A model with fewer poles fits, so a further pole can be as fast as one likes."""
     structure = finder.constraints.structure
     inputs = " and ".join(f'"{names[j]}"' for j in group.betas)
     where = "" if structure.shape == (1, 1) else f" from {inputs} to output {group.output + 1}"
-    bands, m, lowest = finder.bands, group.output, group.order
-    while lowest and (lower := _reduced(structure, group, lowest - 1)) and _might_fit(lower, bands, m):
-        lowest -= 1
-    for order in range(lowest, group.order):
-        if clock.now() < deadline and (found := _with_fast_pole(finder, group, order, deadline)):
+    candidates = (_LowerOrder.of(finder, group, order) for order in reversed(range(group.order)))
+    for lower in reversed(list(filter(None, takewhile(lambda x: x and x.might_fit(finder), candidates)))):
+        order = lower.order
+        if clock.now() < deadline and (found := _with_fast_pole(finder, group, lower, deadline)):
             text = (
                 f"A model of order {order}{where} fits within the bounds, so one pole can be arbitrarily "
                 "fast, and the coefficients grow with it. Lower the order, or give a limit on pole speed."
             )
-            if _needs_the_error(finder, group, order, deadline):
+            if _needs_the_error(finder, group, lower, deadline):
                 text = (
                     f"The discretization error is so large that a model of order {order}{where} fits within "
                     "the bounds, although it follows the data clearly worse. One pole can then be "
@@ -182,46 +210,33 @@ def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline:
     return []
 
 
-def _needs_the_error(finder: Finder, group: Group, order: int, deadline: float) -> bool:
+def _needs_the_error(finder: Finder, group: Group, lower: _LowerOrder, deadline: float) -> bool:
     """Whether this lower order fits only thanks to the discretization error, and worse than the given one."""
     (equation,), bands, m = finder.equations, finder.bands, group.output
-    structure, exact = equation.constraints.structure, bands.with_error(np.zeros(1))
+    exact = bands.with_error(np.zeros(1))
     if not bands.y_error[:, m].any() or _with_fast_pole(
-        Finder([replace(equation, bands=exact)]), group, order, deadline
+        Finder([replace(equation, bands=exact)]), group, lower, deadline
     ):
         return False
-    lower = _reduced(structure, group, order)
-    if lower is None or not any(lower.orders[m]):
+    if not lower.fits:
         return True
-    fits = OutputFit(lower, exact, m), OutputFit(structure, exact, m)
-    worse, better = (fit.project(fit.best()[0])[1] for fit in fits)
+    assert equation.estimate is not None
+    worse = OutputFit(lower.structure, exact, m).refined(lower.fits[0])[1]
+    better = OutputFit(equation.constraints.structure, exact, m).refined(equation.estimate)[1]
     return worse > _CLEARLY_WORSE * better
 
 
-def _might_fit(structure: Structure, bands: Bands, output: int) -> bool:
-    """A quick test: a model within the bounds has a mean square of noise up to 1."""
-    if not any(structure.orders[output]):
-        return True
-    fits = OutputFit(structure, bands, output).best()
-    finder = Finder([Equation.near(Constraints.of(None, structure), bands, output, fits[0])])
-    noise = finder.begin(fits[0]).noise
-    return not np.mean(noise**2) > 2
-
-
-def _with_fast_pole(finder: Finder, group: Group, order: int, deadline: float) -> list[Found]:
+def _with_fast_pole(finder: Finder, group: Group, lower: _LowerOrder, deadline: float) -> list[Found]:
     """Fit this order, and make up the rest with one very fast pole and poles that zeros cancel."""
     (equation,) = finder.equations
     structure, bands, m = equation.constraints.structure, finder.bands, equation.output
-    lower, spare = _reduced(structure, group, order), group.order - order - 1
+    order, spare = lower.order, group.order - lower.order - 1
     noise, known = np.zeros(finder.descent.loose.shape), {}
-    if lower is None:
-        return []
-    if any(lower.orders[m]):
-        fits, stable = OutputFit(lower, bands, m).best(), Priors(stable=equation.constraints.priors.stable)
-        smaller = Finder([Equation.near(Constraints.of(stable, lower), bands, m, fits[0])])
-        if (low := smaller.found(smaller.first(fits, deadline))) is None:
+    if lower.fits:
+        smaller = lower.finder(finder, Priors(stable=equation.constraints.priors.stable))
+        if (low := smaller.found(smaller.first(lower.fits, deadline))) is None:
             return []
-        known = dict(zip(lower.names, low.witness.model.values, strict=True))
+        known = dict(zip(lower.structure.names, low.witness.model.values, strict=True))
         noise[:, [0, *(1 + finder.noisy.index(j) for j in smaller.noisy)]] = low.point.noise
     cancelled = np.atleast_1d(np.poly(np.full(spare, -equation.rate)))[::-1]
     found: list[Found] = []

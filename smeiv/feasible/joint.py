@@ -5,36 +5,35 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import momentsos as ms
-from momentsos.jobs import Job, Phase, Strand, each
-from momentsos.local import Compiled, Point
+from momentsos.jobs import Budget, Job, Phase, Routine, each
+from momentsos.local import Compiled, Point, ratio_gradient
 
 from ..model.task import Task
-from ..search.effort import Effort
 from ..simulation.model import Model, Witness
-from .witnesses import Finder, Found, ratio_gradient
+from .witnesses import Finder, Found
 
 
 class WitnessSearch:
-    """A plan that finds a witness for some outputs together, and then pushes each of their ends.
+    """A search that finds a witness for some outputs together, and then pushes each of their ends.
 
     `point` is the model of least noise that it reached, feasible or not.
     """
 
-    def __init__(self, task: Task, effort: Effort, outputs: Sequence[int] | None = None) -> None:
-        self.task, self.effort, self.finder = task, effort, task.finder(outputs)
+    def __init__(self, task: Task, budget: Budget, outputs: Sequence[int] | None = None) -> None:
+        self.task, self.budget, self.finder = task, budget, Finder.of(task, outputs)
         self.found: list[Found] = []
         self.point: Point | None = None
 
     def stopped(self) -> bool:
         """Whether the time is up."""
-        return self.effort.over
+        return self.budget.over
 
     def phases(self) -> Iterator[Phase]:
         """A first witness, then a push for each end."""
         yield each([self.begin()])
         yield each(self.pushes())
 
-    def pushes(self) -> Iterator[Strand]:
+    def pushes(self) -> Iterator[Routine]:
         """One for each end of each parameter and offset."""
         known = np.concatenate([equation.unknowns.ids for equation in self.finder.equations])
         values = [v for v in self.task.constraints.values if v.degree and np.isin(v.support, known).all()]
@@ -43,15 +42,15 @@ class WitnessSearch:
         compiled = [Compiled(ms.stack(ratio), self.finder.unknowns) for ratio in ratios if self.found]
         return (self._push(ratio, sign) for ratio in compiled for sign in (1, -1))
 
-    def begin(self) -> Strand:
+    def begin(self) -> Routine:
         """Look for the first witness."""
         (self.point,) = yield [
-            (Finder.first, self.finder, self.task.starts(self.finder.outputs), self.effort.deadline)
+            (Finder.first, self.finder, self.task.starts(self.finder.outputs), self.budget.deadline)
         ]
         self.found += filter(None, [self.finder.found(self.point)])
 
-    def _push(self, ratio: Compiled, sign: int) -> Strand:
-        job: Job = push_ratio, self.finder, self.found[0], ratio, sign, self.effort.deadline
+    def _push(self, ratio: Compiled, sign: int) -> Routine:
+        job: Job = push_ratio, self.finder, self.found[0], ratio, sign, self.budget.deadline
         self.found += filter(None, (yield [job]))
 
 

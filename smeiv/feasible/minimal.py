@@ -28,8 +28,7 @@ def minimal_error(task: Task, shape: np.ndarray, deadline: float = np.inf) -> Di
     Linear programs find a start, and Ipopt goes on from there. The lesser confirmed answer counts. At
     the deadline the descents stop where they are, which leaves a larger d.
     """
-    count, finder = max(map(len, task.fits)), task.finder()
-    starts = [np.sum([fits[min(i, len(fits) - 1)] for fits in task.fits], axis=0) for i in range(count)]
+    finder, starts = Finder.of(task), task.starts(range(len(task.fits)))
     if finder.confirm(finder.first(starts, deadline)) is not None:
         return _error(0.0, shape)
     found, answers, last = [], [], max(deadline, clock.now()) + GRACE
@@ -59,13 +58,13 @@ def descents(
     task: Task, shape: np.ndarray, values: np.ndarray, deadline: float = np.inf
 ) -> Iterator[tuple[Finder, Point]]:
     """These parameters, and then points of smaller d, each with the finder that gives its noise a unit."""
-    finder = task.finder()
+    finder = Finder.of(task)
     residual = np.abs(finder.begin(values).noise[:, : len(finder.outputs)]) * output_units(finder)
     size = residual.max() / shape.mean()
     for _ in range(3):
         if not 0 < size < np.inf:
             return
-        finder = task.with_error(_error(size, shape)).finder()
+        finder = Finder.of(task.with_error(_error(size, shape)))
         start = finder.begin(values)
         point = least_widening(finder, start, task.bands.y_noise, False, deadline)
         yield from ((finder, p) for p in (start, point) if np.isfinite([*p.values, *p.noise.flat]).all())
@@ -86,7 +85,7 @@ def confirmed_error(task: Task, shape: np.ndarray, finder: Finder, point: Point)
     """A d for which simulation confirms the point's model; infinite if there is none near the needed one."""
     least, count = needed_error(finder, point, shape), len(finder.outputs)
     for room in _ROOM if np.isfinite(least) else ():
-        wider, noise = task.with_error(_error(least * room, shape)).finder(), point.noise.copy()
+        wider, noise = Finder.of(task.with_error(_error(least * room, shape))), point.noise.copy()
         noise[:, :count] *= output_units(finder) / output_units(wider)
         moved = replace(point, noise=noise, scale=1.0)
         if wider.confirm(moved) is not None or wider.fitted(wider.parameters(point.values)) is not None:

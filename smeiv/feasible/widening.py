@@ -26,9 +26,8 @@ def least_noise_scale(task: Task, deadline: float = np.inf) -> tuple[float, np.n
 
     Each bound is scaled about its centre, and the discretization error stays as it is.
     """
-    outputs = range(task.structure.shape[0])
     worst, values = 0.0, np.zeros(len(task.structure.parameters))
-    for chosen in [list(outputs)] if task.coupled else [[m] for m in outputs]:
+    for chosen in task.independent_outputs:
         found = [
             pair for start in task.starts(chosen) if (pair := _scale_from(task, chosen, start, deadline))
         ]
@@ -46,7 +45,7 @@ def _scale_from(
     scale, bands = 1.0, task.bands
     for turn in range(5):
         scaled = replace(bands, u_radius=bands.u_radius * scale, y_noise=bands.y_noise * scale)
-        finder = replace(task, bands=scaled).finder(outputs)
+        finder = Finder.of(replace(task, bands=scaled), outputs)
         with np.errstate(all="ignore"):
             point = least_widening(finder, finder.begin(values), bands.y_error, True, deadline)
         if not np.isfinite(point.scale):

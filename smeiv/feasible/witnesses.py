@@ -8,6 +8,7 @@ import numpy as np
 import momentsos as ms
 from momentsos.local import Compiled, Descent, Objective, Point
 
+from ..model.task import Task
 from ..proof.equation import Equation, Signal
 from ..simulation.model import Model, Witness
 from ..simulation.tustin import matched_response
@@ -56,6 +57,11 @@ class Finder:
             h,
             loose,
         )
+
+    @staticmethod
+    def of(task: Task, outputs: Sequence[int] | None = None) -> "Finder":
+        """The finder for these outputs together, or for all."""
+        return Finder([Equation.of(task, m) for m in (range(len(task.fits)) if outputs is None else outputs)])
 
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
         """The recursions of all outputs side by side: output rows first, then each one's states."""
@@ -155,6 +161,11 @@ class Finder:
         return None if end is None else self.found(end)
 
 
+def admits(task: Task, values: np.ndarray) -> bool:
+    """Whether noise within the bounds is found for the model with these values of all parameters."""
+    return all(Finder.of(task, outputs).fitted(values) for outputs in task.independent_outputs)
+
+
 def _searched_band(equation: Equation) -> np.ndarray:
     """The output's centre and radius, with a generous finite range for each missing sample.
 
@@ -170,13 +181,3 @@ def _searched_band(equation: Equation) -> np.ndarray:
             misfit = max(equation.size, np.abs(fitted - y)[known].max())
             centre, generous = fitted, min(generous, _GENEROUS * misfit)
     return np.where(known, [y, radius], [centre, np.full(len(y), generous)])
-
-
-def ratio_gradient(ratio: Compiled, sign: int) -> Objective:
-    """The objective ±numerator/denominator."""
-
-    def gradient(values: np.ndarray) -> np.ndarray:
-        (top, bottom), (top_slope, bottom_slope) = ratio(values)
-        return np.asarray(sign * (top_slope * bottom - top * bottom_slope) / bottom**2)
-
-    return gradient

@@ -65,18 +65,18 @@ class OutputFit:
             found = sorted((self.refined(values) for values in self.srivc()[:3]), key=lambda pair: pair[1])
         return [pair[0] for i, pair in enumerate(found) if i == 0 or pair[1] > found[i - 1][1] * 1.001]
 
-    def tamed(self, values: np.ndarray) -> np.ndarray:
+    def without_extreme_poles(self, values: np.ndarray) -> np.ndarray:
         """The model with its extremely fast or explosive poles moved to the sampling rate, and refitted.
 
         The best fit of too low an order often has such a pole, and is then no place to centre a chart.
         """
-        tame, rate = values.copy(), 1 / self.bands.steps.mean()
+        moved, rate = values.copy(), 1 / self.bands.steps.mean()
         for group in self.groups:
             poles = poles_of(values[group.alpha], self.bands.steps)
             growing = poles.real * self.bands.steps.sum() > 15
             if (fast := (np.abs(poles) > 50 * rate) | growing).any():
-                tame[group.alpha] = np.poly(np.where(fast, -2 * rate, poles)).real[:0:-1]
-        return values if np.array_equal(tame, values) else self.project(tame)[0]
+                moved[group.alpha] = np.poly(np.where(fast, -2 * rate, poles)).real[:0:-1]
+        return values if np.array_equal(moved, values) else self.project(moved)[0]
 
     def project(self, values: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
         """The best numerators for these denominators, the squared error, the columns and their weights."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..data.errors import InputError
 from ..data.record import real_array
@@ -32,10 +33,10 @@ class Noise:
         Signed ends, for noise that is not symmetric.
     """
 
-    absolute: Any = 0.0
-    relative: Any = 0.0
-    lower: Any = None
-    upper: Any = None
+    absolute: ArrayLike = 0.0
+    relative: ArrayLike = 0.0
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
 
 
 def noise_bounds(given: Any, measured: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ import numpy as np
 from .. import limits
 from ..data.errors import InputError
 from ..data.record import real_array
+from .assumptions import Assumptions, options_of
 
 
 class Parameter(NamedTuple):
@@ -50,61 +51,55 @@ class Structure:
     delays: tuple[float, ...]
 
     @staticmethod
-    def of(
-        outputs: int,
-        inputs: int,
-        order: Any,
-        *,
-        relative_degree: Any = None,
-        feedthrough: bool = False,
-        common_denominator: bool = False,
-        intersample: str = "smooth",
-        offset: bool = False,
-        at_rest: bool = False,
-        delay: Any = 0.0,
-    ) -> "Structure":
-        """Check and arrange the options of `identify` that have these names."""
-        switches = {"feedthrough": feedthrough, "common_denominator": common_denominator, "offset": offset}
-        for name, value in (switches | {"at_rest": at_rest}).items():
-            if not isinstance(value, bool | np.bool_):
-                raise InputError(f"{name} must be True or False, not {value!r}")
-        if intersample not in ("smooth", "hold"):
-            raise InputError(f'unknown intersample behaviour {intersample!r}; choose "smooth" or "hold"')
-        orders = _table(order, "order", outputs, inputs)
+    def of(outputs: int, inputs: int, given: Assumptions) -> "Structure":
+        """Check and arrange the assumptions on the model."""
+        for option in options_of("model"):
+            if option.default is False and not isinstance(
+                value := getattr(given, option.name), bool | np.bool_
+            ):
+                raise InputError(f"{option.name} must be True or False, not {value!r}")
+        if given.intersample not in ("smooth", "hold"):
+            raise InputError(
+                f'unknown intersample behaviour {given.intersample!r}; choose "smooth" or "hold"'
+            )
+        orders = _table(given.order, "order", outputs, inputs)
         if orders.max() > limits.MAX_ORDER:
             raise InputError(f"order {orders.max()} is above the limit of {limits.MAX_ORDER}")
-        default = 0 if feedthrough else 1
+        default = 0 if given.feedthrough else 1
         degrees = _table(
-            default if relative_degree is None else relative_degree, "relative degree", outputs, inputs
+            default if given.relative_degree is None else given.relative_degree,
+            "relative degree",
+            outputs,
+            inputs,
         )
-        if feedthrough and degrees[orders > 0].all():
+        if given.feedthrough and degrees[orders > 0].all():
             raise InputError(
                 "feedthrough means relative degree 0, which contradicts the relative degree given"
             )
         for m, row in enumerate(orders):
             if not row.any():
                 raise InputError(f"output {m + 1} has no channel: order 0 marks a channel as absent")
-            if common_denominator and len(set(row[row > 0])) > 1:
+            if given.common_denominator and len(set(row[row > 0])) > 1:
                 raise InputError(f"output {m + 1} has one denominator, but the orders {row.tolist()} differ")
-            total = row.max() if common_denominator else row.sum()
+            total = row.max() if given.common_denominator else row.sum()
             if total > limits.MAX_ORDER:
                 raise InputError(
                     f"the orders of output {m + 1} add up to {total}; the limit is {limits.MAX_ORDER}"
                 )
         for m, j in np.argwhere((degrees > orders) & (orders > 0)):
             raise InputError(f"relative degree {degrees[m, j]} is above the order {orders[m, j]}")
-        delays = real_array(delay, "delay")
+        delays = real_array(given.delay, "delay")
         if delays.shape not in ((), (1,), (inputs,)) or not (np.isfinite(delays) & (delays >= 0)).all():
             raise InputError(
-                f"delay must be a time from 0 up, or one for each of the {inputs} inputs, not {delay!r}"
+                f"delay must be a time from 0 up, or one for each of the {inputs} inputs, not {given.delay!r}"
             )
         return Structure(
             tuple(map(tuple, orders.tolist())),
             tuple(map(tuple, degrees.tolist())),
-            bool(common_denominator),
-            intersample,
-            bool(offset),
-            bool(at_rest),
+            bool(given.common_denominator),
+            given.intersample,
+            bool(given.offset),
+            bool(given.at_rest),
             tuple(np.broadcast_to(delays, inputs).tolist()),
         )
 

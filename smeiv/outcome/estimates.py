@@ -1,33 +1,52 @@
-"""θ^E: the feasible model with the least simulation error."""
+"""The estimate θ^E, as it stands beside the intervals of a result."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-import scipy.optimize
-import scipy.sparse
 
-import momentsos as ms
-from momentsos import clock
-from momentsos.runtime import interruptible, one_blas_thread
-
-from ..data.errors import InputError
-from ..feasible.trajectories import Trajectories
-from ..feasible.witnesses import Finder
-from ..model.task import Task
-from ..search.effort import DEFAULT_GAP, Effort
 from ..simulation.model import Model, Witness
-from ..simulation.tustin import least_squares
-from .outcome import Result
-from .validation import tustin_parts
 
 NORMS = {"l1": 1.0, "l2": 2.0, "linf": np.inf}
-_MARGINS = (1e-6, 1e-4, 1e-2)  # How far inside the bounds Ipopt stays, until simulation confirms its point.
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
+class _Listing(Protocol):
+    @property
+    def names(self) -> list[str]: ...
+
+
+class _Shown(ABC):
+    norm: str
+    error: np.ndarray
+    converged: bool
+
+    @property
+    @abstractmethod
+    def model(self) -> Model:
+        """θ^E."""
+
+    def column(self, result: _Listing) -> dict[str, list[float]]:
+        """The values as a column for the table of a result."""
+        return {f"{self.norm} estimate": [*(self.model[name] for name in result.names), *self.model.offsets]}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The estimate for JSON."""
+        model = self.model
+        return {
+            "norm": self.norm,
+            "parameters": dict(zip(model.structure.names, model.values.tolist(), strict=True)),
+            "offsets": model.offsets.tolist() if model.structure.offset else [],
+            "error": self.error.tolist(),
+            "converged": self.converged,
+        }
+
+    def __repr__(self) -> str:
+        return f"Estimate({self.model}, {self.norm} error {', '.join(f'{e:.6g}' for e in self.error)})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(_Shown):
     """A feasible model of least simulation error.
 
     Attributes
@@ -51,114 +70,17 @@ class Estimate:
         """θ^E."""
         return self.witness.model
 
-    def column(self, result: Result) -> dict[str, list[float]]:
-        """The values as a column for the table of a result."""
-        return {f"{self.norm} estimate": [*(self.model[name] for name in result.names), *self.model.offsets]}
 
-    def to_dict(self) -> dict[str, Any]:
-        """The estimate for JSON."""
-        model = self.model
-        return {
-            "norm": self.norm,
-            "parameters": dict(zip(model.structure.names, model.values.tolist(), strict=True)),
-            "offsets": model.offsets.tolist() if model.structure.offset else [],
-            "error": self.error.tolist(),
-            "converged": self.converged,
-        }
+@dataclass(frozen=True, eq=False, repr=False)
+class SavedEstimate(_Shown):
+    """`estimated` of a loaded result. A file holds no witness for it, and `verify` does not check it."""
 
-    def __repr__(self) -> str:
-        return f"Estimate({self.model}, {self.norm} error {', '.join(f'{e:.6g}' for e in self.error)})"
+    stated: Model
+    norm: str
+    error: np.ndarray
+    converged: bool
 
-
-@np.errstate(all="ignore")
-def estimate(result: Result, norm: str = "l2", *, time_limit: float | None = 60.0) -> Estimate:
-    """A local minimum of the simulation error over the feasible set, confirmed feasible by simulation.
-
-    The error is that of the Tustin response to the measured input, from the initial state that makes it
-    least. Several outputs are added up, each in units of its mean bound; for "l2", their squares are.
-
-    Parameters
-    ----------
-    result : Result
-        It defines the feasible set, and the search starts from the best of its witnesses.
-    norm : "l2", "l1" or "linf"
-    time_limit : float or None
-        Seconds for Ipopt.
-    """
-    if not isinstance(result, Result):
-        raise InputError(f"expected the Result of smeiv.identify, not {type(result).__name__}")
-    if not isinstance(norm, str) or norm not in NORMS:
-        raise InputError(f"unknown norm {norm!r}; choose from {', '.join(NORMS)}")
-    deadline, task = Effort.of(DEFAULT_GAP, time_limit).deadline, result.task
-    if not result.witnesses:
-        raise InputError(f"the result is {result.status} and has no feasible model, so there is no estimate")
-    finder = task.finder()
-    units = np.array([equation.size for equation in finder.equations])
-
-    def errors(witness: Witness, norm: str) -> np.ndarray:
-        return np.linalg.norm(
-            interruptible(partial(residuals, task, witness.model, norm)), NORMS[norm], axis=0
-        )
-
-    def cost(witness: Witness, norm: str = norm) -> float:
-        return float(np.sum((errors(witness, norm) / units) ** (2 if norm == "l2" else 1)))
-
-    with one_blas_thread():
-        best, converged = min(result.witnesses, key=lambda witness: cost(witness, "l2")), False
-        for margin in _MARGINS:
-            if clock.now() >= deadline:
-                break
-            found, done = interruptible(partial(_descend, task, finder, best, norm, margin, deadline))
-            if found is not None:
-                best, converged = min(found, best, key=cost), done
-                break
-        return Estimate(best, norm, errors(best, norm), converged)
-
-
-def residuals(task: Task, model: Model, norm: str) -> np.ndarray:
-    """The middle of the output's band less the simulation of least error; 0 where a sample is missing."""
-    bands, out = task.bands, np.zeros(task.bands.y.shape)
-    for m, known in enumerate(np.isfinite(bands.y_noise).T):
-        forced, columns = tustin_parts(task.structure, m, model.values, bands)
-        rest, columns = (bands.y[:, m] - forced - model.offsets[m])[known], columns[known]
-        if columns.size:
-            rest = rest - columns @ least_squares(columns, rest, np.ones(len(rest)))
-            rest = rest if norm == "l2" or not rest.any() else _least_residual(columns, rest, norm)
-        out[known, m] = rest
-    return out
-
-
-def _least_residual(columns: np.ndarray, target: np.ndarray, norm: str) -> np.ndarray:
-    """target − columns·x at its least ℓ₁ or ℓ∞ norm, by a linear program in x and bounds on the entries."""
-    basis, unit = np.linalg.qr(columns)[0], np.abs(target).max()
-    limits = scipy.sparse.eye_array(len(target)) if norm == "l1" else np.ones((len(target), 1))
-    rows = scipy.sparse.block_array([[scipy.sparse.csr_array(sign * basis), -limits] for sign in (1, -1)])
-    costs = np.append(np.zeros(basis.shape[1]), np.ones(limits.shape[1]))
-    found = scipy.optimize.linprog(costs, rows, np.append(target, -target) / unit, bounds=(None, None))
-    return target - basis @ found.x[: basis.shape[1]] * unit if found.success else target
-
-
-def _descend(
-    task: Task, finder: Finder, start: Witness, norm: str, margin: float, deadline: float
-) -> tuple[Witness | None, bool]:
-    """One trajectory keeps the model feasible, and a second, on the measured input, gives its error."""
-    bands, problem = task.bands, Trajectories(finder, finder.adopted(start).point, margin)
-    known, costs = np.isfinite(bands.y_noise), []
-    problem.confine(1 - margin)
-    for m, (equation, begin) in enumerate(
-        zip(finder.equations, residuals(task, start.model, norm).T, strict=True)
-    ):
-        error, sizes = (
-            problem.variables("error", begin / equation.size),
-            np.abs(begin[known[:, m]]) / equation.size,
-        )
-        problem.respond(equation, bands.y[:, m] - equation.size * error, list(bands.u.T))
-        error = error[known[:, m]]
-        if norm == "l2":
-            costs.append((error * error).sum())
-        else:
-            limit = problem.variables("limit", sizes if norm == "l1" else sizes.max(keepdims=True))
-            problem.inequalities += [limit - error, limit + error]
-            costs.append(limit.sum())
-    point, found = problem.minimize(ms.stack(costs).sum(), clock.left(deadline))
-    return finder.confirm(point), found.converged
+    @property
+    def model(self) -> Model:
+        """θ^E."""
+        return self.stated

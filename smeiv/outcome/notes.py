@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..proof.bridging import bridged, broken
+from ..proof.equation import Equation
 from ..proof.lifting import Lifting
-from .outcome import Result, Status
+from .outcome import Outcome, Status
 
 
-def explained(result: Result, reasons: Sequence[str], gap: float) -> tuple[str, ...]:
+def explained(result: Outcome, reasons: Sequence[str], gap: float) -> tuple[str, ...]:
     """Why the status is what it is, and what the proof rests on. `gap` is the one that was asked for."""
     notes = [*_outcome(result, reasons, gap), *_conditions(result)]
     if result.center_feasible is False:
@@ -19,7 +20,7 @@ def explained(result: Result, reasons: Sequence[str], gap: float) -> tuple[str, 
     return tuple(notes)
 
 
-def _outcome(result: Result, reasons: Sequence[str], gap: float) -> list[str]:
+def _outcome(result: Outcome, reasons: Sequence[str], gap: float) -> list[str]:
     notes = list(reasons) if result.status is Status.UNBOUNDED else []
     if result.status is Status.FALSIFIED:
         notes.append("Proved: no model of this structure fits these bounds and priors.")
@@ -75,27 +76,27 @@ def _outcome(result: Result, reasons: Sequence[str], gap: float) -> list[str]:
     return notes
 
 
-def _scattered(result: Result) -> str:
+def _scattered(result: Outcome) -> str:
     """The names of the outputs that have no run of samples which says anything by itself."""
     task = result.task
     return ", ".join(
         f'"{name}"'
         for m, name in enumerate(task.record.output_names)
-        if not len(Lifting(task.equation(m)).kept[0])
+        if not len(Lifting(Equation.of(task, m)).kept[0])
     )
 
 
-def _unbridged(result: Result) -> str:
+def _unbridged(result: Outcome) -> str:
     """The names of the outputs with a gap that even the final ranges cannot bridge."""
     task = result.task
     return ", ".join(
         f'"{task.record.output_names[proof.output]}"'
         for proof in filter(None, result.proofs)
-        if broken(bridged(proof.formulation(task), proof.region).lifting.equation)
+        if broken(bridged(proof.formulation(task), proof.region))
     )
 
 
-def _conditions(result: Result) -> list[str]:
+def _conditions(result: Outcome) -> list[str]:
     task, notes = result.task, []
     size = ", ".join(f"{d:.3g}" for d in task.discretization.size)
     if task.discretization.kind == "auto":

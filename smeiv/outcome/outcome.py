@@ -1,27 +1,23 @@
-"""What `identify` returns."""
+"""What an identification found, as data. `smeiv.Result` adds the methods that search, save and draw."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..data.errors import InputError
-from ..data.writing import FilePath
 from ..fitting.cautions import Caution, cautions
 from ..model.discretization import Discretization
 from ..model.task import Task
-from ..proof.intervals import gaps, inner_intervals
 from ..proof.proof import Proof
 from ..simulation.model import Model, Witness
 from ..simulation.tustin import matched_response
-from .tables import result_text
-
-if TYPE_CHECKING:
-    from ..search.characteristics import Characteristics
-    from .estimates import Estimate
+from .estimates import Estimate, SavedEstimate
+from .inner import gaps, inner_intervals
+from .interval import Interval, finite_or_none
 
 
 class Status(StrEnum):
@@ -37,25 +33,6 @@ class Status(StrEnum):
     """None of these was shown."""
 
 
-class Interval(NamedTuple):
-    """A proved range, and the part of it that witnesses reach (NaN without a witness)."""
-
-    lower: float
-    upper: float
-    inner_lower: float = np.nan
-    inner_upper: float = np.nan
-
-    @property
-    def center(self) -> float:
-        """The middle of the proved range; NaN if it is infinite."""
-        return (self.lower + self.upper) / 2 if np.isfinite(self[:2]).all() else np.nan
-
-    def to_dict(self) -> dict[str, float | None]:
-        """The ends and the centre for JSON, with None for what is infinite or unknown."""
-        values = {"lower": self.lower, "upper": self.upper, "center": self.center, **self._asdict()}
-        return {name: finite_or_none(value) for name, value in values.items()}
-
-
 class Progress(NamedTuple):
     """A search so far, as passed to `callback`. The intervals are already proved."""
 
@@ -69,8 +46,8 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """Proved intervals for the coefficients. Print it for a table; `result["alpha0"]` is one `Interval`.
+class Outcome:
+    """Proved intervals for the coefficients, with their evidence. This is the data of a `Result`.
 
     Attributes
     ----------
@@ -112,7 +89,7 @@ class Result:
     seconds: float = 0.0
     settings: Mapping[str, Any] = field(default_factory=dict)
     details: Any = None
-    estimated: "Estimate | None" = None
+    estimated: Estimate | SavedEstimate | None = None
 
     @property
     def names(self) -> list[str]:
@@ -211,53 +188,10 @@ class Result:
             raise KeyError(f"no parameter {name!r}; the result has {', '.join(known)}")
         return known[name]
 
-    def range_of(
-        self, numerator: Any, denominator: Any = None, *, gap: float = 0.01, time_limit: float | None = 60.0
-    ) -> Interval:
-        """The proved range of a polynomial in the parameters, or of a ratio of two.
-
-        Parameters
-        ----------
-        numerator, denominator : str or Polynomial
-            Text such as "alpha1**2 - 4*alpha0", or polynomials built from `smeiv.parameter`.
-        gap, time_limit : float
-            As for `identify`.
-        """
-        from ..search.derived import range_of
-
-        return range_of(self, numerator, denominator, gap, time_limit)
-
-    def dc_gain(
-        self, output: int = 0, input: int = 0, *, gap: float = 0.01, time_limit: float | None = 60.0
-    ) -> Interval:
-        """The proved range of β₀/α₀ for one channel.
-
-        Parameters
-        ----------
-        output, input : int
-            The channel, counted from 0.
-        gap, time_limit : float
-            As for `identify`.
-        """
-        structure = self.task.structure
-        for group in structure.groups_of(output):
-            if input in group.betas:
-                beta, alpha = structure.names[group.betas[input][0]], structure.names[group.alpha[0]]
-                return self.range_of(beta, alpha, gap=gap, time_limit=time_limit)
-        raise InputError(f"the model has no channel from input {input} to output {output}, counted from 0")
-
-    def estimate(self, norm: str = "l2", *, time_limit: float | None = 60.0) -> "Estimate":
-        """θ^E: the feasible model with the least simulation error. See `smeiv.estimate`.
-
-        Parameters
-        ----------
-        norm : "l2", "l1" or "linf"
-        time_limit : float or None
-            Seconds.
-        """
-        from .estimates import estimate
-
-        return estimate(self, norm, time_limit=time_limit)
+    def progress(self, seconds: float) -> Progress:
+        """What a callback is told."""
+        ends = self.lower, self.upper, self.inner_lower, self.inner_upper
+        return Progress(seconds, self.gap, tuple(self.names), *ends)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, with None for an infinite or unknown number."""
@@ -277,80 +211,3 @@ class Result:
             "warnings": [warning._asdict() for warning in self.warnings],
             **({} if self.estimated is None else {"estimate": self.estimated.to_dict()}),
         }
-
-    def characteristics(self, *, gap: float = 0.01, time_limit: float | None = 60.0) -> "Characteristics":
-        """Proved ranges of each gain, and of time constants, natural frequency and damping up to order 2.
-
-        A quantity is left out unless it is proved to exist for every feasible model.
-
-        Parameters
-        ----------
-        gap, time_limit : float
-            As for `identify`. The time is for all quantities together.
-        """
-        from ..search.characteristics import characteristics
-
-        return characteristics(self, gap, time_limit)
-
-    def to_control(self, pade: int | None = None) -> Any:
-        """The central model as a `control.TransferFunction`, with the record's names.
-
-        Parameters
-        ----------
-        pade : int, optional
-            As for `Model.to_control`.
-        """
-        from ..simulation.conversion import to_control
-
-        return to_control(self.central_model, pade, self.task.record)
-
-    def to_scipy(self, pade: int | None = None) -> Any:
-        """The central model as a `scipy.signal` system.
-
-        Parameters
-        ----------
-        pade : int, optional
-            As for `Model.to_scipy`.
-        """
-        return self.central_model.to_scipy(pade)
-
-    def save(self, path: FilePath, *, samples: bool = True) -> None:
-        """Write the result with its assumptions, witnesses and proofs, for `load` and `verify`.
-
-        Parameters
-        ----------
-        path : path
-            A JSON file. It is replaced in one step.
-        samples : bool
-            Include the record. Without it the file holds its digest, and `load` needs the record.
-        """
-        from ..storage.files import save
-
-        save(self, path, samples)
-
-    def report(self, path: FilePath, *, title: str | None = None, characteristics: Any = True) -> None:
-        """Write one self-contained HTML page with the tables, the assumptions and the plots.
-
-        Parameters
-        ----------
-        path : path
-        title : str, optional
-        characteristics : bool or mapping
-            True searches for them, and False leaves them out. Or pass what `characteristics` returned.
-        """
-        from ..present.report import write_report
-
-        write_report(self, path, title, characteristics)
-
-    def _repr_html_(self) -> str:
-        from ..present.report import result_html
-
-        return result_html(self)
-
-    def __repr__(self) -> str:
-        return result_text(self, self.estimated.column(self) if self.estimated else None)
-
-
-def finite_or_none(value: float) -> float | None:
-    """A number as JSON can hold it."""
-    return float(value) if np.isfinite(value) else None

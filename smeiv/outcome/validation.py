@@ -5,15 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from momentsos.display import significant
+
 from ..data.errors import InputError
 from ..data.record import Record
 from ..model.bands import Bands
 from ..model.structure import Structure
 from ..simulation.exact import DEGREES, forced_output, free_outputs
-from ..simulation.model import Model
+from ..simulation.model import Model, Witness
 from ..simulation.tustin import forced_response, free_responses, least_squares
-from .outcome import Result, finite_or_none
-from .tables import aligned, rounded
+from .estimates import Estimate
+from .interval import finite_or_none
+from .outcome import Outcome
+from .tables import html_table, text_table
 
 RULES = ("exact", "tustin")
 
@@ -71,11 +75,9 @@ class Validation:
         }
 
     def __repr__(self) -> str:
-        return aligned(self._rows())
+        return text_table(self._rows())
 
     def _repr_html_(self) -> str:
-        from ..present.report import html_table
-
         return html_table(self._rows())
 
     def _rows(self) -> list[list[str]]:
@@ -83,13 +85,13 @@ class Validation:
         for name, count, mse, fit in zip(
             self.record.output_names, self.samples, self.mse, self.fit, strict=True
         ):
-            rows.append([name, str(count), rounded(mse, 4), "-" if np.isnan(fit) else f"{fit:.2%}"])
+            rows.append([name, str(count), significant(mse, 4), "-" if np.isnan(fit) else f"{fit:.2%}"])
         return rows
 
 
 @np.errstate(all="ignore")
 def validate(
-    model: Any,
+    model: Model | Outcome | Estimate | Witness,
     record: Record,
     *,
     at_rest: bool | None = None,
@@ -159,7 +161,7 @@ def validate(
 
 
 def _checked(given: Any, record: Record) -> Model:
-    model = given.central_model if isinstance(given, Result) else getattr(given, "model", given)
+    model = given.central_model if isinstance(given, Outcome) else getattr(given, "model", given)
     if not isinstance(model, Model):
         raise InputError(f"expected a Model, a Result or an Estimate, not {type(given).__name__}")
     if not isinstance(record, Record):

@@ -5,28 +5,27 @@ poor, the residual is the objective itself, and the certified bound merely repea
 end is never better than the solver's value, and counts only where the proof confirms that value.
 """
 
-import threading
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 import momentsos as ms
 from momentsos import clock
-from momentsos.ranges import hull
+from momentsos.algebra import hull, whole_lines
 from momentsos.runtime import OutOfTime, interruptible
 
-from ..proof.intervals import witnesses_contradict
-from ..proof.paper.problem import PaperProblem, Quantity, as_input_errors
+from ..effort import Effort
+from ..outcome.inner import witnesses_contradict
+from ..proof.paper.problem import Quantity
+from .problem import PaperProblem, as_input_errors
 
 _AGREEMENT = 0.1  # How far the proof may fall short of the solver's value, relative to it or to the scale.
 _TOLERANCES = {"scs": 1e-4}  # A first-order solver needs a hundred times the steps for more digits.
 
 
 @dataclass(frozen=True, eq=False)
-class End:
+class SolvedEnd:
     """A solved end.
 
     Attributes
@@ -50,59 +49,50 @@ class End:
         return self.solution.certificate
 
     @staticmethod
-    def of(solution: ms.Result, quantity: Quantity, sign: int) -> "End":
+    def of(solution: ms.Result, quantity: Quantity, sign: int) -> "SolvedEnd":
         """The lower end for sign 1, and the upper for −1."""
         value, bound = solution.bound, solution.certified_bound
         if bound < np.inf:
             solved = solution.status in ("optimal", "inaccurate")
             agrees = solved and abs(value - bound) <= _AGREEMENT * max(1.0, abs(value))
             bound = min(value, bound) if agrees else -np.inf
-        if not np.isfinite(bound):
-            return End(sign * bound, solution)
-        ends = ms.Box.of().enclose(quantity.centre + ms.constant(sign * bound) * quantity.scale)
-        return End(float(ends[sign < 0]), solution)
+        return SolvedEnd(quantity.end(bound, sign), solution)
 
-    def checked(self, problem: PaperProblem, name: str, sign: int) -> "End":
+    def checked(self, problem: PaperProblem, name: str, sign: int) -> "SolvedEnd":
         """This end with the problem's witnesses inside it, or given up if one of them contradicts it."""
-        outer, inner = np.array([[-np.inf, np.inf]]), problem.reached.get(name, np.full(2, np.nan))[None]
+        outer, inner = whole_lines(1), problem.reached.get(name, np.full(2, np.nan))[None]
         outer[0, int(sign < 0)] = self.value
         if witnesses_contradict(problem.task, outer, inner):
-            return End(-sign * np.inf, self.solution, True)
-        return End(float(hull(outer, inner)[0, int(sign < 0)]), self.solution)
+            return SolvedEnd(-sign * np.inf, self.solution, True)
+        return SolvedEnd(float(hull(outer, inner)[0, int(sign < 0)]), self.solution)
 
 
 @dataclass(frozen=True, eq=False)
 class EndSolver:
-    """What the jobs for all ends share. `deadline` is a time of `momentsos.clock.now`."""
+    """What the jobs for all ends share."""
 
     relaxation: ms.Relaxation
-    solver: Any = None
-    options: Mapping[str, Any] = field(default_factory=dict)
-    deadline: float = np.inf
-    stop: threading.Event = field(default_factory=threading.Event)
+    effort: Effort
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return EndSolver, (self.relaxation, self.solver, self.options, self.deadline)
-
-    def solve(self, quantity: Quantity, sign: int) -> End | None:
+    def solve(self, quantity: Quantity, sign: int) -> SolvedEnd | None:
         """One end; None if the time ran out or `stop` was set first."""
-        if self._over:
+        if self.effort.over:
             return None
         work = partial(
             self.relaxation.solve,
-            self.solver,
+            self.effort.solver,
             objective=sign * quantity.objective,
-            time_limit=clock.left(self.deadline),
-            tolerance=_TOLERANCES.get(getattr(self.solver, "name", "")),
-            options=self.options,
+            time_limit=clock.left(self.effort.deadline),
+            tolerance=_TOLERANCES.get(getattr(self.effort.solver, "name", "")),
+            options=self.effort.options,
         )
         try:
             with as_input_errors():
-                solution = interruptible(work, self.deadline)
+                solution = interruptible(work, self.effort.deadline)
         except OutOfTime:
             return None
-        return None if self._over and solution.status != "optimal" else End.of(solution, quantity, sign)
-
-    @property
-    def _over(self) -> bool:
-        return self.stop.is_set() or clock.now() >= self.deadline
+        return (
+            None
+            if self.effort.over and solution.status != "optimal"
+            else SolvedEnd.of(solution, quantity, sign)
+        )

@@ -3,60 +3,44 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 import momentsos as ms
 from momentsos import clock
-from momentsos.jobs import Phase, Scheduler, Strand, each
-from momentsos.proofs import intersect, is_empty
-from momentsos.ranges import FAULT, fault_text, hull
+from momentsos.algebra import hull, intersect, is_empty, whole_lines
+from momentsos.jobs import Phase, Routine, Scheduler, each
+from momentsos.proofs import FAULT, fault_text
 from momentsos.runtime import OutOfTime, interruptible
 
 from .. import limits
 from ..data.errors import InputError
-from ..feasible.widening import least_noise_scale
-from ..identification import completed_in_time, search
+from ..effort import Effort
 from ..model.task import Task
 from ..outcome.notes import explained
-from ..outcome.outcome import Progress, Result, Status
-from ..proof.paper.problem import PaperProblem, as_input_errors, build, evenly_sampled
-from ..search.effort import Effort
-from .ends import End, EndSolver
+from ..outcome.outcome import Outcome, Progress, Status
+from ..proof.intervals import stated_intervals
+from ..proof.paper.problem import evenly_sampled
+from ..search.system_search import completed_in_time, search_system
+from .details import Details
+from .ends import EndSolver
+from .problem import as_input_errors, paper_problem_of
 from .size import check_order
 
 _SURVEY_SHARE = 1 / 3  # Of the time that is left.
 _SURVEY_SECONDS = 300.0
 
 
-@dataclass(frozen=True, eq=False)
-class Details:
-    """`Result.details` for this method.
-
-    Attributes
-    ----------
-    problem : PaperProblem
-    relaxation : momentsos.Relaxation
-    ends : dict of (name, "lower" or "upper") to End
-        Those that were solved, each with its certificate.
-    survey : Result
-        The run of the default method that gave the ranges for the certificates, and the witnesses.
-    """
-
-    problem: PaperProblem
-    relaxation: ms.Relaxation
-    ends: dict[tuple[str, str], End]
-    survey: Result
-
-
 def survey_of(
     task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None = None
-) -> Result:
+) -> Outcome:
     """The default method on the evenly sampled task, with its own solver and a part of the time."""
     seconds = min(clock.left(effort.deadline) * _SURVEY_SHARE, _SURVEY_SECONDS)
-    return search(evenly_sampled(task), Effort(effort.gap, clock.now() + seconds), scheduler, callback)
+    return search_system(
+        evenly_sampled(task), Effort(deadline=clock.now() + seconds, gap=effort.gap), scheduler, callback
+    )
 
 
 def relaxed_search(
@@ -66,7 +50,7 @@ def relaxed_search(
     term_order: int | str,
     scheduler: Scheduler,
     callback: Callable[[Progress], object] | None,
-) -> Result:
+) -> Outcome:
     """The intervals of the paper's relaxation at the order `effort.order`."""
     begun = time.perf_counter()
     _check(task, effort, term, term_order)
@@ -80,34 +64,32 @@ def relaxed_search(
             callback(progress._replace(gap=np.inf, lower=-unknown, upper=unknown))
 
     survey = survey_of(task, effort, scheduler, surveying)
-    plan, stopped = _Ends(survey, effort), "interrupted" if survey.stopped == "interrupted" else None
+    search, stopped = _Ends(survey, effort), "interrupted" if survey.stopped == "interrupted" else None
 
     def report() -> None:
         if callback is not None:
-            now, seconds = plan.result(), time.perf_counter() - begun
-            ends = now.lower, now.upper, now.inner_lower, now.inner_upper
-            callback(Progress(seconds, now.gap, tuple(now.names), *ends))
+            callback(search.result().progress(time.perf_counter() - begun))
 
     def relaxed() -> Details:
-        problem = build(survey, effort.deadline)
+        problem = paper_problem_of(survey, effort.deadline)
         relaxation = problem.relax(effort.order, term, term_order, memory_limit=limits.MAX_MEMORY_BYTES)
         return Details(problem, relaxation, {}, survey)
 
     try:
         if not stopped:
-            plan.details = interruptible(relaxed, effort.deadline)
-            scheduler.run([plan], report, effort.stop.set)
+            search.details = interruptible(relaxed, effort.deadline)
+            scheduler.run([search], report, effort.stop.set)
     except KeyboardInterrupt:
         stopped = "interrupted"
     except OutOfTime:
         pass
-    result = plan.result()
-    if result.status is not Status.FALSIFIED and plan.unsolved() and (effort.over or not plan.provable):
+    result = search.result()
+    if result.status is not Status.FALSIFIED and search.unsolved() and (effort.over or not search.provable):
         stopped = stopped or ("time limit" if effort.over else survey.stopped)
     result = replace(result, stopped=stopped)
     if not stopped:
-        result = completed_in_time(_completed, result, effort.deadline)
-    return replace(result, notes=_notes(result, plan, task))
+        result = completed_in_time(result, effort.deadline)
+    return replace(result, notes=_notes(result, search, task))
 
 
 def _check(task: Task, effort: Effort, term: str | None, term_order: int | str) -> None:
@@ -129,15 +111,15 @@ def _check(task: Task, effort: Effort, term: str | None, term_order: int | str) 
 
 def _check_size(task: Task, effort: Effort, term: str | None, term_order: int | str) -> None:
     """The problem has the same terms with no range proved, so its size needs no survey."""
-    unknown = np.tile([-np.inf, np.inf], (len(task.structure.names) + task.structure.shape[0], 1))
-    problem = build(Result(Status.UNDECIDED, evenly_sampled(task), unknown, (), ()), -np.inf)
+    unknown = whole_lines(len(task.structure.names) + task.structure.shape[0])
+    problem = paper_problem_of(Outcome(Status.UNDECIDED, evenly_sampled(task), unknown, (), ()), -np.inf)
     check_order(problem, effort.order, term, term_order, effort.solver)
 
 
 class _Ends:
-    """A plan for the scheduler. What it has proved can be read at any moment."""
+    """A search for the scheduler. What it has proved can be read at any moment."""
 
-    def __init__(self, survey: Result, effort: Effort) -> None:
+    def __init__(self, survey: Outcome, effort: Effort) -> None:
         self.survey, self.effort = survey, effort
         self.details: Details | None = None
 
@@ -154,19 +136,17 @@ class _Ends:
     def phases(self) -> Iterator[Phase]:
         details, effort = self.details, self.effort
         assert details is not None
-        solver = EndSolver(
-            details.relaxation, effort.solver, effort.solver_options, effort.deadline, effort.stop
-        )
+        solver = EndSolver(details.relaxation, effort)
 
-        def strand(name: str, side: str) -> Strand:
+        def routine(name: str, side: str) -> Routine:
             sign = 1 if side == "lower" else -1
             (end,) = yield [(EndSolver.solve, solver, details.problem.quantities[name], sign)]
             if end is not None:
                 details.ends[name, side] = end.checked(details.problem, name, sign)
 
-        yield each(strand(name, side) for name in details.problem.quantities for side in ("lower", "upper"))
+        yield each(routine(name, side) for name in details.problem.quantities for side in ("lower", "upper"))
 
-    def result(self) -> Result:
+    def result(self) -> Outcome:
         survey, outer = self.survey, self._outer()
         common = replace(survey, details=self.details, center_feasible=None, stopped=None, notes=())
         if outer is None:
@@ -179,43 +159,26 @@ class _Ends:
 
     def _outer(self) -> np.ndarray | None:
         """The solved ends, within what the priors state outright; None if there is no feasible point."""
-        structure, constraints = self.survey.task.structure, self.survey.task.constraints
         if self.survey.status is Status.FALSIFIED:
             return None
-        stated = np.column_stack([constraints.lower, constraints.upper])
-        stated = intersect(stated, np.column_stack(ms.Box.of().enclose(constraints.values)))
-        offsets = np.tile([-np.inf, np.inf] if structure.offset else [0.0, 0.0], (structure.shape[0], 1))
-        names = structure.row_names
-        solved = np.tile([-np.inf, np.inf], (len(names), 1))
+        names = self.survey.task.structure.row_names
+        solved = whole_lines(len(names))
         for (name, side), end in self.details.ends.items() if self.details else ():
             if end.value == (np.inf if side == "lower" else -np.inf):
                 return None
             solved[names.index(name), int(side == "upper")] = end.value
-        outer = intersect(np.vstack([stated, offsets]), solved)
+        outer = intersect(stated_intervals(self.survey.task), solved)
         outer = hull(outer, self.survey.inner)
         return None if is_empty(outer) else outer
 
 
-def _completed(result: Result, deadline: float) -> Result:
-    """Test the centre, or add the noise scale if the survey had no cause to."""
-    if result.witnesses and result.status is Status.BOUNDED:
-        return replace(result, center_feasible=result.task.admits(result.central_values))
-    if (
-        not result.witnesses
-        and result.noise_scale is None
-        and (found := least_noise_scale(result.task, deadline))
-    ):
-        return replace(result, noise_scale=found[0])
-    return result
-
-
-def _notes(result: Result, plan: _Ends, given: Task) -> tuple[str, ...]:
-    survey, solved = plan.survey, plan.details.ends if plan.details else {}
+def _notes(result: Outcome, search: _Ends, given: Task) -> tuple[str, ...]:
+    survey, solved = search.survey, search.details.ends if search.details else {}
     if survey.status in (Status.FALSIFIED, Status.UNBOUNDED):
         return ("The default method settled this, and the relaxation was not solved.", *survey.notes)
     notes = [note for note in survey.notes if note.startswith(FAULT)]
     notes += [fault_text(f"the {side} end of {name}") for (name, side), end in solved.items() if end.faulty]
-    if plan.details is not None and not plan.provable:
+    if search.details is not None and not search.provable:
         notes.append(
             "The relaxation was not solved: its certificates need finite ranges for all parameters and "
             "partial outputs, and none were proved. Allow more time, or give ranges as priors."

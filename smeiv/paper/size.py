@@ -1,22 +1,20 @@
 """Refuse a hopeless relaxation of the paper's problem before any time goes into it."""
 
-from typing import Any
-
 import numpy as np
 
 import momentsos as ms
-from momentsos.solvers import default_limit
-from momentsos.sparsity import is_whole
+from momentsos.algebra import is_whole
+from momentsos.solvers import Solver, default_limit
 
 from .. import limits
 from ..data.errors import InputError
-from ..proof.paper.problem import PaperProblem, as_input_errors
+from .problem import PaperProblem, as_input_errors
 
 _MARGIN = 2.0  # Presolve shrinks the blocks a little. Nearer to the limit, the solve's own guard decides.
 
 
 def check_order(
-    paper: PaperProblem, order: int, term: str | None, term_order: int | str, solver: Any
+    paper: PaperProblem, order: int, term: str | None, term_order: int | str, solver: Solver | None
 ) -> None:
     """Raise `InputError`, caused by `TooLargeError`, if a solve would need far more memory than the limit.
 
@@ -49,8 +47,5 @@ def check_order(
 def _within(problem: ms.Problem, clique: ms.Polynomial) -> ms.Problem:
     """The constraints that hold no other variables."""
     others = np.setdiff1d(problem.variables.ids, clique.ids)
-    g, h = (
-        rows[rows.largest(np.isin(rows.terms.monomials, others).sum(axis=1)) == 0]
-        for rows in (problem.inequalities, problem.equalities)
-    )
+    g, h = (rows[~rows.holds(others)] for rows in (problem.inequalities, problem.equalities))
     return ms.Problem(0.0, g, h, variables=clique)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.errors import InputError
 from ..data.printable import printable
-from ..outcome.outcome import Result
+from ..outcome.outcome import Outcome
 from ..simulation.model import Model, Witness
 from ..simulation.response import simulated_witness
 from ..simulation.tustin import matched_response
@@ -16,9 +16,9 @@ AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 _STRETCHES = 800
 
 
-def check(result: Result) -> None:
+def check(result: Outcome) -> None:
     """Refuse anything but a result."""
-    if not isinstance(result, Result):
+    if not isinstance(result, Outcome):
         raise InputError(f"expected a smeiv.Result to plot, not {type(result).__name__}")
 
 
@@ -34,7 +34,7 @@ def say(axes: Any, text: str) -> None:
     axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes, **AS_TEXT)
 
 
-def reference(result: Result) -> tuple[Witness, str]:
+def reference(result: Outcome) -> tuple[Witness, str]:
     """The model to compare with the data, and its label: the first witness, or else the least-squares fit."""
     if result.witnesses:
         return result.witnesses[0], "a feasible model (simulated)"
@@ -49,7 +49,7 @@ def reference(result: Result) -> tuple[Witness, str]:
     return fitted, "least-squares fit (not a witness)"
 
 
-def extreme_witnesses(result: Result, positions: np.ndarray) -> list[Witness]:
+def extreme_witnesses(result: Outcome, positions: np.ndarray) -> list[Witness]:
     """The witnesses that give an inner end of a parameter at one of these positions."""
     if not result.witnesses:
         return []

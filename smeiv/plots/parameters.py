@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from momentsos.display import add_legend, panels
 
 from ..data.errors import InputError
 from ..data.record import real_array
 from ..model.expressions import known_name
-from ..outcome.outcome import Interval, Result, Status
+from ..outcome.interval import Interval
+from ..outcome.outcome import Outcome, Status
 from .drawing import MEASURED, PROVED, SAMPLED, check, say
 
 if TYPE_CHECKING:
@@ -22,7 +24,11 @@ _FALSIFIED = "Proved: no model of this structure fits these bounds and priors."
 _MOST_PAIRED = 6
 
 
-def intervals(result: Result, truth: Any = None, figure: Figure | None = None) -> Figure:
+def intervals(
+    result: Outcome,
+    truth: ArrayLike | None = None,
+    figure: Figure | None = None,
+) -> Figure:
     """The outer and the inner interval of each parameter, each on its own scale.
 
     Parameters
@@ -63,7 +69,10 @@ def intervals(result: Result, truth: Any = None, figure: Figure | None = None) -
 
 
 def pairs(
-    result: Result, names: Sequence[str] | None = None, truth: Any = None, figure: Figure | None = None
+    result: Outcome,
+    names: Sequence[str] | None = None,
+    truth: ArrayLike | None = None,
+    figure: Figure | None = None,
 ) -> Figure:
     """For each pair of parameters, the proved box and the witnesses within it.
 
@@ -124,7 +133,7 @@ def _sentence(figure: Figure | None, text: str) -> Figure:
     return figure
 
 
-def _truth(result: Result, truth: Any) -> dict[str, float]:
+def _truth(result: Outcome, truth: Any) -> dict[str, float]:
     check(result)
     if truth is None:
         return {}

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from momentsos.display import add_legend, panels
 
-from ..outcome.outcome import Result, Status
+from ..outcome.outcome import Outcome, Status
 from ..simulation.model import Model
 from .drawing import ALERT, AS_TEXT, MEASURED, SAMPLED, check, extreme_witnesses, label, say
 
@@ -20,7 +20,7 @@ Curve = tuple[Model, dict[str, Any]]
 _POINTS = 300
 
 
-def bode(result: Result, figure: Figure | None = None) -> Figure:
+def bode(result: Outcome, figure: Figure | None = None) -> Figure:
     """Gain and phase of the witnesses at the ends of the intervals, up to the Nyquist frequency.
 
     Parameters
@@ -56,7 +56,7 @@ def bode(result: Result, figure: Figure | None = None) -> Figure:
     return figure
 
 
-def step(result: Result, figure: Figure | None = None) -> Figure:
+def step(result: Outcome, figure: Figure | None = None) -> Figure:
     """The response of those witnesses to a unit step, from rest, for at most the length of the record.
 
     Parameters
@@ -87,7 +87,7 @@ def step(result: Result, figure: Figure | None = None) -> Figure:
     return figure
 
 
-def _titled(axes: Any, result: Result, m: int, j: int) -> bool:
+def _titled(axes: Any, result: Outcome, m: int, j: int) -> bool:
     """Name a channel; False if the model has none."""
     record = result.task.record
     name = f"{label(record.input_names[j])} → {label(record.output_names[m])}"
@@ -98,7 +98,7 @@ def _titled(axes: Any, result: Result, m: int, j: int) -> bool:
     return True
 
 
-def _curves(result: Result, output: int) -> list[Curve]:
+def _curves(result: Outcome, output: int) -> list[Curve]:
     """The models to draw. The first is a typical one."""
     task = result.task
     if not result.witnesses:

@@ -8,7 +8,7 @@ import numpy as np
 
 from momentsos.display import add_legend, panels
 
-from ..outcome.outcome import Result
+from ..outcome.outcome import Outcome
 from .drawing import (
     ALERT,
     AS_TEXT,
@@ -29,7 +29,7 @@ _BAND: dict[str, Any] = {"color": "0.85", "label": "noise and discretization bou
 _TOUCHING = 0.999
 
 
-def outputs(result: Result, figure: Figure | None = None) -> Figure:
+def outputs(result: Outcome, figure: Figure | None = None) -> Figure:
     """Each measured output with its band, and the response of a feasible model.
 
     Without a witness the least-squares fit is shown, and the samples that it misses are marked.
@@ -43,7 +43,7 @@ def outputs(result: Result, figure: Figure | None = None) -> Figure:
     return _drawn(result, figure, False)
 
 
-def residuals(result: Result, figure: Figure | None = None) -> Figure:
+def residuals(result: Outcome, figure: Figure | None = None) -> Figure:
     """Measured less simulated output, with the samples that limit the intervals marked.
 
     A sample is marked where a witness at the end of an interval touches its bound.
@@ -57,7 +57,7 @@ def residuals(result: Result, figure: Figure | None = None) -> Figure:
     return _drawn(result, figure, True)
 
 
-def limiting_samples(result: Result, output: int) -> np.ndarray:
+def limiting_samples(result: Outcome, output: int) -> np.ndarray:
     """For each sample that is used, whether a witness at an inner end touches this output's bound there."""
     bands, positions = result.task.bands, result.task.structure.positions_of(output)
     touched, radius = np.zeros(len(bands), bool), bands.y_radius[:, output]
@@ -66,7 +66,7 @@ def limiting_samples(result: Result, output: int) -> np.ndarray:
     return touched
 
 
-def _drawn(result: Result, figure: Figure | None, as_residual: bool) -> Figure:
+def _drawn(result: Outcome, figure: Figure | None, as_residual: bool) -> Figure:
     check(result)
     record, bands, (model, name) = result.task.record, result.task.bands, reference(result)
     t, count = record.t[bands.skipped :], record.y.shape[1]

@@ -3,8 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from html import escape
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,14 @@ from momentsos.display import require_matplotlib
 
 from .. import plots
 from ..data.errors import InputError
-from ..data.printable import printable
 from ..data.writing import FilePath, check_writable, write_text
-from ..outcome.outcome import Interval, Result, Status
-from ..outcome.tables import HEADINGS, cells, headline
+from ..outcome.interval import interval_rows
+from ..outcome.outcome import Outcome, Status
+from ..outcome.tables import NO_FORMULAS, html_elements, html_table, html_text
 from .description import assumptions
+from .text import headline
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_NO_FORMULAS = "tex2jax_ignore mathjax_ignore"  # These classes keep a notebook from reading $ as a formula.
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -49,52 +48,37 @@ _ENDS = (
 )
 
 
-def interval_table(heading: str, rows: Mapping[str, Interval]) -> str:
-    """A table with the same digits as the printed one."""
-    return html_table([[heading, *HEADINGS], *([name, *cells(ends)] for name, ends in rows.items())])
-
-
-def html_table(rows: Sequence[Sequence[str]]) -> str:
-    """A table whose first row and first column are headings."""
-    head = "".join(f'<th scope="col">{_text(cell)}</th>' for cell in rows[0])
-    body = "".join(
-        f'<tr><th scope="row">{_text(name)}</th>{_each("td", rest)}</tr>\n' for name, *rest in rows[1:]
-    )
-    table = f"<table><thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>"
-    return f'<div class="table {_NO_FORMULAS}">{table}</div>'
-
-
-def result_html(result: Result) -> str:
+def result_html(result: Outcome) -> str:
     """What `print` shows, as a fragment."""
-    parts = [f"<p><b>{_text(headline(result))}</b></p>", *_findings(result)]
-    return f'<div class="{_NO_FORMULAS}">' + "\n".join(parts) + "</div>"
+    parts = [f"<p><b>{html_text(headline(result))}</b></p>", *_findings(result)]
+    return f'<div class="{NO_FORMULAS}">' + "\n".join(parts) + "</div>"
 
 
 @np.errstate(all="ignore")
-def write_report(result: Result, path: FilePath, title: str | None, characteristics: Any) -> None:
-    """See `Result.report`."""
+def write_report(result: Outcome, path: FilePath, title: str | None, characteristics: Any) -> None:
+    """See `Result.report`. In the place of True, `characteristics` is the function that finds them."""
     require_matplotlib()
     check_writable(path)
+    if callable(characteristics):
+        characteristics = result.status is not Status.FALSIFIED and characteristics()
     if not isinstance(characteristics, bool | Mapping):
         raise InputError(f"characteristics must be True, False or their table, not {characteristics!r}")
-    if characteristics is True:
-        characteristics = result.status is not Status.FALSIFIED and result.characteristics()
-    name = _text(result.settings.get("source", "Identification") if title is None else title)
+    name = html_text(result.settings.get("source", "Identification") if title is None else title)
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{name}</title><style>{_STYLE}</style></head><body>",
-        f"<h1>{name}</h1><p><b>{_text(headline(result))}.</b> {_MEANINGS[result.status]}</p>",
+        f"<h1>{name}</h1><p><b>{html_text(headline(result))}.</b> {_MEANINGS[result.status]}</p>",
     ]
     if result.status is not Status.FALSIFIED:
         parts += ["<h2>Coefficients</h2><p>H(s) = (β₀ + β₁s + …) / (α₀ + α₁s + … + sⁿ)</p>", _ENDS]
     parts += _findings(result)
-    if characteristics:
+    if characteristics and isinstance(characteristics, Mapping):
         parts += [
             "<h2>Characteristics</h2><p>Time constants are in the record's unit of time, and natural "
             "frequencies in radians per that unit.</p>",
-            interval_table("characteristic", characteristics),
+            html_table(interval_rows("characteristic", characteristics)),
         ]
     parts += ["<h2>Assumptions</h2>", _definitions(assumptions(result.task))]
     for heading, plot in _pictures(result):
@@ -104,31 +88,31 @@ def write_report(result: Result, path: FilePath, title: str | None, characterist
     write_text(path, "\n".join(parts))
 
 
-def _text(value: object) -> str:
-    return escape(printable(value))
-
-
 def _setting(value: object) -> object:
     if isinstance(value, Mapping):
         return "; ".join(f"{key}: {entry}" for key, entry in value.items())
     return value
 
 
-def _each(tag: str, values: Iterable[object]) -> str:
-    return "".join(f"<{tag}>{_text(value)}</{tag}>" for value in values)
-
-
 def _definitions(rows: Sequence[tuple[str, object]]) -> str:
-    return "<dl>" + "\n".join(_each("dt", [term]) + _each("dd", [text]) for term, text in rows) + "</dl>"
+    return (
+        "<dl>"
+        + "\n".join(html_elements("dt", [term]) + html_elements("dd", [text]) for term, text in rows)
+        + "</dl>"
+    )
 
 
-def _findings(result: Result) -> list[str]:
+def _findings(result: Outcome) -> list[str]:
     rows = {} if result.status is Status.FALSIFIED else result.intervals | result.offsets
-    cautions = "".join(f'<p class="warning"><b>{_text(warning)}</b></p>' for warning in result.warnings)
-    return [cautions, interval_table("parameter", rows) if rows else "", _each("p", result.notes)]
+    cautions = "".join(f'<p class="warning"><b>{html_text(warning)}</b></p>' for warning in result.warnings)
+    return [
+        cautions,
+        html_table(interval_rows("parameter", rows)) if rows else "",
+        html_elements("p", result.notes),
+    ]
 
 
-def _pictures(result: Result) -> list[tuple[str, Callable[..., Any]]]:
+def _pictures(result: Outcome) -> list[tuple[str, Callable[..., Any]]]:
     found: list[tuple[str, Callable[..., Any]]] = [("Outputs", plots.outputs), ("Residuals", plots.residuals)]
     if result.status is not Status.FALSIFIED:
         found.append(("Intervals", plots.intervals))
@@ -138,7 +122,7 @@ def _pictures(result: Result) -> list[tuple[str, Callable[..., Any]]]:
     return found
 
 
-def _image(plot: Callable[..., Any], result: Result) -> str:
+def _image(plot: Callable[..., Any], result: Outcome) -> str:
     """SVG whose text stays text, so that the browser's fonts draw names in any script."""
     from matplotlib import style
     from matplotlib.figure import Figure

@@ -6,27 +6,22 @@ The value's coefficient is A(2/h) going forward in time and A(−2/h) going back
 it is proved not to vanish. Every feasible model meets the new bounds, so the feasible set stays the same.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-import momentsos as ms
-from momentsos.algebra import EPS, inflate
+from momentsos import algebra as alg
+from momentsos.algebra import EPS, Box, Polynomial, inflate, is_empty
 from momentsos.problems import state_bounds
 
+from .coordinates import Coordinates
 from .equation import Equation
-from .formulation import Formulation
 from .lifting import Lifting
 
 # Radii in typical noise bounds. Even a very wide box can narrow the ranges enough to prove a better one.
 _WIDEST = 1e6
 _FIRM = 2000.0
 _LOOSE = 100.0  # The weight of a missing sample in the trajectory from which the states are measured.
-
-
-@dataclass(frozen=True)
-class Bridge:
-    """A step of a proof: the claims after it are about the formulation that is `bridged` at this point."""
 
 
 def broken(equation: Equation) -> bool:
@@ -41,49 +36,40 @@ def _gaps(equation: Equation) -> np.ndarray:
     return np.asarray(~known & started & np.logical_or.accumulate(known[::-1])[::-1])
 
 
-def bridged(formulation: Formulation, region: np.ndarray) -> Formulation:
-    """The formulation with a finite band across every gap that has a useful one.
+def bridged(coordinates: Coordinates, region: np.ndarray) -> Equation:
+    """The equation with a finite band across every gap that has a useful one.
 
     `region` must hold every feasible model. Bands from an earlier bridge are not used.
     """
-    equation = replace(formulation.lifting.equation, filled=None)
-    gaps, ranges = _gaps(equation), region[: len(formulation.lifting.t)]
-    if gaps.any() and np.isfinite(ranges).all() and (region[:, 0] <= region[:, 1]).all():
+    equation = replace(coordinates.lifting.equation, filled=None)
+    gaps, ranges = _gaps(equation), region[: len(coordinates.lifting.t)]
+    if gaps.any() and np.isfinite(ranges).all() and not is_empty(region):
         with np.errstate(all="ignore"):
-            centre, radius = _on_grid(*_missing_values(equation, formulation, ranges), equation.size)
+            centre, radius = _on_grid(*_missing_values(equation, coordinates, ranges), equation.size)
         runs = np.cumsum(~gaps)
         useless = gaps & ~(radius <= _WIDEST * equation.size)
         filled = gaps & ~np.isin(runs, runs[useless])
         band = np.where(filled, [centre, radius], equation.output_band)
         equation = replace(equation, filled=(band[0], band[1]))
-    return replace(formulation, lifting=Lifting(equation))
-
-
-def improves(new: Formulation, old: Formulation) -> bool:
-    """Whether a bridge crosses more gaps than the one before, or is much narrower."""
-    now, before = (f.lifting.equation.output_band[1] for f in (new, old))
-    if (np.isinf(now) & np.isfinite(before)).any():
-        return False
-    finite = np.isfinite(now)
-    return bool(now[finite].sum() < 0.5 * before[finite].sum())
+    return equation
 
 
 def _missing_values(
-    equation: Equation, formulation: Formulation, ranges: np.ndarray
+    equation: Equation, coordinates: Coordinates, ranges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A centre and a proved radius for the output at each missing sample, for t within `ranges`."""
-    (y, radius), chart, loose = equation.output_band, formulation.chart, _LOOSE * equation.size
+    (y, radius), chart, loose = equation.output_band, coordinates.chart, _LOOSE * equation.size
     missing = np.isinf(radius)
     whole = Lifting(replace(equation, filled=(y, np.where(missing, loose, radius))))
-    recursion, t = Formulation(whole, chart).recursion, whole.t
+    recursion, t = Coordinates(whole, chart).recursion, whole.t
     # A missing value is y + loose·guess + ε, and ε adds ε·gain to the forcing.
-    gain = equation.stages.smooth @ (whole.matrix @ (chart.matrix @ ms.concatenate([np.ones(1), t])))[0]
-    origin = ms.Box.of(t, 0.0, 0.0) & ms.Box.of(recursion.noise, 0.0, 0.0)
+    gain = equation.stages.smooth @ (whole.matrix @ (chart.matrix @ alg.concatenate([np.ones(1), t])))[0]
+    origin = Box.of(t, 0.0, 0.0) & Box.of(recursion.noise, 0.0, 0.0)
     guess = -origin.enclose(recursion.forcing[:, 0])[0] / origin.enclose(gain[:, 0])[0] / loose
     guess = np.where(missing & np.isfinite(guess), guess, 0.0)
     noise = np.stack([-np.ones(recursion.noise.shape), np.ones(recursion.noise.shape)])
     noise[:, missing, 0] = guess[missing]
-    box = ms.Box.of(t, *ranges.T) & ms.Box.of(recursion.noise, *noise)
+    box = Box.of(t, *ranges.T) & Box.of(recursion.noise, *noise)
 
     states = np.full((len(y) + 1, equation.order), np.inf)
     samples, first = Lifting(equation).kept
@@ -99,26 +85,26 @@ def _missing_values(
     return y + loose * guess, inflate(errors + 2 * EPS * (np.abs(y) + np.abs(loose * guess)), 4)
 
 
-def _reversed(matrix: ms.Polynomial, *forcings: ms.Polynomial) -> list[ms.Polynomial]:
+def _reversed(matrix: Polynomial, *forcings: Polynomial) -> list[Polynomial]:
     """The stages solved for the earlier state: (0, x[k]) = matrix[k] @ x[k + 1] + forcing[k].
 
     A step's matrix is unit triangular, so the series for its inverse ends after n terms.
     """
     count, _, n = matrix.shape
-    inverse = ms.constant(np.tile(np.eye(n), (count, 1, 1)))
+    inverse = alg.constant(np.tile(np.eye(n), (count, 1, 1)))
     for _ in range(n - 1):
         inverse = (-matrix[:, 1:] + np.eye(n)) @ inverse + np.eye(n)
-    back = ms.concatenate([matrix[:, :1] @ inverse, inverse], axis=1)
+    back = alg.concatenate([matrix[:, :1] @ inverse, inverse], axis=1)
     return [back] + [
         f * np.eye(1 + n)[0] - (back @ f[:, 1:].reshape(count, n, 1)).reshape(count, 1 + n) for f in forcings
     ]
 
 
 def _sweep(
-    box: ms.Box,
-    matrix: ms.Polynomial,
-    forcing: ms.Polynomial,
-    gain: ms.Polynomial,
+    box: Box,
+    matrix: Polynomial,
+    forcing: Polynomial,
+    gain: Polynomial,
     missing: np.ndarray,
     states: np.ndarray,
     errors: np.ndarray,
@@ -136,7 +122,7 @@ def _sweep(
         states[k + 1] = np.fmin(states[k + 1], inflate(sides[1:], operations))
 
 
-def _sizes(box: ms.Box, polynomial: ms.Polynomial) -> np.ndarray:
+def _sizes(box: Box, polynomial: Polynomial) -> np.ndarray:
     low, high = box.enclose(polynomial)
     return np.asarray(np.maximum(-low, high))
 

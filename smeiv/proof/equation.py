@@ -12,10 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import momentsos as ms
+from momentsos import algebra as alg
+from momentsos.algebra import Polynomial
+from momentsos.proofs import convolve
 
 from ..model.bands import Bands
-from ..model.priors import Constraints
+from ..model.constraints import Constraints
+from ..model.task import Task
 from .tustin import Stages, hold_remainder, stages
 
 
@@ -23,8 +26,8 @@ class Term(NamedTuple):
     """A polynomial in s, in rising powers and physical units, applied to one of `Equation.signals`."""
 
     signal: int
-    polynomial: ms.Polynomial
-    matrices: ms.Polynomial
+    polynomial: Polynomial
+    matrices: Polynomial
 
 
 class Signal(NamedTuple):
@@ -48,6 +51,11 @@ class Equation:
     rate: float
     estimate: np.ndarray | None = None
     filled: tuple[np.ndarray, np.ndarray] | None = None
+
+    @staticmethod
+    def of(task: Task, output: int) -> "Equation":
+        """The equation of one output, near its best fit."""
+        return Equation.near(task.constraints, task.bands, output, task.fits[output][0])
 
     @staticmethod
     def near(constraints: Constraints, bands: Bands, output: int, values: np.ndarray) -> "Equation":
@@ -110,14 +118,14 @@ class Equation:
         return structure.offset and (structure.at_rest or not integrates)
 
     @cached_property
-    def constant(self) -> ms.Polynomial:
+    def constant(self) -> Polynomial:
         """The variable for `level`: itself at rest, and otherwise c = A(0) times it."""
-        return ms.variables(f"constant of output {self.output + 1}")
+        return alg.variables(f"constant of output {self.output + 1}")
 
     @property
-    def level(self) -> tuple[ms.Polynomial, ms.Polynomial]:
+    def level(self) -> tuple[Polynomial, Polynomial]:
         """The offset plus whatever is `absorbed`, as a numerator and a denominator."""
-        return self.constant, ms.constant(1.0) if self.constraints.structure.at_rest else self.denominator[0]
+        return self.constant, alg.constant(1.0) if self.constraints.structure.at_rest else self.denominator[0]
 
     def constant_at(self, values: np.ndarray, offset: float) -> float:
         """The value of `constant` for the model with these parameters and this offset."""
@@ -128,14 +136,14 @@ class Equation:
         return float(offset * values[alphas].prod() + sum(parts))
 
     @cached_property
-    def denominator(self) -> ms.Polynomial:
+    def denominator(self) -> Polynomial:
         """A in rising powers, in the free parameters."""
         return reduce(convolve, self._denominators)
 
     @cached_property
-    def _denominators(self) -> list[ms.Polynomial]:
+    def _denominators(self) -> list[Polynomial]:
         groups = self.constraints.structure.groups_of(self.output)
-        return [ms.concatenate([self.constraints.values[group.alpha], np.ones(1)]) for group in groups]
+        return [alg.concatenate([self.constraints.values[group.alpha], np.ones(1)]) for group in groups]
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -150,7 +158,7 @@ class Equation:
                     if self._has_remainder(j):
                         lower = reduce(convolve, rest, numerator[:-1])
                         remainders.append(Term(signal, lower, self._remainder))
-                    numerator = numerator - ms.concatenate([np.zeros(1), numerator[:-1]]) * self.period / 2
+                    numerator = numerator - alg.concatenate([np.zeros(1), numerator[:-1]]) * self.period / 2
                 row = reduce(convolve, rest, numerator)
                 matrices = self.stages.held if held and not self.unheld(j) else self.stages.smooth
                 numerators[j] = Term(signal, row[:1] if self.steady(j) else row, matrices)
@@ -162,10 +170,10 @@ class Equation:
         return out
 
     @cached_property
-    def polynomials(self) -> ms.Polynomial:
+    def polynomials(self) -> Polynomial:
         """Those of `terms`, one row each."""
         rows = [term.polynomial for term in self.terms]
-        return ms.stack([ms.concatenate([row, np.zeros(self.order + 1 - len(row))]) for row in rows])
+        return alg.stack([alg.concatenate([row, np.zeros(self.order + 1 - len(row))]) for row in rows])
 
     def unheld(self, j: int) -> bool:
         """Whether a held input is written as a smooth one, by `tustin.hold_remainder`.
@@ -188,7 +196,7 @@ class Equation:
         return bool(starts or (moves & (self.bands.steps != self.period)).any())
 
     @cached_property
-    def _remainder(self) -> ms.Polynomial:
+    def _remainder(self) -> Polynomial:
         at_rest = self.constraints.structure.at_rest
         return hold_remainder(self.bands.steps, self.period, self.rate, self.order, at_rest)
 
@@ -202,9 +210,9 @@ class Equation:
         )
 
     @cached_property
-    def unknowns(self) -> ms.Polynomial:
+    def unknowns(self) -> Polynomial:
         """The variables that occur in `polynomials`: free parameters in their order, then the constant."""
-        variables = ms.concatenate([self.constraints.variables, self.constant.reshape(1)])
+        variables = alg.concatenate([self.constraints.variables, self.constant.reshape(1)])
         return variables[np.isin(variables.ids, self.polynomials.support)]
 
     @cached_property
@@ -214,14 +222,14 @@ class Equation:
         return float(radius[np.isfinite(radius)].mean())
 
     @cached_property
-    def coefficients(self) -> ms.Polynomial:
+    def coefficients(self) -> Polynomial:
         """`polynomials` in falling powers, for the units `rate` and `size`."""
-        return self.polynomials[:, ::-1] / (ms.constant(self.rate) ** np.arange(self.order + 1) * self.size)
+        return self.polynomials[:, ::-1] / (alg.constant(self.rate) ** np.arange(self.order + 1) * self.size)
 
     @cached_property
     def stages(self) -> Stages:
         """The recursion's matrices."""
-        return stages(ms.constant(self.bands.steps) * self.rate, self.order)
+        return stages(alg.constant(self.bands.steps) * self.rate, self.order)
 
     @property
     def output_band(self) -> tuple[np.ndarray, np.ndarray]:
@@ -244,13 +252,7 @@ class Equation:
         """
         out: dict[int, Any] = {}
         for term, row in zip(self.terms, rows, strict=True):
-            matrices = term.matrices if isinstance(row, ms.Polynomial) else term.matrices.constants()[0]
+            matrices = term.matrices if isinstance(row, Polynomial) else term.matrices.constants()[0]
             effect = matrices[samples] @ row
             out[term.signal] = out[term.signal] + effect if term.signal in out else effect
         return [out[signal] for signal in sorted(out)]
-
-
-def convolve(a: ms.Polynomial, b: ms.Polynomial) -> ms.Polynomial:
-    """The coefficients of the product of two polynomials in s."""
-    power = np.add.outer(np.arange(len(a)), np.arange(len(b))).ravel()
-    return (a.reshape(-1, 1) * b).ravel() @ (power[:, None] == np.arange(len(a) + len(b) - 1))

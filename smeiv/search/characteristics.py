@@ -12,15 +12,16 @@ import numpy as np
 from mpmath import iv
 
 from momentsos import clock
-from momentsos.ranges import reconciled
+from momentsos.proofs import reconciled
 
 from ..data.errors import InputError
+from ..effort import Effort
 from ..model.expressions import parameter
 from ..model.structure import Group
-from ..outcome.outcome import Interval, Result, Status
-from ..outcome.tables import HEADINGS, aligned, cells
+from ..outcome.interval import Interval, interval_rows
+from ..outcome.outcome import Outcome, Status
+from ..outcome.tables import html_table, text_table
 from .derived import range_within
-from .effort import Effort
 
 _SLACK = 1e-7  # Near critical damping, a witness's poles have the square root of its rounding error.
 
@@ -35,16 +36,14 @@ class Characteristics(dict[str, Interval]):
         return [{"name": name, **interval.to_dict()} for name, interval in self.items()]
 
     def __repr__(self) -> str:
-        return aligned([["characteristic", *HEADINGS], *([name, *cells(x)] for name, x in self.items())])
+        return text_table(interval_rows("characteristic", self))
 
     def _repr_html_(self) -> str:
-        from ..present.report import interval_table
-
-        return interval_table("characteristic", self)
+        return html_table(interval_rows("characteristic", self))
 
 
 @np.errstate(all="ignore")
-def characteristics(result: Result, gap: float, time_limit: float | None) -> Characteristics:
+def characteristics(result: Outcome, gap: float, time_limit: float | None) -> Characteristics:
     """See `Result.characteristics`."""
     effort, structure = Effort.of(gap, time_limit), result.task.structure
     if result.status is Status.FALSIFIED:
@@ -68,7 +67,7 @@ def characteristics(result: Result, gap: float, time_limit: float | None) -> Cha
     return found
 
 
-def _of_poles(result: Result, group: Group, ranger: Ranger) -> Iterator[tuple[str, Interval]]:
+def _of_poles(result: Outcome, group: Group, ranger: Ranger) -> Iterator[tuple[str, Interval]]:
     if group.order > 2:
         return
     alphas = [Interval(*row) for row in np.hstack([result.outer, result.inner])[group.alpha].tolist()]

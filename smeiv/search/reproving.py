@@ -1,4 +1,4 @@
-"""Prove the ends of a saved result afresh, where its own proof is about an earlier version's relaxation."""
+"""Check the proofs of a saved result again, and prove its ends afresh where they no longer replay."""
 
 import threading
 from dataclasses import replace
@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from momentsos.jobs import Scheduler
+from momentsos.ranges import MALFORMED, overclaims, recheck
 
+from ..effort import DEFAULT_GAP, Effort
 from ..feasible.joint import merged
-from ..outcome.outcome import Result, Status
-from ..proof.intervals import inner_intervals, outer_intervals
-from ..proof.proof import REVISION, Proof
-from .effort import DEFAULT_GAP, Effort
-from .output_search import Analysis
-from .rechecking import MALFORMED, overclaims, recheck
+from ..model.task import Task
+from ..outcome.inner import inner_intervals
+from ..outcome.outcome import Outcome, Status
+from ..proof.intervals import outer_intervals
+from ..proof.proof import REVISION, Proof, ranges_of
+from .output_search import OutputSearch
 
 
 class Reproved(NamedTuple):
@@ -26,22 +28,29 @@ class Reproved(NamedTuple):
     inner: np.ndarray
 
 
-def is_older(result: Result) -> bool:
+def rechecked(proof: Proof, task: Task) -> tuple[Proof, np.ndarray | None]:
+    """The proof with the region that its steps lead to on this machine, and what `Proof.check` gives."""
+    formulation = proof.formulation(task)
+    region = recheck(proof, formulation)
+    return replace(proof, region=region), ranges_of(formulation, region)
+
+
+def is_older(result: Outcome) -> bool:
     """Whether a result was saved before the last change to its proofs' relaxations."""
     revision = result.settings.get("proof_revision", 1)
     return isinstance(revision, int) and revision < REVISION
 
 
-def reproved(result: Result, effort: Effort) -> Reproved:
+def reproved(result: Outcome, effort: Effort) -> Reproved:
     """Search until the stated ends are proved, a feasible model passes one, or nothing more can be done."""
     task, falsified = result.task, result.status is Status.FALSIFIED
     aims = None if falsified else result.outer
-    analyses = [Analysis(task, m, effort, aims) for m in range(task.structure.shape[0])]
+    searches = [OutputSearch(task, m, effort, aims) for m in range(task.structure.shape[0])]
 
     def so_far() -> tuple[np.ndarray | None, np.ndarray]:
-        alone = [[found.witness for found in analysis.found()] for analysis in analyses]
+        alone = [search.witnesses() for search in searches]
         inner = inner_intervals(task, [] if task.coupled else merged(task, alone))
-        return outer_intervals(task, [analysis.ranges() for analysis in analyses]), inner
+        return outer_intervals(task, [search.ranges() for search in searches]), inner
 
     def progress() -> None:
         outer, inner = so_far()
@@ -53,12 +62,12 @@ def reproved(result: Result, effort: Effort) -> Reproved:
         if settled or outer is None:
             effort.stop.set()
 
-    Scheduler().run(analyses, progress, effort.stop.set)
+    Scheduler().run(searches, progress, effort.stop.set)
     outer, inner = so_far()
-    return Reproved(outer, tuple(analysis.proof() for analysis in analyses), inner)
+    return Reproved(outer, tuple(search.proof() for search in searches), inner)
 
 
-def usable_proofs(result: Result, effort: Effort) -> tuple[Proof | None, ...]:
+def usable_proofs(result: Outcome, effort: Effort) -> tuple[Proof | None, ...]:
     """Proofs from whose regions a search can go on: the result's own, unless they no longer replay."""
     if not is_older(result) or _replays(result):
         return result.proofs
@@ -67,10 +76,10 @@ def usable_proofs(result: Result, effort: Effort) -> tuple[Proof | None, ...]:
 
 
 @lru_cache(maxsize=1)
-def _replays(result: Result) -> bool:
+def _replays(result: Outcome) -> bool:
     try:
         for proof in filter(None, result.proofs):
-            recheck(proof, result.task)
+            rechecked(proof, result.task)
     except MALFORMED:
         return False
     return True

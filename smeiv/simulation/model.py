@@ -1,11 +1,18 @@
 """One model: a structure with values for its coefficients."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..model.structure import Structure
+from .conversion import Channels, control_system, scipy_system, with_delays
+
+if TYPE_CHECKING:
+    import control
+    from scipy import signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +46,7 @@ class Model:
                 return self.values[group.betas[input]][::-1], np.append(self.values[group.alpha], 1.0)[::-1]
         return np.zeros(1), np.ones(1)
 
-    def to_control(self, pade: int | None = None) -> Any:
+    def to_control(self, pade: int | None = None) -> control.TransferFunction:
         """A `control.TransferFunction` with every channel. Offsets are not part of it.
 
         Parameters
@@ -48,11 +55,9 @@ class Model:
             The order of a Padé approximation for each delay; 0 leaves the delays out. A model with a
             delay is refused without it.
         """
-        from .conversion import to_control
+        return control_system(rational_channels(self, pade))
 
-        return to_control(self, pade)
-
-    def to_scipy(self, pade: int | None = None) -> Any:
+    def to_scipy(self, pade: int | None = None) -> signal.lti:
         """A `scipy.signal.TransferFunction`, or a `StateSpace` for several channels. Offsets are left out.
 
         Parameters
@@ -61,9 +66,7 @@ class Model:
             The order of a Padé approximation for each delay; 0 leaves the delays out. A model with a
             delay is refused without it.
         """
-        from .conversion import to_scipy
-
-        return to_scipy(self, pade)
+        return scipy_system(rational_channels(self, pade), self.structure)
 
     def __repr__(self) -> str:
         pairs = zip(self.structure.names, self.values, strict=True)
@@ -87,3 +90,10 @@ class Witness:
     u: np.ndarray
     y: np.ndarray
     initial_states: tuple[np.ndarray, ...]
+
+
+def rational_channels(model: Model, pade: int | None) -> Channels:
+    """All channels of a model, with their delays approximated."""
+    outputs, inputs = model.structure.shape
+    rows = [[model.transfer_function(m, j) for j in range(inputs)] for m in range(outputs)]
+    return with_delays(rows, model.structure, pade)

@@ -10,10 +10,12 @@ import momentsos as ms
 from momentsos.algebra import name_of
 
 from ..data.record import Record
+from ..model.assumptions import Assumptions
 from ..model.bands import Bands
+from ..model.constraints import Constraints
 from ..model.discretization import Discretization, shape_values
 from ..model.expressions import known_name, parameter
-from ..model.priors import Constraints, Priors
+from ..model.priors import Priors
 from ..model.structure import Structure
 from ..model.task import Task
 from .stated import Formula, band_from, band_of, error_shape, noise_formula
@@ -45,7 +47,7 @@ def read_assumptions(entry: Any, record: Record) -> Task:
         entry, "structure", "output_noise", "input_noise", "discretization_error", "priors"
     )
     fields(model, "order", "relative_degree", "delay", *_SWITCHES)
-    structure = Structure.of(record.y.shape[1], record.u.shape[1], **model)
+    structure = Structure.of(record.y.shape[1], record.u.shape[1], Assumptions(**model))
     u, u_radius = _read_noise(input_noise, record, structure, "input")
     y, y_noise = _read_noise(output_noise, record, structure, "output")
     bands = replace(Bands.of(record, structure), u=u, u_radius=u_radius, y=y, y_noise=y_noise)
@@ -116,14 +118,15 @@ def _read_range(entry: Any) -> tuple[float | None, float | None]:
 
 def _write_priors(priors: Priors) -> dict[str, Any]:
     gain, given, speed = priors.dc_gain, priors.constraints, priors.max_pole_speed
+    gains: Any = None
     if isinstance(gain, Mapping):
-        gain = {f"{int(m)},{int(j)}": _write_range(ends) for (m, j), ends in gain.items()}
+        gains = {f"{int(m)},{int(j)}": _write_range(ends) for (m, j), ends in gain.items()}
     elif gain is not None:
-        gain = _write_range(gain)
+        gains = _write_range(gain)
     return {
         "fixed": {str(name): _write_range(value)[0] for name, value in priors.fixed.items()},
         "ranges": {str(name): _write_range(ends) for name, ends in priors.ranges.items()},
-        "dc_gain": gain,
+        "dc_gain": gains,
         "stable": bool(priors.stable),
         "max_pole_speed": None if speed is None else float(speed),
         "constraints": [

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..data.errors import InputError
 from ..data.record import Record
-from ..outcome.outcome import Result, Status
-from ..proof.paper.ends import SavedDetails, end_proofs
+from ..outcome.outcome import Outcome, Status
+from ..paper.details import SavedDetails, end_proofs
 from ..proof.paper.problem import evenly_sampled
 from .assumptions import read_assumptions, write_assumptions
-from .evidence import read_end, read_proof, read_witness, write_end, write_proof, write_witness
+from .evidence import read_end, read_estimate, read_proof, read_witness, write_end, write_proof, write_witness
 from .values import Damaged, fields, number, packed, part, typed, unpacked
 
 FORMAT, VERSION = "smeiv-result", 1
@@ -23,7 +23,7 @@ _SUMMARY = ("status", "gap", "parameters", "offsets", "discretization_error")
 _NONE = type(None)
 
 
-def write_document(result: Result, with_samples: bool) -> dict[str, Any]:
+def write_document(result: Outcome, with_samples: bool) -> dict[str, Any]:
     """The object, without its checksum."""
     task = result.task
     return {
@@ -41,7 +41,7 @@ def write_document(result: Result, with_samples: bool) -> dict[str, Any]:
     }
 
 
-def _summary(result: Result) -> dict[str, Any]:
+def _summary(result: Outcome) -> dict[str, Any]:
     """Warnings follow from the rest. They are not saved, so an edit of the file cannot hide them."""
     return {key: value for key, value in result.to_dict().items() if key != "warnings"}
 
@@ -52,7 +52,7 @@ def checksum(document: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(rest, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
-def read_document(document: Mapping[str, Any], record: Record | None) -> Result:
+def read_document(document: Mapping[str, Any], record: Record | None) -> Outcome:
     """The result, with its task made anew from `record`, or else from the saved samples."""
     with part("the top level"):
         body = {key: value for key, value in document.items() if key not in ("format", "version", "checksum")}
@@ -86,7 +86,7 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Result:
         details = SavedDetails(tuple(map(read_end, ends))) if relaxed else None
     with part("summary"):
         scale = typed(summary, dict)["noise_scale"]
-        result = Result(
+        result = Outcome(
             Status(summary["status"]),
             task,
             outer,
@@ -99,6 +99,7 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Result:
             seconds=number(summary["seconds"], 0.0),
             settings=settings,
             details=details,
+            estimated=read_estimate(summary["estimate"], task) if "estimate" in summary else None,
         )
         again = _summary(result)
         for key in dict.fromkeys([*_SUMMARY, *summary]):

@@ -1,21 +1,23 @@
 """The witnesses and the proofs of a saved result."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from momentsos.proofs import Ball, Claim, Enclose, Entry, Split
+from momentsos.proofs import Ball, Claim, Enclose, End, Entry, LayoutTables, Node, Pair, Restate, Split
 
 from ..model.task import Task
-from ..proof.bridging import Bridge
-from ..proof.lifting import Chart
+from ..outcome.estimates import NORMS, SavedEstimate
 from ..proof.paper.ends import SIDES, EndProof
 from ..proof.proof import Proof
+from ..search.charts import CentredChart
 from ..simulation.model import Model, Witness
 from ..simulation.response import simulated_witness
 from .values import fields, number, numbers, packed, typed, unpacked
 
 _MOST_ORDER = 10
+_ONE = -1  # In a pair of sides, the constant 1.
 
 
 def write_witness(witness: Witness, task: Task) -> dict[str, Any]:
@@ -39,6 +41,19 @@ def read_witness(entry: Any, task: Task) -> Witness:
     states = tuple(numbers(own, count) for own, count in zip(typed(states, list), counts, strict=True))
     u = task.bands.u if u is None else unpacked(u, *task.bands.u.shape)
     return simulated_witness(model, u, task.bands.steps, states)
+
+
+def read_estimate(entry: Any, task: Task) -> SavedEstimate:
+    """What `Estimate.to_dict` wrote."""
+    norm, named, offsets, error, converged = fields(
+        entry, "norm", "parameters", "offsets", "error", "converged"
+    )
+    structure, outputs = task.structure, task.structure.shape[0]
+    if typed(norm, str) not in NORMS:
+        raise ValueError(f"unknown norm {norm!r}")
+    values = numbers(fields(named, *structure.names), len(structure.names))
+    model = Model(structure, values, numbers(offsets, outputs) if structure.offset else np.zeros(outputs))
+    return SavedEstimate(model, norm, numbers(error, outputs), typed(converged, bool))
 
 
 def write_proof(proof: Proof) -> dict[str, Any]:
@@ -66,21 +81,23 @@ def read_proof(entry: Any, output: int) -> Proof:
         raise ValueError(f"the proof in the place of output {output + 1} is for output {stated + 1}")
     if not (number(rate) > 0 and 1 <= typed(order, int) <= _MOST_ORDER):
         raise ValueError("a proof's rate or order is out of range")
-    chart = Chart(unpacked(matrix, None, None), None if unknowns is None else unpacked(unknowns, None, None))
+    chart = CentredChart(
+        unpacked(matrix, None, None), None if unknowns is None else unpacked(unknowns, None, None)
+    )
     duals = {}
     for piece in typed(ball, list):
         cone, dual = fields(piece, "cone", "dual")
         duals[tuple(_index(i, max(len(chart.matrix), 2)) for i in typed(cone, list))] = unpacked(dual, None)
     region = _region(region, None)
     steps = tuple(_read_entry(step, len(region)) for step in typed(entries, list))
-    return Proof(output, float(rate), chart, order, Ball(duals), steps, region, float(number(widening)))
+    return Proof(Ball(duals), steps, region, output, float(rate), chart, order, float(number(widening)))
 
 
 def write_end(proof: EndProof) -> dict[str, Any]:
     """An end of the method "cs-tssos". Its value is null where the claim is that nothing is feasible."""
     value = float(proof.value) if np.isfinite(proof.value) else None
-    arrays = {name: packed(getattr(proof, name)) for name in ("blocks", "bases", "multiples", "dual")}
-    return {"name": proof.name, "side": proof.side, "value": value, **arrays}
+    arrays = {name: packed(table) for name, table in proof.tables._asdict().items()}
+    return {"name": proof.name, "side": proof.side, "value": value, **arrays, "dual": packed(proof.dual)}
 
 
 def read_end(entry: Any) -> EndProof:
@@ -94,53 +111,66 @@ def read_end(entry: Any) -> EndProof:
         whole = (table >= 0) & (table < 2**31) & (table == np.floor(table))
         if not whole.all() or table.shape[1] > 2 * _MOST_ORDER + 1:
             raise ValueError("a certificate's table of indices is out of range")
-    blocks, bases, multiples = (table.astype(np.int64) for table in tables)
-    return EndProof(typed(name, str), side, value, blocks, bases, multiples, unpacked(dual, None))
+    layout = LayoutTables(*(table.astype(np.int64) for table in tables))
+    return EndProof(typed(name, str), side, value, layout, unpacked(dual, None))
 
 
-def _write_entry(entry: Entry | Bridge) -> dict[str, Any]:
-    if isinstance(entry, Bridge):
+def _write_entry(entry: Entry) -> dict[str, Any]:
+    if isinstance(entry, Restate):
         return {"kind": "bridge"}
     if isinstance(entry, Enclose):
         return {"kind": "enclose"}
     if isinstance(entry, Split):
-        place = {"tree": int(entry.tree), "leaf": int(entry.leaf), "quantity": int(entry.quantity)}
+        place = {"tree": int(entry.node.tree), "leaf": int(entry.node.leaf), "quantity": int(entry.quantity)}
         return {"kind": "split", **place, "value": float(entry.value)}
     return {
         "kind": "claim",
         "coarse": bool(entry.coarse),
-        "end": int(entry.end),
+        "end": int(entry.end.number),
         "anchor": float(entry.anchor),
         "region": packed(entry.region),
-        "local": entry.local.ravel().tolist(),
-        "border": entry.border.ravel().tolist(),
+        "local": _write_pairs(entry.local),
+        "border": _write_pairs(entry.border),
         "dual": packed(entry.dual),
     }
 
 
-def _read_entry(entry: Any, quantities: int) -> Entry | Bridge:
+def _read_entry(entry: Any, quantities: int) -> Entry:
     if entry == {"kind": "bridge"}:
-        return Bridge()
+        return Restate()
     if entry == {"kind": "enclose"}:
         return Enclose()
     if typed(entry, dict).get("kind") == "split":
         _, tree, leaf, quantity, value = fields(entry, "kind", "tree", "leaf", "quantity", "value")
-        return Split(typed(tree, int), typed(leaf, int), _index(quantity, quantities), number(value))
+        return Split(Node(typed(tree, int), typed(leaf, int)), _index(quantity, quantities), number(value))
     kind, coarse, end, anchor, region, local, border, dual = fields(
         entry, "kind", "coarse", "end", "anchor", "region", "local", "border", "dual"
     )
     if kind != "claim":
         raise ValueError(f"unknown kind of entry {kind!r}")
-    local, border = (
-        np.array([_index(side, 2 * quantities, -1) for side in typed(sides, list)], int).reshape(-1, 2)
-        for sides in (local, border)
-    )
-    region, end = _region(region, quantities), _index(end, 2 * quantities)
+    local, border = _read_pairs(local, quantities), _read_pairs(border, quantities)
+    region, end = _region(region, quantities), _read_end(end, quantities)
     return Claim(typed(coarse, bool), region, end, number(anchor), local, border, unpacked(dual, None))
 
 
-def _index(value: Any, count: int, least: int = 0) -> int:
-    if not least <= typed(value, int) < count:
+def _write_pairs(pairs: Sequence[Pair]) -> list[int]:
+    return [_ONE if end is None else int(end.number) for pair in pairs for end in pair]
+
+
+def _read_pairs(entry: Any, quantities: int) -> list[Pair]:
+    sides = typed(entry, list)
+    return [
+        (_read_end(first, quantities), None if typed(second, int) == _ONE else _read_end(second, quantities))
+        for first, second in zip(sides[::2], sides[1::2], strict=True)
+    ]
+
+
+def _read_end(number: Any, quantities: int) -> End:
+    return End.numbered(_index(number, 2 * quantities))
+
+
+def _index(value: Any, count: int) -> int:
+    if not 0 <= typed(value, int) < count:
         raise ValueError(f"the index {value} is out of range")
     return int(value)
 

@@ -4,18 +4,15 @@ import json
 import os
 from typing import Any
 
-import numpy as np
-
 from ..data.errors import InputError
-from ..data.record import Record
 from ..data.writing import FilePath, write_text
-from ..outcome.outcome import Result
+from ..outcome.outcome import Outcome
 from . import values
-from .document import FORMAT, VERSION, checksum, read_document, write_document
+from .document import FORMAT, VERSION, checksum, write_document
 from .values import Damaged, part, unpacked_size
 
 
-def save(result: Result, path: FilePath, with_samples: bool = True) -> None:
+def save(result: Outcome, path: FilePath, with_samples: bool = True) -> None:
     """See `Result.save`."""
     document = write_document(result, with_samples)
     document["checksum"] = checksum(document)
@@ -23,31 +20,6 @@ def save(result: Result, path: FilePath, with_samples: bool = True) -> None:
     if max(len(text), unpacked_size(document)) > values.MAX_BYTES:
         raise InputError(f"the result takes more than {values.MAX_BYTES:,} bytes; a larger gap shortens it")
     write_text(path, text)
-
-
-@np.errstate(all="ignore")
-def load(path: FilePath, record: Record | None = None) -> Result:
-    """Open a saved result. This does not check its proofs: `verify` does.
-
-    Parameters
-    ----------
-    path : path
-        A file written by `Result.save` or by `smeiv identify --save`.
-    record : Record, optional
-        The data of the result. It is needed only if the file was saved without its samples.
-
-    Returns
-    -------
-    Result
-
-    Raises
-    ------
-    InputError
-        If the file is of another version or damaged, or `record` is not its data.
-    """
-    if not isinstance(record, Record | None):
-        raise InputError(f"expected a smeiv.Record, not {type(record).__name__}")
-    return read_document(opened(path), record)
 
 
 def opened(path: FilePath) -> dict[str, Any]:

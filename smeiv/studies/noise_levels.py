@@ -10,21 +10,25 @@ from typing import Any
 import numpy as np
 
 from momentsos import clock
+from momentsos.algebra import as_list
+from momentsos.display import significant
 from momentsos.local import Point
 from momentsos.runtime import OutOfTime, checkpoint, interruptible, one_blas_thread
 
 from ..data.errors import InputError
 from ..data.record import Record
+from ..effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
+from ..feasible.preparation import prepare
 from ..feasible.trajectories import least_factor, output_units
 from ..feasible.widening import least_noise_scale
 from ..feasible.witnesses import Finder
+from ..model.assumptions import Assumptions, Order, assumed, listing
 from ..model.discretization import given_error, shape_values
 from ..model.noise import Noise, noise_bounds
 from ..model.structure import Structure
 from ..model.task import Task
-from ..outcome.outcome import finite_or_none
-from ..outcome.tables import aligned, rounded
-from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
+from ..outcome.interval import finite_or_none
+from ..outcome.tables import text_table
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,7 +47,7 @@ class NoiseLevels:
     """
 
     kind: str
-    orders: tuple[Any, ...]
+    orders: tuple[Order, ...]
     outputs: tuple[str, ...]
     values: tuple[tuple[float | None, ...], ...]
     stopped: str | None = None
@@ -55,12 +59,11 @@ class NoiseLevels:
     def __repr__(self) -> str:
         what = "bound on the output noise" if self.kind == "bound" else "factor on the noise bounds"
         rows = [
-            [str(order), *("-" if x is None else rounded(x, 4, ROUND_CEILING) for x in values)]
+            [str(order), *("-" if x is None else significant(x, 4, ROUND_CEILING) for x in values)]
             for order, values in zip(self.orders, self.values, strict=True)
         ]
-        table = (
-            f"The least {what} for which a model was found:\n\n{aligned([['order', *self.outputs], *rows])}"
-        )
+        table = f"The least {what} for which a model was found:\n\n"
+        table += text_table([["order", *self.outputs], *rows])
         cause = (
             "The search was interrupted" if self.stopped == "interrupted" else "The time limit was reached"
         )
@@ -68,17 +71,15 @@ class NoiseLevels:
         return table + note * bool(self.stopped)
 
 
+@listing("model", "bounds", output_noise=None, input_noise=None, discretization_error=0.0)
 @np.errstate(all="ignore")
 def least_noise(
     record: Record,
-    orders: Iterable[Any],
+    orders: Iterable[Order] | Order,
+    assumptions: Assumptions | None = None,
     *,
-    output_noise: Any = None,
-    input_noise: Any = None,
-    discretization_error: Any = 0.0,
-    discretization_shape: Any = "uniform",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
-    **structure: Any,
+    **keywords: object,
 ) -> NoiseLevels:
     """For each order and output, the least noise for which simulation confirmed a model.
 
@@ -90,61 +91,65 @@ def least_noise(
     record : Record
     orders : iterable
         Each as the `order` of `identify`.
-    output_noise, input_noise : optional
-        With either, the figure is a factor on both, about their centres. By default it is one absolute
-        bound on the output noise.
-    discretization_error : float, array_like or "auto"
-        It is not scaled. With the default of 0, the figure covers the discretization error too.
-    discretization_shape
-        As for `identify`.
+    assumptions : Assumptions, optional
+        The structure and the bounds. Each of `orders` takes the place of its order. It may have no priors.
     time_limit : float or None
         Seconds. At this limit, or after Ctrl-C, the figures found so far are returned.
-    **structure
-        relative_degree, feedthrough, common_denominator, intersample, offset, at_rest and delay, as for
-        `identify`.
+    **keywords
+        The same, as keywords. With `assumptions`, `output_noise` or `input_noise`, the figure is a factor on
+        both noise bounds, about their centres; otherwise it is one absolute bound on the output noise. The
+        discretization error is not scaled. Here it is 0 by default, so that the figure covers it too.
     """
     deadline = (effort := Effort.of(DEFAULT_GAP, time_limit)).deadline
     if not isinstance(record, Record):
         raise InputError(f"expected a smeiv.Record to find the noise of, not {type(record).__name__}")
-    orders = list(orders) if isinstance(orders, Iterable) and not isinstance(orders, str) else [orders]
-    if not orders:
+    if not (listed := as_list(orders)):
         raise InputError("give at least one order")
-    if isinstance(discretization_error, str) and discretization_error == "minimal":
+    if not isinstance(assumptions, Assumptions | None):
+        raise InputError(f"assumptions must be a smeiv.Assumptions, not {assumptions!r}")
+    noises = ("output_noise", "input_noise")
+    keywords = {name: value for name, value in keywords.items() if not (name in noises and value is None)}
+    given = assumed(assumptions or Assumptions(1, discretization_error=0.0), keywords)
+    kind = given.discretization_error if isinstance(given.discretization_error, str) else None
+    if kind == "minimal":
         raise InputError('the least noise needs a discretization error that is a number or "auto"')
-    wholes = [Structure.of(record.y.shape[1], record.u.shape[1], order, **structure) for order in orders]
-    absolute, units = output_noise is None and input_noise is None, np.ones(record.y.shape[1])
+    if given.priors is not None:
+        raise InputError("the least noise takes no priors: the coefficients that they name differ by order")
+    wholes = [Structure.of(record.y.shape[1], record.u.shape[1], replace(given, order=n)) for n in listed]
+    absolute, units = assumptions is None and keywords.keys().isdisjoint(noises), np.ones(record.y.shape[1])
     if absolute:
         spread = np.ma.masked_invalid(record.y).std(axis=0).filled(0.0)
-        output_noise = (units := np.where(spread > 0, spread, 1.0) / 10)[None]
-    bounds = noise_bounds(0.0 if output_noise is None else output_noise, record.y, "the output noise")
-    inputs = 0.0 if input_noise is None else input_noise
+        units = np.where(spread > 0, spread, 1.0) / 10
+        given = replace(given, output_noise=units[None])
+    bounds = noise_bounds(given.output_noise, record.y, "the output noise")
     if not (
         np.ptp(bounds, axis=0).any()
-        or np.ptp(noise_bounds(inputs, record.u, "the input noise"), axis=0).any()
+        or np.ptp(noise_bounds(given.input_noise, record.u, "the input noise"), axis=0).any()
     ):
         raise InputError("bounds of width 0 cannot be scaled; leave them out to find an absolute bound")
 
-    auto = isinstance(discretization_error, str) and discretization_error == "auto"
+    auto = kind == "auto"
 
     found = np.full((len(wholes), len(units)), np.nan)
 
     def fill(i: int, whole: Structure) -> None:
-        shape = shape_values(discretization_shape, record, whole)
-        error = given_error(0.0 if auto else discretization_error, shape, record).bound
+        shape = shape_values(given.discretization_shape, record, whole)
+        error = given_error(0.0 if auto else given.discretization_error, shape, record).bound
         for m, name in enumerate(record.output_names):
             if effort.over:
                 return
             times: dict[str, Any] = {"t": record.t} if np.ptp(record.steps) else {"ts": record.steps[0]}
             alone = Record(record.u, record.y[:, m], output_names=[name], allow_missing=True, **times)
-            keywords: dict[str, Any] = structure | {
-                "relative_degree": whole.relative_degrees[m],
-                "feedthrough": False,
-                "output_noise": Noise(lower=bounds[0][:, [m]], upper=bounds[1][:, [m]]),
-                "input_noise": inputs,
-                "discretization_error": "auto" if auto else 1.0,
-                "discretization_shape": (shape if auto else error)[:, [m]],
-            }
-            for scale in _scales(Task.of(alone, whole.orders[m], **keywords, deadline=deadline), deadline):
+            own = replace(
+                given,
+                order=whole.orders[m],
+                relative_degree=whole.relative_degrees[m],
+                feedthrough=False,
+                output_noise=Noise(lower=bounds[0][:, [m]], upper=bounds[1][:, [m]]),
+                discretization_error="auto" if auto else 1.0,
+                discretization_shape=(shape if auto else error)[:, [m]],
+            )
+            for scale in _scales(prepare(alone, own, deadline), deadline):
                 checkpoint()
                 if scale < np.inf:
                     found[i, m] = np.fmin(found[i, m], scale * units[m])
@@ -161,13 +166,13 @@ def least_noise(
     within = ((sizes[:, None] >= sizes) & ((sizes[:, None] > 0) == (sizes > 0))).all(axis=3)
     least = found if auto else np.fmin.reduce(np.where(within, found, np.nan), axis=1)
     values = tuple(tuple(map(finite_or_none, row)) for row in least)
-    labels = tuple(np.asarray(order).tolist() for order in orders)
+    labels = tuple(np.asarray(order).tolist() for order in listed)
     return NoiseLevels("bound" if absolute else "scale", labels, record.output_names, values, stopped)
 
 
 def _scales(task: Task, deadline: float) -> Iterator[float]:
     """Confirmed factors: of the fitted model itself, and of two descents from it, as either can go astray."""
-    finder = task.finder()
+    finder = Finder.of(task)
     start = finder.begin(task.fitted())
     yield _confirmed(task, finder, start)
     if clock.left(deadline) and (found := least_noise_scale(task, deadline)):
@@ -184,7 +189,7 @@ def _confirmed(task: Task, finder: Finder, point: Point) -> float:
     if not np.isfinite(scale):
         return np.inf
     scaled = replace(bands, u_radius=bands.u_radius * scale, y_noise=bands.y_noise * scale)
-    wider = replace(task, bands=scaled).finder()
+    wider = Finder.of(replace(task, bands=scaled))
     noise = np.hstack(
         [point.noise[:, :1] * output_units(finder) / output_units(wider), point.noise[:, 1:] / scale]
     )

@@ -1,8 +1,6 @@
 """SRIVC, the usual statistical estimate, to compare with."""
 
 from functools import partial
-from inspect import signature
-from typing import Any
 
 import numpy as np
 
@@ -10,15 +8,16 @@ from momentsos.runtime import interruptible, one_blas_thread
 
 from ..data.errors import InputError
 from ..data.record import Record
+from ..feasible.preparation import prepare
 from ..fitting.output_fit import OutputFit
-from ..model.structure import Structure
-from ..model.task import Task
+from ..model.assumptions import Assumptions, Order, assumed, listing, options_of
 from ..simulation.model import Model
 from ..simulation.tustin import matched_response
 
 
+@listing("model")
 @np.errstate(all="ignore")
-def srivc(record: Record, order: Any, **options: Any) -> Model:
+def srivc(record: Record, order: Order | Assumptions, **options: object) -> Model:
     """The simplified refined instrumental-variable estimate. It uses no bounds and proves nothing.
 
     The filters follow Tustin's rule. The initial state and the offset are estimated too, and the best of
@@ -27,19 +26,24 @@ def srivc(record: Record, order: Any, **options: Any) -> Model:
     Parameters
     ----------
     record : Record
-    order : int, table of int, or str
+    order : int, table of int, str or Assumptions
+        As for `identify`. The bounds and priors of an `Assumptions` are not used.
     **options
-        relative_degree, feedthrough, common_denominator, intersample, offset, at_rest and delay. These
-        and the order are as for `identify`.
+        The fields of `Assumptions` that state the model's structure.
     """
-    if unknown := sorted(set(options) - set(signature(Structure.of).parameters)):
+    names = [option.name for option in options_of("model")]
+    if unknown := sorted(set(options) - set(names)):
         raise InputError(f"srivc takes the options for the model's structure only, not {', '.join(unknown)}")
-    return interruptible(partial(_estimate, record, order, options))
+    given = assumed(order, options)
+    structure = Assumptions(
+        given.order, discretization_error=0.0, **{name: getattr(given, name) for name in names}
+    )
+    return interruptible(partial(_estimate, record, structure))
 
 
-def _estimate(record: Record, order: Any, options: dict[str, Any]) -> Model:
+def _estimate(record: Record, assumptions: Assumptions) -> Model:
     with one_blas_thread():
-        task = Task.of(record, order, discretization_error=0.0, **options)
+        task = prepare(record, assumptions)
         structure, bands, outputs = task.structure, task.bands, range(task.structure.shape[0])
         values, offsets = np.sum([OutputFit(structure, bands, m).srivc()[0] for m in outputs], axis=0), []
         for m in outputs:

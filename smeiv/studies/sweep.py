@@ -7,36 +7,39 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 import momentsos as ms
 from momentsos import clock
+from momentsos.algebra import as_list
+from momentsos.display import aligned, significant
 from momentsos.jobs import Scheduler
 from momentsos.runtime import OutOfTime, interruptible, one_blas_thread, warm
+from momentsos.solvers import Solver
 
 from .. import limits
 from ..data.errors import InputError
 from ..data.record import Record
-from ..model.task import Task
-from ..outcome.tables import aligned, rounded
+from ..effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
+from ..feasible.preparation import prepare
+from ..model.assumptions import Assumptions, Order, assumed, listing
 from ..paper.ends import EndSolver
 from ..paper.method import survey_of
+from ..paper.problem import PaperProblem, paper_problem_of
 from ..paper.size import check_order
-from ..proof.paper.problem import PaperProblem, build
-from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 
 
+@listing("model", "bounds", "priors")
 @np.errstate(all="ignore")
 def paper_problem(
     record: Record,
-    order: Any,
+    order: Order | Assumptions,
     *,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     workers: int | None = None,
-    **keywords: Any,
+    **keywords: object,
 ) -> PaperProblem:
     """The polynomial problem that `identify(method="cs-tssos")` relaxes, with no relaxation of it solved.
 
@@ -53,10 +56,10 @@ def paper_problem(
     """
     effort = Effort.of(gap, time_limit)
     with one_blas_thread():
-        task = interruptible(partial(Task.of, record, order, **keywords, deadline=effort.deadline))
+        task = interruptible(partial(prepare, record, assumed(order, keywords), effort.deadline))
         survey = survey_of(task, effort, Scheduler(None, workers))
         deadline = -np.inf if survey.stopped == "interrupted" else effort.deadline
-        return interruptible(partial(build, survey, deadline))
+        return interruptible(partial(paper_problem_of, survey, deadline))
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ class SweepTable(tuple[SweepRow, ...]):
             ["order", "term", "term order", "solver", "status", "lower", "upper", "largest block", "seconds"]
         ]
         for row in self:
-            ends = rounded(row.lower, 6, ROUND_FLOOR), rounded(row.upper, 6, ROUND_CEILING)
+            ends = significant(row.lower, 6, ROUND_FLOOR), significant(row.upper, 6, ROUND_CEILING)
             cells = row.order, row.term, row.term_order, row.solver, row.status, *ends, row.largest_block
             lines.append([*("-" if cell is None else str(cell) for cell in cells), f"{row.seconds:.1f}"])
         return aligned(lines)
@@ -100,7 +103,7 @@ def sweep(
     orders: Iterable[int] = (2,),
     terms: Iterable[str | None] = ("block",),
     term_orders: Iterable[int | str] = (1,),
-    solvers: Iterable[Any] = ("clarabel",),
+    solvers: Iterable[str | Solver] = ("clarabel",),
     *,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
 ) -> SweepTable:
@@ -127,16 +130,16 @@ def sweep(
         raise InputError(f"no parameter {name!r} varies; the problem has {', '.join(problem.quantities)}")
     if problem.ranges is None:
         raise InputError("no finite ranges were proved for this problem, so no relaxation of it has a proof")
-    chosen = [Effort.of(DEFAULT_GAP, time_limit, solver).solver for solver in _listed(solvers)]
-    steps = _listed(term_orders)
-    kinds = [(term, step) for term in _listed(terms) for step in ([None] if term is None else steps)]
-    combinations = list(product(_listed(orders), kinds, chosen))
+    chosen = [Effort.of(DEFAULT_GAP, time_limit, solver).solver for solver in as_list(solvers)]
+    steps = as_list(term_orders)
+    kinds = [(term, step) for term in as_list(terms) for step in ([None] if term is None else steps)]
+    combinations = list(product(as_list(orders), kinds, chosen))
     rows = [
         SweepRow(order, term, step, "clarabel" if solver is None else solver.name, "interrupted")
         for order, (term, step), solver in combinations
     ]
 
-    def fill(i: int, solver: Any) -> None:
+    def fill(i: int, solver: Solver | None) -> None:
         for row in _stages(problem, name, rows[i], solver, np.inf if time_limit is None else time_limit):
             rows[i] = row
 
@@ -146,12 +149,8 @@ def sweep(
     return SweepTable(rows)
 
 
-def _listed(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
 def _stages(
-    problem: PaperProblem, name: str, row: SweepRow, solver: Any, seconds: float
+    problem: PaperProblem, name: str, row: SweepRow, solver: Solver | None, seconds: float
 ) -> Iterator[SweepRow]:
     """The row after each end, so that Ctrl-C loses none, and then the whole row."""
     begun, deadline, statuses = time.perf_counter(), clock.now() + seconds, []
@@ -159,7 +158,7 @@ def _stages(
         kind = row.order, row.term, 1 if row.term_order is None else row.term_order
         interruptible(partial(check_order, problem, *kind, solver), deadline)
         relax = partial(problem.relax, *kind, memory_limit=limits.MAX_MEMORY_BYTES)
-        ends = EndSolver(interruptible(relax, deadline), solver, {}, deadline)
+        ends = EndSolver(interruptible(relax, deadline), Effort(solver, deadline=deadline))
         row = replace(row, largest_block=ends.relaxation.size.largest_block)
         for sign in (1, -1):
             if (end := ends.solve(problem.quantities[name], sign)) is None:

@@ -158,7 +158,7 @@ def test_variables_of_one_name_are_told_apart():
 
 def test_a_file_of_the_first_release_is_accepted():
     """It minimizes the sum of two variables, both called x[0], over the unit disc."""
-    path = Path(__file__).parent / "data" / "certificate-0.1.0.json"
+    path = Path(__file__).parent / "files" / "certificate-0.1.0.json"
     proved = ms.check_certificate(path)
     assert json.loads(path.read_text())["bound"] <= proved < 0 and proved**2 >= 2 and proved.assumed == {}
 

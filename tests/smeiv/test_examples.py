@@ -7,7 +7,9 @@ from scipy import integrate, signal
 import smeiv
 from smeiv import examples
 from smeiv.cli import main
-from smeiv.model.task import Task
+from smeiv.feasible.preparation import prepare
+from smeiv.feasible.witnesses import Finder
+from smeiv.model.assumptions import Assumptions
 
 
 @pytest.mark.parametrize(
@@ -15,10 +17,10 @@ from smeiv.model.task import Task
 )
 def test_the_true_model_is_feasible_under_the_examples_keywords(name, samples):
     example = examples.EXAMPLES[name]()
-    task = Task.of(example.record, **example.keywords)
+    task = prepare(example.record, Assumptions(**example.keywords))
     assert (len(example.record), task.structure) == (samples, example.model.structure)
-    assert task.finder().fitted(example.true) is not None
-    assert task.finder().fitted(example.true * np.linspace(1, 2, len(example.true))) is None
+    assert Finder.of(task).fitted(example.true) is not None
+    assert Finder.of(task).fitted(example.true * np.linspace(1, 2, len(example.true))) is None
 
 
 def test_the_seed_decides_the_data():

@@ -6,9 +6,10 @@ import pytest
 import small_results as small
 
 import smeiv
+from momentsos.proofs.ranges.regions import End
 from momentsos.proofs.ranges.relaxation import Claim
-from momentsos.ranges.prover import Prover
-from smeiv.proof.paper.ends import SavedDetails, end_proofs
+from momentsos.ranges import first_ball, node_solver
+from smeiv.paper.details import SavedDetails, end_proofs
 from smeiv.simulation.response import simulated_witness
 
 
@@ -43,7 +44,8 @@ def with_claims(change):
 def test_a_true_result_passes_without_a_solver(make, tmp_path, monkeypatch):
     result = make()
     result.save(tmp_path / "result.json")
-    monkeypatch.delattr(Prover, "solve")
+    for module in (first_ball, node_solver):
+        monkeypatch.delattr(module, "solve_within")
     for given in (result, tmp_path / "result.json"):
         verification = smeiv.verify(given, result.task.record)
         assert verification.difference == 0 and verification.result.status == result.status
@@ -91,7 +93,7 @@ def test_rounding_differences_do_not_grow_along_a_delicate_proof():
         (lambda claim: replace(claim, dual=claim.dual * 0), "does not hold"),
         (lambda claim: replace(claim, dual=claim.dual[1:]), "does not hold"),
         (lambda claim: replace(claim, dual=claim.dual[::-1]), "does not hold"),
-        (lambda claim: replace(claim, end=-1), "out of range"),
+        (lambda claim: replace(claim, end=End.numbered(-1)), "out of range"),
         (lambda claim: replace(claim, region=claim.region * np.nan), "not a number"),
         (lambda claim: replace(claim, region=claim.region[:1]), "shape"),
     ],
@@ -203,12 +205,12 @@ def test_the_ends_of_cs_tssos_are_checked_by_their_own_certificates(tmp_path):
     rejected(moved(result, 0, 0, 1e-4), "lower end of alpha0", data)
 
     first, *others = end_proofs(result)
-    on_inequalities = first.multiples * (np.arange(first.multiples.shape[1]) > 0)
+    on_inequalities = first.tables.multiples * (np.arange(first.tables.multiples.shape[1]) > 0)
     for forgery, reason in [
         (replace(first, value=first.value + 0.01), "its certificate gives"),
         (replace(first, value=np.inf), "its certificate gives"),
         (replace(first, dual=first.dual * 0), "its certificate gives"),
-        (replace(first, multiples=on_inequalities), "another problem"),
+        (replace(first, tables=first.tables._replace(multiples=on_inequalities)), "another problem"),
     ]:
         rejected(replace(result, details=SavedDetails((forgery, *others))), reason, data)
     rejected(replace(result, proofs=(None,)), "not proved", data)

@@ -7,10 +7,9 @@ fails. If no point is feasible, the result is some box with uncrossed ends, and 
 
 import numpy as np
 
-from ...algebra.box import Box
+from ...algebra.box import Box, check_ranges
 from ...algebra.polynomial import Polynomial, concatenate
 from ...problems.problem import Problem
-from ...sparsity.options import check_ranges
 from .combinations import enclosing_balls, polytope_box, unbounded
 from .narrowing import narrowed
 

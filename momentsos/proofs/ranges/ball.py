@@ -33,12 +33,8 @@ from ...algebra.polynomial import Polynomial, concatenate
 from ...algebra.rounding import down, up
 from ...algebra.symbols import positions
 from ...conic.cuts import Cuts
-from ...conic.program import Status, pack, unpack
-from ...ranges.prover import Prover
-from ...solvers.structured.active_set import Excerpt
-from ...solvers.structured.interior import Guidance
 from ..certificate import bound_and_constant
-from .relaxation import Frame
+from .relaxation import NodeRelaxation
 
 Cone = tuple[int, ...]
 """() is every direction. (i, …) holds those in which |t[i]| is largest, and each further entry, 0 or 1,
@@ -51,21 +47,53 @@ class Ball:
 
     duals: dict[Cone, np.ndarray]
 
-    def radius(self, frame: Frame, conditions: Polynomial) -> float:
+
+@dataclass(frozen=True, eq=False)
+class BallProblem:
+    """A relaxation of order 1, and further `conditions` ≥ 0 of degree up to 2 that join it as cuts."""
+
+    relaxation: NodeRelaxation
+    conditions: Polynomial
+
+    def radius(self, ball: Ball) -> float:
         """The proved bound on ‖t‖: infinite if there is none, and negative if nothing is feasible."""
-        deepest = max(map(len, self.duals), default=0)
+        deepest, count = max(map(len, ball.duals), default=0), len(self.relaxation.variables)
 
         def squared(cone: Cone) -> float:
-            if cone in self.duals:
-                return squared_radius(frame, _cuts(frame, conditions, cone), self.duals[cone])
+            if cone in ball.duals:
+                return self.squared_radius(self.cuts(cone), ball.duals[cone])
             # Without parameters there is no direction, and so no cone but the whole.
-            worst = -np.inf if len(cone) < deepest and len(frame.variables) else np.inf
-            for part in divide(cone, len(frame.variables)):
+            worst = -np.inf if len(cone) < deepest and count else np.inf
+            for part in divide(cone, count):
                 worst = worst if worst == np.inf else max(worst, squared(part))
             return worst
 
         square = squared(())
         return -1.0 if square < 0 else float(up(np.sqrt(square)))
+
+    def cuts(self, cone: Cone) -> list[Cuts]:
+        """The conditions, and a slab for each ratio t[j]/t[i] that the cone confines."""
+        t, reduction = self.relaxation.variables, self.relaxation.reduction
+        if not cone:
+            return reduction.cuts(self.conditions)
+        others = np.delete(np.arange(len(t)), cone[0])
+        ratios = np.tile([-1.0, 1.0], (len(others), 1))
+        for depth, half in enumerate(cone[1:] if len(others) else ()):
+            ratios[depth % len(others), 1 - half] = ratios[depth % len(others)].mean()
+        slabs = (t[others] - ratios[:, 0] * t[cone[0]]) * (ratios[:, 1] * t[cone[0]] - t[others])
+        return reduction.cuts(concatenate([self.conditions, slabs]))
+
+    def squared_radius(self, cuts: list[Cuts], dual: np.ndarray) -> float:
+        """The bound on ‖t‖² that these multipliers prove."""
+        relaxation, t = self.relaxation, self.relaxation.variables
+        if not grows_quadratically(relaxation):
+            return np.inf
+        assembly = relaxation.reduction.assembly
+        bound, constant = bound_and_constant(assembly, -(t @ t), dual, _unit_box(relaxation), cuts)
+        loss = up(constant - bound)
+        if not loss < 1:
+            return np.inf
+        return -1.0 if bound > 0 else float(up(-bound / down(1 - loss)))
 
 
 def divide(cone: Cone, count: int) -> Iterator[Cone]:
@@ -73,78 +101,29 @@ def divide(cone: Cone, count: int) -> Iterator[Cone]:
     return ((*cone, i) for i in range(2 if cone else count))
 
 
-def grows_quadratically(frame: Frame) -> bool:
+def grows_quadratically(relaxation: NodeRelaxation) -> bool:
     """Whether the states grow at most like the parameters, and every row at most like their squares."""
-    assembly, recursion = frame.reduction.assembly, frame.reduction.problem.recursion
+    assembly, recursion = relaxation.reduction.assembly, relaxation.reduction.problem.recursion
     if recursion is not None and recursion.coefficients(recursion.parameters) is None:
         return False
     polynomials = assembly.polynomials
-    own = polynomials.largest(weights(frame, polynomials.terms.monomials))
-    rows = own[assembly.row_owners] + weights(frame, assembly.multipliers)[assembly.row_multipliers]
+    own = polynomials.largest(weights(relaxation, polynomials.terms.monomials))
+    rows = own[assembly.row_owners] + weights(relaxation, assembly.multipliers)[assembly.row_multipliers]
     return bool(rows.max(initial=0) <= 2)
 
 
-def weights(frame: Frame, monomials: np.ndarray) -> np.ndarray:
+def weights(relaxation: NodeRelaxation, monomials: np.ndarray) -> np.ndarray:
     """How many factors of each monomial are parameters or states."""
-    growing, recursion = frame.variables.ids, frame.reduction.problem.recursion
+    growing, recursion = relaxation.variables.ids, relaxation.reduction.problem.recursion
     if recursion is not None:
         growing = np.union1d(growing, recursion.states.ids.ravel())
     return np.asarray((positions(monomials, growing) >= 0).sum(axis=1))
 
 
-def _unit_box(frame: Frame) -> Box:
+def _unit_box(relaxation: NodeRelaxation) -> Box:
     """Ranges for the parameters in [−1, 1], each symmetric about 0."""
-    known, recursion = frame.known, frame.reduction.problem.recursion
-    others = ~np.isin(known.ids, frame.variables.ids)
+    known, recursion = relaxation.known, relaxation.reduction.problem.recursion
+    others = ~np.isin(known.ids, relaxation.variables.ids)
     sizes = np.maximum(-known.lower, known.upper)[others]
-    box = Box.of(frame.variables, -1.0, 1.0) & Box(known.ids[others], -sizes, sizes)
+    box = Box.of(relaxation.variables, -1.0, 1.0) & Box(known.ids[others], -sizes, sizes)
     return box if recursion is None else recursion.ranges(box)
-
-
-def squared_radius(frame: Frame, cuts: list[Cuts], dual: np.ndarray) -> float:
-    """The bound on ‖t‖² that these multipliers prove."""
-    if not grows_quadratically(frame):
-        return np.inf
-    objective = -(frame.variables @ frame.variables)
-    bound, constant = bound_and_constant(frame.reduction.assembly, objective, dual, _unit_box(frame), cuts)
-    loss = up(constant - bound)
-    if not loss < 1:
-        return np.inf
-    return -1.0 if bound > 0 else float(up(-bound / down(1 - loss)))
-
-
-def bound_cone(
-    prover: Prover, conditions: Polynomial, cone: Cone, stages: np.ndarray | None = None
-) -> tuple[np.ndarray | None, float]:
-    """Multipliers for one cone, from these stages or all, and the bound on ‖t‖² that they prove."""
-    frame, count = prover.fine, len(prover.fine.variables)
-    cuts, program = _cuts(frame, conditions, cone), frame.reduction.assembly.program
-    guidance = Guidance(fallback=False)
-    if program.arrow is not None:
-        start = frame.moments(np.zeros(count), np.full(count, 25.0), program.arrow.border_columns)
-        guidance = Guidance(start, fallback=False, excerpt=Excerpt(stages=stages))
-    # Only the structured solver's residual falls as fast as its gap.
-    tolerance = 3e-3 if prover.takes_excerpts else 1e-7
-    solution = prover.solve(-(frame.variables @ frame.variables), cuts, guidance, tolerance)
-    if solution.dual is None:
-        return None, np.inf
-    dual = solution.dual.copy()
-    if solution.status is Status.INFEASIBLE:
-        # A ray has no objective. Take ‖t‖² out of the moment matrix's multiplier, which is positive.
-        rows, identity = slice(*program.starts[:2]), np.diag(np.arange(count + 1) > 0)
-        least = np.linalg.eigvalsh(unpack(dual[rows], count + 1))[0]
-        if least > 0:
-            dual *= 2 / least
-            dual[rows] -= pack(identity)
-    return dual, squared_radius(frame, cuts, dual)
-
-
-def _cuts(frame: Frame, conditions: Polynomial, cone: Cone) -> list[Cuts]:
-    if not cone:
-        return frame.reduction.cuts(conditions)
-    t, others = frame.variables, np.delete(np.arange(len(frame.variables)), cone[0])
-    ratios = np.tile([-1.0, 1.0], (len(others), 1))
-    for depth, half in enumerate(cone[1:] if len(others) else ()):
-        ratios[depth % len(others), 1 - half] = ratios[depth % len(others)].mean()
-    slabs = (t[others] - ratios[:, 0] * t[cone[0]]) * (ratios[:, 1] * t[cone[0]] - t[others])
-    return frame.reduction.cuts(concatenate([conditions, slabs]))

@@ -1,25 +1,33 @@
-"""What has been proved, and the record from which it can be proved again.
+"""The branch-and-bound trees of a search: what has been proved, and the steps that prove it again.
 
-Each *tree* is a set of regions, its leaves, that together hold every feasible point. A leaf can be
-split, or narrowed by a claim about a region that contains it. The hull of any tree's leaves is a valid
-region, and the `root` is the intersection of those hulls. Nothing else changes a bound, so a search
-may follow any strategy, and stop at any time, without putting soundness at risk.
+The leaves of each tree are regions that together hold every feasible point. A leaf can be split, or narrowed
+by a claim about a region that contains it. The hull of any tree's leaves is a valid region, and the `root`
+is the intersection of those hulls. Nothing else changes a bound, so a search may follow any strategy, and
+stop at any time, without putting soundness at risk.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .relaxation import Claim, Frame, intersect, is_empty, narrowed
+from ...algebra.intervals import intersect, is_empty
+from .regions import LOWER, UPPER, End, narrowed
+from .relaxation import Claim
+
+
+class Node(NamedTuple):
+    """A leaf of a tree. A tree that was never split has the one leaf 0, which is the root."""
+
+    tree: int
+    leaf: int
 
 
 @dataclass(frozen=True)
 class Split:
-    """Leaf `leaf` keeps quantity ≤ value, and a new leaf takes the rest. Leaf 0 of a new tree is the root."""
+    """The node keeps quantity ≤ value, and a new leaf of its tree takes the rest."""
 
-    tree: int
-    leaf: int
+    node: Node
     quantity: int
     value: float
 
@@ -29,39 +37,44 @@ class Enclose:
     """Interval arithmetic on the root."""
 
 
-Entry = Split | Claim | Enclose
-
-
-class Ledger:
+class Forest:
     """The root, the trees, and the entries that led to them. An empty leaf is None."""
 
     def __init__(self, region: np.ndarray) -> None:
         self.root = np.array(region, float)
         self.trees: dict[int, list[np.ndarray | None]] = {}
-        self.entries: list[Entry] = []
+        self.entries: list[Split | Claim | Enclose] = []
 
     @property
     def empty(self) -> bool:
         """Whether it is proved that no point is feasible."""
         return is_empty(self.root)
 
-    def leaves(self, tree: int) -> dict[int, np.ndarray]:
-        """The leaves of a tree that may still hold a feasible point."""
-        return {i: leaf for i, leaf in enumerate(self.trees.get(tree, [self.root])) if leaf is not None}
+    def leaves(self, tree: int) -> dict[Node, np.ndarray]:
+        """The regions of the nodes of a tree that may still hold a feasible point."""
+        leaves = self.trees.get(tree, [self.root])
+        return {Node(tree, i): leaf for i, leaf in enumerate(leaves) if leaf is not None}
 
-    def split(self, entry: Split) -> int:
-        """Split a leaf; returns the number of the new one."""
-        if np.isnan(entry.value) or entry.leaf not in self.leaves(entry.tree):
+    def region(self, node: Node | None) -> np.ndarray | None:
+        """That of a node, or of the root for None. The answer is None once it is proved empty."""
+        if self.empty:
+            return None
+        return self.root if node is None else self.leaves(node.tree).get(node)
+
+    def split(self, entry: Split) -> Node:
+        """Split a node; returns the new one."""
+        (tree, leaf), whole = entry.node, self.leaves(entry.node.tree).get(entry.node)
+        if np.isnan(entry.value) or whole is None:
             raise ValueError("a split needs a number, and a leaf that exists")
-        whole, leaves = self.leaves(entry.tree)[entry.leaf], self.trees.setdefault(entry.tree, [self.root])
-        leaves[entry.leaf] = narrowed(whole, 2 * entry.quantity + 1, entry.value)
-        leaves.append(narrowed(whole, 2 * entry.quantity, entry.value))
+        leaves = self.trees.setdefault(tree, [self.root])
+        leaves[leaf] = narrowed(whole, End(entry.quantity, UPPER), entry.value)
+        leaves.append(narrowed(whole, End(entry.quantity, LOWER), entry.value))
         self.entries.append(entry)
         self._settle()
-        return len(leaves) - 1
+        return Node(tree, len(leaves) - 1)
 
     def narrow(self, claim: Claim, value: float) -> None:
-        """Use the end that `Frame.check` found for a claim, wherever its region covers a leaf."""
+        """Use the end that `NodeRelaxation.check` found for a claim, wherever its region covers a leaf."""
         whole: list[np.ndarray | None] = [self.root]
         changed = False
         for leaves in [whole, *self.trees.values()]:
@@ -75,12 +88,13 @@ class Ledger:
             self._settle()
 
     def enclose(self, region: np.ndarray) -> None:
-        """Use the result of `Frame.enclosure` on the root."""
+        """Use the result of `NodeRelaxation.enclosure` on the root."""
         self.root = intersect(self.root, region)
         self.entries.append(Enclose())
         self._settle()
 
     def _settle(self) -> None:
+        """Pass ends from the root down to the leaves, and from the hulls back, until none moves."""
         before = None
         while before is None or not np.array_equal(before, self.root):
             before = self.root
@@ -91,16 +105,3 @@ class Ledger:
                 alive = np.array([leaf for leaf in leaves if leaf is not None]).reshape(-1, *self.root.shape)
                 hull = [alive[..., 0].min(axis=0, initial=np.inf), alive[..., 1].max(axis=0, initial=-np.inf)]
                 self.root = intersect(self.root, np.column_stack(hull))
-
-
-def replay(ledger: Ledger, entries: Iterable[Entry], fine: Frame, coarse: Frame) -> None:
-    """Follow recorded entries, checking every claim afresh. No solver runs."""
-    for entry in entries:
-        if ledger.empty:
-            return
-        if isinstance(entry, Claim):
-            ledger.narrow(entry, (coarse if entry.coarse else fine).check(entry))
-        elif isinstance(entry, Enclose):
-            ledger.enclose(fine.enclosure(ledger.root))
-        else:
-            ledger.split(entry)

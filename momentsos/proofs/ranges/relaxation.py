@@ -1,28 +1,22 @@
-"""The trusted step of a range search: from a claim and its multipliers to a proved bound.
+"""The trusted step of a range search: from a claim and its multipliers to a proved bound."""
 
-A search speaks of numbered *quantities*: polynomials in the parameters, or ratios of two. A *region*
-is an array of shape (quantities, 2) with a lower and an upper end for each. An end is named by the number
-2·quantity for the lower and 2·quantity + 1 for the upper one. Each finite end gives a polynomial that is
-non-negative on the region, its *side*, and products of sides strengthen the relaxation.
-"""
-
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...algebra import monomials as mono
 from ...algebra.box import Box
+from ...algebra.intervals import centred, intersect, is_empty
 from ...algebra.polynomial import Polynomial, concatenate, from_monomials
 from ...algebra.rounding import down, interval_product, up
 from ...algebra.terms import select
 from ...conic.cuts import Cuts
 from ...conic.reduced import Reduction
 from ..certificate import proved_bound
-
-ONE = -1
-"""Stands for the constant 1 in a pair of sides."""
+from .regions import LOWER, UPPER, End, Pair
 
 Parts = tuple[Polynomial, float, list[Cuts]]
 """A claim's objective, the scale of that, and its cuts."""
@@ -34,20 +28,21 @@ class Claim:
 
     They belong to the objective ±(numerator − anchor·denominator), and to the cuts made from the pairs
     of sides in `local` (multiplied into every block) and in `border` (into the moment matrix alone).
+    `coarse` says which of a problem's two relaxations they are for.
     """
 
     coarse: bool
     region: np.ndarray
-    end: int
+    end: End
     anchor: float
-    local: np.ndarray
-    border: np.ndarray
+    local: Sequence[Pair]
+    border: Sequence[Pair]
     dual: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """A relaxation, with the quantities written in its parameters.
+class NodeRelaxation:
+    """The relaxation that bounds the nodes of a search, with the quantities written in its parameters.
 
     Attributes
     ----------
@@ -77,7 +72,7 @@ class Frame:
     def __post_init__(self) -> None:
         """Check what `check` and `enclosure` take for granted."""
         if not np.array_equal(np.sort(self.variables.ids), self.reduction.parameters):
-            raise ValueError("the variables of a frame must be the parameters of its relaxation")
+            raise ValueError("the variables must be the parameters of the relaxation")
         if not np.isin(self.numerators.support, self.variables.ids).all():
             raise ValueError("a quantity must be a polynomial in the parameters alone")
         plain = np.concatenate([self.coordinates, self.denominators[self.denominators >= 0]])
@@ -90,7 +85,7 @@ class Frame:
 
     @cached_property
     def _latest_box(self) -> dict[bytes, Box]:
-        """The states' ranges cost much, and the caps of one region all share them."""
+        """The states' ranges cost much, and nodes that differ in a cutoff alone share them."""
         return {}
 
     @cached_property
@@ -132,7 +127,7 @@ class Frame:
 
     def usable(self, region: np.ndarray) -> np.ndarray:
         """For each end, whether it has a side."""
-        return (np.isfinite(region) & (self.divisor_ranges(region)[0] != 0)[:, None]).ravel()
+        return np.asarray(np.isfinite(region) & (self.divisor_ranges(region)[0] != 0)[:, None])
 
     def enclosure(self, region: np.ndarray) -> np.ndarray:
         """The region, narrowed by interval arithmetic on the ranges of the parameters."""
@@ -150,22 +145,20 @@ class Frame:
         return intersect(narrowed, np.where((~plain & (signs != 0))[:, None], ratios, [-np.inf, np.inf]))
 
     def sides(
-        self, region: np.ndarray, ends: np.ndarray, values: np.ndarray
+        self, region: np.ndarray, ends: Sequence[End], values: ArrayLike
     ) -> tuple[Polynomial, np.ndarray]:
         """Polynomials ≥ ±(quantity − value)·|denominator|·scale on the region, and the scales.
 
         Terms of too high a degree for the relaxation, taken about the region's centre, are replaced by
         their largest value.
         """
-        quantity = ends // 2
-        signs = self.divisor_ranges(region)[0][quantity] * np.where(ends % 2, -1.0, 1.0)
+        quantity, values = np.array([end.quantity for end in ends], int), np.asarray(values, float)
+        signs = self.divisor_ranges(region)[0][quantity] * [end.inward for end in ends]
         forms = (self.numerators[quantity] - self._divisors[quantity] * values) * signs
         if forms.degree > 2 * self.reduction.order:
             forms = self._truncated(forms, region)
         if self.unconstrained:
-            low, high = region[self.coordinates].T
-            centre = (low + high) / 2
-            radius = up(np.maximum(high - centre, centre - low))
+            centre, radius = centred(*region[self.coordinates].T)
             forms = forms.substitute(self.variables, centre + radius * self.variables)
         # Powers of two are exact, and bring every side to a size near 1.
         terms = forms.terms
@@ -185,36 +178,36 @@ class Frame:
         return kept.substitute(self.variables, self.variables - centre) + bound[1]
 
     def objectives(
-        self, region: np.ndarray, ends: np.ndarray, anchors: np.ndarray
+        self, region: np.ndarray, ends: Sequence[End], anchors: ArrayLike
     ) -> tuple[Polynomial, np.ndarray]:
         """As `sides`, but polynomials that are at most those values."""
-        opposite, scales = self.sides(region, ends ^ 1, anchors)
+        opposite, scales = self.sides(region, [end.opposite for end in ends], anchors)
         return -opposite, scales
 
-    def cuts(self, region: np.ndarray, local: np.ndarray, border: np.ndarray) -> list[Cuts]:
+    def cuts(self, region: np.ndarray, local: Sequence[Pair], border: Sequence[Pair]) -> list[Cuts]:
         """The cuts for these pairs of sides."""
-        ends, place = np.unique(np.append(np.concatenate([local, border]), ONE), return_inverse=True)
-        if ends[0] != ONE or not self.usable(region)[ends[1:]].all():
+        pairs, usable = [*local, *border], self.usable(region)
+        ends = sorted({end for pair in pairs for end in pair if end is not None})
+        if not all(end.side in (LOWER, UPPER) and end.quantity >= 0 and usable[end] for end in ends):
             raise ValueError("a cut uses an end that is not known")
-        sides = concatenate([np.ones(1), self.sides(region, ends[1:], region.ravel()[ends[1:]])[0]])
-        pairs = place[:-1].reshape(-1, 2)
-        products = sides[pairs[:, 0]] * sides[pairs[:, 1]]
-        return self.reduction.cuts(products[: len(local)]) + self.reduction.cuts(
-            products[len(local) :], False
-        )
+        sides = concatenate([np.ones(1), self.sides(region, ends, [region[end] for end in ends])[0]])
+        place = {end: i for i, end in enumerate([None, *ends])}
+        first, second = np.array([(place[a], place[b]) for a, b in pairs], int).reshape(-1, 2).T
+        products, count = sides[first] * sides[second], len(local)
+        return self.reduction.cuts(products[:count]) + self.reduction.cuts(products[count:], False)
 
     def check(self, claim: Claim, parts: Parts | None = None) -> float:
         """The end that a claim proves for the feasible points of its region; infinite if it proves nothing.
 
         `parts` spares a caller that has just built them the work of building them again.
         """
-        region, quantity, direction = claim.region, claim.end // 2, -1.0 if claim.end % 2 else 1.0
+        region, quantity, direction = claim.region, claim.end.quantity, claim.end.inward
         signs, sizes = self.divisor_ranges(region)
         finite = np.isfinite(region[self.coordinates]).all() and np.isfinite(claim.anchor)
         if signs[quantity] == 0 or not finite or is_empty(region):
-            return -direction * np.inf
+            return claim.end.unbounded
         if parts is None:
-            objectives, scales = self.objectives(region, np.array([claim.end]), np.array([claim.anchor]))
+            objectives, scales = self.objectives(region, [claim.end], [claim.anchor])
             parts = objectives[0], scales[0], self.cuts(region, claim.local, claim.border)
         objective, scale, cuts = parts
         bound = proved_bound(self.reduction.assembly, objective, claim.dual, self.box(region), cuts)
@@ -231,20 +224,3 @@ class Frame:
         values = from_monomials(rows).evaluate(self.variables, mean)
         squares = (rows[:, :1] == self.variables.ids) & (rows[:, 1:] == self.variables.ids)
         return np.asarray(values + squares @ variance)
-
-
-def intersect(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The points in both regions."""
-    return np.column_stack([np.fmax(a[:, 0], b[:, 0]), np.fmin(a[:, 1], b[:, 1])])
-
-
-def is_empty(region: np.ndarray) -> bool:
-    """Whether some lower end lies above its upper end."""
-    return bool((region[:, 0] > region[:, 1]).any())
-
-
-def narrowed(region: np.ndarray, end: int, value: float) -> np.ndarray:
-    """The region with one end moved to `value`, if that is inward."""
-    out = region.copy()
-    out.flat[end] = (np.fmin if end % 2 else np.fmax)(region.flat[end], value)
-    return out

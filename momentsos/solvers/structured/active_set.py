@@ -1,4 +1,4 @@
-"""A cheaper relaxation, made by leaving parts of the program out.
+"""A cheaper relaxation, on the active stages and parameters only.
 
 Its multipliers, filled up with zeros, are multipliers of the whole program. The usual certificate check
 therefore applies, and charges whatever was left out to the bound.
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...conic.arrow import Arrow
+from ...conic.program import Arrow
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Stages:
 
 
 @dataclass(frozen=True, eq=False)
-class Excerpt:
+class ActiveSet:
     """What a solve keeps. None stands for everything.
 
     Attributes

@@ -18,7 +18,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 from ... import clock
 from ...conic.cuts import Cuts
 from ...conic.program import ConicProgram, Solution, Status
-from .active_set import Excerpt
+from .active_set import ActiveSet
 from .border_cones import BorderCones
 from .local_cones import LocalCones
 from .whitening import Whitened
@@ -46,7 +46,7 @@ class Guidance:
         Whether Clarabel is worth a try after a failure.
     stop : threading.Event
         Stop at the next iteration once this is set.
-    excerpt : Excerpt
+    active : ActiveSet
         The parts of the program that are worth their cost.
     """
 
@@ -57,7 +57,7 @@ class Guidance:
     patience: float = 0.0
     fallback: bool = True
     stop: threading.Event | None = None
-    excerpt: Excerpt = field(default_factory=Excerpt)
+    active: ActiveSet = field(default_factory=ActiveSet)
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Iteration:
     def __init__(
         self, program: ConicProgram, objective: np.ndarray, cuts: Sequence[Cuts], guidance: Guidance
     ) -> None:
-        whitened = self.whitened = Whitened(program, cuts, guidance.start, guidance.excerpt)
+        whitened = self.whitened = Whitened(program, cuts, guidance.start, guidance.active)
         arrow, cut_weights, self.touched = program.arrow, whitened.local_cuts, whitened.touched
         assert arrow is not None
         self.moments, self.costs = whitened.start.copy(), objective[arrow.border_columns] @ whitened.forward

@@ -13,7 +13,7 @@ import scipy.linalg
 
 from ...conic.cuts import Cuts, with_cuts
 from ...conic.program import ConicProgram, triangle, unpack
-from .active_set import Excerpt
+from .active_set import ActiveSet
 
 
 class Whitened:
@@ -22,7 +22,7 @@ class Whitened:
     Attributes
     ----------
     stages : Stages
-        The excerpt of the recursion, in v′.
+        The active part of the recursion, in v′.
     touched : ndarray
         The moments m′ that it involves: those of its blocks, packed, then those of its forcing alone.
     border, border_matrix
@@ -36,7 +36,7 @@ class Whitened:
     """
 
     def __init__(
-        self, program: ConicProgram, cuts: Sequence[Cuts], start: np.ndarray | None, excerpt: Excerpt
+        self, program: ConicProgram, cuts: Sequence[Cuts], start: np.ndarray | None, active: ActiveSet
     ) -> None:
         assert program.arrow is not None
         self._program, self._cuts, self._arrow = program, cuts, program.arrow
@@ -52,7 +52,7 @@ class Whitened:
         self._block = slice(*border.starts[:2])
         self._columns = border.matrix.indices[border.matrix.indptr[self._block]]
         square = unpack(self._columns, int(border.sides[0])).astype(int)
-        basis, side = excerpt.basis(full)
+        basis, side = active.basis(full)
         order = np.argsort(square[0] >= shared, kind="stable")
         order[:full] = order[basis]
         square = square[order][:, order]
@@ -81,7 +81,7 @@ class Whitened:
         self.touched = np.concatenate([self._packed, square[side:full, :side].ravel()])
         self._root, self._inverse = np.zeros((full, full)), np.zeros((side, full))
         self._root[basis], self._inverse[:, basis] = root[:full, :full], inverse[:side, :full]
-        self._used, self.stages = excerpt.of(arrow, self._root, basis[:side])
+        self._used, self.stages = active.of(arrow, self._root, basis[:side])
         self._to_blocks = self.forward[:shared, self._packed]
         local = [cut.weights for cut in cuts if cut.first_row == arrow.first_block]
         self.local_cuts = np.concatenate([np.zeros((0, shared)), *local]) @ self._to_blocks
@@ -105,7 +105,7 @@ class Whitened:
     ) -> np.ndarray:
         """The dual of the program followed by that of the cuts, from the parts that the iteration holds.
 
-        The last three run by stage. Whatever the excerpt leaves out has the multiplier zero.
+        The last three run by stage. Whatever the active set leaves out has the multiplier zero.
         """
         arrow, rows, columns = self._arrow, len(self._arrow.border_rows), self._columns
         pullback = self.weights[:, None] * self.backward / self.weights

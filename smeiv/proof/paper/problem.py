@@ -1,27 +1,18 @@
 """The paper's polynomial problem and its cliques, in centred and scaled variables."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-import momentsos as ms
-from momentsos.algebra import up
+from momentsos import algebra as alg
+from momentsos.algebra import Box, Polynomial, centred, up
+from momentsos.problems import Problem, at_centre, balanced, unit_box, variables_of
 
 from ...data.errors import InputError
 from ...data.record import Record
 from ...model.task import Task
-from ...outcome.outcome import Result
-from .signals import (
-    at_centre,
-    difference_equations,
-    discrete_polynomials,
-    partial_outputs,
-    unit_box,
-    variables_of,
-)
+from .signals import difference_equations, discrete_polynomials, partial_outputs
 
 _EVEN = 1e-6  # How far a sample time may be from an even grid, in steps.
 
@@ -31,11 +22,17 @@ class Quantity(NamedTuple):
 
     centre: float
     scale: float
-    objective: ms.Polynomial
+    objective: Polynomial
+
+    def end(self, bound: float, sign: int) -> float:
+        """The lower end for sign 1 and the upper for −1, where sign·objective is at least `bound`."""
+        if not np.isfinite(bound):
+            return sign * bound
+        return float(Box.of().enclose(self.centre + alg.constant(sign * bound) * self.scale)[sign < 0])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PaperProblem:
+class PaperStatement:
     """The problem in (α, β, γ, ξ, u, z). Each variable is its quantity less a centre, over a scale.
 
     An input sample without noise is a number, and so is a parameter that a prior fixes.
@@ -56,55 +53,19 @@ class PaperProblem:
         In physical units: all parameters, each output's offset, and the input of shape (samples, inputs).
     gamma, xi, z : tuple of Polynomial
         In physical units, for each denominator. Each ξ has a row for each of its inputs.
-    reached : dict of str to ndarray
-        For each quantity, the least and the largest value of a witness; NaN without one.
     """
 
     task: Task
-    problem: ms.Problem
-    cliques: list[ms.Polynomial]
-    ranges: ms.Box | None
+    problem: Problem
+    cliques: list[Polynomial]
+    ranges: Box | None
     quantities: dict[str, Quantity]
-    theta: ms.Polynomial
-    offsets: ms.Polynomial
-    u: ms.Polynomial
-    gamma: tuple[ms.Polynomial, ...]
-    xi: tuple[ms.Polynomial, ...]
-    z: tuple[ms.Polynomial, ...]
-    reached: Mapping[str, np.ndarray] = field(default_factory=dict)
-
-    def relax(
-        self, order: int = 2, term: str | None = "block", term_order: int | str = 1, **options: Any
-    ) -> ms.Relaxation:
-        """The relaxation on the paper's cliques, not yet solved.
-
-        Parameters
-        ----------
-        order : int
-            ρ.
-        term : "block", "chordal" or None
-        term_order : int or "stable"
-            t.
-        **options
-            For `momentsos.relax`.
-        """
-        objectives = [quantity.objective for quantity in self.quantities.values()]
-        options = {"correlative": self.cliques, "objectives": objectives, "ranges": self.ranges} | options
-        with as_input_errors():
-            return ms.relax(self.problem, order, term=term, term_order=term_order, **options)
-
-    def __repr__(self) -> str:
-        largest = max(map(len, self.cliques))
-        return f"Paper{self.problem!r} with {len(self.cliques)} cliques of up to {largest} variables"
-
-
-@contextmanager
-def as_input_errors() -> Iterator[None]:
-    """Report what the engine refuses, such as an order that is too low or too large, as bad input."""
-    try:
-        yield
-    except (ValueError, ms.TooLargeError, ms.SolverUnavailable) as error:
-        raise InputError(f"cs-tssos: {error}") from error
+    theta: Polynomial
+    offsets: Polynomial
+    u: Polynomial
+    gamma: tuple[Polynomial, ...]
+    xi: tuple[Polynomial, ...]
+    z: tuple[Polynomial, ...]
 
 
 def evenly_sampled(task: Task) -> Task:
@@ -126,16 +87,15 @@ def evenly_sampled(task: Task) -> Task:
     return replace(task, record=even, bands=replace(task.bands, steps=even.steps[task.bands.skipped :]))
 
 
-def build(survey: Result, deadline: float = np.inf) -> PaperProblem:
-    """The problem of an evenly sampled task, centred on what the default method proved for it."""
-    task = survey.task
+def paper_statement(task: Task, outer: np.ndarray, deadline: float = np.inf) -> PaperStatement:
+    """The problem of an evenly sampled task, centred on `outer`: proved rows as in `Result.outer`."""
     structure, constraints, bands = task.structure, task.constraints, task.bands
     count, (outputs, _) = len(structure.names), structure.shape
-    centre, scale, proved = _frame(survey)
-    plain = centre[:count] + scale[:count] * ms.variables("theta", count)
+    centre, scale, proved = _centring(task, outer)
+    plain = centre[:count] + scale[:count] * alg.variables("theta", count)
     theta = constraints.values.substitute(constraints.variables, plain)
-    offsets = (centre[count:] + scale[count:] * ms.variables("offset", outputs)) * float(structure.offset)
-    noise = ms.variables("u", bands.u.shape)
+    offsets = (centre[count:] + scale[count:] * alg.variables("offset", outputs)) * float(structure.offset)
+    noise = alg.variables("u", bands.u.shape)
     used = (bands.u_radius > 0) & np.array(structure.orders).any(axis=0)
     u = bands.u + bands.u_radius * used * noise
 
@@ -144,18 +104,18 @@ def build(survey: Result, deadline: float = np.inf) -> PaperProblem:
         middle, size = partial_outputs(task, m, theta, u, offsets[m], deadline)
         known, radius = np.isfinite(bands.y_radius[:, m]), bands.y_radius[:, m]
         proved &= bool(np.isfinite(size).all())
-        z = middle + np.where(size < np.inf, size, radius[known].max()) * ms.variables(
+        z = middle + np.where(size < np.inf, size, radius[known].max()) * alg.variables(
             f"z{m + 1}", size.shape
         )
         miss = (z.sum(axis=0) + offsets[m] - bands.y[:, m])[known]
         bounds += [radius[known] + miss, radius[known] - miss]
         for i, group in enumerate(structure.groups_of(m)):
             (a, b), label = discrete_polynomials(task, group, theta), f"{m + 1}_{i + 1}"
-            numerators = ms.stack(list(b.values()))
+            numerators = alg.stack(list(b.values()))
             gamma, finite = _ratio(f"gamma{label}", a[:-1], a[-1])
             xi, proved = _ratio(f"xi{label}", numerators, a[-1])[0], proved and finite
             links += [gamma * a[-1] - a[:-1], (xi * a[-1] - numerators).ravel()]
-            monic = ms.concatenate([gamma, np.ones(1)])
+            monic = alg.concatenate([gamma, np.ones(1)])
             equations.append(difference_equations(monic, dict(zip(b, xi, strict=True)), z[i], u))
             gammas.append(gamma)
             xis.append(xi)
@@ -165,54 +125,46 @@ def build(survey: Result, deadline: float = np.inf) -> PaperProblem:
     )
     inequalities, equalities = balanced([*bounds, g]), balanced([*links, *equations, h])
 
-    discrete = ms.concatenate([part.ravel() for part in (*gammas, *xis)])
-    signals, span = ms.concatenate([u, ms.stack(zs, axis=1)], axis=1), max(map(max, structure.orders)) + 1
+    discrete = alg.concatenate([part.ravel() for part in (*gammas, *xis)])
+    signals, span = alg.concatenate([u, alg.stack(zs, axis=1)], axis=1), max(map(max, structure.orders)) + 1
     cliques = [variables_of(theta, discrete)]
     cliques += [variables_of(discrete, offsets, signals[k : k + span]) for k in range(len(bands) - span + 1)]
-    problem = ms.Problem(
+    problem = Problem(
         0.0, inequalities, equalities, variables=variables_of(theta, discrete, offsets, signals)
     )
     names = structure.row_names
     quantities = {
         name: Quantity(float(centre[i]), float(scale[i]), (value - centre[i]) / scale[i])
-        for i, (name, value) in enumerate(zip(names, ms.concatenate([theta, offsets]), strict=True))
+        for i, (name, value) in enumerate(zip(names, alg.concatenate([theta, offsets]), strict=True))
         if value.degree
     }
     ranges = unit_box(problem.variables) if proved else None
     cliques = [clique for clique in cliques if clique.size]
-    by_group, reached = (tuple(gammas), tuple(xis), tuple(zs)), dict(zip(names, survey.inner, strict=True))
-    return PaperProblem(task, problem, cliques, ranges, quantities, theta, offsets, u, *by_group, reached)
+    by_group = tuple(gammas), tuple(xis), tuple(zs)
+    return PaperStatement(task, problem, cliques, ranges, quantities, theta, offsets, u, *by_group)
 
 
-def _frame(survey: Result) -> tuple[np.ndarray, np.ndarray, bool]:
+def _centring(task: Task, outer: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
     """A centre and a scale for each parameter and offset, and whether ±scale is a proved range."""
-    task, (low, high) = survey.task, survey.outer.T
+    low, high = outer.T
     finite = np.isfinite(low) & np.isfinite(high)
     guess = np.append(task.fitted(), np.zeros(task.structure.shape[0]))
     low, high = (
         np.where(finite, low, guess - np.abs(guess) / 2),
         np.where(finite, high, guess + np.abs(guess) / 2),
     )
-    centre = (low + high) / 2
-    scale = up(np.maximum(high - centre, centre - low))
+    centre, scale = centred(low, high)
     return centre, np.where(scale > 1e-200, scale, 1.0), bool(finite.all())
 
 
-def _ratio(name: str, top: ms.Polynomial, bottom: ms.Polynomial) -> tuple[ms.Polynomial, bool]:
+def _ratio(name: str, top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, bool]:
     """top/bottom as centre + scale·variable, and whether the variable provably stays in [−1, 1]."""
     box, middle = unit_box(top, bottom), float(at_centre(bottom)) or 1.0
     centre, (low, high) = at_centre(top) / middle, box.enclose(bottom)
     least = max(float(low), -float(high))
     spread = np.abs(box.enclose(top - centre * bottom)).max(axis=0)
-    variable = centre + up(spread / (least if least > 0 else abs(middle))) * ms.variables(name, top.shape)
+    variable = centre + up(spread / (least if least > 0 else abs(middle))) * alg.variables(name, top.shape)
     # Zero over anything, and a ratio of two numbers, are numbers.
     varies = (top.largest(np.ones(len(top.terms.radii))) > 0) & (top.degrees + bottom.degree > 0)
     number = top * ~varies / bottom if least > 0 and not bottom.degree else 0.0
     return variable * varies + number, least > 0
-
-
-def balanced(parts: list[ms.Polynomial]) -> ms.Polynomial:
-    """The constraints that hold a variable, each scaled by a power of two to a largest coefficient near 1."""
-    rows = ms.concatenate(parts)
-    rows = rows[rows.degrees > 0]
-    return rows * np.ldexp(1.0, -np.frexp(rows.largest(np.abs(rows.terms.coefficients)))[1])

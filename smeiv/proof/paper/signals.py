@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-import momentsos as ms
+from momentsos import algebra as alg
 from momentsos import clock
-from momentsos.algebra import ONE, from_monomials
+from momentsos.algebra import Polynomial
+from momentsos.problems import at_centre, unit_box, variables_of
 from momentsos.proofs import LinearEquations
 
 from ...model.structure import Group
@@ -19,44 +20,29 @@ _TRUSTS = (1e-3, 0.1, 1.0, 10.0, 1e3)
 
 
 def discrete_polynomials(
-    task: Task, group: Group, theta: ms.Polynomial
-) -> tuple[ms.Polynomial, dict[int, ms.Polynomial]]:
+    task: Task, group: Group, theta: Polynomial
+) -> tuple[Polynomial, dict[int, Polynomial]]:
     """a(α), and b(β) for each input, in rising powers of z (Result 1, over 2ⁿ)."""
     n, ts = group.order, float(task.bands.steps[0])
     matrix = inputs = bilinear_matrix(n, ts)
     if task.structure.intersample == "hold":
         # u(k) takes the place of the mean (z + 1)·u/2, in all terms but the feedthrough.
-        held = ms.concatenate([bilinear_matrix(n - 1, ts) * ts, np.zeros((n, 1))], axis=1)
-        inputs = ms.concatenate([held, matrix[n:]])
+        held = alg.concatenate([bilinear_matrix(n - 1, ts) * ts, np.zeros((n, 1))], axis=1)
+        inputs = alg.concatenate([held, matrix[n:]])
     numerators = {j: theta[beta] @ inputs[: len(beta)] for j, beta in group.betas.items()}
-    return ms.concatenate([theta[group.alpha], np.ones(1)]) @ matrix, numerators
+    return alg.concatenate([theta[group.alpha], np.ones(1)]) @ matrix, numerators
 
 
 def difference_equations(
-    a: ms.Polynomial, b: Mapping[int, ms.Polynomial], z: ms.Polynomial, u: ms.Polynomial
-) -> ms.Polynomial:
+    a: Polynomial, b: Mapping[int, Polynomial], z: Polynomial, u: Polynomial
+) -> Polynomial:
     """Σ a[i]·z(k + i) − Σ b[j][i]·u_j(k + i) for each k."""
     windows = np.arange(len(z) - len(a) + 1)[:, None] + np.arange(len(a))
-    return z[windows] @ a - ms.stack([u[windows, j] @ row for j, row in b.items()]).sum(axis=0)
-
-
-def unit_box(*parts: ms.Polynomial) -> ms.Box:
-    """[−1, 1] for each variable of these polynomials."""
-    return ms.Box.of(variables_of(*parts), -1.0, 1.0)
-
-
-def variables_of(*parts: ms.Polynomial) -> ms.Polynomial:
-    """The variables that occur in these polynomials."""
-    return from_monomials(np.unique(np.concatenate([part.support for part in parts]))[:, None])
-
-
-def at_centre(polynomials: ms.Polynomial) -> np.ndarray:
-    """The values where all variables are 0."""
-    return polynomials.coefficients(ONE)[0][..., 0]
+    return z[windows] @ a - alg.stack([u[windows, j] @ row for j, row in b.items()]).sum(axis=0)
 
 
 def partial_outputs(
-    task: Task, output: int, theta: ms.Polynomial, u: ms.Polynomial, offset: ms.Polynomial, deadline: float
+    task: Task, output: int, theta: Polynomial, u: Polynomial, offset: Polynomial, deadline: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Centres and radii of z, a row for each denominator, while all variables stay in [−1, 1].
 
@@ -66,10 +52,10 @@ def partial_outputs(
     known, shape = np.flatnonzero(bands.y_radius[:, output] < np.inf), (len(groups), len(bands))
     centre, size = np.zeros(shape), np.full(shape, np.inf)
     radius = bands.y_radius[known, output]
-    total = bands.y[known, output] + radius * ms.variables("output noise", len(known)) - offset
-    x = ms.variables("deviation", shape)
+    total = bands.y[known, output] + radius * alg.variables("output noise", len(known)) - offset
+    x = alg.variables("deviation", shape)
 
-    def system(theta: ms.Polynomial) -> tuple[LinearEquations, Callable[[float], np.ndarray]]:
+    def system(theta: Polynomial) -> tuple[LinearEquations, Callable[[float], np.ndarray]]:
         """The equations for z − centre, and their weights for a degree of trust in the model.
 
         At trust 1, the model's error counts like the noise for signals as slow as its poles.
@@ -79,10 +65,10 @@ def partial_outputs(
             a, b = discrete_polynomials(task, group, theta)
             rows.append(difference_equations(a, b, z[i], u))
             gains += [max(abs(float(at_centre(a.sum()))), len(bands) ** -float(group.order))] * len(rows[-1])
-        equations = LinearEquations.of(ms.concatenate([z[:, known].sum(axis=0) - total, *rows]), x)
+        equations = LinearEquations.of(alg.concatenate([z[:, known].sum(axis=0) - total, *rows]), x)
         return equations, lambda trust: np.append(radius.mean() / radius, trust / np.array(gains))
 
-    def sizes(theta: ms.Polynomial) -> np.ndarray:
+    def sizes(theta: Polynomial) -> np.ndarray:
         (equations, weights), box = system(theta), unit_box(theta, u, total)
         tries = [equations.sizes(box, weights(trust)) for trust in _TRUSTS if clock.now() < deadline]
         return np.min([np.full(x.size, np.inf), *tries], axis=0).reshape(shape)
@@ -99,7 +85,7 @@ def partial_outputs(
 
 
 def _over_pieces(
-    sizes: Callable[[ms.Polynomial], np.ndarray], theta: ms.Polynomial, variables: ms.Polynomial, splits: int
+    sizes: Callable[[Polynomial], np.ndarray], theta: Polynomial, variables: Polynomial, splits: int
 ) -> np.ndarray:
     """`sizes`, or where that fails, the larger for the two halves of the next variable's range."""
     found = sizes(theta)

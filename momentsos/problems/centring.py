@@ -1,0 +1,45 @@
+"""Helpers for stating a problem in variables that lie in [−1, 1], with constraints of a size near 1."""
+
+import numpy as np
+
+from ..algebra import monomials as mono
+from ..algebra.box import Box
+from ..algebra.monomials import ONE
+from ..algebra.polynomial import Polynomial, concatenate, from_monomials, stack
+from ..algebra.terms import select
+
+
+def unit_box(*parts: Polynomial) -> Box:
+    """[−1, 1] for each variable of these polynomials."""
+    return Box.of(variables_of(*parts), -1.0, 1.0)
+
+
+def variables_of(*parts: Polynomial) -> Polynomial:
+    """The variables that occur in these polynomials."""
+    return from_monomials(np.unique(np.concatenate([part.support for part in parts]))[:, None])
+
+
+def at_centre(polynomials: Polynomial) -> np.ndarray:
+    """The values where all variables are 0."""
+    return polynomials.coefficients(ONE)[0][..., 0]
+
+
+def balanced(parts: list[Polynomial]) -> Polynomial:
+    """The constraints that hold a variable, each scaled by a power of two to a largest coefficient near 1."""
+    rows = concatenate(parts)
+    rows = rows[rows.degrees > 0]
+    return rows * np.ldexp(1.0, -np.frexp(rows.largest(np.abs(rows.terms.coefficients)))[1])
+
+
+def homogenized(polynomial: Polynomial, variables: Polynomial, forms: Polynomial, degree: int) -> Polynomial:
+    """forms[0]**degree times the polynomial at variables = forms[1:]/forms[0]."""
+    degrees = mono.degrees(polynomial.terms.monomials)
+    parts = [Polynomial(select(polynomial.terms, degrees == d), polynomial.shape) for d in range(degree + 1)]
+    terms = [part.substitute(variables, forms[1:]) * forms[0] ** (degree - d) for d, part in enumerate(parts)]
+    return stack(terms).sum(axis=0)
+
+
+def term_sizes(polynomial: Polynomial, variables: Polynomial, points: np.ndarray) -> np.ndarray:
+    """The sum of the terms' absolute values at some points: what the rounding error there is a share of."""
+    terms = polynomial.terms._replace(coefficients=np.abs(polynomial.terms.coefficients))
+    return Polynomial(terms, polynomial.shape).evaluate(variables, np.abs(points))

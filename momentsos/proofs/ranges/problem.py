@@ -1,0 +1,129 @@
+"""What a range search is about, and the proof that it leaves."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...algebra.intervals import intersect
+from .ball import Ball, BallProblem
+from .forest import Enclose, Forest, Split
+from .regions import End
+from .relaxation import Claim, NodeRelaxation
+
+REPLAY_TOLERANCE = 1e-6
+"""The share of an interval's width by which an end that is proved again may differ from the stated one."""
+
+
+class RangeProblem(ABC):
+    """A feasible set, its quantities and its relaxations. Everything that a subclass states is trusted.
+
+    `PolynomialRanges` is the one for a `Problem`.
+    """
+
+    @property
+    @abstractmethod
+    def fine(self) -> NodeRelaxation:
+        """The relaxation of all constraints."""
+
+    @property
+    @abstractmethod
+    def coarse(self) -> NodeRelaxation:
+        """A cheap relaxation with the same quantities, in which little but a region's sides act."""
+
+    @property
+    @abstractmethod
+    def known(self) -> np.ndarray:
+        """A region that holds every feasible point, and that takes no solve to see."""
+
+    @property
+    @abstractmethod
+    def conditions(self) -> Sequence[End]:
+        """The ends of `known` that are constraints in their own right. Every solve includes their sides."""
+
+    @property
+    @abstractmethod
+    def ball(self) -> BallProblem | None:
+        """Where a first bound on the parameters comes from; None if `known` bounds them."""
+
+    @property
+    def needs_ball(self) -> bool:
+        """Whether the relaxations miss points at infinity, so that no claim counts without a finite ball."""
+        return False
+
+    def restated(self, region: np.ndarray) -> RangeProblem:
+        """The same set and quantities, with constraints that follow once the set is known to lie here."""
+        return self
+
+    def start(self, radius: float) -> np.ndarray:
+        """`known`, with the parameters of the ball within ±radius. It is empty for a negative radius."""
+        region = self.known.copy()
+        if radius < 0:
+            region[:] = -radius, radius
+        elif self.ball is not None:
+            rows = self.ball.relaxation.coordinates
+            region[rows] = intersect(region[rows], np.array([[-radius, radius]]))
+        return region
+
+
+@dataclass(frozen=True)
+class Restate:
+    """A step of a proof: those after it are about the problem as `restated` on the root, with new trees."""
+
+
+Entry = Split | Claim | Enclose | Restate
+"""A step of a proof."""
+
+
+@dataclass(frozen=True, eq=False)
+class RangeProof:
+    """The steps of a search that changed a bound. They are only suggestions until `replay` has checked them.
+
+    Attributes
+    ----------
+    ball : Ball
+        The multipliers for the first region.
+    entries : tuple
+        The splits and claims that narrowed it.
+    region : ndarray
+        Where they led. A further search can start here; `replay` does not use it.
+    """
+
+    ball: Ball
+    entries: tuple[Entry, ...]
+    region: np.ndarray
+
+    def replay(
+        self, problem: RangeProblem, amend: Callable[[Claim, NodeRelaxation, Forest], Claim] | None = None
+    ) -> np.ndarray:
+        """The region that the steps prove for a problem. Every claim is checked afresh, and no solver runs.
+
+        Parameters
+        ----------
+        problem : RangeProblem
+        amend : callable, optional
+            Changes each claim before it is checked, so it cannot make a false one pass.
+        """
+        if self.region.shape != problem.known.shape:
+            raise ValueError("it is about other quantities than these assumptions give")
+        radius = np.inf if problem.ball is None else problem.ball.radius(self.ball)
+        if radius == np.inf and self.entries and problem.needs_ball:
+            raise ValueError("it does not exclude the points that its chart puts at infinity")
+        forest = Forest(problem.start(radius))
+        for entry in self.entries:
+            if forest.empty:
+                break
+            if isinstance(entry, Claim):
+                relaxation = problem.coarse if entry.coarse else problem.fine
+                claim = entry if amend is None else amend(entry, relaxation, forest)
+                forest.narrow(claim, relaxation.check(claim))
+            elif isinstance(entry, Enclose):
+                forest.enclose(problem.fine.enclosure(forest.root))
+            elif isinstance(entry, Split):
+                forest.split(entry)
+            else:
+                problem, forest = problem.restated(forest.root), Forest(forest.root)
+        return forest.root

@@ -1,0 +1,74 @@
+"""What the caller of a range search contributes beside the problem. None of it can affect a proof."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..proofs.ranges.regions import End
+
+
+@dataclass(frozen=True, eq=False)
+class Incumbent:
+    """A point that is known to be feasible.
+
+    Attributes
+    ----------
+    values : ndarray
+        The quantities there.
+    witness : object
+        Whatever shows the caller that it is feasible.
+    stages : ndarray of bool, optional
+        In a long recursion, the active stages: those that keep the point from going further.
+    """
+
+    values: np.ndarray
+    witness: Any
+    stages: np.ndarray | None = None
+
+
+class LocalSearch(Protocol):
+    """A local solver, as a range search calls it. On an executor it is pickled."""
+
+    def seek(self, end: End | None, start: Incumbent | np.ndarray, seconds: float) -> Incumbent | None:
+        """Push one end as far out as it goes; without an end, find any feasible point. None is a failure.
+
+        `start` is an incumbent, or values of the parameters that need not be feasible.
+        """
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """Knowledge of the problem that saves solves.
+
+    Attributes
+    ----------
+    nonlinearity : ndarray, optional
+        For each parameter, by what share a unit step in it changes the gains of the noise. The relaxation
+        is loose only along parameters where this is large. Give it only for whitened parameters.
+    pivots : sequence of int
+        Quantities worth branching on, because once they are fixed the problem is almost linear.
+    pushed : bool
+        Whether the incumbents are local optima for the wanted ends already.
+    unbounded : bool
+        Whether some quantities are known to be unbounded. No work then goes into bounding all of them.
+    loose : bool
+        Whether the relaxation leaves constraints out, so that branching cannot close the gap.
+    max_attempts : float
+        After this many solves for one end, it is left as it is.
+    adopt : callable, optional
+        Gets the problem as `restated` on the region so far. If the search should go on with it, this
+        returns the local search and the hints for it, and otherwise None.
+    """
+
+    nonlinearity: np.ndarray | None = None
+    pivots: Sequence[int] = ()
+    pushed: bool = False
+    unbounded: bool = False
+    loose: bool = False
+    max_attempts: float = np.inf
+    adopt: Callable[[Any], tuple[LocalSearch, Hints] | None] | None = None

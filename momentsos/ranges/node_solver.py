@@ -1,0 +1,186 @@
+"""The jobs of a range search: ask a solver for the multipliers of a claim, and have them checked."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..algebra import monomials as mono
+from ..algebra.intervals import is_empty, widths
+from ..conic.cuts import Cuts, with_cuts
+from ..conic.program import ConicProgram, Solution, Status
+from ..jobs.budget import Budget
+from ..proofs.ranges.regions import End, narrowed
+from ..proofs.ranges.relaxation import Claim, NodeRelaxation, Parts
+from ..solvers.base import Settings
+from ..solvers.batch import fits, solve_batch
+from ..solvers.registry import choose_solver
+from ..solvers.structured.interior import Guidance
+from ..solvers.structured.solver import Structured
+from .selection import Choice, coarse_pairs
+
+# Tolerances. A proof charges the solver's residual to the bound, so these cost tightness alone.
+_TOLERANCE, _BATCH_TOLERANCE = 1e-6, 1e-5
+_RAY_FACTOR = 1e12  # A ray of infeasibility times this proves a bound beyond any region.
+_PATIENCE = 0.1  # A solve that will miss its goal stops within this share of the miss.
+_START_SIGMAS = 3  # The solver starts from moments whose standard deviation fits this often into a radius.
+_LEAST_RADIUS = 1e-6  # Of the largest end, so that those moments are positive definite.
+_BATCH = 6  # Coarse solves on one region. Fewer rebuild the cuts too often, more profit too late.
+_DINKELBACH_STEPS = 2  # They converge superlinearly.
+_WORTHWHILE_STEP = 1e-2  # Of the anchor's size.
+_NO_DUAL = np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class NodeBound:
+    """A claim, the end that it proves, and the relaxation's mean and variance of the parameters."""
+
+    claim: Claim
+    value: float
+    mean: np.ndarray | None = None
+    variance: np.ndarray | None = None
+
+
+def is_structured(relaxation: NodeRelaxation, budget: Budget) -> bool:
+    """Whether the structured solver runs, which alone can work on an active set."""
+    program = relaxation.reduction.assembly.program
+    return program.arrow is not None and isinstance(choose_solver(program, budget.solver), Structured)
+
+
+def solve_within(
+    budget: Budget,
+    program: ConicProgram,
+    objective: np.ndarray,
+    tolerance: float,
+    cuts: Sequence[Cuts] = (),
+    guidance: Guidance | None = None,
+) -> Solution:
+    """One solve. A ray of infeasibility is scaled so that its bound is huge."""
+    if not (seconds := budget.seconds_left) or not np.isfinite(objective).all():
+        return Solution(Status.FAILED, np.nan)
+    solver, settings = choose_solver(program, budget.solver), Settings(seconds, budget.options, tolerance)
+    if isinstance(solver, Structured):
+        guidance = replace(guidance or Guidance(), stop=budget.stop)
+        solution = solver.solve(program, objective, settings, cuts, guidance)
+    else:
+        program = with_cuts(program, cuts) if cuts else program
+        if not np.isfinite(program.matrix.data).all():  # A product of huge constraints has overflowed.
+            return Solution(Status.FAILED, np.nan)
+        solution = solver.solve(program, objective, settings)
+    if solution.status is Status.INFEASIBLE and solution.dual is not None:
+        return replace(solution, dual=solution.dual * _RAY_FACTOR)
+    return solution
+
+
+@dataclass(frozen=True, eq=False)
+class NodeSolver:
+    """Everything that a job needs, so that it can run in another thread, process or machine."""
+
+    fine: NodeRelaxation
+    coarse: NodeRelaxation
+    budget: Budget
+
+    def bound(
+        self, region: np.ndarray, end: End, choice: Choice, goal: float | None, accuracy: float
+    ) -> NodeBound:
+        """Bound one end with the fine relaxation, to within `accuracy`, or until it reaches `goal`."""
+        fine, assembly = self.fine, self.fine.reduction.assembly
+        anchor = _anchor(region, end) if goal is None else goal
+        claim = Claim(False, region, end, anchor, choice.local, choice.border, _NO_DUAL)
+        if not (np.isfinite(region[fine.coordinates]).all() and np.isfinite(anchor)):
+            return NodeBound(claim, end.unbounded)  # No multipliers could prove anything.
+        (objective,), (scale,) = fine.objectives(region, [end], [anchor])
+        cuts, unit = (
+            fine.cuts(region, claim.local, claim.border),
+            fine.divisor_ranges(region)[1][end.quantity],
+        )
+        guidance = replace(
+            self._start(region),
+            goal=np.inf if goal is None else 0.0,
+            accuracy=accuracy * (scale * unit.mean()),
+            patience=_PATIENCE,
+            active=choice.active,
+        )
+        vector = assembly.vector(objective)
+        solution = solve_within(self.budget, assembly.program, vector, _TOLERANCE, cuts, guidance)
+        bound = _checked(fine, claim, solution, (objective, scale, cuts))
+        if solution.moments is None:
+            return bound
+        ids = fine.variables.ids[:, None]
+        mean = solution.moments[assembly.columns(ids)]
+        variance = solution.moments[assembly.columns(mono.products(ids, ids))] - mean * mean
+        return replace(bound, mean=mean, variance=variance) if np.isfinite(variance).all() else bound
+
+    def _start(self, region: np.ndarray) -> Guidance:
+        """For the structured solver: moments that fill the region, and bounds on all its moments."""
+        fine, assembly = self.fine, self.fine.reduction.assembly
+        if assembly.program.arrow is None:
+            return Guidance()
+        ranges, columns = region[fine.coordinates], assembly.program.arrow.border_columns
+        radius = np.maximum(widths(ranges) / 2, _LEAST_RADIUS * np.abs(ranges).max())
+        return Guidance(
+            fine.moments(ranges.mean(axis=1), radius**2 / _START_SIGMAS**2, columns),
+            fine.parameter_box(region).monomial_sizes(assembly.moments[columns]),
+        )
+
+    def propagate(self, region: np.ndarray, ends: Sequence[End]) -> list[NodeBound]:
+        """Bound these ends in turn with the coarse relaxation, each few results helping the next."""
+        bounds: list[NodeBound] = []
+        for first in range(0, len(ends), _BATCH):
+            if is_empty(region) or np.isinf(region[self.coarse.coordinates]).any() or self.budget.over:
+                break
+            for bound in self._coarse_bounds(region, ends[first : first + _BATCH]):
+                bounds.append(bound)
+                if is_empty(region := narrowed(region, bound.claim.end, bound.value)):
+                    break
+        return bounds
+
+    def _coarse_bounds(self, region: np.ndarray, ends: Sequence[End]) -> Iterator[NodeBound]:
+        """A bound for each end. That of a ratio is solved again from better anchors."""
+        coarse, assembly = self.coarse, self.coarse.reduction.assembly
+        signs, pairs = coarse.divisor_ranges(region)[0], coarse_pairs(coarse, region)
+        cuts = coarse.cuts(region, (), pairs)
+        program = with_cuts(assembly.program, cuts)
+        anchors = {end: _anchor(region, end) for end in ends if signs[end.quantity]}
+        for steps_left in range(_DINKELBACH_STEPS, -1, -1):
+            if not anchors:
+                return
+            objectives, scales = coarse.objectives(region, list(anchors), list(anchors.values()))
+            solutions = self._solve_coarse(program, np.array(list(map(assembly.vector, objectives))))
+            better = {}
+            for i, (end, anchor) in enumerate(anchors.items()):
+                claim = Claim(True, region, end, anchor, (), pairs, _NO_DUAL)
+                yield _checked(coarse, claim, solutions[i], (objectives[i], scales[i], cuts))
+                if steps_left and (step := self._dinkelbach_step(claim, solutions[i].moments)):
+                    better[end] = anchor + step
+            anchors = better
+
+    def _solve_coarse(self, program: ConicProgram, objectives: np.ndarray) -> list[Solution]:
+        finite = np.isfinite(objectives).all() and np.isfinite(program.matrix.data).all()
+        if finite and self.coarse.unconstrained and fits(program):
+            return solve_batch(program, objectives, _BATCH_TOLERANCE)
+        automatic = replace(self.budget, solver=None, options={})
+        return [solve_within(automatic, program, objective, _TOLERANCE) for objective in objectives]
+
+    def _dinkelbach_step(self, claim: Claim, moments: np.ndarray | None) -> float:
+        """From the anchor to the ratio's value at these moments. The bound is sharp where the two agree."""
+        coarse, end, anchor = self.coarse, claim.end, claim.anchor
+        if moments is None or coarse.denominators[end.quantity] < 0:
+            return 0.0
+        size = abs(anchor) or 1.0
+        forms, scales = coarse.sides(claim.region, [end, end], [anchor, anchor + size])
+        here, there = np.array([coarse.reduction.assembly.vector(form) @ moments for form in forms]) / scales
+        step = size * here / (here - there) if here != there else 0.0
+        return float(step) if abs(step) > _WORTHWHILE_STEP * size else 0.0
+
+
+def _anchor(region: np.ndarray, end: End) -> float:
+    """A finite value near the end."""
+    return float(next((x for x in (region[end], region[end.opposite]) if np.isfinite(x)), 0.0))
+
+
+def _checked(relaxation: NodeRelaxation, claim: Claim, solution: Solution, parts: Parts) -> NodeBound:
+    if solution.dual is None:
+        return NodeBound(claim, claim.end.unbounded)
+    claim = replace(claim, dual=solution.dual)
+    return NodeBound(claim, relaxation.check(claim, parts))

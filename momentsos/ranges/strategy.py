@@ -1,0 +1,167 @@
+"""The order of the steps, for one statement of a problem: tighten the root, then branch and bound."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+
+import numpy as np
+
+from ..jobs.scheduling import Phase, Routine, each
+from ..proofs.ranges.forest import Node
+from ..proofs.ranges.regions import LOWER, UPPER, End, ends_of
+from .bounding import Bounding
+from .branching import Branching
+from .hints import Hints
+from .rounds import EveryAxis, NonlinearAxes, Rounds
+
+_MOST_ROUNDS = 40  # A safeguard: each rule ends its rounds long before.
+_FEW_ENDS, _FEW_ENDS_SHARE = 2, 0.25  # For so few open ends, tightening their nodes beats another round.
+_LOOSE_DIVISOR = 0.6  # A denominator that is proved only down to this share of its least size gets a tree.
+_DIVISOR_GAP = 0.2  # Of that least size.
+
+
+class Strategy:
+    """Phases for the scheduler that narrow the wanted ends of a forest.
+
+    Attributes
+    ----------
+    max_attempts : float
+        After this many solves for one end, it is left as it is.
+    """
+
+    def __init__(self, bounding: Bounding, hints: Hints) -> None:
+        self._bounding, self._branching = bounding, Branching(bounding, hints.pivots)
+        self._forest, self._targets, self._cuts = bounding.forest, bounding.targets, bounding.cuts
+        self._wanted = sorted({end.quantity for end in self._targets.gaps})
+        self._divisors = np.setdiff1d(bounding.fine.denominators[self._wanted], [-1]).astype(int).tolist()
+        self._busy: set[Node] = set()
+        self._probing_tree, self.max_attempts = 0, hints.max_attempts
+
+    def local_solves(self) -> Phase:
+        """One for each wanted end. These need no ranges yet."""
+        targets = self._targets
+        return each(self._bounding.seek(end, targets.best(end)) for end in targets.gaps if targets.incumbents)
+
+    def propagate_root(self) -> Iterator[Phase]:
+        """Carry the ranges of a root that is already tight over to the wanted quantities."""
+        self._bounding.enclose()
+        yield self._propagation()
+
+    def tighten_root(self) -> Iterator[Phase]:
+        """Bound the axes in rounds while that pays, and try the nodes whenever that looks promising."""
+        cuts, axes = self._cuts, self._cuts.axes
+        self._bounding.enclose()
+        rule: Rounds = EveryAxis(tied=len(cuts.outside) > 0)
+        if cuts.nonlinearity is not None and not len(cuts.outside):
+            rule = NonlinearAxes(cuts.nonlinearity)
+        selective, untouched = isinstance(rule, NonlinearAxes), np.ones(len(axes), bool)
+        for _ in range(_MOST_ROUNDS):
+            if self._finished():
+                return
+            root, points = self._forest.root, self._incumbents_on_axes()
+            finite = np.isfinite(root[self._wanted]).any() and np.isfinite(root[cuts.outside]).all()
+            if len(points) and finite and rule.promising(root[axes], points):
+                yield from self._try_nodes()
+                few = min(_FEW_ENDS, _FEW_ENDS_SHARE * len(self._targets.gaps))
+                if self._finished() or len(self._open_ends()) <= few:
+                    return
+            chosen = rule.choose(self._forest.root[axes], points)
+            if not chosen.any():
+                break
+            untouched &= ~chosen
+            yield from self._round([*axes[chosen], *([] if selective else self._divisors)])
+        if selective and not self._finished():
+            yield from self._round([*axes[untouched], *self._divisors])
+
+    def bound_divisors(self) -> Generator[Phase, None, bool]:
+        """Branch and bound on each denominator that may still come near zero. Returns whether there was one.
+
+        A ratio is bounded only as well as its denominator is kept from zero, and many ratios share one.
+        """
+        targets, root = self._targets, self._forest.root
+        if not targets.incumbents or not self._open_ends():
+            return False
+        wanted, targets.gaps = targets.gaps, {}
+        for quantity in self._divisors:
+            low, high = targets.inner[quantity]
+            end = End(quantity, UPPER if high < 0 else LOWER)
+            if low * high > 0 and root[end] / targets.inner[end] < _LOOSE_DIVISOR:
+                targets.gaps[end] = min(1.0, _DIVISOR_GAP * abs(targets.inner[end]) / targets.scale(end))
+        needed = bool(targets.gaps)
+        yield self.branch_and_bound
+        targets.gaps = wanted
+        return needed
+
+    def branch_and_bound(self) -> Routine | None:
+        """The phase that visits nodes, best bound first, until none reaches beyond its cutoff."""
+        return self._next(self._branching.visit, self._open_ends())
+
+    def _round(self, quantities: Sequence[int]) -> Iterator[Phase]:
+        yield each(map(self._bounding.tighten_root, ends_of(quantities)))
+        self._bounding.enclose()
+        if len(self._cuts.outside):
+            self._probing_tree -= 1
+            yield self._next_probe
+        elif self._cuts.is_condition.any():
+            yield self._propagation()
+
+    def _try_nodes(self) -> Iterator[Phase]:
+        """Try to prune the nodes as they are, until one resists."""
+        self._branching.resisted = False
+        yield self._next_attempt
+        if not self._branching.resisted and self._open_ends():
+            yield self._propagation()
+            yield self._next_attempt
+
+    def _propagation(self) -> Phase:
+        return each([self._bounding.propagate(None, [*self._divisors, *self._wanted])])
+
+    def _next_attempt(self) -> Routine | None:
+        finite = [end for end in self._open_ends() if np.isfinite(self._forest.root[end])]
+        return None if self._branching.resisted else self._next(self._branching.attempt, finite)
+
+    def _next_probe(self) -> Routine | None:
+        for node in self._forest.leaves(self._probing_tree):
+            if node not in self._busy and not self._branching.visits[node]:
+                return self._holding(node, self._branching.probe(node))
+        return None
+
+    def _incumbents_on_axes(self) -> np.ndarray:
+        axes = self._cuts.axes
+        points = np.reshape([found.values[axes] for found in self._targets.incumbents], (-1, len(axes)))
+        return points[np.isfinite(points).all(axis=1)]
+
+    def _finished(self) -> bool:
+        """Whether rounds are needless, or impossible."""
+        stopped = self._forest.empty or self._bounding.budget.over
+        return stopped or not self._open_ends() or bool(np.isinf(self._forest.root[self._cuts.axes]).any())
+
+    def _open_ends(self) -> list[End]:
+        """Without an incumbent the aim is to prove that nothing is feasible, and any one end serves."""
+        targets, branching = self._targets, self._branching
+        ends = (
+            filter(targets.has_cutoff, targets.gaps) if targets.incumbents else ends_of(self._cuts.axes)[:1]
+        )
+        return [
+            end
+            for end in ends
+            if not branching.given_up(end)
+            and branching.attempts[end] < self.max_attempts
+            and targets.excess(end, self._forest.root)
+        ]
+
+    def _next(self, work: Callable[[End, Node], Routine], ends: list[End]) -> Routine | None:
+        """Work on the idle node that reaches furthest beyond its cutoff; of equals, on the least visited."""
+        choices = [
+            (excess, -self._branching.visits[node], end, node)
+            for end in ends
+            for node, region in self._forest.leaves(end.number).items()
+            if node not in self._busy and (excess := self._targets.excess(end, region))
+        ]
+        if not choices:
+            return None
+        *_, end, node = max(choices)
+        return self._holding(node, work(end, node))
+
+    def _holding(self, node: Node, work: Routine) -> Routine:
+        self._busy.add(node)
+        yield from work
+        self._busy.discard(node)

@@ -1,0 +1,141 @@
+"""Everything that is assumed of a record, as the user states it.
+
+A field of `Assumptions` is a keyword of every function that takes them, and a flag of every such command.
+This module loads no NumPy, so that `smeiv --help` is quick.
+"""
+
+from __future__ import annotations
+
+import argparse
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import Field, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from ..data.record import Record
+    from .noise import Noise
+    from .priors import Priors
+
+Order = int | str | Sequence[int] | Sequence[Sequence[int]]
+"""One number, a table with a row for each output and an entry for each input, or text such as "2,1;1,1"."""
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def _option(default: object, group: str, help: str, **flag: object) -> Any:
+    """A field with its flag: the group in `--help`, and the arguments for argparse."""
+    flag = flag | {"action": "store_true"} if default is False else flag
+    return field(default=default, kw_only=True, metadata={"group": group, "flag": {"help": help, **flag}})
+
+
+def number_list(text: str) -> list[float]:
+    """The value of a flag such as --delay 0.2,0."""
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number, or numbers with commas between"
+        ) from None
+
+
+@dataclass(frozen=True, eq=False)
+class Assumptions:
+    """The model's structure, the bounds and the priors. With a record, they define the feasible set.
+
+    Give one in the place of `order` to `identify`, `srivc`, `paper_problem` or `compare_solvers`, or give
+    its fields to them as keywords. A keyword overrides the field. They are checked when they meet a record.
+
+    Parameters
+    ----------
+    order : int, table of int, or str
+        n. A table, or text such as "2,1;1,1", has a row for each output and an entry for each input.
+        0 marks a channel as absent.
+    relative_degree : int, table of int, or str, optional
+        r, so that β_j = 0 for j > n − r. The default is 1, or 0 with `feedthrough`.
+    feedthrough : bool
+        Let the numerators reach degree n.
+    common_denominator : bool
+        Give all channels of an output one denominator.
+    intersample : "smooth" or "hold"
+        Whether the input varies smoothly between samples, or is held.
+    offset : bool
+        Allow an unknown constant in each output.
+    at_rest : bool
+        The state is zero at the first sample. By default it is unknown.
+    delay : float or sequence of float
+        The known delay of each input, in units of time.
+    output_noise, input_noise : float, array_like, str or Noise
+        Bounds on the noise: a number, one for each channel or sample, text such as "5%+0.01", or a `Noise`.
+    discretization_error : float, array_like, "auto" or "minimal"
+        d in the bound d·φ on the difference between the system's output and its Tustin model's. "auto"
+        estimates it from a fitted model. "minimal" takes the least d that leaves a feasible model, and
+        gives up the guarantee.
+    discretization_shape : str, array_like or callable
+        φ: "uniform", "output", "input", "output-difference", "input-difference", values for each sample,
+        or a function of the record that returns them.
+    priors : Priors, optional
+    """
+
+    order: Order
+    relative_degree: Order | None = _option(
+        None, "model", "poles less zeros; one number or a table (default 1)", metavar="R"
+    )
+    feedthrough: bool = _option(False, "model", "let the numerator reach the denominator's degree")
+    common_denominator: bool = _option(False, "model", "one denominator for each output")
+    intersample: str = _option(
+        "smooth", "model", "the input between samples (default smooth)", choices=("smooth", "hold")
+    )
+    offset: bool = _option(False, "model", "an unknown constant in each output")
+    at_rest: bool = _option(False, "model", "the initial state is zero, not unknown")
+    delay: ArrayLike = _option(
+        0.0, "model", "the known delay of the inputs, or of each: 0.2,0", type=number_list, metavar="TIME"
+    )
+    output_noise: ArrayLike | Noise | Sequence[str | Noise] = _option(
+        0.0, "bounds", "such as 0.01, 5%%+0.01 or -0.1:0.3; commas separate channels", metavar="BOUND"
+    )
+    input_noise: ArrayLike | Noise | Sequence[str | Noise] = _option(
+        0.0, "bounds", "the same for the inputs (default 0)", metavar="BOUND"
+    )
+    discretization_error: ArrayLike = _option(
+        "auto", "bounds", "a number, auto (the default) or minimal", metavar="D"
+    )
+    discretization_shape: ArrayLike | Callable[[Record], ArrayLike] = _option(
+        "uniform",
+        "bounds",
+        "what that error is relative to: uniform (the default), output, input, output-difference or "
+        "input-difference",
+        metavar="SHAPE",
+    )
+    priors: Priors | None = field(default=None, kw_only=True, metadata={"group": "priors"})
+
+
+def options_of(*groups: str) -> list[Field[Any]]:
+    """The fields of these groups: "model", "bounds" or "priors"."""
+    return [option for option in fields(Assumptions) if option.metadata.get("group") in groups]
+
+
+def assumed(order: Order | Assumptions, keywords: Mapping[str, Any]) -> Assumptions:
+    """The assumptions that a function's `order` and its further keywords state."""
+    names = [option.name for option in options_of("model", "bounds", "priors")]
+    if unknown := [name for name in keywords if name not in names]:
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}; the assumptions are {', '.join(names)}")
+    return replace(order if isinstance(order, Assumptions) else Assumptions(order), **keywords)
+
+
+def listing(*groups: str, **defaults: object) -> Callable[[_Function], _Function]:
+    """Show the fields of these groups in the place of a function's **keywords, for `help` and completion."""
+
+    def decorate(function: _Function) -> _Function:
+        signature, kind = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+        listed = [
+            inspect.Parameter(x.name, kind, default=defaults.get(x.name, x.default), annotation=x.type)
+            for x in options_of(*groups)
+        ]
+        *own, _ = signature.parameters.values()
+        vars(function)["__signature__"] = signature.replace(parameters=[*own, *listed])
+        return function
+
+    return decorate

@@ -1,0 +1,43 @@
+"""The inner intervals that witnesses span, and how they compare with the proved ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from momentsos.proofs import contradicted
+
+from ..model.task import Task
+from ..simulation.model import Witness
+
+# How far, as a share of its size, a witness may pass an end by rounding, and where an equality that holds
+# to nine digits has a double root.
+_SLACK, _SLACK_WITH_EQUALITIES = 1e-9, 1e-4
+
+
+def inner_intervals(task: Task, witnesses: Sequence[Witness]) -> np.ndarray:
+    """The rows that the witnesses span, in the order of `outer_intervals`; NaN without any."""
+    nothing = np.full(len(task.structure.parameters) + task.structure.shape[0], np.nan)
+    values = np.array([nothing, *(np.append(w.model.values, w.model.offsets) for w in witnesses)])
+    return np.column_stack([np.fmin.reduce(values), np.fmax.reduce(values)])
+
+
+def witness_slack(task: Task) -> float:
+    """The share of its size by which a witness may pass a proved end without contradicting it."""
+    return _SLACK_WITH_EQUALITIES if task.constraints.equalities.size else _SLACK
+
+
+def witnesses_contradict(task: Task, outer: np.ndarray | None, inner: np.ndarray) -> bool:
+    """Whether witnesses that span `inner` lie outside these rows, or exist although none should."""
+    if outer is None:
+        return not np.isnan(inner).all()
+    return bool(contradicted(outer, inner, witness_slack(task) * np.abs(inner).max(axis=1)).any())
+
+
+def gaps(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    """(outer width − inner width)/inner width for each row. It is infinite where either is unknown."""
+    with np.errstate(all="ignore"):
+        wide, narrow = outer[:, 1] - outer[:, 0], inner[:, 1] - inner[:, 0]
+        pinned = np.isfinite(wide) & (wide <= 1e-12 * np.abs(outer).max(axis=1))
+        return np.where(
+            pinned, 0.0, np.nan_to_num(np.maximum(wide / narrow - 1, 0.0), nan=np.inf, posinf=np.inf)
+        )

@@ -1,0 +1,94 @@
+"""One output's equation in the variables of a chart."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from momentsos import algebra as alg
+from momentsos.algebra import Polynomial
+from momentsos.problems import Recursion, homogenized
+from momentsos.proofs import enclosed_inverse
+
+from .lifting import Chart, Lifting
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """The variables t, and with several denominators also w, and how the parameters depend on them."""
+
+    lifting: Lifting
+    chart: Chart
+
+    @cached_property
+    def w(self) -> Polynomial:
+        """Whitened parameters, where ψ holds their products; otherwise none."""
+        return alg.variables("w", len(self.lifting.equation.unknowns) if self.lifting.lifted else 0)
+
+    @cached_property
+    def variables(self) -> Polynomial:
+        """t, then w."""
+        return alg.concatenate([self.lifting.t, self.w])
+
+    @cached_property
+    def homogeneous(self) -> Polynomial:
+        """A multiple of (1, unknowns)."""
+        if self.chart.unknowns is None:
+            return self.chart.matrix @ alg.concatenate([np.ones(1), self.lifting.t])
+        return self.chart.unknowns @ alg.concatenate([np.ones(1), self.w])
+
+    @cached_property
+    def tied(self) -> Polynomial:
+        """t as a function of w."""
+        entries = self.lifting.entries
+        return self._t_of(self.written(entries, entries.degree))
+
+    def _t_of(self, entries: Polynomial) -> Polynomial:
+        return (_inverse(self.chart.matrix) @ alg.concatenate([np.ones(1), entries]))[1:]
+
+    @cached_property
+    def w_of_unknowns(self) -> Polynomial:
+        """w as a function of the unknowns."""
+        assert self.chart.unknowns is not None
+        return (
+            _inverse(self.chart.unknowns) @ alg.concatenate([np.ones(1), self.lifting.equation.unknowns])
+        )[1:]
+
+    @cached_property
+    def of_unknowns(self) -> Polynomial:
+        """t and w as functions of the unknowns."""
+        return alg.concatenate([self._t_of(self.lifting.entries), self.w_of_unknowns])
+
+    @cached_property
+    def valid(self) -> bool:
+        """Whether the chart is proved to cover every ψ, with ψ[0] = 1 wherever that is relied upon."""
+        matrices = [self.chart.matrix] + ([] if self.chart.unknowns is None else [self.chart.unknowns])
+        sizes = [len(self.lifting.t) + 1] + [len(self.w) + 1] * self.lifting.lifted
+        if [m.shape for m in matrices] != [(size, size) for size in sizes]:
+            return False
+        plain = not self.lifting.lifted or all((m[0] == np.eye(len(m))[0]).all() for m in matrices)
+        return plain and all(np.isfinite(m).all() and enclosed_inverse(m) is not None for m in matrices)
+
+    def priors(self) -> list[tuple[Polynomial, float]]:
+        """The priors in this equation's unknowns alone, each with its upper end: 0 for an equality."""
+        equation = self.lifting.equation
+        parts = ((equation.constraints.inequalities, np.inf), (equation.constraints.equalities, 0.0))
+        return [
+            (g, top) for part, top in parts for g in part if np.isin(g.support, equation.unknowns.ids).all()
+        ]
+
+    def written(self, polynomial: Polynomial, degree: int) -> Polynomial:
+        """ψ[0]^degree times a polynomial in the unknowns, in the chart's variables."""
+        return homogenized(polynomial, self.lifting.equation.unknowns, self.homogeneous, degree)
+
+    @cached_property
+    def recursion(self) -> Recursion:
+        """The equation of every sample, with the states measured from the chart's origin."""
+        origin = self.chart.state_origin(self.lifting) @ alg.concatenate([np.ones(1), self.lifting.t])
+        return self.lifting.recursion(self.chart.matrix).shifted(origin)
+
+
+def _inverse(matrix: np.ndarray) -> Polynomial:
+    if (inverse := enclosed_inverse(matrix)) is None:
+        raise ValueError("its chart is not invertible")
+    return inverse

@@ -1,0 +1,189 @@
+"""What `identify` and `load` return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .data.errors import InputError
+from .data.record import Record
+from .data.writing import FilePath
+from .model.expressions import Expression
+from .outcome.estimates import Estimate
+from .outcome.interval import Interval
+from .outcome.least_error import estimate
+from .outcome.outcome import Outcome
+from .paper.details import Details
+from .present.report import result_html, write_report
+from .present.text import result_text
+from .search.characteristics import Characteristics, characteristics
+from .search.derived import range_of
+from .simulation.conversion import control_system
+from .simulation.model import rational_channels
+from .storage.document import read_document
+from .storage.files import opened, save
+
+if TYPE_CHECKING:
+    import control
+    from scipy import signal
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Outcome):
+    """Proved intervals for the coefficients. Print it for a table; `result["alpha0"]` is one `Interval`.
+
+    Its data are those of `Outcome`.
+    """
+
+    def range_of(
+        self,
+        numerator: Expression,
+        denominator: Expression | None = None,
+        *,
+        gap: float = 0.01,
+        time_limit: float | None = 60.0,
+    ) -> Interval:
+        """The proved range of a polynomial in the parameters, or of a ratio of two.
+
+        Parameters
+        ----------
+        numerator, denominator : str or Polynomial
+            Text such as "alpha1**2 - 4*alpha0", or polynomials built from `smeiv.parameter`.
+        gap, time_limit : float
+            As for `identify`.
+        """
+        return range_of(self, numerator, denominator, gap, time_limit)
+
+    def dc_gain(
+        self, output: int = 0, input: int = 0, *, gap: float = 0.01, time_limit: float | None = 60.0
+    ) -> Interval:
+        """The proved range of β₀/α₀ for one channel.
+
+        Parameters
+        ----------
+        output, input : int
+            The channel, counted from 0.
+        gap, time_limit : float
+            As for `identify`.
+        """
+        structure = self.task.structure
+        for group in structure.groups_of(output):
+            if input in group.betas:
+                beta, alpha = structure.names[group.betas[input][0]], structure.names[group.alpha[0]]
+                return self.range_of(beta, alpha, gap=gap, time_limit=time_limit)
+        raise InputError(f"the model has no channel from input {input} to output {output}, counted from 0")
+
+    def estimate(self, norm: str = "l2", *, time_limit: float | None = 60.0) -> Estimate:
+        """θ^E: the feasible model with the least simulation error. See `smeiv.estimate`.
+
+        Parameters
+        ----------
+        norm : "l2", "l1" or "linf"
+        time_limit : float or None
+            Seconds.
+        """
+        return estimate(self, norm, time_limit=time_limit)
+
+    def characteristics(self, *, gap: float = 0.01, time_limit: float | None = 60.0) -> Characteristics:
+        """Proved ranges of each gain, and of time constants, natural frequency and damping up to order 2.
+
+        A quantity is left out unless it is proved to exist for every feasible model.
+
+        Parameters
+        ----------
+        gap, time_limit : float
+            As for `identify`. The time is for all quantities together.
+        """
+        return characteristics(self, gap, time_limit)
+
+    def to_control(self, pade: int | None = None) -> control.TransferFunction:
+        """The central model as a `control.TransferFunction`, with the record's names.
+
+        Parameters
+        ----------
+        pade : int, optional
+            As for `Model.to_control`.
+        """
+        return control_system(rational_channels(self.central_model, pade), self.task.record)
+
+    def to_scipy(self, pade: int | None = None) -> signal.lti:
+        """The central model as a `scipy.signal` system.
+
+        Parameters
+        ----------
+        pade : int, optional
+            As for `Model.to_scipy`.
+        """
+        return self.central_model.to_scipy(pade)
+
+    def save(self, path: FilePath, *, samples: bool = True) -> None:
+        """Write the result with its assumptions, witnesses and proofs, for `load` and `verify`.
+
+        Parameters
+        ----------
+        path : path
+            A JSON file. It is replaced in one step.
+        samples : bool
+            Include the record. Without it the file holds its digest, and `load` needs the record.
+        """
+        save(self, path, samples)
+
+    def report(
+        self,
+        path: FilePath,
+        *,
+        title: str | None = None,
+        characteristics: bool | Mapping[str, Interval] = True,
+    ) -> None:
+        """Write one self-contained HTML page with the tables, the assumptions and the plots.
+
+        Parameters
+        ----------
+        path : path
+        title : str, optional
+        characteristics : bool or mapping
+            True searches for them, and False leaves them out. Or pass what `characteristics` returned.
+        """
+        write_report(self, path, title, self.characteristics if characteristics is True else characteristics)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
+
+    def __repr__(self) -> str:
+        return result_text(self, self.estimated.column(self) if self.estimated else None)
+
+
+def result_of(outcome: Outcome) -> Result:
+    """The same data, with the methods."""
+    data = {part.name: getattr(outcome, part.name) for part in fields(Outcome)}
+    if isinstance(outcome.details, Details):
+        data["details"] = replace(outcome.details, survey=result_of(outcome.details.survey))
+    return Result(**data)
+
+
+@np.errstate(all="ignore")
+def load(path: FilePath, record: Record | None = None) -> Result:
+    """Open a saved result. This does not check its proofs: `verify` does.
+
+    Parameters
+    ----------
+    path : path
+        A file written by `Result.save` or by `smeiv identify --save`.
+    record : Record, optional
+        The data of the result. It is needed only if the file was saved without its samples.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the file is of another version or damaged, or `record` is not its data.
+    """
+    if not isinstance(record, Record | None):
+        raise InputError(f"expected a smeiv.Record, not {type(record).__name__}")
+    return result_of(read_document(opened(path), record))

@@ -1,0 +1,125 @@
+"""The default method for all outputs, with a last check of what was proved against what was found."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from momentsos.algebra import hull, whole_lines
+from momentsos.jobs import Schedulable, Scheduler
+from momentsos.proofs import fault_text
+from momentsos.runtime import OutOfTime, interruptible
+
+from ..effort import Effort
+from ..feasible.diagnosis import shows_unbounded
+from ..feasible.joint import WitnessSearch, merged
+from ..feasible.widening import least_noise_scale
+from ..feasible.witnesses import admits
+from ..model.task import Task
+from ..outcome.inner import inner_intervals, witnesses_contradict
+from ..outcome.notes import explained
+from ..outcome.outcome import Outcome, Progress, Status
+from ..proof.intervals import outer_intervals, unknown_ranges
+from ..simulation.model import Witness
+from .output_search import OutputSearch
+
+
+def search_system(
+    task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None = None
+) -> Outcome:
+    """The default method."""
+    begun = time.perf_counter()
+    searches = [OutputSearch(task, m, effort) for m in range(task.structure.shape[0])]
+    joint = WitnessSearch(task, effort) if task.coupled else None
+
+    def so_far() -> Outcome:
+        return _concluded(task, searches, None if joint is None else [found.witness for found in joint.found])
+
+    def progress() -> None:
+        if any(search.ranges() is None for search in searches):
+            effort.stop.set()
+        elif callback is not None:
+            callback(so_far().progress(time.perf_counter() - begun))
+
+    stopped = None
+    running: list[Schedulable] = [*searches, *filter(None, [joint])]
+    try:
+        scheduler.run(running, progress, effort.stop.set)
+    except KeyboardInterrupt:
+        stopped = "interrupted"
+    result = so_far()
+    if result.status is not Status.FALSIFIED:
+        # Not `effort.over`: a faulty proof of infeasibility also sets `effort.stop`.
+        result = replace(result, stopped=stopped or ("time limit" if effort.late else None))
+    if not stopped:
+        result = completed_in_time(result, effort.deadline)
+    reasons = [reason.text for search in searches for reason in search.reasons]
+    return replace(result, notes=(*result.notes, *explained(result, reasons, effort.gap)))
+
+
+def completed_in_time(result: Outcome, deadline: float) -> Outcome:
+    """The result with its noise scale or the test of its centre, unless that is interrupted or late."""
+    try:
+        return interruptible(partial(_completed, result, deadline), deadline)
+    except OutOfTime:
+        return result
+    except KeyboardInterrupt:
+        return result if result.status is Status.FALSIFIED else replace(result, stopped="interrupted")
+
+
+def _completed(result: Outcome, deadline: float) -> Outcome:
+    if result.witnesses:
+        bounded = result.status is Status.BOUNDED
+        return replace(
+            result, center_feasible=admits(result.task, result.central_values) if bounded else None
+        )
+    if (
+        result.stopped is None
+        and result.noise_scale is None
+        and (found := least_noise_scale(result.task, deadline))
+    ):
+        return replace(result, noise_scale=found[0])
+    return result
+
+
+def _concluded(task: Task, searches: Sequence[OutputSearch], joint: Sequence[Witness] | None) -> Outcome:
+    """The result so far. `joint` holds the witnesses of outputs that are coupled.
+
+    A proof that a witness contradicts has a false step, on which its other ends may rest too. It is given
+    up whole, and the result's only note reports that.
+    """
+    alone = [search.witnesses() for search in searches]
+    witnesses = tuple(merged(task, alone) if joint is None else joint)
+    ranges, inner = [search.ranges() for search in searches], inner_intervals(task, witnesses)
+    faulty = [m for m, own in enumerate(alone) if _contradicts(task, m, ranges[m], own)]
+
+    def outer_without(outputs: Sequence[int]) -> np.ndarray | None:
+        return outer_intervals(
+            task, [unknown_ranges(task) if m in outputs else r for m, r in enumerate(ranges)]
+        )
+
+    outer = outer_without(faulty)
+    if witnesses_contradict(task, outer, inner):
+        outer = outer_without(faulty := list(range(len(searches))))
+        if witnesses_contradict(task, outer, inner):  # Even what follows from the priors alone.
+            outer = whole_lines(len(inner))
+    proofs = tuple(None if m in faulty else search.proof() for m, search in enumerate(searches))
+    notes = tuple(fault_text(f'"{task.record.output_names[m]}"') for m in faulty)
+    if outer is None:
+        return Outcome(Status.FALSIFIED, task, np.full_like(inner, np.nan), (), proofs, notes)
+    reasons = [reason for search in searches for reason in search.reasons]
+    if np.isfinite(outer[: len(task.structure.names)]).all():
+        status = Status.BOUNDED
+    else:
+        status = Status.UNBOUNDED if witnesses and shows_unbounded(reasons, outer) else Status.UNDECIDED
+    return Outcome(status, task, hull(outer, inner), witnesses, proofs, notes)
+
+
+def _contradicts(task: Task, output: int, ranges: np.ndarray | None, witnesses: Sequence[Witness]) -> bool:
+    """The witnesses of one output count even where the other outputs have none."""
+    own = task.structure.positions_of(output)
+    return witnesses_contradict(
+        task, None if ranges is None else ranges[own], inner_intervals(task, witnesses)[own]
+    )

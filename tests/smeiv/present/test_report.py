@@ -1,0 +1,49 @@
+"""Results as HTML."""
+
+import base64
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import small_results as small
+from defusedxml import ElementTree
+
+import smeiv
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.sources, self.words = set(), [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.words.append(data)
+
+
+def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
+    result = replace(small.bounded(), settings={"source": "<i>a&b</i>.csv"})
+    result.report(tmp_path / "report.html", characteristics={"dc_gain": smeiv.Interval(1.25, 2.5)})
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
+    (name,), words = small.NAMES["output_names"], " ".join(page.words)
+    assert not page.tags & {"script", "i", "link"}
+    assert name in words and "<i>a&b</i>.csv" in words and "dc_gain 1.25 2.5" in words
+    assert [source.partition(",")[0] for source in page.sources] == ["data:image/svg+xml;base64"] * 6
+    for source in page.sources[-2:]:
+        picture = ElementTree.fromstring(base64.b64decode(source.partition(",")[2]))
+        assert small.NAMES["input_names"][0] in "".join(picture.itertext())
+
+
+def test_a_notebook_shows_the_printed_digits():
+    result = replace(small.bounded(), notes=("<b>note</b>",))
+    words = Page(result._repr_html_()).words
+    row = next(line.split() for line in str(result).splitlines() if line.startswith("alpha1"))
+    assert words[words.index("alpha1") :][:7] == row and "<b>note</b>" in words
+
+
+def test_a_notebook_shows_a_validation_with_names_as_text():
+    html = smeiv.validate(small.bounded(), small.record())._repr_html_()
+    assert "<table>" in html and Page(html).words[5:7] == [small.NAMES["output_names"][0], "50"]
