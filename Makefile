@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench
+.PHONY: demo test docs bench
 
 demo: .venv/.core
 	$(BIN)/smeiv demo
@@ -10,8 +10,11 @@ test: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/pytest -q -n 2
+
+docs: .venv/.docs
+	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/docs
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,4 +1,19 @@
-"""Run the benchmarks, and write their tables, JSON and plots, and the verdict on each target."""
+"""Run the benchmarks, and judge each target.
+
+Each part writes PART.md and PART.json after every row, so an interrupted run keeps what it has measured. The
+default parts also draw PART.png. A JSON file has `version`, `part`, `quick`, `cases`, `machine` and `rows`.
+In it a ratio is {"low", "high"}, and null is infinite or unknown. The time limits are constants at the top of
+each part's module.
+
+targets.md and targets.json cover the parts of the latest run. A target is "met" or "not met" where the
+measurements decide it, "not shown" where a limit or a failure leaves it open, and "not measured" where the
+run left out something that it needs.
+
+The file of --cases maps each of order2, order3 (or order3_eiv), circuit, two_by_two and order7 to a data
+file, relative to itself, and to flags of `smeiv identify`. The records for record length are still generated.
+
+    {"order2": {"file": "order2.csv", "flags": ["--order", "2", "--output-noise", "2"]}, ...}
+"""
 
 import argparse
 import json
@@ -45,7 +60,9 @@ def run_parts(parts: Mapping[str, Part], folder: Path, about: Row) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 0 if every part ran, whether or not the targets are met."""
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: the first four)")
     add("--quick", action="store_true", help="small sizes and tiny limits: a check that everything runs")

@@ -1,16 +1,28 @@
-"""The Python examples of the README and the manual run, one namespace for each page."""
+"""The examples of the README and the manual run, one namespace for each page, and so does the notebook."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+import momentsos
+import smeiv
+from smeiv.cli import main
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):
     return re.findall(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", page.read_text(), re.S | re.M)
+
+
+def figures(text):
+    """The words, and the numbers apart. Another processor can change their last digits."""
+    parts = re.split(r"(-?\d+\.?\d*)", " ".join(without_times(text)))
+    return parts[::2], [float(number) for number in parts[1::2]]
 
 
 def without_times(text):
@@ -27,6 +39,42 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr().out
         if shown and page.name == "README.md":
             assert without_times(printed) == without_times(shown)
+        if shown and page.name == "tutorial.md":
+            assert figures(printed) == (
+                figures(shown)[0],
+                pytest.approx(figures(shown)[1], rel=0.02, abs=0.0),
+            )
+    if page.name == "tutorial.md":
+        (script,) = re.findall(r"^```sh\n(.*?)^```", page.read_text(), re.S | re.M)
+        for command in script.replace("\\\n", "").splitlines():
+            assert main(command.split()[1:]) == 0
+
+
+def test_the_site_builds_without_a_warning_and_its_notebook_runs(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "sphinx",
+        "--fail-on-warning",
+        "--quiet",
+        ROOT / "docs",
+        tmp_path / "site",
+    ]
+    built = subprocess.run(command, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    notebook, reference = (
+        (tmp_path / "site" / name).read_text() for name in ("orders.html", "api-smeiv.html")
+    )
+    assert "<img" in notebook and "unbounded" in notebook
+    assert "Prove an interval for each coefficient" in reference
+
+
+@pytest.mark.parametrize("package", [smeiv, momentsos], ids=lambda package: package.__name__)
+def test_the_reference_has_every_exported_name(package):
+    listed = re.findall(
+        r"^\.\. auto\w+:: \w+\.(\w+)$", (ROOT / "docs" / f"api-{package.__name__}.md").read_text(), re.M
+    )
+    assert set(package.__all__) <= set(listed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -19,7 +19,7 @@ _HEADER = re.compile(r'"momentsos version (\d+); constant (\S+); equalities (\d+
 
 
 def write_sdpa(path: str | PathLike[str], program: ConicProgram, objective: np.ndarray) -> None:
-    """Write a program as an SDPA sparse file, usually named *.dat-s.
+    """Write a program as an SDPA sparse file, usually named `*.dat-s`.
 
     Parameters
     ----------

@@ -93,7 +93,7 @@ class Result:
 
     @property
     def gap(self) -> float:
-        """(best.value − bound) / (1 + |best.value|), with the certified bound if there is one; else inf."""
+        """`(best.value − bound)/(1 + |best.value|)`, with the certified bound if there is one; else inf."""
         bound = self.bound if self.certificate is None else self.certified_bound
         return np.inf if self.best is None else (self.best.value - bound) / (1 + abs(self.best.value))
 

@@ -16,7 +16,7 @@ _TERM = re.compile(rf"({_NUMBER})(%?)(?:\+(?=.)|$)")
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Bounds on the noise, which is the measured value less the true one.
+    """Bounds on the noise, which is the measured value less the true one::
 
         lower − relative·|measured| ≤ noise ≤ upper + relative·|measured|
 
