@@ -21,3 +21,13 @@ napoleon_use_param = napoleon_use_rtype = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 python_maximum_signature_line_length = 80
 python_use_unqualified_type_names = True
+
+
+def _keep_colons(app, what, name, thing, options, lines):
+    """Napoleon would read whatever precedes a colon in a property's first line as its type."""
+    if what in ("property", "attribute", "data") and lines and ":" in lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", _keep_colons, priority=400)

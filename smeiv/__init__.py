@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import plots as plots
     from .data.errors import InputError as InputError
+    from .data.interval import Interval as Interval
     from .data.record import Record as Record
     from .fitting.cautions import Caution as Caution
     from .identification import identify as identify
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from .model.noise import Noise as Noise
     from .model.priors import Priors as Priors
     from .outcome.estimates import Estimate as Estimate
-    from .outcome.interval import Interval as Interval
     from .outcome.least_error import estimate as estimate
     from .outcome.outcome import Progress as Progress
     from .outcome.outcome import Status as Status
@@ -41,7 +41,7 @@ _MODULES = {
     "Caution": "fitting.cautions",
     "Estimate": "outcome.estimates",
     "InputError": "data.errors",
-    "Interval": "outcome.interval",
+    "Interval": "data.interval",
     "Model": "simulation.model",
     "Noise": "model.noise",
     "PaperProblem": "paper.problem",

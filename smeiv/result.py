@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .data.errors import InputError
+from .data.interval import Interval
 from .data.record import Record
 from .data.writing import FilePath
 from .model.expressions import Expression
 from .outcome.estimates import Estimate
-from .outcome.interval import Interval
 from .outcome.least_error import estimate
 from .outcome.outcome import Outcome
 from .paper.details import Details

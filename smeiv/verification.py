@@ -18,8 +18,8 @@ from .data.printable import printable
 from .data.record import Record
 from .data.writing import FilePath
 from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
+from .outcome.cells import interval_rows
 from .outcome.inner import witnesses_contradict
-from .outcome.interval import interval_rows
 from .outcome.outcome import Status
 from .outcome.tables import paragraphs, text_table
 from .paper.details import SavedDetails

@@ -13,7 +13,7 @@ from ..algebra.sets import Sets, distinct, spans
 from ..algebra.terms import offsets
 from ..problems.constraints import Constraints
 from .assembly import Assembly, Rows, assemble
-from .program import triangle
+from .program import ConicProgram, triangle
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +122,8 @@ class Layout:
     def assemble(self, extra: np.ndarray) -> Assembly:
         """The conic program, with columns for the monomials `extra` too."""
         constraints, multiples, blocks, groups = self.constraints, self.multiples, self.blocks, []
+        if (multiples.constraint < constraints.first_equality).any():
+            raise ValueError("only an equality can have a multiplier of either sign")
         for run in _runs(constraints.degrees[multiples.constraint]):
             entries = constraints.starts[multiples.constraint[run], None]
             groups.append(self._rows(entries, multiples.monomials[run, None], None))
@@ -142,6 +144,26 @@ class Layout:
             (old.data, columns[old.indices], old.indptr), (old.shape[0], len(moments))
         )
         return replace(assembly, moments=moments, program=replace(assembly.program, matrix=matrix))
+
+    def part(self, assembly: Assembly, multiples: np.ndarray, nodes: np.ndarray) -> tuple[Layout, Assembly]:
+        """The chosen equality rows of its assembly, and the principal submatrices on the chosen nodes."""
+        layout = Layout(self.constraints, self.multiples.take(multiples), self.blocks.select(nodes))
+        program, blocks = assembly.program, self.blocks
+        kept = np.pad(multiples, (0, program.matrix.shape[0] - len(multiples)))
+        for side, rows in program.blocks_by_side():
+            own, (i, j) = (
+                nodes[blocks.starts[:-1][blocks.sides == side, None] + np.arange(side)],
+                triangle(side),
+            )
+            kept[rows] = own[:, i] & own[:, j]
+        rows = np.flatnonzero(kept)
+        return layout, replace(
+            assembly,
+            program=ConicProgram(program.matrix[rows], len(layout.multiples.constraint), layout.blocks.sides),
+            row_owners=assembly.row_owners[rows],
+            row_multipliers=assembly.row_multipliers[rows],
+            first_rows=(),
+        )
 
     def _rows(self, entries: np.ndarray, monomials: np.ndarray, side: int | None) -> Rows:
         used = distinct(entries.ravel())

@@ -6,14 +6,14 @@ row's multiplier is zero. Removing them gives the sums of squares a strict inter
 unbounded relaxations for what they are, where a solver would return a large finite value.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
 
 from ..conic.assembly import Assembly
 from ..conic.layout import Layout
-from ..conic.program import ConicProgram, triangle
+from ..conic.program import triangle
 from ..runtime.jit import kernel
 from .dependent import independent_rows
 
@@ -63,19 +63,7 @@ class Pruner:
             alive,
         )
         if not alive.all():
-            layout = Layout(
-                layout.constraints, layout.multiples.take(alive[: program.equalities]), blocks.select(nodes)
-            )
-            rows = np.flatnonzero(alive)
-            assembly = replace(
-                assembly,
-                program=ConicProgram(
-                    program.matrix[rows], len(layout.multiples.constraint), layout.blocks.sides
-                ),
-                row_owners=assembly.row_owners[rows],
-                row_multipliers=assembly.row_multipliers[rows],
-                first_rows=(),
-            )
+            layout, assembly = layout.part(assembly, alive[: program.equalities], nodes)
         return Pruned(layout, assembly, solved[0::2].copy(), solved[1::2].copy())
 
     def complete(self, pruned: Pruned, moments: np.ndarray) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.errors import InputError
+from ..data.interval import Interval, finite_or_none
 from ..fitting.cautions import Caution, cautions
 from ..model.discretization import Discretization
 from ..model.task import Task
@@ -17,7 +18,6 @@ from ..simulation.model import Model, Witness
 from ..simulation.tustin import matched_response
 from .estimates import Estimate, SavedEstimate
 from .inner import gaps, inner_intervals
-from .interval import Interval, finite_or_none
 
 
 class Status(StrEnum):

@@ -8,6 +8,7 @@ import numpy as np
 from momentsos.display import significant
 
 from ..data.errors import InputError
+from ..data.interval import finite_or_none
 from ..data.record import Record
 from ..model.bands import Bands
 from ..model.structure import Structure
@@ -15,7 +16,6 @@ from ..simulation.exact import DEGREES, forced_output, free_outputs
 from ..simulation.model import Model, Witness
 from ..simulation.tustin import forced_response, free_responses, least_squares
 from .estimates import Estimate
-from .interval import finite_or_none
 from .outcome import Outcome
 from .tables import html_table, text_table
 

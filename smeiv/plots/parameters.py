@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from momentsos.display import add_legend, panels
 
 from ..data.errors import InputError
+from ..data.interval import Interval
 from ..data.record import real_array
 from ..model.expressions import known_name
-from ..outcome.interval import Interval
 from ..outcome.outcome import Outcome, Status
 from .drawing import MEASURED, PROVED, SAMPLED, check, say
 

@@ -13,7 +13,7 @@ from momentsos.display import require_matplotlib
 from .. import plots
 from ..data.errors import InputError
 from ..data.writing import FilePath, check_writable, write_text
-from ..outcome.interval import interval_rows
+from ..outcome.cells import interval_rows
 from ..outcome.outcome import Outcome, Status
 from ..outcome.tables import NO_FORMULAS, html_elements, html_table, html_text
 from .description import assumptions

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from momentsos.display import significant
 
-from ..outcome.interval import HEADINGS, cells, percent
+from ..outcome.cells import HEADINGS, cells, percent
 from ..outcome.outcome import Outcome
 from ..outcome.tables import paragraphs, text_table
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import momentsos as ms
-from momentsos.algebra import intersect, is_empty, quotient_range
+from momentsos.algebra import intersect, is_empty
 from momentsos.local import Compiled
 from momentsos.problems import term_sizes
 from momentsos.proofs import ends_of, reconciled
@@ -13,16 +13,16 @@ from momentsos.ranges import RangeSearch
 from momentsos.runtime import stop_on_interrupt
 
 from ..data.errors import InputError
+from ..data.interval import Interval
 from ..effort import Effort
 from ..feasible.joint import push_ratio
 from ..feasible.witnesses import Finder
-from ..model.expressions import Expression, polynomial
+from ..model.expressions import Expression
 from ..outcome.inner import witness_slack
-from ..outcome.interval import Interval
 from ..outcome.outcome import Outcome, Status
 from ..proof.equation import Equation
 from ..proof.proof import Proof
-from ..proof.quantities import Ratio
+from ..proof.ratios import enclosed_ratio, resumed, stated_ratio
 from .local_search import OutputDescent, hints_for
 from .reproving import usable_proofs
 
@@ -46,18 +46,10 @@ def range_within(
 ) -> Interval:
     """Ctrl-C sets `effort.stop`, and every range with that effort then gets interval arithmetic only."""
     task = result.task
-    constraints, names = task.constraints, task.structure.names
-    given = [
-        polynomial(numerator, names),
-        ms.constant(1.0) if denominator is None else polynomial(denominator, names),
-    ]
-    both = ms.stack(given).substitute(constraints.variables, constraints.values)
-    if not both[1].terms.coefficients.any():
-        raise InputError("the denominator is zero")
+    both = stated_ratio(task, numerator, denominator)
     if result.status is Status.FALSIFIED:
         raise InputError("a falsified result has no model, so nothing has a range")
-    box = ms.Box.of(constraints.variables, *result.outer[: len(names)].T)
-    outer = quotient_range(*np.column_stack(box.enclose(both)))[None]
+    outer = enclosed_ratio(task, result.outer, both)[None]
     models = [witness.model.values for witness in result.witnesses]
     with stop_on_interrupt(effort.stop):
         for proof in () if effort.over else filter(None, usable_proofs(result, effort)):
@@ -67,15 +59,15 @@ def range_within(
                 and np.isin(both.support, unknowns.ids).all()
                 and np.isfinite(proof.region[0]).all()
             ):
-                region, found = _searched(result, proof, (both[0], both[1]), effort)
+                region, found = _searched(result, proof, both, effort)
                 outer, models = intersect(outer, region), models + found
         if task.coupled and both.degree and result.witnesses and not effort.stop.is_set():
             finder = Finder.of(task)
             ratio, start = Compiled(both, finder.unknowns), finder.adopted(result.witnesses[0])
             pushed = [push_ratio(finder, start, ratio, sign, effort.deadline) for sign in (1, -1)]
             models += [found.witness.model.values for found in pushed if found is not None]
-    points = np.reshape(models, (-1, len(names)))
-    return _checked(outer[0], both, constraints.variables, points, witness_slack(task))
+    points = np.reshape(models, (-1, len(task.structure.names)))
+    return _checked(outer[0], both, task.constraints.variables, points, witness_slack(task))
 
 
 def _checked(
@@ -92,17 +84,13 @@ def _checked(
 
 
 def _searched(
-    result: Outcome, proof: Proof, ratio: Ratio, effort: Effort
+    result: Outcome, proof: Proof, ratio: ms.Polynomial, effort: Effort
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The proved range, and the parameters of further witnesses if they hold for the whole system."""
     task = result.task
-    formulation, finder = (
-        proof.formulation(task, [ratio]).restated(proof.region),
-        Finder.of(task, [proof.output]),
-    )
+    (formulation, region), finder = resumed(task, proof, ratio), Finder.of(task, [proof.output])
     local, hints = OutputDescent.of(finder, formulation), hints_for(formulation)
-    (quantity,), region = formulation.table.extra, formulation.known.copy()
-    region[: len(proof.region)] = proof.region
+    (quantity,) = formulation.table.extra
     incumbents = [local.incumbent(finder.adopted(witness)) for witness in result.witnesses]
     if result.status is not Status.BOUNDED or not incumbents or hints.loose:
         hints = replace(hints, max_attempts=_HOPELESS_ATTEMPTS)

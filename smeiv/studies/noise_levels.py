@@ -16,6 +16,7 @@ from momentsos.local import Point
 from momentsos.runtime import OutOfTime, checkpoint, interruptible, one_blas_thread
 
 from ..data.errors import InputError
+from ..data.interval import finite_or_none
 from ..data.record import Record
 from ..effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 from ..feasible.preparation import prepare
@@ -27,7 +28,6 @@ from ..model.discretization import given_error, shape_values
 from ..model.noise import Noise, noise_bounds
 from ..model.structure import Structure
 from ..model.task import Task
-from ..outcome.interval import finite_or_none
 from ..outcome.tables import text_table
 
 

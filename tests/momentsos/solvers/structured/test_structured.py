@@ -96,7 +96,7 @@ def test_optimality_conditions(count):
 
 
 @given(shapes, st.data())
-def test_an_excerpt_of_the_stages_proves_what_those_stages_alone_give(shape, data):
+def test_an_active_set_of_the_stages_proves_what_those_stages_alone_give(shape, data):
     recursion, t, _ = planted(**shape)
     count = shape["stages"]
     dropped = data.draw(st.sampled_from([[0], [count - 1], [0, 1, count - 1]]))
@@ -114,7 +114,7 @@ def test_an_excerpt_of_the_stages_proves_what_those_stages_alone_give(shape, dat
 
 @pytest.mark.parametrize("kept", [[False, False, False], [False, True, False], [True, False, True]])
 def test_parameters_that_leave_the_noise_alone_need_not_be_in_the_blocks(kept):
-    """Without products of parameters and noise, every excerpt is exact."""
+    """Without products of parameters and noise, every active set is exact."""
     recursion, t, point = planted(3, stages=30, count=3, restart=True)
     without = recursion.forcing.substitute(recursion.noise.ravel(), np.zeros(recursion.noise.size))
     linear = replace(recursion, forcing=without + (recursion.forcing - without).substitute(t, point[0]))

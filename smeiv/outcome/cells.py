@@ -1,41 +1,17 @@
-"""One interval, and its cells in a table. Outer ends are rounded outward, and inner ones inward."""
+"""Intervals as cells of a table. Outer ends are rounded outward, and inner ones inward."""
 
 import math
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
-from typing import NamedTuple
 
 import numpy as np
 
 from momentsos.display import significant
 
+from ..data.interval import Interval
 from .inner import gaps
 
 HEADINGS = ("lower", "upper", "center", "inner lower", "inner upper", "gap")
-
-
-class Interval(NamedTuple):
-    """A proved range, and the part of it that witnesses reach (NaN without a witness)."""
-
-    lower: float
-    upper: float
-    inner_lower: float = np.nan
-    inner_upper: float = np.nan
-
-    @property
-    def center(self) -> float:
-        """The middle of the proved range; NaN if it is infinite."""
-        return (self.lower + self.upper) / 2 if np.isfinite(self[:2]).all() else np.nan
-
-    def to_dict(self) -> dict[str, float | None]:
-        """The ends and the centre for JSON, with None for what is infinite or unknown."""
-        values = {"lower": self.lower, "upper": self.upper, "center": self.center, **self._asdict()}
-        return {name: finite_or_none(value) for name, value in values.items()}
-
-
-def finite_or_none(value: float) -> float | None:
-    """A number as JSON can hold it."""
-    return float(value) if np.isfinite(value) else None
 
 
 def percent(share: float) -> str:
