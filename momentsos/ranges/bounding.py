@@ -1,28 +1,28 @@
 """The steps of a search that bound: local solves, bound tightening, propagation, and the solve of a node.
 
-Each is a routine for the scheduler. Where a step takes a node, None stands for the root.
+Those that need a solver are routines for the scheduler.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..algebra.intervals import widths
 from ..jobs.budget import Budget
 from ..jobs.scheduling import Routine
-from ..proofs.ranges.forest import Forest, Node
+from ..proofs.ranges.forest import Forest
 from ..proofs.ranges.problem import RangeProblem
 from ..proofs.ranges.regions import End, ends_of
 from ..solvers.structured.active_set import ActiveSet
 from .hints import Hints, Incumbent, LocalSearch
-from .node_solver import NodeBound, NodeSolver, is_structured
+from .node_solver import NodeSolver, is_structured
+from .rounds import shrinkage
 from .selection import CutSelection
 from .targets import Targets
 
 _TIGHTENING_ACCURACY = 0.02  # Of a range's width. Its slab is hardly stronger for more digits.
 _NODE_ACCURACY = 0.01  # Of the gap.
-# The least depth of a node, as a share of the inner width and in gaps, whichever is less.
-_LEAST_DEPTH, _LEAST_DEPTH_IN_GAPS = 0.1, 10
+_STALLED = 0.8  # A propagation that leaves more of the widths, on average, is the last.
 
 
 class Bounding:
@@ -51,65 +51,44 @@ class Bounding:
         """Look for an incumbent that pushes this end, or for any."""
         self.targets.add(*(yield [(_seek, self._local, end, start, self.budget.seconds_left)]))
 
-    def tighten_root(self, end: End) -> Routine:
+    def tighten(self, end: End) -> Routine:
         """Bound one end of the root, roughly."""
+        root, active = self.forest.root, self.cuts.active_set(self.targets.active_stages(), drop_linear=True)
         if not self.forest.empty:
-            active = self.cuts.active_set(self.active_stages(None), drop_linear=True)
-            yield from self._tighten(self.forest.root, [end], None, active)
+            accuracy = _TIGHTENING_ACCURACY * widths(root)[end.quantity]
+            yield from self._bound(root, end, active, None, accuracy)
 
-    def tighten_node(self, end: End, node: Node, ends: Sequence[End]) -> Routine:
-        """Bound other `ends`, roughly, within a node beyond the cutoff of `end`."""
-        if (region := self.forest.region(node)) is not None:
-            # It is the products with the cutoff that help here, and they need its axes in the blocks.
-            drop_linear = bool(self.cuts.on_nonlinear_axes[end.quantity])
-            active = self.cuts.active_set(self.active_stages(end), drop_linear)
-            yield from self._tighten(self.deepened(end, region), ends, end.opposite, active)
+    def propagate(self, quantities: Iterable[int]) -> Routine:
+        """Let the coarse relaxation carry the root's ranges over to these quantities."""
+        if not self.forest.empty:
+            (bounds,) = yield [(NodeSolver.propagate, self._solver, self.forest.root, ends_of(quantities))]
+            for bound in bounds:
+                self.forest.narrow(bound.claim, bound.value)
 
-    def _tighten(
-        self, region: np.ndarray, ends: Sequence[End], cutoff: End | None, active: ActiveSet | None
-    ) -> Routine:
-        choice, accuracy = self.cuts.choose(region, cutoff, active), _TIGHTENING_ACCURACY * widths(region)
-        solver = self._solver
-        self._record(
-            (yield [(NodeSolver.bound, solver, region, e, choice, None, accuracy[e.quantity]) for e in ends])
-        )
-
-    def propagate(self, node: Node | None, quantities: Sequence[int] | None = None) -> Routine:
-        """Let the coarse relaxation carry what is known of a node over to some quantities, or to all."""
-        if (region := self.forest.region(node)) is not None:
-            if quantities is None:
-                free = np.flatnonzero(~self.cuts.is_condition.any(axis=1) & (self.fine.degrees > 0))
-                quantities = sorted(free, key=lambda quantity: self.cuts.on_axes[quantity])
-            self._record((yield [(NodeSolver.propagate, self._solver, region, ends_of(quantities))])[0])
+    def propagate_outside(self) -> Routine:
+        """Parameters outside the bases start with crude ranges. Narrow them while that pays, and then all."""
+        own, cuts, left = self.coarse.coordinates, self.cuts, 0.0
+        while left < _STALLED and not self.forest.empty:
+            before = widths(self.forest.root)
+            yield from self.propagate(own)
+            left = shrinkage(before, widths(self.forest.root), own)
+        free = np.flatnonzero(~cuts.is_condition.any(axis=1) & (self.fine.degrees > 0))
+        yield from self.propagate(sorted(free, key=lambda quantity: cuts.on_axes[quantity]))
 
     def solve(self, end: End, region: np.ndarray, active: ActiveSet | None) -> Routine:
         """Try to prune a region: to move `end` up to the opposite one. Returns the `NodeBound`."""
-        targets, goal, deep = self.targets, float(region[end.opposite]), self.deepened(end, region)
+        targets = self.targets
         scale = targets.scale(end) if targets.has_cutoff(end) else min(widths(region)[end.quantity], 1e100)
         accuracy = _NODE_ACCURACY * min(targets.gaps.get(end, 1), 1) * scale
-        choice = self.cuts.choose(deep, end.opposite, active)
-        bounds = yield [(NodeSolver.bound, self._solver, deep, end, choice, goal, accuracy)]
-        self._record(bounds)
-        return bounds[0]
+        return self._bound(region, end, active, float(region[end.opposite]), accuracy)
 
-    def active_stages(self, end: End | None) -> np.ndarray | None:
-        """Those of all incumbents, if they are few; or else those of the best for this end."""
-        stages = self.targets.active_stages()
-        return self.targets.active_stages(end) if stages is None else stages
-
-    def deepened(self, end: End, region: np.ndarray) -> np.ndarray:
-        """The region with `end` moved out to a least depth. A thinner slab adds only rounding errors."""
-        if not self.targets.has_cutoff(end):
-            return region
-        depth = min(_LEAST_DEPTH, _LEAST_DEPTH_IN_GAPS * self.targets.gaps[end]) * self.targets.scale(end)
-        deep = region.copy()
-        if widths(region)[end.quantity] < depth:
-            deep[end] = region[end.opposite] - end.inward * depth
-        return deep
-
-    def _record(self, bounds: Sequence[NodeBound]) -> None:
-        for bound in bounds:
-            self.forest.narrow(bound.claim, bound.value)
+    def _bound(
+        self, region: np.ndarray, end: End, active: ActiveSet | None, goal: float | None, accuracy: float
+    ) -> Routine:
+        choice = self.cuts.choose(region, active)
+        (bound,) = yield [(NodeSolver.bound, self._solver, region, end, choice, goal, accuracy)]
+        self.forest.narrow(bound.claim, bound.value)
+        return bound
 
 
 def _seek(local: LocalSearch, end: End | None, start: Incumbent | np.ndarray, seconds: float) -> object:

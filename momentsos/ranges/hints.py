@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -50,8 +50,6 @@ class Hints:
     nonlinearity : ndarray, optional
         For each parameter, by what share a unit step in it changes the gains of the noise. The relaxation
         is loose only along parameters where this is large. Give it only for whitened parameters.
-    pivots : sequence of int
-        Quantities worth branching on, because once they are fixed the problem is almost linear.
     pushed : bool
         Whether the incumbents are local optima for the wanted ends already.
     unbounded : bool
@@ -66,7 +64,6 @@ class Hints:
     """
 
     nonlinearity: np.ndarray | None = None
-    pivots: Sequence[int] = ()
     pushed: bool = False
     unbounded: bool = False
     loose: bool = False

@@ -26,8 +26,6 @@ _PATIENCE = 0.1  # A solve that will miss its goal stops within this share of th
 _START_SIGMAS = 3  # The solver starts from moments whose standard deviation fits this often into a radius.
 _LEAST_RADIUS = 1e-6  # Of the largest end, so that those moments are positive definite.
 _BATCH = 6  # Coarse solves on one region. Fewer rebuild the cuts too often, more profit too late.
-_DINKELBACH_STEPS = 2  # They converge superlinearly.
-_WORTHWHILE_STEP = 1e-2  # Of the anchor's size.
 _NO_DUAL = np.zeros(0)
 
 
@@ -136,24 +134,16 @@ class NodeSolver:
         return bounds
 
     def _coarse_bounds(self, region: np.ndarray, ends: Sequence[End]) -> Iterator[NodeBound]:
-        """A bound for each end. That of a ratio is solved again from better anchors."""
         coarse, assembly = self.coarse, self.coarse.reduction.assembly
         signs, pairs = coarse.divisor_ranges(region)[0], coarse_pairs(coarse, region)
-        cuts = coarse.cuts(region, (), pairs)
-        program = with_cuts(assembly.program, cuts)
-        anchors = {end: _anchor(region, end) for end in ends if signs[end.quantity]}
-        for steps_left in range(_DINKELBACH_STEPS, -1, -1):
-            if not anchors:
-                return
-            objectives, scales = coarse.objectives(region, list(anchors), list(anchors.values()))
-            solutions = self._solve_coarse(program, np.array(list(map(assembly.vector, objectives))))
-            better = {}
-            for i, (end, anchor) in enumerate(anchors.items()):
-                claim = Claim(True, region, end, anchor, (), pairs, _NO_DUAL)
-                yield _checked(coarse, claim, solutions[i], (objectives[i], scales[i], cuts))
-                if steps_left and (step := self._dinkelbach_step(claim, solutions[i].moments)):
-                    better[end] = anchor + step
-            anchors = better
+        if not (ends := [end for end in ends if signs[end.quantity]]):
+            return
+        anchors, cuts = [_anchor(region, end) for end in ends], coarse.cuts(region, (), pairs)
+        objectives, scales = coarse.objectives(region, ends, anchors)
+        vectors = np.array([assembly.vector(objective) for objective in objectives])
+        for i, solution in enumerate(self._solve_coarse(with_cuts(assembly.program, cuts), vectors)):
+            claim = Claim(True, region, ends[i], anchors[i], (), pairs, _NO_DUAL)
+            yield _checked(coarse, claim, solution, (objectives[i], scales[i], cuts))
 
     def _solve_coarse(self, program: ConicProgram, objectives: np.ndarray) -> list[Solution]:
         finite = np.isfinite(objectives).all() and np.isfinite(program.matrix.data).all()
@@ -161,17 +151,6 @@ class NodeSolver:
             return solve_batch(program, objectives, _BATCH_TOLERANCE)
         automatic = replace(self.budget, solver=None, options={})
         return [solve_within(automatic, program, objective, _TOLERANCE) for objective in objectives]
-
-    def _dinkelbach_step(self, claim: Claim, moments: np.ndarray | None) -> float:
-        """From the anchor to the ratio's value at these moments. The bound is sharp where the two agree."""
-        coarse, end, anchor = self.coarse, claim.end, claim.anchor
-        if moments is None or coarse.denominators[end.quantity] < 0:
-            return 0.0
-        size = abs(anchor) or 1.0
-        forms, scales = coarse.sides(claim.region, [end, end], [anchor, anchor + size])
-        here, there = np.array([coarse.reduction.assembly.vector(form) @ moments for form in forms]) / scales
-        step = size * here / (here - there) if here != there else 0.0
-        return float(step) if abs(step) > _WORTHWHILE_STEP * size else 0.0
 
 
 def _anchor(region: np.ndarray, end: End) -> float:

@@ -3,7 +3,7 @@
 1. Local solves give *incumbents*. Each wanted end gets a *cutoff*, a little beyond its best one.
 2. One solve proves a ball around the feasible set: the first root.
 3. Rounds of *bound tightening* narrow the root. Each range joins the relaxation as a cut.
-4. For each end, the *node* beyond the cutoff is pruned by one solve, or else tightened and branched on.
+4. For each end, the *node* beyond the cutoff is pruned by one solve, or else branched on.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra.intervals import is_empty
 from ..jobs.budget import Budget
 from ..jobs.scheduling import Phase, Routine, Scheduler, each
 from ..proofs.ranges.ball import Ball, grows_quadratically
@@ -146,21 +145,14 @@ class RangeSearch:
         problem = self._problem
         if problem.ball is None or not grows_quadratically(problem.ball.relaxation):
             return
-        solver = BallSolver(problem.ball, self._budget)
-        ball = yield from solver.whole(self._targets.active_stages())
-        if ball is None and not self._hints.unbounded and not self._confined():
-            ball = yield from solver.by_cones()
+        ball = yield from BallSolver(problem.ball, self._budget).find(self._targets.active_stages())
         if ball is not None:
             self._ball, self._forest.root = ball, problem.start(problem.ball.radius(ball))
 
-    def _confined(self) -> bool:
-        """Whether interval arithmetic alone bounds the parameters."""
-        fine = self._problem.fine
-        region = fine.enclosure(self._forest.root)
-        return is_empty(region) or bool(np.isfinite(region[fine.coordinates]).all())
-
     def _hopeless(self) -> bool:
-        return self._hints.unbounded and not self._confined()
+        """Whether the set is known to be unbounded, and interval arithmetic does not bound the parameters."""
+        fine, root = self._problem.fine, self._forest.root
+        return self._hints.unbounded and not np.isfinite(fine.enclosure(root)[fine.coordinates]).all()
 
     def _narrow_root(self) -> Iterator[Phase]:
         return self._strategy.propagate_root() if self._resumed else self._strategy.tighten_root()

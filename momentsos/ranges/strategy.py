@@ -13,7 +13,7 @@ from .hints import Hints
 from .rounds import EveryAxis, NonlinearAxes, Rounds
 
 _MOST_ROUNDS = 40  # A safeguard: each rule ends its rounds long before.
-_FEW_ENDS, _FEW_ENDS_SHARE = 2, 0.25  # For so few open ends, tightening their nodes beats another round.
+_FEW_ENDS, _FEW_ENDS_SHARE = 2, 0.25  # For so few open ends, branching beats another round.
 _LOOSE_DIVISOR = 0.6  # A denominator that is proved only down to this share of its least size gets a tree.
 _DIVISOR_GAP = 0.2  # Of that least size.
 
@@ -28,12 +28,12 @@ class Strategy:
     """
 
     def __init__(self, bounding: Bounding, hints: Hints) -> None:
-        self._bounding, self._branching = bounding, Branching(bounding, hints.pivots)
+        self._bounding, self._branching = bounding, Branching(bounding)
         self._forest, self._targets, self._cuts = bounding.forest, bounding.targets, bounding.cuts
         self._wanted = sorted({end.quantity for end in self._targets.gaps})
         self._divisors = np.setdiff1d(bounding.fine.denominators[self._wanted], [-1]).astype(int).tolist()
         self._busy: set[Node] = set()
-        self._probing_tree, self.max_attempts = 0, hints.max_attempts
+        self.max_attempts = hints.max_attempts
 
     def local_solves(self) -> Phase:
         """One for each wanted end. These need no ranges yet."""
@@ -43,7 +43,7 @@ class Strategy:
     def propagate_root(self) -> Iterator[Phase]:
         """Carry the ranges of a root that is already tight over to the wanted quantities."""
         self._bounding.enclose()
-        yield self._propagation()
+        yield each([self._bounding.propagate([*self._divisors, *self._wanted])])
 
     def tighten_root(self) -> Iterator[Phase]:
         """Bound the axes in rounds while that pays, and try the nodes whenever that looks promising."""
@@ -59,7 +59,8 @@ class Strategy:
             root, points = self._forest.root, self._incumbents_on_axes()
             finite = np.isfinite(root[self._wanted]).any() and np.isfinite(root[cuts.outside]).all()
             if len(points) and finite and rule.promising(root[axes], points):
-                yield from self._try_nodes()
+                self._branching.resisted = False
+                yield self._next_attempt
                 few = min(_FEW_ENDS, _FEW_ENDS_SHARE * len(self._targets.gaps))
                 if self._finished() or len(self._open_ends()) <= few:
                     return
@@ -95,34 +96,15 @@ class Strategy:
         return self._next(self._branching.visit, self._open_ends())
 
     def _round(self, quantities: Sequence[int]) -> Iterator[Phase]:
-        yield each(map(self._bounding.tighten_root, ends_of(quantities)))
+        yield each(map(self._bounding.tighten, ends_of(quantities)))
         self._bounding.enclose()
         if len(self._cuts.outside):
-            self._probing_tree -= 1
-            yield self._next_probe
-        elif self._cuts.is_condition.any():
-            yield self._propagation()
-
-    def _try_nodes(self) -> Iterator[Phase]:
-        """Try to prune the nodes as they are, until one resists."""
-        self._branching.resisted = False
-        yield self._next_attempt
-        if not self._branching.resisted and self._open_ends():
-            yield self._propagation()
-            yield self._next_attempt
-
-    def _propagation(self) -> Phase:
-        return each([self._bounding.propagate(None, [*self._divisors, *self._wanted])])
+            yield each([self._bounding.propagate_outside()])
 
     def _next_attempt(self) -> Routine | None:
+        """The phase that tries to prune the nodes as they are, until one resists."""
         finite = [end for end in self._open_ends() if np.isfinite(self._forest.root[end])]
         return None if self._branching.resisted else self._next(self._branching.attempt, finite)
-
-    def _next_probe(self) -> Routine | None:
-        for node in self._forest.leaves(self._probing_tree):
-            if node not in self._busy and not self._branching.visits[node]:
-                return self._holding(node, self._branching.probe(node))
-        return None
 
     def _incumbents_on_axes(self) -> np.ndarray:
         axes = self._cuts.axes

@@ -143,10 +143,3 @@ def quantities_at(formulation: Formulation, unknowns: np.ndarray) -> np.ndarray:
         formulation.table.numerators.evaluate(formulation.variables, np.concatenate([v[1:] / v[0], w])), 1.0
     )
     return np.asarray(both[:-1] / both[formulation.table.denominators])
-
-
-def pivots(formulation: Formulation) -> list[int]:
-    """The quantities for every denominator but the largest: they occur in most of the products."""
-    equation, known = formulation.lifting.equation, formulation.table.parameters
-    groups = sorted(equation.constraints.structure.groups_of(equation.output), key=lambda g: g.order)
-    return [known[i] for group in groups[:-1] for i in group.alpha.tolist() if i in known]

@@ -13,7 +13,7 @@ from momentsos.ranges import Hints, Incumbent
 from ..feasible.witnesses import Finder, Found
 from ..proof.bridging import broken
 from ..proof.formulation import Formulation
-from .charts import nonlinearity, pivots, quantities_at, unknowns_at
+from .charts import nonlinearity, quantities_at, unknowns_at
 
 _FORGOTTEN = 8.0  # Time constants after which a sample no longer affects the state.
 _LONG = 10  # A record shorter than this many times that span has no stages to spare.
@@ -89,4 +89,4 @@ def hints_for(formulation: Formulation) -> Hints:
     """What the search should know of an output's problem."""
     lifting = formulation.lifting
     rates = np.pad(nonlinearity(lifting, formulation.chart.matrix), (0, len(formulation.w)))
-    return Hints(rates, pivots(formulation), loose=broken(lifting.equation))
+    return Hints(rates, loose=broken(lifting.equation))

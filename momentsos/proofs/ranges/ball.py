@@ -20,7 +20,7 @@ constant c and is at least c − ε on the box, then −‖t‖² ≥ c − ε·
 Dividing by ρ² and letting ρ grow gives 1 ≤ ε. So the homogenized constraints have no solution at infinity
 either, which a projective chart relies upon.
 
-Where one solve gives no bound, the directions of t are divided into cones that are bounded one by one.
+A proof may also divide the directions of t into cones, and bound each. Saved files hold such proofs.
 """
 
 from collections.abc import Iterator
