@@ -3,7 +3,7 @@
 Those that need a solver are routines for the scheduler.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..proofs.ranges.problem import RangeProblem
 from ..proofs.ranges.regions import End, ends_of
 from ..solvers.structured.active_set import ActiveSet
 from .hints import Hints, Incumbent, LocalSearch
-from .node_solver import NodeSolver, is_structured
+from .node_solver import NodeBound, NodeSolver, is_structured
 from .rounds import shrinkage
 from .selection import CutSelection
 from .targets import Targets
@@ -51,19 +51,31 @@ class Bounding:
         """Look for an incumbent that pushes this end, or for any."""
         self.targets.add(*(yield [(_seek, self._local, end, start, self.budget.seconds_left)]))
 
-    def tighten(self, end: End) -> Routine:
+    def tighten_root(self, end: End) -> Routine:
         """Bound one end of the root, roughly."""
-        root, active = self.forest.root, self.cuts.active_set(self.targets.active_stages(), drop_linear=True)
         if not self.forest.empty:
-            accuracy = _TIGHTENING_ACCURACY * widths(root)[end.quantity]
-            yield from self._bound(root, end, active, None, accuracy)
+            active = self.cuts.active_set(self.targets.active_stages(), drop_linear=True)
+            yield from self._tighten(self.forest.root, [end], None, active)
+
+    def tighten_node(self, end: End, region: np.ndarray, ends: Sequence[End]) -> Routine:
+        """Bound other `ends`, roughly, within a node beyond the cutoff of `end`."""
+        # It is the products with the cutoff that help here, and they need its axes in the blocks.
+        drop_linear = bool(self.cuts.on_nonlinear_axes[end.quantity])
+        active = self.cuts.active_set(self.targets.active_stages(end), drop_linear)
+        return self._tighten(region, ends, end.opposite, active)
+
+    def _tighten(
+        self, region: np.ndarray, ends: Sequence[End], cutoff: End | None, active: ActiveSet | None
+    ) -> Routine:
+        choice, accuracy = self.cuts.choose(region, cutoff, active), _TIGHTENING_ACCURACY * widths(region)
+        jobs = [(NodeSolver.bound, self._solver, region, e, choice, None, accuracy[e.quantity]) for e in ends]
+        self._record((yield jobs))
 
     def propagate(self, quantities: Iterable[int]) -> Routine:
         """Let the coarse relaxation carry the root's ranges over to these quantities."""
         if not self.forest.empty:
             (bounds,) = yield [(NodeSolver.propagate, self._solver, self.forest.root, ends_of(quantities))]
-            for bound in bounds:
-                self.forest.narrow(bound.claim, bound.value)
+            self._record(bounds)
 
     def propagate_outside(self) -> Routine:
         """Parameters outside the bases start with crude ranges. Narrow them while that pays, and then all."""
@@ -80,15 +92,14 @@ class Bounding:
         targets = self.targets
         scale = targets.scale(end) if targets.has_cutoff(end) else min(widths(region)[end.quantity], 1e100)
         accuracy = _NODE_ACCURACY * min(targets.gaps.get(end, 1), 1) * scale
-        return self._bound(region, end, active, float(region[end.opposite]), accuracy)
+        choice, goal = self.cuts.choose(region, end.opposite, active), float(region[end.opposite])
+        bounds = yield [(NodeSolver.bound, self._solver, region, end, choice, goal, accuracy)]
+        self._record(bounds)
+        return bounds[0]
 
-    def _bound(
-        self, region: np.ndarray, end: End, active: ActiveSet | None, goal: float | None, accuracy: float
-    ) -> Routine:
-        choice = self.cuts.choose(region, active)
-        (bound,) = yield [(NodeSolver.bound, self._solver, region, end, choice, goal, accuracy)]
-        self.forest.narrow(bound.claim, bound.value)
-        return bound
+    def _record(self, bounds: Sequence[NodeBound]) -> None:
+        for bound in bounds:
+            self.forest.narrow(bound.claim, bound.value)
 
 
 def _seek(local: LocalSearch, end: End | None, start: Incumbent | np.ndarray, seconds: float) -> object:

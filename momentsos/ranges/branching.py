@@ -1,4 +1,4 @@
-"""The work on one node: try to prune it, and branch if that fails.
+"""The work on one node: try to prune it, tighten its bounds, and branch where that stalls.
 
 Each wanted end has a tree, with the end's number. Its first branch is at the cutoff, and only the nodes
 beyond the cutoff are worked on.
@@ -11,16 +11,21 @@ import numpy as np
 from ..algebra.intervals import widths
 from ..jobs.scheduling import Routine
 from ..proofs.ranges.forest import Node, Split
-from ..proofs.ranges.regions import LOWER, End
+from ..proofs.ranges.regions import LOWER, End, ends_of
 from ..solvers.structured.active_set import ActiveSet
 from .bounding import Bounding
 from .node_solver import NodeBound
+from .rounds import shrinkage
 
 _MOST_FAILURES = 12  # Of solves for one end that leave it infinite, or give no moments.
 _CUTOFF_SLACK = 0.1  # In gaps. A node that reaches less far inside the cutoff is not split there.
 _FULL_SOLVE_EVERY = 3  # Visits. A stage that no incumbent makes active could otherwise keep a node alive.
 _LOCAL_SOLVE_EVERY = 3  # Visits. A node that resists may hold a better incumbent.
 _NEARLY_PRUNED = 0.1  # A first solve that leaves less of a node's depth shows that the root is tight enough.
+_VARIANCE_SHARE = 0.8  # Tightening takes the axes that make up this much of the relaxation's variance.
+_LEAST_ROOM = 0.25  # Of a width. No solve moves an end past the relaxation's mean, so one near it is skipped.
+_STALLED = 0.7  # Tightening that leaves more of the widths, on average, is followed by a branch.
+_DEEP = 0.2  # Of the inner width. A deeper node is worth a branch on the wanted quantity itself.
 _OFF_CENTRE = 0.3, 0.7  # A branch is at the relaxation's mean, but within this part of the range.
 _POINT = 1e-6  # Of the root's width. A branch on so narrow a range counts as a failure.
 
@@ -53,7 +58,7 @@ class Branching:
         return self._failures[end] >= _MOST_FAILURES
 
     def visit(self, end: End, node: Node) -> Routine:
-        """An attempt on a node. If it resists: now and then a local solve from within it, and a branch.
+        """An attempt on a node. If it resists: now and then a local solve from within it, and tightening.
 
         An attempt that has just failed on the same ranges of the axes is not repeated.
         """
@@ -75,7 +80,7 @@ class Branching:
         elif (self.visits[node] + 1) % _LOCAL_SOLVE_EVERY == 0 and end.quantity in self._wanted:
             yield from bounding.seek(end, bound.mean)
         if (region := self._forest.region(node)) is not None:
-            self._branch(end, node, region, bound)
+            yield from self._tighten_or_branch(end, node, widths(region), bound)
 
     def attempt(self, end: End, node: Node) -> Routine:
         """Split a node at the cutoff, or try to prune one beyond it. Returns the bound if that fails."""
@@ -118,17 +123,36 @@ class Branching:
         smaller = small is not None and small.parameters is not None
         return [small, usual] if smaller and visit == 1 and self._targets.has_cutoff(end) else [usual]
 
-    def _branch(self, end: End, node: Node, region: np.ndarray, bound: NodeBound) -> None:
-        """On the axis along which the relaxation's moments are furthest from those of a point."""
+    def _tighten_or_branch(self, end: End, node: Node, before: np.ndarray, bound: NodeBound) -> Routine:
+        means = self._loosest_axes(bound)
+        for axis, mean in means.items():
+            if (region := self._forest.region(node)) is not None:
+                roomy = [e for e in ends_of([axis]) if abs(region[e] - mean) > _LEAST_ROOM * before[axis]]
+                yield from self._bounding.tighten_node(end, region, roomy)
+        region = self._forest.region(node)
+        if region is not None and not shrinkage(before, widths(region), list(means)) < _STALLED:
+            self._branch(end, node, region, *next(iter(means.items())))
+
+    def _loosest_axes(self, bound: NodeBound) -> dict[int, float]:
+        """The axes along which the relaxation's moments are furthest from a point's, with their means."""
         assert bound.mean is not None and bound.variance is not None
         cuts = self._cuts
         variance = np.maximum(bound.variance[cuts.is_axis], 0.0)
         if cuts.nonlinearity is not None and not len(cuts.outside):
             variance *= cuts.nonlinearity**2
-        axis, mean = int(cuts.axes[variance.argmax()]), bound.mean[cuts.is_axis][variance.argmax()]
-        low, width = region[axis, LOWER], widths(region)[axis]
-        self._failures[end] += width < _POINT * widths(self._forest.root)[axis]
-        self._split(node, axis, np.clip(mean, *(low + share * width for share in _OFF_CENTRE)))
+        order = np.argsort(-variance)
+        order = order[: np.searchsorted(np.cumsum(variance[order]), _VARIANCE_SHARE * variance.sum()) + 1]
+        return dict(zip(cuts.axes[order].tolist(), bound.mean[cuts.is_axis][order], strict=True))
+
+    def _branch(self, end: End, node: Node, region: np.ndarray, axis: int, mean: float) -> None:
+        """On the loosest axis; but in a deep node, every other time on the wanted quantity."""
+        targets, depth = self._targets, widths(region)[end.quantity]
+        if self.visits[node] % 2 and targets.has_cutoff(end) and _DEEP * targets.scale(end) < depth < np.inf:
+            self._split(node, end.quantity, region[end.quantity].mean())
+        else:
+            low, width = region[axis, LOWER], widths(region)[axis]
+            self._failures[end] += width < _POINT * widths(self._forest.root)[axis]
+            self._split(node, axis, np.clip(mean, *(low + share * width for share in _OFF_CENTRE)))
 
     def _split(self, node: Node, quantity: int, value: float) -> None:
         self.visits[self._forest.split(Split(node, quantity, float(value)))] = self.visits[node]

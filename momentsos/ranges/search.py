@@ -3,7 +3,7 @@
 1. Local solves give *incumbents*. Each wanted end gets a *cutoff*, a little beyond its best one.
 2. One solve proves a ball around the feasible set: the first root.
 3. Rounds of *bound tightening* narrow the root. Each range joins the relaxation as a cut.
-4. For each end, the *node* beyond the cutoff is pruned by one solve, or else branched on.
+4. For each end, the *node* beyond the cutoff is pruned by one solve, or else tightened and branched on.
 """
 
 from collections.abc import Iterable, Iterator, Mapping

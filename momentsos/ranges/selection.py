@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..proofs.ranges.problem import RangeProblem
-from ..proofs.ranges.regions import LOWER, UPPER, End, Pair, ends_where
+from ..proofs.ranges.regions import LOWER, UPPER, End, Pair, ends_of, ends_where
 from ..proofs.ranges.relaxation import NodeRelaxation
 from ..solvers.structured.active_set import ActiveSet
 
@@ -35,7 +35,7 @@ class CutSelection:
         For each parameter.
     axes, outside : ndarray
         The quantities for the axes, and for the other parameters.
-    on_axes : ndarray of bool
+    on_axes, on_nonlinear_axes : ndarray of bool
         Which quantities depend on nothing else.
     nonlinearity : ndarray or None
         That of the hints, for the axes.
@@ -48,7 +48,7 @@ class CutSelection:
         ids, linked = fine.variables.ids, fine.reduction.linked
         self.is_axis = np.isin(ids, linked if len(linked) else ids)
         self.axes, self.outside = fine.coordinates[self.is_axis], fine.coordinates[~self.is_axis]
-        self.on_axes = self._on_nonlinear_axes = self._free_of(fine.numerators.holds(ids[~self.is_axis]))
+        self.on_axes = self.on_nonlinear_axes = self._free_of(fine.numerators.holds(ids[~self.is_axis]))
         self.is_condition = np.zeros(problem.known.shape, bool)
         for end in problem.conditions:
             self.is_condition[end] = True
@@ -57,7 +57,7 @@ class CutSelection:
         if self.nonlinearity is not None and structured:
             linear = self.nonlinearity <= _ROUNDING * self.nonlinearity.max(initial=0.0)
             self._nonlinear = ~linear[np.argsort(ids[self.is_axis])] if linear.any() else None
-            self._on_nonlinear_axes = self.on_axes & self._free_of(self._depend_on(ids[self.is_axis][linear]))
+            self.on_nonlinear_axes = self.on_axes & self._free_of(self._depend_on(ids[self.is_axis][linear]))
 
     def _free_of(self, marked: np.ndarray) -> np.ndarray:
         """The quantities whose numerator is not marked, nor their denominator."""
@@ -79,10 +79,10 @@ class CutSelection:
         cheaper = self._structured and (axes is not None or stages is not None)
         return ActiveSet(axes, stages) if cheaper else None
 
-    def choose(self, region: np.ndarray, active: ActiveSet | None) -> Choice:
-        """Each quantity's slab, the product of its two sides, or else its single side."""
+    def choose(self, region: np.ndarray, cutoff: End | None, active: ActiveSet | None) -> Choice:
+        """Each quantity's slab or single side, and the products of the `cutoff` side with the axes'."""
         active, degrees = active or ActiveSet(), self._fine.degrees[:, None]
-        fits = self.on_axes if active.parameters is None else self._on_nonlinear_axes
+        fits = self.on_axes if active.parameters is None else self.on_nonlinear_axes
         usable = self._fine.usable(region) & (degrees > 0)
         linear = usable & (degrees == 1)
         has_slab = linear.all(axis=1)
@@ -90,6 +90,9 @@ class CutSelection:
         single_fits = single & fits[:, None] & (linear | self.is_condition)
         local = _slabs(has_slab & fits) + _singles(single_fits)
         border = _singles(single & ~single_fits) + _slabs(has_slab & self.on_axes & ~fits)
+        if cutoff is not None and linear[cutoff] and self.on_axes[cutoff.quantity]:
+            for end in ends_of(self.axes):
+                (local if fits[cutoff.quantity] and fits[end.quantity] else border).append((cutoff, end))
         # Sides that fit into no block can at least multiply each other.
         blockless = ~self.on_axes[:, None] | (len(self._fine.reduction.affine) == 0)
         return Choice(local, [*border, *combinations(ends_where(linear & blockless), 2)], active)

@@ -13,7 +13,7 @@ from .hints import Hints
 from .rounds import EveryAxis, NonlinearAxes, Rounds
 
 _MOST_ROUNDS = 40  # A safeguard: each rule ends its rounds long before.
-_FEW_ENDS, _FEW_ENDS_SHARE = 2, 0.25  # For so few open ends, branching beats another round.
+_FEW_ENDS, _FEW_ENDS_SHARE = 2, 0.25  # For so few open ends, tightening their nodes beats another round.
 _LOOSE_DIVISOR = 0.6  # A denominator that is proved only down to this share of its least size gets a tree.
 _DIVISOR_GAP = 0.2  # Of that least size.
 
@@ -96,7 +96,7 @@ class Strategy:
         return self._next(self._branching.visit, self._open_ends())
 
     def _round(self, quantities: Sequence[int]) -> Iterator[Phase]:
-        yield each(map(self._bounding.tighten, ends_of(quantities)))
+        yield each(map(self._bounding.tighten_root, ends_of(quantities)))
         self._bounding.enclose()
         if len(self._cuts.outside):
             yield each([self._bounding.propagate_outside()])
