@@ -104,6 +104,11 @@ class RangeSearch:
             Scheduler(executor, workers).run([self], lambda: None, self._budget.stop.set)
         return self.ranges()
 
+    @property
+    def outer(self) -> np.ndarray:
+        """`ranges().outer`, without gathering the proof."""
+        return self._forest.root
+
     def ranges(self) -> Ranges:
         """What is proved and found so far. It is valid at any moment."""
         root, targets = self._forest.root, self._targets

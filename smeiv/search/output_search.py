@@ -76,7 +76,7 @@ class OutputSearch:
         if self._search is None:
             return unknown_ranges(self.task)
         formulation, search = self._search
-        return ranges_of(formulation, search.ranges().outer)
+        return ranges_of(formulation, search.outer)
 
     def witnesses(self) -> list[Witness]:
         """Those for this output alone."""
