@@ -11,7 +11,7 @@ import numpy as np
 import smeiv
 from smeiv import examples
 from smeiv.cli import identify, options
-from smeiv.cli.reading import read_from_arguments
+from smeiv.cli.reading import read_files, reading_settings
 
 GAPS = {"order2": 0.01, "order3": 0.02, "circuit": 0.1, "two_by_two": 0.1, "order7": 0.25}
 """The cases, each with the gap that its job is to reach."""
@@ -60,7 +60,9 @@ def from_file(path: Path) -> Cases:
     for name in GAPS:
         file = str(path.parent / entries[name]["file"])
         flags = parser.parse_args(["identify", file, *entries[name]["flags"]])
-        cases[name] = Case(read_from_arguments(file, flags), {"order": flags.order} | options.keywords(flags))
+        cases[name] = Case(
+            read_files([file], reading_settings(flags)), {"order": flags.order} | options.keywords(flags)
+        )
     return cases
 
 

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import plots as plots
+    from .automatic import fit as fit
+    from .choosing.choices import Choice as Choice
+    from .choosing.least_squares import LeastSquares as LeastSquares
     from .data.errors import InputError as InputError
     from .data.interval import Interval as Interval
     from .data.record import Record as Record
@@ -39,9 +42,11 @@ if TYPE_CHECKING:
 _MODULES = {
     "Assumptions": "model.assumptions",
     "Caution": "fitting.cautions",
+    "Choice": "choosing.choices",
     "Estimate": "outcome.estimates",
     "InputError": "data.errors",
     "Interval": "data.interval",
+    "LeastSquares": "choosing.least_squares",
     "Model": "simulation.model",
     "Noise": "model.noise",
     "PaperProblem": "paper.problem",
@@ -56,6 +61,7 @@ _MODULES = {
     "Witness": "simulation.model",
     "compare_solvers": "studies.comparison",
     "estimate": "outcome.least_error",
+    "fit": "automatic",
     "identify": "identification",
     "least_noise": "studies.noise_levels",
     "load": "result",

@@ -1,7 +1,7 @@
 """The main job: from a record to proved intervals."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -15,10 +15,14 @@ from momentsos.solvers import Solver
 from .data.errors import InputError
 from .data.record import Record
 from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort, solver_refusals
+from .feasible.corrected import corrected, exceeded
 from .feasible.preparation import prepare
 from .model.assumptions import Assumptions, Order, assumed, listing
-from .outcome.outcome import Progress
+from .model.task import Task
+from .outcome.notes import unmet
+from .outcome.outcome import Outcome, Progress, Status
 from .paper.method import relaxed_search
+from .paper.problem import check_stated
 from .proof.proof import REVISION
 from .result import Result, result_of
 from .search.size import check_size
@@ -30,7 +34,7 @@ METHODS = ("reduced", "cs-tssos")
 @listing("model", "bounds", "priors")
 @np.errstate(all="ignore")
 def identify(
-    record: Record,
+    record: Record | Sequence[Record],
     order: Order | Assumptions,
     *,
     gap: float = DEFAULT_GAP,
@@ -53,7 +57,8 @@ def identify(
 
     Parameters
     ----------
-    record : Record
+    record : Record, or a list of them
+        Several records of one system each have their own initial state.
     order : int, table of int, str or Assumptions
         n, as in `Assumptions`; or all assumptions at once.
     gap : float
@@ -96,11 +101,14 @@ def identify(
         if executor is None:  # An executor's machines may have a licence of their own.
             effort.check_licence()
         check = partial(check_size, effort) if method == "reduced" else None
+        if method == "cs-tssos":
+            check_stated(record, stated)
         task = interruptible(partial(prepare, record, stated, effort.deadline, check))
         if method == "cs-tssos":
             outcome = relaxed_search(task, effort, term, term_order, Scheduler(executor, workers), callback)
         else:
-            outcome = search_system(task, effort, Scheduler(executor, workers), callback)
+            outcome = _searched(task, effort, Scheduler(executor, workers), callback)
+    outcome = replace(outcome, notes=(*outcome.notes, *unmet(stated, outcome.task)))
     settings = {
         "method": method,
         "gap": effort.gap,
@@ -111,3 +119,22 @@ def identify(
     settings["solver"] = "auto" if effort.solver is None else effort.solver.name
     settings |= {"term": term, "term_order": term_order} if method == "cs-tssos" else {}
     return replace(result_of(outcome), seconds=time.perf_counter() - begun, settings=settings)
+
+
+def _searched(
+    task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None
+) -> Outcome:
+    """The default method. It runs once more if its witnesses show that a corrected error was too small."""
+    outcome = search_system(task, effort, scheduler, callback)
+    if (
+        outcome.stopped
+        or (shape := task.discretization.shape) is None
+        or not exceeded(task, outcome.witnesses)
+    ):
+        return outcome
+    try:
+        wider = interruptible(partial(corrected, task, shape, effort.deadline, outcome.witnesses))
+    except KeyboardInterrupt:
+        return outcome
+    again = None if wider is None else search_system(wider, effort, scheduler, callback)
+    return outcome if again is None or (again.stopped and again.status is not Status.BOUNDED) else again

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING
 
@@ -18,7 +18,7 @@ from .outcome.least_error import estimate
 from .outcome.outcome import Outcome
 from .paper.details import Details
 from .present.report import result_html, write_report
-from .present.text import result_text
+from .present.text import fit_text, result_text
 from .search.characteristics import Characteristics, characteristics
 from .search.derived import range_of
 from .simulation.conversion import control_system
@@ -147,12 +147,25 @@ class Result(Outcome):
         characteristics : bool or mapping
             True searches for them, and False leaves them out. Or pass what `characteristics` returned.
         """
-        write_report(self, path, title, self.characteristics if characteristics is True else characteristics)
+        write_report(
+            self,
+            path,
+            title,
+            (self.derived or self.characteristics) if characteristics is True else characteristics,
+        )
+
+    def _known_characteristics(self) -> Mapping[str, Interval]:
+        """Those that were searched for, or else what the intervals give at once."""
+        if self.derived is not None or self.status == "falsified":
+            return self.derived or {}
+        return self.characteristics(time_limit=0)
 
     def _repr_html_(self) -> str:
-        return result_html(self)
+        return result_html(self, self._known_characteristics() if self.choices else None)
 
     def __repr__(self) -> str:
+        if self.choices and not self.estimated:
+            return fit_text(self, self._known_characteristics())
         return result_text(self, self.estimated.column(self) if self.estimated else None)
 
 
@@ -165,7 +178,7 @@ def result_of(outcome: Outcome) -> Result:
 
 
 @np.errstate(all="ignore")
-def load(path: FilePath, record: Record | None = None) -> Result:
+def load(path: FilePath, record: Record | Sequence[Record] | None = None) -> Result:
     """Open a saved result. This does not check its proofs: `verify` does.
 
     Parameters
@@ -184,6 +197,5 @@ def load(path: FilePath, record: Record | None = None) -> Result:
     InputError
         If the file is of another version or damaged, or `record` is not its data.
     """
-    if not isinstance(record, Record | None):
-        raise InputError(f"expected a smeiv.Record, not {type(record).__name__}")
+    record = None if record is None else Record.joined(record)
     return result_of(read_document(opened(path), record))

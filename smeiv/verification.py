@@ -24,6 +24,7 @@ from .outcome.outcome import Status
 from .outcome.tables import paragraphs, text_table
 from .paper.details import SavedDetails
 from .present.description import assumptions
+from .proof.cases.facts import CaseProof
 from .proof.intervals import outer_intervals, unknown_ranges
 from .proof.paper.ends import relaxed_intervals
 from .proof.proof import Proof
@@ -31,6 +32,18 @@ from .result import Result, load, result_of
 from .search.reproving import is_older, rechecked, reproved
 from .storage.document import read_document, write_document
 from .storage.values import Damaged, part
+
+_CHECKED = (
+    "status",
+    "gap",
+    "parameters",
+    "offsets",
+    "drifts",
+    "input_offsets",
+    "delays",
+    "outliers",
+    "warnings",
+)
 
 
 class VerificationError(ValueError):
@@ -72,7 +85,7 @@ class Verification:
         found = self.result.to_dict()
         return {
             "verified": True,
-            **{key: found[key] for key in ("status", "gap", "parameters", "offsets", "warnings")},
+            **{key: found[key] for key in _CHECKED},
             "afresh": self.afresh,
             "witnesses": len(self.result.witnesses),
             "difference": self.difference,
@@ -93,7 +106,7 @@ class Verification:
             parts = [
                 f"verified: {result.status}. Every finite end was proved again, {agreement},\n"
                 f"and {len(result.witnesses)} witness(es) were simulated again.",
-                text_table(interval_rows("parameter", result.intervals | result.offsets)),
+                text_table(interval_rows("parameter", result.rows)),
             ]
         if self.afresh:
             parts.insert(1, "The saved proof does not replay in this version, so this was proved afresh.")
@@ -107,7 +120,10 @@ class Verification:
 
 @np.errstate(all="ignore")
 def verify(
-    result: Result | FilePath, record: Record, *, time_limit: float | None = DEFAULT_TIME_LIMIT
+    result: Result | FilePath,
+    record: Record | Sequence[Record],
+    *,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
 ) -> Verification:
     """Prove every end of a result again from the data, and simulate every witness again.
 
@@ -135,8 +151,7 @@ def verify(
     InputError
         If the file is not a saved result, or its method leaves no proof that can be checked.
     """
-    if not isinstance(record, Record):
-        raise InputError(f"expected a smeiv.Record, not {type(record).__name__}")
+    record = Record.joined(record)
     try:
         rebuilt = _rebuilt(result, record) if isinstance(result, Result) else load(result, record)
     except Damaged as error:
@@ -195,10 +210,12 @@ def _replayed(result: Result) -> tuple[Verification, list[str], bool]:
     shares = differences(result.outer, proved)
     faults = list(_end_faults(result, proved, (shares > REPLAY_TOLERANCE) | overclaims(result.outer, proved)))
     verification = Verification(replace(result, outer=proved, proofs=proofs), float(shares.max()))
+    if verification.result.proved_outliers != result.proved_outliers:
+        faults.append("the outliers that are stated as proved are not")
     return verification, faults, is_older(result) or shares.max() <= REPLAY_TOLERANCE
 
 
-def _proved(result: Result) -> tuple[tuple[Proof | None, ...], np.ndarray | None]:
+def _proved(result: Result) -> tuple[tuple[Proof | CaseProof | None, ...], np.ndarray | None]:
     task, proofs, by_output = result.task, [], []
     for m, proof in enumerate(result.proofs or [None] * task.structure.shape[0]):
         try:

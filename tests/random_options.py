@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from random_systems import stable_denominator, trapezoid
+from scipy.interpolate import make_interp_spline
 
 import smeiv
 
@@ -23,14 +24,28 @@ OPTIONS = {
     "order": [1, 2],
     "missing": [False, True],
     "noise": ["absolute", "relative", "one-sided"],
-    "error": [0.0, 1e-3, "auto"],
+    "error": [0.0, 1e-3, "auto", "corrected"],
     "prior": [None, "fixed", "zero", "range", "stable", "speed", "gain", "constraint"],
     "unit": [1.0, 1e-6, 1e4],
+    "exclude": [False, True],
+    "drift": [False, True],
+    "input_offset": [False, True],
+    "records": [1, 2],
+    "unknown_delay": [False, True],
+    "outliers": [0, 1, 2],
+    "filter": [None, "average", "detrend"],
 }
 """The values of each option, the plainest first. `input` is the first input's form, `delay` is in steps,
-and `unit` is that of time."""
+and `unit` is that of time. With `outliers`, each output has one spike."""
+
+PAPERS = {"error": [0.0, 1e-3, "auto"], "uneven": [False], "at_rest": [False]} | {
+    name: OPTIONS[name][:1]
+    for name in ("drift", "input_offset", "records", "unknown_delay", "outliers", "filter")
+}
+"""The options of which the paper's method takes only some values."""
 
 STEP, NOISE = 0.125, 0.004
+_SUBSTEPS = 32  # With so many, the trapezoidal rule stands for the exact response.
 
 
 @dataclass
@@ -48,60 +63,112 @@ class Case:
 def simulated(seed, samples=40, **given):
     """The case with these options, and the plainest value of all others."""
     o = {name: values[0] for name, values in OPTIONS.items()} | given
-    rng, held, n = np.random.default_rng(seed), o["intersample"] == "hold", o["order"]
-    inputs, outputs = 1 + (o["channels"] in ("common", "separate")), 1 + (o["channels"] == "two outputs")
-    steps = STEP * (rng.uniform(0.6, 1.4, samples) if o["uneven"] else np.ones(samples))
-    t, delay = np.append(0.0, np.cumsum(steps[1:])), o["delay"] * STEP
-    if held and o["feedthrough"]:  # `identify` then takes only a delay of whole steps.
+    rng, held = np.random.default_rng(seed), o["intersample"] == "hold"
+    jumps, delay = held and o["feedthrough"], o["delay"] * STEP
+    if jumps:  # `identify` then takes only a known delay of whole steps.
         delay = 0.0 if o["uneven"] else round(o["delay"]) * STEP
-    u = np.repeat(rng.uniform(-1, 1, (samples, inputs)), 2, axis=0)[:samples]
-    forms = {"rich": u[:, 0], "constant": 0.75, "step": np.arange(samples) > 4, "zero": 0.0}
-    u[:, 0] = forms[o["input"]]
-    first = 0 if o["at_rest"] else int((t < delay).sum())
-    reaching = np.column_stack([_delayed(column, t, delay, held) for column in u.T])[first:]
-
-    truth, y, parts, speeds = {}, np.zeros((samples, outputs)), [], []
-    for m in range(outputs):
-        for j in range(inputs):
-            channel = f"[{m + 1},{j + 1}]" * (o["channels"] != "single")
-            state = None
-            if not (j and o["channels"] == "common"):
-                a = stable_denominator(rng, n) * (3.0 if j else 1.0) ** np.arange(n + 1)
-                owner = f"[{m + 1}]" if o["channels"] == "common" else channel
-                truth |= {f"alpha{i}{owner}": a[n - i] / o["unit"] ** (n - i) for i in range(n)}
-                state = None if o["at_rest"] else rng.normal(size=n) / a[-1]
-                speeds.append(np.abs(np.roots(a)).max())
-                parts.append(np.zeros(len(reaching)))
-            b = rng.choice([-1, 1], n + 1) * rng.uniform(0.5, 2, n + 1) * a
-            b[0] *= o["feedthrough"]
-            b[-1] *= not (o["prior"] == "zero" and n + o["feedthrough"] > 1 and m + j == 0)
-            powers = range(n + o["feedthrough"])
-            truth |= {f"beta{i}{channel}": b[n - i] / o["unit"] ** (n - i) for i in powers}
-            own = _response(b, a, reaching[:, j], t[first:], held, state)
-            parts[-1] += own
-            y[first:, m] += own
-        if o["offset"]:
-            truth["offset" + f"[{m + 1}]" * (o["channels"] != "single")] = level = rng.normal()
-            y[:, m] += level
-
-    measured_y, output_noise = _measured(rng, y, o["noise"])
-    measured_u, input_noise = _measured(rng, u, o["noise"]) if o["input_noise"] else (u, 0.0)
-    if o["missing"]:
-        measured_y[[samples // 3, samples // 3 + 1, samples - 2]] = np.nan
-    times = {"t": t * o["unit"]} if o["uneven"] else {"ts": STEP * o["unit"]}
+    if (jumps or (o["filter"] and o["uneven"])) and o["error"] != "corrected":
+        o["error"] = "auto"
+    o["exact"] = o["error"] == "corrected" or bool(o["filter"] and o["uneven"])
+    o["noise"] = "absolute" if o["filter"] == "detrend" else o["noise"]
+    channels, levels, truth, speed = _plant(rng, o)
+    runs = [_experiment(rng, o, channels, levels, samples, delay) for _ in range(o["records"])]
+    output_noise, input_noise = runs[0][1]
     keywords = {
-        "order": n,
+        "order": o["order"],
         "relative_degree": 1 - o["feedthrough"],
         "common_denominator": o["channels"] == "common",
         "delay": delay * o["unit"],
-        "output_noise": output_noise,
-        "input_noise": input_noise,
-        "discretization_error": "auto" if held and o["feedthrough"] else o["error"],
-        "priors": _priors(o["prior"], truth, max(speeds) / o["unit"]),
-        **{name: o[name] for name in ("intersample", "offset", "at_rest")},
+        "output_noise": output_noise * 2 if o["filter"] == "detrend" else output_noise,
+        "input_noise": input_noise * 2 if o["filter"] == "detrend" else input_noise,
+        "discretization_error": o["error"],
+        "priors": _priors(o["prior"], truth, speed / o["unit"]),
+        "exclude": ";".join(["9"] * o["records"]) * o["exclude"],
+        **{
+            name: o[name]
+            for name in ("intersample", "offset", "at_rest", "drift", "input_offset", "outliers")
+        },
+        **({o["filter"]: {"average": 3, "detrend": 6}[o["filter"]]} if o["filter"] else {}),
     }
+    if o["unknown_delay"] and not jumps:
+        inputs = runs[0][0].u.shape[1]
+        keywords["delay"] = [(max(delay - 1.3 * STEP, 0) * o["unit"], (delay + 0.9 * STEP) * o["unit"])]
+        keywords["delay"] += [delay * o["unit"]] * (inputs - 1)
+        truth["delay" + "[1]" * (inputs > 1)] = delay * o["unit"]
+    records = [run[0] for run in runs]
+    if o["outliers"]:
+        y = records[-1].y.copy()
+        y[rng.integers(samples // 2, samples - 3, y.shape[1]), range(y.shape[1])] += 0.5
+        records[-1] = smeiv.Record(records[-1].u, y, **runs[-1][2], allow_missing=True)
+    u, y, parts = (np.concatenate([run[i] for run in runs], axis=int(i == 5)) for i in (3, 4, 5))
+    return Case(smeiv.Record.joined(records), keywords, truth, u, y, list(parts))
+
+
+def _plant(rng, o):
+    """(numerator, denominator, input offset) for each output and input, and each output's offset and drift."""
+    n, unit, several = o["order"], o["unit"], o["channels"] != "single"
+    inputs, outputs = 1 + (o["channels"] in ("common", "separate")), 1 + (o["channels"] == "two outputs")
+    channels, truth, speeds = {}, {}, []
+    for m, j in np.ndindex(outputs, inputs):
+        channel = f"[{m + 1},{j + 1}]" * several
+        if not (j and o["channels"] == "common"):
+            a = stable_denominator(rng, n) * (3.0 if j else 1.0) ** np.arange(n + 1)
+            owner = f"[{m + 1}]" if o["channels"] == "common" else channel
+            truth |= {f"alpha{i}{owner}": a[n - i] / unit ** (n - i) for i in range(n)}
+            speeds.append(np.abs(np.roots(a)).max())
+        b = rng.choice([-1, 1], n + 1) * rng.uniform(0.5, 2, n + 1) * a
+        b[0] *= o["feedthrough"]
+        b[-1] *= not (o["prior"] == "zero" and n + o["feedthrough"] > 1 and m + j == 0)
+        truth |= {f"beta{i}{channel}": b[n - i] / unit ** (n - i) for i in range(n + o["feedthrough"])}
+        truth[f"input_offset{channel}"] = constant = rng.normal() * o["input_offset"]
+        channels[m, j] = b, a, constant
+    levels = rng.normal(size=(outputs, 2)) * [o["offset"], 0.1 * o["drift"]]
+    for m, (offset, drift) in enumerate(levels):
+        truth |= {"offset" + f"[{m + 1}]" * several: offset, "drift" + f"[{m + 1}]" * several: drift / unit}
+    return channels, levels, truth, max(speeds)
+
+
+def _experiment(rng, o, channels, levels, samples, delay):
+    """The record, its bounds and its clock; and the true input, output and parts."""
+    held, inputs = o["intersample"] == "hold", max(channels)[1] + 1
+    steps = STEP * (rng.uniform(0.6, 1.4, samples) if o["uneven"] else np.ones(samples))
+    t = np.append(0.0, np.cumsum(steps[1:]))
+    u = np.repeat(rng.uniform(-1, 1, (samples, inputs)), 2, axis=0)[:samples]
+    forms = {"rich": u[:, 0], "constant": 0.75, "step": np.arange(samples) > 4, "zero": 0.0}
+    u[:, 0] = forms[o["input"]]
+    at_rest = o["at_rest"] and not (o["filter"] or o["input_offset"])
+    first = 0 if at_rest else int((t < delay).sum())
+    reaching = np.column_stack([_delayed(column, t, delay, held) for column in u.T])[first:]
+    y, parts = levels[:, 0] + np.outer(t, levels[:, 1]), []
+    for (m, j), (b, a, constant) in channels.items():
+        state = None
+        if not (j and o["channels"] == "common"):
+            state = None if at_rest else rng.normal(size=len(a) - 1) / a[-1]
+            parts.append(np.zeros(len(reaching)))
+        if o["exact"]:
+            own = _exact_response(b, a, u[:, j], constant, t, delay, held, state)[first:]
+        else:
+            own = _response(b, a, reaching[:, j] + constant, t[first:], held, state)
+        parts[-1] += own
+        y[first:, m] += own
+    measured_y, output_noise = _measured(rng, y, o["noise"])
+    measured_u, input_noise = _measured(rng, u, o["noise"]) if o["input_noise"] else (u, 0.0)
+    measured_y[9] += o["exclude"]
+    if o["missing"]:
+        measured_y[[samples // 3, samples // 3 + 1, samples - 2]] = np.nan
+    times = {"t": t * o["unit"]} if o["uneven"] else {"ts": STEP * o["unit"]}
     record = smeiv.Record(measured_u, measured_y, **times, allow_missing=True)
-    return Case(record, keywords, truth, reaching, y[first:], parts)
+    return record, (output_noise, input_noise), times, reaching, y[first:], np.array(parts)
+
+
+def _exact_response(b, a, u, constant, t, delay, held, state):
+    """On a fine grid that holds every jump. A smooth input is the quintic spline through its samples."""
+    grid = np.unique(np.round(np.concatenate([t, t + delay, t + delay - 1e-9]), 12))
+    grid = grid[(grid >= 0) & (grid <= t[-1] + 1e-10)]
+    fine = np.interp(np.arange((len(grid) - 1) * _SUBSTEPS + 1) / _SUBSTEPS, np.arange(len(grid)), grid)
+    signal = make_interp_spline(t, u, 0 if held else 5)(np.clip(fine - delay + 1e-11, 0, t[-1]))
+    signal = np.where(fine - delay > -1e-11, signal, 0.0) + constant
+    return _response(b, a, signal, fine, False, state)[np.searchsorted(fine, t - 1e-11)]
 
 
 def _response(b, a, u, t, held, state):

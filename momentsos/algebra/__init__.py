@@ -3,14 +3,13 @@
 from .box import Box
 from .conversion import as_list, is_whole
 from .intervals import centred, hull, intersect, is_empty, quotient_range, whole_lines
-from .monomials import ONE, dense_basis
+from .monomials import dense_basis
 from .polynomial import Polynomial, as_polynomial, concatenate, constant, stack, variables
 from .rounding import EPS, down, inflate, interval_product, up
 from .symbols import name_of, positions
 
 __all__ = [
     "EPS",
-    "ONE",
     "Box",
     "Polynomial",
     "as_list",

@@ -52,7 +52,8 @@ class Descent:
 
     Unlike a `Recursion`, this may have several output rows, and a lift of any degree. The variables
     also satisfy `inequalities` ≥ 0 and `equalities` = 0. Noise where `loose` is true stays in [−1, 1]
-    whatever the scale: it stands for an unknown with a generous range.
+    whatever the scale: it stands for an unknown with a generous range. `first` is as in a `Recursion`;
+    by default only stage 0 starts afresh.
     """
 
     matrix: np.ndarray
@@ -62,6 +63,7 @@ class Descent:
     inequalities: Compiled
     equalities: Compiled
     loose: np.ndarray
+    first: np.ndarray | None = None
 
     def begin(self, values: np.ndarray) -> Point:
         """These values, with the least-squares noise."""
@@ -125,9 +127,8 @@ class Descent:
         weights = np.concatenate([np.ones((stages, 1)), point.noise], axis=1)[:, None]
         mixed = (weights @ self.coefficients.reshape(stages, count, -1)).reshape(-1, size)
         columns = (mixed @ jacobian).reshape(stages, rows, len(point.values))
-        return LinearRecursion(
-            self.matrix, terms[:, 1:], columns, terms[:, 0], np.arange(stages) == 0, self.at_rest
-        )
+        first = np.arange(stages) == 0 if self.first is None else self.first
+        return LinearRecursion(self.matrix, terms[:, 1:], columns, terms[:, 0], first, self.at_rest)
 
     def _descend(
         self,

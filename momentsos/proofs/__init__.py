@@ -6,6 +6,7 @@ from .linear import LinearEquations, enclosed_inverse
 from .propagation import implied_ranges
 from .ranges.ball import Ball, BallProblem
 from .ranges.consistency import FAULT, contradicted, fault_text, reconciled
+from .ranges.covers import Undecided, certain_failures, covered_ranges, hitting_set
 from .ranges.forest import Enclose, Node, Split
 from .ranges.polynomials import PolynomialRanges
 from .ranges.problem import REPLAY_TOLERANCE, Entry, RangeProblem, RangeProof, Restate
@@ -34,13 +35,17 @@ __all__ = [
     "RangeProof",
     "Restate",
     "Split",
+    "Undecided",
+    "certain_failures",
     "contradicted",
     "convolve",
+    "covered_ranges",
     "divided",
     "divisor_hull",
     "enclosed_inverse",
     "ends_of",
     "fault_text",
+    "hitting_set",
     "implied_ranges",
     "proved_bound",
     "proves_empty",

@@ -9,9 +9,11 @@ import momentsos as ms
 from momentsos.proofs import REPLAY_TOLERANCE
 
 from ..feasible.diagnosis import diagnose, hidden_by_input, shows_unbounded
+from ..feasible.exploring import case_of
 from ..feasible.remoteness import distant
 from ..feasible.widening import least_noise_scale
 from ..feasible.witnesses import Finder, admits
+from ..model.outliers import bands_at, outliers_needed
 from ..model.task import Task
 from ..outcome.notes import explained
 from ..outcome.outcome import Outcome, Status
@@ -44,7 +46,7 @@ def _shown_unbounded(result: Outcome) -> bool:
     if any((distant(task.structure, task.bands, w.model.values) & infinite).any() for w in result.witnesses):
         return True
     for m in range(len(task.fits) if result.witnesses else 0):
-        finder, names = Finder.of(task, [m]), task.record.input_names
+        finder, names = Finder.of(case_of(task, result.witnesses[0]), [m]), task.record.input_names
         if shows_unbounded(hidden_by_input(finder.equations[0], names), result.outer) or shows_unbounded(
             diagnose(finder, finder.adopted(result.witnesses[0]), names, np.inf), result.outer
         ):
@@ -54,17 +56,20 @@ def _shown_unbounded(result: Outcome) -> bool:
 
 def witness_faults(witness: Witness, result: Outcome) -> Iterator[str]:
     """The bounds, priors and ends that a simulated witness breaks."""
-    bands, constraints, values = result.task.bands, result.task.constraints, witness.model.values
-    sides = ("input", witness.u, bands.u, bands.u_radius), ("output", witness.y, bands.y, bands.y_radius)
-    for side, signal, centre, radius in sides:
-        inside = np.isfinite(signal) & (np.abs(signal - centre) <= radius * (1 + REPLAY_TOLERANCE))
-        for sample, channel in np.argwhere(~inside)[:1]:
-            yield f"leaves the bounds of {side} {channel + 1} at sample {sample + bands.skipped}"
-    if not _meets_priors(result.task, values):
+    task, constraints, room = result.task, result.task.constraints, 1 + REPLAY_TOLERANCE
+    bands = bands_at(task, witness.model.delays)
+    inside = np.isfinite(witness.u) & (np.abs(witness.u - bands.u) <= bands.u_radius * room)
+    for sample, channel in np.argwhere(~inside)[:1]:
+        yield f"leaves the bounds of input {channel + 1} at sample {bands.rows[sample]}"
+    for m, y in enumerate(witness.y.T):
+        if len(needed := outliers_needed(task, bands, m, y, room)) > task.outliers:
+            yield f"leaves the bounds of output {m + 1} at sample {needed[task.outliers]}"
+            break
+    if not _meets_priors(task, witness.model.values):
         yield "breaks a prior"
-    point = np.append(values, witness.model.offsets)[:, None]
+    point = witness.model.rows(task.structure)[:, None]
     nearest = np.clip(point, result.outer[:, :1], result.outer[:, 1:])
-    free = np.append(constraints.free, np.ones(len(witness.model.offsets), bool))
+    free = np.append(constraints.free, np.ones(len(task.structure.further_rows), bool))
     if (nearest != point)[free].any():
         yield "lies outside the outer intervals"
 
@@ -92,7 +97,7 @@ def _claim_faults(result: Outcome) -> Iterator[str]:
     if result.center_feasible is not None:
         if result.status is not Status.BOUNDED:
             yield "the result speaks of a centre, but has none"
-        elif result.center_feasible != admits(task, result.central_values):
+        elif result.center_feasible != admits(result.central_task, result.central_values):
             yield f"the centre is stated to be {'' if result.center_feasible else 'in'}feasible, but is not"
     if result.noise_scale is not None:
         found = least_noise_scale(task)

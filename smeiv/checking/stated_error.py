@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data.errors import InputError
+from ..feasible.corrected import centre_of, exceeded
 from ..fitting.output_fit import OutputFit
 from ..fitting.tustin_error import estimated_error
 from ..model.discretization import SHAPES, shape_values
 from ..model.task import Task
-from ..simulation.tustin import matched_response
+from ..simulation.response import matched_response
 
 _ROUNDING = 1e-9
 _AGREEMENT = 0.01  # Between two estimates from one fit, which an iteration refines on two machines.
@@ -27,6 +28,9 @@ def error_faults(task: Task, older: bool, used: bool = True) -> Iterator[str]:
         yield f"the discretization error is stated as {_listed(error.size)}, which disagrees with its bound"
     elif not used:
         return
+    elif error.kind == "corrected":
+        if exceeded(task, [centre_of(task)]):
+            yield 'the discretization error is called "corrected", but does not cover the fitted model'
     elif error.kind == "auto" and not all(_is_fit(task, m) for m in range(len(task.fits))):
         yield 'the discretization error is called "auto", but rests on a model that does not fit the data'
     elif error.kind == "auto" and not any(_is_estimate(task, shape, older) for shape in shapes):
@@ -50,9 +54,9 @@ def _shapes(task: Task, older: bool) -> list[np.ndarray]:
 
 
 def _is_fit(task: Task, output: int) -> bool:
-    bands, values = task.bands.with_error(np.zeros(1)), task.fits[output][0]
+    bands, values = task.likeliest.bands.with_error(np.zeros(1)), task.fits[output][0]
     y, weights = bands.y[:, output], bands.weights[:, output]
-    response = matched_response(task.structure, output, values, bands.u, bands.steps, y, weights)[0]
+    response = matched_response(task.structure, output, values, bands)[0]
     least = OutputFit(task.structure, bands, output).refined(values)[1]
     floor = np.sum((_AGREEMENT * np.nan_to_num(bands.y_noise[:, output], posinf=0.0) * weights) ** 2)
     return not np.sum(((y - response) * weights) ** 2) > _WORSE_FIT * least + floor
@@ -61,7 +65,7 @@ def _is_fit(task: Task, output: int) -> bool:
 def _is_estimate(task: Task, shape: np.ndarray, older: bool) -> bool:
     bands, size = task.bands.with_error(np.zeros(1)), task.discretization.size
     try:
-        again = estimated_error(task.structure, bands, task.fitted(), shape, task.record, not older).size
+        again = estimated_error(task, task.fitted(), shape, not older).size
     except InputError:
         return False
     negligible = _ROUNDING * np.abs(bands.y).max(axis=0) / np.where(shape.any(axis=0), shape.max(axis=0), 1.0)

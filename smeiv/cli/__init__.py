@@ -11,9 +11,9 @@ from collections.abc import Sequence
 
 from ..data.errors import InputError
 from ..data.printable import printable
-from . import demo, identify, noise, validate, verify
+from . import demo, fit, identify, noise, validate, verify
 
-_COMMANDS = (identify, noise, verify, validate, demo)
+_COMMANDS = (fit, identify, noise, verify, validate, demo)
 _SETTLING = 0.5  # Seconds in which the threads that wait for helper processes notice, and kill them.
 
 

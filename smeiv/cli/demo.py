@@ -5,7 +5,7 @@ import json
 from typing import Any
 
 from . import options as flags
-from .running import run_identify
+from .running import run_search
 
 # What each example asks of the default method unless a flag says otherwise.
 _EFFORT: dict[str, dict[str, float]] = {
@@ -32,11 +32,14 @@ def add_command(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     """Generate the example, identify it, and print the result with the truth."""
     from ..examples import EXAMPLES
+    from ..identification import identify
     from ..present.text import result_text
 
     example = EXAMPLES[options.name](options.seed)
     effort = {} if options.method == "cs-tssos" else _EFFORT[options.name]
-    result = run_identify(example.record, options, **(example.keywords | effort | flags.keywords(options)))
+    result = run_search(
+        identify, example.record, options, **(example.keywords | effort | flags.keywords(options))
+    )
     if options.json:
         report = result.to_dict() | {"example": options.name, "seed": options.seed}
         for parameter, value in zip(report["parameters"], example.true.tolist(), strict=True):

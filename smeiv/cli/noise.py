@@ -7,7 +7,7 @@ from typing import Any
 
 from ..limits import MAX_ORDER
 from . import options as flags
-from .reading import add_reading_arguments, read_from_arguments
+from .reading import add_reading_arguments, read_files, reading_settings
 
 _DETAILS = """Without noise flags, the figure is an absolute bound on each output's noise. With them, it is a
 factor on the bounds given. Here the discretization error is 0 unless given, and cannot be minimal."""
@@ -19,7 +19,12 @@ def add_command(commands: Any) -> None:
     parser = commands.add_parser(
         "noise", help=summary, description=f"{summary}. {_DETAILS}", allow_abbrev=False
     )
-    parser.add_argument("file", help="a table of samples, as for identify")
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="a table of samples, as for identify; several are records of one system",
+    )
     add_reading_arguments(parser)
     orders = "a range such as 1:4 (the default), or a list such as 1,2,4; each holds for all channels"
     flags.add_assumption_arguments(parser, "model").add_argument(
@@ -38,7 +43,7 @@ def run(options: argparse.Namespace) -> int:
     from ..studies.noise_levels import least_noise
 
     levels = least_noise(
-        read_from_arguments(options.file, options), options.orders, **flags.keywords(options)
+        read_files(options.files, reading_settings(options)), options.orders, **flags.keywords(options)
     )
     print(json.dumps(levels.to_dict(), allow_nan=False) if options.json else levels)
     return int(any(set(column) == {None} for column in zip(*levels.values, strict=True)))

@@ -29,14 +29,14 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
 
 def check_outputs(options: argparse.Namespace) -> None:
     """Refuse, before the search, whatever would keep its result from being written."""
-    taken = {"the data file": options.file}
+    taken = [("the data file", path) for path in options.files]
     for flag, path in (("--save", options.save), ("--report", options.report)):
         if path is not None:
             check_writable(path)
-            for role, other in taken.items():
+            for role, other in taken:
                 if same_file(path, other):
                     raise InputError(f"{flag} {path} would overwrite {role}; choose another name")
-            taken[f"the file of {flag}"] = path
+            taken.append((f"the file of {flag}", path))
     if options.report is not None:
         from momentsos.display import require_matplotlib
 
@@ -48,7 +48,9 @@ def check_outputs(options: argparse.Namespace) -> None:
 
 def deliver(result: Result, options: argparse.Namespace) -> None:
     """Estimate, save, print and report. A step that fails does not keep the others from being done."""
-    origin = {"source": os.path.basename(options.file), "reading": reading_settings(options)}
+    from ..search.characteristics import Characteristics
+
+    origin = {"source": ", ".join(map(os.path.basename, options.files)), "reading": reading_settings(options)}
     result, failures = replace(result, settings={**result.settings, **origin}), []
 
     def attempt(write: Any, path: str | None, **keywords: Any) -> None:
@@ -68,7 +70,11 @@ def deliver(result: Result, options: argparse.Namespace) -> None:
     try:
         attempt(result.save, options.save)
         if (options.characteristics or options.report) and result.status != "falsified":
-            derived = result.characteristics(gap=result.settings["gap"], time_limit=seconds)
+            derived = (
+                Characteristics(result.derived)
+                if result.derived
+                else result.characteristics(gap=result.settings["gap"], time_limit=seconds)
+            )
         attempt(result.report, options.report, characteristics=derived or False)
     finally:
         if options.json:

@@ -1,6 +1,7 @@
 """The command-line flags for reading a file. NumPy loads only when a file is read."""
 
 import argparse
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -55,20 +56,9 @@ def reading_settings(options: argparse.Namespace) -> dict[str, Any]:
     return {keyword: value for keyword in _FLAGS if (value := getattr(options, keyword)) is not None}
 
 
-def read_from_arguments(path: str, options: argparse.Namespace) -> "Record":
-    """Read a file as the flags say.
-
-    Parameters
-    ----------
-    path : str
-        The file.
-    options : argparse.Namespace
-        From a parser that `add_reading_arguments` has extended.
-
-    Returns
-    -------
-    Record
-    """
+def read_files(paths: Sequence[str], reading: Mapping[str, Any]) -> "Record":
+    """Several files as the records of one system, each read with these keywords."""
+    from ..data.record import Record
     from ..reading import read
 
-    return read(path, **reading_settings(options))
+    return Record.joined([read(path, **reading) for path in paths])

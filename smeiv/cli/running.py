@@ -6,7 +6,7 @@ import argparse
 import logging
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from ..result import Result
 
 
-def run_identify(record: Record, options: argparse.Namespace, **keywords: Any) -> Result:
-    """`identify` with these keywords, on the cluster that `options.scheduler` names, if any."""
-    from ..identification import identify
-
+def run_search(
+    search: Callable[..., Result], record: Record, options: argparse.Namespace, **keywords: Any
+) -> Result:
+    """`identify` or `fit` with these keywords, on the cluster that `options.scheduler` names, if any."""
     with _cluster(options.scheduler) as cluster, _progress_line() as callback:
-        return identify(record, **(cluster | keywords), callback=callback)
+        return search(record, **(cluster | keywords), callback=callback)
 
 
 @contextmanager
@@ -67,7 +67,7 @@ def _progress_line() -> Iterator[Any]:
     def show(progress: Progress) -> None:
         ends = [*progress.lower, *progress.upper]
         state = f"{sum(map(math.isfinite, ends))} of {len(ends)} ends finite"
-        state = f"gap {progress.gap:.1%}" if math.isfinite(progress.gap) else state
+        state = f"at most {progress.gap:.1%} too wide" if math.isfinite(progress.gap) else state
         write(f"{progress.seconds:.0f} s, {state}; Ctrl-C stops with what is proved")
 
     notices, log = logging.StreamHandler(), logging.getLogger("momentsos")

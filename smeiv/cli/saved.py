@@ -23,7 +23,7 @@ def add_parser(commands: Any, name: str, summary: str, data: str) -> argparse.Ar
         name, help=summary, description=about, allow_abbrev=False
     )
     parser.add_argument("result", metavar="RESULT", help="a file written by identify --save")
-    parser.add_argument("file", metavar="DATA", help=data)
+    parser.add_argument("files", nargs="+", metavar="DATA", help=data)
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     add_reading_arguments(parser)
     return parser

@@ -5,6 +5,7 @@ import json
 from typing import Any
 
 from ..data.printable import printable
+from .reading import read_files
 from .saved import add_parser, as_flags, chosen_reading
 
 
@@ -24,14 +25,13 @@ def add_command(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     """Simulate the central model, and print how well it fits."""
     from ..outcome.validation import validate
-    from ..reading import read
     from ..result import load
 
     result = load(options.result)
     reading = chosen_reading(result.settings, options)
     validation = validate(
         result,
-        read(options.file, **reading),
+        read_files(options.files, reading),
         at_rest=options.at_rest,
         fit_offset=options.fit_offset,
         intersample=options.intersample,

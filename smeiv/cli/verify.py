@@ -5,6 +5,7 @@ import json
 from typing import Any
 
 from ..data.printable import printable
+from .reading import read_files
 from .saved import add_parser, as_flags, chosen_reading
 
 
@@ -23,7 +24,6 @@ def add_command(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print what was verified and return 0, or why the result is rejected and return 1."""
-    from ..reading import read
     from ..storage.files import opened
     from ..storage.values import Damaged, part, typed
     from ..verification import VerificationError, verify
@@ -34,7 +34,7 @@ def run(options: argparse.Namespace) -> int:
             reading = chosen_reading(typed(document["settings"], dict), options)
         del document
         limit = {} if options.time_limit is None else {"time_limit": options.time_limit}
-        verification = verify(options.result, read(options.file, **reading), **limit)
+        verification = verify(options.result, read_files(options.files, reading), **limit)
     except (Damaged, VerificationError) as error:
         reasons = error.reasons if isinstance(error, VerificationError) else [printable(error)]
         rejection = json.dumps({"verified": False, "reasons": reasons})

@@ -28,6 +28,9 @@ class Record:
         Names for tables and plots. The defaults are u1, u2, … and y1, y2, ….
     allow_missing : bool
         Take NaN in `y` as a missing sample. Masked entries of a masked array always are.
+    rows : array_like of int, optional
+        The number by which messages and `exclude` call each sample. The default counts from 0, and `read`
+        gives the rows of the file.
 
     Attributes
     ----------
@@ -35,6 +38,7 @@ class Record:
         Read-only copies, of shape (samples, channels). A missing output is NaN.
     t, steps : ndarray
         The sample times, and the steps between them that the model uses.
+    rows : ndarray
     """
 
     u: np.ndarray
@@ -43,6 +47,8 @@ class Record:
     steps: np.ndarray
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
+    rows: np.ndarray
+    _joined: tuple["Record", ...]
 
     def __init__(
         self,
@@ -54,6 +60,7 @@ class Record:
         input_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
         allow_missing: bool = False,
+        rows: ArrayLike | None = None,
     ) -> None:
         inputs, outputs = _columns(u, "u"), _columns(y, "y")
         if len(inputs) != len(outputs):
@@ -69,11 +76,79 @@ class Record:
             advice = "fill it, or pass allow_missing=True to treat it as a missing sample"
             _refuse(np.isnan(outputs) & ~np.asarray(masked), outputs, names_out, advice)
         times, steps = _clock(ts, t, len(inputs))
-        for name, array in {"u": inputs, "y": outputs, "t": times, "steps": steps}.items():
+        arrays = {"u": inputs, "y": outputs, "t": times, "steps": steps, "rows": _rows(rows, len(inputs))}
+        self._fill(arrays, input_names=names_in, output_names=names_out, _joined=())
+
+    def _fill(self, arrays: dict[str, np.ndarray], **others: object) -> None:
+        for array in arrays.values():
             array.flags.writeable = False
-            object.__setattr__(self, name, array)
-        object.__setattr__(self, "input_names", names_in)
-        object.__setattr__(self, "output_names", names_out)
+        vars(self).update(arrays | others)
+
+    @staticmethod
+    def joined(records: "Record | Sequence[Record]") -> "Record":
+        """Several experiments on one system, end to end. Each keeps an initial state of its own.
+
+        A function that takes a record also takes a list of them, and joins it in this way. In `t`, each
+        experiment follows the one before it by one step.
+
+        Parameters
+        ----------
+        records : sequence of Record
+            With the same channels, in the same order.
+        """
+        given = list(records) if isinstance(records, list | tuple) else [records]
+        for record in given or [given]:
+            if not isinstance(record, Record):
+                raise InputError(
+                    "expected a smeiv.Record, such as Record(u, y, ts=0.1), or a list of them, not "
+                    f"{type(record).__name__ if given else 'an empty list'}"
+                )
+        parts = [part for record in given if isinstance(record, Record) for part in record.experiments]
+        if len(parts) == 1:
+            return parts[0]
+        names = [(part.input_names, part.output_names) for part in parts]
+        for i, other in enumerate(names):
+            if other != names[0]:
+                raise InputError(
+                    f"record {i + 1} has the inputs {other[0]} and the outputs {other[1]}, but the first has "
+                    f"{names[0][0]} and {names[0][1]}; all records need the same channels"
+                )
+        if (samples := sum(map(len, parts))) > limits.MAX_SAMPLES:
+            raise InputError(f"the records have {samples:,} samples; the limit is {limits.MAX_SAMPLES:,}")
+        arrays = {key: np.concatenate([getattr(part, key) for part in parts]) for key in ("u", "y", "rows")}
+        steps = np.concatenate([np.append(part.steps, part.steps[-1]) for part in parts])[:-1]
+        arrays |= {"steps": steps, "t": np.append(0.0, np.cumsum(steps))}
+        whole = object.__new__(Record)
+        whole._fill(arrays, input_names=names[0][0], output_names=names[0][1], _joined=tuple(parts))
+        return whole
+
+    @property
+    def experiments(self) -> tuple["Record", ...]:
+        """The records that were `joined`, or this one alone."""
+        return self._joined or (self,)
+
+    @property
+    def starts(self) -> np.ndarray:
+        """Where each of `experiments` begins, and where the last one ends."""
+        return np.cumsum([0, *map(len, self.experiments)])
+
+    def with_outputs(self, outputs: Sequence[int]) -> "Record":
+        """The same record with only these outputs, counted from 0."""
+        if self._joined:
+            return Record.joined([part.with_outputs(outputs) for part in self._joined])
+        copy, names = object.__new__(Record), tuple(self.output_names[m] for m in outputs)
+        vars(copy).update(vars(self))
+        copy._fill({"y": self.y[:, list(outputs)]}, output_names=names)
+        return copy
+
+    def numbered(self, rows: ArrayLike) -> "Record":
+        """The same experiment with other `rows`."""
+        if np.array_equal(rows := _rows(rows, len(self)), self.rows):
+            return self
+        copy = object.__new__(Record)
+        vars(copy).update(vars(self))
+        copy._fill({"rows": rows})
+        return copy
 
     @staticmethod
     def from_control(response: object, trace: int | None = None) -> "Record":
@@ -92,12 +167,13 @@ class Record:
         return len(self.t)
 
     def __repr__(self) -> str:
-        return f"Record({len(self)} samples, inputs {self.input_names}, outputs {self.output_names})"
+        size = f"{len(self)} samples" + f" in {len(self._joined)} experiments" * bool(self._joined)
+        return f"Record({size}, inputs {self.input_names}, outputs {self.output_names})"
 
     @property
     def digest(self) -> str:
         """SHA-256 of the numbers that a result depends on: shapes, steps, inputs and outputs."""
-        digest = hashlib.sha256(repr((self.u.shape, self.y.shape)).encode())
+        digest = hashlib.sha256(repr((self.u.shape, self.y.shape, *map(len, self._joined))).encode())
         for array in (self.steps, self.u, self.y):
             # One bit pattern for every NaN, and for both zeros.
             digest.update(np.where(np.isnan(array), np.inf, array + 0.0).astype("<f8").tobytes())
@@ -173,3 +249,11 @@ def _clock(ts: float | None, t: ArrayLike | None, samples: int) -> tuple[np.ndar
         fault = "goes back" if steps[k] < 0 else "repeats"
         raise InputError(f"time {fault} at sample {k + 1}: {times[k + 1]:.15g} follows {times[k]:.15g}")
     return times, steps
+
+
+def _rows(given: ArrayLike | None, samples: int) -> np.ndarray:
+    rows = np.arange(samples, dtype=float) if given is None else real_array(given, "rows")
+    whole = rows.shape == (samples,) and ((rows == np.floor(rows)) & (rows >= 0) & (rows < 2**53)).all()
+    if not (whole and (np.diff(rows) > 0).all()):
+        raise InputError(f"rows must be {samples} whole numbers from 0 up that increase")
+    return rows.astype(np.int64)

@@ -14,7 +14,8 @@ from ..model.constraints import Constraints
 from ..model.priors import Priors
 from ..model.structure import Group, Structure
 from ..proof.equation import Equation
-from ..simulation.tustin import least_squares, numerator_columns, start_columns
+from ..simulation.response import level_columns, state_columns
+from ..simulation.tustin import least_squares, numerator_columns
 from .remoteness import FAR, distant, natural_sizes
 from .witnesses import Finder, Found
 
@@ -56,7 +57,7 @@ def hidden_by_input(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
             if listed := ", ".join(constraints.structure.names[i] for i in beta[loose[beta]]):
                 if equation.bands.u[0, j] == 0:
                     cause, cure = "is always 0", "mark the channel as absent (order 0)"
-                elif equation.has_offset:
+                elif equation.has_constant:
                     cause, cure = "is constant, like the offset", "start at rest"
                 else:
                     cause, cure = "is constant", "start at rest, raise the relative degree"
@@ -73,6 +74,8 @@ def hidden_by_input(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
 def diagnose(finder: Finder, known: Found | None, names: tuple[str, ...], deadline: float) -> list[Reason]:
     """Look for feasible models that are arbitrarily far away."""
     (equation,) = finder.equations
+    if finder.bands.correction is not None:  # It is made only for a set whose witnesses stay near.
+        return []
     with np.errstate(all="ignore"):
         reasons = [] if known is None else _unexcited(finder, known, names)
         reasons = reasons or _lost_in_noise(finder, names, deadline)
@@ -90,14 +93,16 @@ def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Rea
     for group in structure.groups_of(equation.output):
         for j, beta in group.betas.items():
             held = structure.intersample == "hold"
-            responses = numerator_columns(values[group.alpha], len(beta), witness.u[:, j], bands.steps, held)
+            responses = numerator_columns(
+                values[group.alpha], len(beta), witness.u[:, j], bands.steps, held, bands.first
+            )
             usable = equation.constraints.free[beta] & ~equation.invisible[beta]
             columns, owners = [*columns, *responses.T[usable]], owners + [(i, j) for i in beta[usable]]
     if not columns:
         return []
-    weights, start = (
-        bands.weights[:, equation.output],
-        start_columns(structure, equation.output, values, bands.steps),
+    weights = bands.weights[:, equation.output]
+    start = np.hstack(
+        [part(structure, equation.output, values, bands) for part in (state_columns, level_columns)]
     )
     sizes = np.linalg.norm(columns, axis=1) + 1e-300
     rest = (

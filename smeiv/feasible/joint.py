@@ -34,13 +34,9 @@ class WitnessSearch:
         yield each(self.pushes())
 
     def pushes(self) -> Iterator[Routine]:
-        """One for each end of each parameter and offset."""
-        known = np.concatenate([equation.unknowns.ids for equation in self.finder.equations])
-        values = [v for v in self.task.constraints.values if v.degree and np.isin(v.support, known).all()]
-        ratios = [(value, ms.constant(1.0)) for value in values]
-        ratios += [equation.level for equation in self.finder.equations if equation.has_offset]
-        compiled = [Compiled(ms.stack(ratio), self.finder.unknowns) for ratio in ratios if self.found]
-        return (self._push(ratio, sign) for ratio in compiled for sign in (1, -1))
+        """One for each end of each row."""
+        ratios = pushable(self.finder).values() if self.found else ()
+        return (self._push(ratio, sign) for ratio in ratios for sign in (1, -1))
 
     def begin(self) -> Routine:
         """Look for the first witness."""
@@ -54,6 +50,20 @@ class WitnessSearch:
         self.found += filter(None, (yield [job]))
 
 
+def pushable(finder: Finder) -> dict[int, Compiled]:
+    """Each row of a result that varies with a finder's unknowns, as a ratio."""
+    known = np.concatenate([equation.unknowns.ids for equation in finder.equations])
+    ratios = {row: (value, ms.constant(1.0)) for row, value in enumerate(finder.constraints.values)}
+    for equation in finder.equations:
+        ratios |= equation.further
+    stacked = {row: ms.stack(ratio) for row, ratio in ratios.items() if ratio[0].degree}
+    return {
+        row: Compiled(ratio, finder.unknowns)
+        for row, ratio in stacked.items()
+        if np.isin(ratio.support, known).all()
+    }
+
+
 def push_ratio(finder: Finder, start: Found, ratio: Compiled, sign: int, deadline: float) -> Found | None:
     """Minimize ±numerator/denominator from a witness."""
     return finder.push(start.point, ratio_gradient(ratio, sign), deadline)
@@ -63,16 +73,22 @@ def merged(task: Task, by_output: Sequence[Sequence[Witness]]) -> list[Witness]:
     """Complete each witness of one output with the first of every other. The outputs must be independent."""
     if len(by_output) == 1 or not all(by_output):
         return list(by_output[0]) if all(by_output) else []
-    out, firsts = [], [witnesses[0] for witnesses in by_output]
-    for output, witnesses in enumerate(by_output):
-        for witness in witnesses[output > 0 :]:
-            parts = [*firsts[:output], witness, *firsts[output + 1 :]]
-            values, offsets, y = (
-                np.sum(x, axis=0)
-                for x in zip(*((p.model.values, p.model.offsets, p.y) for p in parts), strict=True)
-            )
-            owners = np.argmax(np.array(task.structure.orders) > 0, axis=0)
-            u = np.column_stack([parts[m].u[:, j] for j, m in enumerate(owners)])
-            states = tuple(part.initial_states[m] for m, part in enumerate(parts))
-            out.append(Witness(Model(task.structure, values, offsets), u, y, states))
-    return out
+    firsts = [witnesses[0] for witnesses in by_output]
+    return [
+        joined(task, [*firsts[:output], witness, *firsts[output + 1 :]])
+        for output, witnesses in enumerate(by_output)
+        for witness in witnesses[output > 0 :]
+    ]
+
+
+def joined(task: Task, parts: Sequence[Witness]) -> Witness:
+    """The witness with each output from its own part, and each input from the first that uses it."""
+    structure, owners = task.structure, np.argmax(np.array(task.structure.orders) > 0, axis=0)
+    values = np.array([parts[p.output].model.values[i] for i, p in enumerate(structure.parameters)])
+    delays = [parts[m].model.delays[j] for j, m in enumerate(owners)]
+    model = Model.with_levels(
+        structure.with_delays(delays), values, [part.model.levels(m) for m, part in enumerate(parts)]
+    )
+    u = np.column_stack([parts[m].u[:, j] for j, m in enumerate(owners)])
+    y = np.column_stack([part.y[:, m] for m, part in enumerate(parts)])
+    return Witness(model, u, y, tuple(part.initial_states[m] for m, part in enumerate(parts)))

@@ -76,7 +76,7 @@ def descents(
 def needed_error(finder: Finder, point: Point, shape: np.ndarray) -> float:
     """The least d that admits the point's output, at the samples where d has any effect."""
     bands = finder.bands
-    used = shape[bands.skipped :]
+    used = shape[bands.rows]
     excess = np.abs(point.noise[:, : len(finder.outputs)]) * output_units(finder) - bands.y_noise * (1 - 2e-7)
     return float((excess[used > 0] / used[used > 0]).max(initial=0.0))
 

@@ -79,7 +79,11 @@ class Trajectories:
             equation.coefficients.substitute(self.finder.unknowns, self._unknowns),
             equation.order,
         )
-        signals = [y, *(inputs[j] for j in equation.inputs), *[np.ones(len(y))] * equation.has_offset]
+        signals = [
+            y,
+            *(inputs[j] for j in equation.inputs),
+            *(s.centre for s in equation.signals[1 + len(equation.inputs) :]),
+        ]
         parts = zip(signals, equation.effects(coefficients), strict=True)
         drive = ms.stack([signal.reshape(-1, 1) * effect for signal, effect in parts]).sum(axis=0)
         known = int(equation.constraints.structure.at_rest)
@@ -88,13 +92,17 @@ class Trajectories:
             ms.concatenate([np.zeros((known, n)), deviations]),
             equation.stages.matrix.constants()[0],
         )
-        following = ms.concatenate([np.zeros((len(y), 1)), states[1:]], axis=1)
+        # Where no step leads on, a stage ends in a state of its own.
+        ends = np.flatnonzero(equation.afresh[1:])
+        spare, places = self.variables("state", np.zeros((len(ends), n))), np.arange(1, len(y) + 1)
+        places[ends], deviations = len(states) + np.arange(len(ends)), ms.concatenate([deviations, spare])
+        following = ms.concatenate([np.zeros((len(y), 1)), ms.concatenate([states, spare])[places]], axis=1)
         homogeneous = ((matrix * states[:-1, None]).sum(axis=2) - following).ravel()
         # The states enter linearly, so those that suit the start follow by least squares.
         terms, residual = homogeneous.terms, drive.ravel().evaluate(*self._point())
-        places = terms.owners, positions(terms.monomials[:, 0], deviations.ids.ravel())
+        entries = terms.owners, positions(terms.monomials[:, 0], deviations.ids.ravel())
         slopes = scipy.sparse.csc_array(
-            (terms.coefficients, places), shape=(homogeneous.size, deviations.size)
+            (terms.coefficients, entries), shape=(homogeneous.size, deviations.size)
         )
         system = scipy.sparse.block_array([[scipy.sparse.eye_array(len(residual)), slopes], [slopes.T, None]])
         solution = scipy.sparse.linalg.spsolve(system.tocsc(), np.append(residual, np.zeros(deviations.size)))

@@ -1,7 +1,5 @@
 """How far the bounds must be widened before a model fits. Local solves give upper bounds on that."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from momentsos.local import Point
@@ -24,8 +22,10 @@ def least_widening(
 def least_noise_scale(task: Task, deadline: float = np.inf) -> tuple[float, np.ndarray] | None:
     """The least factor on all noise bounds for which simulation confirmed a model, and its parameters.
 
-    Each bound is scaled about its centre, and the discretization error stays as it is.
+    Each bound is scaled about its centre, and the discretization error stays as it is. Unknown delays and
+    outliers are those of the fit.
     """
+    task = task.likeliest
     worst, values = 0.0, np.zeros(len(task.structure.parameters))
     for chosen in task.independent_outputs:
         found = [
@@ -44,8 +44,7 @@ def _scale_from(
     """Each round rescales the bounds by what the last one found, so that the final scale is near 1."""
     scale, bands = 1.0, task.bands
     for turn in range(5):
-        scaled = replace(bands, u_radius=bands.u_radius * scale, y_noise=bands.y_noise * scale)
-        finder = Finder.of(replace(task, bands=scaled), outputs)
+        finder = Finder.of(task.scaled(scale), outputs)
         with np.errstate(all="ignore"):
             point = least_widening(finder, finder.begin(values), bands.y_error, True, deadline)
         if not np.isfinite(point.scale):

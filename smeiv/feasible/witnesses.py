@@ -9,9 +9,9 @@ import momentsos as ms
 from momentsos.local import Compiled, Descent, Objective, Point
 
 from ..model.task import Task
-from ..proof.equation import Equation, Signal
+from ..proof.equation import Equation, Signal, delay_variable
 from ..simulation.model import Model, Witness
-from ..simulation.tustin import matched_response
+from ..simulation.response import matched_response, matched_witness
 
 _GENEROUS = 1000.0  # The range of a missing sample, in noise bounds.
 
@@ -37,8 +37,11 @@ class Finder:
         constraints = self.constraints
         own = np.isin([p.output for p in constraints.structure.parameters], self.outputs)
         self._free = np.flatnonzero(constraints.free & own)
-        constants = [equation.constant.reshape(1) for equation in equations if equation.has_offset]
-        self.unknowns = ms.concatenate([constraints.variables[self._free], *constants])
+        self.swept = sorted({j for equation in equations for j in equation.swept})
+        deltas = ms.as_polynomial([delay_variable(j) for j in self.swept])
+        trends = [equation.trends for equation in equations]
+        self.unknowns = ms.concatenate([constraints.variables[self._free], *trends, deltas])
+        self._deltas = slice(len(self.unknowns) - len(deltas), None)
         self._values = Compiled(constraints.values * own, self.unknowns)
         radius = self.bands.y_radius[:, self.outputs]
         self._centre, self._radius = np.stack([_searched_band(equation) for equation in equations], axis=-1)
@@ -47,15 +50,16 @@ class Finder:
         used = np.flatnonzero(np.diff(lift.terms.starts))
         matrix, coefficients = self._arrays()
         priors = (constraints.inequalities, constraints.equalities)
-        g, h = (Compiled(part[constraints.within(self.outputs, part)], self.unknowns) for part in priors)
+        g, h = (part[constraints.within(self.outputs, part)] for part in priors)
         self.descent = Descent(
             matrix,
             np.ascontiguousarray(coefficients[..., used]),
             constraints.structure.at_rest,
             Compiled(lift[used], self.unknowns),
-            g,
-            h,
+            Compiled(ms.concatenate([g, 1 + deltas, 1 - deltas]), self.unknowns),
+            Compiled(h, self.unknowns),
             loose,
+            equations[0].afresh,
         )
 
     @staticmethod
@@ -91,14 +95,37 @@ class Finder:
         return self._values(unknowns)[0]
 
     def begin(self, values: np.ndarray) -> Point:
-        """The point with these parameters, and the offsets and noise that suit them best."""
-        bands, structure = self.bands, self.constraints.structure
-        offsets = np.zeros(structure.shape[0])
-        values = self.parameters(self._unknowns(values, offsets))
-        for m in self.outputs if structure.offset else ():
-            target, weights = bands.y[:, m], bands.weights[:, m]
-            offsets[m] = matched_response(structure, m, values, bands.u, bands.steps, target, weights)[1][-1]
-        return self.descent.begin(self._unknowns(values, offsets))
+        """The point with these parameters, and the levels and noise that suit them best."""
+        structure = self.constraints.structure.with_delays(self.bands.delays)
+        values = self.parameters(
+            np.append(values[self._free], np.zeros(len(self.unknowns) - len(self._free)))
+        )
+        model = Model(structure, values, np.zeros(structure.shape[0]))
+        if structure.offset or structure.input_offset:
+            model = matched_witness(structure, values, self.bands, self.outputs).model
+        return self.descent.begin(self.unknowns_of(model))
+
+    def delays(self, point: Point) -> np.ndarray:
+        """The delay of each input at a point."""
+        sweep = self.bands.sweep
+        return np.asarray(
+            np.add(self.bands.delays, 0.0 if sweep is None else sweep.radius * self._shares(point.values))
+        )
+
+    def _shares(self, unknowns: np.ndarray) -> np.ndarray:
+        """δ for every input."""
+        shares = np.zeros(len(self.bands.delays))
+        shares[self.swept] = np.clip(unknowns[self._deltas], -1, 1)
+        return shares
+
+    def _input(self, unknowns: np.ndarray) -> np.ndarray:
+        """The middle of the input's band, at the delays that these values stand for."""
+        sweep = self.bands.sweep
+        return np.asarray(self.bands.u + (0.0 if sweep is None else sweep.slope * self._shares(unknowns)))
+
+    def response(self, point: Point) -> np.ndarray:
+        """The outputs that a point stands for, with a column for each of `outputs`."""
+        return np.asarray(self._centre + point.noise[:, : len(self.outputs)] * self._radius)
 
     def confirm(self, point: Point) -> Witness | None:
         """Simulate the point's model on its input; a witness if that meets every bound and prior."""
@@ -106,19 +133,22 @@ class Finder:
         values = self.parameters(point.values)
         if not (np.isfinite(values).all() and self.constraints.hold(values, self.outputs)):
             return None
-        u = bands.u.copy()
+        u = self._input(point.values)
         u[:, self.noisy] += (
             np.clip(point.noise[:, count:], -1 + 1e-7, 1 - 1e-7) * bands.u_radius[:, self.noisy]
         )
-        y, offsets, radius = np.zeros_like(bands.y), np.zeros(structure.shape[0]), bands.y_radius
-        states = [np.zeros(0)] * structure.shape[0]
+        y, radius = np.zeros_like(bands.y), bands.y_radius
+        states, levels = ([np.zeros(0)] * structure.shape[0] for _ in range(2))
         for i, m in enumerate(self.outputs):
-            target = self._centre[:, i] + point.noise[:, i] * self._radius[:, i]
-            y[:, m], start = matched_response(structure, m, values, u, bands.steps, target, 1 / radius[:, m])
+            target = self.response(point)[:, i]
+            y[:, m], states[m], levels[m] = matched_response(
+                structure, m, values, bands, u, target, 1 / radius[:, m]
+            )
             if not (np.abs(y[:, m] - bands.y[:, m]) <= radius[:, m] * (1 - 1e-7)).all():
                 return None
-            states[m], offsets[m] = (start[:-1], start[-1]) if structure.offset else (start, 0.0)
-        return Witness(Model(structure, values, offsets), u, y, tuple(states))
+        return Witness(
+            Model.with_levels(structure.with_delays(self.delays(point)), values, levels), u, y, tuple(states)
+        )
 
     def first(self, candidates: Sequence[np.ndarray], deadline: float = np.inf) -> Point:
         """Descend to the least noise from each candidate in turn, until one is feasible."""
@@ -135,19 +165,27 @@ class Finder:
     def fitted(self, values: np.ndarray) -> Found | None:
         """The witness for exactly these parameters, if there is one."""
         with np.errstate(all="ignore"):
-            offsets = np.arange(len(self._free), len(self.unknowns))
-            return self.found(self.descent.least_scale(self.begin(values), free=offsets))
+            extras = np.arange(len(self._free), len(self.unknowns))
+            return self.found(self.descent.least_scale(self.begin(values), free=extras))
 
     def adopted(self, witness: Witness) -> Found:
         """A witness from elsewhere as a point to start from."""
         bands, outputs, noisy = self.bands, self.outputs, self.noisy
-        inputs = (witness.u - bands.u)[:, noisy] / np.where(bands.u_radius > 0, bands.u_radius, 1.0)[:, noisy]
+        unknowns = self.unknowns_of(witness.model)
+        inputs = (witness.u - self._input(unknowns))[:, noisy] / np.where(
+            bands.u_radius > 0, bands.u_radius, 1.0
+        )[:, noisy]
         noise = np.hstack([(witness.y[:, outputs] - self._centre) / self._radius, inputs])
-        return Found(Point(self._unknowns(witness.model.values, witness.model.offsets), noise, 1.0), witness)
+        return Found(Point(unknowns, noise, 1.0), witness)
 
-    def _unknowns(self, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        constants = [own.constant_at(values, offsets[own.output]) for own in self.equations if own.has_offset]
-        return np.append(values[self._free], np.nan_to_num(constants))
+    def unknowns_of(self, model: Model) -> np.ndarray:
+        """The values of `unknowns` for a model."""
+        sweep, swept = self.bands.sweep, self.swept
+        shares = (
+            [] if sweep is None else np.subtract(model.delays, self.bands.delays)[swept] / sweep.radius[swept]
+        )
+        trends = [_trends_of(equation, model) for equation in self.equations]
+        return np.concatenate([model.values[self._free], *map(np.nan_to_num, trends), np.clip(shares, -1, 1)])
 
     def found(self, point: Point) -> Found | None:
         """The point with its witness, if it has one."""
@@ -166,6 +204,26 @@ def admits(task: Task, values: np.ndarray) -> bool:
     return all(Finder.of(task, outputs).fitted(values) for outputs in task.independent_outputs)
 
 
+def _trends_of(equation: Equation, model: Model) -> np.ndarray:
+    """The values of `Equation.trends` for a model."""
+    m, structure, present = (
+        equation.output,
+        equation.constraints.structure,
+        [equation.has_constant, equation.has_ramp],
+    )
+    offset, drift = model.offsets[m], model.drifts[m]
+    if structure.at_rest or not any(present):
+        return np.array([offset, drift])[present]
+    parts = ms.stack([*equation.denominator[:2], *equation.static_gains.values()])
+    at_zero, slope, *gains = parts.evaluate(equation.constraints.variables, model.values)
+    constants = model.input_offsets[m].copy()
+    for u, beta, _ in equation.absorbed:
+        constants[structure.parameters[beta].input] += u
+    return np.array([at_zero * offset + slope * drift + gains @ constants[equation.inputs], at_zero * drift])[
+        present
+    ]
+
+
 def _searched_band(equation: Equation) -> np.ndarray:
     """The output's centre and radius, with a generous finite range for each missing sample.
 
@@ -175,8 +233,7 @@ def _searched_band(equation: Equation) -> np.ndarray:
     known = np.isfinite(radius)
     centre, generous = y, 10 * (np.ptp(y) + equation.size)
     if equation.estimate is not None and not known.all():
-        structure, weights = equation.constraints.structure, bands.weights[:, m]
-        fitted = matched_response(structure, m, equation.estimate, bands.u, bands.steps, y, weights)[0]
+        fitted = matched_response(equation.constraints.structure, m, equation.estimate, bands, target=y)[0]
         if np.abs(fitted - y).max() < generous:
             misfit = max(equation.size, np.abs(fitted - y)[known].max())
             centre, generous = fitted, min(generous, _GENEROUS * misfit)

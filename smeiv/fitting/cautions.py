@@ -19,7 +19,11 @@ _ROUGH = 0.4  # The fourth difference over 16, as a share of the input's spread.
 
 
 class Caution(NamedTuple):
-    """One of `Result.warnings`. `kind` is "intersample" or "discretization"."""
+    """One of `Result.warnings`.
+
+    `kind` is "intersample", "discretization", "outliers", "delay", "drift", "offset", "model-error" or
+    "excitation".
+    """
 
     kind: str
     text: str
@@ -35,10 +39,13 @@ def cautions(task: Task, spare_poles: bool) -> tuple[Caution, ...]:
 
 
 def _intersample(task: Task) -> Iterator[Caution]:
-    structure, record, bands = task.structure, task.record, task.bands
+    structure, record, bands = task.structure, task.record, task.sampling.stated
     used = np.flatnonzero(np.array(structure.orders).any(axis=0))
     for j in used if structure.intersample == "smooth" else ():
-        if sign := _roughness(record.u[:, j], float(np.median(bands.u_radius[:, j]))):
+        signs = (
+            roughness(part.u[:, j], float(np.median(bands.u_radius[:, j]))) for part in record.experiments
+        )
+        if sign := next(filter(None, signs), None):
             yield Caution(
                 "intersample",
                 f'The input "{record.input_names[j]}" {sign}, but is taken as smooth between its samples. '
@@ -47,7 +54,7 @@ def _intersample(task: Task) -> Iterator[Caution]:
             )
 
 
-def _roughness(u: np.ndarray, noise: float) -> str | None:
+def roughness(u: np.ndarray, noise: float) -> str | None:
     """What shows that a signal with this noise bound is not smooth, if anything does."""
     changes = np.maximum(np.abs(np.diff(u)) - 2 * noise, 0.0)
     large, padded = changes > max(_LEAST_JUMP * np.ptp(u), 2 * noise), np.pad(changes, 2)
@@ -63,22 +70,43 @@ def _roughness(u: np.ndarray, noise: float) -> str | None:
 
 
 def _discretization(task: Task, spare_poles: bool) -> Iterator[Caution]:
-    structure, bands = task.structure, task.bands
+    structure, bands, cure = task.structure, task.bands, "Sample faster."
+    if bands.correction is None:
+        cure = 'Sample faster, or give discretization_error="corrected" (--discretization-error corrected).'
     for m, name in enumerate(task.record.output_names):
         known = np.isfinite(bands.y_noise[:, m])
         error, noise = bands.y_error[known, m].mean(), bands.y_noise[known, m].mean()
         poles = [poles_of(task.fits[m][0][group.alpha], bands.steps) for group in structure.groups_of(m)]
         speed = np.abs(np.concatenate(poles)).max() * bands.steps.mean()
-        if speed > _FAST_POLE and (error > noise or not spare_poles):
+        if bands.correction is None and speed > _FAST_POLE and (error > noise or not spare_poles):
             yield Caution(
                 "discretization",
                 f'The model fitted to "{name}" has a pole of {speed:.2g} rad a step, which is too fast for '
                 "Tustin's rule. The true pole can lie far from it, and outside the intervals if the "
-                "discretization error is too small. Sample faster.",
+                f"discretization error is too small. {cure}",
             )
         if error > noise:
             yield Caution(
                 "discretization",
                 f'The discretization error of "{name}" ({error:.3g}) exceeds its noise bound ({noise:.3g}), '
-                "so the intervals owe more to that error than to the noise. Sample faster.",
+                f"so the intervals owe more to that error than to the noise. {cure}",
             )
+
+
+def weak_inputs(task: Task) -> Iterator[Caution]:
+    """The inputs with too few frequencies to tell a channel's coefficients apart."""
+    structure, u = task.structure, task.record.u
+    for j, name in enumerate(task.record.input_names):
+        # A transient from an unknown state tells the poles, so only the numerator needs the input.
+        needed = max(
+            (len(g.betas[j]) + structure.offset for g in structure.groups if j in g.betas), default=0
+        )
+        signal = np.pad(u[:, j], (needed * structure.at_rest, 0))
+        if needed and len(signal) > needed:
+            lagged = np.lib.stride_tricks.sliding_window_view(signal, needed)
+            if np.linalg.matrix_rank(lagged, rtol=1e-9) < needed:
+                yield Caution(
+                    "excitation",
+                    f'The input "{name}" varies too little to determine its numerator. Use steps of several '
+                    "heights and lengths, or more frequencies.",
+                )

@@ -13,15 +13,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.optimize
 
-from momentsos import clock
-from momentsos.runtime import GRACE, OutOfTime
+from momentsos.runtime import OutOfTime
 
 from ..data.record import Record
 from ..model.bands import Bands
-from ..model.structure import Structure
-from ..simulation.exact import DEGREES, channel_columns, free_outputs
-from ..simulation.tustin import least_squares
+from ..model.sampling import Sampling
+from ..model.task import Task
+from ..simulation.exact import ExactResponse
+from .exact_fit import ExactFit
 from .output_fit import poles_of
+from .starts import unwarped
 
 _FAST = 0.5  # Radians a step. Below this, Tustin's rule moves a pole by 2 %, which the margin covers.
 _FASTEST = 50.0  # Radians a step. Beyond this, neither response changes any more.
@@ -32,35 +33,48 @@ _MOST_STEPS = 25  # Of one fit. It starts near its end.
 
 
 def plausible_systems(
-    structure: Structure,
-    bands: Bands,
-    output: int,
-    values: np.ndarray,
-    record: Record | None,
-    deadline: float = np.inf,
+    task: Task, output: int, values: np.ndarray, deadline: float = np.inf
 ) -> Iterator[np.ndarray]:
     """Parameters whose exact responses fit about as well as any; none unless `values` has a fast pole.
 
     No more are sought soon after the deadline, when no time is left to prove anything from them.
     """
-    groups, step = structure.groups_of(output), bands.steps.mean()
-    poles = np.concatenate([poles_of(values[group.alpha], bands.steps) for group in groups]) * step
-    if not (np.abs(poles) > _FAST).any():
-        return
-    fit = replace(_ExactFit.of(structure, bands, output, record), deadline=deadline)
-    with suppress(OutOfTime):
-        yield from _sped_up(fit, poles)
+    groups, steps = task.structure.groups_of(output), task.bands.steps
+    poles = np.concatenate([poles_of(values[group.alpha], steps) for group in groups]) * steps.mean()
+    if (np.abs(poles) > _FAST).any():
+        with suppress(OutOfTime):
+            yield from _sped_up(_PoleFit(_excerpt(task, output, deadline), float(steps.mean())), poles)
 
 
-def _sped_up(fit: "_ExactFit", poles: np.ndarray) -> Iterator[np.ndarray]:
+def _excerpt(task: Task, output: int, deadline: float) -> ExactFit:
+    """The fit to that part of an experiment in which the output moves most, without any filter."""
+    record, bands = task.record, task.sampling.treated(average=1, detrend=0, stride=1).bands(task.case)
+    part = max(bands.parts, key=lambda part: part.stop - part.start)
+    y, weights, rows = bands.y[part, output], bands.weights[part, output], bands.rows[part]
+    count, motion = min(len(y), _MOST_SAMPLES), np.append(0.0, np.cumsum((np.diff(y) * weights[1:]) ** 2))
+    first = int(np.argmax(motion[count - 1 :] - motion[: len(y) - count + 1]))
+    start = record.starts[np.searchsorted(record.starts, rows[0], "right") - 1]
+    begin = max(int(np.searchsorted(record.t, record.t[rows[first]] - max(bands.delays), "right")) - 1, start)
+    end, early = rows[first] + count, rows[first] - begin
+    structure = replace(
+        task.structure.with_delays(bands.delays), at_rest=task.structure.at_rest and first == 0
+    )
+    t = np.append(0.0, np.cumsum(record.steps[begin : end - 1]))
+    excerpt = Record(record.u[begin:end], np.zeros((len(t), structure.shape[0])), t=t)
+    sampling = Sampling(excerpt, structure, Bands.of(excerpt, structure))
+    y, weights = (np.pad(x[first : first + count], (early, 0))[sampling.stated.rows] for x in (y, weights))
+    return ExactFit(ExactResponse(sampling), structure, output, y, weights, deadline=deadline)
+
+
+def _sped_up(fit: "_PoleFit", poles: np.ndarray) -> Iterator[np.ndarray]:
     """The best fit from these poles, and then those with one fast pole made faster."""
-    starts = [poles, np.where(np.abs(poles) > _FAST, _unwarped(poles), poles)]
+    starts = [poles, np.where(np.abs(poles) > _FAST, unwarped(poles), poles)]
     fits = [fit.refined(_bounded(start), np.ones(len(poles), bool)) for start in starts]
     best, least = min(fits, key=lambda pair: pair[1])
     if not np.isfinite(least):
         return
     yield fit.solved(best)[0]
-    most = least * (1 + _PLAUSIBLE / max(int(np.count_nonzero(fit.weights)) - 2 * len(poles), 1))
+    most = least * (1 + _PLAUSIBLE / max(int(np.count_nonzero(fit.fit.weights)) - 2 * len(poles), 1))
     for i in np.flatnonzero((np.abs(best) > _FAST) & (best.imag >= 0) & (best.real < 0)):
         moved = np.isclose(best, best[i]) | np.isclose(best, best[i].conjugate())
         for factor in _SPEED_UPS:
@@ -70,12 +84,6 @@ def _sped_up(fit: "_ExactFit", poles: np.ndarray) -> Iterator[np.ndarray]:
             yield fit.solved(faster)[0]
 
 
-def _unwarped(poles: np.ndarray) -> np.ndarray:
-    """The poles whose exact samples decay and turn like the Tustin response of these."""
-    image = (2 + poles.astype(complex)) / (2 - poles)
-    return np.where(poles.imag == 0, np.log(np.maximum(image.real, np.exp(-5.0))), np.log(image))
-
-
 def _bounded(poles: np.ndarray) -> np.ndarray:
     """A fast unstable pole is an artefact of the fit, and its exact response would overflow."""
     real = np.where(poles.real > _FAST, -poles.real, poles.real)
@@ -83,62 +91,27 @@ def _bounded(poles: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class _ExactFit:
-    """Least squares on one output's exact response. Poles are in radians a step, group by group.
+class _PoleFit:
+    """An exact fit in terms of its poles, in radians a step and group by group."""
 
-    `u` and `steps` begin as many samples before `y` as the delays reach back.
-    """
-
-    structure: Structure
-    output: int
+    fit: ExactFit
     step: float
-    u: np.ndarray
-    steps: np.ndarray
-    y: np.ndarray
-    weights: np.ndarray
-    deadline: float = np.inf
-
-    @staticmethod
-    def of(structure: Structure, bands: Bands, output: int, record: Record | None) -> "_ExactFit":
-        """The fit to that part of the record in which the output moves most."""
-        y, weights, count = bands.y[:, output], bands.weights[:, output], min(len(bands), _MOST_SAMPLES)
-        motion = np.append(0.0, np.cumsum((np.diff(y) * weights[1:]) ** 2))
-        first = int(np.argmax(motion[count - 1 :] - motion[: len(y) - count + 1]))
-        structure = replace(structure, at_rest=structure.at_rest and first == 0)
-        if record is None:
-            structure = replace(structure, delays=(0.0,) * len(structure.delays))
-        u, steps, skipped = (
-            (bands.u, bands.steps, 0) if record is None else (record.u, record.steps, bands.skipped)
-        )
-        t = np.append(0.0, np.cumsum(steps))
-        begin = max(int(np.searchsorted(t, t[skipped + first] - max(structure.delays), "right")) - 1, 0)
-        end, part = skipped + first + count, slice(first, first + count)
-        signals = u[begin:end], steps[begin : end - 1], y[part], weights[part]
-        return _ExactFit(structure, output, float(bands.steps.mean()), *signals)
 
     def solved(self, poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All parameters, with the best numerators for these poles; and the weighted residual."""
-        if clock.now() > self.deadline + GRACE:
+        if self.fit.late:
             raise OutOfTime
-        structure, early = self.structure, len(self.u) - len(self.y)
-        values, columns = np.zeros(len(structure.parameters)), []
-        betas: list[int] = []
-        for group in structure.groups_of(self.output):
-            alpha = values[group.alpha] = np.poly(poles[: group.order] / self.step).real[:0:-1]
-            poles, degree = poles[group.order :], DEGREES[structure.intersample]
-            for j, beta in group.betas.items():
-                own = channel_columns(alpha, len(beta), self.u[:, j], self.steps, structure.delays[j], degree)
-                columns.append(own[early:])
-                betas.extend(beta)
-        free = free_outputs(structure, self.output, values, self.steps[early:])
-        matrix = np.hstack([*columns, free, np.ones((len(self.y), int(structure.offset)))])
-        linear = least_squares(matrix, self.y, self.weights)
-        values[betas] = linear[: len(betas)]
-        return values, (self.y - matrix @ linear) * self.weights
+        structure = self.fit.structure
+        values = np.zeros(len(structure.parameters))
+        for group in self.fit.groups:
+            values[group.alpha] = np.poly(poles[: group.order] / self.step).real[:0:-1]
+            poles = poles[group.order :]
+        fitted = self.fit.project(values, structure.delays)
+        return fitted.values, fitted.residual * self.fit.weights
 
     def refined(self, poles: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, float]:
         """A local minimum over the `free` poles, and its squared error."""
-        owners = np.concatenate([[i] * g.order for i, g in enumerate(self.structure.groups_of(self.output))])
+        owners = np.concatenate([[i] * g.order for i, g in enumerate(self.fit.groups)])
         places = [np.flatnonzero(free & (owners == i)) for i in np.unique(owners[free])]
         # The coefficients of each group's free factor let two real poles become a pair, and back.
         start = np.concatenate([np.zeros(0), *(np.poly(poles[place]).real[1:] for place in places)])

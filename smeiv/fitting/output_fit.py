@@ -1,5 +1,6 @@
 """A first model from the data alone: SRIVC, then least squares on the simulation error."""
 
+from dataclasses import replace
 from itertools import islice, permutations
 
 import numpy as np
@@ -9,12 +10,12 @@ from momentsos.runtime import GRACE
 
 from ..model.bands import Bands
 from ..model.structure import Group, Structure
+from ..simulation.response import level_columns, state_columns
 from ..simulation.tustin import (
     filtered,
     free_responses,
     least_squares,
     numerator_columns,
-    start_columns,
     step_means,
 )
 
@@ -27,16 +28,27 @@ def poles_of(alpha: np.ndarray, steps: np.ndarray) -> np.ndarray:
     return np.asarray(np.roots(np.append(alpha / rate ** np.arange(len(alpha), 0, -1), 1)[::-1]) * rate)
 
 
+def column_owners(structure: Structure, output: int, experiments: int) -> np.ndarray:
+    """The group, or −1, that each linear coefficient belongs to: numerators, then states, then levels."""
+    groups = list(enumerate(structure.groups_of(output)))
+    owners = [i for i, group in groups for beta in group.betas.values() for _ in beta]
+    owners += [i for i, group in groups for _ in range(group.order * experiments * (not structure.at_rest))]
+    owners += [-1] * (structure.offset + structure.drift)
+    return np.array(owners + [i for i, group in groups for _ in group.betas if structure.input_offset])
+
+
 class OutputFit:
     """Fits the denominators of one output. Numerators, initial state and offset then follow linearly."""
 
     def __init__(self, structure: Structure, bands: Bands, output: int, deadline: float = np.inf) -> None:
         """Soon after the deadline, each iteration ends with the estimate that it has."""
         self._last = deadline + GRACE
+        bands = replace(bands, centre=bands.y, correction=None)
         self.structure, self.bands, self.output = structure, bands, output
         self.groups, self.held = structure.groups_of(output), structure.intersample == "hold"
         self.y, self.weights = bands.y[:, output], bands.weights[:, output]
         self.alphas = np.concatenate([group.alpha for group in self.groups])
+        self._owners = column_owners(structure, output, len(bands.parts))
 
     def srivc(self) -> list[np.ndarray]:
         """Estimates from filters of several bandwidths, the best first, as values of all parameters.
@@ -81,10 +93,14 @@ class OutputFit:
     def project(self, values: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
         """The best numerators for these denominators, the squared error, the columns and their weights."""
         parts = [self._columns(group, values) for group in self.groups]
-        columns = np.hstack([*parts, start_columns(self.structure, self.output, values, self.bands.steps)])
-        linear = least_squares(columns, self.y, self.weights)
         betas = np.concatenate([beta for group in self.groups for beta in group.betas.values()])
         values = values.copy()
+        values[betas] = 1.0  # An input offset acts through β₀, which is not known yet.
+        starts = [
+            part(self.structure, self.output, values, self.bands) for part in (state_columns, level_columns)
+        ]
+        columns = np.hstack([*parts, *starts])
+        linear = least_squares(columns, self.y, self.weights)
         values[betas] = np.nan_to_num(linear[: len(betas)])
         error = float(np.sum(((self.y - columns @ linear) * self.weights) ** 2))
         usable = error < np.inf and not any(self._explodes(values[group.alpha]) for group in self.groups)
@@ -96,14 +112,10 @@ class OutputFit:
         for _ in range(40):
             if clock.now() > self._last:
                 break
-            slopes, numerator, state = [], 0, sum(len(b) for g in self.groups for b in g.betas.values())
-            for group in self.groups:
-                own = numerator + np.arange(sum(len(beta) for beta in group.betas.values()))
-                numerator += len(own)
-                if not self.structure.at_rest:
-                    own, state = np.append(own, state + np.arange(group.order)), state + group.order
-                part = step_means(columns[:, own] @ linear[own])
-                slopes.append(-filtered(values[group.alpha], part, self.bands.steps))
+            slopes = []
+            for i, group in enumerate(self.groups):
+                part = step_means(columns[:, self._owners == i] @ linear[self._owners == i])
+                slopes.append(-filtered(values[group.alpha], part, self.bands.steps, self.bands.first))
             step = least_squares(np.hstack([*slopes, columns]), self.y - columns @ linear, self.weights)
             for length in 0.5 ** np.arange(10):
                 trial = values.copy()
@@ -123,7 +135,10 @@ class OutputFit:
     def _inputs(self, alpha: np.ndarray, counts: dict[int, int]) -> np.ndarray:
         bands = self.bands
         return np.hstack(
-            [numerator_columns(alpha, n, bands.u[:, j], bands.steps, self.held) for j, n in counts.items()]
+            [
+                numerator_columns(alpha, n, bands.u[:, j], bands.steps, self.held, bands.first)
+                for j, n in counts.items()
+            ]
         )
 
     def _instrumental(self, alpha: np.ndarray, counts: dict[int, int], y: np.ndarray) -> np.ndarray:
@@ -132,20 +147,30 @@ class OutputFit:
         Prefiltered by 1/Â, the equation A·y = B·u reads y = −(α − α̂)·(sⁱ/Â)y + β·(sⁱ/Â)u. The first
         pass solves it by least squares, and later ones with the simulated output as the instrument.
         """
-        steps, weights = self.bands.steps, self.weights
+        steps, weights, first, structure = self.bands.steps, self.weights, self.bands.first, self.structure
+        trends = np.column_stack([np.ones(len(y)), self.bands.elapsed])[
+            :, : structure.offset + structure.drift
+        ]
         best, least = alpha, np.inf
         for turn in range(20):
-            parts = [self._inputs(alpha, counts), np.ones((len(y), int(self.structure.offset)))]
-            linear = np.hstack(parts if self.structure.at_rest else [*parts, free_responses(alpha, steps)])
+            parts = [self._inputs(alpha, counts), trends]
+            parts += (
+                [filtered(alpha, np.ones(len(steps)), steps, first)[:, :1]] if structure.input_offset else []
+            )
+            linear = np.hstack(
+                parts if self.structure.at_rest else [*parts, free_responses(alpha, steps, first)]
+            )
             simulated = linear @ least_squares(linear, y, weights)
             if (error := np.sum(((y - simulated) * weights) ** 2)) < least:
                 best, least = alpha, error
             if clock.now() > self._last:
                 break
             y = np.where(weights > 0, y, simulated) if turn else y
-            regressors = np.hstack([-filtered(alpha, step_means(y), steps), linear])
+            regressors = np.hstack([-filtered(alpha, step_means(y), steps, first), linear])
             instruments = (
-                np.hstack([-filtered(alpha, step_means(simulated), steps), linear]) if turn else regressors
+                np.hstack([-filtered(alpha, step_means(simulated), steps, first), linear])
+                if turn
+                else regressors
             )
             if not (np.isfinite(instruments).all() and np.isfinite(regressors).all()):
                 break

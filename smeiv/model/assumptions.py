@@ -6,7 +6,6 @@ This module loads no NumPy, so that `smeiv --help` is quick.
 
 from __future__ import annotations
 
-import argparse
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, replace
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ..data.record import Record
+    from ..data.rows import Rows
     from .noise import Noise
     from .priors import Priors
 
@@ -29,16 +29,6 @@ def _option(default: object, group: str, help: str, **flag: object) -> Any:
     """A field with its flag: the group in `--help`, and the arguments for argparse."""
     flag = flag | {"action": "store_true"} if default is False else flag
     return field(default=default, kw_only=True, metadata={"group": group, "flag": {"help": help, **flag}})
-
-
-def number_list(text: str) -> list[float]:
-    """The value of a flag such as --delay 0.2,0."""
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a number, or numbers with commas between"
-        ) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +53,31 @@ class Assumptions:
         Whether the input varies smoothly between samples, or is held.
     offset : bool
         Allow an unknown constant in each output.
+    drift : bool
+        Allow an unknown straight line in each output: an offset, and a slope in time.
+    input_offset : bool
+        Allow an unknown constant in the input of each channel.
     at_rest : bool
-        The state is zero at the first sample. By default it is unknown.
-    delay : float or sequence of float
-        The known delay of each input, in units of time.
+        The state is zero at the first sample. By default it is unknown, and with a filter or an input
+        offset it stays so.
+    delay : float, (float, float), a list of them, or str
+        The delay of each input, in units of time: a known one, or the range of an unknown one. With two
+        inputs, a plain pair is two known delays. As text, "2:30,0".
     output_noise, input_noise : float, array_like, str or Noise
         Bounds on the noise: a number, one for each channel or sample, text such as "5%+0.01", or a `Noise`.
-    discretization_error : float, array_like, "auto" or "minimal"
+    outliers : int
+        So many samples of each output, at unknown places, may break their bound.
+    exclude : sequence of int, or str
+        Rows whose outputs are not used, by the numbers in `Record.rows`. As text, "139,200:210". With
+        several records, give a list for each, or put ";" between them.
+    average, detrend : int
+        Filter inputs and outputs alike: a moving mean over so many samples, or the signal less such a mean
+        centred on each sample. The noise bounds are then about the filtered noise.
+    discretization_error : float, array_like, "auto", "corrected" or "minimal"
         d in the bound d·φ on the difference between the system's output and its Tustin model's. "auto"
-        estimates it from a fitted model. "minimal" takes the least d that leaves a feasible model, and
-        gives up the guarantee.
+        estimates it from a fitted model. "corrected" removes the known part of that difference, and
+        estimates the rest. "minimal" takes the least d that leaves a feasible model, and gives up the
+        guarantee.
     discretization_shape : str, array_like or callable
         φ: "uniform", "output", "input", "output-difference", "input-difference", values for each sample,
         or a function of the record that returns them.
@@ -89,9 +94,11 @@ class Assumptions:
         "smooth", "model", "the input between samples (default smooth)", choices=("smooth", "hold")
     )
     offset: bool = _option(False, "model", "an unknown constant in each output")
+    drift: bool = _option(False, "model", "an unknown straight line in each output")
+    input_offset: bool = _option(False, "model", "an unknown constant in each input")
     at_rest: bool = _option(False, "model", "the initial state is zero, not unknown")
-    delay: ArrayLike = _option(
-        0.0, "model", "the known delay of the inputs, or of each: 0.2,0", type=number_list, metavar="TIME"
+    delay: ArrayLike | Sequence[float | tuple[float, float]] = _option(
+        0.0, "model", "a known delay, or the range of an unknown one; for each input: 2:30,0", metavar="TIME"
     )
     output_noise: ArrayLike | Noise | Sequence[str | Noise] = _option(
         0.0, "bounds", "such as 0.01, 5%%+0.01 or -0.1:0.3; commas separate channels", metavar="BOUND"
@@ -99,8 +106,18 @@ class Assumptions:
     input_noise: ArrayLike | Noise | Sequence[str | Noise] = _option(
         0.0, "bounds", "the same for the inputs (default 0)", metavar="BOUND"
     )
+    outliers: int = _option(
+        0, "bounds", "so many samples of each output may break their bound", type=int, metavar="Q"
+    )
+    exclude: Rows = _option((), "bounds", "rows whose outputs are not used: 139,200:210", metavar="ROWS")
+    average: int = _option(
+        1, "bounds", "bound the noise after a moving mean over N samples", type=int, metavar="N"
+    )
+    detrend: int = _option(
+        0, "bounds", "bound the noise after taking off a moving mean over N samples", type=int, metavar="N"
+    )
     discretization_error: ArrayLike = _option(
-        "auto", "bounds", "a number, auto (the default) or minimal", metavar="D"
+        "auto", "bounds", "a number, auto (the default), corrected or minimal", metavar="D"
     )
     discretization_shape: ArrayLike | Callable[[Record], ArrayLike] = _option(
         "uniform",

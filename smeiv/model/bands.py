@@ -1,12 +1,17 @@
 """Where the model's input and output must lie: a record with its bounds and delays applied."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..data.errors import InputError
 from ..data.record import Record
+from .delays import DelayLine
+from .discretization import Correction, Values
 from .noise import noise_bounds
 from .structure import Structure
 
@@ -16,55 +21,120 @@ _FLOORS = (1e-9, 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
+class Sweep:
+    """Delays that are known only to a range: that of input j is `Bands.delays[j]` + δ_j·radius[j].
+
+    Each δ_j lies in [−1, 1], and adds δ_j·slope[:, j] to the input. `remainder` is the part of
+    `Bands.u_radius` that covers what this straight line misses.
+    """
+
+    radius: np.ndarray
+    slope: np.ndarray
+    remainder: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Bands:
-    """The input lies within `u_radius` of `u`, and the model's output within `y_radius` of `y`.
+    """The input lies within `u_radius` of `u`, and the Tustin model's output within `y_radius` of `y`.
 
     Attributes
     ----------
     steps : ndarray
-        The time from each sample to the next.
-    u, u_radius, y : ndarray
-        Of shape (samples, channels). `u` is the input as it reaches the system, after its delay.
+        The time from each sample to the next. That into a new experiment means nothing.
+    u, u_radius, centre : ndarray
+        Of shape (samples, channels). `u` is the input as it reaches the system, after `delays`. `centre`
+        is the middle of the band for the system's own output.
     y_noise, y_error : ndarray
         The parts of `y_radius` from noise and from discretization. A missing sample has infinite noise.
-    skipped : int
-        How many samples at the start of the record were left out because their delayed input is unknown.
+    rows : ndarray
+        For each sample, its position in the record.
+    first : ndarray of bool
+        The samples at which an experiment begins.
+    elapsed : ndarray
+        The time since the first sample that the experiment recorded.
+    delays : tuple of float
+    sweep : Sweep or None
+    correction : Correction or None
+    provisional : bool
+        Whether these bands stand for just one guess at the unknown delays and outliers. Nothing may be
+        proved from them.
     """
 
     steps: np.ndarray
     u: np.ndarray
     u_radius: np.ndarray
-    y: np.ndarray
+    centre: np.ndarray
     y_noise: np.ndarray
     y_error: np.ndarray
-    skipped: int
+    rows: np.ndarray
+    first: np.ndarray
+    elapsed: np.ndarray
+    delays: tuple[float, ...]
+    sweep: Sweep | None = None
+    correction: Correction | None = None
+    provisional: bool = False
 
     @staticmethod
     def of(record: Record, structure: Structure, output_noise: Any = 0.0, input_noise: Any = 0.0) -> "Bands":
-        """The bands of a record, with no discretization error yet."""
+        """The bands of a record after its known delays, with no discretization error yet.
+
+        Unless the system is at rest, samples whose delayed input was not recorded are left out.
+        """
         u, u_radius = _band(record.u, *noise_bounds(input_noise, record.u, "the input noise"))
         if np.isinf(u_radius).any():
             raise InputError("the input noise must be finite: only an output sample can be missing")
         y, y_noise = _band(record.y, *noise_bounds(output_noise, record.y, "the output noise"))
-        for m, name in enumerate(record.output_names):
-            known = np.isfinite(y_noise[:, m])
-            if not known.any():
-                raise InputError(f'every sample of "{name}" is missing')
-            y[~known, m] = np.interp(record.t[~known], record.t[known], y[known, m])
+        y = interpolated(y, np.isinf(y_noise), record.t, record.output_names)
         size = np.abs(y).max(axis=0)
         y_noise = np.maximum(y_noise, _FLOORS[int(u_radius.any())] * np.where(size > 0, size, 1.0))
-        skipped = 0
-        for j, delay in enumerate(structure.delays):
-            if delay:
-                both, unknown = _delayed(record, np.column_stack([u[:, j], u_radius[:, j]]), j, structure)
-                u[:, j], u_radius[:, j] = both.T
-                skipped = max(skipped, 0 if structure.at_rest else unknown)
-        if skipped > len(record) - 2:
-            raise InputError(f"the delay of {max(structure.delays):g} is as long as the record")
-        cut = slice(skipped, None)
+        delays = tuple(least if least == longest else 0.0 for least, longest in structure.delay_ranges)
+        kept, first = [], np.zeros(len(record), bool)
+        for start, part in zip(record.starts, record.experiments, strict=False):
+            line, own = (
+                DelayLine(part.t, part.steps, structure.intersample == "hold"),
+                slice(start, start + len(part)),
+            )
+            for j in np.flatnonzero(delays).tolist():
+                _check_whole(line, structure, j)
+                both = np.column_stack([u[own, j], u_radius[own, j]])
+                u[own, j], u_radius[own, j] = line.delayed(both, delays[j]).T
+            early = line.early(max(delays)) if any(delays) and not structure.at_rest else 0
+            if early > len(part) - 2:
+                raise InputError(f"the delay of {max(delays):g} is as long as the record")
+            kept.append(np.arange(own.start + early, own.stop))
+            first[own.start + early] = True
+        rows, elapsed = np.concatenate(kept), np.concatenate([p.t - p.t[0] for p in record.experiments])
+        signals = u[rows], u_radius[rows], y[rows], y_noise[rows], np.zeros_like(y[rows])
         return Bands(
-            record.steps[cut], u[cut], u_radius[cut], y[cut], y_noise[cut], np.zeros_like(y[cut]), skipped
+            record.steps[rows[:-1]],
+            *signals,
+            rows,
+            first[rows],
+            elapsed[rows],
+            delays,
+            provisional=bool(structure.unknown_delays),
         )
+
+    @cached_property
+    def y(self) -> np.ndarray:
+        """The middle of the band for the Tustin model's output."""
+        return self.centre if self.correction is None else self.centre - self.correction.shift
+
+    @property
+    def parts(self) -> list[slice]:
+        """The samples of each experiment."""
+        return [slice(*ends) for ends in pairwise([*np.flatnonzero(self.first).tolist(), len(self)])]
+
+    @property
+    def skipped(self) -> int:
+        """How many samples of the record come before the first one here."""
+        return int(self.rows[0])
+
+    def tustin(self, structure: Structure, values: Values) -> tuple[Structure, Values]:
+        """The structure and the coefficients of the Tustin model that stands for a system."""
+        if self.correction is None:
+            return structure, values
+        return self.correction.structure, self.correction.applied(values)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -88,9 +158,9 @@ class Bands:
         scaled = {name: getattr(self, name) * factor for name in ("u_radius", "y_noise", "y_error")}
         return replace(self, **scaled)
 
-    def with_error(self, error: np.ndarray) -> "Bands":
-        """The same bands with this bound on the discretization error."""
-        return replace(self, y_error=np.broadcast_to(error, self.y.shape))
+    def with_error(self, error: np.ndarray, correction: Correction | None = None) -> "Bands":
+        """The same bands with this bound on the discretization error, after this correction."""
+        return replace(self, y_error=np.broadcast_to(error, self.centre.shape), correction=correction)
 
 
 def _band(measured: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -102,32 +172,17 @@ def _band(measured: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[n
     return measured - (lower + upper) / 2, np.where(bounded, radius, np.inf)
 
 
-def _delayed(record: Record, values: np.ndarray, j: int, structure: Structure) -> tuple[np.ndarray, int]:
-    """Columns of `values` as seen after the delay of input j, and how many rows precede the record.
+def interpolated(y: np.ndarray, missing: np.ndarray, t: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    """The outputs with an ordinary value in the place of each missing one. It bounds nothing."""
+    y = y.copy()
+    for m, gaps in enumerate(missing.T):
+        if gaps.all():
+            raise InputError(f'every sample of "{names[m]}" is missing')
+        y[gaps, m] = np.interp(t[gaps], t[~gaps], y[~gaps, m])
+    return y
 
-    A smooth input is interpolated linearly. A held one is averaged over each step. Before the record
-    the input is zero.
-    """
-    t, steps = record.t, np.append(record.steps, record.steps[-1])
-    # A delay of whole steps must land on the samples, although times in files are rounded.
-    slop = 1e-6 * steps.min() + 4 * np.spacing(np.abs(t).max())
-    times = np.append(t, t[-1] + steps[-1]) - structure.delays[j]
-    index = np.searchsorted(t, times + slop, side="right") - 1
-    inside, index = index >= 0, np.maximum(index, 0)
-    past = np.where(inside & (times - t[index] > slop), times - t[index], 0.0)
-    out = values[index]
-    if structure.intersample == "smooth":
-        out = out + (past / steps[index])[:, None] * (values[np.minimum(index + 1, len(t) - 1)] - out)
-    elif past[:-1].any():
-        if any(
-            order[j] and not degree[j]
-            for order, degree in zip(structure.orders, structure.relative_degrees, strict=True)
-        ):
-            raise InputError("a held input with feedthrough needs a delay of whole steps")
-        area = np.concatenate([np.zeros((1, 2)), np.cumsum(values * steps[:, None], axis=0)])
-        means = np.diff(area[index] + past[:, None] * out, axis=0) / steps[:, None]
-        # Differences of a running sum would blur an input that stays constant.
-        changes = np.concatenate([np.zeros((1, 2)), np.cumsum(np.diff(values, axis=0) != 0, axis=0)])
-        steady = (np.diff(changes[index], axis=0) == 0) & inside[:-1, None]
-        return np.where(steady, out[:-1], means), int((~inside[:-1]).sum())
-    return np.where(inside[:, None], out, 0.0)[:-1], int((~inside[:-1]).sum())
+
+def _check_whole(line: DelayLine, structure: Structure, j: int) -> None:
+    direct = (np.array(structure.orders)[:, j] > 0) & (np.array(structure.relative_degrees)[:, j] == 0)
+    if line.held and direct.any() and not line.is_whole(structure.delays[j]):
+        raise InputError("a held input with feedthrough needs a delay of whole steps")

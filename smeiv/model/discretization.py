@@ -1,9 +1,11 @@
 """The bound d·φ_k on the error of Tustin's rule: its shape φ, and a d that the user gives."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
+
+from momentsos.algebra import Polynomial
 
 from ..data.errors import InputError
 from ..data.record import Record
@@ -11,7 +13,30 @@ from .noise import noise_bounds, per_sample
 from .structure import Structure
 
 SHAPES = ("uniform", "output", "input", "output-difference", "input-difference")
+ESTIMATES = ("auto", "corrected")
+"""The kinds of error that are estimated from the exact response of a fitted model."""
+
 _LARGEST = 1e300  # A sum of larger bounds over the samples would overflow.
+
+
+Values = TypeVar("Values", np.ndarray, Polynomial)
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """A Tustin model that follows a system more closely than the one with the system's own coefficients.
+
+    Its coefficients are matrix @ (1, those of the system), for `structure`, which may have longer
+    numerators. The system's output less this model's is taken to lie within d·φ of `shift`.
+    """
+
+    structure: Structure
+    matrix: np.ndarray
+    shift: np.ndarray
+
+    def applied(self, values: Values) -> Values:
+        """The Tustin model's coefficients."""
+        return self.matrix[:, 1:] @ values + self.matrix[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +46,7 @@ class Discretization:
     Attributes
     ----------
     kind : str
-        "given", "auto" or "minimal".
+        "given", "auto", "corrected" or "minimal".
     size : ndarray
         d, for each output.
     bound : ndarray
@@ -29,17 +54,22 @@ class Discretization:
     shape : ndarray or None
         φ. Where d was given for each sample, `size` is the largest, and φ takes in the rest. It is None
         in a file that holds the bound alone.
+    correction : Correction or None
+        That of the kind "corrected".
     """
 
     kind: str
     size: np.ndarray
     bound: np.ndarray
     shape: np.ndarray | None = None
+    correction: Correction | None = None
 
     @staticmethod
-    def of(kind: str, size: np.ndarray, shape: np.ndarray) -> "Discretization":
+    def of(
+        kind: str, size: np.ndarray, shape: np.ndarray, correction: Correction | None = None
+    ) -> "Discretization":
         """The error d·φ."""
-        return Discretization(kind, size, size * shape, shape)
+        return Discretization(kind, size, size * shape, shape, correction)
 
 
 def shape_values(shape: Any, record: Record, structure: Structure) -> np.ndarray:
@@ -73,7 +103,9 @@ def given_error(given: Any, shape: np.ndarray, record: Record) -> Discretization
         lower, upper = noise_bounds(given, record.y, "the discretization error")
     except InputError as error:
         raise InputError(
-            f'{error}, or give "auto" or "minimal"' if "cannot read" in str(error) else str(error)
+            f'{error}, or give "auto", "corrected" or "minimal"'
+            if "cannot read" in str(error)
+            else str(error)
         ) from None
     size = np.maximum(-lower, upper)
     if (size > _LARGEST).any():
@@ -82,3 +114,9 @@ def given_error(given: Any, shape: np.ndarray, record: Record) -> Discretization
     return Discretization.of(
         "given", largest, shape * np.divide(size, largest, np.ones_like(size), where=size < largest)
     )
+
+
+def corrected_structure(structure: Structure) -> Structure:
+    """That of a corrected Tustin model: whole numerators, with feedthrough unless the input is held."""
+    degrees = np.minimum(structure.relative_degrees, int(structure.intersample == "hold"))
+    return replace(structure, relative_degrees=tuple(map(tuple, degrees.tolist())))

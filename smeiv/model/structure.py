@@ -1,7 +1,9 @@
 """Which transfer functions a model has, and the names of their coefficients."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +24,15 @@ class Parameter(NamedTuple):
     input: int
 
 
+class Row(NamedTuple):
+    """A row of a result after the coefficients: an "offset", a "drift", an "input_offset" or a "delay"."""
+
+    name: str
+    kind: str
+    output: int | None
+    input: int | None
+
+
 class Group(NamedTuple):
     """Channels of one output that share a denominator, as positions in the list of parameters."""
 
@@ -39,7 +50,8 @@ class Group(NamedTuple):
 class Structure:
     """H[m][l](s) = (β₀ + β₁s + …) / (α₀ + α₁s + … + sⁿ) from input l to output m.
 
-    Make one with `Structure.of`.
+    Make one with `Structure.of`. `delays` holds the least delay of each input. `longest_delays` holds the
+    greatest, and is None if all are known.
     """
 
     orders: tuple[tuple[int, ...], ...]
@@ -49,6 +61,9 @@ class Structure:
     offset: bool
     at_rest: bool
     delays: tuple[float, ...]
+    drift: bool = False
+    input_offset: bool = False
+    longest_delays: tuple[float, ...] | None = None
 
     @staticmethod
     def of(outputs: int, inputs: int, given: Assumptions) -> "Structure":
@@ -88,20 +103,39 @@ class Structure:
                 )
         for m, j in np.argwhere((degrees > orders) & (orders > 0)):
             raise InputError(f"relative degree {degrees[m, j]} is above the order {orders[m, j]}")
-        delays = real_array(given.delay, "delay")
-        if delays.shape not in ((), (1,), (inputs,)) or not (np.isfinite(delays) & (delays >= 0)).all():
-            raise InputError(
-                f"delay must be a time from 0 up, or one for each of the {inputs} inputs, not {given.delay!r}"
-            )
+        least, longest = _delay_ranges(given.delay, inputs).T
+        if given.intersample == "hold" and ((orders > 0) & (degrees == 0) & (least < longest)).any():
+            raise InputError("a held input with feedthrough needs a known delay of whole steps")
+        # Detrending removes every constant and straight line. A filter uses up the first samples, and an
+        # input offset acts before the record too, so neither leaves the state known.
+        trends = not counted(given.detrend, "detrend", 0)
+        filtered = counted(given.average, "average", 1) > 1 or not trends
         return Structure(
             tuple(map(tuple, orders.tolist())),
             tuple(map(tuple, degrees.tolist())),
             bool(given.common_denominator),
             given.intersample,
-            bool(given.offset),
-            bool(given.at_rest),
-            tuple(np.broadcast_to(delays, inputs).tolist()),
+            bool((given.offset or given.drift) and trends),
+            bool(given.at_rest and not (filtered or given.input_offset)),
+            tuple(least.tolist()),
+            bool(given.drift and trends),
+            bool(given.input_offset and trends),
+            tuple(longest.tolist()) if (least < longest).any() else None,
         )
+
+    @property
+    def delay_ranges(self) -> tuple[tuple[float, float], ...]:
+        """The least and the greatest delay of each input."""
+        return tuple(zip(self.delays, self.longest_delays or self.delays, strict=True))
+
+    @property
+    def unknown_delays(self) -> list[int]:
+        """The inputs whose delay has a range."""
+        return [j for j, (least, longest) in enumerate(self.delay_ranges) if least < longest]
+
+    def with_delays(self, delays: Iterable[float]) -> "Structure":
+        """The same structure with these known delays."""
+        return replace(self, delays=tuple(map(float, delays)), longest_delays=None)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -128,10 +162,41 @@ class Structure:
         """The names of `parameters`."""
         return tuple(parameter.name for parameter in self.parameters)
 
+    @cached_property
+    def further_rows(self) -> tuple[Row, ...]:
+        """What a result bounds beside `parameters`. Each output has a row for its offset, even if 0."""
+        outputs, inputs = self.shape
+        kinds = ["offset", *["drift"] * self.drift]
+        rows = [Row(self.label(kind, m), kind, m, None) for kind in kinds for m in range(outputs)]
+        for m, j in np.argwhere(self.orders).tolist() if self.input_offset else ():
+            rows.append(Row(self.label("input_offset", m, j), "input_offset", m, j))
+        for j in self.unknown_delays:
+            rows.append(Row("delay" if inputs == 1 else f"delay[{j + 1}]", "delay", None, j))
+        return tuple(rows)
+
     @property
     def row_names(self) -> list[str]:
-        """`names`, and then those of the offsets: the rows of a result."""
-        return [*self.names, *(self.label("offset", m) for m in range(self.shape[0]))]
+        """`names`, and then those of `further_rows`: the rows of a result."""
+        return [*self.names, *(row.name for row in self.further_rows)]
+
+    def row_of(self, kind: str, output: int | None = None, input: int | None = None) -> int:
+        """The place of one of `further_rows` among `row_names`."""
+        return len(self.parameters) + [row[1:] for row in self.further_rows].index((kind, output, input))
+
+    @property
+    def delay_rows(self) -> list[int]:
+        """The places of the unknown delays among `row_names`."""
+        return [self.row_of("delay", None, j) for j in self.unknown_delays]
+
+    def rows_of(self, output: int) -> np.ndarray:
+        """The places among `row_names` of all that one output depends on."""
+        own = [
+            len(self.parameters) + i
+            for i, row in enumerate(self.further_rows)
+            if row.output == output
+            or (row.input is not None and row.output is None and self.orders[output][row.input])
+        ]
+        return np.append(self.positions_of(output), own).astype(int)
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:
@@ -184,3 +249,34 @@ def _table(given: Any, name: str, outputs: int, inputs: int) -> np.ndarray:
     return np.minimum(
         np.broadcast_to(table.reshape(-1, inputs if table.size > 1 else 1), (outputs, inputs)), 1e9
     ).astype(int)
+
+
+def counted(given: object, name: str, least: int) -> int:
+    """A whole number from `least` up."""
+    if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {given!r}")
+    return int(given)
+
+
+def _delay_ranges(given: Any, inputs: int) -> np.ndarray:
+    """A row (least, greatest) for each input."""
+    entries: Any
+    if isinstance(given, str):
+        entries = [part.split(":") for part in given.split(",")]
+    elif isinstance(given, list | tuple) or np.ndim(given):
+        numbers = not any(isinstance(entry, list | tuple | np.ndarray) for entry in given)
+        entries = [given] if inputs == 1 and numbers else given
+    else:
+        entries = [given]
+    try:
+        ends = np.array([np.broadcast_to(real_array(entry, "delay"), 2) for entry in entries])
+    except ValueError:
+        ends = np.zeros((0, 2))
+    if len(ends) not in (1, inputs) or not (np.isfinite(ends) & (ends >= 0)).all():
+        raise InputError(
+            f"delay must be a time from 0 up or a range such as 2:30, or one for each of the {inputs} "
+            f"inputs, not {given!r}"
+        )
+    if (ends[:, 0] > ends[:, 1]).any():
+        raise InputError(f"the range of the delay, {given!r}, ends before it begins")
+    return np.broadcast_to(ends, (inputs, 2))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..data.record import Record
 from .bands import Bands
 from .constraints import Constraints
 from .discretization import Discretization
+from .sampling import Case, Sampling
 from .structure import Structure
 
 
@@ -16,18 +18,33 @@ from .structure import Structure
 class Task:
     """The data, the bounds, the structure and the priors, checked.
 
+    With unknown delays or outliers the feasible set is a union of cases, and a proof is about a task
+    `within` one of them.
+
     Attributes
     ----------
+    sampling : Sampling
+    constraints : Constraints
+    discretization : Discretization
     fits : tuple of list of ndarray
         For each output, least-squares estimates of its parameters, the best first. They only say where
         to start looking.
+    case : Case
+        The case that the task is `confined` to, or else that of the fits.
+    confined : bool
     """
 
-    record: Record
+    sampling: Sampling
     constraints: Constraints
-    bands: Bands
     discretization: Discretization
     fits: tuple[list[np.ndarray], ...]
+    case: Case
+    confined: bool = False
+
+    @property
+    def record(self) -> Record:
+        """The data."""
+        return self.sampling.record
 
     @property
     def structure(self) -> Structure:
@@ -35,10 +52,40 @@ class Task:
         return self.constraints.structure
 
     @property
+    def outliers(self) -> int:
+        """How many samples of each output may break their bound."""
+        return 0 if self.confined else self.sampling.treatment.outliers
+
+    @property
+    def has_cases(self) -> bool:
+        """Whether delays or outliers are still open."""
+        return not self.confined and bool(self.outliers or self.structure.unknown_delays)
+
+    @cached_property
+    def bands(self) -> Bands:
+        """Where the model's signals must lie. With open cases, these are provisional and drop no outlier."""
+        case = replace(self.case, dropped=((),) * len(self.case.dropped)) if self.has_cases else self.case
+        bands, error = self.sampling.bands(case), self.discretization
+        return replace(
+            bands.with_error(error.bound[bands.rows], error.correction), provisional=self.has_cases
+        )
+
+    def within(self, case: Case) -> "Task":
+        """The task for the models of one case."""
+        return replace(self, case=case, confined=True)
+
+    @cached_property
+    def likeliest(self) -> "Task":
+        """The task within the case of its fits. Where no cases are open, that is the whole."""
+        return self.within(self.case) if self.has_cases else self
+
+    @property
     def coupled(self) -> bool:
-        """Whether the outputs share the noise of an input, or a prior."""
-        users = (np.array(self.structure.orders) > 0).sum(axis=0)
-        return bool(((users > 1) & self.bands.u_radius.any(axis=0)).any()) or self.constraints.ties_outputs
+        """Whether the outputs share the noise or the unknown delay of an input, or a prior."""
+        users, bands = (np.array(self.structure.orders) > 0).sum(axis=0), self.bands
+        shared = bands.u_radius.max(axis=0) + (0.0 if bands.sweep is None else bands.sweep.radius) > 0
+        shared[self.structure.unknown_delays] |= self.has_cases
+        return bool(((users > 1) & shared).any()) or self.constraints.ties_outputs
 
     @property
     def independent_outputs(self) -> list[list[int]]:
@@ -48,9 +95,13 @@ class Task:
 
     def with_error(self, error: Discretization) -> "Task":
         """The same task with another discretization error."""
-        return replace(
-            self, discretization=error, bands=self.bands.with_error(error.bound[self.bands.skipped :])
-        )
+        return replace(self, discretization=error)
+
+    def scaled(self, factor: float) -> "Task":
+        """The same task with every noise bound scaled about its centre."""
+        stated = self.sampling.stated
+        stated = replace(stated, u_radius=stated.u_radius * factor, y_noise=stated.y_noise * factor)
+        return replace(self, sampling=replace(self.sampling, stated=stated))
 
     def fitted(self) -> np.ndarray:
         """The best estimate of all parameters."""

@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..data.interval import Interval
+from ..model.task import Task
 from ..simulation.model import Model, Witness
 
 NORMS = {"l1": 1.0, "l2": 2.0, "linf": np.inf}
@@ -13,7 +15,10 @@ NORMS = {"l1": 1.0, "l2": 2.0, "linf": np.inf}
 
 class _Listing(Protocol):
     @property
-    def names(self) -> list[str]: ...
+    def rows(self) -> dict[str, Interval]: ...
+
+    @property
+    def task(self) -> Task: ...
 
 
 class _Shown(ABC):
@@ -28,7 +33,9 @@ class _Shown(ABC):
 
     def column(self, result: _Listing) -> dict[str, list[float]]:
         """The values as a column for the table of a result."""
-        return {f"{self.norm} estimate": [*(self.model[name] for name in result.names), *self.model.offsets]}
+        structure = result.task.structure
+        values = dict(zip(structure.row_names, self.model.rows(structure).tolist(), strict=True))
+        return {f"{self.norm} estimate": [values[name] for name in result.rows]}
 
     def to_dict(self) -> dict[str, Any]:
         """The estimate for JSON."""
@@ -37,6 +44,13 @@ class _Shown(ABC):
             "norm": self.norm,
             "parameters": dict(zip(model.structure.names, model.values.tolist(), strict=True)),
             "offsets": model.offsets.tolist() if model.structure.offset else [],
+            **({"drifts": model.drifts.tolist()} if model.structure.drift else {}),
+            **(
+                {"input_offsets": model.input_offsets.ravel().tolist()}
+                if model.structure.input_offset
+                else {}
+            ),
+            **({"delays": list(model.delays)} if any(model.delays) else {}),
             "error": self.error.tolist(),
             "converged": self.converged,
         }

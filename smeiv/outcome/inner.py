@@ -16,8 +16,8 @@ _SLACK, _SLACK_WITH_EQUALITIES = 1e-9, 1e-4
 
 def inner_intervals(task: Task, witnesses: Sequence[Witness]) -> np.ndarray:
     """The rows that the witnesses span, in the order of `outer_intervals`; NaN without any."""
-    nothing = np.full(len(task.structure.parameters) + task.structure.shape[0], np.nan)
-    values = np.array([nothing, *(np.append(w.model.values, w.model.offsets) for w in witnesses)])
+    nothing = np.full(len(task.structure.row_names), np.nan)
+    values = np.array([nothing, *(witness.model.rows(task.structure) for witness in witnesses)])
     return np.column_stack([np.fmin.reduce(values), np.fmax.reduce(values)])
 
 

@@ -12,14 +12,15 @@ from momentsos.runtime import interruptible, one_blas_thread
 
 from ..data.errors import InputError
 from ..effort import DEFAULT_GAP, Effort
+from ..feasible.exploring import case_of
 from ..feasible.trajectories import Trajectories
 from ..feasible.witnesses import Finder
 from ..model.task import Task
 from ..simulation.model import Model, Witness
+from ..simulation.response import tustin_parts
 from ..simulation.tustin import least_squares
 from .estimates import NORMS, Estimate
 from .outcome import Outcome
-from .validation import tustin_parts
 
 _MARGINS = (1e-6, 1e-4, 1e-2)  # How far inside the bounds Ipopt stays, until simulation confirms its point.
 
@@ -30,6 +31,7 @@ def estimate(result: Outcome, norm: str = "l2", *, time_limit: float | None = 60
 
     The error is that of the Tustin response to the measured input, from the initial state that makes it
     least. Several outputs are added up, each in units of its mean bound; for "l2", their squares are.
+    Unknown delays and outliers stay those of the best witness.
 
     Parameters
     ----------
@@ -46,12 +48,13 @@ def estimate(result: Outcome, norm: str = "l2", *, time_limit: float | None = 60
     deadline, task = Effort.of(DEFAULT_GAP, time_limit).deadline, result.task
     if not result.witnesses:
         raise InputError(f"the result is {result.status} and has no feasible model, so there is no estimate")
-    finder = Finder.of(task)
-    units = np.array([equation.size for equation in finder.equations])
+    units = np.array([equation.size for equation in Finder.of(task.likeliest).equations])
 
     def errors(witness: Witness, norm: str) -> np.ndarray:
         return np.linalg.norm(
-            interruptible(partial(residuals, task, witness.model, norm)), NORMS[norm], axis=0
+            interruptible(partial(residuals, case_of(task, witness), witness.model, norm)),
+            NORMS[norm],
+            axis=0,
         )
 
     def cost(witness: Witness, norm: str = norm) -> float:
@@ -59,10 +62,11 @@ def estimate(result: Outcome, norm: str = "l2", *, time_limit: float | None = 60
 
     with one_blas_thread():
         best, converged = min(result.witnesses, key=lambda witness: cost(witness, "l2")), False
+        finder = Finder.of(case := case_of(task, best))
         for margin in _MARGINS:
             if clock.now() >= deadline:
                 break
-            found, done = interruptible(partial(_descend, task, finder, best, norm, margin, deadline))
+            found, done = interruptible(partial(_descend, case, finder, best, norm, margin, deadline))
             if found is not None:
                 best, converged = min(found, best, key=cost), done
                 break
@@ -73,8 +77,8 @@ def residuals(task: Task, model: Model, norm: str) -> np.ndarray:
     """The middle of the output's band less the simulation of least error; 0 where a sample is missing."""
     bands, out = task.bands, np.zeros(task.bands.y.shape)
     for m, known in enumerate(np.isfinite(bands.y_noise).T):
-        forced, columns = tustin_parts(task.structure, m, model.values, bands)
-        rest, columns = (bands.y[:, m] - forced - model.offsets[m])[known], columns[known]
+        forced, columns, levels = tustin_parts(task.structure, m, model.values, bands)
+        rest, columns = (bands.y[:, m] - forced - levels @ model.levels(m))[known], columns[known]
         if columns.size:
             rest = rest - columns @ least_squares(columns, rest, np.ones(len(rest)))
             rest = rest if norm == "l2" or not rest.any() else _least_residual(columns, rest, norm)

@@ -1,18 +1,29 @@
 """The sentences that explain a result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from momentsos.algebra import Box, as_polynomial, concatenate
+
+from ..data.rows import rows_text
+from ..fitting.cautions import cautions
+from ..model.assumptions import Assumptions
+from ..model.constraints import hurwitz_conditions
+from ..model.discretization import ESTIMATES
+from ..model.task import Task
 from ..proof.bridging import bridged, broken
 from ..proof.equation import Equation
 from ..proof.lifting import Lifting
+from ..proof.proof import Proof
 from .outcome import Outcome, Status
+
+_AT_END = 1e-4  # Of a range of delays.
 
 
 def explained(result: Outcome, reasons: Sequence[str], gap: float) -> tuple[str, ...]:
     """Why the status is what it is, and what the proof rests on. `gap` is the one that was asked for."""
-    notes = [*_outcome(result, reasons, gap), *_conditions(result)]
+    notes = [*_outcome(result, reasons, gap), *_unstable(result), *_conditions(result)]
     if result.center_feasible is False:
         notes.append(
             "The centre is not itself a feasible model: no noise within the bounds was found for it."
@@ -35,7 +46,7 @@ def _outcome(result: Outcome, reasons: Sequence[str], gap: float) -> list[str]:
             "ones is longer than the order. If the others are evenly spaced, try them as a slower record."
         )
     elif result.status is Status.UNDECIDED:
-        coarse = any(warning.kind == "discretization" for warning in result.warnings)
+        coarse = any(warning.kind == "discretization" for warning in cautions(result.task, False))
         cure = "faster sampling" if coarse else "a lower order"
         notes.append(
             "No finite bound was proved for some ends, and no reason was found why they should be infinite. "
@@ -43,7 +54,10 @@ def _outcome(result: Outcome, reasons: Sequence[str], gap: float) -> list[str]:
             "for the coefficients, or a limit on pole speed."
         )
     elif result.status is Status.BOUNDED and result.witnesses and result.gap > gap:
-        shared = "Outputs that share input noise or a prior are bounded one by one, but witnessed together"
+        shared = (
+            "Outputs that share input noise, a delay or a prior are bounded one by one, "
+            "but witnessed together"
+        )
         if unbridged := _unbridged(result):
             notes.append(
                 f"The gap stays open because no useful bound was proved for some missing samples of "
@@ -61,7 +75,7 @@ def _outcome(result: Outcome, reasons: Sequence[str], gap: float) -> list[str]:
             "Channels of one output whose poles lie close together need a prior on their denominators: "
             "give ranges for those coefficients or a limit on pole speed, or use a common denominator."
         )
-    loose = [name for name, offset in result.offsets.items() if np.isinf([offset.lower, offset.upper]).any()]
+    loose = [name for name, ends in result.rows.items() if np.isinf(ends[:2]).any()]
     if result.status is Status.BOUNDED and loose:
         notes.append(f"The coefficients are bounded, but no finite range was proved for {', '.join(loose)}.")
     if not result.witnesses and result.status is not Status.FALSIFIED:
@@ -76,9 +90,25 @@ def _outcome(result: Outcome, reasons: Sequence[str], gap: float) -> list[str]:
     return notes
 
 
+def _unstable(result: Outcome) -> Iterator[str]:
+    """A negative coefficient or Hurwitz determinant shows a pole in the right half-plane."""
+    task = result.task
+    if result.status is Status.FALSIFIED:
+        return
+    box = Box.of(task.constraints.variables, *result.outer[: len(task.structure.names)].T)
+    for group in task.structure.groups:
+        alpha = task.constraints.variables[group.alpha]
+        signs = as_polynomial([*alpha, *hurwitz_conditions(concatenate([alpha, np.ones(1)]))])
+        if (box.enclose(signs)[1] < 0).any():
+            yield (
+                f'Proved: every model that fits "{task.record.output_names[group.output]}" is unstable. If the '
+                "system is not, check the order, the delay, the offset and the drift."
+            )
+
+
 def _scattered(result: Outcome) -> str:
     """The names of the outputs that have no run of samples which says anything by itself."""
-    task = result.task
+    task = result.task.likeliest
     return ", ".join(
         f'"{name}"'
         for m, name in enumerate(task.record.output_names)
@@ -91,15 +121,15 @@ def _unbridged(result: Outcome) -> str:
     task = result.task
     return ", ".join(
         f'"{task.record.output_names[proof.output]}"'
-        for proof in filter(None, result.proofs)
-        if broken(bridged(proof.formulation(task), proof.region))
+        for proof in result.proofs
+        if isinstance(proof, Proof) and broken(bridged(proof.formulation(task), proof.region))
     )
 
 
 def _conditions(result: Outcome) -> list[str]:
     task, notes = result.task, []
     size = ", ".join(f"{d:.3g}" for d in task.discretization.size)
-    if task.discretization.kind == "auto":
+    if task.discretization.kind in ESTIMATES:
         notes.append(f"The discretization error ({size}) is an estimate, and the proof is conditional on it.")
     if task.discretization.kind == "minimal":
         notes.append(
@@ -107,10 +137,40 @@ def _conditions(result: Outcome) -> list[str]:
             "keep the guarantee: the true system can lie outside these intervals."
             + (" The time limit may have cut the search for it short." * (result.stopped == "time limit"))
         )
-    if task.bands.skipped:
-        notes.append(
-            f"The first {task.bands.skipped} samples are not used: their delayed input was not recorded."
-        )
-    if missing := int(np.isinf(task.bands.y_noise).sum()):
+    sampling, record = task.sampling, task.record
+    if skipped := int(sampling.windows[0, 0]):
+        notes.append(f"The first {skipped} samples are not used: their delayed input was not recorded.")
+    if missing := int(np.isinf(sampling.stated.y_noise).sum()):
         notes.append(f"Missing output samples: {missing}. The model's output there may take any value.")
+    if sampling.treatment.stride > 1:
+        notes.append(
+            f"One filtered sample in {sampling.treatment.stride} is used; the others tell little more."
+        )
+    for name, samples in zip(record.output_names, result.proved_outliers, strict=True):
+        if samples:
+            notes.append(f'Proved outliers of "{name}", by row: {rows_text(samples, record)}.')
+    for j, (name, ends) in zip(task.structure.unknown_delays, result.delays.items(), strict=True):
+        least, longest = task.structure.delay_ranges[j]
+        if ends.inner_upper > longest - _AT_END * (longest - least) or ends.inner_lower < least + _AT_END * (
+            longest - least
+        ) * (least > 0):
+            notes.append(
+                f"A model fits with {name} at an end of its range, so delays beyond that may fit too."
+            )
     return notes
+
+
+def unmet(stated: Assumptions, task: Task) -> Iterator[str]:
+    """What was asked for, and does not apply to this task."""
+    if (
+        isinstance(kind := stated.discretization_error, str)
+        and kind == "corrected" != task.discretization.kind
+    ):
+        yield (
+            'The discretization error is "auto", not "corrected": the data leave models that differ too much '
+            "for one correction, or the time did not suffice to find it."
+        )
+    if stated.at_rest and not task.structure.at_rest:
+        yield "A filter or an input offset leaves the initial state unknown, so at_rest is not used."
+    if stated.detrend and (stated.offset or stated.drift or stated.input_offset):
+        yield "Detrending removes offsets and drifts, so they are allowed for, but get no intervals."

@@ -8,14 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..choosing.causes import causes
+from ..choosing.choices import Choice
+from ..choosing.least_squares import LeastSquares, least_squares_model
 from ..data.errors import InputError
 from ..data.interval import Interval, finite_or_none
-from ..fitting.cautions import Caution, cautions
+from ..feasible.corrected import beyond_correction
+from ..fitting.cautions import Caution, cautions, weak_inputs
 from ..model.discretization import Discretization
+from ..model.sampling import Case
 from ..model.task import Task
+from ..proof.cases.facts import CaseProof, proved_outliers
 from ..proof.proof import Proof
 from ..simulation.model import Model, Witness
-from ..simulation.tustin import matched_response
+from ..simulation.response import matched_witness
 from .estimates import Estimate, SavedEstimate
 from .inner import gaps, inner_intervals
 
@@ -55,10 +61,10 @@ class Outcome:
     task : Task
         The record with everything that was assumed about it.
     outer : ndarray
-        A row (lower, upper) for each of `task.structure.names`, then for each output's offset.
+        A row (lower, upper) for each of `task.structure.row_names`: coefficients, offsets and the like.
     witnesses : tuple of Witness
         Feasible models. They give the inner ends.
-    proofs : tuple of Proof or None
+    proofs : tuple of Proof, CaseProof or None
         One for each output.
     notes : tuple of str
         Why the status is what it is, and what the proof is conditional on.
@@ -75,13 +81,15 @@ class Outcome:
         What a method other than the default has to show.
     estimated : Estimate or None
         What `estimate` returned, where it is to stand beside the intervals in the table and the JSON.
+    derived : mapping or None
+        What `characteristics` returned, where `fit` has searched for them. It is not saved.
     """
 
     status: Status
     task: Task
     outer: np.ndarray
     witnesses: tuple[Witness, ...]
-    proofs: tuple[Proof | None, ...]
+    proofs: tuple[Proof | CaseProof | None, ...]
     notes: tuple[str, ...] = ()
     noise_scale: float | None = None
     center_feasible: bool | None = None
@@ -90,6 +98,7 @@ class Outcome:
     settings: Mapping[str, Any] = field(default_factory=dict)
     details: Any = None
     estimated: Estimate | SavedEstimate | None = None
+    derived: Mapping[str, Interval] | None = None
 
     @property
     def names(self) -> list[str]:
@@ -136,7 +145,7 @@ class Outcome:
     @property
     def gap(self) -> float:
         """The largest (outer width − inner width)/inner width; infinite if either is unknown."""
-        listed = self.task.constraints.listed
+        listed = [*self.task.constraints.listed, *self.task.structure.delay_rows]
         return float(gaps(self.outer[listed], self.inner[listed]).max(initial=0.0))
 
     @property
@@ -148,16 +157,77 @@ class Outcome:
     @property
     def offsets(self) -> dict[str, Interval]:
         """The interval of each output's offset, if the model has offsets. These do not count in `gap`."""
+        return self._further("offset") if self.task.structure.offset else {}
+
+    @property
+    def drifts(self) -> dict[str, Interval]:
+        """The same for the slope of each output's drift, per unit of time."""
+        return self._further("drift")
+
+    @property
+    def input_offsets(self) -> dict[str, Interval]:
+        """The same for the constant that is added to the input of each channel."""
+        return self._further("input_offset")
+
+    @property
+    def delays(self) -> dict[str, Interval]:
+        """The interval of each unknown delay. These count in `gap`."""
+        return self._further("delay")
+
+    @property
+    def rows(self) -> dict[str, Interval]:
+        """Everything that has an interval: `intervals`, `offsets`, `drifts`, `input_offsets` and `delays`."""
+        return self.intervals | self.offsets | self.drifts | self.input_offsets | self.delays
+
+    def _further(self, kind: str) -> dict[str, Interval]:
         structure = self.task.structure
-        rows = (
-            np.hstack([self.outer, self.inner])[len(structure.names) :].tolist() if structure.offset else []
-        )
-        return {structure.label("offset", m): Interval(*row) for m, row in enumerate(rows)}
+        ends = np.hstack([self.outer, self.inner])[len(structure.names) :].tolist()
+        return {
+            row.name: Interval(*own)
+            for row, own in zip(structure.further_rows, ends, strict=True)
+            if row.kind == kind
+        }
+
+    @cached_property
+    def proved_outliers(self) -> tuple[tuple[int, ...], ...]:
+        """For each output, the positions of the samples that are outliers for every feasible model."""
+        proofs = self.proofs if self.status is not Status.FALSIFIED and self.task.outliers else ()
+        found = {
+            p.output: tuple(proved_outliers(self.task, p.facts)) for p in proofs if isinstance(p, CaseProof)
+        }
+        return tuple(found.get(m, ()) for m in range(self.task.structure.shape[0]))
+
+    @property
+    def central_task(self) -> Task:
+        """The task at the middle of each delay's interval, and with the outliers of the fit."""
+        task, delays = self.task, np.array(self.task.structure.delays)
+        delays[task.structure.unknown_delays] = self.outer[task.structure.delay_rows].mean(axis=1)
+        return task.within(Case.at(delays.tolist(), task.case.dropped)) if task.has_cases else task
 
     @cached_property
     def warnings(self) -> tuple[Caution, ...]:
         """Signs that the assumptions do not suit the record, so that the true system may lie outside."""
-        return cautions(self.task, self.status is Status.UNBOUNDED)
+        task = self.task
+        found = [*cautions(task, self.status is Status.UNBOUNDED), *beyond_correction(task, self.witnesses)]
+        found += weak_inputs(task) if self.status in (Status.UNBOUNDED, Status.UNDECIDED) else ()
+        for _, rows, _ in (choice for choice in self.choices if choice.name == "exclude"):
+            found.append(
+                Caution("outliers", f"The rows {rows} were left out as spikes. Check that they are faults.")
+            )
+        if self.witnesses or not self.stopped:
+            kinds = {caution.kind for caution in found} & {"intersample"}
+            found += (cause for cause in causes(task, bool(self.witnesses)) if cause.kind not in kinds)
+        return tuple(found)
+
+    @cached_property
+    def least_squares(self) -> LeastSquares | None:
+        """The least-squares model with its error bars, which prove nothing; None if no model can be simulated."""
+        return least_squares_model(self.task)
+
+    @property
+    def choices(self) -> list[Choice]:
+        """What `fit` chose, and why. It is empty for a result of `identify`."""
+        return [Choice(**entry) for entry in self.settings.get("choices", ())]
 
     @property
     def discretization_error(self) -> Discretization:
@@ -170,20 +240,12 @@ class Outcome:
 
         An offset trades against the gain, so the model has the offsets that fit it best, not their centres.
         """
-        structure, bands, values = self.task.structure, self.task.bands, self.central_values
-        if np.isnan(values).any():
+        if np.isnan(values := self.central_values).any():
             raise InputError(f"a result that is {self.status} has no central model; try one of its witnesses")
-        offsets = np.zeros(structure.shape[0])
-        with np.errstate(all="ignore"):
-            for m in range(len(offsets) if structure.offset else 0):
-                fit = matched_response(
-                    structure, m, values, bands.u, bands.steps, bands.y[:, m], bands.weights[:, m]
-                )
-                offsets[m] = fit[1][-1]
-        return Model(structure, values, offsets)
+        return matched_witness(self.task.structure, values, self.central_task.bands).model
 
     def __getitem__(self, name: str) -> Interval:
-        known = self.intervals | self.offsets
+        known = self.rows
         if name not in known:
             raise KeyError(f"no parameter {name!r}; the result has {', '.join(known)}")
         return known[name]
@@ -195,19 +257,36 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, with None for an infinite or unknown number."""
-        error = self.discretization_error
+        found = self.summary() | {"warnings": [warning._asdict() for warning in self.warnings]}
+        if self.choices:
+            found |= {key: self.settings.get(key) for key in ("choices", "command")}
+            found["least_squares"] = self.least_squares and self.least_squares.to_dict()
+        return found
+
+    def summary(self) -> dict[str, Any]:
+        """The part of `to_dict` that a saved file states. The rest is found anew, so no edit hides it."""
+        error, record = self.discretization_error, self.task.record
+        lists = {"parameters": self.intervals, "offsets": self.offsets, "drifts": self.drifts}
+        lists |= {"input_offsets": self.input_offsets, "delays": self.delays}
+        experiments = np.repeat(np.arange(len(record.experiments)) + 1, np.diff(record.starts))
         return {
             "version": 1,
             "status": str(self.status),
             "gap": finite_or_none(self.gap),
-            "parameters": [{"name": name, **value.to_dict()} for name, value in self.intervals.items()],
-            "offsets": [{"name": name, **value.to_dict()} for name, value in self.offsets.items()],
+            **{
+                key: [{"name": name, **x.to_dict()} for name, x in rows.items()]
+                for key, rows in lists.items()
+            },
+            "outliers": [
+                {"output": name, "record": int(experiments[k]), "row": int(record.rows[k])}
+                for name, samples in zip(record.output_names, self.proved_outliers, strict=True)
+                for k in samples
+            ],
             "discretization_error": {"kind": error.kind, "size": error.size.tolist()},
             "center_feasible": self.center_feasible,
             "noise_scale": self.noise_scale,
             "stopped": self.stopped,
             "seconds": self.seconds,
             "notes": list(self.notes),
-            "warnings": [warning._asdict() for warning in self.warnings],
             **({} if self.estimated is None else {"estimate": self.estimated.to_dict()}),
         }

@@ -1,5 +1,6 @@
 """How well a model reproduces a record: its simulation, MSE and FIT."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +12,11 @@ from ..data.errors import InputError
 from ..data.interval import finite_or_none
 from ..data.record import Record
 from ..model.bands import Bands
-from ..model.structure import Structure
-from ..simulation.exact import DEGREES, forced_output, free_outputs
+from ..model.sampling import Sampling
+from ..simulation.exact import DEGREES, ExactResponse
 from ..simulation.model import Model, Witness
-from ..simulation.tustin import forced_response, free_responses, least_squares
+from ..simulation.response import tustin_parts
+from ..simulation.tustin import least_squares
 from .estimates import Estimate
 from .outcome import Outcome
 from .tables import html_table, text_table
@@ -92,7 +94,7 @@ class Validation:
 @np.errstate(all="ignore")
 def validate(
     model: Model | Outcome | Estimate | Witness,
-    record: Record,
+    record: Record | Sequence[Record],
     *,
     at_rest: bool | None = None,
     fit_offset: bool = False,
@@ -113,13 +115,14 @@ def validate(
         True starts from a zero state, and False fits the initial state to this record by least squares.
         The default is what the model was identified with.
     fit_offset : bool
-        Fit a constant for each output to this record. By default the model's own offsets are added.
+        Fit a constant for each output to this record, and a slope if the model has a drift. By default the
+        model's own are added.
     intersample : "smooth", "linear" or "hold", optional
         The input between its samples: a quintic spline, straight lines, or steps. By default the model's.
     rule : "exact" or "tustin"
         Solve the differential equation by matrix exponentials, or by the rule that `identify` uses.
     """
-    model = _checked(model, record)
+    model = _checked(model, record := Record.joined(record))
     for name, value in {"at_rest": False if at_rest is None else at_rest, "fit_offset": fit_offset}.items():
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"{name} must be True or False, not {value!r}")
@@ -134,28 +137,28 @@ def validate(
         intersample="hold" if intersample == "hold" else "smooth",
     )
     bands, values = Bands.of(record, structure), model.values
+    exact = ExactResponse(Sampling(record, structure, bands), DEGREES[intersample])
     simulation, offsets = np.full(record.y.shape, np.nan), np.array(model.offsets, float)
     for m, name in enumerate(record.output_names):
-        if rule == "exact":
-            forced = forced_output(structure, m, values, record.u, record.steps, intersample)
-            forced, free = forced[bands.skipped :], free_outputs(structure, m, values, bands.steps)
-        else:
-            forced, free = tustin_parts(structure, m, values, bands)
-        columns, known = (
-            np.hstack([np.ones((len(bands), int(fit_offset))), free]),
-            bands.y_noise[:, m] < np.inf,
+        forced, free, levels = (
+            exact.parts(structure, m, values)
+            if rule == "exact"
+            else tustin_parts(structure, m, values, bands)
         )
+        forced = forced + levels @ model.levels(m) + (0.0 if structure.offset else offsets[m])
+        columns = np.hstack([exact.trends[:, : fit_offset * (1 + structure.drift)], free])
+        known = bands.y_noise[:, m] < np.inf
         if known.sum() <= columns.shape[1]:
             raise InputError(
                 f'too few samples: "{name}" has {known.sum()}, for {columns.shape[1]} fitted numbers'
             )
-        start = least_squares(columns, bands.y[:, m] - forced - offsets[m], known.astype(float))
-        response = forced + offsets[m] + columns @ start
+        start = least_squares(columns, bands.y[:, m] - forced, known.astype(float))
+        response = forced + columns @ start
         if not (np.abs(response) < 1e150).all():
             raise InputError(
                 f'the simulation of "{name}" overflows: the model is unstable; use a shorter record'
             )
-        simulation[bands.skipped :, m] = response
+        simulation[bands.rows, m] = response
         offsets[m] += start[0] if fit_offset else 0.0
     return Validation(model, record, simulation, offsets)
 
@@ -164,8 +167,6 @@ def _checked(given: Any, record: Record) -> Model:
     model = given.central_model if isinstance(given, Outcome) else getattr(given, "model", given)
     if not isinstance(model, Model):
         raise InputError(f"expected a Model, a Result or an Estimate, not {type(given).__name__}")
-    if not isinstance(record, Record):
-        raise InputError(f"expected a smeiv.Record to validate on, not {type(record).__name__}")
     outputs, inputs = model.structure.shape
     if (record.y.shape[1], record.u.shape[1]) != (outputs, inputs):
         raise InputError(
@@ -175,13 +176,3 @@ def _checked(given: Any, record: Record) -> Model:
     if not (np.isfinite(model.values).all() and np.isfinite(model.offsets).all()):
         raise InputError("the model has a coefficient or an offset that is not a finite number")
     return model
-
-
-def tustin_parts(
-    structure: Structure, output: int, values: np.ndarray, bands: Bands
-) -> tuple[np.ndarray, np.ndarray]:
-    """One output's Tustin response from rest, and columns that span the effects of its initial state."""
-    groups = structure.groups_of(output)
-    forced = np.sum([forced_response(structure, g, values, bands.u, bands.steps) for g in groups], axis=0)
-    free = [free_responses(values[g.alpha], bands.steps) for g in groups if not structure.at_rest]
-    return forced, np.hstack([np.zeros((len(bands), 0)), *free])

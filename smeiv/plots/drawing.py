@@ -7,9 +7,8 @@ import numpy as np
 from ..data.errors import InputError
 from ..data.printable import printable
 from ..outcome.outcome import Outcome
-from ..simulation.model import Model, Witness
-from ..simulation.response import simulated_witness
-from ..simulation.tustin import matched_response
+from ..simulation.model import Witness
+from ..simulation.response import matched_witness
 
 PROVED, SAMPLED, MEASURED, ALERT = "#0072B2", "#E69F00", "#333333", "#CC3311"
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -38,15 +37,8 @@ def reference(result: Outcome) -> tuple[Witness, str]:
     """The model to compare with the data, and its label: the first witness, or else the least-squares fit."""
     if result.witnesses:
         return result.witnesses[0], "a feasible model (simulated)"
-    structure, bands, values = result.task.structure, result.task.bands, result.task.fitted()
-    starts = [
-        matched_response(structure, m, values, bands.u, bands.steps, bands.y[:, m], bands.weights[:, m])[1]
-        for m in range(structure.shape[0])
-    ]
-    offsets = np.array([start[-1] if structure.offset else 0.0 for start in starts])
-    states = tuple(start[: len(start) - structure.offset] for start in starts)
-    fitted = simulated_witness(Model(structure, values, offsets), bands.u, bands.steps, states)
-    return fitted, "least-squares fit (not a witness)"
+    task = result.task.likeliest
+    return matched_witness(task.structure, task.fitted(), task.bands), "least-squares fit (not a witness)"
 
 
 def extreme_witnesses(result: Outcome, positions: np.ndarray) -> list[Witness]:

@@ -42,7 +42,7 @@ def intervals(
     true = _truth(result, truth)
     if result.status is Status.FALSIFIED:
         return _sentence(figure, _FALSIFIED)
-    rows = result.intervals | result.offsets
+    rows = result.rows
     figure, table = panels(figure, len(rows), 1, (9, 0.6 + 0.62 * len(rows)))
     for axes, (name, interval) in zip(table[:, 0], rows.items(), strict=True):
         view = _view(interval, true.get(name, np.nan))

@@ -45,7 +45,7 @@ def bode(result: Outcome, figure: Figure | None = None) -> Figure:
             frequency = np.union1d(np.geomspace(lowest, highest, _POINTS), peaks)
             with np.errstate(all="ignore"):
                 value = np.polyval(numerator, 1j * frequency) / np.polyval(denominator, 1j * frequency)
-                angle = np.degrees(np.unwrap(np.angle(value)) - frequency * structure.delays[j])
+                angle = np.degrees(np.unwrap(np.angle(value)) - frequency * model.delays[j])
                 gain.semilogx(frequency, 20 * np.log10(np.abs(value)), **style)
             first = angle[0] if first is None else first
             phase.semilogx(frequency, angle - 360 * np.round((angle[0] - first) / 360), **style)
@@ -72,12 +72,12 @@ def step(result: Outcome, figure: Figure | None = None) -> Figure:
     for (m, j), axes in np.ndenumerate(table):
         if not _titled(axes, result, m, j):
             continue
-        curves, delay = _curves(result, m), structure.delays[j]
+        curves = _curves(result, m)
         decay = -np.roots(curves[0][0].transfer_function(m, j)[1]).real.max()
         t = np.linspace(0, min(duration, 6 / decay) if decay > 0 else duration, _POINTS)
         responses = [_step_response(*model.transfer_function(m, j), t[1]) for model, _ in curves]
-        for response, (_, style) in zip(responses, curves, strict=True):
-            axes.plot([0, delay, *(t + delay)], [0, 0, *response], **style)
+        for response, (model, style) in zip(responses, curves, strict=True):
+            axes.plot([0, model.delays[j], *(t + model.delays[j])], [0, 0, *response], **style)
         # An unstable witness must not flatten the others.
         size = 10 * np.nanmax(np.abs(responses[0]))
         if size and np.nanmax(np.abs(responses)) > size:
@@ -102,7 +102,9 @@ def _curves(result: Outcome, output: int) -> list[Curve]:
     """The models to draw. The first is a typical one."""
     task = result.task
     if not result.witnesses:
-        fitted = Model(task.structure, task.fitted(), np.zeros(task.structure.shape[0]))
+        fitted = Model(
+            task.structure.with_delays(task.bands.delays), task.fitted(), np.zeros(task.structure.shape[0])
+        )
         return [(fitted, {"color": ALERT, "label": "least-squares fit (not a witness)"})]
     sampled = {"color": SAMPLED, "lw": 0.8, "label": "witnesses (samples, not a proved envelope)"}
     ends = extreme_witnesses(result, task.structure.positions_of(output))

@@ -1,4 +1,4 @@
-"""A result against its record: outputs and residuals."""
+"""A result against its record: inputs, outputs and residuals."""
 
 from __future__ import annotations
 
@@ -27,6 +27,32 @@ if TYPE_CHECKING:
 
 _BAND: dict[str, Any] = {"color": "0.85", "label": "noise and discretization bound (assumed)"}
 _TOUCHING = 0.999
+
+
+def inputs(result: Outcome, figure: Figure | None = None) -> Figure:
+    """Each measured input, as steps if it is held.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default pyplot makes one.
+    """
+    check(result)
+    record, style = (
+        result.task.record,
+        "steps-post" if result.task.structure.intersample == "hold" else "default",
+    )
+    figure, table = panels(
+        figure, len(record.input_names), 1, (9, 0.8 + 1.4 * len(record.input_names)), sharex=True
+    )
+    for axes, name, u in zip(table[:, 0], record.input_names, record.u.T, strict=True):
+        kept = np.union1d(thinned(u), [len(u) - 1])
+        axes.plot(record.t[kept], u[kept], color=MEASURED, linewidth=1.0, drawstyle=style, label="measured")
+        axes.set_ylabel(label(name), **AS_TEXT)
+    table[-1, 0].set_xlabel("time")
+    add_legend(figure)
+    return figure
 
 
 def outputs(result: Outcome, figure: Figure | None = None) -> Figure:
@@ -69,17 +95,21 @@ def limiting_samples(result: Outcome, output: int) -> np.ndarray:
 def _drawn(result: Outcome, figure: Figure | None, as_residual: bool) -> Figure:
     check(result)
     record, bands, (model, name) = result.task.record, result.task.bands, reference(result)
-    t, count = record.t[bands.skipped :], record.y.shape[1]
+    t, count, sampling = record.t[bands.rows], record.y.shape[1], result.task.sampling
+    seen, shift = sampling.filtered(record.y[sampling.stated.rows]), bands.centre - bands.y
+    seen = (
+        seen if sampling.treatment.window == 1 else np.where(np.isfinite(bands.y_noise), bands.centre, np.nan)
+    )
     figure, table = panels(figure, count, 1, (9, 1.2 + 2.2 * count), sharex=True)
     for m, axes in enumerate(table[:, 0]):
-        measured, centre, simulated = record.y[bands.skipped :, m], bands.y[:, m], model.y[:, m]
+        measured, centre, simulated = seen[:, m], bands.centre[:, m], model.y[:, m] + shift[:, m]
         radius = np.where(np.isfinite(bands.y_radius[:, m]), bands.y_radius[:, m], np.nan)
         title = label(record.output_names[m])
         if as_residual:
             centre, shown = measured - centre, measured - simulated
             title, dots = f"residual of\n{title}", f"measured − {name}"
         else:
-            shown, dots = measured, "measured"
+            shown, dots = measured, "measured" + ", filtered" * (sampling.treatment.window > 1)
         fill(axes, t, centre - radius, centre + radius, **_BAND)
         kept = thinned(shown)
         dots += ", extremes only" * bool(len(kept) < np.isfinite(shown).sum())
@@ -88,7 +118,7 @@ def _drawn(result: Outcome, figure: Figure | None, as_residual: bool) -> Figure:
             kept = thinned(simulated)
             axes.plot(t[kept], simulated[kept], color=SAMPLED, linewidth=1.4, label=name)
         if not result.witnesses:
-            missed = np.abs(simulated - bands.y[:, m]) > radius
+            missed = np.abs(model.y[:, m] - bands.y[:, m]) > radius
             _mark(axes, t, shown, missed, "x", "the fit leaves the band")
         elif as_residual:
             _mark(

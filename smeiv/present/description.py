@@ -8,6 +8,7 @@ import numpy as np
 import momentsos as ms
 
 from ..data.printable import printable
+from ..data.rows import rows_text
 from ..model.bands import Bands
 from ..model.priors import Priors
 from ..model.task import Task
@@ -16,6 +17,7 @@ from ..storage.stated import band_of, error_shape, noise_formula
 _ERRORS = {
     "given": "as given",
     "auto": "an estimate, on which the proof is conditional",
+    "corrected": "corrected: an estimate of what remains, on which the proof is conditional",
     "minimal": "the least that leaves a model, which does not keep the guarantee",
 }
 
@@ -24,23 +26,45 @@ def assumptions(task: Task) -> list[tuple[str, str]]:
     """A heading and a statement for everything that defines the feasible set."""
     record, structure = task.record, task.structure
     inputs, outputs = record.input_names, record.output_names
-    rows = [("data", f"{len(record):,} samples, SHA-256 {record.digest}")]
+    parts = f" in {len(record.experiments)} records" * (len(record.experiments) > 1)
+    rows = [("data", f"{len(record):,} samples{parts}, SHA-256 {record.digest}")]
     for m, j in np.argwhere(structure.orders):
         form = f"order {structure.orders[m][j]}, relative degree {structure.relative_degrees[m][j]}"
-        delay = f", delay {_number(structure.delays[j])}" if structure.delays[j] else ""
+        least, longest = map(_number, structure.delay_ranges[j])
+        delay = (
+            f", delay from {least} to {longest}"
+            if j in structure.unknown_delays
+            else f", delay {least}" * bool(structure.delays[j])
+        )
         rows.append((f'"{inputs[j]}" to "{outputs[m]}"', form + delay))
     model = [
         "input held between samples" if structure.intersample == "hold" else "input smooth between samples",
         "at rest at the first sample" if structure.at_rest else "unknown initial state",
         "unknown offset" if structure.offset else "no offset",
+        *["unknown drift"] * structure.drift,
+        *["unknown input offset"] * structure.input_offset,
         *["one denominator for each output"] * structure.common_denominator,
     ]
     rows.append(("model", "; ".join(model)))
     for side, names in (("output", outputs), ("input", inputs)):
         rows += [(f'noise on "{name}"', _noise(task, side, i)) for i, name in enumerate(names)]
+    rows += _treatment(task)
     rows.append(("discretization error", _error(task)))
     rows.append(("priors", "; ".join(_priors(task.constraints.priors)) or "none"))
     return [(printable(heading), printable(text)) for heading, text in rows]
+
+
+def _treatment(task: Task) -> Iterator[tuple[str, str]]:
+    treatment = task.sampling.treatment
+    if treatment.excluded:
+        yield "excluded rows", rows_text(treatment.excluded, task.record)
+    if treatment.outliers:
+        yield "outliers", f"up to {treatment.outliers} in each output"
+    steps = [f"a moving mean over {treatment.average} samples"] * (treatment.average > 1)
+    steps += [f"taking off a moving mean over {treatment.detrend} samples"] * bool(treatment.detrend)
+    if steps:
+        thinned = f"; one sample in {treatment.stride} is used" * (treatment.stride > 1)
+        yield "filter", f"the noise bounds hold after {' and '.join(steps)}{thinned}"
 
 
 def _number(value: float) -> str:
@@ -53,7 +77,7 @@ def _span(values: np.ndarray) -> str:
 
 def _noise(task: Task, side: str, channel: int) -> str:
     if (formula := noise_formula(task, side, channel)) is None:
-        centre, radius = band_of(task.bands, side, channel)
+        centre, radius = band_of(task.sampling.stated, side, channel)
         shift = band_of(Bands.of(task.record, task.structure), side, channel)[0] - centre
         known = np.isfinite(radius)
         ends = f"lower ends {_span((shift - radius)[known])}, upper ends {_span((shift + radius)[known])}"

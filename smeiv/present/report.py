@@ -12,12 +12,14 @@ from momentsos.display import require_matplotlib
 
 from .. import plots
 from ..data.errors import InputError
+from ..data.interval import Interval
 from ..data.writing import FilePath, check_writable, write_text
 from ..outcome.cells import interval_rows
 from ..outcome.outcome import Outcome, Status
 from ..outcome.tables import NO_FORMULAS, html_elements, html_table, html_text
 from .description import assumptions
-from .text import headline
+from .engineering import EXPLANATION, coefficient_rows, quantity_rows, transfer_functions
+from .text import CONDITIONAL, choice_rows, headline
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -27,6 +29,8 @@ h1 { font-size: 1.6rem; margin-bottom: 0 }
 h2 { font-size: 1.2rem; margin: 2rem 0 .3rem; break-after: avoid }
 p { margin: .4rem 0 }
 .warning { border-left: .3rem solid #c60; background: #fff4e5; padding: .3rem .6rem }
+.model { font: 1.15rem/1.4 ui-monospace, monospace }
+.table + .table { margin-top: 1rem }
 img { width: 100%; break-inside: avoid }
 .table { overflow-x: auto }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
@@ -44,14 +48,34 @@ _MEANINGS = {
 }
 _ENDS = (
     "<p><b>Lower</b> and <b>upper</b> are proved. The <b>inner</b> ends are reached by witnesses: models "
-    "that simulation confirmed. The true range lies between the two.</p>"
+    "that simulation confirmed. The exact range lies between the two, and the <b>gap</b> is how much wider "
+    "than that the proved interval may be. It says nothing of how accurate the model is.</p>"
 )
 
 
-def result_html(result: Outcome) -> str:
-    """What `print` shows, as a fragment."""
-    parts = [f"<p><b>{html_text(headline(result))}</b></p>", *_findings(result)]
+def result_html(result: Outcome, derived: Mapping[str, Interval] | None) -> str:
+    """What `print` shows, as a fragment. With the characteristics, the model leads."""
+    parts = [f"<p><b>{html_text(headline(result))}</b></p>", _warnings(result), *_findings(result)]
+    if derived is not None:
+        parts = [*_model(result, derived), *parts, *_choices(result)]
     return f'<div class="{NO_FORMULAS}">' + "\n".join(parts) + "</div>"
+
+
+def _model(result: Outcome, derived: Mapping[str, Interval]) -> list[str]:
+    tables = [rows for rows in (quantity_rows(result, derived), coefficient_rows(result)) if len(rows) > 1]
+    lines = "".join(f'<p class="model">{html_text(line)}</p>' for line in transfer_functions(result))
+    return [lines, *map(html_table, tables), html_elements("p", [EXPLANATION] * bool(tables))]
+
+
+def _choices(result: Outcome) -> list[str]:
+    if not result.choices:
+        return []
+    again = f"<p>To repeat this proof: <code>{html_text(result.settings.get('command', ''))}</code></p>"
+    return [f"<p>{CONDITIONAL}</p>", _definitions(choice_rows(result)), again]
+
+
+def _warnings(result: Outcome) -> str:
+    return "".join(f'<p class="warning"><b>{html_text(warning)}</b></p>' for warning in result.warnings)
 
 
 @np.errstate(all="ignore")
@@ -69,10 +93,13 @@ def write_report(result: Outcome, path: FilePath, title: str | None, characteris
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{name}</title><style>{_STYLE}</style></head><body>",
-        f"<h1>{name}</h1><p><b>{html_text(headline(result))}.</b> {_MEANINGS[result.status]}</p>",
+        f"<h1>{name}</h1>",
+        *_model(result, characteristics if isinstance(characteristics, Mapping) else {}),
+        _warnings(result),
+        f"<h2>What is proved</h2><p><b>{html_text(headline(result))}.</b> {_MEANINGS[result.status]}</p>",
     ]
     if result.status is not Status.FALSIFIED:
-        parts += ["<h2>Coefficients</h2><p>H(s) = (β₀ + β₁s + …) / (α₀ + α₁s + … + sⁿ)</p>", _ENDS]
+        parts += ["<p>H(s) = (β₀ + β₁s + …) / (α₀ + α₁s + … + sⁿ)</p>", _ENDS]
     parts += _findings(result)
     if characteristics and isinstance(characteristics, Mapping):
         parts += [
@@ -80,10 +107,14 @@ def write_report(result: Outcome, path: FilePath, title: str | None, characteris
             "frequencies in radians per that unit.</p>",
             html_table(interval_rows("characteristic", characteristics)),
         ]
-    parts += ["<h2>Assumptions</h2>", _definitions(assumptions(result.task))]
+    parts += ["<h2>Assumptions</h2>", *_choices(result), _definitions(assumptions(result.task))]
     for heading, plot in _pictures(result):
         parts.append(f'<h2>{heading}</h2><img alt="{heading}" src="{_image(plot, result)}">')
-    settings = [(key.replace("_", " "), _setting(x)) for key, x in result.settings.items() if x != {}]
+    settings = [
+        (key.replace("_", " "), _setting(x))
+        for key, x in result.settings.items()
+        if x != {} and key not in ("choices", "command")
+    ]
     parts += ["<h2>Settings</h2>", _definitions(settings), "</body></html>\n"]
     write_text(path, "\n".join(parts))
 
@@ -103,20 +134,20 @@ def _definitions(rows: Sequence[tuple[str, object]]) -> str:
 
 
 def _findings(result: Outcome) -> list[str]:
-    rows = {} if result.status is Status.FALSIFIED else result.intervals | result.offsets
-    cautions = "".join(f'<p class="warning"><b>{html_text(warning)}</b></p>' for warning in result.warnings)
-    return [
-        cautions,
-        html_table(interval_rows("parameter", rows)) if rows else "",
-        html_elements("p", result.notes),
-    ]
+    rows = {} if result.status is Status.FALSIFIED else result.rows
+    return [html_table(interval_rows("parameter", rows)) if rows else "", html_elements("p", result.notes)]
 
 
 def _pictures(result: Outcome) -> list[tuple[str, Callable[..., Any]]]:
-    found: list[tuple[str, Callable[..., Any]]] = [("Outputs", plots.outputs), ("Residuals", plots.residuals)]
+    found: list[tuple[str, Callable[..., Any]]] = [
+        ("Inputs", plots.inputs),
+        ("Outputs", plots.outputs),
+        ("Residuals", plots.residuals),
+    ]
     if result.status is not Status.FALSIFIED:
         found.append(("Intervals", plots.intervals))
     if result.witnesses:
+        found += [("Growth with the noise bound", plots.growth)] * (result.status is Status.BOUNDED)
         found.append(("Pairs of parameters", plots.pairs))
         found += [("Frequency responses", plots.bode), ("Step responses", plots.step)]
     return found

@@ -32,8 +32,11 @@ def broken(equation: Equation) -> bool:
 def _gaps(equation: Equation) -> np.ndarray:
     """The missing samples that break the state's path: those between two things that are known."""
     known = np.isfinite(equation.bands.y_radius[:, equation.output])
-    started = np.logical_or.accumulate(known) | equation.constraints.structure.at_rest
-    return np.asarray(~known & started & np.logical_or.accumulate(known[::-1])[::-1])
+    gaps = ~known
+    for part in equation.bands.parts:
+        started = np.logical_or.accumulate(known[part]) | equation.constraints.structure.at_rest
+        gaps[part] &= started & np.logical_or.accumulate(known[part][::-1])[::-1]
+    return gaps
 
 
 def bridged(coordinates: Coordinates, region: np.ndarray) -> Equation:
@@ -79,9 +82,11 @@ def _missing_values(
     if recursion.at_rest:
         states[0] = 0.0
     errors = np.where(missing, np.inf, 0.0)
-    _sweep(box, recursion.matrix, recursion.forcing, gain, missing, states, errors)
+    # No step leads to an unknown initial state, and the step to one at rest cannot be taken back.
+    unlinked, last = (np.append(marks[1:], False) for marks in (equation.afresh, equation.bands.first))
+    _sweep(box, recursion.matrix, recursion.forcing, gain, missing, states, errors, unlinked)
     matrices, forcings, gains = (part[::-1] for part in _reversed(recursion.matrix, recursion.forcing, gain))
-    _sweep(box, matrices, forcings, gains, missing[::-1], states[::-1], errors[::-1])
+    _sweep(box, matrices, forcings, gains, missing[::-1], states[::-1], errors[::-1], last[::-1])
     return y + loose * guess, inflate(errors + 2 * EPS * (np.abs(y) + np.abs(loose * guess)), 4)
 
 
@@ -108,12 +113,13 @@ def _sweep(
     missing: np.ndarray,
     states: np.ndarray,
     errors: np.ndarray,
+    skipped: np.ndarray,
 ) -> None:
     """Lower the bounds on |x| and on |ε| in place, by (0, x[k + 1]) = matrix @ x[k] + forcing + ε·gain."""
     matrices, forcings, gains = (_sizes(box, part) for part in (matrix, forcing, gain))
     low, high = box.enclose(gain[:, 0])
     least, operations = np.maximum(low, -high), 2 * states.shape[1] + 4
-    for k in np.flatnonzero(missing | np.isinf(states[1:]).any(axis=1) | np.roll(missing, -1)):
+    for k in np.flatnonzero((missing | np.isinf(states[1:]).any(axis=1) | np.roll(missing, -1)) & ~skipped):
         sides = matrices[k] @ states[k] + forcings[k]
         if missing[k]:
             if least[k] > 0:

@@ -10,6 +10,7 @@ from momentsos.algebra import Polynomial
 from momentsos.problems import Recursion, homogenized
 from momentsos.proofs import enclosed_inverse
 
+from .equation import delay_variable
 from .lifting import Chart, Lifting
 
 
@@ -73,9 +74,10 @@ class Coordinates:
         """The priors in this equation's unknowns alone, each with its upper end: 0 for an equality."""
         equation = self.lifting.equation
         parts = ((equation.constraints.inequalities, np.inf), (equation.constraints.equalities, 0.0))
-        return [
-            (g, top) for part, top in parts for g in part if np.isin(g.support, equation.unknowns.ids).all()
-        ]
+        found = [(g, top) for part, top in parts for g in part]
+        for delta in map(delay_variable, equation.swept):
+            found += [(g, np.inf) for g in (1 - delta**2, 1 + delta, 1 - delta)]
+        return [(g, top) for g, top in found if np.isin(g.support, equation.unknowns.ids).all()]
 
     def written(self, polynomial: Polynomial, degree: int) -> Polynomial:
         """ψ[0]^degree times a polynomial in the unknowns, in the chart's variables."""

@@ -1,11 +1,12 @@
 """One output's equation, multiplied out to a single denominator and freed of units:
 
-    −A(s)·y + Σ N_j(s)·u_j + c·1 = 0.
+    −A(s)·y + Σ N_j(s)·(u_j + δ_j·slope_j) + c·1 + r·time = 0.
 
-With one denominator the coefficients are the parameters themselves. With several they are products.
-Multiplying out is exact for any steps, because each power of 1/s is the same trapezoidal sum.
+With one denominator and known delays the coefficients are the parameters themselves. Otherwise they are
+products. Multiplying out is exact for any steps, because each power of 1/s is the same trapezoidal sum.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from momentsos.proofs import convolve
 
 from ..model.bands import Bands
 from ..model.constraints import Constraints
+from ..model.structure import Structure
 from ..model.task import Task
 from .tustin import Stages, hold_remainder, stages
 
@@ -52,6 +54,10 @@ class Equation:
     estimate: np.ndarray | None = None
     filled: tuple[np.ndarray, np.ndarray] | None = None
 
+    def __post_init__(self) -> None:
+        if self.bands.provisional:
+            raise ValueError("an equation holds for one case of the delays and outliers, not for all")
+
     @staticmethod
     def of(task: Task, output: int) -> "Equation":
         """The equation of one output, near its best fit."""
@@ -81,59 +87,56 @@ class Equation:
         return [j for j in self.inputs if self.bands.u_radius[:, j].any()]
 
     @cached_property
+    def swept(self) -> list[int]:
+        """Those of `inputs` that change with their unknown delay."""
+        sweep = self.bands.sweep
+        return [j for j in self.inputs if sweep is not None and sweep.slope[:, j].any()]
+
+    @cached_property
     def invisible(self) -> np.ndarray:
         """For each parameter of the structure, whether the equation leaves it out.
 
         An exact input that is always 0 hides its numerator. Where the initial state is unknown, a
-        constant one hides all but β₀. That acts like an offset, so with an unknown offset it is left out
-        too, unless the priors determine it from the other parameters. It is then `absorbed`.
+        constant one hides all but β₀. That acts like an offset, so where the equation has a constant it is
+        left out too, unless the priors determine it from the other parameters. It is then `absorbed`.
         """
         structure, values = self.constraints.structure, self.constraints.values
         hidden, gains = np.zeros(len(structure.parameters), bool), []
         for group in structure.groups_of(self.output):
             for j, beta in group.betas.items():
                 if self.steady(j):
-                    hidden[beta[0 if self.has_offset or self.bands.u[0, j] == 0 else 1 :]] = True
-                    gains += [beta[0]] if self.bands.u[0, j] else []
+                    u = self.bands.u[:, j]
+                    hidden[beta[0 if (self.has_constant and (u == u[0]).all()) or not u.any() else 1 :]] = (
+                        True
+                    )
+                    gains += [beta[0]] if u.any() else []
         seen = values[np.flatnonzero(~hidden)].support
         for i in gains:
             hidden[i] &= not np.isin(values[i].support, seen).all()
         return hidden
 
     @cached_property
-    def absorbed(self) -> list[tuple[float, int, int]]:
-        """Each constant input u whose effect u·β₀/α₀ counts into `level`, with the places of β₀ and α₀."""
+    def absorbed(self) -> list[tuple[float, int, Polynomial]]:
+        """Each constant input u whose effect u·β₀/α₀ counts into the constant, with β₀'s place and α₀."""
         return [
-            (float(self.bands.u[0, j]), int(beta[0]), int(group.alpha[0]))
-            for group in self.constraints.structure.groups_of(self.output)
+            (float(self.bands.u[0, j]), int(beta[0]), denominator[0])
+            for group, denominator in zip(
+                self.constraints.structure.groups_of(self.output), self._denominators, strict=True
+            )
             for j, beta in group.betas.items()
             if self.invisible[beta[0]] and self.bands.u[0, j]
         ]
 
     @cached_property
-    def has_offset(self) -> bool:
-        """Whether the offset is an unknown of its own: the initial state of an integrator absorbs it."""
-        structure = self.constraints.structure
-        integrates = not self.denominator[0].terms.coefficients.size
-        return structure.offset and (structure.at_rest or not integrates)
+    def tustin(self) -> Structure:
+        """The structure of the Tustin model, which a correction gives longer numerators."""
+        correction = self.bands.correction
+        return self.constraints.structure if correction is None else correction.structure
 
     @cached_property
-    def constant(self) -> Polynomial:
-        """The variable for `level`: itself at rest, and otherwise c = A(0) times it."""
-        return alg.variables(f"constant of output {self.output + 1}")
-
-    @property
-    def level(self) -> tuple[Polynomial, Polynomial]:
-        """The offset plus whatever is `absorbed`, as a numerator and a denominator."""
-        return self.constant, alg.constant(1.0) if self.constraints.structure.at_rest else self.denominator[0]
-
-    def constant_at(self, values: np.ndarray, offset: float) -> float:
-        """The value of `constant` for the model with these parameters and this offset."""
-        if self.constraints.structure.at_rest:
-            return offset
-        alphas = np.array([group.alpha[0] for group in self.constraints.structure.groups_of(self.output)])
-        parts = [u * values[beta] * values[alphas[alphas != own]].prod() for u, beta, own in self.absorbed]
-        return float(offset * values[alphas].prod() + sum(parts))
+    def tustin_values(self) -> Polynomial:
+        """Its coefficients, in the free parameters."""
+        return self.bands.tustin(self.constraints.structure, self.constraints.values)[1]
 
     @cached_property
     def denominator(self) -> Polynomial:
@@ -142,16 +145,87 @@ class Equation:
 
     @cached_property
     def _denominators(self) -> list[Polynomial]:
-        groups = self.constraints.structure.groups_of(self.output)
-        return [alg.concatenate([self.constraints.values[group.alpha], np.ones(1)]) for group in groups]
+        groups = self.tustin.groups_of(self.output)
+        return [alg.concatenate([self.tustin_values[group.alpha], np.ones(1)]) for group in groups]
+
+    def _others(self, i: int) -> list[Polynomial]:
+        return self._denominators[:i] + self._denominators[i + 1 :]
+
+    @cached_property
+    def static_gains(self) -> dict[int, Polynomial]:
+        """N_j(0) for each of `inputs`, whether or not it is `invisible`."""
+        return {
+            j: reduce(convolve, self._others(i), self.tustin_values[beta[:1]])[0]
+            for i, group in enumerate(self.tustin.groups_of(self.output))
+            for j, beta in group.betas.items()
+        }
+
+    @cached_property
+    def has_constant(self) -> bool:
+        """Whether c is an unknown. The initial state of an integrator absorbs an offset.
+
+        Where the initial state is unknown, c = A(0)·offset + A′(0)·drift + Σ N_j(0)·input offset. At rest
+        the unknown is the offset itself, and all of A acts on it.
+        """
+        structure, a = self.constraints.structure, self.denominator
+        factors = [a[0]] * structure.offset + [a[1]] * structure.drift
+        factors += self.static_gains.values() if structure.input_offset else []
+        return (structure.offset and structure.at_rest) or not all(map(_is_zero, factors))
+
+    @cached_property
+    def has_ramp(self) -> bool:
+        """Whether r is an unknown. It is A(0)·drift, and at rest the unknown is the drift itself."""
+        structure = self.constraints.structure
+        return structure.drift and (structure.at_rest or not _is_zero(self.denominator[0]))
+
+    @cached_property
+    def trends(self) -> Polynomial:
+        """The unknowns for c and for r, as far as the equation has them."""
+        names = ["constant"] * self.has_constant + ["ramp"] * self.has_ramp
+        return alg.as_polynomial([alg.variables(f"{name} of output {self.output + 1}") for name in names])
+
+    @cached_property
+    def further(self) -> dict[int, tuple[Polynomial, Polynomial]]:
+        """For each further row of the structure that the unknowns determine, a numerator and a denominator.
+
+        An offset includes whatever is `absorbed`. An input offset is told apart only from an offset that
+        an integrator absorbs, and only for one input.
+        """
+        structure, m, a, one = self.constraints.structure, self.output, self.denominator, alg.constant(1.0)
+        c, r = (*self.trends, 0.0, 0.0)[:2]
+        integrates, found = _is_zero(a[0]), {}
+        if structure.at_rest:
+            found = {("offset", m): (c, one), ("drift", m): (r, one)}
+        elif not integrates:
+            found = {("drift", m): (r, a[0])}
+            if not structure.input_offset:
+                found["offset", m] = (c * a[0] - r * a[1], a[0] ** 2) if structure.drift else (c, a[0])
+        elif self.has_constant and not (structure.input_offset or self.absorbed):
+            found = {("drift", m): (c, a[1])}
+        ratios = {structure.row_of(*key): ratio for key, ratio in found.items() if getattr(structure, key[0])}
+        alone = not structure.offset or (integrates and not structure.drift)
+        if (
+            structure.input_offset
+            and alone
+            and len(self.inputs) == 1
+            and self.has_constant
+            and not self.absorbed
+        ):
+            ratios[structure.row_of("input_offset", m, self.inputs[0])] = c, self.static_gains[self.inputs[0]]
+        for j in self.swept:
+            assert self.bands.sweep is not None
+            delay = self.bands.delays[j] + self.bands.sweep.radius[j] * delay_variable(j)
+            ratios[structure.row_of("delay", None, j)] = delay, one
+        return {row: (alg.as_polynomial(top), bottom) for row, (top, bottom) in sorted(ratios.items())}
 
     @cached_property
     def terms(self) -> list[Term]:
-        """−A on the output, N_j on each input, what remains of those that are `unheld`, and c on 1."""
-        structure, numerators, remainders = self.constraints.structure, {}, []
-        values, held = self.constraints.values * ~self.invisible, structure.intersample == "hold"
+        """−A on the output, N_j on each input, what remains of those that are `unheld`, δ_j·N_j on the slope
+        of those that are `swept`, and last the terms of `trends`."""
+        structure, numerators, remainders = self.tustin, {}, []
+        values = self.bands.tustin(self.constraints.structure, self.constraints.values * ~self.invisible)[1]
         for i, group in enumerate(structure.groups_of(self.output)):
-            rest = self._denominators[:i] + self._denominators[i + 1 :]
+            rest = self._others(i)
             for j, beta in group.betas.items():
                 signal, numerator = 1 + self.inputs.index(j), values[beta]
                 if self.unheld(j):
@@ -159,15 +233,32 @@ class Equation:
                         lower = reduce(convolve, rest, numerator[:-1])
                         remainders.append(Term(signal, lower, self._remainder))
                     numerator = numerator - alg.concatenate([np.zeros(1), numerator[:-1]]) * self.period / 2
-                row = reduce(convolve, rest, numerator)
-                matrices = self.stages.held if held and not self.unheld(j) else self.stages.smooth
-                numerators[j] = Term(signal, row[:1] if self.steady(j) else row, matrices)
-        out = [Term(0, -self.denominator, self.stages.smooth), *map(numerators.__getitem__, self.inputs)]
-        out += remainders
-        if self.has_offset:
-            constant = self.constant * self.denominator if structure.at_rest else self.constant.reshape(1)
-            out.append(Term(1 + len(self.inputs), constant, self.stages.smooth))
-        return out
+                row, held = (
+                    reduce(convolve, rest, numerator),
+                    structure.intersample == "hold" and not self.unheld(j),
+                )
+                numerators[j] = Term(
+                    signal,
+                    row[:1] if self.steady(j) else row,
+                    self.stages.held if held else self.stages.smooth,
+                )
+        out = [
+            Term(0, -self.denominator, self.stages.smooth),
+            *map(numerators.__getitem__, self.inputs),
+            *remainders,
+        ]
+        further = [(delay_variable(j) * numerators[j].polynomial, numerators[j].matrices) for j in self.swept]
+        further += [(row, self.stages.smooth) for row in self._trend_rows()]
+        return out + [Term(1 + len(self.inputs) + i, *term) for i, term in enumerate(further)]
+
+    def _trend_rows(self) -> list[Polynomial]:
+        """What acts on 1 and on the time. The trapezoidal sum of 1 is the time, so s·time = 1 exactly."""
+        a, trends = self.denominator, self.trends
+        if not self.constraints.structure.at_rest:
+            return [variable.reshape(1) for variable in trends]
+        if not self.has_ramp:
+            return [offset * a for offset in trends]
+        return [trends[0] * a + trends[1] * alg.concatenate([a[1:], np.zeros(1)]), trends[1] * a[:1]]
 
     @cached_property
     def polynomials(self) -> Polynomial:
@@ -181,7 +272,7 @@ class Equation:
         The hold acts on all of a numerator but its feedthrough. Multiplying by the other denominators
         mixes the two parts, so no rule on the powers of s could tell them apart afterwards.
         """
-        structure = self.constraints.structure
+        structure = self.tustin
         direct = structure.intersample == "hold" and structure.relative_degrees[self.output][j] == 0
         return direct and len(self._denominators) > 1 and not self.steady(j)
 
@@ -191,28 +282,54 @@ class Equation:
         return float(np.median(self.bands.steps))
 
     def _has_remainder(self, j: int) -> bool:
-        starts = self.constraints.structure.at_rest and (self.bands.u[0, j] or self.bands.u_radius[0, j])
+        first = self.bands.first
+        starts = self.constraints.structure.at_rest and (
+            self.bands.u[first, j].any() or self.bands.u_radius[first, j].any()
+        )
         moves = (np.diff(self.bands.u[:, j]) != 0) | (j in self.noisy)
         return bool(starts or (moves & (self.bands.steps != self.period)).any())
 
     @cached_property
     def _remainder(self) -> Polynomial:
         at_rest = self.constraints.structure.at_rest
-        return hold_remainder(self.bands.steps, self.period, self.rate, self.order, at_rest)
+        return self._joined(
+            [hold_remainder(steps, self.period, self.rate, self.order, at_rest) for steps in self._steps]
+        )
+
+    @property
+    def _steps(self) -> list[np.ndarray]:
+        return [self.bands.steps[part.start : part.stop - 1] for part in self.bands.parts]
+
+    def _joined(self, parts: Sequence[Polynomial]) -> Polynomial:
+        """The stages of all experiments. At rest, the last stage of each leads to a zero state."""
+        if len(parts) == 1:
+            return parts[0]
+        kept = np.ones((len(self.bands), 1 + self.order, 1))
+        kept[np.append(self.bands.first[1:], False), 1:] = not self.constraints.structure.at_rest
+        return alg.concatenate(parts) * kept
+
+    @cached_property
+    def afresh(self) -> np.ndarray:
+        """The stages to which no step leads: the first, and those at which an unknown state begins."""
+        return self.bands.first & (
+            (np.arange(len(self.bands)) == 0) | (not self.constraints.structure.at_rest)
+        )
 
     def steady(self, j: int) -> bool:
-        """Whether an input is an exact constant, of which the initial state absorbs all but N(0)."""
+        """Whether an input is an exact constant in each experiment, whose state absorbs all but N(0)."""
         u = self.bands.u[:, j]
-        return (
-            j not in self.noisy
-            and bool((u == u[0]).all())
-            and (u[0] == 0 or not self.constraints.structure.at_rest)
-        )
+        constant = j not in self.noisy and j not in self.swept and not np.diff(u)[~self.bands.first[1:]].any()
+        return constant and not (u.any() and self.constraints.structure.at_rest)
+
+    @cached_property
+    def extras(self) -> Polynomial:
+        """The unknowns that are no parameters: `trends`, then δ for each of `swept`."""
+        return alg.as_polynomial([*self.trends, *map(delay_variable, self.swept)])
 
     @cached_property
     def unknowns(self) -> Polynomial:
-        """The variables that occur in `polynomials`: free parameters in their order, then the constant."""
-        variables = alg.concatenate([self.constraints.variables, self.constant.reshape(1)])
+        """The variables that occur in `polynomials`: free parameters in their order, then `extras`."""
+        variables = alg.concatenate([self.constraints.variables, self.extras])
         return variables[np.isin(variables.ids, self.polynomials.support)]
 
     @cached_property
@@ -229,7 +346,8 @@ class Equation:
     @cached_property
     def stages(self) -> Stages:
         """The recursion's matrices."""
-        return stages(alg.constant(self.bands.steps) * self.rate, self.order)
+        parts = [stages(alg.constant(steps) * self.rate, self.order) for steps in self._steps]
+        return Stages(*map(self._joined, zip(*parts, strict=True)))
 
     @property
     def output_band(self) -> tuple[np.ndarray, np.ndarray]:
@@ -238,12 +356,14 @@ class Equation:
 
     @property
     def signals(self) -> list[Signal]:
-        """The output, each of `inputs`, and 1 for an offset."""
+        """The output, each of `inputs`, the slope of each of `swept`, and 1 and the time for `trends`."""
         bands = self.bands
         inputs = [
             Signal(bands.u[:, j], bands.u_radius[:, j] if j in self.noisy else None) for j in self.inputs
         ]
-        return [Signal(*self.output_band), *inputs, *[Signal(np.ones(len(bands)), None)] * self.has_offset]
+        exact = [] if bands.sweep is None else list(bands.sweep.slope.T[self.swept])
+        exact += [np.ones(len(bands))] * self.has_constant + [bands.elapsed] * self.has_ramp
+        return [Signal(*self.output_band), *inputs, *(Signal(signal, None) for signal in exact)]
 
     def effects(self, rows: Any, samples: np.ndarray | slice = slice(None)) -> list[Any]:
         """For each of `signals`, what a sample of 1 adds to these stages, with `rows` as `coefficients`.
@@ -256,3 +376,12 @@ class Equation:
             effect = matrices[samples] @ row
             out[term.signal] = out[term.signal] + effect if term.signal in out else effect
         return [out[signal] for signal in sorted(out)]
+
+
+def delay_variable(j: int) -> Polynomial:
+    """δ for an input: where its delay lies in its range, from −1 to 1."""
+    return alg.variables(f"delay of input {j + 1}")
+
+
+def _is_zero(polynomial: Polynomial) -> bool:
+    return not polynomial.terms.coefficients.size

@@ -11,7 +11,7 @@ import numpy as np
 
 from momentsos import algebra as alg
 from momentsos.algebra import Box, Polynomial, centred, down, interval_product, up
-from momentsos.proofs import convolve, divided, divisor_hull
+from momentsos.proofs import convolve, divided, divisor_hull, enclosed_inverse
 
 from .equation import Equation
 
@@ -19,15 +19,49 @@ _EVERYTHING = np.array([-np.inf, np.inf])
 
 
 def factor_ranges(equation: Equation, rows: Polynomial, box: Box) -> np.ndarray | None:
-    """A row (lower, upper) for each parameter of the structure and for the equation's constant.
+    """A row (lower, upper) for each parameter of the structure and for each of `equation.extras`.
 
     `rows` holds `equation.polynomials` as functions on `box`. None means that nothing there factors.
     """
-    structure, n = equation.constraints.structure, equation.order
+    if (found := _tustin_ranges(equation, rows, box)) is None:
+        return None
+    ranges = found if equation.bands.correction is None else _uncorrected(equation, found)
+    ranges[equation.invisible] = _EVERYTHING
+    n, trends = equation.order, rows[len(rows) - len(equation.trends) :]
+    unknowns = trends[:, 0]
+    if equation.constraints.structure.at_rest and len(trends):  # The row is offset·A + drift·(A − A(0))/s.
+        unknowns = alg.stack([trends[0, n], trends[0, n - 1] + trends[0, n] * rows[0, n - 1]])[: len(trends)]
+    return np.vstack(
+        [ranges, np.column_stack(box.enclose(unknowns)), np.tile([-1.0, 1.0], (len(equation.swept), 1))]
+    )
+
+
+def _uncorrected(equation: Equation, ranges: np.ndarray) -> np.ndarray:
+    """Ranges of the parameters, from those of the Tustin model's coefficients of the same names."""
+    structure, correction = equation.constraints.structure, equation.bands.correction
+    assert correction is not None
+    places = [correction.structure.names.index(name) for name in structure.names]
+    ranges, matrix, out = ranges[places], correction.matrix[places], np.tile(_EVERYTHING, (len(places), 1))
+    finite = np.isfinite(ranges).all(axis=1) & ~equation.invisible
+    if not finite.any() or matrix[finite, 1:][:, ~finite & ~equation.invisible].any():
+        return out
+    sizes = np.ldexp(1.0, np.frexp(np.abs(ranges[finite]).max(axis=1))[1])
+    inverse = enclosed_inverse(matrix[finite, 1:][:, finite] * sizes / sizes[:, None])
+    if inverse is not None:
+        centre, radius = centred(*ranges[finite].T)
+        scaled = (alg.constant(centre, radius) - matrix[finite, 0]) / sizes
+        out[finite] = np.column_stack(Box.of().enclose((inverse @ scaled) * sizes))
+    return out
+
+
+def _tustin_ranges(equation: Equation, rows: Polynomial, box: Box) -> np.ndarray | None:
+    structure, n, constraints = equation.tustin, equation.order, equation.constraints
+    known = constraints.lower, constraints.upper
+    if equation.bands.correction is not None:
+        known = Box.of(constraints.variables, *known).enclose(equation.tustin_values)
     groups = sorted(structure.groups_of(equation.output), key=lambda group: group.order)
     whole, numerators = -rows[0], dict(zip(equation.inputs, rows[1:], strict=False))
-    ranges = np.tile(_EVERYTHING, (len(structure.parameters) + 1, 1))
-    ranges[-1] = box.enclose(rows[-1, n if structure.at_rest else 0])
+    ranges = np.tile(_EVERYTHING, (len(structure.parameters), 1))
     # No root of A exceeds 2·max |A[n − i]|^(1/i) (Fujiwara).
     sizes = np.abs(box.enclose(whole[:n])).max(axis=0)
     roots = 2 * np.max(sizes ** (1 / np.arange(n, 0, -1))) * (1 + 1e-12)
@@ -37,12 +71,12 @@ def factor_ranges(equation: Equation, rows: Polynomial, box: Box) -> np.ndarray 
     for i, group in enumerate(groups[:-1]):
         others = [row for j, row in numerators.items() if j not in group.betas and not equation.steady(j)]
         limit = np.array([math.comb(group.order, k) * roots ** (group.order - k) for k in range(group.order)])
-        lower = np.maximum(-limit, equation.constraints.lower[group.alpha])
+        lower = np.maximum(-limit, known[0][group.alpha])
         found = divisor_hull(
             alg.stack([whole, *others]),
             box,
             lower,
-            np.minimum(limit, equation.constraints.upper[group.alpha]),
+            np.minimum(limit, known[1][group.alpha]),
         )
         if found is None:
             return None
@@ -70,5 +104,4 @@ def factor_ranges(equation: Equation, rows: Polynomial, box: Box) -> np.ndarray 
                 ranges[beta[0]] = interval_product(
                     *box.enclose(numerators[j][0]), down(1 / below[1]), up(1 / below[0])
                 )
-    ranges[:-1][equation.invisible] = _EVERYTHING
     return ranges

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import Box, intersect, is_empty, whole_lines
+from momentsos.algebra import Box, Polynomial, intersect, is_empty, whole_lines
 from momentsos.conic import reduce
 from momentsos.problems import Problem
 from momentsos.proofs import BallProblem, End, NodeRelaxation, RangeProblem
@@ -100,11 +100,21 @@ class Formulation(Coordinates, RangeProblem):
             finite = np.flatnonzero(np.isfinite(high - low))
             entries = (self.chart.matrix[1:] @ alg.concatenate([np.ones(1), t]))[finite]
             conditions = (entries - low[finite]) * (high[finite] - entries) if len(finite) else conditions
+            # With even steps a delay acts like a zero, so N and δ·N can cancel unless |δ·N| ≤ |N| is stated.
+            for plain_term, swept_term in self.lifting.swept_terms:
+                plain_row, swept_row = self._rows[plain_term], self._rows[swept_term]
+                cones = plain_row * plain_row - swept_row * swept_row
+                conditions = alg.concatenate([conditions, cones[cones.degrees > 0]])
         if not lifted and self.order == 1:
             return BallProblem(self.fine, conditions)
         reduction = reduce(Problem(t.sum(), recursion=self.recursion), 1)
         plain = NodeRelaxation(reduction, t, np.arange(len(t)), t, np.full(len(t), -1), Box.of())
         return BallProblem(plain, conditions)
+
+    @cached_property
+    def _rows(self) -> Polynomial:
+        """The equation's coefficients as functions of t."""
+        return self.lifting.matrix @ (self.chart.matrix @ alg.concatenate([np.ones(1), self.lifting.t]))
 
     def factored(self, region: np.ndarray) -> np.ndarray:
         """The region, with the parameters and w bounded by the coefficients of their products, and back."""
@@ -117,18 +127,16 @@ class Formulation(Coordinates, RangeProblem):
         region = intersect(region, direct)
         if is_empty(region) or np.isinf(region[: len(t)]).any():
             return region
-        rows = self.lifting.matrix @ (self.chart.matrix @ alg.concatenate([np.ones(1), t]))
         units = alg.constant(equation.rate) ** np.arange(equation.order + 1) * equation.size
         with np.errstate(all="ignore"):
-            ranges = factor_ranges(equation, (rows * units)[:, ::-1], Box.of(t, *region[: len(t)].T))
+            ranges = factor_ranges(equation, (self._rows * units)[:, ::-1], Box.of(t, *region[: len(t)].T))
         if ranges is None:
             return np.tile([np.inf, -np.inf], (len(region), 1))
-        everything = alg.concatenate([equation.constraints.variables, equation.constant.reshape(1)])
+        everything = alg.concatenate([equation.constraints.variables, equation.extras])
         found = whole_lines(len(region))
         found[len(t) : len(self.variables)] = np.column_stack(
             Box.of(everything, *ranges.T).enclose(self.w_of_unknowns)
         )
         found[list(self.table.parameters.values())] = ranges[list(self.table.parameters)]
-        if equation.has_offset:
-            found[self.table.unknowns[-1]] = ranges[-1]
+        found[self.table.unknowns] = ranges[np.isin(everything.ids, equation.unknowns.ids)]
         return intersect(region, found)

@@ -1,6 +1,7 @@
 """From the ranges proved for each output to the intervals of a result."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -23,20 +24,19 @@ from .equation import Equation
 
 def unknown_ranges(task: Task) -> np.ndarray:
     """The ranges of an output of which nothing is proved."""
-    return whole_lines(len(task.structure.parameters) + 1)
+    return whole_lines(len(task.structure.row_names))
 
 
 def stated_intervals(task: Task) -> np.ndarray:
     """The rows of `outer_intervals` as far as the priors state them outright."""
-    structure, constraints = task.structure, task.constraints
+    constraints = task.constraints
     rows = np.column_stack([constraints.lower, constraints.upper])
     rows = intersect(rows, np.column_stack(Box.of().enclose(constraints.values)))
-    outputs = structure.shape[0]
-    return np.vstack([rows, whole_lines(outputs) if structure.offset else np.zeros((outputs, 2))])
+    return np.vstack([rows, _further(task, [unknown_ranges(task)], rows)])
 
 
 def outer_intervals(task: Task, by_output: Sequence[np.ndarray | None]) -> np.ndarray | None:
-    """A row (lower, upper) for each parameter of the structure, then for each offset; None if falsified.
+    """A row (lower, upper) for each of the structure's `row_names`; None if falsified.
 
     The priors, including those that tie outputs together, narrow the rows by interval propagation.
     """
@@ -45,7 +45,7 @@ def outer_intervals(task: Task, by_output: Sequence[np.ndarray | None]) -> np.nd
         return None
     rows = np.column_stack([constraints.lower, constraints.upper])
     for ranges in known:
-        rows = intersect(rows, ranges[:-1])
+        rows = intersect(rows, ranges[: len(rows)])
     if is_empty(rows):
         return None
     box = Box.of(constraints.variables, *rows.T)
@@ -59,17 +59,30 @@ def outer_intervals(task: Task, by_output: Sequence[np.ndarray | None]) -> np.nd
         intersect(rows, np.column_stack(box.bounds(constraints.variables.ids))),
         np.column_stack(box.enclose(constraints.values)),
     )
-    if is_empty(rows):
+    if is_empty(rows) or is_empty(further := _further(task, known, rows)):
         return None
-    return np.vstack([rows, [_offset(task, m, ranges[-1], rows) for m, ranges in enumerate(known)]])
+    return np.vstack([rows, further])
 
 
-def _offset(task: Task, output: int, level: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _further(task: Task, by_output: Sequence[np.ndarray], rows: np.ndarray) -> np.ndarray:
+    """The ranges of the structure's further rows, given those of its parameters."""
+    structure, further = task.structure, reduce(intersect, by_output)[len(rows) :].copy()
+    delays = structure.delay_ranges if task.has_cases else task.case.delays
+    for ends, row in zip(further, structure.further_rows, strict=True):
+        if row.kind == "delay" and row.input is not None:
+            ends[:] = intersect(ends[None], np.array([delays[row.input]]))[0]
+        elif row.kind == "offset" and not structure.offset:
+            ends[:] = 0.0
+        elif row.kind == "offset" and row.output is not None and np.isfinite(ends).any():
+            # The facts about cases have done this already, each with its own equation.
+            ends[:] = ends if task.has_cases else _less_absorbed(Equation.of(task, row.output), ends, rows)
+    return further
+
+
+def _less_absorbed(equation: Equation, level: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The range of an offset: that of the equation's level, less the effects of constant inputs."""
-    if not task.structure.offset:
-        return np.zeros(2)
-    low, high = level
-    for u, beta, alpha in Equation.of(task, output).absorbed:
-        least, most = interval_product(u, u, *quotient_range(rows[beta], rows[alpha]))
+    (low, high), box = level, Box.of(equation.constraints.variables, *rows.T)
+    for u, beta, alpha in equation.absorbed:
+        least, most = interval_product(u, u, *quotient_range(rows[beta], np.array(box.enclose(alpha))))
         low, high = down(low - most), up(high - least)
     return np.array([low, high])

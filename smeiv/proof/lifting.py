@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import ONE, Polynomial, dense_basis
+from momentsos.algebra import Polynomial, dense_basis
 from momentsos.problems import Recursion
 
 from .equation import Equation
@@ -41,21 +41,43 @@ class Lifting:
         return self.equation.coefficients.degree > 1
 
     @cached_property
+    def _linear(self) -> Polynomial:
+        """The unknowns that stand in ψ themselves.
+
+        A correction makes more coefficients affine than they have unknowns. As free entries, they would cost
+        the first ball what the data say of those unknowns.
+        """
+        unknowns, flat = self.equation.unknowns, self.equation.coefficients.ravel()
+        if not self.lifted:
+            return unknowns
+        affine = flat[flat.degrees == 1]
+        own = unknowns[np.isin(unknowns.ids, affine.support)]
+        return own if self.equation.bands.correction is not None and len(own) < len(affine) else own[:0]
+
+    @cached_property
+    def _free(self) -> np.ndarray:
+        """The coefficients that are entries of ψ."""
+        return np.asarray(self.equation.coefficients.degrees > min(len(self._linear), 1))
+
+    @cached_property
     def entries(self) -> Polynomial:
         """ψ without its leading 1, in the equation's unknowns."""
-        flat = self.equation.coefficients.ravel()
-        return flat[flat.degrees > 0] if self.lifted else self.equation.unknowns
+        return alg.concatenate([self._linear, self.equation.coefficients[self._free]])
 
     @cached_property
     def matrix(self) -> Polynomial:
         """The numbers that take ψ to the equation's coefficients."""
-        coefficients = self.equation.coefficients
-        if not self.lifted:
-            return alg.constant(*coefficients.coefficients(dense_basis(self.equation.unknowns.ids, 1)))
-        varies = coefficients.degrees > 0
-        fixed = alg.constant(*coefficients.coefficients(ONE)) * ~varies[..., None]
-        chosen = np.eye(coefficients.size)[:, varies.ravel()].reshape(*coefficients.shape, -1)
-        return alg.concatenate([fixed, chosen], axis=2)
+        coefficients, free = self.equation.coefficients, self._free
+        affine = alg.constant(*coefficients.coefficients(dense_basis(self._linear.ids, 1))) * ~free[..., None]
+        chosen = np.eye(coefficients.size)[:, free.ravel()].reshape(*coefficients.shape, -1)
+        return alg.concatenate([affine, chosen], axis=2)
+
+    @property
+    def swept_terms(self) -> list[tuple[int, int]]:
+        """For each input with an unknown delay, the places among the terms of N and of δ·N."""
+        equation = self.equation
+        first = len(equation.terms) - len(equation.trends) - len(equation.swept)
+        return [(1 + equation.inputs.index(j), first + i) for i, j in enumerate(equation.swept)]
 
     @cached_property
     def t(self) -> Polynomial:
@@ -66,16 +88,18 @@ class Lifting:
     def kept(self) -> tuple[np.ndarray, np.ndarray]:
         """The samples that the relaxation uses, and those of them where the state starts afresh.
 
-        The recursion starts again after an output that has no bound. A run of n samples or fewer then
-        says nothing.
+        The recursion starts again after an output that has no bound, and with each experiment. A run of n
+        samples or fewer then says nothing, unless it starts at rest. A later experiment does that only if
+        the recursion reaches it.
         """
-        equation = self.equation
+        equation, first = self.equation, self.equation.bands.first
         known = np.isfinite(equation.output_band[1])
-        runs = np.cumsum(~known)
+        runs = np.cumsum(~known | first)
         long = np.bincount(runs, known) > equation.order
-        long[0] |= equation.constraints.structure.at_rest
+        for k in np.flatnonzero(first & known) if equation.constraints.structure.at_rest else ():
+            long[runs[k]] |= k == 0 or (known[k - 1] and long[runs[k - 1]])
         samples = np.flatnonzero(known & long[runs])
-        return samples, np.diff(samples, prepend=-2) > 1
+        return samples, (np.diff(samples, prepend=-2) > 1) | equation.afresh[samples]
 
     def recursion(self, chart: np.ndarray) -> Recursion:
         """The equation of every sample, in the coordinates t."""

@@ -56,15 +56,13 @@ class Proof(RangeProof):
 
 
 def ranges_of(formulation: Formulation, region: np.ndarray) -> np.ndarray | None:
-    """A row (lower, upper) for each parameter of the structure and a last one for `Equation.level`.
+    """A row (lower, upper) for each of the structure's `row_names`, with offsets as in `Equation.further`.
 
     Rows that the region says nothing of are infinite. None means that no model is feasible.
     """
     if is_empty(region):
         return None
     table = formulation.table
-    ranges = whole_lines(len(formulation.lifting.equation.constraints.free) + 1)
-    ranges[list(table.parameters)] = region[list(table.parameters.values())]
-    if table.level is not None:
-        ranges[-1] = region[table.level]
+    ranges = whole_lines(len(formulation.lifting.equation.constraints.structure.row_names))
+    ranges[list(table.rows)] = region[list(table.rows.values())]
     return ranges

@@ -29,9 +29,11 @@ class Table:
         For a position in the structure's parameters, its quantity. Those that the equation does not
         involve have none.
     unknowns : list of int
-        With several denominators, the quantity for each unknown of the equation.
-    level, scale : int or None
-        The quantities for `Equation.level`, and for ψ[0] in a projective chart.
+        Where ψ holds products, the quantity for each unknown of the equation.
+    further : dict
+        For each row of `Equation.further`, its quantity.
+    scale : int or None
+        The quantity for ψ[0] in a projective chart.
     conditions : list of End
         The ends that state the priors, and the ties between ψ and the parameters.
     extra : list of int
@@ -43,10 +45,15 @@ class Table:
     known: np.ndarray
     parameters: dict[int, int]
     unknowns: list[int]
-    level: int | None
+    further: dict[int, int]
     scale: int | None
     conditions: list[End]
     extra: list[int]
+
+    @property
+    def rows(self) -> dict[int, int]:
+        """For each row of a result that has a quantity, that quantity."""
+        return self.parameters | self.further
 
 
 def table_of(coordinates: Coordinates, order: int, ratios: Sequence[Ratio]) -> Table:
@@ -84,10 +91,15 @@ def table_of(coordinates: Coordinates, order: int, ratios: Sequence[Ratio]) -> T
             parameters[i] = add(
                 coordinates.written(value, 1), scale, constraints.lower[i], constraints.upper[i]
             )
-    level = add_ratio(*equation.level) if equation.has_offset else None
+    further = {
+        row: add_ratio(*ratio)
+        for row, ratio in equation.further.items()
+        if ratio[0].degree and np.isin(alg.stack(ratio).support, equation.unknowns.ids).all()
+    }
     unknowns = [q for i, q in parameters.items() if constraints.free[i]]
-    if coordinates.lifting.lifted and equation.has_offset:
-        unknowns.append(add(coordinates.homogeneous[-1]))
+    for i in range(len(unknowns), len(coordinates.w)):
+        size = np.inf if np.isin(equation.unknowns[i].ids, equation.trends.ids) else 1.0
+        unknowns.append(add(coordinates.homogeneous[1 + i], None, -size, size))
     first = len(rows)
     for g, top in coordinates.priors():
         add(coordinates.written(g, g.degree), scale if g.degree % 2 else None, 0.0, top)
@@ -112,7 +124,7 @@ def table_of(coordinates: Coordinates, order: int, ratios: Sequence[Ratio]) -> T
         known,
         parameters,
         unknowns,
-        level,
+        further,
         scale,
         conditions,
         extra,

@@ -43,6 +43,7 @@ def assemble(table: Table, request: Request) -> Record:
         input_names=_names(chosen.inputs, "u") or ["step"],
         output_names=_names(chosen.outputs, "y"),
         allow_missing=request.allow_missing,
+        rows=np.asarray(rows),
     )
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
+from momentsos.algebra import Box
 from momentsos.local import Compiled, whitening
 from momentsos.solvers import LinearRecursion, information, trajectories
 
@@ -15,6 +16,8 @@ from ..proof.formulation import Formulation
 from ..proof.lifting import Chart, Lifting
 
 _SIGNS, _MOST_DRAWS = 2000, 8  # Random signs of the noise that the nonlinearity is averaged over.
+_EDGE = 2.0  # In whitened units, about the radius of a set that the data bound.
+_SMALL = 0.05  # Of a numerator's largest coefficient. A smaller one may well vary by this much.
 _DISTANT = 1e4  # In whitened units. A model further out says nothing of the set's shape.
 
 
@@ -63,7 +66,25 @@ def nonlinearity(lifting: Lifting, chart: np.ndarray) -> np.ndarray:
     return np.asarray(np.sqrt(np.abs(_nonlinearity_form(lifting, chart).diagonal())))
 
 
-def chart_around(lifting: Lifting, unknowns: np.ndarray, others: np.ndarray, projective: bool) -> Chart:
+def _stated_limits(lifting: Lifting, centre: np.ndarray, boxed: bool) -> np.ndarray:
+    """Linear forms in ψ that stay near or below `_EDGE` whatever the data say, a row each."""
+    equation, matrix = lifting.equation, lifting.matrix.constants()[0]
+    forms = [np.zeros((0, len(centre) + 1))]
+    for plain, swept in lifting.swept_terms if lifting.lifted else ():
+        sizes = np.abs(matrix[plain] @ np.append(1.0, centre))
+        forms.append(matrix[swept] / np.maximum(sizes, _SMALL * sizes.max() + 1e-300)[:, None])
+    if boxed:
+        constraints = equation.constraints
+        low, high = Box.of(constraints.variables, constraints.lower, constraints.upper).enclose(
+            lifting.entries
+        )
+        forms.append(np.eye(len(centre), len(centre) + 1, 1) / np.maximum((high - low) / 2, 1e-300)[:, None])
+    return np.asarray(np.nan_to_num(_EDGE * np.vstack(forms)))
+
+
+def chart_around(
+    lifting: Lifting, unknowns: np.ndarray, others: np.ndarray, projective: bool, boxed: bool = False
+) -> Chart:
     """The chart around a model, in which as few axes as possible carry the `nonlinearity`.
 
     The axes also follow the shape that `others`, feasible models, outline: slabs confine a long, thin
@@ -71,12 +92,17 @@ def chart_around(lifting: Lifting, unknowns: np.ndarray, others: np.ndarray, pro
 
     A plain chart has ψ[0] = 1. A projective one fixes A(2/h) instead, the gain of the noise, which
     keeps the set round when a pole may be very fast, and bounded when it may be infinitely so.
+
+    With `boxed`, the ranges of the priors shape the chart too: the data alone may be far too few.
     """
     centre, jacobian = Compiled(lifting.entries, lifting.equation.unknowns)(unknowns)
     matrix = np.eye(len(centre) + 1)
-    matrix[1:, 0] = centre
+    matrix[1:, 0], limits = centre, _stated_limits(lifting, centre, boxed)
     for turn in range(2):  # The second pass recovers the digits that the first one's squares lost.
-        matrix[:, 1:] = matrix[:, 1:] @ whitening(information(linearized(lifting, matrix))[1:, 1:])
+        stated = limits @ matrix[:, 1:]
+        matrix[:, 1:] = matrix[:, 1:] @ whitening(
+            information(linearized(lifting, matrix))[1:, 1:] + stated.T @ stated
+        )
         if projective and not lifting.lifted and turn == 0:
             equation = lifting.equation
             powers = (2 / equation.bands.steps.mean() / equation.rate) ** np.arange(equation.order, -1, -1)

@@ -1,11 +1,12 @@
 """Proved ranges of polynomials and ratios in the parameters, by resuming a result's search."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 import momentsos as ms
-from momentsos.algebra import intersect, is_empty
+from momentsos.algebra import intersect, is_empty, whole_lines
 from momentsos.local import Compiled
 from momentsos.problems import term_sizes
 from momentsos.proofs import ends_of, reconciled
@@ -15,14 +16,18 @@ from momentsos.runtime import stop_on_interrupt
 from ..data.errors import InputError
 from ..data.interval import Interval
 from ..effort import Effort
+from ..feasible.exploring import case_of, confirmed
 from ..feasible.joint import push_ratio
 from ..feasible.witnesses import Finder
 from ..model.expressions import Expression
+from ..model.task import Task
 from ..outcome.inner import witness_slack
 from ..outcome.outcome import Outcome, Status
+from ..proof.cases.facts import CaseProof, joint_rows
 from ..proof.equation import Equation
-from ..proof.proof import Proof
+from ..proof.proof import Proof, ranges_of
 from ..proof.ratios import enclosed_ratio, resumed, stated_ratio
+from ..simulation.model import Witness
 from .local_search import OutputDescent, hints_for
 from .reproving import usable_proofs
 
@@ -53,16 +58,16 @@ def range_within(
     models = [witness.model.values for witness in result.witnesses]
     with stop_on_interrupt(effort.stop):
         for proof in () if effort.over else filter(None, usable_proofs(result, effort)):
-            unknowns = Equation.of(task, proof.output).unknowns
-            if (
-                both.degree
-                and np.isin(both.support, unknowns.ids).all()
-                and np.isfinite(proof.region[0]).all()
-            ):
-                region, found = _searched(result, proof, both, effort)
-                outer, models = intersect(outer, region), models + found
+            if isinstance(proof, CaseProof):
+                region, found = _over_cases(result, proof, both, effort)
+            else:
+                region, found = _searched(task, proof, both, effort, result.witnesses, result.status)
+            outer = intersect(outer, region)
+            if result.witnesses and not task.coupled:
+                own = np.isin(np.arange(len(models[0])), task.structure.positions_of(proof.output))
+                models += [np.where(own, witness.model.values, models[0]) for witness in found]
         if task.coupled and both.degree and result.witnesses and not effort.stop.is_set():
-            finder = Finder.of(task)
+            finder = Finder.of(case_of(task, result.witnesses[0]))
             ratio, start = Compiled(both, finder.unknowns), finder.adopted(result.witnesses[0])
             pushed = [push_ratio(finder, start, ratio, sign, effort.deadline) for sign in (1, -1)]
             models += [found.witness.model.values for found in pushed if found is not None]
@@ -84,25 +89,51 @@ def _checked(
 
 
 def _searched(
-    result: Outcome, proof: Proof, ratio: ms.Polynomial, effort: Effort
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The proved range, and the parameters of further witnesses if they hold for the whole system."""
-    task = result.task
+    task: Task,
+    proof: Proof,
+    ratio: ms.Polynomial,
+    effort: Effort,
+    witnesses: Sequence[Witness],
+    status: Status,
+) -> tuple[np.ndarray, list[Witness]]:
+    """The proved range, and further witnesses of the proof's output."""
+    known = np.isin(ratio.support, Equation.of(task, proof.output).unknowns.ids).all()
+    if not (ratio.degree and known and np.isfinite(proof.region[0]).all()):
+        return whole_lines(1), []
     (formulation, region), finder = resumed(task, proof, ratio), Finder.of(task, [proof.output])
     local, hints = OutputDescent.of(finder, formulation), hints_for(formulation)
     (quantity,) = formulation.table.extra
-    incumbents = [local.incumbent(finder.adopted(witness)) for witness in result.witnesses]
-    if result.status is not Status.BOUNDED or not incumbents or hints.loose:
+    starts = [finder.adopted(witness) for witness in witnesses]
+    if task.confined:  # The result's witnesses are mostly of other cases.
+        starts += filter(None, [finder.found(finder.first(task.starts([proof.output]), effort.deadline))])
+    incumbents = list(map(local.incumbent, starts))
+    if status is not Status.BOUNDED or not incumbents or hints.loose:
         hints = replace(hints, max_attempts=_HOPELESS_ATTEMPTS)
     wanted = dict.fromkeys(ends_of([quantity]), effort.gap)
     found = RangeSearch(
         formulation, wanted, local, incumbents, budget=effort, hints=hints, resume=region
     ).run()
-    own = np.isin(np.arange(len(task.structure.names)), task.structure.positions_of(proof.output))
-    new = (
-        []
-        if task.coupled or not result.witnesses
-        else [incumbent.witness.witness.model.values for incumbent in found.incumbents]
-    )
     proved = np.array([[np.inf, -np.inf]]) if is_empty(found.outer) else found.outer[[quantity]]
-    return proved, [np.where(own, values, result.witnesses[0].model.values) for values in new]
+    return proved, [incumbent.witness.witness for incumbent in found.incumbents]
+
+
+def _over_cases(
+    result: Outcome, proof: CaseProof, ratio: ms.Polynomial, effort: Effort
+) -> tuple[np.ndarray, list[Witness]]:
+    """The same for a union of cases. Only those that decide an end are searched."""
+    task, facts, found, done = result.task, proof.facts, list[Witness](), set[int]()
+    rows = [
+        fact.rows(task, ranges_of(fact.proof.formulation(fact.task(task)), fact.proof.region))
+        for fact in facts
+    ]
+    ends = [own[:1] if is_empty(own) else enclosed_ratio(task, own, ratio)[None] for own in rows]
+    while (outer := joint_rows(task, facts, ends, 1)) is not None:
+        deciding = [
+            i for i, own in enumerate(ends) if i not in done and (own == outer).any() and not is_empty(own)
+        ]
+        if effort.over or not deciding:
+            return outer, list(filter(None, (confirmed(task, one, [proof.output]) for one in found)))
+        done.add(i := deciding[-1])
+        region, more = _searched(facts[i].task(task), facts[i].proof, ratio, effort, (), result.status)
+        ends[i], found = intersect(ends[i], region), found + more
+    return np.array([[np.inf, -np.inf]]), []

@@ -30,11 +30,10 @@ class OutputDescent:
 
     @staticmethod
     def of(finder: Finder, formulation: Formulation) -> "OutputDescent":
-        """The local search for the parameters, the offset and the further ratios of a formulation."""
+        """The local search for the parameters, the further rows and the further ratios of a formulation."""
         table, equation, one = formulation.table, formulation.lifting.equation, ms.constant(1.0)
         pairs = {quantity: (finder.constraints.values[i], one) for i, quantity in table.parameters.items()}
-        if table.level is not None:
-            pairs[table.level] = equation.level
+        pairs |= {quantity: equation.further[row] for row, quantity in table.further.items()}
         pairs |= dict(zip(table.extra, formulation.ratios, strict=True))
         return OutputDescent(
             finder, formulation, {q: Compiled(ms.stack(p), finder.unknowns) for q, p in pairs.items()}

@@ -36,6 +36,7 @@ class OutputSearch:
     """A search for the scheduler. What it has proved and found can be read at any moment.
 
     With `aims`, rows as in `Result.outer`, it seeks to prove just those ends, whatever gap they leave.
+    An aim of NaN leaves its end to the gap.
 
     Attributes
     ----------
@@ -49,7 +50,7 @@ class OutputSearch:
         self._finder = self._near.finder
         self.reasons: list[Reason] = hidden_by_input(self._finder.equations[0], task.record.input_names)
         self._search: tuple[Formulation, RangeSearch] | None = None
-        self._widening = 1.0
+        self._widening, self._most_attempts = 1.0, np.inf
 
     def phases(self) -> Iterator[Phase]:
         """A first witness; distant ones, or else one for each end; and then the ranges."""
@@ -57,7 +58,10 @@ class OutputSearch:
         yield each([self._diagnose()])
         if not self._distant():
             yield each(self._near.pushes())
-        if (formulation := self._formulation()) is not None:
+        yield from self._proving()
+
+    def _proving(self, boxed: bool = False) -> Iterator[Phase]:
+        if (formulation := self._formulation(boxed)) is not None:
             local, hints = self._guides(formulation)
             incumbents = map(local.incumbent, self._near.found)
             wanted, aims = self._wanted(formulation.table), self._aimed_ends(formulation)
@@ -101,7 +105,7 @@ class OutputSearch:
         """The witnesses that show ends to be infinite."""
         return [found for reason in self.reasons for found in reason.found]
 
-    def _formulation(self) -> Formulation | None:
+    def _formulation(self, boxed: bool) -> Formulation | None:
         """The equation in a chart around the witnesses; None without usable samples or a chart."""
         finder, point, found = self._finder, self._near.point, self._near.found
         assert point is not None
@@ -123,7 +127,7 @@ class OutputSearch:
         confined = np.isfinite(constraints.upper[alphas] - constraints.lower[alphas]).all()
         own = np.isin(finder.unknowns.ids, equation.unknowns.ids)
         others = np.reshape([one.point.values for one in found], (len(found), len(own)))
-        chart = chart_around(lifting, centre[own], others[:, own], projective=not confined)
+        chart = chart_around(lifting, centre[own], others[:, own], not confined, boxed)
         formulation = Formulation(lifting, chart, self.effort.order)
         return formulation if formulation.valid else None
 
@@ -138,7 +142,7 @@ class OutputSearch:
             hints_for(formulation),
             pushed=not unbounded,
             unbounded=unbounded,
-            max_attempts=_UNBOUNDED_ATTEMPTS if unbounded else np.inf,
+            max_attempts=_UNBOUNDED_ATTEMPTS if unbounded else self._most_attempts,
             adopt=adopt,
         )
         return OutputDescent.of(self._finder, formulation), hints
@@ -147,7 +151,10 @@ class OutputSearch:
         """Each end with its gap, but for those that a distant witness shows to be infinite."""
         side_gap, distant = max(self.effort.gap, _SIDE_GAP), self._distant()
         gaps = dict.fromkeys(ends_of(table.parameters.values()), side_gap if distant else self.effort.gap)
-        gaps |= dict.fromkeys(ends_of([] if table.level is None else [table.level]), side_gap)
+        for row, quantity in table.further.items():
+            gaps |= dict.fromkeys(
+                ends_of([quantity]), self.effort.gap if row in self.task.structure.delay_rows else side_gap
+            )
         for found in distant:
             values, usual = found.witness.model.values, np.abs(self.witnesses()[0].model.values)
             for i, quantity in table.parameters.items():
@@ -158,10 +165,10 @@ class OutputSearch:
     def _aimed_ends(self, formulation: Formulation) -> dict[End, float]:
         if self._aims is None:
             return {}
-        table, rows = formulation.table, dict(formulation.table.parameters)
-        if table.level is not None and not formulation.lifting.equation.absorbed:
-            rows[len(self.task.structure.parameters) + self.output] = table.level
-        return {end: float(self._aims[row, end.side]) for row, q in rows.items() for end in ends_of([q])}
+        table = formulation.table
+        rows = table.parameters if formulation.lifting.equation.absorbed else table.rows
+        aims = {end: float(self._aims[row, end.side]) for row, q in rows.items() for end in ends_of([q])}
+        return {end: aim for end, aim in aims.items() if not np.isnan(aim)}
 
 
 def _bridges_better(new: Formulation, old: Formulation) -> bool:

@@ -15,21 +15,31 @@ from ..feasible.joint import merged
 from ..model.task import Task
 from ..outcome.inner import inner_intervals
 from ..outcome.outcome import Outcome, Status
+from ..proof.cases.facts import CaseProof
 from ..proof.intervals import outer_intervals
 from ..proof.proof import REVISION, Proof, ranges_of
-from .output_search import OutputSearch
+from .system_search import SystemSearch
 
 
 class Reproved(NamedTuple):
     """A new search's rows as in `Result.outer` (None if falsified), its proofs, and its witnesses' rows."""
 
     outer: np.ndarray | None
-    proofs: tuple[Proof | None, ...]
+    proofs: tuple[Proof | CaseProof | None, ...]
     inner: np.ndarray
 
 
-def rechecked(proof: Proof, task: Task) -> tuple[Proof, np.ndarray | None]:
-    """The proof with the region that its steps lead to on this machine, and what `Proof.check` gives."""
+def rechecked(proof: Proof | CaseProof, task: Task) -> tuple[Proof | CaseProof, np.ndarray | None]:
+    """The proof with the region that its steps lead to on this machine, and what its `check` gives."""
+    if isinstance(proof, Proof):
+        return _rechecked(proof, task)
+    followed = [_rechecked(fact.proof, fact.task(task)) for fact in proof.facts]
+    facts = tuple(replace(fact, proof=own) for fact, (own, _) in zip(proof.facts, followed, strict=True))
+    rows = [fact.rows(task, ranges) for fact, (_, ranges) in zip(facts, followed, strict=True)]
+    return replace(proof, facts=facts), proof.shown(task, rows)
+
+
+def _rechecked(proof: Proof, task: Task) -> tuple[Proof, np.ndarray | None]:
     formulation = proof.formulation(task)
     region = recheck(proof, formulation)
     return replace(proof, region=region), ranges_of(formulation, region)
@@ -45,7 +55,7 @@ def reproved(result: Outcome, effort: Effort) -> Reproved:
     """Search until the stated ends are proved, a feasible model passes one, or nothing more can be done."""
     task, falsified = result.task, result.status is Status.FALSIFIED
     aims = None if falsified else result.outer
-    searches = [OutputSearch(task, m, effort, aims) for m in range(task.structure.shape[0])]
+    searches = (system := SystemSearch(task, effort, aims)).searches
 
     def so_far() -> tuple[np.ndarray | None, np.ndarray]:
         alone = [search.witnesses() for search in searches]
@@ -62,12 +72,12 @@ def reproved(result: Outcome, effort: Effort) -> Reproved:
         if settled or outer is None:
             effort.stop.set()
 
-    Scheduler().run(searches, progress, effort.stop.set)
+    system.run(Scheduler(), progress)
     outer, inner = so_far()
     return Reproved(outer, tuple(search.proof() for search in searches), inner)
 
 
-def usable_proofs(result: Outcome, effort: Effort) -> tuple[Proof | None, ...]:
+def usable_proofs(result: Outcome, effort: Effort) -> tuple[Proof | CaseProof | None, ...]:
     """Proofs from whose regions a search can go on: the result's own, unless they no longer replay."""
     if not is_older(result) or _replays(result):
         return result.proofs

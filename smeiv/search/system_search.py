@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from momentsos.runtime import OutOfTime, interruptible
 
 from ..effort import Effort
 from ..feasible.diagnosis import shows_unbounded
+from ..feasible.exploring import explore
 from ..feasible.joint import WitnessSearch, merged
 from ..feasible.widening import least_noise_scale
 from ..feasible.witnesses import admits
@@ -23,6 +25,7 @@ from ..outcome.notes import explained
 from ..outcome.outcome import Outcome, Progress, Status
 from ..proof.intervals import outer_intervals, unknown_ranges
 from ..simulation.model import Witness
+from .cases.case_search import CaseSearch
 from .output_search import OutputSearch
 
 
@@ -30,33 +33,67 @@ def search_system(
     task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None = None
 ) -> Outcome:
     """The default method."""
-    begun = time.perf_counter()
-    searches = [OutputSearch(task, m, effort) for m in range(task.structure.shape[0])]
-    joint = WitnessSearch(task, effort) if task.coupled else None
-
-    def so_far() -> Outcome:
-        return _concluded(task, searches, None if joint is None else [found.witness for found in joint.found])
+    begun, system = time.perf_counter(), SystemSearch(task, effort)
 
     def progress() -> None:
-        if any(search.ranges() is None for search in searches):
+        if any(search.ranges() is None for search in system.searches):
             effort.stop.set()
         elif callback is not None:
-            callback(so_far().progress(time.perf_counter() - begun))
+            callback(system.outcome().progress(time.perf_counter() - begun))
 
     stopped = None
-    running: list[Schedulable] = [*searches, *filter(None, [joint])]
     try:
-        scheduler.run(running, progress, effort.stop.set)
+        system.run(scheduler, progress)
     except KeyboardInterrupt:
+        effort.stop.set()
         stopped = "interrupted"
-    result = so_far()
+    result = system.outcome()
     if result.status is not Status.FALSIFIED:
         # Not `effort.over`: a faulty proof of infeasibility also sets `effort.stop`.
         result = replace(result, stopped=stopped or ("time limit" if effort.late else None))
     if not stopped:
         result = completed_in_time(result, effort.deadline)
-    reasons = [reason.text for search in searches for reason in search.reasons]
+    reasons = [reason.text for search in system.searches for reason in search.reasons]
     return replace(result, notes=(*result.notes, *explained(result, reasons, effort.gap)))
+
+
+class SystemSearch:
+    """A search for each output, and one for witnesses of all together if they are coupled.
+
+    `aims` are those of `OutputSearch`.
+    """
+
+    def __init__(self, task: Task, effort: Effort, aims: np.ndarray | None = None) -> None:
+        kind = CaseSearch if task.has_cases else OutputSearch
+        self.task, self.effort = task, effort
+        self.searches: list[OutputSearch | CaseSearch] = [
+            kind(task, m, effort, aims) for m in range(task.structure.shape[0])
+        ]
+        self._joint = (
+            WitnessSearch(task, effort) if task.coupled and aims is None and not task.has_cases else None
+        )
+        self._explored: list[Witness] = []
+
+    def run(self, scheduler: Scheduler, progress: Callable[[], None]) -> None:
+        """Search until all is done, or the effort is over."""
+        task, effort = self.task, self.effort
+        if not task.has_cases:
+            running: list[Schedulable] = [s for s in self.searches if isinstance(s, OutputSearch)]
+            scheduler.run([*running, *filter(None, [self._joint])], progress, effort.stop.set)
+            return
+        if task.coupled:
+            self._explored = interruptible(
+                partial(explore, task, range(len(task.fits)), effort.deadline)
+            ).witnesses
+        for _ in zip_longest(
+            *(s.stages(scheduler, progress) for s in self.searches if isinstance(s, CaseSearch))
+        ):
+            pass
+
+    def outcome(self) -> Outcome:
+        """The result so far."""
+        joint = self._explored if self._joint is None else [found.witness for found in self._joint.found]
+        return _concluded(self.task, self.searches, joint if self.task.coupled else None)
 
 
 def completed_in_time(result: Outcome, deadline: float) -> Outcome:
@@ -73,7 +110,7 @@ def _completed(result: Outcome, deadline: float) -> Outcome:
     if result.witnesses:
         bounded = result.status is Status.BOUNDED
         return replace(
-            result, center_feasible=admits(result.task, result.central_values) if bounded else None
+            result, center_feasible=admits(result.central_task, result.central_values) if bounded else None
         )
     if (
         result.stopped is None
@@ -84,7 +121,9 @@ def _completed(result: Outcome, deadline: float) -> Outcome:
     return result
 
 
-def _concluded(task: Task, searches: Sequence[OutputSearch], joint: Sequence[Witness] | None) -> Outcome:
+def _concluded(
+    task: Task, searches: Sequence[OutputSearch | CaseSearch], joint: Sequence[Witness] | None
+) -> Outcome:
     """The result so far. `joint` holds the witnesses of outputs that are coupled.
 
     A proof that a witness contradicts has a false step, on which its other ends may rest too. It is given
@@ -120,6 +159,9 @@ def _concluded(task: Task, searches: Sequence[OutputSearch], joint: Sequence[Wit
 def _contradicts(task: Task, output: int, ranges: np.ndarray | None, witnesses: Sequence[Witness]) -> bool:
     """The witnesses of one output count even where the other outputs have none."""
     own = task.structure.positions_of(output)
+    own = np.append(own, np.intersect1d(task.structure.delay_rows, task.structure.rows_of(output))).astype(
+        int
+    )
     return witnesses_contradict(
         task, None if ranges is None else ranges[own], inner_intervals(task, witnesses)[own]
     )

@@ -1,81 +1,213 @@
 """The exact response of a continuous-time model to an input that is a polynomial between its samples."""
 
+from functools import cached_property, lru_cache
 from math import factorial
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from numpy.polynomial import chebyshev
+from scipy.interpolate import BSpline, make_interp_spline
 from scipy.linalg import expm
 
 from momentsos.runtime import kernel
 
+from ..model.bands import Bands
+from ..model.sampling import Sampling
 from ..model.structure import Structure
+from .tustin import by_experiment
 
 DEGREES = {"hold": 0, "linear": 1, "smooth": 5}
 """The degree of the spline through the input's samples, for each behaviour between them."""
 
-
-def forced_output(
-    structure: Structure, output: int, values: np.ndarray, u: np.ndarray, steps: np.ndarray, intersample: str
-) -> np.ndarray:
-    """One output at the samples, from rest. The structure's delays apply, and earlier inputs are zero."""
-    out = np.zeros(len(u))
-    for group in structure.groups_of(output):
-        for j, beta in group.betas.items():
-            alpha, degree = values[group.alpha], DEGREES[intersample]
-            out += (
-                channel_columns(alpha, len(beta), u[:, j], steps, structure.delays[j], degree) @ values[beta]
-            )
-    return out
+# Uneven steps get their matrix exponentials by interpolation between so many, which is exact to rounding
+# while the longest and the shortest step differ by at most this many radians of the fastest pole.
+_NODES, _SPREAD = 14, 2.0
+_KEPT_DRIVES = 8
 
 
-def free_outputs(structure: Structure, output: int, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """The impulse responses of sⁱ/A(s), which span the effects of the initial state; none at rest."""
-    columns = [np.zeros((len(steps) + 1, 0))]
-    for group in [] if structure.at_rest else structure.groups_of(output):
-        monic, rate = _normalized(values[group.alpha], steps)
-        n = len(monic)
-        states = _states(monic, rate * steps, np.zeros((len(steps), 1)), np.eye(n)[-1].copy())
-        columns.append(states / rate ** np.arange(n - 1, -1, -1))
-    return np.hstack(columns)
+class ExactResponse:
+    """Responses to a record's input, at the samples of its bands and through their filter.
+
+    Parameters
+    ----------
+    sampling : Sampling
+    degree : int, optional
+        Of the spline through the input's samples. By default that of the structure.
+    u : ndarray, optional
+        The input at every sample of the record. By default, the middle of its bounds.
+    """
+
+    def __init__(self, sampling: Sampling, degree: int | None = None, u: np.ndarray | None = None) -> None:
+        self.sampling, self._rows = sampling, sampling.stated.rows
+        self.degree = DEGREES[sampling.structure.intersample] if degree is None else degree
+        self.u = _centred_input(sampling) if u is None else u
+        self._drives = lru_cache(_KEPT_DRIVES * self.u.shape[1])(self._drives_at)
+        self._inputs = lru_cache(None)(self._inputs_of)
+
+    def numerator_columns(self, alpha: np.ndarray, count: int, j: int, delay: float) -> np.ndarray:
+        """The response to input j for each of `count` numerator coefficients."""
+        columns = np.vstack([drive.columns(alpha, count) for drive in self._drives(j, delay)])
+        return self.sampling.filtered(columns[self._rows])
+
+    def forced(self, structure: Structure, output: int, values: np.ndarray) -> np.ndarray:
+        """One output after the structure's delays, without the effects of its initial state."""
+        parts = [
+            self.numerator_columns(values[group.alpha], len(beta), j, structure.delays[j]) @ values[beta]
+            for group in structure.groups_of(output)
+            for j, beta in group.betas.items()
+        ]
+        return np.asarray(np.sum(parts, axis=0))
+
+    def free_columns(self, alpha: np.ndarray) -> np.ndarray:
+        """The impulse responses of sⁱ/A(s) in each experiment."""
+        return self._spread([steps.impulses(alpha) for steps in self._steps], True)
+
+    def state_columns(self, structure: Structure, output: int, values: np.ndarray) -> np.ndarray:
+        """The responses of one output to each unknown initial state, group by group."""
+        groups = [] if structure.at_rest else structure.groups_of(output)
+        return np.hstack([self.trends[:, :0], *(self.free_columns(values[group.alpha]) for group in groups)])
+
+    def unit_response(self, alpha: np.ndarray) -> np.ndarray:
+        """That of 1/A(s) to a constant 1, as an input offset is."""
+        return self._spread([steps.unit_response(alpha) for steps in self._steps], False)[:, 0]
+
+    def level_columns(self, structure: Structure, output: int, values: np.ndarray) -> np.ndarray:
+        """The responses of one output to each of `Model.levels`."""
+        columns = [self.trends[:, : structure.offset + structure.drift]]
+        for group in structure.groups_of(output) if structure.input_offset else ():
+            gains = [values[beta[0]] for beta in group.betas.values()]
+            columns.append(np.outer(self.unit_response(values[group.alpha]), gains))
+        return np.hstack(columns)
+
+    def parts(
+        self, structure: Structure, output: int, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`forced`, `state_columns` and `level_columns`."""
+        given = structure, output, values
+        return self.forced(*given), self.state_columns(*given), self.level_columns(*given)
+
+    @cached_property
+    def trends(self) -> np.ndarray:
+        """Columns for an offset and for a drift."""
+        elapsed = self.sampling.stated.elapsed
+        return self.sampling.filtered(np.column_stack([np.ones(len(elapsed)), elapsed]))
+
+    def _spread(self, by_part: list[np.ndarray], apart: bool) -> np.ndarray:
+        stated = self.sampling.stated
+        columns = np.zeros((len(stated), by_part[0].shape[1]))
+        for part, own in zip(self.sampling.parts, by_part, strict=True):
+            columns[part] = own
+        return self.sampling.filtered(
+            by_experiment(columns, stated.first) if apart and len(by_part) > 1 else columns
+        )
+
+    @cached_property
+    def _steps(self) -> list["Steps"]:
+        return [Steps(self.sampling.stated.steps[part.start : part.stop - 1]) for part in self.sampling.parts]
+
+    def _inputs_of(self, j: int) -> list["Input"]:
+        record, at_rest = self.sampling.record, self.sampling.structure.at_rest
+        columns = np.split(self.u[:, j], record.starts[1:-1])
+        return [
+            Input(u, part.steps, self.degree, at_rest)
+            for u, part in zip(columns, record.experiments, strict=True)
+        ]
+
+    def _drives_at(self, j: int, delay: float) -> list["Drive"]:
+        return [Drive(one, delay) for one in self._inputs(j)]
 
 
-def _normalized(alpha: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, float]:
-    """The denominator in a unit of frequency that balances its companion matrix, and that unit."""
-    powers = np.arange(len(alpha), 0, -1)
-    rate = max(float((np.abs(alpha) ** (1 / powers)).max()), 1 / steps.sum())
-    return alpha / rate**powers, rate
+class Input:
+    """One input of one experiment. Before that it is zero if `at_rest`, and otherwise its first value."""
+
+    def __init__(self, u: np.ndarray, steps: np.ndarray, degree: int, at_rest: bool) -> None:
+        self.unit, self.degree = float(steps.mean()), degree if len(u) > degree else 1
+        self.t, self.before = np.append(0.0, np.cumsum(steps / self.unit)), 0.0 if at_rest else u[0]
+        self.spline: BSpline = make_interp_spline(self.t, u, k=self.degree)
 
 
-def channel_columns(
-    alpha: np.ndarray, count: int, u: np.ndarray, steps: np.ndarray, delay: float, degree: int
-) -> np.ndarray:
-    """The response for each of `count` numerator coefficients, at the sample times less the delay."""
-    (monic, rate), n, unit = _normalized(alpha, steps), len(alpha), steps.mean()
-    t = np.append(0.0, np.cumsum(steps / unit))
-    wanted = t - delay / unit
-    # A delay of whole steps must land on the samples, although times in files are rounded.
-    nearest = t[np.minimum(np.searchsorted(t, wanted - 1e-6), len(t) - 1)]
-    wanted = np.where(np.abs(nearest - wanted) <= 1e-6, nearest, wanted)
-    grid = np.union1d(t, wanted[wanted >= 0])
-    degree = degree if len(u) > degree else 1
-    spline, lengths = make_interp_spline(t, u, k=degree), np.diff(grid)
-    taylor = np.column_stack([spline(grid[:-1], i) * lengths**i / factorial(i) for i in range(degree + 1)])
-    states = _states(monic, rate * unit * lengths, taylor, np.zeros(n))
-    states = np.column_stack([states, spline(grid) - states @ monic])
-    columns = states[:, :count] / rate ** (n - np.arange(count))
-    return np.where(wanted[:, None] >= 0, columns[np.searchsorted(grid, wanted)], 0.0)
+class Drive:
+    """An input after a delay, as a polynomial on each step of a grid that holds the delayed sample times."""
+
+    def __init__(self, source: Input, delay: float) -> None:
+        t, spline = source.t, source.spline
+        wanted = t - delay / source.unit
+        # A delay of whole steps must land on the samples, although times in files are rounded.
+        nearest = t[np.minimum(np.searchsorted(t, wanted - 1e-6), len(t) - 1)]
+        wanted = np.where(np.abs(nearest - wanted) <= 1e-6, nearest, wanted)
+        grid = np.union1d(t, wanted)
+        lengths, recorded = np.diff(grid), grid >= 0
+        self._values = np.where(recorded, spline(grid), source.before)
+        higher = [
+            spline(grid[:-1], i) * recorded[:-1] * lengths**i / factorial(i)
+            for i in range(1, source.degree + 1)
+        ]
+        self._taylor = np.column_stack([self._values[:-1], *higher])
+        self._steps, self._wanted = Steps(lengths * source.unit), np.searchsorted(grid, wanted)
+
+    def columns(self, alpha: np.ndarray, count: int) -> np.ndarray:
+        """The response at the samples for each of `count` numerator coefficients."""
+        states = self._steps.states(alpha, self._taylor, np.zeros(len(alpha)))[self._wanted]
+        if count > len(alpha):
+            return np.column_stack([states, self._values[self._wanted] - states @ alpha])
+        return states[:, :count]
 
 
-def _states(monic: np.ndarray, steps: np.ndarray, taylor: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Column i is sⁱ/A(s) applied to the input Σ taylor[k, p]·σᵖ, where σ runs from 0 to 1 in step k."""
-    n, size = len(monic), len(monic) + taylor.shape[1]
-    # Steps that differ by rounding alone share one matrix exponential.
-    _, firsts, kinds = np.unique(np.round(steps / steps.max(), 10), return_index=True, return_inverse=True)
-    system, shift = np.zeros((2, size, size))
-    system[:n, : n + 1], system[n - 1, :n] = np.eye(n, n + 1, 1), -monic
-    shift[n:, n:] = np.diag(np.arange(1.0, size - n), 1)
-    transitions = expm(steps[firsts, None, None] * system + shift)[:, :n]
-    return _advance(np.ascontiguousarray(transitions), kinds.astype(np.int64), taylor, start)
+class Steps:
+    """The lengths of some steps. Those that differ by rounding alone share one matrix exponential."""
+
+    def __init__(self, lengths: np.ndarray) -> None:
+        _, firsts, kinds = np.unique(
+            np.round(lengths / lengths.max(), 10), return_index=True, return_inverse=True
+        )
+        self._lengths, self._kinds, self._duration = lengths[firsts], kinds.astype(np.int64), lengths.sum()
+
+    def impulses(self, alpha: np.ndarray) -> np.ndarray:
+        """The impulse responses of sⁱ/A(s)."""
+        return self.states(alpha, np.zeros((len(self._kinds), 1)), np.eye(len(alpha))[-1])
+
+    def unit_response(self, alpha: np.ndarray) -> np.ndarray:
+        """The step response of 1/A(s), as a column."""
+        return self.states(alpha, np.ones((len(self._kinds), 1)), np.zeros(len(alpha)))[:, :1]
+
+    def states(self, alpha: np.ndarray, taylor: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """Column i is sⁱ/A(s) applied to the input Σ taylor[k, p]·σᵖ, where σ runs from 0 to 1 in step k."""
+        n, size, powers = len(alpha), len(alpha) + taylor.shape[1], np.arange(len(alpha), 0, -1)
+        # This unit of frequency balances the companion matrix.
+        rate = max(float((np.abs(alpha) ** (1 / powers)).max()), 1 / self._duration)
+        system, shift = np.zeros((2, size, size))
+        system[:n, : n + 1], system[n - 1, :n] = np.eye(n, n + 1, 1), -alpha / rate**powers
+        shift[n:, n:] = np.diag(np.arange(1.0, size - n), 1)
+        if len(self._lengths) > _NODES and rate * np.ptp(self._lengths) <= _SPREAD:
+            nodes, weights = self._interpolation
+            transitions = np.tensordot(weights, expm(rate * nodes[:, None, None] * system + shift)[:, :n], 1)
+        else:
+            transitions = expm(rate * self._lengths[:, None, None] * system + shift)[:, :n]
+        return np.asarray(
+            _advance(np.ascontiguousarray(transitions), self._kinds, taylor, start * rate**powers)
+            / rate**powers
+        )
+
+    @cached_property
+    def _interpolation(self) -> tuple[np.ndarray, np.ndarray]:
+        """Chebyshev nodes between the shortest and the longest step, and each step's weights on them."""
+        low, width, nodes = self._lengths.min(), np.ptp(self._lengths), chebyshev.chebpts1(_NODES)
+        at_nodes, at_steps = (
+            chebyshev.chebvander(x, _NODES - 1) for x in (nodes, 2 * (self._lengths - low) / width - 1)
+        )
+        return low + width * (nodes + 1) / 2, at_steps @ np.linalg.inv(at_nodes)
+
+
+def _centred_input(sampling: Sampling) -> np.ndarray:
+    """The measured input less the middle of its noise bounds, which the bands hold only after the delay."""
+    record, stated = sampling.record, sampling.stated
+    if not stated.u_radius.any():
+        return record.u
+    shifts, t = (Bands.of(record, sampling.structure).u - stated.u).T, record.t
+    undelayed = [
+        np.interp(t + delay, t[stated.rows], shift)
+        for delay, shift in zip(stated.delays, shifts, strict=True)
+    ]
+    return np.asarray(record.u - np.column_stack(undelayed))
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,11 +27,49 @@ class Model:
         One for each of `structure.names`.
     offsets : ndarray
         One for each output; zero where the structure has none.
+    drifts : ndarray
+        The same for the slope of each output's drift, per unit of time since the first sample.
+    input_offsets : ndarray
+        The same for the constant that is added to the input of each channel, by output and input.
     """
 
     structure: Structure
     values: np.ndarray
     offsets: np.ndarray
+    drifts: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    input_offsets: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        for name, shape in (("drifts", self.structure.shape[:1]), ("input_offsets", self.structure.shape)):
+            if not np.size(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(shape))
+
+    @staticmethod
+    def with_levels(structure: Structure, values: np.ndarray, levels: Sequence[np.ndarray]) -> Model:
+        """The model with these `levels` for each output. An empty entry stands for zeros."""
+        table = np.zeros((structure.shape[0], 2 + structure.shape[1]))
+        for m, own in enumerate(levels):
+            table[m, _present(structure, m)] = own if len(own) else 0.0
+        return Model(structure, values, table[:, 0], table[:, 1], table[:, 2:])
+
+    def levels(self, output: int) -> np.ndarray:
+        """One output's offset, drift and input offsets, as far as the structure has them."""
+        every = np.array([self.offsets[output], self.drifts[output], *self.input_offsets[output]])
+        return np.asarray(every[_present(self.structure, output)])
+
+    @property
+    def delays(self) -> tuple[float, ...]:
+        """The delay of each input."""
+        return self.structure.delays
+
+    def rows(self, structure: Structure) -> np.ndarray:
+        """The value of each of `structure.row_names`. That structure may leave this model's delays open."""
+        tables = {"offset": self.offsets, "drift": self.drifts, "input_offset": self.input_offsets}
+        tables["delay"] = np.array(self.delays)
+        further = [
+            tables[row.kind][tuple(i for i in row[2:] if i is not None)] for row in structure.further_rows
+        ]
+        return np.append(self.values, further)
 
     def __getitem__(self, name: str) -> float:
         """The coefficient with this name."""
@@ -81,9 +120,11 @@ class Witness:
     ----------
     model : Model
     u, y : ndarray
-        The noise-free input, after its delay, and the model's response to it. Both lie within the bounds.
+        The noise-free input, after its delay, and the model's response to it. Both lie within the bounds,
+        but for outliers. With a filter, they are the filtered signals.
     initial_states : tuple of ndarray
-        For each output, the weights of the impulse responses of sⁱ/A(s), denominator by denominator.
+        For each output, the weights of the impulse responses of sⁱ/A(s), denominator by denominator, and
+        within that experiment by experiment.
     """
 
     model: Model
@@ -97,3 +138,8 @@ def rational_channels(model: Model, pade: int | None) -> Channels:
     outputs, inputs = model.structure.shape
     rows = [[model.transfer_function(m, j) for j in range(inputs)] for m in range(outputs)]
     return with_delays(rows, model.structure, pade)
+
+
+def _present(structure: Structure, output: int) -> np.ndarray:
+    channels = [structure.input_offset and order > 0 for order in structure.orders[output]]
+    return np.array([structure.offset, structure.drift, *channels])

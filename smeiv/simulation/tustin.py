@@ -1,13 +1,12 @@
 """The Tustin response of a model, by the trapezoidal rule in controller form.
 
-The relaxations use the observer form, so this is an independent check on their witnesses.
+The relaxations use the observer form, so this is an independent check on their witnesses. `first` marks
+the samples at which an experiment begins; by default there is one experiment.
 """
 
 import numpy as np
 
 from momentsos.runtime import kernel
-
-from ..model.structure import Group, Structure
 
 
 def step_means(signal: np.ndarray, held: bool = False) -> np.ndarray:
@@ -15,44 +14,48 @@ def step_means(signal: np.ndarray, held: bool = False) -> np.ndarray:
     return np.ascontiguousarray(signal[:-1]) if held else (signal[:-1] + signal[1:]) / 2
 
 
-def filtered(alpha: np.ndarray, means: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def filtered(
+    alpha: np.ndarray, means: np.ndarray, steps: np.ndarray, first: np.ndarray | None = None
+) -> np.ndarray:
     """Column i is sⁱ/A(s) applied, from rest, to the signal with these step means."""
-    return _integrate(np.array(alpha, float), np.array(means, float), np.array(steps), np.zeros(len(alpha)))
+    return _from(np.zeros(len(alpha)), alpha, means, steps, first)
 
 
-def free_responses(alpha: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Column i is the impulse response of sⁱ/A(s). Together they span the effects of the initial state."""
+def free_responses(alpha: np.ndarray, steps: np.ndarray, first: np.ndarray | None = None) -> np.ndarray:
+    """The impulse responses of sⁱ/A(s) in each experiment. Together they span the effects of its state."""
+    columns = _from(np.eye(len(alpha))[-1], alpha, np.zeros(len(steps)), steps, first)
+    return columns if first is None else by_experiment(columns, first)
+
+
+def by_experiment(columns: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """A copy of the columns for each experiment, which is zero in all others."""
+    numbers = np.cumsum(first)
+    return np.hstack([np.where(numbers[:, None] == i, columns, 0.0) for i in range(1, numbers[-1] + 1)])
+
+
+def _from(
+    start: np.ndarray, alpha: np.ndarray, means: np.ndarray, steps: np.ndarray, first: np.ndarray | None
+) -> np.ndarray:
+    afresh = np.zeros(len(steps), bool) if first is None else np.array(first[1:])
     return _integrate(
-        np.array(alpha, float), np.zeros(len(steps)), np.array(steps), np.eye(len(alpha))[-1].copy()
+        np.array(alpha, float), np.array(means, float), np.array(steps), np.array(start), afresh
     )
 
 
 def numerator_columns(
-    alpha: np.ndarray, count: int, u: np.ndarray, steps: np.ndarray, held: bool
+    alpha: np.ndarray,
+    count: int,
+    u: np.ndarray,
+    steps: np.ndarray,
+    held: bool,
+    first: np.ndarray | None = None,
 ) -> np.ndarray:
     """The response to the input `u` for each of the first `count` numerator coefficients."""
-    columns = filtered(alpha, step_means(u, held), steps)
+    columns = filtered(alpha, step_means(u, held), steps, first)
     if count <= len(alpha):
         return columns[:, :count]
-    smooth = filtered(alpha, step_means(u), steps) if held else columns
+    smooth = filtered(alpha, step_means(u), steps, first) if held else columns
     return np.column_stack([columns, u - smooth @ alpha])
-
-
-def forced_response(
-    structure: Structure, group: Group, values: np.ndarray, u: np.ndarray, steps: np.ndarray
-) -> np.ndarray:
-    """What one group of channels contributes to its output, from rest."""
-    held, out = structure.intersample == "hold", np.zeros(len(u))
-    for j, beta in group.betas.items():
-        out += numerator_columns(values[group.alpha], len(beta), u[:, j], steps, held) @ values[beta]
-    return out
-
-
-def start_columns(structure: Structure, output: int, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """The responses of one output to each unknown initial state, group by group, and then to its offset."""
-    groups = [] if structure.at_rest else structure.groups_of(output)
-    columns = [free_responses(values[group.alpha], steps) for group in groups]
-    return np.hstack([*columns, np.ones((len(steps) + 1, int(structure.offset)))])
 
 
 def least_squares(columns: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -65,27 +68,10 @@ def least_squares(columns: np.ndarray, target: np.ndarray, weights: np.ndarray) 
     return np.asarray(np.linalg.lstsq(weighted / norms, target * weights, rcond=1e-13)[0] / norms)
 
 
-def matched_response(
-    structure: Structure,
-    output: int,
-    values: np.ndarray,
-    u: np.ndarray,
-    steps: np.ndarray,
-    target: np.ndarray,
-    weights: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """One output, from the initial state and offset that bring it closest to `target`; and those."""
-    with np.errstate(all="ignore"):
-        forced = np.sum(
-            [forced_response(structure, g, values, u, steps) for g in structure.groups_of(output)], axis=0
-        )
-        columns = start_columns(structure, output, values, steps)
-        start = least_squares(columns, target - forced, weights)
-        return forced + columns @ start, start
-
-
 @kernel
-def _integrate(alpha: np.ndarray, means: np.ndarray, steps: np.ndarray, start: np.ndarray) -> np.ndarray:
+def _integrate(
+    alpha: np.ndarray, means: np.ndarray, steps: np.ndarray, start: np.ndarray, afresh: np.ndarray
+) -> np.ndarray:
     """Each step solves for the mean state m = x + (h/2)·(A·m + b·ū), and the next state is 2m − x."""
     n = len(alpha)
     states, known, powers = np.empty((len(steps) + 1, n)), np.empty(n), np.empty(n)
@@ -101,6 +87,6 @@ def _integrate(alpha: np.ndarray, means: np.ndarray, steps: np.ndarray, start: n
             damping += alpha[i] * powers[i]
         last = (states[k, n - 1] + half * drive) / (1 + half * damping)
         for i in range(n):
-            value = 2 * (known[i] + powers[i] * last) - states[k, i]
+            value = start[i] if afresh[k] else 2 * (known[i] + powers[i] * last) - states[k, i]
             states[k + 1, i] = 0.0 if abs(value) < 1e-280 else value  # Subnormal numbers are slow.
     return states

@@ -1,7 +1,7 @@
 """The "assumptions" of a saved result: with the data, they define the feasible set."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,53 +13,94 @@ from ..data.record import Record
 from ..model.assumptions import Assumptions
 from ..model.bands import Bands
 from ..model.constraints import Constraints
-from ..model.discretization import Discretization, shape_values
+from ..model.discretization import ESTIMATES, Correction, Discretization, corrected_structure, shape_values
 from ..model.expressions import known_name, parameter
 from ..model.priors import Priors
-from ..model.structure import Structure
+from ..model.sampling import Case, Sampling, Treatment
+from ..model.structure import Structure, counted
 from ..model.task import Task
 from .stated import Formula, band_from, band_of, error_shape, noise_formula
-from .values import fields, number, numbers, packed, typed, unpacked
+from .values import fields, from_runs, number, numbers, optional, packed, runs_of, typed, unpacked
 
 _SWITCHES = ("common_denominator", "intersample", "offset", "at_rest")
 
 
 def write_assumptions(task: Task) -> dict[str, Any]:
     """Everything of a task but its record and its fits."""
-    structure = task.structure
+    structure, treatment = task.structure, task.sampling.treatment
     return {
         "structure": {
             "order": [list(row) for row in structure.orders],
             "relative_degree": [list(row) for row in structure.relative_degrees],
-            "delay": list(structure.delays),
-            **{name: getattr(structure, name) for name in _SWITCHES},
+            "delay": [low if low == high else [low, high] for low, high in structure.delay_ranges],
+            **{name: getattr(structure, name) for name in (*_SWITCHES, "drift", "input_offset")},
         },
         "output_noise": [_write_noise(task, "output", m) for m in range(structure.shape[0])],
         "input_noise": [_write_noise(task, "input", j) for j in range(structure.shape[1])],
+        "treatment": asdict(treatment) | {"excluded": runs_of(treatment.excluded)},
         "discretization_error": _write_error(task),
         "priors": _write_priors(task.constraints.priors),
     }
 
 
 def read_assumptions(entry: Any, record: Record) -> Task:
-    """The task that these assumptions make of a record. It has no fits yet."""
+    """The task that these assumptions make of a record. It has no fits yet, and the least delays."""
+    entry, (treated,) = optional(entry, treatment=None)
     model, output_noise, input_noise, error, priors = fields(
         entry, "structure", "output_noise", "input_noise", "discretization_error", "priors"
     )
-    fields(model, "order", "relative_degree", "delay", *_SWITCHES)
-    structure = Structure.of(record.y.shape[1], record.u.shape[1], Assumptions(**model))
+    fields(
+        optional(model, drift=False, input_offset=False)[0], "order", "relative_degree", "delay", *_SWITCHES
+    )
+    treatment = Treatment() if treated is None else _read_treatment(treated, record)
+    given = Assumptions(**model, average=treatment.average, detrend=treatment.detrend)
+    structure = Structure.of(record.y.shape[1], record.u.shape[1], given)
     u, u_radius = _read_noise(input_noise, record, structure, "input")
     y, y_noise = _read_noise(output_noise, record, structure, "output")
-    bands = replace(Bands.of(record, structure), u=u, u_radius=u_radius, y=y, y_noise=y_noise)
+    stated = replace(Bands.of(record, structure), u=u, u_radius=u_radius, centre=y, y_noise=y_noise)
+    sampling, case = (
+        Sampling(record, structure, stated, treatment),
+        Case.at(structure.delays, [()] * y.shape[1]),
+    )
+    error, (corrected,) = optional(error, correction=None)
     discretization = _read_error(error, record, structure)
-    constraints = Constraints.of(_read_priors(priors, structure), structure)
-    return Task(record, constraints, bands, discretization, ()).with_error(discretization)
+    if (discretization.kind == "corrected") != (corrected is not None and discretization.shape is not None):
+        raise ValueError('a correction and a shape belong to the discretization error "corrected"')
+    if treatment.stride > 1 and corrected is None:
+        raise ValueError("only a corrected discretization allows for thinning")
+    if corrected is not None:
+        correction = _read_correction(corrected, structure, len(sampling.bands(case)))
+        discretization = replace(discretization, correction=correction)
+    return Task(
+        sampling, Constraints.of(_read_priors(priors, structure), structure), discretization, (), case
+    )
+
+
+def _read_treatment(entry: Any, record: Record) -> Treatment:
+    excluded, outliers, average, detrend, stride = fields(
+        entry, "excluded", "outliers", "average", "detrend", "stride"
+    )
+    checked = Treatment.of(record, Assumptions(1, outliers=outliers, average=average, detrend=detrend))
+    return replace(checked, excluded=from_runs(excluded, len(record)), stride=counted(stride, "stride", 1))
+
+
+def _read_correction(entry: Any, structure: Structure, samples: int) -> Correction:
+    tustin, (matrix, shift) = corrected_structure(structure), fields(entry, "matrix", "shift")
+    matrix = unpacked(matrix, len(tustin.names), 1 + len(structure.names))
+    shift = unpacked(shift, samples, structure.shape[0])
+    owners = [[p.output for p in each.parameters] for each in (tustin, structure)]
+    if (
+        not (np.isfinite(matrix).all() and np.isfinite(shift).all())
+        or matrix[:, 1:][np.not_equal.outer(*owners)].any()
+    ):
+        raise ValueError("the correction is not finite, or mixes outputs")
+    return Correction(tustin, matrix, shift)
 
 
 def _write_noise(task: Task, side: str, channel: int) -> dict[str, Any]:
     if (formula := noise_formula(task, side, channel)) is not None:
         return formula._asdict()
-    centre, radius = band_of(task.bands, side, channel)
+    centre, radius = band_of(task.sampling.stated, side, channel)
     return {"center": packed(centre), "radius": packed(radius)}
 
 
@@ -84,7 +125,12 @@ def _read_noise(entries: Any, record: Record, structure: Structure, side: str) -
 def _write_error(task: Task) -> dict[str, Any]:
     """d and φ. The bound itself is written only where it is not their product."""
     error, name = task.discretization, error_shape(task)
-    entry = {"kind": error.kind, "size": error.size.tolist()}
+    entry: dict[str, Any] = {"kind": error.kind, "size": error.size.tolist()}
+    if error.correction is not None:
+        entry["correction"] = {
+            "matrix": packed(error.correction.matrix),
+            "shift": packed(error.correction.shift),
+        }
     if error.shape is not None and np.array_equal(error.size * error.shape, error.bound):
         return entry | {"shape": name or packed(error.shape)}
     return entry | ({"shape": name} if name else {"bound": packed(error.bound)})
@@ -99,7 +145,7 @@ def _read_error(entry: Any, record: Record, structure: Structure) -> Discretizat
     )
     shape = shape_values(given, record, structure) if shaped else None
     bound = unpacked(form, *record.y.shape) if shape is None else size * shape
-    if kind not in ("given", "auto", "minimal"):
+    if kind not in ("given", *ESTIMATES, "minimal"):
         raise ValueError(f"unknown kind of discretization error {kind!r}")
     if (size < 0).any() or not (np.isfinite(bound) & (bound >= 0)).all():
         raise ValueError("the discretization error is negative or not finite")

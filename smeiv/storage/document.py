@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ..data.errors import InputError
 from ..data.record import Record
 from ..outcome.outcome import Outcome, Status
 from ..paper.details import SavedDetails, end_proofs
 from ..proof.paper.problem import evenly_sampled
 from .assumptions import read_assumptions, write_assumptions
-from .evidence import read_end, read_estimate, read_proof, read_witness, write_end, write_proof, write_witness
-from .values import Damaged, fields, number, packed, part, typed, unpacked
+from .cases import read_any_proof, read_case, write_any_proof, write_case
+from .evidence import read_end, read_estimate, read_witness, write_end, write_witness
+from .samples import chosen_record, write_data
+from .values import fields, number, optional, packed, part, typed, unpacked
 
-FORMAT, VERSION = "smeiv-result", 1
+FORMAT, VERSION = "smeiv-result", 2
 _PARTS = ("summary", "assumptions", "settings", "data", "outer", "fits", "witnesses", "proofs", "ends")
 _SUMMARY = ("status", "gap", "parameters", "offsets", "discretization_error")
+_SINCE_2 = ("drifts", "input_offsets", "delays", "outliers")
 _NONE = type(None)
 
 
@@ -29,21 +31,17 @@ def write_document(result: Outcome, with_samples: bool) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": VERSION,
-        "summary": _summary(result),
+        "summary": result.summary(),
         "assumptions": write_assumptions(task),
         "settings": _plain(result.settings),
-        "data": _write_data(task.record, with_samples),
+        "data": write_data(task.record, with_samples),
         "outer": packed(result.outer),
         "fits": [packed(np.array(fits)) for fits in task.fits],
+        "case": write_case(task.case),
         "witnesses": [write_witness(witness, task) for witness in result.witnesses],
-        "proofs": [None if proof is None else write_proof(proof) for proof in result.proofs],
+        "proofs": [None if proof is None else write_any_proof(proof) for proof in result.proofs],
         "ends": [write_end(end) for end in end_proofs(result)],
     }
-
-
-def _summary(result: Outcome) -> dict[str, Any]:
-    """Warnings follow from the rest. They are not saved, so an edit of the file cannot hide them."""
-    return {key: value for key, value in result.to_dict().items() if key != "warnings"}
 
 
 def checksum(document: Mapping[str, Any]) -> str:
@@ -56,14 +54,17 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Outcome
     """The result, with its task made anew from `record`, or else from the saved samples."""
     with part("the top level"):
         body = {key: value for key, value in document.items() if key not in ("format", "version", "checksum")}
+        body, (case,) = optional(body, case=None)
         summary, assumptions, settings, data, outer, fits, witnesses, proofs, ends = fields(body, *_PARTS)
     with part("settings"):
         typed(typed(settings, dict).get("reading", {}), dict)
+        for choice in typed(settings.get("choices", []), list):
+            typed(fields(choice, "name", "value", "reason")[0], str)
     relaxed = settings.get("method") == "cs-tssos"
     if relaxed and record is not None and np.ptp(record.steps) > 0:
         with part("assumptions"):
             record = evenly_sampled(read_assumptions(assumptions, record)).record
-    record = _chosen_record(data, record)
+    record = chosen_record(data, record)
     with part("assumptions"):
         task = read_assumptions(assumptions, record)
     count, outputs = len(task.structure.names), task.structure.shape[0]
@@ -71,15 +72,19 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Outcome
         fits = [unpacked(own, None, count) for own in typed(fits, list)]
         if len(fits) != outputs or not all(len(own) and np.isfinite(own).all() for own in fits):
             raise ValueError("each output needs finite estimates")
-        task = replace(task, fits=tuple(map(list, fits)))
+        task = replace(
+            task, fits=tuple(map(list, fits)), case=task.case if case is None else read_case(case, task)
+        )
     with part("outer"):
-        outer = unpacked(outer, count + outputs, 2)
+        outer = unpacked(outer, len(task.structure.row_names), 2)
     with part("witnesses"):
         witnesses = tuple(read_witness(entry, task) for entry in typed(witnesses, list))
     with part("proofs"):
         if len(typed(proofs, list)) not in (0, outputs):
             raise ValueError(f"there are {len(proofs)} for {outputs} outputs")
-        proofs = tuple(None if entry is None else read_proof(entry, m) for m, entry in enumerate(proofs))
+        proofs = tuple(
+            None if entry is None else read_any_proof(entry, task, m) for m, entry in enumerate(proofs)
+        )
     with part("ends"):
         if typed(ends, list) and not relaxed:
             raise ValueError('only the method "cs-tssos" has them')
@@ -101,8 +106,8 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Outcome
             details=details,
             estimated=read_estimate(summary["estimate"], task) if "estimate" in summary else None,
         )
-        again = _summary(result)
-        for key in dict.fromkeys([*_SUMMARY, *summary]):
+        again = result.summary()
+        for key in dict.fromkeys([*_SUMMARY, *summary, *(key for key in _SINCE_2 if again[key])]):
             if key not in again or summary.get(key) != again[key]:
                 raise ValueError(f'"{key}" does not agree with the saved ends, witnesses and assumptions')
     return result
@@ -118,47 +123,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if np.isfinite(value) else None
     return value if isinstance(value, str | int | None) else str(value)
-
-
-def _write_data(record: Record, with_samples: bool) -> dict[str, Any]:
-    samples = None
-    if with_samples:
-        period = float(record.steps[0])
-        even = (record.steps == period).all() and (record.t == np.arange(len(record)) * period).all()
-        samples = {"u": packed(record.u), "y": packed(record.y), "time": period if even else packed(record.t)}
-    return {
-        "digest": record.digest,
-        "length": len(record),
-        "inputs": list(record.input_names),
-        "outputs": list(record.output_names),
-        "samples": samples,
-    }
-
-
-def _chosen_record(data: Any, given: Record | None) -> Record:
-    with part("data"):
-        digest, length, inputs, outputs, samples = fields(
-            data, "digest", "length", "inputs", "outputs", "samples"
-        )
-        names = [tuple(typed(name, str) for name in typed(side, list)) for side in (inputs, outputs)]
-        saved = None
-        if samples is not None:
-            u, y, time = fields(samples, "u", "y", "time")
-            clock: Any = {"t": unpacked(time, length)} if isinstance(time, dict) else {"ts": number(time)}
-            u, y = unpacked(u, length, len(inputs)), unpacked(y, length, len(outputs))
-            saved = Record(u, y, **clock, input_names=names[0], output_names=names[1], allow_missing=True)
-            if saved.digest != digest:
-                raise ValueError("the samples do not match their digest")
-    record = saved if given is None else given
-    if record is None:
-        raise InputError("this result was saved without its samples; pass the record that it was found from")
-    if len(record) != length:
-        raise Damaged(f"these are not the data of this result: {len(record)} samples, in place of {length}")
-    if record.digest != digest:
-        raise Damaged("these are not the data of this result: their values or time steps differ")
-    if [record.input_names, record.output_names] != names:
-        raise Damaged(
-            f"the result names its channels {[*names[0], *names[1]]}, but the data name them "
-            f"{[*record.input_names, *record.output_names]}"
-        )
-    return record

@@ -41,8 +41,10 @@ def opened(path: FilePath) -> dict[str, Any]:
         raise InputError(f"{path} is not a saved result, or is cut short: it is not JSON ({error})") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a saved result; write one with --save or Result.save, not --json")
-    if type(version := document.get("version")) is not int or version != VERSION:
-        raise InputError(f"{path} has format version {version!r}, but this smeiv reads version {VERSION}")
+    if type(version := document.get("version")) is not int or not 1 <= version <= VERSION:
+        raise InputError(
+            f"{path} has format version {version!r}, but this smeiv reads versions 1 to {VERSION}"
+        )
     with part("the top level"):
         if document.get("checksum") != checksum(document):
             raise Damaged(f"{path} was altered or damaged after it was saved: its checksum does not match")

@@ -31,7 +31,7 @@ class Formula(NamedTuple):
 
 def band_of(bands: Bands, side: str, channel: int) -> Band:
     """The band of one "input" or "output", without the discretization error."""
-    centre, radius = (bands.u, bands.u_radius) if side == "input" else (bands.y, bands.y_noise)
+    centre, radius = (bands.u, bands.u_radius) if side == "input" else (bands.centre, bands.y_noise)
     return centre[:, channel], radius[:, channel]
 
 
@@ -43,7 +43,7 @@ def band_from(formula: Formula, record: Record, structure: Structure, side: str,
 
 def noise_formula(task: Task, side: str, channel: int) -> Formula | None:
     """The formula for the noise of one channel; None if the bounds were given sample by sample."""
-    band = band_of(task.bands, side, channel)
+    band = band_of(task.sampling.stated, side, channel)
     for formula in dict.fromkeys(_guesses(task, side, channel)):
         if np.isfinite(formula).all() and formula.lower <= formula.upper and formula.relative >= 0:
             again = band_from(formula, task.record, task.structure, side, channel)
@@ -57,7 +57,7 @@ def _guesses(task: Task, side: str, channel: int) -> Iterator[Formula]:
         return band_from(Formula(*formula), task.record, task.structure, side, channel)
 
     yield Formula(0.0, 0.0, 0.0)
-    (centre, radius), (measured, floor) = band_of(task.bands, side, channel), band(0, 0, 0)
+    (centre, radius), (measured, floor) = band_of(task.sampling.stated, side, channel), band(0, 0, 0)
     size = band(0, 0, 1)[1] if side == "input" else np.abs(measured)
     whole = band(-1, 1, 0)[1] > 1 - 1e-9  # A delay can bring in zeros from before the record.
     usable = np.flatnonzero(np.isfinite(radius) & (radius > 1.5 * floor) & whole)

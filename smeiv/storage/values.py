@@ -3,7 +3,7 @@
 import base64
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -86,3 +86,27 @@ def unpacked_size(entry: Any) -> int:
         return 8 * math.prod(abs(typed(length, int)) for length in entry["shape"])
     children = entry.values() if isinstance(entry, dict) else entry if isinstance(entry, list) else ()
     return sum(map(unpacked_size, children))
+
+
+def optional(entry: Any, **defaults: Any) -> tuple[dict[str, Any], list[Any]]:
+    """An object without these keys, and their values or else the defaults. Version 1 has none of them."""
+    rest = {key: value for key, value in typed(entry, dict).items() if key not in defaults}
+    return rest, [entry.get(key, default) for key, default in defaults.items()]
+
+
+def runs_of(positions: Sequence[int]) -> list[list[int]]:
+    """Increasing whole numbers as runs [first, last]."""
+    parts = np.split(np.array(positions, int), np.flatnonzero(np.diff(positions) > 1) + 1)
+    return [[int(run[0]), int(run[-1])] for run in parts if len(run)]
+
+
+def from_runs(entry: Any, end: int, most: int | None = None) -> tuple[int, ...]:
+    """The numbers that `runs_of` wrote. They lie below `end`, and there are at `most` so many."""
+    found: list[int] = []
+    for first, last in typed(entry, list):
+        if not (found[-1] if found else -1) < typed(first, int) <= typed(last, int) < end:
+            raise ValueError(f"the run from {first} to {last} is out of order or out of range")
+        if most is not None and len(found) + last - first >= most:
+            raise ValueError(f"the runs hold more than {most} numbers")
+        found += range(first, last + 1)
+    return tuple(found)

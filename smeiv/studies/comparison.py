@@ -34,7 +34,7 @@ class FirstRelaxation:
     """
 
     def __init__(self, task: Task, output: int = 0) -> None:
-        finder = Finder.of(task, [output])
+        finder = Finder.of(task.likeliest, [output])
         lifting, centre = Lifting(finder.equations[0]), finder.first(task.starts([output])).values
         centre = centre if np.isfinite(centre).all() else finder.begin(task.fits[output][0]).values
         centre = centre[np.isin(finder.unknowns.ids, lifting.equation.unknowns.ids)]

@@ -1,6 +1,6 @@
 """For a range of orders, the least noise with which a model was found."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from decimal import ROUND_CEILING
@@ -74,7 +74,7 @@ class NoiseLevels:
 @listing("model", "bounds", output_noise=None, input_noise=None, discretization_error=0.0)
 @np.errstate(all="ignore")
 def least_noise(
-    record: Record,
+    record: Record | Sequence[Record],
     orders: Iterable[Order] | Order,
     assumptions: Assumptions | None = None,
     *,
@@ -101,8 +101,7 @@ def least_noise(
         discretization error is not scaled. Here it is 0 by default, so that the figure covers it too.
     """
     deadline = (effort := Effort.of(DEFAULT_GAP, time_limit)).deadline
-    if not isinstance(record, Record):
-        raise InputError(f"expected a smeiv.Record to find the noise of, not {type(record).__name__}")
+    record = Record.joined(record)
     if not (listed := as_list(orders)):
         raise InputError("give at least one order")
     if not isinstance(assumptions, Assumptions | None):
@@ -111,7 +110,7 @@ def least_noise(
     keywords = {name: value for name, value in keywords.items() if not (name in noises and value is None)}
     given = assumed(assumptions or Assumptions(1, discretization_error=0.0), keywords)
     kind = given.discretization_error if isinstance(given.discretization_error, str) else None
-    if kind == "minimal":
+    if kind in ("minimal", "corrected"):
         raise InputError('the least noise needs a discretization error that is a number or "auto"')
     if given.priors is not None:
         raise InputError("the least noise takes no priors: the coefficients that they name differ by order")
@@ -135,11 +134,9 @@ def least_noise(
     def fill(i: int, whole: Structure) -> None:
         shape = shape_values(given.discretization_shape, record, whole)
         error = given_error(0.0 if auto else given.discretization_error, shape, record).bound
-        for m, name in enumerate(record.output_names):
+        for m in range(len(units)):
             if effort.over:
                 return
-            times: dict[str, Any] = {"t": record.t} if np.ptp(record.steps) else {"ts": record.steps[0]}
-            alone = Record(record.u, record.y[:, m], output_names=[name], allow_missing=True, **times)
             own = replace(
                 given,
                 order=whole.orders[m],
@@ -149,7 +146,7 @@ def least_noise(
                 discretization_error="auto" if auto else 1.0,
                 discretization_shape=(shape if auto else error)[:, [m]],
             )
-            for scale in _scales(prepare(alone, own, deadline), deadline):
+            for scale in _scales(prepare(record.with_outputs([m]), own, deadline).likeliest, deadline):
                 checkpoint()
                 if scale < np.inf:
                     found[i, m] = np.fmin(found[i, m], scale * units[m])
@@ -188,8 +185,7 @@ def _confirmed(task: Task, finder: Finder, point: Point) -> float:
     scale = float(np.hstack([needs, sizes[:, 1:]]).max(initial=1e-9)) * (1 + 1e-4)
     if not np.isfinite(scale):
         return np.inf
-    scaled = replace(bands, u_radius=bands.u_radius * scale, y_noise=bands.y_noise * scale)
-    wider = Finder.of(replace(task, bands=scaled))
+    wider = Finder.of(task.scaled(scale))
     noise = np.hstack(
         [point.noise[:, :1] * output_units(finder) / output_units(wider), point.noise[:, 1:] / scale]
     )

@@ -12,7 +12,7 @@ from ..feasible.preparation import prepare
 from ..fitting.output_fit import OutputFit
 from ..model.assumptions import Assumptions, Order, assumed, listing, options_of
 from ..simulation.model import Model
-from ..simulation.tustin import matched_response
+from ..simulation.response import matched_witness
 
 
 @listing("model")
@@ -45,12 +45,8 @@ def _estimate(record: Record, assumptions: Assumptions) -> Model:
     with one_blas_thread():
         task = prepare(record, assumptions)
         structure, bands, outputs = task.structure, task.bands, range(task.structure.shape[0])
-        values, offsets = np.sum([OutputFit(structure, bands, m).srivc()[0] for m in outputs], axis=0), []
-        for m in outputs:
-            signals = bands.u, bands.steps, bands.y[:, m], bands.weights[:, m]
-            offsets.append(
-                matched_response(structure, m, values, *signals)[1][-1] if structure.offset else 0.0
-            )
-    if not np.isfinite([*values, *offsets]).all():
+        values = np.sum([OutputFit(structure, bands, m).srivc()[0] for m in outputs], axis=0)
+        model = matched_witness(structure, values, bands).model
+    if not np.isfinite(model.rows(structure)).all():
         raise InputError("SRIVC found no finite model for this record; lower the order, or rescale the data")
-    return Model(structure, values, np.array(offsets))
+    return model

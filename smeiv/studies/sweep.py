@@ -26,7 +26,7 @@ from ..feasible.preparation import prepare
 from ..model.assumptions import Assumptions, Order, assumed, listing
 from ..paper.ends import EndSolver
 from ..paper.method import survey_of
-from ..paper.problem import PaperProblem, paper_problem_of
+from ..paper.problem import PaperProblem, check_stated, paper_problem_of
 from ..paper.size import check_order
 
 
@@ -55,8 +55,9 @@ def paper_problem(
         The structure, bounds and priors, as for `identify`.
     """
     effort = Effort.of(gap, time_limit)
+    check_stated(record, stated := assumed(order, keywords))
     with one_blas_thread():
-        task = interruptible(partial(prepare, record, assumed(order, keywords), effort.deadline))
+        task = interruptible(partial(prepare, record, stated, effort.deadline))
         survey = survey_of(task, effort, Scheduler(None, workers))
         deadline = -np.inf if survey.stopped == "interrupted" else effort.deadline
         return interruptible(partial(paper_problem_of, survey, deadline))

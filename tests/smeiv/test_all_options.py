@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from random_options import OPTIONS, simulated
+from random_options import OPTIONS, PAPERS, simulated
 
 import smeiv
 
@@ -21,7 +21,7 @@ def checked(case, path, **changes):
         result = smeiv.identify(case.record, **(case.keywords | effort | changes))
         assert result.status != "falsified"
         assert not any("Internal fault" in note for note in result.notes)
-        for name, found in (result.intervals | result.offsets).items():
+        for name, found in result.rows.items():
             assert found.lower <= case.truth[name] <= found.upper, name
             assert not (found.inner_lower < found.lower or found.inner_upper > found.upper), name
         result.save(path)
@@ -42,7 +42,7 @@ def test_the_default_method(seed, chosen, tmp_path):
 
 
 @settings(max_examples=8)
-@given(seed=st.integers(0, 10**6), chosen=options(uneven=[False], at_rest=[False], order=[1]))
+@given(seed=st.integers(0, 10**6), chosen=options(**PAPERS, order=[1]))
 def test_the_papers_method(seed, chosen, tmp_path):
     checked(simulated(seed, 14, **chosen), tmp_path / "result.json", method="cs-tssos", term="chordal")
 

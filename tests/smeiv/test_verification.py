@@ -140,7 +140,7 @@ def test_altered_witnesses_are_rejected():
     rejected(added(replace(first, model=corner)), "leaves the bounds of output 1")
     rejected(added(replace(first, y=small.record().y)), "not its model's response")
     rejected(added(replace(first, model=replace(first.model, offsets=np.array([1e-4])))), "has an offset")
-    other = simulated_witness(first.model, first.u + 1e-9, result.task.bands.steps, first.initial_states)
+    other = simulated_witness(first.model, first.u + 1e-9, result.task.bands, first.initial_states)
     rejected(added(other), "leaves the bounds of input 1")
 
 

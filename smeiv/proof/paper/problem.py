@@ -73,6 +73,15 @@ def evenly_sampled(task: Task) -> Task:
     record = task.record
     if task.structure.at_rest:
         raise InputError("cs-tssos leaves the initial state unknown; drop at_rest, or use the default method")
+    if (
+        task.has_cases
+        or not task.sampling.plain
+        or task.bands.correction
+        or len(record.experiments) > 1
+        or task.structure.drift
+        or task.structure.input_offset
+    ):
+        raise InputError("the paper's problem cannot state these assumptions; use the default method")
     if np.ptp(record.steps) == 0:
         return task
     ts = (record.t[-1] - record.t[0]) / (len(record) - 1)
@@ -82,9 +91,17 @@ def evenly_sampled(task: Task) -> Task:
             f"cs-tssos needs even steps, but they run from {record.steps.min():.9g} to "
             f"{record.steps.max():.9g}; give the sampling period instead, or use the default method"
         )
-    names = {"input_names": record.input_names, "output_names": record.output_names}
-    even = Record(record.u, record.y, ts, allow_missing=True, **names)
-    return replace(task, record=even, bands=replace(task.bands, steps=even.steps[task.bands.skipped :]))
+    even = Record(
+        record.u,
+        record.y,
+        ts,
+        allow_missing=True,
+        rows=record.rows,
+        input_names=record.input_names,
+        output_names=record.output_names,
+    )
+    stated = replace(task.sampling.stated, steps=even.steps[task.bands.skipped :])
+    return replace(task, sampling=replace(task.sampling, record=even, stated=stated))
 
 
 def paper_statement(task: Task, outer: np.ndarray, deadline: float = np.inf) -> PaperStatement:

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 
-from smeiv.cli.reading import add_reading_arguments, read_from_arguments, reading_settings
+from smeiv.cli.reading import add_reading_arguments, read_files, reading_settings
 from smeiv.reading import read
 
 
@@ -29,7 +29,7 @@ def test_saved_settings_read_the_same_record(tmp_path):
     options = parse(["--ts", "0.5", "--step", "-2", "--outputs", "b", "--rows", ":4", "--allow-missing"])
     settings = json.loads(json.dumps(reading_settings(options)))
     assert settings == {"ts": 0.5, "step": -2, "outputs": "b", "rows": ":4", "allow_missing": True}
-    record = read_from_arguments(str(path), options)
+    record = read_files([str(path)], reading_settings(options))
     np.testing.assert_array_equal(np.c_[record.u, record.y], [[-2, 2], [-2, np.nan], [-2, 6]])
     assert read(path, **settings).digest == record.digest
 
@@ -43,7 +43,7 @@ def test_heavy_imports_wait(module, absent):
 def test_reference_cases(shared):
     for case in json.loads((shared / "cases" / "cases.json").read_text()).values():
         path, options = shared / "cases" / case["file"], parse(case["flags"])
-        record = read_from_arguments(str(path), options)
+        record = read_files([str(path)], reading_settings(options))
         table = np.genfromtxt(path, delimiter=",", names=True)
         names = f"{options.time},{options.inputs},{options.outputs}".split(",")
         np.testing.assert_array_equal(np.c_[record.t, record.u, record.y].T, [table[name] for name in names])

@@ -105,7 +105,7 @@ def test_ctrl_c_returns_what_is_proved_and_progress_only_narrows():
         ({"output_noise": np.ones(7)}, "shape"),
         ({"input_noise": np.inf}, "must be finite"),
         ({"output_noise": smeiv.Noise(lower=1, upper=0)}, "lower end above"),
-        ({"discretization_error": "small"}, '"auto" or "minimal"'),
+        ({"discretization_error": "small"}, '"auto", "corrected" or "minimal"'),
         ({"discretization_error": -1}, "negative"),
         ({"discretization_shape": "round"}, "unknown discretization shape"),
         ({"order": 0}, "no channel"),

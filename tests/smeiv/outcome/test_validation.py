@@ -89,5 +89,5 @@ def test_the_estimated_discretization_error_covers_the_true_one(delay):
     record = smeiv.Record(*steady(T, delay), 0.1)
     task = prepare(record, Assumptions(2, feedthrough=True, delay=delay, discretization_error=0.0))
     actual = np.nanmax(np.abs(smeiv.validate(model, record, rule="tustin").residual))
-    (size,) = estimated_error(task.structure, task.bands, model.values, np.ones((len(T), 1)), record).size
+    (size,) = estimated_error(task, model.values, np.ones((len(T), 1))).size
     assert actual < size < 2 * actual

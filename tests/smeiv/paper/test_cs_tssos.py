@@ -12,7 +12,7 @@ from momentsos.proofs.linear import LinearEquations
 from smeiv import examples
 from smeiv.paper.ends import SolvedEnd
 from smeiv.paper.problem import paper_problem_of
-from smeiv.simulation.tustin import forced_response, free_responses
+from smeiv.simulation.tustin import free_responses, numerator_columns
 
 RANDOM = np.random.default_rng(2)
 CLEAN = examples.multisine_record([([2.0], [1.0, 1.0])], np.linspace(0, 4, 9), 0.3, 10, RANDOM)
@@ -118,7 +118,13 @@ def lifted(paper, witness):
         tops, bottoms = zip(*(signal.bilinear(*channel, 1 / steps[0]) for channel in channels), strict=True)
         if structure.intersample == "hold":
             tops = [np.append(0.0, 2 * np.polydiv(top, [1, 1])[0]) for top in tops]
-        response = forced_response(structure, group, model.values, witness.u, steps)
+        response = sum(
+            numerator_columns(
+                model.values[group.alpha], len(beta), witness.u[:, j], steps, structure.intersample == "hold"
+            )
+            @ model.values[beta]
+            for j, beta in group.betas.items()
+        )
         parts += [gamma, xi, z]
         values += [bottoms[0][:0:-1], np.array(tops)[:, ::-1]]
         values.append(response + free_responses(model.values[group.alpha], steps) @ state)

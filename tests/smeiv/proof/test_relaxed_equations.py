@@ -4,13 +4,16 @@ from itertools import product
 
 import numpy as np
 import pytest
-from random_options import OPTIONS, simulated
+from random_options import OPTIONS, PAPERS, simulated
 
 import momentsos as ms
+from smeiv import Model
+from smeiv.feasible.witnesses import Finder
 from smeiv.model.assumptions import Assumptions
 from smeiv.model.bands import Bands
 from smeiv.model.constraints import Constraints
 from smeiv.model.discretization import Discretization
+from smeiv.model.sampling import Case, Sampling, Treatment
 from smeiv.model.structure import Structure
 from smeiv.model.task import Task
 from smeiv.proof.equation import Equation
@@ -20,14 +23,17 @@ from smeiv.proof.paper.problem import paper_statement
 
 # These shape the equations, and every combination of them is tried. The others are drawn at random.
 SHAPING = ("feedthrough", "intersample", "uneven", "offset", "at_rest", "input_noise")
+PLAIN = {name: PAPERS[name] for name in ("error", "unknown_delay", "outliers", "filter")}
+KINDS = ("offset", "drift", "input_offset")
 ROUNDING = 1e-6  # In units of the noise bound.
 
 
-def cases(**fixed):
+def cases(limited, **fixed):
+    choices = OPTIONS | limited
     names = [name for name in SHAPING if name not in fixed]
-    for seed, values in enumerate(product(*map(OPTIONS.get, names))):
+    for seed, values in enumerate(product(*map(choices.get, names))):
         rng = np.random.default_rng([seed, *"".join(map(str, fixed.values())).encode()])
-        options = {name: choices[rng.integers(len(choices))] for name, choices in OPTIONS.items()}
+        options = {name: own[rng.integers(len(own))] for name, own in choices.items()}
         options |= dict(zip(names, values, strict=True)) | fixed
         yield options, simulated(seed, 14, **options)
 
@@ -41,8 +47,11 @@ def exact_task(case):
     error = Discretization.of("given", np.zeros(record.y.shape[1]), np.ones(record.y.shape))
     values = np.array([case.truth.get(name, 0.0) for name in structure.row_names])
     fits = ([values[: len(structure.names)]],) * record.y.shape[1]
-    bands = Bands.of(record, structure, *noise)
-    return Task(record, Constraints.of(priors, structure), bands, error, fits), values
+    sampling = Sampling(
+        record, structure, Bands.of(record, structure, *noise), Treatment.of(record, Assumptions(**given))
+    )
+    nothing = Case.at(structure.delays, [()] * len(fits))
+    return Task(sampling, Constraints.of(priors, structure), error, fits, nothing), values
 
 
 def zero_of(equations, known, values, unknown):
@@ -59,7 +68,7 @@ def zero_of(equations, known, values, unknown):
 @pytest.mark.parametrize("form", OPTIONS["input"])
 @pytest.mark.parametrize("channels", OPTIONS["channels"])
 def test_the_default_method(channels, form):
-    for options, case in cases(channels=channels, input=form):
+    for options, case in cases(PLAIN, channels=channels, input=form):
         task, truth = exact_task(case)
         bands, variables, count = task.bands, task.constraints.variables, len(task.structure.names)
         equation = Equation.of(task, m := task.structure.shape[0] - 1)
@@ -69,23 +78,33 @@ def test_the_default_method(channels, form):
         noise += list(((case.u - bands.u) / np.maximum(bands.u_radius, 1e-9))[samples][:, equation.noisy].T)
         assert np.abs(noise).max() <= 1, options
 
-        constant = equation.constant_at(truth[:count], truth[count + m])
-        model, point = ms.concatenate([variables, equation.constant.reshape(1)]), [*truth[:count], constant]
+        further = {
+            kind: truth[count:][[row.kind == kind for row in task.structure.further_rows]] for kind in KINDS
+        }
+        further["input_offset"] = further["input_offset"].reshape(task.structure.shape[0], -1)
+        true = Model(task.structure, truth[:count], *further.values())
+        finder = Finder([equation])
+        model = ms.concatenate([variables, equation.trends])
+        point = [*truth[:count], *finder.unknowns_of(true)[len(finder.unknowns) - len(equation.trends) :]]
         known = ms.concatenate([lifting.t, recursion.noise.ravel()])
         values = np.append(lifting.entries.evaluate(model, point), np.transpose(noise))
         assert zero_of(recursion.equations, known, values, recursion.states.ravel())[1] < ROUNDING, options
 
-        # The constant that fits must lead back to the true offset.
-        top, bottom = ms.stack(equation.level).evaluate(model, point)
-        ranges = np.append(truth[:count], top / bottom)[:, None] * [1 - 1e-9, 1 + 1e-9]
-        offset = outer_intervals(task, [np.sort(ranges)] * task.structure.shape[0])[count + m]
-        np.testing.assert_allclose(offset, truth[count + m], atol=1e-7, err_msg=str(options))
+        # The constants that fit must lead back to the true offset, drift and input offset.
+        ranges = np.tile([-np.inf, np.inf], (len(truth), 1))
+        ranges[:count] = truth[:count, None]
+        for row, ratio in equation.further.items():
+            ranges[row] = np.divide(*ms.stack(ratio).evaluate(model, point))
+        ranges = np.sort(np.where(np.isnan(ranges), [-np.inf, np.inf], ranges) * [1 - 1e-9, 1 + 1e-9])
+        found = outer_intervals(task, [ranges])
+        for row in (row for row in equation.further if np.isfinite(ranges[row]).all()):
+            np.testing.assert_allclose(found[row], truth[row], 1e-6, 1e-7, err_msg=str(options))
 
 
 @pytest.mark.parametrize("form", OPTIONS["input"])
 @pytest.mark.parametrize("channels", OPTIONS["channels"])
 def test_the_papers_problem(channels, form):
-    for options, case in cases(channels=channels, input=form, uneven=False, at_rest=False):
+    for options, case in cases(PAPERS, channels=channels, input=form):
         task, truth = exact_task(case)
         outer = truth[:, None] + np.abs(truth)[:, None] * [-0.02, 0.01]
         paper = paper_statement(task, outer, -np.inf)

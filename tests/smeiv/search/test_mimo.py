@@ -86,7 +86,7 @@ def test_ranges_of_products_bound_their_factors():
     true = np.array([2.0, 3, 6, 1, 4, -3])
     rows, t = equation.polynomials.evaluate(equation.unknowns, true), ms.variables("t", (3, 4))
     spread = 0.01 * (equation.polynomials.degrees > 0)
-    lower, upper = factor_ranges(equation, rows + spread * t, ms.Box.of(t, -1, 1))[:-1].T
+    lower, upper = factor_ranges(equation, rows + spread * t, ms.Box.of(t, -1, 1)).T
     assert ((lower <= true) & (true <= upper) & (upper - lower < 2)).all()
     rows[1, 0] += 30
     assert factor_ranges(equation, rows + spread * t, ms.Box.of(t, -1, 1)) is None

@@ -11,7 +11,7 @@ import smeiv
 from momentsos import clock
 from momentsos.jobs import dispatch, scheduling
 from momentsos.runtime import stopping
-from smeiv.fitting import fast_poles
+from smeiv.fitting import exact_fit
 from smeiv.fitting import output_fit as fitting
 from smeiv.paper import method
 from smeiv.studies import noise_levels
@@ -86,10 +86,10 @@ def test_least_noise_keeps_the_orders_that_it_finished(release, monkeypatch, sto
 def test_an_estimate_that_the_limit_cut_short_proves_nothing_and_verifies(monkeypatch):
     record = smeiv.Record(DATA["u"], 0.3 * np.roll(DATA["y"], 1) + np.roll(DATA["u"], 1), ts=0.1)
     options = {"order": 2, "output_noise": 0.05, "intersample": "hold", "time_limit": 0}
-    for module in (fitting, fast_poles):
+    for module in (fitting, exact_fit):
         monkeypatch.setattr(module, "GRACE", np.inf)
     whole = smeiv.identify(record, **options)
-    for module in (fitting, fast_poles):
+    for module in (fitting, exact_fit):
         monkeypatch.setattr(module, "GRACE", 0.0)
     short = smeiv.identify(record, **options)
     assert short.discretization_error.size != pytest.approx(whole.discretization_error.size, rel=0.05)

@@ -44,6 +44,11 @@ def test_a_loaded_result_can_go_on_searching(path):
     assert gain.upper - gain.lower < 1.21 * (gain.inner_upper - gain.inner_lower)
 
 
+def _is_kept(old, new):
+    """Whether all of an old value is in the new one, whose objects may have further keys."""
+    return all(_is_kept(old[key], new[key]) for key in old) if isinstance(old, dict) else old == new
+
+
 def test_version_1_keeps_opening(tmp_path):
     result = smeiv.load(VERSION_1)
     assert (result.status, result.names) == ("bounded", ["alpha0", "beta0"])
@@ -53,9 +58,9 @@ def test_version_1_keeps_opening(tmp_path):
     assert result.witnesses and result.proofs[0].entries
     result.save(tmp_path / "again.json")
     before, after = (json.loads(path.read_text()) for path in (VERSION_1, tmp_path / "again.json"))
-    assert before.keys() == after.keys()
+    assert (before["version"], after["version"]) == (1, 2) and before.keys() <= after.keys()
     for key in ("summary", "assumptions", "settings", "witnesses"):
-        assert before[key] == after[key]
+        assert _is_kept(before[key], after[key])
     (stored,), (proof,) = before["proofs"], result.proofs
     assert stored.keys() == after["proofs"][0].keys()
     assert (len(proof.entries), proof.widening) == (len(stored["entries"]), stored["widening"])
@@ -121,7 +126,7 @@ def test_every_kind_of_prior_is_kept(tmp_path):
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: "[" * 100_000, "not JSON"),
         (lambda text: json.dumps(small.bounded().to_dict()), "not a saved result"),
-        (lambda text: text.replace('"version": 1', '"version": 2', 1), "format version 2"),
+        (lambda text: text.replace('"version": 2', '"version": 3', 1), "format version 3"),
         (lambda text: text.replace('"bounded"', '"falsified"'), "checksum"),
         (lambda text: text.replace('"status"', '"status": "falsified", "status"'), "a key twice"),
     ],

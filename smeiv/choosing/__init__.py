@@ -1,0 +1,1 @@
+"""Statistics on least-squares fits: they choose assumptions and explain misfits, and prove nothing."""

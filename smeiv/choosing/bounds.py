@@ -1,0 +1,135 @@
+"""A filter and a noise bound for a fitted model, from the model's tangent at its fit.
+
+The true noise is the residual plus the response to the fit's own error. Drawing that error from its
+distribution gives a bound that the true noise keeps with a known probability, whatever its distribution.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING
+from itertools import product
+
+import numpy as np
+import scipy.optimize
+
+from momentsos.display import significant
+
+from ..data.errors import InputError
+from ..fitting.exact_fit import coefficient_sizes
+from ..model.sampling import Case, Sampling
+from .pool import Trial
+
+CONFIDENCE = 0.997
+"""The share of the drawn errors for which the bound holds."""
+_DRAWS = 1500
+_DOUBT = 1.1  # The spread of the fit's error is itself an estimate.
+_WINDOWS = (1, 3, 10, 30, 100, 300, 1000, 3000, 10000)
+_LEAST_WINDOWS = 12  # That a record must hold, end to end.
+_WORTH_AVERAGING, _WORTH_DETRENDING = 0.9, 0.7  # A further filter must narrow the intervals to this share.
+_MOST_ROWS = 600  # Of a linear program: the samples nearest to their bounds, and others at even spaces.
+_ESCAPING = 0.6  # If the sum of the poles is uncertain by this share, the fastest may be infinitely fast.
+_WANDERING = 2.0  # The same for another coefficient, which a pole that a zero cancels leaves open.
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """One output's fit behind a filter. The response moves by `slopes` @ c, as in `Errors`."""
+
+    residual: np.ndarray
+    slopes: np.ndarray
+    unknowns: np.ndarray
+    bound: float
+
+    def reach(self, column: int) -> float:
+        """Half the width of an unknown's interval, were the model linear in its unknowns."""
+        spaced = np.arange(0, len(self.residual), len(self.residual) // _MOST_ROWS + 1)
+        rows = np.union1d(spaced, np.argsort(-np.abs(self.residual))[: _MOST_ROWS // 2])
+        unit, cost = np.abs(self.slopes).max() + 1e-300, self.unknowns[column]
+        middle, size = np.clip(self.residual[rows] / self.bound, -1, 1), np.abs(cost).max() + 1e-300
+        within = scipy.optimize.LinearConstraint(self.slopes[rows] / unit, middle - 1, middle + 1)
+        ends = [
+            scipy.optimize.milp(sign * cost / size, constraints=within, bounds=(-1e9, 1e9))
+            for sign in (1, -1)
+        ]
+        return -sum(end.fun if end.success else -np.inf for end in ends) / 2 * size * self.bound / unit
+
+
+class Tangent:
+    """A trial on unfiltered samples, with the errors of its fit. `given` is a bound that is not to be chosen."""
+
+    def __init__(self, trial: Trial, given: float | None = None) -> None:
+        self.trial, self.errors, self.given = trial, trial.errors(), given
+        self._draws = (
+            self.errors.scatter
+            @ np.random.default_rng(0).standard_normal((len(self.errors.scatter), _DRAWS))
+            * _DOUBT
+        )
+
+    def behind(self, average: int, detrend: int) -> Filtered:
+        """With this filter. It raises InputError if the filter leaves no samples."""
+        fit = self.trial.fit
+        plain: Sampling = fit.exact.sampling
+        sampling, known = plain.treated(average=average, detrend=detrend), fit.weights > 0
+        used = np.concatenate([np.arange(part.start, part.stop) for part in plain.parts])
+        columns = np.zeros((len(plain.stated), 1 + self.errors.basis.shape[1]))
+        columns[used[known]] = (
+            np.column_stack([self.trial.residual, self.errors.basis])[known] / fit.weights[known, None]
+        )
+        noise = sampling.bands(Case.at(plain.structure.delays, [()] * plain.structure.shape[0])).y_noise
+        columns = sampling.filtered(columns)[np.isfinite(noise[:, fit.output])]
+        if len(columns) < 2 * self.trial.unknowns:
+            raise InputError("too few samples are left for the filter")
+        residual, slopes = columns[:, 0], columns[:, 1:]
+        return Filtered(residual, slopes, self.errors.unknowns, self.given or self._bound(residual, slopes))
+
+    def _bound(self, residual: np.ndarray, slopes: np.ndarray) -> float:
+        spread = np.linalg.norm(slopes @ self.errors.scatter, axis=1)
+        rows = np.argsort(-np.abs(residual) - 4 * spread)[: 4 * _MOST_ROWS]
+        largest = np.abs(residual[rows, None] + slopes[rows] @ self._draws).max(axis=0)
+        least = max(float(np.quantile(largest, CONFIDENCE)), np.sqrt(self.trial.floor))
+        return float(significant(least, 3, ROUND_CEILING))
+
+    def width(self, filtered: Filtered) -> float:
+        """The geometric mean of the reach of the first and of the last coefficient."""
+        columns = {0, len(self.trial.fit.rows) - 1}
+        return float(np.exp(np.mean([np.log(max(filtered.reach(i), 1e-300)) for i in columns])))
+
+    def confines(self, filtered: Filtered) -> bool:
+        """Whether the bound keeps every pole about where it is."""
+        fit, values = self.trial.fit, self.trial.fitted.values
+        for group in fit.groups:
+            sizes = coefficient_sizes(values[group.alpha], fit.exact.sampling.stated.steps)
+            for i, size in zip(group.alpha[::-1].tolist(), sizes[::-1], strict=True):
+                share = _ESCAPING if i == group.alpha[-1] else _WANDERING
+                if i in fit.alphas and not filtered.reach(fit.alphas.index(i)) <= share * size:
+                    return False
+        return True
+
+
+def best_filter(tangents: Sequence[Tangent], average: int | None, detrend: int | None) -> tuple[int, int]:
+    """The windows that narrow the intervals most, as far as they are not given."""
+    shortest = min(part.stop - part.start for part in tangents[0].trial.fit.exact.sampling.parts)
+
+    def width(windows: tuple[int, int]) -> float:
+        try:
+            return float(np.exp(np.mean([np.log(one.width(one.behind(*windows))) for one in tangents])))
+        except InputError:
+            return np.inf
+
+    best, failures = (average or 1, detrend or 0), 0
+    if average is not None and detrend is not None:
+        return best
+    least = width(best)
+    for window in (
+        w for w in _WINDOWS[1:] if average is None and w * _LEAST_WINDOWS <= shortest and failures < 2
+    ):
+        if (found := width((window, best[1]))) < _WORTH_AVERAGING * least:
+            best, least, failures = (window, best[1]), found, 0
+        else:
+            failures += window > 10 * best[0] or found > 1.2 * least
+    plain, least = best, _WORTH_DETRENDING * least
+    slow = detrend is None and any(one.trial.noise().memory > _LEAST_WINDOWS for one in tangents)
+    for share, window in product((6, 20) if slow else (), {plain[0], average or max(plain[0] // 3, 1)}):
+        if (span := shortest // share) >= 3 * max(window, 2) and (found := width((window, span))) < least:
+            best, least = (window, span), found
+    return best

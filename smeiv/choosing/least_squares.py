@@ -1,0 +1,115 @@
+"""The least-squares model of a task, with error bars that allow for correlated residuals."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..data.interval import finite_or_none
+from ..fitting.exact_fit import ExactFit, fixed_values
+from ..fitting.starts import from_tustin, with_known_delays
+from ..model.sampling import Treatment
+from ..model.task import Task
+from ..simulation.model import Model
+from .pool import Samples, Trial
+from .shapes import Shape
+
+_NORMAL = 2.576  # Standard errors on each side of a 99 % interval.
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """The model whose exact response is nearest to the unfiltered data. Nothing here is proved.
+
+    Of the priors it keeps only fixed values.
+
+    Attributes
+    ----------
+    model : Model
+    values : dict of str to float
+        Each coefficient and unknown delay.
+    fit : ndarray
+        For each output, 1 − ‖residual‖/‖y − mean(y)‖.
+    factor : ndarray
+        A square root of the covariance of `values`, with a row for each.
+    """
+
+    model: Model
+    values: dict[str, float]
+    factor: np.ndarray
+    fit: np.ndarray
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """For each of `values`, the half-width of its 99 % confidence interval."""
+        return dict(zip(self.values, (_NORMAL * np.linalg.norm(self.factor, axis=1)).tolist(), strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        """For JSON."""
+        rows = [
+            {"name": name, "value": finite_or_none(x), "error": finite_or_none(self.errors[name])}
+            for name, x in self.values.items()
+        ]
+        return {
+            "proved": False,
+            "confidence": 0.99,
+            "parameters": rows,
+            "fit": list(map(finite_or_none, self.fit)),
+        }
+
+
+def unfiltered(task: Task, dropped: tuple[int, ...] = (), shorten: bool = False) -> Samples:
+    """The task's samples without its filter, and without its excluded ones, its outliers and the `dropped`."""
+    excluded = {*task.sampling.treatment.excluded, *dropped, *(k for own in task.case.dropped for k in own)}
+    return Samples(replace(task.sampling, treatment=Treatment(tuple(sorted(excluded)))), np.inf, shorten)
+
+
+def fitted_trials(task: Task, samples: Samples) -> list[Trial]:
+    """The exact fit of each output. An input's delay is fitted to the first output that has it."""
+    structure, trials = task.structure, []
+    if task.sampling.treatment.detrend:
+        structure = replace(structure, offset=True, drift=True)
+    delays, bands = [(low + high) / 2 for low, high in task.case.delays], samples.bands
+    for m in range(structure.shape[0]):
+        shape, start = Shape.of(structure, m), task.fits[m][0]
+        fit = ExactFit(
+            samples.exact(shape.held),
+            structure,
+            m,
+            bands.y[:, m],
+            bands.weights[:, m],
+            fixed_values(task.constraints),
+        )
+        starts = [fit.project(x, delays) for x in (start, from_tustin(structure, m, start, task.bands.steps))]
+        trials.append(Trial(shape, fit, fit.refined(min(starts, key=lambda fitted: fitted.error))))
+        delays = list(trials[-1].fitted.delays)
+        structure = with_known_delays(structure, {j: delays[j] for j in fit.delayed})
+    return trials
+
+
+@np.errstate(all="ignore")
+def least_squares_model(task: Task) -> LeastSquares | None:
+    """None if no model can be simulated."""
+    structure, trials = task.structure, fitted_trials(task, unfiltered(task))
+    if not all(trial.fitted.error < np.inf for trial in trials):
+        return None
+    blocks, fits, levels = [], [], []
+    for trial in trials:
+        rows, own = trial.fit.rows[: len(trial.fit.alphas)], trial.errors().factor
+        rows += [structure.row_of("delay", None, j) for j in trial.fit.delayed] + trial.fit.rows[
+            len(rows) + len(trial.fit.delayed) :
+        ]
+        blocks.append(np.zeros((len(structure.row_names), own.shape[1])))
+        blocks[-1][rows] = own[: len(rows)]
+        known = trial.fit.weights > 0
+        fits.append(
+            1
+            - np.linalg.norm(trial.fitted.residual[known])
+            / np.linalg.norm(trial.fit.y[known] - trial.fit.y[known].mean())
+        )
+        levels.append(trial.fit.levels(trial.fitted) if not task.sampling.treatment.detrend else np.zeros(0))
+    values = np.sum([trial.fitted.values for trial in trials], axis=0)
+    model = Model.with_levels(structure.with_delays(trials[-1].fitted.delays), values, levels)
+    listed, every = [*task.constraints.listed, *structure.delay_rows], model.rows(structure)
+    named = {structure.row_names[i]: float(every[i]) for i in listed}
+    return LeastSquares(model, named, np.hstack(blocks)[listed], np.array(fits))

@@ -1,0 +1,218 @@
+"""Least-squares fits of many shapes to one output, and a score that tells which the data support.
+
+The score of a fit is how much more squared error it has than the best, in variances of the noise along the
+difference of the two responses, plus a price for each unknown. So slow noise buys no slow pole.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ..fitting.exact_fit import ExactFit, Fitted
+from ..fitting.output_fit import poles_of
+from ..fitting.starts import best_fit, tustin_starts
+from ..model.sampling import Case, Sampling
+from ..model.structure import Structure
+from ..simulation.exact import ExactResponse
+from .residuals import Errors, Spectrum
+from .shapes import Freedom, Shape
+
+PRICE = 10.0
+"""Of one unknown. Noise alone gains this much from one in 600 records."""
+_RESOLUTION = 1e-7  # Of the output's size. Smaller residuals are rounding, or the spline's error.
+_MOST_SAMPLES = 4000  # A longer record is compared by its means over short runs.
+
+
+class Samples:
+    """The samples that all fits are judged on, with the exact responses to a held and a smooth input."""
+
+    def __init__(self, sampling: Sampling, deadline: float, shorten: bool = True) -> None:
+        missing = np.isinf(sampling.stated.y_noise).mean(axis=0).max() + len(
+            sampling.treatment.excluded
+        ) / len(sampling.stated)
+        shortest = min(part.stop - part.start for part in sampling.parts)
+        run = int(min(len(sampling.stated) / _MOST_SAMPLES + 1, 0.2 / (missing + 1e-9), shortest / 20))
+        self.sampling = sampling = (
+            sampling.treated(average=run, stride=run) if shorten and run > 1 else sampling
+        )
+        self.structure, self.deadline = sampling.structure, deadline
+        self.bands = sampling.bands(Case.at(self.structure.delays, [()] * self.structure.shape[0]))
+        self.exact = cache(self._exact)
+
+    def _exact(self, held: bool) -> ExactResponse:
+        structure = replace(self.structure, intersample="hold" if held else "smooth")
+        return ExactResponse(replace(self.sampling, structure=structure))
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A shape with its best fit."""
+
+    shape: Shape
+    fit: ExactFit
+    fitted: Fitted
+
+    @property
+    def residual(self) -> np.ndarray:
+        """Weighted, and so zero where a sample is missing."""
+        return np.asarray(self.fitted.residual * self.fit.weights)
+
+    @property
+    def count(self) -> int:
+        """The samples that are not missing."""
+        return int(np.count_nonzero(self.fit.weights))
+
+    @property
+    def unknowns(self) -> int:
+        """Coefficients, delays, initial states and levels."""
+        return len(self.fit.alphas) + len(self.fit.delayed) + len(self.fitted.linear)
+
+    @property
+    def floor(self) -> float:
+        """The least variance that noise is taken to have."""
+        return float((_RESOLUTION * (np.abs(self.fit.y * self.fit.weights).max() or 1.0)) ** 2)
+
+    def noise(self) -> Spectrum:
+        """That of the residual."""
+        return Spectrum.of(self.residual, self.count, self.floor)
+
+    def errors(self) -> Errors:
+        """Those of the unknowns, in the order of `ExactFit.jacobian`."""
+        return Errors.of(self.fit.jacobian(self.fitted) * self.fit.weights[:, None], self.noise(), self.count)
+
+    def poles(self) -> dict[int, np.ndarray]:
+        """Those of each input's channel."""
+        steps = self.fit.exact.sampling.stated.steps
+        return {j: poles_of(self.fitted.values[g.alpha], steps) for g in self.fit.groups for j in g.betas}
+
+
+class Pool:
+    """The trials of one output. `seeds` are trials on other samples, which only suggest where to start."""
+
+    def __init__(self, samples: Samples, output: int, freedom: Freedom, seeds: Sequence[Trial] = ()) -> None:
+        self.samples, self.output, self.freedom, self._seeds = samples, output, freedom, list(seeds)
+        self._trials: dict[Shape, Trial | None] = {}
+        self._noise, self._excess = cache(Trial.noise), cache(self.excess)
+
+    @property
+    def trials(self) -> list[Trial]:
+        """All so far."""
+        return list(filter(None, self._trials.values()))
+
+    def structure(self, shape: Shape) -> Structure:
+        """One in which every output has this shape. An input without a delay has the least of its range."""
+        base, ranges = self.samples.structure, self.freedom.delays
+        return replace(
+            base,
+            orders=(shape.orders,) * base.shape[0],
+            relative_degrees=(shape.relative_degrees,) * base.shape[0],
+            common_denominator=shape.common
+            and (base.common_denominator or np.count_nonzero(shape.orders) > 1),
+            intersample="hold" if shape.held else "smooth",
+            offset=shape.level > 0,
+            drift=shape.level > 1,
+            delays=tuple(low for low, _ in ranges),
+            longest_delays=tuple(high if late else low for (low, high), late in zip(ranges, shape.delayed, strict=True)),
+        )
+
+    def trial(self, shape: Shape) -> Trial | None:
+        """The fit of a shape; None if it is impossible, or has too many unknowns for the samples."""
+        if shape not in self._trials:
+            self._trials[shape] = self._tried(shape) if shape.possible else None
+        return self._trials[shape]
+
+    def excess(self, trial: Trial, best: Trial) -> float:
+        """By how many variances of the noise a trial fits worse than a better one."""
+        variance = self._noise(best).along(trial.residual - best.residual)
+        return (trial.fitted.error - best.fitted.error) / variance * (1 - best.unknowns / best.count)
+
+    def score(self, trial: Trial) -> float:
+        """The less the better. The second of the `holds` costs half an unknown."""
+        best = min(self.trials, key=lambda other: other.fitted.error)
+        unusual = trial.shape.held != self.freedom.holds[0]
+        return self._excess(trial, best) + PRICE * (trial.unknowns + unusual / 2)
+
+    def descended(self, start: Trial) -> Trial:
+        """The best trial that small changes lead to."""
+        while not start.fit.late:
+            others = list(filter(None, map(self.trial, self.freedom.neighbours(start.shape))))
+            if (best := min([start, *others], key=self.score)) is start:
+                break
+            start = best
+        return start
+
+    def _tried(self, shape: Shape) -> Trial | None:
+        samples, structure, m = self.samples, self.structure(shape), self.output
+        names, bands = structure.names, samples.bands
+        if structure.shape[0] == 1 and not set(self.freedom.fixed) <= set(names):
+            return None
+        fixed = {
+            names.index(name): x
+            for name, x in self.freedom.fixed.items()
+            if name in names and not np.isnan(x)
+        }
+        fit = ExactFit(
+            samples.exact(shape.held),
+            structure,
+            m,
+            bands.y[:, m],
+            bands.weights[:, m],
+            fixed,
+            samples.deadline,
+        )
+        known = sorted(self.trials, key=lambda trial: trial.fitted.error) + self._seeds
+        same = [trial for trial in known if _alike(trial.shape, shape)]
+        scanned = [t for t in same if all(t.shape.delayed[j] for j in fit.delayed)]
+        if scanned:
+            # The nearest in its delays is the better start, and the best of all may lie in a better basin.
+            nearest = min(
+                scanned, key=lambda t: (t.shape.delayed != shape.delayed, t.shape.counts != shape.counts)
+            )
+            starts = [
+                fit.project(_values(fit, t.poles()), _delays(fit, t))
+                for t in dict.fromkeys([nearest, scanned[0]])
+            ]
+            fitted = fit.refined(min(starts, key=lambda start: start.error))
+        else:
+            delayed = next((t for t in known if all(t.shape.delayed[j] for j in fit.delayed)), None)
+            delays = structure.delays if delayed is None else _delays(fit, delayed)
+            values = [_values(fit, t.poles()) for t in same[:1]] or tustin_starts(fit, delays)[:2]
+            fitted = best_fit(fit, [*values, *self._guesses(fit, known)], delays)
+        trial = Trial(shape, fit, fitted)
+        return trial if fitted.error < np.inf and trial.unknowns < trial.count else None
+
+    def _guesses(self, fit: ExactFit, known: Sequence[Trial]) -> Iterator[np.ndarray]:
+        """The poles of the best fit that has no more, with faster ones added; or else equal real poles."""
+        steps, orders = self.samples.sampling.stated.steps, fit.structure.orders[self.output]
+        for trial in known:
+            if all(n <= order for n, order in zip(trial.shape.orders, orders, strict=True) if order):
+                yield _values(fit, trial.poles())
+                return
+        for speed in np.geomspace(10 / steps.sum(), 0.3 / steps.mean(), 3):
+            yield _values(fit, {j: np.array([-speed]) for j in range(len(orders))})
+
+
+def _alike(known: Shape, shape: Shape) -> bool:
+    return (
+        all(n in (0, other) for n, other in zip(shape.orders, known.orders, strict=True))
+        and known.common >= shape.common
+    )
+
+
+def _values(fit: ExactFit, poles: dict[int, np.ndarray]) -> np.ndarray:
+    """Denominators with these poles for each input, as far as they go."""
+    values, rate = np.zeros(len(fit.structure.parameters)), 1 / fit.exact.sampling.stated.steps.mean()
+    for group in fit.groups:
+        own = list(next((poles[j] for j in group.betas if j in poles), next(iter(poles.values()))))[
+            : group.order
+        ]
+        while len(own) < group.order:
+            own.append(-min(3 * max(*np.abs(own), 1e-3 * rate), 2 * rate))
+        values[group.alpha] = np.poly(own).real[:0:-1]
+    return values
+
+
+def _delays(fit: ExactFit, trial: Trial) -> tuple[float, ...]:
+    return tuple(np.clip(trial.fitted.delays, *np.transpose(fit.structure.delay_ranges)).tolist())

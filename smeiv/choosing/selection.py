@@ -1,0 +1,150 @@
+"""The simplest structure that the data support, with its filter and its bounds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..data.errors import InputError
+from ..model.discretization import ESTIMATES
+from ..model.noise import noise_bounds
+from ..model.sampling import Delays
+from .bounds import Filtered, Tangent, best_filter
+from .ladder import best_of, climbed, richest, separated
+from .pool import Pool, Trial
+from .setting import Setting, refitted
+
+_DELAY_ROOM = 2.0  # Times the reach of the delay on the tangent, on each side, plus one step.
+_MOST_RETREATS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """For each output: its pool, the trial that is taken, and a better one that no bound would confine."""
+
+    setting: Setting
+    pools: Sequence[Pool]
+    trials: Sequence[Trial]
+    unconfined: Sequence[Trial | None]
+    windows: tuple[int, int]
+    filtered: Sequence[Filtered]
+    delays: Delays
+
+
+def select(setting: Setting) -> Selection:
+    """Compare shapes. Where the best leaves a pole open, go back to the best with fewer."""
+    pools = setting.surveyed()
+    ladders = _ladders(setting, pools)
+    trials = [min(own, key=pool.score) for pool, own in zip(pools, ladders, strict=True)]
+    setting.find_spikes(trials)
+    unconfined: list[Trial | None] = [None] * len(pools)
+    for turn in range(_MOST_RETREATS + 1):
+        trials = _agreed(pools, trials)
+        tangents = _tangents(setting, trials)
+        windows = _windows(setting, tangents)
+        filtered = [tangent.behind(*windows) for tangent in tangents]
+        retreated = False
+        for m, pool in enumerate(pools if turn < _MOST_RETREATS else ()):
+            simpler = [trial for trial in ladders[m] if trial.shape.poles < trials[m].shape.poles]
+            if simpler and not tangents[m].confines(filtered[m]):
+                unconfined[m], trials[m], retreated = (
+                    unconfined[m] or trials[m],
+                    min(simpler, key=pool.score),
+                    True,
+                )
+        if not retreated:
+            break
+    return Selection(
+        setting, pools, trials, unconfined, windows, filtered, _delay_ranges(setting, tangents, filtered)
+    )
+
+
+def _ladders(setting: Setting, pools: Sequence[Pool]) -> list[list[Trial]]:
+    """For each output, the best trial of each order. Denominators are common for all outputs or for none."""
+    structure, given = setting.structure, setting.given
+    if "order" in given:
+        ladders = []
+        for m, pool in enumerate(pools):
+            common = structure.common_denominator or np.count_nonzero(structure.orders[m]) == 1
+            ladders.append(
+                list(
+                    filter(
+                        None, [best_of(pool, richest(pool, structure.orders[m], setting.degrees(m), common))]
+                    )
+                )
+            )
+    else:
+        ladders = [climbed(pool, setting.active, setting.degrees(m)) for m, pool in enumerate(pools)]
+    for name, ladder in zip(setting.record.output_names, ladders, strict=True):
+        if not ladder:
+            raise InputError(
+                f'no model with these assumptions could be fitted to "{name}"; it may have too few samples, or a prior may name a coefficient that the model lacks'
+            )
+    if "order" in given or structure.common_denominator:
+        return ladders
+    apart, gain = [], 0.0
+    for m, (pool, ladder) in enumerate(zip(pools, ladders, strict=True)):
+        own = [*separated(pool, min(ladder, key=pool.score), setting.degrees(m))]
+        if not (own := own + [trial for trial in ladder if np.count_nonzero(trial.shape.orders) == 1]):
+            return ladders
+        apart.append(own)
+        gain += min(map(pool.score, ladder)) - min(map(pool.score, own))
+    return apart if gain > 0 or given.get("common_denominator") is False else ladders
+
+
+def _agreed(pools: Sequence[Pool], trials: Sequence[Trial]) -> list[Trial]:
+    """The same trials with one level and one behaviour of the input for all outputs."""
+    level, held = max(t.shape.level for t in trials), 2 * sum(t.shape.held for t in trials) >= len(trials)
+    shapes = [replace(trial.shape, level=level, held=held) for trial in trials]
+    if not all(shape.possible for shape in shapes):
+        shapes = [replace(shape, held=False) for shape in shapes]
+    return [pool.trial(shape) or trial for pool, shape, trial in zip(pools, shapes, trials, strict=True)]
+
+
+def _tangents(setting: Setting, trials: Sequence[Trial]) -> list[Tangent]:
+    """The fits on all samples that the proof will use, with one delay for each input."""
+    found = {j: trial.fitted.delays[j] for trial in trials for j in trial.fit.delayed}
+    delays = [found.get(j, low) for j, (low, _) in enumerate(setting.delays)]
+    samples = setting.samples(
+        tuple((low, delay) for (low, _), delay in zip(setting.delays, delays, strict=True)), False
+    )
+    record, stated, tangents = setting.record, setting.stated, []
+    low, high = noise_bounds(stated.output_noise, record.y, "the output noise")
+    for m, trial in enumerate(trials):
+        ends = [
+            setting.delays[j] if j in trial.fit.delayed else (delay, delay) for j, delay in enumerate(delays)
+        ]
+        structure = replace(
+            trial.fit.structure, delays=tuple(a for a, _ in ends), longest_delays=tuple(b for _, b in ends)
+        )
+        given = float(np.median((high - low)[:, m]) / 2) if "output_noise" in setting.given else None
+        tangents.append(Tangent(refitted(trial, samples, True, structure), given))
+    return tangents
+
+
+def _windows(setting: Setting, tangents: Sequence[Tangent]) -> tuple[int, int]:
+    """A given bound is about the signals as the user filters them. A filter would also undo `at_rest`."""
+    given, treatment = setting.given, setting.treatment
+    kept = setting.at_rest or treatment.outliers or not {"output_noise", "input_noise"}.isdisjoint(given)
+    kept = kept or str(given.get("discretization_error", "corrected")) not in ESTIMATES
+    return best_filter(
+        tangents,
+        treatment.average if kept or "average" in given else None,
+        treatment.detrend if kept or {"detrend", "offset", "drift", "input_offset"} & set(given) else None,
+    )
+
+
+def _delay_ranges(setting: Setting, tangents: Sequence[Tangent], filtered: Sequence[Filtered]) -> Delays:
+    if "delay" in setting.given:
+        return setting.delays
+    ranges, step = [(0.0, 0.0)] * len(setting.delays), setting.step
+    for tangent, own in zip(tangents, filtered, strict=True):
+        fit = tangent.trial.fit
+        for i, j in enumerate(fit.delayed):
+            delay, room = tangent.trial.fitted.delays[j], _DELAY_ROOM * own.reach(len(fit.alphas) + i) + step
+            low, high = (
+                np.floor(max(delay - room, 0.0) / step),
+                np.ceil(min(delay + room, 2 * delay + 2 * step) / step),
+            )
+            ranges[j] = float(f"{low * step:.12g}"), float(f"{high * step:.12g}")
+    return tuple(ranges)

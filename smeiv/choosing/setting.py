@@ -1,0 +1,197 @@
+"""What is settled before shapes are compared: what the user gave, the spikes, and how long a delay may be."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..data.errors import InputError
+from ..data.record import Record
+from ..fitting.cautions import roughness
+from ..fitting.exact_fit import ExactFit
+from ..model.assumptions import assumed
+from ..model.bands import Bands
+from ..model.priors import Priors
+from ..model.sampling import Delays, Sampling, Treatment
+from ..model.structure import Structure
+from .ladder import richest
+from .pool import Pool, Samples, Trial
+from .residuals import spikes_in
+from .shapes import Freedom
+
+_LONGEST_DELAY = 0.25  # Of the shortest record.
+_FEW_CHANGES = 2  # An input with no more in the first half of its record makes a step test.
+_RELEVANT = 0.1  # Of the output's spread. A weaker channel has no say in its input's delay.
+
+
+class Setting:
+    """`given` holds the keywords that the user set, and `structure` checks them."""
+
+    def __init__(self, record: Record, given: Mapping[str, Any], deadline: float) -> None:
+        self.record, self.given, self.deadline = record, given, deadline
+        stated = assumed(
+            given.get("order", limits.MAX_ORDER // record.u.shape[1] or 1),
+            {k: x for k, x in given.items() if k != "order"},
+        )
+        self.structure, self.stated = Structure.of(record.y.shape[1], record.u.shape[1], stated), stated
+        self.treatment, self.step = Treatment.of(record, stated), float(np.median(record.steps))
+        self.outputs, self.spikes = range(record.y.shape[1]), list[int]()
+        varies = np.ptp(record.u, axis=0) > 0
+        if not (record.u != 0).any():
+            raise InputError("every input is 0 throughout, so the record says nothing of a transfer function")
+        # Beside an input that varies, a constant one acts like an offset.
+        self.active = tuple(
+            (varies if varies.any() else np.arange(len(varies)) == np.argmax(record.u[0] != 0)).tolist()
+        )
+        longest = _LONGEST_DELAY * min(float(part.t[-1] - part.t[0]) for part in record.experiments)
+        self.delays: Delays = (
+            self.structure.delay_ranges
+            if "delay" in given
+            else tuple((0.0, longest * x) for x in self.active)
+        )
+        self.at_rest = self.structure.at_rest or (not varies.any() and self._may_rest)
+
+    @property
+    def _may_rest(self) -> bool:
+        return "at_rest" not in self.given and self.treatment.window == 1 and not self.structure.input_offset
+
+    @property
+    def holds(self) -> tuple[bool, ...]:
+        """Whether the input is held, the likelier first. One that looks held is not tried as smooth."""
+        if "intersample" in self.given:
+            return (self.structure.intersample == "hold",)
+        parts = [part.u[:, j] for part in self.record.experiments for j in np.flatnonzero(self.active)]
+        signs = {roughness(u, 0.0) if np.ptp(u) else "constant" for u in parts}
+        if signs <= {None}:
+            return False, True
+        return (True, False) if signs <= {None, "jumps from sample to sample"} else (True,)
+
+    def freedom(self, delays: Delays) -> Freedom:
+        """What is left to choose, with these ranges for the delays."""
+        given, stated, priors = self.given, self.stated, self.stated.priors or Priors()
+        least = 2 if stated.drift or stated.detrend else int(stated.offset)
+        most = 0 if given.get("offset") is False else 1 if given.get("drift") is False else 2
+        fixed = {"".join(str(name).split()): np.nan for name in priors.ranges}
+        fixed |= {"".join(str(name).split()): float(x) for name, x in priors.fixed.items() if np.ndim(x) == 0}
+        return Freedom(
+            "relative_degree" not in given and not stated.feedthrough,
+            "order" not in given,
+            delays,
+            "delay" not in given,
+            tuple(range(least, max(least, most) + 1)),
+            self.holds,
+            fixed,
+        )
+
+    def degrees(self, output: int) -> tuple[int, ...] | None:
+        """The relative degrees that the user gave."""
+        return None if self.freedom(self.delays).numerators else self.structure.relative_degrees[output]
+
+    def samples(self, delays: Delays, shorten: bool = True) -> Samples:
+        """Those whose input is known under these delays, but for excluded ones and spikes."""
+        least, longest = zip(*delays, strict=True)
+        structure = replace(
+            self.structure, at_rest=self.at_rest, delays=least, longest_delays=longest, intersample="smooth"
+        )
+        noise = self.stated.output_noise, self.stated.input_noise
+        excluded = tuple(sorted({*self.treatment.excluded, *self.spikes}))
+        sampling = Sampling(
+            self.record, structure, Bands.of(self.record, structure, *noise), Treatment(excluded)
+        )
+        return Samples(sampling, self.deadline, shorten)
+
+    def surveyed(self) -> list[Pool]:
+        """A pool for each output, once rough fits have shown the spikes and narrowed the delays."""
+        pilots = self._pilots([[] for _ in self.outputs])
+        if self.find_spikes([min(own, key=lambda trial: trial.fitted.error) for own in pilots]):
+            pilots = self._pilots(pilots)
+        best = [min(own, key=lambda trial: trial.fitted.error) for own in pilots]
+        owners = [min(self.outputs, key=lambda m: _claim(best[m], j)) for j in range(len(self.delays))]
+        if "delay" not in self.given:
+            longest = [
+                1.5 * max(t.fitted.delays[j] for t in pilots[m]) + 3 * self.step for j, m in enumerate(owners)
+            ]
+            self.delays = tuple(
+                (0.0, min(high, own)) for (_, high), own in zip(self.delays, longest, strict=True)
+            )
+        # A step test that begins within the delay would lose its baseline, and needs no earlier input.
+        early = self._steps_early()
+        self.at_rest |= early and self._may_rest and not self.record.u[self.record.starts[:-1]].any()
+        samples = self.samples(tuple((low, low) for low, _ in self.delays) if early else self.delays)
+        pools = []
+        for m in self.outputs:
+            # The output that feels an input first decides its delay. The others take that as known.
+            ranges = [
+                ends if owner == m else (best[owner].fitted.delays[j],) * 2
+                for j, (ends, owner) in enumerate(zip(self.delays, owners, strict=True))
+            ]
+            pools.append(Pool(samples, m, self.freedom(tuple(ranges)), pilots[m]))
+        return pools
+
+    def find_spikes(self, trials: Sequence[Trial]) -> bool:
+        """Take those that these fits show among all samples. Returns whether there are any."""
+        self.spikes = []
+        samples, found = self.samples(tuple((low, low) for low, _ in self.delays), False), set[int]()
+        late = max(max(trial.fitted.delays) for trial in trials) * (not self.at_rest)
+        for trial in trials:
+            again = refitted(trial, samples, False)
+            known = (again.fit.weights > 0) & (samples.bands.elapsed >= late)
+            found |= set(samples.bands.rows[spikes_in(again.residual, known)].tolist())
+        self.spikes = sorted(found)
+        return bool(found)
+
+    def _pilots(self, seeds: list[list[Trial]]) -> list[list[Trial]]:
+        samples, found = self.samples(tuple((low, low) for low, _ in self.delays)), []
+        for m in self.outputs:
+            pool = Pool(samples, m, replace(self.freedom(self.delays), fixed={}), seeds[m])
+            for order in (1, 2):
+                pool.trial(richest(pool, tuple(order * x for x in self.active), None, True))
+            if not pool.trials:
+                raise InputError(
+                    f'too few samples: no model can be fitted to "{self.record.output_names[m]}"'
+                )
+            found.append(pool.trials)
+        return found
+
+    def _steps_early(self) -> bool:
+        longest = max(high for _, high in self.delays)
+        for part in self.record.experiments:
+            changes = np.flatnonzero(np.diff(part.u[: len(part) // 2, list(self.active)], axis=0).any(axis=1))
+            if not 0 < len(changes) <= _FEW_CHANGES or part.t[changes[0]] - part.t[0] > longest:
+                return False
+        return True
+
+
+def refitted(
+    trial: Trial, samples: Samples, refine: bool = True, structure: Structure | None = None
+) -> Trial:
+    """A trial on other samples, and perhaps with other ranges for its delays."""
+    m, bands, old = trial.fit.output, samples.bands, trial.fit
+    structure = replace(structure or old.structure, at_rest=samples.structure.at_rest)
+    fit = ExactFit(
+        samples.exact(trial.shape.held),
+        structure,
+        m,
+        bands.y[:, m],
+        bands.weights[:, m],
+        old.fixed,
+        samples.deadline,
+    )
+    start = fit.project(
+        trial.fitted.values, np.clip(trial.fitted.delays, *np.transpose(structure.delay_ranges)).tolist()
+    )
+    return Trial(trial.shape, fit, fit.refined(start) if refine else start)
+
+
+def _claim(trial: Trial, j: int) -> tuple[bool, float]:
+    """The less, the more an output has to say of the delay of input j."""
+    fit, fitted = trial.fit, trial.fitted
+    for group in (group for group in fit.groups if j in group.betas):
+        columns = fit.exact.numerator_columns(
+            fitted.values[group.alpha], len(group.betas[j]), j, fitted.delays[j]
+        )
+        share = np.std(columns @ fitted.values[group.betas[j]]) / (np.std(fit.y) + 1e-300)
+        return bool(share < _RELEVANT), -share if share < _RELEVANT else fitted.delays[j]
+    return True, 0.0

@@ -1,0 +1,92 @@
+"""The forms that one output's model can take, and the small changes from one to the next."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..model.structure import Structure
+
+LEVELS = ("nothing", "offset", "drift")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """For each input: the order, how many coefficients the numerator has, and whether it has a delay.
+
+    `level` is a place in `LEVELS`. A channel that is absent has the order 0.
+    """
+
+    orders: tuple[int, ...]
+    counts: tuple[int, ...]
+    delayed: tuple[bool, ...]
+    level: int
+    held: bool
+    common: bool
+
+    @staticmethod
+    def of(structure: Structure, output: int) -> "Shape":
+        """That of one output of a structure, with a delay for just the unknown ones."""
+        orders, degrees = structure.orders[output], structure.relative_degrees[output]
+        return Shape(
+            orders,
+            tuple((n - r + 1) * (n > 0) for n, r in zip(orders, degrees, strict=True)),
+            tuple(j in structure.unknown_delays and n > 0 for j, n in enumerate(orders)),
+            structure.offset + structure.drift,
+            structure.intersample == "hold",
+            structure.common_denominator or np.count_nonzero(orders) == 1,
+        )
+
+    @property
+    def poles(self) -> int:
+        """How many there are in all."""
+        return max(self.orders) if self.common else sum(self.orders)
+
+    @property
+    def relative_degrees(self) -> tuple[int, ...]:
+        """1 for an absent channel."""
+        return tuple(n - count + 1 for n, count in zip(self.orders, self.counts, strict=True))
+
+    @property
+    def possible(self) -> bool:
+        """Whether `identify` takes it."""
+        channels = list(zip(self.orders, self.counts, self.delayed, strict=True))
+        jumps = any(self.held and late and count > n for n, count, late in channels)
+        return (
+            any(self.orders)
+            and not jumps
+            and all(1 <= count <= n + 1 if n else not (count or late) for n, count, late in channels)
+        )
+
+    def with_channel(self, j: int, **changes: Any) -> "Shape":
+        """The same with other entries for input j."""
+        fields = {
+            name: (*getattr(self, name)[:j], x, *getattr(self, name)[j + 1 :]) for name, x in changes.items()
+        }
+        return replace(self, **fields)
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """What may be chosen. `delays` has a range for each input, which is a point where nothing is."""
+
+    numerators: bool
+    channels: bool
+    delays: tuple[tuple[float, float], ...]
+    optional_delays: bool
+    levels: tuple[int, ...]
+    holds: tuple[bool, ...]
+    fixed: Mapping[str, float]
+
+    def neighbours(self, shape: Shape) -> Iterator[Shape]:
+        """The shapes that differ in one thing, but not in the order of a denominator."""
+        for j in np.flatnonzero(shape.orders).tolist():
+            for change in (-1, 1) if self.numerators else ():
+                yield shape.with_channel(j, counts=shape.counts[j] + change)
+            if self.optional_delays and self.delays[j][0] < self.delays[j][1]:
+                yield shape.with_channel(j, delayed=not shape.delayed[j])
+            if self.channels:
+                yield shape.with_channel(j, orders=0, counts=0, delayed=False)
+        yield from (replace(shape, level=level) for level in self.levels if abs(level - shape.level) == 1)
+        yield from (replace(shape, held=held) for held in self.holds if held != shape.held)

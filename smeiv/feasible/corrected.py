@@ -1,0 +1,141 @@
+"""The size of the "corrected" error: how much it varies across the feasible set, judged at witnesses."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from momentsos import clock
+
+from ..fitting.cautions import Caution
+from ..fitting.correction import Corrector
+from ..fitting.exact_fit import ExactFit, fixed_values
+from ..fitting.output_fit import poles_of
+from ..fitting.starts import from_tustin
+from ..model.discretization import Discretization
+from ..model.task import Task
+from ..proof.equation import Equation
+from ..simulation.exact import ExactResponse
+from ..simulation.model import Model, Witness
+from ..simulation.response import distinct_levels, matched_witness
+from ..simulation.tustin import least_squares
+from .exploring import explore
+
+_MARGIN = 1.5  # The error can be larger between the witnesses than at them.
+_HEADROOM = 1.25  # A larger d lets the witnesses reach further, where the error is larger again.
+_NEGLIGIBLE = 0.02  # Of the noise bound. The set then grows by too little to look at it again.
+_MOST_ROUNDS = 5
+_RUNAWAY = 30.0  # Noise bounds. An error that varies by more is not one of a set that the data confine.
+_LEAST_KEPT = 300  # Samples that thinning leaves.
+_PER_WINDOW = 4  # Kept samples within the window of the moving mean. More tell almost nothing new.
+_MOST_TURN = 0.5  # Radians that the fastest pole may turn between two kept samples.
+
+
+def corrected(task: Task, shape: np.ndarray, deadline: float, known: Sequence[Witness] = ()) -> Task | None:
+    """The task with the corrected error, which also covers the `known` witnesses of an earlier one.
+
+    It is None where the feasible set is too large for one correction, or the time ran out.
+    """
+    outputs = range(task.structure.shape[0])
+    if any(Equation.of(task.likeliest, m).invisible[task.constraints.listed].any() for m in outputs):
+        return None
+    if task.discretization.correction is None:
+        task = _thinned(_exactly_fitted(task, deadline))
+    corrector, size, earlier = Corrector(task, shape), task.discretization.size, list(known)
+    bands = task.bands
+    noise = np.array([np.median(r[r < np.inf]) for r in bands.y_noise.T]) / (shape.max(axis=0) + 1e-300)
+    for turn in range(_MOST_ROUNDS):
+        centre = centre_of(task)
+        correction = corrector.around(centre)
+        if not (np.isfinite(correction.matrix).all() and np.isfinite(correction.shift).all()):
+            return None
+        doubt = np.array([corrector.doubt(correction, centre, m) for m in outputs])
+        if not np.isfinite(size := np.maximum(size, _HEADROOM * doubt)).all():
+            return None
+        task = task.with_error(Discretization.of("corrected", size, shape, correction))
+        needed, middle = doubt.copy(), []
+        for chosen in task.independent_outputs:
+            found = explore(task, chosen, deadline)
+            for m in chosen:
+                models = [found.nearest, centre, *found.witnesses, *earlier]
+                needed[m] += _MARGIN * max(corrector.variation(correction, one, m) for one in models)
+                own = np.isin(np.arange(len(centre.model.values)), task.structure.positions_of(m))
+                middle.append([own * np.mean([w.model.values for w in found.witnesses or [centre]], axis=0)])
+        if clock.now() > deadline or not (needed - doubt < _RUNAWAY * (noise + doubt)).all():
+            return None
+        if (needed <= size).all():
+            return task
+        if (_HEADROOM * needed - size <= _NEGLIGIBLE * noise).all():
+            size = np.maximum(size, _HEADROOM * needed)
+            return task.with_error(Discretization.of("corrected", size, shape, correction))
+        if turn == 0:  # The fit may lie at the set's edge or beyond it, where the error is twice as large.
+            task, needed = replace(task, fits=tuple(middle)), doubt + (needed - doubt) / 2
+        size = np.maximum(size, _HEADROOM * needed)
+    return None
+
+
+def centre_of(task: Task) -> Witness:
+    """The fitted model with the output that suits the data, at which the correction is made."""
+    bands = task.likeliest.bands
+    if bands.correction is not None:
+        return matched_witness(task.structure, task.fitted(), bands)
+    # Without a correction the Tustin response can be far off, so the exact one tells the levels.
+    structure, values, exact = (
+        task.structure.with_delays(bands.delays),
+        task.fitted(),
+        ExactResponse(task.sampling),
+    )
+    y, levels = bands.y.copy(), []
+    for m in range(structure.shape[0]):
+        forced, free, trends = exact.parts(structure, m, values)
+        trends = trends * distinct_levels(structure, m, values)
+        start = least_squares(columns := np.hstack([free, trends]), y[:, m] - forced, bands.weights[:, m])
+        y[:, m] = forced + columns @ start
+        levels.append(start[free.shape[1] :])
+    return Witness(Model.with_levels(structure, values, levels), bands.u, y, ())
+
+
+def exceeded(task: Task, witnesses: Sequence[Witness]) -> bool:
+    """Whether the error of some witness is beyond the bound of a corrected task."""
+    error = task.discretization
+    if error.correction is None or error.shape is None:
+        return False
+    corrector, noise = Corrector(task, error.shape), task.bands.y_noise.min(axis=0)
+    return any(
+        corrector.variation(error.correction, witness, m)
+        > size + 1e-6 * noise[m] / (error.shape.max() or 1.0)
+        for m, size in enumerate(error.size)
+        for witness in witnesses
+    )
+
+
+def _exactly_fitted(task: Task, deadline: float) -> Task:
+    bands, exact, fits = task.likeliest.bands, ExactResponse(task.sampling), []
+    structure, fixed = task.structure.with_delays(bands.delays), fixed_values(task.constraints)
+    for m, starts in enumerate(task.fits):
+        fit = ExactFit(exact, structure, m, bands.y[:, m], bands.weights[:, m], fixed, deadline)
+        found = [
+            fit.project(from_tustin(structure, m, values, bands.steps), bands.delays) for values in starts
+        ]
+        fits.append([min(map(fit.refined, found), key=lambda fitted: fitted.error).values])
+    return replace(task, fits=tuple(fits))
+
+
+def _thinned(task: Task) -> Task:
+    steps, values = task.bands.steps, task.fitted()
+    speed = max(np.abs(poles_of(values[group.alpha], steps)).max() for group in task.structure.groups)
+    shortest = min(part.stop - part.start for part in task.bands.parts)
+    limits = task.sampling.treatment.average / _PER_WINDOW, len(steps) / _LEAST_KEPT, shortest / 20
+    stride = int(min(*limits, _MOST_TURN / (speed * steps.mean() + 1e-300)))
+    return replace(task, sampling=task.sampling.treated(stride=stride)) if stride > 1 else task
+
+
+def beyond_correction(task: Task, witnesses: Sequence[Witness]) -> Iterator[Caution]:
+    """A warning if the error of some witness is beyond the bound of a corrected task."""
+    if exceeded(task, witnesses):
+        yield Caution(
+            "discretization",
+            "For some feasible model the corrected discretization error exceeds its estimate, so the true "
+            'system can lie outside the intervals. Allow more time, or give discretization_error="auto" '
+            "(--discretization-error auto).",
+        )

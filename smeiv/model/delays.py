@@ -1,0 +1,141 @@
+"""An input as it reaches the system: after a known delay, and enclosed over a range of delays.
+
+A smooth input is interpolated linearly. A held one is averaged over each step. Before the record the input
+is zero. Either way each sample is piecewise linear in the delay, with a kink wherever two sample times meet.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+_MOST_NODES = 64  # Delays at which a range is evaluated. A range of more steps gets a cruder enclosure.
+
+
+class Enclosure(NamedTuple):
+    """Where the delay is the middle of a range plus δ times its radius, the input lies within
+    `noise` + `remainder` of centre + δ·slope."""
+
+    centre: np.ndarray
+    slope: np.ndarray
+    noise: np.ndarray
+    remainder: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class DelayLine:
+    """The sample times of one experiment, and whether its inputs are held."""
+
+    t: np.ndarray
+    steps: np.ndarray
+    held: bool
+
+    @cached_property
+    def _steps(self) -> np.ndarray:
+        return np.append(self.steps, self.steps[-1])
+
+    @cached_property
+    def _slop(self) -> float:
+        """A delay of whole steps must land on the samples, although times in files are rounded."""
+        return float(1e-6 * self._steps.min() + 4 * np.spacing(np.abs(self.t).max()))
+
+    def _times(self, delay: float) -> np.ndarray:
+        return np.append(self.t, self.t[-1] + self._steps[-1]) - delay
+
+    def _places(self, delay: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each delayed time: whether it is in the record, the sample before it, and how long before."""
+        times, t = self._times(delay), self.t
+        index = np.searchsorted(t, times + self._slop, side="right") - 1
+        inside, index = index >= 0, np.maximum(index, 0)
+        return inside, index, np.where(inside & (times - t[index] > self._slop), times - t[index], 0.0)
+
+    def early(self, delay: float) -> int:
+        """How many samples come before their delayed input was recorded."""
+        return int((~self._places(delay)[0][:-1]).sum())
+
+    def is_whole(self, delay: float) -> bool:
+        """Whether every delayed time is a sample time."""
+        return not self._places(delay)[2][:-1].any()
+
+    def delayed(self, values: np.ndarray, delay: float) -> np.ndarray:
+        """The columns of `values` after this delay."""
+        (inside, index, past), steps = self._places(delay), self._steps
+        out, zeros = values[index], np.zeros((1, values.shape[1]))
+        if not self.held:
+            out = out + (past / steps[index])[:, None] * (values[np.minimum(index + 1, len(steps) - 1)] - out)
+        elif past[:-1].any():
+            area = np.concatenate([zeros, np.cumsum(values * steps[:, None], axis=0)])
+            means = np.diff(area[index] + past[:, None] * out, axis=0) / steps[:, None]
+            # Differences of a running sum would blur an input that stays constant.
+            changes = np.concatenate([zeros, np.cumsum(np.diff(values, axis=0) != 0, axis=0)])
+            steady = (np.diff(changes[index], axis=0) == 0) & inside[:-1, None]
+            return np.where(steady, out[:-1], means)
+        return np.where(inside[:, None], out, 0.0)[:-1]
+
+    def enclosed(
+        self,
+        values: np.ndarray,
+        low: float,
+        high: float,
+        closed: bool,
+        filtered: Callable[[np.ndarray], np.ndarray],
+        filtered_bound: Callable[[np.ndarray], np.ndarray],
+    ) -> Enclosure:
+        """The columns (input, radius) of `values` after any delay above `low` and up to `high`, filtered.
+
+        The slope is that of the chord. The remainder is the largest distance from it at some nodes, plus
+        what kinks can add between them. With even steps and a range within one step, it is zero.
+
+        Parameters
+        ----------
+        closed : bool
+            Whether `low` itself belongs to the range. A smooth input jumps there if it starts from rest.
+        filtered, filtered_bound : callable
+            A linear filter on the columns of `values`, and a bound on its output from one on its input.
+        """
+        jump = np.zeros(2) if self.held else values[0]
+        rest, nodes = values - jump, self._nodes(low, high)
+        begun = self._places(high)[0][:-1]
+        doubtful = ~begun & (self._times(low)[:-1] - self.t[0] > (-self._slop if closed else self._slop))
+        start = np.column_stack([jump[0] * (begun + doubtful / 2), jump[1] * (begun | doubtful)])
+        first, last = (filtered(self.delayed(rest, delay) + start) for delay in (low, high))
+        least, most, noise = np.zeros(len(first)), np.zeros(len(first)), np.maximum(first, last)[:, 1]
+        for node in nodes[1:-1]:
+            here = filtered(self.delayed(rest, node) + start)
+            miss = (here - first - (last - first) * (node - low) / (high - low))[:, 0]
+            least, most, noise = (
+                np.minimum(least, miss),
+                np.maximum(most, miss),
+                np.maximum(noise, here[:, 1]),
+            )
+        between = np.zeros(len(values))
+        for before, after in pairwise(nodes):
+            between = np.maximum(between, self._kinks(rest, before, after))
+        remainder = (most - least) / 2 + filtered_bound(between + doubtful * abs(jump[0]) / 2)
+        centre, slope = (first + last)[:, 0] / 2 + (least + most) / 2, (last - first)[:, 0] / 2
+        return Enclosure(centre, slope, np.maximum(noise, 0.0), remainder)
+
+    def _nodes(self, low: float, high: float) -> np.ndarray:
+        """The two ends, and whole steps between them."""
+        step = float(np.median(self.steps))
+        first, last = np.ceil((low + self._slop) / step), np.floor((high - self._slop) / step)
+        inner = np.arange(first, last + 1, max(np.ceil((last - first + 1) / _MOST_NODES), 1)) * step
+        return np.concatenate([[low], inner, [high]])
+
+    def _kinks(self, values: np.ndarray, low: float, high: float) -> np.ndarray:
+        """How far each sample's two columns together can lie from their chords between these delays.
+
+        A kink that changes the slope by c puts a function at most c·(high − low)/4 off its chord. A held
+        sample is the difference of the input's integral at two times, over a step.
+        """
+        slopes = values if self.held else np.diff(values, axis=0, append=values[-1:]) / self._steps[:, None]
+        total = np.append(0.0, np.cumsum(np.abs(np.diff(slopes, axis=0, prepend=0.0)).sum(axis=1)))
+        begin = np.searchsorted(self.t, self._times(high) + self._slop, side="right")
+        end = np.maximum(np.searchsorted(self.t, self._times(low) - self._slop), begin)
+        change = total[end] - total[begin]
+        bound = (change + (change > 0) * 1e-12 * total[end]) * (high - low) / 4
+        bound = (bound[:-1] + bound[1:]) / self._steps if self.held else bound[:-1]
+        return np.minimum(bound, np.ptp(np.vstack([values, np.zeros(2)]), axis=0).sum())

@@ -1,0 +1,252 @@
+"""From the bands that the user stated to those that one proof is about.
+
+In this order: rows are dropped, unknown delays are applied, both signals are filtered, and the result is
+thinned. With even steps, one filter on both signals keeps Tustin's equation exactly.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..data.errors import InputError
+from ..data.record import Record
+from ..data.rows import samples_named
+from .assumptions import Assumptions
+from .bands import Bands, Sweep, interpolated
+from .delays import DelayLine
+from .structure import Structure, counted
+
+Delays = tuple[tuple[float, float], ...]
+"""For each input, the least and the greatest delay."""
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """What becomes of the samples. `excluded` holds positions in the record; every `stride`-th is kept."""
+
+    excluded: tuple[int, ...] = ()
+    outliers: int = 0
+    average: int = 1
+    detrend: int = 0
+    stride: int = 1
+
+    @staticmethod
+    def of(record: Record, given: Assumptions) -> "Treatment":
+        """Check the assumptions that have these names."""
+        if (detrend := counted(given.detrend, "detrend", 0)) == 1:
+            raise InputError("detrend=1 would take each sample off itself; give a longer window")
+        return Treatment(
+            samples_named(given.exclude, record, "exclude"),
+            counted(given.outliers, "outliers", 0),
+            counted(given.average, "average", 1),
+            detrend,
+        )
+
+    @property
+    def window(self) -> int:
+        """How many samples go into a filtered one."""
+        return self.average + self.detrend // 2 * 2
+
+
+@dataclass(frozen=True)
+class Case:
+    """A part of the feasible set: the models whose delays lie in these ranges, and whose outliers are all
+    among the `dropped` samples of each output. Those are positions in the record.
+
+    A range holds its least delay only if it is a point, or the structure allows none that is less.
+    """
+
+    delays: Delays
+    dropped: tuple[tuple[int, ...], ...]
+
+    @staticmethod
+    def at(delays: Sequence[float], dropped: Sequence[Sequence[int]]) -> "Case":
+        """The case with known delays."""
+        points = tuple((float(delay), float(delay)) for delay in delays)
+        return Case(points, tuple(tuple(sorted(map(int, rows))) for rows in dropped))
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """A record with its `stated` bands, from `Bands.of`, and their treatment."""
+
+    record: Record
+    structure: Structure
+    stated: Bands
+    treatment: Treatment = Treatment()
+
+    @property
+    def plain(self) -> bool:
+        """Whether every stated sample is used as it is."""
+        treatment = self.treatment
+        return not (self.structure.unknown_delays or treatment.window > 1 or treatment.stride > 1)
+
+    @cached_property
+    def _lines(self) -> list[DelayLine]:
+        stated, held = self.stated, self.structure.intersample == "hold"
+        times = np.concatenate([part.t for part in self.record.experiments])[stated.rows]
+        return [DelayLine(times[p], stated.steps[p.start : p.stop - 1], held) for p in stated.parts]
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        """For each experiment, the stated samples whose input is known under every delay."""
+        structure, parts = self.structure, []
+        longest = max((structure.delay_ranges[j][1] for j in structure.unknown_delays), default=0.0)
+        for part, line in zip(self.stated.parts, self._lines, strict=True):
+            parts.append(slice(part.start + (0 if structure.at_rest else line.early(longest)), part.stop))
+            if (count := parts[-1].stop - parts[-1].start) < 2:
+                raise InputError(f"the delay of {longest:g} is as long as the record")
+            if count < self.treatment.window + self.treatment.stride:
+                raise InputError(
+                    f"the filters span {self.treatment.window} samples, but the record has only {count}; "
+                    "shorten average or detrend"
+                )
+        return parts
+
+    @cached_property
+    def _begins(self) -> list[np.ndarray]:
+        """For each experiment, the first stated sample of each window."""
+        window, stride = self.treatment.window, self.treatment.stride
+        return [np.arange(part.start, part.stop - window + 1, stride) for part in self.parts]
+
+    @cached_property
+    def windows(self) -> np.ndarray:
+        """For each sample of the bands, the first and the last position in the record that it draws on."""
+        return np.asarray(
+            self.stated.rows[np.concatenate(self._begins)[:, None] + [0, self.treatment.window - 1]]
+        )
+
+    def filtered(self, values: np.ndarray) -> np.ndarray:
+        """A signal at the stated samples, as the bands see it."""
+        return self._each(values, self._filter)
+
+    def treated(self, **changes: Any) -> "Sampling":
+        """The same record with other fields in its treatment."""
+        return replace(self, treatment=replace(self.treatment, **changes))
+
+    def _each(self, values: np.ndarray, apply: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        return np.concatenate([self._thinned(apply(values[part]), False) for part in self.parts])
+
+    def _filter(self, values: np.ndarray) -> np.ndarray:
+        if not self.treatment.detrend:
+            return self._mean(values)
+        values = values - values[0]  # So a constant becomes exactly zero.
+        return np.asarray(self._mean(values) - self._trend(values))
+
+    def _mean(self, values: np.ndarray) -> np.ndarray:
+        """The average alone, in the windows of both filters. A stated bound becomes this."""
+        margin = self.treatment.detrend // 2
+        return _moving_mean(values[margin : len(values) - margin], self.treatment.average)
+
+    def _trend(self, values: np.ndarray) -> np.ndarray:
+        """What detrending takes off. An even window is centred by giving its two ends half the weight."""
+        length = self.treatment.detrend
+        return _moving_mean(
+            _moving_mean(_moving_mean(values, length), 2 - length % 2), self.treatment.average
+        )
+
+    def _thinned(self, values: np.ndarray, inputs: bool) -> np.ndarray:
+        """Every `stride`-th sample. A held input gets its mean over the longer step."""
+        stride = self.treatment.stride
+        if inputs and stride > 1 and self.structure.intersample == "hold":
+            values = _moving_mean(np.concatenate([values, *[values[-1:]] * (stride - 1)]), stride)
+        return values[::stride]
+
+    def bands(self, case: Case) -> Bands:
+        """The bands that hold every model of a case."""
+        stated, missing = self.stated, np.isinf(self.stated.y_noise)
+        for m, rows in enumerate(case.dropped):
+            missing[:, m] |= np.isin(stated.rows, [*self.treatment.excluded, *rows])
+        names = self.record.output_names
+        centre = interpolated(stated.centre, missing, self.record.t[stated.rows], names)
+        if self.plain:
+            return replace(stated, centre=centre, y_noise=np.where(missing, np.inf, stated.y_noise))
+        begins, counts = np.concatenate(self._begins), np.cumsum(np.pad(missing, ((1, 0), (0, 0))), axis=0)
+        spoiled = counts[begins + self.treatment.window] > counts[begins]
+        for m in np.flatnonzero(spoiled.all(axis=0)).tolist():
+            raise InputError(f'every window of the filter holds a missing sample of "{names[m]}"; shorten it')
+        noise = self._each(np.where(missing, 0.0, stated.y_noise), self._mean)
+        shift = np.where(missing, 0.0, self._shifts[1])
+        centre = self.filtered(centre + shift) - self._each(shift, self._mean)
+        u, slope, u_noise, remainder = np.stack(
+            [self._input(j, *ends) for j, ends in enumerate(case.delays)], 2
+        )
+        low, high = np.array(case.delays).T
+        elapsed = self._each(stated.elapsed, self._mean)
+        first = np.isin(begins, [own[0] for own in self._begins])
+        steps = self._steps(elapsed, begins, first)
+        return Bands(
+            steps,
+            u,
+            u_noise + remainder,
+            centre,
+            np.where(spoiled, np.inf, noise),
+            np.zeros_like(centre),
+            stated.rows[begins + (self.treatment.window - 1) // 2],
+            first,
+            elapsed,
+            tuple(((low + high) / 2).tolist()),
+            Sweep((high - low) / 2, slope, remainder) if (low < high).any() else None,
+        )
+
+    def _steps(self, elapsed: np.ndarray, begins: np.ndarray, first: np.ndarray) -> np.ndarray:
+        """Those between the windows' mean times. Even steps stay exactly even."""
+        steps = self.stated.steps[np.minimum(begins[:-1], len(self.stated.steps) - 1)] * self.treatment.stride
+        if self.treatment.average == self.treatment.stride == 1:
+            return np.asarray(steps)
+        means = np.diff(elapsed)
+        return np.where(first[1:] | np.isclose(means, steps, 1e-9, 0.0), steps, means)
+
+    @cached_property
+    def _shifts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The middle of the noise bounds of inputs and outputs, which detrending must not remove."""
+        stated = self.stated
+        exact = Bands.of(self.record, self.structure) if self.treatment.detrend else stated
+        return exact.u - stated.u, exact.centre - stated.centre
+
+    def _input(self, j: int, low: float, high: float) -> np.ndarray:
+        """The rows of an `Enclosure` of one input."""
+        stated, structure, found = self.stated, self.structure, []
+        values, shift = np.column_stack([stated.u[:, j], stated.u_radius[:, j]]), self._shifts[0][:, j]
+        if j in structure.unknown_delays and shift.any():  # A wider bound about zero holds the stated one.
+            values, shift = values + np.column_stack([shift, np.abs(shift)]), np.zeros(len(shift))
+        for whole, part, line in zip(stated.parts, self.parts, self._lines, strict=True):
+            cut = slice(part.start - whole.start, None)
+            both = partial(self._input_and_radius, cut, shift[part])
+            if low < high:
+                closed = low == structure.delays[j]
+                found.append(
+                    np.array(line.enclosed(values[whole], low, high, closed, both, partial(self._bound, cut)))
+                )
+            else:
+                u, radius = both(
+                    line.delayed(values[whole], low) if j in structure.unknown_delays else values[whole]
+                ).T
+                found.append(np.array([u, 0 * u, np.maximum(radius, 0.0), 0 * u]))
+        return np.hstack(found)
+
+    def _input_and_radius(self, cut: slice, shift: np.ndarray, values: np.ndarray) -> np.ndarray:
+        u, radius = values[cut].T
+        return self._thinned(
+            np.column_stack([self._filter(u + shift) - self._mean(shift), self._mean(radius)]), True
+        )
+
+    def _bound(self, cut: slice, sizes: np.ndarray) -> np.ndarray:
+        """A bound on the filter's output, from one on the size of its input."""
+        bound = self._mean(sizes[cut]) + (self._trend(sizes[cut]) if self.treatment.detrend else 0.0)
+        return np.maximum(self._thinned(bound, True), 0.0)
+
+
+def _moving_mean(values: np.ndarray, length: int) -> np.ndarray:
+    """Over each run of so many samples, by doubling. A running sum would lose small values after large."""
+    if length == 1:
+        return values
+    count, used, total, sums = len(values) - length + 1, 0, np.zeros(1), values
+    for span in (2**i for i in range(length.bit_length())):
+        if length & span:
+            total, used = total + sums[used : used + count], used + span
+        sums = sums[:-span] + sums[span:]
+    return np.asarray(total / length)

@@ -1,0 +1,280 @@
+"""One output's search over unknown delays and outliers.
+
+Witnesses give each end a *cutoff*, a little beyond the furthest of them. A fact is *settled* if its case is
+empty or lies within the cutoffs. For each range of delays, the search asks for a choice of outliers that no
+settled fact covers, and proves a fact that does. Where a case is too large for that, it drops fewer samples
+or halves the range. The cutoffs come nearer in stages, so that finite intervals come early.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from momentsos.algebra import is_empty
+from momentsos.jobs import Scheduler
+from momentsos.proofs import Undecided, hitting_set
+from momentsos.runtime import interruptible
+
+from ...data.errors import InputError
+from ...effort import Effort
+from ...feasible.diagnosis import Reason, diagnose, hidden_by_input
+from ...feasible.exploring import case_of, cells_in, confirmed, explore, step_of
+from ...feasible.joint import pushable
+from ...feasible.witnesses import Finder
+from ...model.sampling import Delays
+from ...model.task import Task
+from ...outcome.inner import inner_intervals
+from ...proof.cases.facts import CaseProof, Fact, halves, holds, joint_rows, premises, task_within
+from ...proof.intervals import unknown_ranges
+from ...simulation.model import Witness
+from .dropping import Blocks, around_suspect
+from .one_case import OneCase
+
+_STAGES = (30.0, 2.0, 0.5, 0.2, 0.06)  # The gaps before the last, where there are outliers.
+_SHARE = 0.48  # Of the gap for each end, which leaves a little for rounding.
+_FINEST = 1 / 8  # Of a step. Only uneven steps make a range within one step worth halving.
+_FEW_ATTEMPTS = 6  # For each end of a case that can still be made smaller.
+_CLOSE_CALL = 1.15  # A large case that this factor on its bounds makes feasible is hard to prove empty.
+
+
+class CaseSearch:
+    """What it has proved and found can be read at any moment, as for an `OutputSearch`."""
+
+    def __init__(self, task: Task, output: int, effort: Effort, aims: np.ndarray | None = None) -> None:
+        self.task, self.output, self.effort, self._aims = task, output, effort, aims
+        self.reasons: list[Reason] = []
+        self._witnesses: list[Witness] = []
+        self._facts: list[Fact] = []
+        self._rows: list[np.ndarray] = []
+        self._final: set[int] = set()  # The facts that count as settled because nothing can improve them.
+        self._ranges: np.ndarray | None = unknown_ranges(task)
+        self._box: np.ndarray | None = None
+        self._pieces, self._suspects = [task.structure.delay_ranges], list(task.case.dropped[output])
+        self._wanted: list[int] = []
+        self._gap = effort.gap
+
+    def ranges(self) -> np.ndarray | None:
+        """The proved ranges, as from `CaseProof.check`."""
+        return self._ranges
+
+    def witnesses(self) -> list[Witness]:
+        """Those for this output alone."""
+        return list(self._witnesses)
+
+    def proof(self) -> CaseProof:
+        """The proof of `ranges`."""
+        return CaseProof(self.output, tuple(self._facts))
+
+    def stages(self, scheduler: Scheduler, progress: Callable[[], None]) -> Iterator[None]:
+        """Run the search, with a pause after each stage."""
+        self._scheduler, self._progress = scheduler, progress
+        interruptible(self._begin)
+        progress()
+        yield
+        if any(reason.found for reason in self.reasons):
+            return
+        coarser = [gap for gap in _STAGES if gap > 1.5 * self.effort.gap and self.task.outliers]
+        for gap in (*coarser, self.effort.gap):
+            waiting, self._pieces, self._gap = self._pieces, [], gap
+            while waiting and not self._over:
+                piece = waiting.pop()
+                if self._settle(piece):
+                    self._pieces.append(piece)
+                else:
+                    waiting += self._halves(piece)
+            if self._ranges is not None and self.task.outliers and self._gap >= _STAGES[1]:
+                box = self._ranges[: len(self.task.structure.names)]
+                self._box = (
+                    box if np.isfinite(box[self.task.structure.positions_of(self.output)]).all() else None
+                )
+            yield
+
+    @property
+    def _over(self) -> bool:
+        return self.effort.over or self._ranges is None
+
+    def _begin(self) -> None:
+        task, m, names = self.task, self.output, self.task.record.input_names
+        found = explore(task, [m], self.effort.deadline).witnesses
+        finder = Finder.of(case_of(task, found[0], [m]) if found else task.likeliest, [m])
+        known = finder.adopted(found[0]) if found else None
+        reasons = hidden_by_input(finder.equations[0], names) + diagnose(
+            finder, known, names, self.effort.deadline
+        )
+        distant = [confirmed(task, one.witness, [m]) for reason in reasons for one in reason.found]
+        rows = [row for row in pushable(finder) if row < len(task.structure.names)]
+        self._wanted = rows + [row for row in task.structure.delay_rows if row in task.structure.rows_of(m)]
+        self.reasons, self._witnesses = reasons, [*found, *filter(None, distant)]
+
+    def _cutoffs(self, more: Sequence[Witness] = ()) -> np.ndarray:
+        """Rows as in a result: NaN where no end is wanted, and crossed while there is no witness."""
+        cutoffs = np.full((len(self.task.structure.row_names), 2), np.nan)
+        inner = inner_intervals(self.task, [*self._witnesses, *more])[self._wanted]
+        room = _SHARE * self._gap * np.ptp(inner, axis=1) + 1e-9 * np.abs(inner).max(axis=1)
+        ends = inner + np.outer(room, [-1, 1]) if self._aims is None or more else self._aims[self._wanted]
+        cutoffs[self._wanted] = np.where(np.isnan(ends), [np.inf, -np.inf], ends)
+        return cutoffs
+
+    def _within(self, rows: np.ndarray, cutoffs: np.ndarray) -> bool:
+        return is_empty(rows) or not ((rows[:, 0] < cutoffs[:, 0]) | (rows[:, 1] > cutoffs[:, 1])).any()
+
+    def _uncovered(self, piece: Delays, spared: int | None = None) -> list[int] | None:
+        """Outliers that no settled fact covers; with a `spared` sample, that no empty case refutes."""
+        cutoffs = self._cutoffs()
+        facts = [
+            fact
+            for i, (fact, rows) in enumerate(zip(self._facts, self._rows, strict=True))
+            if holds(fact.delays, piece)
+            and (is_empty(rows) or (spared is None and (i in self._final or self._within(rows, cutoffs))))
+        ]
+        table = premises(facts, len(self.task.record))
+        table[:, [] if spared is None else [spared]] = False
+        try:
+            return hitting_set(table, self.task.outliers)
+        except Undecided:
+            return None
+
+    def _settle(self, piece: Delays) -> bool:
+        """Cover every choice of outliers in a range of delays. False if the range must be halved first."""
+        if self._box is not None and not self._is_wide(piece):
+            for suspect in list(self._suspects):
+                while not self._over and (chosen := self._uncovered(piece, suspect)) is not None:
+                    if not self._refute(piece, suspect, chosen):
+                        self._suspects.remove(suspect)
+                        break
+        while not self._over and (chosen := self._uncovered(piece)) is not None:
+            if not self._cover(piece, chosen):
+                return False
+        return True
+
+    def _refute(self, piece: Delays, suspect: int, chosen: list[int]) -> bool:
+        """Prove from a few samples that the suspect is an outlier, unless one of those is."""
+        task, treatment, stated = self.task, self.task.sampling.treatment, self.task.sampling.stated
+        usable = np.zeros(len(task.record), bool)
+        usable[stated.rows[np.isfinite(stated.y_noise[:, self.output])]] = True
+        usable[[*treatment.excluded, *(set(task.case.dropped[self.output]) - {suspect})]] = False
+        structure = task.structure
+        unknowns = (
+            sum(g.order for g in structure.groups_of(self.output))
+            + structure.offset
+            + structure.drift
+            + structure.input_offset
+        )
+        run = (2 * unknowns + 1) * treatment.stride + treatment.window - 1
+        kept = around_suspect(suspect, chosen, usable, run, treatment.window + treatment.stride - 1)
+        if (
+            kept is None
+            or (search := self._case(piece, dropped := tuple(np.flatnonzero(~kept).tolist()), self._box))
+            is None
+        ):
+            return False
+        return is_empty(self._proved(search, piece, dropped, self._box, None, _FEW_ATTEMPTS))
+
+    def _cover(self, piece: Delays, chosen: list[int]) -> bool:
+        """Add a settled fact that covers these outliers. False if the range must be halved first."""
+        blocks = Blocks(chosen, len(self.task.record), self.task.outliers)
+        blocks.pin(self._suspects if self._box is not None else [])
+        while not self._over:
+            if (search := self._case(piece, blocks.dropped, None)) is None:
+                if blocks.shrink():
+                    continue
+                self._give_up()
+                return True
+            scale = search.probe(self._scheduler)
+            beyond, wide = self._adopt(search), self._is_wide(piece)
+            if (
+                beyond
+                and (wanted := self._most_violated(search, beyond, blocks.chosen)) is not None
+                and not wide
+            ):
+                blocks.shrink(wanted)
+                continue
+            if (wide and (beyond or 1 <= scale < _CLOSE_CALL)) or (beyond and self._halves(piece)):
+                return False
+            smallest = not wide and len(blocks.dropped) <= len(blocks.chosen)
+            aims = self._cutoffs(beyond) if self._witnesses or beyond else None
+            attempts = np.inf if smallest else _FEW_ATTEMPTS * bool(search.witnesses())
+            rows = self._proved(search, piece, blocks.dropped, None, aims, attempts)
+            self._adopt(search)
+            if self._within(rows, self._cutoffs()):
+                return True
+            if wide or not blocks.shrink():
+                if not wide and search.proof() is None:
+                    self._give_up()
+                self._final |= set() if wide else {len(self._facts) - 1}
+                return not wide
+        return True
+
+    def _give_up(self) -> None:
+        """A case that leaves nothing to prove from keeps every end open."""
+        self._pieces, self.effort = [], replace(self.effort, deadline=-np.inf)
+
+    def _case(self, piece: Delays, dropped: tuple[int, ...], box: np.ndarray | None) -> OneCase | None:
+        try:
+            task = task_within(self.task, self.output, piece, dropped, box)
+            return OneCase(task, self.output, replace(self.effort, gap=self._gap))
+        except InputError:  # The case leaves no sample.
+            return None
+
+    def _proved(
+        self,
+        search: OneCase,
+        piece: Delays,
+        dropped: tuple[int, ...],
+        box: np.ndarray | None,
+        aims: np.ndarray | None,
+        attempts: float,
+    ) -> np.ndarray:
+        """Search, and keep the fact even after Ctrl-C. Returns its rows."""
+        task, rows = self.task, unknown_ranges(self.task)
+        try:
+            search.prove(self._scheduler, aims, attempts, box is not None)
+        finally:
+            if (proof := search.proof()) is not None:
+                rows = (fact := Fact(piece, dropped, box, proof)).rows(task, search.ranges())
+                self._facts, self._rows = [*self._facts, fact], [*self._rows, rows]
+                self._ranges = joint_rows(task, self._facts, self._rows, len(rows))
+        self._progress()
+        return rows
+
+    def _adopt(self, search: OneCase) -> list[Witness]:
+        """Keep the case's models that are true witnesses, and return others beyond the cutoffs."""
+        task, found = self.task, search.witnesses()
+        for witness in found:
+            rows = inner_intervals(task, [witness])
+            reach = np.full(rows.shape, np.nan)
+            reach[self._wanted] = inner_intervals(task, self._witnesses)[self._wanted]
+            if not (self._witnesses and self._within(rows, reach)):
+                self._witnesses = [*self._witnesses, *filter(None, [confirmed(task, witness, [self.output])])]
+        cutoffs = self._cutoffs()
+        return [witness for witness in found if not self._within(inner_intervals(task, [witness]), cutoffs)]
+
+    def _most_violated(self, search: OneCase, models: list[Witness], chosen: list[int]) -> int | None:
+        """The dropped sample, but for the chosen ones, whose band these models leave furthest."""
+        m, case = self.output, search.task.case
+        bands = task_within(self.task, m, case.delays, tuple(chosen), None).bands
+        sizes = (
+            np.max([np.abs(model.y[:, m] - bands.y[:, m]) for model in models], axis=0) / bands.y_radius[:, m]
+        )
+        first, last = self.task.sampling.windows[np.argmax(sizes)]
+        inside = [k for k in case.dropped[m] if first <= k <= last and k not in chosen]
+        return inside[len(inside) // 2] if inside and sizes.max() > 1 else None
+
+    def _delayed(self) -> list[int]:
+        return [j for j in self.task.structure.unknown_delays if self.task.structure.orders[self.output][j]]
+
+    def _is_wide(self, piece: Delays) -> bool:
+        return any(len(cells_in(*piece[j], step_of(self.task))) > 1 for j in self._delayed())
+
+    def _halves(self, piece: Delays) -> list[Delays]:
+        """The longest range in two, at a whole step if it has one. The half with the fit is taken last."""
+        step, delayed = step_of(self.task), self._delayed()
+        if not delayed:
+            return []
+        j = max(delayed, key=lambda j: (len(cells_in(*piece[j], step)), piece[j][1] - piece[j][0]))
+        (low, high), cells = piece[j], cells_in(*piece[j], step)
+        if len(cells) == 1 and high - low < 2 * _FINEST * step:
+            return []
+        at = cells[len(cells) // 2] * step if len(cells) > 1 else (low + high) / 2
+        return halves(piece, j, at)[:: 1 if self.task.case.delays[j][0] <= at else -1]

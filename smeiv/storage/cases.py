@@ -1,0 +1,58 @@
+"""The parts of a saved result that are about unknown delays and outliers."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.sampling import Case
+from ..model.task import Task
+from ..proof.cases.facts import CaseProof, Fact
+from ..proof.proof import Proof
+from .evidence import read_delays, read_proof, write_proof
+from .values import fields, from_runs, numbers, packed, runs_of, typed, unpacked
+
+
+def write_case(case: Case) -> dict[str, Any]:
+    """The delays and outliers of the fits."""
+    return {"delays": [low for low, _ in case.delays], "outliers": list(map(runs_of, case.dropped))}
+
+
+def read_case(entry: Any, task: Task) -> Case:
+    """What `write_case` wrote."""
+    delays, outliers = fields(entry, "delays", "outliers")
+    if len(typed(outliers, list)) != task.structure.shape[0]:
+        raise ValueError("each output needs a list of outliers")
+    dropped = [from_runs(own, len(task.record), task.outliers) for own in outliers]
+    return Case.at(read_delays(delays, task.structure), dropped)
+
+
+def write_any_proof(proof: Proof | CaseProof) -> dict[str, Any]:
+    """An ordinary proof, or the facts about cases."""
+    if isinstance(proof, Proof):
+        return write_proof(proof)
+    facts = [
+        {
+            "delays": [list(ends) for ends in fact.delays],
+            "dropped": runs_of(fact.dropped),
+            "box": None if fact.box is None else packed(fact.box),
+            "proof": write_proof(fact.proof),
+        }
+        for fact in proof.facts
+    ]
+    return {"facts": facts}
+
+
+def read_any_proof(entry: Any, task: Task, output: int) -> Proof | CaseProof:
+    """The kind of proof that the task needs. It is not followed."""
+    if not task.has_cases:
+        return read_proof(entry, output)
+    facts = []
+    for fact in typed(*fields(entry, "facts"), list):
+        delays, dropped, box, proof = fields(fact, "delays", "dropped", "box", "proof")
+        ends = [numbers(pair, 2).tolist() for pair in typed(delays, list)]
+        box = None if box is None else unpacked(box, len(task.structure.names), 2)
+        if len(ends) != task.structure.shape[1] or (box is not None and np.isnan(box).any()):
+            raise ValueError("a case lacks a delay or a range")
+        ranges = tuple((low, high) for low, high in ends)
+        facts.append(Fact(ranges, from_runs(dropped, len(task.record)), box, read_proof(proof, output)))
+    return CaseProof(output, tuple(facts))
