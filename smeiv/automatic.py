@@ -3,6 +3,7 @@
 import inspect
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from decimal import ROUND_CEILING
 from functools import partial
@@ -26,6 +27,7 @@ from .result import Result
 DEFAULT_FIT_GAP = 0.05  # A chosen bound is less certain than this.
 DEFAULT_FIT_TIME_LIMIT = 120.0
 _CHOOSING = 1 / 3  # Of the time limit, at most.
+_FIRST_TRY, _AGAIN = 0.6, 0.8  # Of the time that is left. The rest is for a simpler model, or a wider bound.
 _DERIVING = 0.5  # The characteristics may take this share of the proof's time, or a few seconds.
 _FEW_SECONDS = 5.0
 _ROOM = 1.1  # Beyond the least bound that fits, where the chosen one does not.
@@ -69,26 +71,39 @@ def fit(
     assumed(1, keywords)
     if searching.get("method", "reduced") != "reduced":
         raise InputError("fit uses the default method; give what it chose to identify for another")
-    with one_blas_thread():
-        deadline = clock.now() + _CHOOSING * clock.left(effort.deadline)
-        choices = interruptible(partial(choose, record, given, deadline))
-    choosing = time.perf_counter() - begun
+    plans, choosing = choose(record, given, clock.now() + _CHOOSING * clock.left(effort.deadline)), 0.0
 
-    def proved() -> Result:
-        left = None if time_limit is None else clock.left(effort.deadline)
-        return identify(
-            record, gap=gap, time_limit=left, **(given | {c.name: c.value for c in choices} | searching)
-        )
+    def planned() -> list[Choice] | None:
+        nonlocal choosing
+        with one_blas_thread():
+            started, plan = time.perf_counter(), interruptible(partial(next, plans, None))
+        choosing += time.perf_counter() - started
+        return plan
 
-    result = proved()
-    if (
-        not result.witnesses
-        and (scale := result.noise_scale)
-        and "output_noise" not in given
-        and not effort.over
-    ):
-        choices = [_widened(choice, _ROOM * max(scale, 1.0)) for choice in choices]
-        result = proved()
+    def proved(choices: list[Choice], share: float) -> tuple[list[Choice], Result]:
+        left = None if time_limit is None else share * clock.left(effort.deadline)
+        stated = given | {choice.name: choice.value for choice in choices} | searching
+        result = identify(record, gap=gap, time_limit=left, **stated)
+        if (
+            result.witnesses
+            or not (scale := result.noise_scale)
+            or "output_noise" in given
+            or share == _AGAIN
+        ):
+            return choices, result
+        return proved([_widened(choice, _ROOM * max(scale, 1.0)) for choice in choices], _AGAIN)
+
+    choices, result = proved(planned() or [], _FIRST_TRY if order is None else 1.0)
+    last = result
+    with suppress(KeyboardInterrupt):
+        while (
+            last.status != "bounded"
+            and last.stopped != "interrupted"
+            and not effort.over
+            and (plan := planned())
+        ):
+            plan, last = proved(plan, _FIRST_TRY)
+            choices, result = (plan, last) if last.status == "bounded" else (choices, result)
     settings = {
         "time_limit": time_limit,
         "choices": [choice._asdict() for choice in choices],

@@ -10,7 +10,7 @@ from decimal import ROUND_CEILING
 from itertools import product
 
 import numpy as np
-import scipy.optimize
+from scipy.optimize import LinearConstraint, milp
 
 from momentsos.display import significant
 
@@ -23,12 +23,14 @@ CONFIDENCE = 0.997
 """The share of the drawn errors for which the bound holds."""
 _DRAWS = 1500
 _DOUBT = 1.1  # The spread of the fit's error is itself an estimate.
+# Times the largest residual. No probability belongs to a curve, so its bound just leaves some room.
+_MOST_MARGIN, _CURVE_MARGIN = 2.0, 1.25
 _WINDOWS = (1, 3, 10, 30, 100, 300, 1000, 3000, 10000)
 _LEAST_WINDOWS = 12  # That a record must hold, end to end.
 _WORTH_AVERAGING, _WORTH_DETRENDING = 0.9, 0.7  # A further filter must narrow the intervals to this share.
-_MOST_ROWS = 600  # Of a linear program: the samples nearest to their bounds, and others at even spaces.
-_ESCAPING = 0.6  # If the sum of the poles is uncertain by this share, the fastest may be infinitely fast.
-_WANDERING = 2.0  # The same for another coefficient, which a pole that a zero cancels leaves open.
+_LONG = 3000  # From so many samples on, averaging also saves time, since the record is then thinned.
+_SIGNED = 0.8  # A coefficient that can move by a larger share of its size may well vanish, or be infinite.
+_MOST_ROWS = 300  # Of a linear program: the samples nearest to their bounds, and others at even spaces.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +44,26 @@ class Filtered:
 
     def reach(self, column: int) -> float:
         """Half the width of an unknown's interval, were the model linear in its unknowns."""
+        (middle, slopes, unit), cost = self._rows(), self.unknowns[column]
+        middle, size = np.clip(middle, -1, 1), np.abs(cost).max() + 1e-300
+        within = LinearConstraint(slopes, middle - 1, middle + 1)
+        ends = [milp(sign * cost / size, constraints=within, bounds=(-1e9, 1e9)) for sign in (1, -1)]
+        return float(-sum(end.fun if end.success else -np.inf for end in ends) / 2 * size * unit)
+
+    def least_bound(self) -> float:
+        """The least that leaves a model on the tangent."""
+        middle, slopes, _ = self._rows()
+        matrix = np.column_stack([np.vstack([slopes, -slopes]), np.ones(2 * len(middle))])
+        within = LinearConstraint(matrix, np.append(middle, -middle))
+        found = milp(np.eye(matrix.shape[1])[-1], constraints=within, bounds=(-1e9, 1e9))
+        return float(found.fun * self.bound) if found.success else 0.0
+
+    def _rows(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """The residual in bounds, the slopes scaled to at most 1, and what a step of 1 along those is in c."""
         spaced = np.arange(0, len(self.residual), len(self.residual) // _MOST_ROWS + 1)
         rows = np.union1d(spaced, np.argsort(-np.abs(self.residual))[: _MOST_ROWS // 2])
-        unit, cost = np.abs(self.slopes).max() + 1e-300, self.unknowns[column]
-        middle, size = np.clip(self.residual[rows] / self.bound, -1, 1), np.abs(cost).max() + 1e-300
-        within = scipy.optimize.LinearConstraint(self.slopes[rows] / unit, middle - 1, middle + 1)
-        ends = [
-            scipy.optimize.milp(sign * cost / size, constraints=within, bounds=(-1e9, 1e9))
-            for sign in (1, -1)
-        ]
-        return -sum(end.fun if end.success else -np.inf for end in ends) / 2 * size * self.bound / unit
+        largest = np.abs(self.slopes).max() + 1e-300
+        return self.residual[rows] / self.bound, self.slopes[rows] / largest, self.bound / largest
 
 
 class Tangent:
@@ -59,6 +71,7 @@ class Tangent:
 
     def __init__(self, trial: Trial, given: float | None = None) -> None:
         self.trial, self.errors, self.given = trial, trial.errors(), given
+        self._margin = _CURVE_MARGIN if trial.leaves_curve else _MOST_MARGIN
         self._draws = (
             self.errors.scatter
             @ np.random.default_rng(0).standard_normal((len(self.errors.scatter), _DRAWS))
@@ -86,7 +99,8 @@ class Tangent:
         spread = np.linalg.norm(slopes @ self.errors.scatter, axis=1)
         rows = np.argsort(-np.abs(residual) - 4 * spread)[: 4 * _MOST_ROWS]
         largest = np.abs(residual[rows, None] + slopes[rows] @ self._draws).max(axis=0)
-        least = max(float(np.quantile(largest, CONFIDENCE)), np.sqrt(self.trial.floor))
+        least = min(np.quantile(largest, CONFIDENCE), self._margin * np.abs(residual).max())
+        least = max(float(least), np.sqrt(self.trial.floor))
         return float(significant(least, 3, ROUND_CEILING))
 
     def width(self, filtered: Filtered) -> float:
@@ -94,16 +108,13 @@ class Tangent:
         columns = {0, len(self.trial.fit.rows) - 1}
         return float(np.exp(np.mean([np.log(max(filtered.reach(i), 1e-300)) for i in columns])))
 
-    def confines(self, filtered: Filtered) -> bool:
-        """Whether the bound keeps every pole about where it is."""
+    def determines(self, filtered: Filtered) -> bool:
+        """Whether each coefficient of a denominator keeps about its size. A pole slower than the record may not."""
         fit, values = self.trial.fit, self.trial.fitted.values
+        sizes = np.zeros(len(values))
         for group in fit.groups:
-            sizes = coefficient_sizes(values[group.alpha], fit.exact.sampling.stated.steps)
-            for i, size in zip(group.alpha[::-1].tolist(), sizes[::-1], strict=True):
-                share = _ESCAPING if i == group.alpha[-1] else _WANDERING
-                if i in fit.alphas and not filtered.reach(fit.alphas.index(i)) <= share * size:
-                    return False
-        return True
+            sizes[group.alpha] = coefficient_sizes(values[group.alpha], fit.exact.sampling.stated.steps)
+        return all(filtered.reach(column) <= _SIGNED * sizes[i] for column, i in enumerate(fit.alphas))
 
 
 def best_filter(tangents: Sequence[Tangent], average: int | None, detrend: int | None) -> tuple[int, int]:
@@ -123,7 +134,7 @@ def best_filter(tangents: Sequence[Tangent], average: int | None, detrend: int |
     for window in (
         w for w in _WINDOWS[1:] if average is None and w * _LEAST_WINDOWS <= shortest and failures < 2
     ):
-        if (found := width((window, best[1]))) < _WORTH_AVERAGING * least:
+        if (found := width((window, best[1]))) < (_WORTH_AVERAGING if shortest < _LONG else 1.0) * least:
             best, least, failures = (window, best[1]), found, 0
         else:
             failures += window > 10 * best[0] or found > 1.2 * least

@@ -20,11 +20,9 @@ _CLEAR = 2 * PRICE  # In variances of the noise.
 _RELEVANT = 0.85  # A cause must bring the squared error down to this share.
 _FAINT = 0.05  # Of the noise bound. A smaller change of the response hardly moves an interval.
 _LONGEST_DELAY = 0.25  # Of the record.
-_LEAST_INDEPENDENT = 12  # With fewer independent values, a residual is a curve and not noise.
 _MOST_NAMED = 12
 
 
-@np.errstate(all="ignore")
 def causes(task: Task, fits: bool) -> Iterator[Caution]:
     """For each output, the likely ones. `fits` tells whether some model keeps the bounds."""
     samples = unfiltered(task)
@@ -184,12 +182,7 @@ class _Inquiry:
         return float(part @ part) / Spectrum.of(trial.residual - part, trial.count, trial.floor).along(part)
 
     def _curve(self, trial: Trial) -> str | None:
-        noise = trial.noise()
-        if (
-            trial.count / noise.memory < _LEAST_INDEPENDENT
-            and np.sqrt(noise.variance) > self.faint
-            and noise.memory > _LEAST_INDEPENDENT
-        ):
+        if trial.leaves_curve and np.sqrt(trial.noise().variance) > self.faint:
             return "it is a slow curve, which a disturbance or an error of the model has left"
         return None
 

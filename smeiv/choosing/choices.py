@@ -10,7 +10,7 @@ from ..data.record import Record
 from ..data.rows import rows_text
 from .bounds import CONFIDENCE
 from .pool import Pool, Trial
-from .selection import Selection, select
+from .selection import Selection, selections
 from .setting import Setting
 
 
@@ -22,11 +22,11 @@ class Choice(NamedTuple):
     reason: str
 
 
-def choose(record: Record, given: Mapping[str, Any], deadline: float) -> list[Choice]:
-    """Everything that is not among the `given` keywords."""
-    selection = select(Setting(record, given, deadline))
-    found = [*_structure(selection), *_input(selection), *_levels(selection), *_noise(selection)]
-    return [choice for choice in found if choice.name not in given or choice.name == "exclude"]
+def choose(record: Record, given: Mapping[str, Any], deadline: float) -> Iterator[list[Choice]]:
+    """Everything that is not among the `given` keywords: the best choices first, and then simpler ones."""
+    for selection in selections(Setting(record, given, deadline)):
+        found = [*_structure(selection), *_input(selection), *_levels(selection), *_noise(selection)]
+        yield [choice for choice in found if choice.name not in given or choice.name == "exclude"]
 
 
 def _table(rows: list[tuple[int, ...]]) -> int | str:

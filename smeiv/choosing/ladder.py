@@ -6,18 +6,26 @@ from itertools import product
 
 import numpy as np
 
+from .. import limits
 from .pool import PRICE, Pool, Trial
 from .shapes import Shape
 
-_MOST_POLES = 8
+_MOST_POLES, _MOST_SHARED = 8, 4  # For one input, and in the common denominator of several.
+_STALLED = 0.6  # Two more poles that leave this share of a correlated error will not be bounded.
 _MOST_SEPARATE = 3  # Inputs for which separate denominators are tried.
 _APART = 0.3  # Poles of two channels nearer than this share of their size cannot be bounded one by one.
 
 
 def richest(pool: Pool, orders: tuple[int, ...], degrees: tuple[int, ...] | None, common: bool) -> Shape:
-    """The shape of these orders with the longest usual numerators, every delay, and an offset if allowed."""
+    """The shape of these orders with the longest usual numerators, every delay, and an offset if allowed.
+
+    The highest relative degree that there is stands for a numerator without zeros.
+    """
     freedom = pool.freedom
-    counts = [(n - r + 1) * (n > 0) for n, r in zip(orders, degrees or (1,) * len(orders), strict=True)]
+    counts = [
+        max(n - r + 1, r == limits.MAX_ORDER) * (n > 0)
+        for n, r in zip(orders, degrees or (1,) * len(orders), strict=True)
+    ]
     delayed = [bool(n and low < high) for n, (low, high) in zip(orders, freedom.delays, strict=True)]
     level = min(freedom.levels, key=lambda level: abs(level - 1))
     return Shape(orders, tuple(counts), tuple(delayed), level, freedom.holds[0], common)
@@ -40,10 +48,13 @@ def best_of(pool: Pool, shape: Shape, rival: Trial | None = None) -> Trial | Non
 def climbed(pool: Pool, active: tuple[bool, ...], degrees: tuple[int, ...] | None) -> list[Trial]:
     """The best trial of each order with one denominator, until more poles gain nothing."""
     found: list[Trial] = []
-    for order in range(1, _MOST_POLES + 1):
+    for order in range(1, (_MOST_POLES if sum(active) == 1 else _MOST_SHARED) + 1):
         leader = min(found, key=pool.score, default=None)
         # A resonance adds two poles, and the first alone may gain little.
         if leader and (order > leader.shape.poles + 1 + bool(leader.noise().order) or leader.fit.late):
+            break
+        errors = [trial.fitted.error for trial in found[-3:]]
+        if leader and leader.noise().order and len(errors) == 3 and min(errors) > _STALLED * errors[0]:
             break
         found += filter(
             None, [best_of(pool, richest(pool, tuple(order * x for x in active), degrees, True), leader)]

@@ -22,6 +22,7 @@ from .shapes import Freedom, Shape
 PRICE = 10.0
 """Of one unknown. Noise alone gains this much from one in 600 records."""
 _RESOLUTION = 1e-7  # Of the output's size. Smaller residuals are rounding, or the spline's error.
+_FEW_VALUES = 16
 _MOST_SAMPLES = 4000  # A longer record is compared by its means over short runs.
 
 
@@ -78,6 +79,11 @@ class Trial:
         """That of the residual."""
         return Spectrum.of(self.residual, self.count, self.floor)
 
+    @property
+    def leaves_curve(self) -> bool:
+        """Whether the residual is so slow that it holds only a few independent values."""
+        return self.noise().memory > max(self.count / _FEW_VALUES, _FEW_VALUES / 2)
+
     def errors(self) -> Errors:
         """Those of the unknowns, in the order of `ExactFit.jacobian`."""
         return Errors.of(self.fit.jacobian(self.fitted) * self.fit.weights[:, None], self.noise(), self.count)
@@ -114,7 +120,9 @@ class Pool:
             offset=shape.level > 0,
             drift=shape.level > 1,
             delays=tuple(low for low, _ in ranges),
-            longest_delays=tuple(high if late else low for (low, high), late in zip(ranges, shape.delayed, strict=True)),
+            longest_delays=tuple(
+                high if late else low for (low, high), late in zip(ranges, shape.delayed, strict=True)
+            ),
         )
 
     def trial(self, shape: Shape) -> Trial | None:
@@ -135,12 +143,12 @@ class Pool:
         return self._excess(trial, best) + PRICE * (trial.unknowns + unusual / 2)
 
     def descended(self, start: Trial) -> Trial:
-        """The best trial that small changes lead to."""
+        """A trial that no small change improves."""
         while not start.fit.late:
-            others = list(filter(None, map(self.trial, self.freedom.neighbours(start.shape))))
-            if (best := min([start, *others], key=self.score)) is start:
+            others = filter(None, map(self.trial, self.freedom.neighbours(start.shape)))
+            if (better := next((x for x in others if self.score(x) < self.score(start)), None)) is None:
                 break
-            start = best
+            start = better
         return start
 
     def _tried(self, shape: Shape) -> Trial | None:
@@ -195,10 +203,10 @@ class Pool:
 
 
 def _alike(known: Shape, shape: Shape) -> bool:
-    return (
-        all(n in (0, other) for n, other in zip(shape.orders, known.orders, strict=True))
-        and known.common >= shape.common
-    )
+    """Whether a known fit's poles suit this shape. One that lacked its feedthrough can be far off."""
+    jumps = min(shape.relative_degrees) == 0 < min(known.relative_degrees)
+    orders = all(n in (0, other) for n, other in zip(shape.orders, known.orders, strict=True))
+    return orders and known.common >= shape.common and not jumps
 
 
 def _values(fit: ExactFit, poles: dict[int, np.ndarray]) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The simplest structure that the data support, with its filter and its bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,52 +11,65 @@ from ..model.noise import noise_bounds
 from ..model.sampling import Delays
 from .bounds import Filtered, Tangent, best_filter
 from .ladder import best_of, climbed, richest, separated
-from .pool import Pool, Trial
+from .pool import Pool, Samples, Trial
 from .setting import Setting, refitted
 
 _DELAY_ROOM = 2.0  # Times the reach of the delay on the tangent, on each side, plus one step.
-_MOST_RETREATS = 6
+_CLEAR = 1.25  # Where a lower order nearly fits, the intervals are very wide, and slow to prove.
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """For each output: its pool, the trial that is taken, and a better one that no bound would confine."""
+    """For each output: its pool, the trial that is taken, and that behind the filter of these `windows`."""
 
     setting: Setting
     pools: Sequence[Pool]
     trials: Sequence[Trial]
-    unconfined: Sequence[Trial | None]
     windows: tuple[int, int]
     filtered: Sequence[Filtered]
     delays: Delays
 
 
-def select(setting: Setting) -> Selection:
-    """Compare shapes. Where the best leaves a pole open, go back to the best with fewer."""
+def selections(setting: Setting) -> Iterator[Selection]:
+    """The best shapes whose bounds determine them, and then ever simpler ones, in case no proof is found."""
     pools = setting.surveyed()
     ladders = _ladders(setting, pools)
     trials = [min(own, key=pool.score) for pool, own in zip(pools, ladders, strict=True)]
     setting.find_spikes(trials)
-    unconfined: list[Trial | None] = [None] * len(pools)
-    for turn in range(_MOST_RETREATS + 1):
+    while True:
         trials = _agreed(pools, trials)
         tangents = _tangents(setting, trials)
         windows = _windows(setting, tangents)
         filtered = [tangent.behind(*windows) for tangent in tangents]
-        retreated = False
-        for m, pool in enumerate(pools if turn < _MOST_RETREATS else ()):
-            simpler = [trial for trial in ladders[m] if trial.shape.poles < trials[m].shape.poles]
-            if simpler and not tangents[m].confines(filtered[m]):
-                unconfined[m], trials[m], retreated = (
-                    unconfined[m] or trials[m],
-                    min(simpler, key=pool.score),
-                    True,
-                )
-        if not retreated:
-            break
-    return Selection(
-        setting, pools, trials, unconfined, windows, filtered, _delay_ranges(setting, tangents, filtered)
-    )
+        simpler = [_simpler(*own) for own in zip(pools, ladders, trials, strict=True)]
+        retreating = [
+            m
+            for m, (pool, tangent, own) in enumerate(zip(pools, tangents, filtered, strict=True))
+            if simpler[m]
+            and not (tangent.determines(own) and _confined(pool, trials[m], tangent, windows, own.bound))
+        ]
+        if not retreating:
+            yield Selection(
+                setting, pools, list(trials), windows, filtered, _delay_ranges(setting, tangents, filtered)
+            )
+            most = max(trial.shape.poles for trial in trials)
+            if not (
+                retreating := [
+                    m for m, other in enumerate(simpler) if other and trials[m].shape.poles == most
+                ]
+            ):
+                return
+        for m in retreating:
+            trials[m] = simpler[m] or trials[m]
+
+
+def _simpler(pool: Pool, ladder: Sequence[Trial], trial: Trial) -> Trial | None:
+    """The best trial with fewer poles; or one with as many, but without zeros, if that is better still."""
+    shape, candidates = trial.shape, [other for other in ladder if other.shape.poles < trial.shape.poles]
+    plain = replace(shape, counts=tuple(min(n, 1) for n in shape.orders))
+    if candidates and plain != shape and pool.freedom.numerators:
+        candidates += filter(None, [pool.trial(plain)])
+    return min(candidates, key=pool.score, default=None)
 
 
 def _ladders(setting: Setting, pools: Sequence[Pool]) -> list[list[Trial]]:
@@ -120,6 +133,19 @@ def _tangents(setting: Setting, trials: Sequence[Trial]) -> list[Tangent]:
         given = float(np.median((high - low)[:, m]) / 2) if "output_noise" in setting.given else None
         tangents.append(Tangent(refitted(trial, samples, True, structure), given))
     return tangents
+
+
+def _confined(pool: Pool, trial: Trial, tangent: Tangent, windows: tuple[int, int], bound: float) -> bool:
+    """Whether the bound clearly rules out every model with a pole less. If not, that pole can be anywhere."""
+    fit = tangent.trial.fit
+    for lower in filter(None, map(pool.trial, trial.shape.lowered())):
+        structure = replace(
+            lower.fit.structure, delays=fit.structure.delays, longest_delays=fit.structure.longest_delays
+        )
+        again = refitted(lower, Samples(fit.exact.sampling, fit.deadline, False), False, structure)
+        if Tangent(again, bound).behind(*windows).least_bound() < _CLEAR * bound:
+            return False
+    return True
 
 
 def _windows(setting: Setting, tangents: Sequence[Tangent]) -> tuple[int, int]:

@@ -23,6 +23,7 @@ from .shapes import Freedom
 
 _LONGEST_DELAY = 0.25  # Of the shortest record.
 _FEW_CHANGES = 2  # An input with no more in the first half of its record makes a step test.
+_RAISED = 0.03  # Of the output's range. A step response that starts further from 0 has an offset.
 _RELEVANT = 0.1  # Of the output's spread. A weaker channel has no say in its input's delay.
 
 
@@ -51,7 +52,12 @@ class Setting:
             if "delay" in given
             else tuple((0.0, longest * x) for x in self.active)
         )
-        self.at_rest = self.structure.at_rest or (not varies.any() and self._may_rest)
+        # A constant input is a step at the first sample. Only at rest is its effect told from an offset.
+        y = np.ma.masked_invalid(record.y)
+        raised = (np.abs(y[record.starts[:-1]]) > _RAISED * y.ptp(axis=0)).any() or self.structure.offset
+        self.at_rest = self.structure.at_rest or bool(not varies.any() and raised and self._may_rest)
+        self.steady = not (varies.any() or self.at_rest)
+        self.delays = self.structure.delay_ranges if self.steady else self.delays
 
     @property
     def _may_rest(self) -> bool:
@@ -72,11 +78,11 @@ class Setting:
         """What is left to choose, with these ranges for the delays."""
         given, stated, priors = self.given, self.stated, self.stated.priors or Priors()
         least = 2 if stated.drift or stated.detrend else int(stated.offset)
-        most = 0 if given.get("offset") is False else 1 if given.get("drift") is False else 2
+        most = 0 if given.get("offset") is False or self.steady else 1 if given.get("drift") is False else 2
         fixed = {"".join(str(name).split()): np.nan for name in priors.ranges}
         fixed |= {"".join(str(name).split()): float(x) for name, x in priors.fixed.items() if np.ndim(x) == 0}
         return Freedom(
-            "relative_degree" not in given and not stated.feedthrough,
+            "relative_degree" not in given and not (stated.feedthrough or self.steady),
             "order" not in given,
             delays,
             "delay" not in given,
@@ -86,8 +92,10 @@ class Setting:
         )
 
     def degrees(self, output: int) -> tuple[int, ...] | None:
-        """The relative degrees that the user gave."""
-        return None if self.freedom(self.delays).numerators else self.structure.relative_degrees[output]
+        """The relative degrees, where they are not free. A steady input shows no zeros, so they are the most."""
+        if "relative_degree" in self.given or self.stated.feedthrough:
+            return self.structure.relative_degrees[output]
+        return (limits.MAX_ORDER,) * len(self.active) if self.steady else None
 
     def samples(self, delays: Delays, shorten: bool = True) -> Samples:
         """Those whose input is known under these delays, but for excluded ones and spikes."""
@@ -147,7 +155,16 @@ class Setting:
         for m in self.outputs:
             pool = Pool(samples, m, replace(self.freedom(self.delays), fixed={}), seeds[m])
             for order in (1, 2):
-                pool.trial(richest(pool, tuple(order * x for x in self.active), None, True))
+                pool.trial(
+                    richest(
+                        pool,
+                        tuple(order * x for x in self.active),
+                        self.degrees(m) if self.steady else None,
+                        True,
+                    )
+                )
+            direct = richest(pool, tuple(map(int, self.active)), (0,) * len(self.active), True)
+            pool.trial(replace(direct, delayed=(False,) * len(self.active)))  # Its jumps are no spikes.
             if not pool.trials:
                 raise InputError(
                     f'too few samples: no model can be fitted to "{self.record.output_names[m]}"'

@@ -59,6 +59,19 @@ class Shape:
             and all(1 <= count <= n + 1 if n else not (count or late) for n, count, late in channels)
         )
 
+    def lowered(self) -> Iterator["Shape"]:
+        """The shapes that remain when one pole is infinitely fast, or cancels against a zero."""
+        present = np.flatnonzero(self.orders).tolist()
+        for chosen in [present] if self.common else [[j] for j in present]:
+            lower = self
+            for j in chosen:
+                order = self.orders[j] - 1
+                count = min(self.counts[j], order + (not self.held or self.counts[j] > self.orders[j]))
+                lower = lower.with_channel(
+                    j, orders=order, counts=count * (order > 0), delayed=self.delayed[j] and order > 0
+                )
+            yield lower
+
     def with_channel(self, j: int, **changes: Any) -> "Shape":
         """The same with other entries for input j."""
         fields = {

@@ -20,6 +20,7 @@ from .output_fit import column_owners, poles_of
 
 _MOST_STEPS = 30
 _SETTLED = 0.05  # A step that gains less than this many variances of one residual is the last.
+_PATIENCE, _CREEPING = 5, 0.005  # After so many steps, so is one that gains less than this share.
 _FASTEST = 60.0  # Radians a step. No response tells a faster pole from this one.
 _MOST_GROWTH = 30.0  # The logarithm of what an unstable pole may multiply by over the record.
 _NUDGE = 1e-6
@@ -95,7 +96,7 @@ class ExactFit:
     def refined(self, start: Fitted) -> Fitted:
         """A local minimum of the error."""
         best, damping, count = start, 0.0, len(self.alphas) + len(self.delayed)
-        for _ in range(_MOST_STEPS if count and start.error < np.inf else 0):
+        for turn in range(_MOST_STEPS if count and start.error < np.inf else 0):
             weighted = self.jacobian(best) * self.weights[:, None]
             if self.late or not np.isfinite(weighted).all():
                 break
@@ -112,7 +113,7 @@ class ExactFit:
             else:
                 break
             gain, best, damping = best.error - trial.error, trial, damping / 30
-            if gain < _SETTLED * best.error / len(self.y):
+            if gain < best.error * max(_SETTLED / len(self.y), _CREEPING * (turn >= _PATIENCE)):
                 break
         return best
 

@@ -11,7 +11,7 @@ from ..simulation.exact import ExactResponse
 from .exact_fit import ExactFit, Fitted
 from .output_fit import OutputFit, poles_of
 
-_LAGS = 24  # Delays that one scan tries. The next one looks between the neighbours of the best.
+_LAGS = 17  # Delays that one scan tries. The next one looks between the neighbours of the best.
 _TRIAL_DELAYS = 4  # At so many, SRIVC suggests denominators.
 _REFINED = 2
 _SPIKE = 4.5  # Standard deviations. Gaussian noise passes this once in 150,000 samples.

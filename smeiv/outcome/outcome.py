@@ -205,6 +205,7 @@ class Outcome:
         return task.within(Case.at(delays.tolist(), task.case.dropped)) if task.has_cases else task
 
     @cached_property
+    @np.errstate(all="ignore")
     def warnings(self) -> tuple[Caution, ...]:
         """Signs that the assumptions do not suit the record, so that the true system may lie outside."""
         task = self.task

@@ -251,6 +251,18 @@ class Equation:
         further += [(row, self.stages.smooth) for row in self._trend_rows()]
         return out + [Term(1 + len(self.inputs) + i, *term) for i, term in enumerate(further)]
 
+    @cached_property
+    def first_offset(self) -> tuple[float, float] | None:
+        """A centre and a radius for the offset, where it is the first sample: at rest, without feedthrough."""
+        structure, m = self.tustin, self.output
+        direct = any(structure.relative_degrees[m][j] == 0 for j in self.inputs)
+        known = structure.at_rest and structure.offset and not (structure.drift or direct)
+        return (
+            (self.bands.y[0, m], self.bands.y_radius[0, m])
+            if known and self.bands.y_radius[0, m] < np.inf
+            else None
+        )
+
     def _trend_rows(self) -> list[Polynomial]:
         """What acts on 1 and on the time. The trapezoidal sum of 1 is the time, so s·time = 1 exactly."""
         a, trends = self.denominator, self.trends

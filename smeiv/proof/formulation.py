@@ -100,10 +100,9 @@ class Formulation(Coordinates, RangeProblem):
             finite = np.flatnonzero(np.isfinite(high - low))
             entries = (self.chart.matrix[1:] @ alg.concatenate([np.ones(1), t]))[finite]
             conditions = (entries - low[finite]) * (high[finite] - entries) if len(finite) else conditions
-            # With even steps a delay acts like a zero, so N and δ·N can cancel unless |δ·N| ≤ |N| is stated.
-            for plain_term, swept_term in self.lifting.swept_terms:
-                plain_row, swept_row = self._rows[plain_term], self._rows[swept_term]
-                cones = plain_row * plain_row - swept_row * swept_row
+            psi = self.chart.matrix @ alg.concatenate([np.ones(1), t])
+            for larger, smaller in self.lifting.cones:
+                cones = (larger @ psi) ** 2 - (smaller @ psi) ** 2
                 conditions = alg.concatenate([conditions, cones[cones.degrees > 0]])
         if not lifted and self.order == 1:
             return BallProblem(self.fine, conditions)

@@ -72,12 +72,22 @@ class Lifting:
         chosen = np.eye(coefficients.size)[:, free.ravel()].reshape(*coefficients.shape, -1)
         return alg.concatenate([affine, chosen], axis=2)
 
-    @property
-    def swept_terms(self) -> list[tuple[int, int]]:
-        """For each input with an unknown delay, the places among the terms of N and of δ·N."""
-        equation = self.equation
+    @cached_property
+    def cones(self) -> list[tuple[Polynomial, Polynomial]]:
+        """Pairs of linear forms in ψ, row by row, for which every model has |second| ≤ |first|.
+
+        Without them the data leave ψ open. With even steps a delay acts like a zero, so N and δ·N can cancel.
+        At rest, a constant input acts like the offset, so N and offset·A can.
+        """
+        equation, matrix = self.equation, self.matrix
         first = len(equation.terms) - len(equation.trends) - len(equation.swept)
-        return [(1 + equation.inputs.index(j), first + i) for i, j in enumerate(equation.swept)]
+        pairs = [
+            (matrix[1 + equation.inputs.index(j)], matrix[first + i]) for i, j in enumerate(equation.swept)
+        ]
+        if equation.first_offset is not None:
+            centre, radius = equation.first_offset
+            pairs.append((radius * matrix[0], matrix[-1] + centre * matrix[0]))
+        return pairs if self.lifted else []
 
     @cached_property
     def t(self) -> Polynomial:

@@ -68,11 +68,10 @@ def nonlinearity(lifting: Lifting, chart: np.ndarray) -> np.ndarray:
 
 def _stated_limits(lifting: Lifting, centre: np.ndarray, boxed: bool) -> np.ndarray:
     """Linear forms in ψ that stay near or below `_EDGE` whatever the data say, a row each."""
-    equation, matrix = lifting.equation, lifting.matrix.constants()[0]
-    forms = [np.zeros((0, len(centre) + 1))]
-    for plain, swept in lifting.swept_terms if lifting.lifted else ():
-        sizes = np.abs(matrix[plain] @ np.append(1.0, centre))
-        forms.append(matrix[swept] / np.maximum(sizes, _SMALL * sizes.max() + 1e-300)[:, None])
+    equation, forms = lifting.equation, [np.zeros((0, len(centre) + 1))]
+    for larger, smaller in lifting.cones:
+        sizes = np.abs(larger.constants()[0] @ np.append(1.0, centre))
+        forms.append(smaller.constants()[0] / np.maximum(sizes, _SMALL * sizes.max() + 1e-300)[:, None])
     if boxed:
         constraints = equation.constraints
         low, high = Box.of(constraints.variables, constraints.lower, constraints.upper).enclose(

@@ -4,7 +4,6 @@ from functools import cached_property, lru_cache
 from math import factorial
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.linalg import expm
 
@@ -18,10 +17,11 @@ from .tustin import by_experiment
 DEGREES = {"hold": 0, "linear": 1, "smooth": 5}
 """The degree of the spline through the input's samples, for each behaviour between them."""
 
-# Uneven steps get their matrix exponentials by interpolation between so many, which is exact to rounding
-# while the longest and the shortest step differ by at most this many radians of the fastest pole.
-_NODES, _SPREAD = 14, 2.0
-_KEPT_DRIVES = 8
+_TERMS = (
+    20  # Of the exponential series, beyond the spline's degree. They are exact to rounding up to a norm of 1.
+)
+_FEW = 3  # Lengths of steps for which `expm` is quicker.
+_KEPT_SAMPLES = 300_000  # Of the delayed inputs that are kept for the next response.
 
 
 class ExactResponse:
@@ -40,7 +40,7 @@ class ExactResponse:
         self.sampling, self._rows = sampling, sampling.stated.rows
         self.degree = DEGREES[sampling.structure.intersample] if degree is None else degree
         self.u = _centred_input(sampling) if u is None else u
-        self._drives = lru_cache(_KEPT_DRIVES * self.u.shape[1])(self._drives_at)
+        self._drives = lru_cache(max(_KEPT_SAMPLES // len(self.u), 3 * self.u.shape[1]))(self._drives_at)
         self._inputs = lru_cache(None)(self._inputs_of)
 
     def numerator_columns(self, alpha: np.ndarray, count: int, j: int, delay: float) -> np.ndarray:
@@ -177,9 +177,11 @@ class Steps:
         system, shift = np.zeros((2, size, size))
         system[:n, : n + 1], system[n - 1, :n] = np.eye(n, n + 1, 1), -alpha / rate**powers
         shift[n:, n:] = np.diag(np.arange(1.0, size - n), 1)
-        if len(self._lengths) > _NODES and rate * np.ptp(self._lengths) <= _SPREAD:
-            nodes, weights = self._interpolation
-            transitions = np.tensordot(weights, expm(rate * nodes[:, None, None] * system + shift)[:, :n], 1)
+        longest = self._lengths.max()
+        shares = self._lengths / longest
+        if len(shares) > _FEW:
+            transitions = _exponentials(rate * longest * system, shift, shares)[:, :n]
+            transitions[:, :, n:] /= shares[:, None, None] ** np.arange(size - n)
         else:
             transitions = expm(rate * self._lengths[:, None, None] * system + shift)[:, :n]
         return np.asarray(
@@ -187,14 +189,22 @@ class Steps:
             / rate**powers
         )
 
-    @cached_property
-    def _interpolation(self) -> tuple[np.ndarray, np.ndarray]:
-        """Chebyshev nodes between the shortest and the longest step, and each step's weights on them."""
-        low, width, nodes = self._lengths.min(), np.ptp(self._lengths), chebyshev.chebpts1(_NODES)
-        at_nodes, at_steps = (
-            chebyshev.chebvander(x, _NODES - 1) for x in (nodes, 2 * (self._lengths - low) / width - 1)
-        )
-        return low + width * (nodes + 1) / 2, at_steps @ np.linalg.inv(at_nodes)
+
+def _exponentials(system: np.ndarray, shift: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """exp(share·(system + shift)) for many shares up to 1, and a nilpotent `shift`.
+
+    They share the powers of one matrix, so together they cost little more than one call of `expm`.
+    """
+    halvings = int(np.clip(np.ceil(np.log2(np.nan_to_num(np.abs(system).sum(axis=1).max()) + 1e-300)), 0, 60))
+    matrix, terms = (system + shift) / 2**halvings, [np.eye(len(system))]
+    for k in range(1, _TERMS + np.count_nonzero(shift)):
+        terms.append(terms[-1] @ matrix / k)
+    out = (np.vander(shares, len(terms), True) @ np.reshape(terms, (len(terms), -1))).reshape(
+        -1, *matrix.shape
+    )
+    for _ in range(halvings):
+        out = out @ out
+    return np.asarray(out)
 
 
 def _centred_input(sampling: Sampling) -> np.ndarray:

@@ -32,6 +32,7 @@ from .dropping import Blocks, around_suspect
 from .one_case import OneCase
 
 _STAGES = (30.0, 2.0, 0.5, 0.2, 0.06)  # The gaps before the last, where there are outliers.
+_MANY = 4  # Where the delay spans more steps, two of those come first.
 _SHARE = 0.48  # Of the gap for each end, which leaves a little for rounding.
 _FINEST = 1 / 8  # Of a step. Only uneven steps make a range within one step worth halving.
 _FEW_ATTEMPTS = 6  # For each end of a case that can still be made smaller.
@@ -74,7 +75,11 @@ class CaseSearch:
         yield
         if any(reason.found for reason in self.reasons):
             return
-        coarser = [gap for gap in _STAGES if gap > 1.5 * self.effort.gap and self.task.outliers]
+        spans = np.ptp(inner_intervals(self.task, self._witnesses)[self.task.structure.delay_rows], axis=1)
+        stages = (
+            _STAGES if self.task.outliers else _STAGES[1:3] * bool((spans > _MANY * step_of(self.task)).any())
+        )
+        coarser = [gap for gap in stages if gap > 1.5 * self.effort.gap]
         for gap in (*coarser, self.effort.gap):
             waiting, self._pieces, self._gap = self._pieces, [], gap
             while waiting and not self._over:
