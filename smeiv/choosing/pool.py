@@ -22,6 +22,9 @@ from .shapes import Freedom, Shape
 PRICE = 10.0
 """Of one unknown. Noise alone gains this much from one in 600 records."""
 _RESOLUTION = 1e-7  # Of the output's size. Smaller residuals are rounding, or the spline's error.
+_GROWING = (
+    2.0  # A mode that grows by more than e to this power, and leaves no white noise, only chases an error.
+)
 _FEW_VALUES = 16
 _MOST_SAMPLES = 4000  # A longer record is compared by its means over short runs.
 
@@ -189,7 +192,14 @@ class Pool:
             values = [_values(fit, t.poles()) for t in same[:1]] or tustin_starts(fit, delays)[:2]
             fitted = best_fit(fit, [*values, *self._guesses(fit, known)], delays)
         trial = Trial(shape, fit, fitted)
-        return trial if fitted.error < np.inf and trial.unknowns < trial.count else None
+        if not (fitted.error < np.inf and trial.unknowns < trial.count):
+            return None
+        growth = max(poles.real.max() for poles in trial.poles().values()) * bands.elapsed.max()
+        return (
+            None
+            if growth > _GROWING and shape.poles > 1 and trial.noise().order and self.freedom.channels
+            else trial
+        )
 
     def _guesses(self, fit: ExactFit, known: Sequence[Trial]) -> Iterator[np.ndarray]:
         """The poles of the best fit that has no more, with faster ones added; or else equal real poles."""

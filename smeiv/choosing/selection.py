@@ -15,6 +15,7 @@ from .pool import Pool, Samples, Trial
 from .setting import Setting, refitted
 
 _DELAY_ROOM = 2.0  # Times the reach of the delay on the tangent, on each side, plus one step.
+_FAR_WORSE = 9.0  # Narrower intervals are not worth a model with this many times the squared error.
 _CLEAR = 1.25  # Where a lower order nearly fits, the intervals are very wide, and slow to prove.
 
 
@@ -31,36 +32,51 @@ class Selection:
 
 
 def selections(setting: Setting) -> Iterator[Selection]:
-    """The best shapes whose bounds determine them, and then ever simpler ones, in case no proof is found."""
+    """The best shapes that their bounds can confine, and then ever simpler ones, in case no proof is found."""
     pools = setting.surveyed()
     ladders = _ladders(setting, pools)
     trials = [min(own, key=pool.score) for pool, own in zip(pools, ladders, strict=True)]
     setting.find_spikes(trials)
+    trials = _provable(setting, pools, ladders, trials)
     while True:
         trials = _agreed(pools, trials)
         tangents = _tangents(setting, trials)
         windows = _windows(setting, tangents)
         filtered = [tangent.behind(*windows) for tangent in tangents]
+        yield Selection(setting, pools, trials, windows, filtered, _delay_ranges(setting, tangents, filtered))
         simpler = [_simpler(*own) for own in zip(pools, ladders, trials, strict=True)]
-        retreating = [
-            m
-            for m, (pool, tangent, own) in enumerate(zip(pools, tangents, filtered, strict=True))
-            if simpler[m]
-            and not (tangent.determines(own) and _confined(pool, trials[m], tangent, windows, own.bound))
-        ]
-        if not retreating:
-            yield Selection(
-                setting, pools, list(trials), windows, filtered, _delay_ranges(setting, tangents, filtered)
-            )
-            most = max(trial.shape.poles for trial in trials)
-            if not (
-                retreating := [
-                    m for m, other in enumerate(simpler) if other and trials[m].shape.poles == most
-                ]
-            ):
-                return
-        for m in retreating:
-            trials[m] = simpler[m] or trials[m]
+        if not any(simpler):
+            return
+        trials = [other or trial for other, trial in zip(simpler, trials, strict=True)]
+
+
+def _provable(
+    setting: Setting, pools: Sequence[Pool], ladders: Sequence[Sequence[Trial]], trials: Sequence[Trial]
+) -> list[Trial]:
+    """For each output, the best trial whose bound determines its poles. Where none does, the best that is
+    stable and whose poles stay finite; and failing that the simplest."""
+    taken = list(trials)
+    for m, (pool, ladder) in enumerate(zip(pools, ladders, strict=True)):
+        trial, fallback = trials[m], None
+        while (simpler := _simpler(pool, ladder, trial)) or fallback:
+            tangent = _tangents(setting, [*taken[:m], trial, *taken[m + 1 :]])[m]
+            windows = _windows(setting, [tangent])
+            filtered = tangent.behind(*windows)
+            if not simpler or _confined(pool, trial, tangent, windows, filtered.bound):
+                if tangent.determines(filtered):
+                    fallback = (
+                        fallback
+                        if fallback and trial.fitted.error > _FAR_WORSE * fallback.fitted.error
+                        else None
+                    )
+                    break
+                stable = all((poles.real < 0).all() for poles in trial.poles().values())
+                fallback = fallback or (trial if stable else None)
+            if not simpler:
+                break
+            trial = simpler
+        taken[m] = fallback or trial
+    return taken
 
 
 def _simpler(pool: Pool, ladder: Sequence[Trial], trial: Trial) -> Trial | None:

@@ -24,7 +24,6 @@ from .shapes import Freedom
 _LONGEST_DELAY = 0.25  # Of the shortest record.
 _FEW_CHANGES = 2  # An input with no more in the first half of its record makes a step test.
 _RAISED = 0.03  # Of the output's range. A step response that starts further from 0 has an offset.
-_RELEVANT = 0.1  # Of the output's spread. A weaker channel has no say in its input's delay.
 
 
 class Setting:
@@ -116,7 +115,7 @@ class Setting:
         if self.find_spikes([min(own, key=lambda trial: trial.fitted.error) for own in pilots]):
             pilots = self._pilots(pilots)
         best = [min(own, key=lambda trial: trial.fitted.error) for own in pilots]
-        owners = [min(self.outputs, key=lambda m: _claim(best[m], j)) for j in range(len(self.delays))]
+        owners = [max(self.outputs, key=lambda m: _share(best[m], j)) for j in range(len(self.delays))]
         if "delay" not in self.given:
             longest = [
                 1.5 * max(t.fitted.delays[j] for t in pilots[m]) + 3 * self.step for j, m in enumerate(owners)
@@ -130,7 +129,7 @@ class Setting:
         samples = self.samples(tuple((low, low) for low, _ in self.delays) if early else self.delays)
         pools = []
         for m in self.outputs:
-            # The output that feels an input first decides its delay. The others take that as known.
+            # The output that feels an input most decides its delay. The others take that as known.
             ranges = [
                 ends if owner == m else (best[owner].fitted.delays[j],) * 2
                 for j, (ends, owner) in enumerate(zip(self.delays, owners, strict=True))
@@ -202,13 +201,11 @@ def refitted(
     return Trial(trial.shape, fit, fit.refined(start) if refine else start)
 
 
-def _claim(trial: Trial, j: int) -> tuple[bool, float]:
-    """The less, the more an output has to say of the delay of input j."""
+def _share(trial: Trial, j: int) -> float:
+    """How much of an output's spread comes from input j."""
     fit, fitted = trial.fit, trial.fitted
     for group in (group for group in fit.groups if j in group.betas):
-        columns = fit.exact.numerator_columns(
-            fitted.values[group.alpha], len(group.betas[j]), j, fitted.delays[j]
-        )
-        share = np.std(columns @ fitted.values[group.betas[j]]) / (np.std(fit.y) + 1e-300)
-        return bool(share < _RELEVANT), -share if share < _RELEVANT else fitted.delays[j]
-    return True, 0.0
+        beta = fitted.values[group.betas[j]]
+        columns = fit.exact.numerator_columns(fitted.values[group.alpha], len(beta), j, fitted.delays[j])
+        return float(np.std(columns @ beta) / (np.std(fit.y) + 1e-300))
+    return 0.0

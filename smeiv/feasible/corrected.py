@@ -54,13 +54,12 @@ def corrected(task: Task, shape: np.ndarray, deadline: float, known: Sequence[Wi
             return None
         task = task.with_error(Discretization.of("corrected", size, shape, correction))
         needed, middle = doubt.copy(), []
-        for chosen in task.independent_outputs:
-            found = explore(task, chosen, deadline)
-            for m in chosen:
-                models = [found.nearest, centre, *found.witnesses, *earlier]
-                needed[m] += _MARGIN * max(corrector.variation(correction, one, m) for one in models)
-                own = np.isin(np.arange(len(centre.model.values)), task.structure.positions_of(m))
-                middle.append([own * np.mean([w.model.values for w in found.witnesses or [centre]], axis=0)])
+        for m in outputs:  # Each alone, as the proof takes them.
+            found = explore(task, [m], deadline, levels=False)
+            models = [found.nearest, centre, *found.witnesses, *earlier]
+            needed[m] += _MARGIN * max(corrector.variation(correction, one, m) for one in models)
+            own = np.isin(np.arange(len(centre.model.values)), task.structure.positions_of(m))
+            middle.append([own * np.mean([w.model.values for w in found.witnesses or [centre]], axis=0)])
         if clock.now() > deadline or not (needed - doubt < _RUNAWAY * (noise + doubt)).all():
             return None
         if (needed <= size).all():

@@ -14,6 +14,7 @@ from ..data.errors import InputError
 from ..model.outliers import bands_at, outliers_needed
 from ..model.sampling import Case
 from ..model.task import Task
+from ..proof.equation import Equation
 from ..simulation.model import Witness
 from ..simulation.response import matched_response, matched_witness
 from .joint import pushable
@@ -80,8 +81,8 @@ class Explored:
     nearest: Witness
 
 
-def explore(task: Task, outputs: Sequence[int], deadline: float = np.inf) -> Explored:
-    """A first witness for these outputs together, and one for each end."""
+def explore(task: Task, outputs: Sequence[int], deadline: float = np.inf, levels: bool = True) -> Explored:
+    """A first witness for these outputs together, and one for each end; for offsets and drifts if `levels`."""
     walk = _Walk(task, list(outputs), deadline)
     with np.errstate(all="ignore"):
         start = walk.improved(walk.start(), None)
@@ -90,8 +91,9 @@ def explore(task: Task, outputs: Sequence[int], deadline: float = np.inf) -> Exp
             return Explored([], matched_witness(task.structure, values, start.finder.bands, outputs))
         found = [first]
         for aim in ((row, sign) for row in pushable(start.finder) for sign in (1, -1)):
-            if stop := walk.solved(start.case, start, aim):
-                found += filter(None, [walk.witness(walk.improved(stop, aim), aim)])
+            minor = aim[0] >= len(task.structure.names) and aim[0] not in task.structure.delay_rows
+            if (levels or not minor) and (stop := walk.solved(start.case, start, aim)):
+                found += filter(None, [walk.witness(stop if minor else walk.improved(stop, aim), aim)])
         for delays in np.transpose(task.structure.delay_ranges) if walk.delayed else ():
             moved = replace(first.model, structure=task.structure.with_delays(delays))
             found += filter(None, [confirmed(task, replace(first, model=moved), outputs)])
@@ -111,7 +113,16 @@ class _Walk:
         self.task, self.outputs, self.deadline, self.step = task, outputs, deadline, step_of(task)
         used = np.array(task.structure.orders)[outputs].max(axis=0)
         self.delayed = [j for j in task.structure.unknown_delays if used[j] and task.has_cases]
-        self._finder = lru_cache(_KEPT_FINDERS)(lambda case: Finder.of(task.within(case), outputs))
+        self._finder = lru_cache(_KEPT_FINDERS)(self._finder_of)
+        self._ratios = lru_cache(_KEPT_FINDERS)(pushable)
+
+    def _finder_of(self, case: Case) -> Finder:
+        """It takes the input as a straight line in the delay, since what that misses is no noise to choose."""
+        task = self.task
+        bands = task.within(case).bands
+        if bands.sweep is not None:
+            bands = replace(bands, u_radius=np.maximum(bands.u_radius - bands.sweep.remainder, 0.0))
+        return Finder([Equation.near(task.constraints, bands, m, task.fits[m][0]) for m in self.outputs])
 
     def start(self) -> _Stop:
         case = self.task.case
@@ -135,7 +146,7 @@ class _Walk:
             point = finder.descent.least_scale(point, deadline=self.deadline)
         if aim is None:
             return _Stop(case, finder, point, point.scale)
-        if (ratio := pushable(finder).get(aim[0])) is None or not point.scale <= 1:
+        if (ratio := self._ratios(finder).get(aim[0])) is None or not point.scale <= 1:
             return None
         if (found := finder.push(point, ratio_gradient(ratio, aim[1]), self.deadline)) is None:
             return None

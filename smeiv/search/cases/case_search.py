@@ -36,6 +36,7 @@ _MANY = 4  # Where the delay spans more steps, two of those come first.
 _SHARE = 0.48  # Of the gap for each end, which leaves a little for rounding.
 _FINEST = 1 / 8  # Of a step. Only uneven steps make a range within one step worth halving.
 _FEW_ATTEMPTS = 6  # For each end of a case that can still be made smaller.
+_MOST_ATTEMPTS = 60  # For one that cannot, so that it does not take the time of all others.
 _CLOSE_CALL = 1.15  # A large case that this factor on its bounds makes feasible is hard to prove empty.
 
 
@@ -199,7 +200,11 @@ class CaseSearch:
                 return False
             smallest = not wide and len(blocks.dropped) <= len(blocks.chosen)
             aims = self._cutoffs(beyond) if self._witnesses or beyond else None
-            attempts = np.inf if smallest else _FEW_ATTEMPTS * bool(search.witnesses())
+            if (
+                aims is not None and self._gap > self.effort.gap
+            ):  # Offsets and drifts wait for the last stage.
+                aims = np.where(np.isnan(aims), [-np.inf, np.inf], aims)
+            attempts = _MOST_ATTEMPTS if smallest else _FEW_ATTEMPTS * bool(search.witnesses())
             rows = self._proved(search, piece, blocks.dropped, None, aims, attempts)
             self._adopt(search)
             if self._within(rows, self._cutoffs()):
