@@ -22,12 +22,24 @@ import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
-from . import assembly, cases, coverage, methods, paper, plots, published, reporting, scaling, solvers
+from . import (
+    assembly,
+    calibration,
+    cases,
+    coverage,
+    methods,
+    paper,
+    plots,
+    published,
+    reporting,
+    scaling,
+    solvers,
+)
 from .ratios import Row
 from .targets import targets
 
 DEFAULT_PARTS = ("solvers", "methods", "scaling", "assembly")
-PARTS = (*DEFAULT_PARTS, "coverage", "paper", "published")
+PARTS = (*DEFAULT_PARTS, "coverage", "calibration", "paper", "published")
 Part = Callable[[], Iterable[Row]]
 
 
@@ -88,6 +100,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "scaling": lambda: scaling.rows(chosen, quick),
         "assembly": lambda: assembly.run(quick),
         "coverage": lambda: coverage.run(quick),
+        "calibration": lambda: calibration.run(quick),
         "paper": lambda: paper.run(quick),
         "published": lambda: map(published.compare, problems),
     }

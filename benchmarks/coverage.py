@@ -1,4 +1,4 @@
-"""How often the intervals hold the true parameters, with the discretization error "auto" and "minimal".
+"""How often the intervals hold the true parameters, with each estimated discretization error.
 
     python -m benchmarks.coverage [--quick]
 
@@ -27,7 +27,7 @@ from smeiv.feasible.witnesses import Finder
 from smeiv.model.assumptions import Assumptions
 from smeiv.model.task import Task
 
-KINDS = ("auto", "minimal")
+KINDS = ("auto", "corrected", "minimal")
 
 
 @dataclass(frozen=True)

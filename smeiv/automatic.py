@@ -82,7 +82,7 @@ def fit(
 
     def proved(choices: list[Choice], share: float) -> tuple[list[Choice], Result]:
         left = None if time_limit is None else share * clock.left(effort.deadline)
-        stated = given | {choice.name: choice.value for choice in choices} | searching
+        stated: dict[str, Any] = given | {choice.name: choice.value for choice in choices} | searching
         result = identify(record, gap=gap, time_limit=left, **stated)
         if (
             result.witnesses

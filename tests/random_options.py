@@ -105,7 +105,7 @@ def simulated(seed, samples=40, **given):
 
 
 def _plant(rng, o):
-    """(numerator, denominator, input offset) for each output and input, and each output's offset and drift."""
+    """(numerator, denominator, input offset) for each channel, and each output's offset and drift."""
     n, unit, several = o["order"], o["unit"], o["channels"] != "single"
     inputs, outputs = 1 + (o["channels"] in ("common", "separate")), 1 + (o["channels"] == "two outputs")
     channels, truth, speeds = {}, {}, []

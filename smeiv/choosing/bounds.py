@@ -59,7 +59,7 @@ class Filtered:
         return float(found.fun * self.bound) if found.success else 0.0
 
     def _rows(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """The residual in bounds, the slopes scaled to at most 1, and what a step of 1 along those is in c."""
+        """The residual in bounds, the slopes scaled to at most 1, and the c of a step of 1 along those."""
         spaced = np.arange(0, len(self.residual), len(self.residual) // _MOST_ROWS + 1)
         rows = np.union1d(spaced, np.argsort(-np.abs(self.residual))[: _MOST_ROWS // 2])
         largest = np.abs(self.slopes).max() + 1e-300
@@ -67,7 +67,7 @@ class Filtered:
 
 
 class Tangent:
-    """A trial on unfiltered samples, with the errors of its fit. `given` is a bound that is not to be chosen."""
+    """A trial on unfiltered samples, with the errors of its fit. A `given` bound is not chosen."""
 
     def __init__(self, trial: Trial, given: float | None = None) -> None:
         self.trial, self.errors, self.given = trial, trial.errors(), given
@@ -109,7 +109,7 @@ class Tangent:
         return float(np.exp(np.mean([np.log(max(filtered.reach(i), 1e-300)) for i in columns])))
 
     def determines(self, filtered: Filtered) -> bool:
-        """Whether each coefficient of a denominator keeps about its size. A pole slower than the record may not."""
+        """Whether each α keeps about its size. That of a pole slower than the record need not."""
         fit, values = self.trial.fit, self.trial.fitted.values
         sizes = np.zeros(len(values))
         for group in fit.groups:

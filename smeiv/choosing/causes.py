@@ -20,6 +20,7 @@ _CLEAR = 2 * PRICE  # In variances of the noise.
 _RELEVANT = 0.85  # A cause must bring the squared error down to this share.
 _FAINT = 0.05  # Of the noise bound. A smaller change of the response hardly moves an interval.
 _LONGEST_DELAY = 0.25  # Of the record.
+_POOR_FIT, _CORRELATED = 0.85, 5.0  # Sensors are rarely so bad, and so slow as to repeat their noise.
 _MOST_NAMED = 12
 
 
@@ -48,7 +49,7 @@ def _outliers(task: Task, m: int, spikes: list[int]) -> Caution:
     exclude = f', or exclude="{every}" (--exclude {every})' * (len(spikes) <= _MOST_NAMED)
     return Caution(
         "outliers",
-        f'"{name}" has {len(spikes)} spike(s), {"among them " * (len(spikes) > _MOST_NAMED)}in the rows {rows}. '
+        f'"{name}" has {len(spikes)} spike(s), {"some " * (len(spikes) > _MOST_NAMED)}in the rows {rows}. '
         f"Give outliers={count} (--outliers {count}){exclude}.",
     )
 
@@ -74,9 +75,7 @@ class _Inquiry:
 
     def causes(self) -> Iterator[Caution]:
         pool, trial, seen = self.pool, self.trial, set[str]()
-        while found := [
-            x for x in self._amendments(pool, trial) if x[0] not in seen and self._explains(trial, x[2])
-        ]:
+        while found := list(self._amendments(pool, trial, set(seen))):
             # Of those that do about equally well, the one with the fewest unknowns.
             least = min((x[2] for x in found), key=lambda other: other.fitted.error)
             kind, pool, better = min(
@@ -91,7 +90,8 @@ class _Inquiry:
                 "model-error", f'The residual of "{self.name}" is not noise: {sign}. {_APPROXIMATION}'
             )
 
-    def _amendments(self, pool: Pool, trial: Trial) -> Iterator[tuple[str, Pool, Trial]]:
+    def _amendments(self, pool: Pool, trial: Trial, shown: set[str]) -> Iterator[tuple[str, Pool, Trial]]:
+        """For each kind that is not yet `shown`, the first change that explains a part of the residual."""
         shape, present = trial.shape, tuple(n > 0 for n in trial.shape.orders)
         shapes: list[tuple[str, Pool, Shape]] = [("intersample", pool, replace(shape, held=not shape.held))]
         shapes += [
@@ -113,7 +113,8 @@ class _Inquiry:
         longer = tuple(map(max, shape.orders, shape.counts))
         shapes += [("model-error", pool, replace(shape, counts=longer))] * (longer != shape.counts)
         for kind, own, other in shapes:
-            if (found := own.trial(other)) is not None:
+            if kind not in shown and (found := own.trial(other)) is not None and self._explains(trial, found):
+                shown |= {kind}
                 yield kind, own, found
 
     def _explains(self, trial: Trial, other: Trial) -> bool:
@@ -136,10 +137,11 @@ class _Inquiry:
                     zip(better.fitted.delays, self.task.structure.delay_ranges, strict=True)
                 )
             )
-            text = f'With a delay of {" and ".join(f"{x:.3g}" for x in found)}, {gain}. Give delay="{ranges}" (--delay {ranges}).'
+            listed = " and ".join(f"{x:.3g}" for x in found)
+            text = f'With a delay of {listed}, {gain}. Give delay="{ranges}" (--delay {ranges}).'
         elif kind == "intersample":
-            word = "hold" if better.shape.held else "smooth"
-            text = f'With a {"held" if better.shape.held else "smooth"} input, {gain}. Give intersample="{word}" (--intersample {word}).'
+            word, form = ("hold", "held") if better.shape.held else ("smooth", "smooth")
+            text = f'With a {form} input, {gain}. Give intersample="{word}" (--intersample {word}).'
         elif kind == "model-error":
             more = "a higher order" if better.shape.poles > trial.shape.poles else "a lower relative degree"
             text = f"With {more}, {gain}, so the model lacks a mode of the system. {_APPROXIMATION}"
@@ -152,7 +154,7 @@ class _Inquiry:
     def _nonlinearity(self, trial: Trial) -> str | None:
         """Which function of the input or of the response explains part of the residual, if one does."""
         fit, bands, basis = trial.fit, self.pool.samples.bands, trial.errors().basis
-        response, best = fit.y - trial.fitted.residual, (_CLEAR, None)
+        response, best = fit.y - trial.fitted.residual, (_CLEAR, "")
         sources = {"the output": response, "the output's rate": np.gradient(response)}
         sources |= {
             f'the input "{self.task.record.input_names[j]}"': bands.u[:, j]
@@ -170,7 +172,7 @@ class _Inquiry:
         return best[1] and f"it follows a nonlinear function of {best[1]}, as with friction or saturation"
 
     def _gain(self, trial: Trial, basis: np.ndarray, column: np.ndarray) -> float:
-        """What one more regressor would gain, in variances of the noise that it leaves; 0 if that is little."""
+        """What one more regressor would gain, in variances of the noise left; 0 if that is little."""
         rest = column - basis @ (basis.T @ column)
         if not rest @ rest > 1e-8 * (column @ column):
             return 0.0
@@ -182,9 +184,17 @@ class _Inquiry:
         return float(part @ part) / Spectrum.of(trial.residual - part, trial.count, trial.floor).along(part)
 
     def _curve(self, trial: Trial) -> str | None:
-        if trial.leaves_curve and np.sqrt(trial.noise().variance) > self.faint:
+        noise = trial.noise()
+        if np.sqrt(noise.variance) <= self.faint:
+            return None
+        if trial.leaves_curve:
             return "it is a slow curve, which a disturbance or an error of the model has left"
-        return None
+        large = trial.share < _POOR_FIT and noise.memory > _CORRELATED
+        return (
+            "it is large and correlated, as a disturbance or an error of the model leaves it"
+            if large
+            else None
+        )
 
 
 _APPROXIMATION = "The intervals describe an approximation, and need not hold any true coefficient."

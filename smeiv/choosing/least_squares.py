@@ -59,7 +59,7 @@ class LeastSquares:
 
 
 def unfiltered(task: Task, dropped: tuple[int, ...] = (), shorten: bool = False) -> Samples:
-    """The task's samples without its filter, and without its excluded ones, its outliers and the `dropped`."""
+    """The task's samples unfiltered, without its excluded ones, its outliers and the `dropped`."""
     excluded = {*task.sampling.treatment.excluded, *dropped, *(k for own in task.case.dropped for k in own)}
     return Samples(replace(task.sampling, treatment=Treatment(tuple(sorted(excluded)))), np.inf, shorten)
 
@@ -93,7 +93,7 @@ def least_squares_model(task: Task) -> LeastSquares | None:
     structure, trials = task.structure, fitted_trials(task, unfiltered(task))
     if not all(trial.fitted.error < np.inf for trial in trials):
         return None
-    blocks, fits, levels = [], [], []
+    blocks, levels = [], []
     for trial in trials:
         rows, own = trial.fit.rows[: len(trial.fit.alphas)], trial.errors().factor
         rows += [structure.row_of("delay", None, j) for j in trial.fit.delayed] + trial.fit.rows[
@@ -101,15 +101,9 @@ def least_squares_model(task: Task) -> LeastSquares | None:
         ]
         blocks.append(np.zeros((len(structure.row_names), own.shape[1])))
         blocks[-1][rows] = own[: len(rows)]
-        known = trial.fit.weights > 0
-        fits.append(
-            1
-            - np.linalg.norm(trial.fitted.residual[known])
-            / np.linalg.norm(trial.fit.y[known] - trial.fit.y[known].mean())
-        )
         levels.append(trial.fit.levels(trial.fitted) if not task.sampling.treatment.detrend else np.zeros(0))
     values = np.sum([trial.fitted.values for trial in trials], axis=0)
     model = Model.with_levels(structure.with_delays(trials[-1].fitted.delays), values, levels)
     listed, every = [*task.constraints.listed, *structure.delay_rows], model.rows(structure)
     named = {structure.row_names[i]: float(every[i]) for i in listed}
-    return LeastSquares(model, named, np.hstack(blocks)[listed], np.array(fits))
+    return LeastSquares(model, named, np.hstack(blocks)[listed], np.array([trial.share for trial in trials]))

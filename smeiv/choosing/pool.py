@@ -74,6 +74,13 @@ class Trial:
         return len(self.fit.alphas) + len(self.fit.delayed) + len(self.fitted.linear)
 
     @property
+    def share(self) -> float:
+        """The FIT: 1 − ‖residual‖/‖y − mean(y)‖."""
+        known = self.fit.weights > 0
+        y = self.fit.y[known]
+        return float(1 - np.linalg.norm(self.fitted.residual[known]) / np.linalg.norm(y - y.mean()))
+
+    @property
     def floor(self) -> float:
         """The least variance that noise is taken to have."""
         return float((_RESOLUTION * (np.abs(self.fit.y * self.fit.weights).max() or 1.0)) ** 2)
@@ -117,8 +124,7 @@ class Pool:
             base,
             orders=(shape.orders,) * base.shape[0],
             relative_degrees=(shape.relative_degrees,) * base.shape[0],
-            common_denominator=shape.common
-            and (base.common_denominator or np.count_nonzero(shape.orders) > 1),
+            common_denominator=shape.common and (base.common_denominator or sum(map(bool, shape.orders)) > 1),
             intersample="hold" if shape.held else "smooth",
             offset=shape.level > 0,
             drift=shape.level > 1,

@@ -16,6 +16,7 @@ from .setting import Setting, refitted
 
 _DELAY_ROOM = 2.0  # Times the reach of the delay on the tangent, on each side, plus one step.
 _FAR_WORSE = 9.0  # Narrower intervals are not worth a model with this many times the squared error.
+_MOST_LOSS = 0.08  # Of the FIT. No proof is worth a model that loses more.
 _CLEAR = 1.25  # Where a lower order nearly fits, the intervals are very wide, and slow to prove.
 
 
@@ -32,7 +33,7 @@ class Selection:
 
 
 def selections(setting: Setting) -> Iterator[Selection]:
-    """The best shapes that their bounds can confine, and then ever simpler ones, in case no proof is found."""
+    """The best shapes that their bounds confine, and then ever simpler ones, in case a proof fails."""
     pools = setting.surveyed()
     ladders = _ladders(setting, pools)
     trials = [min(own, key=pool.score) for pool, own in zip(pools, ladders, strict=True)]
@@ -80,12 +81,13 @@ def _provable(
 
 
 def _simpler(pool: Pool, ladder: Sequence[Trial], trial: Trial) -> Trial | None:
-    """The best trial with fewer poles; or one with as many, but without zeros, if that is better still."""
+    """The best trial with fewer poles, or with as many but no zeros. It must fit nearly as well as any."""
     shape, candidates = trial.shape, [other for other in ladder if other.shape.poles < trial.shape.poles]
     plain = replace(shape, counts=tuple(min(n, 1) for n in shape.orders))
     if candidates and plain != shape and pool.freedom.numerators:
         candidates += filter(None, [pool.trial(plain)])
-    return min(candidates, key=pool.score, default=None)
+    least = min(ladder, key=pool.score).share - _MOST_LOSS
+    return min((other for other in candidates if other.share >= least), key=pool.score, default=None)
 
 
 def _ladders(setting: Setting, pools: Sequence[Pool]) -> list[list[Trial]]:
@@ -107,7 +109,8 @@ def _ladders(setting: Setting, pools: Sequence[Pool]) -> list[list[Trial]]:
     for name, ladder in zip(setting.record.output_names, ladders, strict=True):
         if not ladder:
             raise InputError(
-                f'no model with these assumptions could be fitted to "{name}"; it may have too few samples, or a prior may name a coefficient that the model lacks'
+                f'no model with these assumptions could be fitted to "{name}"; it may have too few samples, '
+                "or a prior may name a coefficient that the model lacks"
             )
     if "order" in given or structure.common_denominator:
         return ladders

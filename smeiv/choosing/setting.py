@@ -91,7 +91,7 @@ class Setting:
         )
 
     def degrees(self, output: int) -> tuple[int, ...] | None:
-        """The relative degrees, where they are not free. A steady input shows no zeros, so they are the most."""
+        """The relative degrees, where they are not free. A steady input shows no zeros."""
         if "relative_degree" in self.given or self.stated.feedthrough:
             return self.structure.relative_degrees[output]
         return (limits.MAX_ORDER,) * len(self.active) if self.steady else None

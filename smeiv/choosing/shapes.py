@@ -74,7 +74,7 @@ class Shape:
 
     def with_channel(self, j: int, **changes: Any) -> "Shape":
         """The same with other entries for input j."""
-        fields = {
+        fields: dict[str, Any] = {
             name: (*getattr(self, name)[:j], x, *getattr(self, name)[j + 1 :]) for name, x in changes.items()
         }
         return replace(self, **fields)

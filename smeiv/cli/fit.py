@@ -10,8 +10,8 @@ from .outputs import check_outputs, deliver
 from .reading import read_files, reading_settings
 from .running import run_search
 
-_DETAILS = """Every assumption that no flag gives is chosen from the data. The defaults of --gap and --time-limit
-are 0.05 and 120 here."""
+_DETAILS = """Every assumption that no flag gives is chosen from the data. The defaults of --gap and
+--time-limit are 0.05 and 120 here."""
 _PRIORS = ("fix", "range", "dc_gain", "stable", "max_pole_speed", "constraint")
 
 

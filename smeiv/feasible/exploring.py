@@ -82,7 +82,7 @@ class Explored:
 
 
 def explore(task: Task, outputs: Sequence[int], deadline: float = np.inf, levels: bool = True) -> Explored:
-    """A first witness for these outputs together, and one for each end; for offsets and drifts if `levels`."""
+    """A first witness for these outputs together, and one for each end; of offsets too if `levels`."""
     walk = _Walk(task, list(outputs), deadline)
     with np.errstate(all="ignore"):
         start = walk.improved(walk.start(), None)
@@ -117,7 +117,7 @@ class _Walk:
         self._ratios = lru_cache(_KEPT_FINDERS)(pushable)
 
     def _finder_of(self, case: Case) -> Finder:
-        """It takes the input as a straight line in the delay, since what that misses is no noise to choose."""
+        """It takes the input as a straight line in the delay: what that misses is no noise to choose."""
         task = self.task
         bands = task.within(case).bands
         if bands.sweep is not None:

@@ -102,6 +102,8 @@ class OutputFit:
         columns = np.hstack([*parts, *starts])
         linear = least_squares(columns, self.y, self.weights)
         values[betas] = np.nan_to_num(linear[: len(betas)])
+        if self.structure.input_offset:  # Nothing else tells the numerator of an input that is always 0.
+            values[betas[~columns[:, : len(betas)].any(axis=0)]] = 1.0
         error = float(np.sum(((self.y - columns @ linear) * self.weights) ** 2))
         usable = error < np.inf and not any(self._explodes(values[group.alpha]) for group in self.groups)
         return values, error if usable else np.inf, columns, linear

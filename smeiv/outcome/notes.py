@@ -101,8 +101,8 @@ def _unstable(result: Outcome) -> Iterator[str]:
         signs = as_polynomial([*alpha, *hurwitz_conditions(concatenate([alpha, np.ones(1)]))])
         if (box.enclose(signs)[1] < 0).any():
             yield (
-                f'Proved: every model that fits "{task.record.output_names[group.output]}" is unstable. If the '
-                "system is not, check the order, the delay, the offset and the drift."
+                f'Proved: every model that fits "{task.record.output_names[group.output]}" is unstable. '
+                "If the system is not, check the order, the delay, the offset and the drift."
             )
 
 

@@ -222,7 +222,7 @@ class Outcome:
 
     @cached_property
     def least_squares(self) -> LeastSquares | None:
-        """The least-squares model with its error bars, which prove nothing; None if no model can be simulated."""
+        """The least-squares model with error bars, which prove nothing; None if it cannot be simulated."""
         return least_squares_model(self.task)
 
     @property

@@ -15,7 +15,7 @@ from ..outcome.outcome import Outcome, Status
 
 _DRAWS = 400
 EXPLANATION = (
-    "The values are those of the least-squares model. Each proved ± reaches both ends of the proved interval. "
+    "The values are those of the least-squares model. Each proved ± reaches both ends of the interval. "
     "The statistical ± is a 99% error bar that allows for correlated residuals, and is not proved. Times are "
     "in the record's unit (seconds, if its file names a unit), and frequencies in radians per that unit."
 )
@@ -46,7 +46,7 @@ def _polynomial(falling: np.ndarray) -> str:
 
 
 def quantity_rows(result: Outcome, derived: Mapping[str, Interval]) -> list[list[str]]:
-    """A table of gains, time constants, frequencies, damping and delays. `derived` holds the proved ranges."""
+    """A table of gains, time constants, damping and delays. `derived` holds the proved ranges."""
     if (best := result.least_squares) is None:
         return []
     structure = result.task.structure

@@ -253,7 +253,7 @@ class Equation:
 
     @cached_property
     def first_offset(self) -> tuple[float, float] | None:
-        """A centre and a radius for the offset, where it is the first sample: at rest, without feedthrough."""
+        """A centre and a radius for the offset, where that is the first sample: at rest, with no jump."""
         structure, m = self.tustin, self.output
         direct = any(structure.relative_degrees[m][j] == 0 for j in self.inputs)
         known = structure.at_rest and structure.offset and not (structure.drift or direct)
