@@ -53,8 +53,6 @@ def climbed(pool: Pool, active: tuple[bool, ...], degrees: tuple[int, ...] | Non
         # A resonance adds two poles, and the first alone may gain little.
         if leader and (order > leader.shape.poles + 1 + bool(leader.noise().order) or leader.fit.late):
             break
-        if leader and order > found[-1].shape.poles + 1 + (order < 4):
-            break
         errors = [trial.fitted.error for trial in found[-3:]]
         if leader and leader.noise().order and len(errors) == 3 and min(errors) > _STALLED * errors[0]:
             break

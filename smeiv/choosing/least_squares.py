@@ -58,15 +58,16 @@ class LeastSquares:
         }
 
 
-def unfiltered(task: Task, dropped: tuple[int, ...] = (), shorten: bool = False) -> Samples:
+def unfiltered(task: Task, dropped: tuple[int, ...] = ()) -> Samples:
     """The task's samples unfiltered, without its excluded ones, its outliers and the `dropped`."""
     excluded = {*task.sampling.treatment.excluded, *dropped, *(k for own in task.case.dropped for k in own)}
-    return Samples(replace(task.sampling, treatment=Treatment(tuple(sorted(excluded)))), np.inf, shorten)
+    return Samples(replace(task.sampling, treatment=Treatment(tuple(sorted(excluded)))), np.inf, False)
 
 
 def fitted_trials(task: Task, samples: Samples) -> list[Trial]:
     """The exact fit of each output. An input's delay is fitted to the first output that has it."""
     structure, trials = task.structure, []
+    structure = replace(structure, at_rest=samples.structure.at_rest)
     if task.sampling.treatment.detrend:
         structure = replace(structure, offset=True, drift=True)
     delays, bands = [(low + high) / 2 for low, high in task.case.delays], samples.bands

@@ -22,9 +22,9 @@ from .shapes import Freedom, Shape
 PRICE = 10.0
 """Of one unknown. Noise alone gains this much from one in 600 records."""
 _RESOLUTION = 1e-7  # Of the output's size. Smaller residuals are rounding, or the spline's error.
-_GROWING = (
-    2.0  # A mode that grows by more than e to this power, and leaves no white noise, only chases an error.
-)
+# A mode that grows by more than e² and leaves no white noise only chases an error, unless every calm
+# model has so many times its squared error.
+_GROWING, _UNSTABLE = 2.0, 25.0
 _FEW_VALUES = 16
 _MOST_SAMPLES = 4000  # A longer record is compared by its means over short runs.
 
@@ -200,12 +200,15 @@ class Pool:
         trial = Trial(shape, fit, fitted)
         if not (fitted.error < np.inf and trial.unknowns < trial.count):
             return None
-        growth = max(poles.real.max() for poles in trial.poles().values()) * bands.elapsed.max()
-        return (
-            None
-            if growth > _GROWING and shape.poles > 1 and trial.noise().order and self.freedom.channels
-            else trial
+        growth = (
+            max(poles.real.max() for poles in trial.poles().values()) * samples.sampling.stated.steps.sum()
         )
+        if growth > _GROWING and trial.noise().order:
+            fit.most_growth = _GROWING
+            stable = {j: np.where(poles.real > 0, -poles.conj(), poles) for j, poles in trial.poles().items()}
+            calm = fit.refined(fit.project(_values(fit, stable), fitted.delays))
+            return Trial(shape, fit, calm) if calm.error < _UNSTABLE * fitted.error else trial
+        return trial
 
     def _guesses(self, fit: ExactFit, known: Sequence[Trial]) -> Iterator[np.ndarray]:
         """The poles of the best fit that has no more, with faster ones added; or else equal real poles."""

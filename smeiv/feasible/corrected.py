@@ -23,8 +23,9 @@ from .exploring import explore
 
 _MARGIN = 1.5  # The error can be larger between the witnesses than at them.
 _HEADROOM = 1.25  # A larger d lets the witnesses reach further, where the error is larger again.
-_NEGLIGIBLE = 0.02  # Of the noise bound. The set then grows by too little to look at it again.
-_MOST_ROUNDS = 5
+_NEGLIGIBLE = 0.15  # Of the room that the best model leaves in the bands. The headroom covers such growth.
+_SHARE = 0.3  # Of the time that is left.
+_MOST_ROUNDS = 4
 _RUNAWAY = 30.0  # Noise bounds. An error that varies by more is not one of a set that the data confine.
 _LEAST_KEPT = 300  # Samples that thinning leaves.
 _PER_WINDOW = 4  # Kept samples within the window of the moving mean. More tell almost nothing new.
@@ -34,13 +35,14 @@ _MOST_TURN = 0.5  # Radians that the fastest pole may turn between two kept samp
 def corrected(task: Task, shape: np.ndarray, deadline: float, known: Sequence[Witness] = ()) -> Task | None:
     """The task with the corrected error, which also covers the `known` witnesses of an earlier one.
 
-    It is None where the feasible set is too large for one correction, or the time ran out.
+    It is None where the feasible set is too large for one correction, or its share of the time ran out.
     """
     outputs = range(task.structure.shape[0])
     if any(Equation.of(task.likeliest, m).invisible[task.constraints.listed].any() for m in outputs):
         return None
     if task.discretization.correction is None:
         task = _thinned(_exactly_fitted(task, deadline))
+    deadline = clock.now() + _SHARE * clock.left(deadline)
     corrector, size, earlier = Corrector(task, shape), task.discretization.size, list(known)
     bands = task.bands
     noise = np.array([np.median(r[r < np.inf]) for r in bands.y_noise.T]) / (shape.max(axis=0) + 1e-300)
@@ -53,18 +55,20 @@ def corrected(task: Task, shape: np.ndarray, deadline: float, known: Sequence[Wi
         if not np.isfinite(size := np.maximum(size, _HEADROOM * doubt)).all():
             return None
         task = task.with_error(Discretization.of("corrected", size, shape, correction))
-        needed, middle = doubt.copy(), []
+        needed, room, middle = doubt.copy(), noise.copy(), []
         for m in outputs:  # Each alone, as the proof takes them.
             found = explore(task, [m], deadline, levels=False)
             models = [found.nearest, centre, *found.witnesses, *earlier]
             needed[m] += _MARGIN * max(corrector.variation(correction, one, m) for one in models)
+            sizes = np.abs(found.nearest.y[:, m] - task.bands.y[:, m]) / task.likeliest.bands.y_radius[:, m]
+            room[m] *= max(1 - sizes.max(), _NEGLIGIBLE)
             own = np.isin(np.arange(len(centre.model.values)), task.structure.positions_of(m))
             middle.append([own * np.mean([w.model.values for w in found.witnesses or [centre]], axis=0)])
         if clock.now() > deadline or not (needed - doubt < _RUNAWAY * (noise + doubt)).all():
             return None
         if (needed <= size).all():
             return task
-        if (_HEADROOM * needed - size <= _NEGLIGIBLE * noise).all():
+        if (_HEADROOM * needed - size <= _NEGLIGIBLE * room).all():
             size = np.maximum(size, _HEADROOM * needed)
             return task.with_error(Discretization.of("corrected", size, shape, correction))
         if turn == 0:  # The fit may lie at the set's edge or beyond it, where the error is twice as large.

@@ -22,7 +22,6 @@ _MOST_STEPS = 30
 _SETTLED = 0.05  # A step that gains less than this many variances of one residual is the last.
 _PATIENCE, _CREEPING = 5, 0.005  # After so many steps, so is one that gains less than this share.
 _FASTEST = 60.0  # Radians a step. No response tells a faster pole from this one.
-_MOST_GROWTH = 30.0  # The logarithm of what an unstable pole may multiply by over the record.
 _NUDGE = 1e-6
 
 
@@ -47,6 +46,9 @@ class ExactFit:
 
     `fixed` gives some parameters their values, by their places.
     """
+
+    most_growth = 30.0
+    """The logarithm of what an unstable pole may multiply by over the record."""
 
     def __init__(
         self,
@@ -162,7 +164,7 @@ class ExactFit:
         poles = np.concatenate([poles_of(values[group.alpha], self._steps) for group in self.groups])
         tame = (
             np.abs(poles).max() * self._steps.mean() < _FASTEST
-            and poles.real.max() * self._steps.sum() < _MOST_GROWTH
+            and poles.real.max() * self._steps.sum() < self.most_growth
         )
         # Beyond half the sampling rate, a resonance is the alias of a slower one.
         return (

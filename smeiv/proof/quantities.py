@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import Polynomial
+from momentsos.algebra import Polynomial, down, up
 from momentsos.proofs import End, ends_of
 
 from .coordinates import Coordinates
@@ -96,10 +96,18 @@ def table_of(coordinates: Coordinates, order: int, ratios: Sequence[Ratio]) -> T
         for row, ratio in equation.further.items()
         if ratio[0].degree and np.isin(alg.stack(ratio).support, equation.unknowns.ids).all()
     }
+    level = (-np.inf, np.inf)
+    if equation.first_offset is not None:
+        centre, radius = equation.first_offset
+        level, offset = (
+            (float(down(centre - radius)), float(up(centre + radius))),
+            further[constraints.structure.row_of("offset", equation.output)],
+        )
+        rows[offset] = (*rows[offset][:2], *level)
     unknowns = [q for i, q in parameters.items() if constraints.free[i]]
     for i in range(len(unknowns), len(coordinates.w)):
-        size = np.inf if np.isin(equation.unknowns[i].ids, equation.trends.ids) else 1.0
-        unknowns.append(add(coordinates.homogeneous[1 + i], None, -size, size))
+        ends = level if np.isin(equation.unknowns[i].ids, equation.trends.ids) else (-1.0, 1.0)
+        unknowns.append(add(coordinates.homogeneous[1 + i], None, *ends))
     first = len(rows)
     for g, top in coordinates.priors():
         add(coordinates.written(g, g.degree), scale if g.degree % 2 else None, 0.0, top)
