@@ -2,10 +2,11 @@
 
 The true noise is the residual plus the response to the fit's own error. Drawing that error from its
 distribution gives a bound that the true noise keeps with a known probability, whatever its distribution.
+The intervals hold the truth far more often than that, since they are a box around all that fits.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING
 from itertools import product
 
@@ -19,14 +20,17 @@ from ..fitting.exact_fit import coefficient_sizes
 from ..model.sampling import Case, Sampling
 from .pool import Trial
 
-CONFIDENCE = 0.997
+CONFIDENCE = 0.95
 """The share of the drawn errors for which the bound holds."""
-_DRAWS = 1500
+STANDARD_ERRORS = 4.0
+"""So many must lie between the fit and each end, whatever bound that takes."""
+_MOST_RAISES = 5
+_DRAWS = 600
 _DOUBT = 1.1  # The spread of the fit's error is itself an estimate.
 # Times the largest residual. No probability belongs to a curve, so its bound just leaves some room.
 _MOST_MARGIN, _CURVE_MARGIN = 2.0, 1.25
-_WINDOWS = (1, 3, 10, 30, 100, 300, 1000, 3000, 10000)
-_LEAST_WINDOWS = 12  # That a record must hold, end to end.
+_WINDOWS = (1, 3, 6, 10, 18, 30, 55, 100, 180, 300, 550, 1000, 3000, 10000)
+_LEAST_WINDOWS = 10  # That a record must hold, end to end.
 _WORTH_AVERAGING, _WORTH_DETRENDING = 0.9, 0.7  # A further filter must narrow the intervals to this share.
 _LONG = 3000  # From so many samples on, averaging also saves time, since the record is then thinned.
 _SIGNED = 0.8  # A coefficient that can move by a larger share of its size may well vanish, or be infinite.
@@ -42,13 +46,17 @@ class Filtered:
     unknowns: np.ndarray
     bound: float
 
-    def reach(self, column: int) -> float:
-        """Half the width of an unknown's interval, were the model linear in its unknowns."""
+    def ends(self, column: int) -> np.ndarray:
+        """How far an unknown can move down and up from the fit, were the model linear in its unknowns."""
         (middle, slopes, unit), cost = self._rows(), self.unknowns[column]
         middle, size = np.clip(middle, -1, 1), np.abs(cost).max() + 1e-300
         within = LinearConstraint(slopes, middle - 1, middle + 1)
         ends = [milp(sign * cost / size, constraints=within, bounds=(-1e9, 1e9)) for sign in (1, -1)]
-        return float(-sum(end.fun if end.success else -np.inf for end in ends) / 2 * size * unit)
+        return np.array([-end.fun if end.success else np.inf for end in ends]) * size * unit
+
+    def reach(self, column: int) -> float:
+        """Half the width of an unknown's interval."""
+        return float(self.ends(column).mean())
 
     def least_bound(self) -> float:
         """The least that leaves a model on the tangent."""
@@ -103,6 +111,20 @@ class Tangent:
         least = max(float(least), np.sqrt(self.trial.floor))
         return float(significant(least, 3, ROUND_CEILING))
 
+    def calibrated(self, filtered: Filtered) -> Filtered:
+        """With its bound raised until every coefficient and delay has its `STANDARD_ERRORS` on both sides."""
+        columns, largest = range(len(self.trial.fit.rows)), np.abs(filtered.residual).max()
+        needed = STANDARD_ERRORS * np.linalg.norm(self.errors.factor[columns], axis=1)
+        for _ in range(0 if self.given else _MOST_RAISES):
+            lack = max(needed[i] / (filtered.ends(i).min() + 1e-300) for i in columns)
+            raised = min(
+                largest + (filtered.bound - largest) * min(lack, 3.0) + 0.01 * largest, self._margin * largest
+            )
+            if lack <= 1 or raised <= filtered.bound:
+                break
+            filtered = replace(filtered, bound=float(significant(raised, 3, ROUND_CEILING)))
+        return filtered
+
     def width(self, filtered: Filtered) -> float:
         """The geometric mean of the reach of the first and of the last coefficient."""
         columns = {0, len(self.trial.fit.rows) - 1}
@@ -132,12 +154,12 @@ def best_filter(tangents: Sequence[Tangent], average: int | None, detrend: int |
         return best
     least = width(best)
     for window in (
-        w for w in _WINDOWS[1:] if average is None and w * _LEAST_WINDOWS <= shortest and failures < 2
+        w for w in _WINDOWS[1:] if average is None and w * _LEAST_WINDOWS <= shortest and failures < 3
     ):
         if (found := width((window, best[1]))) < (_WORTH_AVERAGING if shortest < _LONG else 1.0) * least:
             best, least, failures = (window, best[1]), found, 0
         else:
-            failures += window > 10 * best[0] or found > 1.2 * least
+            failures += window > 10 * best[0] or found > 1.4 * least
     plain, least = best, _WORTH_DETRENDING * least
     slow = detrend is None and any(one.trial.noise().memory > _LEAST_WINDOWS for one in tangents)
     for share, window in product((6, 20) if slow else (), {plain[0], average or max(plain[0] // 3, 1)}):

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..data.record import Record
 from ..data.rows import rows_text
-from .bounds import CONFIDENCE
 from .pool import Pool, Trial
 from .selection import Selection, selections
 from .setting import Setting
@@ -150,7 +149,7 @@ def _noise(selection: Selection) -> Iterator[Choice]:
     yield Choice(
         "output_noise",
         bounds[0] if len(bounds) == 1 else ",".join(map(repr, bounds)),
-        f"{margins} times the largest {'filtered ' * (average > 1 or detrend > 0)}residual, which covers the "
-        f"fit's own error with a probability of {CONFIDENCE:.1%}",
+        f"{margins} times the largest {'filtered ' * (average > 1 or detrend > 0)}residual, to leave room "
+        "for the fit's own error",
     )
     yield Choice("discretization_error", "corrected", "it costs the least width")

@@ -146,10 +146,11 @@ class Pool:
         return (trial.fitted.error - best.fitted.error) / variance * (1 - best.unknowns / best.count)
 
     def score(self, trial: Trial) -> float:
-        """The less the better. The second of the `holds` costs half an unknown."""
+        """The less the better. An initial state, and the second of the `holds`, cost half an unknown."""
         best = min(self.trials, key=lambda other: other.fitted.error)
+        states = trial.shape.poles * len(self.samples.sampling.parts) * (not self.samples.structure.at_rest)
         unusual = trial.shape.held != self.freedom.holds[0]
-        return self._excess(trial, best) + PRICE * (trial.unknowns + unusual / 2)
+        return self._excess(trial, best) + PRICE * (trial.unknowns + (unusual - states) / 2)
 
     def descended(self, start: Trial) -> Trial:
         """A trial that no small change improves."""

@@ -17,7 +17,8 @@ from .setting import Setting, refitted
 _DELAY_ROOM = 2.0  # Times the reach of the delay on the tangent, on each side, plus one step.
 _FAR_WORSE = 9.0  # Narrower intervals are not worth a model with this many times the squared error.
 _MOST_LOSS = 0.08  # Of the FIT. No proof is worth a model that loses more.
-_CLEAR = 1.25  # Where a lower order nearly fits, the intervals are very wide, and slow to prove.
+_NOISE_LIKE = 25.0  # Samples of memory. A model that leaves less may be true, however wide its intervals.
+_CLEAR = 1.1  # Where a lower order nearly fits, the intervals are very wide, and slow to prove.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ def selections(setting: Setting) -> Iterator[Selection]:
         trials = _agreed(pools, trials)
         tangents = _tangents(setting, trials)
         windows = _windows(setting, tangents)
-        filtered = [tangent.behind(*windows) for tangent in tangents]
+        filtered = [tangent.calibrated(tangent.behind(*windows)) for tangent in tangents]
         yield Selection(setting, pools, trials, windows, filtered, _delay_ranges(setting, tangents, filtered))
         simpler = [_simpler(*own) for own in zip(pools, ladders, trials, strict=True)]
         if not any(simpler):
@@ -64,7 +65,9 @@ def _provable(
             windows = _windows(setting, [tangent])
             filtered = tangent.behind(*windows)
             if not simpler or _confined(pool, trial, tangent, windows, filtered.bound):
-                if tangent.determines(filtered):
+                if (trial is trials[m] and not trial.noise().memory > _NOISE_LIKE) or tangent.determines(
+                    filtered
+                ):
                     fallback = (
                         fallback
                         if fallback and trial.fitted.error > _FAR_WORSE * fallback.fitted.error
