@@ -193,7 +193,7 @@ def test_derived_ranges_hold_the_truth_and_beat_interval_arithmetic():
 def test_the_table_rounds_outward():
     result = identified(*experiment(3, 2)[:2])
     lines = str(result).splitlines()
-    assert lines[0].startswith("bounded, gap 0.9%")
+    assert lines[0].startswith("bounded, at most 0.9% wider than the exact ranges")
     for line, (name, interval) in zip(lines[3:], result.intervals.items(), strict=False):
         shown, lower, upper, _, inner_lower, inner_upper, _ = line.split()
         assert shown == name

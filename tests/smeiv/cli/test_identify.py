@@ -149,7 +149,7 @@ def test_a_terminal_shows_the_gap(file):
     )
     shown = os.read(reader, 1 << 16)
     os.close(reader), os.close(writer)
-    assert b" s, gap " in shown
+    assert b"% too wide" in shown
 
 
 def test_help_imports_nothing_heavy():

@@ -1,0 +1,102 @@
+"""Unknown delays and outliers: against the truth, against every case on its own, and against forgeries."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from real_records import HELD, TS, holds, measured
+
+import smeiv
+
+CORRECTED = HELD | {"discretization_error": "corrected"}
+
+
+@cache
+def spiked():
+    return smeiv.identify(measured(60, spikes=[20, 41]), 1, outliers=2, **CORRECTED)
+
+
+@cache
+def late():
+    return smeiv.identify(measured(quarters=13), 1, delay=(0.0, 1.0), **CORRECTED)
+
+
+def test_spikes_are_named_and_cost_no_width():
+    result = spiked()
+    assert result.status == "bounded" and result.gap <= 0.1 and holds(result, alpha0=1.0, beta0=2.0)
+    assert result.proved_outliers == ((20, 41),)
+    assert [entry["row"] for entry in result.to_dict()["outliers"]] == [20, 41]
+    known = smeiv.identify(result.task.record, 1, exclude=[20, 41], **CORRECTED)
+    np.testing.assert_allclose(result.inner[:2], known.inner[:2], rtol=1e-4)
+
+
+def test_a_spike_more_than_is_allowed_falsifies():
+    result = smeiv.identify(spiked().task.record, 1, outliers=1, **CORRECTED)
+    assert result.status == "falsified" == smeiv.verify(result, result.task.record).result.status
+
+
+def test_a_spare_outlier_covers_the_loss_of_any_one_sample():
+    record, keywords = measured(16), HELD | {"discretization_error": 0.002, "gap": 0.5}
+    result = smeiv.identify(record, 1, outliers=1, **keywords)
+    assert result.status == "bounded" and result.proved_outliers == ((),)
+    for row in range(16):
+        one = smeiv.identify(record, 1, exclude=[row], **(keywords | {"gap": 100.0}))
+        assert (result.lower <= one.inner_lower).all() and (one.inner_upper <= result.upper).all()
+
+
+def test_a_delay_gets_an_interval_beyond_which_no_known_delay_fits():
+    result = late()
+    assert result.status == "bounded" and result.gap <= 0.1
+    assert holds(result, alpha0=1.0, beta0=2.0, delay=13 * TS / 4)
+    (row,) = result.to_dict()["delays"]
+    assert row["name"] == "delay" and row["upper"] - row["lower"] < TS
+    assert row["lower"] < result.central_model.delays[0] < row["upper"]
+    outside = smeiv.identify(result.task.record, 1, delay=row["upper"] + TS / 2, **CORRECTED)
+    assert outside.status == "falsified"
+
+
+def test_a_range_that_cuts_the_delay_off_is_pointed_out():
+    result = smeiv.identify(late().task.record, 1, delay=(0.1, 13 * TS / 4), **CORRECTED)
+    assert "at an end of its range" in " ".join(result.notes) and "its range" not in " ".join(late().notes)
+
+
+@pytest.mark.parametrize("found", [spiked, late])
+def test_derived_ranges_and_estimates_cover_all_cases(found):
+    result = found()
+    gain, best = result.dc_gain(gap=0.1), result.estimate()
+    assert gain.lower <= 2.0 <= gain.upper and gain.upper - gain.lower < 1.3 * (
+        gain.inner_upper - gain.inner_lower
+    )
+    assert (result.lower <= best.model.values).all() and (best.model.values <= result.upper).all()
+
+
+def with_facts(result, facts):
+    return replace(result, proofs=(replace(result.proofs[0], facts=tuple(facts)),), notes=())
+
+
+def rejected(result, reason):
+    with pytest.raises(smeiv.VerificationError, match=reason):
+        smeiv.verify(result, result.task.record)
+
+
+def test_a_range_of_delays_that_no_fact_covers_is_not_proved():
+    facts = late().proofs[0].facts
+    smeiv.verify(with_facts(late(), facts), late().task.record)
+    rejected(with_facts(late(), [fact for fact in facts if fact.delays[0][1] < 1.0]), "the proof gives")
+
+
+def test_a_box_must_be_proved_before_it_is_used():
+    facts = spiked().proofs[0].facts
+    rejected(with_facts(spiked(), sorted(facts, key=lambda fact: fact.box is None)), "not proved before")
+
+
+@pytest.mark.parametrize(
+    ("outliers", "reason"), [(1, "leaves the bounds"), (3, "the proof gives|not proved before")]
+)
+def test_a_proof_holds_for_its_own_number_of_outliers_only(outliers, reason):
+    task = spiked().task
+    other = replace(
+        task, sampling=task.sampling.treated(outliers=outliers), case=replace(task.case, dropped=((),))
+    )
+    rejected(replace(spiked(), task=other, notes=()), reason)
