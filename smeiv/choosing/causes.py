@@ -16,7 +16,7 @@ from ..model.sampling import Case, Sampling
 from ..model.task import Task
 from ..simulation.tustin import filtered, least_squares, step_means
 from .least_squares import fitted_trials, unfiltered
-from .pool import PRICE, Pool, Samples, Trial
+from .pool import PRICE, Pool, Samples, Trial, refitted
 from .residuals import Spectrum, spikes_in
 from .shapes import Freedom, Shape
 
@@ -123,10 +123,30 @@ class _Inquiry:
             if kind == "model-error":
                 return
             trial, seen = better, seen | {kind}
+            if kind == "delay":
+                pool, trial = self._after_delay(better)
         if sign := self._nonlinearity(trial) or self._curve(trial):
             yield Caution(
                 "model-error", f'The residual of "{self.name}" is not noise: {sign}. {_APPROXIMATION}'
             )
+
+    def _after_delay(self, trial: Trial) -> tuple[Pool, Trial]:
+        """The same on the samples whose delayed input was recorded: the others misfit for that reason."""
+        sampling = self.pool.samples.sampling
+        longest = np.minimum(
+            trial.fitted.delays,
+            2 * _LONGEST_DELAY * min(np.ptp(one.t) for one in sampling.record.experiments),
+        )
+        structure = replace(
+            sampling.structure, delays=(0.0,) * len(longest), longest_delays=tuple(longest.tolist())
+        )
+        stated = Bands.of(sampling.record, structure)
+        try:
+            samples = Samples(replace(sampling, structure=structure, stated=stated), np.inf, False)
+        except InputError:  # Too few would be left.
+            return self.delayed, trial
+        trial = refitted(trial, samples)
+        return Pool(samples, trial.fit.output, self.delayed.freedom, [trial]), trial
 
     def _amendments(self, pool: Pool, trial: Trial, shown: set[str]) -> Iterator[tuple[str, Pool, Trial]]:
         """For each kind that is not yet `shown`, the first change that explains a part of the residual."""
@@ -191,7 +211,8 @@ class _Inquiry:
 
     def _nonlinearity(self, trial: Trial) -> str | None:
         """Which function of the input or of the response explains part of the residual, if one does."""
-        fit, bands, basis = trial.fit, self.pool.samples.bands, trial.errors().basis
+        fit, basis = trial.fit, trial.errors().basis
+        bands = fit.exact.sampling.bands(Case.at(trial.fitted.delays, [()] * fit.structure.shape[0]))
         response, best = fit.y - trial.fitted.residual, (_CLEAR, "")
         sources = {"the output": response, "the output's rate": np.gradient(response)}
         sources |= {

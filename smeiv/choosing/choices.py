@@ -1,6 +1,6 @@
 """What `fit` chose, as keywords of `identify`, each with its reason."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -44,22 +44,26 @@ def _compared(pool: Pool, trial: Trial, other: Trial | None, name: str) -> str:
     if ratio >= 1.005:
         return f"{name} leaves a residual {ratio:.3g} times as large"
     if pool.score(other) < pool.score(trial):
-        return f"{name} takes {1 - ratio:.0%} off the residual, but the data cannot bound it"
-    return f"{name} gains no more than noise would ({max(1 - ratio, 0):.1%} of the residual)"
+        return (
+            f"{name} takes {1 - ratio:.0%} off the residual, but no finite intervals are within reach for it"
+        )
+    return f"{name} takes only {max(1 - ratio, 0):.1%} off the residual, which noise can explain"
 
 
-def _reason(selection: Selection, name: str, pick: Any) -> str:
+def _reason(selection: Selection, name: str, pick: Callable[..., bool]) -> str:
     """For each output, the comparison with the best trial that `pick` accepts, given the shape taken."""
     names, parts = selection.setting.record.output_names, []
     for pool, trial, output in zip(selection.pools, selection.trials, names, strict=True):
-        other = min((t for t in pool.trials if pick(t.shape, trial.shape)), key=pool.score, default=None)
+        other = min(
+            (t for t in pool.trials if pick(t.shape, trial.shape)), key=lambda t: t.fitted.error, default=None
+        )
         if text := _compared(pool, trial, other, name):
             parts.append(text if len(names) == 1 else f'for "{output}", {text}')
     return "; ".join(parts)
 
 
 def _joined(*reasons: str) -> str:
-    return "; ".join(filter(None, reasons)) or "nothing else is possible"
+    return "; ".join(filter(None, reasons)) or "there is no other to compare with"
 
 
 def _structure(selection: Selection) -> Iterator[Choice]:

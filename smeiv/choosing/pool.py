@@ -244,3 +244,24 @@ def _values(fit: ExactFit, poles: dict[int, np.ndarray]) -> np.ndarray:
 
 def _delays(fit: ExactFit, trial: Trial) -> tuple[float, ...]:
     return tuple(np.clip(trial.fitted.delays, *np.transpose(fit.structure.delay_ranges)).tolist())
+
+
+def refitted(
+    trial: Trial, samples: Samples, refine: bool = True, structure: Structure | None = None
+) -> Trial:
+    """A trial on other samples, and perhaps with other ranges for its delays."""
+    m, bands, old = trial.fit.output, samples.bands, trial.fit
+    structure = replace(structure or old.structure, at_rest=samples.structure.at_rest)
+    fit = ExactFit(
+        samples.exact(trial.shape.held),
+        structure,
+        m,
+        bands.y[:, m],
+        bands.weights[:, m],
+        old.fixed,
+        samples.deadline,
+    )
+    start = fit.project(
+        trial.fitted.values, np.clip(trial.fitted.delays, *np.transpose(structure.delay_ranges)).tolist()
+    )
+    return Trial(trial.shape, fit, fit.refined(start) if refine else start)

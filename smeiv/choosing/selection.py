@@ -11,8 +11,8 @@ from ..model.noise import noise_bounds
 from ..model.sampling import Delays
 from .bounds import Filtered, Tangent, best_filter
 from .ladder import best_of, climbed, richest, separated
-from .pool import Pool, Samples, Trial
-from .setting import Setting, refitted
+from .pool import Pool, Samples, Trial, refitted
+from .setting import Setting
 
 _DELAY_ROOM = 2.0  # Times the reach of the delay on the tangent, on each side, plus one step.
 _FAR_WORSE = 9.0  # Narrower intervals are not worth a model with this many times the squared error.

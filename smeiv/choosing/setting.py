@@ -10,14 +10,13 @@ from .. import limits
 from ..data.errors import InputError
 from ..data.record import Record
 from ..fitting.cautions import roughness
-from ..fitting.exact_fit import ExactFit
 from ..model.assumptions import assumed
 from ..model.bands import Bands
 from ..model.priors import Priors
 from ..model.sampling import Delays, Sampling, Treatment
 from ..model.structure import Structure
 from .ladder import richest
-from .pool import Pool, Samples, Trial
+from .pool import Pool, Samples, Trial, refitted
 from .residuals import spikes_in
 from .shapes import Freedom
 
@@ -178,27 +177,6 @@ class Setting:
             if not 0 < len(changes) <= _FEW_CHANGES or part.t[changes[0]] - part.t[0] > longest:
                 return False
         return True
-
-
-def refitted(
-    trial: Trial, samples: Samples, refine: bool = True, structure: Structure | None = None
-) -> Trial:
-    """A trial on other samples, and perhaps with other ranges for its delays."""
-    m, bands, old = trial.fit.output, samples.bands, trial.fit
-    structure = replace(structure or old.structure, at_rest=samples.structure.at_rest)
-    fit = ExactFit(
-        samples.exact(trial.shape.held),
-        structure,
-        m,
-        bands.y[:, m],
-        bands.weights[:, m],
-        old.fixed,
-        samples.deadline,
-    )
-    start = fit.project(
-        trial.fitted.values, np.clip(trial.fitted.delays, *np.transpose(structure.delay_ranges)).tolist()
-    )
-    return Trial(trial.shape, fit, fit.refined(start) if refine else start)
 
 
 def _share(trial: Trial, j: int) -> float:

@@ -65,7 +65,7 @@ def _gives_units(cells: list[str], names: list[str]) -> bool:
     """Under sure names one known unit is enough, so that an unknown unit of time is not passed over."""
     if names_a_role([cell for cell in cells if not is_unit(cell)]):
         return False
-    sure = names_a_role(names) and not any(map(is_value, names))
+    sure = (names_a_role(names) or cells[0].strip() == "#") and not any(map(is_value, names))
     # A small letter alone, such as "a", is more often a name.
     return are_units(cells) or (
         sure and any(is_unit(cell) and (len(cell) > 1 or not cell.islower()) for cell in cells)

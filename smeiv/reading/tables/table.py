@@ -83,7 +83,11 @@ class Table:
             not isinstance(c.cells, np.ndarray) and not (c.fault or c.name.isascii()) for c in shown
         )
         garbled = " (if the names look garbled, pass --encoding)" if decoded else ""
-        return f"The columns are {', '.join(entries)}{more}{garbled}"
+        whole = len(self.columns) == 1 and any(
+            len(str(cell).split()) > 1 for cell in self.columns[0].cells[:3]
+        )
+        unsplit = " (if the rows were not split, pass --delimiter, and --rows to leave out text)" * whole
+        return f"The columns are {', '.join(entries)}{more}{garbled}{unsplit}"
 
 
 def rows_advice(rows: Sequence[int], index: int) -> str:

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
-from ..tables.numerals import is_missing
+from ..tables.numerals import is_missing, plain
 from ..tables.periods import is_frequency, period
 from ..tables.roles import TIME, bare, key
 from ..tables.table import IS_CONTAINER, IS_EMPTY, Cells, Column, Table
@@ -13,6 +14,9 @@ from .times import counts_samples, follows_period, holds_stamps, is_clock, state
 
 _AXIS = re.compile(r"x(\(.*\)|_value)?")
 _RUNNING_TIME = re.compile(r"(test|total|run|running|up|experiment|rel\.?)time")
+_SAMPLE_TIME = re.compile(r"sampl(e|ing)time")
+_CLOCK_FORM = re.compile(r"(hh?:)?mm:ss(\.\w+)?")
+_FEW = 5  # Cells. No jitter makes so many periods rise, and double.
 _ABOUT_TIME = re.compile(r"time|elapsed|zeit|tiempo|^t(rel|abs)")
 
 
@@ -134,7 +138,16 @@ def _period_name(column: Column) -> str:
 
 def _is_t(column: Column) -> bool:
     """Whether the column is called t, and no unit shows it to be a temperature or the like."""
-    return "t" in quantities(column) and seconds_in(stated_unit(column) or "s") is not None
+    unit = stated_unit(column) or "s"
+    return "t" in quantities(column) and (seconds_in(unit) is not None or bool(_CLOCK_FORM.fullmatch(unit)))
+
+
+def _lists_sample_times(column: Column) -> bool:
+    """Whether a column such as "sampling time" holds when each sample was taken, and not the period."""
+    if not any(map(_SAMPLE_TIME.fullmatch, quantities(column))):
+        return False
+    values = [float(plain(str(cell), ".") or plain(str(cell), ",") or "nan") for cell in column.cells[:_FEW]]
+    return len(values) == _FEW and all(a < b for a, b in pairwise(values)) and values[-1] > 2 * values[0]
 
 
 def _named_times(free: list[Column]) -> list[Column]:
@@ -168,6 +181,7 @@ def _unnamed_times(table: Table, free: list[Column], has_period: bool) -> list[C
         return implied
     stamped = list(filter(holds_stamps, free))
     running = [column for column in free if is_running_time(column) and seconds_in(stated_unit(column))]
+    running += filter(_lists_sample_times, free)
     return (stamped if len(stamped) == 1 else []) + [column for column in running if not holds_stamps(column)]
 
 
