@@ -160,7 +160,7 @@ def verify(
         raise InputError(f"a result of the method {method!r} leaves no proof that this version can check")
     Effort.of(DEFAULT_GAP, time_limit)
     with one_blas_thread():
-        reasons = list(error_faults(rebuilt.task, is_older(rebuilt), not _is_blank(rebuilt)))
+        reasons = list(error_faults(rebuilt.task, is_older(rebuilt, 2), not _is_blank(rebuilt)))
         for number, witness in enumerate(rebuilt.witnesses, 1):
             reasons += [f"witness {number} {fault}" for fault in witness_faults(witness, rebuilt)]
         if isinstance(result, Result) and not all(map(same_output, result.witnesses, rebuilt.witnesses)):

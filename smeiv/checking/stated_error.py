@@ -20,7 +20,7 @@ _WORSE_FIT = 2.0  # The ratio of squared errors beyond which a saved model is no
 def error_faults(task: Task, older: bool, used: bool = True) -> Iterator[str]:
     """The size must be d in the bound d·φ, and an "auto" size must be the estimate.
 
-    An `older` result has not saved a shape that has no name, and its estimate did not cover fast poles.
+    An `older` result, of revision 1, has saved no shape without a name, and its estimate ignored fast poles.
     An estimate that no proof or witness has `used` may have been cut short by the time limit.
     """
     error, shapes = task.discretization, _shapes(task, older)

@@ -22,8 +22,7 @@ from .pool import Trial
 
 CONFIDENCE = 0.95
 """The share of the drawn errors for which the bound holds."""
-STANDARD_ERRORS = 4.0
-"""So many must lie between the fit and each end, whatever bound that takes."""
+_WHITE, _COLOURED = 3.5, 4.2  # Standard errors between the fit and each end. Coloured ones are less sure.
 _MOST_RAISES = 5
 _DRAWS = 600
 _DOUBT = 1.1  # The spread of the fit's error is itself an estimate.
@@ -79,6 +78,9 @@ class Tangent:
 
     def __init__(self, trial: Trial, given: float | None = None) -> None:
         self.trial, self.errors, self.given = trial, trial.errors(), given
+        self._needed = (_COLOURED if trial.noise().order else _WHITE) * np.linalg.norm(
+            self.errors.factor, axis=1
+        )
         self._margin = _CURVE_MARGIN if trial.leaves_curve else _MOST_MARGIN
         self._draws = (
             self.errors.scatter
@@ -112,11 +114,10 @@ class Tangent:
         return float(significant(least, 3, ROUND_CEILING))
 
     def calibrated(self, filtered: Filtered) -> Filtered:
-        """With its bound raised until every coefficient and delay has its `STANDARD_ERRORS` on both sides."""
+        """With its bound raised until every coefficient and delay has enough room on both sides."""
         columns, largest = range(len(self.trial.fit.rows)), np.abs(filtered.residual).max()
-        needed = STANDARD_ERRORS * np.linalg.norm(self.errors.factor[columns], axis=1)
         for _ in range(0 if self.given else _MOST_RAISES):
-            lack = max(needed[i] / (filtered.ends(i).min() + 1e-300) for i in columns)
+            lack = max(self._needed[i] / (filtered.ends(i).min() + 1e-300) for i in columns)
             raised = min(
                 largest + (filtered.bound - largest) * min(lack, 3.0) + 0.01 * largest, self._margin * largest
             )
@@ -126,9 +127,14 @@ class Tangent:
         return filtered
 
     def width(self, filtered: Filtered) -> float:
-        """The geometric mean of the reach of the first and of the last coefficient."""
-        columns = {0, len(self.trial.fit.rows) - 1}
-        return float(np.exp(np.mean([np.log(max(filtered.reach(i), 1e-300)) for i in columns])))
+        """About the geometric mean of the first and the last coefficient's reach, once it is `calibrated`."""
+        ends = {i: filtered.ends(i) + 1e-300 for i in {0, len(self.trial.fit.rows) - 1}}
+        lack = (
+            1.0
+            if self.trial.leaves_curve
+            else max(1.0, *(self._needed[i] / own.min() for i, own in ends.items()))
+        )
+        return float(np.exp(np.mean(np.log([own.mean() for own in ends.values()]))) * np.sqrt(lack))
 
     def determines(self, filtered: Filtered) -> bool:
         """Whether each α keeps about its size. That of a pole slower than the record need not."""

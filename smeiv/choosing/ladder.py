@@ -12,6 +12,7 @@ from .shapes import Shape
 
 _MOST_POLES, _MOST_SHARED = 8, 4  # For one input, and in the common denominator of several.
 _STALLED = 0.6  # Two more poles that leave this share of a correlated error will not be bounded.
+_TIE = 6.0  # A score that is worse by less than this leaves a shape one chance in twenty.
 _MOST_SEPARATE = 3  # Inputs for which separate denominators are tried.
 _APART = 0.3  # Poles of two channels nearer than this share of their size cannot be bounded one by one.
 
@@ -42,7 +43,11 @@ def best_of(pool: Pool, shape: Shape, rival: Trial | None = None) -> Trial | Non
     best, closest = min(trials, key=pool.score), min(trials, key=lambda trial: trial.fitted.error)
     if rival and pool.score(best) > pool.score(rival) and pool.excess(rival, closest) < PRICE:
         return best
-    return pool.descended(best)
+    best = pool.descended(best)
+    for traded, both in freedom.trades(best.shape):  # Where the data cannot tell which it is, allow for both.
+        if (other := pool.trial(traded)) and pool.score(other) < pool.score(best) + _TIE:
+            return pool.trial(both) or best
+    return best
 
 
 def climbed(pool: Pool, active: tuple[bool, ...], degrees: tuple[int, ...] | None) -> list[Trial]:

@@ -101,5 +101,14 @@ class Freedom:
                 yield shape.with_channel(j, delayed=not shape.delayed[j])
             if self.channels:
                 yield shape.with_channel(j, orders=0, counts=0, delayed=False)
+        yield from (traded for traded, _ in self.trades(shape))
         yield from (replace(shape, level=level) for level in self.levels if abs(level - shape.level) == 1)
         yield from (replace(shape, held=held) for held in self.holds if held != shape.held)
+
+    def trades(self, shape: Shape) -> Iterator[tuple[Shape, Shape]]:
+        """A short delay acts much like a zero. Each shape with one for the other, and that with both."""
+        for j in np.flatnonzero(shape.orders).tolist() if self.numerators and self.optional_delays else ():
+            if self.delays[j][0] < self.delays[j][1]:
+                count = shape.counts[j] + (1 if shape.delayed[j] else -1)
+                both = shape.with_channel(j, counts=max(count, shape.counts[j]), delayed=True)
+                yield shape.with_channel(j, counts=count, delayed=not shape.delayed[j]), both

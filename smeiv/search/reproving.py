@@ -45,10 +45,10 @@ def _rechecked(proof: Proof, task: Task) -> tuple[Proof, np.ndarray | None]:
     return replace(proof, region=region), ranges_of(formulation, region)
 
 
-def is_older(result: Outcome) -> bool:
-    """Whether a result was saved before the last change to its proofs' relaxations."""
+def is_older(result: Outcome, than: int = REVISION) -> bool:
+    """Whether a result was saved before a revision: by default, the last change to the relaxations."""
     revision = result.settings.get("proof_revision", 1)
-    return isinstance(revision, int) and revision < REVISION
+    return isinstance(revision, int) and revision < than
 
 
 def reproved(result: Outcome, effort: Effort) -> Reproved:

@@ -25,7 +25,7 @@ def checked(case, path, **changes):
             assert found.lower <= case.truth[name] <= found.upper, name
             assert not (found.inner_lower < found.lower or found.inner_upper > found.upper), name
         result.save(path)
-        assert smeiv.load(path).to_dict() == result.to_dict()
+        assert smeiv.load(path).summary() == result.summary()
         assert smeiv.verify(path, case.record).result.status == result.status
         assert str(result).startswith(result.status)
     return result

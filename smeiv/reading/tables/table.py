@@ -83,8 +83,8 @@ class Table:
             not isinstance(c.cells, np.ndarray) and not (c.fault or c.name.isascii()) for c in shown
         )
         garbled = " (if the names look garbled, pass --encoding)" if decoded else ""
-        whole = len(self.columns) == 1 and any(
-            len(str(cell).split()) > 1 for cell in self.columns[0].cells[:3]
+        whole = len(self.columns) == len(shown) == 1 and any(
+            len(str(cell).split()) > 1 for cell in (shown[0].name, *shown[0].cells[:3])
         )
         unsplit = " (if the rows were not split, pass --delimiter, and --rows to leave out text)" * whole
         return f"The columns are {', '.join(entries)}{more}{garbled}{unsplit}"

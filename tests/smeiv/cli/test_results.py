@@ -78,7 +78,7 @@ def test_exit_codes_of_verify(run):
 )
 def test_output_paths_are_checked_before_the_search(flags, message, run, monkeypatch):
     os.link("data.csv", "link.csv")
-    monkeypatch.delattr(identify, "run_identify")
+    monkeypatch.delattr(identify, "run_search")
     code, text = run(f"{IDENTIFY} {flags}")
     assert code == 2 and message in text and sorted(os.listdir()) == ["data.csv", "link.csv"]
 

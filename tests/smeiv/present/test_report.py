@@ -31,7 +31,7 @@ def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
     (name,), words = small.NAMES["output_names"], " ".join(page.words)
     assert not page.tags & {"script", "i", "link"}
     assert name in words and "<i>a&b</i>.csv" in words and "dc_gain 1.25 2.5" in words
-    assert [source.partition(",")[0] for source in page.sources] == ["data:image/svg+xml;base64"] * 6
+    assert [source.partition(",")[0] for source in page.sources] == ["data:image/svg+xml;base64"] * 8
     for source in page.sources[-2:]:
         picture = ElementTree.fromstring(base64.b64decode(source.partition(",")[2]))
         assert small.NAMES["input_names"][0] in "".join(picture.itertext())

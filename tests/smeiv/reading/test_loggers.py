@@ -35,5 +35,6 @@ def test_a_row_of_units_behind_a_comment_mark_names_nothing(tmp_path):
 
 
 def test_rows_that_were_not_split_get_advice(tmp_path):
+    rows = [*(f"{k}.5 {k}.25" for k in range(8)), *(f"end of phase: {k}" for k in range(5)), "1", "2"]
     with pytest.raises(smeiv.InputError, match="not split, pass --delimiter"):
-        smeiv.read(written(tmp_path, ["t y"], [f"{k}.5 {k}.25" for k in range(8)]), step=1.0, delimiter=",")
+        smeiv.read(written(tmp_path, ["level", "0.5 0.25"], rows), step=1.0, delimiter=",")

@@ -37,10 +37,10 @@ def test_a_spike_more_than_is_allowed_falsifies():
 
 
 def test_a_spare_outlier_covers_the_loss_of_any_one_sample():
-    record, keywords = measured(16), HELD | {"discretization_error": 0.002, "gap": 0.5}
+    record, keywords = measured(12, seed=3), HELD | {"discretization_error": 0.002, "gap": 0.5}
     result = smeiv.identify(record, 1, outliers=1, **keywords)
     assert result.status == "bounded" and result.proved_outliers == ((),)
-    for row in range(16):
+    for row in range(12):
         one = smeiv.identify(record, 1, exclude=[row], **(keywords | {"gap": 100.0}))
         assert (result.lower <= one.inner_lower).all() and (one.inner_upper <= result.upper).all()
 

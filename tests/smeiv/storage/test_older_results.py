@@ -22,8 +22,9 @@ def outdated(result):
     return replace(result, proofs=proofs, settings=settings)
 
 
-def test_the_first_release_verifies():
-    result = smeiv.load(DATA / "result-version-1.json")
+@pytest.mark.parametrize("name", ["version-1", "revision-2", "version-2-cases"])
+def test_earlier_files_verify(name):
+    result = smeiv.load(DATA / f"result-{name}.json")
     np.testing.assert_allclose(smeiv.verify(result, result.task.record).result.outer, result.outer)
 
 
