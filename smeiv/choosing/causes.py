@@ -27,6 +27,7 @@ _LONGEST_DELAY = 0.25  # Of the record.
 _POOR_FIT, _CORRELATED = 0.85, 5.0  # Sensors are rarely so bad, and so slow as to repeat their noise.
 _MOST_SAMPLES = 2000
 _SHORT = 0.1  # A run is this share of a time constant, or of the way between missing samples.
+_WHITE = 3.0  # A residual with no more samples of memory hides no cause that would count.
 _MOST_NAMED = 12
 
 
@@ -44,7 +45,7 @@ def causes(task: Task, fits: bool) -> Iterator[Caution]:
         spikes |= set(own)
     samples = _shortened(unfiltered(task, tuple(spikes)), trials)
     for name, trial in zip(task.record.output_names, fitted_trials(task, samples), strict=True):
-        if trial.fitted.error < np.inf and (trial.noise().order or not fits):
+        if trial.fitted.error < np.inf and (trial.noise().memory > _WHITE or not fits):
             yield from _Inquiry(task, samples, name, trial, fits).causes()
 
 
