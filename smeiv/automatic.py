@@ -27,7 +27,7 @@ from .result import Result
 DEFAULT_FIT_GAP = 0.05  # A chosen bound is less certain than this.
 DEFAULT_FIT_TIME_LIMIT = 120.0
 _CHOOSING = 1 / 3  # Of the time limit, at most.
-_FIRST_TRY, _AGAIN = 0.6, 0.8  # Of the time that is left. The rest is for a simpler model, or a wider bound.
+_FIRST_TRY, _AGAIN = 0.5, 0.8  # Of the time that is left. The rest is for a simpler model, or a wider bound.
 _DERIVING = 0.5  # The characteristics may take this share of the proof's time, or a few seconds.
 _FEW_SECONDS = 5.0
 _ROOM = 1.1  # Beyond the least bound that fits, where the chosen one does not.

@@ -32,7 +32,6 @@ _WINDOWS = (1, 3, 6, 10, 18, 30, 55, 100, 180, 300, 550, 1000, 3000, 10000)
 _LEAST_WINDOWS = 10  # That a record must hold, end to end.
 _WORTH_AVERAGING, _WORTH_DETRENDING = 0.9, 0.7  # A further filter must narrow the intervals to this share.
 _LONG = 3000  # From so many samples on, averaging also saves time, since the record is then thinned.
-_SIGNED = 0.8  # A coefficient that can move by a larger share of its size may well vanish, or be infinite.
 _MOST_ROWS = 300  # Of a linear program: the samples nearest to their bounds, and others at even spaces.
 
 
@@ -136,13 +135,19 @@ class Tangent:
         )
         return float(np.exp(np.mean(np.log([own.mean() for own in ends.values()]))) * np.sqrt(lack))
 
-    def determines(self, filtered: Filtered) -> bool:
-        """Whether each α keeps about its size. That of a pole slower than the record need not."""
+    def determines(self, filtered: Filtered, share: float) -> bool:
+        """Whether no α moves by more than this share. An integrator's may, unless a zero can cancel it."""
         fit, values = self.trial.fit, self.trial.fitted.values
-        sizes = np.zeros(len(values))
+
+        def open_by(i: int, size: float) -> bool:
+            return i in fit.rows and not filtered.reach(fit.rows.index(i)) <= share * size
+
         for group in fit.groups:
-            sizes[group.alpha] = coefficient_sizes(values[group.alpha], fit.exact.sampling.stated.steps)
-        return all(filtered.reach(column) <= _SIGNED * sizes[i] for column, i in enumerate(fit.alphas))
+            sizes = coefficient_sizes(values[group.alpha], fit.exact.sampling.stated.steps)
+            constants = [group.alpha[0], *(beta[0] for beta in group.betas.values())]
+            if any(map(open_by, group.alpha, sizes)) or all(open_by(i, abs(values[i])) for i in constants):
+                return False
+        return True
 
 
 def best_filter(tangents: Sequence[Tangent], average: int | None, detrend: int | None) -> tuple[int, int]:

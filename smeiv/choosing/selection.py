@@ -15,7 +15,7 @@ from .pool import Pool, Samples, Trial, refitted
 from .setting import Setting
 
 _DELAY_ROOM = 2.0  # Times the reach of the delay on the tangent, on each side, plus one step.
-_FAR_WORSE = 9.0  # Narrower intervals are not worth a model with this many times the squared error.
+_FIRMLY, _LOOSELY = 0.8, 2.5  # Shares by which a coefficient may move. Within the first it keeps its sign.
 _MOST_LOSS = 0.08  # Of the FIT. No proof is worth a model that loses more.
 _NOISE_LIKE = 25.0  # Samples of memory. A model that leaves less may be true, however wide its intervals.
 _CLEAR = 1.1  # Where a lower order nearly fits, the intervals are very wide, and slow to prove.
@@ -39,9 +39,8 @@ def selections(setting: Setting) -> Iterator[Selection]:
     ladders = _ladders(setting, pools)
     trials = [min(own, key=pool.score) for pool, own in zip(pools, ladders, strict=True)]
     setting.find_spikes(trials)
-    trials = _provable(setting, pools, ladders, trials)
+    trials = _agreed(pools, _provable(setting, pools, ladders, trials))
     while True:
-        trials = _agreed(pools, trials)
         tangents = _tangents(setting, trials)
         windows = _windows(setting, tangents)
         filtered = [tangent.calibrated(tangent.behind(*windows)) for tangent in tangents]
@@ -49,46 +48,56 @@ def selections(setting: Setting) -> Iterator[Selection]:
         simpler = [_simpler(*own) for own in zip(pools, ladders, trials, strict=True)]
         if not any(simpler):
             return
-        trials = [other or trial for other, trial in zip(simpler, trials, strict=True)]
+        before, trials = (
+            trials,
+            _agreed(pools, [other or trial for other, trial in zip(simpler, trials, strict=True)]),
+        )
+        if trials == before:  # Another output has brought the drift back.
+            return
 
 
 def _provable(
     setting: Setting, pools: Sequence[Pool], ladders: Sequence[Sequence[Trial]], trials: Sequence[Trial]
 ) -> list[Trial]:
-    """For each output, the best trial whose bound determines its poles. Where none does, the best that is
-    stable and whose poles stay finite; and failing that the simplest."""
+    """For each output in turn, the trial to try a proof for."""
     taken = list(trials)
     for m, (pool, ladder) in enumerate(zip(pools, ladders, strict=True)):
-        trial, fallback = trials[m], None
-        while (simpler := _simpler(pool, ladder, trial)) or fallback:
-            tangent = _tangents(setting, [*taken[:m], trial, *taken[m + 1 :]])[m]
-            windows = _windows(setting, [tangent])
-            filtered = tangent.behind(*windows)
-            if not simpler or _confined(pool, trial, tangent, windows, filtered.bound):
-                if (trial is trials[m] and not trial.noise().memory > _NOISE_LIKE) or tangent.determines(
-                    filtered
-                ):
-                    fallback = (
-                        fallback
-                        if fallback and trial.fitted.error > _FAR_WORSE * fallback.fitted.error
-                        else None
-                    )
-                    break
-                stable = all((poles.real < 0).all() for poles in trial.poles().values())
-                fallback = fallback or (trial if stable else None)
-            if not simpler:
-                break
-            trial = simpler
-        taken[m] = fallback or trial
+        taken[m] = _retreated(setting, pool, ladder, taken)
     return taken
 
 
+def _retreated(setting: Setting, pool: Pool, ladder: Sequence[Trial], trials: Sequence[Trial]) -> Trial:
+    """The best trial whose bound determines its poles: loosely will do if it leaves mere noise.
+
+    Failing that, it is the simplest stable one whose poles are loosely determined, or else the simplest.
+    """
+    m, fallback = pool.output, None
+    trial = trials[m]
+    while (simpler := _simpler(pool, ladder, trial)) or fallback:
+        tangent = _tangents(setting, [*trials[:m], trial, *trials[m + 1 :]])[m]
+        filtered = tangent.behind(*(windows := _windows(setting, [tangent])))
+        if tangent.determines(filtered, _LOOSELY) and _confined(
+            pool, trial, tangent, windows, filtered.bound
+        ):
+            stable, noise = all((poles.real < 0).all() for poles in trial.poles().values()), trial.noise()
+            plausible = trial is trials[m] and noise.memory < _NOISE_LIKE and (stable or not noise.order)
+            if plausible or tangent.determines(filtered, _FIRMLY):
+                return trial
+            fallback = trial if stable else fallback
+        if not simpler:
+            break
+        trial = simpler
+    return fallback or trial
+
+
 def _simpler(pool: Pool, ladder: Sequence[Trial], trial: Trial) -> Trial | None:
-    """The best trial with fewer poles, or with as many but no zeros. It must fit nearly as well as any."""
+    """The best trial with fewer poles, or else without its zeros or its drift. It must fit nearly as well."""
     shape, candidates = trial.shape, [other for other in ladder if other.shape.poles < trial.shape.poles]
     plain = replace(shape, counts=tuple(min(n, 1) for n in shape.orders))
     if candidates and plain != shape and pool.freedom.numerators:
         candidates += filter(None, [pool.trial(plain)])
+    if shape.level > 1 and 1 in pool.freedom.levels and trial.leaves_curve:
+        candidates += filter(None, [pool.trial(replace(shape, level=1))])
     least = min(ladder, key=pool.score).share - _MOST_LOSS
     return min((other for other in candidates if other.share >= least), key=pool.score, default=None)
 
@@ -194,5 +203,5 @@ def _delay_ranges(setting: Setting, tangents: Sequence[Tangent], filtered: Seque
                 np.floor(max(delay - room, 0.0) / step),
                 np.ceil(min(delay + room, 2 * delay + 2 * step) / step),
             )
-            ranges[j] = float(f"{low * step:.12g}"), float(f"{high * step:.12g}")
+            ranges[j] = float(f"{low * step:.5g}"), float(f"{high * step:.5g}")
     return tuple(ranges)
