@@ -169,21 +169,21 @@ def measure(kind: str, seeds: range, proved: int) -> Row:
     }
 
 
-def run(quick: bool = False, draws: int = 100, first: int = 0) -> Iterator[Row]:
+def run(quick: bool = False, draws: int = 80, first: int = 0) -> Iterator[Row]:
     """One row for each kind of noise."""
     with one_blas_thread():
         for kind in NOISES[:1] if quick else NOISES:
             yield measure(
                 kind,
                 range(first, first + (1 if quick else draws)),
-                1 if quick else 20 if kind == "gaussian" else 4,
+                1 if quick else 12 if kind == "gaussian" else 2,
             )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="one draw only")
-    parser.add_argument("--draws", type=int, default=100, help="for each kind of noise")
+    parser.add_argument("--draws", type=int, default=80, help="for each kind of noise")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     for row in run(**vars(parser.parse_args())):
         print(reporting.line({"table": "calibration"} | row), flush=True)

@@ -12,7 +12,7 @@ from .shapes import Shape
 
 _MOST_POLES, _MOST_SHARED = 8, 4  # For one input, and in the common denominator of several.
 _STALLED = 0.6  # Two more poles that leave this share of a correlated error will not be bounded.
-_TIE = 6.0  # A score that is worse by less than this leaves a shape one chance in twenty.
+_TIE = 9.0  # A score that is worse by less than this leaves a shape one chance in a hundred.
 _MOST_SEPARATE = 3  # Inputs for which separate denominators are tried.
 _APART = 0.3  # Poles of two channels nearer than this share of their size cannot be bounded one by one.
 

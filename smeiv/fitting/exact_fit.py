@@ -20,7 +20,7 @@ from .output_fit import column_owners, poles_of
 
 _MOST_STEPS = 30
 _SETTLED = 0.05  # A step that gains less than this many variances of one residual is the last.
-_PATIENCE, _CREEPING = 5, 0.005  # After so many steps, so is one that gains less than this share.
+_PATIENCE = 4  # After so many steps, that is the variance of one independent value.
 _FASTEST = 60.0  # Radians a step. No response tells a faster pole from this one.
 _NUDGE = 1e-6
 
@@ -115,7 +115,10 @@ class ExactFit:
             else:
                 break
             gain, best, damping = best.error - trial.error, trial, damping / 30
-            if gain < best.error * max(_SETTLED / len(self.y), _CREEPING * (turn >= _PATIENCE)):
+            # A smooth residual has as few independent values as its changes are small.
+            changes = np.sum(np.diff(best.residual * self.weights) ** 2) + 1e-300
+            memory = max(4 * best.error / changes - 1, 1.0) if turn >= _PATIENCE else 1.0
+            if gain < _SETTLED * best.error * memory / len(self.y):
                 break
         return best
 
