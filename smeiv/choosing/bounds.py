@@ -46,7 +46,7 @@ class Filtered:
 
     def ends(self, column: int) -> np.ndarray:
         """How far an unknown can move down and up from the fit, were the model linear in its unknowns."""
-        (middle, slopes, unit), cost = self._rows(), self.unknowns[column]
+        (middle, slopes, unit), cost = self._rows(), np.nan_to_num(self.unknowns[column])
         middle, size = np.clip(middle, -1, 1), np.abs(cost).max() + 1e-300
         within = LinearConstraint(slopes, middle - 1, middle + 1)
         ends = [milp(sign * cost / size, constraints=within, bounds=(-1e9, 1e9)) for sign in (1, -1)]

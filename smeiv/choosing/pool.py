@@ -137,7 +137,7 @@ class Pool:
     def trial(self, shape: Shape) -> Trial | None:
         """The fit of a shape; None if it is impossible, or has too many unknowns for the samples."""
         if shape not in self._trials:
-            self._trials[shape] = self._tried(shape) if shape.possible else None
+            self._trials[shape] = self._tried(shape) if self.freedom.allows(shape) else None
         return self._trials[shape]
 
     def excess(self, trial: Trial, best: Trial) -> float:
@@ -164,7 +164,7 @@ class Pool:
     def _tried(self, shape: Shape) -> Trial | None:
         samples, structure, m = self.samples, self.structure(shape), self.output
         names, bands = structure.names, samples.bands
-        if structure.shape[0] == 1 and not set(self.freedom.fixed) <= set(names):
+        if structure.shape == (1, 1) and not set(self.freedom.fixed) <= set(names):
             return None
         fixed = {
             names.index(name): x

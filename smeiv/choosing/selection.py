@@ -140,7 +140,7 @@ def _agreed(pools: Sequence[Pool], trials: Sequence[Trial]) -> list[Trial]:
     """The same trials with one level and one behaviour of the input for all outputs."""
     level, held = max(t.shape.level for t in trials), 2 * sum(t.shape.held for t in trials) >= len(trials)
     shapes = [replace(trial.shape, level=level, held=held) for trial in trials]
-    if not all(shape.possible for shape in shapes):
+    if not all(pool.freedom.allows(shape) for pool, shape in zip(pools, shapes, strict=True)):
         shapes = [replace(shape, held=False) for shape in shapes]
     return [pool.trial(shape) or trial for pool, shape, trial in zip(pools, shapes, trials, strict=True)]
 

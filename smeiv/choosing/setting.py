@@ -12,6 +12,8 @@ from ..data.record import Record
 from ..fitting.cautions import roughness
 from ..model.assumptions import assumed
 from ..model.bands import Bands
+from ..model.delays import DelayLine
+from ..model.discretization import ESTIMATES
 from ..model.priors import Priors
 from ..model.sampling import Delays, Sampling, Treatment
 from ..model.structure import Structure
@@ -40,6 +42,9 @@ class Setting:
         varies = np.ptp(record.u, axis=0) > 0
         if not (record.u != 0).any():
             raise InputError("every input is 0 throughout, so the record says nothing of a transfer function")
+        y = np.ma.masked_invalid(record.y)
+        for m in np.flatnonzero(y.ptp(axis=0).filled(0.0) == 0).tolist():
+            raise InputError(f'"{record.output_names[m]}" does not vary, so no model can be chosen for it')
         # Beside an input that varies, a constant one acts like an offset.
         self.active = tuple(
             (varies if varies.any() else np.arange(len(varies)) == np.argmax(record.u[0] != 0)).tolist()
@@ -51,7 +56,6 @@ class Setting:
             else tuple((0.0, longest * x) for x in self.active)
         )
         # A constant input is a step at the first sample. Only at rest is its effect told from an offset.
-        y = np.ma.masked_invalid(record.y)
         raised = (np.abs(y[record.starts[:-1]]) > _RAISED * y.ptp(axis=0)).any() or self.structure.offset
         self.at_rest = self.structure.at_rest or bool(not varies.any() and raised and self._may_rest)
         self.steady = not (varies.any() or self.at_rest)
@@ -66,6 +70,11 @@ class Setting:
         """Whether the input is held, the likelier first. One that looks held is not tried as smooth."""
         if "intersample" in self.given:
             return (self.structure.intersample == "hold",)
+        direct = not np.all(self.structure.relative_degrees)
+        if direct and (
+            self.structure.unknown_delays or not all(map(self._may_jump, range(len(self.active))))
+        ):
+            return (False,)
         parts = [part.u[:, j] for part in self.record.experiments for j in np.flatnonzero(self.active)]
         signs = {roughness(u, 0.0) if np.ptp(u) else "constant" for u in parts}
         if signs <= {None}:
@@ -87,7 +96,13 @@ class Setting:
             tuple(range(least, max(least, most) + 1)),
             self.holds,
             fixed,
+            tuple(self._may_jump(j) and own == self.delays[j] for j, own in enumerate(delays)),
         )
+
+    def _may_jump(self, j: int) -> bool:
+        lines = (DelayLine(part.t, part.steps, True) for part in self.record.experiments)
+        estimated = str(self.given.get("discretization_error", "corrected")) in ESTIMATES
+        return estimated and all(line.is_whole(self.delays[j][0]) for line in lines)
 
     def degrees(self, output: int) -> tuple[int, ...] | None:
         """The relative degrees, where they are not free. A steady input shows no zeros."""

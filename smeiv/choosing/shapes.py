@@ -50,7 +50,7 @@ class Shape:
 
     @property
     def possible(self) -> bool:
-        """Whether `identify` takes it."""
+        """Whether it is a model at all."""
         channels = list(zip(self.orders, self.counts, self.delayed, strict=True))
         jumps = any(self.held and late and count > n for n, count, late in channels)
         return (
@@ -82,7 +82,10 @@ class Shape:
 
 @dataclass(frozen=True)
 class Freedom:
-    """What may be chosen. `delays` has a range for each input, which is a point where nothing is."""
+    """What may be chosen. `delays` has a range for each input, which is a point where nothing is.
+
+    `jumps` tells for each input whether `identify` would take it as held and with feedthrough.
+    """
 
     numerators: bool
     channels: bool
@@ -91,6 +94,14 @@ class Freedom:
     levels: tuple[int, ...]
     holds: tuple[bool, ...]
     fixed: Mapping[str, float]
+    jumps: tuple[bool, ...]
+
+    def allows(self, shape: Shape) -> bool:
+        """Whether `identify` takes this shape."""
+        direct = (
+            r == 0 and not allowed for r, allowed in zip(shape.relative_degrees, self.jumps, strict=True)
+        )
+        return shape.possible and not (shape.held and any(direct))
 
     def neighbours(self, shape: Shape) -> Iterator[Shape]:
         """The shapes that differ in one thing, but not in the order of a denominator."""

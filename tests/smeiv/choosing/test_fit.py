@@ -143,3 +143,14 @@ def test_the_printed_command_repeats_the_result(tmp_path, capsys):
 def test_bad_input_names_its_cause(u, keywords, words):
     with pytest.raises(smeiv.InputError, match=words):
         smeiv.fit(smeiv.Record(u, np.arange(len(u)), TS), **keywords)
+
+
+def test_an_output_that_does_not_vary_is_refused():
+    with pytest.raises(smeiv.InputError, match="does not vary"):
+        smeiv.fit(smeiv.Record(steps(30), np.zeros(30), TS))
+
+
+@pytest.mark.parametrize("given", [{"discretization_error": 0.01}, {"delay": TS / 2}])
+def test_nothing_is_chosen_that_identify_refuses(given):
+    found = chosen(measured(60, ([1.0, 3.0], [1.0, 1.0])), order=1, **given)
+    assert (found["intersample"], found["relative_degree"]) != ("hold", 0)
