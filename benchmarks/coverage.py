@@ -126,9 +126,9 @@ def measure(name: str, draws: int, proved: int) -> dict[str, Any]:
 
 
 def run(quick: bool = False) -> list[dict]:
-    """One row for each plant: 200 draws, or 3 if `quick`."""
+    """One row for each plant: 100 draws, or 3 if `quick`."""
     with one_blas_thread():
-        return [measure(name, *((3, 1) if quick else (200, 5))) for name in PLANTS]
+        return [measure(name, *((3, 1) if quick else (100, 3))) for name in PLANTS]
 
 
 if __name__ == "__main__":

@@ -164,9 +164,10 @@ class Result(Outcome):
         return result_html(self, self._known_characteristics() if self.choices else None)
 
     def __repr__(self) -> str:
-        if self.choices and not self.estimated:
-            return fit_text(self, self._known_characteristics())
-        return result_text(self, self.estimated.column(self) if self.estimated else None)
+        table = result_text(self, self.estimated.column(self) if self.estimated else None)
+        if not self.choices:
+            return table
+        return fit_text(self, self._known_characteristics()) + f"\n\n{table}" * bool(self.estimated)
 
 
 def result_of(outcome: Outcome) -> Result:
