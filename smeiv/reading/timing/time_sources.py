@@ -146,7 +146,8 @@ def _lists_sample_times(column: Column) -> bool:
     """Whether a column such as "sampling time" holds when each sample was taken, and not the period."""
     if not any(map(_SAMPLE_TIME.fullmatch, quantities(column))):
         return False
-    values = [float(plain(str(cell), ".") or plain(str(cell), ",") or "nan") for cell in column.cells[:_FEW]]
+    readable = (plain(str(cell), ".") or plain(str(cell), ",") for cell in column.cells[: 2 * _FEW])
+    values = [float(number) for number in readable if number][:_FEW]
     return len(values) == _FEW and all(a < b for a, b in pairwise(values)) and values[-1] > 2 * values[0]
 
 

@@ -38,3 +38,9 @@ def test_rows_that_were_not_split_get_advice(tmp_path):
     rows = [*(f"{k}.5 {k}.25" for k in range(8)), *(f"end of phase: {k}" for k in range(5)), "1", "2"]
     with pytest.raises(smeiv.InputError, match="not split, pass --delimiter"):
         smeiv.read(written(tmp_path, ["level", "0.5 0.25"], rows), step=1.0, delimiter=",")
+
+
+def test_a_damaged_sampling_time_is_named_by_its_row(tmp_path):
+    rows = [f"{'oops' if k == 2 else k / 4},{k % 2},{k}" for k in range(9)]
+    with pytest.raises(smeiv.InputError, match="row 4"):
+        smeiv.read(written(tmp_path, ["sampling_time,u,y"], rows))
