@@ -127,7 +127,7 @@ def draw(kind: str, seed: int) -> Draw:
 
 def judged(one: Draw) -> tuple[bool, bool]:
     """Whether the order is right, and whether the truth is then certainly inside."""
-    keywords = {choice.name: choice.value for choice in next(choose(one.record, {}, np.inf))}
+    keywords = {choice.name: choice.value for choice in next(choose(one.record, {}, np.inf)).choices}
     if keywords["order"] != one.order:
         return False, False
     task = prepare(one.record, smeiv.Assumptions(**keywords))

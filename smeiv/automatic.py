@@ -15,7 +15,7 @@ from momentsos import clock
 from momentsos.display import significant
 from momentsos.runtime import interruptible, one_blas_thread
 
-from .choosing.choices import Choice, choose
+from .choosing.choices import Choice, Plan, choose
 from .data.errors import InputError
 from .data.record import Record
 from .effort import Effort
@@ -73,7 +73,7 @@ def fit(
         raise InputError("fit uses the default method; give what it chose to identify for another")
     plans, choosing = choose(record, given, clock.now() + _CHOOSING * clock.left(effort.deadline)), 0.0
 
-    def planned() -> list[Choice] | None:
+    def planned() -> Plan | None:
         nonlocal choosing
         with one_blas_thread():
             started, plan = time.perf_counter(), interruptible(partial(next, plans, None))
@@ -93,7 +93,9 @@ def fit(
             return choices, result
         return proved([_widened(choice, _ROOM * max(scale, 1.0)) for choice in choices], _AGAIN)
 
-    choices, result = proved(planned() or [], _FIRST_TRY if order is None else 1.0)
+    plan = planned()
+    assert plan is not None
+    choices, result = proved(plan.choices, 1.0 if plan.last else _FIRST_TRY)
     last = result
     with suppress(KeyboardInterrupt):
         while (
@@ -102,8 +104,8 @@ def fit(
             and not effort.over
             and (plan := planned())
         ):
-            plan, last = proved(plan, _FIRST_TRY)
-            choices, result = (plan, last) if last.status == "bounded" else (choices, result)
+            simpler, last = proved(plan.choices, 1.0 if plan.last else _FIRST_TRY)
+            choices, result = (simpler, last) if last.status == "bounded" else (choices, result)
     settings = {
         "time_limit": time_limit,
         "choices": [choice._asdict() for choice in choices],

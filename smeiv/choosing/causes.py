@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from momentsos import clock
+
 from .. import limits
 from ..data.errors import InputError
 from ..data.record import Record
@@ -28,6 +30,8 @@ _POOR_FIT, _CORRELATED = 0.85, 5.0  # Sensors are rarely so bad, and so slow as 
 _MOST_SAMPLES = 2000
 _SHORT = 0.1  # A run is this share of a time constant, or of the way between missing samples.
 _WHITE = 3.0  # A residual with no more samples of memory hides no cause that would count.
+_NO_FIT = 0.2  # A model with a lower FIT tells next to nothing of its output.
+_SECONDS = 5.0  # For the fits of all outputs. The likeliest causes are tried first.
 _MOST_NAMED = 12
 
 
@@ -45,7 +49,10 @@ def causes(task: Task, fits: bool) -> Iterator[Caution]:
         spikes |= set(own)
     samples = _shortened(unfiltered(task, tuple(spikes)), trials)
     for name, trial in zip(task.record.output_names, fitted_trials(task, samples), strict=True):
-        if trial.fitted.error < np.inf and (trial.noise().memory > _WHITE or not fits):
+        if trial.fitted.error < np.inf and (
+            trial.noise().memory > _WHITE or trial.share < _NO_FIT or not fits
+        ):
+            samples.deadline = clock.now() + _SECONDS / len(trials)
             yield from _Inquiry(task, samples, name, trial, fits).causes()
 
 
@@ -130,7 +137,7 @@ class _Inquiry:
                 pool, trial = self._after_delay(better)
         if sign := self._nonlinearity(trial) or self._curve(trial):
             yield Caution(
-                "model-error", f'The residual of "{self.name}" is not noise: {sign}. {_APPROXIMATION}'
+                "model-error", f'The residual of "{self.name}" is no mere noise: {sign}. {_APPROXIMATION}'
             )
 
     def _after_delay(self, trial: Trial) -> tuple[Pool, Trial]:
@@ -145,7 +152,9 @@ class _Inquiry:
         )
         stated = Bands.of(sampling.record, structure)
         try:
-            samples = Samples(replace(sampling, structure=structure, stated=stated), np.inf, False)
+            samples = Samples(
+                replace(sampling, structure=structure, stated=stated), self.pool.samples.deadline, False
+            )
         except InputError:  # Too few would be left.
             return self.delayed, trial
         trial = refitted(trial, samples)
@@ -174,6 +183,8 @@ class _Inquiry:
         longer = tuple(map(max, shape.orders, shape.counts))
         shapes += [("model-error", pool, replace(shape, counts=longer))] * (longer != shape.counts)
         for kind, own, other in shapes:
+            if clock.now() > own.samples.deadline:
+                return
             if kind not in shown and (found := own.trial(other)) is not None and self._explains(trial, found):
                 shown |= {kind}
                 yield kind, own, found
@@ -247,6 +258,8 @@ class _Inquiry:
 
     def _curve(self, trial: Trial) -> str | None:
         noise = trial.noise()
+        if trial.share < _NO_FIT:
+            return "it is nearly all of the output"
         if np.sqrt(noise.variance) <= self.faint:
             return None
         if trial.leaves_curve:

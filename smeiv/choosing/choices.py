@@ -21,11 +21,21 @@ class Choice(NamedTuple):
     reason: str
 
 
-def choose(record: Record, given: Mapping[str, Any], deadline: float) -> Iterator[list[Choice]]:
+class Plan(NamedTuple):
+    """The choices for one attempt at a proof, and whether no simpler ones follow."""
+
+    choices: list[Choice]
+    last: bool
+
+
+def choose(record: Record, given: Mapping[str, Any], deadline: float) -> Iterator[Plan]:
     """Everything that is not among the `given` keywords: the best choices first, and then simpler ones."""
     for selection in selections(Setting(record, given, deadline)):
         found = [*_structure(selection), *_input(selection), *_levels(selection), *_noise(selection)]
-        yield [choice for choice in found if choice.name not in given or choice.name == "exclude"]
+        yield Plan(
+            [choice for choice in found if choice.name not in given or choice.name == "exclude"],
+            selection.simplest,
+        )
 
 
 def _table(rows: list[tuple[int, ...]]) -> int | str:

@@ -11,7 +11,7 @@ from ..fitting.starts import from_tustin, with_known_delays
 from ..model.sampling import Treatment
 from ..model.task import Task
 from ..simulation.model import Model
-from .pool import Samples, Trial
+from .pool import Samples, Trial, calmed
 from .shapes import Shape
 
 _NORMAL = 2.576  # Standard errors on each side of a 99 % interval.
@@ -82,7 +82,8 @@ def fitted_trials(task: Task, samples: Samples) -> list[Trial]:
             fixed_values(task.constraints),
         )
         starts = [fit.project(x, delays) for x in (start, from_tustin(structure, m, start, task.bands.steps))]
-        trials.append(Trial(shape, fit, fit.refined(min(starts, key=lambda fitted: fitted.error))))
+        trial = Trial(shape, fit, fit.refined(min(starts, key=lambda fitted: fitted.error)))
+        trials.append(calmed(trial) if trial.fitted.error < np.inf else trial)
         delays = list(trials[-1].fitted.delays)
         structure = with_known_delays(structure, {j: delays[j] for j in fit.delayed})
     return trials

@@ -199,17 +199,7 @@ class Pool:
             values = [_values(fit, t.poles()) for t in same[:1]] or tustin_starts(fit, delays)[:2]
             fitted = best_fit(fit, [*values, *self._guesses(fit, known)], delays)
         trial = Trial(shape, fit, fitted)
-        if not (fitted.error < np.inf and trial.unknowns < trial.count):
-            return None
-        growth = (
-            max(poles.real.max() for poles in trial.poles().values()) * samples.sampling.stated.steps.sum()
-        )
-        if growth > _GROWING and trial.noise().order:
-            fit.most_growth = _GROWING
-            stable = {j: np.where(poles.real > 0, -poles.conj(), poles) for j, poles in trial.poles().items()}
-            calm = fit.refined(fit.project(_values(fit, stable), fitted.delays))
-            return Trial(shape, fit, calm) if calm.error < _UNSTABLE * fitted.error else trial
-        return trial
+        return calmed(trial) if fitted.error < np.inf and trial.unknowns < trial.count else None
 
     def _guesses(self, fit: ExactFit, known: Sequence[Trial]) -> Iterator[np.ndarray]:
         """The poles of the best fit that has no more, with faster ones added; or else equal real poles."""
@@ -265,3 +255,15 @@ def refitted(
         trial.fitted.values, np.clip(trial.fitted.delays, *np.transpose(structure.delay_ranges)).tolist()
     )
     return Trial(trial.shape, fit, fit.refined(start) if refine else start)
+
+
+def calmed(trial: Trial) -> Trial:
+    """The trial, or a fit that hardly grows in the place of one whose growth only chases an error."""
+    fit, poles = trial.fit, trial.poles()
+    growth = max(own.real.max() for own in poles.values()) * fit.exact.sampling.stated.steps.sum()
+    if not (growth > _GROWING and trial.noise().order):
+        return trial
+    fit.most_growth = _GROWING
+    stable = {j: np.where(own.real > 0, -own.conj(), own) for j, own in poles.items()}
+    calm = fit.refined(fit.project(_values(fit, stable), trial.fitted.delays))
+    return replace(trial, fitted=calm) if calm.error < _UNSTABLE * trial.fitted.error else trial

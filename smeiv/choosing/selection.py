@@ -31,6 +31,7 @@ class Selection:
     windows: tuple[int, int]
     filtered: Sequence[Filtered]
     delays: Delays
+    simplest: bool
 
 
 def selections(setting: Setting) -> Iterator[Selection]:
@@ -44,15 +45,21 @@ def selections(setting: Setting) -> Iterator[Selection]:
         tangents = _tangents(setting, trials)
         windows = _windows(setting, tangents)
         filtered = [tangent.calibrated(tangent.behind(*windows)) for tangent in tangents]
-        yield Selection(setting, pools, trials, windows, filtered, _delay_ranges(setting, tangents, filtered))
         simpler = [_simpler(*own) for own in zip(pools, ladders, trials, strict=True)]
-        if not any(simpler):
-            return
+        yield Selection(
+            setting,
+            pools,
+            trials,
+            windows,
+            filtered,
+            _delay_ranges(setting, tangents, filtered),
+            not any(simpler),
+        )
         before, trials = (
             trials,
             _agreed(pools, [other or trial for other, trial in zip(simpler, trials, strict=True)]),
         )
-        if trials == before:  # Another output has brought the drift back.
+        if trials == before:  # Or another output has brought the drift back.
             return
 
 

@@ -16,7 +16,7 @@ from smeiv.cli import main
 
 def chosen(record, **given):
     with np.errstate(all="ignore"):
-        return {choice.name: choice.value for choice in next(choose(record, given, np.inf))}
+        return {choice.name: choice.value for choice in next(choose(record, given, np.inf)).choices}
 
 
 @cache
