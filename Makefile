@@ -1,17 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test docs bench
+.PHONY: demo test kernels lint docs bench
 
 demo: .venv/.core
 	$(BIN)/smeiv demo
 
+# The checks use one core, so the other compiles the kernels that every test worker would compile for itself.
 test: .venv/.test
+	$(MAKE) --no-print-directory -j2 lint kernels
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+kernels: .venv/.test
+	$(BIN)/smeiv demo > /dev/null
+
+lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	$(BIN)/pytest -q -n 2 --dist worksteal
 
 docs: .venv/.docs
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/docs

@@ -79,6 +79,8 @@ def test_a_dask_cluster_with_a_worker_that_dies(alone, tmp_path, capsys, monkeyp
         )
         assert finished() > before
 
+        client.wait_for_workers(2)  # Or the killed worker could come back after the others are gone.
+
         def lose_all(_):
             if not seen:
                 seen.append(cluster.scale(0))
