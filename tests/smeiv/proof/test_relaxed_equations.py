@@ -24,7 +24,8 @@ from smeiv.proof.paper.problem import paper_statement
 # These shape the equations, and every combination of them is tried. The others are drawn at random.
 SHAPING = ("feedthrough", "intersample", "uneven", "offset", "at_rest", "input_noise")
 PLAIN = {name: PAPERS[name] for name in ("error", "unknown_delay", "outliers", "filter")} | {
-    "exclude": [False]
+    "exclude": [False],
+    "records": [1, 1, 1, 2],
 }
 KINDS = ("offset", "drift", "input_offset")
 ROUNDING = 1e-6  # In units of the noise bound.
