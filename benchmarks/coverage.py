@@ -1,6 +1,6 @@
 """How often the intervals hold the true parameters, with each estimated discretization error.
 
-    python -m benchmarks.coverage [--quick]
+    python -m benchmarks.coverage [--quick] [--draws N] [--kinds KIND...]
 
 Each draw has a fresh input and fresh uniform noise, and the output of the continuous-time plant. A draw
 counts as covered only if that is certain: the true model is confirmed as feasible by simulation
@@ -12,6 +12,7 @@ Tustin error as the bound: the median over draws and parameters.
 """
 
 import argparse
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,13 +20,14 @@ import numpy as np
 from scipy import signal
 
 import smeiv
-from momentsos.display.tables import aligned
 from momentsos.runtime.blas import one_blas_thread
 from smeiv.examples import Channel, model_of, multisine_record, noisy
 from smeiv.feasible.preparation import prepare
 from smeiv.feasible.witnesses import Finder
 from smeiv.model.assumptions import Assumptions
 from smeiv.model.task import Task
+
+from . import reporting
 
 KINDS = ("auto", "corrected", "minimal")
 
@@ -97,49 +99,50 @@ def outcome(task: Task, true: np.ndarray) -> tuple[bool, bool]:
     return False, True
 
 
-def measure(name: str, draws: int, proved: int) -> dict[str, Any]:
+def measure(name: str, draws: int, proved: int, kinds: Sequence[str]) -> dict[str, Any]:
     """The figures for one plant. Widths come from the first `proved` draws."""
-    plant, counts = PLANTS[name], {kind: np.zeros(2) for kind in KINDS}
-    true, widths, sizes = model_of([plant.channel]).values, {kind: [] for kind in KINDS}, []
+    plant, counts = PLANTS[name], {kind: np.zeros(2) for kind in kinds}
+    true, widths, sizes = model_of([plant.channel]).values, {kind: [] for kind in kinds}, []
+    fallbacks = 0
     for seed in range(draws):
         record, keywords, error = draw(plant, seed)
-        tasks = {kind: prepare(record, Assumptions(discretization_error=kind, **keywords)) for kind in KINDS}
-        sizes.append(tasks["auto"].discretization.size[0] / error)
+        tasks = {kind: prepare(record, Assumptions(discretization_error=kind, **keywords)) for kind in kinds}
+        sizes += [tasks["auto"].discretization.size[0] / error] if "auto" in kinds else []
         for kind, task in tasks.items():
             counts[kind] += outcome(task, true)
+            fallbacks += task.discretization.kind != kind
         if seed < proved:
             results = {
                 kind: smeiv.identify(
                     record, discretization_error=kind, gap=0.02, time_limit=5, workers=1, **keywords
                 )
-                for kind in (*KINDS, error)
+                for kind in (*kinds, error)
             }
-            for kind in KINDS:
+            for kind in kinds:
                 width, actual = (results[key].upper - results[key].lower for key in (kind, error))
                 widths[kind].append(width / actual)
     row = {"plant": name, "error / noise": plant.ratio, "draws": draws}
-    for kind in KINDS:
+    for kind in kinds:
         feasible, covered = (counts[kind] / draws).tolist()
         row |= {f"{kind} feasible": feasible, f"{kind} covered": covered}
         row[f"{kind} width"] = float(np.median(widths[kind]))
-    return row | {"least auto d / error": float(min(sizes))}
+    return row | {
+        "auto for corrected": fallbacks,
+        "least auto d / error": float(min(sizes)) if sizes else None,
+    }
 
 
-def run(quick: bool = False) -> list[dict]:
-    """One row for each plant: 100 draws, or 3 if `quick`."""
+def run(quick: bool = False, draws: int = 200, kinds: Sequence[str] = KINDS) -> Iterator[dict]:
+    """One row for each plant. `quick` takes 3 draws."""
     with one_blas_thread():
-        return [measure(name, *((3, 1) if quick else (100, 3))) for name in PLANTS]
+        for name in PLANTS:
+            yield measure(name, *((3, 1) if quick else (draws, 5)), kinds)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="a few draws only")
-    rows = run(parser.parse_args().quick)
-    print(
-        aligned(
-            [
-                list(rows[0]),
-                *([x if isinstance(x, str) else f"{x:.3g}" for x in row.values()] for row in rows),
-            ]
-        )
-    )
+    parser.add_argument("--draws", type=int, default=200, help="for each plant")
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS, help="of discretization error")
+    for row in run(**vars(parser.parse_args())):
+        print(reporting.line({"table": "coverage"} | row), flush=True)
