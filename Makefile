@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# With these, a first run of `make test` would pass ten minutes on two cores.
+LONG := seventh_order_example_gets_tight or equal_poles_on_two_channels or dask_cluster_with_a_worker or the_site_builds or threads_and_processes_give or a_spare_outlier
 
-.PHONY: demo test kernels lint docs bench
+.PHONY: demo test test-long kernels lint docs bench
 
 demo: .venv/.core
 	$(BIN)/smeiv demo
@@ -9,7 +11,10 @@ demo: .venv/.core
 # The checks use one core, so the other compiles the kernels that every test worker would compile for itself.
 test: .venv/.test
 	$(MAKE) --no-print-directory -j2 lint kernels
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -k "not ($(LONG))"
+
+test-long: .venv/.test
+	$(BIN)/pytest -q -n 2 -k "$(LONG)"
 
 kernels: .venv/.test
 	$(BIN)/smeiv demo > /dev/null
