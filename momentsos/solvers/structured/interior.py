@@ -1,9 +1,6 @@
-"""The interior-point iteration: a homogeneous self-dual embedding with Mehrotra's corrector.
+"""The embedding's Newton steps for a program with an arrow, in the HKM direction.
 
-The constant moment is the embedding's τ, so all constraints are homogeneous and only the small border
-system knows of the objective. With A for all rows and z for their duals, the solver seeks
-
-    A·y in the cones,      Aᵀ·z = c·τ − (cᵀy + κ)·e₀,      ⟨A·y, z⟩ + τ·κ = 0.
+All constraints are homogeneous there, so only the small border system knows of the objective.
 """
 
 import itertools
@@ -18,12 +15,12 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 from ... import clock
 from ...conic.cuts import Cuts
 from ...conic.program import ConicProgram, Solution, Status
+from ..embedding import FRAGILE, Embedding, Limits
 from .active_set import ActiveSet
 from .border_cones import BorderCones
 from .local_cones import LocalCones
 from .whitening import Whitened
 
-_STEP_FRACTION = 0.93
 
 
 @dataclass(frozen=True)
@@ -60,13 +57,6 @@ class Guidance:
     active: ActiveSet = field(default_factory=ActiveSet)
 
 
-@dataclass(frozen=True)
-class Limits:
-    """When to stop without guidance."""
-
-    tolerance: float = 1e-6
-    max_iterations: int = 200
-    deadline: float = np.inf
 
 
 class _Measures(NamedTuple):
@@ -81,12 +71,17 @@ class _Measures(NamedTuple):
     pull: np.ndarray
 
 
-class Iteration:
+class Iteration(Embedding[_Measures]):
     """One solve of a program with an arrow, for an objective on its border."""
 
+    step_fraction, worth_keeping = 0.93, FRAGILE
+
     def __init__(
-        self, program: ConicProgram, objective: np.ndarray, cuts: Sequence[Cuts], guidance: Guidance
+        self, program: ConicProgram, objective: np.ndarray, cuts: Sequence[Cuts], guidance: Guidance | None
     ) -> None:
+        """With `guidance`, only the border's moments are returned."""
+        self._complete, guidance = guidance is None, guidance or Guidance()
+        self._guidance = guidance
         whitened = self.whitened = Whitened(program, cuts, guidance.start, guidance.active)
         arrow, cut_weights, self.touched = program.arrow, whitened.local_cuts, whitened.touched
         assert arrow is not None
@@ -106,38 +101,18 @@ class Iteration:
         self.skew[0] -= self.costs
         self.infeasibility = 1.0
 
-    def run(self, guidance: Guidance, limits: Limits, with_moments: bool) -> Solution:
-        """Iterate until the limits or the guidance say to stop."""
-        stalls, kept, least = 0, None, 1e-4
-        with np.errstate(all="ignore"):
-            for iterations in itertools.count():
-                now = self._measure()
-                status, message = self._verdict(now, guidance, limits.tolerance)
-                interrupted = guidance.stop is not None and guidance.stop.is_set()
-                if status is None and (
-                    iterations >= limits.max_iterations or clock.now() > limits.deadline or interrupted
-                ):
-                    status, message = Status.INACCURATE, "limit reached"
-                if status is not None:
-                    return self._solution(status, message, now, iterations, with_moments)
-                # The last digits can be lost to rounding in any step, so a good iterate is set aside.
-                if now.error < least:
-                    kept, least = (
-                        self._solution(Status.INACCURATE, "stalled", now, iterations, with_moments),
-                        now.error,
-                    )
-                try:
-                    stalls = stalls + 1 if self._step(now.mu) < 0.02 else 0
-                    message = "stalled" if stalls > 2 or (kept and now.error > 10 * least) else ""
-                except np.linalg.LinAlgError as fault:
-                    message = str(fault)
-                if message:
-                    now = self._measure()
-                    status = Status.INACCURATE if now.error < 1e-2 else Status.FAILED
-                    return kept or self._solution(status, message, now, iterations, with_moments)
-        raise AssertionError("unreachable")
 
-    def _measure(self) -> _Measures:
+    @property
+    def tau(self) -> float:
+        """See `Embedding`."""
+        return self.moments[0]
+
+    def overdue(self, limits: Limits) -> bool:
+        """See `Embedding`."""
+        return super().overdue(limits) or (self._guidance.stop is not None and self._guidance.stop.is_set())
+
+    def measure(self) -> _Measures:
+        """See `Embedding`."""
         tau, pull = self.moments[0], self.border.pull()
         pull[self.touched] += self.local.pull
         gap = self.local.complementarity + self.border.complementarity()
@@ -153,8 +128,9 @@ class Iteration:
             primal, dual, gap / tau**2, residual, worst / (1 + min(abs(primal), abs(dual))), mu, pull
         )
 
-    def _verdict(self, now: _Measures, guidance: Guidance, tolerance: float) -> tuple[Status | None, str]:
-        tau = self.moments[0]
+    def verdict(self, now: _Measures, tolerance: float) -> tuple[Status | None, str]:
+        """See `Embedding`."""
+        tau, guidance = self.tau, self._guidance
         if now.error <= tolerance:
             return Status.OPTIMAL, ""
         if np.abs(now.pull[1:]).max(initial=0.0) < -now.pull[0] * min(tolerance, 1e-6) and tau < self.kappa:
@@ -176,54 +152,52 @@ class Iteration:
         )
         return (Status.INACCURATE, "good enough") if proved >= goal or close else (None, "")
 
-    def _solution(
-        self, status: Status, message: str, now: _Measures, iterations: int, complete: bool
-    ) -> Solution:
+    def solution(self, status: Status, message: str, now: _Measures) -> Solution:
+        """See `Embedding`."""
         values = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf, Status.FAILED: np.nan}
         value = float(values.get(status, now.dual * self.scale + self.constant))
         dual, tau = self.whitened.dual(self.border.dual, *self.local.duals()), self.moments[0]
         if status is Status.INFEASIBLE:
-            return Solution(status, value, None, dual / -now.pull[0], "structured", iterations)
-        local = self.local.moments(self.moments[self.touched]) if complete else None
+            return Solution(status, value, None, dual / -now.pull[0], "structured")
+        local = self.local.moments(self.moments[self.touched]) if self._complete else None
         moments, dual = self.whitened.moments(self.moments, local) / tau, dual * (self.scale / tau)
-        return Solution(status, value, moments, dual, "structured", iterations, 0.0, message)
+        return Solution(status, value, moments, dual, "structured", message=message)
 
-    def _step(self, mu: float) -> float:
-        tau, count, equalities = self.moments[0], len(self.costs), self.border.equalities
+    def factorize(self) -> None:
+        """See `Embedding`."""
+        count, equalities = len(self.costs), self.border.equalities
         system = np.zeros((count + len(equalities),) * 2)
         system[:count, :count] = self.border.factorize() + self.skew
         system[self.touched[:, None], self.touched] += self.local.factorize()
-        system[0, 0] += self.kappa / tau
+        system[0, 0] += self.kappa / self.tau
         system[count:, :count], system[:count, count:] = equalities, -equalities.T
         scales = 1 / np.sqrt(np.abs(system.diagonal()[:count]))
         scales = np.concatenate([scales, 1 / (np.abs(equalities * scales).max(axis=1, initial=0) + 1e-300)])
         system *= scales * scales[:, None]
         system[range(count, len(system)), range(count, len(system))] = 1e-14  # Equalities may be dependent.
-        factors = dgetrf(system)[:2]
+        self._factors, self._scales = dgetrf(system)[:2], scales
 
-        def direction(sigma: float, second_order: float) -> tuple[np.ndarray, float, float]:
-            eta = 1 - sigma
-            aim = (sigma * mu - second_order) / tau - sigma * self.kappa
-            right = self.border.condense(self.moments, sigma, mu) - eta * self.skew @ self.moments
-            right[self.touched] += self.local.condense(self.moments[self.touched], sigma, mu)
-            right[0] += aim
-            right = np.concatenate([right, -eta * equalities @ self.moments])
-            change = dgetrs(*factors, right * scales)[0] * scales
-            if not np.isfinite(change).all():
-                raise np.linalg.LinAlgError("the Newton system is singular")
-            self.border.expand(change[:count], change[count:], sigma)
-            kappa_change = aim - self.kappa * (eta + change[0] / tau)
-            limit = 1 / max(_STEP_FRACTION, -change[0] / tau, -kappa_change / self.kappa)
-            length = self.local.expand(change[self.touched], sigma, self.border.longest(limit))
-            return change[:count], kappa_change, length
+    def direction(self, sigma: float, mu: float, aim: float) -> float:
+        """See `Embedding`."""
+        eta, count = 1 - sigma, len(self.costs)
+        right = self.border.condense(self.moments, sigma, mu) - eta * self.skew @ self.moments
+        right[self.touched] += self.local.condense(self.moments[self.touched], sigma, mu)
+        right[0] += aim
+        right = np.concatenate([right, -eta * self.border.equalities @ self.moments])
+        change = dgetrs(*self._factors, right * self._scales)[0] * self._scales
+        if not np.isfinite(change).all():
+            raise np.linalg.LinAlgError("the Newton system is singular")
+        self._change = change[:count]
+        self.border.expand(self._change, change[count:], sigma)
+        return change[0]
 
-        change, kappa_change, length = direction(0.0, 0.0)
-        sigma = max(1e-6, (1 - min(length, 1.0)) ** 3)
-        change, kappa_change, length = direction(sigma, change[0] * kappa_change)
-        length *= _STEP_FRACTION
+    def longest(self, sigma: float, limit: float) -> float:
+        """See `Embedding`."""
+        return self.local.expand(self._change[self.touched], sigma, self.border.longest(limit))
+
+    def move(self, length: float, sigma: float) -> None:
+        """See `Embedding`."""
         self.local.move(length, sigma)
         self.border.move(length)
-        self.moments += length * change
-        self.kappa += length * kappa_change
+        self.moments += length * self._change
         self.infeasibility *= 1 - length * (1 - sigma)
-        return length

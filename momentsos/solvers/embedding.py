@@ -1,0 +1,163 @@
+"""The interior-point iteration of both built-in solvers, which differ in how they solve its linear system.
+
+It is a homogeneous self-dual embedding with Mehrotra's corrector. The constant moment is the embedding's τ,
+so all constraints are homogeneous. With A for all rows and z for their duals, it seeks
+
+    A·y in the cones,      Aᵀ·z = c·τ − (cᵀy + κ)·e₀,      ⟨A·y, z⟩ + τ·κ = 0.
+
+That has a solution even where the program has no strict interior. If τ stays positive, y/τ and z/τ are
+optimal. If κ does, one of them is a ray that shows the program infeasible or unbounded.
+"""
+
+import itertools
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from .. import clock
+from ..conic.program import Solution, Status
+from .progress import Reporter
+
+_SHORT_STEP, _MOST_SHORT_STEPS = 0.02, 2  # More such steps in a row will not be followed by a long one.
+FRAGILE = 1e-4  # The error from which rounding can spoil an iterate in any step.
+_SPOILED = 10  # An error so many times the least one shows that it has.
+_PATIENCE = 7  # Steps that do not better a kept iterate, as when the optimum lies at infinity.
+USABLE = 1e-2  # The largest error of an answer that is inaccurate, rather than failed.
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop."""
+
+    tolerance: float = 1e-6
+    max_iterations: int = 200
+    deadline: float = np.inf
+
+
+class Measures(Protocol):
+    """Of one iterate: its two values, its largest relative error, and its mean complementarity."""
+
+    @property
+    def primal(self) -> float: ...
+    @property
+    def dual(self) -> float: ...
+    @property
+    def error(self) -> float: ...
+    @property
+    def mu(self) -> float: ...
+
+
+_M = TypeVar("_M", bound=Measures)
+
+
+class Embedding(ABC, Generic[_M]):
+    """One solve. A subclass holds the iterate, but for κ, and solves the Newton system.
+
+    Attributes
+    ----------
+    step_fraction : float
+        The share of the way to the boundary of the cones that a step goes.
+    worth_keeping : float
+        The error below which the best iterate is set aside.
+    constant, scale : float
+        The program's objective is constant + scale times that of the iteration.
+    """
+
+    step_fraction: float
+    worth_keeping: float
+    kappa: float
+    constant: float
+    scale: float
+
+    def run(self, limits: Limits, reporter: Reporter | None = None) -> tuple[Solution, float]:
+        """Iterate until there is a verdict, a limit is reached or progress ends. Returns the error too."""
+        short, kept, least, since, length = 0, None, self.worth_keeping, 0, np.nan
+        with np.errstate(all="ignore"):
+            for iterations in itertools.count():
+                now = self.measure()
+                if reporter is not None:
+                    values = (self.constant + self.scale * value for value in (now.primal, now.dual))
+                    reporter.iteration(iterations, *values, error=now.error, step=length)
+                status, message = self.verdict(now, limits.tolerance)
+                if status is not None:
+                    return replace(self.solution(status, message, now), iterations=iterations), now.error
+                if now.error < least:
+                    kept, least, since = self.solution(Status.INACCURATE, "", now), now.error, iterations
+                spoiled = least < FRAGILE and now.error > _SPOILED * least
+                drifting = kept is not None and iterations > since + _PATIENCE and self.kappa < self.tau
+                try:
+                    if iterations >= limits.max_iterations or self.overdue(limits):
+                        raise TimeoutError
+                    if short > _MOST_SHORT_STEPS or spoiled or drifting:
+                        raise np.linalg.LinAlgError("stalled")
+                    length = self._step(now.mu)
+                except TimeoutError:
+                    status, message = Status.INACCURATE, "limit reached"
+                except np.linalg.LinAlgError as fault:
+                    status, message = Status.INACCURATE if now.error < USABLE else Status.FAILED, str(fault)
+                if status is not None:
+                    last, error = (kept, least) if kept else (self.solution(status, message, now), now.error)
+                    return replace(last, iterations=iterations, message=message), error
+                short = short + 1 if length < _SHORT_STEP else 0
+        raise AssertionError("unreachable")
+
+    def _step(self, mu: float) -> float:
+        tau = self.tau
+        self.factorize()
+
+        def direction(sigma: float, second_order: float) -> tuple[float, float, float]:
+            aim = (sigma * mu - second_order) / tau - sigma * self.kappa
+            tau_change = self.direction(sigma, mu, aim)
+            kappa_change = aim - self.kappa * (1 - sigma + tau_change / tau)
+            limit = 1 / max(self.step_fraction, -tau_change / tau, -kappa_change / self.kappa)
+            return tau_change, kappa_change, self.longest(sigma, limit)
+
+        tau_change, kappa_change, length = direction(0.0, 0.0)
+        sigma = max(1e-6, (1 - min(length, 1.0)) ** 3)
+        _, kappa_change, length = direction(sigma, tau_change * kappa_change)
+        length *= self.step_fraction
+        self.move(length, sigma)
+        self.kappa += length * kappa_change
+        return length
+
+    def overdue(self, limits: Limits) -> bool:
+        """Whether to stop before another step."""
+        return clock.now() > limits.deadline
+
+    @property
+    @abstractmethod
+    def tau(self) -> float:
+        """The constant moment."""
+
+    @abstractmethod
+    def measure(self) -> _M:
+        """How good the iterate is."""
+
+    @abstractmethod
+    def verdict(self, now: _M, tolerance: float) -> tuple[Status | None, str]:
+        """The status and the message with which to stop, or None to go on."""
+
+    @abstractmethod
+    def solution(self, status: Status, message: str, now: _M) -> Solution:
+        """The iterate in the program's terms."""
+
+    @abstractmethod
+    def factorize(self) -> None:
+        """Prepare the Newton system of the iterate. A breakdown, here or later, is a `LinAlgError`."""
+
+    @abstractmethod
+    def direction(self, sigma: float, mu: float, aim: float) -> float:
+        """Find the predictor (σ = 0), or the corrector that follows it, and return its Δτ.
+
+        It removes the share 1 − σ of all residuals, and Δκ = aim − κ·(1 − σ + Δτ/τ).
+        """
+
+    @abstractmethod
+    def longest(self, sigma: float, limit: float) -> float:
+        """How far the last direction can go within the cones, up to `limit`."""
+
+    @abstractmethod
+    def move(self, length: float, sigma: float) -> None:
+        """Go along the last direction."""

@@ -1,0 +1,147 @@
+"""What all objectives and iterations of one program share: its fronts, and where each number goes."""
+
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ...algebra.sets import Sets
+from ...algebra.terms import offsets
+from ...conic.program import ConicProgram, triangle
+from .equalities import with_multipliers
+from .tree import Tree, plant_tree
+
+# Bytes, by measurement: the analysis and two copies of the matrix, the iterate and the Newton directions.
+_PER_ENTRY, _PER_ROW, _PER_MOMENT = 130, 300, 300
+
+
+class Fronts(NamedTuple):
+    """The fronts as kernels read them. `starts` and the fields that end in it hold one more entry.
+
+    The unknowns are the moments but the constant, and then a multiplier for each equality row. Those of a
+    front stand in the order of elimination. Its `pivots` come first: `positives` moments, then multipliers.
+    """
+
+    moments: int
+    starts: np.ndarray
+    unknowns: np.ndarray
+    places: np.ndarray
+    """Where each of `unknowns` that is no pivot stands in the parent."""
+    pivots: np.ndarray
+    positives: np.ndarray
+    child_starts: np.ndarray
+    children: np.ndarray
+    factor_starts: np.ndarray
+    """The columns of the pivots, each as long as the front."""
+    updates: np.ndarray
+    """Where on the stack a front leaves the rest of its lower triangle."""
+
+
+class Entries(NamedTuple):
+    """The blocks of each front, and their matrices as sums of value·(e_row·e_columnᵀ + e_column·e_rowᵀ).
+
+    A block's entries are sorted by the place of their unknown in the front, and then by row. The first
+    blocks, of side 1, are the equality rows, each with a further entry 1 for its own multiplier.
+    """
+
+    block_starts: np.ndarray
+    blocks: np.ndarray
+    starts: np.ndarray
+    places: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+
+class Analysis:
+    """Of one program. Only the tree is found at once, which tells whether the rest fits in memory.
+
+    Attributes
+    ----------
+    program : ConicProgram
+        Without repeated entries.
+    sides, starts : ndarray
+        As in the program, but with a block of side 1 in front for each equality row.
+    tree : Tree
+        Over all unknowns. A multiplier is eliminated in the first front that eliminates one of its moments.
+    """
+
+    def __init__(self, program: ConicProgram, threads: int) -> None:
+        matrix, count = scipy.sparse.csr_array(program.matrix, dtype=float, copy=True), program.equalities
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        self.program, self.threads = ConicProgram(matrix, count, np.asarray(program.sides, np.int64)), threads
+        self.sides = np.append(np.ones(count, np.int64), self.program.sides)
+        self.starts, body = np.append(np.arange(count), self.program.starts), matrix[:, 1:]
+        owners = np.repeat(np.arange(len(self.sides)), np.diff(body.indptr[self.starts]))
+        elements = Sets.from_pairs(owners, body.indices, len(self.sides))
+        tree = plant_tree(elements, body.shape[1], threads)
+        self._hosts, self.tree = tree.hosts(elements), with_multipliers(tree, body[:count]) if count else tree
+
+    @property
+    def memory(self) -> float:
+        """Roughly how many bytes a solve takes."""
+        matrix, tree = self.program.matrix, self.tree
+        sides, lanes = tree.fronts.sizes.astype(float), np.append(tree.lanes, tree.fronts.total)
+        squares = [sides[a:b].max(initial=0) ** 2 for a, b in pairwise(lanes)]
+        doubles = tree.pivots @ sides + sum(squares) - min(squares[0], squares[-1]) + _stack(tree)[1]
+        doubles += 3 * (self.sides**2).sum() + 9 * self.threads * self.sides.max() ** 2
+        return float(8 * doubles + _PER_ENTRY * matrix.nnz + np.dot((_PER_ROW, _PER_MOMENT), matrix.shape))
+
+    @cached_property
+    def arrays(self) -> tuple[Fronts, Entries, int]:
+        """The fronts, the entries of the blocks, and the length of the stack."""
+        tree, moments = self.tree, self.program.matrix.shape[1] - 1
+        count, owners, order = tree.fronts.total, tree.fronts.owners, np.argsort(tree.homes, kind="stable")
+        rank = np.argsort(order)
+        keys = np.sort(owners * len(rank) + rank[tree.fronts.members])
+
+        def place(front: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+            return np.searchsorted(keys, front * len(rank) + rank[unknown]) - tree.fronts.starts[front]
+
+        unknowns, inner, (updates, stack) = order[keys % len(rank)], np.flatnonzero(tree.parents >= 0), _stack(tree)
+        fronts = Fronts(
+            moments,
+            tree.fronts.starts,
+            unknowns,
+            place(tree.parents[owners], unknowns).astype(np.uint32),
+            tree.pivots,
+            np.bincount(tree.homes[:moments], minlength=count),
+            *Sets.from_pairs(tree.parents[inner], inner, count),
+            offsets(tree.pivots * tree.fronts.sizes),
+            updates,
+        )
+        return fronts, self._entries(place), stack
+
+    def _entries(self, place: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Entries:
+        matrix, hosts, side = self.program.matrix, self._hosts, int(self.sides.max())
+        own = scipy.sparse.eye_array(matrix.shape[0], self.program.equalities)
+        entries, blocks = scipy.sparse.hstack([matrix[:, 1:], own], "coo"), np.arange(len(hosts))
+        block = np.repeat(blocks, np.diff(self.starts))[entries.row]
+        row, column = (index[entries.row - self.starts[block]] for index in triangle(side))
+        places = place(hosts[block], entries.col)
+        order = np.argsort((block * entries.shape[1] + places) * side + row, kind="stable")
+        return Entries(
+            *Sets.from_pairs(hosts, blocks, self.tree.fronts.total),
+            offsets(np.bincount(block, minlength=len(hosts))),
+            *(index[order].astype(np.uint32) for index in (places, row, column)),
+            np.where(row == column, entries.data / 2, entries.data)[order],
+        )
+
+
+def _stack(tree: Tree) -> tuple[np.ndarray, int]:
+    """Where each front's update lies, and the length of all stacks. Each lane has its own."""
+    left, parents = tree.fronts.sizes - tree.pivots, tree.parents.tolist()
+    lengths, places, end = (left * (left + 3) // 2).tolist(), [], 0
+    for first, last in pairwise([*tree.lanes.tolist(), len(parents)]):
+        top, freed = end, {}
+        for front in range(first, last):
+            places.append(freed.pop(front, top))  # In place of its children's updates.
+            if parents[front] >= 0:
+                freed.setdefault(parents[front], places[-1])
+            top = places[-1] + lengths[front]
+            end = max(end, top)
+    return np.array(places, np.int64), end
