@@ -49,7 +49,7 @@ def sweep(table: Iterable[SweepRow], figure: Figure | None = None) -> Figure:
         )
         for row in rows
     ]
-    return sweep_figure(points, "lower bound", figure)
+    return sweep_figure(points, "upper bound" if getattr(table, "maximize", False) else "lower bound", figure)
 
 
 def cliques(relaxation: Relaxation, figure: Figure | None = None) -> Figure:

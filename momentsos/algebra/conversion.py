@@ -2,7 +2,8 @@
 
 Every number that enters a polynomial or a box passes through here. The premise for a type other than
 NumPy's is that `float` gives one of the two doubles around it, and that `==` with a double is exact. That
-holds for int, Fraction, Decimal and mpmath's mpf. Anything else is refused, as nothing is known of its error.
+holds for int, Fraction, Decimal and mpmath's mpf. SymPy's numbers are enclosed by `symbolic.constants`.
+Anything else is refused, as nothing is known of its error.
 """
 
 import math
@@ -17,6 +18,7 @@ import numpy as np
 
 from .comparison import ADVICE, Comparison
 from .rounding import down, up
+from .symbolic.constants import enclosure, is_sympy
 
 _WHOLE = 2.0**53  # Every whole number below this size is a double.
 
@@ -58,6 +60,8 @@ def moved(values: np.ndarray, distances: np.ndarray, direction: int) -> np.ndarr
 def _enclosed_number(value: Any) -> tuple[float, float]:
     if isinstance(value, Comparison):
         raise TypeError(f"expected a polynomial, but got {value}; {ADVICE}")
+    if is_sympy(value):
+        return enclosure(value)
     if hasattr(value, "constants"):  # A polynomial, in an array of objects.
         double, radius = value.constants("an entry of a numeric array")
         return float(double), float(radius)

@@ -6,6 +6,7 @@ import math
 import numbers
 import operator
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NoReturn, cast
@@ -16,13 +17,13 @@ from numpy.typing import ArrayLike
 from . import calculus, symbols
 from . import monomials as mono
 from . import terms as flat
-from .comparison import ADVICE, Comparison
+from .comparison import STRICT, Comparison
 from .conversion import enclosed, moved, rounded
 from .printing import polynomial_text
 from .rounding import up
+from .symbolic.constants import is_sympy
+from .symbolic.expressions import MOST_EXPONENT, from_sympy, to_sympy
 from .terms import Terms
-
-_MOST_EXPONENT = 10_000  # A power is that many products, each longer than the last.
 
 
 class Polynomial:
@@ -31,6 +32,8 @@ class Polynomial:
     Make them from `variables` with + − * / ** and @. Indexing, broadcasting, `np.sum`, `np.dot`,
     `np.diff`, `np.stack` and `np.concatenate` work as for NumPy arrays and make no Python object for
     each entry; other NumPy functions see an array of objects. Instances never change.
+
+    `>=`, `<=` and `==` give constraints for a `Problem`, entry by entry. `equals` compares coefficients.
 
     Attributes
     ----------
@@ -216,9 +219,9 @@ class Polynomial:
             base = self.broadcast_to(np.broadcast_shapes(self.shape, np.shape(exponent)))
             powers = np.broadcast_to(exponent, base.shape)
             return as_polynomial(sum((base**k * (powers == k) for k in np.unique(powers)), 0 * base))
-        if not (isinstance(exponent, numbers.Real) and exponent in range(_MOST_EXPONENT + 1)):
+        if not (isinstance(exponent, numbers.Real) and exponent in range(MOST_EXPONENT + 1)):
             raise ValueError(
-                f"an exponent must be a whole number from 0 to {_MOST_EXPONENT:,}, not {exponent!r}"
+                f"an exponent must be a whole number from 0 to {MOST_EXPONENT:,}, not {exponent!r}"
             )
         if exponent == 0:
             return constant(np.ones(self.shape))
@@ -227,18 +230,28 @@ class Polynomial:
             power = power * self
         return power
 
-    # Comparisons. None of them makes a constraint, so none may end up as one unnoticed.
+    # Comparisons
 
-    def _no_order(self, other: object) -> NoReturn:
-        raise TypeError(f"polynomials have no order, and {ADVICE}")
+    def __ge__(self, other: PolynomialLike) -> Comparison:
+        return Comparison(">=", self, as_polynomial(other))
 
-    __lt__ = __le__ = __gt__ = __ge__ = _no_order
+    def __le__(self, other: PolynomialLike) -> Comparison:
+        return Comparison("<=", self, as_polynomial(other))
+
+    def _strict(self, other: object) -> NoReturn:
+        raise TypeError(STRICT)
+
+    __lt__ = __gt__ = _strict
 
     def __eq__(self, other: object) -> Any:
-        return Comparison("==", self is other)
+        truth = self is other
+        # Converted now, as an array may change later. What is no polynomial may still be a list's entry.
+        with suppress(TypeError, ValueError, OverflowError):
+            other = as_polynomial(cast(Any, other))
+        return Comparison("==", self, other, truth)
 
     def __ne__(self, other: object) -> Any:
-        return Comparison("!=", self is not other)
+        return Comparison("!=", self, other, self is not other)
 
     __hash__ = object.__hash__
 
@@ -291,6 +304,15 @@ class Polynomial:
         values, radii = self.coefficients(mono.ONE)
         return values[..., 0], radii[..., 0]
 
+    def to_sympy(self) -> Any:
+        """A SymPy expression; for an array, a column or matrix, or an `Array` beyond two axes.
+
+        A single variable becomes `Symbol(name)`, and an entry of an array of variables becomes one of
+        `IndexedBase(name, shape=shape)`. Whole coefficients become integers and the others floats, with the
+        same value. Radii are left out. `as_polynomial` leads back.
+        """
+        return to_sympy(self.terms, self.shape)
+
     # NumPy
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
@@ -302,8 +324,10 @@ class Polynomial:
         return out.reshape(self.shape)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        if ufunc in _COMPARISONS:
-            raise TypeError(ADVICE)
+        if ufunc in (np.less, np.greater):
+            raise TypeError(STRICT)
+        if ufunc in _COMPARISONS and method == "__call__" and not options:
+            return Comparison(_COMPARISONS[ufunc], as_polynomial(inputs[0]), as_polynomial(inputs[1]))
         if method != "__call__" or options or ufunc not in _UFUNCS:
             return NotImplemented
         return _UFUNCS[ufunc](as_polynomial(inputs[0]), *inputs[1:])
@@ -350,7 +374,7 @@ Numbers = ArrayLike | Fraction | Decimal | Sequence["Numbers"]
 """Real numbers, or arrays of them. Fractions, decimals and large integers keep their exact values."""
 
 PolynomialLike = Polynomial | Numbers | Iterable["PolynomialLike"]
-"""A polynomial, a number, or nested lists or arrays of those."""
+"""A polynomial, a number, a SymPy expression, or nested lists or arrays of those."""
 
 
 def constant(values: Numbers, radii: Numbers = 0.0) -> Polynomial:
@@ -371,9 +395,14 @@ def constant(values: Numbers, radii: Numbers = 0.0) -> Polynomial:
 
 
 def as_polynomial(value: PolynomialLike) -> Polynomial:
-    """A polynomial, a real number, or any nesting of them, as a Polynomial."""
+    """A polynomial, a real number, a SymPy expression or matrix, or any nesting of them, as a Polynomial.
+
+    A SymPy symbol becomes the variable of its name.
+    """
     if isinstance(value, Polynomial):
         return value
+    if is_sympy(value):
+        return Polynomial(*from_sympy(value))
     if isinstance(value, list | tuple):
         return stack(value) if value else constant(np.zeros(0))
     if isinstance(value, np.ndarray) and value.dtype == object:
@@ -426,7 +455,7 @@ def _diff(a: Polynomial, n: int = 1, axis: int = -1) -> Polynomial:
     return a
 
 
-_COMPARISONS = {np.equal, np.not_equal, np.less, np.less_equal, np.greater, np.greater_equal}
+_COMPARISONS = {np.equal: "==", np.not_equal: "!=", np.less_equal: "<=", np.greater_equal: ">="}
 _UFUNCS: dict[Any, Any] = {
     np.add: operator.add,
     np.subtract: operator.sub,

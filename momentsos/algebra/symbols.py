@@ -43,13 +43,30 @@ def members(chosen: Iterable[Family]) -> np.ndarray:
     return np.concatenate([np.zeros(0, np.int64), *(declare(*family) for family in chosen)])
 
 
+def is_declared(family: Family) -> bool:
+    """Whether this process has made variables of this name and shape."""
+    return family in _families.values()
+
+
+def member(family: Family, index: tuple[int, ...]) -> int:
+    """The id of one variable of a family."""
+    name, shape = family
+    inside = len(index) == len(shape) and all(0 <= i < size for i, size in zip(index, shape, strict=True))
+    if not inside or math.prod(shape) >= 2**_INDEX_BITS:
+        raise ValueError(f'{list(index)} is no index of variables "{name}" of shape {shape}')
+    return (register(family) << _INDEX_BITS) + (int(np.ravel_multi_index(index, shape)) if shape else 0)
+
+
+def place_of(variable: int) -> tuple[Family, tuple[int, ...]]:
+    """The family of a variable, and its index there."""
+    family = _families[int(variable) >> _INDEX_BITS]
+    return family, tuple(map(int, np.unravel_index(int(variable) & (2**_INDEX_BITS - 1), family[1])))
+
+
 def name_of(variable: int) -> str:
     """The name as printed: x, x[3] or x[3,1]."""
-    name, shape = _families[int(variable) >> _INDEX_BITS]
-    if not shape:
-        return name
-    index = np.unravel_index(int(variable) & (2**_INDEX_BITS - 1), shape)
-    return f"{name}[{','.join(str(i) for i in index)}]"
+    (name, shape), index = place_of(variable)
+    return f"{name}[{','.join(map(str, index))}]" if shape else name
 
 
 def positions(ids: np.ndarray, among: np.ndarray) -> np.ndarray:

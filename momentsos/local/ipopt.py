@@ -45,7 +45,7 @@ class LocalSolution:
     violation : float
         By how much the worst constraint fails there.
     converged : bool
-        Whether Ipopt reports a local minimum, to its desired or its acceptable tolerances.
+        Whether Ipopt reports a local optimum, to its desired or its acceptable tolerances.
     """
 
     point: np.ndarray
@@ -106,7 +106,7 @@ class LocalSolver:
             In the order of `problem.variables`. By default a fixed point near zero, off every plane
             of symmetry.
         objective : Polynomial, optional
-            To minimize in place of the problem's own.
+            In place of the problem's own, and maximized if that is.
         time_limit : float, optional
             Seconds. If Ipopt does not answer soon after, the start is returned.
         bounds : Box, optional
@@ -125,7 +125,14 @@ class LocalSolver:
         converged = size == 0
         if size and time_limit > 0 and (lower <= upper).all():
             with suppress(OutOfTime):
-                descent = partial(self._descend, point, objective, lower, upper, deadline)
+                descent = partial(
+                    self._descend,
+                    point,
+                    -objective if problem.maximize else objective,
+                    lower,
+                    upper,
+                    deadline,
+                )
                 point, converged = interruptible(descent, deadline)
         with np.errstate(all="ignore"):
             value, violation = float(objective.evaluate(problem.variables, point)), problem.violation(point)
@@ -201,7 +208,9 @@ def local_solve(
     time_limit: float = np.inf,
     options: Mapping[str, object] | None = None,
 ) -> LocalSolution:
-    """Find a local minimum with Ipopt. For many solves of one problem, keep a `LocalSolver`.
+    """Find a local minimum with Ipopt, or a maximum if the problem maximizes.
+
+    For many solves of one problem, keep a `LocalSolver`.
 
     Parameters
     ----------
@@ -209,7 +218,7 @@ def local_solve(
     start : array_like, optional
         In the order of `problem.variables`; by default near zero.
     objective : Polynomial, optional
-        To minimize in place of the problem's own.
+        In place of the problem's own, and maximized if that is.
     time_limit : float, optional
         Seconds.
     options : mapping, optional

@@ -1,30 +1,43 @@
 """A polynomial optimization problem."""
 
-import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import islice
+from textwrap import indent
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algebra import symbols
-from ..algebra.comparison import ADVICE, Comparison
-from ..algebra.polynomial import Polynomial, PolynomialLike, as_polynomial, concatenate, from_monomials
+from ..algebra.comparison import Comparison
+from ..algebra.polynomial import Polynomial, PolynomialLike, concatenate, from_monomials
 from .recursion import Recursion
+from .statement import sorted_constraints, stated_objective, stated_variables, symmetric_matrices
+
+ConstraintsLike = PolynomialLike | Comparison | Iterable["ConstraintsLike"]
+"""Polynomials and comparisons of them, in any nesting."""
+
+_MOST_PRINTED = 12  # Constraints of each kind, and rows of a matrix.
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Problem:
-    """Minimize a polynomial subject to g ≥ 0 and h = 0.
+    """Minimize or maximize a polynomial subject to g ≥ 0 and h = 0.
+
+    SymPy's expressions, matrices and relations may stand for polynomials and comparisons.
 
     Parameters
     ----------
     objective : Polynomial or float
-    inequalities, equalities : sequence of Polynomial
-        Each entry is a polynomial or an array of them; an array stands for all its entries. Give
-        a == b as a - b: comparisons and truth values are refused.
+    inequalities : sequence of Polynomial or comparisons
+        Polynomials g with g ≥ 0, and comparisons by `>=`, `<=` or `==`. An array stands for all its entries.
+    equalities : sequence of Polynomial or comparisons
+        Polynomials h with h = 0, and comparisons by `==`.
+    constraints : sequence of comparisons, optional
+        Comparisons only.
+    maximize : bool, optional
+        Seek the greatest value. Bounds are then upper bounds, and `objective` stays as it was given.
     matrix_inequalities : sequence of Polynomial, optional
         Symmetric matrices that must be positive semidefinite. Each entry has shape (r, r), or
         (m, r, r) for m of them.
@@ -38,7 +51,8 @@ class Problem:
     Attributes
     ----------
     inequalities, equalities, variables : Polynomial
-        Flat arrays.
+        Flat arrays. a >= b and b <= a are kept as a − b in `inequalities`, and a == b as a − b in
+        `equalities`. Each starts with what the argument of its own name holds, and `constraints` come last.
     matrix_inequalities : tuple of Polynomial
         Each of shape (m, r, r).
     """
@@ -48,40 +62,38 @@ class Problem:
     equalities: Polynomial
     matrix_inequalities: tuple[Polynomial, ...]
     recursion: Recursion | None
+    maximize: bool = False
 
     def __init__(
         self,
         objective: PolynomialLike,
-        inequalities: PolynomialLike = (),
-        equalities: PolynomialLike = (),
+        inequalities: ConstraintsLike = (),
+        equalities: ConstraintsLike = (),
         *,
+        constraints: ConstraintsLike = (),
+        maximize: bool = False,
         matrix_inequalities: PolynomialLike = (),
         recursion: Recursion | None = None,
         variables: PolynomialLike | None = None,
     ) -> None:
-        objective = as_polynomial(_unpacked(objective, "objective"))
-        if objective.size != 1:
-            raise ValueError(f"the objective must be one polynomial, not an array of shape {objective.shape}")
-        inequalities = _flattened(inequalities, "inequalities")
-        equalities = _flattened(equalities, "equalities")
+        if not isinstance(maximize, bool | np.bool_):
+            raise TypeError(f"`maximize` must be True or False, not {maximize!r}")
+        objective = stated_objective(objective)
+        inequalities, equalities = sorted_constraints(inequalities, equalities, constraints)
         if recursion is not None:
             inequalities = concatenate([inequalities, recursion.bounds])
             equalities = concatenate([equalities, recursion.equations])
-        parts = {
-            "objective": objective.reshape(()),
-            "inequalities": inequalities,
-            "equalities": equalities,
-        }
-        matrices = _symmetric(matrix_inequalities)
+        parts = {"objective": objective, "inequalities": inequalities, "equalities": equalities}
+        matrices = symmetric_matrices(matrix_inequalities)
         entries = {f"matrix_inequalities[{i}].ravel()": matrix for i, matrix in enumerate(matrices)}
         for name, part in (parts | entries).items():
             bad = ~(np.isfinite(part.terms.coefficients) & np.isfinite(part.terms.radii))
             if bad.any():
                 where = f"{name}[{part.terms.owners[bad][0]}]" if part.ndim else "the objective"
                 raise ValueError(f"{where} has a coefficient that is NaN or infinite")
-        vars(self).update(parts, matrix_inequalities=matrices, recursion=recursion)
+        vars(self).update(parts, matrix_inequalities=matrices, recursion=recursion, maximize=bool(maximize))
         if variables is not None:
-            vars(self)["variables"] = self._checked(_flattened(variables, "variables"))
+            vars(self)["variables"] = self._checked(stated_variables(variables))
 
     @cached_property
     def support(self) -> np.ndarray:
@@ -103,9 +115,20 @@ class Problem:
         negative = [-np.linalg.eigvalsh(matrix)[:, 0] for matrix in matrices]
         return float(np.max(np.concatenate([[0.0], below, off, *negative])))
 
-    def with_objective(self, objective: PolynomialLike) -> "Problem":
-        """The same constraints and variables with another objective."""
-        changed = Problem(objective, variables=self.variables)
+    @property
+    def sign(self) -> int:
+        """−1 if the problem maximizes, and otherwise 1: sign·objective is minimized."""
+        return -1 if self.maximize else 1
+
+    @property
+    def minimization(self) -> "Problem":
+        """The problem itself if it minimizes, and otherwise that of minimizing −objective."""
+        return self.with_objective(-self.objective, maximize=False) if self.maximize else self
+
+    def with_objective(self, objective: PolynomialLike, *, maximize: bool | None = None) -> "Problem":
+        """The same constraints and variables with another objective; by default, in the same direction."""
+        maximize = self.maximize if maximize is None else maximize
+        changed = Problem(objective, maximize=maximize, variables=self.variables)
         constraints = ("inequalities", "equalities", "matrix_inequalities", "recursion")
         vars(changed).update({name: getattr(self, name) for name in constraints})
         vars(changed).pop("support", None)
@@ -124,56 +147,28 @@ class Problem:
         matrices = sum(len(matrix) for matrix in self.matrix_inequalities)
         return (
             f"Problem({self.variables.size} variables, {self.inequalities.size} inequalities, "
-            f"{self.equalities.size} equalities{f', {matrices} matrix inequalities' * bool(matrices)})"
+            f"{self.equalities.size} equalities{f', {matrices} matrix inequalities' * bool(matrices)}"
+            f"{', maximize' * self.maximize})"
         )
 
-
-def _unpacked(given: Any, name: str) -> Any:
-    """Nested lists of polynomials and arrays of numbers, from containers in which no constraint was lost."""
-    if isinstance(given, Polynomial):
-        return given
-    if hasattr(given, "__array__"):  # Iterating over a data frame would give its labels.
-        given = np.asanyarray(given)
-        if given.dtype == object and given.size:
-            return _unpacked(given.tolist(), name)
-    if isinstance(given, bool | Comparison) or (isinstance(given, np.ndarray) and given.dtype == bool):
-        what = given if isinstance(given, Comparison) else "a truth value"
-        raise TypeError(f"`{name}` holds {what}; {ADVICE}")
-    if isinstance(given, Mapping):
-        raise TypeError(f"`{name}` holds a dict; give the list of its polynomials, as with `.values()`")
-    if inspect.isgenerator(given) and inspect.getgeneratorstate(given) == inspect.GEN_CLOSED:
-        raise ValueError(f"`{name}` holds a generator that is used up; give a list")
-    if isinstance(given, Iterable) and not isinstance(given, np.ndarray | str | bytes):
-        return [_unpacked(entry, name) for entry in given]
-    return given
+    def __str__(self) -> str:
+        """The objective and a line for each constraint. Long lists and long polynomials are cut short."""
+        most, stacks = _MOST_PRINTED, self.matrix_inequalities
+        matrices = islice((matrix for stack in stacks for matrix in stack), most)
+        kinds = {
+            "inequalities": ([f"{g} >= 0" for g in self.inequalities[:most]], self.inequalities.size),
+            "equalities": ([f"{h} == 0" for h in self.equalities[:most]], self.equalities.size),
+            "matrix inequalities": (list(map(_matrix_text, matrices)), sum(map(len, stacks))),
+        }
+        lines = []
+        for kind, (shown, count) in kinds.items():
+            lines += shown + [f"... ({count:,} {kind} in all)"] * (count > most)
+        text = f"{'maximize' if self.maximize else 'minimize'}    {self.objective}"
+        return text + ("\nsubject to" + indent("\n".join(lines), " " * 12)[10:] if lines else "")
 
 
-def _flattened(given: Any, name: str) -> Polynomial:
-    def joined(part: Any) -> Polynomial:
-        if isinstance(part, list):
-            return concatenate([np.zeros(0), *map(joined, part)])
-        return as_polynomial(part).ravel()
-
-    return joined(_unpacked(given, name))
-
-
-def _symmetric(given: Any) -> tuple[Polynomial, ...]:
-    out = []
-    entries = _unpacked(
-        [given] if isinstance(given, Polynomial | np.ndarray) else given, "matrix_inequalities"
-    )
-    for i, entry in enumerate(entries):
-        matrix = as_polynomial(entry)
-        if matrix.ndim not in (2, 3) or matrix.shape[-1] != matrix.shape[-2] or not matrix.shape[-1]:
-            raise ValueError(
-                f"matrix_inequalities[{i}] has shape {matrix.shape}; give a list of square matrices"
-            )
-        matrix = matrix.reshape(-1, *matrix.shape[-2:])
-        # The two triangles may have been rounded differently, but no further apart than their radii.
-        skew = (matrix - matrix.transpose(0, 2, 1)).terms
-        apart = np.abs(skew.coefficients)
-        if (apart > skew.radii).any() or np.isinf(apart).any():
-            raise ValueError(f"matrix_inequalities[{i}] is not symmetric; pass (G + G.T) / 2")
-        if len(matrix):
-            out.append(matrix)
-    return tuple(out)
+def _matrix_text(matrix: Polynomial) -> str:
+    if len(matrix) > _MOST_PRINTED:
+        return f"a matrix of side {len(matrix):,} is positive semidefinite"
+    rows = ",\n ".join(f"[{', '.join(map(str, row))}]" for row in matrix)
+    return f"[{rows}] is positive semidefinite"

@@ -67,7 +67,7 @@ class IpoptSearch:
 
     def __init__(self, problem: PolynomialRanges, start: ArrayLike | None = None) -> None:
         self._problem, self._ranges, self._quantities = (
-            problem.problem,
+            problem.problem.minimization,
             problem.ranges,
             problem.fine.numerators,
         )

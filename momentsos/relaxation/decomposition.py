@@ -22,6 +22,7 @@ from ..checker import FORMAT, VERSION, ProvedBound, ProvedInfeasible, check_cert
 from ..conic.layout import Layout
 from ..conic.program import unpack
 from .inspection import BlockShape
+from .printing import decomposition_text, is_small
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +56,8 @@ class Decomposition:
     """objective = Σ blocks[k].term + Σ multipliers[i]·equalities[i] + residual, with residual ≈ bound.
 
     With 0/1 or ±1 variables the identity holds once x² is replaced by x or by 1. For an infeasible
-    relaxation the objective is 0 and the residual is about a positive number.
+    relaxation the objective is 0 and the residual is about a positive number. For a problem that maximizes f,
+    the objective is −f. `print` shows a small decomposition as rounded squares.
     """
 
     layout: Layout
@@ -89,10 +91,18 @@ class Decomposition:
     def __repr__(self) -> str:
         return f"Decomposition({len(self.layout.blocks.sides):,} Gram blocks)"
 
+    def __str__(self) -> str:
+        if not (is_small(self.layout) and np.isfinite(self.dual).all()):
+            side = self.layout.blocks.sides.max(initial=0)
+            return f"{self!r} of side up to {side:,}; see `blocks`, `multipliers` and `residual`"
+        return decomposition_text(self.layout, self.objective, self.blocks, self.multipliers)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Certificate:
     """A proof that the objective is at least `bound` at every feasible point in `ranges`.
+
+    For a problem that maximizes f, the objective is −f, here and in the file. So f is at most minus `bound`.
 
     Attributes
     ----------

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from os import PathLike
 from typing import Any, cast
@@ -103,7 +103,7 @@ class Relaxation:
         return from_monomials(self.assembly.moments)
 
     def write_sdpa(self, path: str | PathLike[str], objective: PolynomialLike | None = None) -> None:
-        """Write the program as an SDPA sparse file.
+        """Write the program as an SDPA sparse file. It minimizes: −objective, if the problem maximizes.
 
         Parameters
         ----------
@@ -111,7 +111,7 @@ class Relaxation:
         objective : Polynomial, optional
             In place of the problem's own.
         """
-        lowest = self.plan.layout.constraints.discrete.polynomials(self._objective(objective))
+        lowest = self.plan.layout.constraints.discrete.polynomials(self._minimized(objective))
         write_sdpa(path, self.program, self.assembly.vector(lowest))
 
     @np.errstate(all="ignore")
@@ -134,8 +134,8 @@ class Relaxation:
             "clarabel", "scs", "mosek", "structured", or your own. By default the structured solver
             where the program has its shape, and Clarabel elsewhere.
         objective : Polynomial, optional
-            To minimize in place of the problem's own. Declare it in `relax(objectives=...)`, unless
-            the relaxation has its moments anyway.
+            In place of the problem's own, and maximized if that is. Declare it in `relax(objectives=...)`,
+            unless the relaxation has its moments anyway.
         ranges : Box, optional
             A promise that the points of interest lie in this box, in addition to that given to `relax`.
             The certified bound holds for the feasible points in the box, and says nothing of others.
@@ -160,13 +160,21 @@ class Relaxation:
             raise ValueError(f"`tolerance` must lie between 0 and 1, not {tolerance!r}")
         limit = self.options.memory_limit if memory_limit is None else memory_limit
         settings = Settings(time_limit, dict(options or {}), tolerance)
-        return self._workspace.solve(self._objective(objective), solver, settings, ranges, limit)
+        result = self._workspace.solve(self._minimized(objective), solver, settings, ranges, limit)
+        if not self.problem.maximize:
+            return result
+        stated = result.problem.with_objective(-result.problem.objective, maximize=True)
+        return replace(
+            result, bound=0 - result.bound, certified_bound=0 - result.certified_bound, problem=stated
+        )
 
-    def _objective(self, objective: PolynomialLike | None) -> Polynomial:
+    def _minimized(self, objective: PolynomialLike | None) -> Polynomial:
+        """The objective as the plan and the workspace see it. They always minimize."""
         objective = self.problem.objective if objective is None else as_polynomial(objective)
         if objective.size != 1:
             raise ValueError(f"the objective must be one polynomial, not an array of shape {objective.shape}")
-        return checked_objectives(self.problem, objective).reshape(())
+        objective = checked_objectives(self.problem, objective).reshape(())
+        return -objective if self.problem.maximize else objective
 
     def __repr__(self) -> str:
         return f"Relaxation(order {max(self.orders)}, {self.size})"
@@ -209,5 +217,5 @@ def relax(
         if name not in known:
             raise TypeError(f"relax has no option `{name}`; it has {', '.join(known)}")
     chosen = Options(order, correlative, term, term_order, **cast(Any, options))
-    plan = interruptible(partial(make_plan, problem, chosen))
+    plan = interruptible(partial(make_plan, problem.minimization, chosen))
     return Relaxation(problem, chosen, plan, Workspace(plan, chosen, time.perf_counter() - started))

@@ -33,6 +33,9 @@ class Timings:
 class Result:
     """A solved relaxation. Points are extracted on first use, and never change the bounds.
 
+    If the problem maximizes, `bound` and `certified_bound` are upper bounds of its objective, and each inf
+    below has the other sign. `certificate` and `sos` are then about minimizing −objective.
+
     Attributes
     ----------
     status : Status
@@ -80,22 +83,34 @@ class Result:
         """Feasible points that attain the bound, a row for each, in the order of `problem.variables`.
 
         They are extracted from the moments and refined by Ipopt. There are none if the relaxation is
-        not tight, and there may be more than are found.
+        not tight, and there may be more than are found. If the problem maximizes, these are its maximizers.
         """
         points = [found.point for found in self._refined if self._attains(found)]
         points.sort(key=lambda point: point.round(3).tolist())
         return np.array(points).reshape(len(points), self.problem.variables.size)
 
     @property
+    def maximizers(self) -> np.ndarray:
+        """The `minimizers` under their right name, for a problem that maximizes."""
+        if not self.problem.maximize:
+            raise AttributeError(
+                "this problem minimizes; ask for `minimizers`, or state it with maximize=True"
+            )
+        return self.minimizers
+
+    @property
     def best(self) -> LocalSolution | None:
-        """The feasible point of least value that refinement found, whether or not it attains the bound."""
-        return min(self._refined, key=lambda found: found.value, default=None)
+        """The feasible point of best value that refinement found, whether or not it attains the bound."""
+        return min(self._refined, key=lambda found: self.problem.sign * found.value, default=None)
 
     @property
     def gap(self) -> float:
-        """`(best.value − bound)/(1 + |best.value|)`, with the certified bound if there is one; else inf."""
-        bound = self.bound if self.certificate is None else self.certified_bound
-        return np.inf if self.best is None else (self.best.value - bound) / (1 + abs(self.best.value))
+        """`(best.value − bound)/(1 + |best.value|)`, with the certified bound if there is one; else inf.
+
+        If the problem maximizes, the difference is `bound − best.value`.
+        """
+        bound, best = self.bound if self.certificate is None else self.certified_bound, self.best
+        return np.inf if best is None else self.problem.sign * (best.value - bound) / (1 + abs(best.value))
 
     def _attains(self, found: LocalSolution) -> bool:
         return abs(found.value - self.bound) <= _ATTAINS * (1 + abs(self.bound))

@@ -50,7 +50,9 @@ class SweepRow:
 
 
 class SweepTable(tuple[SweepRow, ...]):
-    """Rows that print as a table."""
+    """Rows that print as a table. If `maximize` is true, their bounds are upper bounds."""
+
+    maximize: bool = False
 
     def __repr__(self) -> str:
         lines = [list(_COLUMNS)]
@@ -94,8 +96,11 @@ def sweep(
         raise ValueError('`term_orders` needs term="block" or term="chordal"')
     chosen = [get_solver(solver) for solver in ([solvers] if isinstance(solvers, str) else solvers)]
 
+    unproved = -problem.sign * np.inf
     rows = [
-        SweepRow(order, term_order if has_term else None, solver.name, "interrupted")
+        SweepRow(
+            order, term_order if has_term else None, solver.name, "interrupted", certified_bound=unproved
+        )
         for order, term_order, solver in product(orders, term_orders, chosen)
     ]
 
@@ -112,7 +117,7 @@ def sweep(
                 largest = relaxation.size.largest_block
                 result = relaxation.solve(solver, time_limit=time_limit)
             except TooLargeError:
-                rows[i] = SweepRow(*head, "too large", largest_block=largest)
+                rows[i] = SweepRow(*head, "too large", certified_bound=unproved, largest_block=largest)
                 continue
             times, bounds = result.timings, (result.bound, result.certified_bound)
             solving = times.presolve + times.solve + times.certificate
@@ -121,4 +126,6 @@ def sweep(
     with suppress(KeyboardInterrupt):
         for first in range(0, len(rows), len(chosen) or 1):
             warm(partial(fill, first))
-    return SweepTable(rows)
+    table = SweepTable(rows)
+    table.maximize = problem.maximize
+    return table

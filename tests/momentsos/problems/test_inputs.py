@@ -109,15 +109,12 @@ OBJECTS = np.array([a, b, c])
 @pytest.mark.parametrize(
     ("constraints", "words"),
     [
-        (lambda: np.array([v == 1 for v in x]), "comparison"),
         (lambda: np.array([v == 1 for v in x], float), "comparison|sequence"),
         (lambda: np.array([v == 1 for v in x], bool), "comparison"),
-        (lambda: np.array([a, b == c]), "comparison"),
         (lambda: np.array([a, True], object), "comparison"),
         (lambda: ms.stack([v == 1 for v in x]), "comparison"),
         (lambda: [sum(v == 1 for v in x)], "Comparison"),
         (lambda: [a * (b == 1)], "comparison"),
-        (lambda: x == 1, "comparison"),
         (lambda: [a != 1], "comparison"),
         (lambda: [a == b == c], "comparison"),
         (lambda: [0 <= a <= 1], "comparison"),
@@ -125,10 +122,17 @@ OBJECTS = np.array([a, b, c])
         (lambda: [a == 0 or a == 1], "comparison"),
         (lambda: [x and 1 - x], "truth value"),
         (lambda: [a or b], "truth value"),
-        (lambda: (v == 1 for v in x), "comparison"),
-        (lambda: {v == 1 for v in x}, "comparison"),
-        (lambda: [np.ones(3) == x], "comparison"),
-        (lambda: [np.float64(1) <= a], "comparison"),
+        (lambda: [a == 0 or b >= 1], "comparison"),
+        (lambda: [a != 0 and b == 1], "comparison"),
+        (lambda: [a >= 0 and b >= 0], "List each"),
+        (lambda: [(a >= 0) & (b >= 0)], "List each"),
+        (lambda: [(a == 0) | (b == 0)], "List each"),
+        (lambda: [not a == 0], "truth value"),  # noqa: SIM201
+        (lambda: [all(v == 1 for v in x)], "truth value"),
+        (lambda: [a > 0], "strict"),
+        (lambda: [np.zeros(3) < x], "strict"),
+        (lambda: [np.zeros(3) != x], "comparison"),
+        (lambda: [OBJECTS >= 1], "as_polynomial"),
         (lambda: [OBJECTS == 1], "comparison"),
         (lambda: [[[a, np.False_], [np.False_, a]]], "comparison"),
         (lambda: pd.Series([a, b]) == 1, "comparison"),
@@ -155,6 +159,72 @@ def test_constraints_come_from_any_container(given):
     assert ms.Problem(a, given()).inequalities.equals(x)
 
 
+@pytest.mark.parametrize("name", ["inequalities", "equalities", "constraints"])
+@pytest.mark.parametrize(
+    "given",
+    [
+        lambda: x == 1,
+        lambda: np.array([v == 1 for v in x]),
+        lambda: (v == 1 for v in x),
+        lambda: {v == 1 for v in x},
+        lambda: [x - 1 == np.zeros(3)],
+        lambda: [np.zeros(3) == 1 - x],
+    ],
+)
+def test_an_equation_is_an_equality_wherever_it_is_listed(name, given):
+    problem = ms.Problem(a, **{name: given()})
+    assert sorted(problem.equalities.evaluate(x, [2, 4, 8])) == [1, 3, 7] and not problem.inequalities.size
+    with pytest.raises(TypeError, match="entry by entry"):
+        ms.Problem(a, matrix_inequalities=given())
+
+
+def test_each_comparison_lands_where_it_says():
+    limits = np.array([1.0, 2.0])
+    listed = [x[:2] >= limits, limits >= x[1:], np.array([a, b == c]), np.float64(1) <= a, 20 >= x @ x]  # noqa: SIM300
+    equation = x[:2] == limits
+    limits[:] = 0  # A comparison keeps the numbers that it was made with.
+    problem = ms.Problem(a, listed, [c], constraints=[equation, [a <= THIRD * 6]])
+    assert problem.inequalities.evaluate(x, [3, 5, 11]).tolist() == [2, 3, -4, -9, 3, 2, -135, -1]
+    assert problem.equalities.evaluate(x, [3, 5, 11]).tolist() == [11, -6, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"equalities": [a >= 0]}, "put it in `constraints`"),
+        ({"objective": a >= 0}, "`objective` holds"),
+        ({"objective": a == 0}, "`objective` holds"),
+        ({"matrix_inequalities": [x[:, None] * x >= 0]}, "semidefinite"),
+        ({"variables": x >= 0}, "`variables` holds"),
+        ({"constraints": [a]}, "no comparison"),
+        ({"constraints": [x == np.ones(2)]}, "shapes"),
+        ({"constraints": [x >= np.ones((3, 1))]}, "all pairs"),
+        ({"constraints": [a == "one"]}, "real number"),
+        ({"constraints": [a <= np.inf]}, "infinite"),
+        ({"maximize": "no"}, "True or False"),
+    ],
+)
+def test_a_comparison_in_the_wrong_place_is_refused(keywords, words):
+    with pytest.raises((TypeError, ValueError), match=words):
+        ms.Problem(**{"objective": a, **keywords})
+
+
+def test_a_problem_prints_in_full_or_cut_short():
+    problem = ms.Problem(a * b, [a <= 1, b == c], matrix_inequalities=[[[a, 1], [1, b]]], maximize=True)
+    assert str(problem).splitlines() == [
+        "maximize    x[0]*x[1]",
+        "subject to  1 - x[0] >= 0",
+        "            x[1] - x[2] == 0",
+        "            [[x[0], 1],",
+        "             [1, x[1]]] is positive semidefinite",
+    ]
+    assert str(ms.Problem(a)) == "minimize    x[0]"
+    many = ms.variables("many", 5000)
+    large = ms.Problem(many.sum(), [many >= 0])
+    assert len(str(large)) < 2000 and "5,000 inequalities" in str(large) and len(repr(large)) < 80
+
+
 def test_polynomials_are_still_found_by_identity():
     assert [a, 0, b].index(b) == 2 and c not in [a, None, 1] and {a: 1, b: 2}[b] == 2
     assert len([g for g in (a, 0, b) if g != 0]) == 2
+    assert [g for g in (a, b, c) if g == a or g == c] == [a, c] and (a in [b] or a in ["a", a])  # noqa: SIM109
