@@ -7,6 +7,7 @@ from .checker import InvalidCertificate, check_certificate
 from .conic.program import ConicProgram, Solution, Status
 from .conic.sdpa import read_sdpa, write_sdpa
 from .local.ipopt import LocalSolution, LocalSolver, local_solve
+from .problems.poema import read_poema, write_poema
 from .problems.problem import Problem
 from .problems.recursion import Recursion
 from .proofs.propagation import implied_ranges
@@ -52,11 +53,13 @@ __all__ = [
     "estimate_memory",
     "implied_ranges",
     "local_solve",
+    "read_poema",
     "read_sdpa",
     "relax",
     "stack",
     "sweep",
     "variable_range",
     "variables",
+    "write_poema",
     "write_sdpa",
 ]
