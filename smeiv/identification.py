@@ -15,14 +15,13 @@ from momentsos.solvers import Solver
 from .data.errors import InputError
 from .data.record import Record
 from .effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort, solver_refusals
-from .feasible.corrected import corrected, exceeded
 from .feasible.preparation import prepare
 from .model.assumptions import Assumptions, Order, assumed, listing
-from .model.task import Task
+from .model.sampling import Sampling
 from .outcome.notes import unmet
-from .outcome.outcome import Outcome, Progress, Status
+from .outcome.outcome import Progress
 from .paper.method import relaxed_search
-from .paper.problem import check_stated
+from .proof.paper.scope import check_stated
 from .proof.proof import REVISION
 from .result import Result, result_of
 from .search.size import check_size
@@ -102,12 +101,12 @@ def identify(
             effort.check_licence()
         check = partial(check_size, effort) if method == "reduced" else None
         if method == "cs-tssos":
-            check_stated(record, stated)
+            check_stated(Sampling.of(record, stated))
         task = interruptible(partial(prepare, record, stated, effort.deadline, check))
         if method == "cs-tssos":
             outcome = relaxed_search(task, effort, term, term_order, Scheduler(executor, workers), callback)
         else:
-            outcome = _searched(task, effort, Scheduler(executor, workers), callback)
+            outcome = search_system(task, effort, Scheduler(executor, workers), callback)
     outcome = replace(outcome, notes=(*outcome.notes, *unmet(stated, outcome.task)))
     settings = {
         "method": method,
@@ -119,22 +118,3 @@ def identify(
     settings["solver"] = "auto" if effort.solver is None else effort.solver.name
     settings |= {"term": term, "term_order": term_order} if method == "cs-tssos" else {}
     return replace(result_of(outcome), seconds=time.perf_counter() - begun, settings=settings)
-
-
-def _searched(
-    task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None
-) -> Outcome:
-    """The default method. It runs once more if its witnesses show that a corrected error was too small."""
-    outcome = search_system(task, effort, scheduler, callback)
-    if (
-        outcome.stopped
-        or (shape := task.discretization.shape) is None
-        or not exceeded(task, outcome.witnesses)
-    ):
-        return outcome
-    try:
-        wider = interruptible(partial(corrected, task, shape, effort.deadline, outcome.witnesses))
-    except KeyboardInterrupt:
-        return outcome
-    again = None if wider is None else search_system(wider, effort, scheduler, callback)
-    return outcome if again is None or (again.stopped and again.status is not Status.BOUNDED) else again

@@ -36,12 +36,10 @@ OPTIONS = {
     "filter": [None, "average", "detrend"],
 }
 """The values of each option, the plainest first. `input` is the first input's form, `delay` is in steps,
-and `unit` is that of time. With `outliers`, each output has one spike."""
+and `unit` is that of time. With `outliers`, each output has one spike. An `unknown_delay` may also
+lie "within a step", as the paper's method needs."""
 
-PAPERS = {"error": [0.0, 1e-3, "auto"], "uneven": [False], "at_rest": [False]} | {
-    name: OPTIONS[name][:1]
-    for name in ("drift", "input_offset", "records", "unknown_delay", "outliers", "filter")
-}
+PAPERS = {"unknown_delay": [False, "within a step"], "outliers": [0]}
 """The options of which the paper's method takes only some values."""
 
 STEP, NOISE = 0.125, 0.004
@@ -50,7 +48,10 @@ _SUBSTEPS = 32  # With so many, the trapezoidal rule stands for the exact respon
 
 @dataclass
 class Case:
-    """`u` and `y` are the true signals and `parts` the share of each denominator, at the samples in use."""
+    """`u` and `y` are the true signals and `parts` the share of each denominator, at the samples in use.
+
+    `times` holds the times of those samples, for each record.
+    """
 
     record: smeiv.Record
     keywords: dict
@@ -58,6 +59,7 @@ class Case:
     u: np.ndarray
     y: np.ndarray
     parts: list
+    times: list
 
 
 def simulated(seed, samples=40, **given):
@@ -65,6 +67,8 @@ def simulated(seed, samples=40, **given):
     o = {name: values[0] for name, values in OPTIONS.items()} | given
     rng, held = np.random.default_rng(seed), o["intersample"] == "hold"
     jumps, delay = held and o["feedthrough"], o["delay"] * STEP
+    if narrow := o["unknown_delay"] == "within a step" and not jumps:
+        delay = 0.3 * STEP if o["uneven"] or not delay else 1.25 * STEP  # No uneven step is below 0.6.
     if jumps:  # `identify` then takes only a known delay of whole steps.
         delay = 0.0 if o["uneven"] else round(o["delay"]) * STEP
     if (jumps or (o["filter"] and o["uneven"])) and o["error"] != "corrected":
@@ -91,8 +95,10 @@ def simulated(seed, samples=40, **given):
         **({o["filter"]: {"average": 3, "detrend": 6}[o["filter"]]} if o["filter"] else {}),
     }
     if o["unknown_delay"] and not jumps:
-        inputs = runs[0][0].u.shape[1]
-        keywords["delay"] = [(max(delay - 1.3 * STEP, 0) * o["unit"], (delay + 0.9 * STEP) * o["unit"])]
+        inputs, ends = runs[0][0].u.shape[1], (max(delay - 1.3 * STEP, 0), delay + 0.9 * STEP)
+        if narrow:
+            ends = delay - 0.2 * STEP, delay + 0.25 * STEP
+        keywords["delay"] = [(ends[0] * o["unit"], ends[1] * o["unit"])]
         keywords["delay"] += [delay * o["unit"]] * (inputs - 1)
         truth["delay" + "[1]" * (inputs > 1)] = delay * o["unit"]
     records = [run[0] for run in runs]
@@ -101,7 +107,8 @@ def simulated(seed, samples=40, **given):
         y[rng.integers(samples // 2, samples - 3, y.shape[1]), range(y.shape[1])] += 0.5
         records[-1] = smeiv.Record(records[-1].u, y, **runs[-1][2], allow_missing=True)
     u, y, parts = (np.concatenate([run[i] for run in runs], axis=int(i == 5)) for i in (3, 4, 5))
-    return Case(smeiv.Record.joined(records), keywords, truth, u, y, list(parts))
+    times = [run[0].t[-len(run[3]) :] for run in runs]
+    return Case(smeiv.Record.joined(records), keywords, truth, u, y, list(parts), times)
 
 
 def _plant(rng, o):

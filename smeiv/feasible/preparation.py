@@ -15,8 +15,7 @@ from ..model.assumptions import Assumptions
 from ..model.bands import Bands
 from ..model.constraints import Constraints
 from ..model.discretization import ESTIMATES, given_error, shape_values
-from ..model.sampling import Case, Sampling, Treatment
-from ..model.structure import Structure
+from ..model.sampling import Case, Sampling
 from ..model.task import Task
 from .corrected import corrected
 from .minimal import minimal_error
@@ -31,11 +30,9 @@ def prepare(
     check: Callable[[Constraints, Bands], None] | None = None,
 ) -> Task:
     """`check` can refuse the task before any time goes into fitting."""
-    record = Record.joined(record)
-    structure = Structure.of(record.y.shape[1], record.u.shape[1], assumptions)
+    sampling = Sampling.of(record, assumptions)
+    record, structure = sampling.record, sampling.structure
     constraints = Constraints.of(assumptions.priors, structure)
-    stated = Bands.of(record, structure, assumptions.output_noise, assumptions.input_noise)
-    sampling = Sampling(record, structure, stated, Treatment.of(record, assumptions))
     bands = sampling.bands(Case.at(structure.delays, [()] * structure.shape[0]))
     _check_length(sampling, constraints, bands)
     if check is not None:

@@ -78,6 +78,14 @@ class Sampling:
     stated: Bands
     treatment: Treatment = Treatment()
 
+    @staticmethod
+    def of(record: Record | Sequence[Record], given: Assumptions) -> "Sampling":
+        """Check and apply the assumptions on the model, the noise and the samples."""
+        record = Record.joined(record)
+        structure = Structure.of(record.y.shape[1], record.u.shape[1], given)
+        stated = Bands.of(record, structure, given.output_noise, given.input_noise)
+        return Sampling(record, structure, stated, Treatment.of(record, given))
+
     @property
     def plain(self) -> bool:
         """Whether every stated sample is used as it is."""

@@ -22,7 +22,7 @@ from ..model.task import Task
 from ..outcome.notes import explained
 from ..outcome.outcome import Outcome, Progress, Status
 from ..proof.intervals import stated_intervals
-from ..proof.paper.problem import evenly_sampled
+from ..proof.paper.scope import evenly_sampled
 from ..search.system_search import completed_in_time, search_system
 from .details import Details
 from .ends import EndSolver
@@ -36,7 +36,7 @@ _SURVEY_SECONDS = 300.0
 def survey_of(
     task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None = None
 ) -> Outcome:
-    """The default method on the evenly sampled task, with its own solver and a part of the time."""
+    """The default method on the task of the paper's problem, with its own solver and a part of the time."""
     seconds = min(clock.left(effort.deadline) * _SURVEY_SHARE, _SURVEY_SECONDS)
     return search_system(
         evenly_sampled(task), Effort(deadline=clock.now() + seconds, gap=effort.gap), scheduler, callback

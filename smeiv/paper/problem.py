@@ -1,6 +1,6 @@
 """The paper's problem as users hold it, with its relaxations."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,10 +10,6 @@ import numpy as np
 import momentsos as ms
 
 from ..data.errors import InputError
-from ..data.record import Record
-from ..model.assumptions import Assumptions
-from ..model.sampling import Treatment
-from ..model.structure import Structure
 from ..outcome.outcome import Outcome
 from ..proof.paper.problem import PaperStatement, paper_statement
 
@@ -60,7 +56,7 @@ class PaperProblem(PaperStatement):
 
 
 def paper_problem_of(survey: Outcome, deadline: float = np.inf) -> PaperProblem:
-    """The problem of an evenly sampled task, centred on what the default method proved for it."""
+    """The problem of a survey's task, centred on what the default method proved for it."""
     reached = dict(zip(survey.task.structure.row_names, survey.inner, strict=True))
     return PaperProblem(**vars(paper_statement(survey.task, survey.outer, deadline)), reached=reached)
 
@@ -72,22 +68,3 @@ def as_input_errors() -> Iterator[None]:
         yield
     except (ValueError, ms.TooLargeError, ms.SolverUnavailable) as error:
         raise InputError(f"cs-tssos: {error}") from error
-
-
-def check_stated(record: Record | Sequence[Record], given: Assumptions) -> None:
-    """Refuse, by its name, an assumption that the paper's problem cannot state."""
-    record = Record.joined(record)
-    structure = Structure.of(record.y.shape[1], record.u.shape[1], given)
-    treatment, error = Treatment.of(record, given), given.discretization_error
-    beyond = {
-        "several records": len(record.experiments) > 1,
-        "an unknown delay": structure.unknown_delays,
-        "outliers": treatment.outliers,
-        "drift": structure.drift,
-        "input_offset": structure.input_offset,
-        "average": treatment.average > 1,
-        "detrend": treatment.detrend,
-        'the discretization error "corrected"': isinstance(error, str) and error == "corrected",
-    }
-    if names := [name for name, used in beyond.items() if used]:
-        raise InputError(f"cs-tssos does not take {' or '.join(names)}; use the default method")

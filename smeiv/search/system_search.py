@@ -14,6 +14,7 @@ from momentsos.proofs import fault_text
 from momentsos.runtime import OutOfTime, interruptible
 
 from ..effort import Effort
+from ..feasible.corrected import corrected, exceeded
 from ..feasible.diagnosis import shows_unbounded
 from ..feasible.exploring import explore
 from ..feasible.joint import WitnessSearch, merged
@@ -32,7 +33,25 @@ from .output_search import OutputSearch
 def search_system(
     task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None = None
 ) -> Outcome:
-    """The default method."""
+    """The default method. It runs once more if its witnesses show that a corrected error was too small."""
+    outcome = _searched_once(task, effort, scheduler, callback)
+    if (
+        outcome.stopped
+        or (shape := task.discretization.shape) is None
+        or not exceeded(task, outcome.witnesses)
+    ):
+        return outcome
+    try:
+        wider = interruptible(partial(corrected, task, shape, effort.deadline, outcome.witnesses))
+    except KeyboardInterrupt:
+        return outcome
+    again = None if wider is None else _searched_once(wider, effort, scheduler, callback)
+    return outcome if again is None or (again.stopped and again.status is not Status.BOUNDED) else again
+
+
+def _searched_once(
+    task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None
+) -> Outcome:
     begun, system = time.perf_counter(), SystemSearch(task, effort)
 
     def progress() -> None:

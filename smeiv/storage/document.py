@@ -11,7 +11,7 @@ import numpy as np
 from ..data.record import Record
 from ..outcome.outcome import Outcome, Status
 from ..paper.details import SavedDetails, end_proofs
-from ..proof.paper.problem import evenly_sampled
+from ..proof.paper.scope import even_record
 from .assumptions import read_assumptions, write_assumptions
 from .cases import read_any_proof, read_case, write_any_proof, write_case
 from .evidence import read_end, read_estimate, read_witness, write_end, write_witness
@@ -61,10 +61,7 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Outcome
         for choice in typed(settings.get("choices", []), list):
             typed(fields(choice, "name", "value", "reason")[0], str)
     relaxed = settings.get("method") == "cs-tssos"
-    if relaxed and record is not None and np.ptp(record.steps) > 0:
-        with part("assumptions"):
-            record = evenly_sampled(read_assumptions(assumptions, record)).record
-    record = chosen_record(data, record)
+    record = chosen_record(data, even_record(record) if relaxed and record is not None else record)
     with part("assumptions"):
         task = read_assumptions(assumptions, record)
     count, outputs = len(task.structure.names), task.structure.shape[0]

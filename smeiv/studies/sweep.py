@@ -1,7 +1,7 @@
 """The paper's problem for a record, and its bounds over several relaxations."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
@@ -24,16 +24,18 @@ from ..data.record import Record
 from ..effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 from ..feasible.preparation import prepare
 from ..model.assumptions import Assumptions, Order, assumed, listing
+from ..model.sampling import Sampling
 from ..paper.ends import EndSolver
 from ..paper.method import survey_of
-from ..paper.problem import PaperProblem, check_stated, paper_problem_of
+from ..paper.problem import PaperProblem, paper_problem_of
 from ..paper.size import check_order
+from ..proof.paper.scope import check_stated
 
 
 @listing("model", "bounds", "priors")
 @np.errstate(all="ignore")
 def paper_problem(
-    record: Record,
+    record: Record | Sequence[Record],
     order: Order | Assumptions,
     *,
     gap: float = DEFAULT_GAP,
@@ -55,7 +57,7 @@ def paper_problem(
         The structure, bounds and priors, as for `identify`.
     """
     effort = Effort.of(gap, time_limit)
-    check_stated(record, stated := assumed(order, keywords))
+    check_stated(Sampling.of(record, stated := assumed(order, keywords)))
     with one_blas_thread():
         task = interruptible(partial(prepare, record, stated, effort.deadline))
         survey = survey_of(task, effort, Scheduler(None, workers))
@@ -115,7 +117,7 @@ def sweep(
     problem : PaperProblem
         From `paper_problem`, or `result.details.problem`.
     name : str
-        A parameter or an offset.
+        One of `problem.quantities`: a parameter, an offset or the like.
     orders : iterable of int
         ρ.
     terms : iterable of "block", "chordal" or None

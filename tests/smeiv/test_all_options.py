@@ -44,7 +44,16 @@ def test_the_default_method(seed, chosen, tmp_path):
 @settings(max_examples=8)
 @given(seed=st.integers(0, 10**6), chosen=options(**PAPERS, order=[1]))
 def test_the_papers_method(seed, chosen, tmp_path):
-    checked(simulated(seed, 14, **chosen), tmp_path / "result.json", method="cs-tssos", term="chordal")
+    samples = 32 if chosen["filter"] else 14  # A missing sample spoils a whole window.
+    checked(simulated(seed, samples, **chosen), tmp_path / "result.json", method="cs-tssos", term="chordal")
+
+
+def test_the_papers_method_bounds_a_drift_from_rest_with_uneven_steps(tmp_path):
+    case = simulated(0, 8, uneven=True, at_rest=True, drift=True, prior="fixed")
+    result = checked(case, tmp_path / "result.json", method="cs-tssos", term="chordal", time_limit=60)
+    assert np.isfinite(result.outer).all()
+    (row,) = smeiv.sweep(result.details.problem, "drift", terms=["chordal"])
+    assert (row.lower, row.upper) == pytest.approx(result["drift"][:2])
 
 
 @pytest.mark.parametrize("method", ["reduced", "cs-tssos"])

@@ -1,24 +1,25 @@
 """The paper's polynomial problem and its cliques, in centred and scaled variables."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import Box, Polynomial, centred, up
+from momentsos.algebra import Box, Polynomial, up
 from momentsos.problems import Problem, at_centre, balanced, unit_box, variables_of
 
-from ...data.errors import InputError
-from ...data.record import Record
+from ...model.bands import Bands
+from ...model.structure import Structure
 from ...model.task import Task
-from .signals import difference_equations, discrete_polynomials, partial_outputs
-
-_EVEN = 1e-6  # How far a sample time may be from an even grid, in steps.
+from .rows import Rows
+from .scope import stated_bands
+from .signals import Channels, signal_ranges
+from .stencils import stencils
 
 
 class Quantity(NamedTuple):
-    """A parameter or an offset, which equals centre + scale·objective."""
+    """A parameter, a level or a delay, which equals centre + scale·objective."""
 
     centre: float
     scale: float
@@ -35,7 +36,8 @@ class Quantity(NamedTuple):
 class PaperStatement:
     """The problem in (α, β, γ, ξ, u, z). Each variable is its quantity less a centre, over a scale.
 
-    An input sample without noise is a number, and so is a parameter that a prior fixes.
+    An input sample without noise is a number, and so is a parameter that a prior fixes. With uneven steps
+    there are no γ and ξ, and α and β take their place in the equations and the cliques.
 
     Attributes
     ----------
@@ -43,14 +45,18 @@ class PaperStatement:
     problem : momentsos.Problem
         The constraints, with the objective 0.
     cliques : list of Polynomial
-        (α, β, γ, ξ), and then (γ, ξ) with each window of max(n) + 1 samples of u and z.
+        (α, β, γ, ξ), and then (γ, ξ) with the levels, the delays and each window of max(n) + 1 samples of u
+        and z. At rest, each record's first max(n) samples have one more, which holds α and β too.
     ranges : momentsos.Box or None
         Proved to hold every feasible point. It serves the certificates, and is no constraint. None if
         no finite ranges were proved.
     quantities : dict of str to Quantity
-        Each parameter that can vary, and each offset.
-    theta, offsets, u : Polynomial
-        In physical units: all parameters, each output's offset, and the input of shape (samples, inputs).
+        Each parameter that can vary, each unknown delay, and each level that no other one can stand for.
+    theta, u : Polynomial
+        In physical units: all parameters, and the input of shape (samples, inputs), after delay and filter.
+    offsets, drifts, input_offsets : Polynomial
+        The *levels* in physical units, by output and for the last by input too. Of several with the same
+        effect, one stands for all and the others are 0.
     gamma, xi, z : tuple of Polynomial
         In physical units, for each denominator. Each ξ has a row for each of its inputs.
     """
@@ -61,117 +67,126 @@ class PaperStatement:
     ranges: Box | None
     quantities: dict[str, Quantity]
     theta: Polynomial
-    offsets: Polynomial
     u: Polynomial
+    offsets: Polynomial
+    drifts: Polynomial
+    input_offsets: Polynomial
     gamma: tuple[Polynomial, ...]
     xi: tuple[Polynomial, ...]
     z: tuple[Polynomial, ...]
 
 
-def evenly_sampled(task: Task) -> Task:
-    """The task with one sampling period, as the difference equation needs; refused if it has none."""
-    record = task.record
-    if task.structure.at_rest:
-        raise InputError("cs-tssos leaves the initial state unknown; drop at_rest, or use the default method")
-    if (
-        task.has_cases
-        or not task.sampling.plain
-        or task.bands.correction
-        or len(record.experiments) > 1
-        or task.structure.drift
-        or task.structure.input_offset
-    ):
-        raise InputError("the paper's problem cannot state these assumptions; use the default method")
-    if np.ptp(record.steps) == 0:
-        return task
-    ts = (record.t[-1] - record.t[0]) / (len(record) - 1)
-    drift = np.abs(record.t - record.t[0] - ts * np.arange(len(record))).max()
-    if drift > _EVEN * ts + 8 * np.spacing(np.abs(record.t).max()):
-        raise InputError(
-            f"cs-tssos needs even steps, but they run from {record.steps.min():.9g} to "
-            f"{record.steps.max():.9g}; give the sampling period instead, or use the default method"
-        )
-    even = Record(
-        record.u,
-        record.y,
-        ts,
-        allow_missing=True,
-        rows=record.rows,
-        input_names=record.input_names,
-        output_names=record.output_names,
-    )
-    stated = replace(task.sampling.stated, steps=even.steps[task.bands.skipped :])
-    return replace(task, sampling=replace(task.sampling, record=even, stated=stated))
-
-
 def paper_statement(task: Task, outer: np.ndarray, deadline: float = np.inf) -> PaperStatement:
-    """The problem of an evenly sampled task, centred on `outer`: proved rows as in `Result.outer`."""
-    structure, constraints, bands = task.structure, task.constraints, task.bands
-    count, (outputs, _) = len(structure.names), structure.shape
-    centre, scale, proved = _centring(task, outer)
-    plain = centre[:count] + scale[:count] * alg.variables("theta", count)
-    theta = constraints.values.substitute(constraints.variables, plain)
-    offsets = (centre[count:] + scale[count:] * alg.variables("offset", outputs)) * float(structure.offset)
-    noise = alg.variables("u", bands.u.shape)
-    used = (bands.u_radius > 0) & np.array(structure.orders).any(axis=0)
-    u = bands.u + bands.u_radius * used * noise
-
-    gammas, xis, zs, links, equations, bounds = [], [], [], [], [], [1 + noise[used], 1 - noise[used]]
-    for m in range(outputs):
-        middle, size = partial_outputs(task, m, theta, u, offsets[m], deadline)
-        known, radius = np.isfinite(bands.y_radius[:, m]), bands.y_radius[:, m]
-        proved &= bool(np.isfinite(size).all())
-        z = middle + np.where(size < np.inf, size, radius[known].max()) * alg.variables(
-            f"z{m + 1}", size.shape
-        )
-        miss = (z.sum(axis=0) + offsets[m] - bands.y[:, m])[known]
-        bounds += [radius[known] + miss, radius[known] - miss]
-        for i, group in enumerate(structure.groups_of(m)):
-            (a, b), label = discrete_polynomials(task, group, theta), f"{m + 1}_{i + 1}"
-            numerators = alg.stack(list(b.values()))
-            gamma, finite = _ratio(f"gamma{label}", a[:-1], a[-1])
-            xi, proved = _ratio(f"xi{label}", numerators, a[-1])[0], proved and finite
-            links += [gamma * a[-1] - a[:-1], (xi * a[-1] - numerators).ravel()]
-            monic = alg.concatenate([gamma, np.ones(1)])
-            equations.append(difference_equations(monic, dict(zip(b, xi, strict=True)), z[i], u))
-            gammas.append(gamma)
-            xis.append(xi)
-            zs.append(z[i])
+    """The problem of a task, centred on `outer`: proved rows as in `Result.outer`."""
+    constraints, bands = task.constraints, stated_bands(task)
+    rows = Rows(task, bands, outer)
+    (u, bounds), outputs = _inputs(rows, bands), _Outputs()
+    for m in range(task.structure.shape[0]):
+        outputs.add(rows, bands, m, u, deadline)
     g, h = (
-        p.substitute(constraints.variables, plain) for p in (constraints.inequalities, constraints.equalities)
+        p.substitute(constraints.variables, rows.plain)
+        for p in (constraints.inequalities, constraints.equalities)
     )
-    inequalities, equalities = balanced([*bounds, g]), balanced([*links, *equations, h])
-
-    discrete = alg.concatenate([part.ravel() for part in (*gammas, *xis)])
-    signals, span = alg.concatenate([u, alg.stack(zs, axis=1)], axis=1), max(map(max, structure.orders)) + 1
-    cliques = [variables_of(theta, discrete)]
-    cliques += [variables_of(discrete, offsets, signals[k : k + span]) for k in range(len(bands) - span + 1)]
+    theta, further, gammas, xis, zs = rows.theta, rows.further, outputs.gammas, outputs.xis, outputs.zs
+    discrete = alg.concatenate([part.ravel() for part in (*gammas, *xis)]) if gammas else theta
+    signals = alg.concatenate([u, alg.stack(zs, axis=1)], axis=1)
     problem = Problem(
-        0.0, inequalities, equalities, variables=variables_of(theta, discrete, offsets, signals)
+        0.0,
+        balanced([*bounds, *outputs.bounds, g]),
+        balanced([*outputs.links, *outputs.equations, h]),
+        variables=variables_of(theta, discrete, further, signals),
     )
-    names = structure.row_names
+    cliques = _cliques(task.structure, bands, theta, discrete, further, signals)
+    ranges = unit_box(problem.variables) if rows.proved and outputs.proved else None
     quantities = {
-        name: Quantity(float(centre[i]), float(scale[i]), (value - centre[i]) / scale[i])
-        for i, (name, value) in enumerate(zip(names, alg.concatenate([theta, offsets]), strict=True))
-        if value.degree
+        name: Quantity(centre, scale, (value - centre) / scale)
+        for name, centre, scale, value in rows.varying()
     }
-    ranges = unit_box(problem.variables) if proved else None
-    cliques = [clique for clique in cliques if clique.size]
     by_group = tuple(gammas), tuple(xis), tuple(zs)
-    return PaperStatement(task, problem, cliques, ranges, quantities, theta, offsets, u, *by_group)
+    return PaperStatement(task, problem, cliques, ranges, quantities, theta, u, *rows.levels(), *by_group)
 
 
-def _centring(task: Task, outer: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
-    """A centre and a scale for each parameter and offset, and whether ±scale is a proved range."""
-    low, high = outer.T
-    finite = np.isfinite(low) & np.isfinite(high)
-    guess = np.append(task.fitted(), np.zeros(task.structure.shape[0]))
-    low, high = (
-        np.where(finite, low, guess - np.abs(guess) / 2),
-        np.where(finite, high, guess + np.abs(guess) / 2),
-    )
-    centre, scale = centred(low, high)
-    return centre, np.where(scale > 1e-200, scale, 1.0), bool(finite.all())
+def _inputs(rows: Rows, bands: Bands) -> tuple[Polynomial, list[Polynomial]]:
+    """The inputs as they reach the system, and the bounds on their noise and on their delays."""
+    noise = alg.variables("u", bands.u.shape)
+    used = (bands.u_radius > 0) & np.array(rows.structure.orders).any(axis=0)
+    u, bounds = bands.u + bands.u_radius * used * noise, [1 + noise[used], 1 - noise[used]]
+    for j in rows.structure.unknown_delays:
+        assert bands.sweep is not None
+        delta = (rows.value("delay", None, j) - bands.delays[j]) / bands.sweep.radius[j]
+        u = u + delta * (bands.sweep.slope * (np.arange(u.shape[1]) == j))
+        bounds.append(alg.stack([1 + delta, 1 - delta]))
+    return u, bounds
+
+
+@dataclass
+class _Outputs:
+    """The variables and the constraints of the outputs so far, and whether all their ranges are proved."""
+
+    bounds: list[Polynomial] = field(default_factory=list)
+    links: list[Polynomial] = field(default_factory=list)
+    equations: list[Polynomial] = field(default_factory=list)
+    gammas: list[Polynomial] = field(default_factory=list)
+    xis: list[Polynomial] = field(default_factory=list)
+    zs: list[Polynomial] = field(default_factory=list)
+    proved: bool = True
+
+    def add(self, rows: Rows, bands: Bands, m: int, u: Polynomial, deadline: float) -> None:
+        """State output m, and confine its open levels."""
+        structure, groups = rows.structure, rows.structure.groups_of(m)
+        own = rows.open & [row.output == m for row in structure.further_rows]
+
+        def channels() -> Channels:
+            offsets, drifts, input_offsets = rows.levels()
+            trend = offsets[m] + drifts[m] * bands.elapsed
+            return Channels(structure, m, rows.tustin, u + input_offsets[m], trend, rows.variables[own])
+
+        centre, size = signal_ranges(channels(), bands, deadline)
+        known, radius = np.isfinite(bands.y_radius[:, m]), bands.y_radius[:, m]
+        self.proved &= bool(np.isfinite(size).all())
+        size, count = np.where(size < np.inf, size, radius[known].max()), len(groups) * len(bands)
+        rows.confine(own, centre[count:], size[count:])
+        variables, confined = alg.variables(f"z{m + 1}", (len(groups), len(bands))), channels()
+        z = (centre[:count] + size[:count] * variables.ravel()).reshape(variables.shape)
+        miss = (z.sum(axis=0) + confined.trend - bands.y[:, m])[known]
+        self.bounds += [radius[known] + miss, radius[known] - miss]
+        self.zs.extend(z)
+        for i, group in enumerate(groups):
+            for stencil in stencils(structure, bands, group.order):
+                a, b = stencil.coefficients(group, rows.tustin)
+                if stencil.shared:
+                    a, b = self._monic(f"{m + 1}_{i + 1}", a, b)
+                self.equations.append(stencil.equations(a, b, z[i], confined.u))
+
+    def _monic(
+        self, label: str, a: Polynomial, b: dict[int, Polynomial]
+    ) -> tuple[Polynomial, dict[int, Polynomial]]:
+        """(γ, 1) and ξ: the coefficients over the leading one, as variables that are linked to α and β."""
+        numerators = alg.stack(list(b.values()))
+        gamma, finite = _ratio(f"gamma{label}", a[:-1], a[-1])
+        xi = _ratio(f"xi{label}", numerators, a[-1])[0]
+        self.proved &= finite
+        self.links += [gamma * a[-1] - a[:-1], (xi * a[-1] - numerators).ravel()]
+        self.gammas.append(gamma)
+        self.xis.append(xi)
+        return alg.concatenate([gamma, np.ones(1)]), dict(zip(b, xi, strict=True))
+
+
+def _cliques(
+    structure: Structure,
+    bands: Bands,
+    theta: Polynomial,
+    discrete: Polynomial,
+    further: Polynomial,
+    signals: Polynomial,
+) -> list[Polynomial]:
+    """Those of `PaperStatement`. `discrete` holds the coefficients of the windows' equations."""
+    n, cliques = max(map(max, structure.orders)), [variables_of(theta, discrete)]
+    for own in (signals[part] for part in bands.parts):
+        if structure.at_rest and (len(own) <= n or discrete is not theta):
+            cliques.append(variables_of(theta, discrete, further, own[:n]))
+        cliques += [variables_of(discrete, further, own[k : k + n + 1]) for k in range(len(own) - n)]
+    return [clique for clique in cliques if clique.size]
 
 
 def _ratio(name: str, top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, bool]:

@@ -92,13 +92,14 @@ def test_bounds_that_no_model_fits_are_falsified():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"at_rest": True}, "at_rest"),
+        ({"outliers": 1}, "not take outliers"),
         ({"term": "dense"}, "term"),
         ({"term": None, "term_order": 2}, "term_order"),
         ({"solver": "structured"}, "structured"),
         ({"priors": smeiv.Priors(constraints=["alpha0**5 >= 0"])}, "at least 3"),
         ({"solver_options": {"colour": 1}}, "colour"),
-        ({"record": smeiv.Record(RECORD.u, RECORD.y, t=RECORD.t**1.01)}, "even steps"),
+        ({"delay": (0.2, 0.4)}, "not take an unknown delay"),
+        ({"delay": (0.0, 0.2), "at_rest": True}, "not take an unknown delay"),
     ],
 )
 def test_what_the_formulation_cannot_express_is_refused(options, cause):

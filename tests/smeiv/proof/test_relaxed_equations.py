@@ -4,18 +4,12 @@ from itertools import product
 
 import numpy as np
 import pytest
-from random_options import OPTIONS, PAPERS, simulated
+from exact_tasks import exact_task, zero_of
+from random_options import OPTIONS, simulated
 
 import momentsos as ms
 from smeiv import Model
 from smeiv.feasible.witnesses import Finder
-from smeiv.model.assumptions import Assumptions
-from smeiv.model.bands import Bands
-from smeiv.model.constraints import Constraints
-from smeiv.model.discretization import Discretization
-from smeiv.model.sampling import Case, Sampling, Treatment
-from smeiv.model.structure import Structure
-from smeiv.model.task import Task
 from smeiv.proof.equation import Equation
 from smeiv.proof.intervals import outer_intervals
 from smeiv.proof.lifting import Lifting
@@ -23,9 +17,11 @@ from smeiv.proof.paper.problem import paper_statement
 
 # These shape the equations, and every combination of them is tried. The others are drawn at random.
 SHAPING = ("feedthrough", "intersample", "uneven", "offset", "at_rest", "input_noise")
-PLAIN = {name: PAPERS[name] for name in ("error", "unknown_delay", "outliers", "filter")} | {
-    "exclude": [False],
-    "records": [1, 1, 1, 2],
+UNTREATED = {"error": [0.0, 1e-3, "auto"], "unknown_delay": [False], "outliers": [0], "filter": [None]}
+PLAIN = UNTREATED | {"exclude": [False], "records": [1, 1, 1, 2]}
+# The paper's own setting. test_paper_problem.py draws the other options of its problem.
+PUBLISHED = UNTREATED | {
+    name: OPTIONS[name][:1] for name in ("uneven", "at_rest", "drift", "input_offset", "records")
 }
 KINDS = ("offset", "drift", "input_offset")
 ROUNDING = 1e-6  # In units of the noise bound.
@@ -39,33 +35,6 @@ def cases(limited, **fixed):
         options = {name: own[rng.integers(len(own))] for name, own in choices.items()}
         options |= dict(zip(names, values, strict=True)) | fixed
         yield options, simulated(seed, 14, **options)
-
-
-def exact_task(case):
-    """The task with no discretization error, which `identify` does not offer for every structure."""
-    record, given = case.record, dict(case.keywords)
-    noise, priors = (given.pop("output_noise"), given.pop("input_noise")), given.pop("priors")
-    del given["discretization_error"]
-    structure = Structure.of(record.y.shape[1], record.u.shape[1], Assumptions(**given))
-    error = Discretization.of("given", np.zeros(record.y.shape[1]), np.ones(record.y.shape))
-    values = np.array([case.truth.get(name, 0.0) for name in structure.row_names])
-    fits = ([values[: len(structure.names)]],) * record.y.shape[1]
-    sampling = Sampling(
-        record, structure, Bands.of(record, structure, *noise), Treatment.of(record, Assumptions(**given))
-    )
-    nothing = Case.at(structure.delays, [()] * len(fits))
-    return Task(sampling, Constraints.of(priors, structure), error, fits, nothing), values
-
-
-def zero_of(equations, known, values, unknown):
-    """The unknown variables that fit these equations, which must be affine in them, and the worst miss."""
-    points = np.vstack([np.zeros(unknown.size), np.eye(unknown.size)])
-    points = np.hstack([np.tile(values, (len(points), 1)), points])
-    misses = equations.evaluate(ms.concatenate([known, unknown]), points)
-    slopes = (misses[1:] - misses[0]).T
-    sizes = np.maximum(np.linalg.norm(slopes, axis=0), 1e-300)
-    found = np.linalg.lstsq(slopes / sizes, -misses[0])[0] / sizes
-    return found, np.abs(misses[0] + slopes @ found).max()
 
 
 @pytest.mark.parametrize("form", OPTIONS["input"])
@@ -107,7 +76,7 @@ def test_the_default_method(channels, form):
 @pytest.mark.parametrize("form", OPTIONS["input"])
 @pytest.mark.parametrize("channels", OPTIONS["channels"])
 def test_the_papers_problem(channels, form):
-    for options, case in cases(PAPERS, channels=channels, input=form):
+    for options, case in cases(PUBLISHED, channels=channels, input=form):
         task, truth = exact_task(case)
         outer = truth[:, None] + np.abs(truth)[:, None] * [-0.02, 0.01]
         paper = paper_statement(task, outer, -np.inf)
