@@ -1,4 +1,4 @@
-"""For any options, a simulated model is a point of the paper's problem within its ranges, and others are not."""
+"""For any options, the paper's problem holds a simulated model within its ranges, and no wrong one."""
 
 from dataclasses import replace
 
