@@ -49,7 +49,7 @@ def test_the_papers_method(seed, chosen, tmp_path):
 
 
 def test_the_papers_method_bounds_a_drift_from_rest_with_uneven_steps(tmp_path):
-    case = simulated(0, 8, uneven=True, at_rest=True, drift=True, prior="fixed")
+    case = simulated(0, 10, uneven=True, at_rest=True, drift=True, prior="fixed")
     result = checked(case, tmp_path / "result.json", method="cs-tssos", term="chordal", time_limit=60)
     assert np.isfinite(result.outer).all()
     (row,) = smeiv.sweep(result.details.problem, "drift", terms=["chordal"])

@@ -30,7 +30,7 @@ def redundant_levels(structure: Structure, theta: Polynomial, proved: bool) -> t
     """
     dropped: set[Row] = set()
     merged: set[Row] = set()
-    if structure.at_rest:
+    if structure.at_rest or not (structure.offset or structure.input_offset):
         return dropped, merged
     low, high = unit_box(theta).enclose(theta)
     zero, nonzero = np.diff(theta.terms.starts) == 0, ((low > 0) | (high < 0)) & proved

@@ -48,8 +48,8 @@ class PaperStatement:
         (α, β, γ, ξ), and then (γ, ξ) with the levels, the delays and each window of max(n) + 1 samples of u
         and z. At rest, each record's first max(n) samples have one more, which holds α and β too.
     ranges : momentsos.Box or None
-        Proved to hold every feasible point. It serves the certificates, and is no constraint. None if
-        no finite ranges were proved.
+        Proved to hold the point of every feasible model. It serves the certificates, and is no constraint.
+        None if no finite ranges were proved.
     quantities : dict of str to Quantity
         Each parameter that can vary, each unknown delay, and each level that no other one can stand for.
     theta, u : Polynomial
@@ -111,9 +111,9 @@ def _inputs(rows: Rows, bands: Bands) -> tuple[Polynomial, list[Polynomial]]:
     noise = alg.variables("u", bands.u.shape)
     used = (bands.u_radius > 0) & np.array(rows.structure.orders).any(axis=0)
     u, bounds = bands.u + bands.u_radius * used * noise, [1 + noise[used], 1 - noise[used]]
-    for j in rows.structure.unknown_delays:
+    for j, row in zip(rows.structure.unknown_delays, rows.structure.delay_rows, strict=True):
         assert bands.sweep is not None
-        delta = (rows.value("delay", None, j) - bands.delays[j]) / bands.sweep.radius[j]
+        delta = (rows.further[row - len(rows.structure.names)] - bands.delays[j]) / bands.sweep.radius[j]
         u = u + delta * (bands.sweep.slope * (np.arange(u.shape[1]) == j))
         bounds.append(alg.stack([1 + delta, 1 - delta]))
     return u, bounds
@@ -141,14 +141,16 @@ class _Outputs:
             trend = offsets[m] + drifts[m] * bands.elapsed
             return Channels(structure, m, rows.tustin, u + input_offsets[m], trend, rows.variables[own])
 
-        centre, size = signal_ranges(channels(), bands, deadline)
+        centre, size = signal_ranges(stated := channels(), bands, deadline)
         known, radius = np.isfinite(bands.y_radius[:, m]), bands.y_radius[:, m]
         self.proved &= bool(np.isfinite(size).all())
         size, count = np.where(size < np.inf, size, radius[known].max()), len(groups) * len(bands)
-        rows.confine(own, centre[count:], size[count:])
-        variables, confined = alg.variables(f"z{m + 1}", (len(groups), len(bands))), channels()
+        if own.any():
+            rows.confine(own, centre[count:], size[count:])
+            stated = channels()
+        variables = alg.variables(f"z{m + 1}", (len(groups), len(bands)))
         z = (centre[:count] + size[:count] * variables.ravel()).reshape(variables.shape)
-        miss = (z.sum(axis=0) + confined.trend - bands.y[:, m])[known]
+        miss = (z.sum(axis=0) + stated.trend - bands.y[:, m])[known]
         self.bounds += [radius[known] + miss, radius[known] - miss]
         self.zs.extend(z)
         for i, group in enumerate(groups):
@@ -156,7 +158,7 @@ class _Outputs:
                 a, b = stencil.coefficients(group, rows.tustin)
                 if stencil.shared:
                     a, b = self._monic(f"{m + 1}_{i + 1}", a, b)
-                self.equations.append(stencil.equations(a, b, z[i], confined.u))
+                self.equations.append(stencil.equations(a, b, z[i], stated.u))
 
     def _monic(
         self, label: str, a: Polynomial, b: dict[int, Polynomial]

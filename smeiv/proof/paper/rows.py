@@ -59,19 +59,14 @@ class Rows:
         """Give these further rows another centre and scale."""
         self._centre[self._count :][which], self._scale[self._count :][which] = centre, scale
 
-    def value(self, kind: str, output: int | None, input: int | None = None) -> Polynomial:
-        """One further row; 0 if the structure has no such row."""
-        places = [row[1:] == (kind, output, input) for row in self._stated.further_rows]
-        return self.further[places.index(True)] if any(places) else alg.constant(0.0)
-
     def levels(self) -> tuple[Polynomial, Polynomial, Polynomial]:
-        """The offsets, the drifts and the input offsets."""
-        outputs, inputs = map(range, self._stated.shape)
-        return (
-            alg.stack([self.value("offset", m) for m in outputs]),
-            alg.stack([self.value("drift", m) for m in outputs]),
-            alg.stack([[self.value("input_offset", m, j) for j in inputs] for m in outputs]),
-        )
+        """The offsets, the drifts and the input offsets; 0 where the structure has none."""
+        places = {row[1:]: i for i, row in enumerate(self._stated.further_rows)}
+        outputs, inputs = self._stated.shape
+        columns = [("offset", None), ("drift", None), *(("input_offset", j) for j in range(inputs))]
+        table = [[places.get((kind, m, j), -1) for kind, j in columns] for m in range(outputs)]
+        values = alg.concatenate([self.further, np.zeros(1)])[np.array(table)]
+        return values[:, 0], values[:, 1], values[:, 2:]
 
     def varying(self) -> Iterator[tuple[str, float, float, Polynomial]]:
         """The name, centre, scale and value of each row that varies, and stands for nothing but itself."""

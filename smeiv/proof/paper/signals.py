@@ -1,6 +1,7 @@
 """Proved ranges for the partial outputs z, and for the levels that the default method leaves open."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ def signal_ranges(channels: Channels, bands: Bands, deadline: float) -> tuple[np
     deviations = alg.variables("deviation", (len(groups), len(bands)))
     x, count = alg.concatenate([deviations.ravel(), unknown]), deviations.size
     centre, size = np.zeros(x.size), np.full(x.size, np.inf)
-    forms = [stencils(structure, bands, group.order) for group in groups]
+    stencils_of = cache(partial(stencils, structure, bands))
 
     def system(theta: Polynomial) -> tuple[LinearEquations, Callable[[float], np.ndarray]]:
         """The equations for x less its centre, and their weights for a degree of trust in the model.
@@ -64,7 +65,7 @@ def signal_ranges(channels: Channels, bands: Bands, deadline: float) -> tuple[np
         """
         z, rows, gains = centre[:count].reshape(deviations.shape) + deviations, [], []
         for i, group in enumerate(groups):
-            for stencil in forms[i]:
+            for stencil in stencils_of(group.order):
                 a, b = stencil.coefficients(group, theta)
                 rows.append(stencil.equations(a, b, z[i], u))
                 gain = np.maximum(np.abs(at_centre(a.sum(axis=-1))), len(bands) ** -float(group.order))

@@ -14,6 +14,7 @@ from smeiv.model.assumptions import Assumptions
 from smeiv.model.discretization import Correction, corrected_structure
 from smeiv.model.sampling import Sampling
 from smeiv.proof.paper.problem import paper_statement
+from smeiv.proof.paper.scope import evenly_sampled
 from smeiv.proof.paper.stencils import stencils
 
 # Elsewhere a model fits only up to its discretization error, so a correction is made up here.
@@ -117,7 +118,21 @@ def check_drawn(seed):
 
 
 def test_random_options():
-    assert sum(map(check_drawn, range(40))) >= 30
+    assert all(map(check_drawn, range(20)))
+
+
+@pytest.mark.parametrize(("second", "gammas"), [(0.1, 1), (0.15, 0)])
+def test_records_share_gamma_if_they_share_a_period_up_to_rounding(second, gammas):
+    rng, records = np.random.default_rng(0), []
+    for t in (7 + 0.1 * np.arange(6), 3 + second * np.arange(5)):
+        u = rng.uniform(-1, 1, len(t))
+        records.append(smeiv.Record(u, trapezoid([2], [1, 3], u, t) + 0.5 * (t - t[0]), t=np.round(t, 9)))
+    record, truth = smeiv.Record.joined(records), {"alpha0": 3.0, "beta0": 2.0, "drift": 0.5}
+    keywords = {"order": 1, "output_noise": 0.01, "drift": True, "at_rest": True}
+    task, rows = exact_task(replace(simulated(0), record=record, keywords=keywords, truth=truth))
+    paper = statement(evenly_sampled(task), rows, True)
+    assert len(paper.gamma) == gammas and paper.ranges is not None
+    check(paper, rows, record.u, record.y)
 
 
 @pytest.mark.parametrize(
