@@ -18,7 +18,7 @@ def exact_task(case):
     error = Discretization.of("given", np.zeros(record.y.shape[1]), np.ones(record.y.shape))
     values = np.array([case.truth.get(name, 0.0) for name in structure.row_names])
     fits = ([values[: len(structure.names)]],) * record.y.shape[1]
-    nothing = Case.at(structure.delays, [()] * len(fits))
+    nothing = Case.clean(structure)
     return Task(sampling, Constraints.of(given.priors, structure), error, fits, nothing), values
 
 

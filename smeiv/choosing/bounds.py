@@ -97,7 +97,7 @@ class Tangent:
         columns[used[known]] = (
             np.column_stack([self.trial.residual, self.errors.basis])[known] / fit.weights[known, None]
         )
-        noise = sampling.bands(Case.at(plain.structure.delays, [()] * plain.structure.shape[0])).y_noise
+        noise = sampling.bands(Case.clean(plain.structure)).y_noise
         columns = sampling.filtered(columns)[np.isfinite(noise[:, fit.output])]
         if len(columns) < 2 * self.trial.unknowns:
             raise InputError("too few samples are left for the filter")

@@ -20,12 +20,11 @@ from ..simulation.tustin import filtered, least_squares, step_means
 from .least_squares import fitted_trials, unfiltered
 from .pool import PRICE, Pool, Samples, Trial, refitted
 from .residuals import Spectrum, spikes_in
-from .shapes import Freedom, Shape
+from .shapes import LONGEST_DELAY, Freedom, Shape
 
 _CLEAR = 2 * PRICE  # In variances of the noise.
 _RELEVANT = 0.85  # A cause must bring the squared error down to this share.
 _FAINT = 0.05  # Of the noise bound. A smaller change of the response hardly moves an interval.
-_LONGEST_DELAY = 0.25  # Of the record.
 _POOR_FIT, _CORRELATED = 0.85, 5.0  # Sensors are rarely so bad, and so slow as to repeat their noise.
 _MOST_SAMPLES = 2000
 _SHORT = 0.1  # A run is this share of a time constant, or of the way between missing samples.
@@ -75,7 +74,7 @@ def _shortened(samples: Samples, trials: list[Trial]) -> Samples:
     plain = structure.with_delays([0.0] * structure.shape[1])
     treatment = replace(sampling.treatment, average=max(run, 1), stride=max(run, 1))
     bands = Sampling(sampling.record, plain, Bands.of(sampling.record, plain), treatment).bands(
-        Case.at(plain.delays, [()] * len(trials))
+        Case.clean(plain)
     )
     y, records = np.where(np.isfinite(bands.y_noise), bands.y, np.nan), []
     for part in bands.parts:
@@ -103,7 +102,7 @@ def _outliers(task: Task, m: int, spikes: list[int]) -> Caution:
 class _Inquiry:
     def __init__(self, task: Task, samples: Samples, name: str, trial: Trial, fits: bool) -> None:
         self.task, self.name, self.fits, m = task, name, fits, trial.fit.output
-        structure, longest = task.structure, _LONGEST_DELAY * samples.bands.elapsed.max()
+        structure, longest = task.structure, LONGEST_DELAY * samples.bands.elapsed.max()
         fixed = {structure.names[i]: x for i, x in fixed_values(task.constraints).items()}
         stated = trial.fit.structure.delay_ranges
         wide = tuple((0.0, max(longest, 2 * high)) for _, high in stated)
@@ -145,7 +144,7 @@ class _Inquiry:
         sampling = self.pool.samples.sampling
         longest = np.minimum(
             trial.fitted.delays,
-            2 * _LONGEST_DELAY * min(np.ptp(one.t) for one in sampling.record.experiments),
+            2 * LONGEST_DELAY * min(np.ptp(one.t) for one in sampling.record.experiments),
         )
         structure = replace(
             sampling.structure, delays=(0.0,) * len(longest), longest_delays=tuple(longest.tolist())
@@ -226,7 +225,7 @@ class _Inquiry:
     def _nonlinearity(self, trial: Trial) -> str | None:
         """Which function of the input or of the response explains part of the residual, if one does."""
         fit, basis = trial.fit, trial.errors().basis
-        bands = fit.exact.sampling.bands(Case.at(trial.fitted.delays, [()] * fit.structure.shape[0]))
+        bands = fit.exact.sampling.bands(Case.clean(fit.structure, trial.fitted.delays))
         response, best = fit.y - trial.fitted.residual, (_CLEAR, "")
         sources = {"the output": response, "the output's rate": np.gradient(response)}
         sources |= {

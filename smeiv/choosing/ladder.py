@@ -6,7 +6,6 @@ from itertools import product
 
 import numpy as np
 
-from .. import limits
 from .pool import PRICE, Pool, Trial
 from .shapes import Shape
 
@@ -18,15 +17,10 @@ _APART = 0.3  # Poles of two channels nearer than this share of their size canno
 
 
 def richest(pool: Pool, orders: tuple[int, ...], degrees: tuple[int, ...] | None, common: bool) -> Shape:
-    """The shape of these orders with the longest usual numerators, every delay, and an offset if allowed.
-
-    The highest relative degree that there is stands for a numerator without zeros.
-    """
+    """The shape of these orders with the longest usual numerators, every delay, and an offset if allowed."""
     freedom = pool.freedom
-    counts = [
-        max(n - r + 1, r == limits.MAX_ORDER) * (n > 0)
-        for n, r in zip(orders, degrees or (1,) * len(orders), strict=True)
-    ]
+    usual = (1,) * len(orders) if freedom.zeros else orders
+    counts = [max(n - r + 1, 0) * (n > 0) for n, r in zip(orders, degrees or usual, strict=True)]
     delayed = [bool(n and low < high) for n, (low, high) in zip(orders, freedom.delays, strict=True)]
     level = min(freedom.levels, key=lambda level: abs(level - 1))
     return Shape(orders, tuple(counts), tuple(delayed), level, freedom.holds[0], common)

@@ -42,7 +42,7 @@ class Samples:
             sampling.treated(average=run, stride=run) if shorten and run > 1 else sampling
         )
         self.structure, self.deadline = sampling.structure, deadline
-        self.bands = sampling.bands(Case.at(self.structure.delays, [()] * self.structure.shape[0]))
+        self.bands = sampling.bands(Case.clean(self.structure))
         self.exact = cache(self._exact)
 
     def _exact(self, held: bool) -> ExactResponse:

@@ -20,9 +20,8 @@ from ..model.structure import Structure
 from .ladder import richest
 from .pool import Pool, Samples, Trial, refitted
 from .residuals import spikes_in
-from .shapes import Freedom
+from .shapes import LONGEST_DELAY, Freedom
 
-_LONGEST_DELAY = 0.25  # Of the shortest record.
 _FEW_CHANGES = 2  # An input with no more in the first half of its record makes a step test.
 _RAISED = 0.03  # Of the output's range. A step response that starts further from 0 has an offset.
 
@@ -49,7 +48,7 @@ class Setting:
         self.active = tuple(
             (varies if varies.any() else np.arange(len(varies)) == np.argmax(record.u[0] != 0)).tolist()
         )
-        longest = _LONGEST_DELAY * min(float(part.t[-1] - part.t[0]) for part in record.experiments)
+        longest = LONGEST_DELAY * min(float(part.t[-1] - part.t[0]) for part in record.experiments)
         self.delays: Delays = (
             self.structure.delay_ranges
             if "delay" in given
@@ -97,6 +96,7 @@ class Setting:
             self.holds,
             fixed,
             tuple(self._may_jump(j) and own == self.delays[j] for j, own in enumerate(delays)),
+            zeros=not self.steady,
         )
 
     def _may_jump(self, j: int) -> bool:
@@ -105,10 +105,9 @@ class Setting:
         return estimated and all(line.is_whole(self.delays[j][0]) for line in lines)
 
     def degrees(self, output: int) -> tuple[int, ...] | None:
-        """The relative degrees, where they are not free. A steady input shows no zeros."""
-        if "relative_degree" in self.given or self.stated.feedthrough:
-            return self.structure.relative_degrees[output]
-        return (limits.MAX_ORDER,) * len(self.active) if self.steady else None
+        """The relative degrees, where they are given."""
+        given = "relative_degree" in self.given or self.stated.feedthrough
+        return self.structure.relative_degrees[output] if given else None
 
     def samples(self, delays: Delays, shorten: bool = True) -> Samples:
         """Those whose input is known under these delays, but for excluded ones and spikes."""

@@ -9,6 +9,7 @@ import numpy as np
 from ..model.structure import Structure
 
 LEVELS = ("nothing", "offset", "drift")
+LONGEST_DELAY = 0.25  # The share of a record up to which a delay is sought.
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ class Shape:
 class Freedom:
     """What may be chosen. `delays` has a range for each input, which is a point where nothing is.
 
-    `jumps` tells for each input whether `identify` would take it as held and with feedthrough.
+    `jumps` tells for each input whether `identify` would take it as held and with feedthrough. `zeros` is
+    false where the record cannot show any, as with a steady input.
     """
 
     numerators: bool
@@ -95,6 +97,7 @@ class Freedom:
     holds: tuple[bool, ...]
     fixed: Mapping[str, float]
     jumps: tuple[bool, ...]
+    zeros: bool = True
 
     def allows(self, shape: Shape) -> bool:
         """Whether `identify` takes this shape."""

@@ -17,8 +17,7 @@ from ..model.task import Task
 from ..proof.equation import Equation
 from ..simulation.exact import ExactResponse
 from ..simulation.model import Model, Witness
-from ..simulation.response import distinct_levels, matched_witness
-from ..simulation.tustin import least_squares
+from ..simulation.response import distinct_levels, matched_parts, matched_witness
 from .exploring import explore
 
 _MARGIN = 1.5  # The error can be larger between the witnesses than at them.
@@ -90,11 +89,9 @@ def centre_of(task: Task) -> Witness:
     )
     y, levels = bands.y.copy(), []
     for m in range(structure.shape[0]):
-        forced, free, trends = exact.parts(structure, m, values)
-        trends = trends * distinct_levels(structure, m, values)
-        start = least_squares(columns := np.hstack([free, trends]), y[:, m] - forced, bands.weights[:, m])
-        y[:, m] = forced + columns @ start
-        levels.append(start[free.shape[1] :])
+        parts, distinct = exact.parts(structure, m, values), distinct_levels(structure, m, values)
+        y[:, m], _, own = matched_parts(parts, distinct, bands.y[:, m], bands.weights[:, m])
+        levels.append(own)
     return Witness(Model.with_levels(structure, values, levels), bands.u, y, ())
 
 

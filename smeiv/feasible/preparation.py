@@ -33,7 +33,7 @@ def prepare(
     sampling = Sampling.of(record, assumptions)
     record, structure = sampling.record, sampling.structure
     constraints = Constraints.of(assumptions.priors, structure)
-    bands = sampling.bands(Case.at(structure.delays, [()] * structure.shape[0]))
+    bands = sampling.bands(Case.clean(structure))
     _check_length(sampling, constraints, bands)
     if check is not None:
         check(constraints, bands)

@@ -51,12 +51,12 @@ class Corrector:
             at, slopes = self._tangent(group, image, model.values, bands)
             matrix[np.ix_(rows, 1 + columns)], matrix[rows, 0] = slopes, at - slopes @ model.values[columns]
         plain = Correction(tustin, matrix, np.zeros(bands.y.shape))
-        errors = [self._error(self._exact, plain, witness, m) for m in range(structure.shape[0])]
+        errors = [self._error(plain, witness, m) for m in range(structure.shape[0])]
         return replace(plain, shift=np.column_stack(errors))
 
     def variation(self, correction: Correction, witness: Witness, output: int) -> float:
         """The least d that covers the error of one model, as far as the measured input shows it."""
-        return self._size(self._error(self._exact, correction, witness, output), output)
+        return self._size(self._error(correction, witness, output), output)
 
     def doubt(self, correction: Correction, witness: Witness, output: int) -> float:
         """How much more it may take because the input is known neither exactly nor between its samples."""
@@ -82,9 +82,9 @@ class Corrector:
     def _size(self, error: np.ndarray, output: int) -> float:
         return float(np.nan_to_num(np.abs(error * self._scale[:, output]).max(), nan=np.inf, posinf=np.inf))
 
-    def _error(self, exact: ExactResponse, correction: Correction, witness: Witness, m: int) -> np.ndarray:
+    def _error(self, correction: Correction, witness: Witness, m: int) -> np.ndarray:
         """The system's output less the Tustin model's and the shift, from the states that make it least."""
-        model, shift = witness.model, correction.shift[:, m]
+        model, shift, exact = witness.model, correction.shift[:, m], self._exact
         structure, values, levels = model.structure, model.values, model.levels(m)
         bands = _bands(exact, model.delays, correction)
         response = exact.forced(structure, m, values) + exact.level_columns(structure, m, values) @ levels
@@ -154,7 +154,7 @@ def _response_to(task: Task, record: Record) -> ExactResponse:
 
 
 def _bands(exact: ExactResponse, delays: tuple[float, ...], correction: Correction | None) -> Bands:
-    bands = exact.sampling.bands(Case.at(delays, [()] * exact.sampling.structure.shape[0]))
+    bands = exact.sampling.bands(Case.clean(exact.sampling.structure, delays))
     return bands.with_error(np.zeros(1), correction)
 
 

@@ -36,7 +36,7 @@ def from_tustin(structure: Structure, output: int, values: np.ndarray, steps: np
 def tustin_starts(fit: ExactFit, delays: Sequence[float]) -> list[np.ndarray]:
     """Denominators from SRIVC at these delays."""
     sampling, structure = fit.exact.sampling, fit.structure
-    bands = sampling.bands(Case.at(delays, [()] * structure.shape[0]))
+    bands = sampling.bands(Case.clean(structure, delays))
     noise = np.where(fit.weights[:, None] > 0, bands.y_noise, np.inf)
     found = OutputFit(structure, replace(bands, y_noise=noise), fit.output, fit.deadline).best()
     return [from_tustin(structure, fit.output, values, bands.steps) for values in found]
@@ -76,10 +76,10 @@ def first_case(sampling: Sampling, fixed: dict[int, float], deadline: float) -> 
     structure, treatment = sampling.structure, sampling.treatment
     delays, dropped = [(low + high) / 2 for low, high in structure.delay_ranges], []
     if not (structure.unknown_delays or treatment.outliers):
-        return Case.at(delays, [()] * structure.shape[0])
+        return Case.clean(structure, delays)
     structure = replace(structure, offset=True, drift=True) if treatment.detrend else structure
     raw = sampling.treated(average=1, detrend=0)
-    bands, exact = raw.bands(Case.at(delays, [()] * structure.shape[0])), ExactResponse(raw)
+    bands, exact = raw.bands(Case.clean(structure, delays)), ExactResponse(raw)
     settled: set[int] = set()
     for m in range(structure.shape[0]):
         own = with_known_delays(structure, {j: delays[j] for j in settled})

@@ -9,9 +9,7 @@ from .task import Task
 
 def bands_at(task: Task, delays: tuple[float, ...]) -> Bands:
     """The bands for known delays, with no sample taken as an outlier."""
-    return (
-        task.within(Case.at(delays, [()] * task.structure.shape[0])).bands if task.has_cases else task.bands
-    )
+    return task.within(Case.clean(task.structure, delays)).bands if task.has_cases else task.bands
 
 
 def outliers_needed(task: Task, bands: Bands, output: int, y: np.ndarray, room: float = 1.0) -> list[int]:

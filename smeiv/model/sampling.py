@@ -68,6 +68,11 @@ class Case:
         points = tuple((float(delay), float(delay)) for delay in delays)
         return Case(points, tuple(tuple(sorted(map(int, rows))) for rows in dropped))
 
+    @staticmethod
+    def clean(structure: Structure, delays: Sequence[float] | None = None) -> "Case":
+        """The case with no outliers, and with these delays or else the least that the structure allows."""
+        return Case.at(structure.delays if delays is None else delays, [()] * structure.shape[0])
+
 
 @dataclass(frozen=True, eq=False)
 class Sampling:

@@ -77,12 +77,21 @@ def matched_response(
     target = bands.y[:, output] if target is None else target
     weights = bands.weights[:, output] if weights is None else weights
     with np.errstate(all="ignore"):
-        forced = forced_response(structure, output, values, bands.u if u is None else u, bands)
-        states = state_columns(structure, output, values, bands)
-        levels = level_columns(structure, output, values, bands) * distinct_levels(structure, output, values)
-        columns = np.hstack([states, levels])
-        start = least_squares(columns, target - forced, weights)
-        return forced + columns @ start, start[: states.shape[1]], start[states.shape[1] :]
+        parts = tustin_parts(structure, output, values, bands, u)
+        return matched_parts(parts, distinct_levels(structure, output, values), target, weights)
+
+
+def matched_parts(
+    parts: tuple[np.ndarray, np.ndarray, np.ndarray],
+    distinct: np.ndarray,
+    target: np.ndarray,
+    weights: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`matched_response` for any response from rest, with its columns for the states and for the levels."""
+    forced, states, levels = parts
+    columns = np.hstack([states, levels * distinct])
+    start = least_squares(columns, target - forced, weights)
+    return forced + columns @ start, start[: states.shape[1]], start[states.shape[1] :]
 
 
 def matched_witness(
@@ -122,10 +131,10 @@ def _integrators(group: Group, values: np.ndarray) -> int:
 
 
 def tustin_parts(
-    structure: Structure, output: int, values: np.ndarray, bands: Bands
+    structure: Structure, output: int, values: np.ndarray, bands: Bands, u: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One output's response from rest, its `state_columns` and its `level_columns`."""
-    forced = forced_response(structure, output, values, bands.u, bands)
+    """One output's response from rest to `u` or the bands' input, its `state_columns` and `level_columns`."""
+    forced = forced_response(structure, output, values, bands.u if u is None else u, bands)
     return (
         forced,
         state_columns(structure, output, values, bands),

@@ -60,7 +60,7 @@ def read_assumptions(entry: Any, record: Record) -> Task:
     stated = replace(Bands.of(record, structure), u=u, u_radius=u_radius, centre=y, y_noise=y_noise)
     sampling, case = (
         Sampling(record, structure, stated, treatment),
-        Case.at(structure.delays, [()] * y.shape[1]),
+        Case.clean(structure),
     )
     error, (corrected,) = optional(error, correction=None)
     discretization = _read_error(error, record, structure)
