@@ -67,13 +67,13 @@ class PaperStatement:
     ranges: Box | None
     quantities: dict[str, Quantity]
     theta: Polynomial
-    u: Polynomial
     offsets: Polynomial
-    drifts: Polynomial
-    input_offsets: Polynomial
+    u: Polynomial
     gamma: tuple[Polynomial, ...]
     xi: tuple[Polynomial, ...]
     z: tuple[Polynomial, ...]
+    drifts: Polynomial = field(default_factory=lambda: alg.constant(0.0), kw_only=True)
+    input_offsets: Polynomial = field(default_factory=lambda: alg.constant(0.0), kw_only=True)
 
 
 def paper_statement(task: Task, outer: np.ndarray, deadline: float = np.inf) -> PaperStatement:
@@ -102,8 +102,11 @@ def paper_statement(task: Task, outer: np.ndarray, deadline: float = np.inf) -> 
         name: Quantity(centre, scale, (value - centre) / scale)
         for name, centre, scale, value in rows.varying()
     }
-    by_group = tuple(gammas), tuple(xis), tuple(zs)
-    return PaperStatement(task, problem, cliques, ranges, quantities, theta, u, *rows.levels(), *by_group)
+    offsets, drifts, input_offsets = rows.levels()
+    physical = theta, offsets, u, tuple(gammas), tuple(xis), tuple(zs)
+    return PaperStatement(
+        task, problem, cliques, ranges, quantities, *physical, drifts=drifts, input_offsets=input_offsets
+    )
 
 
 def _inputs(rows: Rows, bands: Bands) -> tuple[Polynomial, list[Polynomial]]:
