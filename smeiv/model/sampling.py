@@ -68,6 +68,11 @@ class Case:
         points = tuple((float(delay), float(delay)) for delay in delays)
         return Case(points, tuple(tuple(sorted(map(int, rows))) for rows in dropped))
 
+    @staticmethod
+    def clean(structure: Structure, delays: Sequence[float] | None = None) -> "Case":
+        """The case with no outliers, and with these delays or else the least that the structure allows."""
+        return Case.at(structure.delays if delays is None else delays, [()] * structure.shape[0])
+
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
@@ -77,6 +82,14 @@ class Sampling:
     structure: Structure
     stated: Bands
     treatment: Treatment = Treatment()
+
+    @staticmethod
+    def of(record: Record | Sequence[Record], given: Assumptions) -> "Sampling":
+        """Check and apply the assumptions on the model, the noise and the samples."""
+        record = Record.joined(record)
+        structure = Structure.of(record.y.shape[1], record.u.shape[1], given)
+        stated = Bands.of(record, structure, given.output_noise, given.input_noise)
+        return Sampling(record, structure, stated, Treatment.of(record, given))
 
     @property
     def plain(self) -> bool:
