@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from momentsos.display.tables import significant
-from momentsos.jobs.scheduling import cores
+from momentsos.runtime.team import cores
 
 from .ratios import Ratio, Row, number
 

@@ -14,6 +14,9 @@ The argument has three steps, and no premise but that Python's integers are righ
    step 2 needs and that this step does not reach are reported as assumed. A point whose objective is
    above `level` obeys any bound up to `level`, so this step may take objective ≤ level as a constraint.
 
+If the file has a centre, its problem is first written in the offsets x − centre. Its squares, multiples and
+ranges are in these already.
+
 A polynomial is a dict from monomials, as sorted tuples of variable numbers, to a coefficient and a
 radius within which the true coefficient lies. A float is an infinite end, or a guess that is then checked.
 """
@@ -31,7 +34,7 @@ from fractions import Fraction
 from itertools import combinations
 from typing import Any
 
-FORMAT, VERSION = "momentsos-certificate", 1
+FORMAT, VERSIONS = "momentsos-certificate", (1, 2)
 Monomial = tuple[int, ...]
 Exact = dict[Monomial, tuple[Fraction, Fraction]]
 End = Any  # A Fraction or ±inf.
@@ -42,6 +45,7 @@ ZERO, ONE = Fraction(0), Fraction(1)
 # A file beyond these limits is refused, since a few kilobytes could otherwise ask for years of arithmetic.
 _MOST_DEGREE = 1000  # Of one monomial; no relaxation comes near it.
 _MOST_FACTORS = 2  # Inequalities multiplied in one block; no relaxation multiplies more.
+_MOST_SHIFT = 20_000  # terms·degree, for one monomial about a centre. Any of degree 10 stays below.
 # These limits only widen what is derived.
 _MOST_BITS = 4096  # A longer end is rounded outward. A product of three doubles is never that long.
 _MOST_ELIMINATION = 10**12  # side⁵·bits², to which the time of an exact elimination is proportional: seconds.
@@ -180,19 +184,24 @@ def _load(path: Any) -> Any:
 
 def _read(data: Any) -> _File:
     stamp = [data.get(key) for key in ("format", "version")] if isinstance(data, dict) else []
-    if [type(part) for part in stamp] != [str, int] or stamp != [FORMAT, VERSION]:
-        raise InvalidCertificate(f'this checker reads "{FORMAT}" files of version {VERSION}')
-    _object(data, "the file", _KEYS)
+    if [type(part) for part in stamp] != [str, int] or stamp[0] != FORMAT or stamp[1] not in VERSIONS:
+        raise InvalidCertificate(f'this checker reads "{FORMAT}" files of version 1 or 2')
+    _object(data, "the file", _KEYS | ({"centre"} if stamp[1] == 2 else set()))
     names = _list(data["variables"], "variables")
     if not all(isinstance(name, str) and name for name in names):
         raise _malformed("variables", "must hold names")
     count = len(names)
+    centre = [_number(*entry) for entry in _entries(data.get("centre", [0] * count), "centre", count)]
+    names = [
+        f"{name} {'+-'[c > 0]} {abs(float(c))!r}" if c else name
+        for name, c in zip(names, centre, strict=True)
+    ]
     inequalities, equalities = (
-        [_polynomial(terms, where, count) for terms, where in _entries(data[key], key)]
+        [_polynomial(terms, where, centre) for terms, where in _entries(data[key], key)]
         for key in ("inequalities", "equalities")
     )
     matrices = [
-        _matrix(*entry, count) for entry in _entries(data["matrix_inequalities"], "matrix_inequalities")
+        _matrix(*entry, centre) for entry in _entries(data["matrix_inequalities"], "matrix_inequalities")
     ]
     if not isinstance(data["claim"], str) or data["claim"] not in ("bound", "infeasible"):
         raise _malformed("claim", 'must be "bound" or "infeasible"')
@@ -201,7 +210,7 @@ def _read(data: Any) -> _File:
     discrete = [_index(*entry, len(equalities)) for entry in _entries(data["discrete"], "discrete")]
     return _File(
         _told_apart(names),
-        _polynomial(data["objective"], "objective", count),
+        _polynomial(data["objective"], "objective", centre),
         inequalities,
         equalities,
         matrices,
@@ -263,14 +272,22 @@ def _monomial(value: Any, where: str, count: int) -> Monomial:
     return tuple(sorted(_index(variable, where, count) for variable in factors))
 
 
-def _polynomial(value: Any, where: str, count: int) -> Exact:
+def _polynomial(value: Any, where: str, centre: list[Fraction]) -> Exact:
+    """The polynomial in the offsets of the variables from the centre."""
     total: Exact = {}
     for term, place in _entries(value, where):
         monomial, *numbers = _list(term, place, 3)
         coefficient, radius = (_number(number, place) for number in numbers)
         if radius < 0:
             raise _malformed(place, "has a negative radius")
-        _add(total, {(): (coefficient, radius)}, _monomial(monomial, place, count), ONE)
+        factors = _monomial(monomial, place, len(centre))
+        moved, piece = [x for x in factors if centre[x]], {(): (coefficient, radius)}
+        if math.prod(power + 1 for power in Counter(moved).values()) * len(moved) > _MOST_SHIFT:
+            raise InvalidCertificate(f"{place} is too large to check: it has too many terms about the centre")
+        for x in moved:
+            piece, before = _combination((centre[x], piece)), piece
+            _add(piece, before, (x,), ONE)
+        _add(total, piece, tuple(x for x in factors if not centre[x]), ONE)
     return total
 
 
@@ -282,9 +299,9 @@ def _multiple(
     return equality, _monomial(monomial, where, count), _number(weight, where)
 
 
-def _matrix(value: Any, where: str, count: int) -> list[list[Exact]]:
+def _matrix(value: Any, where: str, centre: list[Fraction]) -> list[list[Exact]]:
     matrix = [
-        [_polynomial(*entry, count) for entry in _entries(row, place, len(value))]
+        [_polynomial(*entry, centre) for entry in _entries(row, place, len(value))]
         for row, place in _entries(value, where)
     ]
     for i, j in combinations(range(len(matrix)), 2):

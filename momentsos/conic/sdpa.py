@@ -62,6 +62,18 @@ def write_sdpa(path: str | PathLike[str], program: ConicProgram, objective: np.n
         )
 
 
+def dual_of_entries(program: ConicProgram, entries: np.ndarray) -> np.ndarray:
+    """The program's dual, from a solver's entries (block, row, column, value) for the file of `write_sdpa`."""
+    block, i, j = entries[:, :3].astype(np.int64).T - 1
+    large, equalities = program.starts[:-1][program.sides > 1], np.arange(program.equalities)
+    scalars = np.concatenate([equalities, equalities, program.starts[:-1][program.sides == 1]])
+    diagonal, low, high = block == len(large), np.minimum(i, j), np.maximum(i, j)
+    rows = np.append(large, 0)[block] + high * (high + 1) // 2 + low
+    rows[diagonal] = scalars[i[diagonal]]
+    negated = diagonal & (len(equalities) <= i) & (i < 2 * len(equalities))
+    return np.bincount(rows, np.where(negated, -entries[:, 3], entries[:, 3]), program.matrix.shape[0])
+
+
 def read_sdpa(path: str | PathLike[str]) -> tuple[ConicProgram, np.ndarray]:
     """Read an SDPA sparse file.
 

@@ -10,7 +10,6 @@ after its search has stopped.
 """
 
 import math
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -20,6 +19,7 @@ from typing import Any, Protocol
 from .. import clock
 from ..runtime.blas import one_blas_thread
 from ..runtime.stopping import GRACE, OutOfTime
+from ..runtime.team import cores
 from .dispatch import Dispatch, Job
 
 Routine = Generator[list[Job], list[Any], Any]
@@ -42,11 +42,6 @@ def each(routines: Iterable[Routine]) -> Phase:
     """The phase that runs these routines, starting each as late as possible."""
     remaining = iter(routines)
     return lambda: next(remaining, None)
-
-
-def cores() -> int:
-    """How many processors this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass

@@ -43,3 +43,9 @@ def term_sizes(polynomial: Polynomial, variables: Polynomial, points: np.ndarray
     """The sum of the terms' absolute values at some points: what the rounding error there is a share of."""
     terms = polynomial.terms._replace(coefficients=np.abs(polynomial.terms.coefficients))
     return Polynomial(terms, polynomial.shape).evaluate(variables, np.abs(points))
+
+
+def shifted(polynomials: Polynomial, ids: np.ndarray, centre: np.ndarray) -> Polynomial:
+    """The polynomials at x + centre, which has an entry for each of these variables."""
+    moved = from_monomials(ids[centre != 0, None])
+    return polynomials.substitute(moved, moved + centre[centre != 0])

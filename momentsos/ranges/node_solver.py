@@ -56,7 +56,8 @@ def solve_within(
     """One solve. A ray of infeasibility is scaled so that its bound is huge."""
     if not (seconds := budget.seconds_left) or not np.isfinite(objective).all():
         return Solution(Status.FAILED, np.nan)
-    solver, settings = choose_solver(program, budget.solver), Settings(seconds, budget.options, tolerance)
+    solver = choose_solver(program, budget.solver, budget.options)
+    settings = Settings(seconds, budget.options, tolerance)
     if isinstance(solver, Structured):
         guidance = replace(guidance or Guidance(), stop=budget.stop)
         solution = solver.solve(program, objective, settings, cuts, guidance)

@@ -18,9 +18,10 @@ from ..algebra.polynomial import Polynomial, concatenate, from_monomials
 from ..algebra.sets import Sets
 from ..algebra.symbols import name_of, positions
 from ..algebra.terms import offsets, sums
-from ..checker import FORMAT, VERSION, ProvedBound, ProvedInfeasible, check_certificate
+from ..checker import FORMAT, ProvedBound, ProvedInfeasible, check_certificate
 from ..conic.layout import Layout
 from ..conic.program import unpack
+from ..problems.centring import shifted
 from .inspection import BlockShape
 from .printing import decomposition_text, is_small
 
@@ -30,6 +31,12 @@ class GramBlock(BlockShape):
     """The term g·basisᵀ·gram·basis of a decomposition, where `gram` is provably positive semidefinite."""
 
     packed: np.ndarray
+    centre: np.ndarray | None = None
+
+    @property
+    def basis(self) -> Polynomial:
+        """The monomial of each row; in the offsets x − centre, after a solve about a centre."""
+        return _in_offsets(super().basis, self.layout, self.centre)
 
     @property
     def gram(self) -> np.ndarray:
@@ -57,19 +64,24 @@ class Decomposition:
 
     With 0/1 or ±1 variables the identity holds once x² is replaced by x or by 1. For an infeasible
     relaxation the objective is 0 and the residual is about a positive number. For a problem that maximizes f,
-    the objective is −f. `print` shows a small decomposition as rounded squares.
+    the objective is −f. `print` shows a small decomposition as rounded squares. With a `centre`, which has
+    an entry for each variable, the monomials of `layout` are those of x − centre.
     """
 
     layout: Layout
     objective: Polynomial
     dual: np.ndarray
+    centre: np.ndarray | None = None
 
     @cached_property
     def blocks(self) -> list[GramBlock]:
         """The sums of squares, each with its constraint."""
         sides = self.layout.blocks.sides
         starts = len(self.layout.multiples.constraint) + offsets(sides * (sides + 1) // 2)
-        return [GramBlock(self.layout, k, self.dual[starts[k] : starts[k + 1]]) for k in range(len(sides))]
+        return [
+            GramBlock(self.layout, k, self.dual[starts[k] : starts[k + 1]], self.centre)
+            for k in range(len(sides))
+        ]
 
     @cached_property
     def multipliers(self) -> Polynomial:
@@ -77,7 +89,7 @@ class Decomposition:
         constraints, multiples = self.layout.constraints, self.layout.multiples
         count, rows = constraints.problem.equalities.size, len(multiples.constraint)
         own = Sets.from_pairs(multiples.constraint - constraints.first_equality, np.arange(rows), count)
-        pieces = self.dual[:rows] * from_monomials(multiples.monomials)
+        pieces = self.dual[:rows] * _in_offsets(from_monomials(multiples.monomials), self.layout, self.centre)
         return Polynomial(sums(pieces.terms, own.members, own.starts), (count,))
 
     @cached_property
@@ -113,12 +125,15 @@ class Certificate:
         It holds all feasible points, within any promised ranges, whose objective is at most `level`.
     level : float
         At least `bound`; inf unless the ranges rest on a sublevel set of the objective.
+    offsets : Box or None
+        The ranges of x − centre, if the decomposition has a centre. The proof then rests on these.
     """
 
     decomposition: Decomposition
     bound: float
     ranges: Box
     level: float
+    offsets: Box | None = None
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the problem and the proof as one JSON file, for `check_certificate`."""
@@ -129,10 +144,11 @@ class Certificate:
         return check_certificate(self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
-        """The contents of the file."""
+        """The contents of the file, in the earliest version of the format that can hold them."""
         layout, dual = self.decomposition.layout, self.decomposition.dual
         constraints, multiples, problem = layout.constraints, layout.multiples, layout.constraints.problem
         ids, nodes = constraints.ids, _monomials(layout.blocks.monomials, constraints.ids)
+        centre, ranges = self.decomposition.centre, self.offsets or self.ranges
         count, squares = problem.inequalities.size, []
         for block in self.decomposition.blocks:
             number = int(layout.blocks.constraint[block.number])
@@ -150,7 +166,7 @@ class Certificate:
         equalities = (multiples.constraint - constraints.first_equality).tolist()
         return {
             "format": FORMAT,
-            "version": VERSION,
+            **({"version": 1} if centre is None else {"version": 2, "centre": centre.tolist()}),
             "variables": [name_of(variable) for variable in ids],
             "objective": _polynomials(self.decomposition.objective, ids)[0],
             "inequalities": _polynomials(problem.inequalities, ids),
@@ -160,9 +176,7 @@ class Certificate:
                 for stack in problem.matrix_inequalities
                 for matrix in stack
             ],
-            "ranges": [
-                [_number(low), _number(high)] for low, high in zip(*self.ranges.bounds(ids), strict=True)
-            ],
+            "ranges": [[_number(low), _number(high)] for low, high in zip(*ranges.bounds(ids), strict=True)],
             "level": _number(self.level),
             "claim": "infeasible" if self.bound == np.inf else "bound",
             "bound": _number(self.bound),
@@ -176,6 +190,10 @@ class Certificate:
 
     def __repr__(self) -> str:
         return f"Certificate(bound={self.bound!r})"
+
+
+def _in_offsets(monomials: Polynomial, layout: Layout, centre: np.ndarray | None) -> Polynomial:
+    return monomials if centre is None else shifted(monomials, layout.constraints.ids, -centre)
 
 
 def _number(value: float) -> float | None:

@@ -22,12 +22,15 @@ class Moments:
         The mean of each of `monomials`.
     scales : ndarray
         The size that the solve took each variable to have.
+    about : (Moments, ndarray) or None
+        After a solve in the offsets from a centre: their moments, which keep more digits, and the centre.
     """
 
     assembly: Assembly
     constraints: Constraints
     values: np.ndarray
     scales: np.ndarray
+    about: "tuple[Moments, np.ndarray] | None" = None
 
     @property
     def monomials(self) -> Polynomial:

@@ -23,7 +23,7 @@ from ..sparsity.options import Options, RelaxationOrder
 from .inspection import Block, Size, blocks_of
 from .plan import Plan, checked_objectives, make_plan
 from .result import Result
-from .solving import Workspace
+from .solving.workspace import Workspace
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +82,8 @@ class Relaxation:
 
     def memory(self, solver: str | Solver = "clarabel") -> float:
         """Roughly how many bytes a solve with this solver takes, if presolve removes nothing."""
-        return estimate_memory(self.plan.layout.blocks.sides, solver)
+        sides_suffice = getattr(solver, "name", solver) not in ("schur", "csdp")
+        return estimate_memory(self.plan.layout.blocks.sides if sides_suffice else self.program, solver)
 
     @cached_property
     def assembly(self) -> Assembly:
@@ -125,14 +126,15 @@ class Relaxation:
         tolerance: float | None = None,
         options: Mapping[str, object] | None = None,
         memory_limit: float | None = None,
+        verbose: bool = False,
     ) -> Result:
         """Solve the relaxation, and prove a bound where the variables have ranges.
 
         Parameters
         ----------
         solver : str or Solver, optional
-            "clarabel", "scs", "mosek", "structured", or your own. By default the structured solver
-            where the program has its shape, and Clarabel elsewhere.
+            "schur", "clarabel", "scs", "csdp", "mosek", "structured", or your own. By default the best for
+            the program's shape, and then another if that is too large or inaccurate.
         objective : Polynomial, optional
             In place of the problem's own, and maximized if that is. Declare it in `relax(objectives=...)`,
             unless the relaxation has its moments anyway.
@@ -144,9 +146,12 @@ class Relaxation:
         tolerance : float, optional
             The accuracy that suffices.
         options : mapping, optional
-            The solver's own settings, by its own names.
+            The solver's own settings, by its own names. Without a `solver`, they are Clarabel's, or the
+            structured solver's where the program has its shape.
         memory_limit : float, optional
             Bytes; by default the limit given to `relax`.
+        verbose : bool, optional
+            Print the solver's iterations. Otherwise a long solve shows one passing line on a terminal.
 
         Raises
         ------
@@ -159,7 +164,7 @@ class Relaxation:
         if tolerance is not None and not 0 < tolerance < 1:
             raise ValueError(f"`tolerance` must lie between 0 and 1, not {tolerance!r}")
         limit = self.options.memory_limit if memory_limit is None else memory_limit
-        settings = Settings(time_limit, dict(options or {}), tolerance)
+        settings = Settings(time_limit, dict(options or {}), tolerance, bool(verbose))
         result = self._workspace.solve(self._minimized(objective), solver, settings, ranges, limit)
         if not self.problem.maximize:
             return result
@@ -205,7 +210,8 @@ def relax(
         The term order t.
     **options
         The other attributes of `Options`: `extension`, `merge`, `merge_blocks`, `assign`, `first_order`,
-        `sign_symmetry`, `basis`, `affine`, `products`, `objectives`, `ranges`, `presolve`, `memory_limit`.
+        `sign_symmetry`, `basis`, `affine`, `products`, `objectives`, `ranges`, `presolve`, `memory_limit`,
+        `centre`.
     """
     started = time.perf_counter()
     if not isinstance(problem, Problem):

@@ -53,7 +53,8 @@ class Result:
     ranges : Box
         The promised ranges, narrowed by the constraints.
     solver, iterations, message
-        Which solver ran, for how many iterations over all attempts, and its own words.
+        Which solver ran, for how many iterations over all attempts, and its own words. For an unbounded
+        relaxation, the message goes on to say what would mend it.
     timings : Timings
     problem : Problem
         With the objective of this solve.
@@ -76,7 +77,7 @@ class Result:
     @cached_property
     def flatness(self) -> list[Flatness]:
         """The flatness test for each clique; empty without moments."""
-        return [] if self.moments is None else flatness(self.moments, self._plan)
+        return [] if self.moments is None else flatness(_centred(self.moments)[0], self._plan)
 
     @property
     def minimizers(self) -> np.ndarray:
@@ -136,16 +137,22 @@ class Result:
                 if all((np.abs(end.point - other.point) > 1e-3 * scales).any() for other in found):
                     found.append(end)
 
-        for start in extracted_points(self.moments, self._plan):
-            refine(start)
-        for start in sampled_points(self.moments, self._plan, _SAMPLES):
+        moments, centre = _centred(self.moments)
+        for start in extracted_points(moments, self._plan):
+            refine(start + centre)
+        for start in sampled_points(moments, self._plan, _SAMPLES):
             if any(map(self._attains, found)):
                 break
-            refine(start)
+            refine(start + centre)
         return found
 
     def __repr__(self) -> str:
+        advice = f", message={self.message!r}" * (self.status in (Status.UNBOUNDED, Status.FAILED))
         return (
             f"Result(status={self.status}, bound={self.bound:.9g}, "
-            f"certified_bound={self.certified_bound:.9g}, solver={self.solver})"
+            f"certified_bound={self.certified_bound:.9g}, solver={self.solver}{advice})"
         )
+
+
+def _centred(moments: Moments) -> tuple[Moments, np.ndarray | float]:
+    return moments.about or (moments, 0.0)

@@ -14,7 +14,7 @@ from ..problems.problem import Problem
 from ..runtime.jit import warm
 from ..solvers.base import Solver
 from ..solvers.memory import TooLargeError
-from ..solvers.registry import get_solver
+from ..solvers.registry import get_solver, is_automatic
 from ..sparsity.options import RelaxationOrder
 from .relaxation import relax
 
@@ -69,7 +69,7 @@ def sweep(
     problem: Problem,
     orders: Iterable[RelaxationOrder],
     term_orders: Iterable[int | str] = (1,),
-    solvers: Iterable[str | Solver] = ("clarabel",),
+    solvers: Iterable[str | Solver] = ("auto",),
     *,
     time_limit: float = np.inf,
     **options: object,
@@ -86,6 +86,7 @@ def sweep(
     term_orders : iterable of int or "stable", optional
         They need `term="block"` or `term="chordal"`.
     solvers : iterable of str or Solver, optional
+        A row for "auto" names the solver that answered.
     time_limit : float, optional
         Seconds for each solve.
     **options
@@ -94,12 +95,17 @@ def sweep(
     term_orders, has_term = list(term_orders), options.get("term") is not None
     if term_orders != [1] and not has_term:
         raise ValueError('`term_orders` needs term="block" or term="chordal"')
-    chosen = [get_solver(solver) for solver in ([solvers] if isinstance(solvers, str) else solvers)]
+    given = [solvers] if isinstance(solvers, str) else solvers
+    chosen = [None if is_automatic(solver) else get_solver(solver) for solver in given]
 
     unproved = -problem.sign * np.inf
     rows = [
         SweepRow(
-            order, term_order if has_term else None, solver.name, "interrupted", certified_bound=unproved
+            order,
+            term_order if has_term else None,
+            getattr(solver, "name", "auto"),
+            "interrupted",
+            certified_bound=unproved,
         )
         for order, term_order, solver in product(orders, term_orders, chosen)
     ]
@@ -109,7 +115,7 @@ def sweep(
         order, term_order = rows[first].order, rows[first].term_order
         relaxation = largest = None
         for i, solver in enumerate(chosen, first):
-            head = (order, term_order, solver.name)
+            head = (order, term_order, rows[i].solver)
             try:
                 relaxation = relaxation or relax(
                     problem, order, term_order=1 if term_order is None else term_order, **cast(Any, options)
@@ -121,7 +127,16 @@ def sweep(
                 continue
             times, bounds = result.timings, (result.bound, result.certified_bound)
             solving = times.presolve + times.solve + times.certificate
-            rows[i] = SweepRow(*head, str(result.status), *bounds, largest, times.assembly, solving)
+            rows[i] = SweepRow(
+                order,
+                term_order,
+                head[2] if solver else result.solver,
+                str(result.status),
+                *bounds,
+                largest,
+                times.assembly,
+                solving,
+            )
 
     with suppress(KeyboardInterrupt):
         for first in range(0, len(rows), len(chosen) or 1):

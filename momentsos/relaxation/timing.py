@@ -61,9 +61,9 @@ class SolverTable(tuple[SolverRow, ...]):
 
 def timed_solve(assembly: Assembly, objective: Polynomial, solver: Solver, settings: Settings) -> Solution:
     """One solve on one thread, without a fallback to another solver, and with its seconds."""
-    alone = {"fallback": False} if solver.name == "structured" else {}
+    options: dict[str, dict[str, object]] = {"structured": {"fallback": False}, "schur": {"threads": 1}}
     vector, begun = assembly.vector(objective), time.perf_counter()
-    solution = solver.solve(assembly.program, vector, replace(settings, options=alone))
+    solution = solver.solve(assembly.program, vector, replace(settings, options=options.get(solver.name, {})))
     # A solver's own timing leaves out the start of a helper process.
     return replace(solution, seconds=solution.seconds or time.perf_counter() - begun)
 

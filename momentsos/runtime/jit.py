@@ -55,11 +55,16 @@ class _BetweenPasses(event.Listener):
 event.register("numba:run_pass", _BetweenPasses())
 
 
-def kernel(function: Kernel) -> Kernel:
+def kernel(function: Kernel, **options: Any) -> Kernel:
     """Compile on first use and cache on disk. Arithmetic stays strict IEEE, which the proofs rely on."""
-    compiled = _Compiled(function, targetoptions=dict(_OPTIONS))
+    compiled = _Compiled(function, targetoptions=_OPTIONS | options)
     compiled._cache = KernelCache(function)
     return compiled
+
+
+def bare_kernel(function: Kernel) -> Kernel:
+    """A kernel that makes no arrays. It counts no references, which threads would have to take turns at."""
+    return kernel(function, _nrt=False)
 
 
 def inline(function: Kernel) -> Kernel:

@@ -9,7 +9,7 @@ from .stopping import Threads
 _T = TypeVar("_T")
 
 
-def available_cores() -> int:
+def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

@@ -29,11 +29,14 @@ class Settings:
         The solver's own settings, by its own names.
     tolerance : float, optional
         The accuracy that suffices, where less than the solver's default does.
+    verbose : bool
+        Whether to print the iterations.
     """
 
     time_limit: float = np.inf
     options: Mapping[str, Any] = field(default_factory=dict)
     tolerance: float | None = None
+    verbose: bool = False
 
 
 @runtime_checkable

@@ -1,15 +1,27 @@
 """Estimate the memory that a solve needs, and refuse it before the system kills the process."""
 
 import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import clock
 from ..conic.program import ConicProgram
+from ..runtime.stopping import checkpoint
 from .base import Solver
+from .registry import get_solver
 
 _ADVICE = 'lower the order, or use correlative=True, term="chordal", sign_symmetry=True or a smaller basis'
+_OTHERS: dict[object, str] = dict.fromkeys(
+    ("clarabel", "csdp", "mosek"), ', or try solver="schur" or solver="scs"'
+)
+_OTHERS["schur"] = ', or try solver="scs"'
+_POLL = 0.05  # Seconds between looks at the clock and at Ctrl-C.
+_room, _reserved = threading.Condition(), list[float]()
 
 
 class TooLargeError(MemoryError):
@@ -38,22 +50,26 @@ def estimate_memory(program: ConicProgram | ArrayLike, solver: str | Solver | No
     Parameters
     ----------
     program : ConicProgram or sequence of int
-        The program, or the sides of its blocks.
+        The program, or the sides of its blocks. The Schur solver and CSDP factor a matrix that the sides
+        do not show, and their estimate from these alone leaves it out.
     solver : str or Solver, optional
-        A solver with a method `memory(sides)` speaks for itself; another unknown one is taken to need
-        as much as Clarabel. None counts the assembly alone.
+        A solver with a method `program_memory(program)` or `memory(sides)` speaks for itself; another
+        unknown one is taken to need as much as Clarabel. None counts the assembly alone.
     """
-    sides = _sides(program)
+    sides, name = _sides(program), getattr(solver, "name", solver)
+    whole = program if isinstance(program, ConicProgram) else None
+    if whole and (own := getattr(get_solver(name) if solver == "schur" else solver, "program_memory", None)):
+        return float(own(whole))
     if (own := getattr(solver, "memory", None)) is not None:
         return float(own(sides))
-    packed, name = sides * (sides + 1) / 2, getattr(solver, "name", solver)
-    rows = packed.sum() + (program.equalities if isinstance(program, ConicProgram) else 0)
+    packed = sides * (sides + 1) / 2
+    rows = packed.sum() + (whole.equalities if whole else 0)
     if name is None:
         return float(200 * rows)
-    if name in ("scs", "structured"):
-        return float(1500 * rows)
-    # An interior-point method factors a dense matrix with a row for each entry of a block. Clarabel
-    # holds it several times, with indices.
+    if name in ("schur", "scs", "structured", "csdp"):
+        return float(1500 * rows + (8.0 * whole.matrix.shape[1] ** 2 if whole and name == "csdp" else 0))
+    # Clarabel and Mosek factor a dense matrix with a row for each entry of a block. Clarabel holds it
+    # several times, with indices.
     return float(1500 * rows + (8 if name == "mosek" else 56) * (packed**2).sum())
 
 
@@ -72,7 +88,7 @@ def check_memory(
     sides, name = _sides(program), getattr(solver, "name", solver)
     what = f"{len(sides):,} block(s) of side up to {sides.max(initial=0):,.0f}"
     task = f"assembling {what}" if name is None else f"solving {what} with {name}"
-    advice = _ADVICE + ', or try solver="scs"' * (name in ("clarabel", "mosek"))
+    advice = _ADVICE + _OTHERS.get(name, "")
     require(estimate_memory(program, solver), limit, task, advice)
 
 
@@ -92,3 +108,20 @@ def require(needed: float, limit: float | None, task: str, advice: str = _ADVICE
 
 def _sides(program: ConicProgram | ArrayLike) -> np.ndarray:
     return np.asarray(program.sides if isinstance(program, ConicProgram) else program, float)
+
+
+@contextmanager
+def reserved(needed: float, limit: float | None, deadline: float) -> Iterator[None]:
+    """Wait until the solves on other threads leave room for this one, or until the deadline."""
+    limit = default_limit() if limit is None else limit
+    with _room:
+        while _reserved and sum(_reserved) + needed > limit and clock.now() < deadline:
+            checkpoint()
+            _room.wait(_POLL)
+        _reserved.append(needed)
+    try:
+        yield
+    finally:
+        with _room:
+            _reserved.remove(needed)
+            _room.notify_all()

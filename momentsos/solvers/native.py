@@ -15,6 +15,7 @@ from ..runtime.process import HelperDied, NoHelper, in_helper
 from ..runtime.stopping import OutOfTime, interruptible
 from .accuracy import without_solver
 from .base import Settings
+from .progress import announce
 
 _SMALL_ROWS = 1000  # Up to here an iteration takes a fraction of a second, even if the program is dense.
 _OVERRUN = 0.1  # The share of its time limit that a solver gets on top, to finish an iteration.
@@ -42,6 +43,7 @@ class NativeSolver(ABC):
             Its options are the solver's own, by its own names.
         """
         self.check(settings)
+        announce(self.name)
         objective, begun = checked_objective(program, objective), time.perf_counter()
         work = partial(self._timed, replace(program, arrow=None), objective, settings)
         try:
@@ -82,7 +84,7 @@ def by_columns(side: int) -> np.ndarray:
 def _apart(work: Callable[[], Solution], settings: Settings) -> Solution:
     seconds = settings.time_limit * (1 + _OVERRUN)
     try:
-        return in_helper(work, seconds, show=bool(settings.options.get("verbose")))
+        return in_helper(work, seconds, show=settings.verbose or bool(settings.options.get("verbose")))
     except NoHelper as error:
         logging.getLogger("momentsos").info("solving in this process, as no other starts: %s", error)
         return interruptible(work, clock.now() + seconds)

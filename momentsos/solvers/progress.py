@@ -24,9 +24,13 @@ class Reporter:
         announce(f"{self._solver}, iteration {number}, error {error:.0e}")
         if self._verbose:
             if not number:
-                print(f"{self._solver:>10} {'moments':>17} {'squares':>17} {'error':>8} {'step':>6} {'seconds':>8}")
+                print(
+                    f"{self._solver:>10} {'moments':>17} {'squares':>17} {'error':>8} {'step':>6} {'seconds':>8}"
+                )
             length, seconds = f"{step:6.3f}" if number else "", time.perf_counter() - self._begun
-            print(f"{number:10} {primal:17.9e} {dual:17.9e} {error:8.1e} {length:6} {seconds:8.2f}", flush=True)
+            print(
+                f"{number:10} {primal:17.9e} {dual:17.9e} {error:8.1e} {length:6} {seconds:8.2f}", flush=True
+            )
 
 
 def announce(text: str) -> None:
@@ -51,7 +55,9 @@ def passing_line(wanted: bool = True) -> Iterator[None]:
         pause, width = _QUIET_SECONDS, 0
         with suppress(OSError, ValueError):  # The terminal may go away.
             while not done.wait(pause):
-                text = f"{time.perf_counter() - begun:.0f} s: {line[0]}"[: shutil.get_terminal_size().columns - 1]
+                text = f"{time.perf_counter() - begun:.0f} s: {line[0]}"[
+                    : shutil.get_terminal_size().columns - 1
+                ]
                 pause, width = _REFRESH_SECONDS, max(width, len(text))
                 print(f"\r{text:{width}}", end="", file=stream, flush=True)
             if width:

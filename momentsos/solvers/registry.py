@@ -1,5 +1,6 @@
 """The solvers by name, and the automatic choice among them."""
 
+from collections.abc import Mapping
 from importlib import import_module
 
 from ..conic.program import ConicProgram
@@ -7,11 +8,16 @@ from .base import Solver, SolverUnavailable
 
 # Each solver's package loads only when it is asked for.
 _ADAPTERS = {
+    "schur": ("schur.solver", "Schur"),
     "structured": ("structured.solver", "Structured"),
-    "clarabel": ("clarabel", "Clarabel"),
-    "scs": ("scs", "SCS"),
-    "mosek": ("mosek", "Mosek"),
+    "clarabel": ("external.clarabel", "Clarabel"),
+    "scs": ("external.scs", "SCS"),
+    "csdp": ("external.csdp", "CSDP"),
+    "mosek": ("external.mosek", "Mosek"),
 }
+# Clarabel factors a dense matrix with a row for each entry of a block. Up to so many operations for these,
+# and for the entries of the program, it measures faster than the Schur solver, and it needs no kernels.
+_CLARABELS_WORK, _PER_ENTRY = 2e6, 500
 
 
 def get_solver(solver: str | Solver) -> Solver:
@@ -24,19 +30,39 @@ def get_solver(solver: str | Solver) -> Solver:
     try:
         return getattr(import_module(f".{module}", __package__), name)()
     except ImportError as error:
-        wanted = '"smeiv[mosek]"' if module == "mosek" else f"--upgrade {module}"
+        wanted = '"smeiv[mosek]"' if name == "Mosek" else f"--upgrade {solver.lower()}"
         raise SolverUnavailable(f"{name} cannot be imported ({error}); run pip install {wanted}") from None
 
 
-def choose_solver(program: ConicProgram, solver: str | Solver | None = None) -> Solver:
+def is_automatic(solver: str | Solver | None) -> bool:
+    """Whether this argument leaves the choice of the solver open."""
+    return solver is None or (isinstance(solver, str) and solver.lower() == "auto")
+
+
+def ranked_solvers(program: ConicProgram, options: Mapping[str, object] | None = None) -> list[str]:
+    """The solvers for a program of this shape, best first. Options are those of Clarabel, unless it has an arrow."""
+    if program.arrow is not None:
+        return ["structured"]
+    if options:
+        return ["clarabel"]
+    work = ((program.sides * (program.sides + 1) / 2) ** 3).sum() + _PER_ENTRY * program.matrix.nnz
+    return ["clarabel", "schur"] if work <= _CLARABELS_WORK else ["schur", "clarabel"]
+
+
+def choose_solver(
+    program: ConicProgram, solver: str | Solver | None = None, options: Mapping[str, object] | None = None
+) -> Solver:
     """The solver that was asked for, or else the best one for this program.
 
     Parameters
     ----------
     program : ConicProgram
     solver : str or Solver, optional
-        None or "auto" gives the structured solver where the program has its shape, and Clarabel elsewhere.
+        None or "auto" gives the structured solver where the program has its shape, Clarabel where it is
+        small, and the Schur solver elsewhere.
+    options : mapping, optional
+        The solver's own settings. If there are any, Clarabel takes the place of the Schur solver.
     """
-    if solver is None or solver == "auto":
-        solver = "structured" if program.arrow is not None else "clarabel"
-    return get_solver(solver)
+    return get_solver(
+        ranked_solvers(program, options)[0] if solver is None or is_automatic(solver) else solver
+    )

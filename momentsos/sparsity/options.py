@@ -54,6 +54,8 @@ class Options:
         Whether to shrink and scale the program before a solve. Reduced bases have no presolve.
     memory_limit : float, optional
         Bytes; by default half of the machine's memory.
+    centre : bool
+        Whether presolve may solve in the offsets from a centre, where variables lie far from the origin.
     """
 
     order: RelaxationOrder = None
@@ -73,6 +75,7 @@ class Options:
     ranges: Box | None = None
     presolve: bool = True
     memory_limit: float | None = None
+    centre: bool = True
 
     def __post_init__(self) -> None:
         for name, allowed in _CHOICES.items():
@@ -110,6 +113,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "first_order": (False, True),
     "sign_symmetry": (False, True),
     "presolve": (False, True),
+    "centre": (False, True),
 }
 
 

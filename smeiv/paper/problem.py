@@ -46,6 +46,7 @@ class PaperProblem(PaperStatement):
             "correlative": self.cliques,
             "objectives": objectives,
             "ranges": self.ranges,
+            "centre": False,  # The variables are centred already, and a saved proof is in these.
         } | options
         with as_input_errors():
             return ms.relax(self.problem, order, term=term, term_order=term_order, **given)

@@ -16,6 +16,7 @@ from .tree import Tree, plant_tree
 
 # Bytes, by measurement: the analysis and two copies of the matrix, the iterate and the Newton directions.
 _PER_ENTRY, _PER_ROW, _PER_MOMENT = 130, 300, 300
+_WAITING = 2.0  # The fronts that hold an equality row, on average.
 
 
 class Fronts(NamedTuple):
@@ -57,7 +58,7 @@ class Entries(NamedTuple):
 
 
 class Analysis:
-    """Of one program. Only the tree is found at once, which tells whether the rest fits in memory.
+    """Of one program. Only the tree of the moments is found at once, which tells whether the rest fits in memory.
 
     Attributes
     ----------
@@ -65,8 +66,6 @@ class Analysis:
         Without repeated entries.
     sides, starts : ndarray
         As in the program, but with a block of side 1 in front for each equality row.
-    tree : Tree
-        Over all unknowns. A multiplier is eliminated in the first front that eliminates one of its moments.
     """
 
     def __init__(self, program: ConicProgram, threads: int) -> None:
@@ -78,16 +77,23 @@ class Analysis:
         self.starts, body = np.append(np.arange(count), self.program.starts), matrix[:, 1:]
         owners = np.repeat(np.arange(len(self.sides)), np.diff(body.indptr[self.starts]))
         elements = Sets.from_pairs(owners, body.indices, len(self.sides))
-        tree = plant_tree(elements, body.shape[1], threads)
-        self._hosts, self.tree = tree.hosts(elements), with_multipliers(tree, body[:count]) if count else tree
+        self._moment_tree = plant_tree(elements, body.shape[1], threads)
+        self._hosts = self._moment_tree.hosts(elements)
+
+    @cached_property
+    def tree(self) -> Tree:
+        """The tree of all unknowns."""
+        rows = self.program.matrix[: self.program.equalities, 1:]
+        return with_multipliers(self._moment_tree, rows) if self.program.equalities else self._moment_tree
 
     @property
     def memory(self) -> float:
         """Roughly how many bytes a solve takes."""
-        matrix, tree = self.program.matrix, self.tree
-        sides, lanes = tree.fronts.sizes.astype(float), np.append(tree.lanes, tree.fronts.total)
+        matrix, tree = self.program.matrix, self._moment_tree
+        rows = np.bincount(self._hosts[: self.program.equalities], minlength=tree.fronts.total)
+        sides, lanes = tree.fronts.sizes + _WAITING * rows, np.append(tree.lanes, tree.fronts.total)
         squares = [sides[a:b].max(initial=0) ** 2 for a, b in pairwise(lanes)]
-        doubles = tree.pivots @ sides + sum(squares) - min(squares[0], squares[-1]) + _stack(tree)[1]
+        doubles = (tree.pivots + rows) @ sides + sum(squares) - min(squares[0], squares[-1]) + _stack(tree)[1]
         doubles += 3 * (self.sides**2).sum() + 9 * self.threads * self.sides.max() ** 2
         return float(8 * doubles + _PER_ENTRY * matrix.nnz + np.dot((_PER_ROW, _PER_MOMENT), matrix.shape))
 
@@ -102,7 +108,11 @@ class Analysis:
         def place(front: np.ndarray, unknown: np.ndarray) -> np.ndarray:
             return np.searchsorted(keys, front * len(rank) + rank[unknown]) - tree.fronts.starts[front]
 
-        unknowns, inner, (updates, stack) = order[keys % len(rank)], np.flatnonzero(tree.parents >= 0), _stack(tree)
+        unknowns, inner, (updates, stack) = (
+            order[keys % len(rank)],
+            np.flatnonzero(tree.parents >= 0),
+            _stack(tree),
+        )
         fronts = Fronts(
             moments,
             tree.fronts.starts,

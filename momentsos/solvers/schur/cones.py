@@ -13,12 +13,11 @@ import numpy as np
 
 from ...algebra.terms import offsets
 from ...conic.program import ConicProgram
-from ...runtime.jit import inline, kernel
+from ...runtime.jit import bare_kernel
 from ...runtime.lapack import LOWER, NO, TRANSPOSED, VECTORS, dgemm, dpotrf, dsyevd
 from ...runtime.team import Team
 
-_LEAST_SHARED = 1e6  # Operations on all blocks that are worth more than one thread.
-_CALL = 300  # The operations that the calls for one block are worth.
+_LEAST_SHARED = 3e5  # Operations on all blocks that are worth more than one thread.
 
 Shape = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Of each block: its side, its first row, and where its square starts."""
@@ -50,11 +49,13 @@ class Cones:
         self._r, self._g, self._w = np.zeros((3, squares[-1]))
         diagonal = squares[block] + node * (sides[block] + 1)
         self._r[diagonal], self._g[diagonal] = np.sqrt(sizes[block]), 1 / np.sqrt(sizes[block])
-        self.weights, work = self._w, offsets(sides**3 + 30 * sides**2 + _CALL)
+        self.weights, work = self._w, offsets(sides**3 + 30 * sides**2 * (sides > 1))
         parts = team.size if work[-1] > _LEAST_SHARED else 1
         self._spans = list(pairwise(np.searchsorted(work, np.linspace(0, work[-1], parts + 1)).tolist()))
         n = int(sides.max(initial=1))
-        self._scratch = [(np.empty(6 * n * n + 7 * n + 1), np.empty(5 * n + 4, np.int32)) for _ in self._spans]
+        self._scratch = [
+            (np.empty(6 * n * n + 7 * n + 1), np.empty(5 * n + 4, np.int32)) for _ in self._spans
+        ]
         self.move(self.identity, self.identity)
 
     def scale(self, slack: np.ndarray) -> np.ndarray:
@@ -88,10 +89,12 @@ class Cones:
 
     def _each(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         parts = zip(self._spans, self._scratch, strict=True)
-        return self._team.each(function, [(*span, self._shape, *scratch, *arguments) for span, scratch in parts])
+        return self._team.each(
+            function, [(*span, self._shape, *scratch, *arguments) for span, scratch in parts]
+        )
 
 
-@kernel
+@bare_kernel
 def _unpack(n: int, vector: np.ndarray, row: int, work: np.ndarray, at: int) -> None:
     for j in range(n):
         for i in range(j + 1):
@@ -99,7 +102,7 @@ def _unpack(n: int, vector: np.ndarray, row: int, work: np.ndarray, at: int) -> 
             row += 1
 
 
-@kernel
+@bare_kernel
 def _pack(n: int, work: np.ndarray, at: int, vector: np.ndarray, row: int) -> None:
     for j in range(n):
         for i in range(j + 1):
@@ -107,14 +110,23 @@ def _pack(n: int, work: np.ndarray, at: int, vector: np.ndarray, row: int) -> No
             row += 1
 
 
-@inline
+@bare_kernel
 def _product(n: int, left: np.uint8, a: Any, right: np.uint8, b: Any, out: Any) -> None:
     dgemm(left, right, n, n, n, 1.0, a, n, b, n, 0.0, out, n)
 
 
-@kernel
+@bare_kernel
 def _congruence(
-    begin: int, end: int, shape: Shape, work: np.ndarray, _: np.ndarray, g: np.ndarray, left: np.uint8, right: np.uint8, vector: np.ndarray, out: np.ndarray
+    begin: int,
+    end: int,
+    shape: Shape,
+    work: np.ndarray,
+    _: np.ndarray,
+    g: np.ndarray,
+    left: np.uint8,
+    right: np.uint8,
+    vector: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for block in range(begin, end):
         n, row, square = shape[0][block], shape[1][block], shape[2][block]
@@ -128,9 +140,18 @@ def _congruence(
         _pack(n, work, first, out, row)
 
 
-@kernel
+@bare_kernel
 def _correction(
-    begin: int, end: int, shape: Shape, work: np.ndarray, _: np.ndarray, scaled: np.ndarray, target: float, slack: np.ndarray, dual: np.ndarray, out: np.ndarray
+    begin: int,
+    end: int,
+    shape: Shape,
+    work: np.ndarray,
+    _: np.ndarray,
+    scaled: np.ndarray,
+    target: float,
+    slack: np.ndarray,
+    dual: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for block in range(begin, end):
         n, row = shape[0][block], shape[1][block]
@@ -143,20 +164,41 @@ def _correction(
         for j in range(n):
             for i in range(j + 1):
                 both = scaled[row + i * (i + 3) // 2] + scaled[row + j * (j + 3) // 2]
-                out[row + j * (j + 1) // 2 + i] = (2 * target * (i == j) - work[j * n + i] - work[i * n + j]) / both
+                out[row + j * (j + 1) // 2 + i] = (
+                    2 * target * (i == j) - work[j * n + i] - work[i * n + j]
+                ) / both
 
 
-@kernel
+@bare_kernel
 def _eigenvalues(n: int, job: np.uint8, work: np.ndarray, integers: np.ndarray) -> bool:
     """Of the square at the start of `work`, which its eigenvectors replace. They go after the fourth square."""
     values, spare = (work, 4 * n * n), (work, 4 * n * n + n)
-    dsyevd(job, LOWER, n, (work, 0), n, values, spare, 2 * n * n + 6 * n + 1, (integers, 1), 5 * n + 3, (integers, 0))
+    dsyevd(
+        job,
+        LOWER,
+        n,
+        (work, 0),
+        n,
+        values,
+        spare,
+        2 * n * n + 6 * n + 1,
+        (integers, 1),
+        5 * n + 3,
+        (integers, 0),
+    )
     return integers[0] == 0 and np.isfinite(work[4 * n * n])
 
 
-@kernel
+@bare_kernel
 def _longest(
-    begin: int, end: int, shape: Shape, work: np.ndarray, integers: np.ndarray, scaled: np.ndarray, step: np.ndarray, limit: float
+    begin: int,
+    end: int,
+    shape: Shape,
+    work: np.ndarray,
+    integers: np.ndarray,
+    scaled: np.ndarray,
+    step: np.ndarray,
+    limit: float,
 ) -> float:
     """Few blocks shorten the step, so a Cholesky factorization is tried before any eigenvalue is computed."""
     for block in range(begin, end):
@@ -176,10 +218,21 @@ def _longest(
     return limit
 
 
-@kernel
+@bare_kernel
 def _move(
-    begin: int, end: int, shape: Shape, work: np.ndarray, integers: np.ndarray, new_slack: np.ndarray, new_dual: np.ndarray,
-    r: np.ndarray, g: np.ndarray, w: np.ndarray, slack: np.ndarray, dual: np.ndarray, scaled: np.ndarray
+    begin: int,
+    end: int,
+    shape: Shape,
+    work: np.ndarray,
+    integers: np.ndarray,
+    new_slack: np.ndarray,
+    new_dual: np.ndarray,
+    r: np.ndarray,
+    g: np.ndarray,
+    w: np.ndarray,
+    slack: np.ndarray,
+    dual: np.ndarray,
+    scaled: np.ndarray,
 ) -> bool:
     """With the new S = L·Lᵀ and Lᵀ·Z·L = U·Λ²·Uᵀ, R gains the factor L·U·Λ^-½, and G the factor Z·L·U·Λ^-1½."""
     for block in range(begin, end):

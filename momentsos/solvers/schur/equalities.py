@@ -18,7 +18,9 @@ from ...runtime.stopping import checkpoint
 from .tree import Tree
 
 _GROWTH = 1e4  # The most that one row may add to a diagonal entry, which starts at 1.
-_DEPENDENT = 1e-13  # A row of length 1 that has no more left than this follows from others, and can go anywhere.
+_DEPENDENT = (
+    1e-13  # A row of length 1 that has no more left than this follows from others, and can go anywhere.
+)
 
 
 class _Update(NamedTuple):
@@ -41,30 +43,33 @@ def with_multipliers(tree: Tree, rows: scipy.sparse.csr_array) -> Tree:
         checkpoint()
         new, parts = own.get(front, np.zeros(0, np.int64)), waiting.pop(front, [])
         row, entry = spans(rows.indptr, new)
-        unknowns = np.unique(np.concatenate([rows.indices[entry], moments + new, *(p.unknowns for p in parts)]))
+        unknowns = np.unique(
+            np.concatenate([rows.indices[entry], moments + new, *(p.unknowns for p in parts)])
+        )
         members.append(unknowns[unknowns >= moments])
         owners.append(np.full(len(members[-1]), front))
         if parent < 0:
             continue
-        matrix = np.zeros((len(unknowns),) * 2)
-        i, j = np.searchsorted(unknowns, moments + new[row]), np.searchsorted(unknowns, rows.indices[entry])
+        order = np.argsort(homes[unknowns] != front, kind="stable")
+        places, matrix = np.argsort(order), np.zeros((len(unknowns),) * 2)
+        i, j = (places[np.searchsorted(unknowns, x)] for x in (moments + new[row], rows.indices[entry]))
         matrix[i, j] = matrix[j, i] = rows.data[entry] / lengths[new[row]]
         for part in parts:
-            matrix[np.ix_(*[np.searchsorted(unknowns, part.unknowns)] * 2)] += part.matrix
-        left = _after_rows(_after_moments(_Update(unknowns, matrix), homes[unknowns] == front), moments)
+            own_places = places[np.searchsorted(unknowns, part.unknowns)]
+            matrix.ravel()[(own_places[:, None] * len(unknowns) + own_places).ravel()] += part.matrix.ravel()
+        pivots = np.count_nonzero(homes[unknowns] == front)
+        left = _after_rows(_after_moments(_Update(unknowns[order], matrix), pivots), moments)
         if len(left.unknowns):
             waiting.setdefault(parent, []).append(left)
     fronts = Sets.from_pairs(np.concatenate(owners), np.concatenate(members), tree.fronts.total)
     return Tree(fronts, tree.parents, tree.lanes)
 
 
-def _after_moments(front: _Update, pivots: np.ndarray) -> _Update:
-    if not pivots.any():
-        return front
-    columns, rest = front.matrix[pivots], ~pivots
-    factor = cholesky(columns[:, pivots] + np.eye(len(columns)), lower=True, check_finite=False)
-    half = solve_triangular(factor, columns[:, rest], lower=True, check_finite=False)
-    return _Update(front.unknowns[rest], front.matrix[rest][:, rest] - half.T @ half)
+def _after_moments(front: _Update, pivots: int) -> _Update:
+    unknowns, matrix = front
+    factor = cholesky(matrix[:pivots, :pivots] + np.eye(pivots), lower=True, check_finite=False)
+    half = solve_triangular(factor, matrix[pivots:, :pivots].T, lower=True, check_finite=False)
+    return _Update(unknowns[pivots:], matrix[pivots:, pivots:] - half.T @ half)
 
 
 def _after_rows(front: _Update, moments: int) -> _Update:
@@ -73,13 +78,14 @@ def _after_rows(front: _Update, moments: int) -> _Update:
     keep, half = np.ones(len(unknowns), bool), matrix[:0]
     if first < len(unknowns):
         sizes = np.sqrt((matrix[first:, :first] ** 2).max(axis=1, initial=0) + _DEPENDENT * _GROWTH)
-        factor, order, rank, _ = dpstrf(-matrix[first:, first:] / np.outer(sizes, sizes), 1 / _GROWTH, lower=True)
+        factor, order, rank, _ = dpstrf(
+            -matrix[first:, first:] / np.outer(sizes, sizes), 1 / _GROWTH, lower=True
+        )
         order = order[: rank * (factor[0, 0] ** 2 * _GROWTH > 1)] - 1
         rows = matrix[first + order] / sizes[order, None]
         half = solve_triangular(factor[: len(order), : len(order)], rows, lower=True, check_finite=False)
         sound = int(np.append(np.abs(half[:, :first]).max(axis=1, initial=0) ** 2 <= _GROWTH, False).argmin())
         half, keep[first + order[:sound]] = half[:sound], False
-    half = half[:, keep]
-    matrix = matrix[keep][:, keep] + half.T @ half
-    alive = (unknowns[keep] < moments) | (np.abs(matrix).max(axis=1, initial=0) > _DEPENDENT)
-    return _Update(unknowns[keep][alive], matrix if alive.all() else matrix[alive][:, alive])
+    matrix += half.T @ half
+    keep[first:] &= np.abs(matrix[first:, keep]).max(axis=1, initial=0) > _DEPENDENT
+    return _Update(unknowns[keep], matrix.compress(keep, 0).compress(keep, 1))

@@ -43,7 +43,7 @@ class Factorization:
         *self._lanes, self._top = pairwise([*lanes, len(self._sides)])
         largest = [int(self._sides[a:b].max(initial=0)) for a, b in (*self._lanes, self._top)]
         largest[0] = max(largest[0], largest.pop())  # The top works where the first lane did.
-        self._work = [np.empty(side * (side + 1)) for side in largest]
+        self._work = [np.zeros(side * (side + 1)) for side in largest]
         block = int(analysis.sides.max())
         self._scratch = np.empty((team.size, max(3 * block**2, max(largest))))
         self._factor, self._stack = np.empty(self._fronts.factor_starts[-1]), np.empty(stack)
@@ -54,7 +54,6 @@ class Factorization:
         weights = *self._blocks, np.append(np.sqrt(self._penalties), squares)
         self._team.each(self._run, [(*span, lane, _ALONE, weights) for lane, span in enumerate(self._lanes)])
         self._run(*self._top, 0, self._team, weights)
-
 
     def solve(self, right: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Nearly the x and ν with H·x + Eᵀ·ν = right and E·x = sides."""
@@ -89,7 +88,11 @@ class Factorization:
         """Factor the fronts begin:end: many small ones in one call, and a large one panel by panel."""
         large = self._costs[begin:end] > _RUN
         large |= (self._sides[begin:end] >= _LEAST_SHARED_SIDE) & (team.size > 1)
-        cuts = large | np.append(True, large[:-1]) | (np.diff(self._costs[begin:end].cumsum() // _RUN, prepend=0) > 0)
+        cuts = (
+            large
+            | np.append(True, large[:-1])
+            | (np.diff(self._costs[begin:end].cumsum() // _RUN, prepend=0) > 0)
+        )
         for first, last in pairwise([*(begin + np.flatnonzero(cuts)).tolist(), end]):
             self._check_time()
             if large[first - begin]:
@@ -102,14 +105,19 @@ class Factorization:
         fronts, work, count = self._fronts, self._work[lane], team.size
         side, pivots = int(self._sides[front]), int(fronts.pivots[front])
         shared = fronts, self._entries, weights, self._stack, work
-        team.each(kernels.assemble, [(front, i, count, *shared, self._scratch[lane + i]) for i in range(count)])
+        team.each(
+            kernels.assemble, [(front, i, count, *shared, self._scratch[lane + i]) for i in range(count)]
+        )
         shares, last = np.linspace(0, 1, count + 1), 0
         while (first := last) < pivots:
             self._check_time()
             last, sign = kernels.next_panel(first, fronts.positives[front], pivots)
             kernels.factor_rows(side, first, last, sign, first, last, work)
             # Equal numbers of rows, and then equal areas of the triangle.
-            for kernel, ends in ((kernels.factor_rows, shares), (kernels.update_columns, 1 - np.sqrt(1 - shares))):
+            for kernel, ends in (
+                (kernels.factor_rows, shares),
+                (kernels.update_columns, 1 - np.sqrt(1 - shares)),
+            ):
                 spans = pairwise((last + (side - last) * ends).astype(int).tolist())
                 team.each(kernel, [(side, first, last, sign, *span, work) for span in spans])
         kernels.store(front, fronts, self._factor, self._stack, work)
@@ -128,7 +136,9 @@ class _Penalties:
         self._lengths = self._rows.sum(axis=1)
         diagonals, starts = np.zeros((2, squares.shape[0]), np.int64), offsets(program.sides**2)[:-1]
         for side, rows in program.blocks_by_side():
-            diagonals[:, rows] = starts[program.sides == side, None] + (side + 1) * np.array(triangle(side))[:, None]
+            diagonals[:, rows] = (
+                starts[program.sides == side, None] + (side + 1) * np.array(triangle(side))[:, None]
+            )
         self._diagonals = diagonals[:, count:]
 
     def __call__(self, weights: np.ndarray) -> np.ndarray:
@@ -136,4 +146,6 @@ class _Penalties:
         held = diagonal > 0
         total, share = self._rows @ diagonal, self._rows @ held
         typical = np.median(diagonal[held]) if held.any() else 1.0
-        return np.where(share > 0, total / share, typical) / np.where(self._lengths > 0, self._lengths, 1.0)
+        return np.divide(total, share, np.full(len(share), typical), where=share > 0) / np.where(
+            self._lengths > 0, self._lengths, 1.0
+        )

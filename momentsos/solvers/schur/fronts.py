@@ -7,12 +7,12 @@ of the rounding errors in each pivot.
 import numpy as np
 from numpy import uint64 as index  # Unsigned, so that numba does not look for negative ones.
 
-from ...runtime.jit import kernel
+from ...runtime.jit import bare_kernel
 from ...runtime.lapack import LOWER, NO, RIGHT, TRANSPOSED, dgemm, dgemv, dsyr2k, dsyrk, dtrsm, dtrsv
 from .analysis import Entries, Fronts
 
-_PANEL = 256  # Columns that are eliminated before the rest is updated: enough for BLAS to reach its speed.
-_STRIP = 32  # Columns of a panel in one triangular solve, which is slower than a product.
+_PANEL = 384  # The most columns that are eliminated before the rest is updated: enough for BLAS to reach its speed.
+_STRIP = 16  # Columns of a panel in one triangular solve, which is slower than a product.
 # Shares of a diagonal entry's size: added to each pivot, and standing in for one that rounding has wiped out.
 _SHIFT, _LOST = 1e-15, 1e-8
 _SOFTNESS = 1e-12  # How far an equality row gives, which leaves a pivot for one that depends on others.
@@ -23,17 +23,35 @@ Weights = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The side of each block, where its square starts, and the squares: each block's scaling matrix W."""
 
 
-@kernel
+@bare_kernel
 def _add_block(
-    block: int, part: int, parts: int, entries: Entries, weights: Weights, side: int, work: np.ndarray, scratch: np.ndarray
+    block: int,
+    part: int,
+    parts: int,
+    entries: Entries,
+    weights: Weights,
+    side: int,
+    work: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
     """Add tr(A_i·W·A_j·W) for the block's matrices A, in the columns j of one part.
 
     A sparse A_j is paired entry by entry with the later matrices. For any other, W·A_j·W is formed first
     (Fujisawa, Kojima and Nakata, 1997).
     """
-    places, rows, columns, values, w = entries.places, entries.rows, entries.columns, entries.values, weights[2]
-    n, square, end, last = weights[0][block], weights[1][block], entries.starts[block], entries.starts[block + 1]
+    places, rows, columns, values, w = (
+        entries.places,
+        entries.rows,
+        entries.columns,
+        entries.values,
+        weights[2],
+    )
+    n, square, end, last = (
+        weights[0][block],
+        weights[1][block],
+        entries.starts[block],
+        entries.starts[block + 1],
+    )
     while end < last:
         first, used = end, 0
         while end < last and places[end] == places[first]:
@@ -46,7 +64,9 @@ def _add_block(
                 a, b, value = index(square + rows[own] * n), index(square + columns[own] * n), 2 * values[own]
                 for other in range(index(first), index(last)):
                     c, d = rows[other], columns[other]
-                    work[column + places[other]] += value * values[other] * (w[a + c] * w[b + d] + w[a + d] * w[b + c])
+                    work[column + places[other]] += (
+                        value * values[other] * (w[a + c] * w[b + d] + w[a + d] * w[b + c])
+                    )
             continue
         # After the product, the scratch holds W's column for each row in use, and then that row of A_j·W.
         left, right = n * n - n, 2 * n * n - n
@@ -54,7 +74,10 @@ def _add_block(
             if own == first or rows[own] != rows[own - 1]:
                 left, right = left + n, right + n
                 for i in range(index(n)):
-                    scratch[index(left) + i], scratch[index(right) + i] = w[index(square + rows[own] * n) + i], 0.0
+                    scratch[index(left) + i], scratch[index(right) + i] = (
+                        w[index(square + rows[own] * n) + i],
+                        0.0,
+                    )
             b, value = index(square + columns[own] * n), values[own]
             for i in range(index(n)):
                 scratch[index(right) + i] += value * w[b + i]
@@ -63,9 +86,17 @@ def _add_block(
             work[column + places[other]] += values[other] * scratch[rows[other] * index(n) + columns[other]]
 
 
-@kernel
+@bare_kernel
 def assemble(
-    front: int, part: int, parts: int, fronts: Fronts, entries: Entries, weights: Weights, stack: np.ndarray, work: np.ndarray, scratch: np.ndarray
+    front: int,
+    part: int,
+    parts: int,
+    fronts: Fronts,
+    entries: Entries,
+    weights: Weights,
+    stack: np.ndarray,
+    work: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
     """Sum the front's blocks and its children's updates, in the columns that equal `part` modulo `parts`."""
     side, places = fronts.starts[front + 1] - fronts.starts[front], fronts.places
@@ -90,20 +121,26 @@ def assemble(
             source += last - j + 1
 
 
-
-
-@kernel
-def factor_rows(side: int, first: int, last: int, sign: float, top: int, bottom: int, work: np.ndarray) -> None:
+@bare_kernel
+def factor_rows(
+    side: int, first: int, last: int, sign: float, top: int, bottom: int, work: np.ndarray
+) -> None:
     """Rows top:bottom of L, for sign·L·Lᵀ in the columns first:last of a panel.
 
     The rows either start at `first`, or lie below the panel's triangle, which is then factored already.
     """
+    if sign < 0:
+        for column in range(first, last):
+            for entry in range(index(column * side + max(top, column)), index(column * side + bottom)):
+                work[entry] = -work[entry]
     for start in range(first, last, _STRIP):
-        width, row = min(_STRIP, last - start), max(top, start)
-        if start > first or sign < 0:
-            known, own = (work, first * side + row), (work, first * side + start)
-            strip = work, start * side + row
-            dgemm(NO, TRANSPOSED, bottom - row, width, start - first, -1.0, known, side, own, side, sign, strip, side)
+        width, row, done = min(_STRIP, last - start), max(top, start), (start - first) // _STRIP
+        # The products of a recursion by halves: the last 2^k strips update the next 2^k.
+        span = (done & -done) * _STRIP
+        if span:
+            known, own = (work, (start - span) * side + row), (work, (start - span) * side + start)
+            ahead, count = (work, start * side + row), min(span, last - start)
+            dgemm(NO, TRANSPOSED, bottom - row, count, span, -1.0, known, side, own, side, 1.0, ahead, side)
         for j in range(start, start + width * (top == first)):
             row, size = start + width, work[side * side + j]
             pivot = work[j * side + j] + _SHIFT * size
@@ -120,26 +157,31 @@ def factor_rows(side: int, first: int, last: int, sign: float, top: int, bottom:
             dtrsm(RIGHT, LOWER, TRANSPOSED, NO, bottom - row, width, 1.0, triangle, side, strip, side)
 
 
-@kernel
-def update_columns(side: int, first: int, last: int, sign: float, left: int, right: int, work: np.ndarray) -> None:
+@bare_kernel
+def update_columns(
+    side: int, first: int, last: int, sign: float, left: int, right: int, work: np.ndarray
+) -> None:
     """Subtract what the panel first:last contributes to the columns left:right."""
     own, below, width = (work, first * side + left), (work, first * side + right), right - left
     dsyrk(LOWER, NO, width, last - first, -sign, own, side, 1.0, (work, left * side + left), side)
     if right < side:
         rest = work, left * side + right
-        dgemm(NO, TRANSPOSED, side - right, width, last - first, -sign, below, side, own, side, 1.0, rest, side)
+        dgemm(
+            NO, TRANSPOSED, side - right, width, last - first, -sign, below, side, own, side, 1.0, rest, side
+        )
     if sign < 0:  # These pivots add to the diagonal, and so to its rounding errors.
         for j in range(left, right):
             work[side * side + j] = max(work[side * side + j], work[j * side + j])
 
 
-@kernel
+@bare_kernel
 def next_panel(first: int, positives: int, pivots: int) -> tuple[int, float]:
-    """Where the panel that starts at `first` ends, and the sign of its pivots."""
-    return (min(first + _PANEL, positives), 1.0) if first < positives else (min(first + _PANEL, pivots), -1.0)
+    """Where the panel that starts at `first` ends, and the sign of its pivots. Panels are equally wide."""
+    left = (positives if first < positives else pivots) - first
+    return first + left // (1 + (left - 1) // _PANEL), 1.0 if first < positives else -1.0
 
 
-@kernel
+@bare_kernel
 def store(front: int, fronts: Fronts, factor: np.ndarray, stack: np.ndarray, work: np.ndarray) -> None:
     """Copy the pivots' columns to the factor, and the others, each after its diagonal's size, to the stack."""
     side, target = fronts.starts[front + 1] - fronts.starts[front], fronts.updates[front]
@@ -154,9 +196,19 @@ def store(front: int, fronts: Fronts, factor: np.ndarray, stack: np.ndarray, wor
         target += side - j + 1
 
 
-@kernel
+@bare_kernel
 def factor_fronts(
-    begin: int, end: int, part: int, parts: int, fronts: Fronts, entries: Entries, weights: Weights, factor: np.ndarray, stack: np.ndarray, work: np.ndarray, scratch: np.ndarray
+    begin: int,
+    end: int,
+    part: int,
+    parts: int,
+    fronts: Fronts,
+    entries: Entries,
+    weights: Weights,
+    factor: np.ndarray,
+    stack: np.ndarray,
+    work: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
     """All the steps above for the fronts begin:end, on one thread: part 0 of 1."""
     for front in range(begin, end):
@@ -171,7 +223,7 @@ def factor_fronts(
         store(front, fronts, factor, stack, work)
 
 
-@kernel
+@bare_kernel
 def substitute(
     begin: int, end: int, back: bool, fronts: Fronts, factor: np.ndarray, x: np.ndarray, local: np.ndarray
 ) -> None:
@@ -183,7 +235,9 @@ def substitute(
         for i in range(side):
             local[i] = x[fronts.unknowns[first + i]]
         if back:
-            dgemv(TRANSPOSED, side - pivots, pivots, -1.0, below, side, (local, pivots), 1, 1.0, (local, 0), 1)
+            dgemv(
+                TRANSPOSED, side - pivots, pivots, -1.0, below, side, (local, pivots), 1, 1.0, (local, 0), 1
+            )
         dtrsv(LOWER, TRANSPOSED if back else NO, NO, pivots, (factor, kept), side, (local, 0), 1)
         if not back:
             dgemv(NO, side - pivots, pivots, -1.0, below, side, (local, 0), 1, 1.0, (local, pivots), 1)
@@ -191,5 +245,3 @@ def substitute(
                 local[i] = -local[i]
         for i in range(pivots if back else side):
             x[fronts.unknowns[first + i]] = local[i]
-
-

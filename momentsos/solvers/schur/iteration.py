@@ -25,8 +25,6 @@ class _Measures(NamedTuple):
     mu: float
 
 
-
-
 class Iteration(Embedding[_Measures]):
     """One solve. It starts from zero moments and identity matrices, each scaled to its block's entries."""
 
@@ -42,7 +40,10 @@ class Iteration(Embedding[_Measures]):
         sizes[sizes == 0] = 1.0
         own = np.where(largest > 0, largest, 1.0)[: self._rows]
         self._row_sizes = np.append(own, np.repeat(sizes, np.diff(program.starts)))
-        self._cones, self._system = Cones(program, sizes, team), Factorization(analysis, team, limits.deadline)
+        self._cones, self._system = (
+            Cones(program, sizes, team),
+            Factorization(analysis, team, limits.deadline),
+        )
         self._newton, self._floor = Newton(program, self._cones, self._system), _NEGLIGIBLE * limits.tolerance
         self._moments, self._multipliers = np.append(1.0, np.zeros(len(objective) - 1)), np.zeros(self._rows)
         self.kappa, self._degree = 1.0, int(program.sides.sum()) + 1
@@ -64,7 +65,12 @@ class Iteration(Embedding[_Measures]):
         self._dual_residual[0] -= value + self.kappa
         primal, dual, missed = value / tau, -self._pull[0] / tau, np.abs(self._dual_residual[1:]) / tau
         self._size = (1 + min(abs(self.constant + self.scale * v) for v in (primal, dual))) / self.scale
-        worth = max(gap / tau**2, abs(primal - dual), missed @ np.maximum(np.abs(y[1:]) / tau, 1.0), abs(self._primal_residual @ weighted) / tau**2)
+        worth = max(
+            gap / tau**2,
+            abs(primal - dual),
+            missed @ np.maximum(np.abs(y[1:]) / tau, 1.0),
+            abs(self._primal_residual @ weighted) / tau**2,
+        )
         violation = np.abs(self._primal_residual / self._row_sizes).max() / np.abs(y).max()
         error = max(worth / self._size, violation, missed.max())
         return _Measures(primal, dual, error, (gap + tau * self.kappa) / self._degree)
@@ -96,9 +102,13 @@ class Iteration(Embedding[_Measures]):
         self._scaled_residual, self._units = cones.scale(self._primal_residual), self._accuracy()
         slack = cones.scaled + self._scaled_residual
         start = self._newton.direction(self._moments, -self._multipliers, slack, -slack, drift)
-        along = self._along = self._newton.corrected(start, np.append(self._costs * tau, 0 * drift), self._units)
+        along = self._along = self._newton.corrected(
+            start, np.append(self._costs * tau, 0 * drift), self._units
+        )
         curvature = along.slack @ (self._program.weights * along.slack)
-        self._pivot = (curvature + abs(along.multipliers @ along.effect[len(self._costs) :])) / tau + self.kappa
+        self._pivot = (
+            curvature + abs(along.multipliers @ along.effect[len(self._costs) :])
+        ) / tau + self.kappa
 
     def direction(self, sigma: float, mu: float, aim: float) -> float:
         """See `Embedding`."""
@@ -126,10 +136,6 @@ class Iteration(Embedding[_Measures]):
         self._cones.move(scaled + length * change.slack, scaled + length * change.dual)
         self._moments = self._moments + length * change.moments
         self._multipliers = self._multipliers + length * change.multipliers
-
-
-
-
 
     def _accuracy(self) -> np.ndarray:
         """For each entry of a direction's effect, the inverse of the error that it may have."""

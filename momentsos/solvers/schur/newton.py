@@ -37,7 +37,12 @@ class Newton:
         self._cones, self._factorization = cones, factorization
 
     def direction(
-        self, moments: np.ndarray, multipliers: np.ndarray, slack: np.ndarray, dual: np.ndarray, drift: np.ndarray
+        self,
+        moments: np.ndarray,
+        multipliers: np.ndarray,
+        slack: np.ndarray,
+        dual: np.ndarray,
+        drift: np.ndarray,
     ) -> Direction:
         """These changes with their effect. `drift` is that of the moments on the equality rows."""
         rows = self._cones.unscale(dual)

@@ -32,8 +32,17 @@ def minimum_fill(elements: Sets, weights: np.ndarray) -> tuple[np.ndarray, Sets,
     starts, parents = np.append(elements.starts, spare), np.full(elements.total + len(spare), -1)
     homes, scores = np.full(len(weights), -1), (np.minimum(degrees, weights.sum()) ** 2 - largest**2)
     end, members = _eliminate(
-        starts, elements.members.copy(), np.append(sizes, spare), parents, elements.total,
-        holders.starts, holders.members, holders.sizes, weights, scores, homes
+        starts,
+        elements.members.copy(),
+        np.append(sizes, spare),
+        parents,
+        elements.total,
+        holders.starts,
+        holders.members,
+        holders.sizes,
+        weights,
+        scores,
+        homes,
     )
     starts, parents = starts[elements.total : end + 1], parents[elements.total : end]
     left = Sets(starts - starts[0], members[starts[0] : starts[-1]])

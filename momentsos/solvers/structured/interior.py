@@ -3,7 +3,6 @@
 All constraints are homogeneous there, so only the small border system knows of the objective.
 """
 
-import itertools
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from ... import clock
 from ...conic.cuts import Cuts
 from ...conic.program import ConicProgram, Solution, Status
 from ..embedding import FRAGILE, Embedding, Limits
@@ -20,7 +18,6 @@ from .active_set import ActiveSet
 from .border_cones import BorderCones
 from .local_cones import LocalCones
 from .whitening import Whitened
-
 
 
 @dataclass(frozen=True)
@@ -55,8 +52,6 @@ class Guidance:
     fallback: bool = True
     stop: threading.Event | None = None
     active: ActiveSet = field(default_factory=ActiveSet)
-
-
 
 
 class _Measures(NamedTuple):
@@ -100,7 +95,6 @@ class Iteration(Embedding[_Measures]):
         self.skew[:, 0] = self.costs
         self.skew[0] -= self.costs
         self.infeasibility = 1.0
-
 
     @property
     def tau(self) -> float:

@@ -9,7 +9,9 @@ from ... import clock
 from ...conic.cuts import Cuts, with_cuts
 from ...conic.program import ConicProgram, Solution, Status
 from ..base import OptionError, Settings
-from .interior import Guidance, Iteration, Limits
+from ..embedding import Limits
+from ..progress import Reporter
+from .interior import Guidance, Iteration
 
 _MOST_FALLBACK_ROWS = 50_000  # Within a search. Clarabel's time limit does not cover its set-up.
 
@@ -45,9 +47,9 @@ class Structured:
             )
             solution = Solution(Status.FAILED, np.nan, solver=self.name, message=reason)
         else:
-            iteration = Iteration(program, objective, cuts, guidance or Guidance())
+            iteration = Iteration(program, objective, cuts, guidance)
             limits = Limits(**options, deadline=begun + settings.time_limit)
-            solution = iteration.run(guidance or Guidance(), limits, with_moments=guidance is None)
+            solution = iteration.run(limits, Reporter(self.name, settings.verbose))[0]
         spent = clock.now() - begun
         left = settings.time_limit - spent
         if guidance is not None and arrow is not None:
@@ -58,7 +60,7 @@ class Structured:
             # In a search, a product of huge constraints can overflow. Anywhere else that is bad input.
             if guidance is None or np.isfinite(whole.matrix.data).all():
                 solution = _second_try(
-                    whole, objective, solution, Settings(left, tolerance=settings.tolerance)
+                    whole, objective, solution, replace(settings, time_limit=left, options={})
                 )
         return replace(solution, seconds=clock.now() - begun)
 
@@ -67,7 +69,7 @@ def _second_try(
     program: ConicProgram, objective: np.ndarray, first: Solution, settings: Settings
 ) -> Solution:
     """Clarabel's answer, unless it has none either."""
-    from ..clarabel import Clarabel
+    from ..external.clarabel import Clarabel
     from ..memory import TooLargeError, check_memory
 
     try:

@@ -123,7 +123,7 @@ def solver(request, monkeypatch):
     if request.param == "mosek" and not mosek_is_licensed():
         pytest.skip("there is no Mosek licence")
     if request.param == "clarabel on moments":
-        monkeypatch.setattr("momentsos.solvers.clarabel._LADDER", [(False, {}, 0.0)])
+        monkeypatch.setattr("momentsos.solvers.external.clarabel._LADDER", [(False, {}, 0.0)])
     if request.param != "mosek's task":
         return get_solver(request.param.split()[0])
     pytest.importorskip("mosek")
@@ -213,7 +213,7 @@ def test_an_adapter_survives_pickling(name):
 
 def test_a_solver_that_cannot_be_imported_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "scs", None)
-    monkeypatch.delitem(sys.modules, "momentsos.solvers.scs", raising=False)
+    monkeypatch.delitem(sys.modules, "momentsos.solvers.external.scs", raising=False)
     with pytest.raises(ms.SolverUnavailable, match="pip install --upgrade scs"):
         get_solver("scs")
 

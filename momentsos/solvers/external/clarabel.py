@@ -11,12 +11,12 @@ import clarabel
 import numpy as np
 import scipy.sparse
 
-from ..conic.program import ConicProgram, Solution, Status
-from ..runtime.blas import one_blas_thread
-from ..runtime.stopping import GRACE, checkpoint
-from .accuracy import answer, value_error
-from .base import OptionError, Settings
-from .native import NativeSolver, is_small
+from ...conic.program import ConicProgram, Solution, Status
+from ...runtime.blas import one_blas_thread
+from ...runtime.stopping import GRACE, checkpoint
+from ..accuracy import answer, value_error
+from ..base import OptionError, Settings
+from ..native import NativeSolver, is_small
 
 _STATUSES = {
     "Solved": Status.OPTIMAL,
@@ -30,7 +30,6 @@ _OPPOSITE = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEA
 _FINAL = ("PrimalInfeasible", "DualInfeasible", "MaxIterations", "MaxTime")
 # The blocks are already as sparse as they can be, and no bound is infinite.
 _DEFAULTS = {
-    "verbose": False,
     "max_threads": 1,
     "presolve_enable": False,
     "chordal_decomposition_enable": False,
@@ -47,7 +46,7 @@ _LADDER: tuple[tuple[bool, dict[str, Any], float], ...] = (
 
 
 class Clarabel(NativeSolver):
-    """The default solver. After a numerical failure it tries again with more cautious settings.
+    """For small programs. After a numerical failure it tries again with more cautious settings.
 
     Its options are attributes of `clarabel.DefaultSettings`, and hold in every try. It uses one thread
     unless `max_threads` is among them.
@@ -141,7 +140,13 @@ def _native_settings(settings: Settings, rung: dict[str, Any], seconds: float) -
     accuracy = {}
     if settings.tolerance is not None:
         accuracy = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), settings.tolerance)
-    for name, value in {**_DEFAULTS, **accuracy, **rung, **settings.options}.items():
+    for name, value in {
+        **_DEFAULTS,
+        "verbose": settings.verbose,
+        **accuracy,
+        **rung,
+        **settings.options,
+    }.items():
         if not hasattr(native, name):
             raise OptionError(f'Clarabel has no option "{name}"; see clarabel.DefaultSettings()')
         try:

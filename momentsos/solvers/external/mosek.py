@@ -13,10 +13,10 @@ from typing import Any
 import mosek
 import numpy as np
 
-from ..conic.program import ConicProgram, Solution, Status, triangle
-from .accuracy import answer
-from .base import OptionError, Settings, SolverUnavailable
-from .native import NativeSolver, by_columns, scalar_rows
+from ...conic.program import ConicProgram, Solution, Status, triangle
+from ..accuracy import answer
+from ..base import OptionError, Settings, SolverUnavailable
+from ..native import NativeSolver, by_columns, scalar_rows
 
 # Mosek's primal is the program's dual, so its two kinds of infeasibility change places.
 _STATUSES = {
@@ -100,6 +100,8 @@ class Mosek(NativeSolver):
 
     def _configure(self, task: Any, settings: Settings) -> None:
         parameters: dict[str, Any] = {"MSK_IPAR_NUM_THREADS": 1}
+        if settings.verbose:
+            task.set_Stream(mosek.streamtype.log, lambda text: print(text, end=""))
         if settings.tolerance is not None:
             parameters |= dict.fromkeys(_TOLERANCES, settings.tolerance)
         if settings.time_limit < np.inf:

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse
 import scs
 
-from ..conic.program import ConicProgram, Solution, Status
-from ..runtime.blas import one_blas_thread
-from .accuracy import answer
-from .base import OptionError, Settings
-from .native import NativeSolver, by_columns, scalar_rows
+from ...conic.program import ConicProgram, Solution, Status
+from ...runtime.blas import one_blas_thread
+from ..accuracy import answer
+from ..base import OptionError, Settings
+from ..native import NativeSolver, by_columns, scalar_rows
 
 _STATUSES = {
     scs.SOLVED: Status.OPTIMAL,
@@ -43,7 +43,12 @@ class SCS(NativeSolver):
         sides = program.sides
         cone = {"z": int(program.equalities), "l": int((sides == 1).sum()), "s": sides[sides > 1].tolist()}
         tolerance = settings.tolerance or _TOLERANCE
-        options = {"verbose": False, "eps_abs": tolerance, "eps_rel": tolerance, **settings.options}
+        options = {
+            "verbose": settings.verbose,
+            "eps_abs": tolerance,
+            "eps_rel": tolerance,
+            **settings.options,
+        }
         if settings.time_limit < np.inf:  # To SCS, a limit of 0 is none.
             options["time_limit_secs"] = min(
                 float(settings.time_limit), options.get("time_limit_secs") or np.inf

@@ -1,0 +1,166 @@
+"""One objective, solved with one scaling and one solver after another until an answer is accurate."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import clock
+from ...algebra.box import Box
+from ...algebra.polynomial import Polynomial
+from ...algebra.printing import monomial_text
+from ...conic.assembly import Assembly
+from ...conic.layout import Layout
+from ...conic.program import ConicProgram, Solution, Status
+from ...presolve import scaling
+from ...proofs.certificate import proves_empty, repaired
+from ...solvers.accuracy import judged, value_error
+from ...solvers.base import Settings, Solver
+from ...solvers.memory import TooLargeError, check_memory, estimate_memory, reserved
+from ...solvers.registry import get_solver
+
+# Errors relative to 1 + |value|. The first is worth no other scaling, the second only a very different one.
+_GOOD, _FAIR = 2e-5, 1e-3
+_UNPROVED = 1e-4  # The error of a verdict without a proof, which thus yields only to an accurate answer.
+# A solver that is not the first choice gets this multiple of the time so far, and at least so many seconds.
+_SECOND_SHARE, _SECOND_SECONDS = 2.0, 5.0
+_NO_MATCH = "no sum of squares can match the term"
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One objective, with the rows that are left for it. Only a presolved one is scaled."""
+
+    layout: Layout
+    assembly: Assembly
+    objective: Polynomial
+    vector: np.ndarray
+    box: Box
+    presolved: bool = False
+
+
+class Attempt(NamedTuple):
+    """A solution in the task's own units, how far it can be trusted (0 at best), and the scaling."""
+
+    error: float
+    solution: Solution
+    exponents: np.ndarray
+
+
+def best_attempt(
+    task: Task, solvers: list[Solver], settings: Settings, memory_limit: float | None
+) -> Attempt:
+    """The first accurate answer of these solvers, or else the best. It counts the iterations of all.
+
+    SCS stands in for an automatic choice whose solvers are all too large.
+    """
+    begun, attempts, refusals = clock.now(), list[Attempt](), []
+    deadline, last_resort = begun + settings.time_limit, [get_solver("scs")] * (len(solvers) > 1)
+    for solver in solvers + last_resort:
+        if attempts:
+            if solver in last_resort or _is_settled(_best(attempts), settings) or clock.now() >= deadline:
+                break
+            deadline = min(
+                deadline, clock.now() + max(_SECOND_SHARE * (clock.now() - begun), _SECOND_SECONDS)
+            )
+        try:
+            attempts += _scalings(task, solver, settings, deadline, memory_limit)
+        except TooLargeError as error:
+            refusals.append(error)
+    if not attempts:
+        raise min(refusals, key=lambda error: error.needed)
+    best = _best(attempts)
+    iterations = sum(attempt.solution.iterations for attempt in attempts)
+    return best._replace(solution=replace(best.solution, iterations=iterations))
+
+
+def _best(attempts: list[Attempt]) -> Attempt:
+    return min(attempts, key=lambda attempt: attempt.error)
+
+
+def _is_settled(attempt: Attempt, settings: Settings) -> bool:
+    return attempt.solution.status == Status.OPTIMAL or _is_good(attempt, settings)
+
+
+def _is_good(attempt: Attempt, settings: Settings) -> bool:
+    enough = max(_GOOD, 10 * (settings.tolerance or 0.0))
+    return attempt.error == 0 or (attempt.error <= enough and attempt.solution.moments is not None)
+
+
+def _scalings(
+    task: Task, solver: Solver, settings: Settings, deadline: float, memory_limit: float | None
+) -> list[Attempt]:
+    constraints, attempts = task.layout.constraints, list[Attempt]()
+
+    def sizes() -> Iterator[np.ndarray]:
+        if not task.presolved:
+            yield np.ones(len(constraints.ids))
+            return
+        ranges = scaling.sizes_from_ranges(constraints, task.box)
+        # Too small a scale can hide a far minimum from the solver, while too large a one shows as an error.
+        if np.isinf(ranges).any():
+            balanced = scaling.sizes_from_coefficients(constraints, task.objective)
+            yield np.where(np.isinf(ranges) & (balanced > 32), balanced, ranges)
+        else:
+            yield ranges
+        first = attempts[0].solution
+        if first.moments is not None:
+            yield np.fmin(ranges, scaling.sizes_from_moments(constraints, task.assembly, first.moments))
+        yield np.fmin(ranges, scaling.sizes_from_coefficients(constraints, task.objective))
+        yield np.fmin(ranges, 1.0)
+
+    def solve(program: ConicProgram, objective: np.ndarray) -> Solution:
+        check_memory(program, solver, memory_limit)
+        with reserved(estimate_memory(program, solver), memory_limit, deadline):
+            found = solver.solve(program, objective, replace(settings, time_limit=clock.left(deadline)))
+        return replace(found, solver=found.solver or solver.name)
+
+    for guess in sizes():
+        trial = scaling.exponents_of(guess, constraints, task.assembly.moments.shape[1])
+        near = 4 if len(attempts) > 1 and _best(attempts).error <= _FAIR else 1
+        if any(np.abs(trial - attempt.exponents).max(initial=0) <= near for attempt in attempts):
+            continue
+        found = _scaled(task, trial, solve) if task.presolved else solve(task.assembly.program, task.vector)
+        attempts.append(Attempt(*_judged(task, found, settings), trial))
+        if _is_good(_best(attempts), settings) or clock.now() >= deadline:
+            break
+    return attempts
+
+
+def _scaled(
+    task: Task, exponents: np.ndarray, solve: Callable[[ConicProgram, np.ndarray], Solution]
+) -> Solution:
+    """One solve, in the task's own units. A moment that no row holds is NaN."""
+    scaled = scaling.scale(task.layout, task.assembly, task.vector, exponents)
+    free = np.delete(np.arange(len(task.vector)), scaled.columns)
+    free = free[task.vector[free] != 0]
+    # An objective with a moment that no row holds is unbounded, if there are feasible moments at all.
+    found = solve(scaled.program, scaled.objective * (not len(free)))
+    if len(free) and found.status != Status.INFEASIBLE:
+        message = f"{_NO_MATCH} {monomial_text(task.assembly.moments[free[0]])}"
+        return Solution(Status.UNBOUNDED, -np.inf, solver=found.solver, message=message)
+    dual = moments = None
+    if found.dual is not None:
+        dual = repaired(scaled.program, found.dual) * scaled.dual_factors
+    if found.moments is not None:
+        moments = np.full(len(task.vector), np.nan)
+        moments[scaled.columns] = found.moments * scaled.moment_factors
+    return replace(found, value=found.value * scaled.value_factor, moments=moments, dual=dual)
+
+
+def _judged(task: Task, solution: Solution, settings: Settings) -> tuple[float, Solution]:
+    if solution.status == Status.UNBOUNDED:
+        return 0.0 if solution.message.startswith(_NO_MATCH) else _UNPROVED, solution
+    if solution.status == Status.INFEASIBLE:
+        proved = solution.dual is not None and proves_empty(task.assembly, solution.dual, task.box)
+        return 0.0 if proved else _UNPROVED, solution
+    if not task.presolved:  # The solver has judged this very program.
+        return _GOOD if solution.status == Status.OPTIMAL else value_error(
+            task.assembly.program, task.vector, solution
+        ), solution
+    known = (
+        solution if solution.moments is None else replace(solution, moments=np.nan_to_num(solution.moments))
+    )
+    error = value_error(task.assembly.program, task.vector, known)
+    return error, judged(solution, error, settings.tolerance)

@@ -1,0 +1,108 @@
+"""Solve in the offsets from a centre, where the variables lie far from the origin.
+
+Whole blocks span the same polynomials in x and in x − c, so the relaxation stays the same. But at a distance
+of D times the variables' spread, its moments of degree d lose the digits of D^d. Term sparsity, sign symmetry
+and Newton bases depend on the origin, and cannot be centred.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...algebra import monomials as mono
+from ...algebra.box import Box
+from ...algebra.polynomial import Polynomial, from_monomials
+from ...algebra.rounding import down, up
+from ...algebra.symbols import positions
+from ...conic.program import Status
+from ...problems.centring import shifted
+from ...problems.problem import Problem
+from ...sparsity.options import Options
+from ..decomposition import Decomposition
+from ..plan import Plan
+from ..result import Result
+
+_LOST_AT_ONCE = 1e8  # D^d from which a solve about the origin is not even tried.
+_LOST_AT_ALL = 1e3  # And from which centring may mend one that failed.
+_FINE = 16  # A centre is a multiple of a power of two near the spread over this, so shifts are mostly exact.
+
+
+def can_centre(plan: Plan, options: Options) -> bool:
+    """Whether the relaxation is the same about any centre, and the options allow a change."""
+    whole = options.term is None and not options.sign_symmetry and options.basis == "dense"
+    return whole and options.presolve and options.centre
+
+
+def centre_of_ranges(plan: Plan, box: Box) -> np.ndarray:
+    """The middle of the ranges that are narrow and far from zero, and 0 for the other variables."""
+    lower, upper = box.bounds(plan.layout.constraints.ids)
+    return _rounded(plan, lower / 2 + upper / 2, upper / 2 - lower / 2, _LOST_AT_ONCE)
+
+
+def centre_of_result(plan: Plan, result: Result) -> np.ndarray:
+    """Where a solve that proved too little left each variable, or else the nearest point of its range."""
+    ids = plan.layout.constraints.ids
+    lower, upper = result.ranges.bounds(ids)
+    means = np.zeros(len(ids)) if result.moments is None else np.nan_to_num(result.moments.of(ids[:, None]))
+    return _rounded(plan, np.clip(means, lower, upper), np.minimum(upper / 2 - lower / 2, 1.0), _LOST_AT_ALL)
+
+
+def _rounded(plan: Plan, centre: np.ndarray, spread: np.ndarray, lost: float) -> np.ndarray:
+    constraints = plan.layout.constraints
+    far = np.abs(centre) > spread * lost ** (0.5 / plan.cliques.orders.max())
+    # A variable that is fixed, up to rounding, is as well off with a scale.
+    far &= (spread > 1e-12 * np.abs(centre)) & (positions(constraints.ids, constraints.discrete.ids) < 0)
+    unit = np.exp2(np.round(np.log2(np.where(far, spread, 1.0) / _FINE)))
+    return np.where(far, np.round(centre / unit) * unit, 0.0)
+
+
+def centred_plan(plan: Plan, centre: np.ndarray) -> Plan:
+    """The same blocks for the problem in the offsets. Raises `ValueError` if a coefficient overflows."""
+    constraints, problem = plan.layout.constraints, plan.layout.constraints.problem
+    shift = partial(shifted, ids=constraints.ids, centre=centre)
+    moved = Problem(
+        shift(problem.objective),
+        shift(problem.inequalities),
+        shift(problem.equalities),
+        matrix_inequalities=[shift(matrices) for matrices in problem.matrix_inequalities],
+        variables=problem.variables,
+    )
+    objective = mono.index(shift(from_monomials(plan.objective)).terms.monomials)[0]
+    layout = replace(plan.layout, constraints=replace(constraints, problem=moved))
+    return replace(plan, layout=layout, objective=objective)
+
+
+def moved_box(box: Box, ids: np.ndarray, by: np.ndarray) -> Box:
+    """A box that holds each point of this one plus `by`."""
+    lower, upper = box.bounds(ids)
+    return Box.of(
+        from_monomials(ids[:, None]),
+        np.where(by != 0, down(lower + by), lower),
+        np.where(by != 0, up(upper + by), upper),
+    )
+
+
+def about_origin(result: Result, plan: Plan, objective: Polynomial, centre: np.ndarray, box: Box) -> Result:
+    """The result of a centred plan, in the variables of this one."""
+    constraints, sos, certificate, moments = (
+        plan.layout.constraints,
+        result.sos,
+        result.certificate,
+        result.moments,
+    )
+    if sos is not None:
+        target = (
+            0 * objective
+            if result.status == Status.INFEASIBLE
+            else constraints.discrete.polynomials(objective)
+        )
+        sos = Decomposition(replace(sos.layout, constraints=constraints), target, sos.dual, centre)
+        if certificate is not None:
+            ranges = moved_box(certificate.ranges, constraints.ids, centre)
+            certificate = replace(certificate, decomposition=sos, ranges=ranges, offsets=certificate.ranges)
+    if moments is not None:
+        values = moments(shifted(moments.monomials, constraints.ids, centre))
+        moments = replace(moments, values=values, about=(moments, centre))
+    problem = constraints.problem.with_objective(objective)
+    return replace(result, certificate=certificate, sos=sos, moments=moments, ranges=box, problem=problem)

@@ -1,0 +1,1 @@
+"""Adapters of the solvers that other projects make."""

@@ -1,0 +1,115 @@
+"""The Schur solver's adapter."""
+
+import hashlib
+import threading
+from contextlib import closing
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from ... import clock
+from ...algebra.conversion import is_whole
+from ...conic.program import ConicProgram, Solution, Status
+from ...runtime.blas import one_blas_thread
+from ...runtime.stopping import interruptible
+from ...runtime.team import Team, cores
+from ..accuracy import answer
+from ..base import OptionError, Settings
+from ..embedding import Limits
+from ..native import NativeSolver
+from ..progress import Reporter, announce
+from .analysis import Analysis
+from .iteration import Iteration
+
+_TOLERANCE = 1e-8
+_ACCEPTED = (
+    5e-5  # Where rounding keeps the default tolerance out of reach, this much still counts as optimal.
+)
+_MOST_ITERATIONS = 100
+_KEPT_ANALYSES = 2  # Presolve can leave different rows for different objectives.
+
+
+class Schur(NativeSolver):
+    """The interior-point solver that factors the sparse Schur complement.
+
+    Its options are `tolerance`, `max_iterations` and `threads`, by default one for each core. An instance
+    keeps the analysis of the programs that it solved last, for further objectives.
+    """
+
+    name = "schur"
+
+    def __init__(self) -> None:
+        self._analyses: dict[tuple[bytes, int], Analysis] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(self), ()
+
+    def check(self, settings: Settings) -> None:
+        """See `NativeSolver`."""
+        for name, value in settings.options.items():
+            if name == "tolerance":
+                valid, wanted = isinstance(value, Real) and 0 < float(value) < 1, "between 0 and 1"
+            elif name in ("max_iterations", "threads"):
+                valid, wanted = is_whole(value) and value >= 1, "a whole number from 1 up"
+            else:
+                raise OptionError(
+                    f"the Schur solver has no option {name!r}; it has tolerance, max_iterations and threads"
+                )
+            if not valid:
+                raise OptionError(f"the Schur solver's option {name!r} must be {wanted}, not {value!r}")
+
+    def stays_here(self, program: ConicProgram) -> bool:
+        """Its kernels look for Ctrl-C, and its factorization at the clock."""
+        return True
+
+    def program_memory(self, program: ConicProgram) -> float:
+        """Roughly how many bytes a solve takes, from the order of elimination that it will use."""
+        return (
+            interruptible(lambda: self.analysis(program).memory) if min(program.matrix[:, 1:].shape) else 0.0
+        )
+
+    def analysis(self, program: ConicProgram, threads: int | None = None) -> Analysis:
+        """That of an earlier program with the same numbers, or else a new one."""
+        matrix, digest = (
+            program.matrix,
+            hashlib.blake2b(repr((program.equalities, program.matrix.shape)).encode()),
+        )
+        for array in (program.sides, matrix.indptr, matrix.indices, matrix.data):
+            digest.update(np.ascontiguousarray(array))
+        key = digest.digest(), threads or cores()
+        with self._lock:
+            if key not in self._analyses:
+                announce("schur, analysis")
+                self._analyses = dict(list(self._analyses.items())[-(_KEPT_ANALYSES - 1) :])
+                self._analyses[key] = Analysis(program, key[1])
+            return self._analyses[key]
+
+    def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+        """See `NativeSolver`."""
+        if settings.time_limit <= 0:
+            return Solution(Status.FAILED, np.nan, message="no time left")
+        options, deadline = settings.options, clock.now() + settings.time_limit
+        tolerance = options.get("tolerance", settings.tolerance)
+        limits = Limits(tolerance or _TOLERANCE, options.get("max_iterations", _MOST_ITERATIONS), deadline)
+
+        def prepared() -> Analysis:
+            analysis = self.analysis(program, options.get("threads"))
+            with self._lock:
+                _ = analysis.arrays
+            return analysis
+
+        with one_blas_thread():
+            analysis = interruptible(prepared, deadline)
+            with closing(Team(analysis.threads)) as team:
+                iteration = Iteration(analysis, objective, team, limits)
+                last, error = iteration.run(limits, Reporter(self.name, settings.verbose))
+        status, message = last.status, last.message
+        if status in (Status.INACCURATE, Status.FAILED):
+            message = f"{message} at an error of {error:.0e}"
+            if tolerance is None and error <= _ACCEPTED and last.message != "limit reached":
+                status = Status.OPTIMAL
+        assert last.moments is not None
+        found = answer(program, objective, status, last.moments[1:], last.dual, tolerance, message)
+        return replace(found, iterations=last.iterations)
