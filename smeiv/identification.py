@@ -71,7 +71,8 @@ def identify(
     term, term_order
         For "cs-tssos": "block", "chordal" or None, and t, as in `momentsos.relax`.
     solver : str or momentsos.Solver, optional
-        "structured", "clarabel", "scs", "mosek", or your own. By default the best for the relaxation.
+        "structured", "schur", "clarabel", "scs", "csdp", "mosek", or your own. By default the best for the
+        relaxation.
     solver_options : mapping, optional
         Passed to the solver.
     executor : concurrent.futures.Executor, optional

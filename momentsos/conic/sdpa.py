@@ -63,7 +63,7 @@ def write_sdpa(path: str | PathLike[str], program: ConicProgram, objective: np.n
 
 
 def dual_of_entries(program: ConicProgram, entries: np.ndarray) -> np.ndarray:
-    """The program's dual, from a solver's entries (block, row, column, value) for the file of `write_sdpa`."""
+    """The dual, from a solver's entries (block, row, column, value) for the file of `write_sdpa`."""
     block, i, j = entries[:, :3].astype(np.int64).T - 1
     large, equalities = program.starts[:-1][program.sides > 1], np.arange(program.equalities)
     scalars = np.concatenate([equalities, equalities, program.starts[:-1][program.sides == 1]])

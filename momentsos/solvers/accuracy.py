@@ -11,17 +11,22 @@ _SETTLED = 1e-4
 
 
 def value_error(program: ConicProgram, objective: np.ndarray, solution: Solution) -> float:
-    """The duality gap, or what the dual residual is worth at the moments, relative to 1 + |value|.
+    """The duality gap, or what the residuals of either side are worth to the other, relative to 1 + |value|.
 
-    Solvers divide residuals by the size of the iterates, so they accept moments that run off to
-    infinity. This measure does not.
+    Solvers divide residuals by the size of the iterates, so they accept moments that run off to infinity,
+    and a small violation that a large multiplier makes dear. This measure does not.
     """
     if solution.moments is None or solution.dual is None:
         return np.inf
     with np.errstate(all="ignore"):
-        residual = objective - program.matrix.T @ (program.weights * solution.dual)
+        weighted = program.weights * solution.dual
+        residual = objective - program.matrix.T @ weighted
+        # A block or an equality that the moments violate can cancel the gap of the others in their sum.
+        products = weighted * (program.matrix @ solution.moments)
+        parts = np.add.reduceat(products, np.append(np.arange(program.equalities), program.starts[:-1]))
+        missed = np.abs(residual[1:]) @ np.abs(solution.moments[1:])
         gap = abs(objective @ solution.moments - residual[0])
-        error = max(gap, np.abs(residual[1:]) @ np.abs(solution.moments[1:])) / (1 + abs(residual[0]))
+        error = np.max([gap, missed, np.abs(parts).sum()]) / (1 + abs(residual[0]))
     return float(error) if np.isfinite(error) else np.inf
 
 

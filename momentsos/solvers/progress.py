@@ -10,6 +10,7 @@ from contextvars import ContextVar
 
 _QUIET_SECONDS = 2.0  # A solve that ends sooner shows nothing.
 _REFRESH_SECONDS = 0.5
+_HEADING = f"{'moments':>17} {'squares':>17} {'error':>8} {'step':>6} {'seconds':>8}"
 _line: ContextVar[list[str] | None] = ContextVar("line", default=None)
 
 
@@ -24,9 +25,7 @@ class Reporter:
         announce(f"{self._solver}, iteration {number}, error {error:.0e}")
         if self._verbose:
             if not number:
-                print(
-                    f"{self._solver:>10} {'moments':>17} {'squares':>17} {'error':>8} {'step':>6} {'seconds':>8}"
-                )
+                print(f"{self._solver:>10} {_HEADING}")
             length, seconds = f"{step:6.3f}" if number else "", time.perf_counter() - self._begun
             print(
                 f"{number:10} {primal:17.9e} {dual:17.9e} {error:8.1e} {length:6} {seconds:8.2f}", flush=True

@@ -40,7 +40,7 @@ def is_automatic(solver: str | Solver | None) -> bool:
 
 
 def ranked_solvers(program: ConicProgram, options: Mapping[str, object] | None = None) -> list[str]:
-    """The solvers for a program of this shape, best first. Options are those of Clarabel, unless it has an arrow."""
+    """The solvers for a program of this shape, best first. Options without a solver's name rule out some."""
     if program.arrow is not None:
         return ["structured"]
     if options:

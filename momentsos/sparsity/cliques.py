@@ -53,12 +53,18 @@ def find_cliques(constraints: Constraints, objective: np.ndarray, options: Optio
     monomials = Sets.from_rows(positions(objective, constraints.ids))
     used = distinct(np.append(monomials.members, constraints.variables.members))
     used = distinct(np.append(used, positions(constraints.discrete.ids, constraints.ids)))
-    source = None
+    source, needs = None, (degrees + 1) // 2
+    # At the least orders, constraints that need more than the objective get small cliques of their own.
+    high = (
+        (needs > max(1, (objective.shape[1] + 1) // 2))
+        & isinstance(order, str)
+        & (options.correlative is True)
+    )
     if options.correlative is False or (options.correlative is True and not len(used)):
         cliques = Sets(np.array([0, len(used)]), used)
     elif options.correlative is True:
         # A constraint that is multiplied by nothing ties together only the variables of each of its terms.
-        single = _single_rows(constraints, order) if is_whole(order) else np.zeros(len(degrees), bool)
+        single = _single_rows(constraints, order) if is_whole(order) else ~high & high.any()
         terms = constraints.terms.monomials[single[constraints.term_owners]]
         whole = constraints.variables.take(np.flatnonzero(~single))
         ties = Sets.joined([monomials, whole, Sets.from_rows(positions(terms, constraints.ids))])
@@ -80,12 +86,34 @@ def find_cliques(constraints: Constraints, objective: np.ndarray, options: Optio
         return Cliques(cliques, np.array(order, np.int64)[slice(None) if source is None else source])
     if is_whole(order):
         return Cliques(cliques, np.full(cliques.total, order))
-    orders = np.ones(cliques.total, np.int64)
-    needs = (np.append(mono.degrees(objective), degrees[active]) + 1) // 2
-    inner, outer = Sets.joined([monomials, constraints.variables.take(active)]).within(cliques)
+    demands = Sets.joined([monomials, constraints.variables.take(active)])
+    needs = np.append((mono.degrees(objective) + 1) // 2, needs[active])
+    if high.any():
+        return _layered(cliques, demands, needs, np.append(np.zeros(monomials.total, bool), high[active]))
+    orders, (inner, outer) = np.ones(cliques.total, np.int64), demands.within(cliques)
     first = np.diff(inner, prepend=-1) > 0
     np.maximum.at(orders, outer[first], needs[inner[first]])
     return Cliques(cliques, orders)
+
+
+def _layered(small: Sets, demands: Sets, needs: np.ndarray, high: np.ndarray) -> Cliques:
+    """The small cliques at the orders of their `high` demands, and one more for each other that fits in none.
+
+    A constraint of low degree in many variables thus keeps its low order (Wang, Magron and Lasserre, 2022).
+    """
+    inner, outer = demands.within(small)
+    cliques = Sets.joined([small, demands.take(np.setdiff1d(np.flatnonzero(demands.sizes), inner))])
+    orders = np.ones(cliques.total, np.int64)
+    np.maximum.at(orders, outer[high[inner]], needs[inner[high[inner]]])
+    # Any other demand goes to its largest clique, which holds the most constraints.
+    inner, outer = demands.within(cliques)
+    ranked = np.lexsort((-cliques.sizes[outer], inner))
+    chosen = ranked[(np.diff(inner, prepend=-1) > 0) & ~high[inner]]
+    np.maximum.at(orders, outer[chosen], needs[inner[chosen]])
+    inner, outer = cliques.within(cliques)
+    better = (cliques.sizes[inner] < cliques.sizes[outer]) | (orders[inner] < orders[outer]) | (outer < inner)
+    kept = np.delete(np.arange(cliques.total), inner[better & (orders[inner] <= orders[outer])])
+    return Cliques(cliques.take(kept), orders[kept])
 
 
 def place(constraints: Constraints, objective: np.ndarray, cliques: Cliques, assign: str) -> Placement:

@@ -43,7 +43,11 @@ def add_search_arguments(parser: argparse.ArgumentParser) -> None:
         help="stop at this gap between outer and inner width (default 0.01)",
     )
     add("--time-limit", type=float, metavar="SECONDS", help="stop then with what is proved (default 300)")
-    add("--solver", metavar="NAME", help="structured, clarabel, scs or mosek (default: the best that fits)")
+    add(
+        "--solver",
+        metavar="NAME",
+        help="structured, schur, clarabel, scs, csdp or mosek (default: the best that fits)",
+    )
     add("--workers", type=int, metavar="COUNT", help="jobs at once (default: all cores)")
     add("--scheduler", metavar="ADDRESS", help="run the jobs on this Dask cluster")
     add("--method", choices=("reduced", "cs-tssos"), help="the relaxation (default reduced)")

@@ -45,7 +45,7 @@ def end_proofs(result: Outcome) -> tuple[EndProof, ...]:
     if not isinstance(result.details, Details):
         return result.details.ends if isinstance(result.details, SavedDetails) else ()
     return tuple(
-        EndProof(name, side, end.value, LayoutTables.of(squares.layout), squares.dual)
+        EndProof(name, side, end.value, LayoutTables.of(squares.layout), squares.dual, bounded=True)
         for (name, side), end in result.details.ends.items()
         if end.certificate is not None and end.value != (-np.inf if side == "lower" else np.inf)
         for squares in [end.certificate.decomposition]

@@ -17,11 +17,13 @@ from momentsos.runtime import OutOfTime, interruptible
 
 from ..effort import Effort
 from ..outcome.inner import witnesses_contradict
-from ..proof.paper.problem import Quantity
+from ..proof.paper.problem import BOX, Quantity
 from .problem import PaperProblem, as_input_errors
 
 _AGREEMENT = 0.1  # How far the proof may fall short of the solver's value, relative to it or to the scale.
-_TOLERANCES = {"scs": 1e-4}  # A first-order solver needs a hundred times the steps for more digits.
+_AT_BOX = 0.99 * BOX  # A value beyond this shows the box around the parameters, and not the relaxation.
+# In half-widths of the survey's interval. Further digits take many more steps, and change no end visibly.
+_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ class SolvedEnd:
         value, bound = solution.bound, solution.certified_bound
         if bound < np.inf:
             solved = solution.status in ("optimal", "inaccurate")
-            agrees = solved and abs(value - bound) <= _AGREEMENT * max(1.0, abs(value))
+            agrees = solved and value > -_AT_BOX and abs(value - bound) <= _AGREEMENT * max(1.0, abs(value))
             bound = min(value, bound) if agrees else -np.inf
         return SolvedEnd(quantity.end(bound, sign), solution)
 
@@ -83,7 +85,9 @@ class EndSolver:
             self.effort.solver,
             objective=sign * quantity.objective,
             time_limit=clock.left(self.effort.deadline),
-            tolerance=_TOLERANCES.get(getattr(self.effort.solver, "name", "")),
+            tolerance=_TOLERANCE
+            if getattr(self.effort.solver, "name", None) in (None, "schur", "scs")
+            else None,
             options=self.effort.options,
         )
         try:

@@ -99,9 +99,7 @@ def _check(task: Task, effort: Effort, term: str | None, term_order: int | str) 
     if term is None and term_order != 1:
         raise InputError('term_order needs term="block" or term="chordal"')
     if effort.solver is not None and effort.solver.name == "structured":
-        raise InputError(
-            "the structured solver serves the default method only; choose clarabel, scs or mosek"
-        )
+        raise InputError("the structured solver serves the default method only; choose another, or none")
     degree = max(task.constraints.inequalities.degree, task.constraints.equalities.degree)
     if degree > 2 * effort.order:
         raise InputError(

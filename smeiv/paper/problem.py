@@ -29,7 +29,7 @@ class PaperProblem(PaperStatement):
     def relax(
         self, order: int = 2, term: str | None = "block", term_order: int | str = 1, **options: object
     ) -> ms.Relaxation:
-        """The relaxation on the paper's cliques, not yet solved.
+        """The relaxation of `bounded` on the paper's cliques, not yet solved.
 
         Parameters
         ----------
@@ -49,7 +49,7 @@ class PaperProblem(PaperStatement):
             "centre": False,  # The variables are centred already, and a saved proof is in these.
         } | options
         with as_input_errors():
-            return ms.relax(self.problem, order, term=term, term_order=term_order, **given)
+            return ms.relax(self.bounded, order, term=term, term_order=term_order, **given)
 
     def __repr__(self) -> str:
         largest = max(map(len, self.cliques))

@@ -27,16 +27,16 @@ def check_order(
     parts = [(_within(paper.problem, first), 1)]
     parts += [(_within(paper.problem, windows[len(windows) // 2]), len(windows))] if windows else []
     degree = max(paper.problem.inequalities.degree, paper.problem.equalities.degree)
-    limit, name = limits.MAX_MEMORY_BYTES or default_limit(), getattr(solver, "name", "clarabel")
+    limit, name = limits.MAX_MEMORY_BYTES or default_limit(), getattr(solver, "name", "schur")
     for rho in range(max((degree + 1) // 2, 1), order + 1):
         needed = 0.0
         for problem, count in parts:
             with as_input_errors():
                 relaxation = ms.relax(problem, rho, term=term, term_order=term_order, memory_limit=limit)
-            needed += count * relaxation.memory(solver or name)
+            needed += count * ms.estimate_memory(relaxation.plan.layout.blocks.sides, solver or name)
         if needed > _MARGIN * limit:
             others = ["the default method", *["chordal term sparsity"] * (term != "chordal")]
-            others += ["the solver scs"] * (name != "scs")
+            others += ["the solver schur"] * (name not in ("schur", "scs"))
             raise InputError(
                 f"cs-tssos: relaxation order {order} is too high for this record. With {name}, order {rho} "
                 f"needs about {needed / 1e9:,.1f} GB, and the limit is {limit / 1e9:,.1f} GB. Lower the "

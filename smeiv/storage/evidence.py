@@ -132,13 +132,22 @@ def write_end(proof: EndProof) -> dict[str, Any]:
     """An end of the method "cs-tssos". Its value is null where the claim is that nothing is feasible."""
     value = float(proof.value) if np.isfinite(proof.value) else None
     arrays = {name: packed(table) for name, table in proof.tables._asdict().items()}
-    return {"name": proof.name, "side": proof.side, "value": value, **arrays, "dual": packed(proof.dual)}
+    head = {"name": proof.name, "side": proof.side, "value": value, "bounded": proof.bounded}
+    return {**head, **arrays, "dual": packed(proof.dual)}
 
 
 def read_end(entry: Any) -> EndProof:
     """The end that `write_end` wrote; it is not checked."""
-    name, side, value, blocks, bases, multiples, dual = fields(
-        entry, "name", "side", "value", "blocks", "bases", "multiples", "dual"
+    name, side, value, bounded, blocks, bases, multiples, dual = fields(
+        {"bounded": False} | typed(entry, dict),
+        "name",
+        "side",
+        "value",
+        "bounded",
+        "blocks",
+        "bases",
+        "multiples",
+        "dual",
     )
     value = (np.inf, -np.inf)[SIDES.index(side)] if value is None else number(value)
     tables = unpacked(blocks, None, 2), unpacked(bases, None, None), unpacked(multiples, None, None)
@@ -147,7 +156,7 @@ def read_end(entry: Any) -> EndProof:
         if not whole.all() or table.shape[1] > 2 * _MOST_ORDER + 1:
             raise ValueError("a certificate's table of indices is out of range")
     layout = LayoutTables(*(table.astype(np.int64) for table in tables))
-    return EndProof(typed(name, str), side, value, layout, unpacked(dual, None))
+    return EndProof(typed(name, str), side, value, layout, unpacked(dual, None), typed(bounded, bool))
 
 
 def _write_entry(entry: Entry) -> dict[str, Any]:

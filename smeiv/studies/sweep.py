@@ -106,7 +106,7 @@ def sweep(
     orders: Iterable[int] = (2,),
     terms: Iterable[str | None] = ("block",),
     term_orders: Iterable[int | str] = (1,),
-    solvers: Iterable[str | Solver] = ("clarabel",),
+    solvers: Iterable[str | Solver] = ("auto",),
     *,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
 ) -> SweepTable:
@@ -138,7 +138,7 @@ def sweep(
     kinds = [(term, step) for term in as_list(terms) for step in ([None] if term is None else steps)]
     combinations = list(product(as_list(orders), kinds, chosen))
     rows = [
-        SweepRow(order, term, step, "clarabel" if solver is None else solver.name, "interrupted")
+        SweepRow(order, term, step, "auto" if solver is None else solver.name, "interrupted")
         for order, (term, step), solver in combinations
     ]
 

@@ -27,13 +27,13 @@ def explained(result: Result, options: Options) -> Result:
     others = ["a higher order", *["a higher term_order"] * (options.term is not None)]
     if not len(free):
         advice = (
-            "The problem is bounded, but the relaxation lets its highest moments grow. To bound them, add the "
-            "redundant constraints (x - lower) * (upper - x) >= 0, with x = problem.variables and "
+            "The problem is bounded, but the relaxation lets its highest moments grow. To bound them, add "
+            "the redundant constraints (x - lower) * (upper - x) >= 0, with x = problem.variables and "
             f"lower, upper = result.ranges.bounds(x.ids). Or try products=True, or {' or '.join(others)}"
         )
     else:
         advice = (
-            f"No range is known for {name_of(free[0])}. If the problem is bounded all the same, add constraints "
-            f"R**2 - x**2 >= 0 with radii R that hold its solutions. Or try {' or '.join(others)}"
+            f"No range is known for {name_of(free[0])}. If the problem is bounded all the same, add "
+            f"constraints R**2 - x**2 >= 0 with R beyond its solutions. Or try {' or '.join(others)}"
         )
     return replace(result, message=f"{result.message}. {advice}")

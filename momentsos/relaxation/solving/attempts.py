@@ -14,7 +14,7 @@ from ...conic.assembly import Assembly
 from ...conic.layout import Layout
 from ...conic.program import ConicProgram, Solution, Status
 from ...presolve import scaling
-from ...proofs.certificate import proves_empty, repaired
+from ...proofs.certificate import proved_bound, proves_empty, repaired
 from ...solvers.accuracy import judged, value_error
 from ...solvers.base import Settings, Solver
 from ...solvers.memory import TooLargeError, check_memory, estimate_memory, reserved
@@ -25,6 +25,9 @@ _GOOD, _FAIR = 2e-5, 1e-3
 _UNPROVED = 1e-4  # The error of a verdict without a proof, which thus yields only to an accurate answer.
 # A solver that is not the first choice gets this multiple of the time so far, and at least so many seconds.
 _SECOND_SHARE, _SECOND_SECONDS = 2.0, 5.0
+_CLOSE = 1e-4
+# The error of an answer whose proof is not close. Its residual is small only where its own moments lie.
+_WEAK_PROOF = 9e-5
 _NO_MATCH = "no sum of squares can match the term"
 
 
@@ -75,12 +78,20 @@ def best_attempt(
     return best._replace(solution=replace(best.solution, iterations=iterations))
 
 
+def closeness(settings: Settings) -> float:
+    """How near to the solver's value, relative to 1 + |value|, a proof is expected to come."""
+    return max(_CLOSE, 100 * (settings.tolerance or 0.0))
+
+
 def _best(attempts: list[Attempt]) -> Attempt:
     return min(attempts, key=lambda attempt: attempt.error)
 
 
 def _is_settled(attempt: Attempt, settings: Settings) -> bool:
-    return attempt.solution.status == Status.OPTIMAL or _is_good(attempt, settings)
+    """Whether no other solver is worth a try."""
+    if attempt.solution.status == Status.OPTIMAL:
+        return attempt.error != _WEAK_PROOF
+    return attempt.error == 0 or (settings.tolerance is not None and _is_good(attempt, settings))
 
 
 def _is_good(attempt: Attempt, settings: Settings) -> bool:
@@ -163,4 +174,9 @@ def _judged(task: Task, solution: Solution, settings: Settings) -> tuple[float, 
         solution if solution.moments is None else replace(solution, moments=np.nan_to_num(solution.moments))
     )
     error = value_error(task.assembly.program, task.vector, known)
-    return error, judged(solution, error, settings.tolerance)
+    solution = judged(solution, error, settings.tolerance)
+    if error < _WEAK_PROOF and solution.dual is not None:
+        proved = proved_bound(task.assembly, task.objective, solution.dual, task.box)
+        if np.isfinite(proved) and solution.value - proved > closeness(settings) * (1 + abs(solution.value)):
+            error = _WEAK_PROOF
+    return error, solution

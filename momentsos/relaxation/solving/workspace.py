@@ -32,12 +32,11 @@ from ..moments import Moments
 from ..plan import Plan
 from ..result import Result, Timings
 from .advice import explained
-from .attempts import Task, best_attempt
+from .attempts import Task, best_attempt, closeness
 from .centring import about_origin, can_centre, centre_of_ranges, centre_of_result, centred_plan, moved_box
 
 # Below this many rows, assembly and presolve are quick, and the memory guard waits for their outcome.
 _QUICK_ROWS = 300_000
-_CLOSE = 1e-4  # A proof this near to the value, relative to 1 + |value|, is worth no other centre.
 
 
 class Workspace:
@@ -88,7 +87,7 @@ class Workspace:
                 return explained(about(np.zeros(0), settings), self.options)
             first = centre_of_ranges(plan, interruptible(partial(self._box, promised)))
             result = about(first, settings)
-            if _doubt(result) > max(_CLOSE, 100 * (settings.tolerance or 0.0)) and clock.now() < deadline:
+            if _doubt(result) > closeness(settings) and clock.now() < deadline:
                 second = centre_of_result(plan, result)
                 if ((second != 0) & (first == 0)).any():
                     again = about(
@@ -148,7 +147,7 @@ class Workspace:
         )
 
     def _about(self, centre: np.ndarray) -> "Workspace | None":
-        """The workspace in the offsets from a centre; None if the problem overflows there. The last is kept."""
+        """The workspace in the offsets from a centre, or None if that overflows. The last one is kept."""
         with self._lock:
             if self._centred is None or self._centred[0] != centre.tobytes():
                 try:

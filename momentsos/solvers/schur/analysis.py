@@ -58,7 +58,7 @@ class Entries(NamedTuple):
 
 
 class Analysis:
-    """Of one program. Only the tree of the moments is found at once, which tells whether the rest fits in memory.
+    """Of one program. Only the tree of the moments is found at once: it tells whether the rest fits.
 
     Attributes
     ----------

@@ -171,7 +171,7 @@ def _correction(
 
 @bare_kernel
 def _eigenvalues(n: int, job: np.uint8, work: np.ndarray, integers: np.ndarray) -> bool:
-    """Of the square at the start of `work`, which its eigenvectors replace. They go after the fourth square."""
+    """Of the square at the start of `work`, which its eigenvectors replace. They go after four squares."""
     values, spare = (work, 4 * n * n), (work, 4 * n * n + n)
     dsyevd(
         job,
@@ -234,7 +234,7 @@ def _move(
     dual: np.ndarray,
     scaled: np.ndarray,
 ) -> bool:
-    """With the new S = L·Lᵀ and Lᵀ·Z·L = U·Λ²·Uᵀ, R gains the factor L·U·Λ^-½, and G the factor Z·L·U·Λ^-1½."""
+    """With the new S = L·Lᵀ and Lᵀ·Z·L = U·Λ²·Uᵀ, R gains the factor L·U/√Λ, and G gains Z·L·U/√Λ³."""
     for block in range(begin, end):
         n, row, square = shape[0][block], shape[1][block], shape[2][block]
         if n == 1:

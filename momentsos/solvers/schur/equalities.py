@@ -31,7 +31,7 @@ class _Update(NamedTuple):
 
 
 def with_multipliers(tree: Tree, rows: scipy.sparse.csr_array) -> Tree:
-    """The tree with an unknown for each row, in the fronts from its first moment's to where it is eliminated."""
+    """The tree with an unknown for each row, from its first moment's front to where it is eliminated."""
     count, moments = rows.shape
     lengths, hosts = np.sqrt(rows.power(2).sum(axis=1)), tree.hosts(Sets(rows.indptr, rows.indices))
     own = {int(hosts[group[0]]): group for group in classes(hosts)}

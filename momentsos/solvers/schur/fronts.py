@@ -11,7 +11,7 @@ from ...runtime.jit import bare_kernel
 from ...runtime.lapack import LOWER, NO, RIGHT, TRANSPOSED, dgemm, dgemv, dsyr2k, dsyrk, dtrsm, dtrsv
 from .analysis import Entries, Fronts
 
-_PANEL = 384  # The most columns that are eliminated before the rest is updated: enough for BLAS to reach its speed.
+_PANEL = 384  # The most columns between two updates of the rest: enough for BLAS to reach its speed.
 _STRIP = 16  # Columns of a panel in one triangular solve, which is slower than a product.
 # Shares of a diagonal entry's size: added to each pivot, and standing in for one that rounding has wiped out.
 _SHIFT, _LOST = 1e-15, 1e-8
@@ -183,7 +183,7 @@ def next_panel(first: int, positives: int, pivots: int) -> tuple[int, float]:
 
 @bare_kernel
 def store(front: int, fronts: Fronts, factor: np.ndarray, stack: np.ndarray, work: np.ndarray) -> None:
-    """Copy the pivots' columns to the factor, and the others, each after its diagonal's size, to the stack."""
+    """Copy the pivots' columns to the factor, and the others, each after its size, to the stack."""
     side, target = fronts.starts[front + 1] - fronts.starts[front], fronts.updates[front]
     for j in range(fronts.pivots[front]):
         kept = index(fronts.factor_starts[front])
@@ -227,7 +227,7 @@ def factor_fronts(
 def substitute(
     begin: int, end: int, back: bool, fronts: Fronts, factor: np.ndarray, x: np.ndarray, local: np.ndarray
 ) -> None:
-    """Solve with L and the pivots' signs on the fronts begin:end, or else `back` with Lᵀ, last front first."""
+    """Solve with L and the pivots' signs on the fronts begin:end, or else `back` with Lᵀ, in reverse."""
     for turn in range(begin, end):
         front = begin + end - 1 - turn if back else turn
         first, pivots, kept = fronts.starts[front], fronts.pivots[front], fronts.factor_starts[front]

@@ -30,6 +30,8 @@ class EndProof:
         The end; the opposite infinity where the claim is that nothing is feasible.
     tables : LayoutTables
     dual : ndarray
+    bounded : bool
+        Whether the tables count the constraints of `PaperStatement.bounded`, or those of its `problem`.
     """
 
     name: str
@@ -37,6 +39,7 @@ class EndProof:
     value: float
     tables: LayoutTables
     dual: np.ndarray
+    bounded: bool = False
 
 
 def relaxed_intervals(task: Task, outer: np.ndarray, proofs: tuple[EndProof, ...]) -> np.ndarray | None:
@@ -69,7 +72,9 @@ def relaxed_intervals(task: Task, outer: np.ndarray, proofs: tuple[EndProof, ...
 def _proved_end(proof: EndProof, paper: PaperStatement, box: Box) -> float:
     quantity, sign = paper.quantities[proof.name], 1 if proof.side == "lower" else -1
     objective = sign * quantity.objective
-    if (layout := proof.tables.layout(paper.problem, len(proof.dual))) is None:
+    if (
+        layout := proof.tables.layout(paper.bounded if proof.bounded else paper.problem, len(proof.dual))
+    ) is None:
         raise ValueError(f"the certificate for the {proof.side} end of {proof.name} is of another problem")
     assembly = layout.assemble(objective.terms.monomials)
     if sign * proof.value == np.inf and proves_empty(assembly, proof.dual, box):

@@ -1,6 +1,7 @@
 """The paper's polynomial problem and its cliques, in centred and scaled variables."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from .rows import Rows
 from .scope import stated_bands
 from .signals import Channels, signal_ranges
 from .stencils import stencils
+
+BOX = 4.0  # Wide enough that a useful relaxation stays well inside; a power of two, so it divides exactly.
 
 
 class Quantity(NamedTuple):
@@ -74,6 +77,21 @@ class PaperStatement:
     z: tuple[Polynomial, ...]
     drifts: Polynomial = field(default_factory=lambda: alg.constant(0.0), kw_only=True)
     input_offsets: Polynomial = field(default_factory=lambda: alg.constant(0.0), kw_only=True)
+
+    @cached_property
+    def bounded(self) -> Problem:
+        """`problem`, with each parameter kept within `BOX` times its proved range. That is what is relaxed.
+
+        The windows share only γ and ξ with α and β, which are ratios of these. Without a bound, a vanishing
+        mass near a pole of the ratios carries the mean of any parameter off to infinity.
+        """
+        problem, theta = self.problem, variables_of(self.theta)
+        return Problem(
+            0.0,
+            [problem.inequalities, 1 - (theta / BOX) ** 2],
+            problem.equalities,
+            variables=problem.variables,
+        )
 
 
 def paper_statement(task: Task, outer: np.ndarray, deadline: float = np.inf) -> PaperStatement:
