@@ -71,15 +71,17 @@ class Embedding(ABC, Generic[_M]):
     constant: float
     scale: float
 
-    def run(self, limits: Limits, reporter: Reporter | None = None) -> tuple[Solution, float]:
-        """Iterate until there is a verdict, a limit is reached or progress ends. Returns the error too."""
+    def run(self, limits: Limits, reporter: Reporter, first: int = 0) -> tuple[Solution, float]:
+        """Iterate until there is a verdict, a limit is reached or progress ends. Returns the error too.
+
+        `first` is the number of the present iterate.
+        """
         short, kept, least, since, length = 0, None, self.worth_keeping, 0, np.nan
         with np.errstate(all="ignore"):
-            for iterations in itertools.count():
+            for iterations in itertools.count(first):
                 now = self.measure()
-                if reporter is not None:
-                    values = (self.constant + self.scale * value for value in (now.primal, now.dual))
-                    reporter.iteration(iterations, *values, error=now.error, step=length)
+                values = (self.constant + self.scale * value for value in (now.primal, now.dual))
+                reporter.iteration(iterations, *values, error=now.error, step=length)
                 status, message = self.verdict(now, limits.tolerance)
                 if status is not None:
                     return replace(self.solution(status, message, now), iterations=iterations), now.error

@@ -19,14 +19,16 @@ class Reporter:
 
     def __init__(self, solver: str, verbose: bool) -> None:
         self._solver, self._verbose, self._begun = solver, verbose, time.perf_counter()
+        self._headed = False
 
     def iteration(self, number: int, primal: float, dual: float, *, error: float, step: float) -> None:
-        """Show one iterate, with the length of the step that led to it."""
+        """Show one iterate, with the length of the step that led to it, or NaN."""
         announce(f"{self._solver}, iteration {number}, error {error:.0e}")
         if self._verbose:
-            if not number:
+            if not self._headed:
+                self._headed = True
                 print(f"{self._solver:>10} {_HEADING}")
-            length, seconds = f"{step:6.3f}" if number else "", time.perf_counter() - self._begun
+            length, seconds = f"{step:6.3f}" if step >= 0 else "", time.perf_counter() - self._begun
             print(
                 f"{number:10} {primal:17.9e} {dual:17.9e} {error:8.1e} {length:6} {seconds:8.2f}", flush=True
             )

@@ -44,8 +44,8 @@ class Cones:
         block = np.repeat(np.arange(len(sides)), sides)
         node = np.arange(len(block)) - offsets(sides)[block]
         self.slack, self.dual, self.scaled = np.zeros((3, program.matrix.shape[0]))
-        self.identity = np.zeros(len(self.slack))
-        self.identity[program.starts[block] + node * (node + 3) // 2] = 1.0
+        identity = np.zeros(len(self.slack))
+        identity[program.starts[block] + node * (node + 3) // 2] = 1.0
         self._r, self._g, self._w = np.zeros((3, squares[-1]))
         diagonal = squares[block] + node * (sides[block] + 1)
         self._r[diagonal], self._g[diagonal] = np.sqrt(sizes[block]), 1 / np.sqrt(sizes[block])
@@ -56,7 +56,8 @@ class Cones:
         self._scratch = [
             (np.empty(6 * n * n + 7 * n + 1), np.empty(5 * n + 4, np.int32)) for _ in self._spans
         ]
-        self.move(self.identity, self.identity)
+        self._arrays = self._r, self._g, self._w, self.slack, self.dual, self.scaled
+        self.move(identity, identity)
 
     def scale(self, slack: np.ndarray) -> np.ndarray:
         """Gᵀ·slack·G."""
@@ -78,9 +79,17 @@ class Cones:
 
     def move(self, slack: np.ndarray, dual: np.ndarray) -> None:
         """Go to this scaled point, and scale anew."""
-        squares, vectors = (self._r, self._g, self._w), (self.slack, self.dual, self.scaled)
-        if not all(self._each(_move, slack, dual, *squares, *vectors)):
+        if not all(self._each(_move, slack, dual, *self._arrays)):
             raise np.linalg.LinAlgError("a block lost definiteness")
+
+    def saved(self) -> list[np.ndarray]:
+        """A copy of the point, for `restore`."""
+        return [array.copy() for array in self._arrays]
+
+    def restore(self, saved: list[np.ndarray]) -> None:
+        """Go to a point of the same program."""
+        for array, values in zip(self._arrays, saved, strict=True):
+            array[:] = values
 
     def _congruence(self, vector: np.ndarray, left: np.uint8, right: np.uint8) -> np.ndarray:
         out = np.zeros(len(vector))

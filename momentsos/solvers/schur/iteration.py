@@ -1,5 +1,6 @@
 """The embedding's Newton steps for any program, in the Nesterov-Todd direction."""
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...conic.program import Solution, Status
 from ...runtime.team import Team
 from ..embedding import USABLE, Embedding, Limits
+from ..progress import Reporter
 from .analysis import Analysis
 from .cones import Cones
 from .factorization import Factorization
@@ -14,8 +16,22 @@ from .newton import Newton
 
 _INEXACT = 0.05  # The error of a corrector, as a share of the residual that it is to remove.
 _ROUGHER = 10  # How much larger that of a predictor may be.
+_SHORT_PREDICTOR = 0.2  # After a shorter one, the whole second-order term would throw the corrector off.
 _NEGLIGIBLE = 0.01  # A residual of this share of the tolerance need not fall any further.
 _RAY = 1e-8  # How nearly a ray must satisfy its equations, relative to what it gains.
+
+
+_UNFELT = 30  # A gap of this many times the sum of the objective's coefficients leaves the objective no say.
+_WORTH_SHARING = 50  # The least fall of the gap that is worth a copy of the iterate.
+_AHEAD = "the objective begins to count"
+
+
+class SharedStarts:
+    """An early iterate of one program, by the gap that it has reached. One solve at a time works on it."""
+
+    def __init__(self) -> None:
+        self.points: dict[float, tuple[int, np.ndarray, np.ndarray, float, list[np.ndarray]]] = {}
+        self.lock = threading.Lock()
 
 
 class _Measures(NamedTuple):
@@ -34,7 +50,7 @@ class Iteration(Embedding[_Measures]):
         program = self._program = analysis.program
         self._matrix, self._transposed, self._rows = program.matrix, program.matrix.T, program.equalities
         self.constant, self.scale = float(objective[0]), float(np.abs(objective[1:]).max()) or 1.0
-        self._costs = np.append(0.0, objective[1:] / self.scale)
+        self._costs, self._goal = np.append(0.0, objective[1:] / self.scale), 0.0
         largest = abs(program.matrix).max(axis=1).toarray().ravel()
         sizes = np.maximum.reduceat(largest, program.starts[:-1]) if len(program.sides) else np.zeros(0)
         sizes[sizes == 0] = 1.0
@@ -47,6 +63,30 @@ class Iteration(Embedding[_Measures]):
         self._newton, self._floor = Newton(program, self._cones, self._system), _NEGLIGIBLE * limits.tolerance
         self._moments, self._multipliers = np.append(1.0, np.zeros(len(objective) - 1)), np.zeros(self._rows)
         self.kappa, self._degree = 1.0, int(program.sides.sum()) + 1
+
+    def skip_ahead(self, starts: SharedStarts, limits: Limits, reporter: Reporter) -> int:
+        """Take the first steps without the objective, or copy them from another solve, and count them.
+
+        As long as the gap is far larger than the objective, the steps hardly depend on that. So all
+        objectives of one size can share them, and each solve is the same whichever comes first.
+        """
+        goal = 2.0 ** np.ceil(np.log2(_UNFELT * max(np.abs(self._costs).sum(), 1.0)))
+        if self._degree < _WORTH_SHARING * goal:
+            return 0
+        costs = self._costs
+        with starts.lock:
+            if goal in starts.points:
+                count, self._moments, self._multipliers, self.kappa, arrays = starts.points[goal]
+                self._cones.restore(arrays)
+            else:
+                self._costs, self._goal = 0 * costs, goal
+                found, _ = self.run(limits, reporter)
+                count, self._costs, self._goal = found.iterations, costs, 0.0
+                if found.message == _AHEAD:
+                    starts.points = {
+                        goal: (count, self._moments, self._multipliers, self.kappa, self._cones.saved())
+                    }
+        return count
 
     @property
     def tau(self) -> float:
@@ -77,6 +117,8 @@ class Iteration(Embedding[_Measures]):
 
     def verdict(self, now: _Measures, tolerance: float) -> tuple[Status | None, str]:
         """See `Embedding`."""
+        if self._goal and (now.mu * self._degree < self._goal * self.tau**2 or now.error <= tolerance):
+            return Status.INACCURATE, _AHEAD
         if now.error <= tolerance:
             return Status.OPTIMAL, "solved"
         if self.tau < self.kappa:
@@ -114,7 +156,7 @@ class Iteration(Embedding[_Measures]):
         """See `Embedding`."""
         eta, total, none = 1 - sigma, -self._cones.scaled, np.zeros(self._rows)
         if sigma:
-            total += self._cones.correction(sigma * mu, self._change.slack, self._change.dual)
+            total += self._cones.correction(sigma * mu, self._share * self._change.slack, self._change.dual)
         slack = eta * self._scaled_residual
         start = self._newton.direction(np.zeros(len(self._costs)), none, slack, total - slack, none)
         effect = eta * np.append(self._dual_residual, -self._primal_residual[: self._rows])
@@ -128,7 +170,9 @@ class Iteration(Embedding[_Measures]):
 
     def longest(self, sigma: float, limit: float) -> float:
         """See `Embedding`."""
-        return self._cones.longest(self._change.dual, self._cones.longest(self._change.slack, limit))
+        length = self._cones.longest(self._change.dual, self._cones.longest(self._change.slack, limit))
+        self._share = min(1.0, length / _SHORT_PREDICTOR)
+        return length
 
     def move(self, length: float, sigma: float) -> None:
         """See `Embedding`."""

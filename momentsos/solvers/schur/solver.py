@@ -20,13 +20,13 @@ from ..embedding import Limits
 from ..native import NativeSolver
 from ..progress import Reporter, announce
 from .analysis import Analysis
-from .iteration import Iteration
+from .iteration import Iteration, SharedStarts
 
 _TOLERANCE = 1e-8
 _ACCEPTED = (
     5e-5  # Where rounding keeps the default tolerance out of reach, this much still counts as optimal.
 )
-_MOST_ITERATIONS = 100
+_MOST_ITERATIONS = 150
 _KEPT_ANALYSES = 2  # Presolve can leave different rows for different objectives.
 
 
@@ -34,13 +34,13 @@ class Schur(NativeSolver):
     """The interior-point solver that factors the sparse Schur complement.
 
     Its options are `tolerance`, `max_iterations` and `threads`, by default one for each core. An instance
-    keeps the analysis of the programs that it solved last, for further objectives.
+    keeps the analysis and the first steps of the programs that it solved last, for further objectives.
     """
 
     name = "schur"
 
     def __init__(self) -> None:
-        self._analyses: dict[tuple[bytes, int], Analysis] = {}
+        self._analyses: dict[tuple[bytes, int], tuple[Analysis, SharedStarts]] = {}
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
@@ -67,11 +67,13 @@ class Schur(NativeSolver):
     def program_memory(self, program: ConicProgram) -> float:
         """Roughly how many bytes a solve takes, from the order of elimination that it will use."""
         return (
-            interruptible(lambda: self.analysis(program).memory) if min(program.matrix[:, 1:].shape) else 0.0
+            interruptible(lambda: self._shared(program)[0].memory)
+            if min(program.matrix[:, 1:].shape)
+            else 0.0
         )
 
-    def analysis(self, program: ConicProgram, threads: int | None = None) -> Analysis:
-        """That of an earlier program with the same numbers, or else a new one."""
+    def _shared(self, program: ConicProgram, threads: int | None = None) -> tuple[Analysis, SharedStarts]:
+        """What is known of an earlier program with the same numbers, or else a new analysis."""
         matrix, digest = (
             program.matrix,
             hashlib.blake2b(repr((program.equalities, program.matrix.shape)).encode()),
@@ -83,7 +85,7 @@ class Schur(NativeSolver):
             if key not in self._analyses:
                 announce("schur, analysis")
                 self._analyses = dict(list(self._analyses.items())[-(_KEPT_ANALYSES - 1) :])
-                self._analyses[key] = Analysis(program, key[1])
+                self._analyses[key] = Analysis(program, key[1]), SharedStarts()
             return self._analyses[key]
 
     def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
@@ -94,17 +96,18 @@ class Schur(NativeSolver):
         tolerance = options.get("tolerance", settings.tolerance)
         limits = Limits(tolerance or _TOLERANCE, options.get("max_iterations", _MOST_ITERATIONS), deadline)
 
-        def prepared() -> Analysis:
-            analysis = self.analysis(program, options.get("threads"))
+        def prepared() -> tuple[Analysis, SharedStarts]:
+            analysis, starts = self._shared(program, options.get("threads"))
             with self._lock:
                 _ = analysis.arrays
-            return analysis
+            return analysis, starts
 
         with one_blas_thread():
-            analysis = interruptible(prepared, deadline)
+            analysis, starts = interruptible(prepared, deadline)
             with closing(Team(analysis.threads)) as team:
                 iteration = Iteration(analysis, objective, team, limits)
-                last, error = iteration.run(limits, Reporter(self.name, settings.verbose))
+                reporter = Reporter(self.name, settings.verbose)
+                last, error = iteration.run(limits, reporter, iteration.skip_ahead(starts, limits, reporter))
         status, message = last.status, last.message
         if status in (Status.INACCURATE, Status.FAILED):
             message = f"{message} at an error of {error:.0e}"
