@@ -9,6 +9,11 @@ targets.md and targets.json cover the parts of the latest run. A target is "met"
 measurements decide it, "not shown" where a limit or a failure leaves it open, and "not measured" where the
 run left out something that it needs.
 
+The part `relaxations` takes hours, and goes on from its JSON file. Delete that to start afresh.
+
+The folder of --data is searched for the cases of PGLib-OPF (MATPOWER files) and of GLOBALLib (POEMA
+files) that the part `engine` names. By default it is the folder of reference data beside the checkout.
+
 The file of --cases maps each of order2, order3 (or order3_eiv), circuit, two_by_two and order7 to a data
 file, relative to itself, and to flags of `smeiv identify`. The records for record length are still generated.
 
@@ -27,19 +32,23 @@ from . import (
     calibration,
     cases,
     coverage,
+    engine,
     methods,
     paper,
     plots,
     published,
+    relaxations,
     reporting,
     scaling,
+    sdplib,
     solvers,
 )
 from .ratios import Row
 from .targets import targets
 
-DEFAULT_PARTS = ("solvers", "methods", "scaling", "assembly")
-PARTS = (*DEFAULT_PARTS, "coverage", "calibration", "paper", "published")
+DEFAULT_PARTS = ("solvers", "methods", "scaling", "assembly", "engine")
+PARTS = (*DEFAULT_PARTS, "coverage", "calibration", "paper", "relaxations", "published", "sdplib")
+REFERENCE = Path(__file__).resolve().parents[2] / "shared"
 Part = Callable[[], Iterable[Row]]
 
 
@@ -76,19 +85,29 @@ def main(arguments: Sequence[str] | None = None) -> int:
         prog="python -m benchmarks", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: the first four)")
+    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: the first five)")
     add("--quick", action="store_true", help="small sizes and tiny limits: a check that everything runs")
     add("--cases", type=Path, metavar="FILE", help="a JSON file of cases, in place of the generated ones")
     add("--polynomials", type=Path, metavar="FILE", help="the JSON file of problems for the part `published`")
     add(
         "--output", type=Path, default=Path(__file__).parent / "results", metavar="FOLDER", help="for results"
     )
+    add(
+        "--data",
+        type=Path,
+        default=REFERENCE,
+        metavar="FOLDER",
+        help="third-party cases for the part `engine`",
+    )
+    add("--sdplib", type=Path, metavar="FOLDER", help="SDPLIB with its README.md, for the part `sdplib`")
     options = parser.parse_args(arguments)
     names, quick = options.parts or DEFAULT_PARTS, options.quick
     if unknown := [name for name in names if name not in PARTS]:
         parser.error(f"there is no part {unknown[0]}; choose from {', '.join(PARTS)}")
     if "published" in names and options.polynomials is None:
         parser.error("the part `published` needs --polynomials FILE")
+    if "sdplib" in names and options.sdplib is None:
+        parser.error("the part `sdplib` needs --sdplib FOLDER")
     try:
         chosen = cases.generated() if options.cases is None else cases.from_file(options.cases)
         problems = json.loads(options.polynomials.read_text()) if options.polynomials else []
@@ -99,6 +118,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "methods": lambda: methods.rows(chosen, quick),
         "scaling": lambda: scaling.rows(chosen, quick),
         "assembly": lambda: assembly.run(quick),
+        "engine": lambda: engine.rows(chosen, options.data, quick),
+        "relaxations": lambda: relaxations.rows(
+            reporting.saved_rows(options.output, "relaxations", about), quick
+        ),
+        "sdplib": lambda: sdplib.rows(options.sdplib, quick),
         "coverage": lambda: coverage.run(quick),
         "calibration": lambda: calibration.run(quick),
         "paper": lambda: paper.run(quick),

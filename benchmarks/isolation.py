@@ -2,7 +2,8 @@
 
 import multiprocessing
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -12,19 +13,11 @@ from .ratios import Row
 
 def isolated(seconds: float, function: Callable[..., Row], *arguments: Any) -> Row:
     """The function's row from a new interpreter, or only a status if that overruns `seconds` or dies."""
-    context = multiprocessing.get_context("spawn")
-    receiver, sender = context.Pipe(duplex=False)
-    process = context.Process(target=_send, args=(sender, function, arguments))
-    process.start()
-    sender.close()
-    try:
-        return receiver.recv() if receiver.poll(seconds) else {"status": f"killed after {seconds:g} s"}
-    except EOFError:
-        return {"status": "crashed"}
-    finally:
-        process.kill()
-        process.join()
-        receiver.close()
+    with _spawned(_send, function, arguments) as receiver:
+        try:
+            return receiver.recv() if receiver.poll(seconds) else {"status": f"killed after {seconds:g} s"}
+        except EOFError:
+            return {"status": "crashed"}
 
 
 def _send(sender: Connection, function: Callable[..., Row], arguments: tuple[Any, ...]) -> None:
@@ -38,3 +31,35 @@ def peak_megabytes() -> float:
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def streamed(function: Callable[..., Iterable[Row]], *arguments: Any) -> Iterator[Row]:
+    """The function's rows from a new interpreter, as they come. Raises `ChildProcessError` if it dies."""
+    with _spawned(_send_each, function, arguments) as receiver:
+        try:
+            yield from iter(receiver.recv, None)
+        except EOFError:
+            raise ChildProcessError(f"{function.__name__} ended before its last row") from None
+
+
+def _send_each(
+    sender: Connection, function: Callable[..., Iterable[Row]], arguments: tuple[Any, ...]
+) -> None:
+    for row in function(*arguments):
+        sender.send(row)
+    sender.send(None)
+
+
+@contextmanager
+def _spawned(target: Callable[..., None], *arguments: Any) -> Iterator[Connection]:
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=target, args=(sender, *arguments))
+    process.start()
+    sender.close()
+    try:
+        yield receiver
+    finally:
+        process.kill()
+        process.join()
+        receiver.close()

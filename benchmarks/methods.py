@@ -1,4 +1,4 @@
-"""Whole jobs: the default method, the paper's relaxation with Clarabel, and SCIP."""
+"""Whole jobs: the default method, the paper's relaxation, and SCIP."""
 
 import threading
 import time
@@ -79,7 +79,7 @@ def rows(cases: Cases, quick: bool) -> Iterator[Row]:
     ours = {workers: default_job(case, "order2", workers, quick)[0] for workers in (WORKERS, 1)}
     for row in ours.values():
         yield head | {"method": "default", **row, "time / default": ratio(row, row)}
-    paper = {"method": "cs-tssos", "relaxation_order": 2, "term": "block", "solver": "clarabel"}
+    paper = {"method": "cs-tssos", "relaxation_order": 2, "term": "block"}
     row = timed(case, GAPS["order2"], QUICK_LIMIT if quick else PAPER_LIMIT, WORKERS, **paper)[0]
     yield head | {"method": "cs-tssos", **row, "time / default": ratio(row, ours[WORKERS])}
     if find_spec("pyscipopt"):

@@ -19,10 +19,10 @@ import numpy as np
 import momentsos as ms
 import smeiv
 from momentsos.display.tables import aligned, significant
-from momentsos.proofs.ranges.regions import End
 from smeiv import examples
 from smeiv.feasible.preparation import prepare
 from smeiv.model.assumptions import Assumptions
+from smeiv.paper.ends import SolvedEnd
 from smeiv.proof.equation import Equation
 
 from .transformation import transformed
@@ -93,10 +93,10 @@ def comparison_rows(quick: bool) -> Iterator[dict[str, Any]]:
         "Tustin": (tustin.relax(), 4 * n + 1 + 2 * count),
         "model transformation": (other, 4 * n + 2 * (n + 1) * count),
     }
-    times, quantity = [], tustin.quantities[COMPARED]
+    times, quantity, limit = [], tustin.quantities[COMPARED], 5.0 if quick else 180.0
     for label, (relaxation, nominal) in relaxations.items():
         begun = time.process_time()
-        solution = relaxation.solve(objective=quantity.objective, time_limit=5.0 if quick else 180.0)
+        solution = relaxation.solve(objective=quantity.objective, time_limit=limit, tolerance=1e-4)
         times.append(time.process_time() - begun)
         yield {
             "table": f"formulations, {COMPARED}",
@@ -105,9 +105,9 @@ def comparison_rows(quick: bool) -> Iterator[dict[str, Any]]:
             "with exact input": len(relaxation.problem.support),
             "largest block": relaxation.size.largest_block,
             "rows": relaxation.size.rows,
-            "solver": "time limit" if "MaxTime" in solution.message else str(solution.status),
+            "solver": "time limit" if solution.timings.solve >= limit else str(solution.status),
             "value": quantity.centre + quantity.scale * solution.bound,
-            "lower": End.of(solution, quantity, 1).value,
+            "lower": SolvedEnd.of(solution, quantity, 1).value,
             "CPU seconds": times[-1],
             "time ratio": times[-1] / times[0],
         }

@@ -1,5 +1,6 @@
 """A picture for each part that has one. Hatching or a triangle marks a measurement cut short by its limit."""
 
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,50 @@ def _curve(axes: Any, rows: Sequence[Row], x: str, y: str, label: str) -> None:
     axes.legend()
 
 
+def _solvers(figure: Figure, rows: Sequence[Row]) -> None:
+    axes, cases = figure.subplots(), list(dict.fromkeys(row["case"] for row in rows))
+    for i, solver in enumerate(dict.fromkeys(row["solver"] for row in rows)):
+        axes.plot([], [], "o", color=f"C{i}", label=solver)
+        for row in (row for row in rows if row["solver"] == solver):
+            marker = {"optimal": "o", LIMITED: "^"}.get(row["status"], "x")
+            axes.plot(cases.index(row["case"]), row["seconds"], marker, color=f"C{i}")
+    axes.set_xticks(range(len(cases)), cases, rotation=30, ha="right")
+    axes.set(
+        yscale="log", ylabel="seconds", title="triangle: stopped by the limit; cross: inaccurate or failed"
+    )
+    figure.legend(loc="outside right upper")
+
+
+def _orders(figure: Figure, rows: Sequence[Row]) -> None:
+    """Width and time for the first parameter of the first example."""
+    own = [row for row in rows if (row["example"], row["parameter"]) == ("order2", rows[0]["parameter"])]
+    ends: dict[tuple[Any, ...], dict[str, Row]] = {}
+    for row in own:
+        ends.setdefault((row["term"], row["ρ"], row["t"]), {})[row["side"]] = row
+
+    def width(pair: dict[str, Row]) -> float:
+        lower, upper = (pair.get(side, {}).get("bound") for side in ("lower", "upper"))
+        return math.inf if lower is None or upper is None else upper - lower
+
+    unit, (left, right) = width(ends.pop((None, 0, 1))), figure.subplots(1, 2, sharex=True)
+    places = sorted({key[1:] for key in ends})
+    for i, term in enumerate(dict.fromkeys(key[0] for key in ends)):
+        right.plot([], [], "o", color=f"C{i}", label=term)
+        for key, pair in ((key, pair) for key, pair in ends.items() if key[0] == term):
+            x = places.index(key[1:]) + 0.2 * i - 0.1
+            if all("seconds" in row for row in pair.values()):
+                right.plot(x, sum(row["seconds"] for row in pair.values()), "o", color=f"C{i}")
+                if math.isfinite(width(pair)):
+                    left.plot(x, width(pair) / unit, "o", color=f"C{i}")
+                else:
+                    left.plot(x, 0.96, "^", color=f"C{i}", transform=left.get_xaxis_transform())
+    left.set_xticks(range(len(places)), [f"{order}, {t}" for order, t in places])
+    left.margins(y=0.2)
+    left.set(xlabel="ρ, t", ylabel="width / the default method's", title="triangle: no finite interval")
+    right.set(xlabel="ρ, t", ylabel="seconds for both ends", yscale="log")
+    right.legend()
+
+
 def draw(folder: Path, part: str, rows: Sequence[Row]) -> None:
     """Write PART.png, if the part has a picture."""
 
@@ -49,6 +94,10 @@ def draw(folder: Path, part: str, rows: Sequence[Row]) -> None:
         axes = figure.subplots()
         for tool in dict.fromkeys(row["tool"] for row in rows):
             _curve(axes, having(tool=tool), "variables", "seconds", tool)
+    elif part == "engine":
+        _solvers(figure, having(table="engine"))
+    elif part == "relaxations":
+        _orders(figure, rows)
     else:
         return
     figure.savefig(folder / f"{part}.png", dpi=120)

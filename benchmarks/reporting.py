@@ -67,6 +67,13 @@ def write(folder: Path, part: str, rows: Sequence[Row], about: Row) -> None:
     (folder / f"{part}.json").write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
+def saved_rows(folder: Path, part: str, about: Row) -> list[Row]:
+    """The rows that an earlier run of the same kind, on the same machine, wrote for this part."""
+    path = folder / f"{part}.json"
+    document = json.loads(path.read_text()) if path.exists() else {}
+    return document["rows"] if _plain({"version": VERSION, **about}).items() <= document.items() else []
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Ratio):
         value = value._asdict()

@@ -1,4 +1,4 @@
-"""The structured solver, Clarabel, SCS and Mosek on the same conic programs, each on one thread."""
+"""The solvers on the default method's conic programs, each on one thread."""
 
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -10,7 +10,7 @@ from .cases import Case, Cases, generated
 from .ratios import Row, ratio
 
 TOLERANCE = 1e-6
-LIMITS = {"structured": 60.0, "clarabel": 60.0, "scs": 12.0, "mosek": 30.0}
+LIMITS = {"structured": 60.0, "schur": 60.0, "clarabel": 60.0, "scs": 12.0, "mosek": 30.0}
 QUICK_LIMIT = 1.0
 
 

@@ -66,6 +66,29 @@ def targets(rows: Sequence[Row]) -> list[Row]:
     for name in ("order3", "circuit"):
         one, two = (find("workers", case=name, workers=workers) for workers in (1, 2))
         faster(f"{name}, two workers against one", one, two, 1.7)
+    own = {row["case"]: row for row in rows if row["table"] == "engine" and row.get("solver") == "schur"}
+    peers = [row for row in rows if row["table"] == "engine" and "time / schur" in row]
+    first = find("engine", case="order2", solver="clarabel")
+    faster("The first example's relaxation, Schur solver against Clarabel", first, own.get("order2", {}), 10)
+    finished = [
+        row for row in peers if row["solver"] == "clarabel" and row["status"] in ("optimal", "inaccurate")
+    ]
+    ends = zip(*(row["time / schur"] for row in finished), strict=True)
+    mean = Ratio(*(math.prod(end) ** (1 / len(finished)) for end in ends))
+    measure = f"Geometric mean over the {len(finished)} relaxations that Clarabel finishes"
+    add(measure, "5 times faster", finished or [{}], str(mean), verdict(mean, 5))
+    for name in ("csdp", "sdpa"):
+        # A peer that stops early with a wrong value has not been faster.
+        timed = [row for row in peers if row["solver"] == name and row["status"] in ("optimal", LIMITED)]
+        worst = min(timed, key=lambda row: row["time / schur"], default={})
+        found = worst.get("time / schur", Ratio())
+        measure = f"Schur solver against {name.upper()}, where it gains least"
+        add(measure, "no slower", [worst], f"{found} on {worst.get('case')}", verdict(found, 1))
+    rate = find("factoring", case="order3")
+    share = rate.get("share", 0.0)
+    measure = "Factoring order3, over the dense Cholesky rate"
+    add(measure, "0.5", [rate], number(share), verdict(Ratio(share, share), 0.5))
+
     second = find("compilation", run=2)
     count = second.get("compilations")
     judged = "not shown" if count is None else "not met" if count else "met"

@@ -48,5 +48,5 @@ def transformed(tustin: PaperProblem, tau: float) -> tuple[ms.Problem, list[ms.P
     constraints = balanced([lifted - exact, equations(centre + sizes.reshape(count, n) * x, lifted)])
     groups = [(tustin.theta, lifted), *((lifted, y[k : k + 2], x[k : k + 2]) for k in range(count - 1))]
     cliques = [variables_of(*group) for group in groups]
-    problem = ms.Problem(0.0, tustin.problem.inequalities, constraints)
+    problem = ms.Problem(0.0, tustin.bounded.inequalities, constraints)
     return problem, cliques, unit_box(problem.inequalities, constraints)

@@ -12,7 +12,8 @@ The argument has three steps, and no premise but that Python's integers are righ
 2. Interval arithmetic bounds the residual from below over the file's ranges.
 3. Ranges are derived afresh from the constraints, starting from none. The ends of the file's ranges that
    step 2 needs and that this step does not reach are reported as assumed. A point whose objective is
-   above `level` obeys any bound up to `level`, so this step may take objective ≤ level as a constraint.
+   above `level` obeys any bound up to `level`, so this step may take objective ≤ level as a constraint,
+   and by step 1 residual ≤ level too.
 
 If the file has a centre, its problem is first written in the offsets x − centre. Its squares, multiples and
 ranges are in these already.
@@ -51,6 +52,7 @@ _MOST_BITS = 4096  # A longer end is rounded outward. A product of three doubles
 _MOST_ELIMINATION = 10**12  # side⁵·bits², to which the time of an exact elimination is proportional: seconds.
 _MOST_SIMPLEX = 10**5  # inequalities·variables³, to which the time for a polytope is proportional.
 _NARROWING_DEGREE = 16  # Of an inequality that narrows ranges; its cost grows with the fourth power.
+_SQUARE_ROUNDS, _MOST_SLOPE = 6, 30  # Of completing squares in one inequality, and terms of one b.
 _SWEEPS, _SPARE_TERMS = 60, 5000  # Narrowing can go on for ever; it reads each term this often, plus spare.
 _PROGRESS = Fraction(99, 100)  # A range that shrinks to this share is worth passing on.
 _SPLITS = 16  # Of an interval, in bounding a maximum; the excess falls about fourfold with every second one.
@@ -513,7 +515,7 @@ def _fewest_assumptions(
             users[variable].append(monomial)
     bound, ranges, floors = sum(floors.values(), ZERO), list(file.ranges), dict(floors)
     try:
-        derived = _derived_ranges(file, set(users))
+        derived = _derived_ranges(file, residual, set(users))
     except _Contradiction:
         return bound, {}
     assumed: Assumed = {}
@@ -539,18 +541,18 @@ def _fewest_assumptions(
     return bound, assumed
 
 
-def _derived_ranges(file: _File, wanted: set[int]) -> list[Interval]:
+def _derived_ranges(file: _File, residual: Exact, wanted: set[int]) -> list[Interval]:
     """Ranges of the feasible points up to the level. The stated ones only say where to look and stop."""
     ranges: list[Interval] = [(-math.inf, math.inf)] * len(file.names)
     stages = [list(_scalar_inequalities(file))]
-    if file.level < math.inf:
-        below = _combination((file.level, {(): (ONE, ZERO)}), (-ONE, file.objective))
+    for low in (file.objective, residual) if file.level < math.inf else ():
+        below = _combination((file.level, {(): (ONE, ZERO)}), (-ONE, low))
         stages.append([_lowered(below, file.binary)])
     wanted, known = {v for v in wanted if not _is_within(ranges[v], file.ranges[v])}, []
     for stage in stages:
         known += [g for g in stage if _degree(g) <= _NARROWING_DEGREE]
         _propagate(known, ranges, file.ranges, wanted)
-        for consequences in (_ellipsoid_bounds, _polytope_bounds):
+        for consequences in (_ellipsoid_bounds, _completed_squares, _polytope_bounds):
             if wanted and (found := list(consequences(known, ranges))):
                 _propagate(found + known, ranges, file.ranges, wanted)
     return ranges
@@ -770,6 +772,31 @@ def _ellipsoid_bounds(inequalities: list[Exact], ranges: list[Interval]) -> Iter
             for i, x in enumerate(variables):
                 room, slope = -a[n][n] * a[i][i] - a[i][n] ** 2, -2 * a[i][n]
                 yield {(): (room, ZERO), (x,): (slope, ZERO), (x, x): (-ONE, ZERO)}
+
+
+def _completed_squares(inequalities: list[Exact], ranges: list[Interval]) -> Iterator[Exact]:
+    """From −a·x² + b·x + c ≥ 0, with a number a > 0 and no x in b and c, follows c + b²/(4a) ≥ 0."""
+    for g in [g for g in inequalities if _degree(g) > 2]:
+        for _ in range(_SQUARE_ROUNDS):
+            holders, rest, done = defaultdict(list), Exact(), set[Monomial]()
+            for monomial in g:
+                for x in set(monomial) if monomial != monomial[:1] * 2 else ():
+                    holders[x].append(monomial)
+            for x in [
+                m[0] for m in g if m and m == m[:1] * 2 and sum(g[m]) < 0 and not _is_finite(ranges[m[0]])
+            ]:
+                own, a = holders[x], -sum(g[x, x])
+                if len(own) > _MOST_SLOPE or any(m.count(x) > 1 or m in done for m in own):
+                    continue
+                done.update([(x, x), *own])
+                b = {tuple(y for y in monomial if y != x): g[monomial] for monomial in own}
+                for monomial, (value, radius) in b.items():
+                    _add(rest, b, monomial, value / (4 * a), radius / (4 * a))
+            _add(rest, {monomial: term for monomial, term in g.items() if monomial not in done}, (), ONE)
+            rest = _lowered(rest, {})
+            if not done or _degree(rest) > _degree(g):
+                break
+            yield (g := rest)
 
 
 def _polytope_bounds(inequalities: list[Exact], ranges: list[Interval]) -> Iterator[Exact]:

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks import relaxations
 from benchmarks.__main__ import run_parts
+from benchmarks.families import FAMILIES
 from benchmarks.ratios import LIMITED, Row, ratio
-from benchmarks.reporting import machine
+from benchmarks.reporting import machine, saved_rows
 from benchmarks.targets import verdict
 
 
@@ -47,3 +49,38 @@ def test_rows_are_saved_and_judged_although_their_part_fails(tmp_path: Path) -> 
 def test_a_limit_gives_only_a_bound_on_a_ratio(slow: str, fast: str, text: str, judged: str) -> None:
     found = ratio({"status": slow, "seconds": 10.0}, {"status": fast, "seconds": 1.0})
     assert (str(found), verdict(found, least=20)) == (text, judged)
+
+
+def test_a_run_of_the_relaxations_measures_only_what_the_last_one_lacks(tmp_path: Path, monkeypatch) -> None:
+    asked, about = [], {"machine": machine()}
+
+    def streamed(function, setting, *rest):
+        ends = [("a", "lower"), ("a", "upper"), ("b", "lower"), ("b", "upper")]
+        for name, side in [end for end in ends if not setting.order or end not in rest[0]]:
+            asked.append((setting.order, name, side))
+            if len(asked) == 6:
+                raise KeyboardInterrupt
+            yield {
+                "parameter": name,
+                "side": side,
+                "bound": -math.inf if setting.order else len(asked),
+                "seconds": 1.0,
+            }
+
+    monkeypatch.setattr(
+        relaxations, "SETTINGS", (relaxations.Setting("order2"), relaxations.Setting("order2", 2, "block"))
+    )
+    monkeypatch.setattr(relaxations, "streamed", streamed)
+    parts = {"relaxations": lambda: relaxations.rows(saved_rows(tmp_path, "relaxations", about), False)}
+    assert [run_parts(parts, tmp_path, about) for _ in range(2)] == [130, 0]
+    assert asked[5:] == [(2, "a", "upper"), (2, "a", "upper"), (2, "b", "lower"), (2, "b", "upper")]
+    assert len(saved_rows(tmp_path, "relaxations", about)) == 8
+    assert not saved_rows(tmp_path, "relaxations", {"machine": {}})
+
+
+def test_power_flow_reaches_its_published_bound_with_small_cliques(shared: Path) -> None:
+    relaxation = FAMILIES["power_flow_30"].relaxation(shared)
+    sizes = [
+        len(clique) for clique, order in zip(relaxation.cliques, relaxation.orders, strict=True) if order > 1
+    ]
+    assert max(sizes) == 8 and 8208.4 < relaxation.solve().certified_bound < 8208.6

@@ -1,10 +1,11 @@
 """Polynomials and boxes, with every rounding error accounted for. Proofs trust this folder."""
 
+from . import monomials
 from .box import Box
 from .conversion import as_list, is_whole
 from .intervals import centred, hull, intersect, is_empty, quotient_range, whole_lines
 from .monomials import dense_basis
-from .polynomial import Polynomial, as_polynomial, concatenate, constant, stack, variables
+from .polynomial import Polynomial, as_polynomial, concatenate, constant, from_monomials, stack, variables
 from .rounding import EPS, down, inflate, interval_product, up
 from .symbols import name_of, positions
 
@@ -19,12 +20,14 @@ __all__ = [
     "constant",
     "dense_basis",
     "down",
+    "from_monomials",
     "hull",
     "inflate",
     "intersect",
     "interval_product",
     "is_empty",
     "is_whole",
+    "monomials",
     "name_of",
     "positions",
     "quotient_range",

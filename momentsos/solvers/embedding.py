@@ -20,20 +20,23 @@ from .. import clock
 from ..conic.program import Solution, Status
 from .progress import Reporter
 
+LIMIT = "limit reached"
 _SHORT_STEP, _MOST_SHORT_STEPS = 0.02, 2  # More such steps in a row will not be followed by a long one.
 FRAGILE = 1e-4  # The error from which rounding can spoil an iterate in any step.
 _SPOILED = 10  # An error so many times the least one shows that it has.
 _PATIENCE = 7  # Steps that do not better a kept iterate, as when the optimum lies at infinity.
+_TOWARDS_RAY = 3  # The growth of κ/τ in one step that shows a ray to be near.
 USABLE = 1e-2  # The largest error of an answer that is inaccurate, rather than failed.
 
 
 @dataclass(frozen=True)
 class Limits:
-    """When to stop."""
+    """When to stop. `patience` is a number of steps without a smaller error, however large that still is."""
 
     tolerance: float = 1e-6
     max_iterations: int = 200
     deadline: float = np.inf
+    patience: float = np.inf
 
 
 class Measures(Protocol):
@@ -47,6 +50,26 @@ class Measures(Protocol):
     def error(self) -> float: ...
     @property
     def mu(self) -> float: ...
+
+
+class _Progress:
+    """The least error so far, and for how many steps it has stood."""
+
+    def __init__(self) -> None:
+        self.least, self.idle = np.inf, 0
+        self._error, self._short, self._ratio, self._towards_ray = np.inf, 0, np.inf, False
+
+    def add(self, error: float, length: float, ratio: float) -> None:
+        """Take in an iterate, the step that led to it, and its κ/τ."""
+        self.least, self.idle = (error, 0) if error < self.least else (self.least, self.idle + 1)
+        self._error, self._short = error, self._short + 1 if length < _SHORT_STEP else 0
+        self._towards_ray, self._ratio = ratio > _TOWARDS_RAY * self._ratio, ratio
+
+    def stalled(self, usable: bool) -> bool:
+        """Whether more steps are futile. The error grows on the way to a ray too, and that is no stall."""
+        spoiled = self.least < FRAGILE and self._error > _SPOILED * self.least
+        drifting = usable and self.idle > _PATIENCE and self._ratio < 1
+        return self._short > _MOST_SHORT_STEPS or ((spoiled or drifting) and not self._towards_ray)
 
 
 _M = TypeVar("_M", bound=Measures)
@@ -76,7 +99,7 @@ class Embedding(ABC, Generic[_M]):
 
         `first` is the number of the present iterate.
         """
-        short, kept, least, since, length = 0, None, self.worth_keeping, 0, np.nan
+        progress, kept, length = _Progress(), None, np.nan
         with np.errstate(all="ignore"):
             for iterations in itertools.count(first):
                 now = self.measure()
@@ -85,24 +108,31 @@ class Embedding(ABC, Generic[_M]):
                 status, message = self.verdict(now, limits.tolerance)
                 if status is not None:
                     return replace(self.solution(status, message, now), iterations=iterations), now.error
-                if now.error < least:
-                    kept, least, since = self.solution(Status.INACCURATE, "", now), now.error, iterations
-                spoiled = least < FRAGILE and now.error > _SPOILED * least
-                drifting = kept is not None and iterations > since + _PATIENCE and self.kappa < self.tau
-                try:
-                    if iterations >= limits.max_iterations or self.overdue(limits):
-                        raise TimeoutError
-                    if short > _MOST_SHORT_STEPS or spoiled or drifting:
-                        raise np.linalg.LinAlgError("stalled")
-                    length = self._step(now.mu)
-                except TimeoutError:
-                    status, message = Status.INACCURATE, "limit reached"
-                except np.linalg.LinAlgError as fault:
-                    status, message = Status.INACCURATE if now.error < USABLE else Status.FAILED, str(fault)
-                if status is not None:
-                    last, error = (kept, least) if kept else (self.solution(status, message, now), now.error)
-                    return replace(last, iterations=iterations, message=message), error
-                short = short + 1 if length < _SHORT_STEP else 0
+                progress.add(now.error, length, self.kappa / self.tau)
+                if now.error == progress.least < self.worth_keeping:
+                    kept = self.solution(Status.INACCURATE, "", now)
+                ending = None
+                if (
+                    iterations >= limits.max_iterations
+                    or progress.idle > limits.patience
+                    or self.overdue(limits)
+                ):
+                    ending = LIMIT
+                elif progress.stalled(kept is not None):
+                    ending = "stalled"
+                else:
+                    try:
+                        length = self._step(now.mu)
+                    except TimeoutError:
+                        ending = LIMIT
+                    except np.linalg.LinAlgError as fault:
+                        ending = str(fault)
+                if ending is not None:
+                    status = Status.INACCURATE if ending == LIMIT or now.error < USABLE else Status.FAILED
+                    last, error = (
+                        (kept, progress.least) if kept else (self.solution(status, "", now), now.error)
+                    )
+                    return replace(last, iterations=iterations, message=ending), error
         raise AssertionError("unreachable")
 
     def _step(self, mu: float) -> float:

@@ -23,7 +23,10 @@ from .problem import PaperProblem, as_input_errors
 _AGREEMENT = 0.1  # How far the proof may fall short of the solver's value, relative to it or to the scale.
 _AT_BOX = 0.99 * BOX  # A value beyond this shows the box around the parameters, and not the relaxation.
 # In half-widths of the survey's interval. Further digits take many more steps, and change no end visibly.
-_TOLERANCE = 1e-4
+TOLERANCE = 1e-4
+# Steps without a smaller error. A weak relaxation has its optimum at huge moments, and its value creeps there
+# for hours. The iterates on the way prove better ends than the optimum would.
+PATIENCE = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,13 @@ class SolvedEnd:
     def certificate(self) -> ms.Certificate | None:
         """The proof, in the units of the objective."""
         return self.solution.certificate
+
+    @property
+    def status(self) -> str:
+        """The solver's, but "unbounded" where only the box around the parameters bounds the relaxation."""
+        if self.faulty:
+            return "internal fault"
+        return "unbounded" if self.solution.bound <= -_AT_BOX else str(self.solution.status)
 
     @staticmethod
     def of(solution: ms.Result, quantity: Quantity, sign: int) -> "SolvedEnd":
@@ -80,15 +90,19 @@ class EndSolver:
         """One end; None if the time ran out or `stop` was set first."""
         if self.effort.over:
             return None
+        # The Schur solver is the one that suits these relaxations. Options alone are meant for Clarabel.
+        solver, options = (
+            self.effort.solver or ("clarabel" if self.effort.options else "schur"),
+            self.effort.options,
+        )
+        name = getattr(solver, "name", solver)
         work = partial(
             self.relaxation.solve,
-            self.effort.solver,
+            solver,
             objective=sign * quantity.objective,
             time_limit=clock.left(self.effort.deadline),
-            tolerance=_TOLERANCE
-            if getattr(self.effort.solver, "name", None) in (None, "schur", "scs")
-            else None,
-            options=self.effort.options,
+            tolerance=TOLERANCE if name in ("schur", "scs") else None,
+            options={"patience": PATIENCE, **options} if name == "schur" else options,
         )
         try:
             with as_input_errors():

@@ -182,9 +182,7 @@ def _notes(result: Outcome, search: _Ends, given: Task) -> tuple[str, ...]:
             "partial outputs, and none were proved. Allow more time, or give ranges as priors."
         )
     ends = [end for end in solved.values() if not end.faulty]
-    if failed := [
-        str(end.solution.status) for end in ends if np.isinf(end.value) and result.status != "falsified"
-    ]:
+    if failed := [end.status for end in ends if np.isinf(end.value) and result.status != "falsified"]:
         statuses = ", ".join(sorted(set(failed)))
         notes.append(
             f"This relaxation gave no proved bound for {len(failed)} of the ends (solver: {statuses}). "

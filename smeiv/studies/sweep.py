@@ -106,7 +106,7 @@ def sweep(
     orders: Iterable[int] = (2,),
     terms: Iterable[str | None] = ("block",),
     term_orders: Iterable[int | str] = (1,),
-    solvers: Iterable[str | Solver] = ("auto",),
+    solvers: Iterable[str | Solver] = ("schur",),
     *,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
 ) -> SweepTable:
@@ -138,7 +138,7 @@ def sweep(
     kinds = [(term, step) for term in as_list(terms) for step in ([None] if term is None else steps)]
     combinations = list(product(as_list(orders), kinds, chosen))
     rows = [
-        SweepRow(order, term, step, "auto" if solver is None else solver.name, "interrupted")
+        SweepRow(order, term, step, "schur" if solver is None else solver.name, "interrupted")
         for order, (term, step), solver in combinations
     ]
 
@@ -168,7 +168,7 @@ def _stages(
                 statuses.append("time limit")
                 continue
             end = end.checked(problem, name, sign)
-            statuses.append("internal fault" if end.faulty else str(end.solution.status))
+            statuses.append(end.status)
             yield (row := replace(row, lower=end.value) if sign > 0 else replace(row, upper=end.value))
     except OutOfTime:
         statuses = ["time limit"]

@@ -1,8 +1,8 @@
 """Ranges of the variables that provably follow from the constraints.
 
 Every constraint is first weakened to scalar inequalities g ≥ 0: an equality gives ±h, and a matrix G gives
-vᵀGv for v = e_i and e_i ± e_j. `narrowing` and `combinations` then drop only points at which one of these
-fails. If no point is feasible, the result is some box with uncrossed ends, and says nothing of that.
+vᵀGv for v = e_i and e_i ± e_j. The other modules then drop only points at which one of these fails.
+If no point is feasible, the result is some box with uncrossed ends, and says nothing of that.
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from ...algebra.polynomial import Polynomial, concatenate
 from ...problems.problem import Problem
 from .combinations import enclosing_balls, polytope_box, unbounded
 from .narrowing import narrowed
+from .squares import completed_squares
 
 __all__ = ["implied_ranges", "unbounded"]
 
@@ -45,9 +46,9 @@ def implied_ranges(problem: Problem, ranges: Box | None = None, level: float = n
 def _propagated(inequalities: Polynomial, box: Box) -> Box:
     box, ids = narrowed(inequalities, box), inequalities.support
     if unbounded(ids, box).any():
-        balls = enclosing_balls(inequalities, box)
-        if balls.size:
-            box = narrowed(concatenate([balls, inequalities]), box)
+        weaker = concatenate([enclosing_balls(inequalities, box), completed_squares(inequalities, box)])
+        if weaker.size:
+            box = narrowed(concatenate([weaker, inequalities]), box)
         smaller = polytope_box(inequalities, box)
         if smaller is not box:
             box = narrowed(inequalities, _uncrossed(smaller))

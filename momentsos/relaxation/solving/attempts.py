@@ -26,6 +26,7 @@ _UNPROVED = 1e-4  # The error of a verdict without a proof, which thus yields on
 # A solver that is not the first choice gets this multiple of the time so far, and at least so many seconds.
 _SECOND_SHARE, _SECOND_SECONDS = 2.0, 5.0
 _CLOSE = 1e-4
+_MOST_RESCALED = 500_000  # Rows. Beyond this a solve takes minutes, and scales from ranges have to do.
 # The error of an answer whose proof is not close. Its residual is small only where its own moments lie.
 _WEAK_PROOF = 9e-5
 _NO_MATCH = "no sum of squares can match the term"
@@ -44,11 +45,15 @@ class Task:
 
 
 class Attempt(NamedTuple):
-    """A solution in the task's own units, how far it can be trusted (0 at best), and the scaling."""
+    """A solution in the task's own units, how far it can be trusted (0 at best), and the scaling.
+
+    `feasible` says that the solver took its moments to satisfy the constraints, whatever their value.
+    """
 
     error: float
     solution: Solution
     exponents: np.ndarray
+    feasible: bool
 
 
 def best_attempt(
@@ -84,6 +89,8 @@ def closeness(settings: Settings) -> float:
 
 
 def _best(attempts: list[Attempt]) -> Attempt:
+    if any(attempt.feasible for attempt in attempts):
+        attempts = [each for each in attempts if each.solution.status != Status.INFEASIBLE or not each.error]
     return min(attempts, key=lambda attempt: attempt.error)
 
 
@@ -115,6 +122,8 @@ def _scalings(
             yield np.where(np.isinf(ranges) & (balanced > 32), balanced, ranges)
         else:
             yield ranges
+            if task.assembly.program.matrix.shape[0] > _MOST_RESCALED:
+                return
         first = attempts[0].solution
         if first.moments is not None:
             yield np.fmin(ranges, scaling.sizes_from_moments(constraints, task.assembly, first.moments))
@@ -133,7 +142,7 @@ def _scalings(
         if any(np.abs(trial - attempt.exponents).max(initial=0) <= near for attempt in attempts):
             continue
         found = _scaled(task, trial, solve) if task.presolved else solve(task.assembly.program, task.vector)
-        attempts.append(Attempt(*_judged(task, found, settings), trial))
+        attempts.append(Attempt(*_judged(task, found, settings), trial, found.status == Status.OPTIMAL))
         if _is_good(_best(attempts), settings) or clock.now() >= deadline:
             break
     return attempts

@@ -40,12 +40,13 @@ def centre_of_ranges(plan: Plan, box: Box) -> np.ndarray:
     return _rounded(plan, lower / 2 + upper / 2, upper / 2 - lower / 2, _LOST_AT_ONCE)
 
 
-def centre_of_result(plan: Plan, result: Result) -> np.ndarray:
-    """Where a solve that proved too little left each variable, or else the nearest point of its range."""
+def further_centring(plan: Plan, result: Result, centre: np.ndarray) -> np.ndarray:
+    """How far from its centre a solve left the variables; without moments, how far their ranges are."""
     ids = plan.layout.constraints.ids
     lower, upper = result.ranges.bounds(ids)
-    means = np.zeros(len(ids)) if result.moments is None else np.nan_to_num(result.moments.of(ids[:, None]))
-    return _rounded(plan, np.clip(means, lower, upper), np.minimum(upper / 2 - lower / 2, 1.0), _LOST_AT_ALL)
+    means = centre if result.moments is None else result.moments.of(ids[:, None])
+    offsets = np.clip(np.where(np.isfinite(means), means, centre), lower, upper) - centre
+    return _rounded(plan, offsets, np.minimum(upper / 2 - lower / 2, 1.0), _LOST_AT_ALL)
 
 
 def _rounded(plan: Plan, centre: np.ndarray, spread: np.ndarray, lost: float) -> np.ndarray:

@@ -33,10 +33,12 @@ from ..plan import Plan
 from ..result import Result, Timings
 from .advice import explained
 from .attempts import Task, best_attempt, closeness
-from .centring import about_origin, can_centre, centre_of_ranges, centre_of_result, centred_plan, moved_box
+from .centring import about_origin, can_centre, centre_of_ranges, centred_plan, further_centring, moved_box
+from .margins import with_margin
 
 # Below this many rows, assembly and presolve are quick, and the memory guard waits for their outcome.
 _QUICK_ROWS = 300_000
+_MOST_CENTRES = 3  # Each solve about a centre places the next one better.
 
 
 class Workspace:
@@ -85,16 +87,16 @@ class Workspace:
         with passing_line(not settings.verbose):
             if not can_centre(plan, self.options):
                 return explained(about(np.zeros(0), settings), self.options)
-            first = centre_of_ranges(plan, interruptible(partial(self._box, promised)))
-            result = about(first, settings)
-            if _doubt(result) > closeness(settings) and clock.now() < deadline:
-                second = centre_of_result(plan, result)
-                if ((second != 0) & (first == 0)).any():
-                    again = about(
-                        np.where(first != 0, first, second),
-                        replace(settings, time_limit=clock.left(deadline)),
-                    )
-                    result = min(result, again, key=_doubt)
+            centre = centre_of_ranges(plan, interruptible(partial(self._box, promised)))
+            result = last = about(centre, settings)
+            for _ in range(_MOST_CENTRES):
+                if _doubt(result) <= closeness(settings) or clock.now() >= deadline:
+                    break
+                if not (change := further_centring(plan, last, centre)).any():
+                    break
+                centre = centre + change
+                last = about(centre, replace(settings, time_limit=clock.left(deadline)))
+                result = min(result, last, key=_doubt)
             return explained(result, self.options)
 
     def _solve(
@@ -109,7 +111,8 @@ class Workspace:
         assembly, names = self._assembly, ranked_solvers(task.assembly.program, settings.options)
         assert assembly is not None
         solvers, solving = [solver] if solver else list(map(self._solver, names)), time.perf_counter()
-        _, solution, exponents = best_attempt(task, solvers, settings, memory_limit)
+        deadline = clock.now() + settings.time_limit
+        _, solution, exponents, _ = best_attempt(task, solvers, settings, memory_limit)
         if self._pruner and pruned and solution.moments is not None:
             self._pruner.complete(pruned, solution.moments)
         proving = time.perf_counter()
@@ -120,6 +123,16 @@ class Workspace:
             target = 0 * objective if solution.status == Status.INFEASIBLE else objective
             decomposition = Decomposition(task.layout, target, dual)
             certificate = interruptible(partial(_certificate, task, solution, decomposition))
+            proved = certificate.bound if certificate else -np.inf
+            short = solution.value - proved > closeness(settings) * (1 + abs(solution.value))
+            if short and (lowered := with_margin(task, solution)) is not None:
+                rest = replace(settings, time_limit=clock.left(deadline))
+                # The error must stay below the margin, and the Schur solver leaves the least.
+                finest = sorted(solvers, key=lambda each: each.name != "schur")
+                if (spare := best_attempt(lowered, finest, rest, memory_limit).solution.dual) is not None:
+                    squares = replace(decomposition, dual=repaired(task.assembly.program, spare))
+                    second = interruptible(partial(_certificate, task, solution, squares))
+                    certificate = second if second and second.bound > proved else certificate
         if solution.moments is not None:
             moments = Moments(assembly, self.constraints, solution.moments, np.ldexp(1.0, exponents))
         presolve = self._presolve_seconds + solving - started

@@ -91,7 +91,7 @@ class Iteration(Embedding[_Measures]):
     @property
     def tau(self) -> float:
         """See `Embedding`."""
-        return float(self._moments[0])
+        return self._moments[0]
 
     def measure(self) -> _Measures:
         """The error is the worst of the gap, the residuals, and what they are worth to the value."""
@@ -144,13 +144,14 @@ class Iteration(Embedding[_Measures]):
         self._scaled_residual, self._units = cones.scale(self._primal_residual), self._accuracy()
         slack = cones.scaled + self._scaled_residual
         start = self._newton.direction(self._moments, -self._multipliers, slack, -slack, drift)
-        along = self._along = self._newton.corrected(
-            start, np.append(self._costs * tau, 0 * drift), self._units
-        )
+        effect = np.append(self._costs * tau, 0 * drift)
+        along = self._along = self._newton.corrected(start, effect, self._units)
+        # Its effect on the constant's equation, as a sum of positive terms. The last two are about zero
+        # unless the direction does not exist, as where equalities contradict or a cost meets no row.
+        missed, count = along.effect - effect, len(self._costs)
         curvature = along.slack @ (self._program.weights * along.slack)
-        self._pivot = (
-            curvature + abs(along.multipliers @ along.effect[len(self._costs) :])
-        ) / tau + self.kappa
+        curvature += abs(along.multipliers @ missed[count:]) + abs(along.moments[1:] @ missed[1:count])
+        self._pivot = curvature / tau + self.kappa
 
     def direction(self, sigma: float, mu: float, aim: float) -> float:
         """See `Embedding`."""
@@ -166,7 +167,7 @@ class Iteration(Embedding[_Measures]):
         self._change = rest.plus(missing / self._pivot, self._along)
         if not np.isfinite(self._change.effect.sum()):
             raise np.linalg.LinAlgError("the Newton system is singular")
-        return float(self._change.moments[0])
+        return self._change.moments[0]
 
     def longest(self, sigma: float, limit: float) -> float:
         """See `Embedding`."""

@@ -16,7 +16,7 @@ from ...runtime.stopping import interruptible
 from ...runtime.team import Team, cores
 from ..accuracy import answer
 from ..base import OptionError, Settings
-from ..embedding import Limits
+from ..embedding import LIMIT, Limits
 from ..native import NativeSolver
 from ..progress import Reporter, announce
 from .analysis import Analysis
@@ -33,8 +33,9 @@ _KEPT_ANALYSES = 2  # Presolve can leave different rows for different objectives
 class Schur(NativeSolver):
     """The interior-point solver that factors the sparse Schur complement.
 
-    Its options are `tolerance`, `max_iterations` and `threads`, by default one for each core. An instance
-    keeps the analysis and the first steps of the programs that it solved last, for further objectives.
+    Its options are `tolerance`, `max_iterations`, `patience` (the most steps without a smaller error) and
+    `threads`, by default one for each core. An instance keeps the analysis and the first steps of the
+    programs that it solved last, for further objectives.
     """
 
     name = "schur"
@@ -51,11 +52,12 @@ class Schur(NativeSolver):
         for name, value in settings.options.items():
             if name == "tolerance":
                 valid, wanted = isinstance(value, Real) and 0 < float(value) < 1, "between 0 and 1"
-            elif name in ("max_iterations", "threads"):
+            elif name in ("max_iterations", "patience", "threads"):
                 valid, wanted = is_whole(value) and value >= 1, "a whole number from 1 up"
             else:
                 raise OptionError(
-                    f"the Schur solver has no option {name!r}; it has tolerance, max_iterations and threads"
+                    f"the Schur solver has no option {name!r}; "
+                    "it has tolerance, max_iterations, patience and threads"
                 )
             if not valid:
                 raise OptionError(f"the Schur solver's option {name!r} must be {wanted}, not {value!r}")
@@ -94,7 +96,12 @@ class Schur(NativeSolver):
             return Solution(Status.FAILED, np.nan, message="no time left")
         options, deadline = settings.options, clock.now() + settings.time_limit
         tolerance = options.get("tolerance", settings.tolerance)
-        limits = Limits(tolerance or _TOLERANCE, options.get("max_iterations", _MOST_ITERATIONS), deadline)
+        limits = Limits(
+            tolerance or _TOLERANCE,
+            options.get("max_iterations", _MOST_ITERATIONS),
+            deadline,
+            options.get("patience", np.inf),
+        )
 
         def prepared() -> tuple[Analysis, SharedStarts]:
             analysis, starts = self._shared(program, options.get("threads"))
@@ -111,7 +118,7 @@ class Schur(NativeSolver):
         status, message = last.status, last.message
         if status in (Status.INACCURATE, Status.FAILED):
             message = f"{message} at an error of {error:.0e}"
-            if tolerance is None and error <= _ACCEPTED and last.message != "limit reached":
+            if tolerance is None and error <= _ACCEPTED and last.message != LIMIT:
                 status = Status.OPTIMAL
         assert last.moments is not None
         found = answer(program, objective, status, last.moments[1:], last.dual, tolerance, message)

@@ -121,7 +121,7 @@ def test_the_checker_runs_alone_on_a_saved_file(tmp_path):
         (lambda data: data.update(bound=data["bound"] + 1e-3), "proves only"),
         (lambda data: data.update(level=data["bound"] - 1), "proves only"),
         (lambda data: data.update(claim="infeasible"), "does not prove"),
-        (lambda data: data.update(version=2), "version 1"),
+        (lambda data: data.update(version=3), "version 1"),
         (lambda data: data.update(discrete=[1]), "malformed|neither"),
         (lambda data: data.update(ranges=[[None, None]] * 2), "no lower bound"),
         (lambda data: data["squares"][0]["gram"].__setitem__(1, 1e3), "not positive semidefinite"),

@@ -20,6 +20,7 @@ from momentsos.runtime import process, stopping
 from momentsos.runtime.stopping import OutOfTime, checkpoint, interruptible
 from momentsos.solvers.native import NativeSolver, is_small
 from momentsos.solvers.registry import get_solver
+from momentsos.solvers.schur.iteration import Iteration
 
 HANG = 20.0
 
@@ -100,6 +101,21 @@ def test_ctrl_c_kills_a_native_solver_and_it_prints_nothing(helper, capfd, name)
     with interrupted(lambda: all(each.process is not helper for each in process._idle)):
         get_solver(name).solve(program, objective, ms.Settings(options=endless))
     assert helper.poll() is not None and capfd.readouterr().out == ""
+
+
+@pytest.mark.usefixtures("ctrl_c")
+def test_ctrl_c_ends_the_schur_solver_and_its_threads(monkeypatch):
+    steps = []
+    monkeypatch.setattr(
+        Iteration,
+        "move",
+        lambda self, *_: steps.append(threading.current_thread()) or vars(self).update(kappa=1.0),
+    )
+    monkeypatch.setattr(Iteration, "verdict", lambda *_: (None, ""))
+    with interrupted(lambda: steps):
+        get_solver("schur").solve(*dense_program(20), ms.Settings(options={"max_iterations": 10**9}))
+    steps[0].join(HANG)
+    assert not steps[0].is_alive()
 
 
 @pytest.mark.usefixtures("ctrl_c")

@@ -1,4 +1,6 @@
 import pickle
+import re
+import shutil
 import sys
 from types import SimpleNamespace
 
@@ -118,14 +120,20 @@ def mosek_is_licensed():
     return True
 
 
-@pytest.fixture(params=["clarabel", "clarabel on moments", "scs", "mosek", "mosek's task"])
+def available(name):
+    if name == "csdp" and shutil.which("csdp") is None:
+        pytest.skip("the program csdp is not installed")
+    return get_solver(name)
+
+
+@pytest.fixture(params=["schur", "clarabel", "clarabel on moments", "scs", "csdp", "mosek", "mosek's task"])
 def solver(request, monkeypatch):
     if request.param == "mosek" and not mosek_is_licensed():
         pytest.skip("there is no Mosek licence")
     if request.param == "clarabel on moments":
         monkeypatch.setattr("momentsos.solvers.external.clarabel._LADDER", [(False, {}, 0.0)])
     if request.param != "mosek's task":
-        return get_solver(request.param.split()[0])
+        return available(request.param.split()[0])
     pytest.importorskip("mosek")
     adapter = get_solver("mosek")
     build = adapter.task
@@ -162,9 +170,12 @@ def test_infeasible_and_unbounded(solver):
     assert (endless.status, endless.bound) == ("unbounded", -np.inf)
 
 
-@pytest.mark.parametrize(("name", "option"), [("clarabel", "max_iter"), ("scs", "max_iters")])
+@pytest.mark.parametrize(
+    ("name", "option"),
+    [("schur", "max_iterations"), ("clarabel", "max_iter"), ("scs", "max_iters"), ("csdp", "maxiter")],
+)
 def test_options_and_limits_reach_the_solver(name, option):
-    solver, (program, objective, _) = get_solver(name), planted()
+    solver, (program, objective, _) = available(name), planted()
     stopped = solver.solve(program, objective, ms.Settings(options={option: 2}))
     assert stopped.status in ("inaccurate", "failed") and stopped.iterations == 2
     assert solver.solve(program, objective, ms.Settings(time_limit=0)).status == "failed"
@@ -176,6 +187,22 @@ def test_options_and_limits_reach_the_solver(name, option):
         solver.solve(program, objective, ms.Settings(options={"colour": 1}))
     with pytest.raises(ValueError, match="NaN"):
         solver.solve(program, objective * np.nan, ms.Settings())
+
+
+@pytest.mark.parametrize("name", ["schur", "clarabel", "scs", "csdp"])
+def test_iterations_are_printed_on_request_only(name, capfd):
+    x = ms.variables("x", 2)
+    relaxation = ms.relax(ms.Problem(x[0] * x[1], [1 - x @ x]), 2)
+    relaxation.solve(available(name))
+    assert capfd.readouterr().out == ""
+    relaxation.solve(name, verbose=True)
+    assert len(re.findall(r"\d\.\d+e[-+]\d\d", capfd.readouterr().out)) > 8
+
+
+def test_a_missing_csdp_says_what_to_install(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(ms.SolverUnavailable, match="coinor-csdp"):
+        get_solver("csdp")
 
 
 def test_options_and_limits_reach_moseks_task():
@@ -199,11 +226,11 @@ def test_an_unlicensed_mosek_is_never_chosen_and_says_what_to_do():
             get_solver("mosek").solve(program, objective, ms.Settings())
 
 
-@pytest.mark.parametrize("name", ["clarabel", "scs", "structured", "mosek"])
+@pytest.mark.parametrize("name", ["schur", "clarabel", "scs", "csdp", "structured", "mosek"])
 def test_an_adapter_survives_pickling(name):
     if name == "mosek":
         pytest.importorskip("mosek")
-    copy, (program, objective, value) = pickle.loads(pickle.dumps(get_solver(name))), planted()
+    copy, (program, objective, value) = pickle.loads(pickle.dumps(available(name))), planted()
     if name == "mosek":
         with copy.task(program, objective, ms.Settings()) as task:
             assert task.getnumcon() == len(objective) - 1

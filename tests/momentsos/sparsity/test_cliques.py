@@ -105,3 +105,20 @@ def test_cliques_that_would_lose_something_are_refused():
         ms.relax(ms.Problem(x[0], [1 - x[5] ** 4]), [2, 1], correlative=[x[:3], x[3:]])
     with pytest.raises(ValueError, match="no variable of the problem"):
         ms.relax(CHAIN, 2, correlative=[x, ms.variables("other", 2)])
+
+
+def test_a_quartic_constraint_does_not_raise_the_order_of_a_wide_quadratic_one():
+    y = ms.variables("y", 8)
+    problem = ms.Problem(-(y[1:] @ y[:-1]), [y @ y <= 8, y[1:] ** 2 * y[:-1] ** 2 <= 1, y**2 <= 4])
+    relaxation = ms.relax(problem, "least", correlative=True)
+    assert sorted(zip(map(len, relaxation.cliques), relaxation.orders, strict=True)) == [(2, 2)] * 7 + [
+        (8, 1)
+    ]
+    assert close(relaxation.solve().certified_bound, -7)  # The first order alone gives −7.52.
+
+
+def test_a_quartic_objective_keeps_the_constraints_that_bound_it():
+    y = ms.variables("y", 4)
+    for constraints in ([y[:3] @ y[:3] <= 1], [y[:3] @ y[:3] <= 1, y[3] ** 6 <= 1]):
+        found = ms.relax(ms.Problem(-(y[0] ** 4), constraints), "least", correlative=True).solve()
+        assert close(found.certified_bound, -1)

@@ -1,0 +1,46 @@
+"""The Schur solver on SDPLIB (Borchers, 1999), against the optimal values in the table of its README.md."""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+
+import momentsos as ms
+from momentsos.solvers import get_solver
+
+from .ratios import Row
+
+LIMIT = 60.0
+_VERDICTS = {"primal infeasible": "infeasible", "dual infeasible": "unbounded"}
+_AGREEMENT = 1e-5  # Relative to 1 + |value|, on top of one unit in the last published digit.
+
+
+def published_values(folder: Path) -> dict[str, str]:
+    """The value of each problem, as text."""
+    rows = re.findall(r"^\| *(\S+) *\| *\d+ *\| *\d+ *\|([^|]*)\|", (folder / "README.md").read_text(), re.M)
+    return {name: value.strip() for name, value in rows}
+
+
+def agrees(found: ms.Solution, published: str) -> bool:
+    """Whether a solution confirms a published value or verdict."""
+    if published in _VERDICTS:
+        return found.status == _VERDICTS[published]
+    unit = 10.0 ** int(Decimal(published).as_tuple().exponent)
+    return abs(found.value - float(published)) <= unit + _AGREEMENT * (1 + abs(float(published)))
+
+
+def rows(folder: Path, quick: bool) -> Iterator[Row]:
+    """A row for each problem whose file is in the folder, smallest first."""
+    values = published_values(folder)
+    files = [file for file in folder.rglob("*.dat-s") if file.stem in values]
+    for file in sorted(files, key=lambda file: file.stat().st_size)[: 3 if quick else None]:
+        program, objective = ms.read_sdpa(file)
+        found, published = (
+            get_solver("schur").solve(program, objective, ms.Settings(LIMIT)),
+            values[file.stem],
+        )
+        status = "time limit" if "limit" in found.message and found.seconds >= LIMIT else str(found.status)
+        yield (
+            {"problem": file.stem, "status": status, "seconds": found.seconds, "iterations": found.iterations}
+            | {"value": found.value, "published": published, "agrees": agrees(found, published)}
+        )

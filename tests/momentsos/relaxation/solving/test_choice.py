@@ -1,0 +1,102 @@
+"""The automatic choice of a solver, what a status means, and what a long solve shows."""
+
+import io
+import sys
+import threading
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse
+from random_problems import close
+
+import momentsos as ms
+from momentsos.solvers import choose_solver, memory, progress
+from momentsos.solvers.accuracy import answer
+from momentsos.solvers.external.clarabel import Clarabel
+from momentsos.solvers.schur.solver import Schur
+
+x = ms.variables("x", 2)
+DISC = ms.Problem(x[0] * x[1], [1 - x @ x])
+
+
+def test_the_shape_decides_and_bare_options_are_clarabels():
+    small, large = (ms.relax(DISC, order).program for order in (2, 5))
+    assert [choose_solver(program).name for program in (small, large)] == ["clarabel", "schur"]
+    assert choose_solver(large, options={"max_iter": 50}).name == "clarabel"
+
+
+def test_an_inaccurate_solver_is_followed_by_another_unless_it_was_named(monkeypatch):
+    attempt = Clarabel.attempt
+    monkeypatch.setattr(
+        Clarabel, "attempt", lambda *given: attempt(*given[:3], replace(given[3], options={"max_iter": 3}))
+    )
+    named, chosen = (ms.relax(DISC, 2).solve(solver) for solver in ("clarabel", None))
+    assert (named.solver, named.status) == ("clarabel", "inaccurate")
+    assert (chosen.solver, chosen.status) == ("schur", "optimal") and close(chosen.certified_bound, -0.5)
+
+
+def test_a_solver_that_is_too_large_is_passed_over(monkeypatch):
+    relaxation = ms.relax(DISC, 3)
+    limit = relaxation.memory("clarabel") * 0.9
+    assert relaxation.solve(memory_limit=limit).solver == "schur"
+    monkeypatch.setattr(Schur, "program_memory", lambda *_: 1e12)
+    assert relaxation.solve(memory_limit=limit).solver == "scs"
+    with pytest.raises(ms.TooLargeError, match="with scs"):
+        relaxation.solve(memory_limit=limit / 5)
+
+
+def test_a_violation_that_cancels_the_gap_is_not_optimal():
+    # Minimize a + b with a ≥ 0, b ≥ 0 and b ≥ −1. The value is 0, and this answer of −1 has no gap.
+    program = ms.ConicProgram(scipy.sparse.csr_array([[0.0, 1, 0], [0, 0, 1], [1, 0, 1]]), 0, np.ones(3, int))
+    moments, dual = np.array([-1.0, 0.0]), np.array([1.0, 0.0, 1.0])
+    found = answer(program, np.array([0.0, 1, 1]), ms.Status.OPTIMAL, moments, dual, None, "solved")
+    assert (found.value, found.status) == (-1, "inaccurate")
+
+
+def test_solves_on_threads_wait_for_memory():
+    inside, most = [], []
+
+    def solve():
+        with memory.reserved(0.4, 1.0, np.inf):
+            inside.append(1)
+            time.sleep(0.05)
+            most.append(len(inside))
+            inside.pop()
+
+    threads = [threading.Thread(target=solve) for _ in range(5)]
+    for action in (threading.Thread.start, threading.Thread.join):
+        list(map(action, threads))
+    assert len(most) == 5 and max(most) <= 2
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_long_solve_shows_a_passing_line_on_a_terminal(monkeypatch, terminal):
+    stream, iteration = io.StringIO(), progress.Reporter.iteration
+    stream.isatty = lambda: terminal
+
+    def slowly(self, number, *values, **more):
+        iteration(self, number, *values, **more)
+        last = time.monotonic() + 10 * terminal
+        while number == 2 and "iteration 2" not in stream.getvalue() and time.monotonic() < last:
+            time.sleep(0.01)
+
+    for name, value in (("_QUIET_SECONDS", 0.0), ("_REFRESH_SECONDS", 0.01)):
+        monkeypatch.setattr(progress, name, value)
+    monkeypatch.setattr(progress.Reporter, "iteration", slowly)
+    monkeypatch.setattr(sys, "stderr", stream)
+    ms.relax(DISC, 2).solve("schur")
+    text = stream.getvalue()
+    assert ("s: schur, iteration 2, error" in text and text.endswith("  \r")) if terminal else not text
+
+
+def test_the_advice_for_an_unbounded_relaxation_mends_it():
+    problem = ms.Problem(x[0] * x[1], [x >= -1, x <= 2])
+    result = ms.relax(problem, 1).solve()
+    assert result.status == "unbounded" and "The problem is bounded" in repr(result)
+    assert "(x - lower) * (upper - x) >= 0" in result.message and "products=True" in result.message
+    lower, upper = result.ranges.bounds(x.ids)
+    mended = ms.Problem(problem.objective, [problem.inequalities, (x - lower) * (upper - x) >= 0])
+    assert -4.1 < ms.relax(mended, 1).solve().certified_bound <= -2
+    assert "No range is known for x[1]" in ms.relax(ms.Problem(x[0] * x[1], [x[0] ** 2 <= 1])).solve().message
