@@ -283,7 +283,8 @@ def _polynomial(value: Any, where: str, centre: list[Fraction]) -> Exact:
         if radius < 0:
             raise _malformed(place, "has a negative radius")
         factors = _monomial(monomial, place, len(centre))
-        moved, piece = [x for x in factors if centre[x]], {(): (coefficient, radius)}
+        moved = [x for x in factors if centre[x]]
+        piece: Exact = {(): (coefficient, radius)}
         if math.prod(power + 1 for power in Counter(moved).values()) * len(moved) > _MOST_SHIFT:
             raise InvalidCertificate(f"{place} is too large to check: it has too many terms about the centre")
         for x in moved:

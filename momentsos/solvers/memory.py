@@ -58,7 +58,9 @@ def estimate_memory(program: ConicProgram | ArrayLike, solver: str | Solver | No
     """
     sides, name = _sides(program), getattr(solver, "name", solver)
     whole = program if isinstance(program, ConicProgram) else None
-    if whole and (own := getattr(get_solver(name) if solver == "schur" else solver, "program_memory", None)):
+    if whole and (
+        own := getattr(get_solver("schur") if solver == "schur" else solver, "program_memory", None)
+    ):
         return float(own(whole))
     if (own := getattr(solver, "memory", None)) is not None:
         return float(own(sides))

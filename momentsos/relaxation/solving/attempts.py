@@ -170,22 +170,21 @@ def _scaled(
 
 
 def _judged(task: Task, solution: Solution, settings: Settings) -> tuple[float, Solution]:
+    """The error of a solution, and the solution with the status that this allows."""
+    assembly, dual = task.assembly, solution.dual
     if solution.status == Status.UNBOUNDED:
         return 0.0 if solution.message.startswith(_NO_MATCH) else _UNPROVED, solution
     if solution.status == Status.INFEASIBLE:
-        proved = solution.dual is not None and proves_empty(task.assembly, solution.dual, task.box)
-        return 0.0 if proved else _UNPROVED, solution
-    if not task.presolved:  # The solver has judged this very program.
-        return _GOOD if solution.status == Status.OPTIMAL else value_error(
-            task.assembly.program, task.vector, solution
-        ), solution
+        return 0.0 if dual is not None and proves_empty(assembly, dual, task.box) else _UNPROVED, solution
+    if solution.status == Status.OPTIMAL and not task.presolved:  # The solver has judged this very program.
+        return _GOOD, solution
     known = (
         solution if solution.moments is None else replace(solution, moments=np.nan_to_num(solution.moments))
     )
-    error = value_error(task.assembly.program, task.vector, known)
+    error = value_error(assembly.program, task.vector, known)
     solution = judged(solution, error, settings.tolerance)
-    if error < _WEAK_PROOF and solution.dual is not None:
-        proved = proved_bound(task.assembly, task.objective, solution.dual, task.box)
+    if error < _WEAK_PROOF and dual is not None:
+        proved = proved_bound(assembly, task.objective, dual, task.box)
         if np.isfinite(proved) and solution.value - proved > closeness(settings) * (1 + abs(solution.value)):
             error = _WEAK_PROOF
     return error, solution

@@ -137,7 +137,9 @@ class Analysis:
         return Entries(
             *Sets.from_pairs(hosts, blocks, self.tree.fronts.total),
             offsets(np.bincount(block, minlength=len(hosts))),
-            *(index[order].astype(np.uint32) for index in (places, row, column)),
+            places[order].astype(np.uint32),
+            row[order].astype(np.uint32),
+            column[order].astype(np.uint32),
             np.where(row == column, entries.data / 2, entries.data)[order],
         )
 
@@ -147,7 +149,7 @@ def _stack(tree: Tree) -> tuple[np.ndarray, int]:
     left, parents = tree.fronts.sizes - tree.pivots, tree.parents.tolist()
     lengths, places, end = (left * (left + 3) // 2).tolist(), [], 0
     for first, last in pairwise([*tree.lanes.tolist(), len(parents)]):
-        top, freed = end, {}
+        top, freed = end, dict[int, int]()
         for front in range(first, last):
             places.append(freed.pop(front, top))  # In place of its children's updates.
             if parents[front] >= 0:

@@ -57,7 +57,7 @@ def with_multipliers(tree: Tree, rows: scipy.sparse.csr_array) -> Tree:
         for part in parts:
             own_places = places[np.searchsorted(unknowns, part.unknowns)]
             matrix.ravel()[(own_places[:, None] * len(unknowns) + own_places).ravel()] += part.matrix.ravel()
-        pivots = np.count_nonzero(homes[unknowns] == front)
+        pivots = int(np.count_nonzero(homes[unknowns] == front))
         left = _after_rows(_after_moments(_Update(unknowns[order], matrix), pivots), moments)
         if len(left.unknowns):
             waiting.setdefault(parent, []).append(left)

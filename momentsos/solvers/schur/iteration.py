@@ -12,7 +12,7 @@ from ..progress import Reporter
 from .analysis import Analysis
 from .cones import Cones
 from .factorization import Factorization
-from .newton import Newton
+from .newton import Direction, Newton
 
 _INEXACT = 0.05  # The error of a corrector, as a share of the residual that it is to remove.
 _ROUGHER = 10  # How much larger that of a predictor may be.
@@ -45,6 +45,8 @@ class Iteration(Embedding[_Measures]):
     """One solve. It starts from zero moments and identity matrices, each scaled to its block's entries."""
 
     step_fraction, worth_keeping = 0.95, USABLE
+    _change: Direction  # The last one found.
+    _share: float  # Of the predictor's second-order term, for the corrector.
 
     def __init__(self, analysis: Analysis, objective: np.ndarray, team: Team, limits: Limits) -> None:
         program = self._program = analysis.program
@@ -188,7 +190,7 @@ class Iteration(Embedding[_Measures]):
         worth = np.sqrt(count), np.linalg.norm(self._multipliers * sizes) / tau
         residuals = self._dual_residual[1:], self._primal_residual / self._row_sizes
         dual, primal = (
-            _INEXACT * max(np.linalg.norm(residual), self._floor * tau / max(1.0, factor / self._size))
+            _INEXACT * np.maximum(np.linalg.norm(residual), self._floor * tau / max(1.0, factor / self._size))
             for residual, factor in zip(residuals, worth, strict=True)
         )
         return np.concatenate([[0.0], np.full(count - 1, 1 / dual), 1 / (primal * sizes)])

@@ -81,7 +81,7 @@ class Schur(NativeSolver):
             hashlib.blake2b(repr((program.equalities, program.matrix.shape)).encode()),
         )
         for array in (program.sides, matrix.indptr, matrix.indices, matrix.data):
-            digest.update(np.ascontiguousarray(array))
+            digest.update(np.ascontiguousarray(array).data)
         key = digest.digest(), threads or cores()
         with self._lock:
             if key not in self._analyses:
