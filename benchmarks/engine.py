@@ -26,8 +26,8 @@ from .sdpa import SDPA
 PEERS = ("clarabel", "scs", "csdp", "sdpa", "mosek")
 EXAMPLES = ("order2", "order3", "circuit")
 OWN_LIMIT, QUICK_LIMIT = 1800.0, 1.0
-CLARABELS_LIMIT = 60.0
-LEAST_LIMIT = 15.0  # Any other peer gets this long, or as long as the Schur solver took and a tenth more.
+LIMITS = {"clarabel": 60.0, "scs": 15.0}
+LEAST_LIMIT = 10.0  # Any other peer gets this long, or as long as the Schur solver took and a tenth more.
 MEMORY = 8e9
 DENSE_SIDE = 8000  # Of the matrix whose Cholesky factorization shows the machine's rate.
 
@@ -52,7 +52,7 @@ def compared(case: str, relaxation: ms.Relaxation, quick: bool, **arguments: Any
     own = solved(relaxation, "schur", QUICK_LIMIT if quick else OWN_LIMIT, **arguments)
     yield {"table": "engine", "case": case, **own}
     for name in PEERS:
-        limit = max(1.1 * own.get("seconds", 0.0), CLARABELS_LIMIT if name == "clarabel" else LEAST_LIMIT)
+        limit = LIMITS.get(name) or max(1.1 * own.get("seconds", 0.0), LEAST_LIMIT)
         row = solved(relaxation, name, QUICK_LIMIT if quick else round(limit), **arguments)
         yield {"table": "engine", "case": case, **row, "time / schur": ratio(row, own)}
 

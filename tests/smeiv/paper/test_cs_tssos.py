@@ -42,7 +42,7 @@ def test_block_closure_is_exact_and_each_end_has_a_certificate(solved):
 
 
 def test_a_weak_relaxation_is_not_helped_by_the_default_method():
-    first = smeiv.identify(RECORD, 1, **(TSSOS | {"output_noise": 0.2}), relaxation_order=1)
+    first = smeiv.identify(RECORD, 1, **(TSSOS | {"output_noise": 0.3}), relaxation_order=1)
     assert (first.status, first.details.survey.status) == ("undecided", "bounded")
     assert np.isinf([*first.lower, *first.upper]).all()
     low, weak = smeiv.sweep(first.details.problem, "alpha0", orders=[1, 2], terms=["chordal"])
