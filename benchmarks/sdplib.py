@@ -10,7 +10,8 @@ from momentsos.solvers import get_solver
 
 from .ratios import Row
 
-LIMIT = 30.0
+LIMIT = 60.0
+LARGEST_SIDE = 800  # The time for a block grows with the cube of its side.
 _VERDICTS = {"primal infeasible": "infeasible", "dual infeasible": "unbounded"}
 _AGREEMENT = 1e-5  # Relative to 1 + |value|, on top of one unit in the last published digit.
 
@@ -26,7 +27,7 @@ def agrees(found: ms.Solution, published: str) -> bool:
     if published in _VERDICTS:
         return found.status == _VERDICTS[published]
     unit = 10.0 ** int(Decimal(published).as_tuple().exponent)
-    return abs(found.value - float(published)) <= unit + _AGREEMENT * (1 + abs(float(published)))
+    return bool(abs(found.value - float(published)) <= unit + _AGREEMENT * (1 + abs(float(published))))
 
 
 def rows(folder: Path, quick: bool) -> Iterator[Row]:
@@ -35,6 +36,9 @@ def rows(folder: Path, quick: bool) -> Iterator[Row]:
     files = [file for file in folder.rglob("*.dat-s") if file.stem in values]
     for file in sorted(files, key=lambda file: file.stat().st_size)[: 3 if quick else None]:
         program, objective = ms.read_sdpa(file)
+        if program.sides.max() > LARGEST_SIDE:
+            yield {"problem": file.stem, "status": f"left out: a block of side {program.sides.max():,}"}
+            continue
         found, published = (
             get_solver("schur").solve(program, objective, ms.Settings(LIMIT)),
             values[file.stem],

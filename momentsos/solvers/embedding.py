@@ -25,6 +25,7 @@ _SHORT_STEP, _MOST_SHORT_STEPS = 0.02, 2  # More such steps in a row will not be
 FRAGILE = 1e-4  # The error from which rounding can spoil an iterate in any step.
 _SPOILED = 10  # An error so many times the least one shows that it has.
 _PATIENCE = 7  # Steps that do not better a kept iterate, as when the optimum lies at infinity.
+_PATIENCE_NEAR_RAY = 20  # The same, once κ exceeds τ.
 _TOWARDS_RAY = 3  # The growth of κ/τ in one step that shows a ray to be near.
 USABLE = 1e-2  # The largest error of an answer that is inaccurate, rather than failed.
 
@@ -68,7 +69,7 @@ class _Progress:
     def stalled(self, usable: bool) -> bool:
         """Whether more steps are futile. The error grows on the way to a ray too, and that is no stall."""
         spoiled = self.least < FRAGILE and self._error > _SPOILED * self.least
-        drifting = usable and self.idle > _PATIENCE and self._ratio < 1
+        drifting = usable and self.idle > (_PATIENCE if self._ratio < 1 else _PATIENCE_NEAR_RAY)
         return self._short > _MOST_SHORT_STEPS or ((spoiled or drifting) and not self._towards_ray)
 
 

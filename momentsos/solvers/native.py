@@ -18,7 +18,7 @@ from .base import Settings
 from .progress import announce
 
 _SMALL_ROWS = 1000  # Up to here an iteration takes a fraction of a second, even if the program is dense.
-_OVERRUN = 0.1  # The share of its time limit that a solver gets on top, to finish an iteration.
+OVERRUN = 0.1  # The share of its time limit that a solver gets on top, to finish an iteration.
 
 
 def is_small(program: ConicProgram) -> bool:
@@ -82,7 +82,7 @@ def by_columns(side: int) -> np.ndarray:
 
 
 def _apart(work: Callable[[], Solution], settings: Settings) -> Solution:
-    seconds = settings.time_limit * (1 + _OVERRUN)
+    seconds = settings.time_limit * (1 + OVERRUN)
     try:
         return in_helper(work, seconds, show=settings.verbose or bool(settings.options.get("verbose")))
     except NoHelper as error:

@@ -56,7 +56,8 @@ class Factorization:
         self._run(*self._top, 0, self._team, weights)
 
     def solve(self, right: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Nearly the x and ν with H·x + Eᵀ·ν = right and E·x = sides."""
+        """Nearly the x and ν with H·x + Eᵀ·ν = right and E·x = sides. Raises `TimeoutError` too."""
+        self._check_time()
         sides = self._penalties * sides
         x = np.append(right + self._transposed @ sides if len(sides) else right, sides)
 

@@ -17,7 +17,7 @@ from ...runtime.team import Team, cores
 from ..accuracy import answer
 from ..base import OptionError, Settings
 from ..embedding import LIMIT, Limits
-from ..native import NativeSolver
+from ..native import OVERRUN, NativeSolver
 from ..progress import Reporter, announce
 from .analysis import Analysis
 from .iteration import Iteration, SharedStarts
@@ -103,18 +103,20 @@ class Schur(NativeSolver):
             options.get("patience", np.inf),
         )
 
-        def prepared() -> tuple[Analysis, SharedStarts]:
+        def work() -> tuple[Solution, float]:
             analysis, starts = self._shared(program, options.get("threads"))
             with self._lock:
                 _ = analysis.arrays
-            return analysis, starts
-
-        with one_blas_thread():
-            analysis, starts = interruptible(prepared, deadline)
             with closing(Team(analysis.threads)) as team:
-                iteration = Iteration(analysis, objective, team, limits)
-                reporter = Reporter(self.name, settings.verbose)
-                last, error = iteration.run(limits, reporter, iteration.skip_ahead(starts, limits, reporter))
+                iteration, reporter = (
+                    Iteration(analysis, objective, team, limits),
+                    Reporter(self.name, settings.verbose),
+                )
+                return iteration.run(limits, reporter, iteration.skip_ahead(starts, limits, reporter))
+
+        # The analysis, and the eigenvalues of a huge block, do not look at the clock.
+        with one_blas_thread():
+            last, error = interruptible(work, deadline + OVERRUN * settings.time_limit)
         status, message = last.status, last.message
         if status in (Status.INACCURATE, Status.FAILED):
             message = f"{message} at an error of {error:.0e}"
