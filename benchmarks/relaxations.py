@@ -37,9 +37,9 @@ class Setting(NamedTuple):
 SETTINGS = (
     *(Setting(name) for name in GAPS),
     Setting("order2", 2, "block"),
+    Setting("order3", 2, "block"),
     *(Setting("order2", order, "chordal", t, True) for order in (1, 2, 3) for t in (1, 2, 3)),
     *(Setting("order2", order, "block", t, True) for order, t in ((1, 1), (1, 2), (2, 2), (2, 3), (3, 1))),
-    Setting("order3", 2, "block"),
     *(
         Setting(name, 2, term, t, True)
         for name in ("order3", "order7", "circuit")

@@ -18,10 +18,12 @@ from ...runtime.lapack import LOWER, NO, TRANSPOSED, VECTORS, dgemm, dpotrf, dsy
 from ...runtime.team import Team
 
 _LEAST_SHARED = 3e5  # Operations on all blocks that are worth more than one thread.
+_MOST_PLAIN = 6  # The largest side at which a loop beats a call of BLAS, for which threads take turns.
 
 Shape = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Of each block: its side, its first row, and where its square starts."""
-Scratch = tuple[np.ndarray, np.ndarray]
+Square = tuple[np.ndarray, int]
+"""An array, and where in it a matrix starts."""
 
 
 class Cones:
@@ -120,8 +122,19 @@ def _pack(n: int, work: np.ndarray, at: int, vector: np.ndarray, row: int) -> No
 
 
 @bare_kernel
-def _product(n: int, left: np.uint8, a: Any, right: np.uint8, b: Any, out: Any) -> None:
-    dgemm(left, right, n, n, n, 1.0, a, n, b, n, 0.0, out, n)
+def _product(n: int, left: np.uint8, a: Square, right: np.uint8, b: Square, out: Square) -> None:
+    """out = a·b, each of the two transposed or not."""
+    if n > _MOST_PLAIN:
+        dgemm(left, right, n, n, n, 1.0, a, n, b, n, 0.0, out, n)
+        return
+    a_row, a_inner = (1, n) if left == NO else (n, 1)
+    b_inner, b_column = (1, n) if right == NO else (n, 1)
+    for j in range(n):
+        for i in range(n):
+            total, x, y = 0.0, a[1] + i * a_row, b[1] + j * b_column
+            for k in range(n):
+                total += a[0][np.uint64(x + k * a_inner)] * b[0][np.uint64(y + k * b_inner)]
+            out[0][out[1] + j * n + i] = total
 
 
 @bare_kernel
@@ -169,7 +182,7 @@ def _correction(
             continue
         _unpack(n, slack, row, work, n * n)
         _unpack(n, dual, row, work, 2 * n * n)
-        dgemm(NO, NO, n, n, n, 1.0, (work, n * n), n, (work, 2 * n * n), n, 0.0, (work, 0), n)
+        _product(n, NO, (work, n * n), NO, (work, 2 * n * n), (work, n - n))
         for j in range(n):
             for i in range(j + 1):
                 both = scaled[row + i * (i + 3) // 2] + scaled[row + j * (j + 3) // 2]
