@@ -19,14 +19,27 @@ def _controller() -> Any:
 
 
 @contextmanager
+def _in_control() -> Iterator[None]:
+    """Newer threadpoolctl silently ignores all but the first thread that has set a limit, until told."""
+    from threadpoolctl import OpenBLASController
+
+    release = getattr(OpenBLASController, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    try:
+        yield
+    finally:
+        release(force=True)
+
+
+@contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread. The limit is the whole process's, so the last to leave lifts it."""
-    with _lock:
+    with _lock, _in_control():
         _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
-        with _lock:
+        with _lock, _in_control():
             limit = _holders.pop()
             if not _holders:
                 limit.restore_original_limits()

@@ -64,14 +64,19 @@ def best_attempt(
     SCS stands in for an automatic choice whose solvers are all too large.
     """
     begun, attempts, refusals = clock.now(), list[Attempt](), []
-    deadline, last_resort = begun + settings.time_limit, [get_solver("scs")] * (len(solvers) > 1)
-    for solver in solvers + last_resort:
+    deadline = begun + settings.time_limit
+
+    def in_turn() -> Iterator[Solver]:
+        yield from solvers
+        if len(solvers) > 1 and not attempts:
+            yield get_solver("scs")
+
+    for solver in in_turn():
         if attempts:
-            if solver in last_resort or _is_settled(_best(attempts), settings) or clock.now() >= deadline:
+            now = clock.now()
+            if _is_settled(_best(attempts), settings) or now >= deadline:
                 break
-            deadline = min(
-                deadline, clock.now() + max(_SECOND_SHARE * (clock.now() - begun), _SECOND_SECONDS)
-            )
+            deadline = min(deadline, now + max(_SECOND_SHARE * (now - begun), _SECOND_SECONDS))
         try:
             attempts += _scalings(task, solver, settings, deadline, memory_limit)
         except TooLargeError as error:
