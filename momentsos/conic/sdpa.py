@@ -29,8 +29,7 @@ def write_sdpa(path: str | PathLike[str], program: ConicProgram, objective: np.n
         One coefficient for each moment. Add the first, the constant, to the value that a solver reports.
     """
     objective, equalities = checked_objective(program, objective), np.arange(program.equalities)
-    large = np.flatnonzero(program.sides > 1)
-    scalars = np.concatenate([equalities, equalities, program.starts[:-1][program.sides == 1]])
+    large, scalars = np.flatnonzero(program.sides > 1), _scalar_rows(program)
     # For each row of the file: the program's row, the block, and the place in it.
     places = [
         np.stack(
@@ -62,15 +61,20 @@ def write_sdpa(path: str | PathLike[str], program: ConicProgram, objective: np.n
         )
 
 
+def _scalar_rows(program: ConicProgram) -> np.ndarray:
+    """The rows of the file's diagonal block: the equalities, their negatives, and the blocks of side 1."""
+    equalities = np.arange(program.equalities)
+    return np.concatenate([equalities, equalities, program.starts[:-1][program.sides == 1]])
+
+
 def dual_of_entries(program: ConicProgram, entries: np.ndarray) -> np.ndarray:
     """The dual, from a solver's entries (block, row, column, value) for the file of `write_sdpa`."""
     block, i, j = entries[:, :3].astype(np.int64).T - 1
-    large, equalities = program.starts[:-1][program.sides > 1], np.arange(program.equalities)
-    scalars = np.concatenate([equalities, equalities, program.starts[:-1][program.sides == 1]])
+    large, scalars = program.starts[:-1][program.sides > 1], _scalar_rows(program)
     diagonal, low, high = block == len(large), np.minimum(i, j), np.maximum(i, j)
     rows = np.append(large, 0)[block] + high * (high + 1) // 2 + low
     rows[diagonal] = scalars[i[diagonal]]
-    negated = diagonal & (len(equalities) <= i) & (i < 2 * len(equalities))
+    negated = diagonal & (program.equalities <= i) & (i < 2 * program.equalities)
     return np.bincount(rows, np.where(negated, -entries[:, 3], entries[:, 3]), program.matrix.shape[0])
 
 

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import get_cython_function_address, intrinsic
 
-LOWER, LEFT, RIGHT, NO, TRANSPOSED, VECTORS = (np.uint8(ord(letter)) for letter in "LLRNTV")
+LOWER, RIGHT, NO, TRANSPOSED, VECTORS = (np.uint8(ord(letter)) for letter in "LRNTV")
 
 
 def _routine(library: str, name: str) -> Any:

@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 from .. import clock
 
 GRACE = 2.0  # Seconds past a deadline in which work can still hand in what it has.
-_POLL = 0.05  # Seconds between looks at the clock: too short to notice, too long to cost anything.
+POLL = 0.05  # Seconds between looks at the clock: too short to notice, too long to cost anything.
 
 _T = TypeVar("_T")
 _stops: contextvars.ContextVar[tuple[threading.Event, ...]] = contextvars.ContextVar("stops", default=())
@@ -98,7 +98,7 @@ def awaited(future: Future[_T], overdue: Callable[[], bool]) -> _T:
         if overdue():
             raise OutOfTime("the time limit was reached")
         with suppress(TimeoutError):
-            return future.result(_POLL)
+            return future.result(POLL)
     return future.result()
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import clock
 from ..conic.program import ConicProgram
-from ..runtime.stopping import checkpoint
+from ..runtime.stopping import POLL, checkpoint
 from .base import Solver
 from .registry import get_solver
 
@@ -20,7 +20,6 @@ _OTHERS: dict[object, str] = dict.fromkeys(
     ("clarabel", "csdp", "mosek"), ', or try solver="schur" or solver="scs"'
 )
 _OTHERS["schur"] = ', or try solver="scs"'
-_POLL = 0.05  # Seconds between looks at the clock and at Ctrl-C.
 _room, _reserved = threading.Condition(), list[float]()
 
 
@@ -87,11 +86,19 @@ def check_memory(
     limit : float, optional
         Bytes; by default half of the machine's memory.
     """
+    checked_memory(program, solver, limit)
+
+
+def checked_memory(
+    program: ConicProgram | ArrayLike, solver: str | Solver | None, limit: float | None
+) -> float:
+    """The estimate in bytes, if `check_memory` lets it pass."""
     sides, name = _sides(program), getattr(solver, "name", solver)
     what = f"{len(sides):,} block(s) of side up to {sides.max(initial=0):,.0f}"
     task = f"assembling {what}" if name is None else f"solving {what} with {name}"
-    advice = _ADVICE + _OTHERS.get(name, "")
-    require(estimate_memory(program, solver), limit, task, advice)
+    needed = estimate_memory(program, solver)
+    require(needed, limit, task, _ADVICE + _OTHERS.get(name, ""))
+    return needed
 
 
 def require(needed: float, limit: float | None, task: str, advice: str = _ADVICE) -> None:
@@ -119,7 +126,7 @@ def reserved(needed: float, limit: float | None, deadline: float) -> Iterator[No
     with _room:
         while _reserved and sum(_reserved) + needed > limit and clock.now() < deadline:
             checkpoint()
-            _room.wait(_POLL)
+            _room.wait(POLL)
         _reserved.append(needed)
     try:
         yield

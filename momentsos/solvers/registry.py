@@ -39,12 +39,17 @@ def is_automatic(solver: str | Solver | None) -> bool:
     return solver is None or (isinstance(solver, str) and solver.lower() == "auto")
 
 
+def general_solver(options: Mapping[str, object] | None) -> str:
+    """The choice for a large program of any shape. Options without a solver's name are Clarabel's."""
+    return "clarabel" if options else "schur"
+
+
 def ranked_solvers(program: ConicProgram, options: Mapping[str, object] | None = None) -> list[str]:
     """The solvers for a program of this shape, best first. Options without a solver's name rule out some."""
     if program.arrow is not None:
         return ["structured"]
     if options:
-        return ["clarabel"]
+        return [general_solver(options)]
     work = ((program.sides * (program.sides + 1) / 2) ** 3).sum() + _PER_ENTRY * program.matrix.nnz
     return ["clarabel", "schur"] if work <= _CLARABELS_WORK else ["schur", "clarabel"]
 

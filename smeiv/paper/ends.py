@@ -90,11 +90,7 @@ class EndSolver:
         """One end; None if the time ran out or `stop` was set first."""
         if self.effort.over:
             return None
-        # The Schur solver is the one that suits these relaxations. Options alone are meant for Clarabel.
-        solver, options = (
-            self.effort.solver or ("clarabel" if self.effort.options else "schur"),
-            self.effort.options,
-        )
+        solver, options = self.effort.general_solver, self.effort.options
         name = getattr(solver, "name", solver)
         work = partial(
             self.relaxation.solve,

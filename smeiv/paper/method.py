@@ -111,7 +111,7 @@ def _check_size(task: Task, effort: Effort, term: str | None, term_order: int | 
     """The problem has the same terms with no range proved, so its size needs no survey."""
     unknown = whole_lines(len(task.structure.row_names))
     problem = paper_problem_of(Outcome(Status.UNDECIDED, evenly_sampled(task), unknown, (), ()), -np.inf)
-    check_order(problem, effort.order, term, term_order, effort.solver)
+    check_order(problem, effort.order, term, term_order, effort.general_solver)
 
 
 class _Ends:

@@ -14,7 +14,7 @@ _MARGIN = 2.0  # Presolve shrinks the blocks a little. Nearer to the limit, the 
 
 
 def check_order(
-    paper: PaperProblem, order: int, term: str | None, term_order: int | str, solver: Solver | None
+    paper: PaperProblem, order: int, term: str | None, term_order: int | str, solver: str | Solver
 ) -> None:
     """Raise `InputError`, caused by `TooLargeError`, if a solve would need far more memory than the limit.
 
@@ -27,13 +27,13 @@ def check_order(
     parts = [(_within(paper.problem, first), 1)]
     parts += [(_within(paper.problem, windows[len(windows) // 2]), len(windows))] if windows else []
     degree = max(paper.problem.inequalities.degree, paper.problem.equalities.degree)
-    limit, name = limits.MAX_MEMORY_BYTES or default_limit(), getattr(solver, "name", "schur")
+    limit, name = limits.MAX_MEMORY_BYTES or default_limit(), getattr(solver, "name", solver)
     for rho in range(max((degree + 1) // 2, 1), order + 1):
         needed = 0.0
         for problem, count in parts:
             with as_input_errors():
                 relaxation = ms.relax(problem, rho, term=term, term_order=term_order, memory_limit=limit)
-            needed += count * ms.estimate_memory(relaxation.plan.layout.blocks.sides, solver or name)
+            needed += count * ms.estimate_memory(relaxation.plan.layout.blocks.sides, solver)
         if needed > _MARGIN * limit:
             others = ["the default method", *["chordal term sparsity"] * (term != "chordal")]
             others += ["the solver schur"] * (name not in ("schur", "scs"))

@@ -26,10 +26,7 @@ def check_size(effort: Effort, constraints: Constraints, bands: Bands) -> None:
             count = n + sum(n - g.order + len(beta) for g in groups for beta in g.betas.values())
         side = math.comb(count + structure.offset + effort.order, effort.order)
         if effort.order > 1:
-            needed = estimate_memory(
-                np.full(2 * noises * samples, float(side)),
-                effort.solver or ("clarabel" if effort.options else "schur"),
-            )
+            needed = estimate_memory(np.full(2 * noises * samples, float(side)), effort.general_solver)
             advice = "lower relaxation_order"
         else:
             needed, advice = samples * _bytes_per_sample(n, side, noises), "lower the order"

@@ -157,11 +157,12 @@ def _stages(
 ) -> Iterator[SweepRow]:
     """The row after each end, so that Ctrl-C loses none, and then the whole row."""
     begun, deadline, statuses = time.perf_counter(), clock.now() + seconds, []
+    effort = Effort(solver, deadline=deadline)
     try:
         kind = row.order, row.term, 1 if row.term_order is None else row.term_order
-        interruptible(partial(check_order, problem, *kind, solver), deadline)
+        interruptible(partial(check_order, problem, *kind, effort.general_solver), deadline)
         relax = partial(problem.relax, *kind, memory_limit=limits.MAX_MEMORY_BYTES)
-        ends = EndSolver(interruptible(relax, deadline), Effort(solver, deadline=deadline))
+        ends = EndSolver(interruptible(relax, deadline), effort)
         row = replace(row, largest_block=ends.relaxation.size.largest_block)
         for sign in (1, -1):
             if (end := ends.solve(problem.quantities[name], sign)) is None:

@@ -17,7 +17,7 @@ from ...presolve import scaling
 from ...proofs.certificate import proved_bound, proves_empty, repaired
 from ...solvers.accuracy import judged, value_error
 from ...solvers.base import Settings, Solver
-from ...solvers.memory import TooLargeError, check_memory, estimate_memory, reserved
+from ...solvers.memory import TooLargeError, checked_memory, reserved
 from ...solvers.registry import get_solver
 
 # Errors relative to 1 + |value|. The first is worth no other scaling, the second only a very different one.
@@ -29,7 +29,6 @@ _CLOSE = 1e-4
 _MOST_RESCALED = 500_000  # Rows. Beyond this a solve takes minutes, and scales from ranges have to do.
 # The error of an answer whose proof is not close. Its residual is small only where its own moments lie.
 _WEAK_PROOF = 9e-5
-_NO_MATCH = "no sum of squares can match the term"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +46,15 @@ class Task:
 class Attempt(NamedTuple):
     """A solution in the task's own units, how far it can be trusted (0 at best), and the scaling.
 
-    `feasible` says that the solver took its moments to satisfy the constraints, whatever their value.
+    `feasible` says that the solver took its moments to satisfy the constraints, whatever their value, and
+    `weak` that the value looks accurate but its proof is not close.
     """
 
     error: float
     solution: Solution
     exponents: np.ndarray
-    feasible: bool
+    feasible: bool = False
+    weak: bool = False
 
 
 def best_attempt(
@@ -93,6 +94,11 @@ def closeness(settings: Settings) -> float:
     return max(_CLOSE, 100 * (settings.tolerance or 0.0))
 
 
+def falls_short(proved: float, solution: Solution, settings: Settings) -> bool:
+    """Whether a proved bound lies further below the solver's value than expected."""
+    return solution.value - proved > closeness(settings) * (1 + abs(solution.value))
+
+
 def _best(attempts: list[Attempt]) -> Attempt:
     if any(attempt.feasible for attempt in attempts):
         attempts = [each for each in attempts if each.solution.status != Status.INFEASIBLE or not each.error]
@@ -102,7 +108,7 @@ def _best(attempts: list[Attempt]) -> Attempt:
 def _is_settled(attempt: Attempt, settings: Settings) -> bool:
     """Whether no other solver is worth a try."""
     if attempt.solution.status == Status.OPTIMAL:
-        return attempt.error != _WEAK_PROOF
+        return not attempt.weak
     return attempt.error == 0 or (settings.tolerance is not None and _is_good(attempt, settings))
 
 
@@ -136,8 +142,7 @@ def _scalings(
         yield np.fmin(ranges, 1.0)
 
     def solve(program: ConicProgram, objective: np.ndarray) -> Solution:
-        check_memory(program, solver, memory_limit)
-        with reserved(estimate_memory(program, solver), memory_limit, deadline):
+        with reserved(checked_memory(program, solver, memory_limit), memory_limit, deadline):
             found = solver.solve(program, objective, replace(settings, time_limit=clock.left(deadline)))
         return replace(found, solver=found.solver or solver.name)
 
@@ -146,43 +151,51 @@ def _scalings(
         near = 4 if len(attempts) > 1 and _best(attempts).error <= _FAIR else 1
         if any(np.abs(trial - attempt.exponents).max(initial=0) <= near for attempt in attempts):
             continue
-        found = _scaled(task, trial, solve) if task.presolved else solve(task.assembly.program, task.vector)
-        attempts.append(Attempt(*_judged(task, found, settings), trial, found.status == Status.OPTIMAL))
+        attempts.append(_attempt(task, trial, solve, settings))
         if _is_good(_best(attempts), settings) or clock.now() >= deadline:
             break
     return attempts
 
 
-def _scaled(
-    task: Task, exponents: np.ndarray, solve: Callable[[ConicProgram, np.ndarray], Solution]
-) -> Solution:
+def _attempt(
+    task: Task,
+    exponents: np.ndarray,
+    solve: Callable[[ConicProgram, np.ndarray], Solution],
+    settings: Settings,
+) -> Attempt:
     """One solve, in the task's own units. A moment that no row holds is NaN."""
+    if not task.presolved:
+        return _judged(task, solve(task.assembly.program, task.vector), exponents, settings)
     scaled = scaling.scale(task.layout, task.assembly, task.vector, exponents)
     free = np.delete(np.arange(len(task.vector)), scaled.columns)
     free = free[task.vector[free] != 0]
     # An objective with a moment that no row holds is unbounded, if there are feasible moments at all.
     found = solve(scaled.program, scaled.objective * (not len(free)))
     if len(free) and found.status != Status.INFEASIBLE:
-        message = f"{_NO_MATCH} {monomial_text(task.assembly.moments[free[0]])}"
-        return Solution(Status.UNBOUNDED, -np.inf, solver=found.solver, message=message)
+        message = f"no sum of squares can match the term {monomial_text(task.assembly.moments[free[0]])}"
+        return Attempt(
+            0.0, Solution(Status.UNBOUNDED, -np.inf, solver=found.solver, message=message), exponents
+        )
     dual = moments = None
     if found.dual is not None:
         dual = repaired(scaled.program, found.dual) * scaled.dual_factors
     if found.moments is not None:
         moments = np.full(len(task.vector), np.nan)
         moments[scaled.columns] = found.moments * scaled.moment_factors
-    return replace(found, value=found.value * scaled.value_factor, moments=moments, dual=dual)
+    found = replace(found, value=found.value * scaled.value_factor, moments=moments, dual=dual)
+    return _judged(task, found, exponents, settings)
 
 
-def _judged(task: Task, solution: Solution, settings: Settings) -> tuple[float, Solution]:
-    """The error of a solution, and the solution with the status that this allows."""
-    assembly, dual = task.assembly, solution.dual
+def _judged(task: Task, solution: Solution, exponents: np.ndarray, settings: Settings) -> Attempt:
+    """A solution with its error, and with the status that this allows."""
+    assembly, dual, feasible = task.assembly, solution.dual, solution.status == Status.OPTIMAL
     if solution.status == Status.UNBOUNDED:
-        return 0.0 if solution.message.startswith(_NO_MATCH) else _UNPROVED, solution
+        return Attempt(_UNPROVED, solution, exponents)
     if solution.status == Status.INFEASIBLE:
-        return 0.0 if dual is not None and proves_empty(assembly, dual, task.box) else _UNPROVED, solution
-    if solution.status == Status.OPTIMAL and not task.presolved:  # The solver has judged this very program.
-        return _GOOD, solution
+        empty = dual is not None and proves_empty(assembly, dual, task.box)
+        return Attempt(0.0 if empty else _UNPROVED, solution, exponents)
+    if feasible and not task.presolved:  # The solver has judged this very program.
+        return Attempt(_GOOD, solution, exponents, feasible)
     known = (
         solution if solution.moments is None else replace(solution, moments=np.nan_to_num(solution.moments))
     )
@@ -190,6 +203,6 @@ def _judged(task: Task, solution: Solution, settings: Settings) -> tuple[float, 
     solution = judged(solution, error, settings.tolerance)
     if error < _WEAK_PROOF and dual is not None:
         proved = proved_bound(assembly, task.objective, dual, task.box)
-        if np.isfinite(proved) and solution.value - proved > closeness(settings) * (1 + abs(solution.value)):
-            error = _WEAK_PROOF
-    return error, solution
+        if np.isfinite(proved) and falls_short(proved, solution, settings):
+            return Attempt(_WEAK_PROOF, solution, exponents, feasible, weak=True)
+    return Attempt(error, solution, exponents, feasible)

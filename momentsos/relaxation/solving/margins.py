@@ -12,12 +12,24 @@ from ...algebra import monomials as mono
 from ...algebra.polynomial import from_monomials
 from ...conic.program import Solution, Status
 from ...proofs.propagation.combinations import unbounded
-from .attempts import Task
+from ...solvers.base import Settings, Solver
+from .attempts import Task, best_attempt
 
 _COST = 3e-5  # What the margin takes from the bound, relative to 1 + |value|.
 
 
-def with_margin(task: Task, solution: Solution) -> Task | None:
+def dual_with_margin(
+    task: Task, solution: Solution, solvers: list[Solver], settings: Settings, memory_limit: float | None
+) -> np.ndarray | None:
+    """The sums of squares of the lowered objective, from a second solve; None if there are none."""
+    if (lowered := _with_margin(task, solution)) is None:
+        return None
+    # The error must stay below the margin, and the Schur solver leaves the least.
+    finest = sorted(solvers, key=lambda each: each.name != "schur")
+    return best_attempt(lowered, finest, settings, memory_limit).solution.dual
+
+
+def _with_margin(task: Task, solution: Solution) -> Task | None:
     """The task less a multiple of each unbounded variable's highest even power; None if that cannot help."""
     rows = task.assembly.moments
     if solution.status != Status.OPTIMAL or solution.moments is None or not task.presolved:

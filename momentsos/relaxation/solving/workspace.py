@@ -32,9 +32,9 @@ from ..moments import Moments
 from ..plan import Plan
 from ..result import Result, Timings
 from .advice import explained
-from .attempts import Task, best_attempt, closeness
+from .attempts import Task, best_attempt, closeness, falls_short
 from .centring import about_origin, can_centre, centre_of_ranges, centred_plan, further_centring, moved_box
-from .margins import with_margin
+from .margins import dual_with_margin
 
 # Below this many rows, assembly and presolve are quick, and the memory guard waits for their outcome.
 _QUICK_ROWS = 300_000
@@ -112,7 +112,8 @@ class Workspace:
         assert assembly is not None
         solvers, solving = [solver] if solver else list(map(self._solver, names)), time.perf_counter()
         deadline = clock.now() + settings.time_limit
-        _, solution, exponents, _ = best_attempt(task, solvers, settings, memory_limit)
+        attempt = best_attempt(task, solvers, settings, memory_limit)
+        solution = attempt.solution
         if self._pruner and pruned and solution.moments is not None:
             self._pruner.complete(pruned, solution.moments)
         proving = time.perf_counter()
@@ -124,17 +125,14 @@ class Workspace:
             decomposition = Decomposition(task.layout, target, dual)
             certificate = interruptible(partial(_certificate, task, solution, decomposition))
             proved = certificate.bound if certificate else -np.inf
-            short = solution.value - proved > closeness(settings) * (1 + abs(solution.value))
-            if short and (lowered := with_margin(task, solution)) is not None:
+            if falls_short(proved, solution, settings):
                 rest = replace(settings, time_limit=clock.left(deadline))
-                # The error must stay below the margin, and the Schur solver leaves the least.
-                finest = sorted(solvers, key=lambda each: each.name != "schur")
-                if (spare := best_attempt(lowered, finest, rest, memory_limit).solution.dual) is not None:
+                if (spare := dual_with_margin(task, solution, solvers, rest, memory_limit)) is not None:
                     squares = replace(decomposition, dual=repaired(task.assembly.program, spare))
                     second = interruptible(partial(_certificate, task, solution, squares))
                     certificate = second if second and second.bound > proved else certificate
         if solution.moments is not None:
-            moments = Moments(assembly, self.constraints, solution.moments, np.ldexp(1.0, exponents))
+            moments = Moments(assembly, self.constraints, solution.moments, np.ldexp(1.0, attempt.exponents))
         presolve = self._presolve_seconds + solving - started
         return Result(
             solution.status,

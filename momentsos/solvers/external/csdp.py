@@ -16,7 +16,7 @@ import numpy as np
 from ... import clock
 from ...conic.program import ConicProgram, Solution, Status
 from ...conic.sdpa import dual_of_entries, write_sdpa
-from ...runtime.stopping import OutOfTime, checkpoint
+from ...runtime.stopping import POLL, OutOfTime, checkpoint
 from ..accuracy import answer
 from ..base import OptionError, Settings, SolverUnavailable
 from ..native import NativeSolver
@@ -38,7 +38,6 @@ _OPTIONS = (
     *("pinftol", "dinftol", "maxiter", "minstepfrac", "maxstepfrac", "minstepp", "minstepd"),
     *("usexzgap", "tweakgap", "affine", "perturbobj", "fastmode"),
 )
-_POLL = 0.05  # Seconds between looks at the clock and at the output.
 
 
 class CSDP(NativeSolver):
@@ -102,7 +101,7 @@ def run_program(command: list[str], folder: Path, deadline: float, verbose: bool
                 if clock.now() >= deadline:
                     raise OutOfTime
                 with suppress(subprocess.TimeoutExpired):
-                    process.wait(_POLL)
+                    process.wait(POLL)
                 log += (text := reader.read())
                 if verbose:
                     print(text, end="", flush=True)

@@ -14,7 +14,7 @@ from ...conic.program import ConicProgram, triangle
 from .equalities import with_multipliers
 from .tree import Tree, plant_tree
 
-# Bytes, by measurement: the analysis and two copies of the matrix, the iterate and the Newton directions.
+# Estimated bytes: the analysis and two copies of the matrix, the iterate and the Newton directions.
 _PER_ENTRY, _PER_ROW, _PER_MOMENT = 130, 300, 300
 _WAITING = 2.0  # The fronts that hold an equality row, on average.
 
