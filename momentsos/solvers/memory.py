@@ -24,10 +24,13 @@ _room, _reserved = threading.Condition(), list[float]()
 
 
 class TooLargeError(MemoryError):
-    """A relaxation would need more memory than the limit. `needed` and `limit` are in bytes."""
+    """A relaxation would need more memory than the limit.
 
-    needed: float
-    limit: float
+    `needed` and `limit` are in bytes. They are infinite where a solver raises this without an estimate.
+    """
+
+    needed: float = np.inf
+    limit: float = np.inf
 
 
 def default_limit() -> float:

@@ -47,6 +47,16 @@ def test_a_solver_that_is_too_large_is_passed_over(monkeypatch):
         relaxation.solve(memory_limit=limit / 5)
 
 
+def test_a_solver_may_refuse_a_program_without_an_estimate(monkeypatch):
+    def refuse(*_):
+        raise ms.TooLargeError("no room for the factor")
+
+    monkeypatch.setattr(Clarabel, "attempt", refuse)
+    with pytest.raises(ms.TooLargeError, match="no room for the factor"):
+        ms.relax(DISC, 2).solve("clarabel")
+    assert ms.relax(DISC, 2).solve().solver == "schur"
+
+
 def test_a_violation_that_cancels_the_gap_is_not_optimal():
     # Minimize a + b with a ≥ 0, b ≥ 0 and b ≥ −1. The value is 0, and this answer of −1 has no gap.
     program = ms.ConicProgram(scipy.sparse.csr_array([[0.0, 1, 0], [0, 0, 1], [1, 0, 1]]), 0, np.ones(3, int))
