@@ -9,7 +9,8 @@ targets.md and targets.json cover the parts of the latest run. A target is "met"
 measurements decide it, "not shown" where a limit or a failure leaves it open, and "not measured" where the
 run left out something that it needs.
 
-The part `relaxations` takes hours, and goes on from its JSON file. Delete that to start afresh.
+The part `relaxations` takes hours, and goes on from its JSON file, also on another machine: each row names
+its processor. Delete the file to start afresh.
 
 The folder of --data is searched for the cases of PGLib-OPF (MATPOWER files) and of GLOBALLib (POEMA
 files) that the part `engine` names. By default it is the folder of reference data beside the checkout.
@@ -111,6 +112,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         chosen = cases.generated() if options.cases is None else cases.from_file(options.cases)
         problems = json.loads(options.polynomials.read_text()) if options.polynomials else []
+        earlier = reporting.saved_rows(options.output, "relaxations", quick) if "relaxations" in names else []
     except (OSError, ValueError) as error:
         parser.error(str(error))
     parts: dict[str, Part] = {
@@ -119,9 +121,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "scaling": lambda: scaling.rows(chosen, quick),
         "assembly": lambda: assembly.run(quick),
         "engine": lambda: engine.rows(chosen, options.data, quick),
-        "relaxations": lambda: relaxations.rows(
-            reporting.saved_rows(options.output, "relaxations", about), quick
-        ),
+        "relaxations": lambda: relaxations.rows(earlier, quick),
         "sdplib": lambda: sdplib.rows(options.sdplib, quick),
         "coverage": lambda: coverage.run(quick),
         "calibration": lambda: calibration.run(quick),

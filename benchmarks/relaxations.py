@@ -13,6 +13,7 @@ from smeiv.paper.ends import EndSolver
 from .isolation import peak_megabytes, streamed
 from .paper import GAPS
 from .ratios import Row
+from .reporting import processor
 
 END_LIMIT, QUICK_LIMIT = 3600.0, 5.0
 MEMORY = 8e9
@@ -105,5 +106,5 @@ def rows(earlier: Sequence[Row], quick: bool) -> Iterator[Row]:
         work = (relaxed_rows, setting, done, quick) if setting.order else (default_rows, setting, quick)
         # The default method's ends come all at once, or not at all.
         for row in streamed(*work) if setting.order else list(streamed(*work)):
-            known.append({"table": "relaxations"} | setting.head | row)
+            known.append({"table": "relaxations"} | setting.head | row | {"processor": processor()})
             yield known[-1]

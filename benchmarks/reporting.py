@@ -4,6 +4,7 @@ import json
 import math
 import os
 import platform
+import re
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
@@ -20,13 +21,19 @@ _ROUNDINGS = {"lower": "ROUND_FLOOR", "proved": "ROUND_FLOOR", "upper": "ROUND_C
 _PRECISE = {"value", "bound", "feasible", "prior", "default's bound", "published", "certified", "true"}
 
 
+def processor() -> str:
+    """Its name, with its family and model, as virtual machines give one name to several generations."""
+    info = Path("/proc/cpuinfo")
+    fields = dict(re.findall(r"^(.+?)\s*: (.*)$", info.read_text() if info.exists() else "", re.M))
+    name = fields.get("model name", platform.machine())
+    return f"{name} ({fields['cpu family']}/{fields.get('model')})" if "cpu family" in fields else name
+
+
 def machine() -> Row:
     """The processor, memory, system and package versions."""
-    info = Path("/proc/cpuinfo")
-    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
     installed = {found.name.lower(): found.version for found in metadata.distributions()}
     return {
-        "processor": names[0].partition(":")[2].strip() if names else platform.machine(),
+        "processor": processor(),
         "cores": cores(),
         "memory GB": os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9,
         "system": f"{platform.system()} {platform.machine()}",
@@ -64,14 +71,20 @@ def write(folder: Path, part: str, rows: Sequence[Row], about: Row) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{part}.md").write_text(markdown(rows), encoding="utf-8")
     document = _plain({"version": VERSION, "part": part, **about, "rows": list(rows)})
-    (folder / f"{part}.json").write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
+    draft = folder / f"{part}.json.draft"  # A run that is killed here keeps its earlier file.
+    draft.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
+    draft.replace(folder / f"{part}.json")
 
 
-def saved_rows(folder: Path, part: str, about: Row) -> list[Row]:
-    """The rows that an earlier run of the same kind, on the same machine, wrote for this part."""
+def saved_rows(folder: Path, part: str, quick: bool) -> list[Row]:
+    """The rows of an earlier full run. Raises `ValueError` rather than let this run overwrite them."""
     path = folder / f"{part}.json"
-    document = json.loads(path.read_text()) if path.exists() else {}
-    return document["rows"] if _plain({"version": VERSION, **about}).items() <= document.items() else []
+    if not path.exists() or (document := json.loads(path.read_text())).get("quick"):
+        return []
+    if quick or document.get("version") != VERSION:
+        kind = "a full run" if quick else f"version {document.get('version')}"
+        raise ValueError(f"{path} holds {kind}, which this run cannot resume; delete it, or give --output")
+    return document["rows"]
 
 
 def _plain(value: Any) -> Any:

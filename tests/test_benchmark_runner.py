@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from benchmarks import relaxations
-from benchmarks.__main__ import run_parts
+from benchmarks.__main__ import main, run_parts
 from benchmarks.families import FAMILIES
 from benchmarks.ratios import LIMITED, Row, ratio
-from benchmarks.reporting import machine, saved_rows
+from benchmarks.reporting import machine, saved_rows, write
 from benchmarks.targets import verdict
 
 
@@ -71,11 +71,21 @@ def test_a_run_of_the_relaxations_measures_only_what_the_last_one_lacks(tmp_path
         relaxations, "SETTINGS", (relaxations.Setting("order2"), relaxations.Setting("order2", 2, "block"))
     )
     monkeypatch.setattr(relaxations, "streamed", streamed)
-    parts = {"relaxations": lambda: relaxations.rows(saved_rows(tmp_path, "relaxations", about), False)}
+    parts = {"relaxations": lambda: relaxations.rows(saved_rows(tmp_path, "relaxations", False), False)}
     assert [run_parts(parts, tmp_path, about) for _ in range(2)] == [130, 0]
     assert asked[5:] == [(2, "a", "upper"), (2, "a", "upper"), (2, "b", "lower"), (2, "b", "upper")]
-    assert len(saved_rows(tmp_path, "relaxations", about)) == 8
-    assert not saved_rows(tmp_path, "relaxations", {"machine": {}})
+    processors = [row["processor"] for row in saved_rows(tmp_path, "relaxations", False)]
+    assert processors == 8 * [about["machine"]["processor"]]
+
+
+def test_a_quick_run_neither_overwrites_a_full_one_nor_passes_for_one(tmp_path: Path, capsys) -> None:
+    write(tmp_path, "relaxations", [{"table": "relaxations", "bound": 1.0}], {"quick": False})
+    with pytest.raises(SystemExit):
+        main(["relaxations", "--quick", "--output", str(tmp_path)])
+    assert "holds a full run" in capsys.readouterr().err
+    assert saved_rows(tmp_path, "relaxations", False)[0]["bound"] == 1.0
+    write(tmp_path, "relaxations", [{"table": "relaxations", "bound": 1.0}], {"quick": True})
+    assert saved_rows(tmp_path, "relaxations", False) == []
 
 
 def test_power_flow_reaches_its_published_bound_with_small_cliques(shared: Path) -> None:
