@@ -25,7 +25,7 @@ from .sdpa import SDPA
 
 PEERS = ("clarabel", "scs", "csdp", "sdpa", "mosek")
 EXAMPLES = ("order2", "order3", "circuit")
-OWN_LIMIT, QUICK_LIMIT = 1800.0, 1.0
+OWN_LIMIT, QUICK_LIMIT = 3600.0, 1.0
 LIMITS = {"clarabel": 60.0, "scs": 15.0}
 LEAST_LIMIT = 10.0  # Any other peer gets this long, or as long as the Schur solver took and a tenth more.
 MEMORY = 8e9
@@ -36,7 +36,7 @@ def solved(relaxation: ms.Relaxation, name: str, limit: float, **arguments: Any)
     """One solver's row. Its seconds cover all its attempts, and leave out assembly, presolve and proof."""
     row: Row = {"solver": name, "limit": limit}
     try:
-        solver = SDPA() if name == "sdpa" else name
+        solver = SDPA(MEMORY) if name == "sdpa" else name
         options = {"patience": PATIENCE} if name == "schur" and "tolerance" in arguments else {}
         result = relaxation.solve(solver, options=options, time_limit=limit, memory_limit=MEMORY, **arguments)
     except (ms.SolverUnavailable, ms.TooLargeError) as error:

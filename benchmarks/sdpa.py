@@ -19,17 +19,22 @@ from momentsos.solvers.native import NativeSolver
 
 # Its defaults, but with no limits on the value, and with all digits of the moments and the dual printed.
 _PARAMETERS = "100 {0} 1e2 2 -1e20 1e20 0.1 0.2 0.9 {0} %+.16e NOPRINT %+.16e %+.16e"
+_EXHAUSTED = re.compile(r"bad_alloc|memory allocation|MUMPS ERROR")
 _NUMBER = re.compile(r"[-+]\d\.\d+e[-+]\d+")
 
 
 class SDPA(NativeSolver):
-    """It has no options here, and tells no infeasibility. An equality reaches it as two inequalities."""
+    """It has no options here, and tells no infeasibility. An equality reaches it as two inequalities.
+
+    Only its own analysis shows what its Schur complement needs, so the system holds it to `limit` bytes.
+    """
 
     name = "sdpa"
 
-    def __init__(self) -> None:
+    def __init__(self, limit: float) -> None:
         if shutil.which("sdpa") is None:
             raise ms.SolverUnavailable("the program sdpa is not on the PATH")
+        self._limit = limit
 
     def stays_here(self, program: ms.ConicProgram) -> bool:
         """It is a process of its own anyway."""
@@ -42,13 +47,16 @@ class SDPA(NativeSolver):
     def attempt(self, program: ms.ConicProgram, objective: np.ndarray, settings: ms.Settings) -> ms.Solution:
         """See `NativeSolver`."""
         deadline = clock.now() + settings.time_limit
-        command = f"sdpa -ds program -o solution -p parameters -numThreads {cores()}".split()
+        call = f"sdpa -ds program -o solution -p parameters -numThreads {cores()}"
+        command = ["sh", "-c", f"ulimit -v {int(self._limit / 1024)}; exec {call}"]
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             ms.write_sdpa(folder / "program", program, objective)
             lines = _PARAMETERS.format(settings.tolerance or 1e-7).split()
             (folder / "parameters").write_text("".join(f"{line} parameter\n" for line in lines))
-            code, _ = run_program(command, folder, deadline, settings.verbose)
+            code, log = run_program(command, folder, deadline, settings.verbose)
+            if _EXHAUSTED.search(log):
+                raise ms.TooLargeError(f"SDPA needs more than {self._limit / 1e9:g} GB")
             text = (folder / "solution").read_text()
         if not (ending := re.search(r"phase.value\s*=\s*(\w+)\s+Iteration = (\d+)", text)):
             return ms.Solution(ms.Status.FAILED, np.nan, message=f"it ended with code {code}")

@@ -10,7 +10,7 @@ from momentsos.solvers import get_solver
 
 from .ratios import Row
 
-LIMIT = 60.0
+LIMIT = 180.0
 LARGEST_SIDE = 800  # The time for a block grows with the cube of its side.
 _VERDICTS = {"primal infeasible": "infeasible", "dual infeasible": "unbounded"}
 _AGREEMENT = 1e-5  # Relative to 1 + |value|, on top of one unit in the last published digit.
