@@ -19,7 +19,7 @@ from momentsos.solvers.native import NativeSolver
 
 # Its defaults, but with no limits on the value, and with all digits of the moments and the dual printed.
 _PARAMETERS = "100 {0} 1e2 2 -1e20 1e20 0.1 0.2 0.9 {0} %+.16e NOPRINT %+.16e %+.16e"
-_EXHAUSTED = re.compile(r"bad_alloc|memory allocation|MUMPS ERROR")
+_EXHAUSTED = re.compile(r"bad_alloc|memory allocation|Error Code -13")  # MUMPS could not allocate.
 _NUMBER = re.compile(r"[-+]\d\.\d+e[-+]\d+")
 
 
