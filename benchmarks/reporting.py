@@ -12,6 +12,7 @@ from typing import Any
 
 from momentsos.display.tables import significant
 from momentsos.runtime.team import cores
+from smeiv.data.writing import write_text
 
 from .ratios import Ratio, Row, number
 
@@ -71,9 +72,7 @@ def write(folder: Path, part: str, rows: Sequence[Row], about: Row) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{part}.md").write_text(markdown(rows), encoding="utf-8")
     document = _plain({"version": VERSION, "part": part, **about, "rows": list(rows)})
-    draft = folder / f"{part}.json.draft"  # A run that is killed here keeps its earlier file.
-    draft.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
-    draft.replace(folder / f"{part}.json")
+    write_text(folder / f"{part}.json", json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
 def saved_rows(folder: Path, part: str, quick: bool) -> list[Row]:
