@@ -53,15 +53,16 @@ REFERENCE = Path(__file__).resolve().parents[2] / "shared"
 Part = Callable[[], Iterable[Row]]
 
 
-def run_parts(parts: Mapping[str, Part], folder: Path, about: Row) -> int:
+def run_parts(parts: Mapping[str, Part], folder: Path, about: Row, earlier: Sequence[Row] = ()) -> int:
     """Print and save each row as it comes, so that a run that is cut short keeps what it has measured.
 
-    A part that fails does not stop the others. Returns the exit code.
+    A part goes on from its `earlier` rows. One that fails does not stop the others. Returns the exit code.
     """
     everything: list[Row] = []
     code, described = 0, [{"table": "machine"} | about["machine"]]
     for name, part in parts.items():
         begun, first = time.perf_counter(), len(everything)
+        everything += [row for row in earlier if row["table"] == name]
         try:
             for row in part():
                 everything.append({"table": name} | row)
@@ -133,7 +134,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         methods.warm_up(chosen)
     source = "generated" if options.cases is None else options.cases.name
     about = {"quick": quick, "cases": source, "machine": reporting.machine()}
-    return run_parts({name: parts[name] for name in names}, options.output, about)
+    return run_parts({name: parts[name] for name in names}, options.output, about, earlier)
 
 
 if __name__ == "__main__":

@@ -37,8 +37,7 @@ class Setting(NamedTuple):
 
 SETTINGS = (
     *(Setting(name) for name in GAPS),
-    Setting("order2", 2, "block"),
-    Setting("order3", 2, "block"),
+    *(Setting(name, 2, "block") for name in ("order2", "circuit", "order3")),
     *(Setting("order2", order, "chordal", t, True) for order in (1, 2, 3) for t in (1, 2, 3)),
     *(Setting("order2", order, "block", t, True) for order, t in ((1, 1), (1, 2), (2, 2), (2, 3), (3, 1))),
     *(
@@ -47,7 +46,6 @@ SETTINGS = (
         for term, t in (("chordal", 1), ("chordal", 2), ("block", 2))
     ),
     Setting("order7", 2, "block", 1, True),
-    Setting("circuit", 2, "block"),
 )
 
 
@@ -92,8 +90,7 @@ def relaxed_rows(setting: Setting, done: set[tuple[str, str]], quick: bool) -> I
 
 
 def rows(earlier: Sequence[Row], quick: bool) -> Iterator[Row]:
-    """The `earlier` rows, and then one for each end that they lack. Each setting has a process of its own."""
-    yield from earlier
+    """A row for each end that the `earlier` ones lack. Each setting has a process of its own."""
     known = list(earlier)
     for setting in SETTINGS:
         if quick and setting not in (Setting("order2"), Setting("order2", 2, "chordal", 1, True)):

@@ -1,15 +1,19 @@
 import json
 import math
+import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
 
-from benchmarks import relaxations
+import momentsos as ms
+from benchmarks import relaxations, reporting
 from benchmarks.__main__ import main, run_parts
 from benchmarks.families import FAMILIES
 from benchmarks.ratios import LIMITED, Row, ratio
 from benchmarks.reporting import machine, saved_rows, write
+from benchmarks.sdpa import SDPA
 from benchmarks.targets import verdict
 
 
@@ -52,13 +56,17 @@ def test_a_limit_gives_only_a_bound_on_a_ratio(slow: str, fast: str, text: str, 
 
 
 def test_a_run_of_the_relaxations_measures_only_what_the_last_one_lacks(tmp_path: Path, monkeypatch) -> None:
-    asked, about = [], {"machine": machine()}
+    asked, saved = [], []
+
+    def counting_write(folder, part, rows, about):
+        saved.extend([len(rows)] * (part == "relaxations"))
+        write(folder, part, rows, about)
 
     def streamed(function, setting, *rest):
         ends = [("a", "lower"), ("a", "upper"), ("b", "lower"), ("b", "upper")]
         for name, side in [end for end in ends if not setting.order or end not in rest[0]]:
             asked.append((setting.order, name, side))
-            if len(asked) == 6:
+            if len(asked) in (6, 7):
                 raise KeyboardInterrupt
             yield {
                 "parameter": name,
@@ -71,11 +79,12 @@ def test_a_run_of_the_relaxations_measures_only_what_the_last_one_lacks(tmp_path
         relaxations, "SETTINGS", (relaxations.Setting("order2"), relaxations.Setting("order2", 2, "block"))
     )
     monkeypatch.setattr(relaxations, "streamed", streamed)
-    parts = {"relaxations": lambda: relaxations.rows(saved_rows(tmp_path, "relaxations", False), False)}
-    assert [run_parts(parts, tmp_path, about) for _ in range(2)] == [130, 0]
-    assert asked[5:] == [(2, "a", "upper"), (2, "a", "upper"), (2, "b", "lower"), (2, "b", "upper")]
+    monkeypatch.setattr(reporting, "write", counting_write)
+    assert [main(["relaxations", "--output", str(tmp_path)]) for _ in range(3)] == [130, 130, 0]
+    assert asked[5:] == [*3 * [(2, "a", "upper")], (2, "b", "lower"), (2, "b", "upper")]
+    assert saved == list(range(1, 9))  # At no moment does the file hold less than before.
     processors = [row["processor"] for row in saved_rows(tmp_path, "relaxations", False)]
-    assert processors == 8 * [about["machine"]["processor"]]
+    assert processors == 8 * [machine()["processor"]]
 
 
 def test_a_quick_run_neither_overwrites_a_full_one_nor_passes_for_one(tmp_path: Path, capsys) -> None:
@@ -86,6 +95,19 @@ def test_a_quick_run_neither_overwrites_a_full_one_nor_passes_for_one(tmp_path: 
     assert saved_rows(tmp_path, "relaxations", False)[0]["bound"] == 1.0
     write(tmp_path, "relaxations", [{"table": "relaxations", "bound": 1.0}], {"quick": True})
     assert saved_rows(tmp_path, "relaxations", False) == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_sdpa_is_held_to_its_memory_limit(tmp_path: Path, monkeypatch) -> None:
+    greedy = "import mmap\ntry: mmap.mmap(-1, 2 * 10**9)\nexcept OSError: print('std::bad_alloc')"
+    (tmp_path / "sdpa").write_text(f"#!{sys.executable}\n{greedy}\nopen('solution', 'w')\n")
+    (tmp_path / "sdpa").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    x = ms.variables("x")
+    relaxation = ms.relax(ms.Problem(x, [1 - x**2]), 1)
+    assert relaxation.solve(SDPA(4e9)).status == "failed"
+    with pytest.raises(ms.TooLargeError, match="more than 1 GB"):
+        relaxation.solve(SDPA(1e9))
 
 
 def test_power_flow_reaches_its_published_bound_with_small_cliques(shared: Path) -> None:

@@ -96,9 +96,17 @@ def test_an_estimate_that_the_limit_cut_short_proves_nothing_and_verifies(monkey
     assert np.isinf(short.upper).all() and smeiv.verify(short, record).result.status == "undecided"
 
 
-@pytest.mark.parametrize("options", [{}, {"term": None}, {"solver": "scs"}])
-def test_a_hopeless_order_is_refused_before_the_survey(monkeypatch, options):
+@pytest.mark.parametrize(
+    ("options", "solver"),
+    [
+        ({}, "schur"),
+        ({"term": None}, "schur"),
+        ({"solver": "scs"}, "scs"),
+        ({"solver_options": {"max_iter": 50}}, "clarabel"),
+    ],
+)
+def test_a_hopeless_order_is_refused_before_the_survey(monkeypatch, options, solver):
     monkeypatch.setattr(smeiv.limits, "MAX_MEMORY_BYTES", 1e9)
     monkeypatch.delattr(method, "survey_of")
-    with pytest.raises(smeiv.InputError, match=r"order 50 is too high.*GB"):
+    with pytest.raises(smeiv.InputError, match=rf"order 50 is too high.*With {solver}, .*GB"):
         identified(DATA, KEYWORDS, method="cs-tssos", relaxation_order=50, **options)
