@@ -34,6 +34,7 @@ OPTIONS = {
     "unknown_delay": [False, True],
     "outliers": [0, 1, 2],
     "filter": [None, "average", "detrend"],
+    "equal_poles": [False, True],
 }
 """The values of each option, the plainest first. `input` is the first input's form, `delay` is in steps,
 and `unit` is that of time. With `outliers`, each output has one spike. An `unknown_delay` may also
@@ -120,6 +121,7 @@ def _plant(rng, o):
         channel = f"[{m + 1},{j + 1}]" * several
         if not (j and o["channels"] == "common"):
             a = stable_denominator(rng, n) * (3.0 if j else 1.0) ** np.arange(n + 1)
+            a = channels[m, 0][1] if j and o["equal_poles"] else a
             owner = f"[{m + 1}]" if o["channels"] == "common" else channel
             truth |= {f"alpha{i}{owner}": a[n - i] / unit ** (n - i) for i in range(n)}
             speeds.append(np.abs(np.roots(a)).max())

@@ -3,6 +3,7 @@
 from .certificate import proved_bound, proves_empty
 from .divisors import convolve, divided, divisor_hull
 from .linear import LinearEquations, enclosed_inverse
+from .parametrization import Parametrization
 from .propagation import implied_ranges
 from .ranges.ball import Ball, BallProblem
 from .ranges.consistency import FAULT, contradicted, fault_text, reconciled
@@ -30,6 +31,7 @@ __all__ = [
     "Node",
     "NodeRelaxation",
     "Pair",
+    "Parametrization",
     "PolynomialRanges",
     "RangeProblem",
     "RangeProof",

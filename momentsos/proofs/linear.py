@@ -104,14 +104,17 @@ class LinearEquations:
         return np.asarray(scipy.linalg.solve_triangular(r, q.T) * weights)
 
 
-def enclosed_inverse(matrix: np.ndarray) -> Polynomial | None:
-    """Numbers with radii that hold the exact inverse; None unless the matrix is proved invertible.
+def enclosed_inverse(matrix: np.ndarray | Polynomial) -> Polynomial | None:
+    """Numbers with radii that hold the inverse of every matrix within the radii of this one, or else None.
 
     With X ≈ A⁻¹ and E = I − X·A, the inverse is X + (I − E)⁻¹·E·X.
     """
-    rows = np.abs(matrix).max(axis=1, keepdims=True)
+    centre = matrix.constants()[0] if isinstance(matrix, Polynomial) else matrix
+    rows = np.abs(centre).max(axis=1, keepdims=True)
+    if not rows.all():
+        return None
     try:
-        guess = np.linalg.inv(matrix / rows) / rows.T
+        guess = np.linalg.inv(centre / rows) / rows.T
     except np.linalg.LinAlgError:
         return None
     values, radii = (constant(guess) @ matrix - np.eye(len(matrix))).constants()

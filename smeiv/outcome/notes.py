@@ -72,8 +72,8 @@ def _outcome(result: Outcome, reasons: Sequence[str], gap: float) -> list[str]:
         len(structure.groups_of(m)) > 1 for m in range(structure.shape[0])
     ):
         notes.append(
-            "Channels of one output whose poles lie close together need a prior on their denominators: "
-            "give ranges for those coefficients or a limit on pole speed, or use a common denominator."
+            "Channels of one output whose poles lie close together need more exact data than others. "
+            "If the channels share their poles, use a common denominator."
         )
     loose = [name for name, ends in result.rows.items() if np.isinf(ends[:2]).any()]
     if result.status is Status.BOUNDED and loose:

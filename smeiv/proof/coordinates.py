@@ -8,7 +8,7 @@ import numpy as np
 from momentsos import algebra as alg
 from momentsos.algebra import Polynomial
 from momentsos.problems import Recursion, homogenized
-from momentsos.proofs import enclosed_inverse
+from momentsos.proofs import Parametrization, enclosed_inverse
 
 from .equation import delay_variable
 from .lifting import Chart, Lifting
@@ -61,6 +61,33 @@ class Coordinates:
         return alg.concatenate([self._t_of(self.lifting.entries), self.w_of_unknowns])
 
     @cached_property
+    def parametrization(self) -> Parametrization:
+        """t as a function of each unknown's own deviation from the chart's centre.
+
+        Unlike w these do not mix the unknowns, so only products across denominators occur.
+        """
+        assert self.chart.unknowns is not None
+        unknowns, rows = self.lifting.equation.unknowns, self.chart.unknowns[1:]
+        moved = rows[:, 0] + np.abs(rows[:, 1:]).max(axis=1) * alg.variables("deviation", len(unknowns))
+        priors = alg.as_polynomial([g for g, top in self.priors() if top and g.degree <= 2])
+        entries, priors = (part.substitute(unknowns, moved) for part in (self.lifting.entries, priors))
+        return Parametrization(self._t_of(entries), priors)
+
+    @cached_property
+    def completed(self) -> Polynomial:
+        """t, and then a variable for each row of the chart's complement."""
+        complement = self.chart.complement
+        further = alg.variables("complement", 0 if complement is None else len(complement))
+        return alg.concatenate([self.lifting.t, further])
+
+    @cached_property
+    def as_products(self) -> tuple[Polynomial, Polynomial] | None:
+        """Inequalities and equalities in `completed` of all models; None without a valid complement."""
+        if self.chart.complement is None or not self.lifting.lifted:
+            return None
+        return self.parametrization.constraints(self.completed, self.chart.complement)
+
+    @cached_property
     def valid(self) -> bool:
         """Whether the chart is proved to cover every ψ, with ψ[0] = 1 wherever that is relied upon."""
         matrices = [self.chart.matrix] + ([] if self.chart.unknowns is None else [self.chart.unknowns])
@@ -68,7 +95,8 @@ class Coordinates:
         if [m.shape for m in matrices] != [(size, size) for size in sizes]:
             return False
         plain = not self.lifting.lifted or all((m[0] == np.eye(len(m))[0]).all() for m in matrices)
-        return plain and all(np.isfinite(m).all() and enclosed_inverse(m) is not None for m in matrices)
+        invertible = all(np.isfinite(m).all() and enclosed_inverse(m) is not None for m in matrices)
+        return plain and invertible and (self.chart.complement is None or self.as_products is not None)
 
     def priors(self) -> list[tuple[Polynomial, float]]:
         """The priors in this equation's unknowns alone, each with its upper end: 0 for an equality."""

@@ -89,12 +89,14 @@ class Formulation(Coordinates, RangeProblem):
 
     @cached_property
     def ball(self) -> BallProblem:
-        """The relaxation for the first ball in t, with the priors that hold there as quadratic forms."""
+        """The relaxation for the first ball in t, with the priors that hold there as quadratic forms.
+
+        Denominators with a common root leave ψ a free factor, which only `as_products` or priors confine.
+        """
         t, lifted = self.lifting.t, self.lifting.lifted
         forms = [] if lifted else [(self.written(g, 2), top) for g, top in self.priors() if g.degree <= 2]
         conditions = alg.as_polynomial([g for g, _ in forms] + [-g for g, top in forms if top == 0])
         if lifted:
-            # Denominators with a common root leave ψ a free factor, which only the priors' ranges confine.
             ranges = self.table.known[self.table.unknowns]
             low, high = Box.of(self.lifting.equation.unknowns, *ranges.T).enclose(self.lifting.entries)
             finite = np.flatnonzero(np.isfinite(high - low))
@@ -106,9 +108,13 @@ class Formulation(Coordinates, RangeProblem):
                 conditions = alg.concatenate([conditions, cones[cones.degrees > 0]])
         if not lifted and self.order == 1:
             return BallProblem(self.fine, conditions)
-        reduction = reduce(Problem(t.sum(), recursion=self.recursion), 1)
-        plain = NodeRelaxation(reduction, t, np.arange(len(t)), t, np.full(len(t), -1), Box.of())
-        return BallProblem(plain, conditions)
+        v, equalities = t, t[:0]
+        if self.as_products is not None:
+            v, (inequalities, equalities) = self.completed, self.as_products
+            conditions = alg.concatenate([conditions, inequalities])
+        reduction = reduce(Problem(v.sum(), equalities=equalities, recursion=self.recursion), 1)
+        plain = NodeRelaxation(reduction, v, np.arange(len(v)), v, np.full(len(v), -1), Box.of())
+        return BallProblem(plain, conditions, len(v) - len(t))
 
     @cached_property
     def _rows(self) -> Polynomial:

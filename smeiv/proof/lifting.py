@@ -19,10 +19,14 @@ from .equation import Equation
 
 @dataclass(frozen=True, eq=False)
 class Chart(ABC):
-    """ψ ∝ matrix @ (1, t). With several denominators, also (1, unknowns) = unknowns @ (1, w)."""
+    """ψ ∝ matrix @ (1, t). With several denominators, also (1, unknowns) = unknowns @ (1, w).
+
+    Where these may share a root, `complement` is that of `Coordinates.parametrization`.
+    """
 
     matrix: np.ndarray
     unknowns: np.ndarray | None = None
+    complement: np.ndarray | None = None
 
     @abstractmethod
     def state_origin(self, lifting: "Lifting") -> np.ndarray:

@@ -12,13 +12,16 @@ from momentsos.algebra import Box
 from momentsos.local import Compiled, whitening
 from momentsos.solvers import LinearRecursion, information, trajectories
 
+from ..proof.coordinates import Coordinates
 from ..proof.formulation import Formulation
 from ..proof.lifting import Chart, Lifting
+from .free_factor import completed, without_free_factor
 
 _SIGNS, _MOST_DRAWS = 2000, 8  # Random signs of the noise that the nonlinearity is averaged over.
 _EDGE = 2.0  # In whitened units, about the radius of a set that the data bound.
 _SMALL = 0.05  # Of a numerator's largest coefficient. A smaller one may well vary by this much.
 _DISTANT = 1e4  # In whitened units. A model further out says nothing of the set's shape.
+_BENT = 0.06  # With more nonlinearity across the models, a ball in ψ alone is wide, and from 0.1 on infinite.
 
 
 class CentredChart(Chart):
@@ -116,8 +119,16 @@ def chart_around(
         axes = shape @ _principal_axes(shape.T @ _nonlinearity_form(lifting, matrix) @ shape)
         matrix[:, 1:] = matrix[:, 1:] @ (axes / np.linalg.norm(axes, axis=0))
         return CentredChart(matrix)
-    # Turn t so that its first entries run along the models, where they equal w to first order.
-    along = np.linalg.solve(matrix[1:, 1:], jacobian)
+    chart = _along_models(lifting, matrix, unknowns, jacobian)
+    bent = nonlinearity(lifting, chart.matrix)[len(unknowns) :].max(initial=0.0) > _BENT
+    if not bent or (narrow := without_free_factor(Coordinates(lifting, chart))) is None:
+        return chart
+    return completed(Coordinates(lifting, _along_models(lifting, narrow, unknowns, jacobian))) or chart
+
+
+def _along_models(lifting: Lifting, matrix: np.ndarray, unknowns: np.ndarray, jacobian: np.ndarray) -> Chart:
+    """The chart turned so that the first entries of t run along the models, and equal w to first order."""
+    matrix, along = matrix.copy(), np.linalg.solve(matrix[1:, 1:], jacobian)
     own = np.eye(len(unknowns) + 1)
     own[1:, 0], own[1:, 1:] = unknowns, whitening(along.T @ along)
     left, _, right = np.linalg.svd(along @ own[1:, 1:])

@@ -100,6 +100,7 @@ def write_proof(proof: Proof) -> dict[str, Any]:
         "order": int(proof.order),
         "chart": packed(chart.matrix),
         "chart_unknowns": None if chart.unknowns is None else packed(chart.unknowns),
+        **({} if chart.complement is None else {"chart_complement": packed(chart.complement)}),
         "ball": [{"cone": list(map(int, cone)), "dual": packed(z)} for cone, z in proof.ball.duals.items()],
         "entries": [_write_entry(entry) for entry in proof.entries],
         "region": packed(proof.region),
@@ -109,6 +110,7 @@ def write_proof(proof: Proof) -> dict[str, Any]:
 
 def read_proof(entry: Any, output: int) -> Proof:
     """The proof for one output. Its indices are in range and its regions hold no NaN; it is not followed."""
+    entry, (complement,) = optional(entry, chart_complement=None)
     stated, rate, order, matrix, unknowns, ball, entries, region, widening = fields(
         entry, "output", "rate", "order", "chart", "chart_unknowns", "ball", "entries", "region", "widening"
     )
@@ -117,7 +119,8 @@ def read_proof(entry: Any, output: int) -> Proof:
     if not (number(rate) > 0 and 1 <= typed(order, int) <= _MOST_ORDER):
         raise ValueError("a proof's rate or order is out of range")
     chart = CentredChart(
-        unpacked(matrix, None, None), None if unknowns is None else unpacked(unknowns, None, None)
+        unpacked(matrix, None, None),
+        *(None if array is None else unpacked(array, None, None) for array in (unknowns, complement)),
     )
     duals = {}
     for piece in typed(ball, list):

@@ -54,7 +54,8 @@ class FirstRelaxation:
         ball = self.formulation.ball
         if (dual := BallSolver(ball, Effort.of(DEFAULT_GAP, time_limit)).bound()) is None:
             return None
-        return ball.relaxation.box(self.formulation.start(max(ball.radius(Ball({(): dual})), 1.0)))
+        radius = max(ball.radius(Ball({(): dual})), 1.0)
+        return ball.relaxation.box(np.tile([-radius, radius], (len(ball.relaxation.numerators), 1)))
 
 
 @listing("model", "bounds", "priors")

@@ -50,10 +50,19 @@ class Ball:
 
 @dataclass(frozen=True, eq=False)
 class BallProblem:
-    """A relaxation of order 1, and further `conditions` ≥ 0 of degree up to 2 that join it as cuts."""
+    """A relaxation of order 1, and further `conditions` ≥ 0 of degree up to 2 that join it as cuts.
+
+    Its last `auxiliary` variables serve the ball alone, and are no quantities of the search.
+    """
 
     relaxation: NodeRelaxation
     conditions: Polynomial
+    auxiliary: int = 0
+
+    @property
+    def quantities(self) -> np.ndarray:
+        """Those that the radius bounds."""
+        return self.relaxation.coordinates[: len(self.relaxation.coordinates) - self.auxiliary]
 
     def radius(self, ball: Ball) -> float:
         """The proved bound on ‖t‖: infinite if there is none, and negative if nothing is feasible."""

@@ -64,7 +64,7 @@ class RangeProblem(ABC):
         if radius < 0:
             region[:] = -radius, radius
         elif self.ball is not None:
-            rows = self.ball.relaxation.coordinates
+            rows = self.ball.quantities
             region[rows] = intersect(region[rows], np.array([[-radius, radius]]))
         return region
 

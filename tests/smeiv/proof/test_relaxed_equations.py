@@ -10,10 +10,13 @@ from random_options import OPTIONS, simulated
 import momentsos as ms
 from smeiv import Model
 from smeiv.feasible.witnesses import Finder
+from smeiv.proof.coordinates import Coordinates
 from smeiv.proof.equation import Equation
 from smeiv.proof.intervals import outer_intervals
 from smeiv.proof.lifting import Lifting
 from smeiv.proof.paper.problem import paper_statement
+from smeiv.search.charts import CentredChart
+from smeiv.search.free_factor import completed
 
 # These shape the equations, and every combination of them is tried. The others are drawn at random.
 SHAPING = ("feedthrough", "intersample", "uneven", "offset", "at_rest", "input_noise")
@@ -71,6 +74,27 @@ def test_the_default_method(channels, form):
         found = outer_intervals(task, [ranges])
         for row in (row for row in equation.further if np.isfinite(ranges[row]).all()):
             np.testing.assert_allclose(found[row], truth[row], 1e-6, 1e-7, err_msg=str(options))
+
+
+def test_the_identities_of_several_denominators_hold_far_from_the_chart_too():
+    random = np.random.default_rng(0)
+    for options, case in cases(PLAIN, channels="separate", input="rich", input_noise=False, unit=1.0):
+        lifting = Lifting(Equation.of(exact_task(case)[0], 0))
+        unknowns, count = lifting.equation.unknowns, len(lifting.t)
+        centre, model = random.uniform(0.5, 2, (2, len(unknowns)))
+        own = np.diag(np.append(1.0, centre))
+        own[1:, 0] = centre
+        matrix = np.diag(np.append(1.0, np.abs(lifting.entries.evaluate(unknowns, centre))))
+        chart = completed(Coordinates(lifting, CentredChart(matrix, own)))
+        coordinates = Coordinates(lifting, chart)
+        basis = ms.algebra.from_monomials(coordinates.parametrization.basis)
+        monomials = basis.evaluate(ms.variables("deviation", len(unknowns)), model / centre - 1)
+        t = lifting.entries.evaluate(unknowns, model) / matrix.diagonal()[1:]
+        identities = coordinates.as_products[1]
+        point = np.append(t, chart.complement @ monomials)
+        assert np.abs(identities.evaluate(coordinates.completed, point)).max() < 1e-8, options
+        point[:count] *= 1.1
+        assert np.abs(identities.evaluate(coordinates.completed, point)).max() > 1e-3, options
 
 
 @pytest.mark.parametrize("form", OPTIONS["input"])

@@ -1,0 +1,79 @@
+"""Quadratic constraints for the image of a polynomial map, in which the map's own variables do not occur.
+
+Let t = T·φ(x), where φ holds 1 and the monomials of the map. Further variables q = C·φ(x) complete t, so
+that φ is a linear function of (1, t, q). Two products of entries of φ are often the same monomial, as in
+x·y = 1·(xy), and each such pair gives an equation of degree 2 in (t, q). Any C is sound.
+
+With these equations, a moment matrix in (t, q) is one in x with the basis φ. So a relaxation of order 1
+can use that t is an image, whatever the degree of the map, and the first ball's argument still applies.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..algebra import monomials as mono
+from ..algebra.polynomial import Polynomial, concatenate, constant, from_monomials
+from .linear import enclosed_inverse
+
+
+@dataclass(frozen=True, eq=False)
+class Parametrization:
+    """The points t = images(x), for those x at which no entry of `conditions` is negative."""
+
+    images: Polynomial
+    conditions: Polynomial
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        """The monomials of φ, in the order of their variables' ids. The first is 1."""
+        return np.unique(mono.joined([mono.ONE, self.images.terms.monomials]), axis=0)
+
+    @cached_property
+    def matrix(self) -> Polynomial:
+        """T."""
+        return constant(*self.images.coefficients(self.basis))
+
+    def constraints(
+        self, variables: Polynomial, complement: np.ndarray
+    ) -> tuple[Polynomial, Polynomial] | None:
+        """Inequalities and equalities in `variables`, which are t and then q, that every point satisfies.
+
+        `complement` is C. The result is None unless (1, t, q) is proved to determine φ.
+        """
+        if (entries := self._entries(variables, complement)) is None:
+            return None
+        left, right = np.triu_indices(len(entries))
+        monomials, labels = mono.index(mono.products(self.basis[left], self.basis[right]))
+        products, first = entries[left] * entries[right], np.unique(labels, return_index=True)[1]
+        later = np.setdiff1d(np.arange(len(labels)), first)
+        localized = (self.conditions.reshape(-1, 1) * from_monomials(self.basis) ** 2).ravel()
+        terms = localized.terms
+        unusable = (mono.lookup(terms.monomials, monomials) < 0) | ~np.isfinite(
+            terms.coefficients + terms.radii
+        )
+        fits = localized.largest(unusable) == 0
+        conditions = constant(*localized[fits].coefficients(monomials)) @ products[first]
+        # These are 0, which counts where T's rows are dependent. As equalities they would leave no interior.
+        misses = variables[: len(self.images)] - self.matrix @ entries
+        inequalities = concatenate([(1 - misses @ misses).reshape(1), conditions])
+        return _of_unit_size(inequalities), _of_unit_size(products[later] - products[first[labels[later]]])
+
+    def _entries(self, variables: Polynomial, complement: np.ndarray) -> Polynomial | None:
+        """φ. If S takes it to (1, t, q), then any P with an invertible P·S gives φ = (P·S)⁻¹·P·(1, t, q)."""
+        count = len(self.basis)
+        if not (len(complement) < complement.shape[1] == count and np.isfinite(complement).all()):
+            return None
+        matrix = concatenate([np.eye(1, count), self.matrix, complement])
+        sizes = np.ldexp(1.0, np.frexp(np.abs(matrix.constants()[0]).max(axis=0))[1])
+        guess = np.linalg.pinv(np.nan_to_num(matrix.constants()[0] / sizes))
+        if (inverse := enclosed_inverse(guess @ (matrix / sizes))) is None:
+            return None
+        solved = inverse @ (guess @ concatenate([np.ones(1), variables])) / sizes
+        return concatenate([np.ones(1), solved[1:]])
+
+
+def _of_unit_size(polynomials: Polynomial) -> Polynomial:
+    sizes = polynomials.largest(np.abs(polynomials.terms.coefficients))
+    return polynomials / np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)

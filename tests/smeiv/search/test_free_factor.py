@@ -1,0 +1,47 @@
+"""Channels of one output with equal poles, for which the multiplied-out equation has a free factor."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from random_options import simulated
+
+import smeiv
+
+
+@cache
+def equal_poles():
+    case = simulated(0, 50, channels="separate", equal_poles=True)
+    return case, smeiv.identify(case.record, **case.keywords, gap=0.02, workers=1)
+
+
+def test_they_get_tight_without_a_prior_and_hold_every_model_with_a_common_denominator():
+    case, result = equal_poles()
+    assert result.status == "bounded" and result.gap <= 0.02
+    common = smeiv.identify(case.record, **case.keywords | {"common_denominator": True}, gap=1.0)
+    models = np.array([witness.model.values[[0, 1, 0, 2]] for witness in common.witnesses])
+    assert len(models) > 6 and ((result.lower <= models) & (models <= result.upper)).all()
+
+
+def test_the_saved_proof_verifies_and_goes_on_searching(tmp_path):
+    case, result = equal_poles()
+    result.save(tmp_path / "result.json")
+    assert not smeiv.verify(tmp_path / "result.json", case.record).afresh
+    gain = smeiv.load(tmp_path / "result.json").dc_gain(gap=0.5)
+    assert gain.lower <= case.truth["beta0[1,1]"] / case.truth["alpha0[1,1]"] <= gain.upper < np.inf
+
+
+@pytest.mark.parametrize("change", [lambda c: None, lambda c: 0 * c, lambda c: 2 * c, lambda c: c[:, 1:]])
+def test_a_proof_with_another_complement_is_rejected(change):
+    case, result = equal_poles()
+    (proof,) = result.proofs
+    chart = replace(proof.chart, complement=change(proof.chart.complement))
+    with pytest.raises(smeiv.VerificationError, match="does not hold"):
+        smeiv.verify(replace(result, proofs=(replace(proof, chart=chart),)), case.record)
+
+
+def test_solvers_can_be_compared_on_them():
+    case, _ = equal_poles()
+    (row,) = smeiv.compare_solvers(case.record, **case.keywords, solvers=["structured"])
+    assert row.value - 0.1 < row.proved <= row.value
