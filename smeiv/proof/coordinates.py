@@ -61,17 +61,20 @@ class Coordinates:
         return alg.concatenate([self._t_of(self.lifting.entries), self.w_of_unknowns])
 
     @cached_property
-    def parametrization(self) -> Parametrization:
+    def parametrization(self) -> Parametrization | None:
         """t as a function of each unknown's own deviation from the chart's centre.
 
         Unlike w these do not mix the unknowns, so only products across denominators occur.
         """
-        assert self.chart.unknowns is not None
+        # With small noise, the inverse of the whole chart would lose too many digits to its centre.
+        centre, inverse = self.chart.matrix[1:, 0], enclosed_inverse(self.chart.matrix[1:, 1:])
+        if self.chart.unknowns is None or inverse is None:
+            return None
         unknowns, rows = self.lifting.equation.unknowns, self.chart.unknowns[1:]
         moved = rows[:, 0] + np.abs(rows[:, 1:]).max(axis=1) * alg.variables("deviation", len(unknowns))
         priors = alg.as_polynomial([g for g, top in self.priors() if top and g.degree <= 2])
         entries, priors = (part.substitute(unknowns, moved) for part in (self.lifting.entries, priors))
-        return Parametrization(self._t_of(entries), priors)
+        return Parametrization(inverse @ (entries - centre), priors)
 
     @cached_property
     def completed(self) -> Polynomial:
@@ -83,7 +86,7 @@ class Coordinates:
     @cached_property
     def as_products(self) -> tuple[Polynomial, Polynomial] | None:
         """Inequalities and equalities in `completed` of all models; None without a valid complement."""
-        if self.chart.complement is None or not self.lifting.lifted:
+        if self.chart.complement is None or not self.lifting.lifted or self.parametrization is None:
             return None
         return self.parametrization.constraints(self.completed, self.chart.complement)
 

@@ -49,11 +49,11 @@ def _reach(coordinates: Coordinates) -> tuple[np.ndarray, np.ndarray] | None:
     The ball's relaxation confines a product of deviations only as well as one deviation times the whole
     of the other unknowns.
     """
-    if not coordinates.valid or coordinates.chart.unknowns is None:
+    parametrization = coordinates.parametrization if coordinates.valid else None
+    if parametrization is None or len(parametrization.basis) > _MOST_MONOMIALS:
         return None
-    parametrization, rows = coordinates.parametrization, np.abs(coordinates.chart.unknowns[1:])
-    if len(parametrization.basis) > _MOST_MONOMIALS:
-        return None
+    assert coordinates.chart.unknowns is not None
+    rows = np.abs(coordinates.chart.unknowns[1:])
     whole = np.median(np.maximum(rows[:, 0] / rows[:, 1:].max(axis=1), 1.0))
     sizes = whole ** (monomials.degrees(parametrization.basis[1:]) - 1.0)
     reach = parametrization.matrix.constants()[0][:, 1:] * sizes

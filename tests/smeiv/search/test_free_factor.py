@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import random_options
 from random_options import simulated
 
 import smeiv
@@ -39,6 +40,14 @@ def test_a_proof_with_another_complement_is_rejected(change):
     chart = replace(proof.chart, complement=change(proof.chart.complement))
     with pytest.raises(smeiv.VerificationError, match="does not hold"):
         smeiv.verify(replace(result, proofs=(replace(proof, chart=chart),)), case.record)
+
+
+def test_they_are_bounded_with_very_small_noise_too(monkeypatch):
+    monkeypatch.setattr(random_options, "NOISE", 1e-5)
+    case = simulated(0, 50, channels="separate", equal_poles=True, feedthrough=True, offset=True)
+    result = smeiv.identify(case.record, **case.keywords, gap=1e3, workers=1)
+    assert all(found.lower <= case.truth[name] <= found.upper for name, found in result.rows.items())
+    assert (result.upper - result.lower).max() < 0.1
 
 
 def test_solvers_can_be_compared_on_them():
