@@ -21,7 +21,7 @@ _SIGNS, _MOST_DRAWS = 2000, 8  # Random signs of the noise that the nonlinearity
 _EDGE = 2.0  # In whitened units, about the radius of a set that the data bound.
 _SMALL = 0.05  # Of a numerator's largest coefficient. A smaller one may well vary by this much.
 _DISTANT = 1e4  # In whitened units. A model further out says nothing of the set's shape.
-_BENT = 0.06  # With more nonlinearity across the models, a ball in ψ alone is wide, and from 0.1 on infinite.
+_BENT = 0.06  # With more nonlinearity across the models, a ball in ψ alone is wide, and soon infinite.
 
 
 class CentredChart(Chart):

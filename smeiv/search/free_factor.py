@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from momentsos.algebra import monomials
+from momentsos.algebra import from_monomials
 
 from ..proof.coordinates import Coordinates
 from ..proof.lifting import Chart
@@ -55,6 +55,6 @@ def _reach(coordinates: Coordinates) -> tuple[np.ndarray, np.ndarray] | None:
     assert coordinates.chart.unknowns is not None
     rows = np.abs(coordinates.chart.unknowns[1:])
     whole = np.median(np.maximum(rows[:, 0] / rows[:, 1:].max(axis=1), 1.0))
-    sizes = whole ** (monomials.degrees(parametrization.basis[1:]) - 1.0)
+    sizes = whole ** (from_monomials(parametrization.basis[1:]).degrees - 1.0)
     reach = parametrization.matrix.constants()[0][:, 1:] * sizes
     return (reach, sizes) if np.isfinite(reach).all() else None
