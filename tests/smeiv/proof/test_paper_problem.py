@@ -24,11 +24,12 @@ FILTERS = {None: np.ones(1), "average": AVERAGE, "detrend": DETREND}
 LEVELS = ("offset", "drift", "input_offset")
 
 
-def drawn(seed):
+def drawn(seed, equal_poles=False):
     """Options, with their task, true rows, and true input and output as the bands see them."""
     rng = np.random.default_rng(seed)
     options = {name: own[rng.integers(len(own))] for name, own in CHOICES.items()}
     options["uneven"] &= not options["filter"]
+    options |= {"equal_poles": equal_poles} | ({"channels": "separate"} if equal_poles else {})
     case = simulated(seed, 22 if options["filter"] else 16, **options)
     task, truth = exact_task(case)
     if options["prior"] is None and options["filter"] != "detrend":
@@ -97,9 +98,9 @@ def check(paper, truth, u, y, context=None):
         assert not np.all(outside, axis=0).any(), context
 
 
-def check_drawn(seed):
+def check_drawn(seed, equal_poles=False):
     """Whether ranges were proved."""
-    options, task, truth, u, y = drawn(seed)
+    options, task, truth, u, y = drawn(seed, equal_poles)
     paper = statement(task, truth, task.structure.input_offset or seed % 2)
     check(paper, truth, u, y, options)
     if options["input"] == "rich":
@@ -119,6 +120,12 @@ def check_drawn(seed):
 
 def test_random_options():
     assert all(map(check_drawn, range(20)))
+
+
+def test_equal_poles_leave_the_partial_outputs_no_range_unless_they_start_at_rest():
+    """Their free responses can cancel."""
+    for seed in range(6):
+        assert drawn(seed, True)[1].structure.at_rest or not check_drawn(seed, True)
 
 
 @pytest.mark.parametrize(("second", "gammas"), [(0.1, 1), (0.15, 0)])
