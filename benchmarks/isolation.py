@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .ratios import Row
+
+_T = TypeVar("_T")
 
 
 def isolated(seconds: float, function: Callable[..., Row], *arguments: Any) -> Row:
@@ -33,7 +35,7 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def streamed(function: Callable[..., Iterable[Row]], *arguments: Any) -> Iterator[Row]:
+def streamed(function: Callable[..., Iterable[_T]], *arguments: Any) -> Iterator[_T]:
     """The function's rows from a new interpreter, as they come. Raises `ChildProcessError` if it dies."""
     with _spawned(_send_each, function, arguments) as receiver:
         try:
@@ -43,7 +45,7 @@ def streamed(function: Callable[..., Iterable[Row]], *arguments: Any) -> Iterato
 
 
 def _send_each(
-    sender: Connection, function: Callable[..., Iterable[Row]], arguments: tuple[Any, ...]
+    sender: Connection, function: Callable[..., Iterable[object]], arguments: tuple[Any, ...]
 ) -> None:
     for row in function(*arguments):
         sender.send(row)

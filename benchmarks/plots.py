@@ -44,9 +44,9 @@ def _solvers(figure: Figure, rows: Sequence[Row]) -> None:
 
 def _orders(figure: Figure, rows: Sequence[Row]) -> None:
     """Width and time for the first parameter of the first example."""
-    own = [row for row in rows if (row["example"], row["parameter"]) == ("order2", rows[0]["parameter"])]
+    own = [row for row in rows if row["example"] == "order2"]
     ends: dict[tuple[Any, ...], dict[str, Row]] = {}
-    for row in own:
+    for row in (row for row in own if row["parameter"] == own[0]["parameter"]):
         ends.setdefault((row["term"], row["ρ"], row["t"]), {})[row["side"]] = row
 
     def width(pair: dict[str, Row]) -> float:

@@ -1,14 +1,18 @@
 """The paper's examples by its own relaxation and by the default method. A run resumes the last one."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from itertools import product
 from typing import NamedTuple
 
+import momentsos as ms
 import smeiv
 from smeiv import examples
 from smeiv.data.errors import InputError
 from smeiv.effort import Effort
 from smeiv.paper.ends import EndSolver
+from smeiv.paper.problem import PaperProblem, paper_problem_of
 
 from .isolation import peak_megabytes, streamed
 from .paper import GAPS
@@ -35,37 +39,64 @@ class Setting(NamedTuple):
         return {"example": self.example, "ρ": self.order, "term": self.term, "t": self.term_order}
 
 
-SETTINGS = (
-    *(Setting(name) for name in GAPS),
-    *(Setting(name, 2, "block") for name in ("order2", "circuit", "order3")),
-    *(Setting("order2", order, "chordal", t, True) for order in (1, 2, 3) for t in (1, 2, 3)),
-    *(Setting("order2", order, "block", t, True) for order, t in ((1, 1), (1, 2), (2, 2), (2, 3), (3, 1))),
-    *(
-        Setting(name, 2, term, t, True)
-        for name in ("order3", "order7", "circuit")
-        for term, t in (("chordal", 1), ("chordal", 2), ("block", 2))
-    ),
-    Setting("order7", 2, "block", 1, True),
+def _sweep(example: str) -> Iterator[Setting]:
+    """An example's other relaxations: over ρ and t for the first, and with chordal blocks for the rest."""
+    if example != "order2":
+        yield from (Setting(example, 2, "chordal", t, first=True) for t in (1, 2))
+        return
+    for (order, t), term in product([*product((1, 2), (1, 2, 3)), (3, 1)], ("chordal", "block")):
+        if (order, term, t) != (2, "block", 1):
+            yield Setting(example, order, term, t, first=True)
+
+
+SETTINGS = tuple(
+    setting
+    for name in GAPS
+    for setting in (Setting(name), Setting(name, 2, "block", first=name == "order7"), *_sweep(name))
 )
 
 
-def default_rows(setting: Setting, quick: bool) -> Iterator[Row]:
-    """The default method's ends. Its time and memory are for all of them together."""
-    example, warming = examples.EXAMPLES[setting.example](), examples.order2()
+class Survey(NamedTuple):
+    """The default method's rows for an example, and the paper's problem within the ranges that it proved."""
+
+    rows: list[Row]
+    problem: PaperProblem
+
+
+@cache
+def warm_up() -> None:
+    """Compile the kernels of both methods, so that no measurement includes that."""
+    example = examples.order2()
+    smeiv.identify(example.record, **example.keywords, method="cs-tssos", term="chordal")
+
+
+@cache
+def survey(name: str, quick: bool) -> Survey:
+    """Measured once in a run, in a process of its own."""
+    warm_up()
+    (found,) = streamed(_surveyed, name, quick)
+    return found
+
+
+def _surveyed(name: str, quick: bool) -> Iterator[Survey]:
+    example, warming, rows = examples.EXAMPLES[name](), examples.order2(), []
     smeiv.identify(warming.record, **warming.keywords)
-    limits = {"gap": GAPS[setting.example], "time_limit": QUICK_LIMIT if quick else END_LIMIT}
-    result = smeiv.identify(example.record, **example.keywords, **limits)
-    for i, name in enumerate(result.names):
+    limit = QUICK_LIMIT if quick else END_LIMIT
+    result = smeiv.identify(example.record, **example.keywords, gap=GAPS[name], time_limit=limit)
+    whole = {"status": str(result.status), "seconds": result.seconds, "peak MB": peak_megabytes()}
+    for i, parameter in enumerate(result.names):
         for side, ends in zip(SIDES, (result.lower, result.upper), strict=True):
             if result.lower[i] < result.upper[i]:
-                row = {"parameter": name, "side": side, "status": str(result.status), "bound": float(ends[i])}
-                yield row | {"seconds": result.seconds, "peak MB": peak_megabytes()}
+                rows.append({"parameter": parameter, "side": side, "bound": float(ends[i])} | whole)
+    yield Survey(rows, paper_problem_of(result))
 
 
-def relaxed_rows(setting: Setting, done: set[tuple[str, str]], quick: bool) -> Iterator[Row]:
+def relaxed_rows(
+    setting: Setting, paper: PaperProblem, done: set[tuple[str, str]], quick: bool
+) -> Iterator[Row]:
     """The ends that are not `done`, one after another. The first includes what the others share."""
-    example = examples.EXAMPLES[setting.example]()
-    paper = smeiv.paper_problem(example.record, **example.keywords, gap=GAPS[setting.example])
+    x = ms.variables("x", 4)  # A small cycle, which loads the kernels.
+    ms.relax(ms.Problem(x @ x[[1, 2, 3, 0]], [1 - x**2]), 2, term=setting.term).solve("schur")
     names, begun = list(paper.quantities)[: 1 if setting.first else None], time.perf_counter()
     relaxation, size = None, {}
     for name, side in [(name, side) for name in names for side in SIDES if (name, side) not in done]:
@@ -100,8 +131,10 @@ def rows(earlier: Sequence[Row], quick: bool) -> Iterator[Row]:
         if own and len(own) >= (2 if setting.first else len(wanted)):
             continue
         done = {(row["parameter"], row["side"]) for row in own}
-        work = (relaxed_rows, setting, done, quick) if setting.order else (default_rows, setting, quick)
-        # The default method's ends come all at once, or not at all.
-        for row in streamed(*work) if setting.order else list(streamed(*work)):
+        default = survey(setting.example, quick)
+        found: Iterable[Row] = [row for row in default.rows if (row["parameter"], row["side"]) not in done]
+        if setting.order:
+            found = streamed(relaxed_rows, setting, default.problem, done, quick)
+        for row in found:
             known.append({"table": "relaxations"} | setting.head | row | {"processor": processor()})
             yield known[-1]

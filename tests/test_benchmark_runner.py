@@ -56,32 +56,31 @@ def test_a_limit_gives_only_a_bound_on_a_ratio(slow: str, fast: str, text: str, 
 
 
 def test_a_run_of_the_relaxations_measures_only_what_the_last_one_lacks(tmp_path: Path, monkeypatch) -> None:
-    asked, saved = [], []
+    asked, saved, ends = [], [], [("a", "lower"), ("a", "upper"), ("b", "lower"), ("b", "upper")]
 
     def counting_write(folder, part, rows, about):
         saved.extend([len(rows)] * (part == "relaxations"))
         write(folder, part, rows, about)
 
-    def streamed(function, setting, *rest):
-        ends = [("a", "lower"), ("a", "upper"), ("b", "lower"), ("b", "upper")]
-        for name, side in [end for end in ends if not setting.order or end not in rest[0]]:
-            asked.append((setting.order, name, side))
-            if len(asked) in (6, 7):
+    def survey(name, quick):
+        rows = [{"parameter": p, "side": s, "bound": i, "seconds": 1.0} for i, (p, s) in enumerate(ends)]
+        return relaxations.Survey(rows, None)
+
+    def streamed(function, setting, problem, done, quick):
+        for name, side in [end for end in ends if end not in done]:
+            asked.append((name, side))
+            if len(asked) in (2, 3):
                 raise KeyboardInterrupt
-            yield {
-                "parameter": name,
-                "side": side,
-                "bound": -math.inf if setting.order else len(asked),
-                "seconds": 1.0,
-            }
+            yield {"parameter": name, "side": side, "bound": -math.inf, "seconds": 1.0}
 
     monkeypatch.setattr(
         relaxations, "SETTINGS", (relaxations.Setting("order2"), relaxations.Setting("order2", 2, "block"))
     )
     monkeypatch.setattr(relaxations, "streamed", streamed)
+    monkeypatch.setattr(relaxations, "survey", survey)
     monkeypatch.setattr(reporting, "write", counting_write)
     assert [main(["relaxations", "--output", str(tmp_path)]) for _ in range(3)] == [130, 130, 0]
-    assert asked[5:] == [*3 * [(2, "a", "upper")], (2, "b", "lower"), (2, "b", "upper")]
+    assert asked == [ends[0], *3 * [ends[1]], *ends[2:]]
     assert saved == list(range(1, 9))  # At no moment does the file hold less than before.
     processors = [row["processor"] for row in saved_rows(tmp_path, "relaxations", False)]
     assert processors == 8 * [machine()["processor"]]

@@ -73,7 +73,8 @@ def _outcome(result: Outcome, reasons: Sequence[str], gap: float) -> list[str]:
     ):
         notes.append(
             "Channels of one output whose poles lie close together need more exact data than others. "
-            "If the channels share their poles, use a common denominator."
+            "Give ranges for their denominators or a limit on pole speed. If the channels share their "
+            "poles, use a common denominator."
         )
     loose = [name for name, ends in result.rows.items() if np.isinf(ends[:2]).any()]
     if result.status is Status.BOUNDED and loose:

@@ -125,7 +125,7 @@ def test_random_options():
 def test_equal_poles_leave_the_partial_outputs_no_range_unless_they_start_at_rest():
     """Their free responses can cancel."""
     for seed in range(6):
-        assert drawn(seed, True)[1].structure.at_rest or not check_drawn(seed, True)
+        assert check_drawn(seed, True) == drawn(seed, True)[1].structure.at_rest, seed
 
 
 @pytest.mark.parametrize(("second", "gammas"), [(0.1, 1), (0.15, 0)])
