@@ -40,9 +40,10 @@ class Setting(NamedTuple):
 
 
 def _sweep(example: str) -> Iterator[Setting]:
-    """An example's other relaxations: over ρ and t for the first, and with chordal blocks for the rest."""
+    """An example's other relaxations: over ρ and t for the first, and with ρ = 2 for the rest."""
     if example != "order2":
-        yield from (Setting(example, 2, "chordal", t, first=True) for t in (1, 2))
+        others = (("chordal", 1), ("chordal", 2), ("block", 2))
+        yield from (Setting(example, 2, term, t, first=True) for term, t in others)
         return
     for (order, t), term in product([*product((1, 2), (1, 2, 3)), (3, 1)], ("chordal", "block")):
         if (order, term, t) != (2, "block", 1):
