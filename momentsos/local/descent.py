@@ -6,6 +6,7 @@ either step, so few programs are needed.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -226,8 +227,20 @@ class Descent:
         scale = 1.5 * max(point.scale, least, 1e-3)
         violation = costs[-1] * scale / (2 * point.noise.size * costs[-2]) - 2 * room.min(initial=0.0)
         start = np.concatenate([np.zeros(count), [violation, scale]])
-        beta, noise = linear_program(system, costs, limits, (rows, right), start, tolerance)
-        return shift + basis @ beta[:count], noise, float(beta[-1])
+        units, (base, slope) = self._units, limits
+        system = replace(system, gains=system.gains * units[..., None])
+        beta, noise = linear_program(system, costs, (base / units, slope), (rows, right), start, tolerance)
+        return shift + basis @ beta[:count], noise * units, float(beta[-1])
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        """For the linear programs, the unit of each noise variable: a loose one gets its column's mean gain.
+
+        They limit the spread of the variances, which keeps the filter's digits only if the gains are alike.
+        """
+        gains = np.abs(self.coefficients[:, 1:]).max(axis=(2, 3))
+        usual = (gains * ~self.loose).sum(axis=0) / np.maximum((~self.loose).sum(axis=0), 1)
+        return np.divide(usual, gains, np.ones(gains.shape), where=self.loose & (gains > usual) & (usual > 0))
 
 
 def whitening(matrix: np.ndarray) -> np.ndarray:

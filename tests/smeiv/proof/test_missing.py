@@ -59,6 +59,15 @@ def test_the_bounds_hold_the_true_output_where_interpolation_is_far_off(missing,
     assert radius.max() < np.abs(exact - result.task.bands.y[:, 0]).max() / 10
 
 
+@pytest.mark.parametrize("options", [{}, {"uneven": True, "input_noise": 1e-3}])
+def test_witnesses_reach_at_least_as_far_as_with_every_sample(options):
+    data, keywords, _ = experiment(5, 3, 70, 1e-3, **options)
+    whole, gapped = (identified(missing, data, keywords, gap=10.0) for missing in ((), range(4, 70, 9)))
+    spare = 0.002 * (whole.inner_upper - whole.inner_lower)
+    assert (gapped.inner_lower <= whole.inner_lower + spare).all()
+    assert (gapped.inner_upper >= whole.inner_upper - spare).all()
+
+
 def test_a_region_in_which_the_missing_value_has_no_effect_gives_no_bound():
     (proof,) = usual().proofs
     formulation = proof.formulation(usual().task)
