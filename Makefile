@@ -1,7 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# With these, a first run of `make test` would pass ten minutes on two cores.
-LONG := seventh_order_example_gets_tight or equal_poles_on_two_channels or dask_cluster_with_a_worker or the_site_builds or threads_and_processes_give or a_spare_outlier
 
 .PHONY: demo test test-long kernels lint docs bench
 
@@ -11,10 +9,10 @@ demo: .venv/.core
 # The checks use one core, so the other compiles the kernels that every test worker would compile for itself.
 test: .venv/.test
 	$(MAKE) --no-print-directory -j2 lint kernels
-	$(BIN)/pytest -q -n 2 --dist worksteal -k "not ($(LONG))"
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 test-long: .venv/.test
-	$(BIN)/pytest -q -n 2 -k "$(LONG)"
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 kernels: .venv/.test
 	$(BIN)/smeiv demo > /dev/null

@@ -50,6 +50,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
             assert main(command.split()[1:]) == 0
 
 
+@pytest.mark.slow
 def test_the_site_builds_without_a_warning_and_its_notebook_runs(tmp_path):
     command = [
         sys.executable,

@@ -143,6 +143,7 @@ def test_noise_that_is_relative_one_sided_and_different_for_each_sample():
 
 
 @pytest.mark.parametrize("options", [{"solver": "clarabel"}, {"solver": "scs"}, {"relaxation_order": 2}])
+@pytest.mark.slow
 def test_other_solvers_and_orders_prove_the_same_set(options):
     data, keywords, _ = experiment(3, 1, 30)
     usual, other = identified(data, keywords, gap=0.1), identified(data, keywords, gap=0.1, **options)

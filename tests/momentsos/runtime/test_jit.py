@@ -99,6 +99,7 @@ def installed(started, tmp_path):
     return started
 
 
+@pytest.mark.slow
 def test_a_change_in_any_file_that_a_kernel_is_made_from_compiles_it_again(installed):
     assert installed.run() == (42, False, COMPILED)
     (installed.package / "unrelated.py").write_text("changed = True")

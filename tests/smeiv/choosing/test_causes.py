@@ -19,6 +19,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("kind", FAULTS)
+@pytest.mark.slow
 def test_the_cause_is_named_with_the_flag_that_mends_it(kind):
     record = measured(**FAULTS[kind])
     result = smeiv.identify(record, 1, **HELD)

@@ -62,6 +62,7 @@ def test_each_proved_share_covers_the_truth():
         (LAG, 0.002 * np.arange(200), {"order": 1, "drift": True}),
     ],
 )
+@pytest.mark.slow
 def test_the_simplest_structure_wins(system, added, expected):
     assert chosen(measured(200, system, added=added)).items() >= expected.items()
 
@@ -94,6 +95,7 @@ def test_error_bars_allow_for_correlated_residuals():
     assert 0.6 < np.sqrt(np.mean(np.square(misses))) / np.mean(errors) < 1.6
 
 
+@pytest.mark.slow
 def test_the_printed_command_repeats_the_result(tmp_path, capsys):
     paths = [str(tmp_path / name) for name in ("first run.csv", "second.csv")]
     for seed, path in enumerate(paths):

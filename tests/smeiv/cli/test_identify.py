@@ -117,6 +117,7 @@ def test_a_name_that_the_console_cannot_encode_is_escaped(file, monkeypatch):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it looks for SCS in a process's memory map")
 @pytest.mark.usefixtures("ctrl_c")
+@pytest.mark.slow
 def test_ctrl_c_in_scs_leaves_one_json_object_and_no_process(file):
     import psutil
 
@@ -139,6 +140,7 @@ def test_ctrl_c_in_scs_leaves_one_json_object_and_no_process(file):
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_a_terminal_shows_the_gap(file):
     reader, writer = os.openpty()
     subprocess.run(
@@ -160,6 +162,7 @@ def test_help_imports_nothing_heavy():
 
 
 @pytest.mark.parametrize("name", ["order2", "thermal", "tclab_sine", "order7_overfit"])
+@pytest.mark.slow
 def test_reference_cases(shared, capsys, name):
     case = json.loads((shared / "cases" / "cases.json").read_text())[name]
     main(["identify", str(shared / "cases" / case["file"]), *case["flags"], "--json"])

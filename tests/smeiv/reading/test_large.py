@@ -31,6 +31,7 @@ def save(path, width):
 
 
 @pytest.mark.parametrize("name", ["run.txt", "run.lvm", "run.npz", "run.mat", "struct.mat", "old.mat"])
+@pytest.mark.slow
 def test_columns_that_are_not_chosen_are_not_kept(tmp_path, name):
     peaks = []
     for width in (10, 50):

@@ -39,6 +39,7 @@ def test_with_an_exact_input_only_as_many_axes_bend_as_there_are_poles():
     np.testing.assert_allclose(chart[:3, 3:], 0.0, atol=1e-9)  # Those others move the numerator alone.
 
 
+@pytest.mark.slow
 def test_the_seventh_order_example_gets_tight():
     example = examples.order7(2)
     result = smeiv.identify(example.record, **example.keywords, gap=0.02)
@@ -46,6 +47,7 @@ def test_the_seventh_order_example_gets_tight():
 
 
 @pytest.mark.parametrize("with_numerators", [True, False])
+@pytest.mark.slow
 def test_equal_poles_on_two_channels_are_bounded_within_ranges_for_the_denominators(with_numerators):
     record, true = experiment([([2.0], [1.0, 1.0]), ([-1.0], [1.0, 1.0])], 60, 0.02)
     ranges = {f"alpha0[1,{j}]": (0.2, 5.0) for j in (1, 2)}
