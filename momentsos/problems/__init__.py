@@ -5,6 +5,7 @@ from .observability import state_bounds
 from .parsing import Grammar, checked_finite, parse_polynomial, parse_relations
 from .problem import Problem
 from .recursion import Recursion
+from .smoothing import smoothed
 
 __all__ = [
     "Grammar",
@@ -16,6 +17,7 @@ __all__ = [
     "homogenized",
     "parse_polynomial",
     "parse_relations",
+    "smoothed",
     "state_bounds",
     "term_sizes",
     "unit_box",

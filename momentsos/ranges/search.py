@@ -128,6 +128,8 @@ class RangeSearch:
                 return
         if not self._hints.pushed:
             yield self._strategy.local_solves()
+        if self._hints.loose:
+            self._restate(whole=True)  # Tightening the looser statement first would be wasted.
         while True:
             yield from self._narrow_root()
             if self._restate():
@@ -162,12 +164,15 @@ class RangeSearch:
     def _narrow_root(self) -> Iterator[Phase]:
         return self._strategy.propagate_root() if self._resumed else self._strategy.tighten_root()
 
-    def _restate(self) -> bool:
-        """Go on with the problem as restated on the root, if the caller finds that stronger."""
+    def _restate(self, whole: bool = False) -> bool:
+        """Go on with the problem as restated on the root, if the caller finds that stronger.
+
+        With `whole`, it must also leave no constraint out.
+        """
         if self._hints.adopt is None:
             return False
         old, problem = self._forest, self._problem.restated(self._forest.root)
-        if (adopted := self._hints.adopt(problem)) is None:
+        if (adopted := self._hints.adopt(problem)) is None or (whole and adopted[1].loose):
             return False
         earlier = [*self._earlier, *old.entries, Restate()]
         self._begin(problem, old.root, *adopted)

@@ -3,7 +3,8 @@
 Once the parameters have finite ranges, a run of known samples bounds the state at its ends. The output
 equation of the next sample then bounds its value, and a step of the recursion bounds the state beyond it.
 The value's coefficient is A(2/h) going forward in time and A(−2/h) going backward, and counts only where
-it is proved not to vanish. Every feasible model meets the new bounds, so the feasible set stays the same.
+it is proved not to vanish. Such bounds are tens or hundreds of noise bounds wide, and the smoother narrows
+them. Every feasible model meets the new bounds, so the feasible set stays the same.
 """
 
 from dataclasses import replace
@@ -11,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import EPS, Box, Polynomial, inflate, is_empty
-from momentsos.problems import state_bounds
+from momentsos.algebra import Box, Polynomial, inflate, is_empty
+from momentsos.problems import Recursion, smoothed, state_bounds
 
 from .coordinates import Coordinates
 from .equation import Equation
@@ -65,16 +66,28 @@ def _missing_values(
     missing = np.isinf(radius)
     whole = Lifting(replace(equation, filled=(y, np.where(missing, loose, radius))))
     recursion, t = Coordinates(whole, chart).recursion, whole.t
-    # A missing value is y + loose·guess + ε, and ε adds ε·gain to the forcing.
-    gain = equation.stages.smooth @ (whole.matrix @ (chart.matrix @ alg.concatenate([np.ones(1), t])))[0]
+    # A missing value is y + loose·(guess + ε / _LOOSE). ε takes the place of its noise, and has this gain.
+    rows = whole.matrix @ (chart.matrix @ alg.concatenate([np.ones(1), t]))
+    gain, epsilon = equation.stages.smooth @ rows[0] * loose / _LOOSE, recursion.noise[missing, 0]
     origin = Box.of(t, 0.0, 0.0) & Box.of(recursion.noise, 0.0, 0.0)
-    guess = -origin.enclose(recursion.forcing[:, 0])[0] / origin.enclose(gain[:, 0])[0] / loose
-    guess = np.where(missing & np.isfinite(guess), guess, 0.0)
-    noise = np.stack([-np.ones(recursion.noise.shape), np.ones(recursion.noise.shape)])
-    noise[:, missing, 0] = guess[missing]
-    box = Box.of(t, *ranges.T) & Box.of(recursion.noise, *noise)
+    guess = -origin.enclose(recursion.forcing[missing, 0])[0] / origin.enclose(gain[missing, 0])[0] / _LOOSE
+    shares = np.where(np.isfinite(guess), guess, 0.0) + epsilon / _LOOSE
+    recursion = replace(recursion, forcing=recursion.forcing.substitute(epsilon, shares))
 
-    states = np.full((len(y) + 1, equation.order), np.inf)
+    box = smoothed(recursion, _swept(equation, recursion, gain, Box.of(t, *ranges.T)), epsilon)
+    low, high = box.enclose(shares * loose + y[missing])
+    centre, radius = y.copy(), radius.copy()
+    centre[missing] = np.where(np.isfinite(high - low), (low + high) / 2, y[missing])
+    radius[missing] = inflate(np.maximum(high - centre[missing], centre[missing] - low), 1)
+    return centre, radius
+
+
+def _swept(equation: Equation, recursion: Recursion, gain: Polynomial, parameters: Box) -> Box:
+    """`parameters` with ranges for the states and the noise, ε included, from a sweep in each direction."""
+    missing, noise = np.isinf(equation.output_band[1]), np.ones(recursion.noise.shape)
+    noise[missing, 0] = 0.0
+    box = parameters & Box.of(recursion.noise, -noise, noise)
+    states = np.full((len(missing) + 1, equation.order), np.inf)
     samples, first = Lifting(equation).kept
     if len(samples):
         sizes, at_rest = _sizes(box, recursion.forcing[samples]), recursion.at_rest and samples[0] == 0
@@ -87,7 +100,12 @@ def _missing_values(
     _sweep(box, recursion.matrix, recursion.forcing, gain, missing, states, errors, unlinked)
     matrices, forcings, gains = (part[::-1] for part in _reversed(recursion.matrix, recursion.forcing, gain))
     _sweep(box, matrices, forcings, gains, missing[::-1], states[::-1], errors[::-1], last[::-1])
-    return y + loose * guess, inflate(errors + 2 * EPS * (np.abs(y) + np.abs(loose * guess)), 4)
+    noise[missing, 0] = errors[missing]
+    return (
+        parameters
+        & Box.of(recursion.noise, -noise, noise)
+        & Box.of(recursion.states, -states[:-1], states[:-1])
+    )
 
 
 def _reversed(matrix: Polynomial, *forcings: Polynomial) -> list[Polynomial]:

@@ -42,23 +42,18 @@ class Coordinates:
     def tied(self) -> Polynomial:
         """t as a function of w."""
         entries = self.lifting.entries
-        return self._t_of(self.written(entries, entries.degree))
-
-    def _t_of(self, entries: Polynomial) -> Polynomial:
-        return (_inverse(self.chart.matrix) @ alg.concatenate([np.ones(1), entries]))[1:]
+        return _solved(self.chart.matrix, self.written(entries, entries.degree))
 
     @cached_property
     def w_of_unknowns(self) -> Polynomial:
         """w as a function of the unknowns."""
         assert self.chart.unknowns is not None
-        return (
-            _inverse(self.chart.unknowns) @ alg.concatenate([np.ones(1), self.lifting.equation.unknowns])
-        )[1:]
+        return _solved(self.chart.unknowns, self.lifting.equation.unknowns)
 
     @cached_property
     def of_unknowns(self) -> Polynomial:
         """t and w as functions of the unknowns."""
-        return alg.concatenate([self._t_of(self.lifting.entries), self.w_of_unknowns])
+        return alg.concatenate([_solved(self.chart.matrix, self.lifting.entries), self.w_of_unknowns])
 
     @cached_property
     def parametrization(self) -> Parametrization | None:
@@ -66,15 +61,13 @@ class Coordinates:
 
         Unlike w these do not mix the unknowns, so only products across denominators occur.
         """
-        # With small noise, the inverse of the whole chart would lose too many digits to its centre.
-        centre, inverse = self.chart.matrix[1:, 0], enclosed_inverse(self.chart.matrix[1:, 1:])
-        if self.chart.unknowns is None or inverse is None:
+        if self.chart.unknowns is None or enclosed_inverse(self.chart.matrix[1:, 1:]) is None:
             return None
         unknowns, rows = self.lifting.equation.unknowns, self.chart.unknowns[1:]
         moved = rows[:, 0] + np.abs(rows[:, 1:]).max(axis=1) * alg.variables("deviation", len(unknowns))
         priors = alg.as_polynomial([g for g, top in self.priors() if top and g.degree <= 2])
         entries, priors = (part.substitute(unknowns, moved) for part in (self.lifting.entries, priors))
-        return Parametrization(inverse @ (entries - centre), priors)
+        return Parametrization(_solved(self.chart.matrix, entries), priors)
 
     @cached_property
     def completed(self) -> Polynomial:
@@ -98,7 +91,10 @@ class Coordinates:
         if [m.shape for m in matrices] != [(size, size) for size in sizes]:
             return False
         plain = not self.lifting.lifted or all((m[0] == np.eye(len(m))[0]).all() for m in matrices)
-        invertible = all(np.isfinite(m).all() and enclosed_inverse(m) is not None for m in matrices)
+        first = int(self.lifting.lifted)  # A plain chart is invertible if its axes are.
+        invertible = all(
+            np.isfinite(m).all() and enclosed_inverse(m[first:, first:]) is not None for m in matrices
+        )
         return plain and invertible and (self.chart.complement is None or self.as_products is not None)
 
     def priors(self) -> list[tuple[Polynomial, float]]:
@@ -121,7 +117,11 @@ class Coordinates:
         return self.lifting.recursion(self.chart.matrix).shifted(origin)
 
 
-def _inverse(matrix: np.ndarray) -> Polynomial:
-    if (inverse := enclosed_inverse(matrix)) is None:
+def _solved(matrix: np.ndarray, values: Polynomial) -> Polynomial:
+    """The v for which (1, values) = matrix @ (1, v), in a plain chart.
+
+    The centre is subtracted first. With small noise, the inverse of the whole matrix loses many digits to it.
+    """
+    if (matrix[0] != np.eye(len(matrix))[0]).any() or (inverse := enclosed_inverse(matrix[1:, 1:])) is None:
         raise ValueError("its chart is not invertible")
-    return inverse
+    return inverse @ (values - matrix[1:, 0])

@@ -68,6 +68,10 @@ def test_witnesses_reach_at_least_as_far_as_with_every_sample(options):
     assert (gapped.inner_upper >= whole.inner_upper - spare).all()
 
 
+def test_scattered_missing_samples_get_a_band_near_the_noise_bound():
+    assert filled_band(usual())[1].max() < 15 * experiment(3, 2, 40)[1]["output_noise"]
+
+
 def test_a_region_in_which_the_missing_value_has_no_effect_gives_no_bound():
     (proof,) = usual().proofs
     formulation = proof.formulation(usual().task)
@@ -99,9 +103,13 @@ def test_a_proof_still_verifies_with_other_rounding():
 def test_a_proof_without_its_first_stage_or_its_bridge_is_rejected():
     (proof,) = usual().proofs
     at = proof.entries.index(Restate())
-    for entries in (proof.entries[at:], proof.entries[:at], proof.entries[:at] + proof.entries[at + 1 :]):
+    for forged in (
+        replace(proof, ball=replace(proof.ball, duals={}), entries=proof.entries[at:]),
+        replace(proof, entries=proof.entries[:at]),
+        replace(proof, entries=proof.entries[:at] + proof.entries[at + 1 :]),
+    ):
         with pytest.raises(smeiv.VerificationError, match="does not hold"):
-            smeiv.verify(replace(usual(), proofs=(replace(proof, entries=entries),)), usual().task.record)
+            smeiv.verify(replace(usual(), proofs=(forged,)), usual().task.record)
 
 
 def test_a_jump_that_hides_in_a_gap_is_falsified():

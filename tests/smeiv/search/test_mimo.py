@@ -10,7 +10,7 @@ from smeiv.proof.equation import Equation
 T = 0.1 * np.arange(60)
 
 
-def simulated(channels, input_noise=0.0, t=T):
+def simulated(channels, input_noise=0.0, t=T, noise=0.01):
     """`channels` has a row for each output, with (numerator, denominator) or None for each input."""
     rng = np.random.default_rng(0)
     u = np.column_stack([multisine(rng, t, 8.0 - j) for j in range(len(channels[0]))])
@@ -20,7 +20,7 @@ def simulated(channels, input_noise=0.0, t=T):
     ]
     y = np.column_stack([sum(row) for row in parts])
     return smeiv.Record(
-        u + input_noise * rng.uniform(-1, 1, u.shape), y + rng.uniform(-0.01, 0.01, y.shape), t=t
+        u + input_noise * rng.uniform(-1, 1, u.shape), y + rng.uniform(-noise, noise, y.shape), t=t
     )
 
 
@@ -36,6 +36,14 @@ def test_two_denominators_on_uneven_steps():
     assert result.names == ["alpha0[1,1]", "beta0[1,1]", "alpha0[1,2]", "beta0[1,2]"]
     assert result.status == "bounded" and result.gap <= 0.2 and inside([1, 2, 4, -3], result)
     np.testing.assert_array_equal(result.proofs[0].check(result.task)[:-1], result.outer[:-1])
+
+
+def test_the_ties_of_two_denominators_keep_their_digits_with_very_small_noise():
+    record = simulated([[([2], [1, 1]), ([-3], [1, 4])]], noise=1e-5)
+    result = identify(record, "1,1", output_noise=1e-5, gap=0.02, offset=True)
+    assert result.gap <= 0.02 and inside([1, 2, 4, -3], result)
+    formulation = result.proofs[0].formulation(result.task)
+    assert formulation.fine.parameter_box(result.proofs[0].region).slack(formulation.tied).max() < 1e-7
 
 
 def test_one_denominator_with_a_relative_degree_for_each_channel():
