@@ -80,10 +80,15 @@ class Recursion:
         return np.flatnonzero(~self.first[1:])
 
     @property
+    def sides(self) -> Polynomial:
+        """matrix[k] @ x[k] + forcing[k], a row for each stage."""
+        moved = (self.matrix @ self.states.reshape(*self.states.shape, 1)).reshape(self.forcing.shape)
+        return moved + self.forcing
+
+    @property
     def equations(self) -> Polynomial:
         """The output equations, then the steps, then x[0] where it is at rest."""
-        sides = (self.matrix @ self.states.reshape(*self.states.shape, 1)).reshape(self.forcing.shape)
-        sides = sides + self.forcing
+        sides = self.sides
         steps = sides[self.steps, 1:] - self.states[self.steps + 1]
         return concatenate([sides[:, 0], steps.ravel(), -self.states[0] if self.at_rest else np.zeros(0)])
 

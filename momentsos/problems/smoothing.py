@@ -53,9 +53,8 @@ class _Windows:
         self._gains = coefficients[:, 1:] @ np.append(1.0, np.add(*box.bounds(recursion.parameters)) / 2)
         self._matrix = recursion.matrix.constants()[0]
 
-        states, stepping = recursion.states, np.append(~recursion.first[1:], False)[:, None]
-        sides = (recursion.matrix @ states.reshape(count, n, 1)).reshape(count, 1 + n) + recursion.forcing
-        steps = (sides[:, 1:] - states[np.roll(np.arange(count), -1)]) * stepping
+        sides, stepping = recursion.sides, np.append(~recursion.first[1:], False)[:, None]
+        steps = (sides[:, 1:] - recursion.states[np.roll(np.arange(count), -1)]) * stepping
         self._equations = concatenate([sides[:, :1], steps], axis=1)
 
     def combinations(self, stages: np.ndarray, columns: np.ndarray) -> Polynomial:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import Box, Polynomial, inflate, is_empty
+from momentsos.algebra import Box, Polynomial, centred, inflate, is_empty
 from momentsos.problems import Recursion, smoothed, state_bounds
 
 from .coordinates import Coordinates
@@ -61,7 +61,10 @@ def bridged(coordinates: Coordinates, region: np.ndarray) -> Equation:
 def _missing_values(
     equation: Equation, coordinates: Coordinates, ranges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A centre and a proved radius for the output at each missing sample, for t within `ranges`."""
+    """A centre and a proved radius for the output at each missing sample, for t within `ranges`.
+
+    The radius is infinite or NaN where nothing is proved.
+    """
     (y, radius), chart, loose = equation.output_band, coordinates.chart, _LOOSE * equation.size
     missing = np.isinf(radius)
     whole = Lifting(replace(equation, filled=(y, np.where(missing, loose, radius))))
@@ -75,10 +78,8 @@ def _missing_values(
     recursion = replace(recursion, forcing=recursion.forcing.substitute(epsilon, shares))
 
     box = smoothed(recursion, _swept(equation, recursion, gain, Box.of(t, *ranges.T)), epsilon)
-    low, high = box.enclose(shares * loose + y[missing])
     centre, radius = y.copy(), radius.copy()
-    centre[missing] = np.where(np.isfinite(high - low), (low + high) / 2, y[missing])
-    radius[missing] = inflate(np.maximum(high - centre[missing], centre[missing] - low), 1)
+    centre[missing], radius[missing] = centred(*box.enclose(shares * loose + y[missing]))
     return centre, radius
 
 
