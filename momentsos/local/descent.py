@@ -7,6 +7,7 @@ either step, so few programs are needed.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import scipy.linalg
@@ -20,7 +21,7 @@ from ..solvers.structured.programming import linear_program
 Objective = Callable[[np.ndarray], np.ndarray]
 """The gradient of what is minimized, at given values of the variables."""
 
-_MARGIN = 1e-5  # Points stay this far inside the noise bounds, so that rounding leaves them feasible.
+_PRIOR_MARGIN = 1e-5  # In whitened steps. Points stay this far inside the inequalities.
 _RUNAWAY = 2e3  # Steps this long mean that the objective has no bound.
 
 
@@ -48,6 +49,23 @@ class Point:
 
 
 @dataclass(frozen=True, eq=False)
+class Program:
+    """One step: minimize costs @ β with rows @ β ≤ right, and |noise| ≤ base + slope·β[−1] for `limits`.
+
+    The variables move by shift + axes @ β[:−2]. `start` satisfies the rows strictly.
+    """
+
+    shift: np.ndarray
+    axes: np.ndarray
+    costs: np.ndarray
+    limits: tuple[np.ndarray, np.ndarray]
+    rows: np.ndarray
+    right: np.ndarray
+    start: np.ndarray
+    tolerance: float
+
+
+@dataclass(frozen=True, eq=False)
 class Descent:
     """(0, x[k + 1]) = matrix[k] @ x[k] + Σ_j (1, noise[k])_j · coefficients[k, j] @ lift(variables).
 
@@ -66,6 +84,9 @@ class Descent:
     loose: np.ndarray
     first: np.ndarray | None = None
 
+    margin: ClassVar[float] = 1e-5
+    """Points stay this far inside the noise bounds, so that rounding leaves them feasible."""
+
     def begin(self, values: np.ndarray) -> Point:
         """These values, with the least-squares noise."""
         return self._restored(Point(values, np.zeros(self.loose.shape), 0.0), self._limits(0.0, 1.0))
@@ -75,12 +96,17 @@ class Descent:
 
     def _restored(self, point: Point, limits: tuple[np.ndarray, np.ndarray]) -> Point:
         """The point with the least change of noise that satisfies the equations, and its true scale."""
-        system = self._linearized(point)
-        constant = system.constant + (point.noise[:, None] @ system.gains)[:, 0]
-        change = least_noise(replace(system, constant=constant))
-        noise, (base, slope) = point.noise + change, limits
+        noise, (base, slope) = self._nearest_noise(point), limits
         scale = ((np.abs(noise) - base)[slope > 0] / slope[slope > 0]).max(initial=0.0)
         return Point(point.values, noise, float(scale) if np.isfinite(noise).all() else np.inf)
+
+    def _nearest_noise(self, point: Point) -> np.ndarray:
+        system = self._linearized(point)
+        constant = system.constant + (point.noise[:, None] @ system.gains)[:, 0]
+        return np.asarray(point.noise + least_noise(replace(system, constant=constant)))
+
+    def _information(self, point: Point) -> np.ndarray:
+        return information(self._linearized(point))
 
     def _violation(self, point: Point, metric: np.ndarray) -> float:
         """By how far, in whitened steps, the priors fail."""
@@ -90,7 +116,7 @@ class Descent:
 
     def whitening(self, point: Point, free: np.ndarray | slice = slice(None)) -> np.ndarray:
         """L such that a step L·t, which moves the `free` variables alone, changes the noise by about ‖t‖."""
-        matrix = information(self._linearized(point))
+        matrix = self._information(point)
         return np.asarray(np.eye(len(matrix))[:, free] @ whitening(matrix[free][:, free]))
 
     def least_scale(
@@ -169,7 +195,7 @@ class Descent:
             if (
                 tolerance <= 1e-4
                 and gain < 1e-3
-                and (fails or error < _MARGIN / 2)
+                and (fails or error < self.margin / 2)
                 and self._violation(point, metric) < 1e-9
             ):
                 break
@@ -192,26 +218,19 @@ class Descent:
         tolerance: float,
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """One linear program in β = (step, violation of the inequalities, scale of the noise)."""
-        system = self._linearized(point)
         values, jacobian = self.equalities(point.values)
         jacobian, shift, basis = jacobian @ metric, np.zeros(metric.shape[1]), np.eye(metric.shape[1])
         if len(values):
             norms = np.linalg.norm(jacobian, axis=1) + 1e-300
             shift = -np.linalg.lstsq(jacobian / norms[:, None], values / norms, rcond=1e-10)[0]
             basis = scipy.linalg.null_space(jacobian / norms[:, None], rcond=1e-10)
-        count, columns = basis.shape[1], system.columns.reshape(system.constant.size, len(metric))
-        shape = system.constant.shape
-        free = (columns @ np.pad(metric @ basis, ((0, 0), (0, 2)))).reshape(*shape, -1)
-        system = replace(
-            system, columns=free, constant=system.constant + (columns @ (metric @ shift)).reshape(shape)
-        )
-
+        count = basis.shape[1]
         values, jacobian = self.inequalities(point.values)
         norms = np.linalg.norm(jacobian @ metric, axis=1) + 1e-300
-        room = (values + jacobian @ metric @ shift) / norms - _MARGIN
+        room = (values + jacobian @ metric @ shift) / norms - _PRIOR_MARGIN
         near = room < 2 * radius * np.sqrt(count) + 1
         slopes, room = (jacobian @ metric @ basis / norms[:, None])[near], room[near]
-        least = 0.0 if objective is None else 1 - _MARGIN
+        least = 0.0 if objective is None else 1 - self.margin
         identity = np.eye(count + 2)
         priors = np.column_stack([-slopes, -np.ones(len(room)), np.zeros(len(room))])
         rows = np.concatenate([identity[:count], -identity[:count], -identity[count:], priors])
@@ -221,16 +240,32 @@ class Descent:
         if objective is not None:
             gradient = objective(point.values) @ metric @ basis
             costs = np.concatenate(
-                [gradient / (np.linalg.norm(gradient) + 1e-300), [100.0, 30 * np.sqrt(shape[0])]]
+                [gradient / (np.linalg.norm(gradient) + 1e-300), [100.0, 30 * np.sqrt(len(self.matrix))]]
             )
         # The violation starts where its multiplier on the central path equals its cost.
         scale = 1.5 * max(point.scale, least, 1e-3)
         violation = costs[-1] * scale / (2 * point.noise.size * costs[-2]) - 2 * room.min(initial=0.0)
         start = np.concatenate([np.zeros(count), [violation, scale]])
-        units, (base, slope) = self._units, limits
-        system = replace(system, gains=system.gains * units[..., None])
-        beta, noise = linear_program(system, costs, (base / units, slope), (rows, right), start, tolerance)
-        return shift + basis @ beta[:count], noise * units, float(beta[-1])
+        program = Program(metric @ shift, metric @ basis, costs, limits, rows, right, start, tolerance)
+        beta, noise = self._solved(point, program)
+        return shift + basis @ beta[:count], noise, float(beta[-1])
+
+    def _solved(self, point: Point, program: Program) -> tuple[np.ndarray, np.ndarray]:
+        """β and the noise, for the equations as linearized at the point."""
+        system, units, (base, slope) = self._linearized(point), self._units, program.limits
+        columns, shape = (
+            system.columns.reshape(system.constant.size, len(point.values)),
+            system.constant.shape,
+        )
+        system = replace(
+            system,
+            gains=system.gains * units[..., None],
+            columns=(columns @ np.pad(program.axes, ((0, 0), (0, 2)))).reshape(*shape, -1),
+            constant=system.constant + (columns @ program.shift).reshape(shape),
+        )
+        limits, rows = (base / units, slope), (program.rows, program.right)
+        beta, noise = linear_program(system, program.costs, limits, rows, program.start, program.tolerance)
+        return beta, noise * units
 
     @cached_property
     def _units(self) -> np.ndarray:

@@ -143,6 +143,19 @@ class RangeSearch:
             if not (hints.loose and self._restate()):
                 return
 
+    def survey(self) -> Iterator[Phase]:
+        """Fewer steps, for rough ranges early: the ball, tightening, and one solve for each wanted end."""
+        yield each([self._first_ball()])
+        if self._ball.duals or not self._problem.needs_ball:
+            if self._hints.loose:
+                self._restate()
+            yield from self._strategy.survey()
+
+    @property
+    def unsettled(self) -> list[End]:
+        """The wanted ends that are not proved up to their cutoffs."""
+        return [end for end in self._targets.gaps if self._targets.excess(end, self.outer)]
+
     def _begin(self, problem: RangeProblem, root: np.ndarray, local: LocalSearch, hints: Hints) -> None:
         forest = Forest(root)
         strategy = Strategy(Bounding(problem, forest, self._targets, local, hints, self._budget), hints)

@@ -72,6 +72,12 @@ class Strategy:
         if selective and not self._finished():
             yield from self._round([*axes[untouched], *self._divisors])
 
+    def survey(self) -> Iterator[Phase]:
+        """Bound the wanted ends at the root alone. Whoever needs only finite ones can stop early."""
+        self._bounding.enclose()
+        yield from self.tighten_root()
+        yield from self._round(self._wanted)
+
     def bound_divisors(self) -> Generator[Phase, None, bool]:
         """Branch and bound on each denominator that may still come near zero. Returns whether there was one.
 

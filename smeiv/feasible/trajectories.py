@@ -13,6 +13,7 @@ from momentsos.algebra import positions
 from momentsos.local import Point
 
 from ..proof.equation import Equation
+from ..proof.tustin import Form
 from .witnesses import Finder
 
 # The start is nearly optimal, and a large barrier would push Ipopt away from it.
@@ -84,13 +85,14 @@ class Trajectories:
             *(inputs[j] for j in equation.inputs),
             *(s.centre for s in equation.signals[1 + len(equation.inputs) :]),
         ]
-        parts = zip(signals, equation.effects(coefficients), strict=True)
+        stages = equation.stages()
+        parts = zip(signals, equation.effects(coefficients, stages), strict=True)
         drive = ms.stack([signal.reshape(-1, 1) * effect for signal, effect in parts]).sum(axis=0)
         known = int(equation.constraints.structure.at_rest)
         deviations = self.variables("state", np.zeros((len(y) + 1 - known, n)))
         states, matrix = (
             ms.concatenate([np.zeros((known, n)), deviations]),
-            equation.stages.matrix.constants()[0],
+            stages.numbers(Form.STATE),
         )
         # Where no step leads on, a stage ends in a state of its own.
         ends = np.flatnonzero(equation.afresh[1:])

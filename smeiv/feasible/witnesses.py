@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 import momentsos as ms
-from momentsos.local import Compiled, Descent, Objective, Point
+from momentsos.local import Compiled, Objective, Point, descent_for
 
 from ..model.task import Task
 from ..proof.equation import Equation, Signal, delay_variable
+from ..proof.tustin import Form
 from ..simulation.model import Model, Witness
 from ..simulation.response import matched_response, matched_witness
 
@@ -48,12 +49,10 @@ class Finder:
         loose = np.pad(np.isinf(radius), ((0, 0), (0, len(self.noisy))))
         lift = ms.concatenate([equation.coefficients.ravel() for equation in equations])
         used = np.flatnonzero(np.diff(lift.terms.starts))
-        matrix, coefficients = self._arrays()
         priors = (constraints.inequalities, constraints.equalities)
         g, h = (part[constraints.within(self.outputs, part)] for part in priors)
-        self.descent = Descent(
-            matrix,
-            np.ascontiguousarray(coefficients[..., used]),
+        self.descent = descent_for(
+            *self._arrays(used),
             constraints.structure.at_rest,
             Compiled(lift[used], self.unknowns),
             Compiled(ms.concatenate([g, 1 + deltas, 1 - deltas]), self.unknowns),
@@ -67,20 +66,23 @@ class Finder:
         """The finder for these outputs together, or for all."""
         return Finder([Equation.of(task, m) for m in (range(len(task.fits)) if outputs is None else outputs)])
 
-    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        """The recursions of all outputs side by side: output rows first, then each one's states."""
+    def _arrays(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The recursions of all outputs side by side: output rows first, then each one's states.
+
+        Of the equations' coefficients, only those in the places `used` get a column.
+        """
         count, states = len(self.equations), sum(equation.order for equation in self.equations)
-        width = sum(equation.coefficients.size for equation in self.equations)
         matrix = np.zeros((len(self.bands), count + states, states))
-        coefficients = np.zeros((len(self.bands), 1 + count + len(self.noisy), count + states, width))
+        coefficients = np.zeros((len(self.bands), 1 + count + len(self.noisy), count + states, len(used)))
         state = column = 0
         for i, equation in enumerate(self.equations):
-            n = equation.order
+            n, stages = equation.order, equation.stages()
             rows = np.append(i, count + state + np.arange(n))
-            matrix[:, rows, state : state + n] = equation.stages.matrix.constants()[0]
+            matrix[:, rows, state : state + n] = stages.numbers(Form.STATE)
             signals = [Signal(self._centre[:, i], self._radius[:, i]), *equation.signals[1:]]
             for term in equation.terms:
-                entries, place = term.matrices.constants()[0], slice(column, column + n + 1)
+                place = slice(*np.searchsorted(used, [column, column + n + 1]))
+                entries = stages.numbers(term.form)[..., used[place] - column]
                 centre, radius = signals[term.signal]
                 coefficients[:, 0, rows, place] = centre[:, None, None] * entries
                 if radius is not None:
@@ -96,6 +98,10 @@ class Finder:
 
     def begin(self, values: np.ndarray) -> Point:
         """The point with these parameters, and the levels and noise that suit them best."""
+        return self.descent.begin(self.unknowns_at(values))
+
+    def unknowns_at(self, values: np.ndarray) -> np.ndarray:
+        """The values of `unknowns` for these parameters, with the levels that suit them best."""
         structure = self.constraints.structure.with_delays(self.bands.delays)
         values = self.parameters(
             np.append(values[self._free], np.zeros(len(self.unknowns) - len(self._free)))
@@ -103,7 +109,7 @@ class Finder:
         model = Model(structure, values, np.zeros(structure.shape[0]))
         if structure.offset or structure.input_offset:
             model = matched_witness(structure, values, self.bands, self.outputs).model
-        return self.descent.begin(self.unknowns_of(model))
+        return self.unknowns_of(model)
 
     def delays(self, point: Point) -> np.ndarray:
         """The delay of each input at a point."""

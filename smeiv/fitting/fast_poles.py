@@ -23,6 +23,7 @@ from ..simulation.exact import ExactResponse
 from .exact_fit import ExactFit
 from .output_fit import poles_of
 from .starts import unwarped
+from .windows import busiest
 
 _FAST = 0.5  # Radians a step. Below this, Tustin's rule moves a pole by 2 %, which the margin covers.
 _FASTEST = 50.0  # Radians a step. Beyond this, neither response changes any more.
@@ -51,8 +52,7 @@ def _excerpt(task: Task, output: int, deadline: float) -> ExactFit:
     record, bands = task.record, task.sampling.treated(average=1, detrend=0, stride=1).bands(task.case)
     part = max(bands.parts, key=lambda part: part.stop - part.start)
     y, weights, rows = bands.y[part, output], bands.weights[part, output], bands.rows[part]
-    count, motion = min(len(y), _MOST_SAMPLES), np.append(0.0, np.cumsum((np.diff(y) * weights[1:]) ** 2))
-    first = int(np.argmax(motion[count - 1 :] - motion[: len(y) - count + 1]))
+    first = busiest(y, weights, count := min(len(y), _MOST_SAMPLES))
     start = record.starts[np.searchsorted(record.starts, rows[0], "right") - 1]
     begin = max(int(np.searchsorted(record.t, record.t[rows[first]] - max(bands.delays), "right")) - 1, start)
     end, early = rows[first] + count, rows[first] - begin

@@ -1,5 +1,6 @@
 """A first model from the data alone: SRIVC, then least squares on the simulation error."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice, permutations
 
@@ -18,8 +19,11 @@ from ..simulation.tustin import (
     numerator_columns,
     step_means,
 )
+from .windows import windows
 
 _MOST_ASSIGNMENTS = 720
+_LONG = 12_000  # Samples. SRIVC takes about fifty passes, so it sees only windows of a longer record.
+_PROMISING = 2.0  # A window's estimate with more than so many times the least squared error is not refined.
 
 
 def poles_of(alpha: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -35,6 +39,12 @@ def column_owners(structure: Structure, output: int, experiments: int) -> np.nda
     owners += [i for i, group in groups for _ in range(group.order * experiments * (not structure.at_rest))]
     owners += [-1] * (structure.offset + structure.drift)
     return np.array(owners + [i for i, group in groups for _ in group.betas if structure.input_offset])
+
+
+def _distinct(fits: Iterable[tuple[np.ndarray, float]]) -> list[np.ndarray]:
+    """Of these values with their squared errors, the best first, those whose errors differ."""
+    found = sorted(fits, key=lambda pair: pair[1])
+    return [pair[0] for i, pair in enumerate(found) if i == 0 or pair[1] > found[i - 1][1] * 1.001]
 
 
 class OutputFit:
@@ -67,15 +77,25 @@ class OutputFit:
                     found.append(self.project(self._separate(cutoff))[:2])
                 if clock.now() > self._last:
                     break
-        found.sort(key=lambda pair: pair[1])
-        distinct = [pair for i, pair in enumerate(found) if i == 0 or pair[1] > found[i - 1][1] * 1.001]
-        return [values for values, _ in distinct]
+        return _distinct(found)
 
     def best(self) -> list[np.ndarray]:
         """Local minima of the simulation error from the best SRIVC estimates, the best first."""
         with np.errstate(all="ignore"):
-            found = sorted((self.refined(values) for values in self.srivc()[:3]), key=lambda pair: pair[1])
-        return [pair[0] for i, pair in enumerate(found) if i == 0 or pair[1] > found[i - 1][1] * 1.001]
+            starts = self._from_windows() if len(self.bands) > _LONG else self.srivc()[:3]
+            return _distinct(map(self.refined, starts))
+
+    def _from_windows(self) -> list[np.ndarray]:
+        """The best estimates for a long record, from a window of it at each of several scales."""
+        fits = (
+            OutputFit(replace(self.structure, at_rest=rests), bands, self.output, self._last - GRACE).best()[
+                0
+            ]
+            for bands, begins in windows(self.bands, self.output)
+            for rests in [begins and self.structure.at_rest]
+        )
+        found = sorted((self.project(values)[:2] for values in fits), key=lambda pair: pair[1])
+        return _distinct(pair for pair in found if pair[1] <= _PROMISING * found[0][1])[:2]
 
     def without_extreme_poles(self, values: np.ndarray) -> np.ndarray:
         """The model with its extremely fast or explosive poles moved to the sampling rate, and refitted.
@@ -114,11 +134,8 @@ class OutputFit:
         for _ in range(40):
             if clock.now() > self._last:
                 break
-            slopes = []
-            for i, group in enumerate(self.groups):
-                part = step_means(columns[:, self._owners == i] @ linear[self._owners == i])
-                slopes.append(-filtered(values[group.alpha], part, self.bands.steps, self.bands.first))
-            step = least_squares(np.hstack([*slopes, columns]), self.y - columns @ linear, self.weights)
+            slopes = np.hstack([*self._denominator_slopes(values, columns, linear), columns])
+            step = least_squares(slopes, self.y - columns @ linear, self.weights)
             for length in 0.5 ** np.arange(10):
                 trial = values.copy()
                 trial[self.alphas] += length * step[: len(self.alphas)]
@@ -130,6 +147,22 @@ class OutputFit:
             if error > before * (1 - 1e-5):
                 break
         return values, error
+
+    def slopes(self, values: np.ndarray) -> np.ndarray:
+        """Of the best response for these denominators: a column for each coefficient and each level."""
+        values, _, columns, linear = self.project(values)
+        betas = sum(len(beta) for group in self.groups for beta in group.betas.values())
+        levels = level_columns(self.structure, self.output, values, self.bands)
+        return np.hstack([*self._denominator_slopes(values, columns, linear), columns[:, :betas], levels])
+
+    def _denominator_slopes(
+        self, values: np.ndarray, columns: np.ndarray, linear: np.ndarray
+    ) -> list[np.ndarray]:
+        parts = (step_means(columns @ (linear * (self._owners == i))) for i in range(len(self.groups)))
+        return [
+            -filtered(values[group.alpha], part, self.bands.steps, self.bands.first)
+            for group, part in zip(self.groups, parts, strict=True)
+        ]
 
     def _columns(self, group: Group, values: np.ndarray) -> np.ndarray:
         return self._inputs(values[group.alpha], {j: len(beta) for j, beta in group.betas.items()})

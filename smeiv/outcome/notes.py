@@ -63,9 +63,14 @@ def _outcome(result: Outcome, reasons: Sequence[str], gap: float) -> list[str]:
                 f"The gap stays open because no useful bound was proved for some missing samples of "
                 f"{unbridged}. The proof takes the state after them as unknown, but witnesses do not."
             )
+        if excerpted := any(isinstance(p, Proof) and p.excerpt is not None for p in result.proofs):
+            notes.append(
+                "The proof uses only a part of the record. For more, raise smeiv.limits.MAX_RELAXED_SAMPLES "
+                "or MAX_MEMORY_BYTES. If the record is sampled far faster than the system moves, average it."
+            )
         if result.task.coupled:
             notes.append(f"{shared}, so part of the gap cannot close.")
-        elif not unbridged:
+        elif not (unbridged or excerpted):
             notes.append("The gap could not be narrowed further.")
     structure = result.task.structure
     if result.status is Status.UNDECIDED and any(

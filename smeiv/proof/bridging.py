@@ -16,8 +16,8 @@ from momentsos.algebra import Box, Polynomial, centred, inflate, is_empty
 from momentsos.problems import Recursion, smoothed, state_bounds
 
 from .coordinates import Coordinates
-from .equation import Equation
-from .lifting import Lifting
+from .lifting import Chart, Lifting
+from .tustin import Form
 
 # Radii in typical noise bounds. Even a very wide box can narrow the ranges enough to prove a better one.
 _WIDEST = 1e6
@@ -25,79 +25,91 @@ _FIRM = 2000.0
 _LOOSE = 100.0  # The weight of a missing sample in the trajectory from which the states are measured.
 
 
-def broken(equation: Equation) -> bool:
+def broken(lifting: Lifting) -> bool:
     """Whether some gap has no bound, or one too wide to tie the states on its two sides."""
-    return bool((equation.output_band[1][_gaps(equation)] > _FIRM * equation.size).any())
+    equation = lifting.equation
+    return bool((equation.output_band[1][_gaps(lifting)] > _FIRM * equation.size).any())
 
 
-def _gaps(equation: Equation) -> np.ndarray:
+def _gaps(lifting: Lifting) -> np.ndarray:
     """The missing samples that break the state's path: those between two things that are known."""
-    known = np.isfinite(equation.bands.y_radius[:, equation.output])
-    gaps = ~known
-    for part in equation.bands.parts:
-        started = np.logical_or.accumulate(known[part]) | equation.constraints.structure.at_rest
+    equation, first = lifting.equation, lifting.equation.bands.first
+    inside = np.ones(len(first), bool) if lifting.excerpt is None else lifting.excerpt
+    known = np.isfinite(equation.bands.y_radius[:, equation.output]) & inside
+    gaps, starts = inside & ~known, np.flatnonzero(first | np.append(False, np.diff(inside)))
+    for part in map(slice, starts, [*starts[1:], None]):
+        at_rest = equation.constraints.structure.at_rest and first[part.start]
+        started = np.logical_or.accumulate(known[part]) | at_rest
         gaps[part] &= started & np.logical_or.accumulate(known[part][::-1])[::-1]
     return gaps
 
 
-def bridged(coordinates: Coordinates, region: np.ndarray) -> Equation:
-    """The equation with a finite band across every gap that has a useful one.
+def bridged(coordinates: Coordinates, region: np.ndarray) -> Lifting:
+    """The lifting with a finite band across every gap that has a useful one.
 
     `region` must hold every feasible model. Bands from an earlier bridge are not used.
     """
     equation = replace(coordinates.lifting.equation, filled=None)
-    gaps, ranges = _gaps(equation), region[: len(coordinates.lifting.t)]
-    if gaps.any() and np.isfinite(ranges).all() and not is_empty(region):
-        with np.errstate(all="ignore"):
-            centre, radius = _on_grid(*_missing_values(equation, coordinates, ranges), equation.size)
-        runs = np.cumsum(~gaps)
-        useless = gaps & ~(radius <= _WIDEST * equation.size)
-        filled = gaps & ~np.isin(runs, runs[useless])
-        band = np.where(filled, [centre, radius], equation.output_band)
-        equation = replace(equation, filled=(band[0], band[1]))
-    return equation
+    lifting = replace(coordinates.lifting, equation=equation)
+    gaps, ranges = _gaps(lifting), region[: len(coordinates.lifting.t)]
+    if not gaps.any() or not np.isfinite(ranges).all() or is_empty(region):
+        return lifting
+    with np.errstate(all="ignore"):
+        centre, radius = _on_grid(*_missing_values(lifting, coordinates.chart, ranges), equation.size)
+    runs = np.cumsum(~gaps)
+    useless = gaps & ~(radius <= _WIDEST * equation.size)
+    band = np.where(gaps & ~np.isin(runs, runs[useless]), [centre, radius], equation.output_band)
+    return replace(lifting, equation=replace(equation, filled=(band[0], band[1])))
 
 
-def _missing_values(
-    equation: Equation, coordinates: Coordinates, ranges: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _missing_values(lifting: Lifting, chart: Chart, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A centre and a proved radius for the output at each missing sample, for t within `ranges`.
 
     The radius is infinite or NaN where nothing is proved.
     """
-    (y, radius), chart, loose = equation.output_band, coordinates.chart, _LOOSE * equation.size
-    missing = np.isinf(radius)
-    whole = Lifting(replace(equation, filled=(y, np.where(missing, loose, radius))))
-    recursion, t = Coordinates(whole, chart).recursion, whole.t
+    equation = lifting.equation
+    (y, radius), loose = equation.output_band, _LOOSE * equation.size
+    whole = replace(
+        lifting, equation=replace(equation, filled=(y, np.where(np.isinf(radius), loose, radius)))
+    )
+    recursion, t, samples = Coordinates(whole, chart).recursion, whole.t, whole.kept[0]
+    missing = np.isinf(radius[samples])
     # A missing value is y + loose·(guess + ε / _LOOSE). ε takes the place of its noise, and has this gain.
     rows = whole.matrix @ (chart.matrix @ alg.concatenate([np.ones(1), t]))
-    gain, epsilon = equation.stages.smooth @ rows[0] * loose / _LOOSE, recursion.noise[missing, 0]
+    gain, epsilon = whole.stages.exact(Form.SMOOTH, rows[0]) * loose / _LOOSE, recursion.noise[missing, 0]
     origin = Box.of(t, 0.0, 0.0) & Box.of(recursion.noise, 0.0, 0.0)
     guess = -origin.enclose(recursion.forcing[missing, 0])[0] / origin.enclose(gain[missing, 0])[0] / _LOOSE
     shares = np.where(np.isfinite(guess), guess, 0.0) + epsilon / _LOOSE
     recursion = replace(recursion, forcing=recursion.forcing.substitute(epsilon, shares))
 
-    box = smoothed(recursion, _swept(equation, recursion, gain, Box.of(t, *ranges.T)), epsilon)
-    centre, radius = y.copy(), radius.copy()
-    centre[missing], radius[missing] = centred(*box.enclose(shares * loose + y[missing]))
+    box = smoothed(recursion, _swept(lifting, samples, recursion, gain, Box.of(t, *ranges.T)), epsilon)
+    centre, radius, filled = y.copy(), radius.copy(), samples[missing]
+    centre[filled], radius[filled] = centred(*box.enclose(shares * loose + y[filled]))
     return centre, radius
 
 
-def _swept(equation: Equation, recursion: Recursion, gain: Polynomial, parameters: Box) -> Box:
-    """`parameters` with ranges for the states and the noise, ε included, from a sweep in each direction."""
-    missing, noise = np.isinf(equation.output_band[1]), np.ones(recursion.noise.shape)
+def _swept(
+    lifting: Lifting, samples: np.ndarray, recursion: Recursion, gain: Polynomial, parameters: Box
+) -> Box:
+    """`parameters` with ranges for the states and the noise, ε included, from a sweep in each direction.
+
+    `samples` are those of the recursion's stages.
+    """
+    equation = lifting.equation
+    missing, noise = np.isinf(equation.output_band[1][samples]), np.ones(recursion.noise.shape)
     noise[missing, 0] = 0.0
     box = parameters & Box.of(recursion.noise, -noise, noise)
     states = np.full((len(missing) + 1, equation.order), np.inf)
-    samples, first = Lifting(equation).kept
-    if len(samples):
-        sizes, at_rest = _sizes(box, recursion.forcing[samples]), recursion.at_rest and samples[0] == 0
-        states[samples] = state_bounds(*recursion.matrix[samples].constants(), sizes, first, bool(at_rest))
+    known, first = np.searchsorted(samples, lifting.kept[0]), lifting.kept[1]
+    if len(known):
+        sizes, at_rest = _sizes(box, recursion.forcing[known]), recursion.at_rest and known[0] == 0
+        states[known] = state_bounds(*recursion.matrix[known].constants(), sizes, first, bool(at_rest))
     if recursion.at_rest:
         states[0] = 0.0
     errors = np.where(missing, np.inf, 0.0)
     # No step leads to an unknown initial state, and the step to one at rest cannot be taken back.
-    unlinked, last = (np.append(marks[1:], False) for marks in (equation.afresh, equation.bands.first))
+    begins = recursion.first, recursion.first | equation.bands.first[samples]
+    unlinked, last = (np.append(marks[1:], False) for marks in begins)
     _sweep(box, recursion.matrix, recursion.forcing, gain, missing, states, errors, unlinked)
     matrices, forcings, gains = (part[::-1] for part in _reversed(recursion.matrix, recursion.forcing, gain))
     _sweep(box, matrices, forcings, gains, missing[::-1], states[::-1], errors[::-1], last[::-1])

@@ -6,7 +6,6 @@ With one denominator and known delays the coefficients are the parameters themse
 products. Multiplying out is exact for any steps, because each power of 1/s is the same trapezoidal sum.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -21,7 +20,7 @@ from ..model.bands import Bands
 from ..model.constraints import Constraints
 from ..model.structure import Structure
 from ..model.task import Task
-from .tustin import Stages, hold_remainder, stages
+from .tustin import Form, Stages
 
 
 class Term(NamedTuple):
@@ -29,7 +28,7 @@ class Term(NamedTuple):
 
     signal: int
     polynomial: Polynomial
-    matrices: Polynomial
+    form: Form
 
 
 class Signal(NamedTuple):
@@ -231,24 +230,22 @@ class Equation:
                 if self.unheld(j):
                     if self._has_remainder(j):
                         lower = reduce(convolve, rest, numerator[:-1])
-                        remainders.append(Term(signal, lower, self._remainder))
+                        remainders.append(Term(signal, lower, Form.REMAINDER))
                     numerator = numerator - alg.concatenate([np.zeros(1), numerator[:-1]]) * self.period / 2
                 row, held = (
                     reduce(convolve, rest, numerator),
                     structure.intersample == "hold" and not self.unheld(j),
                 )
                 numerators[j] = Term(
-                    signal,
-                    row[:1] if self.steady(j) else row,
-                    self.stages.held if held else self.stages.smooth,
+                    signal, row[:1] if self.steady(j) else row, Form.HELD if held else Form.SMOOTH
                 )
         out = [
-            Term(0, -self.denominator, self.stages.smooth),
+            Term(0, -self.denominator, Form.SMOOTH),
             *map(numerators.__getitem__, self.inputs),
             *remainders,
         ]
-        further = [(delay_variable(j) * numerators[j].polynomial, numerators[j].matrices) for j in self.swept]
-        further += [(row, self.stages.smooth) for row in self._trend_rows()]
+        further = [(delay_variable(j) * numerators[j].polynomial, numerators[j].form) for j in self.swept]
+        further += [(row, Form.SMOOTH) for row in self._trend_rows()]
         return out + [Term(1 + len(self.inputs) + i, *term) for i, term in enumerate(further)]
 
     @cached_property
@@ -279,7 +276,7 @@ class Equation:
         return alg.stack([alg.concatenate([row, np.zeros(self.order + 1 - len(row))]) for row in rows])
 
     def unheld(self, j: int) -> bool:
-        """Whether a held input is written as a smooth one, by `tustin.hold_remainder`.
+        """Whether a held input is written as a smooth one, by `Form.REMAINDER`.
 
         The hold acts on all of a numerator but its feedthrough. Multiplying by the other denominators
         mixes the two parts, so no rule on the powers of s could tell them apart afterwards.
@@ -300,25 +297,6 @@ class Equation:
         )
         moves = (np.diff(self.bands.u[:, j]) != 0) | (j in self.noisy)
         return bool(starts or (moves & (self.bands.steps != self.period)).any())
-
-    @cached_property
-    def _remainder(self) -> Polynomial:
-        at_rest = self.constraints.structure.at_rest
-        return self._joined(
-            [hold_remainder(steps, self.period, self.rate, self.order, at_rest) for steps in self._steps]
-        )
-
-    @property
-    def _steps(self) -> list[np.ndarray]:
-        return [self.bands.steps[part.start : part.stop - 1] for part in self.bands.parts]
-
-    def _joined(self, parts: Sequence[Polynomial]) -> Polynomial:
-        """The stages of all experiments. At rest, the last stage of each leads to a zero state."""
-        if len(parts) == 1:
-            return parts[0]
-        kept = np.ones((len(self.bands), 1 + self.order, 1))
-        kept[np.append(self.bands.first[1:], False), 1:] = not self.constraints.structure.at_rest
-        return alg.concatenate(parts) * kept
 
     @cached_property
     def afresh(self) -> np.ndarray:
@@ -355,11 +333,13 @@ class Equation:
         """`polynomials` in falling powers, for the units `rate` and `size`."""
         return self.polynomials[:, ::-1] / (alg.constant(self.rate) ** np.arange(self.order + 1) * self.size)
 
-    @cached_property
-    def stages(self) -> Stages:
-        """The recursion's matrices."""
-        parts = [stages(alg.constant(steps) * self.rate, self.order) for steps in self._steps]
-        return Stages(*map(self._joined, zip(*parts, strict=True)))
+    def stages(self, samples: np.ndarray | slice = slice(None)) -> Stages:
+        """The recursion's matrices at these samples. The last of an experiment repeats its step."""
+        steps, first = self.bands.steps, self.bands.first
+        before, last = np.where(first, 0.0, np.append(0.0, steps)), np.append(first[1:], False)
+        after = np.where(last, before, np.append(steps, before[-1]))
+        stated = self.order, self.rate, self.period, self.constraints.structure.at_rest
+        return Stages(before[samples], after[samples], last[samples], *stated)
 
     @property
     def output_band(self) -> tuple[np.ndarray, np.ndarray]:
@@ -377,15 +357,15 @@ class Equation:
         exact += [np.ones(len(bands))] * self.has_constant + [bands.elapsed] * self.has_ramp
         return [Signal(*self.output_band), *inputs, *(Signal(signal, None) for signal in exact)]
 
-    def effects(self, rows: Any, samples: np.ndarray | slice = slice(None)) -> list[Any]:
+    def effects(self, rows: Any, stages: Stages) -> list[Any]:
         """For each of `signals`, what a sample of 1 adds to these stages, with `rows` as `coefficients`.
 
         Polynomials give polynomials with their rounding errors, and arrays give plain numbers.
         """
         out: dict[int, Any] = {}
         for term, row in zip(self.terms, rows, strict=True):
-            matrices = term.matrices if isinstance(row, Polynomial) else term.matrices.constants()[0]
-            effect = matrices[samples] @ row
+            exact = isinstance(row, Polynomial)
+            effect = stages.exact(term.form, row) if exact else stages.numbers(term.form) @ row
             out[term.signal] = out[term.signal] + effect if term.signal in out else effect
         return [out[signal] for signal in sorted(out)]
 

@@ -16,7 +16,6 @@ from momentsos.proofs import BallProblem, End, NodeRelaxation, RangeProblem
 from .bridging import bridged
 from .coordinates import Coordinates
 from .factoring import factor_ranges
-from .lifting import Lifting
 from .quantities import Ratio, Table, table_of
 
 
@@ -52,7 +51,7 @@ class Formulation(Coordinates, RangeProblem):
 
     def restated(self, region: np.ndarray) -> "Formulation":
         """With a proved band for the output across every gap that has a useful one."""
-        return replace(self, lifting=Lifting(bridged(self, region)))
+        return replace(self, lifting=bridged(self, region))
 
     @cached_property
     def problem(self) -> Problem:

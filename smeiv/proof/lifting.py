@@ -15,6 +15,7 @@ from momentsos.algebra import Polynomial, dense_basis
 from momentsos.problems import Recursion
 
 from .equation import Equation
+from .tustin import Form, Stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,13 @@ class Chart(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Lifting:
-    """An equation as a linear function of ψ."""
+    """An equation as a linear function of ψ.
+
+    With an `excerpt`, which marks some samples, the others' equations are left out. That loses no model.
+    """
 
     equation: Equation
+    excerpt: np.ndarray | None = None
 
     @cached_property
     def lifted(self) -> bool:
@@ -102,12 +107,12 @@ class Lifting:
     def kept(self) -> tuple[np.ndarray, np.ndarray]:
         """The samples that the relaxation uses, and those of them where the state starts afresh.
 
-        The recursion starts again after an output that has no bound, and with each experiment. A run of n
-        samples or fewer then says nothing, unless it starts at rest. A later experiment does that only if
-        the recursion reaches it.
+        The recursion starts again after an output that has no bound or is left out, and with each
+        experiment. A run of n samples or fewer then says nothing, unless it starts at rest. A later
+        experiment does that only if the recursion reaches it.
         """
         equation, first = self.equation, self.equation.bands.first
-        known = np.isfinite(equation.output_band[1])
+        known = np.isfinite(equation.output_band[1]) & (True if self.excerpt is None else self.excerpt)
         runs = np.cumsum(~known | first)
         long = np.bincount(runs, known) > equation.order
         for k in np.flatnonzero(first & known) if equation.constraints.structure.at_rest else ():
@@ -115,17 +120,24 @@ class Lifting:
         samples = np.flatnonzero(known & long[runs])
         return samples, (np.diff(samples, prepend=-2) > 1) | equation.afresh[samples]
 
+    @cached_property
+    def stages(self) -> Stages:
+        """The matrices of the samples that are `kept`."""
+        return self.equation.stages(self.kept[0])
+
     def recursion(self, chart: np.ndarray) -> Recursion:
         """The equation of every sample, in the coordinates t."""
         equation, (samples, first) = self.equation, self.kept
         rows = self.matrix @ (chart @ alg.concatenate([np.ones(1), self.t]))
         noise = alg.variables("noise", (len(samples), 1 + len(equation.noisy)))
         forcing, column = alg.constant(0.0), 0
-        for (centre, radius), effect in zip(equation.signals, equation.effects(rows, samples), strict=True):
+        for (centre, radius), effect in zip(
+            equation.signals, equation.effects(rows, self.stages), strict=True
+        ):
             signal = alg.constant(centre[samples])
             if radius is not None:
                 signal, column = signal + radius[samples] * noise[:, column], column + 1
             forcing = forcing + signal.reshape(-1, 1) * effect
         states = alg.variables("state", (len(samples), equation.order))
         at_rest = equation.constraints.structure.at_rest and samples[0] == 0
-        return Recursion(states, noise, equation.stages.matrix[samples], forcing, first, bool(at_rest))
+        return Recursion(states, noise, self.stages.exact(Form.STATE), forcing, first, bool(at_rest))

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from momentsos.algebra import is_empty, whole_lines
+from momentsos.algebra import intersect, is_empty, whole_lines
 from momentsos.proofs import RangeProof
 
 from ..model.task import Task
@@ -33,6 +34,10 @@ class Proof(RangeProof):
         The order of the relaxation.
     widening : float
         The proof holds for bounds this many times wider than the task's.
+    excerpt : ndarray or None
+        The positions, among the task's bands, of the samples that it uses. None stands for all.
+    others : tuple of Proof
+        Proofs from other excerpts of the same output. Each stands alone, and narrows what this one shows.
     """
 
     output: int
@@ -40,11 +45,14 @@ class Proof(RangeProof):
     chart: Chart
     order: int
     widening: float = 1.0
+    excerpt: np.ndarray | None = None
+    others: tuple["Proof", ...] = ()
 
     def formulation(self, task: Task, ratios: Sequence[Ratio] = ()) -> Formulation:
         """The problem that the first steps are about; ValueError if the chart does not cover it."""
         equation = Equation(task.constraints, task.bands.widened(self.widening), self.output, self.rate)
-        formulation = Formulation(Lifting(equation), self.chart, self.order, ratios)
+        marks = None if self.excerpt is None else np.isin(np.arange(len(task.bands)), self.excerpt)
+        formulation = Formulation(Lifting(equation, marks), self.chart, self.order, ratios)
         if not (0 < self.rate < np.inf and formulation.valid):
             raise ValueError("its chart is not invertible")
         return formulation
@@ -52,7 +60,14 @@ class Proof(RangeProof):
     def check(self, task: Task) -> np.ndarray | None:
         """What the proof shows for this task, as from `ranges_of`."""
         formulation = self.formulation(task)
-        return ranges_of(formulation, self.replay(formulation))
+        own = ranges_of(formulation, self.replay(formulation))
+        return common_ranges([own, *(other.check(task) for other in self.others)])
+
+
+def common_ranges(shown: Sequence[np.ndarray | None]) -> np.ndarray | None:
+    """What several proofs show together, each as from `ranges_of`."""
+    known = [ranges for ranges in shown if ranges is not None]
+    return None if len(known) < len(shown) or is_empty(rows := reduce(intersect, known)) else rows
 
 
 def ranges_of(formulation: Formulation, region: np.ndarray) -> np.ndarray | None:

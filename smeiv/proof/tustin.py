@@ -1,12 +1,17 @@
 """Tustin's rule: as the paper's difference equation, and as a recursion that also takes uneven steps."""
 
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property
 from math import comb
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from momentsos import algebra as alg
 from momentsos.algebra import Polynomial
+
+_CHUNK = 20_000  # Kinds of stage whose matrices are formed at once, where only their numbers are kept.
 
 
 def bilinear_matrix(order: int, ts: float) -> Polynomial:
@@ -26,53 +31,113 @@ def difference_equation(alpha: Any, beta: Any, ts: float) -> tuple[np.ndarray, n
     return a[:-1] / a[-1], b / a[-1]
 
 
-class Stages(NamedTuple):
-    """(0, w[k + 1]) = matrix[k] @ w[k] + Σ signal[k]·(smooth[k] or held[k]) @ c.
+class Form(Enum):
+    """The matrices of a stage: that of the state, and one for each way in which a signal can enter."""
 
-    The sum runs over the signals of Σ c(s)·signal = 0, with each c in falling powers.
+    STATE = auto()
+    SMOOTH = auto()
+    HELD = auto()
+    REMAINDER = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """The trapezoidal rule in observer form, arranged so that each sample enters one stage only:
+
+        (0, w[k + 1]) = STATE[k] @ w[k] + Σ signal[k]·(SMOOTH[k] or HELD[k]) @ c.
+
+    The sum runs over the signals of Σ c(s)·signal = 0, with each c in falling powers. With S the shift and
+    f(k) the coefficients times the samples, the rule is x(k + 1) = T·x(k) + K·(f(k) + f(k + 1)), for
+    K = (h/2)·(I − S·h/2)⁻¹ and T = I + 2·K·S. The state w(k) = x(k) − K(k − 1)·f(k) leaves f(k + 1) out of
+    that. A held f enters as 2·K·f(k).
+
+    Attributes
+    ----------
+    before, after : ndarray
+        The steps on either side of each stage. That before an experiment is 0.
+    last : ndarray of bool
+        The stages after which another experiment begins. At rest, they lead to a zero state.
+    rate, period : float
+        The unit of frequency, and the usual step.
     """
 
-    matrix: Polynomial
-    smooth: Polynomial
-    held: Polynomial
+    before: np.ndarray
+    after: np.ndarray
+    last: np.ndarray
+    order: int
+    rate: float
+    period: float
+    at_rest: bool
 
+    def exact(self, form: Form, factor: Polynomial | None = None) -> Polynomial:
+        """These matrices with their rounding errors, or their products with a factor."""
+        if form not in self._tables:
+            self._tables[form] = self._at(self._kinds[0])._matrices(form)
+        return (self._tables[form] if factor is None else self._tables[form] @ factor)[self._kinds[1]]
 
-def stages(steps: Polynomial, n: int) -> Stages:
-    """The trapezoidal rule in observer form, arranged so that each sample enters one stage only.
+    def numbers(self, form: Form) -> np.ndarray:
+        """These matrices as plain numbers."""
+        if form not in self._numbers:
+            chunks = np.array_split(self._kinds[0], 1 + len(self._kinds[0]) // _CHUNK)
+            self._numbers[form] = np.concatenate([self._at(c)._matrices(form).constants()[0] for c in chunks])
+        return np.asarray(self._numbers[form][self._kinds[1]])
 
-    With S the shift and f(k) the coefficients times the samples, the rule is
-    x(k + 1) = T·x(k) + K·(f(k) + f(k + 1)), for K = (h/2)·(I − S·h/2)⁻¹ and T = I + 2·K·S.
-    The state w(k) = x(k) − K(k − 1)·f(k) leaves f(k + 1) out of that. A held f enters as 2·K·f(k).
-    """
-    series = _series(steps, n)[:, 1:]
-    now, before, count = series[1:], series[:-1], len(steps) + 1
-    step = _transition(now)
-    matrix = alg.concatenate([np.broadcast_to(np.eye(1, n), (count, 1, n)), step], axis=1)
-    smooth = _bordered(before, _times(before, step) + now)
-    return Stages(matrix, smooth, _bordered(np.zeros((count, n)), 2 * now))
+    @cached_property
+    def _tables(self) -> dict[Form, Polynomial]:
+        return {}
 
+    @cached_property
+    def _numbers(self) -> dict[Form, np.ndarray]:
+        return {}
 
-def hold_remainder(steps: np.ndarray, period: float, rate: float, n: int, at_rest: bool) -> Polynomial:
-    """The matrices R for which  held @ c = smooth @ (c·(1 − s·period/2)) + R @ c,  up to a change of state.
+    @cached_property
+    def _kinds(self) -> tuple[np.ndarray, np.ndarray]:
+        """One stage of each kind, and the kind of each stage. Stages of a kind have the same matrices."""
+        before, after = (np.unique(steps, return_inverse=True)[1] for steps in (self.before, self.after))
+        return np.unique((before * len(after) + after) * 2 + self.last, True, True)[1:]
 
-    Here c has a degree below n. Holding f takes (h/2)·(f(k + 1) − f(k)) off each step's integral, and the
-    factor 1 − s·period/2 takes off the same with `period` for h. So R is the step
-    x(k + 1) = T·x(k) + G·(f(k + 1) − f(k)), for G = ((period − h)/2)·(I − S·h/2)⁻¹. It vanishes for even
-    steps, except at rest, where the first sample counts as following a step of length 0.
-    """
-    lengths = np.concatenate([[0.0 if at_rest else period], steps, steps[-1:]])
-    series = _series(alg.constant(steps) * rate, n)
-    gains = ((period - alg.constant(lengths)) * rate / 2).reshape(-1, 1) * series[:, :-1]
-    return _bordered(gains[:-1], _times(gains[:-1], _transition(series[1:, 1:])) - gains[1:])
+    def _at(self, stages: np.ndarray) -> "Stages":
+        return replace(self, before=self.before[stages], after=self.after[stages], last=self.last[stages])
+
+    def _matrices(self, form: Form) -> Polynomial:
+        count, n = len(self.after), self.order
+        before, now = (_series(alg.constant(steps) * self.rate, n) for steps in (self.before, self.after))
+        step = _transition(now[:, 1:])
+        if form is Form.STATE:
+            found = alg.concatenate([np.broadcast_to(np.eye(1, n), (count, 1, n)), step], axis=1)
+        elif form is Form.SMOOTH:
+            found = _bordered(before[:, 1:], _times(before[:, 1:], step) + now[:, 1:])
+        elif form is Form.HELD:
+            found = _bordered(np.zeros((count, n)), 2 * now[:, 1:])
+        else:
+            found = self._remainder(before, now, step)
+        if not (self.at_rest and self.last.any()):
+            return found
+        return found * np.where(self.last[:, None], np.eye(1, 1 + n), 1.0)[..., None]
+
+    def _remainder(self, before: Polynomial, now: Polynomial, step: Polynomial) -> Polynomial:
+        """The R for which  HELD @ c = SMOOTH @ (c·(1 − s·period/2)) + R @ c,  up to a change of state.
+
+        Here c has a degree below n. Holding f takes (h/2)·(f(k + 1) − f(k)) off each step's integral, and
+        the factor 1 − s·period/2 takes off the same with `period` for h. So R is the step
+        x(k + 1) = T·x(k) + G·(f(k + 1) − f(k)), for G = ((period − h)/2)·(I − S·h/2)⁻¹. It vanishes for even
+        steps, except at rest, where the first sample counts as following a step of length 0.
+        """
+        lengths = np.where((self.before == 0) & (not self.at_rest), self.period, self.before), self.after
+        early, late = (
+            ((self.period - alg.constant(own)) * self.rate / 2).reshape(-1, 1) * series[:, :-1]
+            for own, series in zip(lengths, (before, now), strict=True)
+        )
+        return _bordered(early, _times(early, step) - late)
 
 
 def _series(steps: Polynomial, n: int) -> Polynomial:
-    """(h/2)⁰ to (h/2)ⁿ for a step of 0, each step, and the last one again.
+    """(h/2)⁰ to (h/2)ⁿ for each step.
 
     All matrices of a step are polynomials in S, so each is known from its first row. These hold the first
     rows of (I − S·h/2)⁻¹ and, one place further, of K.
     """
-    half = alg.concatenate([np.zeros(1), steps, steps[-1:]]) / 2
+    half = steps / 2
     powers = [alg.constant(np.ones(len(half))), half]
     for _ in range(n - 1):
         powers.append(powers[-1] * half)

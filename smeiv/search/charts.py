@@ -15,6 +15,7 @@ from momentsos.solvers import LinearRecursion, information, trajectories
 from ..proof.coordinates import Coordinates
 from ..proof.formulation import Formulation
 from ..proof.lifting import Chart, Lifting
+from ..proof.tustin import Form
 from .free_factor import completed, without_free_factor
 
 _SIGNS, _MOST_DRAWS = 2000, 8  # Random signs of the noise that the nonlinearity is averaged over.
@@ -38,11 +39,13 @@ def linearized(lifting: Lifting, chart: np.ndarray) -> LinearRecursion:
     equation, (samples, first) = lifting.equation, lifting.kept
     rows = lifting.matrix.constants()[0] @ chart
     gains, columns = [], np.zeros(1)
-    for (centre, radius), effect in zip(equation.signals, equation.effects(rows, samples), strict=True):
+    for (centre, radius), effect in zip(
+        equation.signals, equation.effects(rows, lifting.stages), strict=True
+    ):
         columns = columns + centre[samples, None, None] * effect
         gains += [] if radius is None else [radius[samples, None] * effect[..., 0]]
     at_rest = equation.constraints.structure.at_rest and samples[0] == 0
-    matrix = equation.stages.matrix.constants()[0][samples]
+    matrix = lifting.stages.numbers(Form.STATE)
     return LinearRecursion(matrix, np.stack(gains, axis=1), columns, columns[..., 0], first, bool(at_rest))
 
 
@@ -55,7 +58,7 @@ def _nonlinearity_form(lifting: Lifting, chart: np.ndarray) -> np.ndarray:
     rows, random = lifting.matrix.constants()[0] @ chart[:, 1:], np.random.default_rng(0)
     gains = [
         radius[samples, None, None] * effect
-        for (_, radius), effect in zip(equation.signals, equation.effects(rows, samples), strict=True)
+        for (_, radius), effect in zip(equation.signals, equation.effects(rows, lifting.stages), strict=True)
         if radius is not None
     ]
     draws = min(_MOST_DRAWS, -(-_SIGNS // len(samples)))

@@ -18,7 +18,7 @@ from ..data.interval import Interval
 from ..effort import Effort
 from ..feasible.exploring import case_of, confirmed
 from ..feasible.joint import push_ratio
-from ..feasible.witnesses import Finder
+from ..feasible.witnesses import Finder, Found
 from ..model.expressions import Expression
 from ..model.task import Task
 from ..outcome.inner import witness_slack
@@ -28,9 +28,12 @@ from ..proof.equation import Equation
 from ..proof.proof import Proof, ranges_of
 from ..proof.ratios import enclosed_ratio, resumed, stated_ratio
 from ..simulation.model import Witness
+from .excerpts import Excerpts
 from .local_search import OutputDescent, hints_for
 from .reproving import usable_proofs
+from .size import most_samples
 
+_EXCERPT_ATTEMPTS = 20  # An end that resists for longer probably needs samples that the excerpt lacks.
 _HOPELESS_ATTEMPTS = 3  # Where the gap cannot close, the first few solves bring all that there is to gain.
 
 
@@ -100,13 +103,17 @@ def _searched(
     known = np.isin(ratio.support, Equation.of(task, proof.output).unknowns.ids).all()
     if not (ratio.degree and known and np.isfinite(proof.region[0]).all()):
         return whole_lines(1), []
-    (formulation, region), finder = resumed(task, proof, ratio), Finder.of(task, [proof.output])
-    local, hints = OutputDescent.of(finder, formulation), hints_for(formulation)
-    (quantity,) = formulation.table.extra
+    finder = Finder.of(task, [proof.output])
     starts = [finder.adopted(witness) for witness in witnesses]
     if task.confined:  # The result's witnesses are mostly of other cases.
         starts += filter(None, [finder.found(finder.first(task.starts([proof.output]), effort.deadline))])
-    incumbents = list(map(local.incumbent, starts))
+    if proof.excerpt is not None and starts:
+        proof, starts = _with_own_excerpt(proof, finder, starts, ratio, effort)
+    formulation, region = resumed(task, proof, ratio)
+    local, hints = OutputDescent.of(finder, formulation), hints_for(formulation)
+    (quantity,), incumbents = formulation.table.extra, list(map(local.incumbent, starts))
+    if proof.excerpt is not None:
+        hints = replace(hints, max_attempts=_EXCERPT_ATTEMPTS, pushed=True)
     if status is not Status.BOUNDED or not incumbents or hints.loose:
         hints = replace(hints, max_attempts=_HOPELESS_ATTEMPTS)
     wanted = dict.fromkeys(ends_of([quantity]), effort.gap)
@@ -115,6 +122,23 @@ def _searched(
     ).run()
     proved = np.array([[np.inf, -np.inf]]) if is_empty(found.outer) else found.outer[[quantity]]
     return proved, [incumbent.witness.witness for incumbent in found.incumbents]
+
+
+def _with_own_excerpt(
+    proof: Proof, finder: Finder, starts: list[Found], ratio: ms.Polynomial, effort: Effort
+) -> tuple[Proof, list[Found]]:
+    """The proof's region holds whatever samples are used, so take those that limit this ratio."""
+    compiled, (equation,) = Compiled(ratio, finder.unknowns), finder.equations
+    pushed = list(
+        filter(None, (push_ratio(finder, starts[0], compiled, s, effort.deadline) for s in (1, -1)))
+    )
+    models = [(found.witness.model.values, found.point.noise[:, 0]) for found in pushed]
+    marks = Excerpts(equation).limiting(models, 1) if models else None
+    if marks is not None and marks.sum() <= most_samples(
+        effort, finder.constraints, finder.bands, proof.output
+    ):
+        proof = replace(proof, excerpt=np.flatnonzero(marks))
+    return proof, starts + pushed
 
 
 def _over_cases(

@@ -14,10 +14,9 @@ from ..feasible.witnesses import Finder, Found
 from ..proof.bridging import broken
 from ..proof.formulation import Formulation
 from .charts import nonlinearity, quantities_at, unknowns_at
+from .excerpts import active_samples
 
-_FORGOTTEN = 8.0  # Time constants after which a sample no longer affects the state.
-_LONG = 10  # A record shorter than this many times that span has no stages to spare.
-_TOUCHING = 1e-3  # Of the noise bound.
+_SHORT = 200  # Samples. Leaving some out of so few saves less than a second solve would cost.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,21 +47,10 @@ class OutputDescent:
         return Incumbent(quantities, found, self._active_stages(found))
 
     def _active_stages(self, found: Found) -> np.ndarray | None:
-        """The stages at which the output nearly touches its bound, and those that it still remembers."""
-        lifting, model = self.formulation.lifting, found.witness.model
-        samples, equation = lifting.kept[0], lifting.equation
-        denominators = [model.values[group.alpha] for group in model.structure.groups_of(equation.output)]
-        poles = np.concatenate([np.roots(np.append(1.0, alpha[::-1])) for alpha in denominators] + [[]])
-        half = poles * equation.bands.steps.mean() / 2
-        decay = np.log(np.abs((1 - half) / (1 + half))).min(initial=1.0)
-        if not decay * len(samples) / _LONG > _FORGOTTEN:
+        lifting, values = self.formulation.lifting, found.witness.model.values
+        if len(lifting.kept[0]) < _SHORT:
             return None
-        margins = 1 - np.abs(found.point.noise[samples, 0])
-        nearest = np.sort(margins)[: 2 * len(equation.unknowns) + 1][-1]
-        touching = np.append(0, np.cumsum(margins <= max(nearest, _TOUCHING)))
-        stages, spare = np.arange(len(samples)), 2 * equation.order + 2
-        last = np.minimum(stages + spare + int(_FORGOTTEN / decay), len(samples))
-        return np.asarray(touching[last] > touching[np.maximum(stages - spare, 0)])
+        return np.asarray(active_samples(lifting.equation, values, found.point.noise[:, 0])[lifting.kept[0]])
 
     def seek(self, end: End | None, start: Incumbent | np.ndarray, seconds: float) -> Incumbent | None:
         """Push one end from a witness, or from values of the chart's variables."""
@@ -88,4 +76,4 @@ def hints_for(formulation: Formulation) -> Hints:
     """What the search should know of an output's problem."""
     lifting = formulation.lifting
     rates = np.pad(nonlinearity(lifting, formulation.chart.matrix), (0, len(formulation.w)))
-    return Hints(rates, loose=broken(lifting.equation))
+    return Hints(rates, loose=broken(lifting))

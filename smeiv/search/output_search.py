@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from momentsos.jobs import Phase, Routine, each
+from momentsos.local import Shooting
 from momentsos.proofs import LOWER, UPPER, End, ends_of
 from momentsos.ranges import Hints, RangeSearch
 
@@ -17,18 +19,24 @@ from ..feasible.witnesses import Found
 from ..fitting.output_fit import OutputFit
 from ..model.task import Task
 from ..proof.formulation import Formulation
-from ..proof.intervals import unknown_ranges
 from ..proof.lifting import Lifting
-from ..proof.proof import Proof, ranges_of
+from ..proof.proof import Proof
 from ..proof.quantities import Table
 from ..simulation.model import Witness
 from .charts import chart_around
+from .excerpts import LONG, Excerpts
 from .local_search import OutputDescent, hints_for
+from .proofs import Proofs, Running
+from .size import most_samples
 
 _SIDE_GAP = 0.25  # For offsets, which are not what is asked for, and for the finite ends of an unbounded set.
 _UNBOUNDED_ATTEMPTS = 3  # Those ends rarely close at all.
 _GROSS_MISFIT = 100  # A least noise of this many bounds would swamp the solver's digits.
 _WIDENED_MISFIT = 10  # The bounds are then widened until it is this many: still clearly too much.
+_CHEAP = 3  # A survey has at most one in so many of the samples of the search that it comes before.
+_MOST_EARLY = 200_000  # Samples. Before the witnesses, no record counts as longer.
+_SLOW = 30_000  # Samples. A search of more takes so long that surveys come before it.
+_EXCERPT_ATTEMPTS = 10  # For each end. One that resists may need samples that the excerpt lacks.
 _BETTER_BRIDGE = 0.5  # New bands for the missing samples are worth a fresh start at this share of the old.
 
 
@@ -49,27 +57,20 @@ class OutputSearch:
         self._near = WitnessSearch(task, effort, [output])
         self._finder = self._near.finder
         self.reasons: list[Reason] = hidden_by_input(self._finder.equations[0], task.record.input_names)
-        self._search: tuple[Formulation, RangeSearch] | None = None
-        self._widening, self._most_attempts = 1.0, np.inf
+        self._excerpts, self._most_attempts = Excerpts(self._finder.equations[0]), np.inf
+        self._most_samples = most_samples(effort, task.constraints, self._finder.bands, output)
+        self._proofs, self._widening = Proofs(task), 1.0
 
     def phases(self) -> Iterator[Phase]:
         """A first witness; distant ones, or else one for each end; and then the ranges."""
+        if self._excerpts.known > LONG:
+            quick = isinstance(self._finder.descent, Shooting)
+            yield from self._surveys(min(self._excerpts.known, _MOST_EARLY), until_finite=quick)
         yield each([self._near.begin()])
         yield each([self._diagnose()])
         if not self._distant():
             yield each(self._near.pushes())
         yield from self._proving()
-
-    def _proving(self, boxed: bool = False) -> Iterator[Phase]:
-        if (formulation := self._formulation(boxed)) is not None:
-            local, hints = self._guides(formulation)
-            incumbents = map(local.incumbent, self._near.found)
-            wanted, aims = self._wanted(formulation.table), self._aimed_ends(formulation)
-            search = RangeSearch(
-                formulation, wanted, local, incumbents, budget=self.effort, hints=hints, aims=aims
-            )
-            self._search = formulation, search
-            yield from search.phases()
 
     def stopped(self) -> bool:
         """Whether there is nothing more to do in time."""
@@ -77,25 +78,79 @@ class OutputSearch:
 
     def ranges(self) -> np.ndarray | None:
         """The proved ranges, as from `ranges_of`."""
-        if self._search is None:
-            return unknown_ranges(self.task)
-        formulation, search = self._search
-        return ranges_of(formulation, search.outer)
+        return self._proofs.ranges()
 
     def witnesses(self) -> list[Witness]:
         """Those for this output alone."""
-        near = self._near.found
-        if self._search is not None:
-            near = [incumbent.witness for incumbent in self._search[1].ranges().incumbents]
-        return [found.witness for found in near + self._distant()]
+        return [found.witness for found in self._found() + self._distant()]
 
     def proof(self) -> Proof | None:
         """The proof of `ranges`."""
-        if self._search is None:
-            return None
-        formulation, steps = self._search[0], self._search[1].ranges().proof
-        stated = self.output, formulation.lifting.equation.rate, formulation.chart, formulation.order
-        return Proof(steps.ball, steps.entries, steps.region, *stated, self._widening)
+        return self._proofs.proof()
+
+    def _found(self) -> list[Found]:
+        running = self._proofs.running
+        incumbents = () if running is None else running.search.ranges().incumbents
+        return [incumbent.witness for incumbent in incumbents] or self._near.found
+
+    def _surveys(self, later: int, boxed: bool = False, until_finite: bool = False) -> Iterator[Phase]:
+        """Rough ranges from growing excerpts, while these cost little beside one of `later` samples."""
+        while (excerpt := self._excerpts.growing(min(later / _CHEAP, self._most_samples))) is not None:
+            for phase in self._survey(excerpt, boxed):
+                if until_finite and self._finite():
+                    return
+                yield phase
+            if until_finite and self._finite():
+                return
+
+    def _survey(self, excerpt: np.ndarray, boxed: bool) -> Iterator[Phase]:
+        if (formulation := self._formulation(excerpt, boxed)) is not None:
+            wanted = self._wanted(formulation.table)
+            local, hints = self._guides(formulation, 0)
+            yield from self._run(
+                formulation, RangeSearch(formulation, wanted, local, budget=self.effort, hints=hints)
+            ).survey()
+
+    def _finite(self) -> bool:
+        running = self._proofs.running
+        return running is not None and bool(
+            np.isfinite(running.search.outer[list(running.formulation.table.parameters.values())]).all()
+        )
+
+    def _proving(self, boxed: bool = False) -> Iterator[Phase]:
+        """Branch and bound. In a long record, on more and more samples until no end is left open."""
+        excerpts, settled = self._excerpts, set[End]()
+        for level in count():
+            excerpt = excerpts.limiting(self._limiting_models(), level)
+            size = excerpts.known if excerpt is None else int(excerpt.sum())
+            if size > _SLOW:
+                yield from self._surveys(size, boxed)
+            if size > self._most_samples:
+                yield from self._survey(excerpts.informative(self._most_samples), boxed)
+                return
+            if (formulation := self._formulation(excerpt, boxed)) is None:
+                return
+            last = excerpt is None or bool(self._distant())
+            local, hints = self._guides(formulation, np.inf if last else _EXCERPT_ATTEMPTS * (1 + level) ** 2)
+            wanted = {end: gap for end, gap in self._wanted(formulation.table).items() if end not in settled}
+            incumbents, aims = map(local.incumbent, self._near.found), self._aimed_ends(formulation)
+            search = RangeSearch(
+                formulation, wanted, local, incumbents, budget=self.effort, hints=hints, aims=aims
+            )
+            yield from self._run(formulation, search).phases()
+            if last or not search.unsettled:
+                return
+            settled |= set(wanted) - set(search.unsettled)
+            del formulation, local, hints, incumbents, search  # Before the next, and larger, is built.
+
+    def _run(self, formulation: Formulation, search: RangeSearch) -> RangeSearch:
+        self._proofs.running = Running(search, formulation, self._widening)
+        return search
+
+    def _limiting_models(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The parameters and the output noise of each witness, or else of the model that came nearest."""
+        points = [found.point for found in self._found()] or filter(None, [self._near.point])
+        return [(self._finder.parameters(point.values), point.noise[:, 0]) for point in points]
 
     def _diagnose(self) -> Routine:
         known, names = next(iter(self._near.found), None), self.task.record.input_names
@@ -105,24 +160,28 @@ class OutputSearch:
         """The witnesses that show ends to be infinite."""
         return [found for reason in self.reasons for found in reason.found]
 
-    def _formulation(self, boxed: bool) -> Formulation | None:
-        """The equation in a chart around the witnesses; None without usable samples or a chart."""
+    def _formulation(self, excerpt: np.ndarray | None, boxed: bool) -> Formulation | None:
+        """The equation in a chart around the witnesses; None without usable samples or a chart.
+
+        It ends the search before it.
+        """
+        self._near.found = self._found()
+        self._proofs.end()
         finder, point, found = self._finder, self._near.point, self._near.found
-        assert point is not None
         (equation,), constraints = finder.equations, self.task.constraints
-        if _GROSS_MISFIT < point.scale < np.inf:  # No model for wider bounds means none for these.
+        if point and _GROSS_MISFIT < point.scale < np.inf:  # No model for wider bounds means none for these.
             self._widening = point.scale / _WIDENED_MISFIT
             equation = replace(equation, bands=equation.bands.widened(self._widening))
-        lifting = Lifting(equation)
+        lifting = Lifting(equation, excerpt)
         if not len(lifting.kept[0]):
             return None
-        centre = point.values
-        if not found:
-            values = (
-                finder.parameters(centre) if np.isfinite(centre).all() else self.task.fits[self.output][0]
-            )
+        if point and found:
+            centre = point.values
+        else:
+            reached = point is not None and np.isfinite(point.values).all()
+            values = finder.parameters(point.values) if point and reached else self.task.fits[self.output][0]
             fit = OutputFit(self.task.structure, finder.bands, self.output)
-            centre = finder.begin(fit.without_extreme_poles(values)).values
+            centre = finder.unknowns_at(fit.without_extreme_poles(values))
         alphas = np.concatenate([group.alpha for group in self.task.structure.groups_of(self.output)])
         confined = np.isfinite(constraints.upper[alphas] - constraints.lower[alphas]).all()
         own = np.isin(finder.unknowns.ids, equation.unknowns.ids)
@@ -131,18 +190,18 @@ class OutputSearch:
         formulation = Formulation(lifting, chart, self.effort.order)
         return formulation if formulation.valid else None
 
-    def _guides(self, formulation: Formulation) -> tuple[OutputDescent, Hints]:
+    def _guides(self, formulation: Formulation, attempts: float) -> tuple[OutputDescent, Hints]:
         """The local search and the hints. Better bands for the missing samples bring new ones."""
 
         def adopt(restated: Formulation) -> tuple[OutputDescent, Hints] | None:
-            return self._guides(restated) if _bridges_better(restated, formulation) else None
+            return self._guides(restated, attempts) if _bridges_better(restated, formulation) else None
 
         unbounded = bool(self._distant())
         hints = replace(
             hints_for(formulation),
             pushed=not unbounded,
             unbounded=unbounded,
-            max_attempts=_UNBOUNDED_ATTEMPTS if unbounded else self._most_attempts,
+            max_attempts=_UNBOUNDED_ATTEMPTS if unbounded else min(attempts, self._most_attempts),
             adopt=adopt,
         )
         return OutputDescent.of(self._finder, formulation), hints

@@ -17,7 +17,7 @@ from ..outcome.inner import inner_intervals
 from ..outcome.outcome import Outcome, Status
 from ..proof.cases.facts import CaseProof
 from ..proof.intervals import outer_intervals
-from ..proof.proof import REVISION, Proof, ranges_of
+from ..proof.proof import REVISION, Proof, common_ranges, ranges_of
 from .system_search import SystemSearch
 
 
@@ -42,7 +42,9 @@ def rechecked(proof: Proof | CaseProof, task: Task) -> tuple[Proof | CaseProof, 
 def _rechecked(proof: Proof, task: Task) -> tuple[Proof, np.ndarray | None]:
     formulation = proof.formulation(task)
     region = recheck(proof, formulation)
-    return replace(proof, region=region), ranges_of(formulation, region)
+    others = [_rechecked(other, task) for other in proof.others]
+    ranges = common_ranges([ranges_of(formulation, region), *(own for _, own in others)])
+    return replace(proof, region=region, others=tuple(other for other, _ in others)), ranges
 
 
 def is_older(result: Outcome, than: int = REVISION) -> bool:

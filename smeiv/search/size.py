@@ -10,32 +10,45 @@ from .. import limits
 from ..effort import Effort
 from ..model.bands import Bands
 from ..model.constraints import Constraints
+from .excerpts import LONG
 
 
 def check_size(effort: Effort, constraints: Constraints, bands: Bands) -> None:
-    """Raise `MemoryError` if the relaxation of some output exceeds the limit."""
-    structure, samples = constraints.structure, len(bands)
-    noises, limit = 1 + int(bands.u_radius.any(axis=0).sum()), limits.MAX_MEMORY_BYTES or default_limit()
-    for output in range(structure.shape[0]):
-        groups = structure.groups_of(output)
-        n, count = (
-            sum(g.order for g in groups),
-            int(constraints.free[structure.positions_of(output)].sum()),
-        )
-        if len(groups) > 1:  # Multiplied out.
-            count = n + sum(n - g.order + len(beta) for g in groups for beta in g.betas.values())
-        side = math.comb(count + structure.offset + effort.order, effort.order)
-        if effort.order > 1:
-            needed = estimate_memory(np.full(2 * noises * samples, float(side)), effort.general_solver)
-            advice = "lower relaxation_order"
-        else:
-            needed, advice = samples * _bytes_per_sample(n, side, noises), "lower the order"
+    """Raise `MemoryError` if even the least relaxation of some output exceeds the limit."""
+    samples, limit = min(len(bands), LONG), limits.MAX_MEMORY_BYTES or default_limit()
+    for output in range(constraints.structure.shape[0]):
+        side, needed = _needs(effort, constraints, bands, output, samples)
         if needed > limit:
             raise MemoryError(
                 f"{samples:,} samples with blocks of side {side:,} need about {needed / 1e9:.3g} GB, "
-                f"and the limit is {limit / 1e9:.3g} GB; {advice}, use fewer samples, or raise "
-                "smeiv.limits.MAX_MEMORY_BYTES"
+                f"and the limit is {limit / 1e9:.3g} GB; "
+                f"lower {'relaxation_order' if effort.order > 1 else 'the order'}, use fewer samples, or "
+                "raise smeiv.limits.MAX_MEMORY_BYTES"
             )
+
+
+def most_samples(effort: Effort, constraints: Constraints, bands: Bands, output: int) -> int:
+    """How many samples one relaxation of an output may hold."""
+    limit, needed = (
+        limits.MAX_MEMORY_BYTES or default_limit(),
+        _needs(effort, constraints, bands, output, LONG)[1],
+    )
+    return max(int(min(LONG * limit / needed, limits.MAX_RELAXED_SAMPLES)), LONG)
+
+
+def _needs(
+    effort: Effort, constraints: Constraints, bands: Bands, output: int, samples: int
+) -> tuple[int, float]:
+    """The side of the blocks, and the bytes for so many samples."""
+    structure, noises = constraints.structure, 1 + int(bands.u_radius.any(axis=0).sum())
+    groups = structure.groups_of(output)
+    n, count = sum(g.order for g in groups), int(constraints.free[structure.positions_of(output)].sum())
+    if len(groups) > 1:  # Multiplied out.
+        count = n + sum(n - g.order + len(beta) for g in groups for beta in g.betas.values())
+    side = math.comb(count + structure.offset + effort.order, effort.order)
+    if effort.order > 1:
+        return side, estimate_memory(np.full(2 * noises * samples, float(side)), effort.general_solver)
+    return side, samples * _bytes_per_sample(n, side, noises)
 
 
 def _bytes_per_sample(states: int, side: int, noises: int) -> int:

@@ -23,8 +23,13 @@ def filtered(
 
 def free_responses(alpha: np.ndarray, steps: np.ndarray, first: np.ndarray | None = None) -> np.ndarray:
     """The impulse responses of sⁱ/A(s) in each experiment. Together they span the effects of its state."""
-    columns = _from(np.eye(len(alpha))[-1], alpha, np.zeros(len(steps)), steps, first)
-    return columns if first is None else by_experiment(columns, first)
+    columns = restarted_responses(alpha, steps, first)
+    return columns if first is None or not first[1:].any() else by_experiment(columns, first)
+
+
+def restarted_responses(alpha: np.ndarray, steps: np.ndarray, first: np.ndarray | None) -> np.ndarray:
+    """The same in one set of columns, which begin again with each experiment."""
+    return _from(np.eye(len(alpha))[-1], alpha, np.zeros(len(steps)), steps, first)
 
 
 def by_experiment(columns: np.ndarray, first: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ def write_any_proof(proof: Proof | CaseProof) -> dict[str, Any]:
 def read_any_proof(entry: Any, task: Task, output: int) -> Proof | CaseProof:
     """The kind of proof that the task needs. It is not followed."""
     if not task.has_cases:
-        return read_proof(entry, output)
+        return read_proof(entry, output, len(task.record))
     facts = []
     for fact in typed(*fields(entry, "facts"), list):
         delays, dropped, box, proof = fields(fact, "delays", "dropped", "box", "proof")
@@ -54,5 +54,9 @@ def read_any_proof(entry: Any, task: Task, output: int) -> Proof | CaseProof:
         if len(ends) != task.structure.shape[1] or (box is not None and np.isnan(box).any()):
             raise ValueError("a case lacks a delay or a range")
         ranges = tuple((low, high) for low, high in ends)
-        facts.append(Fact(ranges, from_runs(dropped, len(task.record)), box, read_proof(proof, output)))
+        facts.append(
+            Fact(
+                ranges, from_runs(dropped, len(task.record)), box, read_proof(proof, output, len(task.record))
+            )
+        )
     return CaseProof(output, tuple(facts))

@@ -16,7 +16,7 @@ from ..proof.proof import Proof
 from ..search.charts import CentredChart
 from ..simulation.model import Model, Witness
 from ..simulation.response import simulated_witness
-from .values import fields, number, numbers, optional, packed, typed, unpacked
+from .values import fields, from_runs, number, numbers, optional, packed, runs_of, typed, unpacked
 
 _MOST_ORDER = 10
 _ONE = -1  # In a pair of sides, the constant 1.
@@ -105,12 +105,14 @@ def write_proof(proof: Proof) -> dict[str, Any]:
         "entries": [_write_entry(entry) for entry in proof.entries],
         "region": packed(proof.region),
         "widening": float(proof.widening),
+        **({} if proof.excerpt is None else {"excerpt": runs_of(proof.excerpt.tolist())}),
+        **({"others": list(map(write_proof, proof.others))} if proof.others else {}),
     }
 
 
-def read_proof(entry: Any, output: int) -> Proof:
+def read_proof(entry: Any, output: int, samples: int) -> Proof:
     """The proof for one output. Its indices are in range and its regions hold no NaN; it is not followed."""
-    entry, (complement,) = optional(entry, chart_complement=None)
+    entry, (complement, runs, others) = optional(entry, chart_complement=None, excerpt=None, others=[])
     stated, rate, order, matrix, unknowns, ball, entries, region, widening = fields(
         entry, "output", "rate", "order", "chart", "chart_unknowns", "ball", "entries", "region", "widening"
     )
@@ -128,7 +130,12 @@ def read_proof(entry: Any, output: int) -> Proof:
         duals[tuple(_index(i, max(len(chart.matrix), 2)) for i in typed(cone, list))] = unpacked(dual, None)
     region = _region(region, None)
     steps = tuple(_read_entry(step, len(region)) for step in typed(entries, list))
-    return Proof(Ball(duals), steps, region, output, float(rate), chart, order, float(number(widening)))
+    excerpt = None if runs is None else np.array(from_runs(runs, samples, samples), int)
+    if any("others" in typed(other, dict) for other in typed(others, list)):
+        raise ValueError("a further proof has further proofs of its own")
+    further = tuple(read_proof(other, output, samples) for other in others)
+    stated = output, float(rate), chart, order, float(number(widening))
+    return Proof(Ball(duals), steps, region, *stated, excerpt, further)
 
 
 def write_end(proof: EndProof) -> dict[str, Any]:

@@ -28,7 +28,7 @@ def usual(missing=MISSING):
 
 def filled_band(result):
     (proof,) = result.proofs
-    return bridged(proof.formulation(result.task), proof.region).output_band
+    return bridged(proof.formulation(result.task), proof.region).equation.output_band
 
 
 @pytest.mark.parametrize("missing", [MISSING, tuple(range(0, 40, 5))])
@@ -79,7 +79,7 @@ def test_a_region_in_which_the_missing_value_has_no_effect_gives_no_bound():
     matrix[0, 1:] = 0.0
     plain = replace(formulation, chart=replace(formulation.chart, matrix=matrix))
     vast = np.tile([-1e6, 1e6], (len(proof.region), 1))  # It holds models with A(2/h) = A(−2/h) = 0.
-    assert np.isinf(bridged(plain, vast).output_band[1][list(MISSING)]).all()
+    assert np.isinf(bridged(plain, vast).equation.output_band[1][list(MISSING)]).all()
 
 
 def test_a_saved_result_verifies_and_goes_on_searching(tmp_path):

@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from random_systems import multisine, stable_denominator, trapezoid
 
-import momentsos as ms
-from smeiv.proof.tustin import difference_equation, stages
+from smeiv.proof.tustin import Form, Stages, difference_equation
 from smeiv.simulation.tustin import numerator_columns
 
 seeds, orders = st.integers(0, 10**6), st.integers(1, 5)
@@ -63,7 +62,11 @@ def test_the_recursion_holds_for_the_trapezoidal_rule_on_uneven_steps(held, seed
     y = trapezoid(numerator, denominator, u, t, held)
     ours = numerator_columns(denominator[:0:-1], order, u, np.diff(t), held) @ numerator[::-1]
     np.testing.assert_allclose(ours, y, atol=1e-10)
-    matrix, smooth, holding = (part.constants()[0] for part in stages(ms.constant(np.diff(t)), order))
+    steps = np.diff(t)
+    stages = Stages(
+        np.append(0.0, steps), np.append(steps, steps[-1]), np.zeros(len(t), bool), order, 1.0, 1.0, False
+    )
+    matrix, smooth, holding = map(stages.numbers, (Form.STATE, Form.SMOOTH, Form.HELD))
     state = np.zeros(order)
     for k in range(len(t)):
         driven = u[k] * (holding if held else smooth)[k] @ np.append(0.0, numerator)
