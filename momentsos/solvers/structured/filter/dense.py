@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ....runtime.jit import inline, kernel
-from .lanes import all_positive, at_least, get, put, splat, sqrt
+from .lanes import WIDE_REGISTERS, all_positive, at_least, get, put, splat, sqrt
 
 TILE = 4
+_ROWS = 2 if WIDE_REGISTERS else 1  # Of a tile, whose sums stay in registers in `subtract_outer`.
 
 
 def tiled(count: int) -> int:
@@ -34,7 +35,9 @@ def _less(row: Any, a: Any, b: Any) -> Any:
 
 
 @inline
-def _update_tile(target: np.ndarray, ti: int, tj: int, a: np.ndarray, i: int, j: int, depth: int) -> None:
+def _update_whole_tile(
+    target: np.ndarray, ti: int, tj: int, a: np.ndarray, i: int, j: int, depth: int
+) -> None:
     """A 4×4 tile of `target` loses a[i:i+4, :depth] @ a[j:j+4, :depth].T, with all 16 sums in registers."""
     r0, r1 = _row(target, ti, tj), _row(target, ti + 1, tj)
     r2, r3 = _row(target, ti + 2, tj), _row(target, ti + 3, tj)
@@ -46,6 +49,30 @@ def _update_tile(target: np.ndarray, ti: int, tj: int, a: np.ndarray, i: int, j:
     _put_row(target, ti + 1, tj, r1)
     _put_row(target, ti + 2, tj, r2)
     _put_row(target, ti + 3, tj, r3)
+
+
+@inline
+def _update_quarters(target: np.ndarray, ti: int, tj: int, a: np.ndarray, i: int, j: int, depth: int) -> None:
+    """The same, four sums at a time, which is as many as narrower registers hold."""
+    for r in range(0, TILE, 2):
+        for c in range(0, TILE, 2):
+            s00, s01 = get(target, (ti + r, tj + c)), get(target, (ti + r, tj + c + 1))
+            s10, s11 = get(target, (ti + r + 1, tj + c)), get(target, (ti + r + 1, tj + c + 1))
+            for k in range(depth):
+                a0, a1, b0, b1 = (
+                    get(a, (i + r, k)),
+                    get(a, (i + r + 1, k)),
+                    get(a, (j + c, k)),
+                    get(a, (j + c + 1, k)),
+                )
+                s00, s01, s10, s11 = s00 - a0 * b0, s01 - a0 * b1, s10 - a1 * b0, s11 - a1 * b1
+            put(target, (ti + r, tj + c), s00)
+            put(target, (ti + r, tj + c + 1), s01)
+            put(target, (ti + r + 1, tj + c), s10)
+            put(target, (ti + r + 1, tj + c + 1), s11)
+
+
+_update_tile = _update_whole_tile if WIDE_REGISTERS else _update_quarters
 
 
 @kernel
@@ -85,22 +112,18 @@ def eliminate(panel: np.ndarray, rest: np.ndarray, floors: np.ndarray) -> None:
 @kernel
 def subtract_outer(target: np.ndarray, rows: np.ndarray, shift: int) -> None:
     """The upper triangle of `target` loses AᵀA, for A = rows[:, shift:]."""
-    for i in range(0, len(target), TILE):
-        for j in range(i, len(target), TILE):
-            r0, r1 = _row(target, i, j), _row(target, i + 1, j)
-            r2, r3 = _row(target, i + 2, j), _row(target, i + 3, j)
+    for i in range(0, len(target), _ROWS):
+        for j in range(i - i % TILE, len(target), TILE):
+            r0, r1 = _row(target, i, j), _row(target, i + _ROWS - 1, j)
             for k in range(len(rows)):
-                a, b = _row(rows, k, shift + i), _row(rows, k, shift + j)
-                r0, r1, r2, r3 = (
-                    _less(r0, a[0], b),
-                    _less(r1, a[1], b),
-                    _less(r2, a[2], b),
-                    _less(r3, a[3], b),
+                b = _row(rows, k, shift + j)
+                r0, r1 = (
+                    _less(r0, get(rows, (k, shift + i)), b),
+                    _less(r1, get(rows, (k, shift + i + _ROWS - 1)), b),
                 )
+            if _ROWS > 1:
+                _put_row(target, i + 1, j, r1)
             _put_row(target, i, j, r0)
-            _put_row(target, i + 1, j, r1)
-            _put_row(target, i + 2, j, r2)
-            _put_row(target, i + 3, j, r3)
 
 
 def tiles_of(matrix: np.ndarray) -> np.ndarray:
