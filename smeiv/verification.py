@@ -24,12 +24,10 @@ from .outcome.outcome import Status
 from .outcome.tables import paragraphs, text_table
 from .paper.details import SavedDetails
 from .present.description import assumptions
-from .proof.cases.facts import CaseProof
 from .proof.intervals import outer_intervals, unknown_ranges
 from .proof.paper.ends import relaxed_intervals
-from .proof.proof import Proof
 from .result import Result, load, result_of
-from .search.reproving import is_older, rechecked, reproved
+from .search.reproving import is_older, joint_rechecked, rechecked, reproved
 from .storage.document import read_document, write_document
 from .storage.values import Damaged, part
 
@@ -196,7 +194,7 @@ def _replayed(result: Result) -> tuple[Verification, list[str], bool]:
     That is worth a try for an older result, and for an end that is off by a tiny share of its width.
     """
     try:
-        proofs, proved = _proved(result)
+        followed, proved = _proved(result)
     except VerificationError as error:
         return Verification(result, 0.0), list(error.reasons), is_older(result)
     if (proved is None) != (result.status is Status.FALSIFIED):
@@ -209,13 +207,14 @@ def _replayed(result: Result) -> tuple[Verification, list[str], bool]:
         proved = hull(proved, result.inner)
     shares = differences(result.outer, proved)
     faults = list(_end_faults(result, proved, (shares > REPLAY_TOLERANCE) | overclaims(result.outer, proved)))
-    verification = Verification(replace(result, outer=proved, proofs=proofs), float(shares.max()))
+    verification = Verification(replace(followed, outer=proved), float(shares.max()))
     if verification.result.proved_outliers != result.proved_outliers:
         faults.append("the outliers that are stated as proved are not")
     return verification, faults, is_older(result) or shares.max() <= REPLAY_TOLERANCE
 
 
-def _proved(result: Result) -> tuple[tuple[Proof | CaseProof | None, ...], np.ndarray | None]:
+def _proved(result: Result) -> tuple[Result, np.ndarray | None]:
+    """The result with its proofs as they were followed here, and the rows that they show."""
     task, proofs, by_output = result.task, [], []
     for m, proof in enumerate(result.proofs or [None] * task.structure.shape[0]):
         try:
@@ -225,11 +224,18 @@ def _proved(result: Result) -> tuple[tuple[Proof | CaseProof | None, ...], np.nd
             raise VerificationError([f'the proof for "{name}" does not hold: {error}']) from None
         proofs.append(followed)
         by_output.append(ranges)
+    result = replace(result, proofs=tuple(proofs))
+    if result.joint is not None:
+        try:
+            joint, ranges = joint_rechecked(result.joint, task, proofs)
+        except MALFORMED as error:
+            raise VerificationError([f"the proof for the outputs together does not hold: {error}"]) from None
+        result, by_output = replace(result, joint=joint), [*by_output, ranges]
     outer = outer_intervals(task, by_output)
     if outer is None or not isinstance(result.details, SavedDetails):
-        return tuple(proofs), outer
+        return result, outer
     try:
-        return tuple(proofs), relaxed_intervals(task, hull(outer, result.inner), result.details.ends)
+        return result, relaxed_intervals(task, hull(outer, result.inner), result.details.ends)
     except MALFORMED as error:
         raise VerificationError([f"the relaxation's proof does not hold: {error}"]) from None
 

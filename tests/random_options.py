@@ -3,13 +3,17 @@
 Every new option joins `OPTIONS` and `simulated`. The simulation shares no code with the library.
 """
 
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 from random_systems import stable_denominator, trapezoid
 from scipy.interpolate import make_interp_spline
 
 import smeiv
+from momentsos.local import shooting
+from smeiv.search import excerpts
 
 OPTIONS = {
     "channels": ["single", "common", "separate", "two outputs"],
@@ -35,10 +39,12 @@ OPTIONS = {
     "outliers": [0, 1, 2],
     "filter": [None, "average", "detrend"],
     "equal_poles": [False, True],
+    "excerpts": [False, True],
 }
 """The values of each option, the plainest first. `input` is the first input's form, `delay` is in steps,
 and `unit` is that of time. With `outliers`, each output has one spike. An `unknown_delay` may also
-lie "within a step", as the paper's method needs."""
+lie "within a step", as the paper's method needs. With `excerpts`, the record is to be searched as a long
+one is."""
 
 PAPERS = {"unknown_delay": [False, "within a step"], "outliers": [0]}
 """The options of which the paper's method takes only some values."""
@@ -61,6 +67,7 @@ class Case:
     y: np.ndarray
     parts: list
     times: list
+    excerpts: bool
 
 
 def simulated(seed, samples=40, **given):
@@ -109,7 +116,18 @@ def simulated(seed, samples=40, **given):
         records[-1] = smeiv.Record(records[-1].u, y, **runs[-1][2], allow_missing=True)
     u, y, parts = (np.concatenate([run[i] for run in runs], axis=int(i == 5)) for i in (3, 4, 5))
     times = [run[0].t[-len(run[3]) :] for run in runs]
-    return Case(smeiv.Record.joined(records), keywords, truth, u, y, list(parts), times)
+    return Case(smeiv.Record.joined(records), keywords, truth, u, y, list(parts), times, o["excerpts"])
+
+
+@contextmanager
+def searched_by_excerpts(wanted=True):
+    """Even the shortest record counts as long, and each excerpt leaves most of it out."""
+    sizes = {"LONG": 5, "_FIRST": 9, "_GROWTH": 2, "_FORGOTTEN": 0.3, "_RESOLVED": 1e9, "_WORTHWHILE": 1.0}
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in sizes.items() if wanted else ():
+            patch.setattr(excerpts, name, value)
+            patch.setattr(shooting, "_LONG", 5)
+        yield
 
 
 def _plant(rng, o):

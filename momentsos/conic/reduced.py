@@ -115,7 +115,7 @@ def reduce(problem: Problem, order: int | None = None, affine: Any = None) -> Re
     recursion = problem.recursion
     if recursion is not None and order == 1 and affine is None:
         stages, n = recursion.states.shape
-        equations = stages + n * (len(recursion.steps) + recursion.at_rest)
+        equations = stages * recursion.outputs + n * (len(recursion.steps) + recursion.at_rest)
         if (mixed_h.sum(), mixed_g.sum()) == (equations, 2 * recursion.noise.size):
             arrow = find_arrow(assembly, recursion, linked, *assembly.first_rows[-2:])
             assembly = replace(assembly, program=replace(assembly.program, arrow=arrow))

@@ -66,7 +66,7 @@ class Shooting(Descent):
         centre, slopes, count = centre + slopes[0], slopes[1:], len(program.costs) - 2
         base, slope = (limit[:, 0] for limit in program.limits)
         beta, noise = program.start, centre
-        if not np.isfinite(centre).all():
+        if not all(np.isfinite(part).all() for part in (centre, program.rows, program.right, program.costs)):
             return np.full(len(beta), np.nan), noise[:, None]
         rows, right = [np.pad(program.rows, ((0, 0), (0, len(states))))], [program.right]
         costs = np.pad(program.costs, (0, len(states)))

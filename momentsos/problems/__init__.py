@@ -4,7 +4,7 @@ from .centring import at_centre, balanced, homogenized, term_sizes, unit_box, va
 from .observability import state_bounds
 from .parsing import Grammar, checked_finite, parse_polynomial, parse_relations
 from .problem import Problem
-from .recursion import Recursion
+from .recursion import Recursion, side_by_side
 from .smoothing import smoothed
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "homogenized",
     "parse_polynomial",
     "parse_relations",
+    "side_by_side",
     "smoothed",
     "state_bounds",
     "term_sizes",

@@ -145,7 +145,7 @@ class RangeSearch:
 
     def survey(self) -> Iterator[Phase]:
         """Fewer steps, for rough ranges early: the ball, tightening, and one solve for each wanted end."""
-        yield each([self._first_ball()])
+        yield each([self._first_ball(enclosed=True)])
         if self._ball.duals or not self._problem.needs_ball:
             if self._hints.loose:
                 self._restate()
@@ -161,13 +161,15 @@ class RangeSearch:
         strategy = Strategy(Bounding(problem, forest, self._targets, local, hints, self._budget), hints)
         self._problem, self._hints, self._forest, self._strategy = problem, hints, forest, strategy
 
-    def _first_ball(self) -> Routine:
+    def _first_ball(self, enclosed: bool = False) -> Routine:
         problem = self._problem
         if problem.ball is None or not grows_quadratically(problem.ball.relaxation):
             return
         ball = yield from BallSolver(problem.ball, self._budget).find(self._targets.active_stages())
         if ball is not None:
             self._ball, self._forest.root = ball, problem.start(problem.ball.radius(ball))
+            if enclosed and not self._forest.empty:
+                self._forest.enclose(problem.fine.enclosure(self._forest.root))
 
     def _hopeless(self) -> bool:
         """Whether the set is known to be unbounded, and interval arithmetic does not bound the parameters."""

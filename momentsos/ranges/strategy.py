@@ -73,8 +73,7 @@ class Strategy:
             yield from self._round([*axes[untouched], *self._divisors])
 
     def survey(self) -> Iterator[Phase]:
-        """Bound the wanted ends at the root alone. Whoever needs only finite ones can stop early."""
-        self._bounding.enclose()
+        """Bound the wanted ends at the root alone."""
         yield from self.tighten_root()
         yield from self._round(self._wanted)
 

@@ -54,10 +54,6 @@ def _outcome(result: Outcome, reasons: Sequence[str], gap: float) -> list[str]:
             "for the coefficients, or a limit on pole speed."
         )
     elif result.status is Status.BOUNDED and result.witnesses and result.gap > gap:
-        shared = (
-            "Outputs that share input noise, a delay or a prior are bounded one by one, "
-            "but witnessed together"
-        )
         if unbridged := _unbridged(result):
             notes.append(
                 f"The gap stays open because no useful bound was proved for some missing samples of "
@@ -65,12 +61,15 @@ def _outcome(result: Outcome, reasons: Sequence[str], gap: float) -> list[str]:
             )
         if excerpted := any(isinstance(p, Proof) and p.excerpt is not None for p in result.proofs):
             notes.append(
-                "The proof uses only a part of the record. For more, raise smeiv.limits.MAX_RELAXED_SAMPLES "
-                "or MAX_MEMORY_BYTES. If the record is sampled far faster than the system moves, average it."
+                "The proof uses only a part of the record. For more, raise smeiv.limits.MAX_MEMORY_BYTES. "
+                "If the record is sampled far faster than the system moves, average it."
             )
-        if result.task.coupled:
-            notes.append(f"{shared}, so part of the gap cannot close.")
-        elif not (unbridged or excerpted):
+        if apart := result.task.coupled and (result.joint is None or result.task.constraints.ties_outputs):
+            notes.append(
+                "Outputs that share input noise, a delay or a prior are witnessed together, but the proof "
+                "leaves out some of what they share, so part of the gap cannot close."
+            )
+        if not (unbridged or excerpted or apart):
             notes.append("The gap could not be narrowed further.")
     structure = result.task.structure
     if result.status is Status.UNDECIDED and any(

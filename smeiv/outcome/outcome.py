@@ -19,6 +19,7 @@ from ..model.discretization import Discretization
 from ..model.sampling import Case
 from ..model.task import Task
 from ..proof.cases.facts import CaseProof, proved_outliers
+from ..proof.joint.proof import JointProof
 from ..proof.proof import Proof
 from ..simulation.model import Model, Witness
 from ..simulation.response import matched_witness
@@ -83,6 +84,8 @@ class Outcome:
         What `estimate` returned, where it is to stand beside the intervals in the table and the JSON.
     derived : mapping or None
         What `characteristics` returned, where `fit` has searched for them. It is not saved.
+    joint : JointProof or None
+        The proof that narrows outputs with a shared noisy input together, from where `proofs` end.
     """
 
     status: Status
@@ -99,6 +102,7 @@ class Outcome:
     details: Any = None
     estimated: Estimate | SavedEstimate | None = None
     derived: Mapping[str, Interval] | None = None
+    joint: JointProof | None = None
 
     @property
     def names(self) -> list[str]:

@@ -44,14 +44,17 @@ def _gaps(lifting: Lifting) -> np.ndarray:
     return gaps
 
 
-def bridged(coordinates: Coordinates, region: np.ndarray) -> Lifting:
+def bridged(coordinates: Coordinates, region: np.ndarray, outermost: bool = False) -> Lifting:
     """The lifting with a finite band across every gap that has a useful one.
 
-    `region` must hold every feasible model. Bands from an earlier bridge are not used.
+    `region` must hold every feasible model. Bands from an earlier bridge are not used. With `outermost`, the
+    missing samples before the first known one and after the last count as gaps too.
     """
     equation = replace(coordinates.lifting.equation, filled=None)
     lifting = replace(coordinates.lifting, equation=equation)
     gaps, ranges = _gaps(lifting), region[: len(coordinates.lifting.t)]
+    if outermost:
+        gaps = np.isinf(equation.output_band[1]) & (True if lifting.excerpt is None else lifting.excerpt)
     if not gaps.any() or not np.isfinite(ranges).all() or is_empty(region):
         return lifting
     with np.errstate(all="ignore"):

@@ -54,11 +54,15 @@ class Formulation(Coordinates, RangeProblem):
         return replace(self, lifting=bridged(self, region))
 
     @cached_property
+    def ties(self) -> Polynomial:
+        """The equalities between t and w, if the relaxation can hold them; otherwise they are quantities."""
+        t = self.lifting.t
+        return t - self.tied if self.lifting.lifted and self.tied.degree <= 2 * self.order else t[:0]
+
+    @cached_property
     def problem(self) -> Problem:
         """The polynomial problem; the priors join it as conditions of the search."""
-        tied = self.lifting.lifted and self.tied.degree <= 2 * self.order
-        ties = self.lifting.t - self.tied if tied else ()
-        return Problem(self.variables.sum(), equalities=ties, recursion=self.recursion)
+        return Problem(self.variables.sum(), equalities=self.ties, recursion=self.recursion)
 
     @cached_property
     def fine(self) -> NodeRelaxation:

@@ -50,7 +50,8 @@ class Proof(RangeProof):
 
     def formulation(self, task: Task, ratios: Sequence[Ratio] = ()) -> Formulation:
         """The problem that the first steps are about; ValueError if the chart does not cover it."""
-        equation = Equation(task.constraints, task.bands.widened(self.widening), self.output, self.rate)
+        bands = task.bands if self.widening == 1 else task.bands.widened(self.widening)
+        equation = Equation(task.constraints, bands, self.output, self.rate)
         marks = None if self.excerpt is None else np.isin(np.arange(len(task.bands)), self.excerpt)
         formulation = Formulation(Lifting(equation, marks), self.chart, self.order, ratios)
         if not (0 < self.rate < np.inf and formulation.valid):

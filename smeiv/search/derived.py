@@ -29,6 +29,7 @@ from ..proof.proof import Proof, ranges_of
 from ..proof.ratios import enclosed_ratio, resumed, stated_ratio
 from ..simulation.model import Witness
 from .excerpts import Excerpts
+from .joint_search import joint_range
 from .local_search import OutputDescent, hints_for
 from .reproving import usable_proofs
 from .size import most_samples
@@ -60,7 +61,8 @@ def range_within(
     outer = enclosed_ratio(task, result.outer, both)[None]
     models = [witness.model.values for witness in result.witnesses]
     with stop_on_interrupt(effort.stop):
-        for proof in () if effort.over else filter(None, usable_proofs(result, effort)):
+        proofs = () if effort.over else usable_proofs(result, effort)
+        for proof in filter(None, proofs):
             if isinstance(proof, CaseProof):
                 region, found = _over_cases(result, proof, both, effort)
             else:
@@ -73,7 +75,12 @@ def range_within(
             finder = Finder.of(case_of(task, result.witnesses[0]))
             ratio, start = Compiled(both, finder.unknowns), finder.adopted(result.witnesses[0])
             pushed = [push_ratio(finder, start, ratio, sign, effort.deadline) for sign in (1, -1)]
-            models += [found.witness.model.values for found in pushed if found is not None]
+            reached = [start, *filter(None, pushed)]
+            spanned = np.ptp([np.divide(*ratio(one.point.values)[0]) for one in reached])
+            if proofs is result.proofs and (1 + effort.gap) * spanned < np.ptp(outer) < np.inf:
+                region, reached = joint_range(result, both, effort, finder, reached)
+                outer = intersect(outer, region)
+            models += [one.witness.model.values for one in reached]
     points = np.reshape(models, (-1, len(task.structure.names)))
     return _checked(outer[0], both, task.constraints.variables, points, witness_slack(task))
 
@@ -135,7 +142,7 @@ def _with_own_excerpt(
     models = [(found.witness.model.values, found.point.noise[:, 0]) for found in pushed]
     marks = Excerpts(equation).limiting(models, 1) if models else None
     if marks is not None and marks.sum() <= most_samples(
-        effort, finder.constraints, finder.bands, proof.output
+        effort, finder.constraints, finder.bands, finder.outputs
     ):
         proof = replace(proof, excerpt=np.flatnonzero(marks))
     return proof, starts + pushed

@@ -18,6 +18,7 @@ LONG = 3000
 
 _FIRST, _GROWTH = 1000, 4  # The samples of the first excerpt, and the factor from each to the next.
 _RUNS = (1, 4, 16)  # Long runs see slow poles, and several runs see more of the input.
+_SHORTEST = 4  # Of a run, in samples for each state.
 _FORGOTTEN = 8.0  # Time constants after which a sample no longer affects the state.
 _RESOLVED = 3e-3  # Of the witnesses' spread. Where that is tiny, the state must be forgotten as well as this.
 _WORTHWHILE = 0.6  # Of the record. A larger excerpt saves less than a second search may cost.
@@ -30,6 +31,7 @@ class Excerpts:
     def __init__(self, equation: Equation) -> None:
         self._equation, self._size = equation, _FIRST
         self.known = int(np.isfinite(equation.output_band[1]).sum())
+        self.long = self.known > LONG
 
     def growing(self, most: float) -> np.ndarray | None:
         """An informative excerpt that is larger than the one before; None if it would exceed `most`."""
@@ -40,14 +42,15 @@ class Excerpts:
 
     def informative(self, size: int) -> np.ndarray:
         """Runs of so many samples in all, whose information matrix has a large determinant."""
-        return max((self._best_runs(size // runs, runs) for runs in _RUNS), key=lambda pair: pair[0])[1]
+        counts = [runs for runs in _RUNS if runs == 1 or size // runs > _SHORTEST * self._equation.order]
+        return max((self._best_runs(size // runs, runs) for runs in counts), key=lambda pair: pair[0])[1]
 
     def limiting(self, models: Sequence[tuple[np.ndarray, np.ndarray]], level: int) -> np.ndarray | None:
         """For some models' parameters and output noise. Each level has more and longer runs.
 
         None stands for the whole record, where that is short or an excerpt would save little.
         """
-        if self.known <= LONG or not all(np.isfinite(part).all() for model in models for part in model):
+        if not self.long or not all(np.isfinite(part).all() for model in models for part in model):
             return None
         noises = [noise for _, noise in models]
         spread = max(np.abs(noise - noises[0]).max() for noise in noises)

@@ -6,7 +6,7 @@ import numpy as np
 
 import momentsos as ms
 from momentsos import clock
-from momentsos.local import Compiled, ratio_gradient
+from momentsos.local import Compiled, Point, ratio_gradient
 from momentsos.proofs import End
 from momentsos.ranges import Hints, Incumbent
 
@@ -50,22 +50,30 @@ class OutputDescent:
         lifting, values = self.formulation.lifting, found.witness.model.values
         if len(lifting.kept[0]) < _SHORT:
             return None
-        return np.asarray(active_samples(lifting.equation, values, found.point.noise[:, 0])[lifting.kept[0]])
+        noise = found.point.noise[:, self.finder.outputs.index(lifting.equation.output)]
+        return np.asarray(active_samples(lifting.equation, values, noise)[lifting.kept[0]])
 
     def seek(self, end: End | None, start: Incumbent | np.ndarray, seconds: float) -> Incumbent | None:
         """Push one end from a witness, or from values of the chart's variables."""
-        finder, deadline = self.finder, clock.now() + seconds
         if isinstance(start, Incumbent):
             point = start.witness.point
         else:
-            values = np.zeros(len(finder.unknowns))
-            values[self._own] = unknowns_at(self.formulation, start)
-            point = finder.descent.begin(values)
-        if end is None:
-            found = finder.found(finder.descent.least_scale(point, deadline=deadline))
-        else:
-            found = finder.push(point, ratio_gradient(self.ratios[end.quantity], end.inward), deadline)
+            point = self.finder.descent.begin(self.placed(start, np.zeros(len(self.finder.unknowns))))
+        found = self.sought(end, point, seconds)
         return None if found is None else self.incumbent(found)
+
+    def placed(self, variables: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        """The finder's unknowns, with this output's taken from values of the chart's variables."""
+        unknowns = unknowns.copy()
+        unknowns[self._own] = unknowns_at(self.formulation, variables)
+        return unknowns
+
+    def sought(self, end: End | None, point: Point, seconds: float) -> Found | None:
+        """`seek`, in the finder's terms."""
+        finder, deadline = self.finder, clock.now() + seconds
+        if end is None:
+            return finder.found(finder.descent.least_scale(point, deadline=deadline))
+        return finder.push(point, ratio_gradient(self.ratios[end.quantity], end.inward), deadline)
 
     @property
     def _own(self) -> np.ndarray:

@@ -24,7 +24,7 @@ from ..proof.proof import Proof
 from ..proof.quantities import Table
 from ..simulation.model import Witness
 from .charts import chart_around
-from .excerpts import LONG, Excerpts
+from .excerpts import Excerpts
 from .local_search import OutputDescent, hints_for
 from .proofs import Proofs, Running
 from .size import most_samples
@@ -34,6 +34,7 @@ _UNBOUNDED_ATTEMPTS = 3  # Those ends rarely close at all.
 _GROSS_MISFIT = 100  # A least noise of this many bounds would swamp the solver's digits.
 _WIDENED_MISFIT = 10  # The bounds are then widened until it is this many: still clearly too much.
 _CHEAP = 3  # A survey has at most one in so many of the samples of the search that it comes before.
+_FIRM_SCALE = 0.2  # The least share of its largest size that ψ[0] keeps in ranges that are of use.
 _MOST_EARLY = 200_000  # Samples. Before the witnesses, no record counts as longer.
 _SLOW = 30_000  # Samples. A search of more takes so long that surveys come before it.
 _EXCERPT_ATTEMPTS = 10  # For each end. One that resists may need samples that the excerpt lacks.
@@ -58,14 +59,14 @@ class OutputSearch:
         self._finder = self._near.finder
         self.reasons: list[Reason] = hidden_by_input(self._finder.equations[0], task.record.input_names)
         self._excerpts, self._most_attempts = Excerpts(self._finder.equations[0]), np.inf
-        self._most_samples = most_samples(effort, task.constraints, self._finder.bands, output)
+        self._most_samples = most_samples(effort, task.constraints, self._finder.bands, [output])
         self._proofs, self._widening = Proofs(task), 1.0
 
     def phases(self) -> Iterator[Phase]:
         """A first witness; distant ones, or else one for each end; and then the ranges."""
-        if self._excerpts.known > LONG:
+        if self._excerpts.long:
             quick = isinstance(self._finder.descent, Shooting)
-            yield from self._surveys(min(self._excerpts.known, _MOST_EARLY), until_finite=quick)
+            yield from self._surveys(min(self._excerpts.known, _MOST_EARLY), until_useful=quick)
         yield each([self._near.begin()])
         yield each([self._diagnose()])
         if not self._distant():
@@ -93,14 +94,14 @@ class OutputSearch:
         incumbents = () if running is None else running.search.ranges().incumbents
         return [incumbent.witness for incumbent in incumbents] or self._near.found
 
-    def _surveys(self, later: int, boxed: bool = False, until_finite: bool = False) -> Iterator[Phase]:
+    def _surveys(self, later: int, boxed: bool = False, until_useful: bool = False) -> Iterator[Phase]:
         """Rough ranges from growing excerpts, while these cost little beside one of `later` samples."""
         while (excerpt := self._excerpts.growing(min(later / _CHEAP, self._most_samples))) is not None:
             for phase in self._survey(excerpt, boxed):
-                if until_finite and self._finite():
+                if until_useful and self._useful():
                     return
                 yield phase
-            if until_finite and self._finite():
+            if until_useful and self._useful():
                 return
 
     def _survey(self, excerpt: np.ndarray, boxed: bool) -> Iterator[Phase]:
@@ -111,11 +112,13 @@ class OutputSearch:
                 formulation, RangeSearch(formulation, wanted, local, budget=self.effort, hints=hints)
             ).survey()
 
-    def _finite(self) -> bool:
-        running = self._proofs.running
-        return running is not None and bool(
-            np.isfinite(running.search.outer[list(running.formulation.table.parameters.values())]).all()
-        )
+    def _useful(self) -> bool:
+        """Whether the running search has finite ranges, which no denominator near zero inflates."""
+        if (running := self._proofs.running) is None:
+            return False
+        table, region = running.formulation.table, running.search.outer
+        low, high = (1.0, 1.0) if table.scale is None else np.sort(np.abs(region[table.scale]))
+        return bool(np.isfinite(region[list(table.parameters.values())]).all() and low > _FIRM_SCALE * high)
 
     def _proving(self, boxed: bool = False) -> Iterator[Phase]:
         """Branch and bound. In a long record, on more and more samples until no end is left open."""
@@ -125,7 +128,7 @@ class OutputSearch:
             size = excerpts.known if excerpt is None else int(excerpt.sum())
             if size > _SLOW:
                 yield from self._surveys(size, boxed)
-            if size > self._most_samples:
+            if excerpts.long and size > self._most_samples:
                 yield from self._survey(excerpts.informative(self._most_samples), boxed)
                 return
             if (formulation := self._formulation(excerpt, boxed)) is None:

@@ -1,6 +1,7 @@
 """Check the proofs of a saved result again, and prove its ends afresh where they no longer replay."""
 
 import threading
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,12 +12,12 @@ from momentsos.jobs import Scheduler
 from momentsos.ranges import MALFORMED, overclaims, recheck
 
 from ..effort import DEFAULT_GAP, Effort
-from ..feasible.joint import merged
 from ..model.task import Task
 from ..outcome.inner import inner_intervals
 from ..outcome.outcome import Outcome, Status
 from ..proof.cases.facts import CaseProof
 from ..proof.intervals import outer_intervals
+from ..proof.joint.proof import JointProof, joint_ranges
 from ..proof.proof import REVISION, Proof, common_ranges, ranges_of
 from .system_search import SystemSearch
 
@@ -47,6 +48,15 @@ def _rechecked(proof: Proof, task: Task) -> tuple[Proof, np.ndarray | None]:
     return replace(proof, region=region, others=tuple(other for other, _ in others)), ranges
 
 
+def joint_rechecked(
+    joint: JointProof, task: Task, proofs: Sequence[Proof | CaseProof | None]
+) -> tuple[JointProof, np.ndarray | None]:
+    """As `rechecked`, which must have given these proofs."""
+    formulation = joint.formulation(task, proofs)
+    region = recheck(joint, formulation)
+    return replace(joint, region=region), joint_ranges(formulation, region)
+
+
 def is_older(result: Outcome, than: int = REVISION) -> bool:
     """Whether a result was saved before a revision: by default, the last change to the relaxations."""
     revision = result.settings.get("proof_revision", 1)
@@ -60,9 +70,7 @@ def reproved(result: Outcome, effort: Effort) -> Reproved:
     searches = (system := SystemSearch(task, effort, aims)).searches
 
     def so_far() -> tuple[np.ndarray | None, np.ndarray]:
-        alone = [search.witnesses() for search in searches]
-        inner = inner_intervals(task, [] if task.coupled else merged(task, alone))
-        return outer_intervals(task, [search.ranges() for search in searches]), inner
+        return outer_intervals(task, system.ranges()), inner_intervals(task, system.witnesses())
 
     def progress() -> None:
         outer, inner = so_far()

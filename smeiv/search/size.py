@@ -1,6 +1,7 @@
 """Refuse a relaxation that would not fit in memory, before anything is fitted or assembled."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,12 +13,15 @@ from ..model.bands import Bands
 from ..model.constraints import Constraints
 from .excerpts import LONG
 
+# Unless the user sets a limit, a relaxation stays within one of these. A larger one takes minutes a solve.
+_MODEST_BYTES, _MODEST_SAMPLES = 2e9, 50_000
+
 
 def check_size(effort: Effort, constraints: Constraints, bands: Bands) -> None:
     """Raise `MemoryError` if even the least relaxation of some output exceeds the limit."""
     samples, limit = min(len(bands), LONG), limits.MAX_MEMORY_BYTES or default_limit()
     for output in range(constraints.structure.shape[0]):
-        side, needed = _needs(effort, constraints, bands, output, samples)
+        side, needed = _needs(effort, constraints, bands, [output], samples)
         if needed > limit:
             raise MemoryError(
                 f"{samples:,} samples with blocks of side {side:,} need about {needed / 1e9:.3g} GB, "
@@ -27,28 +31,29 @@ def check_size(effort: Effort, constraints: Constraints, bands: Bands) -> None:
             )
 
 
-def most_samples(effort: Effort, constraints: Constraints, bands: Bands, output: int) -> int:
-    """How many samples one relaxation of an output may hold."""
-    limit, needed = (
-        limits.MAX_MEMORY_BYTES or default_limit(),
-        _needs(effort, constraints, bands, output, LONG)[1],
-    )
-    return max(int(min(LONG * limit / needed, limits.MAX_RELAXED_SAMPLES)), LONG)
+def most_samples(effort: Effort, constraints: Constraints, bands: Bands, outputs: Sequence[int]) -> int:
+    """How many samples one relaxation of these outputs may hold."""
+    each = _needs(effort, constraints, bands, outputs, LONG)[1] / LONG
+    modest = min(max(_MODEST_BYTES, _MODEST_SAMPLES * each), default_limit())
+    return int((limits.MAX_MEMORY_BYTES or modest) / each)
 
 
 def _needs(
-    effort: Effort, constraints: Constraints, bands: Bands, output: int, samples: int
+    effort: Effort, constraints: Constraints, bands: Bands, outputs: Sequence[int], samples: int
 ) -> tuple[int, float]:
-    """The side of the blocks, and the bytes for so many samples."""
-    structure, noises = constraints.structure, 1 + int(bands.u_radius.any(axis=0).sum())
-    groups = structure.groups_of(output)
-    n, count = sum(g.order for g in groups), int(constraints.free[structure.positions_of(output)].sum())
-    if len(groups) > 1:  # Multiplied out.
-        count = n + sum(n - g.order + len(beta) for g in groups for beta in g.betas.values())
-    side = math.comb(count + structure.offset + effort.order, effort.order)
+    """The side of the blocks, and the bytes for so many samples of these outputs together."""
+    structure, noises = constraints.structure, len(outputs) + int(bands.u_radius.any(axis=0).sum())
+    states = count = 0
+    for output in outputs:
+        groups = structure.groups_of(output)
+        n, own = sum(g.order for g in groups), int(constraints.free[structure.positions_of(output)].sum())
+        if len(groups) > 1:  # Multiplied out.
+            own = n + sum(n - g.order + len(beta) for g in groups for beta in g.betas.values())
+        states, count = states + n, count + own + structure.offset
+    side = math.comb(count + effort.order, effort.order)
     if effort.order > 1:
         return side, estimate_memory(np.full(2 * noises * samples, float(side)), effort.general_solver)
-    return side, samples * _bytes_per_sample(n, side, noises)
+    return side, samples * _bytes_per_sample(states, side, noises)
 
 
 def _bytes_per_sample(states: int, side: int, noises: int) -> int:

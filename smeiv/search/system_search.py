@@ -11,6 +11,7 @@ import numpy as np
 from momentsos.algebra import hull, whole_lines
 from momentsos.jobs import Schedulable, Scheduler
 from momentsos.proofs import fault_text
+from momentsos.ranges import overclaims
 from momentsos.runtime import OutOfTime, interruptible
 
 from ..effort import Effort
@@ -21,12 +22,14 @@ from ..feasible.joint import WitnessSearch, merged
 from ..feasible.widening import least_noise_scale
 from ..feasible.witnesses import admits
 from ..model.task import Task
-from ..outcome.inner import inner_intervals, witnesses_contradict
+from ..outcome.inner import gaps, inner_intervals, witnesses_contradict
 from ..outcome.notes import explained
 from ..outcome.outcome import Outcome, Progress, Status
 from ..proof.intervals import outer_intervals, unknown_ranges
+from ..proof.joint.proof import JointProof, own_proofs
 from ..simulation.model import Witness
 from .cases.case_search import CaseSearch
+from .joint_search import JointSearch, ends_for, proof_of, shared_formulation, sharing_outputs
 from .output_search import OutputSearch
 
 
@@ -55,7 +58,7 @@ def _searched_once(
     begun, system = time.perf_counter(), SystemSearch(task, effort)
 
     def progress() -> None:
-        if any(search.ranges() is None for search in system.searches):
+        if any(ranges is None for ranges in system.ranges()):
             effort.stop.set()
         elif callback is not None:
             callback(system.outcome().progress(time.perf_counter() - begun))
@@ -79,6 +82,8 @@ def _searched_once(
 class SystemSearch:
     """A search for each output, and one for witnesses of all together if they are coupled.
 
+    Outputs that share a noisy input are then bounded together, as far as their gap is still open.
+
     `aims` are those of `OutputSearch`.
     """
 
@@ -88,9 +93,9 @@ class SystemSearch:
         self.searches: list[OutputSearch | CaseSearch] = [
             kind(task, m, effort, aims) for m in range(task.structure.shape[0])
         ]
-        self._joint = (
-            WitnessSearch(task, effort) if task.coupled and aims is None and not task.has_cases else None
-        )
+        self._shared = WitnessSearch(task, effort) if task.coupled and not task.has_cases else None
+        self._joint: tuple[JointSearch, np.ndarray | None] | None = None
+        self._aims = aims
         self._explored: list[Witness] = []
 
     def run(self, scheduler: Scheduler, progress: Callable[[], None]) -> None:
@@ -98,7 +103,10 @@ class SystemSearch:
         task, effort = self.task, self.effort
         if not task.has_cases:
             running: list[Schedulable] = [s for s in self.searches if isinstance(s, OutputSearch)]
-            scheduler.run([*running, *filter(None, [self._joint])], progress, effort.stop.set)
+            scheduler.run([*running, *filter(None, [self._shared])], progress, effort.stop.set)
+            if (joint := interruptible(self._joint_search)) is not None:
+                self._joint = joint
+                scheduler.run([joint[0]], progress, effort.stop.set)
             return
         if task.coupled:
             self._explored = interruptible(
@@ -109,10 +117,47 @@ class SystemSearch:
         ):
             pass
 
+    def ranges(self) -> list[np.ndarray | None]:
+        """What each output's search has proved, and then what the joint one has."""
+        return [search.ranges() for search in [*self.searches, *(self._joint or ())[:1]]]
+
+    def witnesses(self) -> list[Witness]:
+        """Those of the whole system."""
+        if self._shared is not None:
+            return [one.witness for one in (self._joint[0].found() if self._joint else self._shared.found)]
+        alone = [search.witnesses() for search in self.searches]
+        return self._explored if self.task.coupled else merged(self.task, alone)
+
+    def joint_proof(self) -> JointProof | None:
+        """That of the last of `ranges`, if outputs were bounded together."""
+        return None if self._joint is None else proof_of(*self._joint)
+
     def outcome(self) -> Outcome:
         """The result so far."""
-        joint = self._explored if self._joint is None else [found.witness for found in self._joint.found]
-        return _concluded(self.task, self.searches, joint if self.task.coupled else None)
+        return _concluded(self)
+
+    def _joint_search(self) -> tuple[JointSearch, np.ndarray | None] | None:
+        """None if it is needless or impossible."""
+        task, effort, shared = self.task, self.effort, self._shared
+        if shared is None or effort.over or (outer := outer_intervals(task, self.ranges())) is None:
+            return None
+        try:
+            proofs = own_proofs([search.proof() for search in self.searches], sharing_outputs(task))
+        except ValueError:
+            return None
+        if self._aims is None:
+            still_open = gaps(outer, inner_intervals(task, self.witnesses()))[:, None] > effort.gap
+        else:
+            still_open = overclaims(self._aims, outer)
+        own = np.concatenate([task.structure.positions_of(proof.output) for proof in proofs])
+        if not (still_open[own].any() and np.isfinite(outer[own]).all()):
+            return None
+        if (stated := shared_formulation(task, effort, proofs, shared.finder, shared.found)) is None:
+            return None
+        formulation, excerpt = stated
+        wanted = ends_for(formulation, np.where(still_open, np.full(outer.shape, effort.gap), np.nan))
+        aims = None if self._aims is None else ends_for(formulation, np.where(still_open, self._aims, np.nan))
+        return JointSearch(task, effort, formulation, shared.finder, shared.found, wanted, aims), excerpt
 
 
 def completed_in_time(result: Outcome, deadline: float) -> Outcome:
@@ -140,22 +185,21 @@ def _completed(result: Outcome, deadline: float) -> Outcome:
     return result
 
 
-def _concluded(
-    task: Task, searches: Sequence[OutputSearch | CaseSearch], joint: Sequence[Witness] | None
-) -> Outcome:
-    """The result so far. `joint` holds the witnesses of outputs that are coupled.
+def _concluded(system: SystemSearch) -> Outcome:
+    """The result so far.
 
     A proof that a witness contradicts has a false step, on which its other ends may rest too. It is given
     up whole, and the result's only note reports that.
     """
-    alone = [search.witnesses() for search in searches]
-    witnesses = tuple(merged(task, alone) if joint is None else joint)
-    ranges, inner = [search.ranges() for search in searches], inner_intervals(task, witnesses)
+    task, searches, witnesses = system.task, system.searches, tuple(system.witnesses())
+    alone, ranges = [search.witnesses() for search in searches], system.ranges()
+    inner = inner_intervals(task, witnesses)
     faulty = [m for m, own in enumerate(alone) if _contradicts(task, m, ranges[m], own)]
 
     def outer_without(outputs: Sequence[int]) -> np.ndarray | None:
+        kept = ranges[: len(searches)] if outputs else ranges  # A joint proof rests on the others.
         return outer_intervals(
-            task, [unknown_ranges(task) if m in outputs else r for m, r in enumerate(ranges)]
+            task, [unknown_ranges(task) if m in outputs else r for m, r in enumerate(kept)]
         )
 
     outer = outer_without(faulty)
@@ -165,14 +209,15 @@ def _concluded(
             outer = whole_lines(len(inner))
     proofs = tuple(None if m in faulty else search.proof() for m, search in enumerate(searches))
     notes = tuple(fault_text(f'"{task.record.output_names[m]}"') for m in faulty)
+    joint = None if faulty else system.joint_proof()
     if outer is None:
-        return Outcome(Status.FALSIFIED, task, np.full_like(inner, np.nan), (), proofs, notes)
+        return Outcome(Status.FALSIFIED, task, np.full_like(inner, np.nan), (), proofs, notes, joint=joint)
     reasons = [reason for search in searches for reason in search.reasons]
     if np.isfinite(outer[: len(task.structure.names)]).all():
         status = Status.BOUNDED
     else:
         status = Status.UNBOUNDED if witnesses and shows_unbounded(reasons, outer) else Status.UNDECIDED
-    return Outcome(status, task, hull(outer, inner), witnesses, proofs, notes)
+    return Outcome(status, task, hull(outer, inner), witnesses, proofs, notes, joint=joint)
 
 
 def _contradicts(task: Task, output: int, ranges: np.ndarray | None, witnesses: Sequence[Witness]) -> bool:

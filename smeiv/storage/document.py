@@ -14,7 +14,7 @@ from ..paper.details import SavedDetails, end_proofs
 from ..proof.paper.scope import even_record
 from .assumptions import read_assumptions, write_assumptions
 from .cases import read_any_proof, read_case, write_any_proof, write_case
-from .evidence import read_end, read_estimate, read_witness, write_end, write_witness
+from .evidence import read_end, read_estimate, read_joint, read_witness, write_end, write_joint, write_witness
 from .samples import chosen_record, write_data
 from .values import fields, number, optional, packed, part, typed, unpacked
 
@@ -40,6 +40,7 @@ def write_document(result: Outcome, with_samples: bool) -> dict[str, Any]:
         "case": write_case(task.case),
         "witnesses": [write_witness(witness, task) for witness in result.witnesses],
         "proofs": [None if proof is None else write_any_proof(proof) for proof in result.proofs],
+        **({} if result.joint is None else {"joint": write_joint(result.joint)}),
         "ends": [write_end(end) for end in end_proofs(result)],
     }
 
@@ -54,7 +55,7 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Outcome
     """The result, with its task made anew from `record`, or else from the saved samples."""
     with part("the top level"):
         body = {key: value for key, value in document.items() if key not in ("format", "version", "checksum")}
-        body, (case,) = optional(body, case=None)
+        body, (case, joint) = optional(body, case=None, joint=None)
         summary, assumptions, settings, data, outer, fits, witnesses, proofs, ends = fields(body, *_PARTS)
     with part("settings"):
         typed(typed(settings, dict).get("reading", {}), dict)
@@ -82,6 +83,8 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Outcome
         proofs = tuple(
             None if entry is None else read_any_proof(entry, task, m) for m, entry in enumerate(proofs)
         )
+    with part("joint"):
+        joint = None if joint is None else read_joint(joint, task)
     with part("ends"):
         if typed(ends, list) and not relaxed:
             raise ValueError('only the method "cs-tssos" has them')
@@ -101,6 +104,7 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Outcome
             seconds=number(summary["seconds"], 0.0),
             settings=settings,
             details=details,
+            joint=joint,
             estimated=read_estimate(summary["estimate"], task) if "estimate" in summary else None,
         )
         again = result.summary()

@@ -11,6 +11,7 @@ from ..model.outliers import bands_at
 from ..model.structure import Structure
 from ..model.task import Task
 from ..outcome.estimates import NORMS, SavedEstimate
+from ..proof.joint.proof import JointProof
 from ..proof.paper.ends import SIDES, EndProof
 from ..proof.proof import Proof
 from ..search.charts import CentredChart
@@ -130,12 +131,35 @@ def read_proof(entry: Any, output: int, samples: int) -> Proof:
         duals[tuple(_index(i, max(len(chart.matrix), 2)) for i in typed(cone, list))] = unpacked(dual, None)
     region = _region(region, None)
     steps = tuple(_read_entry(step, len(region)) for step in typed(entries, list))
-    excerpt = None if runs is None else np.array(from_runs(runs, samples, samples), int)
     if any("others" in typed(other, dict) for other in typed(others, list)):
         raise ValueError("a further proof has further proofs of its own")
     further = tuple(read_proof(other, output, samples) for other in others)
     stated = output, float(rate), chart, order, float(number(widening))
-    return Proof(Ball(duals), steps, region, *stated, excerpt, further)
+    return Proof(Ball(duals), steps, region, *stated, _excerpt(runs, samples), further)
+
+
+def write_joint(proof: JointProof) -> dict[str, Any]:
+    """Every field, bit for bit."""
+    return {
+        "outputs": list(map(int, proof.outputs)),
+        "entries": [_write_entry(entry) for entry in proof.entries],
+        "region": packed(proof.region),
+        "excerpt": None if proof.excerpt is None else runs_of(proof.excerpt.tolist()),
+    }
+
+
+def read_joint(entry: Any, task: Task) -> JointProof:
+    """What `write_joint` wrote; it is not followed."""
+    outputs, entries, region, runs = fields(entry, "outputs", "entries", "region", "excerpt")
+    region, chosen = _region(region, None), [_index(m, task.structure.shape[0]) for m in typed(outputs, list)]
+    if chosen != sorted(set(chosen)):
+        raise ValueError("its outputs are out of order")
+    steps = tuple(_read_entry(step, len(region)) for step in typed(entries, list))
+    return JointProof(Ball({}), steps, region, tuple(chosen), _excerpt(runs, len(task.record)))
+
+
+def _excerpt(runs: Any, samples: int) -> np.ndarray | None:
+    return None if runs is None else np.array(from_runs(runs, samples), int)
 
 
 def write_end(proof: EndProof) -> dict[str, Any]:

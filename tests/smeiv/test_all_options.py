@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from random_options import OPTIONS, PAPERS, simulated
+from random_options import OPTIONS, PAPERS, searched_by_excerpts, simulated
 
 import smeiv
 
@@ -18,7 +18,8 @@ def checked(case, path, **changes):
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         effort = {"gap": 0.3, "time_limit": SECONDS, "workers": 1}
-        result = smeiv.identify(case.record, **(case.keywords | effort | changes))
+        with searched_by_excerpts(case.excerpts):
+            result = smeiv.identify(case.record, **(case.keywords | effort | changes))
         assert result.status != "falsified"
         assert not any("Internal fault" in note for note in result.notes)
         for name, found in result.rows.items():

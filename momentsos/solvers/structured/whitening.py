@@ -115,8 +115,9 @@ class Whitened:
         dual[arrow.border_rows] = border[:rows]
         multipliers = self._everywhere(multipliers, self._inverse)
         start = arrow.matrix[0].T @ multipliers[0] if arrow.at_rest else np.zeros(0)
+        m = arrow.matrix.shape[1] - arrow.matrix.shape[2]
         dual[arrow.first_equation : self._program.equalities] = np.concatenate(
-            [multipliers[:, 0].ravel(), multipliers[:-1, 1:][~arrow.first[1:]].ravel(), start.ravel()]
+            [multipliers[:, :m].ravel(), multipliers[:-1, m:][~arrow.first[1:]].ravel(), start.ravel()]
         )
         dual[arrow.first_block :] = self._everywhere(
             blocks, pullback[self._packed, : len(self._to_blocks)]

@@ -47,7 +47,7 @@ def test_the_default_method(channels, form):
         task, truth = exact_task(case)
         bands, variables, count = task.bands, task.constraints.variables, len(task.structure.names)
         equation = Equation.of(task, m := task.structure.shape[0] - 1)
-        lifting = Lifting(equation)
+        lifting = Lifting(equation, np.arange(len(bands)) != 3 if options["excerpts"] else None)
         (samples, _), recursion = lifting.kept, lifting.recursion(np.eye(len(lifting.t) + 1))
         noise = [(case.y[:, m] - bands.y[:, m])[samples] / bands.y_radius[samples, m]]
         noise += list(((case.u - bands.u) / np.maximum(bands.u_radius, 1e-9))[samples][:, equation.noisy].T)

@@ -1,0 +1,1 @@
+"""Several outputs that share the noise of an input, bounded together."""

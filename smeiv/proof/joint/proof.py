@@ -1,0 +1,56 @@
+"""The proof that narrows the ranges of several outputs together, after each has a proof of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from momentsos.algebra import is_empty
+from momentsos.proofs import RangeProof
+
+from ...model.task import Task
+from ..cases.facts import CaseProof
+from ..proof import Proof, common_ranges, ranges_of
+from .problem import JointFormulation
+
+
+@dataclass(frozen=True, eq=False)
+class JointProof(RangeProof):
+    """The steps of a range search on a `JointFormulation`. Its ball is not used.
+
+    Attributes
+    ----------
+    outputs : tuple of int
+    excerpt : ndarray or None
+        As in a `Proof`.
+    """
+
+    outputs: tuple[int, ...]
+    excerpt: np.ndarray | None = None
+
+    def formulation(self, task: Task, proofs: Sequence[Proof | CaseProof | None]) -> JointFormulation:
+        """The problem that the steps are about. The regions of these proofs must have been checked."""
+        return joint_formulation(task, own_proofs(proofs, self.outputs), self.excerpt)
+
+
+def own_proofs(proofs: Sequence[Proof | CaseProof | None], outputs: Sequence[int]) -> list[Proof]:
+    """Those of these outputs; ValueError unless each has bounded its variables, for the task's own bounds."""
+    found = [proof for m in outputs if isinstance(proof := proofs[m], Proof) and proof.widening == 1]
+    if not 1 < len(found) == len(outputs) or not all(
+        np.isfinite(proof.region[: len(proof.chart.matrix) - 1]).all() for proof in found
+    ):
+        raise ValueError("it needs two outputs or more, each with finite ranges of its own")
+    return found
+
+
+def joint_formulation(task: Task, proofs: Sequence[Proof], excerpt: np.ndarray | None) -> JointFormulation:
+    """The outputs of these proofs together, on these samples."""
+    parts = [replace(proof, excerpt=excerpt).formulation(task) for proof in proofs]
+    return JointFormulation.of(parts, [proof.region for proof in proofs])
+
+
+def joint_ranges(formulation: JointFormulation, region: np.ndarray) -> np.ndarray | None:
+    """As `ranges_of`, for all of its outputs."""
+    if is_empty(region):
+        return None
+    return common_ranges(list(map(ranges_of, formulation.parts, formulation.split(region))))

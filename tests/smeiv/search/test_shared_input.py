@@ -1,0 +1,105 @@
+"""Outputs that share a noisy input are bounded together. A linear program at fixed models is the truth."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.optimize
+from random_systems import inside, multisine, trapezoid
+
+import smeiv
+
+T, BOUND = 0.1 * np.arange(40), 0.02
+CHANNELS = [([2.0], [1.0, 1.0]), ([-3.0], [1.0, 4.0])]
+KEYWORDS = {"order": 1, "output_noise": BOUND / 4, "input_noise": BOUND, "discretization_error": 0.0}
+
+
+def record_of(missing=(), error=0.0):
+    """With an `error`, the second output has seen another input than the first."""
+    rng = np.random.default_rng(0)
+    u, noise = multisine(rng, T), BOUND * rng.uniform(-0.9, 0.9, len(T))
+    inputs = (u + error * np.sign(np.sin(9 * T)) * sign if error else u - noise for sign in (1, -1))
+    y = np.column_stack([trapezoid(*channel, own, T) for channel, own in zip(CHANNELS, inputs, strict=True)])
+    y += rng.uniform(-0.9, 0.9, y.shape) * BOUND / 4
+    for place in missing:
+        y[place] = np.nan
+    return smeiv.Record(u, y, t=T, allow_missing=True)
+
+
+def least_scale(record, values):
+    """The least factor on all bounds at which one input sequence explains both outputs of a model."""
+    count, rows, right = len(T), [], []
+    for m, (alpha, beta) in enumerate(np.reshape(values, (2, 2))):
+        forced = np.column_stack([trapezoid([beta], [1.0, alpha], unit, T) for unit in np.eye(count)])
+        free = np.outer(trapezoid([1.0], [1.0, alpha], 0 * T, T, state=[1.0]), np.eye(2)[m])
+        rows.append(np.hstack([forced, free]) / (BOUND / 4))
+        right.append(record.y[:, m] / (BOUND / 4))
+    rows, right = np.vstack([*rows, np.eye(count, count + 2) / BOUND]), np.append(right, record.u / BOUND)
+    both = np.column_stack([np.vstack([rows, -rows]), -np.ones(2 * len(rows))])
+    return scipy.optimize.linprog(
+        np.eye(count + 3)[-1], both, np.append(right, -right), bounds=(None, None)
+    ).fun
+
+
+@pytest.fixture(scope="module")
+def solved():
+    return (record := record_of()), smeiv.identify(record, **KEYWORDS)
+
+
+def test_the_gap_closes_where_each_output_alone_leaves_it_open(solved):
+    record, result = solved
+    assert result.gap <= 0.01 and inside([1, 2, 4, -3], result)
+    alone = result.proofs[0].check(result.task)[:2]
+    assert (np.ptp(alone, axis=1) > 1.05 * (result.upper - result.lower)[:2]).any()
+    assert all(least_scale(record, witness.model.values) <= 1 for witness in result.witnesses)
+
+
+def test_no_model_fits_just_beyond_an_end(solved):
+    record, result = solved
+    start = min((witness.model.values for witness in result.witnesses), key=lambda values: values[0])
+    widths = (result.upper - result.lower)[1:]
+    found = scipy.optimize.minimize(
+        lambda step: least_scale(record, [result.lower[0], *(start[1:] + 0.05 * widths * step)]),
+        np.zeros(3),
+        method="COBYLA",
+        options={"maxiter": 12},
+    )
+    assert 1 < found.fun < 1.02
+
+
+def test_the_joint_proof_is_saved_and_needed(solved, tmp_path):
+    record, result = solved
+    result.save(tmp_path / "result.json")
+    assert smeiv.verify(tmp_path / "result.json", record).result.joint.outputs == (0, 1)
+    joint, (first, second) = result.joint, result.proofs
+    for forged in (
+        replace(result, joint=None),
+        replace(result, joint=replace(joint, entries=joint.entries[:1])),
+        replace(result, joint=replace(joint, outputs=(0,))),
+        replace(result, proofs=(None, second)),
+        replace(result, proofs=(replace(first, widening=1.5), second)),
+    ):
+        with pytest.raises(smeiv.VerificationError):
+            smeiv.verify(forged, record)
+
+
+def test_a_derived_range_closes_too(solved):
+    gain = solved[1].range_of("beta0[2,1]", "alpha0[2,1]", gap=0.02)
+    assert gain.lower <= -0.75 <= gain.upper
+    assert gain.upper - gain.lower <= 1.02 * (gain.inner_upper - gain.inner_lower)
+
+
+def test_outputs_that_miss_different_samples():
+    record = record_of(missing=[(0, 0), (9, 0), (20, 1), (21, 1), (39, 1)])
+    result = smeiv.identify(record, **KEYWORDS, gap=0.02)
+    assert result.gap <= 0.02 and inside([1, 2, 4, -3], result) and result.joint is not None
+    smeiv.verify(result, record)
+
+
+def test_outputs_that_fit_alone_but_not_together_are_falsified():
+    record = record_of(error=0.9 * BOUND)
+    for m in range(2):
+        assert smeiv.identify(smeiv.Record(record.u, record.y[:, m], t=T), **KEYWORDS, gap=1).witnesses
+    result = smeiv.identify(record, **KEYWORDS)
+    assert result.status == "falsified" and least_scale(record, [1, 2, 4, -3]) > 1
+    smeiv.verify(result, record)
