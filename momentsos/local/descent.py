@@ -22,6 +22,7 @@ Objective = Callable[[np.ndarray], np.ndarray]
 """The gradient of what is minimized, at given values of the variables."""
 
 _PRIOR_MARGIN = 1e-5  # In whitened steps. Points stay this far inside the inequalities.
+_IDLE_STEP = 0.1  # Of its size, for a variable that only the priors hold. A few steps then cross their range.
 _RUNAWAY = 2e3  # Steps this long mean that the objective has no bound.
 
 
@@ -115,8 +116,12 @@ class Descent:
         return float((np.append(-g, np.abs(h)) / norms).max(initial=0.0))
 
     def whitening(self, point: Point, free: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """L such that a step L·t, which moves the `free` variables alone, changes the noise by about ‖t‖."""
-        matrix = self._information(point)
+        """L such that a step L·t, which moves the `free` variables alone, changes the noise by about ‖t‖.
+
+        A variable that the equations do not hold moves by a share of its size.
+        """
+        matrix, sizes = self._information(point), _IDLE_STEP * np.where(point.values, point.values, 1.0)
+        matrix = matrix + np.diag(np.where(matrix.diagonal() == 0, sizes**-2, 0.0))
         return np.asarray(np.eye(len(matrix))[:, free] @ whitening(matrix[free][:, free]))
 
     def least_scale(

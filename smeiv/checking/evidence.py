@@ -8,11 +8,13 @@ import numpy as np
 import momentsos as ms
 from momentsos.proofs import REPLAY_TOLERANCE
 
-from ..feasible.diagnosis import diagnose, hidden_by_input, shows_unbounded
+from ..feasible.diagnosis import Reason, diagnose, hidden_by_input, shows_unbounded
 from ..feasible.exploring import case_of
+from ..feasible.joint import push_ratio, pushable
 from ..feasible.remoteness import distant
+from ..feasible.runaway import runaway_poles
 from ..feasible.widening import least_noise_scale
-from ..feasible.witnesses import Finder, admits
+from ..feasible.witnesses import Finder, Found, admits
 from ..model.outliers import bands_at, outliers_needed
 from ..model.task import Task
 from ..outcome.notes import explained
@@ -47,11 +49,20 @@ def _shown_unbounded(result: Outcome) -> bool:
         return True
     for m in range(len(task.fits) if result.witnesses else 0):
         finder, names = Finder.of(case_of(task, result.witnesses[0]), [m]), task.record.input_names
-        if shows_unbounded(hidden_by_input(finder.equations[0], names), result.outer) or shows_unbounded(
-            diagnose(finder, finder.adopted(result.witnesses[0]), names, np.inf), result.outer
-        ):
+        reasons = _reasons(finder, finder.adopted(result.witnesses[0]), names)
+        if shows_unbounded(reasons, result.outer):
             return True
     return False
+
+
+def _reasons(finder: Finder, known: Found, names: tuple[str, ...]) -> Iterator[Reason]:
+    """Those of one output, the quickest to find first."""
+    yield from hidden_by_input(finder.equations[0], names)
+    yield from diagnose(finder, known, names, np.inf)
+    pushed = (
+        push_ratio(finder, known, r, sign, np.inf) for r in pushable(finder).values() for sign in (1, -1)
+    )
+    yield from runaway_poles(finder, [known, *filter(None, pushed)], names, np.inf)
 
 
 def witness_faults(witness: Witness, result: Outcome) -> Iterator[str]:

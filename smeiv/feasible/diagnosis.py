@@ -40,12 +40,18 @@ def shows_unbounded(reasons: Iterable[Reason], outer: np.ndarray) -> bool:
     return any(np.isinf(outer[reason.parameters]).any() for reason in reasons)
 
 
-def _borne_out(text: str, finder: Finder, found: Iterable[Found]) -> list[Reason]:
+def borne_out(text: str, finder: Finder, found: Iterable[Found]) -> list[Reason]:
     """The reason, if any of these witnesses is distant. Priors can pull one back to an ordinary size."""
     structure = finder.constraints.structure
     marks = {one: distant(structure, finder.bands, one.witness.model.values) for one in found}
     kept = tuple(one for one, mark in marks.items() if mark.any())
     return [Reason(text, np.flatnonzero(np.any(list(marks.values()), axis=0)), kept)] if kept else []
+
+
+def channels_text(structure: Structure, group: Group, names: tuple[str, ...]) -> str:
+    """The words that say which channels have a denominator; none if there is only one."""
+    inputs = " and ".join(f'"{names[j]}"' for j in group.betas)
+    return "" if structure.shape == (1, 1) else f" from {inputs} to output {group.output + 1}"
 
 
 def hidden_by_input(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
@@ -132,7 +138,7 @@ def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Rea
         f"{cause} the system too little, as one sine does, or inputs that move together: numerators of any "
         "size fit. Use a richer input, raise the relative degree, or give ranges for the numerator."
     )
-    return _borne_out(text, finder, found)
+    return borne_out(text, finder, found)
 
 
 def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> list[Reason]:
@@ -160,7 +166,7 @@ def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> l
         f"Within its noise bounds the input {inputs} may be constant, which excites the system too little: "
         "numerators of any size fit. Vary the input more, or give ranges for the numerator."
     )
-    return _borne_out(text, finder, found)
+    return borne_out(text, finder, found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,9 +198,7 @@ class _LowerOrder:
 
 def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline: float) -> list[Reason]:
     """A model with fewer poles fits, so a further pole can be as fast as one likes."""
-    structure = finder.constraints.structure
-    inputs = " and ".join(f'"{names[j]}"' for j in group.betas)
-    where = "" if structure.shape == (1, 1) else f" from {inputs} to output {group.output + 1}"
+    where = channels_text(finder.constraints.structure, group, names)
     candidates = (_LowerOrder.of(finder, group, order) for order in reversed(range(group.order)))
     for lower in reversed(list(filter(None, takewhile(lambda x: x and x.might_fit(finder), candidates)))):
         order = lower.order
@@ -210,7 +214,7 @@ def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline:
                     "arbitrarily fast, and the coefficients grow with it. Keep the order: sample faster, "
                     "check the intersample behaviour, or give a limit on pole speed."
                 )
-            if reasons := _borne_out(text, finder, found):
+            if reasons := borne_out(text, finder, found):
                 return reasons
     return []
 

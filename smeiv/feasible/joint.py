@@ -51,8 +51,13 @@ class WitnessSearch:
 
 
 def pushable(finder: Finder) -> dict[int, Compiled]:
-    """Each row of a result that varies with a finder's unknowns, as a ratio."""
-    known = np.concatenate([equation.unknowns.ids for equation in finder.equations])
+    """Each row of a result that varies with a finder's unknowns, as a ratio.
+
+    A parameter that the data say nothing of counts only if a prior holds it.
+    """
+    priors = finder.constraints.inequalities.support, finder.constraints.equalities.support
+    held = np.intersect1d(np.concatenate(priors), finder.unknowns.ids)
+    known = np.concatenate([held, *(equation.unknowns.ids for equation in finder.equations)])
     ratios = {row: (value, ms.constant(1.0)) for row, value in enumerate(finder.constraints.values)}
     for equation in finder.equations:
         ratios |= equation.further

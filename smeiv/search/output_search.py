@@ -1,6 +1,6 @@
 """The search for one output: witnesses, a chart around them, and the range search in that chart."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count
 
@@ -15,6 +15,7 @@ from ..effort import Effort
 from ..feasible.diagnosis import Reason, diagnose, hidden_by_input
 from ..feasible.joint import WitnessSearch
 from ..feasible.remoteness import FAR
+from ..feasible.runaway import runaway_poles
 from ..feasible.witnesses import Found
 from ..fitting.output_fit import OutputFit
 from ..model.task import Task
@@ -68,9 +69,10 @@ class OutputSearch:
             quick = isinstance(self._finder.descent, Shooting)
             yield from self._surveys(min(self._excerpts.known, _MOST_EARLY), until_useful=quick)
         yield each([self._near.begin()])
-        yield each([self._diagnose()])
+        yield each([self._diagnose(diagnose, next(iter(self._near.found), None))])
         if not self._distant():
             yield each(self._near.pushes())
+            yield each([self._diagnose(runaway_poles, self._near.found)])
         yield from self._proving()
 
     def stopped(self) -> bool:
@@ -155,9 +157,9 @@ class OutputSearch:
         points = [found.point for found in self._found()] or filter(None, [self._near.point])
         return [(self._finder.parameters(point.values), point.noise[:, 0]) for point in points]
 
-    def _diagnose(self) -> Routine:
-        known, names = next(iter(self._near.found), None), self.task.record.input_names
-        self.reasons += (yield [(diagnose, self._finder, known, names, self.effort.deadline)])[0]
+    def _diagnose(self, method: Callable[..., list[Reason]], known: object) -> Routine:
+        names = self.task.record.input_names
+        self.reasons += (yield [(method, self._finder, known, names, self.effort.deadline)])[0]
 
     def _distant(self) -> list[Found]:
         """The witnesses that show ends to be infinite."""
@@ -202,7 +204,7 @@ class OutputSearch:
         unbounded = bool(self._distant())
         hints = replace(
             hints_for(formulation),
-            pushed=not unbounded,
+            pushed=not unbounded or len(self._near.found) > 1,
             unbounded=unbounded,
             max_attempts=_UNBOUNDED_ATTEMPTS if unbounded else min(attempts, self._most_attempts),
             adopt=adopt,

@@ -21,6 +21,7 @@ from ...effort import Effort
 from ...feasible.diagnosis import Reason, diagnose, hidden_by_input
 from ...feasible.exploring import case_of, cells_in, confirmed, explore, step_of
 from ...feasible.joint import pushable
+from ...feasible.runaway import runaway_poles
 from ...feasible.witnesses import Finder
 from ...model.sampling import Delays
 from ...model.task import Task
@@ -108,6 +109,8 @@ class CaseSearch:
         reasons = hidden_by_input(finder.equations[0], names) + diagnose(
             finder, known, names, self.effort.deadline
         )
+        if not any(reason.found for reason in reasons):
+            reasons += runaway_poles(finder, list(map(finder.adopted, found)), names, self.effort.deadline)
         distant = [confirmed(task, one.witness, [m]) for reason in reasons for one in reason.found]
         rows = [row for row in pushable(finder) if row < len(task.structure.names)]
         self._wanted = rows + [row for row in task.structure.delay_rows if row in task.structure.rows_of(m)]
