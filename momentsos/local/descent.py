@@ -4,7 +4,7 @@ Only products of a parameter and a noise variable are left out of each linear pr
 either step, so few programs are needed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -23,6 +23,10 @@ Objective = Callable[[np.ndarray], np.ndarray]
 
 _PRIOR_MARGIN = 1e-5  # In whitened steps. Points stay this far inside the inequalities.
 _IDLE_STEP = 0.1  # Of its size, for a variable that only the priors hold. A few steps then cross their range.
+_FIRST_RADIUS, _SHORT_RADIUS = 30.0, 2.0  # Of a push's first step: across most sets, and well within them.
+_DESCENTS = 3
+_ASTRAY = 4.0  # A push's step that needs this many times the noise has left its linearization behind.
+_LEAST_STEP = 1e-3  # If even so short a step fails, rounding is to blame, as with a very unstable model.
 _RUNAWAY = 2e3  # Steps this long mean that the objective has no bound.
 
 
@@ -133,24 +137,39 @@ class Descent:
         free: np.ndarray | slice = slice(None),
     ) -> Point:
         """A local minimum, over the `free` variables, of the scale at which the equations can hold."""
-        return self._descend(point, None, base, slope, deadline, 30.0 * max(point.scale, 1e-6), free)
+        return self._descend(point, None, base, slope, deadline, 30.0 * max(point.scale, 1e-6), free)[0][-1]
 
     def push(
         self, point: Point, objective: Objective, accept: Callable[[Point], bool], deadline: float
     ) -> Point | None:
-        """Minimize from `point` with the noise in [−1, 1]. Returns the best point that `accept` confirmed."""
-        for radius in (30.0, 2.0):
-            end = self._descend(point, objective, 0.0, 1.0, deadline, radius)
-            if accept(end):
-                return end
+        """Minimize from `point` with the noise in [−1, 1]. Returns the best point that `accept` confirmed.
+
+        A descent that does not settle has usually left the region where its coordinates are whitened. The
+        next starts from its furthest point that can be made feasible, with shorter steps if need be.
+        """
+        best, radius = None, _FIRST_RADIUS
+        for _ in range(_DESCENTS):
+            path, settled = self._descend(point, objective, 0.0, 1.0, deadline, radius)
+            if settled and accept(path[-1]):
+                return path[-1] if best is None or _is_better(path[-1], best, objective) else best
+            inside = next(filter(accept, self._retreats(path, deadline)), None)
+            if inside is not None and _is_better(inside, point, objective):
+                best = point = inside
+            elif radius == _SHORT_RADIUS:
+                break
+            else:
+                radius = _SHORT_RADIUS
+        return best
+
+    def _retreats(self, path: list[Point], deadline: float) -> Iterator[Point]:
+        """The last points of a path, and then points of least noise ever further back."""
+        start, end = path[0], path[-1]
+        yield from path[:0:-1][:2]
         for share in (0.999, 0.99, 0.9, 0.5):
-            values = point.values + share * (end.values - point.values)
-            inside = self._descend(
-                Point(values, end.noise, 1.0), None, 0.0, 1.0, deadline, radius=30 * (1 - share), turns=8
-            )
-            if accept(inside):
-                return inside
-        return None
+            point = Point(start.values + share * (end.values - start.values), end.noise, 1.0)
+            yield self._descend(point, None, 0.0, 1.0, deadline, _FIRST_RADIUS * (1 - share), turns=8)[0][-1]
+        for point in path[-2 : 0 : -max(len(path) // 4, 1)]:
+            yield self._descend(point, None, 0.0, 1.0, deadline, 1.0, turns=3)[0][-1]
 
     def _linearized(self, point: Point) -> LinearRecursion:
         lifted, jacobian = self.lift(point.values)
@@ -169,17 +188,21 @@ class Descent:
         base: np.ndarray | float,
         slope: np.ndarray | float,
         deadline: float,
-        radius: float = 30.0,
+        radius: float,
         free: np.ndarray | slice = slice(None),
         turns: int = 40,
-    ) -> Point:
-        """Each step stays in a box of whitened coordinates, which shrinks when steps fail or turn back."""
+    ) -> tuple[list[Point], bool]:
+        """The points of a descent, and whether more steps are futile: it has converged, or runs away.
+
+        Each step stays in a box of whitened coordinates, which shrinks when steps fail or turn back.
+        """
         limits, metric = self._limits(base, slope), self.whitening(point, free)
         last, gain, unit = np.zeros(metric.shape[1]), np.inf, 1.0
         point = self._restored(point, limits) if objective is None else point
+        start, path = point, [point]
         for turn in range(turns):
             if clock.now() > deadline or not np.isfinite(point.scale) or (objective and radius > _RUNAWAY):
-                break
+                return path, True
             if objective is None:
                 unit = max(np.abs(point.noise[~self.loose]).max(initial=0.0), 1e-9)
             tolerance = float(np.clip(gain * 1e-3, 1e-5, 1e-2))
@@ -193,16 +216,19 @@ class Descent:
             else:
                 gradient = objective(point.values) @ metric
                 gain = abs(gradient @ step) / (np.linalg.norm(gradient) + 1e-300)
-                fails = not trial.scale < np.inf
+                fails = not (trial.scale < _ASTRAY * max(start.scale, 1.0) and size > 0)
             error = np.abs(trial.noise - noise)[~self.loose].max(initial=0.0) / unit
             if not fails:
                 point = trial if objective is None else Point(trial.values, noise, scale)
+                path.append(point)
             if (
                 tolerance <= 1e-4
                 and gain < 1e-3
                 and (fails or error < self.margin / 2)
                 and self._violation(point, metric) < 1e-9
             ):
+                return path, True
+            if objective and fails and not size > _LEAST_STEP:
                 break
             if fails or (gain < 1e-3 and turn and tolerance <= 1e-4):
                 radius = min(radius, size if np.isfinite(size) else radius) / 5
@@ -211,7 +237,7 @@ class Descent:
             elif size > 0.9 * radius and turn:
                 radius *= 2
             last = step
-        return point
+        return path, False
 
     def _step(
         self,
@@ -281,6 +307,10 @@ class Descent:
         gains = np.abs(self.coefficients[:, 1:]).max(axis=(2, 3))
         usual = (gains * ~self.loose).sum(axis=0) / np.maximum((~self.loose).sum(axis=0), 1)
         return np.divide(usual, gains, np.ones(gains.shape), where=self.loose & (gains > usual) & (usual > 0))
+
+
+def _is_better(new: Point, old: Point, objective: Objective) -> bool:
+    return bool((objective(new.values) + objective(old.values)) @ (new.values - old.values) < 0)
 
 
 def whitening(matrix: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..model.structure import Structure
 FAR = 1e5
 """Distant witnesses are sought with a parameter this many times its natural size."""
 
-_EVIDENCE = FAR / 10
+_EVIDENCE, _SUSPICION = FAR / 10, 30.0
 
 
 def natural_sizes(structure: Structure, bands: Bands, values: np.ndarray) -> np.ndarray:
@@ -38,3 +38,8 @@ def natural_sizes(structure: Structure, bands: Bands, values: np.ndarray) -> np.
 def distant(structure: Structure, bands: Bands, values: np.ndarray) -> np.ndarray:
     """Which parameters of a model are far beyond their natural sizes."""
     return np.asarray(np.abs(values) > _EVIDENCE * natural_sizes(structure, bands, values))
+
+
+def is_remote(structure: Structure, bands: Bands, values: np.ndarray) -> bool:
+    """Whether a model is far enough out to suspect an infinite end. That is no evidence yet."""
+    return bool((np.abs(values) > _SUSPICION * natural_sizes(structure, bands, values)).any())

@@ -1,7 +1,7 @@
 """The priors of one structure, as polynomial constraints."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -195,11 +195,8 @@ def _box(priors: Priors, structure: Structure) -> tuple[np.ndarray, np.ndarray]:
     return lower, upper
 
 
-def _relations(
-    priors: Priors, structure: Structure, variables: Polynomial
-) -> tuple[list[Polynomial], list[Polynomial]]:
-    inequalities: list[Polynomial] = []
-    equalities: list[Polynomial] = []
+def stated_gains(priors: Priors, structure: Structure) -> Iterator[tuple[int, int, float, float]]:
+    """For each channel with a prior on its DC gain, the places of α₀ and β₀, and the ends of that range."""
     channels = {
         (g.output + 1, j + 1): (g.alpha[0], beta[0]) for g in structure.groups for j, beta in g.betas.items()
     }
@@ -209,7 +206,16 @@ def _relations(
             raise InputError(
                 f"dc_gain names the channel {channel!r}; the model has {', '.join(map(str, channels))}"
             )
-        (low, high), (alpha, beta) = _ends(gain, "the DC gain"), variables[list(channels[channel])]
+        yield *channels[channel], *_ends(gain, "the DC gain")
+
+
+def _relations(
+    priors: Priors, structure: Structure, variables: Polynomial
+) -> tuple[list[Polynomial], list[Polynomial]]:
+    inequalities: list[Polynomial] = []
+    equalities: list[Polynomial] = []
+    for i, j, low, high in stated_gains(priors, structure):
+        alpha, beta = variables[i], variables[j]
         if low == high:
             equalities.append(beta - low * alpha)
             continue

@@ -18,6 +18,7 @@ from momentsos.algebra import (
 from momentsos.problems import Problem
 from momentsos.proofs import implied_ranges
 
+from ..model.constraints import stated_gains
 from ..model.task import Task
 from .equation import Equation
 
@@ -46,6 +47,10 @@ def outer_intervals(task: Task, by_output: Sequence[np.ndarray | None]) -> np.nd
     rows = np.column_stack([constraints.lower, constraints.upper])
     for ranges in known:
         rows = intersect(rows, ranges[: len(rows)])
+    for alpha, beta, *gain in stated_gains(constraints.priors, task.structure):
+        # As polynomials, these hold α₀ twice, which interval propagation would pay for.
+        if np.isfinite([*gain, *rows[alpha]]).all() and not is_empty(rows):
+            rows[[beta]] = intersect(rows[[beta]], np.array([interval_product(*gain, *rows[alpha])]))
     if is_empty(rows):
         return None
     box = Box.of(constraints.variables, *rows.T)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import count
+from itertools import count, takewhile
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from momentsos.ranges import Hints, RangeSearch
 from ..effort import Effort
 from ..feasible.diagnosis import Reason, diagnose, hidden_by_input
 from ..feasible.joint import WitnessSearch
-from ..feasible.remoteness import FAR
+from ..feasible.remoteness import FAR, is_remote
 from ..feasible.runaway import runaway_poles
 from ..feasible.witnesses import Found
 from ..fitting.output_fit import OutputFit
@@ -70,8 +70,8 @@ class OutputSearch:
             yield from self._surveys(min(self._excerpts.known, _MOST_EARLY), until_useful=quick)
         yield each([self._near.begin()])
         yield each([self._diagnose(diagnose, next(iter(self._near.found), None))])
+        yield each(map(self._watched, takewhile(lambda _: not self._distant(), self._near.pushes())))
         if not self._distant():
-            yield each(self._near.pushes())
             yield each([self._diagnose(runaway_poles, self._near.found)])
         yield from self._proving()
 
@@ -157,9 +157,17 @@ class OutputSearch:
         points = [found.point for found in self._found()] or filter(None, [self._near.point])
         return [(self._finder.parameters(point.values), point.noise[:, 0]) for point in points]
 
+    def _watched(self, push: Routine) -> Routine:
+        """Pushes are slowest where a pole runs away, so the first sign of that is followed up at once."""
+        yield from push
+        latest = self._near.found[-1]
+        if is_remote(self.task.structure, self._finder.bands, latest.witness.model.values):
+            yield from self._diagnose(runaway_poles, [latest])
+
     def _diagnose(self, method: Callable[..., list[Reason]], known: object) -> Routine:
         names = self.task.record.input_names
-        self.reasons += (yield [(method, self._finder, known, names, self.effort.deadline)])[0]
+        (found,) = yield [(method, self._finder, known, names, self.effort.deadline)]
+        self.reasons += [new for new in found if all(new.text != old.text for old in self.reasons)]
 
     def _distant(self) -> list[Found]:
         """The witnesses that show ends to be infinite."""
@@ -204,7 +212,7 @@ class OutputSearch:
         unbounded = bool(self._distant())
         hints = replace(
             hints_for(formulation),
-            pushed=not unbounded or len(self._near.found) > 1,
+            pushed=not unbounded,
             unbounded=unbounded,
             max_attempts=_UNBOUNDED_ATTEMPTS if unbounded else min(attempts, self._most_attempts),
             adopt=adopt,
