@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy import integrate, signal
+import scipy
 
 from .data.errors import InputError
 from .data.record import Record
@@ -105,9 +105,9 @@ def order7(seed: int = 0, exact: bool = False) -> Example:
     def pulses(time: Any) -> Any:
         return np.exp(-rates * np.subtract.outer(time, centres) ** 2) @ heights
 
-    a, b, c, d = signal.tf2ss(*channel)
+    a, b, c, d = scipy.signal.tf2ss(*channel)
     if exact:
-        path = integrate.solve_ivp(
+        path = scipy.integrate.solve_ivp(
             lambda time, x: a @ x + b[:, 0] * pulses(time),
             (0, t[-1]),
             np.zeros(len(a)),
@@ -119,7 +119,7 @@ def order7(seed: int = 0, exact: bool = False) -> Example:
         )
         y = c[0] @ path.y
     else:
-        y = signal.dlsim(signal.cont2discrete((a, b, c, d), ts, "bilinear"), pulses(t))[1][:, 0]
+        y = scipy.signal.dlsim(scipy.signal.cont2discrete((a, b, c, d), ts, "bilinear"), pulses(t))[1][:, 0]
     keywords = {
         "order": 7,
         "relative_degree": 7,
@@ -162,12 +162,12 @@ def circuit_validation(seed: int = 0) -> dict[str, Record]:
     t = ts * np.arange(50_000)
     first, second = 2 * np.pi * 2 * t, 2 * np.pi * 3 * t
     waves = {
-        "square, sawtooth": [signal.square(first), signal.sawtooth(second)],
-        "sawtooth, triangle": [signal.sawtooth(first), signal.sawtooth(second, 0.5)],
+        "square, sawtooth": [scipy.signal.square(first), scipy.signal.sawtooth(second)],
+        "sawtooth, triangle": [scipy.signal.sawtooth(first), scipy.signal.sawtooth(second, 0.5)],
     }
     for name, inputs in waves.items():
         parts = zip(_CIRCUIT, inputs, strict=True)
-        y = sum(signal.lsim((np.trim_zeros(top, "f"), bottom), u, t)[1] for (top, bottom), u in parts)
+        y = sum(scipy.signal.lsim((np.trim_zeros(top, "f"), bottom), u, t)[1] for (top, bottom), u in parts)
         records[name] = noisy(Record(np.column_stack(inputs), y, ts), _CIRCUIT_NOISE, _CIRCUIT_NOISE, random)
     return records
 

@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from momentsos.jobs import Scheduler
-from momentsos.runtime import interruptible, one_blas_thread
+from momentsos.runtime import cores, expecting, interruptible, one_blas_thread
 from momentsos.solvers import Solver
 
 from .data.errors import InputError
@@ -28,6 +29,7 @@ from .search.size import check_size
 from .search.system_search import search_system
 
 METHODS = ("reduced", "cs-tssos")
+KERNELS = Path(__file__).with_name("kernels.txt")
 
 
 @listing("model", "bounds", "priors")
@@ -97,7 +99,7 @@ def identify(
         raise InputError(f"callback must be a function, not {callback!r}")
     rho = (1 if method == "reduced" else 2) if relaxation_order is None else relaxation_order
     effort = Effort.of(gap, time_limit, solver, solver_options, rho)
-    with one_blas_thread(), solver_refusals():
+    with one_blas_thread(), solver_refusals(), expecting(KERNELS, min(workers or cores(), cores())):
         if executor is None:  # An executor's machines may have a licence of their own.
             effort.check_licence()
         check = partial(check_size, effort) if method == "reduced" else None

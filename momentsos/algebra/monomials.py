@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..runtime.jit import inline, kernel
+from ..runtime.jit import bare_kernel, inline, kernel
 
 ONE = np.zeros((1, 0), np.int64)
 
@@ -46,7 +46,7 @@ def find_slot(rows: np.ndarray, i: int, table: np.ndarray, slots: np.ndarray, ma
     return slot
 
 
-@kernel
+@bare_kernel
 def table_size(entries: int) -> int:
     """A power of two that leaves a table with this many entries at most half full."""
     size = 4

@@ -8,7 +8,7 @@ like an integral, so several lengths are tried and the best bound is kept.
 import numpy as np
 
 from ..algebra.rounding import EPS, TINY, inflate, scaled_radius
-from ..runtime.jit import kernel
+from ..runtime.jit import bare_kernel, kernel
 
 
 def state_bounds(
@@ -100,7 +100,7 @@ def _observe(
     return rows, row_radii, sizes
 
 
-@kernel
+@bare_kernel
 def _propagate(size: np.ndarray, forcing: np.ndarray, first: np.ndarray, best: np.ndarray) -> None:
     n = size.shape[2]
     for k in range(len(best) - 1):

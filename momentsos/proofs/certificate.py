@@ -37,7 +37,7 @@ from ..algebra.rounding import (
 from ..conic.assembly import Assembly
 from ..conic.cuts import Cuts
 from ..conic.program import ConicProgram
-from ..runtime.jit import inline, kernel
+from ..runtime.jit import bare_kernel, inline, kernel
 
 _LARGEST = 1e100  # Of a multiplier, so that no factorization overflows.
 
@@ -249,7 +249,7 @@ def _residual_bound(
     return bound - abs(bound) * 2 * EPS
 
 
-@kernel
+@bare_kernel
 def _drift(
     dual: np.ndarray,
     dual_radii: np.ndarray,

@@ -1,13 +1,17 @@
 """How work runs: compiled kernels, stopping on Ctrl-C or a deadline, BLAS threads and helper processes."""
 
+from .ahead import expecting
 from .blas import one_blas_thread
 from .jit import kernel, warm
 from .stopping import GRACE, OutOfTime, checkpoint, interruptible, stop_on_interrupt
+from .team import cores
 
 __all__ = [
     "GRACE",
     "OutOfTime",
     "checkpoint",
+    "cores",
+    "expecting",
     "interruptible",
     "kernel",
     "one_blas_thread",

@@ -2,24 +2,34 @@
 
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
-from numba.core import event
+from numba.core import event, sigutils, types
 from numba.core.registry import CPUDispatcher
 
 from .. import clock
+from .compiler import Callee, Pipeline, without_collection
 from .kernel_cache import KernelCache
 from .stopping import checkpoint, interruptible
 
 Kernel = Callable[..., Any]
 _T = TypeVar("_T")
-_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PATIENCE, _POLL = 60.0, 0.02  # Seconds. A process that takes longer over one kernel has been suspended.
 _call = CPUDispatcher.__call__
 
 
 class _Compiled(CPUDispatcher):
     """A numba function that heeds Ctrl-C, and stops the clock while it is compiled or loaded."""
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._callee)
+
+    @cached_property
+    def _callee(self) -> Callee:
+        return Callee(self.py_func, self.targetoptions)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         checkpoint()
@@ -33,12 +43,28 @@ class _Compiled(CPUDispatcher):
                 cause = cause.__cause__
             raise cause from None
 
+    def compile(self, signature: Any) -> Any:
+        """Load or compile one version. If another process is compiling it, wait for that."""
+        arguments, last = sigutils.normalize_signature(signature)[0], time.monotonic() + _PATIENCE
+        while True:
+            with self._cache.reserved(arguments, self.targetctx) as free:
+                if free or time.monotonic() > last:
+                    return super().compile(signature)
+            checkpoint()
+            time.sleep(_POLL)
+
+    def compile_if_free(self, arguments: Any) -> None:
+        """The same, but leave it to another process that is at it."""
+        with self._cache.reserved(arguments, self.targetctx) as free, without_collection():
+            if free:
+                super().compile(arguments)
+
     def _compile_for_args(self, *arguments: Any) -> Any:
         # LLVM calls back into Python, and a KeyboardInterrupt that is raised there gets lost.
         return interruptible(partial(self._off_the_clock, *arguments))
 
     def _off_the_clock(self, *arguments: Any) -> Any:
-        with clock.paused():
+        with clock.paused(), without_collection():
             return super()._compile_for_args(*arguments)
 
 
@@ -57,7 +83,7 @@ event.register("numba:run_pass", _BetweenPasses())
 
 def kernel(function: Kernel, **options: Any) -> Kernel:
     """Compile on first use and cache on disk. Arithmetic stays strict IEEE, which the proofs rely on."""
-    compiled = _Compiled(function, targetoptions=_OPTIONS | options)
+    compiled = _Compiled(function, targetoptions=_OPTIONS | options, pipeline_class=Pipeline)
     compiled._cache = KernelCache(function)
     return compiled
 
@@ -68,8 +94,8 @@ def bare_kernel(function: Kernel) -> Kernel:
 
 
 def inline(function: Kernel) -> Kernel:
-    """A piece of a kernel, compiled and cached as part of its callers."""
-    return _Compiled(function, targetoptions=_OPTIONS | {"forceinline": True})
+    """A piece of a kernel, compiled and cached as part of its callers. It makes no arrays."""
+    return kernel(function, forceinline=True, _nrt=False)
 
 
 def warm(measurement: Callable[[], _T]) -> _T:

@@ -14,7 +14,7 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,9 +23,11 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from .. import clock
+from . import ahead
 
 _log = logging.getLogger("momentsos")
 _ENGINE = __name__.partition(".")[0]
@@ -41,7 +43,7 @@ class KernelCache(NullCache):
     """The entries of one kernel, in the folder that numba chooses for it."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self._function, self._shared = function, False
         try:
             self._format = CompileResultCacheImpl(function)
         except RuntimeError:  # Neither the install directory nor the user's cache can be written.
@@ -49,7 +51,7 @@ class KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled kernel, or None if it must be compiled."""
-        context.refresh()
+        rtsys.initialize(context)  # numba's own cache also imports all that only compiling needs.
         try:
             path, origin = self._entry(signature, context.codegen())
             content = path.read_bytes()
@@ -59,7 +61,31 @@ class KernelCache(NullCache):
         except Exception as error:
             _log.debug("%s was not loaded: %r", self._function.__qualname__, error)
         _tell_once(_COMPILING)
+        if self._shared:
+            ahead.begin()
         return None
+
+    @contextmanager
+    def reserved(self, signature: Any, context: Any) -> Iterator[bool]:
+        """Keep other processes from compiling this entry. Gives False if one is at it.
+
+        The system lifts the lock when its holder dies. Where no lock can be had, each compiles for itself.
+        """
+        with ExitStack() as held:
+            free = True
+            try:
+                import fcntl
+
+                path = self._entry(signature, context.codegen())[0].with_suffix(".lock")
+                path.parent.mkdir(parents=True, exist_ok=True)
+                fcntl.flock(held.enter_context(path.open("ab")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+                held.callback(_remove, path)
+                self._shared = True
+            except BlockingIOError:
+                free = False
+            except Exception as error:
+                _log.debug("%s was not locked: %r", self._function.__qualname__, error)
+            yield free
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Keep the compiled kernel, if that is possible."""
@@ -134,8 +160,12 @@ def _replace(path: Path, content: bytes) -> None:
         draft.write_bytes(content)
         os.replace(draft, path)
     finally:
-        with suppress(OSError):
-            draft.unlink()
+        _remove(draft)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 @cache

@@ -39,11 +39,12 @@ class HelperDied(Exception):
     """The helper process ended before it answered."""
 
 
-def in_helper(work: Callable[[], _T], seconds: float, show: bool = False) -> _T:
+def in_helper(work: Callable[[], _T], seconds: float, show: bool = False, keep: bool = True) -> _T:
     """Do work that can be pickled in a helper process.
 
     `seconds` count from when the helper is ready, and then raise `OutOfTime` as in `on_thread`. What the
-    work prints is shown if `show` is true, and otherwise logged.
+    work prints is shown if `show` is true, and otherwise logged. Without `keep`, the helper serves no
+    further call.
     """
     helper = _available()
     try:
@@ -53,7 +54,10 @@ def in_helper(work: Callable[[], _T], seconds: float, show: bool = False) -> _T:
     except BaseException:
         helper.kill()
         raise
-    _idle.append(helper)
+    if keep:
+        _idle.append(helper)
+    else:
+        helper.kill()
     if failed:
         raise outcome
     return outcome

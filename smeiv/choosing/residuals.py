@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+import scipy
 
 from ..fitting.starts import spread_of
 
@@ -27,25 +27,27 @@ class Spectrum:
     @staticmethod
     def of(residual: np.ndarray, count: int, floor: float) -> "Spectrum":
         """From a residual that is zero but for `count` samples. Its variance is at least `floor`."""
-        length = fft.next_fast_len(2 * len(residual), True)
-        lags = fft.irfft(np.abs(fft.rfft(residual, length)) ** 2, length)[: _ORDERS[-1] + 1] / count
+        length = scipy.fft.next_fast_len(2 * len(residual), True)
+        lags = (
+            scipy.fft.irfft(np.abs(scipy.fft.rfft(residual, length)) ** 2, length)[: _ORDERS[-1] + 1] / count
+        )
         lags[0] = lags[0] * (1 + 1e-9) + floor
         best = (count * np.log(lags[0]), np.zeros(0), lags[0])
         for order in (order for order in _ORDERS if order <= count / 8):
-            weights = linalg.solve_toeplitz(lags[:order], lags[1 : order + 1])
+            weights = scipy.linalg.solve_toeplitz(lags[:order], lags[1 : order + 1])
             if (innovation := lags[0] - weights @ lags[1 : order + 1]) > 0:
                 best = min(
                     best,
                     (count * np.log(innovation) + _PRICE * order, weights, innovation),
                     key=lambda x: x[0],
                 )
-        power = best[2] / np.abs(fft.rfft(np.append(1.0, -best[1]), length)) ** 2
+        power = best[2] / np.abs(scipy.fft.rfft(np.append(1.0, -best[1]), length)) ** 2
         return Spectrum(power, length, float(lags[0]), len(best[1]))
 
     def between(self, columns: np.ndarray) -> np.ndarray:
         """The covariance of the noise's products with these columns."""
-        coloured = fft.irfft(
-            fft.rfft(columns, self.length, axis=0) * self.power[:, None], self.length, axis=0
+        coloured = scipy.fft.irfft(
+            scipy.fft.rfft(columns, self.length, axis=0) * self.power[:, None], self.length, axis=0
         )
         return np.asarray(columns.T @ coloured[: len(columns)])
 
@@ -92,7 +94,7 @@ class Errors:
 def spikes_in(residual: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The places of single samples that lie far from both the model and their neighbours."""
     places, values = np.flatnonzero(known), residual[known]
-    alone = values - ndimage.median_filter(values, _NEIGHBOURS, mode="mirror")
+    alone = values - scipy.ndimage.median_filter(values, _NEIGHBOURS, mode="mirror")
     limit = _SPIKE * max(spread_of(alone), spread_of(values - np.median(values)))
     marks = np.minimum(np.abs(alone), np.abs(values - np.median(values))) > limit
     return places[marks] if marks.sum() <= max(_MOST_SPIKES * len(values), 1) else places[:0]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime.jit import inline, kernel
+from ...runtime.jit import bare_kernel, inline
 from .filter.dense import (
     eliminate,
     invert,
@@ -38,7 +38,7 @@ def _hessian(dual: np.ndarray, inverses: np.ndarray, cone: int, a: int, b: int, 
     )
 
 
-@kernel
+@bare_kernel
 def _assemble(local: int, data: Arrays, point: Arrays, inverses: np.ndarray, scratch: Arrays) -> bool:
     """Put H and D of a local in the panel, and add H to `rest`. False if a block is not positive."""
     primal, dual, cut_primal, cut_dual = point
@@ -77,7 +77,7 @@ def _assemble(local: int, data: Arrays, point: Arrays, inverses: np.ndarray, scr
     return True
 
 
-@kernel
+@bare_kernel
 def factorize(
     data: Arrays,
     point: Arrays,
@@ -134,7 +134,7 @@ def factorize(
     return True
 
 
-@kernel
+@bare_kernel
 def condense(
     sigma: float,
     mu: float,
@@ -210,7 +210,7 @@ def condense(
                     put(rho, (chunk, row, b), value)
 
 
-@kernel
+@bare_kernel
 def expand(
     sigma: float,
     moment_step: np.ndarray,
@@ -275,7 +275,7 @@ def expand(
     return min(limit, 1.0 / largest(fastest))
 
 
-@kernel
+@bare_kernel
 def move(length: float, decay: float, data: Arrays, point: Arrays, step: Arrays, rest: Arrays) -> float:
     """Take the step, and return the sum of ⟨S, Z⟩ over all cones.
 

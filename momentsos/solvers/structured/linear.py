@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...runtime.jit import kernel
+from ...runtime.jit import bare_kernel
 from .filter.chain import Chain
 from .filter.filtering import Memory, advance
 from .filter.lanes import get, put, splat, zeros
@@ -67,7 +67,7 @@ def least_noise(system: LinearRecursion) -> np.ndarray:
     return solver.pieces.collect(np.einsum("kjrl,krl->kjl", solver.gains, multipliers[:, :, 0]))
 
 
-@kernel
+@bare_kernel
 def _factorize(
     gains: np.ndarray,
     columns: np.ndarray,

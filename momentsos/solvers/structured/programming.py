@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from ...runtime.jit import kernel
+from ...runtime.jit import bare_kernel
 from .filter.lanes import WIDTH, at_least, get, largest, put, splat, total, zeros
 from .linear import Filter, LinearRecursion
 
@@ -78,7 +78,7 @@ def linear_program(
     return beta, pieces.collect(noise)
 
 
-@kernel
+@bare_kernel
 def _weigh(cones: Arrays, weights: Arrays) -> float:
     """A proximal term limits the spread of the variances: the filter subtracts large ones from each other."""
     slacks, duals, (slope, variances, coupling, _, _) = cones[0], cones[1], weights
@@ -97,7 +97,7 @@ def _weigh(cones: Arrays, weights: Arrays) -> float:
     return total(corner)
 
 
-@kernel
+@bare_kernel
 def _condense(
     aims: np.ndarray,
     weights: Arrays,
@@ -124,7 +124,7 @@ def _condense(
     return total(extra)
 
 
-@kernel
+@bare_kernel
 def _expand(
     multipliers: np.ndarray, widening: float, weights: Arrays, noise_step: np.ndarray, slack_step: np.ndarray
 ) -> None:
@@ -141,7 +141,7 @@ def _expand(
             put(slack_step, ((chunks + k) * count + j,), get(slope, (k, j)) * widening + step)
 
 
-@kernel
+@bare_kernel
 def _lengths(cones: Arrays) -> tuple[float, float, float]:
     """Fill the dual step; return the longest primal and dual steps, and the gap that they would leave."""
     slacks, duals, aims, slack_step, dual_step = cones
@@ -158,14 +158,14 @@ def _lengths(cones: Arrays) -> tuple[float, float, float]:
     return forth, back, total(gap)
 
 
-@kernel
+@bare_kernel
 def _aim(cones: Arrays, mu: float, share: float) -> None:
     slacks, _, aims, slack_step, dual_step = cones
     for i in range(len(slacks)):
         put(aims, (i,), (mu - get(slack_step, (i,)) * get(dual_step, (i,)) * share) / get(slacks, (i,)))
 
 
-@kernel
+@bare_kernel
 def _move(cones: Arrays, primal: float, dual: float) -> float:
     """Returns the new gap."""
     (slacks, duals, _, slack_step, dual_step), gap = cones, splat(0.0)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ....runtime.jit import inline, kernel
+from ....runtime.jit import bare_kernel, inline
 from .lanes import WIDE_REGISTERS, all_positive, at_least, get, put, splat, sqrt
 
 TILE = 4
@@ -75,7 +75,7 @@ def _update_quarters(target: np.ndarray, ti: int, tj: int, a: np.ndarray, i: int
 _update_tile = _update_whole_tile if WIDE_REGISTERS else _update_quarters
 
 
-@kernel
+@bare_kernel
 def eliminate(panel: np.ndarray, rest: np.ndarray, floors: np.ndarray) -> None:
     """Partial Cholesky factorization, on lower triangles whose sizes are multiples of 4.
 
@@ -109,7 +109,7 @@ def eliminate(panel: np.ndarray, rest: np.ndarray, floors: np.ndarray) -> None:
             _update_tile(rest, i - size, j - size, panel, i, j, size)
 
 
-@kernel
+@bare_kernel
 def subtract_outer(target: np.ndarray, rows: np.ndarray, shift: int) -> None:
     """The upper triangle of `target` loses AᵀA, for A = rows[:, shift:]."""
     for i in range(0, len(target), _ROWS):
@@ -186,7 +186,7 @@ def _times_rows(x: np.ndarray, count: int, weights: Any, a: np.ndarray, which: i
         )
 
 
-@kernel
+@bare_kernel
 def solve_lower(factors: np.ndarray, which: int, x: np.ndarray, transposed: bool) -> None:
     """x ← L⁻¹·x or L⁻ᵀ·x, for L = factors[which], packed by rows with a reciprocal diagonal."""
     for step in range(0, len(x), TILE):
@@ -214,7 +214,7 @@ def solve_lower(factors: np.ndarray, which: int, x: np.ndarray, transposed: bool
         _put_four(x, i, (x0, x1, x2, x3))
 
 
-@kernel
+@bare_kernel
 def subtract_image(
     out: np.ndarray, matrices: np.ndarray, which: int, x: np.ndarray, transposed: bool
 ) -> None:
@@ -228,7 +228,7 @@ def subtract_image(
             _put_four(out, i, _rows_times(_four(out, i), matrices, which, starts, x, size))
 
 
-@kernel
+@bare_kernel
 def decompose(a: np.ndarray) -> bool:
     """Cholesky factorization in place, with a reciprocal diagonal. False unless all eight succeed."""
     for j in range(len(a)):
@@ -247,7 +247,7 @@ def decompose(a: np.ndarray) -> bool:
     return True
 
 
-@kernel
+@bare_kernel
 def invert(a: np.ndarray, out: np.ndarray) -> bool:
     """The inverse of a positive definite matrix, which is overwritten."""
     if not decompose(a):

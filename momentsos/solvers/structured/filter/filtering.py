@@ -10,7 +10,7 @@ With f entries in the state and z = (that first state, the border), a piece keep
 
 import numpy as np
 
-from ....runtime.jit import inline, kernel
+from ....runtime.jit import bare_kernel, inline
 from .dense import TILE, subtract_outer
 from .lanes import get, put, splat, sqrt, where_above
 
@@ -35,7 +35,7 @@ def _combine(
         put(out, (row, c + 3), s3)
 
 
-@kernel
+@bare_kernel
 def advance(k: int, group: int, stage: np.ndarray, memory: Memory) -> None:
     """Eliminate chunk k. Each row of `stage` is an equation's row of Q, from the diagonal on, then of E."""
     matrix, bounds, free, all_carried, all_saved, pivots, mixed = memory
@@ -91,7 +91,7 @@ def advance(k: int, group: int, stage: np.ndarray, memory: Memory) -> None:
             put(carried, (r, c), get(carried, (c, r)))
 
 
-@kernel
+@bare_kernel
 def forward(
     memory: Memory,
     rho: np.ndarray,
@@ -131,7 +131,7 @@ def forward(
             put(ends, (group, c), get(row, (outputs + c,)))
 
 
-@kernel
+@bare_kernel
 def backward(
     memory: Memory, innovations: np.ndarray, known: np.ndarray, multipliers: np.ndarray, pulls: np.ndarray
 ) -> None:

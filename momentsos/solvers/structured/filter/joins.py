@@ -9,7 +9,7 @@ The arrays of `filtering` hold the pieces in their lanes. Those of this module h
 
 import numpy as np
 
-from ....runtime.jit import inline, kernel
+from ....runtime.jit import bare_kernel, inline, kernel
 
 Joins = tuple[np.ndarray, ...]
 """The pieces' slots, whether each opens a run, and for each (P, T), (U, V) and (Lᵀ, W)."""
@@ -44,7 +44,7 @@ def _eliminate(rows: np.ndarray, count: int) -> None:
             _add(rows[below, below:], -rows[r, below], rows[r, below:])
 
 
-@kernel
+@bare_kernel
 def _solve(rows: np.ndarray, x: np.ndarray, transposed: bool) -> None:
     """Solve with Cholesky rows, as wide as x, that an identity completes. A zero row gives zero."""
     for step in range(len(rows)):

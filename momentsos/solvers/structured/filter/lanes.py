@@ -53,13 +53,15 @@ def _as_vector(builder: Any, value: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
-    array = context.make_array(kinds[0])(context, builder, arguments[0])
+    # numba's `make_array` would copy the whole array's header to the stack, which slows the compiler down.
+    model = context.data_model_manager[kinds[0]]
+    data, shape = (model.get(builder, arguments[0], field) for field in ("data", "shape"))
     given = zip(cgutils.unpack_tuple(builder, arguments[1]), kinds[1], strict=True)
     indices = [context.cast(builder, value, kind, types.intp) for value, kind in given]
     offset = indices[0]
-    for size, index in zip(cgutils.unpack_tuple(builder, array.shape)[1:], indices[1:], strict=False):
-        offset = builder.add(builder.mul(offset, size), index)
-    start = builder.gep(array.data, [builder.mul(offset, offset.type(WIDTH))], inbounds=True)
+    for axis, index in enumerate(indices[1:], 1):
+        offset = builder.add(builder.mul(offset, builder.extract_value(shape, axis)), index)
+    start = builder.gep(data, [builder.mul(offset, offset.type(WIDTH))], inbounds=True)
     return builder.bitcast(start, _VECTOR.as_pointer())
 
 
