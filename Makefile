@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Many tests start Python again, and each start would otherwise compile NumPy, SciPy and numba from source.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-long kernels lint docs bench
 
 demo: .venv/.core

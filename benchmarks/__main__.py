@@ -13,7 +13,8 @@ The part `relaxations` takes hours, and goes on from its JSON file, also on anot
 its processor. Delete the file to start afresh.
 
 The folder of --data is searched for the cases of PGLib-OPF (MATPOWER files) and of GLOBALLib (POEMA
-files) that the part `engine` names. By default it is the folder of reference data beside the checkout.
+files) that the part `engine` names. If it holds check_random.py, the part `baseline` runs that on both
+versions. By default it is the folder of reference data beside the checkout.
 
 The file of --cases maps each of order2, order3 (or order3_eiv), circuit, two_by_two and order7 to a data
 file, relative to itself, and to flags of `smeiv identify`. The records for record length are still generated.
@@ -30,10 +31,12 @@ from pathlib import Path
 
 from . import (
     assembly,
+    baseline,
     calibration,
     cases,
     coverage,
     engine,
+    larger,
     methods,
     paper,
     plots,
@@ -47,7 +50,7 @@ from . import (
 from .ratios import Row
 from .targets import targets
 
-DEFAULT_PARTS = ("solvers", "methods", "scaling", "assembly", "engine")
+DEFAULT_PARTS = ("solvers", "methods", "scaling", "baseline", "larger", "assembly", "engine")
 PARTS = (*DEFAULT_PARTS, "coverage", "calibration", "paper", "relaxations", "published", "sdplib")
 REFERENCE = Path(__file__).resolve().parents[2] / "shared"
 Part = Callable[[], Iterable[Row]]
@@ -87,7 +90,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         prog="python -m benchmarks", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: the first five)")
+    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: the first seven)")
     add("--quick", action="store_true", help="small sizes and tiny limits: a check that everything runs")
     add("--cases", type=Path, metavar="FILE", help="a JSON file of cases, in place of the generated ones")
     add("--polynomials", type=Path, metavar="FILE", help="the JSON file of problems for the part `published`")
@@ -99,7 +102,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         type=Path,
         default=REFERENCE,
         metavar="FOLDER",
-        help="third-party cases for the part `engine`",
+        help="cases for the parts `engine` and `baseline`",
     )
     add("--sdplib", type=Path, metavar="FOLDER", help="SDPLIB with its README.md, for the part `sdplib`")
     options = parser.parse_args(arguments)
@@ -119,7 +122,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parts: dict[str, Part] = {
         "solvers": lambda: solvers.rows(chosen, quick),
         "methods": lambda: methods.rows(chosen, quick),
-        "scaling": lambda: scaling.rows(chosen, quick),
+        "scaling": lambda: scaling.rows(quick),
+        "baseline": lambda: baseline.rows(chosen, options.data, quick),
+        "larger": lambda: larger.rows(quick),
         "assembly": lambda: assembly.run(quick),
         "engine": lambda: engine.rows(chosen, options.data, quick),
         "relaxations": lambda: relaxations.rows(earlier, quick),

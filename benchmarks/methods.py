@@ -27,11 +27,13 @@ PRIOR_WIDTHS = 3.0  # SCIP's box, over the default method's proved intervals.
 _REPEATS, _REPEAT_SECONDS = 3, 25.0
 
 
-def timed(case: Case, gap: float, limit: float, workers: int, **method: Any) -> tuple[Row, smeiv.Result]:
+def timed(
+    case: Case, gap: float, limit: float, workers: int, callback: Any = None, **method: Any
+) -> tuple[Row, smeiv.Result]:
     """One job. Its status is "time limit" or "gap missed" if it did not finish its work."""
     begun, before = time.process_time(), set(threading.enumerate())
     result = smeiv.identify(
-        case.record, **case.keywords, gap=gap, time_limit=limit, workers=workers, **method
+        case.record, **case.keywords, gap=gap, time_limit=limit, workers=workers, callback=callback, **method
     )
     if result.stopped == "interrupted":
         raise KeyboardInterrupt

@@ -1,4 +1,4 @@
-"""Time and peak memory as the record grows, two workers against one, and compilation in a second run."""
+"""Time and peak memory as the record grows, and compilation in a second run."""
 
 import contextlib
 import io
@@ -16,16 +16,15 @@ from smeiv.feasible.preparation import prepare
 from smeiv.model.assumptions import Assumptions
 from smeiv.studies.comparison import FirstRelaxation
 
-from .cases import GAPS, Case, Cases, generated, of_length
+from .cases import GAPS, Case, generated, of_length
 from .isolation import isolated, peak_megabytes
-from .methods import WORKERS, default_job, timed, warm_up
+from .methods import WORKERS, timed, warm_up
 from .ratios import LIMITED, Row, ratio
 from .solvers import TOLERANCE
 
 LIMITS = {100: 10.0, 1000: 20.0, 10_000: 60.0, 100_000: 240.0}
 QUICK_LIMITS = {100: 2.0, 1000: 2.0}
 GRACE = 60.0  # For what lies outside a limit: starting, warming up, fitting and assembling.
-PARALLEL = ("order3", "circuit")
 DEMO_LIMIT = 300.0  # Room to compile every kernel.
 
 
@@ -65,14 +64,10 @@ def demo() -> Row:
     return {"status": status, "compilations": len(compiled), "seconds": seconds, "first compiled": names}
 
 
-def rows(cases: Cases, quick: bool) -> Iterator[Row]:
+def rows(quick: bool) -> Iterator[Row]:
     """The short measurements first, then the lengths in rising order."""
     for number in (1, 2):
         yield {"table": "compilation", "run": number} | isolated(DEMO_LIMIT, demo)
-    for name in PARALLEL:
-        jobs = [default_job(cases[name], name, workers, quick)[0] for workers in (1, WORKERS)]
-        for job in jobs:
-            yield {"table": "workers", "case": name, **job, "speed-up": ratio(jobs[0], job)}
     before: dict[str, Row] = {}
     for samples, limit in (QUICK_LIMITS if quick else LIMITS).items():
         for table, measure in (("scaling-solve", one_solve), ("scaling-job", whole_job)):
@@ -85,6 +80,6 @@ def rows(cases: Cases, quick: bool) -> Iterator[Row]:
 
 
 def run(quick: bool = False) -> list[Row]:
-    """All rows, on generated cases."""
-    warm_up(cases := generated())
-    return list(rows(cases, quick))
+    """All rows."""
+    warm_up(generated())
+    return list(rows(quick))

@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from .baseline import COMMIT, JOBS, PARALLEL
 from .ratios import LIMITED, Ratio, Row, measured, number, ratio
 
 _GROWTH, _MEGABYTES = 12.0, 4000.0
+_AGAINST_BASELINE = {"first demo": 3, "later demo": 2, **dict.fromkeys(JOBS, 3), "long record": 5}
 
 
 def verdict(found: Ratio, least: float = 0.0, most: float = math.inf) -> str:
@@ -63,9 +65,21 @@ def targets(rows: Sequence[Row]) -> list[Row]:
         peak = measured(longest, "peak MB")
         target = f"within {_MEGABYTES:,.0f} MB"
         add(f"N = 100,000, {label}", target, [longest], f"{peak} MB", verdict(peak, most=_MEGABYTES))
-    for name in ("order3", "circuit"):
-        one, two = (find("workers", case=name, workers=workers) for workers in (1, 2))
-        faster(f"{name}, two workers against one", one, two, 1.7)
+    million = find("larger", system="order 2, a million samples")
+    peak = measured(million, "peak MB")
+    add("N = 1,000,000, whole job", target, [million], f"{peak} MB", verdict(peak, most=_MEGABYTES))
+    for work, times in _AGAINST_BASELINE.items():
+        row = find("baseline", work=work)
+        found = row.get("speed-up", Ratio())
+        add(f"{work}, against {COMMIT}", f"{times} times faster", [row], str(found), verdict(found, times))
+    for name in PARALLEL:
+        row = find("one worker", work=name)
+        found = row.get("gain of two", Ratio())
+        add(f"{name}, two workers against one", "1.8 times faster", [row], str(found), verdict(found, 1.8))
+    row = find("random", version="now")
+    tight = row.get("tight %", 0.0)
+    measure = "Random cases that are not unbounded, within 2 % in 10 s"
+    add(measure, "95 %", [row], f"{number(tight)} %", verdict(Ratio(tight, tight), 95))
     own = {row["case"]: row for row in rows if row["table"] == "engine" and row.get("solver") == "schur"}
     peers = [row for row in rows if row["table"] == "engine" and "time / schur" in row]
     first = find("engine", case="order2", solver="clarabel")

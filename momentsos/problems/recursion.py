@@ -143,9 +143,11 @@ class Recursion:
         for row in range(m):
             own = np.flatnonzero(_closed(pattern[row], pattern[m:]) | (m == 1))
             rows = np.append(row, m + own)
-            parts = (np.ascontiguousarray(part[:, rows][..., own]) for part in (matrix, radii))
+            centres, errors = (np.ascontiguousarray(part[:, rows][..., own]) for part in (matrix, radii))
             if len(own):
-                found = state_bounds(*parts, np.ascontiguousarray(forcing[:, rows]), self.first, self.at_rest)
+                found = state_bounds(
+                    centres, errors, np.ascontiguousarray(forcing[:, rows]), self.first, self.at_rest
+                )
                 size[:, own] = np.minimum(size[:, own], up(found))
         return box & Box.of(self.states, -size, size)
 

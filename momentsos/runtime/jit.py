@@ -29,7 +29,8 @@ class _Compiled(CPUDispatcher):
 
     @cached_property
     def _callee(self) -> Callee:
-        return Callee(self.py_func, self.targetoptions)
+        bare = {"_nrt": False} if self.targetoptions.get("forceinline") else {}
+        return Callee(self.py_func, self.targetoptions | bare)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         checkpoint()
@@ -45,6 +46,8 @@ class _Compiled(CPUDispatcher):
 
     def compile(self, signature: Any) -> Any:
         """Load or compile one version. If another process is compiling it, wait for that."""
+        if not isinstance(self._cache, KernelCache):
+            return super().compile(signature)
         arguments, last = sigutils.normalize_signature(signature)[0], time.monotonic() + _PATIENCE
         while True:
             with self._cache.reserved(arguments, self.targetctx) as free:
@@ -94,8 +97,8 @@ def bare_kernel(function: Kernel) -> Kernel:
 
 
 def inline(function: Kernel) -> Kernel:
-    """A piece of a kernel, compiled and cached as part of its callers. It makes no arrays."""
-    return kernel(function, forceinline=True, _nrt=False)
+    """A piece of a kernel, compiled and cached as part of its callers. There it can make no arrays."""
+    return _Compiled(function, targetoptions=_OPTIONS | {"forceinline": True}, pipeline_class=Pipeline)
 
 
 def warm(measurement: Callable[[], _T]) -> _T:

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import io
 import os
 import re
@@ -14,11 +15,13 @@ from ..data.printable import printable
 from . import demo, fit, identify, noise, validate, verify
 
 _COMMANDS = (fit, identify, noise, verify, validate, demo)
+_COLLECT_AFTER = 100_000  # New objects. Python's default of 700 costs a tenth of a short run, in the imports.
 _SETTLING = 0.5  # Seconds in which the threads that wait for helper processes notice, and kill them.
 
 
 def script() -> None:
     """The `smeiv` program. It does not wait for work that was abandoned, nor unload libraries under it."""
+    gc.set_threshold(_COLLECT_AFTER)
     code, stopping = main(), sys.modules.get("momentsos.runtime.stopping")
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The result is out, and only buffers are left to write.
     if stopping is not None and not stopping.settle(_SETTLING):
@@ -26,6 +29,7 @@ def script() -> None:
             with contextlib.suppress(OSError):
                 stream.flush()
         os._exit(code)
+    gc.freeze()  # Python would otherwise search all libraries' objects for garbage on its way out.
     sys.exit(code)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def _means(values: np.ndarray, width: int) -> np.ndarray:
 
 def _averaged(bands: Bands, part: slice, width: int) -> Bands:
     """A mean counts as missing only if all its samples are: the others have been interpolated."""
-    means = {
+    means: dict[str, Any] = {
         name: _means(getattr(bands, name)[part], width) for name in ("u", "u_radius", "y_error", "elapsed")
     }
     times = _means(np.append(0.0, np.cumsum(bands.steps[part.start : part.stop - 1])), width)

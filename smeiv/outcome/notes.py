@@ -1,6 +1,7 @@
 """The sentences that explain a result."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from momentsos.algebra import Box, as_polynomial, concatenate
 
 from ..data.rows import rows_text
 from ..fitting.cautions import cautions
+from ..fitting.output_fit import poles_of
 from ..model.assumptions import Assumptions
 from ..model.constraints import hurwitz_conditions
 from ..model.discretization import ESTIMATES
@@ -19,11 +21,19 @@ from ..proof.proof import Proof
 from .outcome import Outcome, Status
 
 _AT_END = 1e-4  # Of a range of delays.
+_EXPLOSIVE = (
+    12.0  # The logarithm of a mode's growth over the record. Near 20, rounding passes the witnesses' margin.
+)
 
 
 def explained(result: Outcome, reasons: Sequence[str], gap: float) -> tuple[str, ...]:
     """Why the status is what it is, and what the proof rests on. `gap` is the one that was asked for."""
-    notes = [*_outcome(result, reasons, gap), *_unstable(result), *_conditions(result)]
+    notes = [
+        *_outcome(result, reasons, gap),
+        *_unstable(result),
+        *_explosive(result, gap),
+        *_conditions(result),
+    ]
     if result.center_feasible is False:
         notes.append(
             "The centre is not itself a feasible model: no noise within the bounds was found for it."
@@ -109,6 +119,23 @@ def _unstable(result: Outcome) -> Iterator[str]:
                 f'Proved: every model that fits "{task.record.output_names[group.output]}" is unstable. '
                 "If the system is not, check the order, the delay, the offset and the drift."
             )
+
+
+def _explosive(result: Outcome, gap: float) -> Iterator[str]:
+    """Witnesses stop short of models whose response no initial state in floating point can keep small."""
+    task, steps = result.task, result.task.bands.steps
+    if result.status is not Status.BOUNDED or result.gap <= gap:
+        return
+    for witness, group in product(result.witnesses, task.structure.groups):
+        half = poles_of(witness.model.values[group.alpha], steps) * steps.mean() / 2
+        with np.errstate(all="ignore"):
+            growth = len(steps) * np.log(np.abs((1 + half) / (1 - half))).max(initial=0.0)
+        if growth > _EXPLOSIVE:
+            yield (
+                "Very unstable models fit too. Simulation cannot confirm the most unstable, so the inner "
+                "ends may fall short. If the system is stable, give that as a prior."
+            )
+            return
 
 
 def _scattered(result: Outcome) -> str:

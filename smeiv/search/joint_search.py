@@ -153,7 +153,7 @@ def joint_range(
     owners = [np.isin(ratio.support, finder.equations[proof.output].unknowns.ids).all() for proof in proofs]
     if not any(owners) or (stated := shared_formulation(task, effort, proofs, finder, found)) is None:
         return nothing
-    part, region = owners.index(True), stated[0].known if joint is None else joint.region
+    part, region = int(np.argmax(owners)), stated[0].known if joint is None else joint.region
     formulation = stated[0].resumed(region, part, (ratio[0], ratio[1]))
     quantity = formulation.starts[part + 1] - 1
     search = JointSearch(

@@ -59,7 +59,7 @@ class Proofs:
         """The proof of `ranges`: the latest that decides an end, with those that decide the others."""
         if not (every := self._all()):
             return None
-        best, needed = self.ranges(), []
+        best, needed = self.ranges(), list[tuple[Proof, np.ndarray | None]]()
         for proof, ranges in reversed(every):
             so_far = common_ranges([self._unknown, *(own for _, own in needed)])
             if so_far is not None and (

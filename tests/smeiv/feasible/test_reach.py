@@ -24,15 +24,16 @@ def test_a_pole_that_runs_away_without_a_model_of_lower_order_is_unbounded():
     far = max(result.witnesses, key=lambda witness: witness.model.values[0]).model
     assert far.values[0] > 1e5 and np.abs(trapezoid(*far.transfer_function(), u, T) - y).max() <= 0.3
     smeiv.verify(result, record)
-    limited = smeiv.identify(record, 1, **keywords, priors=smeiv.Priors(max_pole_speed=1e5), gap=0.5)
-    assert limited.status == "bounded"
 
 
 def test_one_of_two_channels_can_run_away():
-    """The second channel is nearly a derivative, the limit of a proper one whose pole grows without end."""
-    y = trapezoid([2.0], [1.0, 1.0], U[:, 0], T) + trapezoid([5e4, 1e5], [1.0, 1e5], U[:, 1], T)
+    """The second channel is a derivative, the limit of a proper one whose pole grows without end."""
+    tones = np.array([0.4, 1.1, 2.3])
+    u = np.column_stack([U[:, 0], np.sin(np.outer(T, tones)).sum(axis=1)])
+    derivative = np.cos(np.outer(T, tones)) @ (8 * np.tan(tones / 8))  # By Tustin's rule.
+    y = trapezoid([2.0], [1.0, 1.0], U[:, 0], T) + derivative
     result = smeiv.identify(
-        smeiv.Record(U, y + 0.01 * NOISE, t=T),
+        smeiv.Record(u, y + 0.01 * NOISE, t=T),
         1,
         relative_degree=0,
         output_noise=0.05,

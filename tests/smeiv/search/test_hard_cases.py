@@ -26,7 +26,7 @@ def test_a_long_record_is_proved_from_few_of_its_samples_and_verifies():
     result = smeiv.identify(record, 1, output_noise=0.2)
     assert holds(result, true) and result.gap <= 0.01
     duals = [e.dual for e in result.proofs[0].entries if isinstance(e, Claim) and not e.coarse]
-    assert np.median([np.mean(dual != 0) for dual in duals]) < 0.2
+    assert np.median([np.mean(dual != 0) for dual in duals]) * len(result.proofs[0].excerpt) < 0.2 * 6000
     smeiv.verify(result, record)
 
 

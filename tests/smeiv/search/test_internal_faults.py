@@ -9,7 +9,7 @@ import small_results as small
 import momentsos as ms
 import smeiv
 from smeiv.paper.ends import SolvedEnd
-from smeiv.search import derived, output_search
+from smeiv.search import derived, proofs
 
 TRUE = np.array([2.0, 3.0])
 
@@ -29,8 +29,8 @@ def assert_given_up(result):
 @pytest.mark.parametrize("spoil", [lambda ranges: ranges + 0.5, lambda _: None], ids=["moved", "falsified"])
 @pytest.mark.parametrize("method", ["reduced", "cs-tssos"])
 def test_a_false_proof_of_the_default_method(method, spoil, monkeypatch):
-    honest, seen = output_search.ranges_of, []
-    monkeypatch.setattr(output_search, "ranges_of", lambda *given: spoil(honest(*given)))
+    honest, seen = proofs.ranges_of, []
+    monkeypatch.setattr(proofs, "ranges_of", lambda *given: spoil(honest(*given)))
     assert_given_up(identified(method=method, callback=seen.append))
     assert not any((now.inner_lower < now.lower).any() for now in seen)
 
