@@ -25,6 +25,7 @@ from .hints import Hints, Incumbent, LocalSearch
 from .strategy import Strategy
 from .targets import Targets
 
+_FIRM = 0.2  # The least share of its largest size that a denominator must keep.
 _LOOSE_ATTEMPTS = 4  # Where the relaxation leaves constraints out, no number of solves closes an end.
 
 
@@ -143,13 +144,23 @@ class RangeSearch:
             if not (hints.loose and self._restate()):
                 return
 
-    def survey(self) -> Iterator[Phase]:
-        """Fewer steps, for rough ranges early: the ball, tightening, and one solve for each wanted end."""
+    def survey(self, until_firm: bool = False) -> Iterator[Phase]:
+        """Fewer steps, for rough ranges: the ball, tightening unless that is `firm`, and a solve an end."""
         yield each([self._first_ball(enclosed=True)])
-        if self._ball.duals or not self._problem.needs_ball:
-            if self._hints.loose:
-                self._restate()
-            yield from self._strategy.survey()
+        if (self._problem.needs_ball and not self._ball.duals) or (until_firm and self.firm):
+            return
+        if self._hints.loose:
+            self._restate()
+        if not self.firm:
+            yield from self._strategy.tighten_root()
+        yield from self._strategy.round(sorted({end.quantity for end in self._targets.gaps}))
+
+    @property
+    def firm(self) -> bool:
+        """Whether the wanted ends are finite, and no denominator that comes near zero inflates them."""
+        wanted = list(self._targets.gaps)
+        low, high = self._problem.fine.divisor_ranges(self.outer)[1][[end.quantity for end in wanted]].T
+        return all(np.isfinite(self.outer[end]) for end in wanted) and bool((low > _FIRM * high).all())
 
     @property
     def unsettled(self) -> list[End]:

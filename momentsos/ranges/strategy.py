@@ -68,14 +68,9 @@ class Strategy:
             if not chosen.any():
                 break
             untouched &= ~chosen
-            yield from self._round([*axes[chosen], *([] if selective else self._divisors)])
+            yield from self.round([*axes[chosen], *([] if selective else self._divisors)])
         if selective and not self._finished():
-            yield from self._round([*axes[untouched], *self._divisors])
-
-    def survey(self) -> Iterator[Phase]:
-        """Bound the wanted ends at the root alone."""
-        yield from self.tighten_root()
-        yield from self._round(self._wanted)
+            yield from self.round([*axes[untouched], *self._divisors])
 
     def bound_divisors(self) -> Generator[Phase, None, bool]:
         """Branch and bound on each denominator that may still come near zero. Returns whether there was one.
@@ -100,7 +95,8 @@ class Strategy:
         """The phase that visits nodes, best bound first, until none reaches beyond its cutoff."""
         return self._next(self._branching.visit, self._open_ends())
 
-    def _round(self, quantities: Sequence[int]) -> Iterator[Phase]:
+    def round(self, quantities: Sequence[int]) -> Iterator[Phase]:
+        """One solve for each end of these quantities at the root, and what follows from those."""
         yield each(map(self._bounding.tighten_root, ends_of(quantities)))
         self._bounding.enclose()
         if len(self._cuts.outside):

@@ -28,9 +28,9 @@ from ..proof.equation import Equation
 from ..proof.proof import Proof, ranges_of
 from ..proof.ratios import enclosed_ratio, resumed, stated_ratio
 from ..simulation.model import Witness
-from .excerpts import Excerpts
 from .joint_search import joint_range
 from .local_search import OutputDescent, hints_for
+from .long.excerpts import Excerpts
 from .reproving import usable_proofs
 from .size import most_samples
 

@@ -20,8 +20,8 @@ from ..outcome.outcome import Outcome
 from ..proof.joint.problem import JointFormulation
 from ..proof.joint.proof import JointProof, joint_formulation, joint_ranges, own_proofs
 from ..proof.proof import Proof
-from .excerpts import Excerpts
 from .local_search import OutputDescent, hints_for
+from .long.excerpts import Excerpts
 from .size import most_samples
 
 _LOOSE_ATTEMPTS = 8  # For each end, where the relaxation lacks samples, or a prior that ties the outputs.

@@ -14,7 +14,7 @@ from ..feasible.witnesses import Finder, Found
 from ..proof.bridging import broken
 from ..proof.formulation import Formulation
 from .charts import nonlinearity, quantities_at, unknowns_at
-from .excerpts import active_samples
+from .long.excerpts import active_samples
 
 _SHORT = 200  # Samples. Leaving some out of so few saves less than a second solve would cost.
 

@@ -25,8 +25,9 @@ from ..proof.proof import Proof
 from ..proof.quantities import Table
 from ..simulation.model import Witness
 from .charts import chart_around
-from .excerpts import Excerpts
 from .local_search import OutputDescent, hints_for
+from .long.excerpts import Excerpts
+from .long.surveys import Surveys
 from .proofs import Proofs, Running
 from .size import most_samples
 
@@ -34,8 +35,6 @@ _SIDE_GAP = 0.25  # For offsets, which are not what is asked for, and for the fi
 _UNBOUNDED_ATTEMPTS = 3  # Those ends rarely close at all.
 _GROSS_MISFIT = 100  # A least noise of this many bounds would swamp the solver's digits.
 _WIDENED_MISFIT = 10  # The bounds are then widened until it is this many: still clearly too much.
-_CHEAP = 3  # A survey has at most one in so many of the samples of the search that it comes before.
-_FIRM_SCALE = 0.2  # The least share of its largest size that ψ[0] keeps in ranges that are of use.
 _MOST_EARLY = 200_000  # Samples. Before the witnesses, no record counts as longer.
 _SLOW = 30_000  # Samples. A search of more takes so long that surveys come before it.
 _EXCERPT_ATTEMPTS = 10  # For each end. One that resists may need samples that the excerpt lacks.
@@ -67,7 +66,7 @@ class OutputSearch:
         """A first witness; distant ones, or else one for each end; and then the ranges."""
         if self._excerpts.long:
             quick = isinstance(self._finder.descent, Shooting)
-            yield from self._surveys(min(self._excerpts.known, _MOST_EARLY), until_useful=quick)
+            yield from self._surveys().before(min(self._excerpts.known, _MOST_EARLY), until_firm=quick)
         yield each([self._near.begin()])
         yield each([self._diagnose(diagnose, next(iter(self._near.found), None))])
         yield each(map(self._watched, takewhile(lambda _: not self._distant(), self._near.pushes())))
@@ -96,31 +95,17 @@ class OutputSearch:
         incumbents = () if running is None else running.search.ranges().incumbents
         return [incumbent.witness for incumbent in incumbents] or self._near.found
 
-    def _surveys(self, later: int, boxed: bool = False, until_useful: bool = False) -> Iterator[Phase]:
-        """Rough ranges from growing excerpts, while these cost little beside one of `later` samples."""
-        while (excerpt := self._excerpts.growing(min(later / _CHEAP, self._most_samples))) is not None:
-            for phase in self._survey(excerpt, boxed):
-                if until_useful and self._useful():
-                    return
-                yield phase
-            if until_useful and self._useful():
-                return
-
-    def _survey(self, excerpt: np.ndarray, boxed: bool) -> Iterator[Phase]:
-        if (formulation := self._formulation(excerpt, boxed)) is not None:
-            wanted = self._wanted(formulation.table)
-            local, hints = self._guides(formulation, 0)
-            yield from self._run(
+    def _surveys(self, boxed: bool = False) -> Surveys:
+        def begun(excerpt: np.ndarray) -> RangeSearch | None:
+            if (formulation := self._formulation(excerpt, boxed)) is None:
+                return None
+            wanted, (local, hints) = self._wanted(formulation.table), self._guides(formulation, np.inf)
+            return self._run(
                 formulation, RangeSearch(formulation, wanted, local, budget=self.effort, hints=hints)
-            ).survey()
+            )
 
-    def _useful(self) -> bool:
-        """Whether the running search has finite ranges, which no denominator near zero inflates."""
-        if (running := self._proofs.running) is None:
-            return False
-        table, region = running.formulation.table, running.search.outer
-        low, high = (1.0, 1.0) if table.scale is None else np.sort(np.abs(region[table.scale]))
-        return bool(np.isfinite(region[list(table.parameters.values())]).all() and low > _FIRM_SCALE * high)
+        rows = self.task.structure.positions_of(self.output)
+        return Surveys(self._excerpts, self._proofs, begun, rows, self._most_samples)
 
     def _proving(self, boxed: bool = False) -> Iterator[Phase]:
         """Branch and bound. In a long record, on more and more samples until no end is left open."""
@@ -129,9 +114,9 @@ class OutputSearch:
             excerpt = excerpts.limiting(self._limiting_models(), level)
             size = excerpts.known if excerpt is None else int(excerpt.sum())
             if size > _SLOW:
-                yield from self._surveys(size, boxed)
+                yield from self._surveys(boxed).before(size)
             if excerpts.long and size > self._most_samples:
-                yield from self._survey(excerpts.informative(self._most_samples), boxed)
+                yield from self._surveys(boxed).largest()
                 return
             if (formulation := self._formulation(excerpt, boxed)) is None:
                 return
@@ -143,7 +128,9 @@ class OutputSearch:
                 formulation, wanted, local, incumbents, budget=self.effort, hints=hints, aims=aims
             )
             yield from self._run(formulation, search).phases()
-            if last or not search.unsettled:
+            # An offset may have no finite end at all, so it alone is no reason for more samples.
+            needed = {end.quantity for end in aims} | set(formulation.table.parameters.values())
+            if last or not any(end.quantity in needed for end in search.unsettled):
                 return
             settled |= set(wanted) - set(search.unsettled)
             del formulation, local, hints, incumbents, search  # Before the next, and larger, is built.

@@ -11,7 +11,7 @@ from .. import limits
 from ..effort import Effort
 from ..model.bands import Bands
 from ..model.constraints import Constraints
-from .excerpts import LONG
+from .long.excerpts import LONG
 
 # Unless the user sets a limit, a relaxation stays within one of these. A larger one takes minutes a solve.
 _MODEST_BYTES, _MODEST_SAMPLES = 2e9, 50_000

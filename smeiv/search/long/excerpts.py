@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..fitting.output_fit import OutputFit, poles_of
-from ..proof.equation import Equation
-from ..simulation.tustin import restarted_responses
+from ...fitting.output_fit import OutputFit, poles_of
+from ...proof.equation import Equation
+from ...simulation.tustin import restarted_responses
 
 LONG = 3000
 """A record with more known samples of an output is searched by excerpts."""

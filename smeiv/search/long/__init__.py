@@ -1,0 +1,1 @@
+"""Long records: the choice of excerpts, and rough ranges from them."""
