@@ -13,7 +13,7 @@ from .isolation import isolated, peak_megabytes
 from .methods import QUICK_LIMIT, WORKERS, timed
 from .ratios import Row
 
-GAP, LIMIT = 0.01, 300.0
+GAP, LIMIT = 0.01, 120.0
 GRACE = 240.0  # For starting, making the record, and the step that is under way at the limit.
 _NOISE, _INPUT_NOISE = 0.01, 0.005  # Of each signal's standard deviation.
 

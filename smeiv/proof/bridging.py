@@ -35,7 +35,7 @@ def _gaps(lifting: Lifting) -> np.ndarray:
     """The missing samples that break the state's path: those between two things that are known."""
     equation, first = lifting.equation, lifting.equation.bands.first
     inside = np.ones(len(first), bool) if lifting.excerpt is None else lifting.excerpt
-    known = np.isfinite(equation.bands.y_radius[:, equation.output]) & inside
+    known = np.isfinite(replace(equation, filled=None).output_band[1]) & inside
     gaps, starts = inside & ~known, np.flatnonzero(first | np.append(False, np.diff(inside)))
     for part in map(slice, starts, [*starts[1:], None]):
         at_rest = equation.constraints.structure.at_rest and first[part.start]

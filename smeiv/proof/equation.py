@@ -6,7 +6,7 @@ With one denominator and known delays the coefficients are the parameters themse
 products. Multiplying out is exact for any steps, because each power of 1/s is the same trapezoidal sum.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -43,7 +43,8 @@ class Equation:
     """The equation of one output. `rate` is its unit of frequency.
 
     `estimate` holds the parameters of a fitted model, which only guide local searches. `filled` is the
-    output's centre and radius with proved bounds in the place of missing samples.
+    output's centre and radius with proved bounds in the place of missing samples. `offset` is a centre and
+    a radius that are proved for the offset of a system at rest.
     """
 
     constraints: Constraints
@@ -52,6 +53,7 @@ class Equation:
     rate: float
     estimate: np.ndarray | None = None
     filled: tuple[np.ndarray, np.ndarray] | None = None
+    offset: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if self.bands.provisional:
@@ -250,15 +252,22 @@ class Equation:
 
     @cached_property
     def first_offset(self) -> tuple[float, float] | None:
-        """A centre and a radius for the offset, where that is the first sample: at rest, with no jump."""
-        structure, m = self.tustin, self.output
-        direct = any(structure.relative_degrees[m][j] == 0 for j in self.inputs)
-        known = structure.at_rest and structure.offset and not (structure.drift or direct)
-        return (
-            (self.bands.y[0, m], self.bands.y_radius[0, m])
-            if known and self.bands.y_radius[0, m] < np.inf
-            else None
-        )
+        """A centre and a radius for the offset at rest: `offset`, or the first sample if nothing jumps."""
+        structure, m = self.constraints.structure, self.output
+        if not (structure.at_rest and structure.offset and not structure.drift):
+            return None
+        known = not self._jumps and self.bands.y_radius[0, m] < np.inf
+        return self.offset or ((self.bands.y[0, m], self.bands.y_radius[0, m]) if known else None)
+
+    @cached_property
+    def _jumps(self) -> bool:
+        """Whether an input passes straight through to the output."""
+        return any(self.tustin.relative_degrees[self.output][j] == 0 for j in self.inputs)
+
+    def restless(self) -> "Equation":
+        """The equation with an unknown initial state, which every model at rest satisfies too."""
+        structure = replace(self.constraints.structure, at_rest=False)
+        return replace(self, constraints=replace(self.constraints, structure=structure), offset=None)
 
     def _trend_rows(self) -> list[Polynomial]:
         """What acts on 1 and on the time. The trapezoidal sum of 1 is the time, so s·time = 1 exactly."""
@@ -341,10 +350,16 @@ class Equation:
         stated = self.order, self.rate, self.period, self.constraints.structure.at_rest
         return Stages(before[samples], after[samples], last[samples], *stated)
 
-    @property
+    @cached_property
     def output_band(self) -> tuple[np.ndarray, np.ndarray]:
-        """The centre and the radius of the output."""
-        return self.filled or (self.bands.y[:, self.output], self.bands.y_radius[:, self.output])
+        """The centre and the radius of the output. A first sample that must be 0 is never missing."""
+        structure, y, radius = self.constraints.structure, self.bands.y, self.bands.y_radius
+        still = structure.at_rest and not (structure.offset or structure.drift or self._jumps)
+        zero = self.bands.first & np.isinf(radius[:, self.output]) & still
+        return self.filled or (
+            np.where(zero, 0.0, y[:, self.output]),
+            np.where(zero, self.size, radius[:, self.output]),
+        )
 
     @property
     def signals(self) -> list[Signal]:

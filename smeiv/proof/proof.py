@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from momentsos.algebra import intersect, is_empty, whole_lines
+from momentsos.algebra import down, intersect, is_empty, up, whole_lines
 from momentsos.proofs import RangeProof
 
 from ..model.task import Task
@@ -37,7 +37,11 @@ class Proof(RangeProof):
     excerpt : ndarray or None
         The positions, among the task's bands, of the samples that it uses. None stands for all.
     others : tuple of Proof
-        Proofs from other excerpts of the same output. Each stands alone, and narrows what this one shows.
+        Further proofs for the same output. Each narrows what this one shows.
+    restless : bool
+        Whether it takes the initial state as unknown, although the task is at rest.
+    offset : tuple of float or None
+        A centre and a radius for the offset, which it takes for granted. `others` must show them.
     """
 
     output: int
@@ -47,11 +51,14 @@ class Proof(RangeProof):
     widening: float = 1.0
     excerpt: np.ndarray | None = None
     others: tuple["Proof", ...] = ()
+    restless: bool = False
+    offset: tuple[float, float] | None = None
 
     def formulation(self, task: Task, ratios: Sequence[Ratio] = ()) -> Formulation:
         """The problem that the first steps are about; ValueError if the chart does not cover it."""
         bands = task.bands if self.widening == 1 else task.bands.widened(self.widening)
-        equation = Equation(task.constraints, bands, self.output, self.rate)
+        equation = Equation(task.constraints, bands, self.output, self.rate, offset=self.offset)
+        equation = equation.restless() if self.restless else equation
         marks = None if self.excerpt is None else np.isin(np.arange(len(task.bands)), self.excerpt)
         formulation = Formulation(Lifting(equation, marks), self.chart, self.order, ratios)
         if not (0 < self.rate < np.inf and formulation.valid):
@@ -60,9 +67,32 @@ class Proof(RangeProof):
 
     def check(self, task: Task) -> np.ndarray | None:
         """What the proof shows for this task, as from `ranges_of`."""
-        formulation = self.formulation(task)
-        own = ranges_of(formulation, self.replay(formulation))
-        return common_ranges([own, *(other.check(task) for other in self.others)])
+        proofs = self, *self.others
+        formulations = [proof.formulation(task) for proof in proofs]
+        return self.shown(
+            task, [ranges_of(f, proof.replay(f)) for proof, f in zip(proofs, formulations, strict=True)]
+        )
+
+    def shown(self, task: Task, ranges: Sequence[np.ndarray | None]) -> np.ndarray | None:
+        """The same, given the ranges of this proof and of `others`. ValueError for an unproved `offset`."""
+        pairs = list(zip((self, *self.others), ranges, strict=True))
+        ranges = [
+            own if own is None or not proof.restless else proof.at_rest(task, own) for proof, own in pairs
+        ]
+        free = [own for (proof, _), own in zip(pairs, ranges, strict=True) if proof.offset is None]
+        if (given := common_ranges([whole_lines(len(task.structure.row_names)), *free])) is None:
+            return None
+        for centre, radius in (proof.offset for proof, _ in pairs if proof.offset):
+            low, high = given[task.structure.row_of("offset", self.output)]
+            if not (up(centre - radius) <= low and high <= down(centre + radius)):
+                raise ValueError("it rests on a range of the offset that was not proved")
+        return common_ranges(ranges)
+
+    def at_rest(self, task: Task, ranges: np.ndarray) -> np.ndarray:
+        """The ranges of a `restless` proof, without an offset that includes a constant input's effect."""
+        absorbed = Equation(task.constraints, task.bands, self.output, self.rate).restless().absorbed
+        further = np.arange(len(ranges)) >= len(task.structure.names)
+        return np.where((further & bool(absorbed))[:, None], [-np.inf, np.inf], ranges)
 
 
 def common_ranges(shown: Sequence[np.ndarray | None]) -> np.ndarray | None:

@@ -29,6 +29,7 @@ from .local_search import OutputDescent, hints_for
 from .long.excerpts import Excerpts
 from .long.surveys import Surveys
 from .proofs import Proofs, Running
+from .restless import premise, restless_search
 from .size import most_samples
 
 _SIDE_GAP = 0.25  # For offsets, which are not what is asked for, and for the finite ends of an unbounded set.
@@ -60,6 +61,7 @@ class OutputSearch:
         self.reasons: list[Reason] = hidden_by_input(self._finder.equations[0], task.record.input_names)
         self._excerpts, self._most_attempts = Excerpts(self._finder.equations[0]), np.inf
         self._most_samples = most_samples(effort, task.constraints, self._finder.bands, [output])
+        (self._equation,) = self._finder.equations
         self._proofs, self._widening = Proofs(task), 1.0
 
     def phases(self) -> Iterator[Phase]:
@@ -73,6 +75,7 @@ class OutputSearch:
         if not self._distant():
             yield each([self._diagnose(runaway_poles, self._near.found)])
         yield from self._proving()
+        yield from self._from_the_offset()
 
     def stopped(self) -> bool:
         """Whether there is nothing more to do in time."""
@@ -135,8 +138,30 @@ class OutputSearch:
             settled |= set(wanted) - set(search.unsettled)
             del formulation, local, hints, incumbents, search  # Before the next, and larger, is built.
 
+    def _from_the_offset(self) -> Iterator[Phase]:
+        """Where a system at rest got no first ball, bound its offset by other means, and begin again."""
+        running, structure = self._proofs.running, self.task.structure
+        if not (running and structure.at_rest and structure.offset) or structure.drift or self._distant():
+            return
+        if running.search.ranges().proof.ball.duals or not running.search.unsettled:
+            return
+        if (restless := restless_search(self.task, self._equation, self._found(), self.effort)) is None:
+            return
+        self._end()
+        self._proofs.running = restless
+        yield from restless.search.survey()
+        ranges, row = self.ranges(), structure.row_of("offset", self.output)
+        if ranges is not None and np.isfinite(ranges[row]).all():
+            self._equation = replace(self._equation, offset=premise(ranges[row]))
+            yield from self._proving()
+
+    def _end(self) -> None:
+        """Keep the witnesses and the proof of the running search."""
+        self._near.found = self._found()
+        self._proofs.end()
+
     def _run(self, formulation: Formulation, search: RangeSearch) -> RangeSearch:
-        self._proofs.running = Running(search, formulation, self._widening)
+        self._proofs.running = Running(self.task, search, formulation, self._widening)
         return search
 
     def _limiting_models(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -165,10 +190,9 @@ class OutputSearch:
 
         It ends the search before it.
         """
-        self._near.found = self._found()
-        self._proofs.end()
+        self._end()
         finder, point, found = self._finder, self._near.point, self._near.found
-        (equation,), constraints = finder.equations, self.task.constraints
+        equation, constraints = self._equation, self.task.constraints
         if point and _GROSS_MISFIT < point.scale < np.inf:  # No model for wider bounds means none for these.
             self._widening = point.scale / _WIDENED_MISFIT
             equation = replace(equation, bands=equation.bands.widened(self._widening))

@@ -1,4 +1,4 @@
-"""What the range searches of one output have proved. A long record has several, one for each excerpt."""
+"""What the range searches of one output have proved. There are several for a long record."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,20 +17,35 @@ from ..proof.proof import Proof, common_ranges, ranges_of
 class Running:
     """A range search, with its problem and the factor by which that widens the task's bounds."""
 
+    task: Task
     search: RangeSearch
     formulation: Formulation
     widening: float
 
     def ranges(self) -> np.ndarray | None:
         """What it has proved so far, as from `ranges_of`."""
-        return ranges_of(self.formulation, self.search.outer)
+        ranges = ranges_of(self.formulation, self.search.outer)
+        return self.proof().at_rest(self.task, ranges) if self._restless and ranges is not None else ranges
 
     def proof(self) -> Proof:
         """The proof of `ranges`."""
         steps, formulation = self.search.ranges().proof, self.formulation
         equation = formulation.lifting.equation
         stated = equation.output, equation.rate, formulation.chart, formulation.order, self.widening
-        return Proof(steps.ball, steps.entries, steps.region, *stated, self._excerpt)
+        return Proof(
+            steps.ball,
+            steps.entries,
+            steps.region,
+            *stated,
+            self._excerpt,
+            (),
+            self._restless,
+            equation.offset,
+        )
+
+    @property
+    def _restless(self) -> bool:
+        return self.task.structure.at_rest > self.formulation.lifting.equation.constraints.structure.at_rest
 
     @cached_property
     def _excerpt(self) -> np.ndarray | None:
@@ -66,8 +81,12 @@ class Proofs:
                 ranges is None or best is None or ((ranges == best) > (so_far == best)).any()
             ):
                 needed.append((proof, ranges))
-        main, *others = (proof for proof, _ in needed or every[-1:])
-        return replace(main, others=tuple(others))
+        proofs = [proof for proof, _ in needed]
+        # Later searches resume the main proof, so it must be about the task's own equation.
+        main = next(proof for proof in [*proofs, *(proof for proof, _ in every[::-1])] if not proof.restless)
+        if any(proof.offset for proof in [main, *proofs]):
+            proofs += [proof for proof, _ in every if proof.offset is None and proof not in proofs]
+        return replace(main, others=tuple(proof for proof in proofs if proof is not main))
 
     def _all(self) -> list[tuple[Proof, np.ndarray | None]]:
         running = [] if self.running is None else [(self.running.proof(), self.running.ranges())]

@@ -18,7 +18,7 @@ from ..outcome.outcome import Outcome, Status
 from ..proof.cases.facts import CaseProof
 from ..proof.intervals import outer_intervals
 from ..proof.joint.proof import JointProof, joint_ranges
-from ..proof.proof import REVISION, Proof, common_ranges, ranges_of
+from ..proof.proof import REVISION, Proof, ranges_of
 from .system_search import SystemSearch
 
 
@@ -41,11 +41,12 @@ def rechecked(proof: Proof | CaseProof, task: Task) -> tuple[Proof | CaseProof, 
 
 
 def _rechecked(proof: Proof, task: Task) -> tuple[Proof, np.ndarray | None]:
-    formulation = proof.formulation(task)
-    region = recheck(proof, formulation)
-    others = [_rechecked(other, task) for other in proof.others]
-    ranges = common_ranges([ranges_of(formulation, region), *(own for _, own in others)])
-    return replace(proof, region=region, others=tuple(other for other, _ in others)), ranges
+    followed, ranges = [], []
+    for own in (proof, *proof.others):
+        region = recheck(own, formulation := own.formulation(task))
+        followed.append(replace(own, region=region))
+        ranges.append(ranges_of(formulation, region))
+    return replace(followed[0], others=tuple(followed[1:])), proof.shown(task, ranges)
 
 
 def joint_rechecked(

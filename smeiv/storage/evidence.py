@@ -108,12 +108,15 @@ def write_proof(proof: Proof) -> dict[str, Any]:
         "widening": float(proof.widening),
         **({} if proof.excerpt is None else {"excerpt": runs_of(proof.excerpt.tolist())}),
         **({"others": list(map(write_proof, proof.others))} if proof.others else {}),
+        **({"restless": True} if proof.restless else {}),
+        **({} if proof.offset is None else {"offset": list(map(float, proof.offset))}),
     }
 
 
 def read_proof(entry: Any, output: int, samples: int) -> Proof:
     """The proof for one output. Its indices are in range and its regions hold no NaN; it is not followed."""
     entry, (complement, runs, others) = optional(entry, chart_complement=None, excerpt=None, others=[])
+    entry, (restless, offset) = optional(entry, restless=False, offset=None)
     stated, rate, order, matrix, unknowns, ball, entries, region, widening = fields(
         entry, "output", "rate", "order", "chart", "chart_unknowns", "ball", "entries", "region", "widening"
     )
@@ -134,8 +137,11 @@ def read_proof(entry: Any, output: int, samples: int) -> Proof:
     if any("others" in typed(other, dict) for other in typed(others, list)):
         raise ValueError("a further proof has further proofs of its own")
     further = tuple(read_proof(other, output, samples) for other in others)
+    if typed(restless, bool) and offset is not None:
+        raise ValueError("a proof with an unknown initial state takes no offset for granted")
+    premises = restless, None if offset is None else (number(offset[0]), float(numbers(offset, 2)[1]))
     stated = output, float(rate), chart, order, float(number(widening))
-    return Proof(Ball(duals), steps, region, *stated, _excerpt(runs, samples), further)
+    return Proof(Ball(duals), steps, region, *stated, _excerpt(runs, samples), further, *premises)
 
 
 def write_joint(proof: JointProof) -> dict[str, Any]:

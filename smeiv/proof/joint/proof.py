@@ -36,6 +36,7 @@ class JointProof(RangeProof):
 def own_proofs(proofs: Sequence[Proof | CaseProof | None], outputs: Sequence[int]) -> list[Proof]:
     """Those of these outputs; ValueError unless each has bounded its variables, for the task's own bounds."""
     found = [proof for m in outputs if isinstance(proof := proofs[m], Proof) and proof.widening == 1]
+    found = [proof for proof in found if not proof.restless]
     if not 1 < len(found) == len(outputs) or not all(
         np.isfinite(proof.region[: len(proof.chart.matrix) - 1]).all() for proof in found
     ):
