@@ -14,6 +14,7 @@ import tarfile
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -105,8 +106,10 @@ def rows(cases: Cases, data: Path, quick: bool) -> Iterator[Row]:
             row = both(work, partial(Version.job, case=cases[work], limit=limit, workers=1))
             yield {"table": "one worker", **row} | _gains(row, jobs[work])
         for script in data.glob("check_random.py"):
-            for label, version in ((COMMIT, old), ("now", new)):
-                yield {"table": "random", "version": label} | _random(version, script, quick)
+            with ThreadPoolExecutor(2) as pool:  # A core each, so both meet the same load.
+                counts = list(pool.map(partial(_random, script=script, quick=quick), (old, new)))
+            for label, row in zip((COMMIT, "now"), counts, strict=True):
+                yield {"table": "random", "version": label} | row
 
 
 def _versions(folder: Path) -> tuple[Version, Version]:

@@ -19,8 +19,8 @@ from .outcome.outcome import Outcome
 from .paper.details import Details
 from .present.report import result_html, write_report
 from .present.text import fit_text, result_text
-from .search.characteristics import Characteristics, characteristics
-from .search.derived import range_of
+from .search.derived.characteristics import Characteristics, characteristics
+from .search.derived.ranges import range_of
 from .simulation.conversion import control_system
 from .simulation.model import rational_channels
 from .storage.document import read_document

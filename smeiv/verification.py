@@ -241,7 +241,8 @@ def _proved(result: Result) -> tuple[Result, np.ndarray | None]:
 
 
 def _fresh_faults(result: Result, effort: Effort) -> Iterator[str]:
-    outer, _, inner = reproved(result, effort)
+    fresh = reproved(result, effort)
+    outer, inner = fresh.outer, fresh.inner
     late = " within the time limit" * effort.late
     if result.status is Status.FALSIFIED:
         if outer is not None:

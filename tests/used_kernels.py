@@ -6,7 +6,6 @@ python -P tests/used_kernels.py > smeiv/kernels.txt
 import contextlib
 import io
 
-from momentsos.runtime.ahead import line_of
 from momentsos.runtime.kernel_cache import KernelCache
 from smeiv.cli import main
 
@@ -16,7 +15,7 @@ if __name__ == "__main__":
     lines, load = [HEAD], KernelCache.load_overload
 
     def noted(cache, signature, context):
-        lines.append(line_of(cache._function, signature))
+        lines.append(f"{cache._function.__module__} {cache._function.__qualname__} {tuple(signature)!r}")
         return load(cache, signature, context)
 
     KernelCache.load_overload = noted

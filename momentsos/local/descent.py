@@ -92,9 +92,17 @@ class Descent:
     margin: ClassVar[float] = 1e-5
     """Points stay this far inside the noise bounds, so that rounding leaves them feasible."""
 
+    quick: ClassVar[bool] = False
+    """Whether a descent over a long recursion takes much less time than a relaxation of a part of it."""
+
     def begin(self, values: np.ndarray) -> Point:
         """These values, with the least-squares noise."""
         return self._restored(Point(values, np.zeros(self.loose.shape), 0.0), self._limits(0.0, 1.0))
+
+    @cached_property
+    def afresh(self) -> np.ndarray:
+        """`first`, or its default."""
+        return np.arange(len(self.matrix)) == 0 if self.first is None else self.first
 
     def _limits(self, base: np.ndarray | float, slope: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         return np.where(self.loose, 1.0, base), np.where(self.loose, 0.0, slope)
@@ -178,8 +186,7 @@ class Descent:
         weights = np.concatenate([np.ones((stages, 1)), point.noise], axis=1)[:, None]
         mixed = (weights @ self.coefficients.reshape(stages, count, -1)).reshape(-1, size)
         columns = (mixed @ jacobian).reshape(stages, rows, len(point.values))
-        first = np.arange(stages) == 0 if self.first is None else self.first
-        return LinearRecursion(self.matrix, terms[:, 1:], columns, terms[:, 0], first, self.at_rest)
+        return LinearRecursion(self.matrix, terms[:, 1:], columns, terms[:, 0], self.afresh, self.at_rest)
 
     def _descend(
         self,
@@ -194,6 +201,7 @@ class Descent:
     ) -> tuple[list[Point], bool]:
         """The points of a descent, and whether more steps are futile: it has converged, or runs away.
 
+        Without an objective, only the last point is kept.
         Each step stays in a box of whitened coordinates, which shrinks when steps fail or turn back.
         """
         limits, metric = self._limits(base, slope), self.whitening(point, free)
@@ -220,7 +228,7 @@ class Descent:
             error = np.abs(trial.noise - noise)[~self.loose].max(initial=0.0) / unit
             if not fails:
                 point = trial if objective is None else Point(trial.values, noise, scale)
-                path.append(point)
+                path = [point] if objective is None else [*path, point]
             if (
                 tolerance <= 1e-4
                 and gain < 1e-3

@@ -23,7 +23,7 @@ def descent_for(*arguments: Any) -> Descent:
     """The quickest local solver that takes these arguments of `Descent`."""
     descent = Descent(*arguments)
     stages, rows, n = descent.matrix.shape
-    starts = 1 if descent.first is None else int(descent.first.sum())
+    starts = int(descent.afresh.sum())
     determined = descent.loose.shape[1] == rows - n == 1
     return Shooting(*arguments) if determined and stages >= _LONG and starts * n <= _MOST_STATES else descent
 
@@ -32,6 +32,7 @@ class Shooting(Descent):
     """A `Descent` with one output row and one noise variable in each stage."""
 
     margin: ClassVar[float] = 4e-7
+    quick: ClassVar[bool] = True
 
     def _responses(self, point: Point, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The noise nearest to the point's, its slopes along these axes, and those of the initial states.
@@ -39,7 +40,7 @@ class Shooting(Descent):
         The last are orthonormal, and the slopes along the axes are orthogonal to them.
         """
         (lifted, jacobian), count = self.lift(point.values), axes.shape[1]
-        first = np.arange(len(self.matrix)) == 0 if self.first is None else self.first
+        first = self.afresh
         directions = np.ascontiguousarray(np.column_stack([lifted, jacobian @ axes]).T)
         found = _shot(self.matrix, self.coefficients, directions, point.noise[:, 0].copy(), first)
         found, free = found[: 1 + count], found[1 + count :]

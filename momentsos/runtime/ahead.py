@@ -1,8 +1,8 @@
 """Compile kernels on the other cores, while this process is busy with the first ones that it needs.
 
-A list names the kernels of a usual run with their argument types, in the order of their first use. Helper
-processes work through it from its end, and leave what they compile in the cache on disk. A list that is out
-of date costs only time.
+A list has a line "module name (argument types)" for each kernel of a usual run, in the order of their first
+use. Helper processes work through it from its end, and leave what they compile in the cache on disk. A list
+that is out of date costs only time.
 """
 
 import threading
@@ -12,7 +12,6 @@ from contextvars import ContextVar
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 from numba.core import sigutils
 
@@ -39,11 +38,6 @@ def begin() -> None:
         kernels, cores = expected
         for _ in range(min(cores - 1, _MOST_HELPERS)):
             threading.Thread(target=_help, args=(kernels,), daemon=True).start()
-
-
-def line_of(function: Any, signature: Sequence[Any]) -> str:
-    """The line of a list for a kernel's Python function."""
-    return f"{function.__module__} {function.__qualname__} {tuple(signature)!r}"
 
 
 def _help(kernels: Path) -> None:

@@ -1,4 +1,4 @@
-"""numba's compiler, less the work that a kernel does not need. That about halves the first run.
+"""numba's compiler, less the work that a kernel does not need.
 
 numba optimizes each function twice over, and makes a Python entry point even for one that is only ever
 inlined. None of this changes what a kernel computes.

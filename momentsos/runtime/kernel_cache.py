@@ -10,6 +10,7 @@ import hashlib
 import logging
 import os
 import pickle
+import re
 import sys
 import time
 import uuid
@@ -32,6 +33,7 @@ from . import ahead
 _log = logging.getLogger("momentsos")
 _ENGINE = __name__.partition(".")[0]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_DEFINITION = re.compile(rb"\n\n\n(?:def |class |@)")
 _COMPILING = "Compiling kernels for this machine. This can take a minute, and no time limit counts it."
 _NOT_KEPT = (
     "Compiled kernels cannot be kept on disk, so the next run compiles them again. "
@@ -130,8 +132,14 @@ def _read(name: str) -> tuple[str, list[str]]:
     source, status = path.read_bytes(), path.stat()
     if any(clock.IMPORTED < moment <= time.time() for moment in (status.st_mtime, status.st_ctime)):
         raise RuntimeError(f"{path} has changed under this process, which may run its older code")
-    imported = _imports(ast.parse(source), module.__package__ or "")
+    imported = _imports(ast.parse(_head(source)), module.__package__ or "")
     return hashlib.sha256(source).hexdigest(), [other for other in imported if other in sys.modules]
+
+
+def _head(source: bytes) -> bytes:
+    """The source up to the first definition after the last import. Parsing all would slow each start."""
+    rest = _DEFINITION.search(source, max(source.rfind(b"import "), 0))
+    return source if rest is None else source[: rest.start()]
 
 
 def _imports(node: ast.AST, package: str) -> Iterator[str]:

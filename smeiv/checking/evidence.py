@@ -10,7 +10,7 @@ from momentsos.proofs import REPLAY_TOLERANCE
 
 from ..feasible.diagnosis import Reason, diagnose, hidden_by_input, shows_unbounded
 from ..feasible.exploring import case_of
-from ..feasible.joint import push_ratio, pushable
+from ..feasible.joint import both_ways, pushable
 from ..feasible.remoteness import distant
 from ..feasible.runaway import runaway_poles
 from ..feasible.widening import least_noise_scale
@@ -59,10 +59,8 @@ def _reasons(finder: Finder, known: Found, names: tuple[str, ...]) -> Iterator[R
     """Those of one output, the quickest to find first."""
     yield from hidden_by_input(finder.equations[0], names)
     yield from diagnose(finder, known, names, np.inf)
-    pushed = (
-        push_ratio(finder, known, r, sign, np.inf) for r in pushable(finder).values() for sign in (1, -1)
-    )
-    yield from runaway_poles(finder, [known, *filter(None, pushed)], names, np.inf)
+    pushed = [found for ratio in pushable(finder).values() for found in both_ways(finder, known, ratio)]
+    yield from runaway_poles(finder, [known, *pushed], names, np.inf)
 
 
 def witness_faults(witness: Witness, result: Outcome) -> Iterator[str]:

@@ -94,7 +94,8 @@ class Errors:
 def spikes_in(residual: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The places of single samples that lie far from both the model and their neighbours."""
     places, values = np.flatnonzero(known), residual[known]
-    alone = values - scipy.ndimage.median_filter(values, _NEIGHBOURS, mode="mirror")
+    mirrored = np.pad(values, _NEIGHBOURS // 2, mode="reflect")
+    alone = values - np.median(np.lib.stride_tricks.sliding_window_view(mirrored, _NEIGHBOURS), axis=1)
     limit = _SPIKE * max(spread_of(alone), spread_of(values - np.median(values)))
     marks = np.minimum(np.abs(alone), np.abs(values - np.median(values))) > limit
     return places[marks] if marks.sum() <= max(_MOST_SPIKES * len(values), 1) else places[:0]

@@ -48,7 +48,7 @@ def check_outputs(options: argparse.Namespace) -> None:
 
 def deliver(result: Result, options: argparse.Namespace) -> None:
     """Estimate, save, print and report. A step that fails does not keep the others from being done."""
-    from ..search.characteristics import Characteristics
+    from ..search.derived.characteristics import Characteristics
 
     origin = {"source": ", ".join(map(os.path.basename, options.files)), "reading": reading_settings(options)}
     result, failures = replace(result, settings={**result.settings, **origin}), []

@@ -74,6 +74,11 @@ def push_ratio(finder: Finder, start: Found, ratio: Compiled, sign: int, deadlin
     return finder.push(start.point, ratio_gradient(ratio, sign), deadline)
 
 
+def both_ways(finder: Finder, start: Found, ratio: Compiled, deadline: float = np.inf) -> list[Found]:
+    """The witnesses that are found for the least and the greatest value of a ratio."""
+    return list(filter(None, (push_ratio(finder, start, ratio, sign, deadline) for sign in (1, -1))))
+
+
 def merged(task: Task, by_output: Sequence[Sequence[Witness]]) -> list[Witness]:
     """Complete each witness of one output with the first of every other. The outputs must be independent."""
     if len(by_output) == 1 or not all(by_output):

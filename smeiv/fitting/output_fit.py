@@ -32,6 +32,13 @@ def poles_of(alpha: np.ndarray, steps: np.ndarray) -> np.ndarray:
     return np.asarray(np.roots(np.append(alpha / rate ** np.arange(len(alpha), 0, -1), 1)[::-1]) * rate)
 
 
+def growth_of(alpha: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The logarithm of the factor by which each mode of the Tustin model grows in a mean step."""
+    half = poles_of(alpha, steps) * steps.mean() / 2
+    with np.errstate(all="ignore"):
+        return np.asarray(np.log(np.abs((1 + half) / (1 - half))))
+
+
 def column_owners(structure: Structure, output: int, experiments: int) -> np.ndarray:
     """The group, or −1, that each linear coefficient belongs to: numerators, then states, then levels."""
     groups = list(enumerate(structure.groups_of(output)))

@@ -9,7 +9,7 @@ from momentsos.algebra import Box, as_polynomial, concatenate
 
 from ..data.rows import rows_text
 from ..fitting.cautions import cautions
-from ..fitting.output_fit import poles_of
+from ..fitting.output_fit import growth_of
 from ..model.assumptions import Assumptions
 from ..model.constraints import hurwitz_conditions
 from ..model.discretization import ESTIMATES
@@ -21,9 +21,8 @@ from ..proof.proof import Proof
 from .outcome import Outcome, Status
 
 _AT_END = 1e-4  # Of a range of delays.
-_EXPLOSIVE = (
-    12.0  # The logarithm of a mode's growth over the record. Near 20, rounding passes the witnesses' margin.
-)
+# The logarithm of a mode's growth over the record. Near 20, rounding passes the witnesses' margin.
+_EXPLOSIVE = 12.0
 
 
 def explained(result: Outcome, reasons: Sequence[str], gap: float) -> tuple[str, ...]:
@@ -127,10 +126,7 @@ def _explosive(result: Outcome, gap: float) -> Iterator[str]:
     if result.status is not Status.BOUNDED or result.gap <= gap:
         return
     for witness, group in product(result.witnesses, task.structure.groups):
-        half = poles_of(witness.model.values[group.alpha], steps) * steps.mean() / 2
-        with np.errstate(all="ignore"):
-            growth = len(steps) * np.log(np.abs((1 + half) / (1 - half))).max(initial=0.0)
-        if growth > _EXPLOSIVE:
+        if len(steps) * growth_of(witness.model.values[group.alpha], steps).max(initial=0.0) > _EXPLOSIVE:
             yield (
                 "Very unstable models fit too. Simulation cannot confirm the most unstable, so the inner "
                 "ends may fall short. If the system is stable, give that as a prior."

@@ -52,9 +52,8 @@ def bridged(coordinates: Coordinates, region: np.ndarray, outermost: bool = Fals
     """
     equation = replace(coordinates.lifting.equation, filled=None)
     lifting = replace(coordinates.lifting, equation=equation)
-    gaps, ranges = _gaps(lifting), region[: len(coordinates.lifting.t)]
-    if outermost:
-        gaps = np.isinf(equation.output_band[1]) & (True if lifting.excerpt is None else lifting.excerpt)
+    ranges, inside = region[: len(lifting.t)], True if lifting.excerpt is None else lifting.excerpt
+    gaps = np.isinf(equation.output_band[1]) & inside if outermost else _gaps(lifting)
     if not gaps.any() or not np.isfinite(ranges).all() or is_empty(region):
         return lifting
     with np.errstate(all="ignore"):

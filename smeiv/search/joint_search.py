@@ -5,6 +5,7 @@ An output's own proof lets it choose its own noise for that input, but a model n
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -58,6 +59,13 @@ class JointDescent:
         return None if found is None else self.incumbent(found)
 
 
+class Shared(NamedTuple):
+    """A joint problem, and the positions of the samples that it uses. None stands for all."""
+
+    formulation: JointFormulation
+    excerpt: np.ndarray | None
+
+
 class JointSearch:
     """A search for the scheduler. What it has proved and found can be read at any moment.
 
@@ -68,13 +76,14 @@ class JointSearch:
         self,
         task: Task,
         effort: Effort,
-        formulation: JointFormulation,
+        shared: Shared,
         finder: Finder,
         found: Sequence[Found],
         wanted: Mapping[End, float],
         aims: Mapping[End, float] | None = None,
     ) -> None:
-        self.formulation, parts = formulation, formulation.parts
+        (formulation, self._excerpt), parts = shared, shared.formulation.parts
+        self.formulation = formulation
         descents = tuple(OutputDescent.of(finder, part) for part in parts)
         local = JointDescent(formulation, descents, finder.unknowns_at(task.fitted()))
         own = list(map(hints_for, parts))
@@ -102,6 +111,12 @@ class JointSearch:
         """The witnesses, of all outputs together."""
         return [incumbent.witness for incumbent in self.search.ranges().incumbents]
 
+    def proof(self) -> JointProof:
+        """The proof of `ranges`."""
+        steps = self.search.ranges().proof
+        outputs = tuple(part.lifting.equation.output for part in self.formulation.parts)
+        return JointProof(steps.ball, steps.entries, steps.region, outputs, self._excerpt)
+
 
 def sharing_outputs(task: Task) -> list[int]:
     """The outputs with a noisy input that another output has too."""
@@ -111,8 +126,8 @@ def sharing_outputs(task: Task) -> list[int]:
 
 def shared_formulation(
     task: Task, effort: Effort, proofs: Sequence[Proof], finder: Finder, found: Sequence[Found]
-) -> tuple[JointFormulation, np.ndarray | None] | None:
-    """The joint problem of these proofs' outputs, and its excerpt. None if it has no sample, or too many."""
+) -> Shared | None:
+    """The joint problem of these proofs' outputs. None if it has no sample, or too many."""
     outputs = [proof.output for proof in proofs]
     marks = [
         Excerpts(finder.equations[m]).limiting(
@@ -127,7 +142,7 @@ def shared_formulation(
     ):
         return None
     formulation = joint_formulation(task, proofs, excerpt)
-    return (formulation, excerpt) if len(formulation.parts[0].lifting.kept[0]) else None
+    return Shared(formulation, excerpt) if len(formulation.parts[0].lifting.kept[0]) else None
 
 
 def ends_for(formulation: JointFormulation, values: np.ndarray) -> dict[End, float]:
@@ -146,25 +161,14 @@ def joint_range(
 ) -> tuple[np.ndarray, list[Found]]:
     """The range of a ratio in one output's unknowns, by resuming a result's search; and its witnesses."""
     task, joint, nothing = result.task, result.joint, (whole_lines(1), list(found))
-    try:
-        proofs = own_proofs(result.proofs, sharing_outputs(task) if joint is None else joint.outputs)
-    except ValueError:
-        return nothing
+    proofs = own_proofs(result.proofs, sharing_outputs(task) if joint is None else joint.outputs) or []
     owners = [np.isin(ratio.support, finder.equations[proof.output].unknowns.ids).all() for proof in proofs]
-    if not any(owners) or (stated := shared_formulation(task, effort, proofs, finder, found)) is None:
+    if not any(owners) or (shared := shared_formulation(task, effort, proofs, finder, found)) is None:
         return nothing
-    part, region = int(np.argmax(owners)), stated[0].known if joint is None else joint.region
-    formulation = stated[0].resumed(region, part, (ratio[0], ratio[1]))
+    part, region = int(np.argmax(owners)), shared.formulation.known if joint is None else joint.region
+    formulation = shared.formulation.resumed(region, part, (ratio[0], ratio[1]))
     quantity = formulation.starts[part + 1] - 1
-    search = JointSearch(
-        task, effort, formulation, finder, found, dict.fromkeys(ends_of([quantity]), effort.gap)
-    )
+    wanted = dict.fromkeys(ends_of([quantity]), effort.gap)
+    search = JointSearch(task, effort, shared._replace(formulation=formulation), finder, found, wanted)
     outer = search.search.run().outer
     return np.array([[np.inf, -np.inf]]) if is_empty(outer) else outer[[quantity]], search.found()
-
-
-def proof_of(search: JointSearch, excerpt: np.ndarray | None) -> JointProof:
-    """The proof of what a search has shown so far."""
-    steps = search.search.ranges().proof
-    outputs = tuple(part.lifting.equation.output for part in search.formulation.parts)
-    return JointProof(steps.ball, steps.entries, steps.region, outputs, excerpt)

@@ -7,14 +7,13 @@ from itertools import count, takewhile
 import numpy as np
 
 from momentsos.jobs import Phase, Routine, each
-from momentsos.local import Shooting
-from momentsos.proofs import LOWER, UPPER, End, ends_of
+from momentsos.proofs import End
 from momentsos.ranges import Hints, RangeSearch
 
 from ..effort import Effort
 from ..feasible.diagnosis import Reason, diagnose, hidden_by_input
 from ..feasible.joint import WitnessSearch
-from ..feasible.remoteness import FAR, is_remote
+from ..feasible.remoteness import is_remote
 from ..feasible.runaway import runaway_poles
 from ..feasible.witnesses import Found
 from ..fitting.output_fit import OutputFit
@@ -31,9 +30,9 @@ from .long.surveys import Surveys
 from .proofs import Proofs, Running
 from .restless import premise, restless_search
 from .size import most_samples
+from .wanted import aimed_ends, wanted_ends
 
-_SIDE_GAP = 0.25  # For offsets, which are not what is asked for, and for the finite ends of an unbounded set.
-_UNBOUNDED_ATTEMPTS = 3  # Those ends rarely close at all.
+_UNBOUNDED_ATTEMPTS = 3  # The finite ends of an unbounded set rarely close at all.
 _GROSS_MISFIT = 100  # A least noise of this many bounds would swamp the solver's digits.
 _WIDENED_MISFIT = 10  # The bounds are then widened until it is this many: still clearly too much.
 _MOST_EARLY = 200_000  # Samples. Before the witnesses, no record counts as longer.
@@ -67,7 +66,7 @@ class OutputSearch:
     def phases(self) -> Iterator[Phase]:
         """A first witness; distant ones, or else one for each end; and then the ranges."""
         if self._excerpts.long:
-            quick = isinstance(self._finder.descent, Shooting)
+            quick = self._finder.descent.quick
             yield from self._surveys().before(min(self._excerpts.known, _MOST_EARLY), until_firm=quick)
         yield each([self._near.begin()])
         yield each([self._diagnose(diagnose, next(iter(self._near.found), None))])
@@ -126,7 +125,7 @@ class OutputSearch:
             last = excerpt is None or bool(self._distant())
             local, hints = self._guides(formulation, np.inf if last else _EXCERPT_ATTEMPTS * (1 + level) ** 2)
             wanted = {end: gap for end, gap in self._wanted(formulation.table).items() if end not in settled}
-            incumbents, aims = map(local.incumbent, self._near.found), self._aimed_ends(formulation)
+            incumbents, aims = map(local.incumbent, self._near.found), aimed_ends(formulation, self._aims)
             search = RangeSearch(
                 formulation, wanted, local, incumbents, budget=self.effort, hints=hints, aims=aims
             )
@@ -231,27 +230,8 @@ class OutputSearch:
         return OutputDescent.of(self._finder, formulation), hints
 
     def _wanted(self, table: Table) -> dict[End, float]:
-        """Each end with its gap, but for those that a distant witness shows to be infinite."""
-        side_gap, distant = max(self.effort.gap, _SIDE_GAP), self._distant()
-        gaps = dict.fromkeys(ends_of(table.parameters.values()), side_gap if distant else self.effort.gap)
-        for row, quantity in table.further.items():
-            gaps |= dict.fromkeys(
-                ends_of([quantity]), self.effort.gap if row in self.task.structure.delay_rows else side_gap
-            )
-        for found in distant:
-            values, usual = found.witness.model.values, np.abs(self.witnesses()[0].model.values)
-            for i, quantity in table.parameters.items():
-                if abs(values[i]) > np.sqrt(FAR) * usual[i]:
-                    gaps.pop(End(quantity, UPPER if values[i] > 0 else LOWER), None)
-        return gaps
-
-    def _aimed_ends(self, formulation: Formulation) -> dict[End, float]:
-        if self._aims is None:
-            return {}
-        table = formulation.table
-        rows = table.parameters if formulation.lifting.equation.absorbed else table.rows
-        aims = {end: float(self._aims[row, end.side]) for row, q in rows.items() for end in ends_of([q])}
-        return {end: aim for end, aim in aims.items() if not np.isnan(aim)}
+        distant = [found.witness for found in self._distant()]
+        return wanted_ends(self.task.structure, table, self.effort.gap, self.witnesses()[:1], distant)
 
 
 def _bridges_better(new: Formulation, old: Formulation) -> bool:

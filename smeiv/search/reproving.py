@@ -27,6 +27,7 @@ class Reproved(NamedTuple):
 
     outer: np.ndarray | None
     proofs: tuple[Proof | CaseProof | None, ...]
+    joint: JointProof | None
     inner: np.ndarray
 
 
@@ -85,22 +86,24 @@ def reproved(result: Outcome, effort: Effort) -> Reproved:
 
     system.run(Scheduler(), progress)
     outer, inner = so_far()
-    return Reproved(outer, tuple(search.proof() for search in searches), inner)
+    return Reproved(outer, tuple(search.proof() for search in searches), system.joint_proof(), inner)
 
 
-def usable_proofs(result: Outcome, effort: Effort) -> tuple[Proof | CaseProof | None, ...]:
-    """Proofs from whose regions a search can go on: the result's own, unless they no longer replay."""
+def resumable(result: Outcome, effort: Effort) -> Outcome:
+    """The result with proofs from whose regions a search can go on: its own, unless they no longer replay."""
     if not is_older(result) or _replays(result):
-        return result.proofs
+        return result
     # That search sets `stop` when it is done, which must not end the one that follows.
-    return reproved(result, replace(effort, gap=DEFAULT_GAP, stop=threading.Event())).proofs
+    fresh = reproved(result, replace(effort, gap=DEFAULT_GAP, stop=threading.Event()))
+    return replace(result, proofs=fresh.proofs, joint=fresh.joint)
 
 
 @lru_cache(maxsize=1)
 def _replays(result: Outcome) -> bool:
     try:
-        for proof in filter(None, result.proofs):
-            rechecked(proof, result.task)
+        proofs = [proof and rechecked(proof, result.task)[0] for proof in result.proofs]
+        if result.joint is not None:
+            joint_rechecked(result.joint, result.task, proofs)
     except MALFORMED:
         return False
     return True

@@ -29,7 +29,7 @@ from ..proof.intervals import outer_intervals, unknown_ranges
 from ..proof.joint.proof import JointProof, own_proofs
 from ..simulation.model import Witness
 from .cases.case_search import CaseSearch
-from .joint_search import JointSearch, ends_for, proof_of, shared_formulation, sharing_outputs
+from .joint_search import JointSearch, ends_for, shared_formulation, sharing_outputs
 from .output_search import OutputSearch
 
 
@@ -94,7 +94,7 @@ class SystemSearch:
             kind(task, m, effort, aims) for m in range(task.structure.shape[0])
         ]
         self._shared = WitnessSearch(task, effort) if task.coupled and not task.has_cases else None
-        self._joint: tuple[JointSearch, np.ndarray | None] | None = None
+        self._joint: JointSearch | None = None
         self._aims = aims
         self._explored: list[Witness] = []
 
@@ -106,7 +106,7 @@ class SystemSearch:
             scheduler.run([*running, *filter(None, [self._shared])], progress, effort.stop.set)
             if (joint := interruptible(self._joint_search)) is not None:
                 self._joint = joint
-                scheduler.run([joint[0]], progress, effort.stop.set)
+                scheduler.run([joint], progress, effort.stop.set)
             return
         if task.coupled:
             self._explored = interruptible(
@@ -119,31 +119,31 @@ class SystemSearch:
 
     def ranges(self) -> list[np.ndarray | None]:
         """What each output's search has proved, and then what the joint one has."""
-        return [search.ranges() for search in [*self.searches, *(self._joint or ())[:1]]]
+        return [search.ranges() for search in [*self.searches, *filter(None, [self._joint])]]
 
     def witnesses(self) -> list[Witness]:
         """Those of the whole system."""
         if self._shared is not None:
-            return [one.witness for one in (self._joint[0].found() if self._joint else self._shared.found)]
+            return [one.witness for one in (self._joint.found() if self._joint else self._shared.found)]
         alone = [search.witnesses() for search in self.searches]
         return self._explored if self.task.coupled else merged(self.task, alone)
 
     def joint_proof(self) -> JointProof | None:
         """That of the last of `ranges`, if outputs were bounded together."""
-        return None if self._joint is None else proof_of(*self._joint)
+        return None if self._joint is None else self._joint.proof()
 
     def outcome(self) -> Outcome:
         """The result so far."""
         return _concluded(self)
 
-    def _joint_search(self) -> tuple[JointSearch, np.ndarray | None] | None:
+    def _joint_search(self) -> JointSearch | None:
         """None if it is needless or impossible."""
         task, effort, shared = self.task, self.effort, self._shared
         if shared is None or effort.over or (outer := outer_intervals(task, self.ranges())) is None:
             return None
-        try:
-            proofs = own_proofs([search.proof() for search in self.searches], sharing_outputs(task))
-        except ValueError:
+        if (
+            proofs := own_proofs([search.proof() for search in self.searches], sharing_outputs(task))
+        ) is None:
             return None
         if self._aims is None:
             still_open = gaps(outer, inner_intervals(task, self.witnesses()))[:, None] > effort.gap
@@ -154,10 +154,10 @@ class SystemSearch:
             return None
         if (stated := shared_formulation(task, effort, proofs, shared.finder, shared.found)) is None:
             return None
-        formulation, excerpt = stated
+        formulation = stated.formulation
         wanted = ends_for(formulation, np.where(still_open, np.full(outer.shape, effort.gap), np.nan))
         aims = None if self._aims is None else ends_for(formulation, np.where(still_open, self._aims, np.nan))
-        return JointSearch(task, effort, formulation, shared.finder, shared.found, wanted, aims), excerpt
+        return JointSearch(task, effort, stated, shared.finder, shared.found, wanted, aims)
 
 
 def completed_in_time(result: Outcome, deadline: float) -> Outcome:

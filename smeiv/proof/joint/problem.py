@@ -37,8 +37,6 @@ class JointFormulation(RangeProblem):
     def of(parts: Sequence[Formulation], regions: Sequence[np.ndarray]) -> "JointFormulation":
         """With the missing samples bounded where that is possible, and on the samples that all then keep."""
         liftings = [bridged(*pair, outermost=True) for pair in zip(parts, regions, strict=True)]
-        if len({id(lifting.equation.bands.u_radius) for lifting in liftings}) > 1:
-            raise ValueError("its outputs have different bounds on the input")
         while len({lifting.kept[0].tobytes() for lifting in liftings}) > 1:
             samples = np.arange(len(liftings[0].equation.bands))
             common = np.all([np.isin(samples, lifting.kept[0]) for lifting in liftings], axis=0)

@@ -30,18 +30,21 @@ class JointProof(RangeProof):
 
     def formulation(self, task: Task, proofs: Sequence[Proof | CaseProof | None]) -> JointFormulation:
         """The problem that the steps are about. The regions of these proofs must have been checked."""
-        return joint_formulation(task, own_proofs(proofs, self.outputs), self.excerpt)
+        if (own := own_proofs(proofs, self.outputs)) is None:
+            raise ValueError("it needs two outputs or more, each with finite ranges of its own")
+        return joint_formulation(task, own, self.excerpt)
 
 
-def own_proofs(proofs: Sequence[Proof | CaseProof | None], outputs: Sequence[int]) -> list[Proof]:
-    """Those of these outputs; ValueError unless each has bounded its variables, for the task's own bounds."""
-    found = [proof for m in outputs if isinstance(proof := proofs[m], Proof) and proof.widening == 1]
-    found = [proof for proof in found if not proof.restless]
-    if not 1 < len(found) == len(outputs) or not all(
-        np.isfinite(proof.region[: len(proof.chart.matrix) - 1]).all() for proof in found
-    ):
-        raise ValueError("it needs two outputs or more, each with finite ranges of its own")
-    return found
+def own_proofs(proofs: Sequence[Proof | CaseProof | None], outputs: Sequence[int]) -> list[Proof] | None:
+    """Those of two outputs or more; None unless each has bounded its variables, for the task's own bounds."""
+    found = [
+        proof
+        for m in outputs
+        if m < len(proofs) and isinstance(proof := proofs[m], Proof)
+        if proof.widening == 1 and not proof.restless
+        if np.isfinite(proof.region[: len(proof.chart.matrix) - 1]).all()
+    ]
+    return found if 1 < len(found) == len(outputs) else None
 
 
 def joint_formulation(task: Task, proofs: Sequence[Proof], excerpt: np.ndarray | None) -> JointFormulation:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...fitting.output_fit import OutputFit, poles_of
+from ...fitting.output_fit import OutputFit, growth_of
 from ...proof.equation import Equation
 from ...simulation.tustin import restarted_responses
 
@@ -118,9 +118,8 @@ def active_samples(
     `forgotten` is in time constants, and `more` is a factor on the number of samples.
     """
     bands, structure = equation.bands, equation.constraints.structure
-    poles = [poles_of(values[group.alpha], bands.steps) for group in structure.groups_of(equation.output)]
-    half, count = np.concatenate(poles) * bands.steps.mean() / 2, len(bands)
-    decay = np.log(np.abs((1 - half) / (1 + half))).min(initial=1.0)
+    growths = [growth_of(values[group.alpha], bands.steps) for group in structure.groups_of(equation.output)]
+    decay, count = -np.concatenate(growths).max(initial=-1.0), len(bands)
     if not decay * count > forgotten:
         return np.ones(count, bool)
     sizes = np.where(np.isfinite(bands.y_radius[:, equation.output]), np.abs(noise), 0.0)

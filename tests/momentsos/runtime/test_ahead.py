@@ -9,7 +9,7 @@ import pytest
 from numba import types
 
 import smeiv
-from momentsos.runtime import ahead, jit
+from momentsos.runtime import jit
 
 MODULE = """
 from momentsos.runtime import kernel
@@ -57,7 +57,6 @@ def test_a_kernel_that_another_is_compiling_is_waited_for_but_not_for_ever(monke
         return 3 * x
 
     found, signature = [], (types.int64,)
-    assert ahead.line_of(triple.py_func, signature).endswith("triple (int64,)")
     with triple._cache.reserved(signature, triple.targetctx) as free:
         assert free
         triple.compile_if_free(signature)

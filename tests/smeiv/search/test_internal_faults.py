@@ -9,7 +9,8 @@ import small_results as small
 import momentsos as ms
 import smeiv
 from smeiv.paper.ends import SolvedEnd
-from smeiv.search import derived, proofs
+from smeiv.search import proofs
+from smeiv.search.derived import ranges as derived
 
 TRUE = np.array([2.0, 3.0])
 

@@ -89,6 +89,12 @@ def test_a_derived_range_closes_too(solved):
     assert gain.upper - gain.lower <= 1.02 * (gain.inner_upper - gain.inner_lower)
 
 
+def test_a_derived_range_of_a_result_without_proofs_is_interval_arithmetic(solved):
+    result = replace(solved[1], proofs=(), joint=None)
+    gain = result.range_of("beta0[2,1]", "alpha0[2,1]", gap=0.02)
+    assert [gain.lower, gain.upper] == pytest.approx(np.array(result.outer[3]) / result.outer[2])
+
+
 def test_outputs_that_miss_different_samples():
     record = record_of(missing=[(0, 0), (9, 0), (20, 1), (21, 1), (39, 1)])
     result = smeiv.identify(record, **KEYWORDS, gap=0.02)

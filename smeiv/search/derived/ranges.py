@@ -13,26 +13,26 @@ from momentsos.proofs import ends_of, reconciled
 from momentsos.ranges import RangeSearch
 from momentsos.runtime import stop_on_interrupt
 
-from ..data.errors import InputError
-from ..data.interval import Interval
-from ..effort import Effort
-from ..feasible.exploring import case_of, confirmed
-from ..feasible.joint import push_ratio
-from ..feasible.witnesses import Finder, Found
-from ..model.expressions import Expression
-from ..model.task import Task
-from ..outcome.inner import witness_slack
-from ..outcome.outcome import Outcome, Status
-from ..proof.cases.facts import CaseProof, joint_rows
-from ..proof.equation import Equation
-from ..proof.proof import Proof, ranges_of
-from ..proof.ratios import enclosed_ratio, resumed, stated_ratio
-from ..simulation.model import Witness
-from .joint_search import joint_range
-from .local_search import OutputDescent, hints_for
-from .long.excerpts import Excerpts
-from .reproving import usable_proofs
-from .size import most_samples
+from ...data.errors import InputError
+from ...data.interval import Interval
+from ...effort import Effort
+from ...feasible.exploring import case_of, confirmed
+from ...feasible.joint import both_ways
+from ...feasible.witnesses import Finder, Found
+from ...model.expressions import Expression
+from ...model.task import Task
+from ...outcome.inner import witness_slack
+from ...outcome.outcome import Outcome, Status
+from ...proof.cases.facts import CaseProof, joint_rows
+from ...proof.equation import Equation
+from ...proof.proof import Proof, ranges_of
+from ...proof.ratios import enclosed_ratio, resumed, stated_ratio
+from ...simulation.model import Witness
+from ..joint_search import joint_range
+from ..local_search import OutputDescent, hints_for
+from ..long.excerpts import Excerpts
+from ..reproving import resumable
+from ..size import most_samples
 
 _EXCERPT_ATTEMPTS = 20  # An end that resists for longer probably needs samples that the excerpt lacks.
 _HOPELESS_ATTEMPTS = 3  # Where the gap cannot close, the first few solves bring all that there is to gain.
@@ -61,8 +61,8 @@ def range_within(
     outer = enclosed_ratio(task, result.outer, both)[None]
     models = [witness.model.values for witness in result.witnesses]
     with stop_on_interrupt(effort.stop):
-        proofs = () if effort.over else usable_proofs(result, effort)
-        for proof in filter(None, proofs):
+        result = replace(result, proofs=(), joint=None) if effort.over else resumable(result, effort)
+        for proof in filter(None, result.proofs):
             if isinstance(proof, CaseProof):
                 region, found = _over_cases(result, proof, both, effort)
             else:
@@ -74,10 +74,9 @@ def range_within(
         if task.coupled and both.degree and result.witnesses and not effort.stop.is_set():
             finder = Finder.of(case_of(task, result.witnesses[0]))
             ratio, start = Compiled(both, finder.unknowns), finder.adopted(result.witnesses[0])
-            pushed = [push_ratio(finder, start, ratio, sign, effort.deadline) for sign in (1, -1)]
-            reached = [start, *filter(None, pushed)]
+            reached = [start, *both_ways(finder, start, ratio, effort.deadline)]
             spanned = np.ptp([np.divide(*ratio(one.point.values)[0]) for one in reached])
-            if proofs is result.proofs and (1 + effort.gap) * spanned < np.ptp(outer) < np.inf:
+            if (1 + effort.gap) * spanned < np.ptp(outer) < np.inf:
                 region, reached = joint_range(result, both, effort, finder, reached)
                 outer = intersect(outer, region)
             models += [one.witness.model.values for one in reached]
@@ -136,9 +135,7 @@ def _with_own_excerpt(
 ) -> tuple[Proof, list[Found]]:
     """The proof's region holds whatever samples are used, so take those that limit this ratio."""
     compiled, (equation,) = Compiled(ratio, finder.unknowns), finder.equations
-    pushed = list(
-        filter(None, (push_ratio(finder, starts[0], compiled, s, effort.deadline) for s in (1, -1)))
-    )
+    pushed = both_ways(finder, starts[0], compiled, effort.deadline)
     models = [(found.witness.model.values, found.point.noise[:, 0]) for found in pushed]
     marks = Excerpts(equation).limiting(models, 1) if models else None
     if marks is not None and marks.sum() <= most_samples(

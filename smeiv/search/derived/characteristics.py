@@ -7,15 +7,15 @@ import numpy as np
 
 from momentsos import clock
 
-from ..data.errors import InputError
-from ..data.interval import Interval
-from ..effort import Effort
-from ..model.expressions import Expression
-from ..outcome.cells import interval_rows
-from ..outcome.outcome import Outcome, Status
-from ..outcome.tables import html_table, text_table
-from ..proof.poles import pole_characteristics
-from .derived import range_within
+from ...data.errors import InputError
+from ...data.interval import Interval
+from ...effort import Effort
+from ...model.expressions import Expression
+from ...outcome.cells import interval_rows
+from ...outcome.outcome import Outcome, Status
+from ...outcome.tables import html_table, text_table
+from ...proof.poles import pole_characteristics
+from .ranges import range_within
 
 
 class Characteristics(dict[str, Interval]):

@@ -1,0 +1,1 @@
+"""What follows from a result about functions of its coefficients."""
