@@ -11,6 +11,7 @@ from momentsos.proofs import REPLAY_TOLERANCE
 from momentsos.ranges import MALFORMED, differences, overclaims
 from momentsos.runtime import one_blas_thread
 
+from . import checker
 from .checking.evidence import same_output, statement_faults, witness_faults
 from .checking.stated_error import error_faults
 from .data.errors import InputError
@@ -28,7 +29,9 @@ from .proof.intervals import outer_intervals, unknown_ranges
 from .proof.paper.ends import relaxed_intervals
 from .result import Result, load, result_of
 from .search.reproving import is_older, joint_rechecked, rechecked, reproved
-from .storage.document import read_document, write_document
+from .storage.document import checksum, read_document, write_document
+from .storage.files import opened, saved_form
+from .storage.samples import write_data
 from .storage.values import Damaged, part
 
 _CHECKED = (
@@ -45,11 +48,15 @@ _CHECKED = (
 
 
 class VerificationError(ValueError):
-    """The result does not follow from these data. `reasons` lists what was found wrong."""
+    """The result does not follow from these data. `reasons` lists what was found wrong.
 
-    def __init__(self, reasons: Sequence[str]) -> None:
-        super().__init__(tuple(map(printable, reasons)))
+    `incomplete` means that nothing was found wrong, but that some step is beyond the exact checker.
+    """
+
+    def __init__(self, reasons: Sequence[str], incomplete: bool = False) -> None:
+        super().__init__(tuple(map(printable, reasons)), incomplete)
         self.reasons: tuple[str, ...] = self.args[0]
+        self.incomplete = incomplete
 
     def __str__(self) -> str:
         return "; ".join(self.reasons)
@@ -67,11 +74,14 @@ class Verification:
         The most by which a stated end differs from those, as a share of its interval's width.
     afresh : bool
         Whether the saved proof no longer replays, so that a new search proved the saved ends.
+    exact : bool
+        Whether the exact checker proved the saved ends too.
     """
 
     result: Result
     difference: float
     afresh: bool = False
+    exact: bool = False
 
     @property
     def assumptions(self) -> list[tuple[str, str]]:
@@ -85,6 +95,7 @@ class Verification:
             "verified": True,
             **{key: found[key] for key in _CHECKED},
             "afresh": self.afresh,
+            "exact": self.exact,
             "witnesses": len(self.result.witnesses),
             "difference": self.difference,
             "tolerance": REPLAY_TOLERANCE,
@@ -108,6 +119,8 @@ class Verification:
             ]
         if self.afresh:
             parts.insert(1, "The saved proof does not replay in this version, so this was proved afresh.")
+        if self.exact:
+            parts.insert(1, "The exact checker, which shares no code with the search, proved the same.")
         stated = "".join(f"\n  {heading}: {text}" for heading, text in self.assumptions)
         estimate = "" if result.estimated is None else "the estimate, "
         unchecked = f"Not checked: {estimate}the time taken, the settings of the search, "
@@ -122,6 +135,7 @@ def verify(
     record: Record | Sequence[Record],
     *,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
+    exact: bool = False,
 ) -> Verification:
     """Prove every end of a result again from the data, and simulate every witness again.
 
@@ -137,6 +151,8 @@ def verify(
         Your own copy of the data.
     time_limit : float or None
         Seconds for proving the ends afresh.
+    exact : bool
+        Also run `smeiv/checker.py`, which derives the equations itself and computes with fractions.
 
     Returns
     -------
@@ -170,7 +186,18 @@ def verify(
         reasons = faults + reasons or statement_faults(rebuilt)
     if reasons:
         raise VerificationError(reasons)
-    return verification
+    return _exactly(result, rebuilt.task.record, verification) if exact else verification
+
+
+def _exactly(result: Result | FilePath, record: Record, verification: Verification) -> Verification:
+    """The checker gets the saved form, with the caller's own samples."""
+    document = saved_form(result) if isinstance(result, Result) else opened(result)
+    document["data"] = write_data(record, True)
+    verdict = checker.check(document | {"checksum": checksum(document)})
+    if verdict.status != checker.PROVED:
+        reasons = [f"exact checker: {reason}" for reason in verdict.reasons]
+        raise VerificationError(reasons, incomplete=verdict.status == checker.BEYOND)
+    return replace(verification, exact=True)
 
 
 def _is_blank(result: Result) -> bool:

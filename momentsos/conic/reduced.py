@@ -54,15 +54,20 @@ class Reduction:
         for group, first_row in zip(
             self.groups if local else self.groups[:1], self.assembly.first_rows, strict=False
         ):
-            if group.side is None or group.side == 1 or not factors.size:
-                continue
-            distinct, labels = mono.index(group.monomials)
-            fits = factors.largest(mono.lookup(factors.terms.monomials, distinct) < 0) == 0
-            if fits.any():
+            if (fits := fitting(group, factors)).any():
+                distinct, labels = mono.index(group.monomials)
                 weights = np.zeros((2, fits.sum(), len(labels)))
                 weights[:, :, np.unique(labels, return_index=True)[1]] = factors[fits].coefficients(distinct)
                 out.append(Cuts(first_row, len(group.owners), *weights))
         return out
+
+
+def fitting(group: Rows, factors: Polynomial) -> np.ndarray:
+    """Which factors the blocks of a group can hold."""
+    if group.side is None or group.side == 1 or not factors.size:
+        return np.zeros(factors.size, bool)
+    absent = mono.lookup(factors.terms.monomials, mono.index(group.monomials)[0]) < 0
+    return np.asarray(factors.largest(absent) == 0)
 
 
 def affine_variables(problem: Problem) -> np.ndarray:

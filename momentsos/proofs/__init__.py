@@ -9,6 +9,7 @@ from .ranges.ball import Ball, BallProblem
 from .ranges.consistency import FAULT, contradicted, fault_text, reconciled
 from .ranges.covers import Undecided, certain_failures, covered_ranges, hitting_set
 from .ranges.forest import Enclose, Node, Split
+from .ranges.multipliers import Counts, Multipliers, Places, StageKeys
 from .ranges.polynomials import PolynomialRanges
 from .ranges.problem import REPLAY_TOLERANCE, Entry, RangeProblem, RangeProof, Restate
 from .ranges.regions import LOWER, UPPER, End, Pair, ends_of
@@ -23,20 +24,24 @@ __all__ = [
     "Ball",
     "BallProblem",
     "Claim",
+    "Counts",
     "Enclose",
     "End",
     "Entry",
     "LayoutTables",
     "LinearEquations",
+    "Multipliers",
     "Node",
     "NodeRelaxation",
     "Pair",
     "Parametrization",
+    "Places",
     "PolynomialRanges",
     "RangeProblem",
     "RangeProof",
     "Restate",
     "Split",
+    "StageKeys",
     "Undecided",
     "certain_failures",
     "contradicted",

@@ -42,25 +42,38 @@ class Parametrization:
 
         `complement` is C. The result is None unless (1, t, q) is proved to determine φ.
         """
-        if (entries := self._entries(variables, complement)) is None:
+        if (entries := self.entries(variables, complement)) is None:
             return None
-        left, right = np.triu_indices(len(entries))
-        monomials, labels = mono.index(mono.products(self.basis[left], self.basis[right]))
-        products, first = entries[left] * entries[right], np.unique(labels, return_index=True)[1]
-        later = np.setdiff1d(np.arange(len(labels)), first)
+        monomials, first = self._products
+        products = entries[first[:, 0]] * entries[first[:, 1]]
         localized = (self.conditions.reshape(-1, 1) * from_monomials(self.basis) ** 2).ravel()
         terms = localized.terms
         unusable = (mono.lookup(terms.monomials, monomials) < 0) | ~np.isfinite(
             terms.coefficients + terms.radii
         )
         fits = localized.largest(unusable) == 0
-        conditions = constant(*localized[fits].coefficients(monomials)) @ products[first]
+        conditions = constant(*localized[fits].coefficients(monomials)) @ products
         # These are 0, which counts where T's rows are dependent. As equalities they would leave no interior.
         misses = variables[: len(self.images)] - self.matrix @ entries
         inequalities = concatenate([(1 - misses @ misses).reshape(1), conditions])
-        return _of_unit_size(inequalities), _of_unit_size(products[later] - products[first[labels[later]]])
+        return inequalities / _sizes(inequalities), self.equalities(entries)[0]
 
-    def _entries(self, variables: Polynomial, complement: np.ndarray) -> Polynomial | None:
+    @cached_property
+    def _products(self) -> tuple[np.ndarray, np.ndarray]:
+        """The products of two entries of φ, and for each the first pair that gives it."""
+        pairs = np.column_stack(np.triu_indices(len(self.basis)))
+        monomials, labels = mono.index(mono.products(*self.basis[pairs.T]))
+        return monomials, pairs[np.unique(labels, return_index=True)[1]]
+
+    def equalities(self, entries: Polynomial) -> tuple[Polynomial, np.ndarray]:
+        """The polynomials f·(φ[a]·φ[b] − φ[c]·φ[d]) that are 0, and a row (a, b, c, d, f) for each."""
+        pairs, (monomials, first) = np.column_stack(np.triu_indices(len(self.basis))), self._products
+        both = np.hstack([pairs, first[mono.lookup(mono.products(*self.basis[pairs.T]), monomials)]])
+        a, b, c, d = places = both[(both[:, :2] != both[:, 2:]).any(axis=1)].T
+        sizes = _sizes(differences := entries[a] * entries[b] - entries[c] * entries[d])
+        return differences / sizes, np.column_stack([*places, 1 / sizes])
+
+    def entries(self, variables: Polynomial, complement: np.ndarray) -> Polynomial | None:
         """φ. If S takes it to (1, t, q), then any P with an invertible P·S gives φ = (P·S)⁻¹·P·(1, t, q)."""
         count = len(self.basis)
         if not (len(complement) < complement.shape[1] == count and np.isfinite(complement).all()):
@@ -74,6 +87,6 @@ class Parametrization:
         return concatenate([np.ones(1), solved[1:]])
 
 
-def _of_unit_size(polynomials: Polynomial) -> Polynomial:
+def _sizes(polynomials: Polynomial) -> np.ndarray:
     sizes = polynomials.largest(np.abs(polynomials.terms.coefficients))
-    return polynomials / np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
+    return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)

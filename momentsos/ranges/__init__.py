@@ -5,7 +5,8 @@ Nothing here is trusted: it only suggests steps, and `momentsos.proofs` decides 
 
 from .first_ball import BallSolver
 from .hints import Hints, Incumbent, LocalSearch
-from .rechecking import MALFORMED, differences, overclaims, recheck
+from .saving.rechecking import MALFORMED, differences, overclaims, recheck
+from .saving.trimming import shortened
 from .search import Ranges, RangeSearch
 from .variable import IpoptSearch
 
@@ -21,4 +22,5 @@ __all__ = [
     "differences",
     "overclaims",
     "recheck",
+    "shortened",
 ]

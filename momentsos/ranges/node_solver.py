@@ -26,6 +26,8 @@ _PATIENCE = 0.1  # A solve that will miss its goal stops within this share of th
 _START_SIGMAS = 3  # The solver starts from moments whose standard deviation fits this often into a radius.
 _LEAST_RADIUS = 1e-6  # Of the largest end, so that those moments are positive definite.
 _BATCH = 6  # Coarse solves on one region. Fewer rebuild the cuts too often, more profit too late.
+# What a claim states less than it proves, for an objective of size 1: a share of its accuracy, within limits.
+_MARGIN_SHARE, _MARGINS, _COARSE_MARGIN = 0.05, (1e-9, 1e-3), 1e-5
 _NO_DUAL = np.zeros(0)
 
 
@@ -93,16 +95,18 @@ class NodeSolver:
             fine.cuts(region, claim.local, claim.border),
             fine.divisor_ranges(region)[1][end.quantity],
         )
+        accuracy *= scale * unit.mean()
+        margin = float(np.clip(np.nan_to_num(_MARGIN_SHARE * accuracy), *_MARGINS))
         guidance = replace(
             self._start(region),
-            goal=np.inf if goal is None else 0.0,
-            accuracy=accuracy * (scale * unit.mean()),
+            goal=np.inf if goal is None else 2 * margin,
+            accuracy=accuracy,
             patience=_PATIENCE,
             active=choice.active,
         )
         vector = assembly.vector(objective)
         solution = solve_within(self.budget, assembly.program, vector, _TOLERANCE, cuts, guidance)
-        bound = _checked(fine, claim, solution, (objective, scale, cuts))
+        bound = _checked(fine, claim, solution, (objective, scale, cuts), margin)
         if solution.moments is None:
             return bound
         ids = fine.variables.ids[:, None]
@@ -144,7 +148,7 @@ class NodeSolver:
         vectors = np.array([assembly.vector(objective) for objective in objectives])
         for i, solution in enumerate(self._solve_coarse(with_cuts(assembly.program, cuts), vectors)):
             claim = Claim(True, region, ends[i], anchors[i], (), pairs, _NO_DUAL)
-            yield _checked(coarse, claim, solution, (objectives[i], scales[i], cuts))
+            yield _checked(coarse, claim, solution, (objectives[i], scales[i], cuts), _COARSE_MARGIN)
 
     def _solve_coarse(self, program: ConicProgram, objectives: np.ndarray) -> list[Solution]:
         finite = np.isfinite(objectives).all() and np.isfinite(program.matrix.data).all()
@@ -159,8 +163,11 @@ def _anchor(region: np.ndarray, end: End) -> float:
     return float(next((x for x in (region[end], region[end.opposite]) if np.isfinite(x)), 0.0))
 
 
-def _checked(relaxation: NodeRelaxation, claim: Claim, solution: Solution, parts: Parts) -> NodeBound:
+def _checked(
+    relaxation: NodeRelaxation, claim: Claim, solution: Solution, parts: Parts, margin: float
+) -> NodeBound:
     if solution.dual is None:
         return NodeBound(claim, claim.end.unbounded)
     claim = replace(claim, dual=solution.dual)
-    return NodeBound(claim, relaxation.check(claim, parts))
+    value = relaxation.check(claim, parts, margin)
+    return NodeBound(replace(claim, value=value), value)

@@ -8,7 +8,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from .strategy import Strategy
 from .targets import Targets
 
 _FIRM = 0.2  # The least share of its largest size that a denominator must keep.
+_BALL_MARGIN = 1.01  # The stated radius over the proved one, as with the margin of a claim.
 _LOOSE_ATTEMPTS = 4  # Where the relaxation leaves constraints out, no number of solves closes an end.
 
 
@@ -178,7 +179,8 @@ class RangeSearch:
             return
         ball = yield from BallSolver(problem.ball, self._budget).find(self._targets.active_stages())
         if ball is not None:
-            self._ball, self._forest.root = ball, problem.start(problem.ball.radius(ball))
+            radius = max(_BALL_MARGIN * problem.ball.radius(ball), -1.0)
+            self._ball, self._forest.root = replace(ball, radius=radius), problem.start(radius)
             if enclosed and not self._forest.empty:
                 self._forest.enclose(problem.fine.enclosure(self._forest.root))
 

@@ -19,11 +19,16 @@ def add_command(commands: Any) -> None:
         metavar="SECONDS",
         help="for proving the ends afresh, where an earlier version's proof no longer replays (default 300)",
     )
+    parser.add_argument(
+        "--exact",
+        action="store_true",
+        help="also run the checker that derives the equations itself, in exact arithmetic",
+    )
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
-    """Print what was verified and return 0, or why the result is rejected and return 1."""
+    """Print what was verified and return 0, or why not and return 1; 3 if a step is beyond --exact."""
     from ..storage.files import opened
     from ..storage.values import Damaged, part, typed
     from ..verification import VerificationError, verify
@@ -34,12 +39,18 @@ def run(options: argparse.Namespace) -> int:
             reading = chosen_reading(typed(document["settings"], dict), options)
         del document
         limit = {} if options.time_limit is None else {"time_limit": options.time_limit}
-        verification = verify(options.result, read_files(options.files, reading), **limit)
+        verification = verify(
+            options.result, read_files(options.files, reading), exact=options.exact, **limit
+        )
     except (Damaged, VerificationError) as error:
         reasons = error.reasons if isinstance(error, VerificationError) else [printable(error)]
-        rejection = json.dumps({"verified": False, "reasons": reasons})
-        print(rejection if options.json else "\n  ".join(["rejected:", *reasons]))
-        return 1
+        incomplete = isinstance(error, VerificationError) and error.incomplete
+        rejection = json.dumps(
+            {"verified": False, "reasons": reasons, **({"incomplete": True} if incomplete else {})}
+        )
+        text = "\n  ".join(["not fully checked:" if incomplete else "rejected:", *reasons])
+        print(rejection if options.json else text)
+        return 3 if incomplete else 1
     if options.json:
         print(json.dumps(verification.to_dict() | {"reading": reading}, allow_nan=False))
     else:

@@ -35,7 +35,7 @@ def _gaps(lifting: Lifting) -> np.ndarray:
     """The missing samples that break the state's path: those between two things that are known."""
     equation, first = lifting.equation, lifting.equation.bands.first
     inside = np.ones(len(first), bool) if lifting.excerpt is None else lifting.excerpt
-    known = np.isfinite(replace(equation, filled=None).output_band[1]) & inside
+    known = np.isfinite(equation.unfilled.output_band[1]) & inside
     gaps, starts = inside & ~known, np.flatnonzero(first | np.append(False, np.diff(inside)))
     for part in map(slice, starts, [*starts[1:], None]):
         at_rest = equation.constraints.structure.at_rest and first[part.start]
@@ -50,7 +50,7 @@ def bridged(coordinates: Coordinates, region: np.ndarray, outermost: bool = Fals
     `region` must hold every feasible model. Bands from an earlier bridge are not used. With `outermost`, the
     missing samples before the first known one and after the last count as gaps too.
     """
-    equation = replace(coordinates.lifting.equation, filled=None)
+    equation = coordinates.lifting.equation.unfilled
     lifting = replace(coordinates.lifting, equation=equation)
     ranges, inside = region[: len(lifting.t)], True if lifting.excerpt is None else lifting.excerpt
     gaps = np.isinf(equation.output_band[1]) & inside if outermost else _gaps(lifting)

@@ -56,6 +56,11 @@ class Coordinates:
         return alg.concatenate([_solved(self.chart.matrix, self.lifting.entries), self.w_of_unknowns])
 
     @cached_property
+    def deviations(self) -> Polynomial:
+        """The variables of `parametrization`."""
+        return alg.variables("deviation", len(self.lifting.equation.unknowns))
+
+    @cached_property
     def parametrization(self) -> Parametrization | None:
         """t as a function of each unknown's own deviation from the chart's centre.
 
@@ -64,7 +69,7 @@ class Coordinates:
         if self.chart.unknowns is None or enclosed_inverse(self.chart.matrix[1:, 1:]) is None:
             return None
         unknowns, rows = self.lifting.equation.unknowns, self.chart.unknowns[1:]
-        moved = rows[:, 0] + np.abs(rows[:, 1:]).max(axis=1) * alg.variables("deviation", len(unknowns))
+        moved = rows[:, 0] + np.abs(rows[:, 1:]).max(axis=1) * self.deviations
         priors = alg.as_polynomial([g for g, top in self.priors() if top and g.degree <= 2])
         entries, priors = (part.substitute(unknowns, moved) for part in (self.lifting.entries, priors))
         return Parametrization(_solved(self.chart.matrix, entries), priors)

@@ -264,6 +264,11 @@ class Equation:
         """Whether an input passes straight through to the output."""
         return any(self.tustin.relative_degrees[self.output][j] == 0 for j in self.inputs)
 
+    @property
+    def unfilled(self) -> "Equation":
+        """The equation without bands for its missing samples."""
+        return replace(self, filled=None)
+
     def restless(self) -> "Equation":
         """The equation with an unknown initial state, which every model at rest satisfies too."""
         structure = replace(self.constraints.structure, at_rest=False)

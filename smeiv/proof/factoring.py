@@ -23,7 +23,7 @@ def factor_ranges(equation: Equation, rows: Polynomial, box: Box) -> np.ndarray 
 
     `rows` holds `equation.polynomials` as functions on `box`. None means that nothing there factors.
     """
-    if (found := _tustin_ranges(equation, rows, box)) is None:
+    if (found := tustin_ranges(equation, rows, box)) is None:
         return None
     ranges = found if equation.bands.correction is None else _uncorrected(equation, found)
     ranges[equation.invisible] = _EVERYTHING
@@ -54,7 +54,8 @@ def _uncorrected(equation: Equation, ranges: np.ndarray) -> np.ndarray:
     return out
 
 
-def _tustin_ranges(equation: Equation, rows: Polynomial, box: Box) -> np.ndarray | None:
+def tustin_ranges(equation: Equation, rows: Polynomial, box: Box) -> np.ndarray | None:
+    """As `factor_ranges`, for the coefficients of the Tustin model."""
     structure, n, constraints = equation.tustin, equation.order, equation.constraints
     known = constraints.lower, constraints.upper
     if equation.bands.correction is not None:

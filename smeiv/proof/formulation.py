@@ -76,6 +76,7 @@ class Formulation(Coordinates, RangeProblem):
             table.denominators,
             Box.of(),
             self.factored if self.lifting.lifted else None,
+            self.lifting.keys,
         )
 
     @cached_property
@@ -116,7 +117,9 @@ class Formulation(Coordinates, RangeProblem):
             v, (inequalities, equalities) = self.completed, self.as_products
             conditions = alg.concatenate([conditions, inequalities])
         reduction = reduce(Problem(v.sum(), equalities=equalities, recursion=self.recursion), 1)
-        plain = NodeRelaxation(reduction, v, np.arange(len(v)), v, np.full(len(v), -1), Box.of())
+        plain = NodeRelaxation(
+            reduction, v, np.arange(len(v)), v, np.full(len(v), -1), Box.of(), None, self.lifting.keys
+        )
         return BallProblem(plain, conditions, len(v) - len(t))
 
     @cached_property
@@ -124,20 +127,31 @@ class Formulation(Coordinates, RangeProblem):
         """The equation's coefficients as functions of t."""
         return self.lifting.matrix @ (self.chart.matrix @ alg.concatenate([np.ones(1), self.lifting.t]))
 
-    def factored(self, region: np.ndarray) -> np.ndarray:
-        """The region, with the parameters and w bounded by the coefficients of their products, and back."""
-        equation, t = self.lifting.equation, self.lifting.t
+    def _directly(self, region: np.ndarray) -> np.ndarray:
+        """The region with t and w bounded by the parameters."""
         direct = whole_lines(len(region))
         if np.isfinite(known := region[self.table.unknowns]).all() and not is_empty(region):
             direct[: len(self.variables)] = np.column_stack(
-                Box.of(equation.unknowns, *known.T).enclose(self.of_unknowns)
+                Box.of(self.lifting.equation.unknowns, *known.T).enclose(self.of_unknowns)
             )
-        region = intersect(region, direct)
+        return intersect(region, direct)
+
+    def products_on(self, region: np.ndarray) -> tuple[Polynomial, Box] | None:
+        """The equation's `polynomials` as functions of t, and a finite box for t if there is one."""
+        equation, t, region = self.lifting.equation, self.lifting.t, self._directly(region)
         if is_empty(region) or np.isinf(region[: len(t)]).any():
-            return region
+            return None
         units = alg.constant(equation.rate) ** np.arange(equation.order + 1) * equation.size
+        return (self._rows * units)[:, ::-1], Box.of(t, *region[: len(t)].T)
+
+    def factored(self, region: np.ndarray) -> np.ndarray:
+        """The region, with the parameters and w bounded by the coefficients of their products, and back."""
+        equation, t = self.lifting.equation, self.lifting.t
         with np.errstate(all="ignore"):
-            ranges = factor_ranges(equation, (self._rows * units)[:, ::-1], Box.of(t, *region[: len(t)].T))
+            products, region = self.products_on(region), self._directly(region)
+            if products is None:
+                return region
+            ranges = factor_ranges(equation, *products)
         if ranges is None:
             return np.tile([np.inf, -np.inf], (len(region), 1))
         everything = alg.concatenate([equation.constraints.variables, equation.extras])

@@ -7,12 +7,14 @@ The equation is also homogeneous in ψ, so any invertible matrix gives coordinat
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from math import comb
 
 import numpy as np
 
 from momentsos import algebra as alg
 from momentsos.algebra import Polynomial, dense_basis
 from momentsos.problems import Recursion
+from momentsos.proofs import StageKeys
 
 from .equation import Equation
 from .tustin import Form, Stages
@@ -50,7 +52,7 @@ class Lifting:
         return self.equation.coefficients.degree > 1
 
     @cached_property
-    def _linear(self) -> Polynomial:
+    def linear(self) -> Polynomial:
         """The unknowns that stand in ψ themselves.
 
         A correction makes more coefficients affine than they have unknowns. As free entries, they would cost
@@ -64,20 +66,20 @@ class Lifting:
         return own if self.equation.bands.correction is not None and len(own) < len(affine) else own[:0]
 
     @cached_property
-    def _free(self) -> np.ndarray:
+    def free(self) -> np.ndarray:
         """The coefficients that are entries of ψ."""
-        return np.asarray(self.equation.coefficients.degrees > min(len(self._linear), 1))
+        return np.asarray(self.equation.coefficients.degrees > min(len(self.linear), 1))
 
     @cached_property
     def entries(self) -> Polynomial:
         """ψ without its leading 1, in the equation's unknowns."""
-        return alg.concatenate([self._linear, self.equation.coefficients[self._free]])
+        return alg.concatenate([self.linear, self.equation.coefficients[self.free]])
 
     @cached_property
     def matrix(self) -> Polynomial:
         """The numbers that take ψ to the equation's coefficients."""
-        coefficients, free = self.equation.coefficients, self._free
-        affine = alg.constant(*coefficients.coefficients(dense_basis(self._linear.ids, 1))) * ~free[..., None]
+        coefficients, free = self.equation.coefficients, self.free
+        affine = alg.constant(*coefficients.coefficients(dense_basis(self.linear.ids, 1))) * ~free[..., None]
         chosen = np.eye(coefficients.size)[:, free.ravel()].reshape(*coefficients.shape, -1)
         return alg.concatenate([affine, chosen], axis=2)
 
@@ -124,6 +126,15 @@ class Lifting:
     def stages(self) -> Stages:
         """The matrices of the samples that are `kept`."""
         return self.equation.stages(self.kept[0])
+
+    def keys(self) -> StageKeys:
+        """For saved multipliers. Their probe is a signal on which (s + rate)ⁿ acts."""
+        equation, n = self.equation, self.equation.order
+        probes = self.stages.numbers(Form.SMOOTH) @ [comb(n, i) for i in range(n + 1)] / equation.size
+        noise = [f"y{equation.output + 1}", *(f"u{j + 1}" for j in equation.noisy)]
+        return StageKeys(
+            self.kept[0], noise, probes[:, None], (1 + 2 / equation.rate / equation.period) ** (n - 1)
+        )
 
     def recursion(self, chart: np.ndarray) -> Recursion:
         """The equation of every sample, in the coordinates t."""

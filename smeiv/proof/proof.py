@@ -1,8 +1,9 @@
 """The proof behind one output's intervals, which can be checked again without a solver."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class Proof(RangeProof):
         Whether it takes the initial state as unknown, although the task is at rest.
     offset : tuple of float or None
         A centre and a radius for the offset, which it takes for granted. `others` must show them.
+    statement : mapping or None
+        In a saved proof, its variables and quantities in words, for the exact checker.
     """
 
     output: int
@@ -53,6 +56,7 @@ class Proof(RangeProof):
     others: tuple["Proof", ...] = ()
     restless: bool = False
     offset: tuple[float, float] | None = None
+    statement: Mapping[str, Any] | None = None
 
     def formulation(self, task: Task, ratios: Sequence[Ratio] = ()) -> Formulation:
         """The problem that the first steps are about; ValueError if the chart does not cover it."""
@@ -66,15 +70,15 @@ class Proof(RangeProof):
         return formulation
 
     def check(self, task: Task) -> np.ndarray | None:
-        """What the proof shows for this task, as from `ranges_of`."""
-        proofs = self, *self.others
-        formulations = [proof.formulation(task) for proof in proofs]
-        return self.shown(
-            task, [ranges_of(f, proof.replay(f)) for proof, f in zip(proofs, formulations, strict=True)]
-        )
+        """What the proof shows for this task, with no allowance for another machine's rounding."""
+        pairs = [(proof, proof.formulation(task)) for proof in (self, *self.others)]
+        return self.shown(task, [ranges_of(own, proof.replay(own)) for proof, own in pairs])
 
     def shown(self, task: Task, ranges: Sequence[np.ndarray | None]) -> np.ndarray | None:
-        """The same, given the ranges of this proof and of `others`. ValueError for an unproved `offset`."""
+        """What the proof shows, as from `ranges_of`, given that of its own steps and of each of `others`.
+
+        An `offset` that is not proved raises ValueError.
+        """
         pairs = list(zip((self, *self.others), ranges, strict=True))
         ranges = [
             own if own is None or not proof.restless else proof.at_rest(task, own) for proof, own in pairs

@@ -32,7 +32,7 @@ class Reproved(NamedTuple):
 
 
 def rechecked(proof: Proof | CaseProof, task: Task) -> tuple[Proof | CaseProof, np.ndarray | None]:
-    """The proof with the region that its steps lead to on this machine, and what its `check` gives."""
+    """The proof with the region that its steps lead to on this machine, and the rows that it shows."""
     if isinstance(proof, Proof):
         return _rechecked(proof, task)
     followed = [_rechecked(fact.proof, fact.task(task)) for fact in proof.facts]

@@ -8,8 +8,9 @@ from ..model.sampling import Case
 from ..model.task import Task
 from ..proof.cases.facts import CaseProof, Fact
 from ..proof.proof import Proof
-from .evidence import read_delays, read_proof, write_proof
-from .values import fields, from_runs, numbers, packed, runs_of, typed, unpacked
+from .evidence import read_delays
+from .proofs import read_proof, write_proof
+from .values import fields, from_runs, numbers, optional, packed, runs_of, typed, unpacked
 
 
 def write_case(case: Case) -> dict[str, Any]:
@@ -36,27 +37,33 @@ def write_any_proof(proof: Proof | CaseProof) -> dict[str, Any]:
             "dropped": runs_of(fact.dropped),
             "box": None if fact.box is None else packed(fact.box),
             "proof": write_proof(fact.proof),
+            **_write_rows(fact.stated),
         }
         for fact in proof.facts
     ]
-    return {"facts": facts}
+    return {"facts": facts, **_write_rows(proof.stated)}
 
 
 def read_any_proof(entry: Any, task: Task, output: int) -> Proof | CaseProof:
     """The kind of proof that the task needs. It is not followed."""
     if not task.has_cases:
         return read_proof(entry, output, len(task.record))
-    facts = []
-    for fact in typed(*fields(entry, "facts"), list):
+    (entry, stated), facts, samples = _read_rows(entry, task), [], len(task.record)
+    for fact, rows in (_read_rows(fact, task) for fact in typed(*fields(entry, "facts"), list)):
         delays, dropped, box, proof = fields(fact, "delays", "dropped", "box", "proof")
         ends = [numbers(pair, 2).tolist() for pair in typed(delays, list)]
         box = None if box is None else unpacked(box, len(task.structure.names), 2)
         if len(ends) != task.structure.shape[1] or (box is not None and np.isnan(box).any()):
             raise ValueError("a case lacks a delay or a range")
         ranges = tuple((low, high) for low, high in ends)
-        facts.append(
-            Fact(
-                ranges, from_runs(dropped, len(task.record)), box, read_proof(proof, output, len(task.record))
-            )
-        )
-    return CaseProof(output, tuple(facts))
+        facts.append(Fact(ranges, from_runs(dropped, samples), box, read_proof(proof, output, samples), rows))
+    return CaseProof(output, tuple(facts), stated)
+
+
+def _write_rows(rows: np.ndarray | None) -> dict[str, Any]:
+    return {} if rows is None else {"rows": packed(rows)}
+
+
+def _read_rows(entry: Any, task: Task) -> tuple[dict[str, Any], np.ndarray | None]:
+    entry, (rows,) = optional(entry, rows=None)
+    return entry, None if rows is None else unpacked(rows, len(task.structure.row_names), 2)

@@ -14,11 +14,13 @@ from ..paper.details import SavedDetails, end_proofs
 from ..proof.paper.scope import even_record
 from .assumptions import read_assumptions, write_assumptions
 from .cases import read_any_proof, read_case, write_any_proof, write_case
-from .evidence import read_end, read_estimate, read_joint, read_witness, write_end, write_joint, write_witness
+from .evidence import read_end, read_estimate, read_witness, write_end, write_witness
+from .proofs import read_joint, write_joint
 from .samples import chosen_record, write_data
+from .stating.results import derived_rows
 from .values import fields, number, optional, packed, part, typed, unpacked
 
-FORMAT, VERSION = "smeiv-result", 2
+FORMAT, VERSION = "smeiv-result", 3
 _PARTS = ("summary", "assumptions", "settings", "data", "outer", "fits", "witnesses", "proofs", "ends")
 _SUMMARY = ("status", "gap", "parameters", "offsets", "discretization_error")
 _SINCE_2 = ("drifts", "input_offsets", "delays", "outliers")
@@ -41,6 +43,7 @@ def write_document(result: Outcome, with_samples: bool) -> dict[str, Any]:
         "witnesses": [write_witness(witness, task) for witness in result.witnesses],
         "proofs": [None if proof is None else write_any_proof(proof) for proof in result.proofs],
         **({} if result.joint is None else {"joint": write_joint(result.joint)}),
+        "derived": derived_rows(result),
         "ends": [write_end(end) for end in end_proofs(result)],
     }
 
@@ -55,7 +58,7 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Outcome
     """The result, with its task made anew from `record`, or else from the saved samples."""
     with part("the top level"):
         body = {key: value for key, value in document.items() if key not in ("format", "version", "checksum")}
-        body, (case, joint) = optional(body, case=None, joint=None)
+        body, (case, joint, _) = optional(body, case=None, joint=None, derived=None)
         summary, assumptions, settings, data, outer, fits, witnesses, proofs, ends = fields(body, *_PARTS)
     with part("settings"):
         typed(typed(settings, dict).get("reading", {}), dict)

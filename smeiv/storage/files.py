@@ -9,13 +9,19 @@ from ..data.writing import FilePath, write_text
 from ..outcome.outcome import Outcome
 from . import values
 from .document import FORMAT, VERSION, checksum, write_document
+from .stating.results import with_stated_proofs
 from .values import Damaged, part, unpacked_size
+
+
+def saved_form(result: Outcome, with_samples: bool = True) -> dict[str, Any]:
+    """The object that `save` writes."""
+    document = write_document(with_stated_proofs(result), with_samples)
+    return document | {"checksum": checksum(document)}
 
 
 def save(result: Outcome, path: FilePath, with_samples: bool = True) -> None:
     """See `Result.save`."""
-    document = write_document(result, with_samples)
-    document["checksum"] = checksum(document)
+    document = saved_form(result, with_samples)
     text = json.dumps(document, indent=1, allow_nan=False) + "\n"
     if max(len(text), unpacked_size(document)) > values.MAX_BYTES:
         raise InputError(f"the result takes more than {values.MAX_BYTES:,} bytes; a larger gap shortens it")

@@ -64,8 +64,25 @@ def packed(array: np.ndarray) -> dict[str, Any]:
     return {"shape": list(np.shape(array)), "data": base64.b64encode(zlib.compress(raw, 1)).decode()}
 
 
+def packed_counts(counts: np.ndarray) -> dict[str, Any]:
+    """The same for whole numbers. The sign goes to the lowest bit, and like bytes stand together."""
+    words = ((counts << 1) ^ (counts >> 63)).astype("<i8").ravel()
+    raw = words.view(np.uint8).reshape(-1, 8).T.tobytes()
+    return {"shape": list(counts.shape), "data": base64.b64encode(zlib.compress(raw, 6)).decode()}
+
+
+def unpacked_counts(entry: Any) -> np.ndarray:
+    """The table that `packed_counts` wrote."""
+    words = np.frombuffer(_raw(entry, (None, None)), np.uint8).reshape(8, -1).T.copy().view("<u8")
+    return np.asarray(((words >> 1).astype(np.int64) ^ -(words & 1).astype(np.int64)).reshape(entry["shape"]))
+
+
 def unpacked(entry: Any, *expected: int | None) -> np.ndarray:
     """The array that `packed` wrote. It must have this shape, in which None stands for any length."""
+    return np.frombuffer(_raw(entry, expected), "<f8").astype(float).reshape(entry["shape"])
+
+
+def _raw(entry: Any, expected: Sequence[int | None]) -> bytes:
     shape, data = fields(entry, "shape", "data")
     fits = len(shape) == len(expected) and all(
         typed(length, int) >= 0 and wanted in (None, length)
@@ -77,7 +94,7 @@ def unpacked(entry: Any, *expected: int | None) -> np.ndarray:
     raw = stream.decompress(base64.b64decode(typed(data, str), validate=True), size + 1)
     if len(raw) != size or not stream.eof or stream.unused_data:
         raise ValueError(f"an array does not hold the {size // 8} numbers of its shape")
-    return np.frombuffer(raw, "<f8").astype(float).reshape(shape)
+    return raw
 
 
 def unpacked_size(entry: Any) -> int:

@@ -27,7 +27,8 @@ def checked(case, path, **changes):
             assert not (found.inner_lower < found.lower or found.inner_upper > found.upper), name
         result.save(path)
         assert smeiv.load(path).summary() == result.summary()
-        assert smeiv.verify(path, case.record).result.status == result.status
+        exact = changes.get("method") != "cs-tssos"
+        assert smeiv.verify(path, case.record, exact=exact).result.status == result.status
         assert str(result).startswith(result.status)
     return result
 

@@ -23,7 +23,7 @@ either, which a projective chart relies upon.
 A proof may also divide the directions of t into cones, and bound each. Saved files hold such proofs.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +34,7 @@ from ...algebra.rounding import down, up
 from ...algebra.symbols import positions
 from ...conic.cuts import Cuts
 from ..certificate import bound_and_constant
+from .multipliers import Multipliers, Places
 from .relaxation import NodeRelaxation
 
 Cone = tuple[int, ...]
@@ -43,9 +44,10 @@ takes a half of the range of the next ratio t[j]/t[i]."""
 
 @dataclass(frozen=True, eq=False)
 class Ball:
-    """Multipliers for each of some cones that together hold every direction."""
+    """Multipliers for some cones that together hold every direction, and the radius stated for them."""
 
-    duals: dict[Cone, np.ndarray]
+    duals: Mapping[Cone, np.ndarray | Multipliers]
+    radius: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +67,15 @@ class BallProblem:
         return self.relaxation.coordinates[: len(self.relaxation.coordinates) - self.auxiliary]
 
     def radius(self, ball: Ball) -> float:
-        """The proved bound on ‖t‖: infinite if there is none, and negative if nothing is feasible."""
+        """The proved bound on ‖t‖: infinite if there is none, and negative if nothing is feasible.
+
+        It is the stated one, if that holds.
+        """
         deepest, count = max(map(len, ball.duals), default=0), len(self.relaxation.variables)
 
         def squared(cone: Cone) -> float:
             if cone in ball.duals:
-                return self.squared_radius(self.cuts(cone), ball.duals[cone])
+                return self.squared_radius(self.cuts(cone), self.in_rows(ball.duals[cone]))
             # Without parameters there is no direction, and so no cone but the whole.
             worst = -np.inf if len(cone) < deepest and count else np.inf
             for part in divide(cone, count):
@@ -78,7 +83,18 @@ class BallProblem:
             return worst
 
         square = squared(())
-        return -1.0 if square < 0 else float(up(np.sqrt(square)))
+        proved = -1.0 if square < 0 else float(up(np.sqrt(square)))
+        return proved if ball.radius is None else max(proved, ball.radius)
+
+    def in_rows(self, given: np.ndarray | Multipliers) -> np.ndarray:
+        """Multipliers as a dual vector."""
+        if isinstance(given, np.ndarray):
+            return given
+        places, keys = (
+            Places(self.relaxation.reduction, self.conditions, self.conditions[:0]),
+            self.relaxation.keys,
+        )
+        return places.dual(given, keys and keys(), np.ones(self.conditions.size))
 
     def cuts(self, cone: Cone) -> list[Cuts]:
         """The conditions, and a slab for each ratio t[j]/t[i] that the cone confines."""

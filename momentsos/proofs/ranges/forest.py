@@ -7,7 +7,7 @@ stop at any time, without putting soundness at risk.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,10 @@ class Split:
 
 @dataclass(frozen=True, eq=False)
 class Enclose:
-    """Interval arithmetic on the root."""
+    """Interval arithmetic on the root, which states `region`. `notes` are what another checker may need."""
+
+    region: np.ndarray | None = None
+    notes: Any = None
 
 
 class Forest:
@@ -90,7 +93,7 @@ class Forest:
     def enclose(self, region: np.ndarray) -> None:
         """Use the result of `NodeRelaxation.enclosure` on the root."""
         self.root = intersect(self.root, region)
-        self.entries.append(Enclose())
+        self.entries.append(Enclose(self.root))
         self._settle()
 
     def _settle(self) -> None:

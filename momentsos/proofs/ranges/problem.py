@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from ...algebra.intervals import intersect
+from ...algebra.intervals import hull, intersect
 from .ball import Ball, BallProblem
 from .forest import Enclose, Forest, Split
-from .regions import End
+from .regions import UPPER, End
 from .relaxation import Claim, NodeRelaxation
 
 REPLAY_TOLERANCE = 1e-6
@@ -71,7 +72,12 @@ class RangeProblem(ABC):
 
 @dataclass(frozen=True)
 class Restate:
-    """A step of a proof: those after it are about the problem as `restated` on the root, with new trees."""
+    """A step of a proof: those after it are about the problem as `restated` on the root, with new trees.
+
+    `notes` are what another checker may need.
+    """
+
+    notes: Any = field(default=None, compare=False)
 
 
 Entry = Split | Claim | Enclose | Restate
@@ -101,6 +107,8 @@ class RangeProof:
     ) -> np.ndarray:
         """The region that the steps prove for a problem. Every claim is checked afresh, and no solver runs.
 
+        A step gives what it states, or less if it does not prove that.
+
         Parameters
         ----------
         problem : RangeProblem
@@ -119,9 +127,11 @@ class RangeProof:
             if isinstance(entry, Claim):
                 relaxation = problem.coarse if entry.coarse else problem.fine
                 claim = entry if amend is None else amend(entry, relaxation, forest)
-                forest.narrow(claim, relaxation.check(claim))
+                ends = [relaxation.check(claim), *([] if claim.value is None else [claim.value])]
+                forest.narrow(claim, max(ends) if claim.end.side == UPPER else min(ends))
             elif isinstance(entry, Enclose):
-                forest.enclose(problem.fine.enclosure(forest.root))
+                region = problem.fine.enclosure(forest.root)
+                forest.enclose(region if entry.region is None else hull(region, entry.region))
             elif isinstance(entry, Split):
                 forest.split(entry)
             else:

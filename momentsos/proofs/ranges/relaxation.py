@@ -1,7 +1,7 @@
 """The trusted step of a range search: from a claim and its multipliers to a proved bound."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...algebra.terms import select
 from ...conic.cuts import Cuts
 from ...conic.reduced import Reduction
 from ..certificate import proved_bound
+from .multipliers import Multipliers, Places, StageKeys
 from .regions import LOWER, UPPER, End, Pair
 
 Parts = tuple[Polynomial, float, list[Cuts]]
@@ -28,7 +29,8 @@ class Claim:
 
     They belong to the objective ±(numerator − anchor·denominator), and to the cuts made from the pairs
     of sides in `local` (multiplied into every block) and in `border` (into the moment matrix alone).
-    `coarse` says which of a problem's two relaxations they are for.
+    `coarse` says which of a problem's two relaxations they are for. `value` is the end that the claim
+    states. It leaves a margin, so that the steps after it hold under other rounding too.
     """
 
     coarse: bool
@@ -37,7 +39,8 @@ class Claim:
     anchor: float
     local: Sequence[Pair]
     border: Sequence[Pair]
-    dual: np.ndarray
+    dual: np.ndarray | Multipliers
+    value: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,8 @@ class NodeRelaxation:
         Ranges of affine variables, other than those of a recursion.
     narrow : callable, optional
         Narrows a region by what the caller knows of the problem. It is trusted to lose no feasible point.
+    keys : callable, optional
+        Gives what `Multipliers` need to know of the recursion.
     """
 
     reduction: Reduction
@@ -68,6 +73,7 @@ class NodeRelaxation:
     denominators: np.ndarray
     known: Box
     narrow: Callable[[np.ndarray], np.ndarray] | None = None
+    keys: Callable[[], StageKeys] | None = None
 
     def __post_init__(self) -> None:
         """Check what `check` and `enclosure` take for granted."""
@@ -184,35 +190,66 @@ class NodeRelaxation:
         opposite, scales = self.sides(region, [end.opposite for end in ends], anchors)
         return -opposite, scales
 
-    def cuts(self, region: np.ndarray, local: Sequence[Pair], border: Sequence[Pair]) -> list[Cuts]:
-        """The cuts for these pairs of sides."""
-        pairs, usable = [*local, *border], self.usable(region)
-        ends = sorted({end for pair in pairs for end in pair if end is not None})
+    def products(self, region: np.ndarray, pairs: Sequence[Pair]) -> tuple[Polynomial, np.ndarray]:
+        """The product of each pair of sides, and that of their scales."""
+        usable, ends = self.usable(region), sorted({end for pair in pairs for end in pair if end is not None})
         if not all(end.side in (LOWER, UPPER) and end.quantity >= 0 and usable[end] for end in ends):
             raise ValueError("a cut uses an end that is not known")
-        sides = concatenate([np.ones(1), self.sides(region, ends, [region[end] for end in ends])[0]])
+        sides, scales = self.sides(region, ends, [region[end] for end in ends])
+        sides, scales = concatenate([np.ones(1), sides]), np.append(1.0, scales)
         place = {end: i for i, end in enumerate([None, *ends])}
         first, second = np.array([(place[a], place[b]) for a, b in pairs], int).reshape(-1, 2).T
-        products, count = sides[first] * sides[second], len(local)
+        return sides[first] * sides[second], scales[first] * scales[second]
+
+    def cuts(self, region: np.ndarray, local: Sequence[Pair], border: Sequence[Pair]) -> list[Cuts]:
+        """The cuts for these pairs of sides."""
+        products, count = self.products(region, [*local, *border])[0], len(local)
         return self.reduction.cuts(products[:count]) + self.reduction.cuts(products[count:], False)
 
-    def check(self, claim: Claim, parts: Parts | None = None) -> float:
+    def parts(self, claim: Claim) -> Parts:
+        """What a claim's multipliers belong to."""
+        objectives, scales = self.objectives(claim.region, [claim.end], [claim.anchor])
+        return objectives[0], scales[0], self.cuts(claim.region, claim.local, claim.border)
+
+    def in_rows(self, claim: Claim) -> Claim:
+        """The claim with a dual vector, in the rows of this relaxation."""
+        if isinstance(given := claim.dual, np.ndarray):
+            return claim
+        (products, scales), count = (
+            self.products(claim.region, [*claim.local, *claim.border]),
+            len(claim.local),
+        )
+        places = Places(self.reduction, products[:count], products[count:])
+        (scale,) = self.objectives(claim.region, [claim.end], [claim.anchor])[1]
+        return replace(
+            claim, dual=places.dual(given, self.keys and self.keys(), scales) * (scale / given.scale)
+        )
+
+    def check(self, claim: Claim, parts: Parts | None = None, margin: float = 0.0) -> float:
         """The end that a claim proves for the feasible points of its region; infinite if it proves nothing.
 
-        `parts` spares a caller that has just built them the work of building them again.
+        `parts` spares a caller that has just built them the work of building them again. `margin` is taken
+        off the bound on the scaled objective.
         """
-        region, quantity, direction = claim.region, claim.end.quantity, claim.end.inward
-        signs, sizes = self.divisor_ranges(region)
+        region = claim.region
         finite = np.isfinite(region[self.coordinates]).all() and np.isfinite(claim.anchor)
-        if signs[quantity] == 0 or not finite or is_empty(region):
+        if self.divisor_ranges(region)[0][claim.end.quantity] == 0 or not finite or is_empty(region):
             return claim.end.unbounded
-        if parts is None:
-            objectives, scales = self.objectives(region, [claim.end], [claim.anchor])
-            parts = objectives[0], scales[0], self.cuts(region, claim.local, claim.border)
-        objective, scale, cuts = parts
-        bound = proved_bound(self.reduction.assembly, objective, claim.dual, self.box(region), cuts)
+        parts = parts or self.parts(claim)
+        bound = self.least(claim, parts)
+        return self.end_from(claim, bound - margin * (1 + abs(bound)) if margin > 0 else bound, parts[1])
+
+    def least(self, claim: Claim, parts: Parts | None = None) -> float:
+        """The proved bound on a claim's scaled objective."""
+        (objective, _, cuts), dual = parts or self.parts(claim), self.in_rows(claim).dual
+        assert isinstance(dual, np.ndarray)
+        return proved_bound(self.reduction.assembly, objective, dual, self.box(claim.region), cuts)
+
+    def end_from(self, claim: Claim, bound: float, scale: float) -> float:
+        """The end that follows from such a bound."""
+        direction, sizes = claim.end.inward, self.divisor_ranges(claim.region)[1][claim.end.quantity]
         with np.errstate(all="ignore"):
-            distance = down(down(np.float64(bound) / scale) / sizes[quantity, int(bound > 0)])
+            distance = down(down(np.float64(bound) / scale) / sizes[int(bound > 0)])
             value = down(direction * claim.anchor + distance)
         if bound >= 0:
             value = np.fmax(value, direction * claim.anchor)

@@ -22,13 +22,14 @@ class Fact:
     outliers are all among the `dropped` samples.
 
     `box` has a range for each parameter, which the proof takes as a prior. The facts before this one must
-    show that it holds every feasible model.
+    show that it holds every feasible model. A saved fact has its `rows` as `stated`, for the exact checker.
     """
 
     delays: Delays
     dropped: tuple[int, ...]
     box: np.ndarray | None
     proof: Proof
+    stated: np.ndarray | None = None
 
     def task(self, whole: Task) -> Task:
         """The task that the proof is about."""
@@ -121,10 +122,11 @@ def proved_outliers(task: Task, facts: Sequence[Fact]) -> list[int]:
 
 @dataclass(frozen=True, eq=False)
 class CaseProof:
-    """The proof for one output where delays or outliers are unknown."""
+    """The proof for one output where delays or outliers are unknown. A saved one has its rows as `stated`."""
 
     output: int
     facts: tuple[Fact, ...]
+    stated: np.ndarray | None = None
 
     def check(self, task: Task) -> np.ndarray | None:
         """What the proof shows for this task, as from `Proof.check`."""

@@ -16,7 +16,7 @@ from momentsos import algebra as alg
 from momentsos.algebra import Box, Polynomial
 from momentsos.conic import reduce
 from momentsos.problems import Problem, Recursion, side_by_side
-from momentsos.proofs import End, NodeRelaxation, RangeProblem
+from momentsos.proofs import End, NodeRelaxation, RangeProblem, StageKeys
 
 from ..bridging import bridged
 from ..formulation import Formulation
@@ -93,7 +93,7 @@ class JointFormulation(RangeProblem):
             for part, old, new in zip(self.parts, own, renamed, strict=True)
         ]
         relaxation = self._relaxation(problem, variables, tables, None)
-        return replace(relaxation, narrow=self._factored)
+        return replace(relaxation, narrow=self._factored, keys=self._keys)
 
     @cached_property
     def coarse(self) -> NodeRelaxation:
@@ -142,6 +142,16 @@ class JointFormulation(RangeProblem):
             forcing = part.recursion.forcing.substitute(old, alg.concatenate([new, own.ravel()]))
             recursions.append(replace(part.recursion, noise=own, forcing=forcing))
         return side_by_side(recursions, noise)
+
+    def _keys(self) -> StageKeys:
+        own, count = [part.lifting.keys() for part in self.parts], len(self.parts)
+        inputs = sorted({j for part in self.parts for j in part.lifting.equation.noisy})
+        ends = count + np.cumsum([0, *(part.lifting.equation.order for part in self.parts)])
+        probes = np.zeros((len(own[0].labels), count, ends[-1]))
+        for i, keys in enumerate(own):
+            probes[:, i, np.r_[i, ends[i] : ends[i + 1]]] = keys.probes[:, 0]
+        noise = [*(keys.noise[0] for keys in own), *(f"u{j + 1}" for j in inputs)]
+        return StageKeys(own[0].labels, noise, probes, max(keys.sensitivity for keys in own))
 
     def _factored(self, region: np.ndarray) -> np.ndarray:
         pairs = zip(self.parts, self.split(region), strict=True)

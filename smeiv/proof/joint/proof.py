@@ -1,7 +1,8 @@
 """The proof that narrows the ranges of several outputs together, after each has a proof of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +22,13 @@ class JointProof(RangeProof):
     Attributes
     ----------
     outputs : tuple of int
-    excerpt : ndarray or None
+    excerpt, statement
         As in a `Proof`.
     """
 
     outputs: tuple[int, ...]
     excerpt: np.ndarray | None = None
+    statement: Mapping[str, Any] | None = None
 
     def formulation(self, task: Task, proofs: Sequence[Proof | CaseProof | None]) -> JointFormulation:
         """The problem that the steps are about. The regions of these proofs must have been checked."""

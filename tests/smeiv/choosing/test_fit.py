@@ -44,7 +44,7 @@ def test_the_table_leads_with_the_model_and_survives_saving(tmp_path):
     )
     fitted().save(tmp_path / "fit.json")
     assert smeiv.load(tmp_path / "fit.json").to_dict() == fitted().to_dict()
-    assert smeiv.verify(tmp_path / "fit.json", fitted().task.record).result.status == "bounded"
+    assert smeiv.verify(tmp_path / "fit.json", fitted().task.record, exact=True).result.status == "bounded"
 
 
 def test_each_proved_share_covers_the_truth():

@@ -53,11 +53,15 @@ def test_save_verify_and_validate_with_the_saved_reading_settings(run):
 def test_exit_codes_of_verify(run):
     assert run(f"{IDENTIFY} --output-noise 0.002 --save result.json --report page.html")[0] == 1
     assert "No model fits" in Path("page.html").read_text(encoding="utf-8")
-    code, text = run("verify result.json data.csv --json")
-    assert code == 0 and json.loads(text)["status"] == "falsified"
+    code, text = run("verify result.json data.csv --json --exact")
+    assert code == 0 and json.loads(text)["status"] == "falsified" and json.loads(text)["exact"]
     assert run("verify data.csv result.json")[0] == run("verify result.json missing.csv")[0] == 2
     path = Path("result.json")
     saved = path.read_text()
+    small.forged(path, lambda document: document["proofs"][0].pop("statement"))
+    assert run("verify result.json data.csv")[0] == 0
+    code, text = run("verify result.json data.csv --exact")
+    assert code == 3 and text.startswith("not fully checked")
     for reading in ({"source": "other.csv"}, {"run": 1}, []):
         small.forged(path, lambda document, reading=reading: document["settings"].update(reading=reading))
         assert run("verify result.json data.csv")[0] == 1

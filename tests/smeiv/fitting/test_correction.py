@@ -29,7 +29,7 @@ def test_a_long_filtered_record_is_thinned_and_narrower():
     result = smeiv.identify(smeiv.Record(u, y, TS), 1, average=40, **(CORRECTED | {"output_noise": 0.035}))
     assert len(result.task.bands) < len(u) / 4 and "One filtered sample in" in " ".join(result.notes)
     assert holds(result, alpha0=0.2, beta0=0.4) and result["alpha0"].upper < 0.22
-    assert smeiv.verify(result, result.task.record).result.status == "bounded"
+    assert smeiv.verify(result, result.task.record, exact=True).result.status == "bounded"
 
 
 def test_an_input_offset_drives_an_integrator():

@@ -29,6 +29,6 @@ def test_every_use_of_the_result(name, tmp_path):
     assert np.abs(smeiv.validate(result, record, rule="tustin").residual).max() < 0.05
     assert all(x.lower <= x.upper for x in result.characteristics(gap=1.0, time_limit=2).values())
     result.save(tmp_path / "result.json")
-    assert smeiv.verify(tmp_path / "result.json", record).result.names == result.names
+    assert smeiv.verify(tmp_path / "result.json", record, exact=True).result.names == result.names
     result.report(tmp_path / "report.html")
     assert "<img" in (tmp_path / "report.html").read_text()

@@ -87,7 +87,7 @@ def test_a_saved_result_verifies_and_goes_on_searching(tmp_path):
     result.save(tmp_path / "result.json")
     loaded = smeiv.load(tmp_path / "result.json")
     assert Restate() in loaded.proofs[0].entries
-    assert smeiv.verify(tmp_path / "result.json", result.task.record).difference == 0
+    assert smeiv.verify(tmp_path / "result.json", result.task.record, exact=True).difference == 0
     gain = loaded.dc_gain(gap=0.02)
     assert gain.lower <= truth[2] / truth[0] <= gain.upper
     assert gain.upper - gain.lower <= 1.02 * (gain.inner_upper - gain.inner_lower)
@@ -118,7 +118,7 @@ def test_a_jump_that_hides_in_a_gap_is_falsified():
     data["y"][21:] += 30 * keywords["output_noise"] * pole ** np.arange(19)
     result = identified([20], data, keywords)
     assert result.status == "falsified" and Restate() in result.proofs[0].entries
-    assert smeiv.verify(result, result.task.record).result.status == "falsified"
+    assert smeiv.verify(result, result.task.record, exact=True).result.status == "falsified"
 
 
 def test_a_gap_too_long_to_bridge_ends_the_search_and_is_named():

@@ -33,7 +33,7 @@ def test_spikes_are_named_and_cost_no_width():
 
 def test_a_spike_more_than_is_allowed_falsifies():
     result = smeiv.identify(spiked().task.record, 1, outliers=1, **CORRECTED)
-    assert result.status == "falsified" == smeiv.verify(result, result.task.record).result.status
+    assert result.status == "falsified" == smeiv.verify(result, result.task.record, exact=True).result.status
 
 
 @pytest.mark.slow

@@ -28,7 +28,7 @@ def test_they_get_tight_without_a_prior_and_hold_every_model_with_a_common_denom
 def test_the_saved_proof_verifies_and_goes_on_searching(tmp_path):
     case, result = equal_poles()
     result.save(tmp_path / "result.json")
-    assert not smeiv.verify(tmp_path / "result.json", case.record).afresh
+    assert not smeiv.verify(tmp_path / "result.json", case.record, exact=True).afresh
     gain = smeiv.load(tmp_path / "result.json").dc_gain(gap=0.5)
     assert gain.lower <= case.truth["beta0[1,1]"] / case.truth["alpha0[1,1]"] <= gain.upper < np.inf
 

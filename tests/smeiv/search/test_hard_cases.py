@@ -54,7 +54,7 @@ def test_equal_poles_on_two_channels_are_bounded_within_ranges_for_the_denominat
     ranges |= {f"beta0[1,{j}]": (-5.0, 5.0) for j in (1, 2) if with_numerators}
     result = smeiv.identify(record, [[1, 1]], output_noise=0.02, priors=smeiv.Priors(ranges=ranges), gap=1.0)
     assert holds(result, true) and result.gap <= 1.0 and (result.upper - result.lower).max() < 1.0
-    smeiv.verify(result, record)
+    smeiv.verify(result, record, exact=True)
 
 
 def test_the_central_model_has_the_offset_that_suits_its_gain():

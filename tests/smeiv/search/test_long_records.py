@@ -68,7 +68,7 @@ def test_finite_intervals_come_before_any_witness_and_only_narrow(solved):
 def test_the_excerpt_is_saved_and_a_changed_one_proves_nothing(solved, tmp_path):
     record, result, _ = solved
     result.save(tmp_path / "result.json")
-    (proof,) = smeiv.verify(tmp_path / "result.json", record).result.proofs
+    (proof,) = smeiv.verify(tmp_path / "result.json", record, exact=True).result.proofs
     np.testing.assert_array_equal(proof.excerpt, result.proofs[0].excerpt)
     moved = replace(proof, excerpt=np.minimum(proof.excerpt + 1, len(record) - 1))
     with pytest.raises(smeiv.VerificationError):

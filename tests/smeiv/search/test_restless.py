@@ -28,7 +28,7 @@ def test_the_offset_is_bounded_without_the_start_and_then_with_it(with_offset, t
         result.gap <= 0.05 and inside(true, result) and result["offset"].lower <= 2 <= result["offset"].upper
     )
     result.save(tmp_path / "result.json")
-    (proof,) = smeiv.verify(tmp_path / "result.json", record).result.proofs
+    (proof,) = smeiv.verify(tmp_path / "result.json", record, exact=True).result.proofs
     assert proof.offset is not None and any(other.restless for other in proof.others)
     np.testing.assert_array_equal(proof.check(result.task)[:4], result.outer[:4])
 

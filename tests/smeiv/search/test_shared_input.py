@@ -70,7 +70,7 @@ def test_no_model_fits_just_beyond_an_end(solved):
 def test_the_joint_proof_is_saved_and_needed(solved, tmp_path):
     record, result = solved
     result.save(tmp_path / "result.json")
-    assert smeiv.verify(tmp_path / "result.json", record).result.joint.outputs == (0, 1)
+    assert smeiv.verify(tmp_path / "result.json", record, exact=True).result.joint.outputs == (0, 1)
     joint, (first, second) = result.joint, result.proofs
     for forged in (
         replace(result, joint=None),
@@ -99,7 +99,7 @@ def test_outputs_that_miss_different_samples():
     record = record_of(missing=[(0, 0), (9, 0), (20, 1), (21, 1), (39, 1)])
     result = smeiv.identify(record, **KEYWORDS, gap=0.02)
     assert result.gap <= 0.02 and inside([1, 2, 4, -3], result) and result.joint is not None
-    smeiv.verify(result, record)
+    smeiv.verify(result, record, exact=True)
 
 
 def test_outputs_that_fit_alone_but_not_together_are_falsified():
@@ -108,4 +108,4 @@ def test_outputs_that_fit_alone_but_not_together_are_falsified():
         assert smeiv.identify(smeiv.Record(record.u, record.y[:, m], t=T), **KEYWORDS, gap=1).witnesses
     result = smeiv.identify(record, **KEYWORDS)
     assert result.status == "falsified" and least_scale(record, [1, 2, 4, -3]) > 1
-    smeiv.verify(result, record)
+    smeiv.verify(result, record, exact=True)

@@ -15,12 +15,11 @@ from functools import partial
 
 import numpy as np
 
-from ..algebra.intervals import hull, is_empty
-from ..conic.program import unpack
-from ..proofs.ranges.ball import Ball
-from ..proofs.ranges.forest import Forest
-from ..proofs.ranges.problem import REPLAY_TOLERANCE, RangeProblem, RangeProof
-from ..proofs.ranges.relaxation import Claim, NodeRelaxation
+from ...algebra.intervals import hull, is_empty
+from ...conic.program import unpack
+from ...proofs.ranges.forest import Forest
+from ...proofs.ranges.problem import REPLAY_TOLERANCE, RangeProblem, RangeProof
+from ...proofs.ranges.relaxation import Claim, NodeRelaxation
 
 MALFORMED = (ValueError, LookupError, ArithmeticError, RecursionError)
 """What following a proof raises if it does not suit its problem."""
@@ -60,7 +59,11 @@ def recheck(proof: RangeProof, problem: RangeProblem) -> np.ndarray:
     for stretch, hair in _REMEDIES:
         ball = proof.ball
         if hair and problem.ball is not None:
-            ball = Ball({cone: _raised(z, problem.ball.relaxation, hair) for cone, z in ball.duals.items()})
+            first = problem.ball
+            duals = {
+                cone: _raised(first.in_rows(z), first.relaxation, hair) for cone, z in ball.duals.items()
+            }
+            ball = replace(ball, duals=duals)
         amend = partial(_amended, stretch=stretch, hair=hair) if stretch else None
         region = replace(proof, ball=ball).replay(problem, amend)
         if is_empty(region) or differences(proof.region, region).max() <= REPLAY_TOLERANCE:
@@ -84,4 +87,6 @@ def _amended(claim: Claim, relaxation: NodeRelaxation, forest: Forest, stretch: 
     for leaf in [forest.root, *(leaf for tree in forest.trees for leaf in forest.leaves(tree).values())]:
         if differences(wider := hull(region, leaf), region).max() <= stretch:
             region = wider
-    return replace(claim, region=region, dual=_raised(claim.dual, relaxation, hair))
+    dual = relaxation.in_rows(claim).dual
+    assert isinstance(dual, np.ndarray)
+    return replace(claim, region=region, dual=_raised(dual, relaxation, hair))

@@ -1,0 +1,1993 @@
+"""Check a saved result of smeiv in exact arithmetic:  python checker.py RESULT
+
+This file needs only the standard library, and shares no code with smeiv. It derives the equations and the
+priors from the file's assumptions and samples, follows the saved proofs, and compares what they show with
+the ends of the summary. docs/checker.md has the argument, and docs/formats.md the keys.
+
+Every step states its conclusion, and comes with multipliers. Those are only hints: they may be rounded or
+changed at will, for a wrong one can only fail. All else is an integer or a fraction. Floats serve as
+infinities, and as the ends of regions, which are compared but not computed with.
+
+Exit status: 0 proved, 1 rejected, 2 unreadable, 3 some step is beyond this checker.
+"""
+
+import ast
+import base64
+import hashlib
+import json
+import operator
+import struct
+import sys
+import zlib
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from fractions import Fraction
+from functools import cache, cached_property, reduce
+from itertools import accumulate, chain, combinations_with_replacement, groupby, pairwise
+from math import ceil, comb, floor, gcd, inf, isinf, lcm, prod
+from statistics import median
+from typing import Any, NamedTuple
+
+PROVED, REJECTED, UNREADABLE, BEYOND = range(4)
+_MALFORMED = (ArithmeticError, AttributeError, LookupError, MemoryError, RecursionError, SyntaxError)
+_ERRORS = (*_MALFORMED, TypeError, ValueError, struct.error, zlib.error)
+_IN_ROWS = "in the rows of one version's solver"
+_MOST_BYTES, _MOST_DEGREE, _MOST_BOXES = 2**31, 12, 20_000
+
+
+class Rejected(Exception):
+    """The file states something that does not follow."""
+
+
+class Beyond(Exception):
+    """A step may be right, but this checker cannot show that."""
+
+
+def require(condition: object, fault: str) -> None:
+    """Reject the file unless the condition holds."""
+    if not condition:
+        raise Rejected(fault)
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Name the place of whatever goes wrong."""
+    try:
+        yield
+    except (Rejected, Beyond) as error:
+        raise type(error)(f"{place}: {str(error).removeprefix(f'{place}: ')}") from None
+    except _ERRORS as error:
+        raise Rejected(f"{place}: it is malformed ({error!r:.120})") from None
+
+
+# Intervals and polynomials.
+
+Interval = tuple[Any, Any]
+Box = Mapping[str, Interval]
+Monomial = tuple[str, ...]
+LINE, NOTHING, UNIT = (-inf, inf), (inf, -inf), (-1, 1)
+
+
+def exact(value: Any) -> Any:
+    """A number as a fraction, unless it is infinite."""
+    if type(value) not in (bool, int, float, Fraction):
+        raise TypeError(f"expected a number, not {value!r:.40}")
+    return value if type(value) is float and isinf(value) else Fraction(value)
+
+
+def meet(a: Interval, b: Interval) -> Interval:
+    """The points in both."""
+    return max(a[0], b[0]), min(a[1], b[1])
+
+
+def inside(a: Interval, b: Interval) -> bool:
+    """Whether the second holds the first."""
+    return bool(b[0] <= a[0] and a[1] <= b[1])
+
+
+def empty(intervals: Iterable[Interval]) -> bool:
+    """Whether any has crossed ends."""
+    return any(low > high for low, high in intervals)
+
+
+def times(a: Interval, b: Interval) -> Interval:
+    """The range of a product."""
+    pairs = [(exact(x), exact(y)) if x and y else (0, 0) for x in a for y in b]
+    ends = [
+        x * y if float not in (type(x), type(y)) else inf if (x > 0) == (y > 0) else -inf for x, y in pairs
+    ]
+    return min(ends), max(ends)
+
+
+def reciprocal(a: Interval) -> Interval:
+    """The range of 1/x, where x is not 0."""
+    if a[0] < 0 < a[1] or a[0] == a[1] == 0:
+        return LINE
+    low, high = (0 if x in LINE else 1 / exact(x) if x else infinity for x, infinity in zip(a[::-1], LINE))  # noqa: B905
+    return low, high
+
+
+def quotient(a: Interval, b: Interval) -> Interval:
+    """The range of a ratio, which says nothing if the denominator can be 0."""
+    return LINE if inside((0, 0), b) else times(a, reciprocal(b))
+
+
+class Poly:
+    """A polynomial with rational coefficients. A monomial is the sorted tuple of its factors' names."""
+
+    def __init__(self, terms: Iterable[tuple[Monomial, Fraction | int]] = ()) -> None:
+        sums: dict[Monomial, Any] = {}
+        for monomial, c in terms:
+            sums[monomial] = sums[monomial] + c if monomial in sums else c
+        if float in map(type, sums.values()):
+            raise TypeError("a coefficient is not exact")
+        self.terms = {monomial: c for monomial, c in sums.items() if c}
+
+    def __add__(self, other: Any) -> "Poly":
+        return total([self, poly(other)])
+
+    def __sub__(self, other: Any) -> "Poly":
+        return self + -poly(other)
+
+    def __neg__(self) -> "Poly":
+        return Poly((m, -c) for m, c in self.terms.items())
+
+    def __mul__(self, other: Any) -> "Poly":
+        right = poly(other).terms.items()
+        return Poly((tuple(sorted(m + n)), c * d) for m, c in self.terms.items() for n, d in right)
+
+    def __bool__(self) -> bool:
+        return bool(self.terms)
+
+    @property
+    def degree(self) -> int:
+        """0 for a constant."""
+        return max(map(len, self.terms), default=0)
+
+    @property
+    def largest(self) -> Fraction:
+        """The size of its largest coefficient."""
+        return Fraction(max(map(abs, self.terms.values())))
+
+    @property
+    def names(self) -> set[str]:
+        """Those of its variables."""
+        return set(chain(*self.terms))
+
+    def at(self, values: Mapping[str, "Poly"], scale: Any = 1, degree: int = 0) -> "Poly":
+        """With these values for some variables. Each term is filled up to `degree` with factors `scale`."""
+        return total(
+            prod([*(values.get(x, var(x)) for x in m), *[scale] * (degree - len(m))], start=poly(c))
+            for m, c in self.terms.items()
+        )
+
+    def over(self, box: Box) -> Interval:
+        """Its range by interval arithmetic, term by term."""
+        low = high = 0
+        for monomial, c in self.terms.items():
+            term = c, c
+            for name, factors in groupby(monomial):
+                (a, b), power = map(exact, box[name]), len(list(factors))
+                a, b = (a, b) if power % 2 else (max(a, -b, 0), max(-a, b))
+                term = times(term, (a**power, b**power))
+            low, high = low + term[0], high + term[1]
+        return low, high
+
+
+ZERO, ONE = Poly(), Poly([((), 1)])
+
+
+def poly(value: Any) -> Poly:
+    """A number as a polynomial."""
+    return value if isinstance(value, Poly) else Poly([((), exact(value))])
+
+
+def var(*names: str) -> Poly:
+    """The product of these variables."""
+    return Poly([(tuple(sorted(names)), 1)])
+
+
+def total(polys: Iterable[Poly]) -> Poly:
+    """Their sum."""
+    return Poly(chain.from_iterable(p.terms.items() for p in polys))
+
+
+def dot(polys: Sequence[Poly], numbers: Sequence[Any]) -> Poly:
+    """A linear combination."""
+    return total(p * c for p, c in zip(polys, numbers, strict=True) if c)
+
+
+def centred(box: Box) -> dict[str, Poly]:
+    """Each variable of a finite box, in one of the same name that lies in [−1, 1]."""
+    ends = {x: (Fraction(a), Fraction((float(a) + float(b)) / 2), Fraction(b)) for x, (a, b) in box.items()}
+    return {x: var(x) * max(b - c, c - a) + c for x, (a, c, b) in ends.items()}
+
+
+def convolve(*factors: Sequence[Poly]) -> list[Poly]:
+    """The product of polynomials in s, each a list of coefficients in rising powers."""
+    out = [ONE]
+    for factor in factors:
+        powers = range(len(out) + len(factor) - 1)
+        out = [
+            total(a * factor[k - i] for i, a in enumerate(out) if 0 <= k - i < len(factor)) for k in powers
+        ]
+    return out
+
+
+def divided(dividend: Sequence[Poly], monic: Sequence[Poly]) -> tuple[list[Poly], list[Poly]]:
+    """Their quotient and remainder."""
+    left, quotient, n = list(dividend), list[Poly](), len(monic) - 1
+    while len(left) > n:
+        quotient.insert(0, left.pop())
+        for k in range(n):
+            left[k - n] -= quotient[0] * monic[k]
+    return quotient, left
+
+
+def inverse(matrix: Sequence[Sequence[Any]]) -> list[list[Fraction]]:
+    """By Gauss and Jordan."""
+    n = len(matrix)
+    require(all(len(row) == n for row in matrix), "a matrix is not square")
+    rows = [[*map(Fraction, row), *(Fraction(i == j) for j in range(n))] for i, row in enumerate(matrix)]
+    for i in range(n):
+        rows[i:] = sorted(rows[i:], key=lambda row: not row[i])
+        require(rows[i][i], "a matrix is singular")
+        pivot = [x / rows[i][i] for x in rows[i]]
+        rows = [[x - row[i] * y for x, y in zip(row, pivot, strict=True)] if row[i] else row for row in rows]
+        rows[i] = pivot
+    return [row[n:] for row in rows]
+
+
+# The values in a file.
+
+
+def unpacked(entry: Any) -> bytes:
+    """The eight bytes of each number of an array."""
+    size, stream = 8 * prod(entry["shape"]), zlib.decompressobj()
+    raw = stream.decompress(base64.b64decode(entry["data"]), min(max(size, 0), _MOST_BYTES) + 1)
+    if len(raw) != size or min(entry["shape"]) < 0 or max(entry["shape"]) > max(size, 2**16):
+        raise ValueError("an array does not have its shape")
+    return raw
+
+
+def array(entry: Any, missing: bool = False) -> list[Any]:
+    """A list of doubles, or of rows of them. NaN is refused, unless it may stand for `missing`."""
+    raw, (count, *width) = unpacked(entry), entry["shape"]
+    values = struct.unpack(f"<{len(raw) // 8}d", raw)
+    if not missing and any(x != x for x in values):
+        raise ValueError("an array holds NaN")
+    return [values[i * width[0] : (i + 1) * width[0]] for i in range(count)] if width else list(values)
+
+
+def table(entry: Any, length: int) -> list[list[int]]:
+    """Lists of so many integers each. They are saved by bytes, with the sign in the lowest bit."""
+    raw = unpacked(entry)
+    words, count = bytearray(len(raw)), len(raw) // 8
+    for i in range(8):
+        words[i::8] = raw[i * count : (i + 1) * count]
+    values = [(x >> 1) ^ -(x & 1) for x in struct.unpack(f"<{count}Q", words)]
+    require(entry["shape"][1:] == [length], "a table of multipliers has the wrong length")
+    return [values[i * length : (i + 1) * length] for i in range(entry["shape"][0])]
+
+
+def positions(runs: Any, end: int) -> list[int]:
+    """The increasing numbers in runs [first, last]."""
+    limits = [-1, *(x for first, last in runs for x in (first, last)), end]
+    require(
+        all(a < b or (i % 2 and a == b) for i, (a, b) in enumerate(pairwise(limits))), "runs out of order"
+    )
+    return [k for first, last in runs for k in range(first, last + 1)]
+
+
+def monomial(text: str) -> Poly:
+    """From a text such as "x*y", or "1"."""
+    require(text.count("*") < 2 * _MOST_DEGREE, "a monomial has too high a degree")
+    return var(*(name for name in text.split("*") if name != "1"))
+
+
+def polynomial(terms: Mapping[str, Any]) -> Poly:
+    """From the coefficient of each monomial."""
+    return total(monomial(text) * c for text, c in terms.items())
+
+
+def nearest(given: Poly, known: Sequence[Poly]) -> int:
+    """The file names a constraint by its rounded coefficients. Whichever known one is taken, it holds."""
+    return min(range(len(known)), key=lambda i: sum(map(abs, (known[i] - given).terms.values())))
+
+
+def interval(ends: Sequence[Any]) -> Interval:
+    """From a pair in which null is infinite."""
+    low, high = ends
+    return -inf if low is None else exact(low), inf if high is None else exact(high)
+
+
+# The model: what the assumptions say of the coefficients.
+
+_SWITCHES = ("common_denominator", "offset", "drift", "input_offset", "at_rest")
+Group = tuple[list[str], dict[int, list[str]]]
+"""The names in one denominator, and in the numerator of each input that has it."""
+
+
+def names_in(groups: list[list[Group]]) -> list[str]:
+    """The parameters of these outputs, in the order of a result."""
+    return [name for alpha, betas in chain(*groups) for name in chain(alpha, *betas.values())]
+
+
+class Model:
+    """The structure and the priors. `values` has every parameter in those that no equality determines."""
+
+    def __init__(self, assumptions: Mapping[str, Any]) -> None:
+        self.given = given = assumptions["structure"]
+        self.priors, treatment = assumptions["priors"], assumptions.get("treatment", {})
+        self.orders, self.held = given["order"], given["intersample"] == "hold"
+        require(all(0 <= n <= _MOST_DEGREE for row in self.orders for n in row), "an order is out of range")
+        switches = [given.get(key, False) for key in _SWITCHES]
+        require(
+            {*map(type, switches)} == {bool} and given["intersample"] in ("hold", "smooth"),
+            "a switch is unclear",
+        )
+        self.single, trends = len(self.orders) == len(self.orders[0]) == 1, not treatment.get("detrend")
+        self.drift, self.input_offset = (
+            given.get(key, False) and trends for key in ("drift", "input_offset")
+        )
+        self.offset = (given["offset"] or self.drift) and trends
+        self.at_rest = (
+            given["at_rest"] and trends and treatment.get("average", 1) == 1 and not self.input_offset
+        )
+        self.delays = [interval(d if isinstance(d, list) else (d, d)) for d in given["delay"]]
+        require(all(0 <= low <= high for low, high in self.delays), "a delay is out of range")
+        self.groups = self.tustin_groups = self._groups(given["relative_degree"])
+        self.names = names_in(self.groups)
+        self.tustin = {name: var(name) for name in self.names}
+        if correction := assumptions["discretization_error"].get("correction"):
+            self.tustin_groups = self._groups(
+                [[min(r, self.held) for r in row] for row in given["relative_degree"]]
+            )
+            rows = zip(names_in(self.tustin_groups), array(correction["matrix"]), strict=True)
+            self.tustin = {name: dot([ONE, *map(var, self.names)], row) for name, row in rows}
+        self.ranges = dict.fromkeys(self.names, LINE)
+        self.gains: list[tuple[str, str, Interval]] = []
+        self.inequalities: list[Poly] = []
+        self.equalities: list[Poly] = []
+        self._read_priors()
+        self.values = {name: var(name) for name in self.names}
+        for equality in [var(x) - a for x, (a, b) in self.ranges.items() if a == b] + self.equalities:
+            self._eliminate(equality.at(self.values))
+        self.inequalities = [g.at(self.values) for g in self.inequalities]
+        self.equalities = [h.at(self.values) for h in self.equalities]
+        self.equalities += [self.values[x] - a for x, (a, b) in self.ranges.items() if a == b]
+
+    def label(self, name: str, *channel: int) -> str:
+        """The name of something that belongs to an output or a channel."""
+        return name if self.single else f"{name}[{','.join(str(i + 1) for i in channel)}]"
+
+    def delay_name(self, j: int) -> str:
+        """The row of an input's delay."""
+        return "delay" if len(self.delays) == 1 else f"delay[{j + 1}]"
+
+    def _groups(self, degrees: Any) -> list[list[Group]]:
+        out: list[list[Group]] = [[] for _ in self.orders]
+        for m, j, n in ((m, j, n) for m, row in enumerate(self.orders) for j, n in enumerate(row) if n):
+            shared = self.given["common_denominator"]
+            if not (shared and out[m]):
+                out[m].append(([self.label(f"alpha{i}", *(m, j)[: 2 - bool(shared)]) for i in range(n)], {}))
+            require(len(out[m][-1][0]) == n and 0 <= degrees[m][j] <= n, "the orders do not agree")
+            out[m][-1][1][j] = [self.label(f"beta{i}", m, j) for i in range(n + 1 - degrees[m][j])]
+        return out
+
+    def _read_priors(self) -> None:
+        priors, gain = self.priors, self.priors["dc_gain"]
+        for name, ends in [*((x, (v, v)) for x, v in priors["fixed"].items()), *priors["ranges"].items()]:
+            self.ranges["".join(name.split())] = meet(self.ranges["".join(name.split())], interval(ends))
+        for m, (alpha, betas) in ((m, group) for m, own in enumerate(self.groups) for group in own):
+            self._poles(alpha)
+            for j, beta in betas.items():
+                if ends := gain.get(f"{m + 1},{j + 1}") if isinstance(gain, dict) else gain:
+                    self._gain(alpha[0], beta[0], *interval(ends))
+        for given in priors["constraints"]:
+            if not isinstance(given, str):
+                self.inequalities.append(
+                    total(monomial("*".join(["1", *names])) * c for names, c, _ in given)
+                )
+                continue
+            tree: Any = ast.parse(given.strip().replace("^", "**"), mode="eval").body
+            sides = pairwise(map(self._parsed, [tree.left, *tree.comparators]))
+            for relation, (left, right) in zip(tree.ops, sides, strict=True):
+                sign = {ast.Eq: 1, ast.GtE: 1, ast.Gt: 1, ast.LtE: -1, ast.Lt: -1}[type(relation)]
+                (self.equalities if type(relation) is ast.Eq else self.inequalities).append(
+                    (left - right) * sign
+                )
+        require(all(g.names <= self.ranges.keys() for g in self.inequalities), "a prior has an unknown name")
+
+    def _gain(self, alpha: str, beta: str, low: Any, high: Any) -> None:
+        self.gains.append((alpha, beta, (low, high)))
+        sides = [
+            (var(beta) - var(alpha) * end) * sign for sign, end in ((1, low), (-1, high)) if end not in LINE
+        ]
+        if low == high:
+            self.equalities.append(sides[0])
+        else:
+            self.inequalities += [side if self.priors["stable"] else side * var(alpha) for side in sides]
+            self.inequalities += [sides[0] * sides[1]] if len(sides) == 2 else []
+
+    def _poles(self, alpha: list[str]) -> None:
+        n, monic, speed = len(alpha), [*map(var, alpha), ONE], self.priors["max_pole_speed"]
+        if self.priors["stable"]:
+            self.ranges |= {name: meet(self.ranges[name], (0, inf)) for name in alpha}
+            self.inequalities += hurwitz_minors(monic)
+        if speed is not None:
+            require(speed > 0, "the pole speed is not positive")
+            for i, name in enumerate(alpha):  # Any larger limit holds too, and proofs use the second.
+                limit = max(
+                    comb(n, i) * exact(speed) ** (n - i), exact(comb(n, i) * speed ** (n - i) * (1 + 1e-14))
+                )
+                self.ranges[name] = meet(self.ranges[name], (-limit, limit))
+            # s = speed·(1 + w)/(1 − w) takes the left half-plane to the disc.
+            plus, minus = [ONE, ONE], [ONE, -ONE]
+            parts = [
+                convolve([a * exact(speed) ** (i - n)], *[plus] * i, *[minus] * (n - i))
+                for i, a in enumerate(monic)
+            ]
+            image = list(map(total, zip(*parts, strict=True)))
+            self.inequalities += [*image, *hurwitz_minors(image)]
+
+    def _parsed(self, node: ast.expr) -> Poly:
+        match node:
+            case ast.Constant(value=value):
+                return poly(value)
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                return self._parsed(operand) * (-1 if isinstance(sign, ast.USub) else 1)
+            case ast.BinOp(op=ast.Pow(), left=left, right=ast.Constant(value=int(power))):
+                base = self._parsed(left)
+                require(power * max(base.degree, 1) <= _MOST_DEGREE, "a prior has too high a degree")
+                return prod([base] * power, start=ONE)
+            case ast.BinOp(op=ast.Div(), left=left, right=right) if not (below := self._parsed(right)).degree:
+                return self._parsed(left) * (1 / exact(below.terms[()]))
+            case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Mult() as op, left=left, right=right):
+                action = {ast.Add: Poly.__add__, ast.Sub: Poly.__sub__, ast.Mult: Poly.__mul__}[type(op)]
+                return action(self._parsed(left), self._parsed(right))
+        return var(self.names[self.names.index("".join(ast.unparse(node).split()))])
+
+    def _eliminate(self, h: Poly) -> None:
+        """A linear equality within one output determines the last of its parameters."""
+        if h.degree == 1 and any(h.names <= set(names_in([own])) for own in self.groups):
+            last = max(h.names, key=self.names.index)
+            solved = {last: var(last) - h * (1 / exact(h.terms[last,]))}
+            self.values = {name: value.at(solved) for name, value in self.values.items()}
+
+    def constraints(self, ranges: Box) -> list[Poly]:
+        """All that is known to be ≥ 0, given these ranges of the parameters."""
+        out = [*self.inequalities, *self.equalities, *(-h for h in self.equalities)]
+        for x, (low, high) in ((self.values[name], ranges[name]) for name in self.names):
+            sides = [(x - end) * sign for sign, end in ((1, low), (-1, high)) if end not in LINE]
+            out += [*sides, sides[0] * sides[1]] if len(sides) == 2 else sides
+        return out
+
+    def narrowed(self, rows: dict[str, Interval], wanted: Box) -> dict[str, Interval]:
+        """The rows as the priors narrow them, until they are within those `wanted` or that stalls."""
+        for _ in range(4 * len(self.names)):
+            if empty(before := list(rows.values())) or all(inside(rows[x], wanted[x]) for x in wanted):
+                break
+            rows |= {name: meet(rows[name], value.over(rows)) for name, value in self.values.items()}
+            rows |= {b: meet(rows[b], times(g, rows[a])) for a, b, g in self.gains if not {*g} & {*LINE}}
+            for g in self.constraints(self.ranges):
+                if g.over(rows)[1] < 0:
+                    return dict.fromkeys(rows, NOTHING)
+                for x in sorted(g.names):
+                    rows[x] = _shaved(g, x, rows, wanted.get(x, LINE))
+            if list(rows.values()) == before:
+                break
+        return rows
+
+
+def _shaved(g: Poly, x: str, rows: dict[str, Interval], wanted: Interval) -> Interval:
+    """The range of x where g ≥ 0: by solving for it if it is linear there, or by trying the wanted ends."""
+    rest, (low, high) = g.at({x: ZERO}), rows[x]
+    slope = (g - rest).at({x: ONE})
+    if not g - rest - slope * var(x):
+        least, most = quotient((-rest).over(rows), size := slope.over(rows))
+        low, high = meet((low, high), (least, inf) if size[0] > 0 else (-inf, most))
+    if low < wanted[0] < inf and g.over(rows | {x: (low, wanted[0])})[1] < 0:
+        low = wanted[0]
+    return low, wanted[1] if -inf < wanted[1] < high and g.over(rows | {x: (wanted[1], high)})[
+        1
+    ] < 0 else high
+
+
+def hurwitz_minors(a: Sequence[Poly]) -> list[Poly]:
+    """With no root to the right and a[i] ≥ 0, no minor of the Hurwitz matrix is negative (Asner, 1970)."""
+    n = len(a) - 1
+
+    @cache
+    def minor(columns: tuple[int, ...]) -> Poly:
+        row = len(columns) - 1
+        return total(
+            a[n - k] * (minor(columns[:i] + columns[i + 1 :]) if row else 1) * (-1) ** (row + i)
+            for i, column in enumerate(columns)
+            if 0 <= (k := 2 * column - row + 1) <= n
+        )
+
+    leading = [minor(tuple(range(size))) for size in range(n - 1, 2, -2) if n <= 8]
+    return leading + [a[i] * a[i + 1] - a[i - 1] * a[i + 2] for i in range(1, n - 1)]
+
+
+# The record: what the assumptions say of the signals.
+
+Values = list[Any]
+
+
+class Clock:
+    """The times of one experiment, and the end of its last step. Times within `slop` count as the same."""
+
+    def __init__(self, steps: Values, held: bool, largest: float) -> None:
+        self.steps, self.held = [*steps, steps[-1]], held
+        self.times: Values = [0, *accumulate(self.steps)]
+        self.slop = min(steps) / 10**6 + exact(largest) / 2**50
+        self.places = cache(self._places)
+
+    def _places(self, delay: Fraction) -> list[tuple[int, Any]]:
+        """For each delayed time: the sample before it, or −1, and the time since then."""
+        found = [
+            (bisect_right(self.times, t - delay + self.slop, hi=len(self.steps)) - 1, t) for t in self.times
+        ]
+        past = [(k, t - delay - self.times[max(k, 0)]) for k, t in found]
+        return [(k, since if since > self.slop else 0) for k, since in past]
+
+    def early(self, delay: Any) -> int:
+        """How many samples come before their delayed input was recorded."""
+        return sum(k < 0 for k, _ in self.places(delay)[:-1]) if delay else 0
+
+    def delayed(self, v: Values, delay: Any) -> Values:
+        """A smooth input is interpolated, and a held one averaged over each step. It is 0 at first."""
+        if not (delay and any(v)):
+            return v
+        places, steps = self.places(delay), self.steps
+        if not (self.held and any(since for _, since in places[:-1])):
+            rises = [*map(operator.sub, v[1:], v), 0]
+            return [
+                0 if k < 0 else v[k] + (since and rises[k] * since / steps[k]) for k, since in places[:-1]
+            ]
+        area = [0, *accumulate(map(operator.mul, v, steps))]
+        ends = pairwise((k, 0 if k < 0 else area[k] + since * v[k]) for k, since in places)
+        return [
+            v[i] if i >= 0 and len(set(v[i : k + 1])) == 1 else (b - a) / step
+            for ((i, a), (k, b)), step in zip(ends, steps, strict=True)
+        ]
+
+    def kinks(self, columns: list[Values], low: Fraction, high: Fraction) -> Values:
+        """How far the delayed columns together can lie from their chords between two delays.
+
+        A kink that changes the slope by c is worth c·(high − low)/4. A held sample is the difference of an
+        integral at two times, over a step.
+        """
+        changes, times = [0] * len(self.steps), self.times[:-1]
+        for v in columns:
+            slopes = v if self.held else [*map(operator.truediv, map(operator.sub, v[1:], v), self.steps), 0]
+            changes = [c + abs(b - a) for c, (a, b) in zip(changes, pairwise([0, *slopes]), strict=True)]
+        sums = [0, *accumulate(changes)]
+        spans = (
+            (bisect_right(times, t - high + self.slop), bisect_left(times, t - low - self.slop))
+            for t in self.times
+        )
+        out = [max(sums[end] - sums[begin], 0) * (high - low) / 4 for begin, end in spans]
+        out = (
+            [(a + b) / h for (a, b), h in zip(pairwise(out), self.steps, strict=True)]
+            if self.held
+            else out[:-1]
+        )
+        spread = sum(max(*v, 0) - min(*v, 0) for v in columns)
+        return [min(x, spread) for x in out]
+
+
+class Signal(NamedTuple):
+    """Sample k lies within radii[k] of centres[k], in this unit. The radius of a missing one is None."""
+
+    unit: Fraction
+    centres: list[int]
+    radii: list[Any]
+
+    def copy(self) -> "Signal":
+        """One that can be changed."""
+        return Signal(self.unit, list(self.centres), list(self.radii))
+
+    @staticmethod
+    def of(centres: Values, radii: Values | None = None) -> "Signal":
+        """Bands that hold these, on a grid far finer than doubles."""
+        radii = radii or [0] * len(centres)
+        size = exact(max(abs(x) for x in chain(centres, radii) if x != inf))
+        unit = Fraction(2) ** (size.numerator.bit_length() - size.denominator.bit_length() - 110)
+        parts = [divmod(c, unit) for c in centres]
+        wider = [
+            None if r == inf else ceil((r + rest) / unit) for r, (_, rest) in zip(radii, parts, strict=True)
+        ]
+        return Signal(unit, [whole for whole, _ in parts], wider)
+
+
+def mean(values: Values, length: int) -> Values:
+    """Over each run of so many values."""
+    sums = [] if length == 1 else [Fraction(0), *accumulate(values)]
+    return [Fraction(b - a, length) for a, b in zip(sums, sums[length:], strict=False)] if sums else values
+
+
+def combined(*terms: tuple[Any, Values]) -> Values:
+    """A linear combination of lists."""
+    factors, columns = zip(*terms, strict=True)
+    return [sum(map(operator.mul, factors, row)) for row in zip(*columns, strict=True)]
+
+
+class Experiment(NamedTuple):
+    """The samples that remain after the known delays, and the first of them that all delays leave."""
+
+    clock: Clock
+    rows: range
+    stated: slice
+    start: int
+    elapsed: Fraction
+
+
+class Record:
+    """The bands of the signals: after the delays, then filtered, then thinned."""
+
+    def __init__(self, model: Model, assumptions: Mapping[str, Any], data: Mapping[str, Any]) -> None:
+        self.model, self._assumptions, treatment = model, assumptions, assumptions["treatment"]
+        self.average, self.detrend, self.stride = (treatment[key] for key in ("average", "detrend", "stride"))
+        require(min(self.average, self.stride) >= 1 and self.detrend >= 0, "a filter is out of range")
+        self.window, self.outliers = self.average + self.detrend // 2 * 2, range(treatment["outliers"]).stop
+        self._known: Values = [low if low == high else 0 for low, high in model.delays]
+        self.u: list[Values] = []
+        self.y: list[Values] = []
+        self._whole: list[tuple[Clock, slice]] = []
+        self.experiments: list[Experiment] = []
+        steps = list(
+            map(self._add, data["samples"] if isinstance(data["samples"], list) else [data["samples"]])
+        )
+        shapes = (len(self.u), len(model.delays)), (len(self.y), len(model.orders))
+        digest = hashlib.sha256(repr((*shapes, *(map(len, steps) if steps[1:] else ()))).encode())
+        for x in chain([*chain(*steps)][:-1], *self.u, *self.y):
+            digest.update(struct.pack("<d", x + 0.0 if x == x else inf))
+        require(digest.hexdigest() == data["digest"], "the samples do not match their digest")
+        self.excluded, self.input = positions(treatment["excluded"], len(self.y)), cache(self._input)
+
+    def _add(self, samples: Mapping[str, Any]) -> Values:
+        model, u, y, time = self.model, array(samples["u"]), array(samples["y"], True), samples["time"]
+        t = array(time) if isinstance(time, dict) else [0.0, time * (len(u) - 1)]
+        steps = [b - a for a, b in pairwise(t)] if isinstance(time, dict) else [time] * (len(u) - 1)
+        require(len(u) == len(y) == len(steps) + 1 and min(steps) > 0, "the samples' times are wrong")
+        require((len(u[0]), len(y[0])) == (len(model.delays), len(model.orders)), "the channels are wrong")
+        whole = Clock(list(map(Fraction, steps)), model.held, largest := max(map(abs, t)))
+        early = 0 if model.at_rest else whole.early(max(self._known))
+        clock = Clock(whole.steps[early:-1], model.held, largest) if early else whole
+        start = 0 if model.at_rest else clock.early(max(high * (low < high) for low, high in model.delays))
+        rows, done = (
+            range(len(self.u) + early, len(self.u) + len(u)),
+            sum(len(e.rows) for e in self.experiments),
+        )
+        require(len(rows) - start > self.window, "a delay or a filter is as long as the record")
+        self.experiments.append(
+            Experiment(clock, rows, slice(done, done + len(rows)), start, whole.times[early])
+        )
+        self._whole.append((whole, slice(len(self.u), rows.stop)))
+        self.u, self.y = self.u + u, self.y + y
+        return [*steps, steps[-1]]
+
+    def _stated(self, side: str, channel: int) -> list[Values]:
+        """The measured values, their noise's middle and its radius, after the known delays."""
+        given = self._assumptions[f"{side}_noise"][channel]
+        raw = [row[channel] for row in (self.u if side == "input" else self.y)]
+        measured = [Fraction(x if x == x else 0) for x in raw]
+
+        def delayed(values: Values) -> Values:
+            delay = self._known[channel] if side == "input" else 0
+            pairs = zip(self._whole, self.experiments, strict=True)
+            return [
+                x for (clock, part), e in pairs for x in clock.delayed(values[part], delay)[-len(e.rows) :]
+            ]
+
+        if "center" in given:
+            centres, radii = (
+                list(map(Fraction, array(given["center"]))),
+                list(map(exact, array(given["radius"]))),
+            )
+            require(len(radii) == len(centres) and min(radii) >= 0, "a noise bound is negative")
+            return [values := delayed(measured), combined((1, values), (-1, centres)), radii]
+        lower, upper, share = (Fraction(given[key]) for key in ("lower", "upper", "relative"))
+        require(lower <= upper and share >= 0, "a noise bound is negative")
+        middle, radii = (lower + upper) / 2, []
+        # Wider bands hold too. Proofs are made for these, which allow for the rounding of doubles.
+        least = max(abs(x - middle) for x in measured) / 10**9 if side == "output" else 0
+        for x, sample in zip(measured, raw, strict=True):
+            radius = upper - middle + share * abs(x)
+            radius += (abs(x) + 2 * radius) * 15 / 2**52 if radius else 0
+            radii.append(max(radius, least) if sample == sample else inf)
+        return list(map(delayed, (measured, [middle] * len(raw), radii)))
+
+    def _mean(self, values: Values) -> Values:
+        return mean(values[self.detrend // 2 : len(values) - self.detrend // 2], self.average)
+
+    def _filter(self, values: Values, sign: int = -1) -> Values:
+        """With the sign 1, a bound on the filter's output from one on its input."""
+        if not self.detrend:
+            return self._mean(values)
+        trend = mean(mean(mean(values, self.detrend), 2 - self.detrend % 2), self.average)
+        return combined((1, self._mean(values)), (sign, trend))
+
+    def _thinned(self, values: Values) -> Values:
+        """For an input. A held one gets its mean over the longer step."""
+        return (mean(values + values[-1:] * (self.stride - 1), self.stride) if self.model.held else values)[
+            :: self.stride
+        ]
+
+    @cached_property
+    def time(self) -> tuple[Values, Signal]:
+        """The step that leads to each sample, which is 0 where an experiment begins; and the time."""
+        before, elapsed = Values(), Values()
+        for e in self.experiments:
+            times = self._mean(e.clock.times[e.start : -1])[:: self.stride]
+            usual = [float(h) * self.stride for h in e.clock.steps[e.start :: self.stride]]
+            pairs = zip(usual, (float(b - a) for a, b in pairwise(times)), strict=False)
+            steps = [
+                0,
+                *(
+                    Fraction(h if self.average == self.stride == 1 or abs(d - h) <= h / 1e9 else d)
+                    for h, d in pairs
+                ),
+            ]
+            before, elapsed = before + steps, elapsed + [e.elapsed + times[0] + t for t in accumulate(steps)]
+        return before, Signal.of(elapsed)
+
+    @cached_property
+    def _outputs(self) -> list[tuple[Signal, list[range]]]:
+        """The band of the Tustin model's output, and the rows of the record that each sample draws on."""
+        error, out = self._assumptions["discretization_error"], []
+        for m in range(len(self.model.orders)):
+            (measured, middle, noise), bound = self._stated("output", m), self._error(error, m)
+            centres, radii, windows = [], [], []
+            for e in self.experiments:
+                y, shift, radius = (v[e.stated][e.start :] for v in (measured, middle, noise))
+                centres += combined((1, self._filter(y)), (-1, self._mean(shift)))[:: self.stride]
+                gaps = self._gaps([r == inf for r in radius])
+                means = zip(self._mean([0 if r == inf else r for r in radius]), gaps, strict=True)
+                radii += [inf if gap else r for r, gap in means][:: self.stride]
+                windows += [range(k, k + self.window) for k in e.rows[e.start :][: len(gaps) : self.stride]]
+            if "correction" in error:
+                centres = combined(
+                    (1, centres), (-1, [Fraction(row[m]) for row in array(error["correction"]["shift"])])
+                )
+            radii = [r + bound[rows[(self.window - 1) // 2]] for r, rows in zip(radii, windows, strict=True)]
+            out.append((Signal.of(centres, radii), windows))
+        return out
+
+    def _gaps(self, missing: list[bool]) -> list[bool]:
+        counts = [0, *accumulate(missing)]
+        return [a < b for a, b in zip(counts, counts[self.window :], strict=False)]
+
+    def _error(self, error: Mapping[str, Any], m: int) -> Values:
+        """The bound d·φ on the error of Tustin's rule, at each row of the record."""
+        size, shape = (
+            (Fraction(error["size"][m]), error["shape"]) if "shape" in error else (1, error["bound"])
+        )
+        if isinstance(shape, dict) or shape == "uniform":
+            columns: list[Values] = [
+                [1] * len(self.y) if shape == "uniform" else [Fraction(row[m]) for row in array(shape)]
+            ]
+            require(min(columns[0]) >= 0, "the discretization error is negative")
+        else:
+            inputs = [[Fraction(row[j]) for row in self.u] for j, n in enumerate(self.model.orders[m]) if n]
+            columns = {"input": inputs, "output": [self._filled(m)]}[shape.removesuffix("-difference")]
+            if shape.endswith("-difference"):
+                columns = [[v[1] - v[0], *map(operator.sub, v[1:], v)] for v in columns]
+        require(size >= 0, "the discretization error is negative")
+        return [size * max(map(abs, row)) for row in zip(*columns, strict=True)]
+
+    def _filled(self, m: int) -> Values:
+        """An output with straight lines across its gaps."""
+        t = [0, *accumulate(h for clock, _ in self._whole for h in clock.steps)]
+        y = {k: Fraction(row[m]) for k, row in enumerate(self.y) if row[m] == row[m]}
+        between = [
+            y[a] + (y[b] - y[a]) * (t[k] - t[a]) / (t[b] - t[a]) for a, b in pairwise(y) for k in range(a, b)
+        ]
+        return [y[min(y)]] * min(y) + between + [y[max(y)]] * (len(self.y) - max(y))
+
+    def output(self, m: int, dropped: Iterable[int]) -> Signal:
+        """That of one output, without these rows and those excluded."""
+        (signal, windows), unused = self._outputs[m], {*dropped, *self.excluded}
+        pairs = zip(signal.radii, windows, strict=True)
+        return signal._replace(radii=[r if unused.isdisjoint(rows) else None for r, rows in pairs])
+
+    def _input(self, j: int, low: Fraction, high: Fraction) -> tuple[Signal, Signal]:
+        """The band and the slope: at the delay (low + high)/2 + δ·(high − low)/2, δ·slope joins the band."""
+        (measured, middle, noise), unknown = self._stated("input", j), operator.lt(*self.model.delays[j])
+        if not self.detrend:
+            measured, middle = combined((1, measured), (-1, middle)), [0] * len(middle)
+        elif unknown:
+            noise, middle = combined((1, noise), (1, list(map(abs, middle)))), [0] * len(middle)
+        centres, radii, slopes = Values(), Values(), Values()
+        for e in self.experiments:
+            u, radius, slope = self._swept(
+                e, [measured[e.stated], noise[e.stated]], j, low * unknown, high * unknown
+            )
+            centres += combined((1, u), (-1, self._thinned(self._mean(middle[e.stated][e.start :]))))
+            radii, slopes = radii + radius, slopes + slope
+        return Signal.of(centres, radii), Signal.of(slopes)
+
+    def _swept(
+        self, e: Experiment, columns: list[Values], j: int, low: Fraction, high: Fraction
+    ) -> list[Values]:
+        """The centre, the radius and the slope. Each sample is piecewise linear in the delay, but for the
+        jump with which a smooth input begins. Its distance from the chord is measured at whole steps."""
+        clock, zeros = e.clock, [0] * len(e.rows)
+
+        def seen(delay: Fraction, added: Sequence[Values]) -> tuple[Values, Values]:
+            u, r = (
+                combined((1, clock.delayed(v, delay)), (1, more))[e.start :]
+                for v, more in zip(columns, added, strict=True)
+            )
+            return self._thinned(self._filter(u)), self._thinned(self._mean(r))
+
+        if low == high:
+            u, radius = seen(low, [zeros, zeros])
+            return [u, radius, [0] * len(u)]
+        jump, noise = (0, 0) if clock.held else (v[0] for v in columns)
+        columns, early = (
+            [[x - first for x in v] for v, first in zip(columns, (jump, noise), strict=True)],
+            clock.early(high),
+        )
+        edge = low + (-clock.slop if low == self.model.delays[j][0] else clock.slop)
+        doubt = [Fraction(k < early and t > edge, 2) for k, t in enumerate(clock.times[:-1])]
+        begun = [(k >= early) + share for k, share in enumerate(doubt)]
+        added = [jump * share for share in begun], [noise * (share > 0) for share in begun]
+        step = median(clock.steps[:-1])
+        steps = range(ceil((low + clock.slop) / step), floor((high - clock.slop) / step) + 1)
+        nodes = [low, *(k * step for k in steps[:: ceil(len(steps) / 64) or 1]), high]
+        values, radii = zip(*(seen(node, added) for node in nodes), strict=True)
+        slope = combined((Fraction(1, 2), values[-1]), (Fraction(-1, 2), values[0]))
+        misses = [
+            combined((1, v), ((low + high - 2 * node) / (high - low), slope))
+            for node, v in zip(nodes, values, strict=True)
+        ]
+        least, most, radius = (
+            list(map(pick, *v)) for pick, v in ((min, misses), (max, misses), (max, radii))
+        )
+        kinks = list(map(max, zeros, *(clock.kinks(columns, *ends) for ends in pairwise(nodes))))
+        between = self._thinned(self._filter(combined((1, kinks), (abs(jump), doubt))[e.start :], 1))
+        half = Fraction(1, 2)
+        return [
+            combined((half, least), (half, most)),
+            combined((1, radius), (half, most), (-half, least), (1, between)),
+            slope,
+        ]
+
+
+# One output's equation, and the quantities that a proof bounds.
+
+
+class Case(NamedTuple):
+    """The models with delays in these ranges, outliers among these rows, and parameters in this box."""
+
+    delays: Sequence[Interval]
+    dropped: Sequence[int]
+    box: Box
+
+
+class Term(NamedTuple):
+    """A polynomial in s that acts on a signal, as "smooth", as "held", or as the "remainder" between them."""
+
+    signal: str
+    form: str
+    coefficients: list[Poly]
+
+
+class Equation:
+    """−A(s)·y + Σ N_j(s)·u_j + trends = 0, divided by sⁿ, where 1/s is the trapezoidal sum.
+
+    Its unknowns are the free parameters, and those in `known`. `ratios` has each further row of a result that
+    they determine. `absorbed` has u, β₀ and α₀ for each constant input that counts into the "constant".
+    """
+
+    def __init__(self, record: Record, m: int, proof: Mapping[str, Any], case: Case) -> None:
+        model, stated = record.model, proof["statement"]
+        self.model, self.m, self.proof, self.stated = model, m, proof, stated
+        self.tag, self.y, self.unknowns = f"[{m + 1}]", f"y{m + 1}", list(stated["unknowns"])
+        self.constant, self.ramp = f"constant{self.tag}", f"ramp{self.tag}"
+        self.rate, self.period, self.unit = map(Fraction, (proof["rate"], stated["period"], stated["unit"]))
+        wider = Fraction(proof["widening"])
+        require(min(self.rate, self.period, self.unit) > 0 and wider >= 1, "a unit is out of range")
+        self.at_rest = model.at_rest and not proof.get("restless")
+        self.ranges = {name: meet(ends, case.box.get(name, LINE)) for name, ends in model.ranges.items()}
+        self.known: dict[str, Interval] = {self.constant: LINE, self.ramp: LINE}
+        self.ratios: dict[str, tuple[Poly, Poly]] = {}
+        self.absorbed: list[tuple[Fraction, Poly, Poly]] = []
+        self.before, time = record.time
+        self.signals = {self.y: record.output(m, case.dropped), "1": Signal.of([1] * len(self.before))}
+        self.signals["time"] = time
+
+        self.groups = model.tustin_groups[m]
+        self.tustin = {name: value.at(model.values) for name, value in model.tustin.items()}
+        monics = [[*(self.tustin[name] for name in alpha), ONE] for alpha, _ in self.groups]
+        self.a = convolve(*monics)
+        self.n = len(self.a) - 1
+        self.terms = {self.y: Term(self.y, "smooth", [-a for a in self.a])}
+        for i, (alpha, betas) in enumerate(self.groups):
+            for j, beta in betas.items():
+                self._channel(f"u{j + 1}", beta, len(beta) > len(alpha), monics[:i] + monics[i + 1 :])
+                self._delay(j, *case.delays[j], *record.input(j, *case.delays[j]))
+        for name, signal in self.signals.items() if wider > 1 else ():
+            self.signals[name] = signal._replace(radii=[r and ceil(r * wider) for r in signal.radii])
+        self._trends()
+        self._first_samples()
+        self.unbridged = self.signals[self.y]
+        require(set(self.unknowns) <= {*model.names, *self.known}, "an unknown has no meaning")
+
+    def _channel(self, u: str, names: list[str], feedthrough: bool, others: list[list[Poly]]) -> None:
+        """A held input is summed by rectangles where it is first summed: H·u stands in the place of u/s.
+
+        That leaves out a feedthrough, which other denominators would mix with the rest. There H·u is written
+        as u/s − (period/2)·u + R·u, which defines the remainder R.
+        """
+        beta, form = [self.tustin[name] for name in names], "held" if self.model.held else "smooth"
+        if self.model.held and feedthrough and others:
+            self.terms[f"remainder of {u}"] = Term(u, "remainder", convolve(beta[:-1], *others))
+            beta, form = [b - a * (self.period / 2) for a, b in pairwise([ZERO, *beta])], "smooth"
+        self.terms[u] = Term(u, form, convolve(beta, *others))
+
+    def _delay(self, j: int, low: Fraction, high: Fraction, band: Signal, slope: Signal) -> None:
+        u, name, delta = f"u{j + 1}", f"slope of u{j + 1}", f"delta[{j + 1}]"
+        self.signals[u] = band
+        if low < high:
+            require(f"remainder of {u}" not in self.terms, "a held feedthrough needs a known delay")
+            _, form, numerator = self.terms[u]
+            self.terms[name] = Term(name, form, [c * var(delta) for c in numerator])
+            self.signals[name], self.known[delta] = slope, UNIT
+            self.ratios[self.model.delay_name(j)] = var(delta) * ((high - low) / 2) + (low + high) / 2, ONE
+
+    def _trends(self) -> None:
+        """As s·time = 1, they add offset·A + drift·(A − A(0))/s on the signal 1, and drift·A(0) on the time.
+
+        At rest, "constant" and "ramp" are the offset and the drift. Otherwise the initial state takes in s·1,
+        and they are all that acts on 1 and on the time.
+        """
+        model, m, a = self.model, self.m, self.a
+        c, r = var(self.constant), var(self.ramp)
+        offset = var(model.label("offset", m)) * model.offset
+        drift = var(model.label("drift", m)) * model.drift
+        inputs = [j for _, betas in self.groups for j in betas]
+        gains = {model.label("input_offset", m, j): self.terms[f"u{j + 1}"].coefficients[0] for j in inputs}
+        if self.at_rest:
+            constant, ramp, more = offset, drift, ZERO
+            on_one = [c * model.offset * x + r * model.drift * y for x, y in pairwise([*a, ZERO])]
+            on_time = [r * model.drift * a[0]]
+        else:
+            constant, ramp = offset * a[0] + drift * a[1], drift * a[0]
+            constant += total(var(name) * gain for name, gain in gains.items()) * model.input_offset
+            more = self._absorb() if constant else ZERO
+            on_one, on_time = [c * bool(constant)], [r * bool(ramp)]
+        self.terms |= {"1": Term("1", "smooth", on_one), "time": Term("time", "smooth", on_time)}
+        # A ratio stands for a row only if that is an identity. The "level" is the offset plus each u·β₀/α₀.
+        ratios = [(c, ONE), (r, ONE), (c, a[0]), (r, a[0]), (c * a[0] - r * a[1], a[0] * a[0]), (c, a[1])]
+        ratios += [(c, gain) for gain in gains.values()]
+        rows = [(row, row, more) for row in (model.label("offset", m), model.label("drift", m), *gains)]
+        for name, row, added in [*rows, (f"level{self.tag}", model.label("offset", m), ZERO)]:
+            meaning = {self.constant: constant + added, self.ramp: ramp}
+            for top, bottom in ratios:
+                if bottom and not top.at(meaning) - var(row) * bottom:
+                    self.ratios.setdefault(name, (top, bottom))
+
+    def _absorb(self) -> Poly:
+        """Take out each exact constant input whose gain is not among the unknowns. Returns their effect."""
+        effect = ZERO
+        for alpha, betas in self.groups:
+            for j, beta in betas.items():
+                (unit, centres, radii), gain = self.signals[u := f"u{j + 1}"], self.terms[u].coefficients[0]
+                if len(set(centres)) == 1 and not any(radii) and not gain.names <= set(self.unknowns):
+                    self.terms = {name: term for name, term in self.terms.items() if term.signal != u}
+                    if value := unit * centres[0]:
+                        self.absorbed.append((value, self.tustin[beta[0]], self.tustin[alpha[0]]))
+                        effect += gain * value
+        return effect
+
+    def _first_samples(self) -> None:
+        """At rest and without feedthrough, each experiment's output begins at the offset."""
+        model, premise = self.model, self.proof.get("offset")
+        unit, centres, radii = self.signals[self.y]
+        still = self.at_rest and all(len(b) <= len(a) for a, betas in self.groups for b in betas.values())
+        if self.at_rest and model.offset and (premise or (still and radii[0] is not None)):
+            centre, radius = map(Fraction, premise or (centres[0] * unit, radii[0] * unit))
+            for name in (self.constant, model.label("offset", self.m)):
+                self.known[name] = centre - radius, centre + radius
+        elif still and not model.offset:
+            self.signals[self.y] = _, centres, radii = self.signals[self.y].copy()
+            for k, step in enumerate(self.before):
+                if not step and radii[k] is None:
+                    centres[k], radii[k] = 0, ceil(self.unit / unit)
+
+
+class Quantity(NamedTuple):
+    """A function of the model. Times the quantity `denominator`, it is the polynomial `fine` in the chart's
+    variables, and `coarse` in the unknowns. With `strict`, that holds only where the denominator is not 0."""
+
+    name: str
+    fine: Poly
+    coarse: Poly
+    denominator: str | None = None
+    known: Interval = LINE
+    strict: bool = False
+
+
+class Chart(Equation):
+    """The equation in the variables of a proof, and that proof's quantities.
+
+    The equation is linear in ψ, whose `entries` after 1 are unknowns or coefficients. The variables t are
+    defined by scale·ψ = matrix·(1, t), and `forms` has scale times each coefficient. If ψ holds products, the
+    scale is 1, and (1, unknowns) = another matrix·(1, w). `inside` has scale times each unknown, and
+    `outside` has t and w in the unknowns.
+    """
+
+    def __init__(self, record: Record, m: int, proof: Mapping[str, Any], case: Case) -> None:
+        super().__init__(record, m, proof, case)
+        self.t, (self.scale, *self.psi), solving = self._variables("t", proof["chart"])
+        self.entries: list[Poly] = []
+        self.inside: dict[str, Poly] = {}
+        self.forms: dict[tuple[str, int], Poly] = {}
+        for entry, form in zip(self.stated["psi"], self.psi, strict=True):
+            if entry in self.unknowns:
+                self.entries.append(var(entry))
+                self.inside[entry] = form
+            else:
+                name, power = entry
+                require(0 <= power <= self.n, "a power is out of range")
+                unit = self.rate ** (self.n - power) * self.unit
+                self.entries.append(self.terms[name].coefficients[power] * (1 / unit))
+                self.forms[name, power] = form * unit
+        for name, term in self.terms.items():
+            for power, c in enumerate(term.coefficients):
+                if c.degree <= 1 and c.names <= self.inside.keys():
+                    self.forms.setdefault((name, power), self.written(c, 1))
+        self.lifted = proof["chart_unknowns"] is not None
+        self.w: list[str] = []
+        self.outside: dict[str, Poly] = {}
+        if self.lifted:
+            self.w, (first, *forms), own = self._variables("w", proof["chart_unknowns"])
+            require(not (first - 1 or self.scale - 1), "a chart of products must keep 1 as it is")
+            self.inside = dict(zip(self.unknowns, forms, strict=True))
+            values = [dot([ONE, *self.entries], row) for row in solving[1:]]
+            values += [dot([ONE, *map(var, self.unknowns)], row) for row in own[1:]]
+            self.outside = dict(zip(self.t + self.w, values, strict=True))
+        self.quantities = list(map(self._quantity, self.stated["quantities"]))
+
+    def _variables(self, letter: str, entry: Any) -> tuple[list[str], list[Poly], list[list[Fraction]]]:
+        matrix = array(entry)
+        names = [f"{letter}{i}{self.tag}" for i in range(1, len(matrix))]
+        return names, [dot([ONE, *map(var, names)], row) for row in matrix], inverse(matrix)
+
+    @cached_property
+    def priors(self) -> list[Poly]:
+        """What is known to be ≥ 0, in the unknowns alone."""
+        found = self.model.constraints(self.ranges)
+        for delta in (var(name) for name in self.known if name.startswith("delta")):
+            found += [ONE + delta, ONE - delta, ONE - delta * delta]
+        return [g for g in found if g.degree and g.names <= self.inside.keys()]
+
+    def tie(self, name: str) -> Poly:
+        """One of t, less the same as a function of w. It is 0."""
+        return var(name) - self.outside[name].at(self.inside)
+
+    def written(self, value: Poly, degree: int) -> Poly:
+        """A polynomial in the unknowns, times scale^degree, in the chart's variables."""
+        require(value.names <= self.inside.keys() and value.degree <= degree, "the chart lacks a quantity")
+        return value.at(self.inside, self.scale, degree)
+
+    def _quantity(self, given: Mapping[str, Any]) -> Quantity:
+        name, scale = given["name"], f"scale{self.tag}" if self.scale - 1 else None
+        row = name.removeprefix("denominator of ")
+
+        def of_variables(value: Poly, known: Interval = LINE) -> Quantity:
+            require(value.names <= {*self.t, *self.w}, "the chart lacks a quantity")
+            return Quantity(name, value, value.at(self.outside), None, known)
+
+        def of_unknowns(value: Poly, degree: int, below: str | None, known: Interval) -> Quantity:
+            fine = self.written(value, degree)
+            return Quantity(name, fine, value if self.lifted else fine, below, known, row.startswith("level"))
+
+        if name in (*self.t, *self.w, scale):
+            return of_variables(self.scale if name == scale else var(name))
+        if name == "auxiliary":
+            return of_variables(polynomial(given["polynomial"]))
+        if name == "tie":
+            return of_variables(self.tie(given["of"]), (0, 0))
+        if name == "prior":
+            g = self.priors[nearest(polynomial(given["polynomial"]), self.priors)]
+            top = inf if all(g + other for other in self.priors) else 0
+            return of_unknowns(g, g.degree, scale if g.degree % 2 else None, (0, top))
+        known = self.ranges.get(name, self.known.get(name, LINE))
+        if any(q["name"] == f"denominator of {row}" for q in self.stated["quantities"]):
+            (above, below), degree = self.ratios[row], max(part.degree for part in self.ratios[row])
+            if name == row:
+                return of_unknowns(above, degree, f"denominator of {row}", known)
+            return of_unknowns(below, degree, None, LINE)
+        require(name in (*self.ratios, *self.unknowns, *self.model.names), "a quantity has no meaning")
+        above, below = self.ratios.get(name, (self.model.values.get(name, var(name)), ONE))
+        require(not below.degree, "a ratio lacks its denominator")
+        return of_unknowns(above * (1 / exact(below.terms[()])), 1 if scale else above.degree, scale, known)
+
+
+# Sums of the equation's rows. They need no states.
+
+Noise = dict[str, dict[Monomial, list[tuple[Any, list[int]]]]]
+"""For each signal and monomial, multiples of lists. Their sum's entry k multiplies the noise of sample k."""
+
+Weights = tuple[list[int], list[int]]
+"""Those of one sample: under 1/sⁱ from i = 0 to n, and under H/sⁱ up to n − 1."""
+
+
+def step_back(sums: list[int], w: int, before: int, after: int) -> tuple[Weights, list[int]]:
+    """The transposed sums at one sample, whose own row has the weight w and whose steps are twice these.
+
+    `sums` holds those of the first n weights over the later samples. It is returned with this one.
+    """
+    smooth = [w]
+    for later in sums:
+        smooth.append((before + after) * later + before * smooth[-1])
+    return (smooth, [2 * after * later for later in sums]), list(map(operator.add, sums, smooth))
+
+
+@cache
+def _closing(steps: tuple[tuple[int, int], ...], n: int) -> tuple[int, list[list[int]]]:
+    """A denominator and a matrix that take the sums to the weights of the first n rows that make them."""
+    if len(steps) < n:
+        return 1, [[0] * n] * len(steps)
+    columns = [[0] * n for _ in steps]
+    for i, both in reversed(list(enumerate(steps))):
+        columns = [step_back(sums, int(i == j), *both)[1] for j, sums in enumerate(columns)]
+    solving = inverse(list(zip(*columns, strict=True)))
+    grid = lcm(*(x.denominator for x in chain(*solving)))
+    return grid, [[int(x * grid) for x in row] for row in solving]
+
+
+def run_weights(steps: Values, hints: list[int], n: int, rate: Fraction, at_rest: bool) -> list[Weights]:
+    """For a run of samples, weights whose value under (1 + rate/s)ⁿ is about `hints`.
+
+    Unless it starts at rest, the first n rows are chosen to leave all sums at 0. The state at its start then
+    cancels, and so does every earlier sample. Multiples of `grid` keep that choice in whole numbers.
+    """
+    free, (p, q) = 0 if at_rest else min(n, len(steps)), rate.as_integer_ratio()
+    grid, closing = _closing(tuple(steps[:free]), n)
+    gains, sums, found = [comb(n, i) * p**i * q ** (n - i) for i in range(n + 1)], [0] * n, []
+    for k in reversed(range(len(steps))):
+        if k == free - 1:
+            left = reduce(lambda now, both: step_back(now, 0, *both)[1], reversed(steps[:free]), sums)
+        if k < free:
+            w = -sum(map(operator.mul, closing[k], left)) // grid
+        else:
+            later = sum(map(operator.mul, gains, step_back(sums, 0, *steps[k])[0][0]))
+            w = (hints[k] * q**n - later) // ((q + p * steps[k][0]) ** n * grid) * grid
+        weights, sums = step_back(sums, w, *steps[k])
+        found.append(weights)
+    require(at_rest or not any(sums), "an initial state does not cancel")
+    return found[::-1]
+
+
+def combination(part: Chart, forms: Any, samples: list[int], hints: list[int], noise: Noise) -> Poly:
+    """A sum of the rows at these samples, with `forms` as the coefficients. It is 0 for every model.
+
+    Returns its part without noise, and adds the rest to `noise`.
+    """
+    n, before = part.n, [*part.before, 0]
+    lengths = {part.period, *(before[k + i] for k in samples for i in (0, 1))}
+    tick = Fraction(gcd(*(h.numerator for h in lengths)), 2 * lcm(*(h.denominator for h in lengths)))
+    half = {h: int(h / tick / 2) for h in lengths}
+    steps = [(half[before[k]], half[before[k + 1]]) for k in samples]
+    starts = [i for i, k in enumerate(samples) if not (i and before[k] and samples[i - 1] == k - 1)]
+    boost = 2**40 * max(_closing(tuple(steps[i:k][:n]), n)[0] for i, k in pairwise([*starts, len(steps)]))
+    found: list[Weights] = []
+    for i, k in pairwise([*starts, len(steps)]):
+        at_rest = part.at_rest and not before[samples[i]]
+        found += run_weights(steps[i:k], [x * boost for x in hints[i:k]], n, part.rate * tick, at_rest)
+    smooth, held = (list(map(list, zip(*own, strict=True))) for own in zip(*found, strict=True))
+    out = []
+    for name, term in part.terms.items():
+        unit, centres, radii = part.signals[term.signal]
+        centres, radii = [centres[k] for k in samples], [radii[k] for k in samples]
+        require(None not in radii, "a multiplier belongs to a missing sample")
+        for i in (n - power for power, c in enumerate(term.coefficients) if c):
+            weights = held[i - 1] if i and term.form != "smooth" else smooth[i]
+            if term.form == "remainder":
+                weights = combined((1, weights), (-1, smooth[i]), (half[part.period], smooth[i - 1]))
+            known, noisy = sum(map(operator.mul, weights, centres)), list(map(operator.mul, weights, radii))
+            if known or any(noisy):
+                require((name, n - i) in forms, "the chart lacks a coefficient of the equation")
+                form = forms[name, n - i] * (unit * tick**i / boost)
+                out.append(form * known)
+                add_noise(noise, term.signal, form, noisy)
+    return total(out)
+
+
+def add_noise(noise: Noise, signal: str, form: Poly, multiples: list[int]) -> None:
+    """Add form·multiples[k] to the coefficient of each sample's noise."""
+    for key, c in form.terms.items() if any(multiples) else ():
+        noise.setdefault(signal, defaultdict(list))[key].append((c, multiples))
+
+
+def noise_sizes(noise: Noise) -> Poly:
+    """For each monomial, the sum of the sizes of its coefficients in all noise variables."""
+    out = []
+    for key, terms in chain.from_iterable(own.items() for own in noise.values()):
+        scale = lcm(*(c.denominator for c, _ in terms))
+        whole = combined(*((int(c * scale), multiples) for c, multiples in terms))
+        out.append((key, Fraction(sum(map(abs, whole)), scale)))
+    return Poly(out)
+
+
+def bridge(part: Chart, given: Mapping[str, Any], box: Box) -> None:
+    """Give missing samples bands. For each, a sum of rows gives its own radius more weight than all else has
+    within the bands. So if one left its band, it could not be the one that leaves it furthest."""
+    part.signals[part.y] = unit, centres, radii = part.unbridged.copy()
+    if not (samples := positions(given["samples"], len(centres))):
+        return
+    if "windows" not in given:
+        raise Beyond("it has no multipliers for the bands of the missing samples")
+    for k, centre, radius in zip(samples, array(given["centres"]), array(given["least_radii"]), strict=True):
+        require(radius > 0, "a band is empty")
+        centres[k], radii[k] = round(Fraction(centre) / unit), ceil(Fraction(radius) / unit)
+    moved, hints = centred({name: box[name] for name in part.t}), iter(array(given["multipliers"]))
+    forms = {key: form.at(moved) for key, form in part.forms.items()}
+    for k, run in zip(samples, given["windows"], strict=True):
+        window, noise = positions([run], len(centres)), Noise()
+        known = combination(part, forms, window, [int(next(hints, 0) * 2**60) for _ in window], noise)
+        own = sum(c * multiples[window.index(k)] for c, multiples in noise[part.y][()])
+        whole = sum(map(abs, known.terms.values())) + sum(noise_sizes(noise).terms.values())
+        require(2 * abs(own) > whole, "the band of a missing sample does not follow")
+    for k, radius in zip(samples, array(given["radii"]), strict=True):
+        radii[k] = max(radii[k], ceil(Fraction(radius) / unit))
+
+
+# Several denominators: from their products back to the parameters.
+
+
+def factored(part: Chart, box: dict[str, Interval], hulls: Any) -> dict[str, Interval]:
+    """Ranges of the unknowns from those of t. Each denominator divides A, and the numerators of the other
+    groups. That confirms the `hulls` of all but the largest, and the rest follows by long division."""
+    rows: dict[str, list[Poly]] = {}
+    for name, term in part.terms.items():
+        if all((name, i) in part.forms for i in range(len(term.coefficients))):
+            rows[name] = [part.forms[name, i] for i in range(len(term.coefficients))]
+    a, groups = [-c for c in rows[part.y]], sorted(part.groups, key=lambda group: len(group[0]))
+    found: dict[str, Interval] = {}
+    for alpha, betas in groups[:-1]:
+        others = [f"u{j + 1}" for _, own in groups if own is not betas for j in own]
+        found |= {name: NOTHING if hulls is None else interval(hulls[name]) for name in alpha}
+        multiples = [a, *(rows[u] for u in others if u in rows)]
+        exclude(multiples, box, divisor_limits(part, alpha, a, box), {name: found[name] for name in alpha})
+        if empty(found.values()):
+            return dict.fromkeys(part.unknowns, NOTHING)
+    factors = [monic({name: found[name] for name in alpha}) for alpha, _ in groups[:-1]]
+    box = box | dict.fromkeys(part.tustin, UNIT)
+    largest = zip(groups[-1][0], divided(a, convolve(*factors))[0], strict=False)
+    found |= (own := {name: c.over(box) for name, c in largest})
+    factors.append(monic(own))
+    for i, (_, betas) in enumerate(groups):
+        rest = convolve(*factors[:i], *factors[i + 1 :])
+        for u, beta in ((f"u{j + 1}", names) for j, names in betas.items()):
+            if u in rows:
+                value, shift = ZERO, part.period / 2 if f"remainder of {u}" in part.terms else 0
+                for name, c in zip(beta, divided(rows[u], rest)[0], strict=True):
+                    found[name] = (value := c + value * shift).over(box)
+            elif (u, 0) in part.forms:
+                found[beta[0]] = quotient(part.forms[u, 0].over(box), rest[0].over(box))
+    trends = {part.constant: rows["1"][-1]} if "1" in rows else {}
+    if part.at_rest and "1" in rows:
+        trends[part.ramp] = rows["1"][-2] - rows["1"][-1] * a[-2]
+    elif not part.at_rest and "time" in rows:
+        trends[part.ramp] = rows["time"][0]
+    return uncorrected(part.model, found) | {name: c.over(box) for name, c in trends.items() if c}
+
+
+def monic(ranges: Box) -> list[Poly]:
+    """With coefficients that run through these ranges, as variables of their names run through [−1, 1]."""
+    ends = [(name, Fraction(low), Fraction(high)) for name, (low, high) in ranges.items()]
+    return [*(var(name) * ((high - low) / 2) + (low + high) / 2 for name, low, high in ends), ONE]
+
+
+def divisor_limits(part: Chart, alpha: list[str], a: list[Poly], box: Box) -> dict[str, Interval]:
+    """Ranges for the coefficients of a divisor of A, from a bound on the roots and from the priors."""
+    sizes = list(enumerate((max(map(abs, c.over(box))) for c in a[-2::-1]), 1))
+    reach = Fraction(1.999999 * max(float(size) ** (1 / i) for i, size in sizes) + 1e-300)
+    require(sum(size / reach**i for i, size in sizes) < 1, "the poles have no bound")
+    limits = {}
+    for i, name in enumerate(alpha):
+        size = comb(len(alpha), i) * reach ** (len(alpha) - i)
+        given = meet(part.tustin[name].over(part.ranges), part.model.tustin[name].over(part.ranges))
+        limits[name] = meet((-size, size), given)
+    return limits
+
+
+def exclude(multiples: list[list[Poly]], box: Box, limits: dict[str, Interval], hull: Box) -> None:
+    """Show by bisection that no monic polynomial within the limits, but outside the hull, divides them."""
+    waiting, scales = [limits], limits
+    if not empty(hull.values()):
+        waiting = [
+            limits | {x: meet(limits[x], (-inf, hull[x][0]))} for x in hull if limits[x][0] < hull[x][0]
+        ]
+        waiting += [
+            limits | {x: meet(limits[x], (hull[x][1], inf))} for x in hull if hull[x][1] < limits[x][1]
+        ]
+        scales = dict(hull)
+    box = {**box, **dict.fromkeys(limits, UNIT)}
+    for _ in range(_MOST_BOXES):
+        if not waiting or empty(limits.values()):
+            return
+        divisor = monic(own := waiting.pop())
+        if all(inside((0, 0), c.over(box)) for multiple in multiples for c in divided(multiple, divisor)[1]):
+            shares = {x: (own[x][1] - own[x][0]) / (scales[x][1] - scales[x][0] or 1) for x in own}
+            low, high = own[x := max(shares, key=shares.__getitem__)]
+            middle = Fraction(low + high, 2)
+            waiting += [own | {x: (low, middle)}, own | {x: (middle, high)}]
+    raise Beyond("it could not bound the factors of a denominator")
+
+
+def uncorrected(model: Model, found: Box) -> dict[str, Interval]:
+    """The parameters' ranges, from those of the Tustin model's coefficients."""
+    names = [name for name in model.names if found.get(name, LINE) != LINE]
+    if any(not model.tustin[name].names <= set(names) for name in names):
+        return {}
+    solving = inverse([[model.tustin[row].terms.get((name,), 0) for name in names] for row in names])
+    moved = [var(name) - model.tustin[name].terms.get((), 0) for name in names]
+    return {name: dot(moved, row).over(found) for name, row in zip(names, solving, strict=True)}
+
+
+class Products:
+    """What holds because t is linear in some monomials φ of the unknowns' deviations from a centre.
+
+    Further variables q = C·φ complete t. With ρ = max(1, |t|, |q|), each φ is within `errors`·ρ of `near`,
+    which is linear in them, and neither exceeds `sizes`·ρ.
+    """
+
+    def __init__(self, part: Chart, given: Mapping[str, Any]) -> None:
+        self._part, self._given = part, given
+        require(all(given["scale"]), "a scale is 0")
+        moves = zip(part.unknowns, given["centre"], given["scale"], strict=True)
+        self._deviations = {x: var(x) * scale + centre for x, centre, scale in moves}
+        self.phi = list(map(monomial, given["monomials"]))
+        self._keys = [next(iter(p.terms)) for p in self.phi]
+        require(set(chain(*self._keys)) <= set(part.unknowns), "an unknown has no meaning")
+        self._t = [part.outside[x].at(self._deviations) for x in part.t]
+        q = [dot(self.phi, row) for row in array(given["complement"])]
+        self.names = [*part.t, *(f"q{i + 1}{part.tag}" for i in range(len(q)))]
+        rows, v = array(given["inverse"]), [ONE, *map(var, self.names)]
+        self.near, self._square = [dot(v, row) for row in rows], total(x * x for x in v)
+        self.sizes = [2 * sum(map(abs, map(Fraction, row))) for row in rows]
+        size = dict(zip(self._keys, self.sizes, strict=True))
+        misses = [dot([ONE, *self._t, *q], row) - p for row, p in zip(rows, self.phi, strict=True)]
+        self.errors = [sum(abs(c) * size[key] for key, c in miss.terms.items()) for miss in misses]
+        small = all(2 * error < size for error, size in zip(self.errors, self.sizes, strict=True))
+        require(small and len(size) == len(rows), "t and q do not determine the monomials")
+        require(all(t.terms.keys() <= size.keys() for t in self._t), "t has a further monomial")
+
+    def _raised(self, form: Poly, error: Any) -> Poly:
+        return form + self._square * Fraction(ceil(error * 2**200), 2**200)
+
+    def _above(self, terms: Iterable[tuple[int, int, Any]]) -> Poly:
+        """A form that is at least Σ c·φ[a]·φ[b]."""
+        by_first, error = defaultdict(list), 0
+        for a, b, c in terms:
+            by_first[a].append(self.near[b] * c)
+            error += abs(c) * (self.errors[a] * self.sizes[b] + self.sizes[a] * self.errors[b])
+        return self._raised(total(self.near[a] * total(own) for a, own in by_first.items()), error)
+
+    def conditions(self) -> list[Poly]:
+        """Forms that are ≥ 0: a prior times a square, and 1 less the distance of t from its image."""
+        pairs: dict[Monomial, tuple[int, int]] = {}
+        for a, b in combinations_with_replacement(range(len(self.phi)), 2):
+            pairs.setdefault(tuple(sorted(self._keys[a] + self._keys[b])), (a, b))
+        priors = [g.at(self._deviations) for g in self._part.priors if g.degree <= 2]
+        fitting = [
+            terms for g in priors for p in self.phi if (terms := (g * p * p).terms).keys() <= pairs.keys()
+        ]
+        slopes = [[t.terms.get(key, 0) for key in self._keys] for t in self._t]
+        misses = [var(x) - dot(self.near, row) for x, row in zip(self._part.t, slopes, strict=True)]
+        error = sum(sum(map(operator.mul, map(abs, row), self.errors)) ** 2 for row in slopes)
+        close = self._raised(ONE - total(miss * miss for miss in misses), error)
+        return [close, *(self._above((*pairs[key], c) for key, c in terms.items()) for terms in fitting)]
+
+    def equalities(self, multipliers: Values) -> Poly:
+        """A form that is ≥ 0, and about a combination of the differences between equal products."""
+        terms = []
+        for (*places, factor), (multiplier,) in zip(
+            array(self._given["equalities"]), multipliers, strict=True
+        ):
+            (a, b, c, d), weight = map(int, places), Fraction(factor) * Fraction(multiplier)
+            require(not self.phi[a] * self.phi[b] - self.phi[c] * self.phi[d], "two products differ")
+            terms += [(a, b, weight), (c, d, -weight)]
+        return self._above(terms)
+
+
+# Certificates, and the search that they belong to.
+
+
+def squares(given: Any, basis: Sequence[str], length: int) -> Iterator[tuple[Poly, list[int]]]:
+    """Σ_j (Σ_i L[i, j]·basis[i])² for so many triangular L, as polynomials with a multiple for each L."""
+    lists = iter(table(given["counts"], length))
+    units = [monomial(text) * unit for text, unit in zip(basis, array(given["units"]), strict=True)]
+    rows = [[next(lists, [0] * length) for _ in range(i + 1)] for i in range(len(basis))]
+    for i, k in combinations_with_replacement(range(len(basis)), 2):
+        pairs = [(a, b) for a, b in zip(rows[i], rows[k], strict=False) if any(a) and any(b)]
+        if pairs:
+            products = zip(*(map(operator.mul, a, b) for a, b in pairs), strict=True)
+            yield units[i] * units[k] * (1 if i == k else 2), list(map(sum, products))
+
+
+def nonnegative(weights: Values) -> Values:
+    """The weights, or a rejection."""
+    require(min(weights, default=0) >= 0, "a weight is negative")
+    return weights
+
+
+def residual(parts: Sequence[Chart], rest: Poly, cuts: Values, given: Any, bases: Any) -> tuple[Poly, Poly]:
+    """`rest` less squares, sums of the equations' rows, and (1 ± noise)·(squares and multiples of the cuts).
+
+    All of these are ≥ 0. Returns the part without noise, and the sizes of the noise's coefficients.
+    """
+    known = [rest, *(form * -count for form, (count,) in squares(given["squares"], bases["squares"], 1))]
+    samples, noise = positions(given["samples"], len(parts[0].before)), Noise()
+    if not (count := len(samples)):
+        return total(known), ZERO
+    for part, own in zip(parts, given["equations"], strict=True):
+        rows = zip(bases["equations"], array(own["units"]), table(own["counts"], count), strict=True)
+        for factor, hints in ((monomial(text) * -unit, row) for text, unit, row in rows if any(row)):
+            forms = {key: form * factor for key, form in part.forms.items()}
+            known.append(combination(part, forms, samples, hints, noise))
+    for signal, own in given["noise"].items():
+        units, counts = (
+            nonnegative(array(own["weights"]["units"])),
+            table(own["weights"]["counts"], 2 * count),
+        )
+        multiples = [(cut * u, nonnegative(row)) for cut, u, row in zip(cuts, units, counts, strict=True)]
+        for form, row in chain(squares(own["squares"], bases["noise"], 2 * count), multiples):
+            known.append(form * -sum(row))
+            add_noise(noise, signal, form, list(map(operator.sub, row[count:], row[:count])))
+    return total(known), noise_sizes(noise)
+
+
+def least(known: Poly, sizes: Poly, box: Box) -> Any:
+    """A lower bound on a residual."""
+    return known.over(box)[0] - sizes.over({x: (0, max(-low, high)) for x, (low, high) in box.items()})[1]
+
+
+def ball_conditions(part: Chart) -> list[Poly]:
+    """Forms of degree 2 in t that are ≥ 0 for every model, however large."""
+    if not part.lifted:
+        return [part.written(g, 2) for g in part.priors if g.degree <= 2]
+    ranges = zip(part.psi, (entry.over(part.ranges | part.known) for entry in part.entries), strict=True)
+    out = [(x - low) * (-x + high) for x, (low, high) in ranges if -inf < low and high < inf]
+    low, high = part.known[part.constant]
+    for (name, power), form in part.forms.items():
+        if name.startswith("slope of ") and (own := part.forms.get((name.removeprefix("slope of "), power))):
+            out.append(own * own - form * form)  # The slope's coefficient is δ times the input's.
+        if name == "1" and low > -inf and not part.model.drift and (own := part.forms.get((part.y, power))):
+            out.append(-(form + own * low) * (form + own * high))  # That of 1 is the offset times A's.
+    return out
+
+
+def first_region(part: Chart) -> list[Interval]:
+    """The priors' ranges, and a ball in t. Its residual r has degree 2, so with ρ = max(1, |t|) and c = r(0),
+
+        −‖t‖² ≥ r ≥ c − loss·ρ²,      where c − loss bounds r on the unit box.
+
+    For a loss below 1 this bounds ‖t‖, and leaves no model at the chart's infinity.
+    """
+    if not isinstance(ball := part.proof["ball"], dict):
+        if ball:
+            raise Beyond(f"its first ball is {_IN_ROWS}")
+        require(not (part.scale - 1 and part.proof["entries"]), "the chart leaves out models at infinity")
+        return [q.known for q in part.quantities]
+    names, conditions, rest = part.t, ball_conditions(part), ZERO
+    bases = part.stated["bases"]["ball"]
+    require(all("*" not in text for texts in bases.values() for text in texts), "the ball is not quadratic")
+    if "products" in part.stated:
+        products = Products(part, part.stated["products"])
+        names, rest = products.names, products.equalities(array(ball["ties"]))
+        conditions += products.conditions()
+    shapes, cuts = [g * (1 / g.largest) for g in conditions if g], []
+    for given in map(polynomial, part.stated["conditions"]):
+        cuts.append(given and shapes[nearest(given * (1 / given.largest), shapes)] * given.largest)
+    rest += total(var(x, x) for x in names) + dot(cuts, nonnegative(array(ball["weights"])))
+    known, noise = residual([part], -rest, cuts, ball, bases)
+    bound, radius = least(known, noise, dict.fromkeys(names, UNIT)), Fraction(ball["radius"])
+    loss = known.terms.get((), 0) - bound
+    holds = bound > 0 or (radius >= 0 and -bound <= radius**2 * (1 - loss))
+    require(max(known.degree, noise.degree) <= 2 and loss < 1 and holds, "the first ball does not follow")
+    ends = -radius, radius
+    return [meet(q.known, ends) if q.name in part.t or radius < 0 else q.known for q in part.quantities]
+
+
+Region = list[Interval]
+"""A range for each quantity."""
+
+
+def _with(region: Any, i: int, ends: Interval) -> Any:
+    return region and [meet(own, ends) if k == i else own for k, own in enumerate(region)]
+
+
+class Search:
+    """Every feasible model lies in the root, and in a leaf of each tree. An empty leaf is None."""
+
+    def __init__(self, parts: Sequence[Chart], root: Region) -> None:
+        self.parts, self.root = parts, root
+        self.trees: dict[int, list[Any]] = {}
+        self.quantities = [q for part in parts for q in part.quantities]
+        self.place = {q.name: i for i, q in enumerate(self.quantities)}
+
+    def follow(self, steps: Sequence[Any], bases: Any) -> None:
+        """Check each step in turn."""
+        for number, step in enumerate(steps, 1):
+            if empty(self.root):
+                break
+            with blaming(f"step {number}"):
+                self._step(step, bases)
+            self._settle()
+
+    def _step(self, step: Mapping[str, Any], bases: Any) -> None:
+        if (kind := step["kind"]) == "split":
+            leaves, value = self.trees.setdefault(step["tree"], [self.root]), float(exact(step["value"]))
+            whole = leaves[step["leaf"]]
+            leaves[step["leaf"]] = _with(whole, step["quantity"], (-inf, value))
+            leaves.append(_with(whole, step["quantity"], (value, inf)))
+        elif kind == "bound":
+            region, value = self.region(step["region"]), float(exact(step["value"]))
+            Bound(self, region, bool(step["coarse"]), bases).check(step, value)
+            i, ends = step["end"] // 2, (-inf, value) if step["end"] % 2 else (value, inf)
+
+            def after(leaf: Any) -> Any:
+                return _with(leaf, i, ends) if leaf and all(map(inside, leaf, region)) else leaf
+
+            self.root = after(self.root)
+            self.trees = {tree: list(map(after, leaves)) for tree, leaves in self.trees.items()}
+        elif kind == "enclose" and "region" in step:
+            region = self.region(step["region"])
+            shown = map(self._enclosure, ({}, step.get("factors", {})))
+            require(any(empty(own) or all(map(inside, own, region)) for own in shown), "it does not follow")
+            self.root = list(map(meet, self.root, region))
+        elif kind == "bridge" and "bands" in step:
+            self.bridge(step["bands"])
+        else:
+            require(kind in ("claim", "enclose", "bridge"), "it is of an unknown kind")
+            raise Beyond(f"it is {_IN_ROWS}")
+
+    def bridge(self, bands: Sequence[Any]) -> None:
+        """Bound the missing samples afresh, and begin new trees."""
+        self.trees = {}
+        for part, given in zip(self.parts, bands, strict=True):
+            bridge(part, given, self.box(self.root))
+
+    def region(self, entry: Any) -> Region:
+        """One from the file."""
+        require(entry["shape"] == [len(self.root), 2], "a region has the wrong shape")
+        return array(entry)
+
+    def _settle(self) -> None:
+        """Pass ends from the root down to the leaves, and from their hull back, until none moves."""
+        before = None
+        while before != self.root:
+            before = self.root
+            for leaves in self.trees.values():
+                smaller = (leaf and list(map(meet, leaf, self.root)) for leaf in leaves)
+                leaves[:] = [leaf if leaf and not empty(leaf) else None for leaf in smaller]
+                rows = zip([NOTHING] * len(self.root), *filter(None, leaves), strict=True)
+                hull = [(min(low for low, _ in row), max(high for _, high in row)) for row in rows]
+                self.root = list(map(meet, self.root, hull))
+
+    def box(self, region: Region, coarse: bool = False) -> dict[str, Interval]:
+        """The ranges of the chart's variables, or of those in which the quantities are `coarse`."""
+        names = chain(*(part.unknowns if coarse and part.lifted else part.t + part.w for part in self.parts))
+        return {name: region[self.place[name]] for name in names}
+
+    def divisor(self, q: Quantity, region: Region) -> tuple[int, Interval]:
+        """The sign of a quantity's denominator, or 0 if it has none, and the range of its size."""
+        low, high = (1, 1) if q.denominator is None else region[self.place[q.denominator]]
+        if low < 0 < high or (q.strict and low <= 0 <= high):
+            return 0, LINE
+        return (1, (low, high)) if low >= 0 else (-1, (-high, -low))
+
+    def _enclosure(self, hulls: Mapping[str, Any]) -> Region:
+        """The root as interval arithmetic narrows it, and factoring for the outputs that have `hulls`."""
+        region = list(self.root)
+
+        def narrow(ranges: Box) -> None:
+            for name in ranges.keys() & self.place.keys():
+                region[self.place[name]] = meet(region[self.place[name]], ranges[name])
+
+        for part in self.parts:
+            narrow({name: value.over(self.box(region, True)) for name, value in part.outside.items()})
+            if part.lifted and part.y in hulls and not empty(region):
+                narrow(factored(part, {name: region[self.place[name]] for name in part.t}, hulls[part.y]))
+                if not empty(region):
+                    narrow({name: part.outside[name].over(self.box(region, True)) for name in part.w})
+        box = self.box(region)
+        for i, q in sorted(enumerate(self.quantities), key=lambda pair: pair[1].denominator is not None):
+            if empty(region):
+                break
+            (sign, size), value = self.divisor(q, region), q.fine.over(box)
+            if sign and (size[0] > 0 or not inside((0, 0), value)):
+                region[i] = meet(region[i], times(times(value, (sign, sign)), reciprocal(size)))
+        return region
+
+
+class Bound:
+    """A step that bounds one end over a region. The ends 2·i and 2·i + 1 are those of quantity i.
+
+    A coarse step uses no data, and has its squares in variables that fill the region as they fill [−1, 1].
+    """
+
+    def __init__(self, search: Search, region: Region, coarse: bool, bases: Any) -> None:
+        self.search, self.region, self.coarse = search, region, coarse
+        self.bases, self.box = bases["coarse" if coarse else "fine"], search.box(region, coarse)
+        self.moved, self.side = centred(self.box), cache(self._side)
+        self.degree = 2 * max(monomial(text).degree for text in self.bases["squares"])
+
+    def _side(self, end: int) -> Poly:
+        """What one end of the region keeps ≥ 0. The end −1 stands for the constant 1."""
+        return ONE if end < 0 else self._distance(end, self.region[end // 2][end % 2])
+
+    def _distance(self, end: int, value: float) -> Poly:
+        """At least |denominator| times the distance by which a quantity lies inside this value of its end."""
+        search, q = self.search, self.search.quantities[end // 2]
+        require(sign := search.divisor(q, self.region)[0], "a denominator has no known sign")
+        below = (
+            Quantity("", ONE, ONE)
+            if q.denominator is None
+            else search.quantities[search.place[q.denominator]]
+        )
+        form = (
+            q.coarse - below.coarse * Fraction(value)
+            if self.coarse
+            else q.fine - below.fine * Fraction(value)
+        )
+        form *= -sign if end % 2 else sign
+        if self.coarse or form.degree <= self.degree:
+            return form
+        # Terms that no square can match, taken about the region's centre, give way to their largest value.
+        form = form.at(self.moved)
+        high = Poly(term for term in form.terms.items() if len(term[0]) > self.degree)
+        pairs = {
+            x: (value.terms.get((), 0), exact(value.terms.get((x,), 1))) for x, value in self.moved.items()
+        }
+        back = {x: (var(x) - centre) * (1 / radius) for x, (centre, radius) in pairs.items()}
+        return (form - high).at(back) + high.over(dict.fromkeys(self.box, UNIT))[1]
+
+    def check(self, step: Mapping[str, Any], value: float) -> None:
+        """±(quantity − anchor)·|denominator| is at least its residual, which must carry it to the value."""
+        end, scale, anchor, parts = step["end"], Fraction(step["scale"]), step["anchor"], self.search.parts
+        require(end >= 0 and scale > 0, "its objective is out of range")
+        require(not (self.coarse and (step["samples"] or self.bases["tied"])), "a coarse step uses the data")
+        local, border = ([(int(a), int(b)) for a, b in array(step[key])] for key in ("local", "border"))
+        by_first: dict[int, list[Poly]] = defaultdict(list)
+        for (a, b), weight in zip(local + border, nonnegative(array(step["weights"])), strict=True):
+            by_first[a].append(self.side(b) * weight)
+        used = [self.side(a) * total(own) for a, own in by_first.items()]
+        owners, basis = (
+            {x: part for part in parts for x in part.outside},
+            list(map(monomial, self.bases["ties"])),
+        )
+        for name, row in zip(self.bases["tied"], array(step["ties"]), strict=True):
+            used.append(owners[name].tie(name) * dot(basis, row))
+        rest = -total([self._distance(end ^ 1, anchor) * scale, *used])
+        cuts = [self.side(a) * self.side(b) for a, b in local]
+        found = residual(parts, rest.at(self.moved) if self.coarse else rest, cuts, step, self.bases)
+        bound = least(*found, dict.fromkeys(self.box, UNIT) if self.coarse else self.box)
+        size = self.search.divisor(self.search.quantities[end // 2], self.region)[1]
+        gap = (Fraction(value) - Fraction(anchor)) * (-scale if end % 2 else scale)
+        holds = times((gap, gap), size)[1] <= bound and (bound > 0 or size[0] > 0)
+        require(holds, "its multipliers do not prove its end")
+
+
+# Unknown delays and outliers.
+
+Fact = tuple[Case, Box]
+"""The rows that hold for the models of a case."""
+
+
+def always_applies(cases: Sequence[Case], record: Record, cell: Sequence[Interval], sound: int = -1) -> bool:
+    """Whether every model with delays in this cell is of one of the cases, if row `sound` is no outlier."""
+    cases = [
+        c
+        for c in cases
+        if all(a == b or (a < high and low < b) for (a, b), (low, high) in zip(c.delays, cell, strict=True))
+    ]
+    for j, face in ((j, x) for case in cases for j, ends in enumerate(case.delays) for x in ends):
+        if cell[j][0] < face < cell[j][1]:
+            halves = ([*cell[:j], ends, *cell[j + 1 :]] for ends in ((cell[j][0], face), (face, cell[j][1])))
+            return all(always_applies(cases, record, half, sound) for half in halves)
+    dropped = sorted({frozenset(case.dropped) for case in cases}, key=len, reverse=True)
+    return not can_spoil(tuple(dropped), len(record.y), record.outliers, sound)
+
+
+@cache
+def can_spoil(dropped: tuple[frozenset[int], ...], rows: int, outliers: int, sound: int) -> bool:
+    """Whether so many outliers can lie so that none of these sets holds them all. A bit stands for a set."""
+    masks = {sum(1 << i for i, own in enumerate(dropped) if k not in own) for k in range(rows) if k != sound}
+    strongest = [a for a in masks if not any(a != b and a & b == a for b in masks)]
+
+    @cache
+    def spoils(sets: int, left: int) -> bool:
+        rest = sets
+        for _ in range(min(left, len(dropped))):  # Sets that no one outlier spoils together need one each.
+            rest &= ~reduce(operator.or_, (mask for mask in strongest if mask & rest & -rest), 0)
+        return not sets or (
+            not rest and any(spoils(sets & ~m, left - 1) for m in strongest if m & sets & -sets)
+        )
+
+    return spoils(2 ** len(dropped) - 1, outliers)
+
+
+def follows(facts: Sequence[Fact], record: Record, rows: Box) -> bool:
+    """Whether each end of these rows holds for every model, by the facts that show it."""
+    ends = [
+        (name, half)
+        for name, (low, high) in rows.items()
+        for half in ((low, inf), (-inf, high))
+        if half != LINE
+    ]
+    shown = (
+        [case for case, own in facts if empty(own.values()) or inside(own[name], half)] for name, half in ends
+    )
+    return all(always_applies(cases, record, record.model.delays) for cases in shown)
+
+
+# The whole result.
+
+
+class StatedEnd(NamedTuple):
+    """A finite end in the summary."""
+
+    name: str
+    side: str
+    value: float
+    proved: bool
+
+
+class Verdict(NamedTuple):
+    """The exit status, the reasons for any but 0, and the ends."""
+
+    status: int
+    reasons: list[str]
+    ends: Sequence[StatedEnd] = ()
+
+
+Level = tuple[Chart, Interval]
+"""The range of an output's offset plus the effect of the inputs that its equation has absorbed."""
+
+
+class Check:
+    """What the proofs of a file show of each row: the parameters, offsets, drifts, input offsets and delays.
+
+    `skipped` names the steps that are beyond this checker, and `impossible` has each output's empty cases.
+    """
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        with blaming("the assumptions"):
+            self.model = model = Model(document["assumptions"])
+            self.record = Record(model, document["assumptions"], document["data"])
+        outputs = range(len(model.orders))
+        channels = [(m, j) for m in outputs for j, order in enumerate(model.orders[m]) if order]
+        delays = {model.delay_name(j): ends for j, ends in enumerate(model.delays) if ends[0] < ends[1]}
+        self.given = model.ranges | {
+            model.label("offset", m): LINE if model.offset else (0, 0) for m in outputs
+        }
+        self.given |= {model.label("drift", m): LINE for m in outputs if model.drift}
+        self.given |= {model.label("input_offset", *c): LINE for c in channels if model.input_offset} | delays
+        self.rows, self.levels, self.skipped = dict(self.given), list[Level](), list[str]()
+        self.searches: dict[int, Search | None] = {}
+        self.impossible: dict[int, list[Case]] = defaultdict(list)
+        for m, proof in zip(outputs, document["proofs"], strict=False):
+            if proof is not None and (delays or self.record.outliers):
+                self._cases(m, proof)
+            elif proof is not None:
+                whole = Case(model.delays, (), {})
+                self.searches[m] = self._proofs(f"output {m + 1}", m, proof, whole, self.rows, self.levels)
+        if "joint" in document:
+            with self.attempt("the outputs together"):
+                self._joint(document["joint"])
+        if document["ends"]:
+            self.skipped.append('the certificates of the method "cs-tssos" are not for this checker')
+
+    @contextmanager
+    def attempt(self, place: str) -> Iterator[None]:
+        """Go on without a step that is beyond this checker, and without whatever then fails."""
+        try:
+            with blaming(place):
+                yield
+        except (Rejected, Beyond) as error:
+            if isinstance(error, Rejected) and not self.skipped:
+                raise
+            self.skipped.append(str(error))
+
+    def _proofs(self, place: str, m: int, main: Any, case: Case, rows: Any, levels: Values) -> Search | None:
+        """Narrow the rows by a proof and its `others`. Those that take an offset for granted come last."""
+        searches, every = {}, [main, *main.get("others", [])]
+        for number, proof in sorted(enumerate(every), key=lambda pair: "offset" in pair[1]):
+            with self.attempt(f"{place}, further proof {number}" if number else place):
+                if "statement" not in proof:
+                    raise Beyond(f"its proof is {_IN_ROWS}")
+                if "offset" in proof and not empty(rows.values()):
+                    centre, radius = map(Fraction, proof["offset"])
+                    shown = inside(rows[self.model.label("offset", m)], (centre - radius, centre + radius))
+                    require(shown, "it rests on a range of the offset that is not proved")
+                part = Chart(self.record, m, proof, case)
+                search = Search([part], first := first_region(part))
+                search.root = search.region(proof["statement"]["start"])
+                require(empty(first) or all(map(inside, first, search.root)), "its start does not follow")
+                searches[number] = search
+                self._follow(search, proof, rows, levels)
+        return searches.get(0)
+
+    def _follow(self, search: Search, proof: Any, rows: dict[str, Interval], levels: list[Level]) -> None:
+        try:
+            search.follow(proof["entries"], proof["statement"]["bases"])
+        finally:  # The root holds after any step.
+            shown = {q.name: ends for q, ends in zip(search.quantities, search.root, strict=True)}
+            for name, ends in rows.items():
+                rows[name] = NOTHING if empty(search.root) else meet(ends, shown.get(name, LINE))
+            levels += [
+                (part, shown[f"level{part.tag}"]) for part in search.parts if f"level{part.tag}" in shown
+            ]
+
+    def _joint(self, joint: Mapping[str, Any]) -> None:
+        """The outputs share the noise of each input, and start from their own roots."""
+        if "statement" not in joint:
+            raise Beyond(f"its proof is {_IN_ROWS}")
+        own = list(filter(None, map(self.searches.get, joint["outputs"])))
+        parts = [search.parts[0] for search in own]
+        require(len(set(parts)) == len(joint["outputs"]), "an output lacks a proof of its own")
+        require(all(part.proof["widening"] == 1 for part in parts), "the outputs' bands differ")
+        search = Search(parts, [ends for one in own for ends in one.root])
+        if not empty(search.root):
+            search.bridge(joint["statement"]["bands"])
+        self._follow(search, joint, self.rows, self.levels)
+
+    def _cases(self, m: int, proof: Mapping[str, Any]) -> None:
+        """Each fact holds for one case. An end holds once every model is of a case that shows it."""
+        if "rows" not in proof:
+            self.skipped.append(f"output {m + 1}: its proof is {_IN_ROWS}")
+            return
+        facts: list[Fact] = []
+        for number, given in enumerate(proof["facts"], 1):
+            with self.attempt(place := f"output {m + 1}, case {number}"):
+                case = self._case(m, given, facts)
+                ends = {self.model.delay_name(j): own for j, own in enumerate(case.delays)} | dict(case.box)
+                rows = {name: meet(own, ends.get(name, LINE)) for name, own in self.given.items()}
+                self._proofs(place, m, given["proof"], case, rows, levels := list[Level]())
+                facts.append((case, self.concluded(rows, levels, self._stated(given["rows"]))))
+        self.impossible[m] = [case for case, own in facts if empty(own.values())]
+        for name, (low, high) in self._stated(proof["rows"]).items():
+            for half in ((low, inf), (-inf, high)):
+                if follows(facts, self.record, {name: half}):
+                    self.rows[name] = meet(self.rows[name], half)
+
+    def _stated(self, entry: Any) -> Box:
+        return dict(zip(self.given, array(entry), strict=True))
+
+    def _case(self, m: int, given: Mapping[str, Any], facts: list[Fact]) -> Case:
+        model, box = self.model, {}
+        if given["box"] is not None:
+            rows = dict(zip(model.names, map(interval, array(given["box"])), strict=True))
+            box = {name: rows[name] for name in names_in([model.groups[m]])}
+            shown = any(case.box == box for case, _ in facts) or follows(facts, self.record, box)
+            require(shown, "it rests on ranges that are not proved")
+        delays = list(map(interval, given["delays"]))
+        for own, whole in zip(delays, model.delays, strict=True):
+            require(inside(own, whole) and (own[0] < own[1] or own == whole), "its delays are out of range")
+        return Case(delays, positions(given["dropped"], len(self.record.y)), box)
+
+    def concluded(self, rows: dict[str, Interval], levels: list[Level], wanted: Box) -> dict[str, Interval]:
+        """The rows with what the priors add to them, and with the offsets that follow from levels."""
+        rows = self.model.narrowed(rows, wanted)
+        for part, (low, high) in () if empty(rows.values()) else levels:
+            for u, beta, alpha in part.absorbed:
+                least, most = quotient((beta * u).over(rows), alpha.over(rows))
+                low, high = exact(low) - most, exact(high) - least
+            name = self.model.label("offset", part.m)
+            rows[name] = meet(rows[name], (low, high))
+        return rows
+
+    def is_outlier(self, outlier: Mapping[str, Any], data: Mapping[str, Any]) -> bool:
+        """Whether it is proved that no model fits unless this sample is an outlier."""
+        runs = [(i, *run) for i, own in enumerate(data["rows"], 1) for run in own]
+        require(
+            sum(abs(last - first) + 1 for _, first, last in runs) == len(self.record.y), "the rows are wrong"
+        )
+        rows = [(i, k) for i, first, last in runs for k in range(first, last + 1)]
+        cases = self.impossible[data["outputs"].index(outlier["output"])]
+        return always_applies(
+            cases, self.record, self.model.delays, rows.index((outlier["record"], outlier["row"]))
+        )
+
+
+def check(document: Any) -> Verdict:
+    """The verdict on the JSON object of a saved result."""
+    if not isinstance(document, dict) or document.get("format") != "smeiv-result":
+        return Verdict(UNREADABLE, ["this is not a saved result of smeiv"])
+    if document.get("version") in (1, 2):
+        return Verdict(BEYOND, [f"its proofs are {_IN_ROWS}; identify again, and save that"])
+    if document.get("version") != 3:
+        return Verdict(UNREADABLE, ["its format version is unknown"])
+    try:
+        with blaming("the file"):
+            return _verdict(document)
+    except Rejected as error:
+        return Verdict(REJECTED, [str(error).removeprefix("the file: ")])
+
+
+def _verdict(document: dict[str, Any]) -> Verdict:
+    rest = {key: value for key, value in document.items() if key != "checksum"}
+    text = json.dumps(rest, sort_keys=True, separators=(",", ":"))
+    require(hashlib.sha256(text.encode()).hexdigest() == document["checksum"], "its checksum does not match")
+    if document["data"]["samples"] is None:
+        return Verdict(UNREADABLE, ["it lacks its samples; smeiv verify --exact takes them from your data"])
+    summary, found = document["summary"], Check(document)
+    model, falsified = found.model, summary["status"] == "falsified"
+    lists = (summary[key] for key in ("parameters", "offsets", "drifts", "input_offsets", "delays"))
+    stated = [(row["name"], interval((row["lower"], row["upper"]))) for row in chain(*lists)]
+    if summary["status"] == "bounded":
+        finite = {name for name, (low, high) in stated if -inf < low and high < inf}
+        require(all(name in finite for name in model.names if model.values[name]), "an end is infinite")
+    wanted = dict.fromkeys(model.names, NOTHING) if falsified else dict(stated)
+    nothing = empty((rows := found.concluded(found.rows, found.levels, wanted)).values())
+    ends = [
+        StatedEnd(name, side, float(value), nothing or inside(rows[name], half))
+        for name, (low, high) in stated
+        for side, value, half in (("lower", low, (low, inf)), ("upper", high, (-inf, high)))
+        if half != LINE
+    ]
+    faults = [(end.name, f"the {end.side} end of {end.name} is not proved") for end in ends if not end.proved]
+    if falsified and not nothing:
+        faults.append(("falsified", "it is not proved that no model fits"))
+    for outlier in summary["outliers"]:
+        if not (nothing or found.is_outlier(outlier, document["data"])):
+            faults.append(("outlier", f"row {outlier['row']} is not proved to be an outlier"))
+    if not faults:
+        return Verdict(PROVED, [], ends)
+    if all(name in document["derived"] for name, _ in faults):
+        found.skipped.append(
+            "the file derives these ends from the priors, by stronger means than this checker's"
+        )
+    return Verdict(
+        BEYOND if found.skipped else REJECTED, [*found.skipped, *(text for _, text in faults)], ends
+    )
+
+
+def report(document: Any, verdict: Verdict) -> str:
+    """The verdict in words."""
+    lines = [("proved:", "rejected:", "unreadable:", "not fully checked:")[verdict.status], *verdict.reasons]
+    for name, side, value, proved in verdict.ends if verdict.status != REJECTED else ():
+        lines += [f"{name} {'>=' if side == 'lower' else '<='} {value!r} is proved"] if proved else []
+    if verdict.status == PROVED:
+        lines += ["no model fits"] if document["summary"]["status"] == "falsified" else []
+        lines.append(f"for the file's assumptions, and the samples of digest {document['data']['digest']}")
+        lines.append("Witnesses, inner ends and notes are left to smeiv verify.")
+    return "\n  ".join(line.encode("unicode_escape").decode() for line in lines)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(entry := dict(pairs)) < len(pairs):
+        raise ValueError("an object has a key twice")
+    return entry
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Check one file, and return the exit status."""
+    if len(arguments) != 1 or arguments[0] in ("-h", "--help"):
+        print(__doc__)
+        return UNREADABLE
+    try:
+        with open(arguments[0], "rb") as file:
+            verdict = check(document := json.load(file, object_pairs_hook=_without_repeats))
+    except (OSError, ValueError, RecursionError, MemoryError) as error:
+        document, verdict = None, Verdict(UNREADABLE, [str(error)])
+    with suppress(BrokenPipeError):
+        print(report(document, verdict), flush=True)
+    return verdict.status
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
