@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from .outcome.least_error import estimate as estimate
     from .outcome.outcome import Progress as Progress
     from .outcome.outcome import Status as Status
+    from .outcome.response import FrequencyResponse as FrequencyResponse
+    from .outcome.stability import Stability as Stability
     from .outcome.validation import Validation as Validation
     from .outcome.validation import validate as validate
     from .paper.problem import PaperProblem as PaperProblem
@@ -44,6 +46,7 @@ _MODULES = {
     "Caution": "fitting.cautions",
     "Choice": "choosing.choices",
     "Estimate": "outcome.estimates",
+    "FrequencyResponse": "outcome.response",
     "InputError": "data.errors",
     "Interval": "data.interval",
     "LeastSquares": "choosing.least_squares",
@@ -54,6 +57,7 @@ _MODULES = {
     "Progress": "outcome.outcome",
     "Record": "data.record",
     "Result": "result",
+    "Stability": "outcome.stability",
     "Status": "outcome.outcome",
     "Validation": "outcome.validation",
     "Verification": "verification",

@@ -4,23 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .data.errors import InputError
 from .data.interval import Interval
 from .data.record import Record
 from .data.writing import FilePath
-from .model.expressions import Expression
+from .model.expressions import Expression, known_name
 from .outcome.estimates import Estimate
 from .outcome.least_error import estimate
 from .outcome.outcome import Outcome
+from .outcome.response import FrequencyResponse
+from .outcome.stability import Poles, Stability
 from .paper.details import Details
 from .present.report import result_html, write_report
 from .present.text import fit_text, result_text
 from .search.derived.characteristics import Characteristics, characteristics
+from .search.derived.polygons import polygons
 from .search.derived.ranges import range_of
+from .search.derived.response import frequency_response
+from .search.derived.stability import poles, stability
 from .simulation.conversion import control_system
 from .simulation.model import rational_channels
 from .storage.document import read_document
@@ -99,6 +105,60 @@ class Result(Outcome):
         """
         return characteristics(self, gap, time_limit)
 
+    def frequency_response(
+        self, frequencies: ArrayLike, *, gap: float = 0.1, time_limit: float | None = 300.0
+    ) -> FrequencyResponse:
+        """Proved ranges of each channel's gain and phase, with its delay.
+
+        Parameters
+        ----------
+        frequencies : array_like
+            In radians per unit of time.
+        gap, time_limit : float
+            As for `identify`. The time is for all frequencies together.
+        """
+        return frequency_response(self, frequencies, gap, time_limit)
+
+    def stability(self, controller: Any = None, *, time_limit: float | None = 60.0) -> Stability:
+        """Whether every feasible model is stable, or else a witness that is not.
+
+        Parameters
+        ----------
+        controller : system, optional
+            Asks the same of the closed loop u = −K·y, with the delays. K is a continuous-time system of
+            python-control or scipy.signal, a gain or a matrix of gains, or a tuple (numerator, denominator).
+        time_limit : float or None
+            Seconds.
+        """
+        return stability(self, controller, time_limit)
+
+    def poles(self, *, gap: float = 0.1, time_limit: float | None = 60.0) -> Poles:
+        """Proved ranges of the real parts and the moduli of each denominator's poles, at any order.
+
+        Parameters
+        ----------
+        gap, time_limit : float
+            As for `identify`. Poles whose ranges overlap get one range together, and `gap` is about that.
+        """
+        return poles(self, gap, time_limit)
+
+    def polygon(
+        self, first: str, second: str, *, gap: float = 0.1, time_limit: float | None = 60.0
+    ) -> np.ndarray:
+        """The corners of a convex polygon that holds every feasible pair of two coefficients, a row each.
+
+        Parameters
+        ----------
+        first, second : str
+            Two of `names`.
+        gap, time_limit : float
+            As for `identify`, for each pair of opposite sides.
+        """
+        pair = [known_name(name, self.names) for name in (first, second)]
+        if (corners := polygons(self, [pair], gap, time_limit)[0][0]) is None:
+            raise InputError(f"{' and '.join(pair)} need finite intervals for a polygon")
+        return corners
+
     def to_control(self, pade: int | None = None) -> control.TransferFunction:
         """The central model as a `control.TransferFunction`, with the record's names.
 
@@ -137,6 +197,8 @@ class Result(Outcome):
         *,
         title: str | None = None,
         characteristics: bool | Mapping[str, Interval] = True,
+        response: FrequencyResponse | None = None,
+        time_limit: float | None = 90.0,
     ) -> None:
         """Write one self-contained HTML page with the tables, the assumptions and the plots.
 
@@ -146,12 +208,18 @@ class Result(Outcome):
         title : str, optional
         characteristics : bool or mapping
             True searches for them, and False leaves them out. Or pass what `characteristics` returned.
+        response : FrequencyResponse, optional
+            The envelope to draw, and to list. By default the plots find their own.
+        time_limit : float or None
+            Seconds for the envelope, the polygons and stability together.
         """
         write_report(
             self,
             path,
             title,
             (self.derived or self.characteristics) if characteristics is True else characteristics,
+            response,
+            time_limit,
         )
 
     def _known_characteristics(self) -> Mapping[str, Interval]:

@@ -31,8 +31,12 @@ def smoothed(recursion: Recursion, box: Box, variables: Polynomial) -> Box:
             for part in (slice(first, first + _BATCH) for first in range(0, len(stages), _BATCH))
         ]
     )
+    others = ~np.isin(box.ids, variables.ids)
+    rest = Box(box.ids[others], box.lower[others], box.upper[others])
     for _ in range(_ROUNDS):
-        box = box & Box(variables.ids, *box.enclose(estimates))
+        old, new = np.array(box.bounds(variables.ids)), np.array(box.enclose(estimates))
+        # Not the intersection: each range is to follow from one combination, which a checker can find again.
+        box = rest & Box(variables.ids, *np.where(new[1] - new[0] < old[1] - old[0], new, old))
     return box
 
 

@@ -14,6 +14,8 @@ from .ranges.polynomials import PolynomialRanges
 from .ranges.problem import REPLAY_TOLERANCE, Entry, RangeProblem, RangeProof, Restate
 from .ranges.regions import LOWER, UPPER, End, Pair, ends_of
 from .ranges.relaxation import Claim, NodeRelaxation
+from .roots.cover import Measure, RootCover, moduli, real_parts
+from .roots.family import Cell, Family
 from .tables import LayoutTables
 
 __all__ = [
@@ -23,13 +25,16 @@ __all__ = [
     "UPPER",
     "Ball",
     "BallProblem",
+    "Cell",
     "Claim",
     "Counts",
     "Enclose",
     "End",
     "Entry",
+    "Family",
     "LayoutTables",
     "LinearEquations",
+    "Measure",
     "Multipliers",
     "Node",
     "NodeRelaxation",
@@ -40,6 +45,7 @@ __all__ = [
     "RangeProblem",
     "RangeProof",
     "Restate",
+    "RootCover",
     "Split",
     "StageKeys",
     "Undecided",
@@ -54,7 +60,9 @@ __all__ = [
     "fault_text",
     "hitting_set",
     "implied_ranges",
+    "moduli",
     "proved_bound",
     "proves_empty",
+    "real_parts",
     "reconciled",
 ]

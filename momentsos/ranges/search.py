@@ -139,7 +139,7 @@ class RangeSearch:
             strategy, hints = self._strategy, self._hints
             if hints.loose:
                 strategy.max_attempts = min(strategy.max_attempts, _LOOSE_ATTEMPTS)
-            if not hints.unbounded and (yield from strategy.bound_divisors()):
+            if not hints.unbounded and (yield from strategy.bound_divisors(self._resumed)):
                 yield from self._narrow_root()
             yield strategy.branch_and_bound
             if not (hints.loose and self._restate()):

@@ -87,7 +87,10 @@ class CutSelection:
         linear = usable & (degrees == 1)
         has_slab = linear.all(axis=1)
         single = usable & ~has_slab[:, None]
-        single_fits = single & fits[:, None] & (linear | self.is_condition)
+        strong = linear | self.is_condition
+        if cutoff is not None:
+            strong[cutoff] = True
+        single_fits = single & fits[:, None] & strong
         local = _slabs(has_slab & fits) + _singles(single_fits)
         border = _singles(single & ~single_fits) + _slabs(has_slab & self.on_axes & ~fits)
         if cutoff is not None and linear[cutoff] and self.on_axes[cutoff.quantity]:

@@ -15,7 +15,7 @@ from .rounds import EveryAxis, NonlinearAxes, Rounds
 _MOST_ROUNDS = 40  # A safeguard: each rule ends its rounds long before.
 _FEW_ENDS, _FEW_ENDS_SHARE = 2, 0.25  # For so few open ends, tightening their nodes beats another round.
 _LOOSE_DIVISOR = 0.6  # A denominator that is proved only down to this share of its least size gets a tree.
-_DIVISOR_GAP = 0.2  # Of that least size.
+_DIVISOR_GAP, _SIGN_GAP = 0.2, 2.0  # Of that least size. The second puts the cutoff at a tenth of it.
 
 
 class Strategy:
@@ -72,10 +72,11 @@ class Strategy:
         if selective and not self._finished():
             yield from self.round([*axes[untouched], *self._divisors])
 
-    def bound_divisors(self) -> Generator[Phase, None, bool]:
+    def bound_divisors(self, sign_only: bool) -> Generator[Phase, None, bool]:
         """Branch and bound on each denominator that may still come near zero. Returns whether there was one.
 
         A ratio is bounded only as well as its denominator is kept from zero, and many ratios share one.
+        To prune a node takes only its sign, and `sign_only` asks for little more.
         """
         targets, root = self._targets, self._forest.root
         if not targets.incumbents or not self._open_ends():
@@ -84,8 +85,9 @@ class Strategy:
         for quantity in self._divisors:
             low, high = targets.inner[quantity]
             end = End(quantity, UPPER if high < 0 else LOWER)
-            if low * high > 0 and root[end] / targets.inner[end] < _LOOSE_DIVISOR:
-                targets.gaps[end] = min(1.0, _DIVISOR_GAP * abs(targets.inner[end]) / targets.scale(end))
+            if low * high > 0 and root[end] / targets.inner[end] < (0.0 if sign_only else _LOOSE_DIVISOR):
+                sizes = abs(targets.inner[end]) / targets.scale(end)
+                targets.gaps[end] = _SIGN_GAP * sizes if sign_only else min(1.0, _DIVISOR_GAP * sizes)
         needed = bool(targets.gaps)
         yield self.branch_and_bound
         targets.gaps = wanted

@@ -15,7 +15,9 @@ from .reading import reading_settings
 if TYPE_CHECKING:
     from ..result import Result
 
-_MORE_SECONDS = 60.0  # For the estimate and for the characteristics, unless the time limit is shorter.
+# For the estimate and for each kind of further quantity, unless the time limit is shorter.
+_MORE_SECONDS = 60.0
+_FURTHER_GAP = 0.1  # For the frequency response and the poles.
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +25,13 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object and nothing else")
     add("--characteristics", action="store_true", help="add gains, time constants, frequencies and damping")
+    at = "in radians per unit of time: a list such as 0.5,2,4, or FROM:TO:COUNT for evenly spaced logarithms"
+    add("--frequencies", metavar="LIST", help=f"add the ranges of gain and phase at these frequencies, {at}")
+    add(
+        "--poles",
+        action="store_true",
+        help="add whether every feasible model is stable, and its poles' ranges",
+    )
     add("--save", metavar="FILE", help="write the result with its proofs, for verify and validate")
     add("--report", metavar="FILE.html", help="write one self-contained page with tables and plots")
 
@@ -37,6 +46,7 @@ def check_outputs(options: argparse.Namespace) -> None:
                 if same_file(path, other):
                     raise InputError(f"{flag} {path} would overwrite {role}; choose another name")
             taken.append((f"the file of {flag}", path))
+    _frequencies(options.frequencies)
     if options.report is not None:
         from momentsos.display import require_matplotlib
 
@@ -44,6 +54,31 @@ def check_outputs(options: argparse.Namespace) -> None:
             require_matplotlib()
         except ImportError as error:
             raise InputError(f"--report: {error}") from None
+
+
+def _frequencies(text: str | None) -> Any:
+    if text is None:
+        return None
+    import numpy as np
+
+    from ..search.derived.response import MOST_FREQUENCIES, checked_frequencies
+
+    try:
+        if ":" not in text:
+            found = np.array([float(part) for part in text.split(",")])
+        else:
+            first, last, count = text.split(":")
+            if not (
+                0 < float(first) < np.inf and 0 < float(last) < np.inf and 0 < int(count) <= MOST_FREQUENCIES
+            ):
+                raise ValueError
+            found = np.geomspace(float(first), float(last), int(count))
+        return checked_frequencies(found)
+    except ValueError:
+        raise InputError(
+            f"--frequencies takes 1 to {MOST_FREQUENCIES} numbers from 0 up, as in 0.5,2,4 or 0.1:10:20, "
+            f"not {text!r}"
+        ) from None
 
 
 def deliver(result: Result, options: argparse.Namespace) -> None:
@@ -60,13 +95,21 @@ def deliver(result: Result, options: argparse.Namespace) -> None:
         except InputError as error:
             failures.append(str(error))
 
-    seconds, derived = min(result.settings["time_limit"], _MORE_SECONDS), None
-    seconds *= result.stopped != "interrupted"
+    whole = 0.0 if result.stopped == "interrupted" else result.settings["time_limit"]
+    seconds, derived, response = min(whole, _MORE_SECONDS), None, None
+    flagged = {
+        "characteristics": options.characteristics,
+        "frequency_response": options.frequencies,
+        "poles": options.poles,
+    }
+    # For each key of the JSON that a flag asks for, what to print and what to list.
+    further: dict[str, tuple[object, object]] = {key: ("", []) for key, flag in flagged.items() if flag}
+    further |= {"stability": ("", None)} if options.poles else {}
     if options.estimate and result.witnesses:
         try:
             result = replace(result, estimated=result.estimate(options.estimate, time_limit=seconds))
         except KeyboardInterrupt:
-            seconds = 0.0
+            seconds = whole = 0.0
     try:
         attempt(result.save, options.save)
         if (options.characteristics or options.report) and result.status != "falsified":
@@ -75,12 +118,35 @@ def deliver(result: Result, options: argparse.Namespace) -> None:
                 if result.derived
                 else result.characteristics(gap=result.settings["gap"], time_limit=seconds)
             )
-        attempt(result.report, options.report, characteristics=derived or False)
+            further |= (
+                {"characteristics": (derived or "", derived.to_list())} if options.characteristics else {}
+            )
+        if options.frequencies and result.status != "falsified":
+            response = result.frequency_response(
+                _frequencies(options.frequencies), gap=_FURTHER_GAP, time_limit=whole
+            )
+            further["frequency_response"] = response, response.to_list()
+        if options.poles and result.status != "falsified":
+            stability, poles = (
+                result.stability(time_limit=seconds),
+                result.poles(gap=_FURTHER_GAP, time_limit=seconds),
+            )
+            further |= {"poles": (poles, poles.to_list()), "stability": (stability, stability.to_dict())}
+        attempt(
+            result.report,
+            options.report,
+            characteristics=derived or False,
+            response=response,
+            time_limit=seconds,
+        )
     finally:
         if options.json:
-            extra = {"characteristics": derived.to_list() if derived else []}
-            print(json.dumps(result.to_dict() | (extra if options.characteristics else {}), allow_nan=False))
+            print(
+                json.dumps(
+                    result.to_dict() | {key: listed for key, (_, listed) in further.items()}, allow_nan=False
+                )
+            )
         else:
-            print(result, *[derived] * bool(options.characteristics and derived), sep="\n\n")
+            print(result, *filter(None, (str(shown) for shown, _ in further.values())), sep="\n\n")
     if failures:
         raise InputError("; ".join(failures))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,13 +16,14 @@ from ..data.interval import Interval
 from ..data.record import real_array
 from ..model.expressions import known_name
 from ..outcome.outcome import Outcome, Status
+from ..search.derived.polygons import polygons
 from .drawing import MEASURED, PROVED, SAMPLED, check, say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FALSIFIED = "Proved: no model of this structure fits these bounds and priors."
-_MOST_PAIRED = 6
+_MOST_PAIRED, _GAP = 6, 0.2
 
 
 def intervals(
@@ -73,8 +75,10 @@ def pairs(
     names: Sequence[str] | None = None,
     truth: ArrayLike | None = None,
     figure: Figure | None = None,
+    *,
+    time_limit: float | None = 60.0,
 ) -> Figure:
-    """For each pair of parameters, the proved box and the witnesses within it.
+    """For each pair of parameters, the proved box, a proved polygon, and the witnesses within it.
 
     Parameters
     ----------
@@ -85,6 +89,8 @@ def pairs(
         A value to mark for each of `result.names`.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in. By default pyplot makes one.
+    time_limit : float or None
+        Seconds for the polygons.
     """
     true, known = _truth(result, truth), result.intervals
     free = [name for name, interval in known.items() if interval.lower != interval.upper]
@@ -93,7 +99,9 @@ def pairs(
     chosen = free[:_MOST_PAIRED] if names is None else [known_name(name, result.names) for name in names]
     if result.status is Status.FALSIFIED or len(chosen) < 2:
         return _sentence(figure, _FALSIFIED if len(chosen) > 1 else "Fewer than two parameters are free.")
-    count = len(chosen) - 1
+    count, every = len(chosen) - 1, list(combinations(chosen, 2))
+    found, result = polygons(result, every, _GAP, time_limit)
+    outlines = dict(zip(every, found, strict=True))
     figure, table = panels(figure, count, count, (9, 4.5 if count == 1 else 7), sharex="col", sharey="row")
     for (row, column), axes in np.ndenumerate(table):
         if column > row:
@@ -103,6 +111,8 @@ def pairs(
         views = [_view(known[name], true.get(name, np.nan)) for name in both]
         x, y = (np.clip(known[name][:2], *view) for name, view in zip(both, views, strict=True))
         axes.bar(x[0], y[1] - y[0], x[1] - x[0], y[0], align="edge", **_outer_style())
+        if (corners := outlines[both]) is not None:
+            axes.fill(*corners.T, color=(PROVED, 0.3), edgecolor=PROVED, label="polygon: proved")
         if result.witnesses:
             points = ([witness.model[name] for witness in result.witnesses] for name in both)
             axes.plot(*points, "o", color=SAMPLED, ms=4, label="witnesses (samples of the feasible set)")
@@ -119,7 +129,7 @@ def pairs(
         axes.label_outer()
     if names is None and len(free) > len(chosen):
         figure.suptitle(f"the first {len(chosen)} of {len(free)} parameters", size=10)
-    add_legend(figure, 3)
+    add_legend(figure, 4)
     return figure
 
 

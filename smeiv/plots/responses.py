@@ -1,4 +1,4 @@
-"""Frequency and step responses of the witnesses. They are samples: other feasible models may lie outside."""
+"""Step responses of the witnesses. They are samples: other feasible models may lie outside."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from scipy import linalg
 from momentsos.display import add_legend, panels
 
 from ..outcome.outcome import Outcome, Status
+from ..search.derived.response import typical_model
 from ..simulation.model import Model
 from .drawing import ALERT, AS_TEXT, MEASURED, SAMPLED, check, extreme_witnesses, label, say
 
@@ -20,44 +21,8 @@ Curve = tuple[Model, dict[str, Any]]
 _POINTS = 300
 
 
-def bode(result: Outcome, figure: Figure | None = None) -> Figure:
-    """Gain and phase of the witnesses at the ends of the intervals, up to the Nyquist frequency.
-
-    Parameters
-    ----------
-    result : Result
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw in. By default pyplot makes one.
-    """
-    check(result)
-    structure, steps = result.task.structure, result.task.bands.steps
-    (rows, columns), lowest, highest = structure.shape, 1 / steps.sum(), np.pi / steps.mean()
-    figure, table = panels(figure, 2 * rows, columns, (max(9, 2.5 * columns), 1 + 3.6 * rows), sharex=True)
-    for m, j in np.ndindex(rows, columns):
-        gain, phase = table[2 * m : 2 * m + 2, j]
-        if not _titled(gain, result, m, j):
-            phase.set_axis_off()
-            continue
-        first = None
-        for model, style in _curves(result, m):
-            numerator, denominator = model.transfer_function(m, j)
-            peaks = np.clip(np.abs(np.roots(denominator)), lowest, highest)
-            frequency = np.union1d(np.geomspace(lowest, highest, _POINTS), peaks)
-            with np.errstate(all="ignore"):
-                value = np.polyval(numerator, 1j * frequency) / np.polyval(denominator, 1j * frequency)
-                angle = np.degrees(np.unwrap(np.angle(value)) - frequency * model.delays[j])
-                gain.semilogx(frequency, 20 * np.log10(np.abs(value)), **style)
-            first = angle[0] if first is None else first
-            phase.semilogx(frequency, angle - 360 * np.round((angle[0] - first) / 360), **style)
-        gain.set_ylabel("gain, dB")
-        phase.set(xlabel="frequency, radians per unit of time", ylabel="phase, degrees")
-        phase.tick_params(labelbottom=True)
-    add_legend(figure)
-    return figure
-
-
 def step(result: Outcome, figure: Figure | None = None) -> Figure:
-    """The response of those witnesses to a unit step, from rest, for at most the length of the record.
+    """The step response of the witnesses at the ends of the intervals, for at most the record's length.
 
     Parameters
     ----------
@@ -70,13 +35,13 @@ def step(result: Outcome, figure: Figure | None = None) -> Figure:
     rows, columns = structure.shape
     figure, table = panels(figure, rows, columns, (max(9, 2.5 * columns), 1 + 2.6 * rows))
     for (m, j), axes in np.ndenumerate(table):
-        if not _titled(axes, result, m, j):
+        if not titled(axes, result, m, j):
             continue
-        curves = _curves(result, m)
-        decay = -np.roots(curves[0][0].transfer_function(m, j)[1]).real.max()
+        drawn = curves(result, m)
+        decay = -np.roots(drawn[0][0].transfer_function(m, j)[1]).real.max()
         t = np.linspace(0, min(duration, 6 / decay) if decay > 0 else duration, _POINTS)
-        responses = [_step_response(*model.transfer_function(m, j), t[1]) for model, _ in curves]
-        for response, (model, style) in zip(responses, curves, strict=True):
+        responses = [_step_response(*model.transfer_function(m, j), t[1]) for model, _ in drawn]
+        for response, (model, style) in zip(responses, drawn, strict=True):
             axes.plot([0, model.delays[j], *(t + model.delays[j])], [0, 0, *response], **style)
         # An unstable witness must not flatten the others.
         size = 10 * np.nanmax(np.abs(responses[0]))
@@ -87,7 +52,7 @@ def step(result: Outcome, figure: Figure | None = None) -> Figure:
     return figure
 
 
-def _titled(axes: Any, result: Outcome, m: int, j: int) -> bool:
+def titled(axes: Any, result: Outcome, m: int, j: int) -> bool:
     """Name a channel; False if the model has none."""
     record = result.task.record
     name = f"{label(record.input_names[j])} → {label(record.output_names[m])}"
@@ -98,21 +63,18 @@ def _titled(axes: Any, result: Outcome, m: int, j: int) -> bool:
     return True
 
 
-def _curves(result: Outcome, output: int) -> list[Curve]:
+def curves(result: Outcome, output: int) -> list[Curve]:
     """The models to draw. The first is a typical one."""
     task = result.task
     if not result.witnesses:
-        fitted = Model(
-            task.structure.with_delays(task.bands.delays), task.fitted(), np.zeros(task.structure.shape[0])
-        )
-        return [(fitted, {"color": ALERT, "label": "least-squares fit (not a witness)"})]
+        return [(typical_model(result), {"color": ALERT, "label": "least-squares fit (not a witness)"})]
     sampled = {"color": SAMPLED, "lw": 0.8, "label": "witnesses (samples, not a proved envelope)"}
     ends = extreme_witnesses(result, task.structure.positions_of(output))
-    curves: list[Curve] = [(witness.model, sampled) for witness in (result.witnesses[0], *ends)]
+    found: list[Curve] = [(witness.model, sampled) for witness in (result.witnesses[0], *ends)]
     if result.status is Status.BOUNDED:
         name = "central model" + ("" if result.center_feasible else " (not shown to be feasible)")
-        curves.append((result.central_model, {"color": MEASURED, "lw": 1.0, "ls": "--", "label": name}))
-    return curves
+        found.append((result.central_model, {"color": MEASURED, "lw": 1.0, "ls": "--", "label": name}))
+    return found
 
 
 def _step_response(numerator: np.ndarray, denominator: np.ndarray, period: float) -> np.ndarray:

@@ -4,23 +4,30 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from momentsos import clock
 from momentsos.display import require_matplotlib
 
 from .. import plots
 from ..data.errors import InputError
 from ..data.interval import Interval
 from ..data.writing import FilePath, check_writable, write_text
+from ..effort import Effort
 from ..outcome.cells import interval_rows
 from ..outcome.outcome import Outcome, Status
+from ..outcome.response import FrequencyResponse
 from ..outcome.tables import NO_FORMULAS, html_elements, html_table, html_text
+from ..plots.frequency import envelope
+from ..search.derived.stability import stability
 from .description import assumptions
 from .engineering import EXPLANATION, coefficient_rows, quantity_rows, transfer_functions
 from .text import CONDITIONAL, choice_rows, headline
 
+_SHARES = 0.6, 0.3, 0.1  # Of the time: for the envelope, the polygons and stability.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56rem;
@@ -79,10 +86,21 @@ def _warnings(result: Outcome) -> str:
 
 
 @np.errstate(all="ignore")
-def write_report(result: Outcome, path: FilePath, title: str | None, characteristics: Any) -> None:
+def write_report(
+    result: Outcome,
+    path: FilePath,
+    title: str | None,
+    characteristics: Any,
+    response: FrequencyResponse | None,
+    time_limit: float | None,
+) -> None:
     """See `Result.report`. In the place of True, `characteristics` is the function that finds them."""
     require_matplotlib()
     check_writable(path)
+    seconds = clock.left(Effort.of(1.0, time_limit).deadline)
+    drawn = (
+        envelope(result, response, seconds * _SHARES[0]) if result.witnesses or response is not None else None
+    )
     if callable(characteristics):
         characteristics = result.status is not Status.FALSIFIED and characteristics()
     if not isinstance(characteristics, bool | Mapping):
@@ -107,8 +125,12 @@ def write_report(result: Outcome, path: FilePath, title: str | None, characteris
             "frequencies in radians per that unit.</p>",
             html_table(interval_rows("characteristic", characteristics)),
         ]
+    if result.status is Status.BOUNDED:
+        parts += ["<h2>Stability</h2>", html_elements("p", [stability(result, None, seconds * _SHARES[2])])]
+    if response is not None:
+        parts += ["<h2>Gain and phase</h2><p>As a ratio, and in radians.</p>", html_table(response.rows())]
     parts += ["<h2>Assumptions</h2>", *_choices(result), _definitions(assumptions(result.task))]
-    for heading, plot in _pictures(result):
+    for heading, plot in _pictures(result, drawn, seconds * _SHARES[1]):
         parts.append(f'<h2>{heading}</h2><img alt="{heading}" src="{_image(plot, result)}">')
     settings = [
         (key.replace("_", " "), _setting(x))
@@ -138,7 +160,9 @@ def _findings(result: Outcome) -> list[str]:
     return [html_table(interval_rows("parameter", rows)) if rows else "", html_elements("p", result.notes)]
 
 
-def _pictures(result: Outcome) -> list[tuple[str, Callable[..., Any]]]:
+def _pictures(
+    result: Outcome, response: FrequencyResponse | None, seconds: float
+) -> list[tuple[str, Callable[..., Any]]]:
     found: list[tuple[str, Callable[..., Any]]] = [
         ("Inputs", plots.inputs),
         ("Outputs", plots.outputs),
@@ -148,8 +172,9 @@ def _pictures(result: Outcome) -> list[tuple[str, Callable[..., Any]]]:
         found.append(("Intervals", plots.intervals))
     if result.witnesses:
         found += [("Growth with the noise bound", plots.growth)] * (result.status is Status.BOUNDED)
-        found.append(("Pairs of parameters", plots.pairs))
-        found += [("Frequency responses", plots.bode), ("Step responses", plots.step)]
+        found.append(("Pairs of parameters", partial(plots.pairs, time_limit=seconds)))
+        found.append(("Frequency responses", partial(plots.bode, response=response)))
+        found += [("Nyquist plot", partial(plots.nyquist, response=response)), ("Step responses", plots.step)]
     return found
 
 

@@ -22,6 +22,7 @@ from .tustin import Form
 # Radii in typical noise bounds. Even a very wide box can narrow the ranges enough to prove a better one.
 _WIDEST = 1e6
 _FIRM = 2000.0
+_MARGIN = 1.25  # On each band. The exact checker proves it by other sums of the equations.
 _LOOSE = 100.0  # The weight of a missing sample in the trajectory from which the states are measured.
 
 
@@ -167,7 +168,7 @@ def _sizes(box: Box, polynomial: Polynomial) -> np.ndarray:
 
 
 def _on_grid(centre: np.ndarray, radius: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
-    """A slightly wider band in round binary numbers, which another machine's rounding gives again."""
-    radius = np.maximum(radius, least)
+    """A wider band in round binary numbers, which another machine's rounding gives again."""
+    radius = _MARGIN * np.maximum(radius, least)
     unit = np.ldexp(1.0, np.frexp(radius)[1] - 4)
     return np.round(centre / unit) * unit, (np.ceil(radius / unit) + 1) * unit

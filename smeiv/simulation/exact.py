@@ -17,9 +17,8 @@ from .tustin import by_experiment
 DEGREES = {"hold": 0, "linear": 1, "smooth": 5}
 """The degree of the spline through the input's samples, for each behaviour between them."""
 
-_TERMS = (
-    20  # Of the exponential series, beyond the spline's degree. They are exact to rounding up to a norm of 1.
-)
+# Of the exponential series, beyond the spline's degree. They are exact to rounding up to a norm of 1.
+_TERMS = 20
 _FEW = 3  # Lengths of steps for which `expm` is quicker.
 _KEPT_SAMPLES = 300_000  # Of the delayed inputs that are kept for the next response.
 

@@ -33,6 +33,28 @@ def checked(case, path, **changes):
     return result
 
 
+def derived_ranges_hold(case, result):
+    """The true response and poles, and no proof of stability for a loop that the truth makes unstable."""
+    structure, s = result.task.structure, 1j / (8 * case.record.steps.mean())
+    model = smeiv.Model(structure, np.array([case.truth[name] for name in structure.names]), np.zeros(1))
+    delays = [case.truth.get(row.name) for row in structure.further_rows if row.kind == "delay"]
+    delays += structure.delays[len(delays) :]
+    for m, j, _, gain, phase in result.frequency_response(s.imag, gap=0.3, time_limit=SECONDS).points:
+        value = np.divide(*(np.polyval(part, s) for part in model.transfer_function(m, j))) * np.exp(
+            -s * delays[j]
+        )
+        assert gain.lower <= abs(value) <= gain.upper
+        assert not abs(np.angle(value * np.exp(-1j * phase.center))) > (phase.upper - phase.lower) / 2
+    numerator, denominator = model.transfer_function()
+    poles = list(result.poles(gap=0.5, time_limit=SECONDS / 2).values())
+    for interval, true in zip(poles, np.sort(np.roots(denominator).real), strict=False):
+        assert interval.lower <= true <= interval.upper
+    if numerator[-1]:  # This gain puts a pole just right of 0.
+        gains = np.zeros(structure.shape[::-1])
+        gains[0, 0] = -1.001 * denominator[-1] / numerator[-1]
+        assert not result.stability(gains, time_limit=SECONDS / 2)
+
+
 def options(**fixed):
     return st.fixed_dictionaries({name: st.sampled_from(fixed.get(name, v)) for name, v in OPTIONS.items()})
 
@@ -41,6 +63,19 @@ def options(**fixed):
 @given(seed=st.integers(0, 10**6), chosen=options())
 def test_the_default_method(seed, chosen, tmp_path):
     checked(simulated(seed, **chosen), tmp_path / "result.json")
+
+
+@pytest.mark.parametrize("count", [5, pytest.param(60, marks=pytest.mark.slow)])
+def test_derived_ranges(count):
+    @settings(max_examples=count)
+    @given(seed=st.integers(0, 10**6), chosen=options(input=["rich", "rich", "step"]))
+    def test(seed, chosen):
+        case = simulated(seed, **chosen)
+        with searched_by_excerpts(case.excerpts):
+            result = smeiv.identify(case.record, **case.keywords, gap=0.3, time_limit=2 * SECONDS, workers=1)
+            derived_ranges_hold(case, result)
+
+    test()
 
 
 @settings(max_examples=8)

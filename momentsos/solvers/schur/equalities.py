@@ -18,9 +18,8 @@ from ...runtime.stopping import checkpoint
 from .tree import Tree
 
 _GROWTH = 1e4  # The most that one row may add to a diagonal entry, which starts at 1.
-_DEPENDENT = (
-    1e-13  # A row of length 1 that has no more left than this follows from others, and can go anywhere.
-)
+# A row of length 1 that has no more left than this follows from others, and can go anywhere.
+_DEPENDENT = 1e-13
 
 
 class _Update(NamedTuple):

@@ -23,9 +23,8 @@ from .analysis import Analysis
 from .iteration import Iteration, SharedStarts
 
 _TOLERANCE = 1e-8
-_ACCEPTED = (
-    5e-5  # Where rounding keeps the default tolerance out of reach, this much still counts as optimal.
-)
+# Where rounding keeps the default tolerance out of reach, this much still counts as optimal.
+_ACCEPTED = 5e-5
 _MOST_ITERATIONS = 150
 _KEPT_ANALYSES = 2  # Presolve can leave different rows for different objectives.
 

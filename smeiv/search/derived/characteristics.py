@@ -14,7 +14,7 @@ from ...model.expressions import Expression
 from ...outcome.cells import interval_rows
 from ...outcome.outcome import Outcome, Status
 from ...outcome.tables import html_table, text_table
-from ...proof.poles import pole_characteristics
+from ...proof.derived.poles import pole_characteristics
 from .ranges import range_within
 
 

@@ -15,7 +15,9 @@ from ...proof.formulation import Formulation
 from ...proof.tustin import Form
 from ..values import packed, runs_of
 
-_ROUNDS = 4  # Each weighs the other missing samples by the radii of the last, and reaches further.
+# The windows of each round, in short ones. A model that is well known forgets its state only in a long one.
+_REACHES = (1, 1, 4, 16, 64, 256)
+_FAR = 40  # Samples on either side, beyond a short window, that may have weight.
 _REWEIGHTINGS = 8  # Of least squares, towards the least sum of sizes.
 _MARGIN = 1 + 1e-3  # For the checker's other rounding.
 
@@ -26,26 +28,26 @@ def bands_of(formulation: Formulation, region: np.ndarray) -> dict[str, Any]:
     stages = np.flatnonzero(np.isinf(equation.unfilled.output_band[1][kept]))
     centres, radii = (part[kept[stages]] for part in equation.output_band)
     stated = {"samples": runs_of(kept[stages].tolist()), "centres": packed(centres), "radii": packed(radii)}
-    rows, least = _Rows(formulation, region), radii
-    for turn in range(_ROUNDS if len(stages) else 0):
-        windows = [
-            rows.window(stage, stages, (1 + turn) * (4 * equation.order + 8)) for stage in stages.tolist()
-        ]
-        rows.radii[0][stages] = least
-        hints, sizes, own = zip(*map(rows.best, stages.tolist(), windows), strict=True)
+    rows, short, failing = _Rows(formulation, region), 4 * equation.order + 8, stages
+    best: dict[int, tuple[slice, np.ndarray, np.ndarray, float]] = {}
+    for reach in _REACHES if len(stages) else ():
+        for stage in failing.tolist():
+            near, window = (rows.window(stage, stages, times * short) for times in (1, reach))
+            best[stage] = window, *rows.best(stage, window, near)
+        windows, hints, sizes, own = zip(*best.values(), strict=True)
         columns = np.concatenate([np.arange(window.start, window.stop) for window in windows])
         starts = np.cumsum([0, *map(len, hints)])
         shares = scipy.sparse.csr_array((np.concatenate(sizes), columns, starts), (len(stages), len(kept)))
         known = shares @ np.where(np.isin(np.arange(len(kept)), stages), 0.0, rows.radii[0]) + own
         found = _fixed_point(_MARGIN * shares[:, stages], _MARGIN * known)
-        if ((found > 0) & (found <= radii)).all():
+        if not len(failing := stages[~((found > 0) & (found <= radii))]):
             runs = [[int(kept[window.start]), int(kept[window.stop - 1])] for window in windows]
             return stated | {
                 "least_radii": packed(found),
                 "windows": runs,
                 "multipliers": packed(np.concatenate(hints)),
             }
-        least = np.where(found > 0, np.minimum(found, 4 * radii), radii)
+        rows.radii[0][stages] = np.where(found > 0, np.minimum(found, radii), radii)
     return stated
 
 
@@ -87,32 +89,45 @@ class _Rows:
         start, stop = min([stage - reach, *before[:1]]), max([stage + reach, *after[-1:]]) + 1
         return slice(max(start, run[0]), min(stop, run[-1] + 1))
 
-    def best(self, stage: int, window: slice) -> tuple[np.ndarray, np.ndarray, float]:
+    def _combinations(self, window: slice, near: slice) -> np.ndarray:
+        """Multipliers in which the window's first state cancels, by stage, row and combination.
+
+        In a long window, the central model gives weight only to the samples `near` and to a few others.
+        """
+        chosen, probes = np.arange(near.start, near.stop), self._probes
+        if window != near:
+            far = np.geomspace(1, window.stop - window.start, _FAR).astype(int)
+            chosen = np.unique(
+                np.clip([*(near.start - far), *chosen, *(near.stop - 1 + far)], window.start, window.stop - 1)
+            )
+            probes = self._effects[0, :, :, 0]
+        n = self._matrix.shape[2]
+        rows, later = np.zeros((window.stop - window.start, 1 + n, len(chosen))), np.zeros((n, len(chosen)))
+        for k in reversed(range(window.start, window.stop)):
+            own = rows[k - window.start]
+            own[0], own[1:] = ((chosen == k) - probes[k, 1:] @ later) / probes[k, 0], later
+            later = self._matrix[k].T @ own
+        later = np.nan_to_num(later / np.linalg.norm(later, axis=1, keepdims=True), posinf=0.0, neginf=0.0)
+        return rows if self._at_rest[window.start] else rows @ scipy.linalg.null_space(later)
+
+    def best(self, stage: int, window: slice, near: slice) -> tuple[np.ndarray, np.ndarray, float]:
         """Multipliers, the size of their weight on each other output sample, and that of all else together.
 
         The sizes are over the least weight on this stage's own sample.
         """
-        width, n, place = window.stop - window.start, self._matrix.shape[2], stage - window.start
-        rows, later = np.zeros((width, 1 + n, width)), np.zeros((n, width))
-        for j, (matrix, probe) in reversed(
-            list(enumerate(zip(self._matrix[window], self._probes[window], strict=True)))
-        ):
-            rows[j] = np.vstack([(np.eye(1, width, j)[0] - probe[1:] @ later) / probe[0], later])
-            later = matrix.T @ rows[j]
-        later /= np.linalg.norm(later, axis=1, keepdims=True) + 1e-300
-        free = np.eye(width) if self._at_rest[window.start] else scipy.linalg.null_space(later)
-        rows = rows @ free
+        rows, place = self._combinations(window, near), stage - window.start
+        width = len(rows)
         weights = self._effects[:, window].mT @ rows  # By signal, sample, entry of (1, t), and multiplier.
         known, own = (self._known[window].mT @ rows).sum(axis=0), weights[0, place, 0].copy()
         costs = weights * self.radii[:, window, None, None]
         costs[0, place, 0] = 0.0
-        if not (free.size and np.isfinite(costs).all() and np.isfinite(known).all() and own.any()):
+        if not (np.isfinite(costs).all() and np.isfinite(known).all() and own.any()):
             return np.zeros(width), np.zeros(width), np.inf
         x = _least_sizes(np.vstack([costs.reshape(-1, len(own)), known]), own)
         sizes = np.abs(weights @ x).sum(axis=2)
         least, sizes[0, place] = 2 - sizes[0, place], 0.0
         rest = np.abs(known @ x).sum() + (sizes * self.radii[:, window])[1:].sum()
-        hints = free @ x
+        hints = (self._probes[window] * (rows @ x)).sum(axis=1)
         return hints / np.abs(hints).max(), sizes[0] / max(least, 1e-300), rest / max(least, 1e-300)
 
 

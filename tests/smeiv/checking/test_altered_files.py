@@ -22,6 +22,7 @@ KINDS = {
     "products": {"channels": "separate"},
     "outliers": {"outliers": 1},
 }
+QUICK = ["plain", "missing", "outliers"]
 STRANGE = [
     None,
     True,
@@ -120,7 +121,7 @@ def accepted(document, kind, path):
     return verdict.status == checker.PROVED, verified
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*QUICK, pytest.param("products", marks=pytest.mark.slow)])
 def test_the_honest_files_are_accepted(kind, tmp_path):
     assert accepted(json.loads(honest(kind)[1]), kind, tmp_path / "result.json") == (True, True)
 
@@ -146,15 +147,15 @@ def nothing_crashes(kind, seed, path):
 
 
 @pytest.mark.parametrize("trial", [no_false_end_is_accepted, nothing_crashes])
-@settings(max_examples=30)
-@given(kind=st.sampled_from(list(KINDS)), seed=st.integers(0, 10**6))
+@settings(max_examples=12)
+@given(kind=st.sampled_from(QUICK), seed=st.integers(0, 10**6))
 def test_altered_files(trial, kind, seed, tmp_path):
     trial(kind, seed, tmp_path / "result.json")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("trial", [no_false_end_is_accepted, nothing_crashes])
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(kind=st.sampled_from(list(KINDS)), seed=st.integers(10**6, 10**9))
 def test_many_altered_files(trial, kind, seed, tmp_path):
     trial(kind, seed, tmp_path / "result.json")

@@ -50,6 +50,23 @@ def test_save_verify_and_validate_with_the_saved_reading_settings(run):
     assert run("verify result.json step.csv")[0] == 1
 
 
+def test_frequencies_and_poles(run):
+    code, text = run(f"{IDENTIFY} --frequencies 0.5,2 --poles --json")
+    found = json.loads(text)
+    (_, point), (real, modulus) = found["frequency_response"], found["poles"]
+    assert code == 0 and [point[key] for key in ("output", "input", "frequency")] == ["speed", "volts", 2]
+    for key, true in (("gain", 3 / 8**0.5), ("phase", -np.pi / 4)):
+        assert point[key]["lower"] < point[key]["inner_lower"] < true < point[key]["upper"]
+    assert (
+        found["stability"]["stable"] and real["lower"] < -2 < real["upper"] and modulus["name"] == "modulus1"
+    )
+    assert run(f"{IDENTIFY} --frequencies 1:4:3")[1].count("\nphase ") == 3
+    assert (
+        json.loads(run(f"{IDENTIFY} --output-noise 0.002 --frequencies 1 --json")[1])["frequency_response"]
+        == []
+    )
+
+
 def test_exit_codes_of_verify(run):
     assert run(f"{IDENTIFY} --output-noise 0.002 --save result.json --report page.html")[0] == 1
     assert "No model fits" in Path("page.html").read_text(encoding="utf-8")
@@ -78,6 +95,9 @@ def test_exit_codes_of_verify(run):
         ("--save out --report ./out", "overwrite the file of --save"),
         ("--save nowhere/result.json", "does not exist"),
         ("--report .", "is a folder"),
+        ("--frequencies 1,fast", "--frequencies takes"),
+        ("--frequencies 0:10:5", "--frequencies takes"),
+        ("--frequencies -1", "--frequencies takes"),
     ],
 )
 def test_output_paths_are_checked_before_the_search(flags, message, run, monkeypatch):

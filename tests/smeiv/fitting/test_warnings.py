@@ -86,7 +86,7 @@ def test_warnings_reach_every_form_of_a_result(tmp_path):
     assert kind == "intersample" and "jumps at sample 10" in text and "--intersample hold" in text
     assert json.loads(json.dumps(result.to_dict()))["warnings"] == [{"kind": kind, "text": text}]
     result.save(tmp_path / "result.json")
-    result.report(tmp_path / "report.html")
+    result.report(tmp_path / "report.html", time_limit=0)
     shown = result, smeiv.load(tmp_path / "result.json"), smeiv.verify(result, record)
     for form in (*map(str, shown), (tmp_path / "report.html").read_text()):
         assert "Warning (intersample)" in form

@@ -30,5 +30,5 @@ def test_every_use_of_the_result(name, tmp_path):
     assert all(x.lower <= x.upper for x in result.characteristics(gap=1.0, time_limit=2).values())
     result.save(tmp_path / "result.json")
     assert smeiv.verify(tmp_path / "result.json", record, exact=True).result.names == result.names
-    result.report(tmp_path / "report.html")
+    result.report(tmp_path / "report.html", time_limit=1)
     assert "<img" in (tmp_path / "report.html").read_text()

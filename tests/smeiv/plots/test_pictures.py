@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import small_results as small
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 from scipy import signal
 
 import smeiv
@@ -48,13 +49,15 @@ def test_intervals_and_pairs_draw_the_proved_ends():
         assert lines(axes, "true")[0][0, 0] == true
     (axes,) = plots.pairs(result, ["beta0", "alpha0"], figure=Figure()).axes
     assert pytest.approx(result.outer[[2, 0]]) == axes.patches[0].get_bbox().get_points().T
-    assert lines(axes, "witnesses")[0].tolist() == [w.model.values[[2, 0]].tolist() for w in result.witnesses]
+    points, own = lines(axes, "witnesses")[0], [w.model.values[[2, 0]].tolist() for w in result.witnesses]
+    assert points[: len(own)].tolist() == own and Path(axes.patches[1].get_xy()).contains_points(points).all()
+    assert "polygon: proved" in legend(axes.figure)
 
 
 def test_responses_agree_with_scipy_and_include_the_delay():
     result = small.two_outputs()
     system = signal.lti(*result.central_model.transfer_function(1, 1))
-    figure = plots.bode(result, Figure())
+    figure = plots.bode(result, Figure(), time_limit=0)
     (gain,), (phase,) = (lines(figure.axes[i], "central") for i in (5, 7))
     frequency, decibels, degrees = system.bode(gain[:, 0])
     assert np.allclose(gain[:, 1], decibels) and np.allclose(
@@ -65,9 +68,29 @@ def test_responses_agree_with_scipy_and_include_the_delay():
     assert t[0] == 0.2 and np.allclose(y, system.step(T=t - 0.2)[1])
 
 
+def test_bode_and_nyquist_draw_the_envelope():
+    result = small.bounded()
+    gains, phases = (response := result.frequency_response([1.0, 5.0], gap=0.5)).channel()
+    figure = plots.bode(result, Figure(), response=response)
+    for axes, ends in zip(figure.axes, (20 * np.log10(gains[:, :2]), np.degrees(phases[:, :2])), strict=True):
+        assert np.allclose(np.array(axes.collections[1].get_segments())[..., 1], ends)
+        curve = lines(axes, "witnesses")[0]
+        assert ends[1, 0] < np.interp(5.0, *curve.T) < ends[1, 1]
+    (axes,) = plots.nyquist(result, Figure(), response=response).axes
+    for patch, s in zip(axes.patches, 1j * response.frequencies, strict=True):
+        values = [
+            w.model["beta0"] / np.polyval(w.model.transfer_function()[1], s)
+            for w in response.result.witnesses
+        ]
+        assert Path(patch.get_xy()).contains_points(np.column_stack([np.real(values), np.imag(values)])).all()
+    assert "proved, at each marked frequency" in legend(figure)
+    with pytest.raises(smeiv.InputError, match="this result"):
+        plots.bode(small.two_outputs(), response=response)
+
+
 def test_results_that_are_not_bounded_say_so():
     assert "no bound proved" in legend(plots.intervals(small.unbounded(), figure=Figure()))
-    for plot in (plots.outputs, plots.residuals, plots.bode, plots.step):
+    for plot in (plots.outputs, plots.residuals, plots.bode, plots.nyquist, plots.step):
         assert "not a witness" in legend(plot(small.falsified(), Figure()))
     for plot in (plots.intervals, plots.pairs):
         assert "no model" in plot(small.falsified(), figure=Figure()).axes[0].texts[0].get_text()

@@ -26,12 +26,19 @@ class Page(HTMLParser):
 
 def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
     result = replace(small.bounded(), settings={"source": "<i>a&b</i>.csv"})
-    result.report(tmp_path / "report.html", characteristics={"dc_gain": smeiv.Interval(1.25, 2.5)})
+    response = result.frequency_response(1.0, gap=1)
+    result.report(
+        tmp_path / "report.html",
+        characteristics={"dc_gain": smeiv.Interval(1.25, 2.5)},
+        response=response,
+        time_limit=2,
+    )
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     (name,), words = small.NAMES["output_names"], " ".join(page.words)
     assert not page.tags & {"script", "i", "link"}
     assert name in words and "<i>a&b</i>.csv" in words and "dc_gain 1.25 2.5" in words
-    assert [source.partition(",")[0] for source in page.sources] == ["data:image/svg+xml;base64"] * 8
+    assert [source.partition(",")[0] for source in page.sources] == ["data:image/svg+xml;base64"] * 9
+    assert "stable for every feasible model" in words and " ".join(response.rows()[1]) in words
     for source in page.sources[-2:]:
         picture = ElementTree.fromstring(base64.b64decode(source.partition(",")[2]))
         assert small.NAMES["input_names"][0] in "".join(picture.itertext())

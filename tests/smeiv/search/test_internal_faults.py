@@ -67,7 +67,7 @@ def test_a_false_end_in_a_sweep(monkeypatch):
 
 
 def test_a_false_derived_range(monkeypatch):
-    monkeypatch.setattr(derived, "_searched", lambda *_: (np.array([[1.5, 1.5001]]), []))
+    monkeypatch.setattr(derived, "searched", lambda *_: (np.array([[1.5, 1.5001]]), []))
     with pytest.warns(ms.InternalFault):
         gain = identified().dc_gain()
     assert (gain.lower, gain.upper) == (-np.inf, np.inf) and gain.inner_lower < 1.5 < gain.inner_upper

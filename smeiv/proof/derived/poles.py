@@ -12,8 +12,8 @@ from mpmath import iv
 
 from momentsos.proofs import reconciled
 
-from ..data.interval import Interval
-from ..model.expressions import Expression, parameter
+from ...data.interval import Interval
+from ...model.expressions import Expression, parameter
 
 _SLACK = 1e-7  # Near critical damping, a witness's poles have the square root of its rounding error.
 

@@ -1,0 +1,1 @@
+"""Where the roots of a family of polynomials can lie, with delays or without."""

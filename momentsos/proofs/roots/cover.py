@@ -1,0 +1,130 @@
+"""Cells that hold every root of a family, in the upper half-plane. Only a proof takes one away."""
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from ... import clock
+from ...algebra.rounding import EPS
+from .family import Cell, Family, Separation
+
+Measure = Callable[[Cell], tuple[float, float]]
+"""Gives the range of a continuous function of s over a cell. Conjugates must have the same value."""
+
+# Of its distance from the limit. So small a cell with a root in it shows well enough where they are.
+_COARSE = 0.1
+
+
+def real_parts(cell: Cell) -> tuple[float, float]:
+    """A `Measure`."""
+    return cell.left, cell.right
+
+
+def moduli(cell: Cell) -> tuple[float, float]:
+    """A `Measure`."""
+    near = complex(max(cell.left, -cell.right, 0.0), max(cell.bottom, -cell.top, 0.0))
+    far = complex(max(-cell.left, cell.right), max(-cell.bottom, cell.top))
+    return abs(near) * (1 - 4 * EPS), abs(far) * (1 + 4 * EPS)
+
+
+@dataclass(eq=False)
+class Piece:
+    """A cell, the separation that came nearest to excluding it, and with how many cuts it was last tried.
+
+    `crowded` means that the linear part of the family then had a root at its centre.
+    """
+
+    cell: Cell
+    hint: Separation | None = None
+    tried: int = -1
+    crowded: bool = False
+
+
+class RootCover:
+    """With `right`, it is about the roots that are not on the left, and the family may have delays."""
+
+    def __init__(self, family: Family, right: bool) -> None:
+        if not family.reach < np.inf or (len(family.delays) > 1 and not right):
+            raise ValueError("the roots have no bound")
+        self.family = family
+        self._pieces = [Piece(Cell(0.0 if right else -family.reach, family.reach, 0.0, family.reach))]
+
+    @property
+    def empty(self) -> bool:
+        """Whether it is proved that there is no root."""
+        return not self._pieces
+
+    def cut(self, normal: np.ndarray, offset: float) -> None:
+        """From now on, it is about the members with normal @ z ≥ offset."""
+        self.family = self.family.cut(normal, offset)
+
+    def furthest(
+        self, measure: Measure, limit: float, towards: float, resolution: float, deadline: float
+    ) -> Piece | None:
+        """Clear the cells whose measure lies between `limit` and `towards`, from that side on.
+
+        Returns the first small one that resists, or None if none does before the deadline.
+        """
+        sign, order = 1 if towards > limit else -1, count()
+
+        def entry(piece: Piece) -> tuple[float, float, int, Piece]:
+            near, far = (sign * end for end in measure(piece.cell)[::sign])
+            depth = min(far, sign * towards) - sign * limit if near <= sign * towards else -np.inf
+            return -depth, piece.cell.radius, next(order), piece
+
+        heapq.heapify(heap := list(map(entry, self._pieces)))
+        found = None
+        while heap and heap[0][0] <= 0 and found is None and clock.now() < deadline:
+            depth, radius, _, piece = heapq.heappop(heap)
+            if self._excluded(piece):
+                continue
+            small = radius <= max(
+                resolution, -_COARSE * depth * piece.crowded, 1e3 * EPS * abs(piece.cell.centre)
+            )
+            found = piece if small else None
+            for part in [piece] if small else [Piece(half, piece.hint) for half in _halves(piece.cell)]:
+                heapq.heappush(heap, entry(part))
+        self._pieces = [piece for *_, piece in heap]
+        return found
+
+    def _excluded(self, piece: Piece) -> bool:
+        family = self.family
+        if piece.tried == len(family.offsets):
+            return False
+        values, piece.tried, piece.crowded = family.values(piece.cell), len(family.offsets), False
+        if not abs(values.constant) > values.spread:  # The member z = 0 alone prevents it.
+            return False
+        if any(
+            family.separates(values, own)
+            for own in (piece.hint, Separation(values.constant / abs(values.constant), np.zeros(0)))
+            if own
+        ):
+            return True
+        best = family.separation(values)
+        piece.hint, piece.crowded = best or piece.hint, best is None
+        return best is not None and family.separates(values, best)
+
+    def ranked(self, measure: Measure) -> np.ndarray:
+        """A row (lower, upper) for the least measure among a member's roots, for the next, and so on.
+
+        The members make a convex set, along which roots move continuously. So each stretch of the measure
+        that the cells cover holds as many roots of any member as of the central one.
+        """
+        central = np.reshape(list(map(measure, self.family.central_roots()[1])), (-1, 2))
+        every = np.array(
+            sorted([*map(tuple, central.tolist()), *(measure(piece.cell) for piece in self._pieces)])
+        )
+        reached = np.maximum.accumulate(every[:, 1])
+        starts = np.flatnonzero(np.append(True, every[1:, 0] > reached[:-1]))
+        stretches = np.column_stack([every[starts, 0], reached[np.append(starts[1:], len(every)) - 1]])
+        return stretches[np.searchsorted(stretches[:, 0], np.sort(central[:, 0]), "right") - 1]
+
+
+def _halves(cell: Cell) -> tuple[Cell, Cell]:
+    middle = cell.centre
+    if cell.right - cell.left >= cell.top - cell.bottom:
+        return cell._replace(right=middle.real), cell._replace(left=middle.real)
+    return cell._replace(top=middle.imag), cell._replace(bottom=middle.imag)

@@ -1,0 +1,1 @@
+"""Functions of the coefficients: as ratios of polynomials, and back from their ranges."""
