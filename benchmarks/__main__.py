@@ -40,6 +40,7 @@ from . import (
     methods,
     paper,
     plots,
+    proofs,
     published,
     relaxations,
     reporting,
@@ -50,7 +51,7 @@ from . import (
 from .ratios import Row
 from .targets import targets
 
-DEFAULT_PARTS = ("solvers", "methods", "scaling", "baseline", "larger", "assembly", "engine")
+DEFAULT_PARTS = ("solvers", "methods", "scaling", "baseline", "larger", "proofs", "assembly", "engine")
 PARTS = (*DEFAULT_PARTS, "coverage", "calibration", "paper", "relaxations", "published", "sdplib")
 REFERENCE = Path(__file__).resolve().parents[2] / "shared"
 Part = Callable[[], Iterable[Row]]
@@ -90,7 +91,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         prog="python -m benchmarks", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: the first seven)")
+    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: the first eight)")
     add("--quick", action="store_true", help="small sizes and tiny limits: a check that everything runs")
     add("--cases", type=Path, metavar="FILE", help="a JSON file of cases, in place of the generated ones")
     add("--polynomials", type=Path, metavar="FILE", help="the JSON file of problems for the part `published`")
@@ -125,6 +126,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "scaling": lambda: scaling.rows(quick),
         "baseline": lambda: baseline.rows(chosen, options.data, quick),
         "larger": lambda: larger.rows(quick),
+        "proofs": lambda: proofs.rows(chosen, quick),
         "assembly": lambda: assembly.run(quick),
         "engine": lambda: engine.rows(chosen, options.data, quick),
         "relaxations": lambda: relaxations.rows(earlier, quick),

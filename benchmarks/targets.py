@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .baseline import COMMIT, JOBS, PARALLEL
+from .proofs import RESPONSES
 from .ratios import LIMITED, Ratio, Row, measured, number, ratio
 
 _GROWTH, _MEGABYTES = 12.0, 4000.0
@@ -80,6 +81,15 @@ def targets(rows: Sequence[Row]) -> list[Row]:
     tight = row.get("tight %", 0.0)
     measure = "Random cases that are not unbounded, within 2 % in 10 s"
     add(measure, "95 %", [row], f"{number(tight)} %", verdict(Ratio(tight, tight), 95))
+    checks = [row for row in rows if row["table"] == "checker"]
+    row = max(checks, key=lambda row: row["checker / search"], default={})
+    found = row.get("checker / search", Ratio())
+    figure = f"{found} on {row.get('case')}"
+    add("The exact checker over the search, at worst", "at most 10", [row], figure, verdict(found, most=10))
+    for name in RESPONSES:
+        row = find("responses", case=name)
+        found = row.get("time / search", Ratio())
+        add(f"{name}, 50 frequencies over the search", "at most 3", [row], str(found), verdict(found, most=3))
     own = {row["case"]: row for row in rows if row["table"] == "engine" and row.get("solver") == "schur"}
     peers = [row for row in rows if row["table"] == "engine" and "time / schur" in row]
     first = find("engine", case="order2", solver="clarabel")

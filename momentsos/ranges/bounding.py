@@ -3,7 +3,7 @@
 Those that need a solver are routines for the scheduler.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -73,8 +73,17 @@ class Bounding:
 
     def propagate(self, quantities: Iterable[int]) -> Routine:
         """Let the coarse relaxation carry the root's ranges over to these quantities."""
-        if not self.forest.empty:
-            (bounds,) = yield [(NodeSolver.propagate, self._solver, self.forest.root, ends_of(quantities))]
+        return self._propagate(ends_of(quantities), {})
+
+    def propagate_to_cutoffs(self, ends: Sequence[End]) -> Routine:
+        """The same for the ratios among these ends, each measured from its cutoff."""
+        ratios = [end for end in ends if self.fine.denominators[end.quantity] >= 0]
+        goals = {end: self.targets.cutoff(end) for end in filter(self.targets.has_cutoff, ratios)}
+        return self._propagate(list(goals), goals)
+
+    def _propagate(self, ends: Sequence[End], goals: Mapping[End, float]) -> Routine:
+        if ends and not self.forest.empty:
+            (bounds,) = yield [(NodeSolver.propagate, self._solver, self.forest.root, ends, goals)]
             self._record(bounds)
 
     def propagate_outside(self) -> Routine:

@@ -25,6 +25,7 @@ _NEARLY_PRUNED = 0.1  # A first solve that leaves less of a node's depth shows t
 _VARIANCE_SHARE = 0.8  # Tightening takes the axes that make up this much of the relaxation's variance.
 _LEAST_ROOM = 0.25  # Of a width. No solve moves an end past the relaxation's mean, so one near it is skipped.
 _STALLED = 0.7  # Tightening that leaves more of the widths, on average, is followed by a branch.
+_CURVED = 0.7  # Of the miss. The objective's own curvature must explain this much, for a branch against it.
 _DEEP = 0.2  # Of the inner width. A deeper node is worth a branch on the wanted quantity itself.
 _OFF_CENTRE = 0.3, 0.7  # A branch is at the relaxation's mean, but within this part of the range.
 _POINT = 1e-6  # Of the root's width. A branch on so narrow a range counts as a failure.
@@ -79,7 +80,11 @@ class Branching:
             return
         elif (self.visits[node] + 1) % _LOCAL_SOLVE_EVERY == 0 and end.quantity in self._wanted:
             yield from bounding.seek(end, bound.mean)
-        if (region := self._forest.region(node)) is not None:
+        if (region := self._forest.region(node)) is None:
+            return
+        if (curved := self._most_curved(region, bound)) is not None:
+            self._split_near(end, node, region, *curved)
+        else:
             yield from self._tighten_or_branch(end, node, widths(region), bound)
 
     def attempt(self, end: End, node: Node) -> Routine:
@@ -133,11 +138,33 @@ class Branching:
         if region is not None and not shrinkage(before, widths(region), list(means)) < _STALLED:
             self._branch(end, node, region, *next(iter(means.items())))
 
+    def _most_curved(self, region: np.ndarray, bound: NodeBound) -> tuple[int, float] | None:
+        """The linear quantity, with its mean, whose variance lets a concave objective miss its goal, if any.
+
+        A branch on it takes three quarters of that variance away, at far less cost than tightening.
+        """
+        fine, claim, mean, covariance = self._bounding.fine, bound.claim, bound.mean, bound.covariance
+        assert mean is not None and covariance is not None
+        linear = np.flatnonzero((fine.degrees == 1) & fine.usable(region).all(axis=1))
+        if fine.degrees[claim.end.quantity] < 2 or not len(linear):
+            return None
+        x, ((objective,), _) = fine.variables, fine.objectives(claim.region, [claim.end], [claim.anchor])
+        hessian = objective.derivative(x).derivative(x).evaluate(x, mean)
+        miss = -objective.evaluate(x, mean) - (hessian * covariance).sum() / 2
+        values = fine.numerators.evaluate(x, mean)
+        values = (values / np.append(values, 1.0)[fine.denominators])[linear]
+        sides = fine.sides(region, [End(quantity, LOWER) for quantity in linear.tolist()], values)[0]
+        normals = sides.derivative(x).evaluate(x, mean)
+        spreads = normals @ covariance
+        gains = -((spreads @ hessian) * spreads).sum(axis=1) / (2 * (spreads * normals).sum(axis=1))
+        best = int(np.argmax(np.nan_to_num(gains, posinf=0.0)))
+        return (int(linear[best]), float(values[best])) if gains[best] > _CURVED * miss > 0 else None
+
     def _loosest_axes(self, bound: NodeBound) -> dict[int, float]:
         """The axes along which the relaxation's moments are furthest from a point's, with their means."""
-        assert bound.mean is not None and bound.variance is not None
+        assert bound.mean is not None and bound.covariance is not None
         cuts = self._cuts
-        variance = np.maximum(bound.variance[cuts.is_axis], 0.0)
+        variance = np.maximum(np.diag(bound.covariance)[cuts.is_axis], 0.0)
         if cuts.nonlinearity is not None and not len(cuts.outside):
             variance *= cuts.nonlinearity**2
         order = np.argsort(-variance)
@@ -150,9 +177,12 @@ class Branching:
         if self.visits[node] % 2 and targets.has_cutoff(end) and _DEEP * targets.scale(end) < depth < np.inf:
             self._split(node, end.quantity, region[end.quantity].mean())
         else:
-            low, width = region[axis, LOWER], widths(region)[axis]
-            self._failures[end] += width < _POINT * widths(self._forest.root)[axis]
-            self._split(node, axis, np.clip(mean, *(low + share * width for share in _OFF_CENTRE)))
+            self._split_near(end, node, region, axis, mean)
+
+    def _split_near(self, end: End, node: Node, region: np.ndarray, quantity: int, mean: float) -> None:
+        low, width = region[quantity, LOWER], widths(region)[quantity]
+        self._failures[end] += width < _POINT * widths(self._forest.root)[quantity]
+        self._split(node, quantity, np.clip(mean, *(low + share * width for share in _OFF_CENTRE)))
 
     def _split(self, node: Node, quantity: int, value: float) -> None:
         self.visits[self._forest.split(Split(node, quantity, float(value)))] = self.visits[node]

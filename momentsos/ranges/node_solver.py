@@ -1,6 +1,6 @@
 """The jobs of a range search: ask a solver for the multipliers of a claim, and have them checked."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,12 +33,12 @@ _NO_DUAL = np.zeros(0)
 
 @dataclass(frozen=True, eq=False)
 class NodeBound:
-    """A claim, the end that it proves, and the relaxation's mean and variance of the parameters."""
+    """A claim, the end that it proves, and the relaxation's mean and covariance of the parameters."""
 
     claim: Claim
     value: float
     mean: np.ndarray | None = None
-    variance: np.ndarray | None = None
+    covariance: np.ndarray | None = None
 
 
 def is_structured(relaxation: NodeRelaxation, budget: Budget) -> bool:
@@ -111,8 +111,10 @@ class NodeSolver:
             return bound
         ids = fine.variables.ids[:, None]
         mean = solution.moments[assembly.columns(ids)]
-        variance = solution.moments[assembly.columns(mono.products(ids, ids))] - mean * mean
-        return replace(bound, mean=mean, variance=variance) if np.isfinite(variance).all() else bound
+        pairs = mono.products(ids[:, None], ids)
+        columns = assembly.columns(pairs.reshape(-1, pairs.shape[-1])).reshape(len(ids), len(ids))
+        covariance = np.where(columns >= 0, solution.moments[columns] - np.outer(mean, mean), 0.0)
+        return replace(bound, mean=mean, covariance=covariance) if np.isfinite(covariance).all() else bound
 
     def _start(self, region: np.ndarray) -> Guidance:
         """For the structured solver: moments that fill the region, and bounds on all its moments."""
@@ -126,24 +128,31 @@ class NodeSolver:
             fine.parameter_box(region).monomial_sizes(assembly.moments[columns]),
         )
 
-    def propagate(self, region: np.ndarray, ends: Sequence[End]) -> list[NodeBound]:
-        """Bound these ends in turn with the coarse relaxation, each few results helping the next."""
+    def propagate(
+        self, region: np.ndarray, ends: Sequence[End], goals: Mapping[End, float]
+    ) -> list[NodeBound]:
+        """Bound these ends in turn with the coarse relaxation, each few results helping the next.
+
+        A ratio's bound is sharp only near the value from which it is measured: its goal, or else its end.
+        """
         bounds: list[NodeBound] = []
         for first in range(0, len(ends), _BATCH):
             if is_empty(region) or np.isinf(region[self.coarse.coordinates]).any() or self.budget.over:
                 break
-            for bound in self._coarse_bounds(region, ends[first : first + _BATCH]):
+            for bound in self._coarse_bounds(region, ends[first : first + _BATCH], goals):
                 bounds.append(bound)
                 if is_empty(region := narrowed(region, bound.claim.end, bound.value)):
                     break
         return bounds
 
-    def _coarse_bounds(self, region: np.ndarray, ends: Sequence[End]) -> Iterator[NodeBound]:
+    def _coarse_bounds(
+        self, region: np.ndarray, ends: Sequence[End], goals: Mapping[End, float]
+    ) -> Iterator[NodeBound]:
         coarse, assembly = self.coarse, self.coarse.reduction.assembly
         signs, pairs = coarse.divisor_ranges(region)[0], coarse_pairs(coarse, region)
         if not (ends := [end for end in ends if signs[end.quantity]]):
             return
-        anchors, cuts = [_anchor(region, end) for end in ends], coarse.cuts(region, (), pairs)
+        anchors, cuts = [goals.get(end, _anchor(region, end)) for end in ends], coarse.cuts(region, (), pairs)
         objectives, scales = coarse.objectives(region, ends, anchors)
         vectors = np.array([assembly.vector(objective) for objective in objectives])
         for i, solution in enumerate(self._solve_coarse(with_cuts(assembly.program, cuts), vectors)):

@@ -128,19 +128,20 @@ class RangeSearch:
             yield each([self._first_ball()])
             if not self._ball.duals and (self._problem.needs_ball or self._hopeless()):
                 return
-        if not self._hints.pushed:
-            yield self._strategy.local_solves()
+            yield self._strategy.local_solves(() if self._hints.pushed else self._targets.gaps)
         if self._hints.loose:
             self._restate(whole=True)  # Tightening the looser statement first would be wasted.
+        push = not self._hints.pushed
         while True:
-            yield from self._narrow_root()
+            yield from self._narrow_root(push)
+            push = False
             if self._restate():
                 continue
             strategy, hints = self._strategy, self._hints
             if hints.loose:
                 strategy.max_attempts = min(strategy.max_attempts, _LOOSE_ATTEMPTS)
             if not hints.unbounded and (yield from strategy.bound_divisors(self._resumed)):
-                yield from self._narrow_root()
+                yield from self._narrow_root(push=False)
             yield strategy.branch_and_bound
             if not (hints.loose and self._restate()):
                 return
@@ -189,8 +190,8 @@ class RangeSearch:
         fine, root = self._problem.fine, self._forest.root
         return self._hints.unbounded and not np.isfinite(fine.enclosure(root)[fine.coordinates]).all()
 
-    def _narrow_root(self) -> Iterator[Phase]:
-        return self._strategy.propagate_root() if self._resumed else self._strategy.tighten_root()
+    def _narrow_root(self, push: bool) -> Iterator[Phase]:
+        return self._strategy.propagate_root(push) if self._resumed else self._strategy.tighten_root()
 
     def _restate(self, whole: bool = False) -> bool:
         """Go on with the problem as restated on the root, if the caller finds that stronger.

@@ -1,6 +1,6 @@
 """The order of the steps, for one statement of a problem: tighten the root, then branch and bound."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -35,15 +35,27 @@ class Strategy:
         self._busy: set[Node] = set()
         self.max_attempts = hints.max_attempts
 
-    def local_solves(self) -> Phase:
-        """One for each wanted end. These need no ranges yet."""
+    def local_solves(self, ends: Iterable[End]) -> Phase:
+        """One for each of these ends. They need no ranges yet."""
         targets = self._targets
-        return each(self._bounding.seek(end, targets.best(end)) for end in targets.gaps if targets.incumbents)
+        return each(self._bounding.seek(end, targets.best(end)) for end in ends if targets.incumbents)
 
-    def propagate_root(self) -> Iterator[Phase]:
-        """Carry the ranges of a root that is already tight over to the wanted quantities."""
-        self._bounding.enclose()
-        yield each([self._bounding.propagate([*self._divisors, *self._wanted])])
+    def propagate_root(self, push: bool) -> Iterator[Phase]:
+        """Carry the ranges of a root that is already tight over to the wanted quantities.
+
+        Ranges of similar quantities often settle an end at once. With `push`, the others get a local solve.
+        """
+        bounding, targets = self._bounding, self._targets
+        bounding.enclose()
+        low, high = self._forest.root[self._divisors].T
+        yield each([bounding.propagate(np.compress(low * high < 0, self._divisors).tolist())])
+        yield each([bounding.propagate_to_cutoffs(self._open_ends())])
+        ends = [end for end in targets.gaps if targets.excess(end, self._forest.root)]
+        yield self.local_solves(ends if push else [])
+        wanted = sorted({end.quantity for end in ends})
+        divisors = [q for q in self._divisors if q in bounding.fine.denominators[wanted]]
+        yield each([bounding.propagate([*divisors, *wanted])])
+        yield each([bounding.propagate_to_cutoffs(self._open_ends())])
 
     def tighten_root(self) -> Iterator[Phase]:
         """Bound the axes in rounds while that pays, and try the nodes whenever that looks promising."""

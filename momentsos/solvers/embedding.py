@@ -22,6 +22,7 @@ from .progress import Reporter
 
 LIMIT = "limit reached"
 _SHORT_STEP, _MOST_SHORT_STEPS = 0.02, 2  # More such steps in a row will not be followed by a long one.
+_GAINFUL = 0.97  # Unless they leave less than this share of the error, as after a poor start.
 FRAGILE = 1e-4  # The error from which rounding can spoil an iterate in any step.
 _SPOILED = 10  # An error so many times the least one shows that it has.
 _PATIENCE = 7  # Steps that do not better a kept iterate, as when the optimum lies at infinity.
@@ -63,7 +64,8 @@ class _Progress:
     def add(self, error: float, length: float, ratio: float) -> None:
         """Take in an iterate, the step that led to it, and its κ/τ."""
         self.least, self.idle = (error, 0) if error < self.least else (self.least, self.idle + 1)
-        self._error, self._short = error, self._short + 1 if length < _SHORT_STEP else 0
+        short = length < _SHORT_STEP and not error < _GAINFUL * self._error
+        self._error, self._short = error, self._short + 1 if short else 0
         self._towards_ray, self._ratio = ratio > _TOWARDS_RAY * self._ratio, ratio
 
     def stalled(self, usable: bool) -> bool:

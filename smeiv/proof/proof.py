@@ -16,7 +16,7 @@ from .formulation import Formulation
 from .lifting import Chart, Lifting
 from .quantities import Ratio
 
-REVISION = 4
+REVISION = 5
 """Saved with each result. Raise it with any change after which an honest proof might no longer replay, or the
 "auto" error comes out differently: `verify` then proves the ends of earlier results afresh where it must."""
 

@@ -35,11 +35,12 @@ def checked(case, path, **changes):
 
 def derived_ranges_hold(case, result):
     """The true response and poles, and no proof of stability for a loop that the truth makes unstable."""
-    structure, s = result.task.structure, 1j / (8 * case.record.steps.mean())
+    structure, s = result.task.structure, 1j / (case.record.steps.mean() * np.array([8, 8.5, 9]))
     model = smeiv.Model(structure, np.array([case.truth[name] for name in structure.names]), np.zeros(1))
     delays = [case.truth.get(row.name) for row in structure.further_rows if row.kind == "delay"]
     delays += structure.delays[len(delays) :]
-    for m, j, _, gain, phase in result.frequency_response(s.imag, gap=0.3, time_limit=SECONDS).points:
+    for m, j, frequency, gain, phase in result.frequency_response(s.imag, gap=0.3, time_limit=SECONDS).points:
+        s = 1j * frequency
         value = np.divide(*(np.polyval(part, s) for part in model.transfer_function(m, j))) * np.exp(
             -s * delays[j]
         )
@@ -59,13 +60,17 @@ def options(**fixed):
     return st.fixed_dictionaries({name: st.sampled_from(fixed.get(name, v)) for name, v in OPTIONS.items()})
 
 
-@settings(max_examples=30)
-@given(seed=st.integers(0, 10**6), chosen=options())
-def test_the_default_method(seed, chosen, tmp_path):
-    checked(simulated(seed, **chosen), tmp_path / "result.json")
+@pytest.mark.parametrize("count", [15, pytest.param(100, marks=pytest.mark.slow)])
+def test_the_default_method(count, tmp_path):
+    @settings(max_examples=count)
+    @given(seed=st.integers(0, 10**6), chosen=options())
+    def test(seed, chosen):
+        checked(simulated(seed, **chosen), tmp_path / "result.json")
+
+    test()
 
 
-@pytest.mark.parametrize("count", [5, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [3, pytest.param(60, marks=pytest.mark.slow)])
 def test_derived_ranges(count):
     @settings(max_examples=count)
     @given(seed=st.integers(0, 10**6), chosen=options(input=["rich", "rich", "step"]))

@@ -1,5 +1,6 @@
 """Proved ranges of ratios in the parameters, with their witnesses, for a whole result."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -67,16 +68,27 @@ def check_has_models(result: Outcome) -> None:
         raise InputError("a falsified result has no model, so nothing has a range")
 
 
-def ranges_of_ratios(result: Outcome, ratios: Ratios, effort: Effort) -> Derived:
-    """Ctrl-C sets `effort.stop`, and every range with that effort then gets interval arithmetic only."""
+def ranges_of_ratios(
+    result: Outcome, ratios: Ratios, effort: Effort, similar: Sequence[np.ndarray] = ()
+) -> Derived:
+    """Ctrl-C sets `effort.stop`, and every range with that effort then gets interval arithmetic only.
+
+    `similar` may give, for each ratio, the places of those whose known ranges may help to bound it.
+    """
     check_has_models(result)
     outer, wanted = ratios.known.copy(), np.flatnonzero(~np.isnan(ratios.gaps).all(axis=1))
     count = -(-len(wanted) // _AT_ONCE)
     with stop_on_interrupt(effort.stop):
         result = result if effort.over else resumable(result, effort)
-    for done, part in enumerate(np.array_split(wanted, count) if count else ()):
-        seconds = clock.left(effort.deadline) * min(_OVERTIME / (count - done), 1.0)
-        outer[part], result = _few(result, ratios[part], replace(effort, deadline=clock.now() + seconds))
+    waiting = deque(np.array_split(wanted, count) if count else ())
+    while waiting:
+        seconds = clock.left(effort.deadline) * min(_OVERTIME / len(waiting), 1.0)
+        share, part = replace(effort, deadline=clock.now() + seconds), waiting.popleft()
+        own = np.unique(np.concatenate([part, *(similar[i] for i in part if similar)]))
+        gaps = np.where(np.isin(own, part)[:, None], ratios.gaps[own], np.nan)
+        outer[own], result = _few(result, replace(ratios[own], known=outer[own], gaps=gaps), share)
+        if share.over and not effort.over:  # It goes on with the time that the others leave.
+            waiting.append(part)
     return Derived(outer, result)
 
 

@@ -18,6 +18,7 @@ from ...proof.derived.ratios import Ratios
 from ...proof.derived.response import ChannelResponse
 from ...simulation.model import Model
 from .ranges import check_has_models, ranges_of_ratios, with_inner_ends
+from .supports import supporting_rows, with_supports
 
 _ROUNDS = 3  # A wide range of the gain's square can be within its gap while the gain's is not.
 _WIDEST = 10  # By this factor at most. The lower end of a gain that nearly vanishes is not worth more.
@@ -75,11 +76,20 @@ def frequency_response(
         _channel(result, m, j, frequencies) for m, j in np.argwhere(result.task.structure.orders).tolist()
     ]
     parts = [channel.ratios(effort.gap) for channel in channels]
-    ratios, ends = Ratios.joined(parts), np.cumsum(list(map(len, parts)))[:-1]
+    ratios, starts = Ratios.joined(parts), np.cumsum([0, *map(len, parts)])
+    similar = [
+        first + rows
+        for first, channel in zip(starts, channels, strict=False)
+        for rows in supporting_rows(_responses(result, channel), channel.count)
+    ]
+    known, result = with_supports(result, ratios, similar, effort)
+    ratios = replace(ratios, known=known)
     for _ in range(_ROUNDS):
-        found = ranges_of_ratios(result, ratios, effort)
+        found = ranges_of_ratios(result, ratios, effort, similar)
         outer, result = np.array([row[:2] for row in with_inner_ends(ratios, found)]), found.result
-        points = [_points(result, *pair) for pair in zip(channels, np.split(outer, ends), strict=True)]
+        points = [
+            _points(result, *pair) for pair in zip(channels, np.split(outer, starts[1:-1]), strict=True)
+        ]
         factors = np.concatenate(
             [_tighter(own, c.count, effort.gap) for own, c in zip(points, channels, strict=True)]
         )
@@ -87,6 +97,13 @@ def frequency_response(
         if np.isnan(ratios.gaps).all() or effort.over:
             break
     return FrequencyResponse(given, tuple(own[i] for own in points for i in places), result)
+
+
+def _responses(result: Outcome, channel: ChannelResponse) -> np.ndarray:
+    """A row for each witness, without its delay."""
+    s = 1j * channel.frequencies
+    parts = (witness.model.transfer_function(channel.output, channel.input) for witness in result.witnesses)
+    return np.reshape([np.polyval(above, s) / np.polyval(below, s) for above, below in parts], (-1, len(s)))
 
 
 def _tighter(points: list[ResponsePoint], count: int, gap: float) -> np.ndarray:
@@ -125,13 +142,12 @@ def _points(result: Outcome, channel: ChannelResponse, ranges: np.ndarray) -> li
     """The witnesses' responses are computed apart from the ratios, and so check them."""
     m, j, frequencies = channel.output, channel.input, channel.frequencies
     gains, phases = ([np.full(len(frequencies), np.nan)] for _ in range(2))
-    for model in (witness.model for witness in result.witnesses):
-        value = np.divide(*(np.polyval(part, 1j * frequencies) for part in model.transfer_function(m, j)))
+    for witness, value in zip(result.witnesses, _responses(result, channel), strict=True):
         turn = np.where(
             np.isfinite(value) & (value != 0), np.angle(value * np.exp(-1j * channel.angles)), np.nan
         )
         gains.append(np.where(np.isfinite(value), np.abs(value), np.nan))
-        phases.append(channel.angles + turn - frequencies * model.delays[j])
+        phases.append(channel.angles + turn - frequencies * witness.model.delays[j])
     slack = np.sqrt(witness_slack(result.task))
 
     def intervals(outer: np.ndarray, values: list[np.ndarray], least: float) -> list[Interval]:

@@ -37,14 +37,16 @@ def searched(
     witnesses: Sequence[Witness],
     status: Status,
 ) -> tuple[np.ndarray, list[Witness]]:
-    """The proved ranges of those ratios that are about the proof's output, and further witnesses of it."""
+    """The proved ranges of those ratios that are about the proof's output, and further witnesses of it.
+
+    The known ranges of those that are not wanted serve as cuts.
+    """
     given, rows = given.within(task) if task.confined else given, whole_lines(len(given))
     foreign = np.setdiff1d(given.polynomials.support, Equation.of(task, proof.output).unknowns.ids)
     own = given.polynomials.degrees.any(axis=1) & ~given.polynomials.holds(foreign).any(axis=1)
-    own &= ~np.isnan(given.gaps).all(axis=1)
-    if not own.any() or effort.over or not np.isfinite(proof.region[0]).all():
+    if np.isnan(given.gaps[own]).all() or effort.over or not np.isfinite(proof.region[0]).all():
         return rows, []
-    ratios, finder = given[own], Finder.of(task, [proof.output])
+    ratios, finder = given[np.flatnonzero(own)], Finder.of(task, [proof.output])
     starts = [finder.adopted(witness) for witness in witnesses]
     if task.confined:  # The result's witnesses are mostly of other cases.
         starts += filter(None, [finder.found(finder.first(task.starts([proof.output]), effort.deadline))])
@@ -73,7 +75,7 @@ def _with_own_excerpt(
     (equation,) = finder.equations
     pushed = [
         found
-        for ratio in ratios.polynomials
+        for ratio in ratios.polynomials[~np.isnan(ratios.gaps).all(axis=1)]
         for found in both_ways(finder, starts[0], Compiled(ratio, finder.unknowns), effort.deadline)
     ]
     models = [(found.witness.model.values, found.point.noise[:, 0]) for found in pushed]
@@ -101,10 +103,8 @@ def over_cases(
             return outer, list(filter(None, (confirmed(task, one, [proof.output]) for one in found)))
         i = int(np.flatnonzero(np.any(deciding, axis=(1, 2)))[-1])
         wanted = untried[i] & deciding[i].any(axis=1, keepdims=True)
-        own, untried[i] = (
-            replace(ratios, known=ends[i], gaps=np.where(wanted, ratios.gaps, np.nan)),
-            untried[i] & ~wanted,
-        )
+        own = replace(ratios, known=ends[i], gaps=np.where(wanted, ratios.gaps, np.nan))
+        untried[i] &= ~wanted
         rows, more = searched(facts[i].task(task), facts[i].proof, own, effort, (), result.status)
         ends[i], found = nothing if is_empty(both := intersect(ends[i], rows)) else both, found + more
     return nothing, []

@@ -26,6 +26,10 @@ PLAIN = UNTREATED | {"exclude": [False], "records": [1, 1, 1, 2]}
 PUBLISHED = UNTREATED | {
     name: OPTIONS[name][:1] for name in ("uneven", "at_rest", "drift", "input_offset", "records")
 }
+FORMS = [
+    form if form in ("rich", "constant") else pytest.param(form, marks=pytest.mark.slow)
+    for form in OPTIONS["input"]
+]
 KINDS = ("offset", "drift", "input_offset")
 ROUNDING = 1e-6  # In units of the noise bound.
 
@@ -40,7 +44,7 @@ def cases(limited, **fixed):
         yield options, simulated(seed, 14, **options)
 
 
-@pytest.mark.parametrize("form", OPTIONS["input"])
+@pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("channels", OPTIONS["channels"])
 def test_the_default_method(channels, form):
     for options, case in cases(PLAIN, channels=channels, input=form):
@@ -97,7 +101,7 @@ def test_the_identities_of_several_denominators_hold_far_from_the_chart_too():
         assert np.abs(identities.evaluate(coordinates.completed, point)).max() > 1e-3, options
 
 
-@pytest.mark.parametrize("form", OPTIONS["input"])
+@pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("channels", OPTIONS["channels"])
 def test_the_papers_problem(channels, form):
     for options, case in cases(PUBLISHED, channels=channels, input=form):

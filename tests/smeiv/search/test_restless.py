@@ -22,15 +22,22 @@ def with_offset():
     return solved([0, 4, 30], 2.0)
 
 
-def test_the_offset_is_bounded_without_the_start_and_then_with_it(with_offset, tmp_path):
+def test_the_offset_is_bounded_without_the_start_and_then_with_it(with_offset):
     record, result, true = with_offset
     assert (
         result.gap <= 0.05 and inside(true, result) and result["offset"].lower <= 2 <= result["offset"].upper
     )
+    (proof,) = smeiv.verify(result, record).result.proofs
+    assert proof.offset is not None and any(other.restless for other in proof.others)
+    np.testing.assert_array_equal(proof.check(result.task)[:4], result.outer[:4])
+
+
+@pytest.mark.slow
+def test_the_saved_proof_passes_the_exact_checker(with_offset, tmp_path):
+    record, result, _ = with_offset
     result.save(tmp_path / "result.json")
     (proof,) = smeiv.verify(tmp_path / "result.json", record, exact=True).result.proofs
     assert proof.offset is not None and any(other.restless for other in proof.others)
-    np.testing.assert_array_equal(proof.check(result.task)[:4], result.outer[:4])
 
 
 def test_an_offset_that_is_taken_for_granted_must_be_proved(with_offset):

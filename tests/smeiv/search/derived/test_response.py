@@ -11,6 +11,7 @@ import small_results as small
 from random_options import simulated
 
 import smeiv
+from momentsos.ranges.node_solver import NodeSolver
 
 FREQUENCIES = [5.0, 0.0, 1.0]
 
@@ -49,10 +50,13 @@ def test_it_is_much_narrower_than_what_the_box_gives():
     assert np.ptp(wide.points[2].gain[:2]) > 3 * np.ptp(response().points[2].gain[:2])
 
 
-def test_a_grid_of_feasible_models_fills_it():
+def test_a_grid_of_feasible_models_fills_it(monkeypatch):
     record = small.lag_record()
     result = smeiv.identify(record, 1, output_noise=0.025, **small.QUICK)
-    found, reached = result.frequency_response([0.5, 3.0]), []
+    solves, bound = [], NodeSolver.bound
+    monkeypatch.setattr(NodeSolver, "bound", lambda *arguments: solves.append(1) or bound(*arguments))
+    found, reached = result.frequency_response(np.geomspace(0.5, 3.0, 24)), []
+    assert found.gap <= 0.1 and 0 < len(solves) < 2 * 24, "Most of the 4 ends of a frequency need no samples."
     for alpha in np.linspace(*result["alpha0"][:2], 40):
         free = ((2 - alpha * small.TS) / (2 + alpha * small.TS)) ** np.arange(len(record))
         columns = np.column_stack([small.tustin([1.0], [1.0, alpha], record.u[:, 0]), free])
