@@ -14,7 +14,7 @@ test: .venv/.test
 	$(MAKE) --no-print-directory -j2 lint kernels
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
-test-long: .venv/.test
+test-long: .venv/.test .venv/.docs
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 kernels: .venv/.test

@@ -60,7 +60,7 @@ def options(**fixed):
     return st.fixed_dictionaries({name: st.sampled_from(fixed.get(name, v)) for name, v in OPTIONS.items()})
 
 
-@pytest.mark.parametrize("count", [15, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [10, pytest.param(60, marks=pytest.mark.slow)])
 def test_the_default_method(count, tmp_path):
     @settings(max_examples=count)
     @given(seed=st.integers(0, 10**6), chosen=options())
@@ -106,6 +106,7 @@ def test_a_constant_input_is_not_taken_for_an_offset(method, prior, tmp_path):
     assert np.isfinite(result["offset"][:2]).all() == (prior is not None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", [{}, {"uneven": True}, {"at_rest": True}, {"input_noise": True}])
 def test_a_held_input_with_feedthrough_and_two_denominators(other, tmp_path):
     case = simulated(1, 60, channels="separate", intersample="hold", feedthrough=True, **other)

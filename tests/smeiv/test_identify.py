@@ -13,6 +13,7 @@ import smeiv
 from momentsos.proofs.ranges.relaxation import Claim
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     seed=st.integers(0, 10**6),
@@ -71,6 +72,7 @@ def test_a_first_order_set_agrees_with_linear_programs_on_a_grid():
     assert (np.ptp(reached, axis=0) > 0.95 * (result.upper - result.lower)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("time", "u_unit", "y_unit"), [(1e-6, 1e-3, 1e-3), (3600.0, 1e3, 0.5), (7.0, 1e-9, 1e9)]
 )

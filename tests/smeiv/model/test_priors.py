@@ -75,6 +75,7 @@ def test_the_conditions_on_poles_agree_with_the_roots(seed, order):
         assert (constraints.inequalities.evaluate(constraints.variables, values) >= 0).all() == truth
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 10**6), st.integers(1, 2), st.integers(30, 50))
 @pytest.mark.slow

@@ -42,6 +42,7 @@ def test_a_proof_with_another_complement_is_rejected(change):
         smeiv.verify(replace(result, proofs=(replace(proof, chart=chart),)), case.record)
 
 
+@pytest.mark.slow
 def test_they_are_bounded_with_very_small_noise_too(monkeypatch):
     monkeypatch.setattr(random_options, "NOISE", 1e-5)
     case = simulated(0, 50, channels="separate", equal_poles=True, feedthrough=True, offset=True)

@@ -22,6 +22,7 @@ def with_offset():
     return solved([0, 4, 30], 2.0)
 
 
+@pytest.mark.slow
 def test_the_offset_is_bounded_without_the_start_and_then_with_it(with_offset):
     record, result, true = with_offset
     assert (
@@ -40,6 +41,7 @@ def test_the_saved_proof_passes_the_exact_checker(with_offset, tmp_path):
     assert proof.offset is not None and any(other.restless for other in proof.others)
 
 
+@pytest.mark.slow
 def test_an_offset_that_is_taken_for_granted_must_be_proved(with_offset):
     record, result, _ = with_offset
     (proof,) = result.proofs
