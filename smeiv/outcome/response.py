@@ -74,7 +74,7 @@ class FrequencyResponse:
     def to_control(
         self, pade: int | None = None
     ) -> tuple[control.TransferFunction, control.FrequencyResponseData]:
-        """A nominal model G, and a bound on |H − G| for every feasible H, for each channel and frequency.
+        """A nominal model G, and a bound on its distance from every feasible model, by channel and frequency.
 
         G is the central model, and the bound is frequency response data, in the order of rising frequency.
 
