@@ -13,7 +13,7 @@ from smeiv.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = "tutorial.md", "results.md"
+SLOW = "tutorial.md", "results.md", "records.md", "identifying.md", "estimates.md", "relaxation-orders.md"
 
 
 def examples(page):

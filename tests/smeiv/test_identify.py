@@ -108,6 +108,7 @@ def test_structures(options):
     assert result.status == "bounded" and result.gap <= 0.05 and inside(true, result)
 
 
+@pytest.mark.slow
 def test_an_unstable_system_and_fine_sampling():
     t = 0.002 * np.arange(1500)
     u = multisine(np.random.default_rng(5), t)
@@ -204,6 +205,7 @@ def test_the_table_rounds_outward():
         assert float(inner_upper) <= interval.inner_upper <= interval.upper <= float(upper)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [9, 10])
 def test_a_held_input_with_feedthrough_needs_the_estimated_error(seed):
     data, keywords, true = experiment(seed, 1, 70, 0.01, degree=0, held=True, input_noise=0.003)

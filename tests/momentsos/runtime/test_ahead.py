@@ -31,12 +31,14 @@ print(kernels.second(21), len(kernels.second.stats.cache_hits))
 """
 
 
+@pytest.mark.slow
 def test_the_list_names_the_kernels_of_the_demo():
     script = Path(__file__).parents[2] / "used_kernels.py"
     used = subprocess.run([sys.executable, "-P", script], capture_output=True, text=True, check=True).stdout
     assert used == (Path(smeiv.__file__).parent / "kernels.txt").read_text(), f"run {script.name} again"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no locks on files")
 def test_a_helper_compiles_the_rest_of_the_list(tmp_path, monkeypatch):
     (tmp_path / "kernels.py").write_text(MODULE)

@@ -72,6 +72,7 @@ def test_what_is_given_is_kept():
     assert found.keys().isdisjoint({"order", "offset", "delay", "output_noise", "average"})
 
 
+@pytest.mark.slow
 def test_an_input_without_an_effect_is_absent():
     u = np.column_stack([steps(150), steps(150, 5), np.zeros(150)])
     assert chosen(smeiv.Record(u, measured(150).y, TS))["order"] == "1,0,0"
@@ -83,6 +84,7 @@ def test_a_step_from_a_raised_level_starts_at_rest():
     assert result.status == "bounded" and holds(result, alpha0=1.0, beta0=2.0, offset=20.0)
 
 
+@pytest.mark.slow
 def test_error_bars_allow_for_correlated_residuals():
     """With white errors they would be four times narrower, and miss most of these draws."""
     u, errors, misses = steps(500), [], []
@@ -152,6 +154,7 @@ def test_an_output_that_does_not_vary_is_refused():
         smeiv.fit(smeiv.Record(steps(30), np.zeros(30), TS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [{"discretization_error": 0.01}, {"delay": TS / 2}])
 def test_nothing_is_chosen_that_identify_refuses(given):
     found = chosen(measured(60, ([1.0, 3.0], [1.0, 1.0])), order=1, **given)

@@ -78,7 +78,6 @@ def test_the_conditions_on_poles_agree_with_the_roots(seed, order):
 @pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 10**6), st.integers(1, 2), st.integers(30, 50))
-@pytest.mark.slow
 def test_the_feasible_set_only_shrinks_as_data_are_added(seed, order, samples):
     data, keywords, _ = experiment(seed, order, 70, 0.01, input_noise=0.005)
     fewer = identified({name: values[:samples] for name, values in data.items()}, keywords, gap=0.02)
@@ -87,6 +86,7 @@ def test_the_feasible_set_only_shrinks_as_data_are_added(seed, order, samples):
     assert (more.upper - more.lower <= 1.02 * (fewer.upper - fewer.lower)).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 10**6), st.integers(0, 1), st.floats(0.05, 0.95))
 def test_the_feasible_set_only_shrinks_as_priors_are_added(seed, which, share):

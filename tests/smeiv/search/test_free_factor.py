@@ -25,6 +25,7 @@ def test_they_get_tight_without_a_prior_and_hold_every_model_with_a_common_denom
     assert len(models) > 6 and ((result.lower <= models) & (models <= result.upper)).all()
 
 
+@pytest.mark.slow
 def test_the_saved_proof_verifies_and_goes_on_searching(tmp_path):
     case, result = equal_poles()
     result.save(tmp_path / "result.json")
