@@ -105,9 +105,7 @@ def _rounded(
     sizes = {name: np.maximum(box.monomial_sizes(basis), 1e-100) for name, basis in places.bases.items()}
     cuts = np.concatenate([np.abs(box.enclose(own)).max(axis=0) for own in (places.local, places.border)])
     cuts, count = np.clip(cuts, 1e-100, 1e100), places.local.size
-    stages = (
-        np.flatnonzero(dual[places.equations[1:]].any(axis=(1, 2))) if places.staged else np.zeros(0, int)
-    )
+    stages = _used_stages(places, dual) if places.staged else np.zeros(0, int)
     dual[: program.matrix.shape[0]] = repaired(program, dual[: program.matrix.shape[0]])
     weights, unit = np.maximum(dual[border], 0.0), _power(cost / (1 + len(cuts)) / cuts, dual[border])
     weights = np.round(weights / unit) * unit * scales
@@ -131,6 +129,13 @@ def _rounded(
         usual = (sizes["equations"] @ np.abs(own)).mean() / sizes["equations"]
         equations.append(_counted(own, usual * cost / whole * _FINER / keys.sensitivity))
     return Multipliers(1.0, squares, weights, dual[places.ties], keys.labels[stages], tuple(equations), noise)
+
+
+def _used_stages(places: Places, dual: np.ndarray) -> np.ndarray:
+    """A stage can have squares for its noise although its equations have no weight."""
+    return np.flatnonzero(
+        dual[places.equations[1:]].any(axis=(1, 2)) | dual[places.noise].any(axis=(0, 1, 3))
+    )
 
 
 def _power(wanted: np.ndarray, largest: np.ndarray) -> np.ndarray:
