@@ -1,5 +1,7 @@
 """Helpers for stating a problem in variables that lie in [−1, 1], with constraints of a size near 1."""
 
+from functools import partial
+
 import numpy as np
 
 from ..algebra import monomials as mono
@@ -7,6 +9,7 @@ from ..algebra.box import Box
 from ..algebra.monomials import ONE
 from ..algebra.polynomial import Polynomial, concatenate, from_monomials, stack
 from ..algebra.terms import select
+from .problem import Problem
 
 
 def unit_box(*parts: Polynomial) -> Box:
@@ -49,3 +52,16 @@ def shifted(polynomials: Polynomial, ids: np.ndarray, centre: np.ndarray) -> Pol
     """The polynomials at x + centre, which has an entry for each of these variables."""
     moved = from_monomials(ids[centre != 0, None])
     return polynomials.substitute(moved, moved + centre[centre != 0])
+
+
+def shifted_problem(problem: Problem, centre: np.ndarray) -> Problem:
+    """The problem in the offsets from a point. Raises `ValueError` if a coefficient overflows."""
+    shift = partial(shifted, ids=problem.variables.ids, centre=centre)
+    return Problem(
+        shift(problem.objective),
+        shift(problem.inequalities),
+        shift(problem.equalities),
+        maximize=problem.maximize,
+        matrix_inequalities=[shift(matrices) for matrices in problem.matrix_inequalities],
+        variables=problem.variables,
+    )

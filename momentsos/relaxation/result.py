@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ..algebra.box import Box
 from ..conic.program import Status
 from ..local.ipopt import LocalSolution, LocalSolver
+from ..problems.centring import shifted_problem
 from ..problems.problem import Problem
 from .decomposition import Certificate, Decomposition
 from .extraction import Flatness, extracted_points, flatness, sampled_points
@@ -123,7 +124,10 @@ class Result:
             return []
         # A small barrier keeps Ipopt near its start, where the default would push it away from the boundary.
         options = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 300, "tol": 1e-10}
-        problem, scales, solver = self.problem, self.moments.scales, LocalSolver(self.problem, options)
+        # Far from the origin, rounding can hide which points attain the bound.
+        moments, centre = _centred(self.moments)
+        problem = shifted_problem(self.problem, centre) if centre.any() else self.problem
+        scales, solver = self.moments.scales, LocalSolver(problem, options)
         unused = ~np.isin(problem.variables.ids, problem.support)
         found: list[LocalSolution] = []
 
@@ -137,14 +141,13 @@ class Result:
                 if all((np.abs(end.point - other.point) > 1e-3 * scales).any() for other in found):
                     found.append(end)
 
-        moments, centre = _centred(self.moments)
         for start in extracted_points(moments, self._plan):
-            refine(start + centre)
+            refine(start)
         for start in sampled_points(moments, self._plan, _SAMPLES):
             if any(map(self._attains, found)):
                 break
-            refine(start + centre)
-        return found
+            refine(start)
+        return [replace(one, point=one.point + centre) for one in found]
 
     def __repr__(self) -> str:
         advice = f", message={self.message!r}" * (self.status in (Status.UNBOUNDED, Status.FAILED))
@@ -154,5 +157,5 @@ class Result:
         )
 
 
-def _centred(moments: Moments) -> tuple[Moments, np.ndarray | float]:
-    return moments.about or (moments, 0.0)
+def _centred(moments: Moments) -> tuple[Moments, np.ndarray]:
+    return moments.about or (moments, np.zeros(len(moments.scales)))

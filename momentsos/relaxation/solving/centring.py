@@ -6,7 +6,6 @@ and Newton bases depend on the origin, and cannot be centred.
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -16,8 +15,7 @@ from ...algebra.polynomial import Polynomial, from_monomials
 from ...algebra.rounding import down, up
 from ...algebra.symbols import positions
 from ...conic.program import Status
-from ...problems.centring import shifted
-from ...problems.problem import Problem
+from ...problems.centring import shifted, shifted_problem
 from ...sparsity.options import Options
 from ..decomposition import Decomposition
 from ..plan import Plan
@@ -60,16 +58,11 @@ def _rounded(plan: Plan, centre: np.ndarray, spread: np.ndarray, lost: float) ->
 
 def centred_plan(plan: Plan, centre: np.ndarray) -> Plan:
     """The same blocks for the problem in the offsets. Raises `ValueError` if a coefficient overflows."""
-    constraints, problem = plan.layout.constraints, plan.layout.constraints.problem
-    shift = partial(shifted, ids=constraints.ids, centre=centre)
-    moved = Problem(
-        shift(problem.objective),
-        shift(problem.inequalities),
-        shift(problem.equalities),
-        matrix_inequalities=[shift(matrices) for matrices in problem.matrix_inequalities],
-        variables=problem.variables,
-    )
-    objective = mono.index(shift(from_monomials(plan.objective)).terms.monomials)[0]
+    constraints = plan.layout.constraints
+    moved = shifted_problem(constraints.problem, centre)
+    objective = mono.index(shifted(from_monomials(plan.objective), constraints.ids, centre).terms.monomials)[
+        0
+    ]
     layout = replace(plan.layout, constraints=replace(constraints, problem=moved))
     return replace(plan, layout=layout, objective=objective)
 

@@ -47,6 +47,17 @@ def test_a_centred_result_speaks_of_the_problems_own_variables():
         assert np.allclose(box.bounds(x.ids), [[999, -501], [1001, -499]])
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_distant_optima_are_judged_by_values_that_rounding_has_not_spoilt(sign):
+    a, b = x - np.array([4000.0, -3000.0])
+    problem = ms.Problem(
+        sign * ((a**2 - 0.25) ** 2 + (b - a) ** 2), [a**2 <= 1, b**2 <= 1], maximize=sign < 0
+    )
+    result = ms.relax(problem, 2).solve()
+    np.testing.assert_allclose(result.minimizers, [[3999.5, -3000.5], [4000.5, -2999.5]], 0, 1e-4)
+    assert abs(result.best.value) < 1e-9
+
+
 def test_the_file_of_a_centred_proof_states_the_problem_as_written():
     data = ms.relax(FAR, 2).solve().certificate.to_dict()
     assert (data["version"], data["centre"]) == (2, [1000, -500])
