@@ -101,6 +101,8 @@ class SystemSearch:
     def run(self, scheduler: Scheduler, progress: Callable[[], None]) -> None:
         """Search until all is done, or the effort is over."""
         task, effort = self.task, self.effort
+        if effort.over:  # An estimated error may have been cut short, and then nothing may rest on it.
+            return
         if not task.has_cases:
             running: list[Schedulable] = [s for s in self.searches if isinstance(s, OutputSearch)]
             scheduler.run([*running, *filter(None, [self._shared])], progress, effort.stop.set)

@@ -85,9 +85,10 @@ def test_least_noise_keeps_the_orders_that_it_finished(release, monkeypatch, sto
     assert (levels.values, levels.stopped) == ((first, first), stopped) and stopped in str(levels)
 
 
-def test_an_estimate_that_the_limit_cut_short_proves_nothing_and_verifies(monkeypatch):
+@pytest.mark.parametrize("cases", [{}, {"outliers": 1}, {"delay": (0.0, 0.05)}])
+def test_an_estimate_that_the_limit_cut_short_proves_nothing_and_verifies(monkeypatch, cases):
     record = smeiv.Record(DATA["u"], 0.3 * np.roll(DATA["y"], 1) + np.roll(DATA["u"], 1), ts=0.1)
-    options = {"order": 2, "output_noise": 0.05, "intersample": "hold", "time_limit": 0}
+    options = {"order": 2, "output_noise": 0.05, "intersample": "hold", "time_limit": 0} | cases
     for module in (fitting, exact_fit):
         monkeypatch.setattr(module, "GRACE", np.inf)
     whole = smeiv.identify(record, **options)
@@ -96,6 +97,7 @@ def test_an_estimate_that_the_limit_cut_short_proves_nothing_and_verifies(monkey
     short = smeiv.identify(record, **options)
     assert short.discretization_error.size != pytest.approx(whole.discretization_error.size, rel=0.05)
     assert np.isinf(short.upper).all() and smeiv.verify(short, record).result.status == "undecided"
+    assert not whole.witnesses and not short.witnesses
 
 
 @pytest.mark.parametrize(
