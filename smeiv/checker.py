@@ -592,6 +592,10 @@ class Signal(NamedTuple):
         """One that can be changed."""
         return Signal(self.unit, list(self.centres), list(self.radii))
 
+    def within(self, k: int, centre: int, radius: int) -> bool:
+        """Whether this band holds that of sample k."""
+        return self.radii[k] is not None and abs(self.centres[k] - centre) + self.radii[k] <= radius
+
     @staticmethod
     def of(centres: Values, radii: Values | None = None) -> "Signal":
         """Bands that hold these, on a grid far finer than doubles."""
@@ -879,6 +883,15 @@ class Term(NamedTuple):
     coefficients: list[Poly]
 
 
+def bands_in(given: Any, signal: Signal, key: str = "radii") -> Iterator[tuple[int, int, int]]:
+    """The file's bands for some samples of a signal: the sample, the centre and the radius, in its unit."""
+    if given is not None:
+        samples = positions(given["samples"], len(signal.centres))
+        for k, centre, radius in zip(samples, array(given["centres"]), array(given[key]), strict=True):
+            require(radius > 0, "a band is empty")
+            yield k, round(Fraction(centre) / signal.unit), ceil(Fraction(radius) / signal.unit)
+
+
 class Equation:
     """−A(s)·y + Σ N_j(s)·u_j + trends = 0, divided by sⁿ, where 1/s is the trapezoidal sum.
 
@@ -894,12 +907,14 @@ class Equation:
         self.rate, self.period, self.unit = map(Fraction, (proof["rate"], stated["period"], stated["unit"]))
         wider = Fraction(proof["widening"])
         require(min(self.rate, self.period, self.unit) > 0 and wider >= 1, "a unit is out of range")
-        self.at_rest = model.at_rest and not proof.get("restless")
+        self.at_rest = model.at_rest and not (proof.get("restless") or "cuts" in proof)
         self.ranges = {name: meet(ends, case.box.get(name, LINE)) for name, ends in model.ranges.items()}
         self.known: dict[str, Interval] = {self.constant: LINE, self.ramp: LINE}
         self.ratios: dict[str, tuple[Poly, Poly]] = {}
         self.absorbed: list[tuple[Fraction, Poly, Poly]] = []
-        self.before, time = record.time
+        steps, time = record.time
+        cuts = set(positions(proof.get("cuts", []), len(steps)))  # There it leaves the state unknown.
+        self.before = [0 if k in cuts else step for k, step in enumerate(steps)]
         self.signals = {self.y: record.output(m, case.dropped), "1": Signal.of([1] * len(self.before))}
         self.signals["time"] = time
 
@@ -917,7 +932,10 @@ class Equation:
             self.signals[name] = signal._replace(radii=[r and ceil(r * wider) for r in signal.radii])
         self._trends()
         self._first_samples()
-        self.unbridged = self.signals[self.y]
+        self.granted = list(bands_in(proof.get("granted"), self.signals[self.y]))
+        self.signals[self.y] = self.unbridged = self.signals[self.y].copy()
+        for k, centre, radius in self.granted:
+            self.unbridged.centres[k], self.unbridged.radii[k] = centre, radius
         require(set(self.unknowns) <= {*model.names, *self.known}, "an unknown has no meaning")
 
     def _channel(self, u: str, names: list[str], feedthrough: bool, others: list[list[Poly]]) -> None:
@@ -1222,14 +1240,13 @@ def noise_sizes(noise: Noise) -> Poly:
 def bridge(part: Chart, given: Mapping[str, Any], box: Box) -> None:
     """Give missing samples bands. For each, a sum of rows gives its own radius more weight than all else has
     within the bands. So if one left its band, it could not be the one that leaves it furthest."""
-    part.signals[part.y] = unit, centres, radii = part.unbridged.copy()
+    part.signals[part.y] = _, centres, radii = part.unbridged.copy()
     if not (samples := positions(given["samples"], len(centres))):
         return
     if "windows" not in given:
         raise Beyond("it has no multipliers for the bands of the missing samples")
-    for k, centre, radius in zip(samples, array(given["centres"]), array(given["least_radii"]), strict=True):
-        require(radius > 0, "a band is empty")
-        centres[k], radii[k] = round(Fraction(centre) / unit), ceil(Fraction(radius) / unit)
+    for k, centre, radius in bands_in(given, part.unbridged, "least_radii"):
+        centres[k], radii[k] = centre, radius
     moved, hints = centred({name: box[name] for name in part.t}), iter(array(given["multipliers"]))
     forms = {key: form.at(moved) for key, form in part.forms.items()}
     for k, run in zip(samples, given["windows"], strict=True):
@@ -1238,8 +1255,8 @@ def bridge(part: Chart, given: Mapping[str, Any], box: Box) -> None:
         own = sum(c * multiples[window.index(k)] for c, multiples in noise[part.y][()])
         whole = sum(map(abs, known.terms.values())) + sum(noise_sizes(noise).terms.values())
         require(2 * abs(own) > whole, "the band of a missing sample does not follow")
-    for k, radius in zip(samples, array(given["radii"]), strict=True):
-        radii[k] = max(radii[k], ceil(Fraction(radius) / unit))
+    for k, _, radius in bands_in(given, part.unbridged):
+        radii[k] = max(radii[k], radius)
 
 
 # Several denominators: from their products back to the parameters.
@@ -1803,9 +1820,9 @@ class Check:
             self.skipped.append(str(error))
 
     def _proofs(self, place: str, m: int, main: Any, case: Case, rows: Any, levels: Values) -> Search | None:
-        """Narrow the rows by a proof and its `others`. Those that take an offset for granted come last."""
-        searches, every = {}, [main, *main.get("others", [])]
-        for number, proof in sorted(enumerate(every), key=lambda pair: "offset" in pair[1]):
+        """Narrow the rows by a proof and its `others`. Those that take something for granted come last."""
+        searches, every, bridged = {}, [main, *main.get("others", [])], list[Signal]()
+        for number, proof in sorted(enumerate(every), key=lambda p: ("offset" in p[1], "granted" in p[1])):
             with self.attempt(f"{place}, further proof {number}" if number else place):
                 if "statement" not in proof:
                     raise Beyond(f"its proof is {_IN_ROWS}")
@@ -1814,11 +1831,17 @@ class Check:
                     shown = inside(rows[self.model.label("offset", m)], (centre - radius, centre + radius))
                     require(shown, "it rests on a range of the offset that is not proved")
                 part = Chart(self.record, m, proof, case)
+                for band in () if empty(rows.values()) else part.granted:
+                    shown = any(signal.within(*band) for signal in bridged)
+                    require(shown, "it rests on a band of a missing sample that is not proved")
                 search = Search([part], first := first_region(part))
                 search.root = search.region(proof["statement"]["start"])
                 require(empty(first) or all(map(inside, first, search.root)), "its start does not follow")
                 searches[number] = search
                 self._follow(search, proof, rows, levels)
+                if "bands" in proof["statement"] and not empty(search.root):
+                    search.bridge(proof["statement"]["bands"])
+                    bridged.append(part.signals[part.y])
         return searches.get(0)
 
     def _follow(self, search: Search, proof: Any, rows: dict[str, Interval], levels: list[Level]) -> None:

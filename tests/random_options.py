@@ -26,7 +26,7 @@ OPTIONS = {
     "input_noise": [False, True],
     "delay": [0.0, 2.0, 1.25],
     "order": [1, 2],
-    "missing": [False, True],
+    "missing": [False, True, "at the step"],
     "noise": ["absolute", "relative", "one-sided"],
     "error": [0.0, 1e-3, "auto", "corrected"],
     "prior": [None, "fixed", "zero", "range", "stable", "speed", "gain", "constraint"],
@@ -42,9 +42,9 @@ OPTIONS = {
     "excerpts": [False, True],
 }
 """The values of each option, the plainest first. `input` is the first input's form, `delay` is in steps,
-and `unit` is that of time. With `outliers`, each output has one spike. An `unknown_delay` may also
-lie "within a step", as the paper's method needs. With `excerpts`, the record is to be searched as a long
-one is."""
+and `unit` is that of time. Samples "at the step" are missing where a step arrives, and near the start. With
+`outliers`, each output has one spike. An `unknown_delay` may also lie "within a step", as the paper's method
+needs. With `excerpts`, the record is to be searched as a long one is."""
 
 PAPERS = {"unknown_delay": [False, "within a step"], "outliers": [0]}
 """The options of which the paper's method takes only some values."""
@@ -182,7 +182,8 @@ def _experiment(rng, o, channels, levels, samples, delay):
     measured_u, input_noise = _measured(rng, u, o["noise"]) if o["input_noise"] else (u, 0.0)
     measured_y[9] += o["exclude"]
     if o["missing"]:
-        measured_y[[samples // 3, samples // 3 + 1, samples - 2]] = np.nan
+        gaps = [samples // 3, samples // 3 + 1] if o["missing"] is True else [1, 5 + round(delay / STEP)]
+        measured_y[[*gaps, samples - 2]] = np.nan
     times = {"t": t * o["unit"]} if o["uneven"] else {"ts": STEP * o["unit"]}
     record = smeiv.Record(measured_u, measured_y, **times, allow_missing=True)
     return record, (output_noise, input_noise), times, reaching, y[first:], np.array(parts)

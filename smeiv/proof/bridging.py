@@ -59,7 +59,7 @@ def bridged(coordinates: Coordinates, region: np.ndarray, outermost: bool = Fals
         return lifting
     with np.errstate(all="ignore"):
         centre, radius = _on_grid(*_missing_values(lifting, coordinates.chart, ranges), equation.size)
-    runs = np.cumsum(~gaps)
+    runs = np.cumsum(~gaps | equation.bands.first)
     useless = gaps & ~(radius <= _WIDEST * equation.size)
     band = np.where(gaps & ~np.isin(runs, runs[useless]), [centre, radius], equation.output_band)
     return replace(lifting, equation=replace(equation, filled=(band[0], band[1])))
@@ -115,7 +115,7 @@ def _swept(
     unlinked, last = (np.append(marks[1:], False) for marks in begins)
     _sweep(box, recursion.matrix, recursion.forcing, gain, missing, states, errors, unlinked)
     matrices, forcings, gains = (part[::-1] for part in _reversed(recursion.matrix, recursion.forcing, gain))
-    _sweep(box, matrices, forcings, gains, missing[::-1], states[::-1], errors[::-1], last[::-1])
+    _sweep(box, matrices, forcings, gains, (missing & ~last)[::-1], states[::-1], errors[::-1], last[::-1])
     noise[missing, 0] = errors[missing]
     return (
         parameters
@@ -147,19 +147,23 @@ def _sweep(
     missing: np.ndarray,
     states: np.ndarray,
     errors: np.ndarray,
-    skipped: np.ndarray,
+    unlinked: np.ndarray,
 ) -> None:
-    """Lower the bounds on |x| and on |ε| in place, by (0, x[k + 1]) = matrix @ x[k] + forcing + ε·gain."""
+    """Lower the bounds on |x| and on |ε| in place, by (0, x[k + 1]) = matrix @ x[k] + forcing + ε·gain.
+
+    At an `unlinked` stage, only the first row of that holds.
+    """
     matrices, forcings, gains = (_sizes(box, part) for part in (matrix, forcing, gain))
     low, high = box.enclose(gain[:, 0])
     least, operations = np.maximum(low, -high), 2 * states.shape[1] + 4
-    for k in np.flatnonzero((missing | np.isinf(states[1:]).any(axis=1) | np.roll(missing, -1)) & ~skipped):
+    for k in np.flatnonzero(missing | np.isinf(states[1:]).any(axis=1) | np.roll(missing, -1)):
         sides = matrices[k] @ states[k] + forcings[k]
         if missing[k]:
             if least[k] > 0:
                 errors[k] = np.fmin(errors[k], inflate(inflate(sides[0], operations) / least[k], 1))
             sides = sides + gains[k] * errors[k]
-        states[k + 1] = np.fmin(states[k + 1], inflate(sides[1:], operations))
+        if not unlinked[k]:
+            states[k + 1] = np.fmin(states[k + 1], inflate(sides[1:], operations))
 
 
 def _sizes(box: Box, polynomial: Polynomial) -> np.ndarray:

@@ -6,6 +6,7 @@ With one denominator and known delays the coefficients are the parameters themse
 products. Multiplying out is exact for any steps, because each power of 1/s is the same trapezoidal sum.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -38,6 +39,14 @@ class Signal(NamedTuple):
     radius: np.ndarray | None
 
 
+class Granted(NamedTuple):
+    """Bands for the output at some missing samples."""
+
+    samples: np.ndarray
+    centres: np.ndarray
+    radii: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Equation:
     """The equation of one output. `rate` is its unit of frequency.
@@ -45,6 +54,7 @@ class Equation:
     `estimate` holds the parameters of a fitted model, which only guide local searches. `filled` is the
     output's centre and radius with proved bounds in the place of missing samples. `offset` is a centre and
     a radius that are proved for the offset of a system at rest.
+    Samples with `granted` bands count as known.
     """
 
     constraints: Constraints
@@ -54,6 +64,7 @@ class Equation:
     estimate: np.ndarray | None = None
     filled: tuple[np.ndarray, np.ndarray] | None = None
     offset: tuple[float, float] | None = None
+    granted: Granted | None = None
 
     def __post_init__(self) -> None:
         if self.bands.provisional:
@@ -269,10 +280,16 @@ class Equation:
         """The equation without bands for its missing samples."""
         return replace(self, filled=None)
 
-    def restless(self) -> "Equation":
-        """The equation with an unknown initial state, which every model at rest satisfies too."""
-        structure = replace(self.constraints.structure, at_rest=False)
-        return replace(self, constraints=replace(self.constraints, structure=structure), offset=None)
+    def restless(self, cuts: Sequence[int] = ()) -> "Equation":
+        """The equation with an unknown state at the start and at each of the samples `cuts`.
+
+        Every model satisfies it too. It takes nothing for granted.
+        """
+        if len(cuts) and self.bands.correction is not None:
+            raise ValueError("a correction mixes the coefficients that cuts would hide with the others")
+        constraints = replace(self.constraints, structure=replace(self.constraints.structure, at_rest=False))
+        bands = replace(self.bands, first=self.bands.first | np.isin(np.arange(len(self.bands)), cuts))
+        return replace(self, constraints=constraints, bands=bands, offset=None, granted=None)
 
     def _trend_rows(self) -> list[Polynomial]:
         """What acts on 1 and on the time. The trapezoidal sum of 1 is the time, so s·time = 1 exactly."""
@@ -361,10 +378,13 @@ class Equation:
         structure, y, radius = self.constraints.structure, self.bands.y, self.bands.y_radius
         still = structure.at_rest and not (structure.offset or structure.drift or self._jumps)
         zero = self.bands.first & np.isinf(radius[:, self.output]) & still
-        return self.filled or (
+        centres, radii = (
             np.where(zero, 0.0, y[:, self.output]),
             np.where(zero, self.size, radius[:, self.output]),
         )
+        if (granted := self.granted) is not None:
+            centres[granted.samples], radii[granted.samples] = granted.centres, granted.radii
+        return self.filled or (centres, radii)
 
     @property
     def signals(self) -> list[Signal]:

@@ -11,12 +11,13 @@ from momentsos.algebra import down, intersect, is_empty, up, whole_lines
 from momentsos.proofs import RangeProof
 
 from ..model.task import Task
-from .equation import Equation
+from .bridging import bridged
+from .equation import Equation, Granted
 from .formulation import Formulation
 from .lifting import Chart, Lifting
 from .quantities import Ratio
 
-REVISION = 5
+REVISION = 6
 """Saved with each result. Raise it with any change after which an honest proof might no longer replay, or the
 "auto" error comes out differently: `verify` then proves the ends of earlier results afresh where it must."""
 
@@ -40,11 +41,15 @@ class Proof(RangeProof):
     others : tuple of Proof
         Further proofs for the same output. Each narrows what this one shows.
     restless : bool
-        Whether it takes the initial state as unknown, although the task is at rest.
+        Whether it takes the state as unknown at the start, even if the task is at rest, and at its `cuts`.
     offset : tuple of float or None
         A centre and a radius for the offset, which it takes for granted. `others` must show them.
     statement : mapping or None
         In a saved proof, its variables and quantities in words, for the exact checker.
+    cuts : tuple of int
+        Positions among the task's bands.
+    granted : Granted or None
+        Bands for some missing samples, which a `restless` one of `others` must show.
     """
 
     output: int
@@ -57,12 +62,16 @@ class Proof(RangeProof):
     restless: bool = False
     offset: tuple[float, float] | None = None
     statement: Mapping[str, Any] | None = None
+    cuts: tuple[int, ...] = ()
+    granted: Granted | None = None
 
     def formulation(self, task: Task, ratios: Sequence[Ratio] = ()) -> Formulation:
         """The problem that the first steps are about; ValueError if the chart does not cover it."""
         bands = task.bands if self.widening == 1 else task.bands.widened(self.widening)
-        equation = Equation(task.constraints, bands, self.output, self.rate, offset=self.offset)
-        equation = equation.restless() if self.restless else equation
+        equation = Equation(
+            task.constraints, bands, self.output, self.rate, offset=self.offset, granted=self.granted
+        )
+        equation = equation.restless(self.cuts) if self.restless else equation
         marks = None if self.excerpt is None else np.isin(np.arange(len(task.bands)), self.excerpt)
         formulation = Formulation(Lifting(equation, marks), self.chart, self.order, ratios)
         if not (0 < self.rate < np.inf and formulation.valid):
@@ -71,32 +80,51 @@ class Proof(RangeProof):
 
     def check(self, task: Task) -> np.ndarray | None:
         """What the proof shows for this task, with no allowance for another machine's rounding."""
-        pairs = [(proof, proof.formulation(task)) for proof in (self, *self.others)]
-        return self.shown(task, [ranges_of(own, proof.replay(own)) for proof, own in pairs])
+        return self.shown(task, [proof.replay(proof.formulation(task)) for proof in (self, *self.others)])
 
-    def shown(self, task: Task, ranges: Sequence[np.ndarray | None]) -> np.ndarray | None:
-        """What the proof shows, as from `ranges_of`, given that of its own steps and of each of `others`.
+    def shown(self, task: Task, regions: Sequence[np.ndarray]) -> np.ndarray | None:
+        """What the proof shows, as from `ranges_of`, given the regions of its own steps and of `others`.
 
-        An `offset` that is not proved raises ValueError.
+        An `offset` or a `granted` band that is not proved raises ValueError.
         """
-        pairs = list(zip((self, *self.others), ranges, strict=True))
-        ranges = [
-            own if own is None or not proof.restless else proof.at_rest(task, own) for proof, own in pairs
-        ]
-        free = [own for (proof, _), own in zip(pairs, ranges, strict=True) if proof.offset is None]
-        if (given := common_ranges([whole_lines(len(task.structure.row_names)), *free])) is None:
-            return None
-        for centre, radius in (proof.offset for proof, _ in pairs if proof.offset):
-            low, high = given[task.structure.row_of("offset", self.output)]
-            if not (up(centre - radius) <= low and high <= down(centre + radius)):
-                raise ValueError("it rests on a range of the offset that was not proved")
-        return common_ranges(ranges)
+        rows: np.ndarray | None = whole_lines(len(task.structure.row_names))
+        bridges: list[tuple[np.ndarray, np.ndarray]] = []
+        pairs = zip((self, *self.others), regions, strict=True)
+        for proof, region in sorted(pairs, key=lambda pair: pair[0].premises):
+            if rows is None:
+                break
+            proof._check_premises(task, rows, bridges)
+            rows = common_ranges([rows, proof.rows(formulation := proof.formulation(task), region)])
+            if proof.restless and any(other.granted for other in (self, *self.others)):
+                bridges.append(bridged(formulation, region, outermost=True).equation.output_band)
+        return rows
 
-    def at_rest(self, task: Task, ranges: np.ndarray) -> np.ndarray:
-        """The ranges of a `restless` proof, without an offset that includes a constant input's effect."""
-        absorbed = Equation(task.constraints, task.bands, self.output, self.rate).restless().absorbed
-        further = np.arange(len(ranges)) >= len(task.structure.names)
-        return np.where((further & bool(absorbed))[:, None], [-np.inf, np.inf], ranges)
+    @property
+    def premises(self) -> tuple[bool, bool]:
+        """Whether it takes an offset for granted, and bands. So sorted, a proof follows those it needs."""
+        return self.offset is not None, self.granted is not None
+
+    def _check_premises(
+        self, task: Task, rows: np.ndarray, bridges: Sequence[tuple[np.ndarray, np.ndarray]]
+    ) -> None:
+        if self.offset and not _holds(*self.offset, *rows[task.structure.row_of("offset", self.output)]):
+            raise ValueError("it rests on a range of the offset that was not proved")
+        if self.granted:
+            samples, centres, radii = self.granted
+            shown = ((down(c - r)[samples], up(c + r)[samples]) for c, r in bridges)
+            if not any(_holds(centres, radii, *ends) for ends in shown):
+                raise ValueError("it rests on bands of missing samples that were not proved")
+
+    def rows(self, formulation: Formulation, region: np.ndarray) -> np.ndarray | None:
+        """As `ranges_of`. A `restless` proof leaves out an offset that has absorbed a constant input."""
+        ranges, equation = ranges_of(formulation, region), formulation.lifting.equation
+        if ranges is not None and self.restless and equation.absorbed:
+            ranges[len(equation.constraints.structure.names) :] = -np.inf, np.inf
+        return ranges
+
+
+def _holds(centre: Any, radius: Any, low: Any, high: Any) -> bool:
+    return bool(np.all((up(centre - radius) <= low) & (high <= down(centre + radius))))
 
 
 def common_ranges(shown: Sequence[np.ndarray | None]) -> np.ndarray | None:

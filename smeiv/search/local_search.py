@@ -1,6 +1,7 @@
 """The local solver of one output, and its hints, in the terms of the range search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .charts import nonlinearity, quantities_at, unknowns_at
 from .long.excerpts import active_samples
 
 _SHORT = 200  # Samples. Leaving some out of so few saves less than a second solve would cost.
+_BETTER_BRIDGE = 0.5  # New bands for the missing samples are worth a fresh start at this share of the old.
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,3 +87,20 @@ def hints_for(formulation: Formulation) -> Hints:
     lifting = formulation.lifting
     rates = np.pad(nonlinearity(lifting, formulation.chart.matrix), (0, len(formulation.w)))
     return Hints(rates, loose=broken(lifting))
+
+
+def guides(finder: Finder, formulation: Formulation, **hints: Any) -> tuple[OutputDescent, Hints]:
+    """The local search, and `hints_for` with these further ones. Better bridges bring new ones of both."""
+
+    def adopt(restated: Formulation) -> tuple[OutputDescent, Hints] | None:
+        return guides(finder, restated, **hints) if _bridges_better(restated, formulation) else None
+
+    return OutputDescent.of(finder, formulation), replace(hints_for(formulation), adopt=adopt, **hints)
+
+
+def _bridges_better(new: Formulation, old: Formulation) -> bool:
+    """Whether new bands for the missing samples cross more gaps than the old, or are much narrower."""
+    now, before = (formulation.lifting.equation.output_band[1] for formulation in (new, old))
+    finite = np.isfinite(now)
+    lost = (~finite & np.isfinite(before)).any()
+    return not lost and bool(now[finite].sum() < _BETTER_BRIDGE * before[finite].sum())

@@ -24,11 +24,11 @@ from ..proof.proof import Proof
 from ..proof.quantities import Table
 from ..simulation.model import Witness
 from .charts import chart_around
-from .local_search import OutputDescent, hints_for
+from .local_search import OutputDescent, guides
 from .long.excerpts import Excerpts
 from .long.surveys import Surveys
 from .proofs import Proofs, Running
-from .restless import premise, restless_search
+from .restless import restless_search, with_premises
 from .size import most_samples
 from .wanted import aimed_ends, wanted_ends
 
@@ -38,7 +38,6 @@ _WIDENED_MISFIT = 10  # The bounds are then widened until it is this many: still
 _MOST_EARLY = 200_000  # Samples. Before the witnesses, no record counts as longer.
 _SLOW = 30_000  # Samples. A search of more takes so long that surveys come before it.
 _EXCERPT_ATTEMPTS = 10  # For each end. One that resists may need samples that the excerpt lacks.
-_BETTER_BRIDGE = 0.5  # New bands for the missing samples are worth a fresh start at this share of the old.
 
 
 class OutputSearch:
@@ -74,7 +73,6 @@ class OutputSearch:
         if not self._distant():
             yield each([self._diagnose(runaway_poles, self._near.found)])
         yield from self._proving()
-        yield from self._from_the_offset()
 
     def stopped(self) -> bool:
         """Whether there is nothing more to do in time."""
@@ -94,7 +92,7 @@ class OutputSearch:
 
     def _found(self) -> list[Found]:
         running = self._proofs.running
-        incumbents = () if running is None else running.search.ranges().incumbents
+        incumbents = () if running is None or running.cuts is not None else running.search.ranges().incumbents
         return [incumbent.witness for incumbent in incumbents] or self._near.found
 
     def _surveys(self, boxed: bool = False) -> Surveys:
@@ -110,6 +108,10 @@ class OutputSearch:
         return Surveys(self._excerpts, self._proofs, begun, rows, self._most_samples)
 
     def _proving(self, boxed: bool = False) -> Iterator[Phase]:
+        yield from self._branching(boxed)
+        yield from self._second_start(boxed)
+
+    def _branching(self, boxed: bool) -> Iterator[Phase]:
         """Branch and bound. In a long record, on more and more samples until no end is left open."""
         excerpts, settled = self._excerpts, set[End]()
         for level in count():
@@ -137,22 +139,24 @@ class OutputSearch:
             settled |= set(wanted) - set(search.unsettled)
             del formulation, local, hints, incumbents, search  # Before the next, and larger, is built.
 
-    def _from_the_offset(self) -> Iterator[Phase]:
-        """Where a system at rest got no first ball, bound its offset by other means, and begin again."""
-        running, structure = self._proofs.running, self.task.structure
-        if not (running and structure.at_rest and structure.offset) or structure.drift or self._distant():
+    def _second_start(self, boxed: bool) -> Iterator[Phase]:
+        """Where missing samples left the search no first ball, bound them otherwise and begin again."""
+        running = self._proofs.running
+        if not running or self._distant() or not running.search.unsettled or self.stopped():
             return
-        if running.search.ranges().proof.ball.duals or not running.search.unsettled:
+        if np.isfinite(running.search.outer[: len(running.formulation.lifting.t)]).all():
             return
-        if (restless := restless_search(self.task, self._equation, self._found(), self.effort)) is None:
+        models = [found.witness.model.values for found in self._found()] or [self.task.fits[self.output][0]]
+        if (restless := restless_search(self.task, self._equation, models, self.effort)) is None:
             return
         self._end()
         self._proofs.running = restless
-        yield from restless.search.survey()
-        ranges, row = self.ranges(), structure.row_of("offset", self.output)
-        if ranges is not None and np.isfinite(ranges[row]).all():
-            self._equation = replace(self._equation, offset=premise(ranges[row]))
-            yield from self._proving()
+        yield from restless.search.phases()
+        if (rows := self.ranges()) is not None and (
+            equation := with_premises(self._equation, restless, rows)
+        ):
+            self._equation = equation
+            yield from self._branching(boxed)
 
     def _end(self) -> None:
         """Keep the witnesses and the proof of the running search."""
@@ -214,29 +218,12 @@ class OutputSearch:
         return formulation if formulation.valid else None
 
     def _guides(self, formulation: Formulation, attempts: float) -> tuple[OutputDescent, Hints]:
-        """The local search and the hints. Better bands for the missing samples bring new ones."""
-
-        def adopt(restated: Formulation) -> tuple[OutputDescent, Hints] | None:
-            return self._guides(restated, attempts) if _bridges_better(restated, formulation) else None
+        """The local search and the hints."""
 
         unbounded = bool(self._distant())
-        hints = replace(
-            hints_for(formulation),
-            pushed=not unbounded,
-            unbounded=unbounded,
-            max_attempts=_UNBOUNDED_ATTEMPTS if unbounded else min(attempts, self._most_attempts),
-            adopt=adopt,
-        )
-        return OutputDescent.of(self._finder, formulation), hints
+        most = _UNBOUNDED_ATTEMPTS if unbounded else min(attempts, self._most_attempts)
+        return guides(self._finder, formulation, pushed=not unbounded, unbounded=unbounded, max_attempts=most)
 
     def _wanted(self, table: Table) -> dict[End, float]:
         distant = [found.witness for found in self._distant()]
         return wanted_ends(self.task.structure, table, self.effort.gap, self.witnesses()[:1], distant)
-
-
-def _bridges_better(new: Formulation, old: Formulation) -> bool:
-    """Whether new bands for the missing samples cross more gaps than the old, or are much narrower."""
-    now, before = (formulation.lifting.equation.output_band[1] for formulation in (new, old))
-    finite = np.isfinite(now)
-    lost = (~finite & np.isfinite(before)).any()
-    return not lost and bool(now[finite].sum() < _BETTER_BRIDGE * before[finite].sum())

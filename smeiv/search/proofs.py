@@ -15,17 +15,21 @@ from ..proof.proof import Proof, common_ranges, ranges_of
 
 @dataclass(frozen=True, eq=False)
 class Running:
-    """A range search, with its problem and the factor by which that widens the task's bounds."""
+    """A range search, with its problem and the factor by which that widens the task's bounds.
+
+    `cuts` are those of a restless equation, and None for any other.
+    """
 
     task: Task
     search: RangeSearch
     formulation: Formulation
     widening: float
+    cuts: tuple[int, ...] | None = None
 
     def ranges(self) -> np.ndarray | None:
         """What it has proved so far, as from `ranges_of`."""
-        ranges = ranges_of(self.formulation, self.search.outer)
-        return self.proof().at_rest(self.task, ranges) if self._restless and ranges is not None else ranges
+        rows = self.proof().rows if self.cuts is not None else ranges_of
+        return rows(self.formulation, self.search.outer)
 
     def proof(self) -> Proof:
         """The proof of `ranges`."""
@@ -38,14 +42,11 @@ class Running:
             steps.region,
             *stated,
             self._excerpt,
-            (),
-            self._restless,
-            equation.offset,
+            restless=self.cuts is not None,
+            offset=equation.offset,
+            cuts=self.cuts or (),
+            granted=equation.granted,
         )
-
-    @property
-    def _restless(self) -> bool:
-        return self.task.structure.at_rest > self.formulation.lifting.equation.constraints.structure.at_rest
 
     @cached_property
     def _excerpt(self) -> np.ndarray | None:
@@ -84,8 +85,8 @@ class Proofs:
         proofs = [proof for proof, _ in needed]
         # Later searches resume the main proof, so it must be about the task's own equation.
         main = next(proof for proof in [*proofs, *(proof for proof, _ in every[::-1])] if not proof.restless)
-        if any(proof.offset for proof in [main, *proofs]):
-            proofs += [proof for proof, _ in every if proof.offset is None and proof not in proofs]
+        if any(any(proof.premises) for proof in [main, *proofs]):
+            proofs += [proof for proof, _ in every if not any(proof.premises) and proof not in proofs]
         return replace(main, others=tuple(proof for proof in proofs if proof is not main))
 
     def _all(self) -> list[tuple[Proof, np.ndarray | None]]:

@@ -18,7 +18,7 @@ from ..outcome.outcome import Outcome, Status
 from ..proof.cases.facts import CaseProof
 from ..proof.intervals import outer_intervals
 from ..proof.joint.proof import JointProof, joint_ranges
-from ..proof.proof import REVISION, Proof, ranges_of
+from ..proof.proof import REVISION, Proof
 from .system_search import SystemSearch
 
 
@@ -42,12 +42,9 @@ def rechecked(proof: Proof | CaseProof, task: Task) -> tuple[Proof | CaseProof, 
 
 
 def _rechecked(proof: Proof, task: Task) -> tuple[Proof, np.ndarray | None]:
-    followed, ranges = [], []
-    for own in (proof, *proof.others):
-        region = recheck(own, formulation := own.formulation(task))
-        followed.append(replace(own, region=region))
-        ranges.append(ranges_of(formulation, region))
-    return replace(followed[0], others=tuple(followed[1:])), proof.shown(task, ranges)
+    followed = [replace(own, region=recheck(own, own.formulation(task))) for own in (proof, *proof.others)]
+    rows = proof.shown(task, [own.region for own in followed])
+    return replace(followed[0], others=tuple(followed[1:])), rows
 
 
 def joint_rechecked(

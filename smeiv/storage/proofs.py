@@ -1,5 +1,6 @@
 """The proofs of the default method in a saved result."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from momentsos.proofs import Ball
 
 from ..model.task import Task
+from ..proof.equation import Granted
 from ..proof.joint.proof import JointProof
 from ..proof.proof import Proof
 from ..search.charts import CentredChart
@@ -35,6 +37,8 @@ def write_proof(proof: Proof) -> dict[str, Any]:
         **({"others": list(map(write_proof, proof.others))} if proof.others else {}),
         **({"restless": True} if proof.restless else {}),
         **({} if proof.offset is None else {"offset": list(map(float, proof.offset))}),
+        **({"cuts": runs_of(list(proof.cuts))} if proof.cuts else {}),
+        **({} if proof.granted is None else {"granted": _write_granted(proof.granted)}),
         **({} if proof.statement is None else {"statement": proof.statement}),
     }
 
@@ -43,6 +47,7 @@ def read_proof(entry: Any, output: int, samples: int) -> Proof:
     """The proof for one output. Its indices are in range and its regions hold no NaN; it is not followed."""
     entry, (complement, runs, others) = optional(entry, chart_complement=None, excerpt=None, others=[])
     entry, (restless, offset, statement) = optional(entry, restless=False, offset=None, statement=None)
+    entry, (cuts, granted) = optional(entry, cuts=[], granted=None)
     stated, rate, order, matrix, unknowns, ball, entries, region, widening = fields(
         entry, "output", "rate", "order", "chart", "chart_unknowns", "ball", "entries", "region", "widening"
     )
@@ -59,12 +64,26 @@ def read_proof(entry: Any, output: int, samples: int) -> Proof:
     if any("others" in typed(other, dict) for other in typed(others, list)):
         raise ValueError("a further proof has further proofs of its own")
     further = tuple(read_proof(other, output, samples) for other in others)
-    if typed(restless, bool) and offset is not None:
-        raise ValueError("a proof with an unknown initial state takes no offset for granted")
+    if (offset is not None or granted is not None) if typed(restless, bool) else cuts != []:
+        raise ValueError("only a restless proof has cuts, and it takes nothing for granted")
     premises = restless, None if offset is None else (number(offset[0]), float(numbers(offset, 2)[1]))
     stated = output, float(rate), chart, order, float(number(widening))
     first, excerpt = read_ball(ball, len(chart.matrix), samples), _excerpt(runs, samples)
-    return Proof(first, steps, region, *stated, excerpt, further, *premises, _statement(statement))
+    proof = Proof(first, steps, region, *stated, excerpt, further, *premises, _statement(statement))
+    return replace(proof, cuts=tuple(from_runs(cuts, samples)), granted=_read_granted(granted, samples))
+
+
+def _write_granted(granted: Granted) -> dict[str, Any]:
+    samples, centres, radii = granted
+    return {"samples": runs_of(samples.tolist()), "centres": packed(centres), "radii": packed(radii)}
+
+
+def _read_granted(entry: Any, samples: int) -> Granted | None:
+    if entry is None:
+        return None
+    runs, *bands = fields(entry, "samples", "centres", "radii")
+    chosen = np.array(from_runs(runs, samples), int)
+    return Granted(chosen, *(unpacked(part, len(chosen)) for part in bands))
 
 
 def write_joint(proof: JointProof) -> dict[str, Any]:

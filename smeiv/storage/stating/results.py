@@ -13,6 +13,7 @@ from momentsos.runtime import one_blas_thread
 
 from ...model.task import Task
 from ...outcome.outcome import Outcome, Status
+from ...proof.bridging import bridged
 from ...proof.cases.facts import CaseProof, Fact, proved_outliers
 from ...proof.formulation import Formulation
 from ...proof.joint.problem import JointFormulation
@@ -67,17 +68,22 @@ def _proof(proof: Proof, task: Task, whole: bool = False) -> Proof:
         return proof
     every, found = (proof, *proof.others), []
     formulations = [one.formulation(task) for one in every]
-    ranges = [ranges_of(f, one.region) for f, one in zip(formulations, every, strict=True)]
-    best, premise = proof.shown(task, ranges), any(one.offset for one in every)
-    for one, formulation, own in zip(every, formulations, ranges, strict=True):
-        wanted = np.full(one.region.shape, whole and one is proof)
+    best, premise = proof.shown(task, [one.region for one in every]), any(one.offset for one in every)
+    for one, formulation in zip(every, formulations, strict=True):
+        own = ranges_of(formulation, one.region)
+        grants = one.restless and own is not None and any(other.granted for other in every)
+        wanted = np.full(one.region.shape, grants or (whole and one is proof))
         for row, quantity in formulation.table.rows.items() if own is not None and best is not None else ():
             wanted[quantity] |= own[row] == best[row]  # type: ignore[index]
         wanted[list(formulation.table.further.values())] |= premise and one.offset is None
         if (short := shortened(one, formulation, wanted, _notes)) is None:
             return proof
         start = formulation.start(np.inf if short.ball.radius is None else short.ball.radius)
-        found.append(replace(one, **vars(short), statement=statement_of(formulation, start)))
+        statement = statement_of(formulation, start)
+        if grants:
+            lifting = bridged(formulation, short.region, outermost=True)
+            statement["bands"] = [bands_of(replace(formulation, lifting=lifting), short.region)]
+        found.append(replace(one, **vars(short), statement=statement))
     return replace(found[0], others=tuple(found[1:]))
 
 
@@ -108,8 +114,7 @@ def _cases(proof: CaseProof, task: Task) -> CaseProof:
         return proof
     facts = []
     for fact in proof.facts:
-        every, own = (fact.proof, *fact.proof.others), fact.task(task)
-        ranges = fact.proof.shown(own, [ranges_of(one.formulation(own), one.region) for one in every])
+        ranges = fact.proof.shown(fact.task(task), [one.region for one in (fact.proof, *fact.proof.others)])
         facts.append(replace(fact, stated=fact.rows(task, ranges)))
     rows = _shown(proof, facts, task)[0]
     facts = [replace(fact, proof=_proof(fact.proof, fact.task(task))) for fact in _needed(proof, facts, task)]

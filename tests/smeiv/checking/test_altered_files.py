@@ -21,6 +21,7 @@ KINDS = {
     "missing": {"missing": True, "offset": True, "uneven": True},
     "products": {"channels": "separate"},
     "outliers": {"outliers": 1},
+    "granted": {"input": "step", "missing": "at the step", "feedthrough": True},
 }
 QUICK = ["plain", "missing", "outliers"]
 STRANGE = [
@@ -121,7 +122,9 @@ def accepted(document, kind, path):
     return verdict.status == checker.PROVED, verified
 
 
-@pytest.mark.parametrize("kind", [*QUICK, pytest.param("products", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "kind", [pytest.param(kind, marks=[pytest.mark.slow] * (kind not in QUICK)) for kind in KINDS]
+)
 def test_the_honest_files_are_accepted(kind, tmp_path):
     assert accepted(json.loads(honest(kind)[1]), kind, tmp_path / "result.json") == (True, True)
 

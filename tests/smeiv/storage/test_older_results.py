@@ -22,7 +22,7 @@ def outdated(result):
     return replace(result, proofs=proofs, settings=settings)
 
 
-@pytest.mark.parametrize("name", ["version-1", "revision-2", "revision-3", "revision-4", "version-2-cases"])
+@pytest.mark.parametrize("name", ["version-1", *(f"revision-{r}" for r in range(2, 6)), "version-2-cases"])
 def test_earlier_files_verify(name):
     result = smeiv.load(DATA / f"result-{name}.json")
     np.testing.assert_allclose(smeiv.verify(result, result.task.record).result.outer, result.outer)
