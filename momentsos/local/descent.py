@@ -23,6 +23,7 @@ Objective = Callable[[np.ndarray], np.ndarray]
 
 _PRIOR_MARGIN = 1e-5  # In whitened steps. Points stay this far inside the inequalities.
 _IDLE_STEP = 0.1  # Of its size, for a variable that only the priors hold. A few steps then cross their range.
+_FLAT = 1e-14  # Information below this, on a unit diagonal, is rounding.
 _FIRST_RADIUS, _SHORT_RADIUS = 30.0, 2.0  # Of a push's first step: across most sets, and well within them.
 _DESCENTS = 3
 _ASTRAY = 4.0  # A push's step that needs this many times the noise has left its linearization behind.
@@ -130,11 +131,12 @@ class Descent:
     def whitening(self, point: Point, free: np.ndarray | slice = slice(None)) -> np.ndarray:
         """L such that a step L·t, which moves the `free` variables alone, changes the noise by about ‖t‖.
 
-        A variable that the equations do not hold moves by a share of its size.
+        A variable that the equations do not hold moves by a share of its size. So does such a combination of
+        variables: a long step along it would gain nothing, and spoil the linearization of the rest.
         """
         matrix, sizes = self._information(point), _IDLE_STEP * np.where(point.values, point.values, 1.0)
-        matrix = matrix + np.diag(np.where(matrix.diagonal() == 0, sizes**-2, 0.0))
-        return np.asarray(np.eye(len(matrix))[:, free] @ whitening(matrix[free][:, free]))
+        matrix = (matrix + np.diag(np.where(matrix.diagonal() == 0, sizes**-2, 0.0)))[free][:, free]
+        return np.asarray(np.eye(len(sizes))[:, free] @ whitening(matrix + _idle(matrix, sizes[free])))
 
     def least_scale(
         self,
@@ -321,14 +323,27 @@ def _is_better(new: Point, old: Point, objective: Objective) -> bool:
     return bool((objective(new.values) + objective(old.values)) @ (new.values - old.values) < 0)
 
 
-def whitening(matrix: np.ndarray) -> np.ndarray:
-    """L with Lᵀ·matrix·L = I, for a positive semidefinite matrix; null directions get a long, finite step."""
+def _idle(matrix: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Information that limits a step along the null directions of a matrix to about these sizes."""
+    scales, values, vectors = _spectrum(matrix)
+    flat = vectors[:, values < _FLAT]
+    steps = flat * (scales / sizes)[:, None]
+    rows = steps @ flat.T / scales
+    return np.asarray(rows.T @ rows)
+
+
+def _spectrum(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The scales that give a matrix a unit diagonal, and its eigenvalues and eigenvectors then."""
     diagonal = np.nan_to_num(matrix.diagonal(), posinf=0.0)
     scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-    scaled = np.nan_to_num(matrix * scales * scales[:, None], posinf=0.0, neginf=0.0)
-    values, vectors = np.linalg.eigh(scaled)
+    return scales, *np.linalg.eigh(np.nan_to_num(matrix * scales * scales[:, None], posinf=0.0, neginf=0.0))
+
+
+def whitening(matrix: np.ndarray) -> np.ndarray:
+    """L with Lᵀ·matrix·L = I, for a positive semidefinite matrix; null directions get a long, finite step."""
+    scales, values, vectors = _spectrum(matrix)
     # The symmetric root does not depend on the signs and order that the eigenvectors come in.
-    return np.asarray(scales[:, None] * (vectors / np.sqrt(np.maximum(values, 1e-14))) @ vectors.T)
+    return np.asarray(scales[:, None] * (vectors / np.sqrt(np.maximum(values, _FLAT))) @ vectors.T)
 
 
 def ratio_gradient(ratio: Compiled, sign: float) -> Objective:
