@@ -126,19 +126,22 @@ def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Rea
     for sign in (1, -1):
         moved = finder.begin(values + sign * step).values
         found += filter(None, [finder.found(Point(moved, known.point.noise, 1.0))])
-    involved = sorted(
-        {f'"{names[j]}"' for (_, j), share in zip(owners, direction, strict=True) if abs(share) > 0.01}
-    )
-    cause = (
-        f"The input {involved[0]} excites"
-        if len(involved) == 1
-        else f"The inputs {' and '.join(involved)} excite"
-    )
-    text = (
+    involved = sorted({j for (_, j), share in zip(owners, direction, strict=True) if abs(share) > 0.01})
+    return borne_out(_too_little(finder, involved, names), finder, found)
+
+
+def _too_little(finder: Finder, inputs: list[int], names: tuple[str, ...]) -> str:
+    structure, listed = finder.constraints.structure, " and ".join(sorted(f'"{names[j]}"' for j in inputs))
+    if structure.at_rest and structure.offset and len(inputs) == 1 and not np.ptp(finder.bands.u[:, inputs]):
+        return (
+            f"The input {listed} is a step at the first sample, so its feedthrough acts like the offset: "
+            "numerators of any size fit. Include samples from before the step, or raise the relative degree."
+        )
+    cause = f"The input {listed} excites" if len(inputs) == 1 else f"The inputs {listed} excite"
+    return (
         f"{cause} the system too little, as one sine does, or inputs that move together: numerators of any "
         "size fit. Use a richer input, raise the relative degree, or give ranges for the numerator."
     )
-    return borne_out(text, finder, found)
 
 
 def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> list[Reason]:

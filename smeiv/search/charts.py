@@ -22,6 +22,7 @@ _SIGNS, _MOST_DRAWS = 2000, 8  # Random signs of the noise that the nonlinearity
 _EDGE = 2.0  # In whitened units, about the radius of a set that the data bound.
 _SMALL = 0.05  # Of a numerator's largest coefficient. A smaller one may well vary by this much.
 _DISTANT = 1e4  # In whitened units. A model further out says nothing of the set's shape.
+_STRETCH = 300.0  # In the second whitening. More would make an axis without any data singular.
 _BENT = 0.06  # With more nonlinearity across the models, a ball in ψ alone is wide, and soon infinite.
 
 
@@ -104,7 +105,7 @@ def chart_around(
     matrix = np.eye(len(centre) + 1)
     matrix[1:, 0], limits = centre, _stated_limits(lifting, centre, boxed)
     for turn in range(2):  # The second pass recovers the digits that the first one's squares lost.
-        stated = limits @ matrix[:, 1:]
+        stated = np.vstack([limits @ matrix[:, 1:], turn * np.eye(len(centre)) / _STRETCH])
         matrix[:, 1:] = matrix[:, 1:] @ whitening(
             information(linearized(lifting, matrix))[1:, 1:] + stated.T @ stated
         )

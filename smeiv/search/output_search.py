@@ -140,9 +140,11 @@ class OutputSearch:
             del formulation, local, hints, incumbents, search  # Before the next, and larger, is built.
 
     def _second_start(self, boxed: bool) -> Iterator[Phase]:
-        """Where missing samples left the search no first ball, bound them otherwise and begin again."""
+        """Where the search got no first ball, bound the offset and the missing samples, and begin again."""
         running = self._proofs.running
-        if not running or self._distant() or not running.search.unsettled or self.stopped():
+        if not running or not running.search.unsettled or self.stopped():
+            return
+        if any(np.isin(reason.parameters, self._alphas()).any() for reason in self.reasons):
             return
         if np.isfinite(running.search.outer[: len(running.formulation.lifting.t)]).all():
             return
@@ -188,6 +190,9 @@ class OutputSearch:
         """The witnesses that show ends to be infinite."""
         return [found for reason in self.reasons for found in reason.found]
 
+    def _alphas(self) -> np.ndarray:
+        return np.concatenate([group.alpha for group in self.task.structure.groups_of(self.output)])
+
     def _formulation(self, excerpt: np.ndarray | None, boxed: bool) -> Formulation | None:
         """The equation in a chart around the witnesses; None without usable samples or a chart.
 
@@ -209,7 +214,7 @@ class OutputSearch:
             values = finder.parameters(point.values) if point and reached else self.task.fits[self.output][0]
             fit = OutputFit(self.task.structure, finder.bands, self.output)
             centre = finder.unknowns_at(fit.without_extreme_poles(values))
-        alphas = np.concatenate([group.alpha for group in self.task.structure.groups_of(self.output)])
+        alphas = self._alphas()
         confined = np.isfinite(constraints.upper[alphas] - constraints.lower[alphas]).all()
         own = np.isin(finder.unknowns.ids, equation.unknowns.ids)
         others = np.reshape([one.point.values for one in found], (len(found), len(own)))

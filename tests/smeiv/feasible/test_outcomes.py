@@ -58,6 +58,27 @@ def test_a_step_from_rest_bounds_everything():
     assert result.status == "bounded" and inside(TRUE, result)
 
 
+def stepped(u, seed=0, bound=1e-4):
+    """With feedthrough and an offset, from rest."""
+    noise = np.random.default_rng(seed).uniform(-bound, bound, len(T))
+    record = smeiv.Record(u, trapezoid([0.7, -1, 3], [1, 1.5, 2], u, T) + 5 + 0.98 * noise, t=T)
+    options = {"relative_degree": 0, "offset": True, "at_rest": True, "discretization_error": 0.0}
+    return smeiv.identify(record, 2, output_noise=bound, gap=0.1, workers=1, **options)
+
+
+@pytest.mark.parametrize(("seed", "bound"), [(1, 1e-4), (2, 1e-4), (5, 1e-2), (6, 1e-2)])
+def test_the_feedthrough_of_a_step_at_the_first_sample_acts_like_the_offset(seed, bound):
+    result = stepped(np.ones(80), seed, bound)
+    assert result.status == "unbounded" and "before the step" in result.notes[0]
+    assert inside([2, 1.5, 3, -1, 0.7], result) and (result.upper - result.lower)[:2].max() < 10 * bound
+    assert smeiv.verify(result, result.task.record, exact=True)
+
+
+def test_samples_before_the_step_tell_the_feedthrough_from_the_offset():
+    result = stepped(1.0 * (np.arange(80) > 2))
+    assert result.status == "bounded" and inside([2, 1.5, 3, -1, 0.7], result)
+
+
 def test_one_sine_and_a_noisy_constant_excite_too_little():
     u = np.sin(2 * T)
     y = trapezoid([1, 2, 3], np.poly([-0.3, -1 + 1j, -1 - 1j]), u, T, state=[1, 1, 1]) + NOISE / 10
