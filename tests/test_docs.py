@@ -13,7 +13,6 @@ from smeiv.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = "tutorial.md", "results.md", "records.md", "identifying.md", "estimates.md", "relaxation-orders.md"
 
 
 def examples(page):
@@ -30,11 +29,7 @@ def without_times(text):
     return re.sub(r"[\d.]+ s\b", "", text).split()
 
 
-@pytest.mark.parametrize(
-    "page",
-    [pytest.param(page, marks=[pytest.mark.slow] * (page.name in SLOW)) for page in PAGES if examples(page)],
-    ids=lambda page: page.name,
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")

@@ -8,7 +8,6 @@ import smeiv
 
 
 @pytest.mark.parametrize("unit", [1.0, 1e-30, 1e30])
-@pytest.mark.slow
 def test_a_caller_who_lets_numpy_raise_gets_every_answer(unit, tmp_path):
     plain = small.lag_record()
     record, noise = smeiv.Record(plain.u, unit * plain.y, small.TS), 0.025 * unit

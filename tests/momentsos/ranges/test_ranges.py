@@ -65,7 +65,6 @@ def test_an_empty_set_is_proved_empty_and_an_unbounded_one_gets_no_bound():
     assert found.lower <= 0 and found.upper == np.inf
 
 
-@pytest.mark.slow
 def test_jobs_run_in_other_processes():
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         assert_tight(

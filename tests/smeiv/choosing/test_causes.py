@@ -19,7 +19,6 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("kind", FAULTS)
-@pytest.mark.slow
 def test_the_cause_is_named_with_the_flag_that_mends_it(kind):
     record = measured(**FAULTS[kind])
     result = smeiv.identify(record, 1, **HELD)
@@ -30,7 +29,6 @@ def test_the_cause_is_named_with_the_flag_that_mends_it(kind):
     assert mended.status == "bounded" and holds(mended, alpha0=1.0, beta0=2.0) and not mended.warnings
 
 
-@pytest.mark.slow
 def test_a_delay_is_named_although_a_wide_bound_hides_it():
     result = smeiv.identify(measured(quarters=10), 1, **(HELD | {"output_noise": 0.5, "gap": 5.0}))
     assert result.witnesses and [warning.kind for warning in result.warnings] == ["delay"]
@@ -44,7 +42,6 @@ def test_a_held_input_is_named_although_it_looks_smooth():
     assert "--intersample hold" in result.warnings[0].text
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["saturation", "mode"])
 def test_an_error_of_the_model_is_no_noise(fault):
     u = steps(200)

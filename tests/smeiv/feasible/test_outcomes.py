@@ -36,7 +36,6 @@ def test_a_lower_order_that_fits_is_named(order):
     assert result.inner_upper[0] > 1e4 * TRUE[0]
 
 
-@pytest.mark.slow
 def test_the_prior_that_the_note_suggests_helps():
     priors = smeiv.Priors(stable=True, max_pole_speed=10)
     data, keywords, (alpha, beta) = experiment(3, 1, 40)

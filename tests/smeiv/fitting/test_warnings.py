@@ -78,7 +78,6 @@ def test_a_fast_pole_and_an_error_above_the_noise_are_each_pointed_out():
     assert texts(12.0, 0.3) == [("discretization", True)]
 
 
-@pytest.mark.slow
 def test_warnings_reach_every_form_of_a_result(tmp_path):
     record = response(ROUGH["step"])
     result = smeiv.identify(record, 1, intersample="smooth", output_noise=0.1, gap=0.5, workers=1)

@@ -15,7 +15,6 @@ STATED = smeiv.Assumptions(1, **KEYWORDS)
 OPTIONS = [option.name for option in fields(smeiv.Assumptions)][1:]
 
 
-@pytest.mark.slow
 def test_the_object_and_its_keywords_give_the_same_everywhere():
     record = small.lag_record()
     a, b = smeiv.identify(record, STATED, gap=1.0), smeiv.identify(record, 1, **KEYWORDS, gap=1.0)

@@ -44,7 +44,6 @@ def result():
     return smeiv.identify(RECORD, 1, output_noise=NOISE, gap=0.2, workers=1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(("record", "noise"), [(CLEAN, 0.0), (RECORD, NOISE / 2)])
 def test_minimal_is_the_least_error_of_a_search_over_the_pole(record, noise, shape):
@@ -75,7 +74,6 @@ def test_minimal_is_zero_within_wide_bounds_and_refuses_a_shape_that_cannot_help
         prepare(RECORD, Assumptions(1, discretization_error="minimal", discretization_shape=np.eye(40)[0]))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("norm", "order"), [("l2", 2), ("l1", 1), ("linf", np.inf)])
 def test_the_estimate_is_the_least_error_where_the_bounds_are_loose(norm, order):
     found = smeiv.identify(RECORD, 1, output_noise=3 * NOISE, gap=0.5, workers=1).estimate(norm)
@@ -151,7 +149,6 @@ def test_the_least_noise_of_each_output_and_its_scale():
             smeiv.least_noise(RECORD, [1], **options)
 
 
-@pytest.mark.slow
 def test_the_bound_from_the_noise_command_serves_identify(tmp_path, capsys):
     path = tmp_path / "record.csv"
     np.savetxt(

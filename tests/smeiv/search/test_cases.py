@@ -57,7 +57,6 @@ def test_a_delay_gets_an_interval_beyond_which_no_known_delay_fits():
     assert outside.status == "falsified"
 
 
-@pytest.mark.slow
 def test_a_range_that_cuts_the_delay_off_is_pointed_out():
     result = smeiv.identify(late().task.record, 1, delay=(0.1, 13 * TS / 4), **CORRECTED)
     assert "at an end of its range" in " ".join(result.notes) and "its range" not in " ".join(late().notes)

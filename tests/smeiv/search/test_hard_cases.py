@@ -39,7 +39,6 @@ def test_with_an_exact_input_only_as_many_axes_bend_as_there_are_poles():
     np.testing.assert_allclose(chart[:3, 3:], 0.0, atol=1e-9)  # Those others move the numerator alone.
 
 
-@pytest.mark.slow
 def test_the_seventh_order_example_gets_tight():
     example = examples.order7(2)
     result = smeiv.identify(example.record, **example.keywords, gap=0.02)

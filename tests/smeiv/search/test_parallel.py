@@ -22,7 +22,6 @@ def assert_same(result, alone):
     np.testing.assert_allclose(result.outer, alone.outer, rtol=1e-9)
 
 
-@pytest.mark.slow
 def test_threads_and_processes_give_the_same_result(alone):
     for pool in (ThreadPoolExecutor(2), ProcessPoolExecutor(1, get_context("spawn"))):
         with pool:
@@ -37,7 +36,6 @@ def test_a_pool_that_is_shut_down_loses_nothing(alone):
     )
 
 
-@pytest.mark.slow
 def test_a_dask_cluster_with_a_worker_that_dies(alone, tmp_path, capsys, monkeypatch):
     import psutil
     from distributed import Client, LocalCluster

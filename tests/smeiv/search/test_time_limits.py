@@ -34,7 +34,6 @@ def release(monkeypatch):
     assert clock.now() - begun < HANG
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("stuck", ["result", "submit", "cancel"])
 def test_an_executor_that_never_answers(release, caplog, stuck):
     class Lost(Future):
@@ -68,7 +67,6 @@ def test_time_spent_on_compiling_is_not_counted():
     assert (result.status, result.stopped) == ("bounded", None)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("stopped", ["time limit", "interrupted"])
 def test_least_noise_keeps_the_orders_that_it_finished(release, monkeypatch, stopped):
     record, scales = smeiv.Record(**DATA), noise_levels._scales
