@@ -124,7 +124,7 @@ def _versions(folder: Path) -> tuple[Version, Version]:
     compileall.compile_dir(folder, quiet=1)
     versions = Version(folder / "old"), Version(folder / "new")
     for version in versions:  # The libraries' bytecode, which a usual install compiles too.
-        version.run("-c", "import smeiv.examples, smeiv.identification, numba; numba.njit(lambda: 0)()")
+        version.run("-c", "import smeiv.examples, smeiv.api.identify, numba; numba.njit(lambda: 0)()")
     return versions
 
 

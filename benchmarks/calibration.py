@@ -25,11 +25,11 @@ from scipy import signal
 
 import smeiv
 from momentsos.runtime.blas import one_blas_thread
-from smeiv.choosing.choices import choose
-from smeiv.choosing.least_squares import fit_exactly
-from smeiv.feasible.energy import EnergyFinder
-from smeiv.feasible.preparation import prepare
-from smeiv.proof.derived.ratios import stated_ratio
+from smeiv.equations.derived.ratios import stated_ratio
+from smeiv.estimation.choosing.choices import choose
+from smeiv.estimation.least_squares import fit_exactly
+from smeiv.search.preparation import prepare
+from smeiv.search.witnesses.energy import EnergyFinder
 
 from . import reporting
 from .ratios import Row

@@ -22,10 +22,10 @@ from scipy import signal
 import smeiv
 from momentsos.runtime.blas import one_blas_thread
 from smeiv.examples import Channel, model_of, multisine_record, noisy
-from smeiv.feasible.preparation import prepare
-from smeiv.feasible.witnesses import Finder
 from smeiv.model.assumptions import Assumptions
 from smeiv.model.task import Task
+from smeiv.search.preparation import prepare
+from smeiv.search.witnesses.finder import Finder
 
 from . import reporting
 

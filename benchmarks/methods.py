@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import smeiv
-from smeiv.outcome.inner import gaps
+from smeiv.model.interval import gaps
 
 from .cases import GAPS, Case, Cases, generated
 from .ratios import LIMITED, Row, ratio

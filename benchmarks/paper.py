@@ -20,10 +20,10 @@ import momentsos as ms
 import smeiv
 from momentsos.display.tables import aligned, significant
 from smeiv import examples
-from smeiv.feasible.preparation import prepare
+from smeiv.equations.equation import Equation
 from smeiv.model.assumptions import Assumptions
 from smeiv.paper.ends import SolvedEnd
-from smeiv.proof.equation import Equation
+from smeiv.search.preparation import prepare
 
 from .transformation import transformed
 

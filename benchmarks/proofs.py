@@ -9,7 +9,7 @@ from pathlib import Path
 
 import smeiv
 from smeiv import checker
-from smeiv.search.derived.response import usual_frequencies
+from smeiv.analysis.response import usual_frequencies
 
 from .cases import Cases
 from .methods import QUICK_LIMIT, WORKERS, timed, warm_up

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import momentsos as ms
 import smeiv
 from smeiv import examples
-from smeiv.data.errors import InputError
-from smeiv.effort import Effort
+from smeiv.errors import InputError
 from smeiv.paper.ends import EndSolver
 from smeiv.paper.problem import PaperProblem, paper_problem_of
+from smeiv.search.effort import Effort
 
 from .isolation import peak_megabytes, streamed
 from .paper import GAPS

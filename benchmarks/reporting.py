@@ -12,7 +12,7 @@ from typing import Any
 
 from momentsos.display.tables import significant
 from momentsos.runtime.team import cores
-from smeiv.data.writing import write_text
+from smeiv.writing import write_text
 
 from .ratios import Ratio, Row, number
 

@@ -12,9 +12,9 @@ from momentsos.runtime.blas import one_blas_thread
 from momentsos.solvers.base import Settings
 from momentsos.solvers.registry import get_solver
 from smeiv.cli import main
-from smeiv.feasible.preparation import prepare
 from smeiv.model.assumptions import Assumptions
-from smeiv.studies.comparison import FirstRelaxation
+from smeiv.paper.comparison import FirstRelaxation
+from smeiv.search.preparation import prepare
 
 from .cases import GAPS, Case, generated, of_length
 from .isolation import isolated, peak_megabytes

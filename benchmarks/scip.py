@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smeiv.equations.tustin import bilinear_matrix
 from smeiv.model.task import Task
-from smeiv.proof.tustin import bilinear_matrix
 
 
 class ScipEnd(NamedTuple):

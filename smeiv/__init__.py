@@ -5,77 +5,77 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import plots as plots
-    from .automatic import fit as fit
-    from .choosing.choices import Choice as Choice
-    from .choosing.least_squares import LeastSquares as LeastSquares
-    from .data.errors import InputError as InputError
-    from .data.interval import Interval as Interval
-    from .data.record import Record as Record
-    from .fitting.cautions import Caution as Caution
-    from .identification import identify as identify
+    from .analysis.frequency_response import FrequencyResponse as FrequencyResponse
+    from .analysis.least_error import estimate as estimate
+    from .analysis.noise_levels import least_noise as least_noise
+    from .analysis.srivc import srivc as srivc
+    from .analysis.stability_verdict import Stability as Stability
+    from .analysis.validation import Validation as Validation
+    from .analysis.validation import validate as validate
+    from .api.fit import fit as fit
+    from .api.identify import identify as identify
+    from .api.result import Result as Result
+    from .api.result import load as load
+    from .api.verify import Verification as Verification
+    from .api.verify import VerificationError as VerificationError
+    from .api.verify import verify as verify
+    from .errors import InputError as InputError
+    from .estimation.cautions import Caution as Caution
+    from .estimation.choosing.choices import Choice as Choice
+    from .estimation.least_squares import LeastSquares as LeastSquares
     from .model.assumptions import Assumptions as Assumptions
     from .model.expressions import parameter as parameter
+    from .model.interval import Interval as Interval
     from .model.noise import Noise as Noise
     from .model.priors import Priors as Priors
-    from .outcome.estimates import Estimate as Estimate
-    from .outcome.least_error import estimate as estimate
-    from .outcome.outcome import Progress as Progress
-    from .outcome.outcome import Status as Status
-    from .outcome.response import FrequencyResponse as FrequencyResponse
-    from .outcome.stability import Stability as Stability
-    from .outcome.validation import Validation as Validation
-    from .outcome.validation import validate as validate
+    from .model.records.record import Record as Record
+    from .model.simulation.model import Model as Model
+    from .model.simulation.model import Witness as Witness
+    from .paper.comparison import compare_solvers as compare_solvers
     from .paper.problem import PaperProblem as PaperProblem
+    from .paper.sweep import paper_problem as paper_problem
+    from .paper.sweep import sweep as sweep
     from .reading import read as read
-    from .result import Result as Result
-    from .result import load as load
-    from .simulation.model import Model as Model
-    from .simulation.model import Witness as Witness
-    from .studies.comparison import compare_solvers as compare_solvers
-    from .studies.noise_levels import least_noise as least_noise
-    from .studies.srivc import srivc as srivc
-    from .studies.sweep import paper_problem as paper_problem
-    from .studies.sweep import sweep as sweep
-    from .verification import Verification as Verification
-    from .verification import VerificationError as VerificationError
-    from .verification import verify as verify
+    from .search.outcome.estimates import Estimate as Estimate
+    from .search.outcome.outcome import Progress as Progress
+    from .search.outcome.outcome import Status as Status
 
 # Names load on first use, so that `smeiv --help` does not wait for NumPy and numba.
 _MODULES = {
     "Assumptions": "model.assumptions",
-    "Caution": "fitting.cautions",
-    "Choice": "choosing.choices",
-    "Estimate": "outcome.estimates",
-    "FrequencyResponse": "outcome.response",
-    "InputError": "data.errors",
-    "Interval": "data.interval",
-    "LeastSquares": "choosing.least_squares",
-    "Model": "simulation.model",
+    "Caution": "estimation.cautions",
+    "Choice": "estimation.choosing.choices",
+    "Estimate": "search.outcome.estimates",
+    "FrequencyResponse": "analysis.frequency_response",
+    "InputError": "errors",
+    "Interval": "model.interval",
+    "LeastSquares": "estimation.least_squares",
+    "Model": "model.simulation.model",
     "Noise": "model.noise",
     "PaperProblem": "paper.problem",
     "Priors": "model.priors",
-    "Progress": "outcome.outcome",
-    "Record": "data.record",
-    "Result": "result",
-    "Stability": "outcome.stability",
-    "Status": "outcome.outcome",
-    "Validation": "outcome.validation",
-    "Verification": "verification",
-    "VerificationError": "verification",
-    "Witness": "simulation.model",
-    "compare_solvers": "studies.comparison",
-    "estimate": "outcome.least_error",
-    "fit": "automatic",
-    "identify": "identification",
-    "least_noise": "studies.noise_levels",
-    "load": "result",
-    "paper_problem": "studies.sweep",
+    "Progress": "search.outcome.outcome",
+    "Record": "model.records.record",
+    "Result": "api.result",
+    "Stability": "analysis.stability_verdict",
+    "Status": "search.outcome.outcome",
+    "Validation": "analysis.validation",
+    "Verification": "api.verify",
+    "VerificationError": "api.verify",
+    "Witness": "model.simulation.model",
+    "compare_solvers": "paper.comparison",
+    "estimate": "analysis.least_error",
+    "fit": "api.fit",
+    "identify": "api.identify",
+    "least_noise": "analysis.noise_levels",
+    "load": "api.result",
+    "paper_problem": "paper.sweep",
     "parameter": "model.expressions",
     "read": "reading",
-    "srivc": "studies.srivc",
-    "sweep": "studies.sweep",
-    "validate": "outcome.validation",
-    "verify": "verification",
+    "srivc": "analysis.srivc",
+    "sweep": "paper.sweep",
+    "validate": "analysis.validation",
+    "verify": "api.verify",
 }
 __all__ = list(_MODULES)
 

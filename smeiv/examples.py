@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .data.errors import InputError
-from .data.record import Record
+from .errors import InputError
 from .model.assumptions import Assumptions
 from .model.noise import Noise
+from .model.records.record import Record
+from .model.simulation.model import Model
 from .model.structure import Structure
-from .simulation.model import Model
 
 Channel = tuple[Sequence[float], Sequence[float]]
 """A numerator and a monic denominator, in falling powers of s."""

@@ -13,7 +13,7 @@ from scipy.interpolate import make_interp_spline
 
 import smeiv
 from momentsos.local import shooting
-from smeiv.search.long import excerpts
+from smeiv.search.per_sample import excerpts
 
 OPTIONS = {
     "channels": ["single", "common", "separate", "two outputs"],

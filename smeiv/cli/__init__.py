@@ -10,8 +10,8 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from ..data.errors import InputError
-from ..data.printable import printable
+from ..errors import InputError
+from ..printable import printable
 from . import demo, fit, identify, noise, validate, verify
 
 _COMMANDS = (fit, identify, noise, verify, validate, demo)

@@ -31,8 +31,8 @@ def add_command(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Generate the example, identify it, and print the result with the truth."""
+    from ..api.identify import identify
     from ..examples import EXAMPLES
-    from ..identification import identify
     from ..present.text import result_text
 
     example = EXAMPLES[options.name](options.seed)

@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> int:
     check_order(options.order or "")
     check_outputs(options)
     record, given = read_files(options.files, reading_settings(options)), flags.keywords(options)
-    from ..automatic import fit
+    from ..api.fit import fit
     from ..present.command import command
 
     result = run_search(fit, record, options, order=options.order, **given)

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from .. import limits
-from ..data.errors import InputError
+from ..errors import InputError
 from . import options as flags
 from .outputs import add_output_arguments, check_outputs, deliver
 from .reading import add_reading_arguments, read_files, reading_settings
@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> int:
             "give a bound with --output-noise or --input-noise, or with --output-rms or --input-rms; "
             "`smeiv noise` finds the least that fits, and `smeiv fit` chooses one"
         )
-    from ..identification import identify
+    from ..api.identify import identify
 
     result = run_search(identify, record, options, order=options.order, **flags.keywords(options))
     deliver(result, options)

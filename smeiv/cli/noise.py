@@ -41,7 +41,7 @@ def add_command(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print the table. The exit code is 1 if some output has no model at any order."""
-    from ..studies.noise_levels import least_noise
+    from ..analysis.noise_levels import least_noise
 
     levels = least_noise(
         read_files(options.files, reading_settings(options)), options.orders, **flags.keywords(options)

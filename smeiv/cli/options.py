@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ..data.errors import InputError
+from ..errors import InputError
 from ..model.assumptions import options_of
 
 _SEARCH = ("gap", "time_limit", "solver", "workers", "method", "relaxation_order", "term", "term_order")

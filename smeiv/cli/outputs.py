@@ -15,14 +15,14 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ..data.errors import InputError
-from ..data.printable import printable
-from ..data.writing import check_writable, same_file
+from ..errors import InputError
+from ..printable import printable
+from ..writing import check_writable, same_file
 from .reading import reading_settings
 from .running import noting_ctrl_c
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..api.result import Result
 
 # For the estimate and for each kind of further quantity, unless the time limit is shorter.
 _MORE_SECONDS = 60.0
@@ -70,7 +70,7 @@ def _frequencies(text: str | None) -> Any:
         return None
     import numpy as np
 
-    from ..search.derived.response import MOST_FREQUENCIES, checked_frequencies
+    from ..analysis.response import MOST_FREQUENCIES, checked_frequencies
 
     try:
         if ":" not in text:
@@ -92,7 +92,7 @@ def _frequencies(text: str | None) -> Any:
 
 def _save(result: Result, path: str) -> None:
     """A search can take long, so a result that cannot be written to its path goes to the temporary folder."""
-    from ..storage.files import WeakerProofWarning
+    from ..saving.files import WeakerProofWarning
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", WeakerProofWarning)
@@ -129,7 +129,7 @@ def deliver(result: Result, options: argparse.Namespace) -> None:
 def _deliver(result: Result, options: argparse.Namespace, interrupted: threading.Event) -> None:
     from momentsos.runtime import stop_on_interrupt
 
-    from ..search.derived.characteristics import Characteristics
+    from ..analysis.characteristics import Characteristics
 
     origin = {"source": ", ".join(map(os.path.basename, options.files)), "reading": reading_settings(options)}
     result, failures = replace(result, settings={**result.settings, **origin}), []

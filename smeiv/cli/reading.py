@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..data.record import Record
+    from ..model.records.record import Record
 
 # Each keyword of `read`, with the arguments of its flag.
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -58,7 +58,7 @@ def reading_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def read_files(paths: Sequence[str], reading: Mapping[str, Any]) -> "Record":
     """Several files as the records of one system, each read with these keywords."""
-    from ..data.record import Record
+    from ..model.records.record import Record
     from ..reading import read
 
     return Record.joined([read(path, **reading) for path in paths])

@@ -12,12 +12,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from ..data.errors import InputError
+from ..errors import InputError
 
 if TYPE_CHECKING:
-    from ..data.record import Record
-    from ..outcome.outcome import Progress
-    from ..result import Result
+    from ..api.result import Result
+    from ..model.records.record import Record
+    from ..search.outcome.outcome import Progress
 
 
 def run_search(

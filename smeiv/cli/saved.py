@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Mapping
 from typing import Any
 
-from ..data.errors import InputError
+from ..errors import InputError
 from .reading import add_reading_arguments, reading_settings
 
 # A flag replaces the saved settings that it cannot stand beside.

@@ -4,7 +4,7 @@ import argparse
 import json
 from typing import Any
 
-from ..data.printable import printable
+from ..printable import printable
 from .reading import read_files
 from .saved import add_parser, as_flags, chosen_reading
 
@@ -24,8 +24,8 @@ def add_command(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Simulate the central model, and print how well it fits."""
-    from ..outcome.validation import validate
-    from ..result import load
+    from ..analysis.validation import validate
+    from ..api.result import load
 
     result = load(options.result)
     reading = chosen_reading(result.settings, options)

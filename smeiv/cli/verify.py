@@ -4,7 +4,7 @@ import argparse
 import json
 from typing import Any
 
-from ..data.printable import printable
+from ..printable import printable
 from .reading import read_files
 from .saved import add_parser, as_flags, chosen_reading
 
@@ -29,9 +29,9 @@ def add_command(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print what was verified and return 0, or why not and return 1; 3 if a step is beyond --exact."""
-    from ..storage.files import opened
-    from ..storage.values import Damaged, part, typed
-    from ..verification import VerificationError, verify
+    from ..api.verify import VerificationError, verify
+    from ..saving.files import opened
+    from ..saving.values import Damaged, part, typed
 
     try:
         document = opened(options.result)

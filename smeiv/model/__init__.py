@@ -1,1 +1,1 @@
-"""What is assumed about a record, checked. It defines the feasible set, so proofs trust this folder."""
+"""Records, what is assumed of them, and single models. Proofs trust all but `simulation`."""

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from ..data.record import Record
-    from ..data.rows import Rows
     from .noise import Noise
     from .priors import Priors
+    from .records.record import Record
+    from .records.rows import Rows
 
 Order = int | str | Sequence[int] | Sequence[Sequence[int]]
 """One number, a table with a row for each output and an entry for each input, or text such as "2,1;1,1"."""

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..data.errors import InputError
-from ..data.record import Record
+from ..errors import InputError
 from .delays import Bends, DelayLine
 from .discretization import Correction, Values
 from .noise import Rms, noise_bounds
+from .records.record import Record
 from .structure import Structure
 
 _ROUNDING = 2.0**-48  # Relative to a band's ends: more than all the roundings that made them.

@@ -12,7 +12,7 @@ from momentsos import algebra as alg
 from momentsos.algebra import Polynomial
 from momentsos.problems import term_sizes
 
-from ..data.errors import InputError
+from ..errors import InputError
 from .expressions import known_name, parameter, relations
 from .priors import Priors
 from .structure import Structure

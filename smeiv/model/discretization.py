@@ -7,10 +7,10 @@ import numpy as np
 
 from momentsos.algebra import Polynomial
 
-from ..data.errors import InputError
-from ..data.record import Record
+from ..errors import InputError
 from .assumptions import BEHAVIOURS, Assumptions, condensing
 from .noise import noise_bounds, per_sample
+from .records.record import Record
 from .structure import Structure
 
 SHAPES = ("uniform", "output", "input", "output-difference", "input-difference")

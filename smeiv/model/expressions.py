@@ -7,7 +7,7 @@ from momentsos import algebra as alg
 from momentsos.algebra import Polynomial, name_of
 from momentsos.problems import Grammar, checked_finite, parse_polynomial, parse_relations
 
-from ..data.errors import InputError
+from ..errors import InputError
 
 Expression = str | Polynomial
 """A polynomial in the parameters: text, or built from `parameter` variables."""

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ..data.condensing import condensed
-from ..data.errors import InputError
-from ..data.record import Record
-from ..data.rows import samples_named
+from ..errors import InputError
 from .assumptions import Assumptions, condensing
 from .bands import Bands, Sweep, interpolated
 from .delays import DelayLine, Enclosure
 from .noise import Rms, noise_bounds
+from .records.condensing import condensed
+from .records.record import Record
+from .records.rows import samples_named
 from .structure import Structure, counted, for_each, listed
 
 Delays = tuple[tuple[float, float], ...]

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import limits
-from ..data.errors import InputError
-from ..data.record import real_array
+from ..errors import InputError
 from .assumptions import BEHAVIOURS, Assumptions, options_of
+from .records.record import real_array
 
 
 class Parameter(NamedTuple):

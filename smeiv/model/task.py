@@ -8,11 +8,11 @@ import numpy as np
 
 from momentsos.algebra import EPS
 
-from ..data.record import Record
 from .bands import Bands
 from .constraints import Constraints
 from .discretization import Discretization
 from .noise import Rms
+from .records.record import Record
 from .sampling import Case, Sampling
 from .structure import Structure
 

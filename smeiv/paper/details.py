@@ -7,8 +7,8 @@ import numpy as np
 import momentsos as ms
 from momentsos.proofs import LayoutTables
 
-from ..outcome.outcome import Outcome
-from ..proof.paper.ends import EndProof
+from ..equations.paper.ends import EndProof
+from ..search.outcome.outcome import Outcome
 from .ends import SolvedEnd
 from .problem import PaperProblem
 

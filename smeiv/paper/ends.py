@@ -15,9 +15,9 @@ from momentsos import clock
 from momentsos.algebra import hull, whole_lines
 from momentsos.runtime import OutOfTime, interruptible
 
-from ..effort import Effort
-from ..outcome.inner import witnesses_contradict
-from ..proof.paper.problem import BOX, Quantity
+from ..equations.paper.problem import BOX, Quantity
+from ..search.effort import Effort
+from ..search.outcome.inner import witnesses_contradict
 from .problem import PaperProblem, as_input_errors
 
 _AGREEMENT = 0.1  # How far the proof may fall short of the solver's value, relative to it or to the scale.

@@ -16,13 +16,13 @@ from momentsos.proofs import FAULT, fault_text
 from momentsos.runtime import OutOfTime, interruptible
 
 from .. import limits
-from ..data.errors import InputError
-from ..effort import Effort
+from ..equations.intervals import stated_intervals
+from ..equations.paper.scope import evenly_sampled
+from ..errors import InputError
 from ..model.task import Task
-from ..outcome.notes import explained, for_share_of_time
-from ..outcome.outcome import Outcome, Progress, Status
-from ..proof.intervals import stated_intervals
-from ..proof.paper.scope import evenly_sampled
+from ..search.effort import Effort
+from ..search.outcome.notes import explained, for_share_of_time
+from ..search.outcome.outcome import Outcome, Progress, Status
 from ..search.system_search import completed_in_time, search_system
 from .details import Details
 from .ends import EndSolver

@@ -9,9 +9,9 @@ import numpy as np
 
 import momentsos as ms
 
-from ..data.errors import InputError
-from ..outcome.outcome import Outcome
-from ..proof.paper.problem import PaperStatement, paper_statement
+from ..equations.paper.problem import PaperStatement, paper_statement
+from ..errors import InputError
+from ..search.outcome.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ from momentsos.algebra import is_whole
 from momentsos.solvers import Solver, default_limit
 
 from .. import limits
-from ..data.errors import InputError
+from ..errors import InputError
 from .problem import PaperProblem, as_input_errors
 
 _MARGIN = 2.0  # Presolve shrinks the blocks a little. Nearer to the limit, the solve's own guard decides.

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..data.errors import InputError
-from ..data.printable import printable
-from ..outcome.outcome import Outcome
-from ..simulation.model import Witness
-from ..simulation.response import matched_witness
+from ..errors import InputError
+from ..model.simulation.model import Witness
+from ..model.simulation.response import matched_witness
+from ..printable import printable
+from ..search.outcome.outcome import Outcome
 
 PROVED, SAMPLED, MEASURED, ALERT = "#0072B2", "#E69F00", "#333333", "#CC3311"
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -9,10 +9,10 @@ import numpy as np
 
 from momentsos.display import add_legend, panels
 
-from ..data.errors import InputError
-from ..outcome.outcome import Outcome, Status
-from ..outcome.response import FrequencyResponse
-from ..search.derived.response import continuous_phase, frequency_response, usual_frequencies
+from ..analysis.frequency_response import FrequencyResponse
+from ..analysis.response import continuous_phase, frequency_response, usual_frequencies
+from ..errors import InputError
+from ..search.outcome.outcome import Outcome, Status
 from .drawing import PROVED, check
 from .responses import curves, titled
 

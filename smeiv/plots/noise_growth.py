@@ -11,12 +11,12 @@ from momentsos import clock
 from momentsos.display import add_legend, panels
 from momentsos.runtime import one_blas_thread
 
-from ..effort import DEFAULT_GAP, Effort
-from ..feasible.energy import EnergyFinder
-from ..feasible.exploring import explore
 from ..model.task import Task
-from ..outcome.inner import inner_intervals
-from ..outcome.outcome import Outcome
+from ..search.effort import DEFAULT_GAP, Effort
+from ..search.outcome.inner import inner_intervals
+from ..search.outcome.outcome import Outcome
+from ..search.witnesses.energy import EnergyFinder
+from ..search.witnesses.exploring import explore
 from .drawing import PROVED, SAMPLED, check
 
 if TYPE_CHECKING:

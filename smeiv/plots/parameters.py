@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from momentsos.display import add_legend, panels
 
-from ..data.errors import InputError
-from ..data.interval import Interval
-from ..data.record import real_array
+from ..analysis.polygons import polygons
+from ..errors import InputError
 from ..model.expressions import known_name
-from ..outcome.outcome import Outcome, Status
-from ..search.derived.polygons import polygons
+from ..model.interval import Interval
+from ..model.records.record import real_array
+from ..search.outcome.outcome import Outcome, Status
 from .drawing import MEASURED, PROVED, SAMPLED, check, say
 
 if TYPE_CHECKING:

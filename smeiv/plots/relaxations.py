@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from momentsos.display import SweepPoint, sweep_figure
 
-from ..data.errors import InputError
-from ..studies.sweep import SweepRow
+from ..errors import InputError
+from ..paper.sweep import SweepRow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

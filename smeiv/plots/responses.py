@@ -9,9 +9,9 @@ from scipy import linalg
 
 from momentsos.display import add_legend, panels
 
-from ..outcome.outcome import Outcome, Status
-from ..search.derived.response import typical_model
-from ..simulation.model import Model
+from ..analysis.response import typical_model
+from ..model.simulation.model import Model
+from ..search.outcome.outcome import Outcome, Status
 from .drawing import ALERT, AS_TEXT, MEASURED, SAMPLED, check, extreme_witnesses, label, say
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 
 from momentsos.display import add_legend, panels
 
-from ..outcome.outcome import Outcome
+from ..search.outcome.outcome import Outcome
 from .drawing import (
     ALERT,
     AS_TEXT,

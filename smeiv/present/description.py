@@ -7,14 +7,14 @@ import numpy as np
 
 import momentsos as ms
 
-from ..data.printable import printable
-from ..data.rows import rows_text
 from ..model.bands import Bands
 from ..model.priors import Priors
+from ..model.records.rows import rows_text
 from ..model.task import Task
-from ..outcome.intersample import WORDS
-from ..outcome.outcome import Outcome
-from ..storage.stated import band_of, error_shape, noise_formula
+from ..printable import printable
+from ..saving.stated import band_of, error_shape, noise_formula
+from ..search.outcome.outcome import Outcome
+from ..search.outcome.union import WORDS
 
 _ERRORS = {
     "given": "as given",

@@ -7,12 +7,12 @@ import numpy as np
 
 from momentsos.display import significant
 
-from ..choosing.least_squares import LeastSquares
-from ..data.interval import Interval
+from ..estimation.least_squares import LeastSquares
+from ..model.interval import Interval
+from ..model.modes import modes
 from ..model.structure import Structure
-from ..outcome.cells import cells
-from ..outcome.modes import modes
-from ..outcome.outcome import Outcome, Status
+from ..search.outcome.outcome import Outcome, Status
+from ..tables import cells
 
 _DRAWS = 400
 EXPLANATION = (

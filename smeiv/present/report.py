@@ -13,16 +13,15 @@ from momentsos import clock
 from momentsos.display import require_matplotlib
 
 from .. import plots
-from ..data.errors import InputError
-from ..data.interval import Interval
-from ..data.writing import FilePath, check_writable, write_text
-from ..effort import Effort
-from ..outcome.cells import interval_rows
-from ..outcome.outcome import Outcome, Status
-from ..outcome.response import FrequencyResponse
-from ..outcome.tables import NO_FORMULAS, html_elements, html_table, html_text
+from ..analysis.frequency_response import FrequencyResponse
+from ..analysis.stability import stability
+from ..errors import InputError
+from ..model.interval import Interval
 from ..plots.frequency import envelope
-from ..search.derived.stability import stability
+from ..search.effort import Effort
+from ..search.outcome.outcome import Outcome, Status
+from ..tables import NO_FORMULAS, html_elements, html_table, html_text, interval_rows
+from ..writing import FilePath, check_writable, write_text
 from .description import assumptions
 from .engineering import EXPLANATION, coefficient_rows, quantity_rows, transfer_functions
 from .text import CONDITIONAL, choice_rows, headline

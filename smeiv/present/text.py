@@ -6,11 +6,10 @@ from collections.abc import Mapping, Sequence
 
 from momentsos.display import significant
 
-from ..data.interval import Interval
-from ..data.printable import printable
-from ..outcome.cells import HEADINGS, cells, percent
-from ..outcome.outcome import Outcome
-from ..outcome.tables import paragraphs, text_table
+from ..model.interval import Interval
+from ..printable import printable
+from ..search.outcome.outcome import Outcome
+from ..tables import HEADINGS, cells, paragraphs, percent, text_table
 from .engineering import EXPLANATION, coefficient_rows, quantity_rows, transfer_functions
 
 

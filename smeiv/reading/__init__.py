@@ -8,8 +8,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..data.errors import InputError
-from ..data.record import Record
+from ..errors import InputError
+from ..model.records.record import Record
 from .arrays.frames import is_frame, read_frame
 from .assembly import assemble
 from .files import read_file

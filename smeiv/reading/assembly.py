@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .. import limits
-from ..data.errors import InputError
-from ..data.record import Record
+from ..errors import InputError
+from ..model.records.record import Record
 from .selection import select
 from .tables.numerals import find_marks, numbers, require_finite
 from .tables.quantities import move_unit_to_header

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import IO
 from zipfile import ZipFile
 
-from ..data.errors import InputError
+from ..errors import InputError
 from .arrays.arrays import read_npy, read_npz
 from .arrays.frames import read_parquet
 from .arrays.matlab import read_matlab

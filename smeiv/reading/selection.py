@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 
-from ..data.errors import InputError
+from ..errors import InputError
 from .tables.request import Choice, Request, is_whole
 from .tables.roles import INPUT, OUTPUT, bare, key
 from .tables.table import IS_CONTAINER, Column, Table

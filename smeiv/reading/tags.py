@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from ..data.errors import InputError
+from ..errors import InputError
 from .selection import find_unknown_names, resolve
 from .tables.request import Request
 from .tables.roles import OUTPUT, bare

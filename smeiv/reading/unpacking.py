@@ -9,7 +9,7 @@ from typing import IO
 from zipfile import ZipFile
 
 from .. import limits
-from ..data.errors import InputError
+from ..errors import InputError
 from .tables.table import refuse_unpacked
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")

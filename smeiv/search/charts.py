@@ -12,10 +12,10 @@ from momentsos.algebra import Box
 from momentsos.local import Compiled, whitening
 from momentsos.solvers import LinearRecursion, information, trajectories
 
-from ..proof.coordinates import Coordinates
-from ..proof.formulation import Formulation
-from ..proof.lifting import Chart, Lifting
-from ..proof.tustin import Form
+from ..equations.coordinates import Coordinates
+from ..equations.formulation import Formulation
+from ..equations.lifting import Chart, Lifting
+from ..equations.tustin import Form
 from .free_factor import completed, without_free_factor
 
 _SIGNS, _MOST_DRAWS = 2000, 8  # Random signs of the noise that the nonlinearity is averaged over.

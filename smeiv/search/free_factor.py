@@ -12,8 +12,8 @@ import scipy.linalg
 
 from momentsos.algebra import from_monomials
 
-from ..proof.coordinates import Coordinates
-from ..proof.lifting import Chart
+from ..equations.coordinates import Coordinates
+from ..equations.lifting import Chart
 
 _ROUNDING = 1e-9  # Of the longest reach. A shorter one shows entries of ψ that depend on each other.
 _UNREACHED = 1e-3  # The length that such an axis keeps, which makes it about as linear as the others.

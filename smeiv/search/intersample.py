@@ -10,11 +10,11 @@ import numpy as np
 from momentsos.algebra import whole_lines
 from momentsos.runtime import OutOfTime, in_turns, interruptible
 
-from ..effort import Effort
+from ..model.simulation.response import matched_witness
 from ..model.task import Task
-from ..outcome.intersample import admits_centre, unite, unite_progress
-from ..outcome.outcome import Outcome, Progress, Status
-from ..simulation.response import matched_witness
+from .effort import Effort
+from .outcome.outcome import Outcome, Progress, Status
+from .outcome.union import admits_centre, unite, unite_progress
 
 Callback = Callable[[Progress], object] | None
 Method = Callable[[Task, Effort, Callback], Outcome]

@@ -11,14 +11,14 @@ import numpy as np
 from momentsos.jobs import Scheduler
 from momentsos.ranges import MALFORMED, overclaims, recheck
 
-from ..effort import DEFAULT_GAP, Effort
+from ..equations.cases import CaseProof
+from ..equations.intervals import outer_intervals
+from ..equations.joint_proof import JointProof, joint_ranges
+from ..equations.proof import REVISION, Proof
 from ..model.task import Task
-from ..outcome.inner import inner_intervals
-from ..outcome.outcome import Outcome, Status
-from ..proof.cases.facts import CaseProof
-from ..proof.intervals import outer_intervals
-from ..proof.joint.proof import JointProof, joint_ranges
-from ..proof.proof import REVISION, Proof
+from .effort import DEFAULT_GAP, Effort
+from .outcome.inner import inner_intervals
+from .outcome.outcome import Outcome, Status
 from .system_search import SystemSearch
 
 

@@ -15,24 +15,25 @@ from momentsos.proofs import fault_text
 from momentsos.ranges import overclaims
 from momentsos.runtime import OutOfTime, interruptible
 
-from ..effort import Effort
-from ..feasible.corrected import corrected, exceeded
-from ..feasible.diagnosis import shows_unbounded
-from ..feasible.exploring import explore
-from ..feasible.joint import WitnessSearch, merged
-from ..feasible.widening import least_noise_scale
-from ..feasible.witnesses import admits
+from ..equations.intervals import outer_intervals, unknown_ranges
+from ..equations.joint_proof import JointProof, own_proofs
+from ..model.interval import gaps
+from ..model.simulation.model import Witness
 from ..model.task import Task
-from ..outcome.inner import gaps, inner_intervals, witnesses_contradict
-from ..outcome.notes import explained
-from ..outcome.outcome import Outcome, Progress, Status
-from ..proof.intervals import outer_intervals, unknown_ranges
-from ..proof.joint.proof import JointProof, own_proofs
-from ..simulation.model import Witness
 from .cases.case_search import CaseSearch
+from .effort import Effort
 from .energy.search import EnergySearch, EnergySearches
-from .joint_search import JointSearch, ends_for, shared_formulation, sharing_outputs
-from .output_search import OutputSearch
+from .outcome.inner import inner_intervals, witnesses_contradict
+from .outcome.notes import explained
+from .outcome.outcome import Outcome, Progress, Status
+from .per_sample.joint_search import JointSearch, ends_for, shared_formulation, sharing_outputs
+from .per_sample.output_search import OutputSearch
+from .witnesses.corrected import corrected, exceeded
+from .witnesses.diagnosis import shows_unbounded
+from .witnesses.exploring import explore
+from .witnesses.finder import admits
+from .witnesses.joint import WitnessSearch, merged
+from .witnesses.widening import least_noise_scale
 
 
 def search_system(

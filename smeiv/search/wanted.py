@@ -6,11 +6,11 @@ import numpy as np
 
 from momentsos.proofs import LOWER, UPPER, End, ends_of
 
-from ..feasible.remoteness import FAR
+from ..equations.formulation import Formulation
+from ..equations.quantities import Table
+from ..model.simulation.model import Witness
 from ..model.structure import Structure
-from ..proof.formulation import Formulation
-from ..proof.quantities import Table
-from ..simulation.model import Witness
+from .witnesses.remoteness import FAR
 
 _SIDE_GAP = 0.25  # For offsets, which are not what is asked for, and for the finite ends of an unbounded set.
 

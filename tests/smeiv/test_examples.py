@@ -7,9 +7,9 @@ from scipy import integrate, signal
 import smeiv
 from smeiv import examples
 from smeiv.cli import main
-from smeiv.feasible.preparation import prepare
-from smeiv.feasible.witnesses import Finder
 from smeiv.model.assumptions import Assumptions
+from smeiv.search.preparation import prepare
+from smeiv.search.witnesses.finder import Finder
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ import smeiv
 from momentsos.proofs.ranges.regions import End
 from momentsos.proofs.ranges.relaxation import Claim
 from momentsos.ranges import first_ball, node_solver
+from smeiv.model.simulation.response import simulated_witness
 from smeiv.paper.details import SavedDetails, end_proofs
-from smeiv.simulation.response import simulated_witness
 
 
 @cache

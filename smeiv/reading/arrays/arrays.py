@@ -7,7 +7,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.periods import find_unit_column, period
 from ..tables.request import Request
 from ..tables.table import PREVIEW_ROWS, Column, Table

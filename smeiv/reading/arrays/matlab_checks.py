@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ... import limits
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.table import refuse_unpacked
 
 _MATRIX, _COMPRESSED = 14, 15

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from ... import limits
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.cells import HEAD_ROWS, Places, Row, is_comment, is_value
 from ..tables.numerals import is_missing
 from ..tables.packed import BLOCK_CELLS, PackedCells

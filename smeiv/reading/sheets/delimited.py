@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from charset_normalizer import from_bytes
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.cells import COMMENT_MARKS, HEAD_ROWS, Row, is_value
 from ..tables.numerals import split_quantity
 from ..tables.request import Request

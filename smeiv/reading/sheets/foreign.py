@@ -3,7 +3,7 @@
 import json
 import re
 
-from ...data.errors import InputError
+from ...errors import InputError
 
 _AS_FRAME = "load it with pandas and pass the frame"
 _SIGNATURES = {

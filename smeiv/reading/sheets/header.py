@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.cells import COMMENT_MARKS, Places, Row, at, is_rule, is_value
 from ..tables.periods import stated_periods
 from ..tables.roles import names_a_role

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.cells import Row
 from ..tables.request import Request
 from ..tables.table import Column, Table

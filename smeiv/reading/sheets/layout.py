@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain, dropwhile, islice, takewhile
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.cells import HEAD_ROWS, Places, Row, at, is_comment, is_value, strip_units, value_places
 from ..tables.numerals import is_missing
 from ..tables.packed import PackedCells

@@ -2,7 +2,7 @@
 
 import re
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.cells import Places, Row, at, is_comment, is_rule, is_value
 from ..tables.numerals import is_missing
 from ..tables.periods import stated_periods

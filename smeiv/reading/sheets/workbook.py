@@ -13,7 +13,7 @@ from itertools import chain, islice
 from typing import IO, Any
 from zipfile import ZipFile
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.cells import HEAD_ROWS, Row, as_text, strip_units, value_places
 from ..tables.numerals import split_quantity
 from ..tables.request import Request

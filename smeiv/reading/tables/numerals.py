@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.errors import InputError
+from ...errors import InputError
 from .packed import PackedCells
 from .table import Column, quoted, rows_advice
 

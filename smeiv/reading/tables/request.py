@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from ...data.errors import InputError
+from ...errors import InputError
 from .summer_time import zone_named
 from .units import COMPACT_FORMS, seconds_in
 

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from ...data.errors import InputError
+from ...errors import InputError
 
 Fault = Callable[[int, str], InputError]  # the error for the sample at an index, with a reason
 

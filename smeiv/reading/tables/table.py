@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import limits
-from ...data.errors import InputError
+from ...errors import InputError
 from .packed import PackedCells
 
 Cells = Sequence[str] | np.ndarray

@@ -10,7 +10,7 @@ from itertools import compress
 
 import numpy as np
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.numerals import is_number, split_quantity
 from ..tables.request import Request
 from ..tables.table import Column

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.numerals import numbers, require_finite
 from ..tables.request import Request
 from ..tables.stamps import is_stamp

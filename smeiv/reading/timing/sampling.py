@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.numerals import is_missing, numbers
 from ..tables.request import Request
 from ..tables.table import Column, Table, Timing, quoted

@@ -7,7 +7,7 @@ from itertools import filterfalse, islice
 
 import numpy as np
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.numerals import is_missing
 from ..tables.periods import find_unit_column, is_frequency, period
 from ..tables.roles import TIME, bare, key

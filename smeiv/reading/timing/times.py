@@ -8,7 +8,7 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 
-from ...data.errors import InputError
+from ...errors import InputError
 from ..tables.numerals import find_marks, is_missing, is_number, numbers, plain, require_finite
 from ..tables.request import Request
 from ..tables.roles import names_time

@@ -16,19 +16,19 @@ from momentsos.jobs import Scheduler
 from momentsos.proofs import Undecided, hitting_set
 from momentsos.runtime import interruptible
 
-from ...data.errors import InputError
-from ...effort import Effort
-from ...feasible.diagnosis import Reason, diagnose, hidden_by_input
-from ...feasible.exploring import case_of, cells_in, confirmed, explore, step_of
-from ...feasible.joint import pushable
-from ...feasible.runaway import runaway_poles
-from ...feasible.witnesses import Finder
+from ...equations.cases import CaseProof, Fact, halves, holds, joint_rows, premises, task_within
+from ...equations.intervals import unknown_ranges
+from ...errors import InputError
 from ...model.sampling import Delays
+from ...model.simulation.model import Witness
 from ...model.task import Task
-from ...outcome.inner import inner_intervals
-from ...proof.cases.facts import CaseProof, Fact, halves, holds, joint_rows, premises, task_within
-from ...proof.intervals import unknown_ranges
-from ...simulation.model import Witness
+from ..effort import Effort
+from ..outcome.inner import inner_intervals
+from ..witnesses.diagnosis import Reason, diagnose, hidden_by_input
+from ..witnesses.exploring import case_of, cells_in, confirmed, explore, step_of
+from ..witnesses.finder import Finder
+from ..witnesses.joint import pushable
+from ..witnesses.runaway import runaway_poles
 from .dropping import Blocks, around_suspect
 from .one_case import OneCase
 

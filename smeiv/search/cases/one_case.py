@@ -7,7 +7,7 @@ import numpy as np
 
 from momentsos.jobs import Phase, Scheduler
 
-from ..output_search import OutputSearch
+from ..per_sample.output_search import OutputSearch
 
 
 class OneCase(OutputSearch):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...proof.energy.monomials import Instruments, Monomials
-from ...proof.equation import delay_variable
+from ...equations.energy.monomials import Instruments, Monomials
+from ...equations.equation import delay_variable
 from .instruments import angular_weights, instruments_at, whitened_view
 
 _REACH = 2.0  # The share by which a nonlinear axis has changed the noise's gains at the horizon.

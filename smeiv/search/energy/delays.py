@@ -12,12 +12,12 @@ import numpy as np
 
 from momentsos import clock
 
-from ...effort import Effort
-from ...feasible.energy import EnergyFinder, Point
-from ...feasible.exploring import cells_in, step_of
+from ...equations.cases import halves, task_within
 from ...model.sampling import Delays
 from ...model.task import Task
-from ...proof.cases.facts import halves, task_within
+from ..effort import Effort
+from ..witnesses.energy import EnergyFinder, Point
+from ..witnesses.exploring import cells_in, step_of
 
 _SHARE_OF_GAP = 0.5  # What the misses may add to the ranges, by an estimate that is rarely reached.
 _SHARE_OF_EXCESS = 0.1  # Of the distance by which a range's best model misses the bound.

@@ -11,8 +11,8 @@ import numpy as np
 
 from momentsos.ranges import Separation
 
-from ...proof.energy.monomials import Instruments, Monomials
-from ...proof.tustin import Form
+from ...equations.energy.monomials import Instruments, Monomials
+from ...equations.tustin import Form
 
 _DEPENDENT = 1e-7  # Of the largest singular value. Weaker combinations of the regressors are left out.
 _FASTEST = 200.0  # Radians a step. A faster pole acts like this one.

@@ -14,14 +14,14 @@ from momentsos.local import Compiled
 from momentsos.proofs import End
 from momentsos.ranges import Hints, Incumbent, RangeSearch
 
-from ...feasible.energy import EnergyFinder, Point
-from ...feasible.witnesses import trends_of
+from ...equations.derived.ratios import delay_of
+from ...equations.energy.problem import EnergyFormulation, monomials_of
+from ...equations.equation import Equation, delay_variable
+from ...model.simulation.model import Model
 from ...model.task import Task
-from ...proof.derived.ratios import delay_of
-from ...proof.energy.problem import EnergyFormulation, monomials_of
-from ...proof.equation import Equation, delay_variable
-from ...simulation.model import Model
 from ..charts import CentredChart, solve_scaled
+from ..witnesses.energy import EnergyFinder, Point
+from ..witnesses.finder import trends_of
 from .charts import ChartForm, Geometry, chart_around
 from .instruments import Separator
 

@@ -11,16 +11,16 @@ from momentsos.jobs import Scheduler
 from momentsos.proofs import End, RangeProof
 from momentsos.ranges import RangeSearch
 
-from ...effort import Effort
-from ...feasible.energy import EnergyFinder, Point
+from ...equations.cases import CaseProof, joint_rows
+from ...equations.derived.ratios import Ratios, ranges_in, resumed
+from ...equations.energy.problem import EnergyFormulation
+from ...equations.equation import Equation
+from ...equations.proof import Proof
+from ...model.simulation.model import Witness
 from ...model.task import Task
-from ...outcome.outcome import Outcome
-from ...proof.cases.facts import CaseProof, joint_rows
-from ...proof.derived.ratios import Ratios, ranges_in, resumed
-from ...proof.energy.problem import EnergyFormulation
-from ...proof.equation import Equation
-from ...proof.proof import Proof
-from ...simulation.model import Witness
+from ..effort import Effort
+from ..outcome.outcome import Outcome
+from ..witnesses.energy import EnergyFinder, Point
 from .pieces import Piece
 
 _MOST_ATTEMPTS = 60  # For each end. The root is tight already, so an end that needs more is hardly finite.

@@ -17,18 +17,18 @@ from momentsos.proofs import End, ends_of
 from momentsos.ranges import RangeSearch
 from momentsos.runtime import interruptible
 
-from ...effort import Effort
-from ...feasible.diagnosis import Reason, hidden_by_input
-from ...feasible.energy import EnergyFinder, Point
-from ...feasible.remoteness import distant
+from ...equations.cases import CaseProof, Fact
+from ...equations.energy.problem import EnergyProof
+from ...equations.equation import Equation
+from ...equations.intervals import unknown_ranges
+from ...equations.proof import ranges_of
+from ...model.simulation.model import Witness
 from ...model.task import Task
-from ...proof.cases.facts import CaseProof, Fact
-from ...proof.energy.problem import EnergyProof
-from ...proof.equation import Equation
-from ...proof.intervals import unknown_ranges
-from ...proof.proof import ranges_of
-from ...simulation.model import Witness
+from ..effort import Effort
 from ..wanted import aimed_ends, wanted_ends
+from ..witnesses.diagnosis import Reason, hidden_by_input
+from ..witnesses.energy import EnergyFinder, Point
+from ..witnesses.remoteness import distant
 from .charts import CHART_FORMS
 from .delays import DelayRange, halve_delays, split_delays
 from .pieces import Piece, extreme_points

@@ -13,9 +13,9 @@ import pytest
 from random_systems import experiment
 
 from smeiv import Result
+from smeiv.analysis import ranges
 from smeiv.cli import main
 from smeiv.present.command import command
-from smeiv.search.derived import ranges
 
 DATA, KEYWORDS, TRUE = experiment(3, 2, 60, offset=4.0)
 FLAGS = [

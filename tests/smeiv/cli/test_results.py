@@ -109,7 +109,7 @@ def test_output_paths_are_checked_before_the_search(flags, message, run, monkeyp
 
 
 def test_the_result_is_printed_even_if_it_cannot_be_saved(run, monkeypatch):
-    monkeypatch.setattr("smeiv.storage.values.MAX_BYTES", 100)
+    monkeypatch.setattr("smeiv.saving.values.MAX_BYTES", 100)
     code, text = run(f"{IDENTIFY} --save result.json")
     assert code == 2 and "alpha0" in text and "more than 100 bytes" in text
 
@@ -148,6 +148,6 @@ def test_a_result_that_its_folder_does_not_take_is_saved_elsewhere(run, tmp_path
 
 
 def test_a_weaker_proof_is_not_saved_in_silence(run, monkeypatch):
-    monkeypatch.setattr("smeiv.storage.stating.results.shortened", lambda *_: None)
+    monkeypatch.setattr("smeiv.saving.stating.results.shortened", lambda *_: None)
     code, text = run(f"{IDENTIFY} --save result.json")
     assert code == 0 and "warning: result.json was saved, but the exact checker cannot follow" in text

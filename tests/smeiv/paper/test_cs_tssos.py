@@ -10,9 +10,9 @@ import smeiv
 from benchmarks.transformation import transformed
 from momentsos.proofs.linear import LinearEquations
 from smeiv import examples
+from smeiv.model.simulation.tustin import free_responses, numerator_columns
 from smeiv.paper.ends import SolvedEnd
 from smeiv.paper.problem import paper_problem_of
-from smeiv.simulation.tustin import free_responses, numerator_columns
 
 RANDOM = np.random.default_rng(2)
 CLEAN = examples.multisine_record([([2.0], [1.0, 1.0])], np.linspace(0, 4, 9), 0.3, 10, RANDOM)

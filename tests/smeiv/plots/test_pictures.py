@@ -9,8 +9,8 @@ from scipy import signal
 
 import smeiv
 from smeiv import plots
+from smeiv.paper.sweep import SweepRow
 from smeiv.plots.drawing import thinned
-from smeiv.studies.sweep import SweepRow
 
 
 def lines(axes, words):

@@ -13,7 +13,7 @@ import pytest
 
 import smeiv
 from smeiv import InputError, Record, limits
-from smeiv.data.rows import rows_text, samples_named
+from smeiv.model.records.rows import rows_text, samples_named
 from smeiv.reading import read
 
 U, Y = [0, 1, 1, 0] * 3, [k * 0.25 - 1 for k in range(12)]

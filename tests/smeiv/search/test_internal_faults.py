@@ -8,9 +8,9 @@ import small_results as small
 
 import momentsos as ms
 import smeiv
+from smeiv.analysis import ranges as derived
 from smeiv.paper.ends import SolvedEnd
-from smeiv.search import proofs
-from smeiv.search.derived import ranges as derived
+from smeiv.search.per_sample import proofs
 
 TRUE = np.array([2.0, 3.0])
 

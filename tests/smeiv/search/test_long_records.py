@@ -10,11 +10,11 @@ from random_systems import inside
 
 import smeiv
 from momentsos.local import Descent, Shooting, ratio_gradient
-from smeiv.feasible.joint import pushable
-from smeiv.feasible.preparation import prepare
-from smeiv.feasible.witnesses import Finder
-from smeiv.fitting.output_fit import OutputFit
+from smeiv.estimation.output_fit import OutputFit
 from smeiv.model.assumptions import Assumptions
+from smeiv.search.preparation import prepare
+from smeiv.search.witnesses.finder import Finder
+from smeiv.search.witnesses.joint import pushable
 
 STEP, BOUND = 0.1, 0.06
 KEYWORDS = {"order": 1, "output_noise": BOUND, "discretization_error": 0.0}

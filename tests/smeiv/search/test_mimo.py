@@ -3,9 +3,9 @@ import pytest
 from random_systems import inside, multisine, trapezoid
 
 import smeiv
-from smeiv.feasible.preparation import prepare
+from smeiv.equations.equation import Equation
 from smeiv.model.assumptions import Assumptions
-from smeiv.proof.equation import Equation
+from smeiv.search.preparation import prepare
 
 T = 0.1 * np.arange(60)
 
@@ -87,7 +87,7 @@ def test_a_prior_that_ties_two_outputs():
 def test_ranges_of_products_bound_their_factors():
     """The roots are shared out between the denominators by which numerator they divide."""
     import momentsos as ms
-    from smeiv.proof.factoring import factor_ranges
+    from smeiv.equations.factoring import factor_ranges
 
     task = prepare(simulated([[([1, 6], [1, 3, 2]), ([-3], [1, 4])]]), Assumptions("2,1", output_noise=0.01))
     equation = Equation.of(task, 0)

@@ -10,9 +10,9 @@ from random_systems import experiment, inside
 
 import smeiv
 from smeiv import checker
-from smeiv.storage.document import checksum
-from smeiv.storage.files import saved_form
-from smeiv.storage.values import packed, unpacked
+from smeiv.saving.document import checksum
+from smeiv.saving.files import saved_form
+from smeiv.saving.values import packed, unpacked
 
 
 def solved(missing, offset, **options):

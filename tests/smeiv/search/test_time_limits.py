@@ -13,11 +13,11 @@ import smeiv
 from momentsos import clock
 from momentsos.jobs import dispatch, scheduling
 from momentsos.runtime import stopping
-from smeiv import automatic
-from smeiv.fitting import exact_fit
-from smeiv.fitting import output_fit as fitting
+from smeiv.analysis import noise_levels
+from smeiv.api import fit as automatic
+from smeiv.estimation import exact_fit
+from smeiv.estimation import output_fit as fitting
 from smeiv.paper import method
-from smeiv.studies import noise_levels
 
 DATA, KEYWORDS, TRUE = experiment(3, 2, 60)
 HANG = 30.0  # What blocks gives way after this long, so that a test fails and does not hang.

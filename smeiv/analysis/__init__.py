@@ -1,0 +1,1 @@
+"""What follows from a result: gains, poles, responses, loops, estimates and validation."""

@@ -1,0 +1,178 @@
+"""How well a model reproduces a record: its simulation, MSE and FIT."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from momentsos.display import significant
+
+from ..errors import InputError
+from ..model.bands import Bands
+from ..model.interval import finite_or_none
+from ..model.records.record import Record
+from ..model.sampling import Sampling
+from ..model.simulation.exact import DEGREES, ExactResponse
+from ..model.simulation.model import Model, Witness
+from ..model.simulation.response import tustin_parts
+from ..model.simulation.tustin import least_squares
+from ..search.outcome.estimates import Estimate
+from ..search.outcome.outcome import Outcome
+from ..tables import html_table, text_table
+
+RULES = ("exact", "tustin")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """A model's response to a record's input, against the record's output. Print it for a table.
+
+    Attributes
+    ----------
+    model : Model
+    record : Record
+    simulation : ndarray
+        Of the shape of `record.y`. It is NaN at first samples whose delayed input was not recorded.
+    offsets : ndarray
+        The constant that was added to each output.
+    """
+
+    model: Model
+    record: Record
+    simulation: np.ndarray
+    offsets: np.ndarray
+
+    @property
+    def residual(self) -> np.ndarray:
+        """The measured output less the simulated one; NaN where either is unknown."""
+        return np.asarray(self.record.y - self.simulation)
+
+    @property
+    def samples(self) -> np.ndarray:
+        """For each output, how many samples count."""
+        return np.asarray((~np.isnan(self.residual)).sum(axis=0))
+
+    @property
+    def mse(self) -> np.ndarray:
+        """For each output, the mean of the squared residual."""
+        return np.asarray(np.nanmean(self.residual**2, axis=0))
+
+    @property
+    def fit(self) -> np.ndarray:
+        """For each output, 1 − ‖residual‖/‖y − mean(y)‖. 1 is perfect; a constant output gives NaN."""
+        y = np.where(np.isnan(self.residual), np.nan, self.record.y)
+        varies = np.nanmax(y, axis=0) > np.nanmin(y, axis=0)
+        return np.asarray(1 - np.sqrt(self.mse / np.where(varies, np.nanvar(y, axis=0), np.nan)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures for JSON, with None for one that is unknown."""
+        columns = {"mse": self.mse, "fit": self.fit, "offset": self.offsets}
+        return {
+            "outputs": [
+                {"name": name, "samples": int(self.samples[m])}
+                | {key: finite_or_none(values[m]) for key, values in columns.items()}
+                for m, name in enumerate(self.record.output_names)
+            ]
+        }
+
+    def __repr__(self) -> str:
+        return text_table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+    def _rows(self) -> list[list[str]]:
+        rows = [["output", "samples", "MSE", "FIT"]]
+        for name, count, mse, fit in zip(
+            self.record.output_names, self.samples, self.mse, self.fit, strict=True
+        ):
+            rows.append([name, str(count), significant(mse, 4), "-" if np.isnan(fit) else f"{fit:.2%}"])
+        return rows
+
+
+@np.errstate(all="ignore")
+def validate(
+    model: Model | Outcome | Estimate | Witness,
+    record: Record | Sequence[Record],
+    *,
+    at_rest: bool | None = None,
+    fit_offset: bool = False,
+    intersample: str | None = None,
+    rule: str = "exact",
+) -> Validation:
+    """Simulate a model on a record's input, with its delays, and compare with the record's output.
+
+    Missing output samples are simulated but do not count.
+
+    Parameters
+    ----------
+    model : Model, Result, Estimate or Witness
+        A result stands for its central model.
+    record : Record
+        With the model's inputs and outputs, in the same order. Its steps may be any.
+    at_rest : bool, optional
+        True starts from a zero state, and False fits the initial state to this record by least squares.
+        The default is what the model was identified with.
+    fit_offset : bool
+        Fit a constant for each output to this record, and a slope if the model has a drift. By default the
+        model's own are added.
+    intersample : "smooth", "linear" or "hold", optional
+        The input between its samples: a quintic spline, straight lines, or steps. By default the model's.
+    rule : "exact" or "tustin"
+        Solve the differential equation by matrix exponentials, or by the rule that `identify` uses.
+    """
+    model = _checked(model, record := Record.joined(record))
+    for name, value in {"at_rest": False if at_rest is None else at_rest, "fit_offset": fit_offset}.items():
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {value!r}")
+    intersample = model.structure.intersample if intersample is None else intersample
+    if intersample not in tuple(DEGREES):
+        raise InputError(f"unknown intersample behaviour {intersample!r}; choose from {', '.join(DEGREES)}")
+    if rule not in RULES:
+        raise InputError(f"unknown rule {rule!r}; choose from {', '.join(RULES)}")
+    structure = replace(
+        model.structure,
+        at_rest=model.structure.at_rest if at_rest is None else bool(at_rest),
+        intersample="hold" if intersample == "hold" else "smooth",
+    )
+    bands, values = Bands.of(record, structure), model.values
+    exact = ExactResponse(Sampling(record, structure, bands), DEGREES[intersample])
+    simulation, offsets = np.full(record.y.shape, np.nan), np.array(model.offsets, float)
+    for m, name in enumerate(record.output_names):
+        forced, free, levels = (
+            exact.parts(structure, m, values)
+            if rule == "exact"
+            else tustin_parts(structure, m, values, bands)
+        )
+        forced = forced + levels @ model.levels(m) + (0.0 if structure.offset else offsets[m])
+        columns = np.hstack([exact.trends[:, : fit_offset * (1 + structure.drift)], free])
+        known = bands.y_noise[:, m] < np.inf
+        if known.sum() <= columns.shape[1]:
+            raise InputError(
+                f'too few samples: "{name}" has {known.sum()}, for {columns.shape[1]} fitted numbers'
+            )
+        start = least_squares(columns, bands.y[:, m] - forced, known.astype(float))
+        response = forced + columns @ start
+        if not (np.abs(response) < 1e150).all():
+            raise InputError(
+                f'the simulation of "{name}" overflows: the model is unstable; use a shorter record'
+            )
+        simulation[bands.rows, m] = response
+        offsets[m] += start[0] if fit_offset else 0.0
+    return Validation(model, record, simulation, offsets)
+
+
+def _checked(given: Any, record: Record) -> Model:
+    model = given.model if isinstance(given, Outcome) else getattr(given, "model", given)
+    if not isinstance(model, Model):
+        raise InputError(f"expected a Model, a Result or an Estimate, not {type(given).__name__}")
+    outputs, inputs = model.structure.shape
+    if (record.y.shape[1], record.u.shape[1]) != (outputs, inputs):
+        raise InputError(
+            f"the model has {inputs} inputs and {outputs} outputs, but the record has "
+            f"{record.u.shape[1]} and {record.y.shape[1]}"
+        )
+    if not (np.isfinite(model.values).all() and np.isfinite(model.offsets).all()):
+        raise InputError("the model has a coefficient or an offset that is not a finite number")
+    return model

@@ -1,0 +1,1 @@
+"""What users call: `fit`, `identify`, `verify`, and the `Result` that they hold."""

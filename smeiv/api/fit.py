@@ -1,0 +1,141 @@
+"""From a record alone to a model: choose the assumptions, and then prove the intervals."""
+
+import inspect
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from decimal import ROUND_CEILING
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from momentsos import clock
+from momentsos.display import significant
+from momentsos.runtime import interruptible, one_blas_thread
+
+from ..errors import InputError
+from ..estimation.choosing.choices import Choice, choose
+from ..estimation.choosing.shapes import LONGEST_DELAY
+from ..model.assumptions import Assumptions, Order, assumed, options_of
+from ..model.records.record import Record
+from ..present.command import command
+from ..search.effort import Effort
+from ..search.outcome.notes import delays_at_ends, for_share_of_time
+from .identify import identify
+from .result import Result
+
+DEFAULT_FIT_GAP = 0.05  # A chosen bound is less certain than this.
+DEFAULT_FIT_TIME_LIMIT = 120.0
+_CHOOSING = 1 / 3  # Of the time limit, at most.
+_PROVING = 0.75  # Of the time that is left. The rest is for the gains and time constants.
+_MOST_AMENDMENTS = 2
+_FEW_SECONDS = 5.0  # The characteristics may take as long as the proof did, or this long.
+_ROOM, _RMS_ROOM = 1.1, 1.02  # Beyond the least bound that fits, where the chosen one does not.
+_NO_CLAIM = "Nothing is claimed of the plant: the record is of a closed loop that does not show it."
+
+
+@np.errstate(all="ignore")
+def fit(
+    record: Record | Sequence[Record],
+    order: Order | None = None,
+    *,
+    gap: float = DEFAULT_FIT_GAP,
+    time_limit: float | None = DEFAULT_FIT_TIME_LIMIT,
+    **keywords: Any,
+) -> Result:
+    """`identify`, with every assumption that is not given chosen from the data.
+
+    The proof is conditional on the choices. `Result.choices` lists them with their reasons, and
+    `Result.least_squares` holds the best model even where no interval is proved.
+
+    Parameters
+    ----------
+    record : Record, or a list of them
+    order : int, table of int or str, optional
+    gap, time_limit : float
+        As for `identify`. The time includes that for choosing.
+    **keywords
+        Any others of `identify`. An assumption that is given is kept, even if it is False or 0.
+    """
+    begun, effort = time.perf_counter(), Effort.of(gap, time_limit)
+    names, record = [option.name for option in options_of("model", "bounds", "priors")], Record.joined(record)
+    searching = {
+        name: keywords.pop(name)
+        for name in list(keywords)
+        if name in inspect.signature(identify).parameters and name not in names
+    }
+    given = {name: value for name, value in (keywords | {"order": order}).items() if value is not None}
+    if isinstance(order, Assumptions):
+        raise InputError(
+            "fit takes the assumptions to keep as keywords; an Assumptions states all, so use identify"
+        )
+    assumed(1, keywords)
+    record.check_scales()
+    if searching.get("method", "reduced") != "reduced":
+        raise InputError("fit uses the default method; give what it chose to identify for another")
+    with one_blas_thread():
+        deadline = clock.now() + _CHOOSING * clock.left(effort.deadline)
+        choices, informative = interruptible(partial(choose, record, given, deadline))
+    choosing = time.perf_counter() - begun
+
+    def prove(choices: list[Choice]) -> Result:
+        left = None if time_limit is None else _PROVING * clock.left(effort.deadline)
+        stated: dict[str, Any] = given | {choice.name: choice.value for choice in choices} | searching
+        return identify(record, gap=gap, time_limit=left if informative else 0.0, **stated)
+
+    result = prove(choices)
+    if not informative:
+        result = replace(result, stopped=None, notes=(_NO_CLAIM,))
+    with suppress(KeyboardInterrupt):
+        for _ in range(_MOST_AMENDMENTS if informative else 0):
+            if result.stopped or (amended := [_amended(choice, result) for choice in choices]) == choices:
+                break
+            choices, result = amended, prove(amended)
+    settings = {
+        "time_limit": time_limit,
+        "choices": [choice._asdict() for choice in choices],
+        "choosing_seconds": choosing,
+        "shows_plant": informative,
+        "command": command(
+            ["FILE"] * len(record.experiments), given | {c.name: c.value for c in choices} | {"gap": gap}
+        ),
+    }
+    result = replace(result, notes=for_share_of_time(result.notes), settings={**result.settings, **settings})
+    if result.status != "falsified":
+        seconds = 0.0 if result.stopped == "interrupted" else clock.left(effort.deadline)
+        seconds = min(max(result.seconds, _FEW_SECONDS), seconds)
+        result = replace(
+            result, derived=result.characteristics(gap=max(gap, DEFAULT_FIT_GAP), time_limit=seconds)
+        )
+    return replace(result, seconds=time.perf_counter() - begun)
+
+
+def _amended(choice: Choice, result: Result) -> Choice:
+    """Raise a bound that no model was found to meet, and widen a range that cuts feasible delays off."""
+    if choice.name in ("output_noise", "output_rms") and not result.witnesses and result.noise_scale:
+        factor = max(result.noise_scale, 1.0) * (_ROOM if choice.name == "output_noise" else _RMS_ROOM)
+        bounds = [significant(float(x) * factor, 4, ROUND_CEILING) for x in str(choice.value).split(",")]
+        reason = "a little more than the least bound with which a model was found under these assumptions"
+        return Choice(choice.name, ",".join(bounds), reason)
+    if choice.name != "delay" or not (cut := [x for x in delays_at_ends(result) if _acts(result, x[0])]):
+        return choice
+    ranges, longest = (
+        list(result.task.structure.delay_ranges),
+        LONGEST_DELAY * result.task.bands.elapsed.max(),
+    )
+    for j, side in cut:
+        (low, high), width = ranges[j], np.ptp(result.task.structure.delay_ranges[j])
+        ranges[j] = (
+            (low, max(min(high + 2 * width, longest), high)) if side else (max(low - 2 * width, 0.0), high)
+        )
+    return choice._replace(
+        value=",".join(f"{low:.9g}:{high:.9g}" if low < high else "0" for low, high in ranges)
+    )
+
+
+def _acts(result: Result, j: int) -> bool:
+    """Whether an input has an effect in every witness. Otherwise any delay may fit."""
+    places = [i for group in result.task.structure.groups for i in group.betas.get(j, ())]
+    return bool((result.inner[places].prod(axis=1) > 0).any())

@@ -1,0 +1,278 @@
+"""What `identify` and `load` return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis.characteristics import Characteristics, characteristics
+from ..analysis.frequency_response import FrequencyResponse
+from ..analysis.least_error import estimate
+from ..analysis.polygons import polygons
+from ..analysis.ranges import range_of
+from ..analysis.response import frequency_response
+from ..analysis.stability import poles, stability
+from ..analysis.stability_verdict import Poles, Stability
+from ..errors import InputError
+from ..model.expressions import Expression, known_name
+from ..model.interval import Interval
+from ..model.records.record import Record
+from ..model.simulation.conversion import control_system
+from ..model.simulation.model import rational_channels
+from ..paper.details import Details
+from ..present.report import result_html, write_report
+from ..present.text import fit_text, result_text
+from ..saving.document import read_document
+from ..saving.files import opened, save
+from ..search.outcome.estimates import Estimate
+from ..search.outcome.outcome import Outcome
+from ..writing import FilePath
+
+if TYPE_CHECKING:
+    import control
+    from scipy import signal
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Outcome):
+    """Proved intervals for the coefficients. Print it for a table; `result["alpha0"]` is one `Interval`.
+
+    Its data are those of `Outcome`.
+    """
+
+    def range_of(
+        self,
+        numerator: Expression,
+        denominator: Expression | None = None,
+        *,
+        gap: float = 0.01,
+        time_limit: float | None = 60.0,
+    ) -> Interval:
+        """The proved range of a polynomial in the parameters, or of a ratio of two.
+
+        Parameters
+        ----------
+        numerator, denominator : str or Polynomial
+            Text such as "alpha1**2 - 4*alpha0", or polynomials built from `smeiv.parameter`.
+        gap, time_limit : float
+            As for `identify`.
+        """
+        return range_of(self, numerator, denominator, gap, time_limit)
+
+    def dc_gain(
+        self, output: int = 0, input: int = 0, *, gap: float = 0.01, time_limit: float | None = 60.0
+    ) -> Interval:
+        """The proved range of β₀/α₀ for one channel.
+
+        Parameters
+        ----------
+        output, input : int
+            The channel, counted from 0.
+        gap, time_limit : float
+            As for `identify`.
+        """
+        structure = self.task.structure
+        for group in structure.groups_of(output):
+            if input in group.betas:
+                beta, alpha = structure.names[group.betas[input][0]], structure.names[group.alpha[0]]
+                return self.range_of(beta, alpha, gap=gap, time_limit=time_limit)
+        raise InputError(f"the model has no channel from input {input} to output {output}, counted from 0")
+
+    def estimate(self, norm: str = "l2", *, time_limit: float | None = 60.0) -> Estimate:
+        """θ^E: the feasible model with the least simulation error. See `smeiv.estimate`.
+
+        Parameters
+        ----------
+        norm : "l2", "l1" or "linf"
+        time_limit : float or None
+            Seconds.
+        """
+        return estimate(self, norm, time_limit=time_limit)
+
+    def characteristics(self, *, gap: float = 0.01, time_limit: float | None = 60.0) -> Characteristics:
+        """Proved ranges of each gain, and of time constants, natural frequencies and damping.
+
+        A quantity is left out unless it is proved to exist for every feasible model. Above order 2,
+        the poles are ranked by their moduli, and named after those of the least-squares model.
+
+        Parameters
+        ----------
+        gap, time_limit : float
+            As for `identify`. The time is for all quantities together.
+        """
+        return characteristics(self, gap, time_limit)
+
+    def frequency_response(
+        self, frequencies: ArrayLike, *, gap: float = 0.1, time_limit: float | None = 300.0
+    ) -> FrequencyResponse:
+        """Proved ranges of each channel's gain and phase, with its delay.
+
+        Parameters
+        ----------
+        frequencies : array_like
+            In radians per unit of time.
+        gap, time_limit : float
+            As for `identify`. The time is for all frequencies together.
+        """
+        return frequency_response(self, frequencies, gap, time_limit)
+
+    def stability(self, controller: Any = None, *, time_limit: float | None = 60.0) -> Stability:
+        """Whether every feasible model is stable, or else a witness that is not.
+
+        Parameters
+        ----------
+        controller : system, optional
+            Asks the same of the closed loop u = −K·y, with the delays. K is a continuous-time system of
+            python-control or scipy.signal, a gain or a matrix of gains, or a tuple (numerator, denominator).
+            On a result of `fit` the answer is None: its order may lack modes that decide a loop.
+        time_limit : float or None
+            Seconds.
+        """
+        return stability(self, controller, time_limit)
+
+    def poles(self, *, gap: float = 0.1, time_limit: float | None = 60.0) -> Poles:
+        """Proved ranges of the real parts and the moduli of each denominator's poles, at any order.
+
+        Parameters
+        ----------
+        gap, time_limit : float
+            As for `identify`. Poles whose ranges overlap get one range together, and `gap` is about that.
+        """
+        return poles(self, gap, time_limit)
+
+    def polygon(
+        self, first: str, second: str, *, gap: float = 0.1, time_limit: float | None = 60.0
+    ) -> np.ndarray:
+        """The corners of a convex polygon that holds every feasible pair of two coefficients, a row each.
+
+        Parameters
+        ----------
+        first, second : str
+            Two of `names`.
+        gap, time_limit : float
+            As for `identify`, for each pair of opposite sides.
+        """
+        pair = [known_name(name, self.names) for name in (first, second)]
+        if (corners := polygons(self, [pair], gap, time_limit)[0][0]) is None:
+            raise InputError(f"{' and '.join(pair)} need finite intervals for a polygon")
+        return corners
+
+    def to_control(self, pade: int | None = None) -> control.TransferFunction:
+        """`model` as a `control.TransferFunction`, with the record's names.
+
+        Parameters
+        ----------
+        pade : int, optional
+            As for `Model.to_control`.
+        """
+        return control_system(rational_channels(self.model, pade), self.task.record)
+
+    def to_scipy(self, pade: int | None = None) -> signal.lti:
+        """`model` as a `scipy.signal` system.
+
+        Parameters
+        ----------
+        pade : int, optional
+            As for `Model.to_scipy`.
+        """
+        return self.model.to_scipy(pade)
+
+    def save(self, path: FilePath, *, samples: bool = True) -> None:
+        """Write the result with its assumptions, witnesses and proofs, for `load` and `verify`.
+
+        Parameters
+        ----------
+        path : path
+            A JSON file. It is replaced in one step.
+        samples : bool
+            Include the record. Without it the file holds its digest, and `load` needs the record.
+
+        Warns
+        -----
+        UserWarning
+            If the exact checker cannot follow all of the saved proof.
+        """
+        save(self, path, samples)
+
+    def report(
+        self,
+        path: FilePath,
+        *,
+        title: str | None = None,
+        characteristics: bool | Mapping[str, Interval] = True,
+        response: FrequencyResponse | None = None,
+        time_limit: float | None = 90.0,
+    ) -> None:
+        """Write one self-contained HTML page with the tables, the assumptions and the plots.
+
+        Parameters
+        ----------
+        path : path
+        title : str, optional
+        characteristics : bool or mapping
+            True searches for them, and False leaves them out. Or pass what `characteristics` returned.
+        response : FrequencyResponse, optional
+            The envelope to draw, and to list. By default the plots find their own.
+        time_limit : float or None
+            Seconds for the envelope, the polygons and stability together.
+        """
+        write_report(
+            self,
+            path,
+            title,
+            (self.derived or self.characteristics) if characteristics is True else characteristics,
+            response,
+            time_limit,
+        )
+
+    def _known_characteristics(self) -> Mapping[str, Interval]:
+        """Those that were searched for, or else what the intervals give at once."""
+        if self.derived is not None or self.status == "falsified":
+            return self.derived or {}
+        return self.characteristics(time_limit=0)
+
+    def _repr_html_(self) -> str:
+        return result_html(self, self._known_characteristics() if self.choices else None)
+
+    def __repr__(self) -> str:
+        table = result_text(self, self.estimated.column(self) if self.estimated else None)
+        if not self.choices:
+            return table
+        return fit_text(self, self._known_characteristics()) + f"\n\n{table}" * bool(self.estimated)
+
+
+def result_of(outcome: Outcome) -> Result:
+    """The same data, with the methods."""
+    data = {part.name: getattr(outcome, part.name) for part in fields(Outcome)}
+    if isinstance(outcome.details, Details):
+        data["details"] = replace(outcome.details, survey=result_of(outcome.details.survey))
+    data["by_intersample"] = {name: result_of(part) for name, part in outcome.by_intersample.items()}
+    return Result(**data)
+
+
+@np.errstate(all="ignore")
+def load(path: FilePath, record: Record | Sequence[Record] | None = None) -> Result:
+    """Open a saved result. This does not check its proofs: `verify` does.
+
+    Parameters
+    ----------
+    path : path
+        A file written by `Result.save` or by `smeiv identify --save`.
+    record : Record, optional
+        The data of the result. It is needed only if the file was saved without its samples.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the file is of another version or damaged, or `record` is not its data.
+    """
+    record = None if record is None else Record.joined(record)
+    return result_of(read_document(opened(path), record))

@@ -1,1 +1,0 @@
-"""Statistics on least-squares fits: they choose assumptions and explain misfits, and prove nothing."""

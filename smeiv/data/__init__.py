@@ -1,1 +1,0 @@
-"""Records and errors, and the safe handling of names and files."""

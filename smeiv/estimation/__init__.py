@@ -1,0 +1,1 @@
+"""Least squares and statistics: they choose assumptions and explain misfits, and prove nothing."""

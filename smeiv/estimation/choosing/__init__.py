@@ -1,0 +1,1 @@
+"""What `fit` chooses: the structure, the delays and the bound on the noise."""

@@ -1,0 +1,39 @@
+"""A proved range, with the part of it that is known to be reached."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Interval(NamedTuple):
+    """A proved range, and the part of it that witnesses reach (NaN without a witness)."""
+
+    lower: float
+    upper: float
+    inner_lower: float = np.nan
+    inner_upper: float = np.nan
+
+    @property
+    def center(self) -> float:
+        """The middle of the proved range; NaN if it is infinite."""
+        return (self.lower + self.upper) / 2 if np.isfinite(self[:2]).all() else np.nan
+
+    def to_dict(self) -> dict[str, float | None]:
+        """The ends and the centre for JSON, with None for what is infinite or unknown."""
+        values = {"lower": self.lower, "upper": self.upper, "center": self.center, **self._asdict()}
+        return {name: finite_or_none(value) for name, value in values.items()}
+
+
+def finite_or_none(value: float) -> float | None:
+    """A number as JSON can hold it."""
+    return float(value) if np.isfinite(value) else None
+
+
+def gaps(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    """(outer width − inner width)/inner width for each row. It is infinite where either is unknown."""
+    with np.errstate(all="ignore"):
+        wide, narrow = outer[:, 1] - outer[:, 0], inner[:, 1] - inner[:, 0]
+        pinned = np.isfinite(wide) & (wide <= 1e-12 * np.abs(outer).max(axis=1))
+        return np.where(
+            pinned, 0.0, np.nan_to_num(np.maximum(wide / narrow - 1, 0.0), nan=np.inf, posinf=np.inf)
+        )

@@ -1,0 +1,111 @@
+"""The conic solvers, timed side by side on the first relaxation of a record."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
+from numbers import Integral, Real
+
+import numpy as np
+
+import momentsos as ms
+from momentsos.algebra import as_list
+from momentsos.proofs import Ball
+from momentsos.ranges import BallSolver
+from momentsos.relaxation import SolverTable, time_solvers
+from momentsos.runtime import interruptible, one_blas_thread
+from momentsos.solvers import Settings, Solver, SolverUnavailable, get_solver
+
+from ..equations.formulation import Formulation
+from ..equations.lifting import Lifting
+from ..errors import InputError
+from ..model.assumptions import Assumptions, Order, assumed, listing
+from ..model.records.record import Record
+from ..model.task import Task
+from ..search.charts import chart_around
+from ..search.effort import DEFAULT_GAP, Effort
+from ..search.preparation import prepare
+from ..search.witnesses.finder import Finder
+
+
+class FirstRelaxation:
+    """One output's relaxation without cuts, in the chart around its model of least noise.
+
+    The objective is the chart's first coordinate.
+    """
+
+    def __init__(self, task: Task, output: int = 0) -> None:
+        finder = Finder.of(task.likeliest, [output])
+        lifting, centre = Lifting(finder.equations[0]), finder.first(task.starts([output])).values
+        centre = centre if np.isfinite(centre).all() else finder.begin(task.fits[output][0]).values
+        centre = centre[np.isin(finder.unknowns.ids, lifting.equation.unknowns.ids)]
+        if not len(centre) or not len(lifting.kept[0]):
+            raise InputError("this output has no free parameter or no run of samples, so nothing is solved")
+        with np.errstate(all="ignore"):
+            self.formulation = Formulation(
+                lifting, chart_around(lifting, centre, np.zeros((0, len(centre))), True)
+            )
+        if not self.formulation.valid:
+            raise InputError("the data do not determine this model; `identify` says why")
+        relaxation = self.formulation.ball.relaxation
+        self.assembly, self.objective = relaxation.reduction.assembly, relaxation.variables[0]
+
+    def ranges(self, time_limit: float) -> ms.Box | None:
+        """Proved ranges of all variables, which a certificate needs; None if one solve gives none."""
+        ball = self.formulation.ball
+        if (dual := BallSolver(ball, Effort.of(DEFAULT_GAP, time_limit)).bound()) is None:
+            return None
+        radius = max(ball.radius(Ball({(): dual})), 1.0)
+        return ball.relaxation.box(np.tile([-radius, radius], (len(ball.relaxation.numerators), 1)))
+
+
+@listing("model", "bounds", "priors")
+@np.errstate(all="ignore")
+def compare_solvers(
+    record: Record,
+    order: Order | Assumptions,
+    *,
+    solvers: Iterable[str | Solver] = ("structured", "clarabel", "scs"),
+    output: int = 0,
+    tolerance: float = 1e-6,
+    time_limit: float = 60.0,
+    **options: object,
+) -> SolverTable:
+    """Time each solver, on one thread, on the same conic program: the record's first relaxation.
+
+    The objective is one coordinate of the whitened parameters, so the values compare the solvers with
+    each other and are no parameter's end. A short solve is repeated, and its least time counts.
+
+    Parameters
+    ----------
+    record : Record
+    order : int, table of int, str or Assumptions
+        As in `identify`.
+    solvers : iterable of str or momentsos.Solver
+        One that is not installed or has no licence gets the status "unavailable".
+    output : int
+        Whose relaxation to solve, counted from 0.
+    tolerance : float
+        The accuracy asked of every solver.
+    time_limit : float
+        Seconds for each solve.
+    **options
+        The bounds, structure and priors, as in `identify`.
+    """
+    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        raise InputError(f"tolerance must lie between 0 and 1, not {tolerance!r}")
+    if not (isinstance(time_limit, Real) and time_limit > 0):
+        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
+    for solver in (chosen := as_list(solvers)):
+        try:
+            with suppress(SolverUnavailable):
+                get_solver(solver)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    with one_blas_thread():
+        task = interruptible(partial(prepare, record, assumed(order, options)))
+        if not isinstance(output, Integral) or output not in range(len(task.fits)):
+            raise InputError(f"output must be a whole number from 0 to {len(task.fits) - 1}, not {output!r}")
+        relaxation = interruptible(partial(FirstRelaxation, task, output))
+        ranges = partial(relaxation.ranges, max(time_limit, 60.0))  # This solve also loads the kernels.
+        settings = Settings(time_limit, tolerance=tolerance)
+        return time_solvers(relaxation.assembly, relaxation.objective, ranges, chosen, settings)

@@ -1,1 +1,0 @@
-"""Proofs for a feasible set that is a union of cases: of unknown delays, and of outliers."""

@@ -1,1 +1,0 @@
-"""Several outputs that share the noise of an input, bounded together."""

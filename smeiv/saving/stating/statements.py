@@ -1,0 +1,198 @@
+"""The variables, quantities and constraints of a range problem, by name and in the mathematics' own terms."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from momentsos import algebra as alg
+from momentsos.algebra import Polynomial, dense_basis, name_of
+from momentsos.proofs import NodeRelaxation, Places
+
+from ...equations.energy.problem import EnergyFormulation
+from ...equations.equation import Equation, delay_variable
+from ...equations.factoring import tustin_ranges
+from ...equations.formulation import Formulation
+from ...equations.joint import JointFormulation
+from ...equations.tustin import Form
+from ..values import packed
+
+Names = Mapping[int, str]
+"""For the id of each variable."""
+
+
+def statement_of(formulation: Formulation, start: np.ndarray) -> dict[str, Any]:
+    """The "statement" of a proof whose steps begin with this region."""
+    if isinstance(formulation, EnergyFormulation):
+        return _energy_statement(formulation, start)
+    lifting, names, ball = formulation.lifting, _names(formulation), formulation.ball
+    equation, terms = lifting.equation, _term_names(lifting.equation)
+    coefficients = [
+        [terms[term], equation.order - column] for term, column in np.argwhere(lifting.free).tolist()
+    ]
+    bases = _both_bases(formulation, [formulation], names, names)
+    return {
+        "unit": equation.size,
+        "period": equation.period,
+        "unknowns": _listed(equation.unknowns, names),
+        "psi": [*_listed(lifting.linear, names), *coefficients],
+        "quantities": _quantities(formulation, names),
+        "bases": bases | {"ball": _bases(ball.relaxation, names)},
+        "conditions": [_terms(condition, names) for condition in ball.conditions],
+        **({} if formulation.as_products is None else {"products": _products(formulation, names)}),
+        "start": packed(start),
+    }
+
+
+def _energy_statement(formulation: EnergyFormulation, start: np.ndarray) -> dict[str, Any]:
+    """The entries of ψ go by the names of the unknowns whose deviations they multiply."""
+    lifting, names, far = formulation.lifting, _names(formulation), formulation.ball.fine
+    equation, unknowns = lifting.equation, _listed(lifting.equation.unknowns, names)
+    far_names = {**names, int(far.variables.ids[-1]): f"t0[{equation.output + 1}]"}
+    far_bases: dict[str, Any] = _bases(far, far_names) | {"tied": []}
+    return {
+        "unit": equation.size,
+        "period": equation.period,
+        "unknowns": unknowns,
+        "psi": _monomials(lifting.basis[1:], names),
+        "terms": _term_names(equation),
+        "equalities": formulation.equal_products.tolist(),
+        "delayed": [
+            [unknowns[delta], pairs[:, 0].tolist()] for delta, pairs in formulation.bounded_entries.items()
+        ],
+        "quantities": _quantities(formulation, names),
+        "bases": _both_bases(formulation, [formulation], names, names),
+        "horizon": {
+            "priors": [_terms(g, names) for g in formulation.far_priors],
+            "bases": {"fine": far_bases, "coarse": far_bases},
+        },
+        "start": packed(start),
+    }
+
+
+def ratio_quantities(formulation: Formulation, names: Mapping[int, str], first: int) -> list[dict[str, Any]]:
+    """The quantities from `first` on: the further ratios that have these names, and their denominators."""
+    below = formulation.table.denominators
+    named = {int(below[quantity]): f"denominator of {name}" for quantity, name in names.items()} | dict(names)
+    return [{"name": named[quantity]} for quantity in range(first, len(below))]
+
+
+def joint_bases(formulation: JointFormulation) -> dict[str, Any]:
+    """The "bases" of a joint proof, in the names of its outputs' variables."""
+    parts, found = formulation.parts, []
+    for whole, own in (
+        (formulation.fine, [p.fine for p in parts]),
+        (formulation.coarse, [p.coarse for p in parts]),
+    ):
+        names = [
+            name
+            for part, one in zip(parts, own, strict=True)
+            for name in _listed(one.variables, _names(part))
+        ]
+        found.append(dict(zip(whole.variables.ids.tolist(), names, strict=True)))
+    return _both_bases(formulation, parts, *found)
+
+
+def factors_on(parts: Sequence[Formulation], regions: Sequence[np.ndarray]) -> dict[str, Any] | None:
+    """For each output with several denominators, ranges for all but the largest; None if nothing factors."""
+    found: dict[str, Any] = {}
+    for part, region in zip(parts, regions, strict=True):
+        equation = part.lifting.equation
+        if part.lifting.lifted and (products := part.products_on(region)) is not None:
+            ranges, tustin = tustin_ranges(equation, *products), equation.tustin
+            smaller = sorted(tustin.groups_of(equation.output), key=lambda group: group.order)[:-1]
+            places = [i for group in smaller for i in group.alpha]
+            if ranges is None or np.isfinite(ranges[places]).all():
+                found[f"y{equation.output + 1}"] = (
+                    None if ranges is None else {tustin.names[i]: ranges[i].tolist() for i in places}
+                )
+    return found or None
+
+
+def _names(formulation: Formulation) -> Names:
+    equation, t = formulation.lifting.equation, formulation.lifting.t
+    tag, names = f"[{equation.output + 1}]", dict[int, str]()
+    for letter, own in (("t", t), ("w", formulation.w), ("q", formulation.completed[len(t) :])):
+        names |= {variable: f"{letter}{i}{tag}" for i, variable in enumerate(own.ids.tolist(), 1)}
+    names |= {variable: name_of(variable) for variable in equation.constraints.variables.ids.tolist()}
+    names |= {variable: name_of(variable).split()[0] + tag for variable in equation.trends.ids.tolist()}
+    return names | {int(delay_variable(j).ids): f"delta[{j + 1}]" for j in equation.swept}
+
+
+def _listed(variables: Polynomial, names: Names) -> list[str]:
+    return [names[variable] for variable in variables.ids.tolist()]
+
+
+def _monomials(rows: np.ndarray, names: Names) -> list[str]:
+    return ["*".join(names[variable] for variable in row if variable) or "1" for row in rows.tolist()]
+
+
+def _terms(polynomial: Polynomial, names: Names) -> dict[str, float]:
+    pairs = zip(
+        _monomials(polynomial.terms.monomials, names), polynomial.terms.coefficients.tolist(), strict=True
+    )
+    return {monomial: value for monomial, value in pairs if value and np.isfinite(value)}
+
+
+def _term_names(equation: Equation) -> list[str]:
+    signals = [f"y{equation.output + 1}", *(f"u{j + 1}" for j in equation.inputs)]
+    signals += [*(f"slope of u{j + 1}" for j in equation.swept), *["1"] * equation.has_constant, "time"]
+    return ["remainder of " * (term.form is Form.REMAINDER) + signals[term.signal] for term in equation.terms]
+
+
+def _quantities(formulation: Formulation, names: Names) -> list[dict[str, Any]]:
+    table, equation = formulation.table, formulation.lifting.equation
+    structure, tag = equation.constraints.structure, f"[{equation.output + 1}]"
+    named = dict(enumerate(_listed(formulation.variables, names)))
+    if formulation.lifting.lifted:
+        named |= dict(zip(table.unknowns, _listed(equation.unknowns, names), strict=True))
+    for row, quantity in table.rows.items():
+        level = equation.absorbed and row == structure.row_of("offset", equation.output)
+        named[quantity] = f"level{tag}" if level else structure.row_names[row]
+        if (below := int(table.denominators[quantity])) >= 0:
+            named[below] = f"denominator of {named[quantity]}"
+    named |= {} if table.scale is None else {table.scale: f"scale{tag}"}
+    found: dict[int, dict[str, Any]] = {quantity: {"name": name} for quantity, name in named.items()}
+    conditions: list[dict[str, Any]] = [
+        {"name": "prior", "polynomial": _terms(g, names)} for g, _ in formulation.priors()
+    ]
+    conditions += [{"name": "tie", "of": name} for name in _listed(formulation.lifting.t, names)]
+    found |= dict(zip(sorted({end.quantity for end in table.conditions}), conditions, strict=False))
+    return [
+        found.get(i) or {"name": "auxiliary", "polynomial": _terms(numerator, names)}
+        for i, numerator in enumerate(table.numerators)
+    ]
+
+
+def _bases(relaxation: NodeRelaxation, names: Names) -> dict[str, Any]:
+    none = alg.constant([])
+    return {
+        kind: _monomials(rows, names) for kind, rows in Places(relaxation.reduction, none, none).bases.items()
+    }
+
+
+def _both_bases(
+    problem: Formulation | JointFormulation, parts: Sequence[Formulation], fine: Names, coarse: Names
+) -> dict[str, Any]:
+    tied = [name for part in parts for name in _listed(part.lifting.t[: part.ties.size], _names(part))]
+    return {
+        "fine": _bases(problem.fine, fine) | {"tied": tied},
+        "coarse": _bases(problem.coarse, coarse) | {"tied": []},
+    }
+
+
+def _products(formulation: Formulation, names: Names) -> dict[str, Any]:
+    """The deviations from the chart's centre go by the names of their unknowns."""
+    chart, parametrization, v = formulation.chart, formulation.parametrization, formulation.completed
+    assert parametrization is not None and chart.unknowns is not None and chart.complement is not None
+    entries, unknowns = parametrization.entries(v, chart.complement), formulation.lifting.equation.unknowns
+    assert entries is not None
+    deviations = dict(zip(formulation.deviations.ids.tolist(), _listed(unknowns, names), strict=True))
+    return {
+        "centre": chart.unknowns[1:, 0].tolist(),
+        "scale": np.abs(chart.unknowns[1:, 1:]).max(axis=1).tolist(),
+        "monomials": _monomials(parametrization.basis, deviations),
+        "complement": packed(chart.complement),
+        "inverse": packed(entries.coefficients(dense_basis(v.ids, 1))[0]),
+        "equalities": packed(parametrization.equalities(entries)[1]),
+    }

@@ -1,0 +1,174 @@
+"""Check all that a result states beside its outer ends: witnesses, status, centre, noise scale and notes."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+import momentsos as ms
+from momentsos.proofs import REPLAY_TOLERANCE
+
+from ...equations.equation import Equation
+from ...model.bands import Bands
+from ...model.outliers import bands_at, outliers_needed
+from ...model.simulation.model import Witness
+from ...model.task import Task
+from ...paper.details import SavedDetails
+from ...search.outcome.notes import explained
+from ...search.outcome.outcome import Outcome, Status
+from ...search.outcome.union import admits_centre, unite
+from ...search.witnesses.diagnosis import Reason, diagnose, hidden_by_input, shows_unbounded
+from ...search.witnesses.exploring import case_of
+from ...search.witnesses.finder import Finder, admits
+from ...search.witnesses.joint import both_ways, pushable
+from ...search.witnesses.remoteness import distant
+from ...search.witnesses.runaway import runaway_poles
+from ...search.witnesses.widening import least_noise_scale
+
+_ROUNDING = 1e-12  # Of a signal's norm: the error of simulating it again.
+
+
+def statement_faults(result: Outcome) -> list[str]:
+    """What is wrong with the status, the claims and the notes of a result whose ends are confirmed."""
+    return [*_status_faults(result), *_claim_faults(result), *_note_faults(result)]
+
+
+def union_faults(result: Outcome) -> list[str]:
+    """The same for what a result for either input states beyond its two parts."""
+    faults, notes = [], unite(list(result.by_intersample.values()), result.center_feasible).notes
+    if result.center_feasible not in (None, admits_centre(result)):
+        faults.append(
+            f"the centre is stated to be {'' if result.center_feasible else 'in'}feasible, but is not"
+        )
+    return [*faults, *_foreign_figures(result, _figures(result, notes))]
+
+
+def _status_faults(result: Outcome) -> Iterator[str]:
+    if result.status is Status.FALSIFIED:
+        if result.witnesses or not np.isnan(result.outer).all():
+            yield "the result has ends or witnesses, but its proof shows that no model fits"
+        return
+    if np.isfinite(result.outer[: len(result.task.structure.names)]).all():
+        shown = Status.BOUNDED
+    else:
+        evident = result.status is Status.UNBOUNDED and _shown_unbounded(result)
+        shown = Status.UNBOUNDED if evident else Status.UNDECIDED
+    if result.status is not shown:
+        yield f'the status is stated as "{result.status}", but the evidence shows "{shown}"'
+
+
+def _shown_unbounded(result: Outcome) -> bool:
+    """Whether an input hides a coefficient, or a witness is distant: a saved one, or one found again."""
+    task, infinite = result.task, np.isinf(result.outer[: len(result.task.structure.names)]).any(axis=1)
+    if any((distant(task.structure, task.bands, w.model.values) & infinite).any() for w in result.witnesses):
+        return True
+    outputs = range(len(task.fits) if result.witnesses else 0)
+    return any(shows_unbounded(_reasons(task, m, result.witnesses[0]), result.outer) for m in outputs)
+
+
+def _reasons(task: Task, output: int, witness: Witness) -> Iterator[Reason]:
+    """Those of one output, the quickest to find first."""
+    names = task.record.input_names
+    if task.rms is not None:  # Its search keeps every distant witness, so none needs to be found again.
+        yield from hidden_by_input(Equation.of(task.likeliest, output), names)
+        return
+    finder = Finder.of(case_of(task, witness), [output])
+    yield from hidden_by_input(finder.equations[0], names)
+    known = finder.adopted(witness)
+    yield from diagnose(finder, known, names, np.inf)
+    pushed = [found for ratio in pushable(finder).values() for found in both_ways(finder, known, ratio)]
+    yield from runaway_poles(finder, [known, *pushed], names, np.inf)
+
+
+def witness_faults(witness: Witness, result: Outcome) -> Iterator[str]:
+    """The bounds, priors and ends that a simulated witness breaks."""
+    task, constraints = result.task, result.task.constraints
+    bands = bands_at(task, witness.model.delays)
+    yield from (_sample_faults if task.rms is None else _norm_faults)(witness, task, bands)
+    if not _meets_priors(task, witness.model.values):
+        yield "breaks a prior"
+    point = witness.model.rows(task.structure)[:, None]
+    nearest = np.clip(point, result.outer[:, :1], result.outer[:, 1:])
+    free = np.append(constraints.free, np.ones(len(task.structure.further_rows), bool))
+    if (nearest != point)[free].any():
+        yield "lies outside the outer intervals"
+
+
+def _sample_faults(witness: Witness, task: Task, bands: Bands) -> Iterator[str]:
+    room = 1 + REPLAY_TOLERANCE
+    inside = np.isfinite(witness.u) & (np.abs(witness.u - bands.u) <= bands.u_radius * room)
+    for sample, channel in np.argwhere(~inside)[:1]:
+        yield f"leaves the bounds of input {channel + 1} at sample {bands.rows[sample]}"
+    for m, y in enumerate(witness.y.T):
+        if len(needed := outliers_needed(task, bands, m, y, room)) > task.outliers:
+            yield f"leaves the bounds of output {m + 1} at sample {needed[task.outliers]}"
+            break
+
+
+def _norm_faults(witness: Witness, task: Task, bands: Bands) -> Iterator[str]:
+    """The feasible set takes up about one sample's share of a squared norm, so the tolerance is of that."""
+    room = 1 + REPLAY_TOLERANCE / len(bands)
+    noises = np.where(np.isfinite(bands.y_noise), witness.y - bands.y, 0.0), witness.u - bands.u
+    rounding = (_ROUNDING * np.linalg.norm(signals, axis=0) for signals in (bands.y, bands.u))
+    for side, noise, bounds, slack in zip(
+        ("output", "input"), noises, task.noise_norms, rounding, strict=True
+    ):
+        for channel in np.flatnonzero(~(np.linalg.norm(noise, axis=0) <= bounds * room + slack)):
+            yield f"needs noise on {side} {channel + 1} beyond the bound on its root mean square"
+
+
+def _meets_priors(task: Task, values: np.ndarray) -> bool:
+    """`hold` leaves out the equalities that were used to eliminate parameters."""
+    constraints = task.constraints
+    margin = 1e-12 * np.abs(values)
+    low, high = ms.Box.of(constraints.variables, values - margin, values + margin).enclose(constraints.values)
+    tied = ((low <= values) & (values <= high)).all()
+    return bool(tied) and constraints.hold(values, range(task.structure.shape[0]))
+
+
+def same_output(stated: Witness, simulated: Witness) -> bool:
+    """Whether a witness states the output that its model gives."""
+    size = np.abs(simulated.y).max(axis=0)
+    return stated.y.shape == simulated.y.shape and np.allclose(
+        stated.y, simulated.y, 0.0, REPLAY_TOLERANCE * size
+    )
+
+
+def _claim_faults(result: Outcome) -> Iterator[str]:
+    """The result keeps no witness for these two claims, so a local search finds them again."""
+    task = result.task
+    if result.center_feasible is not None:
+        if result.status is not Status.BOUNDED:
+            yield "the result speaks of a centre, but has none"
+        elif result.center_feasible != admits(result.central_task, result.central_values):
+            yield f"the centre is stated to be {'' if result.center_feasible else 'in'}feasible, but is not"
+    if not result.settings.get("shows_plant", True) and (result.witnesses or any(result.proofs)):
+        yield "the record is said not to show the plant, which hides the warnings, but the plant is bounded"
+    if result.noise_scale is not None:
+        found = least_noise_scale(task)
+        if found is None or not np.isclose(result.noise_scale, found[0], 0.01, 1e-5):
+            yield f"the noise scale of {result.noise_scale:.4g} was not found again"
+
+
+def _note_faults(result: Outcome) -> Iterator[str]:
+    """The notes may hold only the numbers that the checked result gives, and orders or channel numbers."""
+    record, structure = result.task.record, result.task.structure
+    counts = range(max(np.max(structure.orders), *structure.shape) + 1)
+    known = _figures(result, explained(result, [], np.inf)) | set(
+        counts if result.status is Status.UNBOUNDED else ()
+    )
+    if isinstance(result.details, SavedDetails):  # It counts ends, and names its period.
+        known |= {*range(result.outer.size + 1), float(f"{record.steps[0]:.12g}")}
+    yield from _foreign_figures(result, known)
+
+
+def _figures(result: Outcome, notes: Sequence[str]) -> set[float]:
+    text, record = " ".join(notes), result.task.record
+    for name in (*record.input_names, *record.output_names):
+        text = text.replace(f'"{name}"', "")
+    return set(map(float, re.findall(r"(?<![\w.])\d+\.?\d*(?:e[-+]?\d+)?", text)))
+
+
+def _foreign_figures(result: Outcome, known: set[float]) -> Iterator[str]:
+    for figure in sorted(_figures(result, result.notes) - known):
+        yield f"the notes give the number {figure:g}, which does not follow from the result"

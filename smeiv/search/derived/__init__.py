@@ -1,1 +1,0 @@
-"""What follows from a result about functions of its coefficients."""

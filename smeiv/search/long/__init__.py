@@ -1,1 +1,0 @@
-"""Long records: the choice of excerpts, and rough ranges from them."""

@@ -1,0 +1,1 @@
+"""The search under a bound on each sample."""

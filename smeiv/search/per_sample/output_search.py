@@ -1,0 +1,234 @@
+"""The search for one output: witnesses, a chart around them, and the range search in that chart."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import count, takewhile
+
+import numpy as np
+
+from momentsos.jobs import Phase, Routine, each
+from momentsos.proofs import End
+from momentsos.ranges import Hints, RangeSearch
+
+from ...equations.formulation import Formulation
+from ...equations.lifting import Lifting
+from ...equations.proof import Proof
+from ...equations.quantities import Table
+from ...estimation.output_fit import OutputFit
+from ...model.simulation.model import Witness
+from ...model.task import Task
+from ..charts import chart_around
+from ..effort import Effort
+from ..wanted import aimed_ends, wanted_ends
+from ..witnesses.diagnosis import Reason, diagnose, hidden_by_input
+from ..witnesses.finder import Found
+from ..witnesses.joint import WitnessSearch
+from ..witnesses.remoteness import is_remote
+from ..witnesses.runaway import runaway_poles
+from .excerpts import Excerpts
+from .local_search import OutputDescent, guides
+from .proofs import Proofs, Running
+from .second_start import restless_search, with_premises
+from .size import most_samples
+from .surveys import Surveys
+
+_UNBOUNDED_ATTEMPTS = 3  # The finite ends of an unbounded set rarely close at all.
+_GROSS_MISFIT = 100  # A least noise of this many bounds would swamp the solver's digits.
+_WIDENED_MISFIT = 10  # The bounds are then widened until it is this many: still clearly too much.
+_MOST_EARLY = 200_000  # Samples. Before the witnesses, no record counts as longer.
+_SLOW = 30_000  # Samples. A search of more takes so long that surveys come before it.
+_EXCERPT_ATTEMPTS = 10  # For each end. One that resists may need samples that the excerpt lacks.
+
+
+class OutputSearch:
+    """A search for the scheduler. What it has proved and found can be read at any moment.
+
+    With `aims`, rows as in `Result.outer`, it seeks to prove just those ends, whatever gap they leave.
+    An aim of NaN leaves its end to the gap.
+
+    Attributes
+    ----------
+    reasons : list of Reason
+        Why some coefficients of this output are unbounded.
+    """
+
+    def __init__(self, task: Task, output: int, effort: Effort, aims: np.ndarray | None = None) -> None:
+        self.task, self.output, self.effort, self._aims = task, output, effort, aims
+        self._near = WitnessSearch(task, effort, [output])
+        self._finder = self._near.finder
+        self.reasons: list[Reason] = hidden_by_input(self._finder.equations[0], task.record.input_names)
+        self._excerpts, self._most_attempts = Excerpts(self._finder.equations[0]), np.inf
+        self._most_samples = most_samples(effort, task.constraints, self._finder.bands, [output])
+        (self._equation,) = self._finder.equations
+        self._proofs, self._widening = Proofs(task), 1.0
+
+    def phases(self) -> Iterator[Phase]:
+        """A first witness; distant ones, or else one for each end; and then the ranges."""
+        if self._excerpts.long:
+            quick = self._finder.descent.quick
+            yield from self._surveys().before(min(self._excerpts.known, _MOST_EARLY), until_firm=quick)
+        yield each([self._near.begin()])
+        yield each([self._diagnose(diagnose, next(iter(self._near.found), None))])
+        yield each(map(self._watched, takewhile(lambda _: not self._distant(), self._near.pushes())))
+        if not self._distant():
+            yield each([self._diagnose(runaway_poles, self._near.found)])
+        yield from self._proving()
+
+    def stopped(self) -> bool:
+        """Whether there is nothing more to do in time."""
+        return self.effort.over or self.ranges() is None
+
+    def ranges(self) -> np.ndarray | None:
+        """The proved ranges, as from `ranges_of`."""
+        return self._proofs.ranges()
+
+    def witnesses(self) -> list[Witness]:
+        """Those for this output alone."""
+        return [found.witness for found in self._found() + self._distant()]
+
+    def proof(self) -> Proof | None:
+        """The proof of `ranges`."""
+        return self._proofs.proof()
+
+    def _found(self) -> list[Found]:
+        running = self._proofs.running
+        incumbents = () if running is None or running.cuts is not None else running.search.ranges().incumbents
+        return [incumbent.witness for incumbent in incumbents] or self._near.found
+
+    def _surveys(self, boxed: bool = False) -> Surveys:
+        def begun(excerpt: np.ndarray) -> RangeSearch | None:
+            if (formulation := self._formulation(excerpt, boxed)) is None:
+                return None
+            wanted, (local, hints) = self._wanted(formulation.table), self._guides(formulation, np.inf)
+            return self._run(
+                formulation, RangeSearch(formulation, wanted, local, budget=self.effort, hints=hints)
+            )
+
+        rows = self.task.structure.positions_of(self.output)
+        return Surveys(self._excerpts, self._proofs, begun, rows, self._most_samples)
+
+    def _proving(self, boxed: bool = False) -> Iterator[Phase]:
+        yield from self._branching(boxed)
+        yield from self._second_start(boxed)
+
+    def _branching(self, boxed: bool) -> Iterator[Phase]:
+        """Branch and bound. In a long record, on more and more samples until no end is left open."""
+        excerpts, settled = self._excerpts, set[End]()
+        for level in count():
+            excerpt = excerpts.limiting(self._limiting_models(), level)
+            size = excerpts.known if excerpt is None else int(excerpt.sum())
+            if size > _SLOW:
+                yield from self._surveys(boxed).before(size)
+            if excerpts.long and size > self._most_samples:
+                yield from self._surveys(boxed).largest()
+                return
+            if (formulation := self._formulation(excerpt, boxed)) is None:
+                return
+            last = excerpt is None or bool(self._distant())
+            local, hints = self._guides(formulation, np.inf if last else _EXCERPT_ATTEMPTS * (1 + level) ** 2)
+            wanted = {end: gap for end, gap in self._wanted(formulation.table).items() if end not in settled}
+            incumbents, aims = map(local.incumbent, self._near.found), aimed_ends(formulation, self._aims)
+            search = RangeSearch(
+                formulation, wanted, local, incumbents, budget=self.effort, hints=hints, aims=aims
+            )
+            yield from self._run(formulation, search).phases()
+            # An offset may have no finite end at all, so it alone is no reason for more samples.
+            needed = {end.quantity for end in aims} | set(formulation.table.parameters.values())
+            if last or not any(end.quantity in needed for end in search.unsettled):
+                return
+            settled |= set(wanted) - set(search.unsettled)
+            del formulation, local, hints, incumbents, search  # Before the next, and larger, is built.
+
+    def _second_start(self, boxed: bool) -> Iterator[Phase]:
+        """Where the search got no first ball, bound the offset and the missing samples, and begin again."""
+        running = self._proofs.running
+        if not running or not running.search.unsettled or self.stopped():
+            return
+        if any(np.isin(reason.parameters, self._alphas()).any() for reason in self.reasons):
+            return
+        if np.isfinite(running.search.outer[: len(running.formulation.lifting.t)]).all():
+            return
+        models = [found.witness.model.values for found in self._found()] or [self.task.fits[self.output][0]]
+        if (restless := restless_search(self.task, self._equation, models, self.effort)) is None:
+            return
+        self._end()
+        self._proofs.running = restless
+        yield from restless.search.phases()
+        if (rows := self.ranges()) is not None and (
+            equation := with_premises(self._equation, restless, rows)
+        ):
+            self._equation = equation
+            yield from self._branching(boxed)
+
+    def _end(self) -> None:
+        """Keep the witnesses and the proof of the running search."""
+        self._near.found = self._found()
+        self._proofs.end()
+
+    def _run(self, formulation: Formulation, search: RangeSearch) -> RangeSearch:
+        self._proofs.running = Running(self.task, search, formulation, self._widening)
+        return search
+
+    def _limiting_models(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The parameters and the output noise of each witness, or else of the model that came nearest."""
+        points = [found.point for found in self._found()] or filter(None, [self._near.point])
+        return [(self._finder.parameters(point.values), point.noise[:, 0]) for point in points]
+
+    def _watched(self, push: Routine) -> Routine:
+        """Pushes are slowest where a pole runs away, so the first sign of that is followed up at once."""
+        yield from push
+        latest = self._near.found[-1]
+        if is_remote(self.task.structure, self._finder.bands, latest.witness.model.values):
+            yield from self._diagnose(runaway_poles, [latest])
+
+    def _diagnose(self, method: Callable[..., list[Reason]], known: object) -> Routine:
+        names = self.task.record.input_names
+        (found,) = yield [(method, self._finder, known, names, self.effort.deadline)]
+        self.reasons += [new for new in found if all(new.text != old.text for old in self.reasons)]
+
+    def _distant(self) -> list[Found]:
+        """The witnesses that show ends to be infinite."""
+        return [found for reason in self.reasons for found in reason.found]
+
+    def _alphas(self) -> np.ndarray:
+        return np.concatenate([group.alpha for group in self.task.structure.groups_of(self.output)])
+
+    def _formulation(self, excerpt: np.ndarray | None, boxed: bool) -> Formulation | None:
+        """The equation in a chart around the witnesses; None without usable samples or a chart.
+
+        It ends the search before it.
+        """
+        self._end()
+        finder, point, found = self._finder, self._near.point, self._near.found
+        equation, constraints = self._equation, self.task.constraints
+        if point and _GROSS_MISFIT < point.scale < np.inf:  # No model for wider bounds means none for these.
+            self._widening = point.scale / _WIDENED_MISFIT
+            equation = replace(equation, bands=equation.bands.widened(self._widening))
+        lifting = Lifting(equation, excerpt)
+        if not len(lifting.kept[0]):
+            return None
+        if point and found:
+            centre = point.values
+        else:
+            reached = point is not None and np.isfinite(point.values).all()
+            values = finder.parameters(point.values) if point and reached else self.task.fits[self.output][0]
+            fit = OutputFit(self.task.structure, finder.bands, self.output)
+            centre = finder.unknowns_at(fit.without_extreme_poles(values))
+        alphas = self._alphas()
+        confined = np.isfinite(constraints.upper[alphas] - constraints.lower[alphas]).all()
+        own = np.isin(finder.unknowns.ids, equation.unknowns.ids)
+        others = np.reshape([one.point.values for one in found], (len(found), len(own)))
+        chart = chart_around(lifting, centre[own], others[:, own], not confined, boxed)
+        formulation = Formulation(lifting, chart, self.effort.order)
+        return formulation if formulation.valid else None
+
+    def _guides(self, formulation: Formulation, attempts: float) -> tuple[OutputDescent, Hints]:
+        """The local search and the hints."""
+
+        unbounded = bool(self._distant())
+        most = _UNBOUNDED_ATTEMPTS if unbounded else min(attempts, self._most_attempts)
+        return guides(self._finder, formulation, pushed=not unbounded, unbounded=unbounded, max_attempts=most)
+
+    def _wanted(self, table: Table) -> dict[End, float]:
+        distant = [found.witness for found in self._distant()]
+        return wanted_ends(self.task.structure, table, self.effort.gap, self.witnesses()[:1], distant)

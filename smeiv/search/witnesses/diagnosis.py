@@ -1,0 +1,286 @@
+"""Why the data do not bound a model, with distant witnesses as the evidence."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import takewhile
+
+import numpy as np
+
+from momentsos import clock
+from momentsos.local import Point
+
+from ...equations.equation import Equation
+from ...estimation.output_fit import OutputFit
+from ...model.constraints import Constraints
+from ...model.priors import Priors
+from ...model.simulation.response import level_columns, state_columns
+from ...model.simulation.tustin import least_squares, numerator_columns
+from ...model.structure import Group, Structure
+from .finder import Finder, Found
+from .remoteness import FAR, distant, natural_sizes
+
+_CLEARLY_WORSE = 1.5  # A ratio of squared errors that one spare pole does not reach by fitting noise.
+_MOST_SQUARE = 2  # A model within the bounds has a mean square of noise up to 1, and its fit little more.
+
+
+@dataclass(frozen=True, eq=False)
+class Reason:
+    """An explanation with advice, and the distant witnesses that bear it out.
+
+    `parameters` are the places of those that it shows to have an infinite end.
+    """
+
+    text: str
+    parameters: np.ndarray
+    found: tuple[Found, ...] = ()
+
+
+def shows_unbounded(reasons: Iterable[Reason], outer: np.ndarray) -> bool:
+    """Whether one of the reasons is about a parameter whose interval is indeed infinite."""
+    return any(np.isinf(outer[reason.parameters]).any() for reason in reasons)
+
+
+def borne_out(text: str, finder: Finder, found: Iterable[Found]) -> list[Reason]:
+    """The reason, if any of these witnesses is distant. Priors can pull one back to an ordinary size."""
+    structure = finder.constraints.structure
+    marks = {one: distant(structure, finder.bands, one.witness.model.values) for one in found}
+    kept = tuple(one for one, mark in marks.items() if mark.any())
+    return [Reason(text, np.flatnonzero(np.any(list(marks.values()), axis=0)), kept)] if kept else []
+
+
+def channels_text(structure: Structure, group: Group, names: tuple[str, ...]) -> str:
+    """The words that say which channels have a denominator; none if there is only one."""
+    inputs = " and ".join(f'"{names[j]}"' for j in group.betas)
+    return "" if structure.shape == (1, 1) else f" from {inputs} to output {group.output + 1}"
+
+
+_STEP = "give the height of a step at the start (--step, or at_rest=True if the input was 0 before)"
+
+
+def hidden_by_input(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
+    """The coefficients that an input without any variation hides, and that no prior bounds."""
+    constraints, reasons = equation.constraints, []
+    loose = equation.invisible & constraints.free & np.isinf(constraints.upper - constraints.lower)
+    for group in constraints.structure.groups_of(equation.output):
+        for j, beta in group.betas.items():
+            if listed := ", ".join(constraints.structure.names[i] for i in beta[loose[beta]]):
+                if equation.bands.u[0, j] == 0:
+                    cause, cure = "is always 0", "mark the channel as absent (order 0)"
+                elif equation.has_constant:
+                    cause, cure = "is constant, like the offset", _STEP
+                else:
+                    cause, cure = "is constant", "start at rest, raise the relative degree"
+                reasons.append(
+                    Reason(
+                        f'The input "{names[j]}" {cause}, so the data say nothing of {listed}. '
+                        f"Vary the input, {cure}, or give a range or a fixed value.",
+                        beta[loose[beta]],
+                    )
+                )
+    return reasons
+
+
+def diagnose(finder: Finder, known: Found | None, names: tuple[str, ...], deadline: float) -> list[Reason]:
+    """Look for feasible models that are arbitrarily far away."""
+    (equation,) = finder.equations
+    if finder.bands.correction is not None:  # It is made only for a set whose witnesses stay near.
+        return []
+    with np.errstate(all="ignore"):
+        reasons = [] if known is None else _unexcited(finder, known, names)
+        reasons = reasons or _lost_in_noise(finder, names, deadline)
+        for group in equation.constraints.structure.groups_of(equation.output):
+            reasons += _lower_order(finder, group, names, deadline)
+    return reasons
+
+
+def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Reason]:
+    """A combination of numerator coefficients whose response the initial state can cancel."""
+    (equation,), witness = finder.equations, known.witness
+    structure, bands, values = witness.model.structure, finder.bands, witness.model.values
+    columns: list[np.ndarray] = []
+    owners: list[tuple[int, int]] = []
+    for group in structure.groups_of(equation.output):
+        for j, beta in group.betas.items():
+            held = structure.intersample == "hold"
+            responses = numerator_columns(
+                values[group.alpha], len(beta), witness.u[:, j], bands.steps, held, bands.first
+            )
+            usable = equation.constraints.free[beta] & ~equation.invisible[beta]
+            columns, owners = [*columns, *responses.T[usable]], owners + [(i, j) for i in beta[usable]]
+    if not columns:
+        return []
+    weights = bands.weights[:, equation.output]
+    start = np.hstack(
+        [part(structure, equation.output, values, bands) for part in (state_columns, level_columns)]
+    )
+    sizes = np.linalg.norm(columns, axis=1) + 1e-300
+    rest = (
+        np.column_stack([c - start @ least_squares(start, c, weights) for c in columns])
+        * weights[:, None]
+        / sizes
+    )
+    if not np.isfinite(rest).all():
+        return []
+    direction = np.linalg.svd(rest, full_matrices=False)[2][-1]
+    step = np.zeros_like(values)
+    found: list[Found] = []
+    step[[i for i, _ in owners]] = direction / sizes
+    step *= FAR / np.abs(step / natural_sizes(structure, bands, values)).max()
+    for sign in (1, -1):
+        moved = finder.begin(values + sign * step).values
+        found += filter(None, [finder.found(Point(moved, known.point.noise, 1.0))])
+    involved = sorted({j for (_, j), share in zip(owners, direction, strict=True) if abs(share) > 0.01})
+    return borne_out(_too_little(finder, involved, names), finder, found)
+
+
+def _too_little(finder: Finder, inputs: list[int], names: tuple[str, ...]) -> str:
+    structure, listed = finder.constraints.structure, " and ".join(sorted(f'"{names[j]}"' for j in inputs))
+    if structure.at_rest and structure.offset and len(inputs) == 1 and not np.ptp(finder.bands.u[:, inputs]):
+        return (
+            f"The input {listed} is a step at the first sample, so its feedthrough acts like the offset: "
+            "numerators of any size fit. Include samples from before the step, or raise the relative degree."
+        )
+    cause = f"The input {listed} excites" if len(inputs) == 1 else f"The inputs {listed} excite"
+    return (
+        f"{cause} the system too little, as one sine does, or inputs that move together: numerators of any "
+        "size fit. Use a richer input, raise the relative degree, or give ranges for the numerator."
+    )
+
+
+def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> list[Reason]:
+    """Inputs whose noise bounds admit a constant, and a model that fits with that constant."""
+    (equation,), bands = finder.equations, finder.bands
+    low, high = (bands.u - bands.u_radius).max(axis=0), (bands.u + bands.u_radius).min(axis=0)
+    flat = (low < high) & np.isin(np.arange(len(low)), equation.noisy)
+    level = np.where(low * high < 0, 0.0, (low + high) / 2)
+    still = replace(bands, u=np.where(flat, level, bands.u), u_radius=np.where(flat, 0.0, bands.u_radius))
+    simple = replace(equation, bands=still)
+    hidden = simple.invisible & ~equation.invisible & equation.constraints.free
+    if not hidden.any():
+        return []
+    smaller, structure = Finder([simple]), equation.constraints.structure
+    known = smaller.found(smaller.first(OutputFit(structure, still, equation.output).best(), deadline))
+    if known is None:
+        return []
+    found: list[Found] = []
+    step = FAR * hidden * natural_sizes(structure, bands, known.witness.model.values)
+    for sign in (1, -1):
+        model = replace(known.witness.model, values=known.witness.model.values + sign * step)
+        found += filter(None, [finder.found(finder.adopted(replace(known.witness, model=model)).point)])
+    inputs = " and ".join(f'"{names[j]}"' for j in np.flatnonzero(flat))
+    text = (
+        f"Within its noise bounds the input {inputs} may be constant, which excites the system too little: "
+        "numerators of any size fit. Vary the input more, or give ranges for the numerator."
+    )
+    return borne_out(text, finder, found)
+
+
+@dataclass(frozen=True, eq=False)
+class _LowerOrder:
+    """The structure with a lower order for one group, and its fits. An output without a channel has none."""
+
+    order: int
+    structure: Structure
+    fits: list[np.ndarray]
+
+    @staticmethod
+    def of(finder: Finder, group: Group, order: int) -> "_LowerOrder | None":
+        if (lower := _reduced(finder.constraints.structure, group, order)) is None:
+            return None
+        m = group.output
+        return _LowerOrder(
+            order, lower, OutputFit(lower, finder.bands, m).best() if any(lower.orders[m]) else []
+        )
+
+    def finder(self, whole: Finder, priors: Priors | None) -> Finder:
+        constraints = Constraints.of(priors, self.structure)
+        return Finder([Equation.near(constraints, whole.bands, whole.outputs[0], self.fits[0])])
+
+    def might_fit(self, whole: Finder) -> bool:
+        return not (
+            self.fits and np.mean(self.finder(whole, None).begin(self.fits[0]).noise ** 2) > _MOST_SQUARE
+        )
+
+
+def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline: float) -> list[Reason]:
+    """A model with fewer poles fits, so a further pole can be as fast as one likes."""
+    where = channels_text(finder.constraints.structure, group, names)
+    candidates = (_LowerOrder.of(finder, group, order) for order in reversed(range(group.order)))
+    for lower in reversed(list(filter(None, takewhile(lambda x: x and x.might_fit(finder), candidates)))):
+        order = lower.order
+        if clock.now() < deadline and (found := _with_fast_pole(finder, group, lower, deadline)):
+            text = (
+                f"A model of order {order}{where} fits within the bounds, so one pole can be arbitrarily "
+                "fast, and the coefficients grow with it. Lower the order, or give a limit on pole speed."
+            )
+            if _needs_the_error(finder, group, lower, deadline):
+                text = (
+                    f"The discretization error is so large that a model of order {order}{where} fits within "
+                    "the bounds, although it follows the data clearly worse. One pole can then be "
+                    "arbitrarily fast, and the coefficients grow with it. Keep the order: sample faster, "
+                    "check the intersample behaviour, or give a limit on pole speed."
+                )
+            if reasons := borne_out(text, finder, found):
+                return reasons
+    return []
+
+
+def _needs_the_error(finder: Finder, group: Group, lower: _LowerOrder, deadline: float) -> bool:
+    """Whether this lower order fits only thanks to the discretization error, and worse than the given one."""
+    (equation,), bands, m = finder.equations, finder.bands, group.output
+    exact = bands.with_error(np.zeros(1))
+    if not bands.y_error[:, m].any() or _with_fast_pole(
+        Finder([replace(equation, bands=exact)]), group, lower, deadline
+    ):
+        return False
+    if not lower.fits:
+        return True
+    assert equation.estimate is not None
+    worse = OutputFit(lower.structure, exact, m).refined(lower.fits[0])[1]
+    better = OutputFit(equation.constraints.structure, exact, m).refined(equation.estimate)[1]
+    return worse > _CLEARLY_WORSE * better
+
+
+def _with_fast_pole(finder: Finder, group: Group, lower: _LowerOrder, deadline: float) -> list[Found]:
+    """Fit this order, and make up the rest with one very fast pole and poles that zeros cancel."""
+    (equation,) = finder.equations
+    structure, bands, m = equation.constraints.structure, finder.bands, equation.output
+    order, spare = lower.order, group.order - lower.order - 1
+    noise, known = np.zeros(finder.descent.loose.shape), {}
+    if lower.fits:
+        smaller = lower.finder(finder, Priors(stable=equation.constraints.priors.stable))
+        if (low := smaller.found(smaller.first(lower.fits, deadline))) is None:
+            return []
+        known = dict(zip(lower.structure.names, low.witness.model.values, strict=True))
+        noise[:, [0, *(1 + finder.noisy.index(j) for j in smaller.noisy)]] = low.point.noise
+    cancelled = np.atleast_1d(np.poly(np.full(spare, -equation.rate)))[::-1]
+    found: list[Found] = []
+    for sign in (1, -1):
+        pole = sign * FAR * 2 / bands.steps.mean()
+        values = np.array([known.get(name, 0.0) for name in structure.names])
+        denominator = np.convolve(np.append(values[group.alpha[:order]], 1.0), cancelled)
+        values[group.alpha] = np.convolve(denominator, [pole, 1.0])[:-1]
+        for beta in group.betas.values():
+            values[beta] = pole * np.convolve(values[beta], cancelled)[: len(beta)]
+        if not order:
+            values = OutputFit(structure, bands, m).project(values)[0]
+        found += filter(
+            None, [finder.found(Point(finder.begin(values).values, noise, 1.0)) or finder.fitted(values)]
+        )
+    return found
+
+
+def _reduced(structure: Structure, group: Group, order: int) -> Structure | None:
+    """The structure with this order for a group, and the numerators that one fast pole leaves possible."""
+    orders, degrees = np.array(structure.orders), np.array(structure.relative_degrees)
+    place = group.output, list(group.betas)
+    orders[place] = order
+    # A held input cannot pass straight through a fast pole: it reaches the output one step late.
+    degrees[place] = np.maximum(degrees[place] - 1, structure.intersample == "hold")
+    if (degrees[place] > order).any() and order:
+        return None
+    return replace(
+        structure,
+        orders=tuple(map(tuple, orders.tolist())),
+        relative_degrees=tuple(map(tuple, degrees.tolist())),
+    )

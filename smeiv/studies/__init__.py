@@ -1,1 +1,0 @@
-"""Comparisons: relaxation orders, solvers, SRIVC and noise levels."""
