@@ -54,7 +54,7 @@ def percent(share: float) -> str:
 
 
 def cells(interval: Interval) -> list[str]:
-    """One cell for each of `HEADINGS`, with enough digits to tell the ends apart. Outer ends round outward."""
+    """One cell for each of `HEADINGS`, with digits that tell the ends apart. Outer ends round outward."""
     width, size = interval.upper - interval.lower, max(abs(interval.lower), abs(interval.upper))
     digits = int(np.clip(4 + math.log10(size / width), 5, 15)) if 0 < width < math.inf else 6
     outward = (ROUND_FLOOR, ROUND_CEILING) if width != 0 else (ROUND_HALF_EVEN,) * 2
