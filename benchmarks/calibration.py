@@ -27,7 +27,6 @@ import smeiv
 from momentsos.runtime.blas import one_blas_thread
 from smeiv.equations.derived.ratios import stated_ratio
 from smeiv.estimation.choosing.choices import choose
-from smeiv.estimation.least_squares import fit_exactly
 from smeiv.search.preparation import prepare
 from smeiv.search.witnesses.energy import EnergyFinder
 
@@ -154,7 +153,7 @@ def judged(one: Draw) -> tuple[bool, bool, bool]:
     keywords = {choice.name: choice.value for choice in choices}
     if not informative:
         return False, True, True
-    task = prepare(one.record, smeiv.Assumptions(**keywords), fit_exactly=fit_exactly)
+    task = prepare(one.record, smeiv.Assumptions(**keywords))
     finder, pair = EnergyFinder(task), stated_ratio(task, "beta0", "alpha0")
     centre, objectives = finder.find_centre(np.inf), {sign: finder.ratio(pair, sign) for sign in (1, -1)}
     inside = finder.is_feasible(centre) and all(

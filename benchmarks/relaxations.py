@@ -115,7 +115,7 @@ def relaxed_rows(
         if end is None:
             row |= {"status": "time limit"}
         else:
-            end = end.checked(paper, name, SIDES[side])
+            end = end.check_against_witnesses(paper, name, SIDES[side])
             row |= {"status": end.status, "bound": end.value, "iterations": end.solution.iterations}
         yield row | size | {"seconds": time.perf_counter() - begun, "peak MB": peak_megabytes()}
         begun = time.perf_counter()

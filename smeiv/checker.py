@@ -777,7 +777,11 @@ class Record:
         require(lower <= upper and share >= 0, "a noise bound is negative")
         middle, radii = (lower + upper) / 2, []
         # Wider bands hold too. Proofs are made for these, which allow for the rounding of doubles.
-        least = max(abs(x - middle) for x in measured) / 10**9 if side == "output" else 0
+        inputs = (
+            array(g["radius"]) if "radius" in g else g.values() for g in self._assumptions["input_noise"]
+        )
+        digits = 6 if any(map(any, inputs)) else 9
+        least = max(abs(x - middle) for x in measured) / 10**digits if side == "output" else 0
         for x, sample in zip(measured, raw, strict=True):
             radius = upper - middle + share * abs(x + point)
             radius += (abs(x) + 2 * radius) * 15 / 2**52 if radius else 0

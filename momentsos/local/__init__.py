@@ -1,15 +1,24 @@
 """Local solvers. They find feasible points, and prove nothing."""
 
 from .descent import Compiled, Descent, Objective, Point, ratio_gradient, whitening
+from .norm_descent import NormDescent, ratio_objective
+from .norm_steps import NormPoint, SmoothObjective, Tangent
 from .shooting import Shooting, descent_for
+from .trajectories import TrajectoryProblem
 
 __all__ = [
     "Compiled",
     "Descent",
+    "NormDescent",
+    "NormPoint",
     "Objective",
     "Point",
     "Shooting",
+    "SmoothObjective",
+    "Tangent",
+    "TrajectoryProblem",
     "descent_for",
     "ratio_gradient",
+    "ratio_objective",
     "whitening",
 ]

@@ -7,7 +7,8 @@ import numpy as np
 from ..algebra import monomials as mono
 from ..algebra.box import Box
 from ..algebra.monomials import ONE
-from ..algebra.polynomial import Polynomial, concatenate, from_monomials, stack
+from ..algebra.polynomial import Polynomial, concatenate, from_monomials, stack, variables
+from ..algebra.rounding import up
 from ..algebra.terms import select
 from .problem import Problem
 
@@ -65,3 +66,19 @@ def shifted_problem(problem: Problem, centre: np.ndarray) -> Problem:
         matrix_inequalities=[shift(matrices) for matrices in problem.matrix_inequalities],
         variables=problem.variables,
     )
+
+
+def centre_ratio(name: str, top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, bool]:
+    """Write top/bottom, on the unit box, as centre + scale·variable for new variables of this name.
+
+    Also return whether these provably stay in [−1, 1].
+    """
+    box, middle = unit_box(top, bottom), float(at_centre(bottom)) or 1.0
+    centre, (low, high) = at_centre(top) / middle, box.enclose(bottom)
+    least = max(float(low), -float(high))
+    spread = np.abs(box.enclose(top - centre * bottom)).max(axis=0)
+    variable = centre + up(spread / (least if least > 0 else abs(middle))) * variables(name, top.shape)
+    # Zero over anything, and a ratio of two numbers, are numbers.
+    varies = (top.largest(np.ones(len(top.terms.radii))) > 0) & (top.degrees + bottom.degree > 0)
+    number = top * ~varies / bottom if least > 0 and not bottom.degree else 0.0
+    return variable * varies + number, least > 0

@@ -1,7 +1,8 @@
 """From whatever a solver returned to a bound that holds. Proofs trust this folder."""
 
 from .certificate import proved_bound, proves_empty
-from .divisors import convolve, divided, divisor_hull
+from .divisors import convolve, divided
+from .factors import Factor, enclose_factors
 from .linear import LinearEquations, enclosed_inverse
 from .parametrization import Parametrization
 from .propagation import implied_ranges
@@ -16,6 +17,7 @@ from .ranges.polynomials import PolynomialRanges
 from .ranges.problem import REPLAY_TOLERANCE, Entry, RangeProblem, RangeProof, Restate
 from .ranges.regions import LOWER, UPPER, End, Pair, ends_of
 from .ranges.relaxation import Claim, NodeRelaxation
+from .roots.conditions import disc_conditions, hurwitz_conditions
 from .roots.cover import Measure, RootCover, dampings, moduli, real_parts
 from .roots.family import Cell, Family
 from .tables import LayoutTables
@@ -33,6 +35,7 @@ __all__ = [
     "Enclose",
     "End",
     "Entry",
+    "Factor",
     "Family",
     "Horizon",
     "LayoutTables",
@@ -59,12 +62,14 @@ __all__ = [
     "convolve",
     "covered_ranges",
     "dampings",
+    "disc_conditions",
     "divided",
-    "divisor_hull",
+    "enclose_factors",
     "enclosed_inverse",
     "ends_of",
     "fault_text",
     "hitting_set",
+    "hurwitz_conditions",
     "implied_ranges",
     "moduli",
     "proved_bound",

@@ -25,7 +25,7 @@ from ..search.witnesses.finder import Finder
 from ..search.witnesses.trajectories import Trajectories
 
 _MARGINS = (1e-6, 1e-4, 1e-2)  # How far inside the bounds Ipopt stays, until simulation confirms its point.
-_MOST_STEPS = 20
+_MOST_STEPS = 20  # Of Gauss–Newton. Each is a whole push, and a few settle it.
 _SETTLED = 1e-6  # A step that removes less of the squared error is the last.
 
 
@@ -103,7 +103,7 @@ def _least_squares(task: Task, start: Witness, units: np.ndarray, deadline: floa
     (best,) = finder.resume([start])
 
     def on_measured_input(point: Point) -> Point:
-        return finder.simulate(point.values, np.zeros_like(point.noise))
+        return finder.evaluate(point.values, np.zeros_like(point.noise))
 
     plain = on_measured_input(best)
     for _ in range(_MOST_STEPS):
@@ -134,20 +134,16 @@ def _descend(
     """One trajectory keeps the model feasible, and a second, on the measured input, gives its error."""
     bands, problem = task.bands, Trajectories(finder, finder.adopted(start).point, margin)
     known, costs = np.isfinite(bands.y_noise), []
-    problem.confine(1 - margin)
-    for m, (equation, begin) in enumerate(
-        zip(finder.equations, residuals(task, start.model, norm).T, strict=True)
-    ):
-        error, sizes = (
-            problem.variables("error", begin / equation.size),
-            np.abs(begin[known[:, m]]) / equation.size,
-        )
-        problem.respond(equation, bands.y[:, m] - equation.size * error, list(bands.u.T))
+    problem.confine_noise(1 - margin)
+    for equation, begin in zip(finder.equations, residuals(task, start.model, norm).T, strict=True):
+        m, error = equation.output, problem.add_variables("error", begin / equation.size)
+        sizes = np.abs(begin[known[:, m]]) / equation.size
+        problem.add_response(equation, bands.y[:, m] - equation.size * error, list(bands.u.T))
         error = error[known[:, m]]
         if norm == "l2":
             costs.append((error * error).sum())
         else:
-            limit = problem.variables("limit", sizes if norm == "l1" else sizes.max(keepdims=True))
+            limit = problem.add_variables("limit", sizes if norm == "l1" else sizes.max(keepdims=True))
             problem.inequalities += [limit - error, limit + error]
             costs.append(limit.sum())
     point, found = problem.minimize(ms.stack(costs).sum(), clock.left(deadline))

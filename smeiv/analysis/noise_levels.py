@@ -10,27 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from momentsos import clock
 from momentsos.algebra import as_list
 from momentsos.display import significant
-from momentsos.local import Point
 from momentsos.runtime import OutOfTime, checkpoint, interruptible, one_blas_thread
 
 from ..errors import InputError
-from ..estimation.least_squares import fit_exactly
 from ..model.assumptions import Assumptions, Order, assumed, listing
-from ..model.discretization import for_each_intersample, given_error, shape_values
+from ..model.discretization import for_each_intersample, given_error
 from ..model.interval import finite_or_none
 from ..model.noise import Noise, noise_bounds
 from ..model.records.record import Record
 from ..model.sampling import stated_rms
 from ..model.structure import Structure
-from ..model.task import Task
 from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 from ..search.preparation import prepare
-from ..search.witnesses.finder import Finder
-from ..search.witnesses.trajectories import least_factor, output_units
-from ..search.witnesses.widening import least_noise_scale
+from ..search.witnesses.widening import noise_scales
 from ..tables import text_table
 
 
@@ -126,42 +120,17 @@ def least_noise(
         spread = np.ma.masked_invalid(record.y).std(axis=0).filled(0.0)
         units = np.where(spread > 0, spread, 1.0) / 10
         given = replace(given, output_noise=units[None])
-    bounds = noise_bounds(given.output_noise, record.y, "the output noise")
-    rms = stated_rms(record, given)
-    if not (
-        np.ptp(bounds, axis=0).any()
-        or (rms and (rms.outputs.any() or rms.inputs.any()))
-        or np.ptp(noise_bounds(given.input_noise, record.u, "the input noise"), axis=0).any()
-    ):
-        raise InputError("bounds of width 0 cannot be scaled; leave them out to find an absolute bound")
-
-    auto = kind == "auto"
-
+    _check_scalable(record, given)
     found = np.full((len(wholes), len(units)), np.nan)
 
     def fill(i: int, whole: Structure) -> None:
-        shape = shape_values(given.discretization_shape, record, whole)
-        error = given_error(0.0 if auto else given.discretization_error, shape, record).bound
-        for m, intersample in product(range(len(units)), behaviours):
+        for (m, own), intersample in product(enumerate(_for_each_output(record, given, whole)), behaviours):
             if effort.over:
                 return
-            own = replace(
-                given,
-                order=whole.orders[m],
-                relative_degree=whole.relative_degrees[m],
-                feedthrough=False,
-                intersample=intersample,
-                output_noise=Noise(lower=bounds[0][:, [m]], upper=bounds[1][:, [m]]),
-                output_rms=None if rms is None else rms.outputs[m],
-                discretization_error="auto" if auto else 1.0,
-                discretization_shape=(shape if auto else error)[:, [m]],
-            )
-            for scale in _scales(
-                prepare(record.with_outputs([m]), own, deadline, None, fit_exactly), deadline
-            ):
+            task = prepare(record.with_outputs([m]), replace(own, intersample=intersample), deadline)
+            for scale in noise_scales(task, deadline):
                 checkpoint()
-                if scale < np.inf:
-                    found[i, m] = np.fmin(found[i, m], scale * units[m])
+                found[i, m] = np.fmin(found[i, m], scale * units[m])
 
     try:
         with one_blas_thread(), suppress(OutOfTime):
@@ -173,35 +142,33 @@ def least_noise(
     # A model is also one of any higher order, with poles that cancel. But "auto" differs between orders.
     sizes = np.array([whole.orders for whole in wholes])
     within = ((sizes[:, None] >= sizes) & ((sizes[:, None] > 0) == (sizes > 0))).all(axis=3)
-    least = found if auto else np.fmin.reduce(np.where(within, found, np.nan), axis=1)
+    least = found if kind == "auto" else np.fmin.reduce(np.where(within, found, np.nan), axis=1)
     values = tuple(tuple(map(finite_or_none, row)) for row in least)
     labels = tuple(np.asarray(order).tolist() for order in listed)
     return NoiseLevels("bound" if absolute else "scale", labels, record.output_names, values, stopped)
 
 
-def _scales(task: Task, deadline: float) -> Iterator[float]:
-    """Confirmed factors: of the fitted model itself, and of two descents from it, as either can go astray."""
-    if task.rms is not None:
-        yield found[0] if (found := least_noise_scale(task, deadline)) else np.inf
-        return
-    finder = Finder.of(task := task.likeliest)
-    start = finder.begin(task.fitted())
-    yield _confirmed(task, finder, start)
-    if clock.left(deadline) and (found := least_noise_scale(task, deadline)):
-        yield found[0]
-    if np.isfinite(start.noise).all() and (seconds := clock.left(deadline)):
-        yield _confirmed(task, finder, least_factor(finder, start, task.bands.y_error, True, seconds))
+def _check_scalable(record: Record, given: Assumptions) -> None:
+    sides = ("output", given.output_noise, record.y), ("input", given.input_noise, record.u)
+    widths = [np.ptp(noise_bounds(noise, x, f"the {side} noise"), axis=0) for side, noise, x in sides]
+    if not any(width.any() for width in [*widths, *(stated_rms(record, given) or ())]):
+        raise InputError("bounds of width 0 cannot be scaled; leave them out to find an absolute bound")
 
 
-def _confirmed(task: Task, finder: Finder, point: Point) -> float:
-    """A factor on the noise bounds with which simulation confirms this point; infinite if it does not."""
-    bands, sizes = task.bands, np.abs(point.noise)
-    needs = (sizes[:, :1] * output_units(finder) - bands.y_error * (1 - 1e-6)) / bands.y_noise
-    scale = float(np.hstack([needs, sizes[:, 1:]]).max(initial=1e-9)) * (1 + 1e-4)
-    if not np.isfinite(scale):
-        return np.inf
-    wider = Finder.of(task.scaled(scale))
-    noise = np.hstack(
-        [point.noise[:, :1] * output_units(finder) / output_units(wider), point.noise[:, 1:] / scale]
-    )
-    return np.inf if wider.confirm(replace(point, noise=noise)) is None else scale
+def _for_each_output(record: Record, given: Assumptions, whole: Structure) -> Iterator[Assumptions]:
+    """Yield the assumptions for each output of a structure, as if the record had no other output."""
+    lower, upper = noise_bounds(given.output_noise, record.y, "the output noise")
+    rms, error = stated_rms(record, given), given.discretization_error
+    auto = isinstance(error, str) and error == "auto"
+    shape = given_error(1.0 if auto else error, given.discretization_shape, record, whole).bound
+    for m in range(whole.shape[0]):
+        yield replace(
+            given,
+            order=whole.orders[m],
+            relative_degree=whole.relative_degrees[m],
+            feedthrough=False,
+            output_noise=Noise(lower=lower[:, [m]], upper=upper[:, [m]]),
+            output_rms=None if rms is None else rms.outputs[m],
+            discretization_error="auto" if auto else 1.0,
+            discretization_shape=shape[:, [m]],
+        )

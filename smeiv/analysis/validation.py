@@ -17,11 +17,13 @@ from ..model.simulation.exact import DEGREES, ExactResponse
 from ..model.simulation.model import Model, Witness
 from ..model.simulation.response import tustin_parts
 from ..model.simulation.tustin import least_squares
+from ..model.structure import check_switch
 from ..search.outcome.estimates import Estimate
 from ..search.outcome.outcome import Outcome
 from ..tables import html_table, text_table
 
 RULES = ("exact", "tustin")
+_LARGEST = 1e150  # The square of a larger response would overflow.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,20 +124,17 @@ def validate(
     rule : "exact" or "tustin"
         Solve the differential equation by matrix exponentials, or by the rule that `identify` uses.
     """
-    model = _checked(model, record := Record.joined(record))
-    for name, value in {"at_rest": False if at_rest is None else at_rest, "fit_offset": fit_offset}.items():
-        if not isinstance(value, bool | np.bool_):
-            raise InputError(f"{name} must be True or False, not {value!r}")
+    model = _check_model(model, record := Record.joined(record))
+    at_rest = model.structure.at_rest if at_rest is None else at_rest
+    check_switch(at_rest, "at_rest")
+    check_switch(fit_offset, "fit_offset")
     intersample = model.structure.intersample if intersample is None else intersample
     if intersample not in tuple(DEGREES):
         raise InputError(f"unknown intersample behaviour {intersample!r}; choose from {', '.join(DEGREES)}")
     if rule not in RULES:
         raise InputError(f"unknown rule {rule!r}; choose from {', '.join(RULES)}")
-    structure = replace(
-        model.structure,
-        at_rest=model.structure.at_rest if at_rest is None else bool(at_rest),
-        intersample="hold" if intersample == "hold" else "smooth",
-    )
+    behaviour = "hold" if intersample == "hold" else "smooth"
+    structure = replace(model.structure, at_rest=bool(at_rest), intersample=behaviour)
     bands, values = Bands.of(record, structure), model.values
     exact = ExactResponse(Sampling(record, structure, bands), DEGREES[intersample])
     simulation, offsets = np.full(record.y.shape, np.nan), np.array(model.offsets, float)
@@ -154,7 +153,7 @@ def validate(
             )
         start = least_squares(columns, bands.y[:, m] - forced, known.astype(float))
         response = forced + columns @ start
-        if not (np.abs(response) < 1e150).all():
+        if not (np.abs(response) < _LARGEST).all():
             raise InputError(
                 f'the simulation of "{name}" overflows: the model is unstable; use a shorter record'
             )
@@ -163,8 +162,8 @@ def validate(
     return Validation(model, record, simulation, offsets)
 
 
-def _checked(given: Any, record: Record) -> Model:
-    model = given.model if isinstance(given, Outcome) else getattr(given, "model", given)
+def _check_model(given: Any, record: Record) -> Model:
+    model = getattr(given, "model", given)
     if not isinstance(model, Model):
         raise InputError(f"expected a Model, a Result or an Estimate, not {type(given).__name__}")
     outputs, inputs = model.structure.shape

@@ -16,7 +16,6 @@ from momentsos.solvers import Solver
 from ..equations.paper.scope import check_stated
 from ..equations.proof import REVISION
 from ..errors import InputError
-from ..estimation.least_squares import fit_exactly
 from ..model.assumptions import Assumptions, Order, assumed, condensing, listing
 from ..model.discretization import for_each_intersample
 from ..model.records.record import Record
@@ -103,7 +102,7 @@ def identify(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}")
     rho = (1 if method == "reduced" else 2) if relaxation_order is None else relaxation_order
-    if (stated.output_rms is not None or stated.input_rms is not None) and (method, rho) != ("reduced", 1):
+    if stated.bounds_rms and (method, rho) != ("reduced", 1):
         raise InputError("a bound on the root mean square needs the default method, at relaxation_order 1")
     effort = Effort.of(gap, time_limit, solver, solver_options, rho)
     settings = {
@@ -126,7 +125,7 @@ def identify(
         if method == "cs-tssos":
             check_stated(Sampling.of(record, given))
         check = partial(check_size, effort) if method == "reduced" else None
-        return interruptible(partial(prepare, record, given, effort.deadline, check, fit_exactly))
+        return interruptible(partial(prepare, record, given, effort.deadline, check))
 
     def search(task: Task, effort: Effort, callback: Callback) -> Outcome:
         if method == "cs-tssos":

@@ -4,14 +4,11 @@ A denominator divides A, and it divides the numerator of every input that belong
 bounds all but the largest. The largest denominator and the numerators then follow by long division.
 """
 
-import math
-from functools import reduce
-
 import numpy as np
 
 from momentsos import algebra as alg
 from momentsos.algebra import Box, Polynomial, centred, down, interval_product, up
-from momentsos.proofs import convolve, divided, divisor_hull, enclosed_inverse
+from momentsos.proofs import Factor, divided, enclose_factors, enclosed_inverse
 
 from .equation import Equation
 
@@ -25,7 +22,7 @@ def factor_ranges(equation: Equation, rows: Polynomial, box: Box) -> np.ndarray 
     """
     if (found := tustin_ranges(equation, rows, box)) is None:
         return None
-    ranges = found if equation.bands.correction is None else _uncorrected(equation, found)
+    ranges = found if equation.bands.correction is None else _undo_correction(equation, found)
     ranges[equation.invisible] = _EVERYTHING
     n, trends = equation.order, rows[len(rows) - len(equation.trends) :]
     unknowns = trends[:, 0]
@@ -36,8 +33,8 @@ def factor_ranges(equation: Equation, rows: Polynomial, box: Box) -> np.ndarray 
     )
 
 
-def _uncorrected(equation: Equation, ranges: np.ndarray) -> np.ndarray:
-    """Ranges of the parameters, from those of the Tustin model's coefficients of the same names."""
+def _undo_correction(equation: Equation, ranges: np.ndarray) -> np.ndarray:
+    """Turn ranges of the corrected Tustin model's coefficients into ranges of the parameters."""
     structure, correction = equation.constraints.structure, equation.bands.correction
     assert correction is not None
     places = [correction.structure.names.index(name) for name in structure.names]
@@ -56,48 +53,25 @@ def _uncorrected(equation: Equation, ranges: np.ndarray) -> np.ndarray:
 
 def tustin_ranges(equation: Equation, rows: Polynomial, box: Box) -> np.ndarray | None:
     """As `factor_ranges`, for the coefficients of the Tustin model."""
-    structure, n, constraints = equation.tustin, equation.order, equation.constraints
+    structure, constraints = equation.tustin, equation.constraints
     known = constraints.lower, constraints.upper
     if equation.bands.correction is not None:
         known = Box.of(constraints.variables, *known).enclose(equation.tustin_values)
     groups = sorted(structure.groups_of(equation.output), key=lambda group: group.order)
-    whole, numerators = -rows[0], dict(zip(equation.inputs, rows[1:], strict=False))
-    ranges = np.tile(_EVERYTHING, (len(structure.parameters), 1))
-    # No root of A exceeds 2·max |A[n − i]|^(1/i) (Fujiwara).
-    sizes = np.abs(box.enclose(whole[:n])).max(axis=0)
-    roots = 2 * np.max(sizes ** (1 / np.arange(n, 0, -1))) * (1 + 1e-12)
-    if not roots**n < 1e100:
-        return ranges
-    factors = []
-    for i, group in enumerate(groups[:-1]):
-        others = [row for j, row in numerators.items() if j not in group.betas and not equation.steady(j)]
-        limit = np.array([math.comb(group.order, k) * roots ** (group.order - k) for k in range(group.order)])
-        lower = np.maximum(-limit, known[0][group.alpha])
-        found = divisor_hull(
-            alg.stack([whole, *others]),
-            box,
-            lower,
-            np.minimum(limit, known[1][group.alpha]),
-        )
-        if found is None:
-            return None
-        ranges[group.alpha], offsets = found, alg.variables(f"factor {i}", group.order)
-        centre, radius = centred(*found.T)
-        factors.append(alg.concatenate([centre + radius * offsets, np.ones(1)]))
-        box &= Box.of(offsets, -1.0, 1.0)
-    one = alg.constant([1.0])
-    last = divided(whole, reduce(convolve, factors, one))[0]
-    found = np.column_stack(box.enclose(last[:-1]))
-    if not np.isfinite(found).all():
-        return ranges
-    ranges[groups[-1].alpha] = found
-    factors.append(alg.concatenate([alg.constant(*centred(*found.T)), np.ones(1)]))
-    for i, group in enumerate(groups):
-        rest = reduce(convolve, factors[:i] + factors[i + 1 :], one)
+    numerators = dict(zip(equation.inputs, rows[1:], strict=False))
+    varying = {j: row for j, row in numerators.items() if not equation.steady(j)}
+    factors = [
+        Factor(known[0][g.alpha], known[1][g.alpha], [row for j, row in varying.items() if j not in g.betas])
+        for g in groups
+    ]
+    if (found := enclose_factors(-rows[0], box, factors)) is None:
+        return None
+    ranges, box = np.tile(_EVERYTHING, (len(structure.parameters), 1)), found.box
+    ranges[np.concatenate([group.alpha for group in groups])] = np.vstack(found.ranges)
+    for group, rest in zip(groups, found.cofactors, strict=False):
         for j, beta in group.betas.items():
-            if not equation.steady(j):
-                quotient = divided(numerators[j][: len(beta) + len(rest) - 1], rest)[0]
-                own = list(quotient)
+            if j in varying:
+                own = list(divided(numerators[j][: len(beta) + len(rest) - 1], rest)[0])
                 for k in range(1, len(own) if equation.unheld(j) else 0):
                     own[k] = own[k] + own[k - 1] * equation.period / 2
                 ranges[beta] = np.column_stack(box.enclose(alg.stack(own)))

@@ -24,13 +24,6 @@ def bilinear_matrix(order: int, ts: float) -> Polynomial:
     return (alg.constant(ts / 2) ** np.arange(n, -1, -1)).reshape(-1, 1) * np.array(counts)
 
 
-def difference_equation(alpha: Any, beta: Any, ts: float) -> tuple[np.ndarray, np.ndarray]:
-    """γ and ξ of  y(k) + Σ γ[j]·y(k − n + j) = Σ ξ[j]·u(k − n + j),  for coefficients in rising powers."""
-    matrix = bilinear_matrix(len(alpha), ts).constants()[0]
-    a, b = np.append(alpha, 1.0) @ matrix, np.asarray(beta) @ matrix[: len(beta)]
-    return a[:-1] / a[-1], b / a[-1]
-
-
 class Form(Enum):
     """The matrices of a stage: that of the state, and one for each way in which a signal can enter."""
 
@@ -72,14 +65,16 @@ class Stages:
     def exact(self, form: Form, factor: Polynomial | None = None) -> Polynomial:
         """These matrices with their rounding errors, or their products with a factor."""
         if form not in self._tables:
-            self._tables[form] = self._at(self._kinds[0])._matrices(form)
+            self._tables[form] = self._select(self._kinds[0])._matrices(form)
         return (self._tables[form] if factor is None else self._tables[form] @ factor)[self._kinds[1]]
 
     def numbers(self, form: Form) -> np.ndarray:
         """These matrices as plain numbers."""
         if form not in self._numbers:
             chunks = np.array_split(self._kinds[0], 1 + len(self._kinds[0]) // _CHUNK)
-            self._numbers[form] = np.concatenate([self._at(c)._matrices(form).constants()[0] for c in chunks])
+            self._numbers[form] = np.concatenate(
+                [self._select(c)._matrices(form).constants()[0] for c in chunks]
+            )
         return np.asarray(self._numbers[form][self._kinds[1]])
 
     @cached_property
@@ -96,7 +91,7 @@ class Stages:
         before, after = (np.unique(steps, return_inverse=True)[1] for steps in (self.before, self.after))
         return np.unique((before * len(after) + after) * 2 + self.last, True, True)[1:]
 
-    def _at(self, stages: np.ndarray) -> "Stages":
+    def _select(self, stages: np.ndarray) -> "Stages":
         return replace(self, before=self.before[stages], after=self.after[stages], last=self.last[stages])
 
     def _matrices(self, form: Form) -> Polynomial:
@@ -106,9 +101,9 @@ class Stages:
         if form is Form.STATE:
             found = alg.concatenate([np.broadcast_to(np.eye(1, n), (count, 1, n)), step], axis=1)
         elif form is Form.SMOOTH:
-            found = _bordered(before[:, 1:], _times(before[:, 1:], step) + now[:, 1:])
+            found = _add_border(before[:, 1:], _multiply_rows(before[:, 1:], step) + now[:, 1:])
         elif form is Form.HELD:
-            found = _bordered(np.zeros((count, n)), 2 * now[:, 1:])
+            found = _add_border(np.zeros((count, n)), 2 * now[:, 1:])
         else:
             found = self._remainder(before, now, step)
         if not (self.at_rest and self.last.any()):
@@ -128,7 +123,7 @@ class Stages:
             ((self.period - alg.constant(own)) * self.rate / 2).reshape(-1, 1) * series[:, :-1]
             for own, series in zip(lengths, (before, now), strict=True)
         )
-        return _bordered(early, _times(early, step) - late)
+        return _add_border(early, _multiply_rows(early, step) - late)
 
 
 def _series(steps: Polynomial, n: int) -> Polynomial:
@@ -155,12 +150,12 @@ def _transition(gains: Polynomial) -> Polynomial:
     return _toeplitz(alg.concatenate([np.ones((len(gains), 1)), 2 * gains[:, :-1]], axis=1))
 
 
-def _times(first_rows: Polynomial, matrices: Polynomial) -> Polynomial:
+def _multiply_rows(first_rows: Polynomial, matrices: Polynomial) -> Polynomial:
     count, n = first_rows.shape
     return (first_rows.reshape(count, 1, n) @ matrices).reshape(count, n)
 
 
-def _bordered(output: Any, state: Polynomial) -> Polynomial:
+def _add_border(output: Any, state: Polynomial) -> Polynomial:
     """What a signal adds to the output equation and to the step. Its top coefficient passes straight on."""
     count, n = state.shape
     rest = alg.concatenate([alg.as_polynomial(output).reshape(count, 1, n), _toeplitz(state)], axis=1)

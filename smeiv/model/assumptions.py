@@ -1,6 +1,7 @@
 """Everything that is assumed of a record, as the user states it.
 
 A field of `Assumptions` is a keyword of every function that takes them, and a flag of every such command.
+A field of `Structure` or `Treatment` with the same name holds its checked value, and is saved with a result.
 This module loads no NumPy, so that `smeiv --help` is quick.
 """
 
@@ -164,10 +165,21 @@ class Assumptions:
     )
     priors: Priors | None = field(default=None, kw_only=True, metadata={"group": "priors"})
 
+    @property
+    def bounds_rms(self) -> bool:
+        """Whether the noise is bounded by its root mean square, and not sample by sample."""
+        return self.output_rms is not None or self.input_rms is not None
+
 
 def options_of(*groups: str) -> list[Field[Any]]:
     """The fields of these groups: "model", "bounds" or "priors"."""
     return [option for option in fields(Assumptions) if option.metadata.get("group") in groups]
+
+
+def option_fields(holder: Any) -> list[Field[Any]]:
+    """The fields of a dataclass, such as `Structure`, that hold the assumption of the same name."""
+    names = {option.name for option in fields(Assumptions)}
+    return [own for own in fields(holder) if own.name in names]
 
 
 def condensing(given: Assumptions) -> dict[str, Any]:

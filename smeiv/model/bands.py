@@ -1,7 +1,7 @@
 """Where the model's input and output must lie: a record with its bounds and delays applied."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -11,13 +11,13 @@ import numpy as np
 from ..errors import InputError
 from .delays import Bends, DelayLine
 from .discretization import Correction, Values
-from .noise import Rms, noise_bounds
+from .noise import NoiseFormula, Rms, noise_bounds, noise_formulas
 from .records.record import Record
 from .structure import Structure
 
 _ROUNDING = 2.0**-48  # Relative to a band's ends: more than all the roundings that made them.
-# Relative to the largest output, no output bound is narrower than this: without and with input noise.
-_FLOORS = (1e-9, 1e-6)
+_NARROWEST = 1e-9  # Of the largest output. A narrower bound on its noise would be lost in rounding.
+_NARROWEST_WITH_INPUT_NOISE = 1e-6  # The solvers must also resolve it beside the input's noise.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,9 @@ class Bands:
         proved from them.
     rms : Rms or None
         If given, the radii bound the root mean square of the noise, and no single sample.
+    formulas : mapping of ("input" or "output", channel) to NoiseFormula
+        The noise bounds as the user stated them, for saving and describing. A channel whose band follows
+        from no formula is absent.
     """
 
     steps: np.ndarray
@@ -78,13 +81,12 @@ class Bands:
     correction: Correction | None = None
     provisional: bool = False
     rms: Rms | None = None
+    formulas: Mapping[tuple[str, int], NoiseFormula] = field(default_factory=dict)
 
     @staticmethod
     def of_rms(record: Record, structure: Structure, rms: Rms) -> "Bands":
         """As `of`, for bounds on the root mean square. That of an output is never zero."""
-        size = np.nan_to_num(np.fmax.reduce(np.abs(record.y)))
-        least = _FLOORS[int(rms.inputs.any())] * np.where(size > 0, size, 1.0)
-        rms = rms._replace(outputs=np.maximum(rms.outputs, least))
+        rms = rms._replace(outputs=np.maximum(rms.outputs, _narrowest_bound(record.y, rms.inputs)))
         return replace(Bands.of(record, structure, rms.outputs[None], rms.inputs[None]), rms=rms)
 
     @staticmethod
@@ -99,15 +101,18 @@ class Bands:
             raise InputError("the input noise must be finite: only an output sample can be missing")
         y, y_noise = _band(record.y, *noise_bounds(output_noise, record.y, "the output noise"))
         y = interpolated(y, np.isinf(y_noise), record.t, record.output_names)
-        size = np.abs(y).max(axis=0)
-        y_noise = np.maximum(y_noise, _FLOORS[int(u_radius.any())] * np.where(size > 0, size, 1.0))
+        y_noise = np.maximum(y_noise, _narrowest_bound(y, u_radius))
+        formulas = {
+            (side, channel): formula
+            for side, noise, signals in (("output", output_noise, y), ("input", input_noise, u))
+            for channel, formula in enumerate(noise_formulas(noise, signals.shape))
+            if formula is not None
+        }
         delays = tuple(least if least == longest else 0.0 for least, longest in structure.delay_ranges)
         kept, first = [], np.zeros(len(record), bool)
         for start, part in zip(record.starts, record.experiments, strict=False):
-            line, own = (
-                DelayLine(part.t, part.steps, structure.intersample == "hold"),
-                slice(start, start + len(part)),
-            )
+            line = DelayLine(part.t, part.steps, structure.intersample == "hold")
+            own = slice(start, start + len(part))
             for j in np.flatnonzero(delays).tolist():
                 _check_whole(line, structure, j)
                 both = np.column_stack([u[own, j], u_radius[own, j]])
@@ -127,6 +132,7 @@ class Bands:
             elapsed[rows],
             delays,
             provisional=bool(structure.unknown_delays),
+            formulas=formulas,
         )
 
     @cached_property
@@ -139,10 +145,10 @@ class Bands:
         """The samples of each experiment."""
         return [slice(*ends) for ends in pairwise([*np.flatnonzero(self.first).tolist(), len(self)])]
 
-    @property
-    def skipped(self) -> int:
-        """How many samples of the record come before the first one here."""
-        return int(self.rows[0])
+    def channel(self, side: str, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and the radius of one "input" or "output", without the discretization error."""
+        centre, radius = (self.u, self.u_radius) if side == "input" else (self.centre, self.y_noise)
+        return centre[:, index], radius[:, index]
 
     def tustin(self, structure: Structure, values: Values) -> tuple[Structure, Values]:
         """The structure and the coefficients of the Tustin model that stands for a system."""
@@ -180,6 +186,12 @@ class Bands:
 def input_deviations(record: Record, structure: Structure) -> np.ndarray:
     """The measured inputs less the operating point."""
     return record.u - structure.operating_point if structure.operating_point else record.u
+
+
+def _narrowest_bound(y: np.ndarray, input_noise: np.ndarray) -> np.ndarray:
+    """The floor under each output's noise bound. The exact checker has the same."""
+    size = np.fmax.reduce(np.abs(y))
+    return (_NARROWEST_WITH_INPUT_NOISE if input_noise.any() else _NARROWEST) * np.where(size > 0, size, 1.0)
 
 
 def _band(measured: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

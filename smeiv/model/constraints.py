@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,13 @@ import numpy as np
 from momentsos import algebra as alg
 from momentsos.algebra import Polynomial
 from momentsos.problems import term_sizes
+from momentsos.proofs import disc_conditions, hurwitz_conditions
 
 from ..errors import InputError
 from .expressions import known_name, parameter, relations
 from .priors import Priors
 from .structure import Structure
 
-_MOST_HURWITZ_ORDER = 8
 _MOST_DIGITS = 300  # A float ends near 10³⁰⁸.
 
 
@@ -56,33 +55,11 @@ class Constraints:
         if not isinstance(priors, Priors):
             raise InputError(f"priors must be a smeiv.Priors, not {priors!r}")
         variables = alg.stack([parameter(name) for name in structure.names])
-        lower, upper = _box(priors, structure)
-        inequalities, equalities = _relations(priors, structure, variables)
-        for variable, low, high in zip(variables, lower, upper, strict=True):
-            if low == high:
-                equalities.insert(0, variable - low)
-            elif np.isfinite([low, high]).all():
-                # The product follows from the two sides, so it can be left out where it would overflow.
-                fits = abs(float(low) * float(high)) < 10.0**_MOST_DIGITS
-                inequalities += [(variable - low) * (high - variable)] if fits else []
-                inequalities += [variable - low, high - variable]
-            elif np.isfinite([low, high]).any():
-                inequalities.append(variable - low if np.isfinite(low) else high - variable)
-        outputs = np.array([p.output for p in structure.parameters])
-        values, free, kept = variables, np.ones(len(variables), bool), []
-        for equality in equalities:
-            equality = equality.substitute(variables, values)
-            slopes, radii = equality.coefficients(variables.ids[:, None])
-            usable = np.flatnonzero(np.abs(slopes) > 1e6 * radii)
-            if equality.degree == 1 and len(usable) and len(set(outputs[(slopes != 0) | (radii != 0)])) == 1:
-                i = usable[-1]
-                rest = equality.substitute(variables[i], 0.0)
-                values, free[i] = (
-                    values.substitute(variables[i], -rest / alg.constant(slopes[i], radii[i])),
-                    False,
-                )
-            else:
-                kept.append(equality)
+        lower, upper = _stated_bounds(priors, structure)
+        inequalities, equalities = _stated_relations(priors, structure, variables)
+        in_box, fixed = _box_relations(variables, lower, upper)
+        inequalities += in_box
+        values, free, kept = _eliminate(fixed + equalities, variables, structure)
         remaining = [
             alg.stack(x).substitute(variables, values) if x else alg.constant([])
             for x in (inequalities, kept)
@@ -114,6 +91,11 @@ class Constraints:
         foreign = self.variables.ids[[p.output not in outputs for p in self.structure.parameters]]
         return ~polynomials.holds(foreign)
 
+    def of_outputs(self, outputs: Sequence[int]) -> tuple[Polynomial, Polynomial]:
+        """The inequalities and the equalities that involve no other output."""
+        g, h = self.inequalities, self.equalities
+        return g[self.within(outputs, g)], h[self.within(outputs, h)]
+
     def hold(self, values: np.ndarray, outputs: Sequence[int]) -> bool:
         """Whether parameter values satisfy the priors of these outputs; equalities, to nine digits."""
         for part, both in ((self.inequalities, False), (self.equalities, True)):
@@ -133,30 +115,49 @@ class Constraints:
         return True
 
 
-def hurwitz_conditions(coefficients: Polynomial) -> list[Polynomial]:
-    """Determinants that are ≥ 0 when Σ coefficients[i]·sⁱ has no root to the right (Liénard–Chipart).
+def _box_relations(
+    variables: Polynomial, lower: np.ndarray, upper: np.ndarray
+) -> tuple[list[Polynomial], list[Polynomial]]:
+    """The g ≥ 0 and the h = 0 that keep each variable between its bounds."""
+    inequalities: list[Polynomial] = []
+    equalities: list[Polynomial] = []
+    for variable, low, high in zip(variables, lower, upper, strict=True):
+        if low == high:
+            equalities.insert(0, variable - low)
+        elif np.isfinite([low, high]).all():
+            # The product follows from the two sides, so it can be left out where it would overflow.
+            fits = abs(float(low) * float(high)) < 10.0**_MOST_DIGITS
+            inequalities += [(variable - low) * (high - variable)] if fits else []
+            inequalities += [variable - low, high - variable]
+        elif np.isfinite([low, high]).any():
+            inequalities.append(variable - low if np.isfinite(low) else high - variable)
+    return inequalities, equalities
 
-    Together with positive coefficients, their strict versions are also sufficient. Above order 8 they
-    have too many terms, and the necessary a[i]·a[i + 1] ≥ a[i − 1]·a[i + 2] stand alone.
+
+def _eliminate(
+    equalities: list[Polynomial], variables: Polynomial, structure: Structure
+) -> tuple[Polynomial, np.ndarray, list[Polynomial]]:
+    """Solve each linear equality within one output for its last parameter.
+
+    Return all parameters in terms of the free ones, which those are, and the other equalities.
     """
-    n, a = len(coefficients) - 1, list(coefficients)
-    out = [a[i] * a[i + 1] - a[i - 1] * a[i + 2] for i in range(1, n - 1)]
+    outputs = np.array([p.output for p in structure.parameters])
+    values, free, kept = variables, np.ones(len(variables), bool), []
+    for equality in equalities:
+        equality = equality.substitute(variables, values)
+        slopes, radii = equality.coefficients(variables.ids[:, None])
+        usable = np.flatnonzero(np.abs(slopes) > 1e6 * radii)
+        if equality.degree == 1 and len(usable) and len(set(outputs[(slopes != 0) | (radii != 0)])) == 1:
+            i = usable[-1]
+            rest = equality.substitute(variables[i], 0.0)
+            values = values.substitute(variables[i], -rest / alg.constant(slopes[i], radii[i]))
+            free[i] = False
+        else:
+            kept.append(equality)
+    return values, free, kept
 
-    @cache
-    def minor(columns: tuple[int, ...]) -> Any:
-        """Of the first rows of the Hurwitz matrix, expanded along the last of them."""
-        row = len(columns) - 1
-        terms = [
-            (-1) ** (row + place) * a[n - k] * (minor(columns[:place] + columns[place + 1 :]) if row else 1)
-            for place, column in enumerate(columns)
-            if 0 <= (k := 2 * column - row + 1) <= n
-        ]
-        return sum(terms, alg.constant(0.0))
 
-    return out + [minor(tuple(range(size))) for size in range(n - 1, 2, -2) if n <= _MOST_HURWITZ_ORDER]
-
-
-def _ends(given: Any, what: str) -> tuple[float, float]:
+def _parse_range(given: Any, what: str) -> tuple[float, float]:
     try:
         low, high = (given, given) if np.ndim(given) == 0 else given
         ends = -np.inf if low is None else float(low), np.inf if high is None else float(high)
@@ -167,7 +168,7 @@ def _ends(given: Any, what: str) -> tuple[float, float]:
     return ends
 
 
-def _box(priors: Priors, structure: Structure) -> tuple[np.ndarray, np.ndarray]:
+def _stated_bounds(priors: Priors, structure: Structure) -> tuple[np.ndarray, np.ndarray]:
     names, speed = structure.names, priors.max_pole_speed
     lower, upper = np.full(len(names), -np.inf), np.full(len(names), np.inf)
     if speed is not None and not (isinstance(speed, int | float | np.number) and 0 < speed < np.inf):
@@ -186,7 +187,7 @@ def _box(priors: Priors, structure: Structure) -> tuple[np.ndarray, np.ndarray]:
             raise InputError(f"each {kind} needs the name of its parameter, as in {{'alpha0': ...}}")
         for name, value in given.items():
             i = names.index(known_name(name, names))
-            low, high = _ends(value, f"the {kind} of {name}")
+            low, high = _parse_range(value, f"the {kind} of {name}")
             if kind == "fixed value" and low != high:
                 raise InputError(f"the fixed value of {name} must be one number, not {value!r}")
             lower[i], upper[i] = max(lower[i], low), min(upper[i], high)
@@ -206,10 +207,10 @@ def stated_gains(priors: Priors, structure: Structure) -> Iterator[tuple[int, in
             raise InputError(
                 f"dc_gain names the channel {channel!r}; the model has {', '.join(map(str, channels))}"
             )
-        yield *channels[channel], *_ends(gain, "the DC gain")
+        yield *channels[channel], *_parse_range(gain, "the DC gain")
 
 
-def _relations(
+def _stated_relations(
     priors: Priors, structure: Structure, variables: Polynomial
 ) -> tuple[list[Polynomial], list[Polynomial]]:
     inequalities: list[Polynomial] = []
@@ -223,19 +224,12 @@ def _relations(
         inequalities += [side if priors.stable else side * alpha for side in sides]
         inequalities += [sides[0] * sides[1]] if len(sides) == 2 else []
     for group in structure.groups:
-        n, monic = group.order, alg.concatenate([variables[group.alpha], np.ones(1)])
+        monic = alg.concatenate([variables[group.alpha], np.ones(1)])
         if priors.stable:
             inequalities += hurwitz_conditions(monic)
         if priors.max_pole_speed is not None:
-            # s = speed·(1 + w)/(1 − w) maps the left half-plane of w onto the disc.
-            mapping = [
-                np.polynomial.polynomial.polyfromroots([-1] * i + [1] * (n - i)) * (-1) ** (n - i)
-                for i in range(n + 1)
-            ]
-            image = (monic / alg.constant(priors.max_pole_speed) ** np.arange(n, -1, -1)) @ np.array(mapping)
-            inequalities += [*image, *hurwitz_conditions(image)]
-    given = priors.constraints
-    for constraint in [given] if isinstance(given, str | Polynomial) else given:
+            inequalities += disc_conditions(monic, priors.max_pole_speed)
+    for constraint in priors.expressions:
         g, h = relations(constraint, structure.names)
         inequalities, equalities = inequalities + g, equalities + h
     return inequalities, equalities

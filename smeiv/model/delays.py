@@ -15,8 +15,7 @@ import numpy as np
 _MOST_NODES = 64  # Delays at which a range is evaluated. A range of more steps gets a cruder enclosure.
 _MOST_VALUES = 10**6  # Nodes times samples, up to which further nodes are put between whole steps.
 _JITTER = 1e-6  # Steps that differ by less than this share count as even.
-# Of a step, however few digits the clock has. A larger shift would change the response.
-_MOST_SLOP = 2.0**-10
+_MOST_TOLERANCE = 2.0**-10  # Of a step, however coarse the clock. A larger shift would change the response.
 
 
 class Bends(NamedTuple):
@@ -25,8 +24,8 @@ class Bends(NamedTuple):
     misses: np.ndarray
     between: np.ndarray
 
-    def padded(self, before: int, after: int) -> "Bends":
-        """With zeros for the samples of other experiments."""
+    def pad(self, before: int, after: int) -> "Bends":
+        """Add zeros for the samples of other experiments."""
         return Bends(np.pad(self.misses, ((0, 0), (before, after))), np.pad(self.between, (before, after)))
 
 
@@ -54,10 +53,10 @@ class DelayLine:
         return np.append(self.steps, self.steps[-1])
 
     @cached_property
-    def _slop(self) -> float:
+    def _tolerance(self) -> float:
         """A delay of whole steps must land on the samples, although times in files are rounded."""
         least = self._steps.min()
-        return float(1e-6 * least + min(4 * np.spacing(np.abs(self.t).max()), _MOST_SLOP * least))
+        return float(1e-6 * least + min(4 * np.spacing(np.abs(self.t).max()), _MOST_TOLERANCE * least))
 
     @cached_property
     def _elapsed(self) -> np.ndarray:
@@ -70,9 +69,9 @@ class DelayLine:
     def _places(self, delay: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each delayed time: whether it is in the record, the sample before it, and how long before."""
         times, t = self._times(delay), self._elapsed
-        index = np.searchsorted(t, times + self._slop, side="right") - 1
+        index = np.searchsorted(t, times + self._tolerance, side="right") - 1
         inside, index = index >= 0, np.maximum(index, 0)
-        return inside, index, np.where(inside & (times - t[index] > self._slop), times - t[index], 0.0)
+        return inside, index, np.where(inside & (times - t[index] > self._tolerance), times - t[index], 0.0)
 
     def early(self, delay: float) -> int:
         """How many samples come before their delayed input was recorded."""
@@ -97,17 +96,17 @@ class DelayLine:
             return np.where(steady, out[:-1], means)
         return np.where(inside[:, None], out, 0.0)[:-1]
 
-    def enclosed(
+    def enclose(
         self,
         values: np.ndarray,
         low: float,
         high: float,
         closed: bool,
-        filtered: Callable[[np.ndarray], np.ndarray],
-        filtered_bound: Callable[[np.ndarray], np.ndarray],
+        apply_filter: Callable[[np.ndarray], np.ndarray],
+        bound_filter: Callable[[np.ndarray], np.ndarray],
         with_bends: bool = False,
     ) -> Enclosure:
-        """The columns (input, radius) of `values` after any delay above `low` and up to `high`, filtered.
+        """Enclose the columns (input, radius) of `values` after any delay above `low` and up to `high`.
 
         The slope is that of the chord. The remainder is the largest distance from it at some nodes, plus
         what kinks can add between them. With even steps and a range within one step, it is zero.
@@ -116,31 +115,28 @@ class DelayLine:
         ----------
         closed : bool
             Whether `low` itself belongs to the range. A smooth input jumps there if it starts from rest.
-        filtered, filtered_bound : callable
+        apply_filter, bound_filter : callable
             A linear filter on the columns of `values`, and a bound on its output from one on its input.
         """
         jump = np.zeros(2) if self.held else values[0]
         rest, nodes = values - jump, self._nodes(low, high)
-        nodes = self._subdivided(nodes) if with_bends else nodes
+        nodes = self._subdivide(nodes) if with_bends else nodes
         begun = self._places(high)[0][:-1]
-        doubtful = ~begun & (self._times(low)[:-1] > (-self._slop if closed else self._slop))
+        doubtful = ~begun & (self._times(low)[:-1] > (-self._tolerance if closed else self._tolerance))
         start = np.column_stack([jump[0] * (begun + doubtful / 2), jump[1] * (begun | doubtful)])
-        first, last = (filtered(self.delayed(rest, delay) + start) for delay in (low, high))
+        first, last = (apply_filter(self.delayed(rest, delay) + start) for delay in (low, high))
         least, most, noise = np.zeros(len(first)), np.zeros(len(first)), np.maximum(first, last)[:, 1]
         misses = [least]
         for node in nodes[1:-1]:
-            here = filtered(self.delayed(rest, node) + start)
+            here = apply_filter(self.delayed(rest, node) + start)
             miss = (here - first - (last - first) * (node - low) / (high - low))[:, 0]
             misses += [miss] if with_bends else []
-            least, most, noise = (
-                np.minimum(least, miss),
-                np.maximum(most, miss),
-                np.maximum(noise, here[:, 1]),
-            )
+            least, most = np.minimum(least, miss), np.maximum(most, miss)
+            noise = np.maximum(noise, here[:, 1])
         between = np.zeros(len(values))
         for before, after in pairwise(nodes):
-            between = np.maximum(between, self._kinks(rest, before, after))
-        between = filtered_bound(between + doubtful * abs(jump[0]) / 2)
+            between = np.maximum(between, self._bound_kinks(rest, before, after))
+        between = bound_filter(between + doubtful * abs(jump[0]) / 2)
         bends = (Bends(np.array(misses) - (least + most) / 2, between),) if with_bends else ()
         centre, slope = (first + last)[:, 0] / 2 + (least + most) / 2, (last - first)[:, 0] / 2
         return Enclosure(centre, slope, np.maximum(noise, 0.0), (most - least) / 2 + between, bends)
@@ -148,11 +144,11 @@ class DelayLine:
     def _nodes(self, low: float, high: float) -> np.ndarray:
         """The two ends, and whole steps between them."""
         step = float(np.median(self.steps))
-        first, last = np.ceil((low + self._slop) / step), np.floor((high - self._slop) / step)
+        first, last = np.ceil((low + self._tolerance) / step), np.floor((high - self._tolerance) / step)
         inner = np.arange(first, last + 1, max(np.ceil((last - first + 1) / _MOST_NODES), 1)) * step
         return np.concatenate([[low], inner, [high]])
 
-    def _subdivided(self, nodes: np.ndarray) -> np.ndarray:
+    def _subdivide(self, nodes: np.ndarray) -> np.ndarray:
         """Uneven steps put kinks between the nodes, and those can add less if the nodes are closer."""
         if np.ptp(self.steps) <= _JITTER * self.steps.min():
             return nodes
@@ -160,7 +156,7 @@ class DelayLine:
         parts = 2 ** max(room.bit_length() - 1, 0)
         return np.interp(np.arange((len(nodes) - 1) * parts + 1) / parts, np.arange(len(nodes)), nodes)
 
-    def _kinks(self, values: np.ndarray, low: float, high: float) -> np.ndarray:
+    def _bound_kinks(self, values: np.ndarray, low: float, high: float) -> np.ndarray:
         """How far each sample's two columns together can lie from their chords between these delays.
 
         A kink that changes the slope by c puts a function at most c·(high − low)/4 off its chord. A held
@@ -168,8 +164,8 @@ class DelayLine:
         """
         slopes = values if self.held else np.diff(values, axis=0, append=values[-1:]) / self._steps[:, None]
         total = np.append(0.0, np.cumsum(np.abs(np.diff(slopes, axis=0, prepend=0.0)).sum(axis=1)))
-        begin = np.searchsorted(self._elapsed, self._times(high) + self._slop, side="right")
-        end = np.maximum(np.searchsorted(self._elapsed, self._times(low) - self._slop), begin)
+        begin = np.searchsorted(self._elapsed, self._times(high) + self._tolerance, side="right")
+        end = np.maximum(np.searchsorted(self._elapsed, self._times(low) - self._tolerance), begin)
         change = total[end] - total[begin]
         bound = (change + (change > 0) * 1e-12 * total[end]) * (high - low) / 4
         bound = (bound[:-1] + bound[1:]) / self._steps if self.held else bound[:-1]

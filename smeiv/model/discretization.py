@@ -35,6 +35,11 @@ class Correction:
     matrix: np.ndarray
     shift: np.ndarray
 
+    @property
+    def is_finite(self) -> bool:
+        """Whether all its numbers are."""
+        return bool(np.isfinite(self.matrix).all() and np.isfinite(self.shift).all())
+
     def applied(self, values: Values) -> Values:
         """The Tustin model's coefficients."""
         return self.matrix[:, 1:] @ values + self.matrix[:, 0]
@@ -57,6 +62,8 @@ class Discretization:
         in a file that holds the bound alone.
     correction : Correction or None
         That of the kind "corrected".
+    shape_name : str or None
+        The name by which φ was given, if any.
     """
 
     kind: str
@@ -64,13 +71,24 @@ class Discretization:
     bound: np.ndarray
     shape: np.ndarray | None = None
     correction: Correction | None = None
+    shape_name: str | None = None
 
     @staticmethod
     def of(
-        kind: str, size: np.ndarray, shape: np.ndarray, correction: Correction | None = None
+        kind: str,
+        size: np.ndarray,
+        shape: np.ndarray,
+        correction: Correction | None = None,
+        shape_name: str | None = None,
     ) -> "Discretization":
         """The error d·φ."""
-        return Discretization(kind, size, size * shape, shape, correction)
+        return Discretization(kind, size, size * shape, shape, correction, shape_name)
+
+    @property
+    def known_shape(self) -> np.ndarray:
+        """φ, for an error that has one."""
+        assert self.shape is not None
+        return self.shape
 
 
 def for_each_intersample(given: Assumptions) -> list[Assumptions]:
@@ -110,8 +128,9 @@ def shape_values(shape: Any, record: Record, structure: Structure) -> np.ndarray
     return np.asarray((np.abs(signal)[:, None] * (np.array(structure.orders) > 0)).max(axis=2))
 
 
-def given_error(given: Any, shape: np.ndarray, record: Record) -> Discretization:
+def given_error(given: Any, given_shape: Any, record: Record, structure: Structure) -> Discretization:
     """The bound that the user states: numbers, or text such as "0.004" or "0.1%" of the output."""
+    shape = shape_values(given_shape, record, structure)
     try:
         lower, upper = noise_bounds(given, record.y, "the discretization error")
     except InputError as error:
@@ -124,9 +143,9 @@ def given_error(given: Any, shape: np.ndarray, record: Record) -> Discretization
     if (size > _LARGEST).any():
         raise InputError(f"the discretization error must be finite, and at most {_LARGEST:g}")
     largest = size.max(axis=0)
-    return Discretization.of(
-        "given", largest, shape * np.divide(size, largest, np.ones_like(size), where=size < largest)
-    )
+    shares = np.divide(size, largest, np.ones_like(size), where=size < largest)
+    name = given_shape if isinstance(given_shape, str) and (shares == 1).all() else None
+    return Discretization.of("given", largest, shape * shares, shape_name=name)
 
 
 def corrected_structure(structure: Structure) -> Structure:

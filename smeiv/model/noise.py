@@ -46,38 +46,60 @@ class Rms(NamedTuple):
     inputs: np.ndarray
 
 
+class NoiseFormula(NamedTuple):
+    """A `Noise` that is the same at every sample of one channel."""
+
+    lower: float
+    upper: float
+    relative: float
+
+
 def noise_bounds(given: Any, measured: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the greatest noise of each sample.
+    """Return the least and the greatest noise of each sample.
 
     `given` is a `Noise`, symmetric bounds as numbers, text such as "5%+0.01" or "-0.1:0.3", or a list
-    (or comma-separated text) of those for the channels.
+    (or comma-separated text) of those for the channels. `name` is what an error message calls it.
     """
+    lower, upper, relative = _noise_terms(given, measured.shape, name)
+    share = relative * np.abs(np.nan_to_num(measured))
+    lower, upper = lower - share, upper + share
+    if (lower > upper).any() or (lower == np.inf).any() or (upper == -np.inf).any():
+        raise InputError(f"{name} has a lower end above its upper end")
+    return lower, upper
+
+
+def noise_formulas(given: Any, shape: tuple[int, ...]) -> list[NoiseFormula | None]:
+    """Return the formula of each channel, or None for one whose bounds were given sample by sample."""
+    channels = np.transpose(_noise_terms(given, shape, "the noise")) + 0.0  # The sum turns −0 into 0.
+    return [
+        NoiseFormula(*terms[0].tolist()) if (terms == terms[0]).all() and terms[0, 0] <= terms[0, 1] else None
+        for terms in channels
+    ]
+
+
+def _noise_terms(given: Any, shape: tuple[int, ...], name: str) -> list[np.ndarray]:
+    """Return `lower`, `upper` and `relative`, each of the shape (samples, channels)."""
     if isinstance(given, str):
-        given = [_parsed(part, name) for part in given.split(",")]
+        given = [_parse_noise(part, name) for part in given.split(",")]
         given = given[0] if len(given) == 1 else given
     if isinstance(given, list | tuple) and any(isinstance(entry, str | Noise) for entry in given):
-        if len(given) != measured.shape[1]:
+        if len(given) != shape[1]:
             raise InputError(
-                f"{name} has {len(given)} entries, but there are {measured.shape[1]} channels "
+                f"{name} has {len(given)} entries, but there are {shape[1]} channels "
                 "(a comma separates channels; the decimal mark is a point)"
             )
-        ends = [noise_bounds(entry, measured[:, [j]], name) for j, entry in enumerate(given)]
-        return np.hstack([end[0] for end in ends]), np.hstack([end[1] for end in ends])
+        return list(np.concatenate([_noise_terms(entry, (shape[0], 1), name) for entry in given], axis=2))
     noise = given if isinstance(given, Noise) else Noise(given)
-    absolute, relative = (per_sample(x, measured.shape, name) for x in (noise.absolute, noise.relative))
+    absolute, relative = (per_sample(x, shape, name) for x in (noise.absolute, noise.relative))
     if (absolute < 0).any() or (relative < 0).any():
         raise InputError(
             f"{name} is negative ({min(absolute.min(), relative.min()):g}); a bound is a size from 0 up"
         )
     if np.isinf(relative).any():
         raise InputError(f"the relative part of {name} is infinite")
-    lower = -absolute if noise.lower is None else per_sample(noise.lower, measured.shape, name)
-    upper = absolute if noise.upper is None else per_sample(noise.upper, measured.shape, name)
-    share = relative * np.abs(np.nan_to_num(measured))
-    lower, upper = lower - share, upper + share
-    if (lower > upper).any() or (lower == np.inf).any() or (upper == -np.inf).any():
-        raise InputError(f"{name} has a lower end above its upper end")
-    return lower, upper
+    lower = -absolute if noise.lower is None else per_sample(noise.lower, shape, name)
+    upper = absolute if noise.upper is None else per_sample(noise.upper, shape, name)
+    return [lower, upper, relative]
 
 
 def per_sample(given: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
@@ -97,7 +119,7 @@ def per_sample(given: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
     return np.broadcast_to(values, shape)
 
 
-def _parsed(text: str, name: str) -> Noise:
+def _parse_noise(text: str, name: str) -> Noise:
     rest = "".join(text.split())
     if ends := re.fullmatch(rf"([-+]?{_NUMBER}):([-+]?{_NUMBER})", rest):
         return Noise(lower=float(ends[1]), upper=float(ends[2]))

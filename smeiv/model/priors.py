@@ -35,3 +35,8 @@ class Priors:
     stable: bool = False
     max_pole_speed: float | None = None
     constraints: Expression | Sequence[Expression] = ()
+
+    @property
+    def expressions(self) -> Sequence[Expression]:
+        """`constraints` as a sequence, even if a single one was given."""
+        return [self.constraints] if isinstance(self.constraints, Expression) else self.constraints

@@ -109,10 +109,12 @@ class Sampling:
             stated = Bands.of(record, structure, given.output_noise, given.input_noise)
         else:
             stated = Bands.of_rms(record, structure, rms)
-        return Sampling(record, structure, stated, Treatment.of(record, given)).checked()
+        sampling = Sampling(record, structure, stated, Treatment.of(record, given))
+        sampling.check_treatment()
+        return sampling
 
-    def checked(self) -> "Sampling":
-        """The same, provided that the treatment suits the kind of bound."""
+    def check_treatment(self) -> None:
+        """Refuse a treatment that does not suit the kind of bound."""
         if self.stated.rms is None and self.treatment.whiten:
             raise InputError("whiten needs a bound on the root mean square: give output_rms (--output-rms)")
         if self.treatment.whiten and not self.even:
@@ -122,7 +124,6 @@ class Sampling:
                 "outliers need a bound on each sample, such as output_noise (--output-noise); with a bound "
                 "on the root mean square, name their rows in exclude (--exclude)"
             )
-        return self
 
     @property
     def even(self) -> bool:
@@ -173,30 +174,32 @@ class Sampling:
 
     def filtered(self, values: np.ndarray) -> np.ndarray:
         """A signal at the stated samples, as the bands see it."""
-        return self._each(values, self._filter)
+        return self._apply_to_parts(values, self._filter)
 
     def treated(self, **changes: Any) -> "Sampling":
         """The same record with other fields in its treatment."""
         return replace(self, treatment=replace(self.treatment, **changes))
 
-    def _each(self, values: np.ndarray, apply: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        return np.concatenate([self._thinned(apply(values[part]), False) for part in self.parts])
+    def _apply_to_parts(self, values: np.ndarray, apply: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        return np.concatenate([self._thin(apply(values[part]), False) for part in self.parts])
 
     def _filter(self, values: np.ndarray) -> np.ndarray:
-        values = _whitened(values, self.treatment.whiten)
+        values = _whiten(values, self.treatment.whiten)
         if not self.treatment.detrend:
             return _moving_mean(values, self.treatment.average)
         values = values - values[0]  # So a constant becomes exactly zero.
         return np.asarray(self._average(values) - self._trend(values))
 
-    def _mean(self, values: np.ndarray) -> np.ndarray:
-        """The average alone, in the windows of all filters. A stated bound becomes this."""
+    def _average_bound(self, values: np.ndarray) -> np.ndarray:
+        """Filter a stated noise bound: apply the average alone, in the windows of all filters."""
         return self._average(values[len(self.treatment.whiten) :])
 
-    def _time(self, elapsed: np.ndarray) -> np.ndarray:
+    def _filter_time(self, elapsed: np.ndarray) -> np.ndarray:
         """The time that a drift acts by. Whitening shifts a straight line."""
         first = elapsed[: len(self.treatment.whiten) + 1]
-        return np.asarray(self._mean(elapsed) + (_whitened(first, self.treatment.whiten)[0] - first[-1]))
+        return np.asarray(
+            self._average_bound(elapsed) + (_whiten(first, self.treatment.whiten)[0] - first[-1])
+        )
 
     def _average(self, values: np.ndarray) -> np.ndarray:
         margin = self.treatment.detrend // 2
@@ -209,8 +212,8 @@ class Sampling:
             _moving_mean(_moving_mean(values, length), 2 - length % 2), self.treatment.average
         )
 
-    def _thinned(self, values: np.ndarray, inputs: bool) -> np.ndarray:
-        """Every `stride`-th sample. A held input gets its mean over the longer step."""
+    def _thin(self, values: np.ndarray, inputs: bool) -> np.ndarray:
+        """Keep every `stride`-th sample. A held input gets its mean over the longer step."""
         stride = self.treatment.stride
         if inputs and stride > 1 and self.structure.intersample == "hold":
             values = _moving_mean(np.concatenate([values, *[values[-1:]] * (stride - 1)]), stride)
@@ -229,16 +232,16 @@ class Sampling:
         spoiled = counts[begins + self.treatment.window] > counts[begins]
         for m in np.flatnonzero(spoiled.all(axis=0)).tolist():
             raise InputError(f'every window of the filter holds a missing sample of "{names[m]}"; shorten it')
-        noise = self._each(np.where(missing, 0.0, stated.y_noise), self._mean)
+        noise = self._apply_to_parts(np.where(missing, 0.0, stated.y_noise), self._average_bound)
         shift = np.where(missing, 0.0, self._shifts[1])
-        centre = self.filtered(centre + shift) - self._each(shift, self._mean)
+        centre = self.filtered(centre + shift) - self._apply_to_parts(shift, self._average_bound)
         inputs = [self.delayed_input(j, *ends) for j, ends in enumerate(case.delays)]
         u, slope, u_noise, remainder = np.stack([own[:4] for own in inputs], 2)
         bends = [own.bends for own in inputs]
         low, high = np.array(case.delays).T
-        elapsed = self._each(stated.elapsed, self._time)
+        elapsed = self._apply_to_parts(stated.elapsed, self._filter_time)
         first = np.isin(begins, [own[0] for own in self._begins])
-        steps = self._steps(elapsed, begins, first)
+        steps = self._window_steps(elapsed, begins, first)
         return Bands(
             steps,
             u,
@@ -254,8 +257,8 @@ class Sampling:
             rms=stated.rms,
         )
 
-    def _steps(self, elapsed: np.ndarray, begins: np.ndarray, first: np.ndarray) -> np.ndarray:
-        """Those between the windows' mean times. Even steps stay exactly even."""
+    def _window_steps(self, elapsed: np.ndarray, begins: np.ndarray, first: np.ndarray) -> np.ndarray:
+        """The steps between the windows' mean times. Even steps stay exactly even."""
         steps = self.stated.steps[np.minimum(begins[:-1], len(self.stated.steps) - 1)] * self.treatment.stride
         if self.treatment.average == self.treatment.stride == 1:
             return np.asarray(steps)
@@ -277,11 +280,11 @@ class Sampling:
             values, shift = values + np.column_stack([shift, np.abs(shift)]), np.zeros(len(shift))
         for whole, part, line in zip(stated.parts, self.parts, self._lines, strict=True):
             cut = slice(part.start - whole.start, None)
-            both = partial(self._input_and_radius, cut, shift[part])
+            both = partial(self._filter_input, cut, shift[part])
             if low < high:
-                closed, bound = low == structure.delays[j], partial(self._bound, cut)
+                closed, bound = low == structure.delays[j], partial(self._bound_filter, cut)
                 found.append(
-                    line.enclosed(values[whole], low, high, closed, both, bound, stated.rms is not None)
+                    line.enclose(values[whole], low, high, closed, both, bound, stated.rms is not None)
                 )
             else:
                 u, radius = both(
@@ -291,30 +294,33 @@ class Sampling:
         centre, slope, noise, remainder = np.hstack([own[:4] for own in found])
         ends = np.cumsum([len(own.centre) for own in found]).tolist()
         bends = tuple(
-            bend.padded(end - len(own.centre), len(centre) - end)
+            bend.pad(end - len(own.centre), len(centre) - end)
             for own, end in zip(found, ends, strict=True)
             for bend in own.bends
         )
         return Enclosure(centre, slope, noise, remainder, bends)
 
-    def _input_and_radius(self, cut: slice, shift: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def _filter_input(self, cut: slice, shift: np.ndarray, values: np.ndarray) -> np.ndarray:
         u, radius = values[cut].T
-        return self._thinned(
-            np.column_stack([self._filter(u + shift) - self._mean(shift), self._mean(radius)]), True
+        return self._thin(
+            np.column_stack(
+                [self._filter(u + shift) - self._average_bound(shift), self._average_bound(radius)]
+            ),
+            True,
         )
 
-    def _bound(self, cut: slice, sizes: np.ndarray) -> np.ndarray:
+    def _bound_filter(self, cut: slice, sizes: np.ndarray) -> np.ndarray:
         """A bound on the filter's output, from one on the size of its input."""
         sizes, whiten = sizes[cut], np.array(self.treatment.whiten)
         if len(whiten):
             sizes = np.convolve(sizes, np.abs(np.append(1.0, whiten) / (1 - whiten.sum())), "valid")
         bound = self._average(sizes) + (self._trend(sizes) if self.treatment.detrend else 0.0)
-        return np.maximum(self._thinned(bound, True), 0.0)
+        return np.maximum(self._thin(bound, True), 0.0)
 
 
 def stated_rms(record: Record, given: Assumptions) -> Rms | None:
     """The bounds that are given, with 0 for the others. None if the bounds are on each sample."""
-    if given.output_rms is None and given.input_rms is None:
+    if not given.bounds_rms:
         return None
     found = []
     for side, signals in (("output", record.y), ("input", record.u)):
@@ -331,7 +337,7 @@ def stated_rms(record: Record, given: Assumptions) -> Rms | None:
     return Rms(*found)
 
 
-def _whitened(values: np.ndarray, weights: Sequence[float]) -> np.ndarray:
+def _whiten(values: np.ndarray, weights: Sequence[float]) -> np.ndarray:
     """(x(k) − Σ weights[i − 1]·x(k − i))/(1 − Σ weights). By differences, so that a constant stays exact."""
     now, count = values[len(weights) :], len(values)
     for lag, weight in enumerate(weights, 1):
@@ -341,7 +347,7 @@ def _whitened(values: np.ndarray, weights: Sequence[float]) -> np.ndarray:
 
 
 def _moving_mean(values: np.ndarray, length: int) -> np.ndarray:
-    """Over each run of so many samples, by doubling. A running sum would lose small values after large."""
+    """Average each run of so many samples, by doubling. A running sum would lose small values."""
     if length == 1:
         return values
     count, used, total, sums = len(values) - length + 1, 0, np.zeros(1), values

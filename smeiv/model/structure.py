@@ -70,43 +70,16 @@ class Structure:
     def of(outputs: int, inputs: int, given: Assumptions) -> "Structure":
         """Check and arrange the assumptions on the model."""
         for option in options_of("model"):
-            if option.default is False and not isinstance(
-                value := getattr(given, option.name), bool | np.bool_
-            ):
-                raise InputError(f"{option.name} must be True or False, not {value!r}")
+            if option.default is False:
+                check_switch(getattr(given, option.name), option.name)
         if given.intersample == "either":
             raise InputError('only identify and least_noise take "either"; choose "smooth" or "hold" here')
         if given.intersample not in (*BEHAVIOURS, None):
             raise InputError(
                 f'unknown intersample behaviour {given.intersample!r}; choose "smooth", "hold" or "either"'
             )
-        orders = _table(given.order, "order", outputs, inputs)
-        if orders.max() > limits.MAX_ORDER:
-            raise InputError(f"order {orders.max()} is above the limit of {limits.MAX_ORDER}")
-        default = 0 if given.feedthrough else 1
-        degrees = _table(
-            default if given.relative_degree is None else given.relative_degree,
-            "relative degree",
-            outputs,
-            inputs,
-        )
-        if given.feedthrough and degrees[orders > 0].all():
-            raise InputError(
-                "feedthrough means relative degree 0, which contradicts the relative degree given"
-            )
-        for m, row in enumerate(orders):
-            if not row.any():
-                raise InputError(f"output {m + 1} has no channel: order 0 marks a channel as absent")
-            if given.common_denominator and len(set(row[row > 0])) > 1:
-                raise InputError(f"output {m + 1} has one denominator, but the orders {row.tolist()} differ")
-            total = row.max() if given.common_denominator else row.sum()
-            if total > limits.MAX_ORDER:
-                raise InputError(
-                    f"the orders of output {m + 1} add up to {total}; the limit is {limits.MAX_ORDER}"
-                )
-        for m, j in np.argwhere((degrees > orders) & (orders > 0)):
-            raise InputError(f"relative degree {degrees[m, j]} is above the order {orders[m, j]}")
-        least, longest = _delay_ranges(given.delay, inputs).T
+        orders, degrees = _parse_orders(given, outputs, inputs)
+        least, longest = _parse_delays(given.delay, inputs).T
         if given.intersample == "hold" and ((orders > 0) & (degrees == 0) & (least < longest)).any():
             raise InputError("a held input with feedthrough needs a known delay of whole steps")
         # Detrending removes every constant and straight line. A filter uses up the first samples, and an
@@ -234,7 +207,32 @@ class Structure:
         return f"{name}[{output + 1}]" if input is None else f"{name}[{output + 1},{input + 1}]"
 
 
-def _table(given: Any, name: str, outputs: int, inputs: int) -> np.ndarray:
+def _parse_orders(given: Assumptions, outputs: int, inputs: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the checked order and relative degree of each channel."""
+    orders = _parse_table(given.order, "order", outputs, inputs)
+    if orders.max() > limits.MAX_ORDER:
+        raise InputError(f"order {orders.max()} is above the limit of {limits.MAX_ORDER}")
+    default = 0 if given.feedthrough else 1
+    stated = default if given.relative_degree is None else given.relative_degree
+    degrees = _parse_table(stated, "relative degree", outputs, inputs)
+    if given.feedthrough and degrees[orders > 0].all():
+        raise InputError("feedthrough means relative degree 0, which contradicts the relative degree given")
+    for m, row in enumerate(orders):
+        if not row.any():
+            raise InputError(f"output {m + 1} has no channel: order 0 marks a channel as absent")
+        if given.common_denominator and len(set(row[row > 0])) > 1:
+            raise InputError(f"output {m + 1} has one denominator, but the orders {row.tolist()} differ")
+        total = row.max() if given.common_denominator else row.sum()
+        if total > limits.MAX_ORDER:
+            raise InputError(
+                f"the orders of output {m + 1} add up to {total}; the limit is {limits.MAX_ORDER}"
+            )
+    for m, j in np.argwhere((degrees > orders) & (orders > 0)):
+        raise InputError(f"relative degree {degrees[m, j]} is above the order {orders[m, j]}")
+    return orders, degrees
+
+
+def _parse_table(given: Any, name: str, outputs: int, inputs: int) -> np.ndarray:
     """Whole numbers for each channel, from one number, nested lists, or text such as "2,1;1,1"."""
     try:
         rows = [row.split(",") for row in given.split(";")] if isinstance(given, str) else given
@@ -253,9 +251,13 @@ def _table(given: Any, name: str, outputs: int, inputs: int) -> np.ndarray:
             f"the {name} {given!r} does not fit: give one number, or a row for each of the {outputs} "
             f"outputs with an entry for each of the {inputs} inputs"
         )
-    return np.minimum(
-        np.broadcast_to(table.reshape(-1, inputs if table.size > 1 else 1), (outputs, inputs)), 1e9
-    ).astype(int)
+    return np.resize(np.minimum(table, 1e9).astype(int), (outputs, inputs))
+
+
+def check_switch(given: object, name: str) -> None:
+    """Refuse anything but True and False."""
+    if not isinstance(given, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {given!r}")
 
 
 def counted(given: object, name: str, least: int) -> int:
@@ -284,7 +286,7 @@ def for_each(given: Any, channels: int, name: str) -> np.ndarray:
     return np.array(np.broadcast_to(values, channels))
 
 
-def _delay_ranges(given: Any, inputs: int) -> np.ndarray:
+def _parse_delays(given: Any, inputs: int) -> np.ndarray:
     """A row (least, greatest) for each input."""
     entries: Any
     if isinstance(given, str):

@@ -10,7 +10,7 @@ from momentsos.algebra import EPS
 
 from .bands import Bands
 from .constraints import Constraints
-from .discretization import Discretization
+from .discretization import Correction, Discretization
 from .noise import Rms
 from .records.record import Record
 from .sampling import Case, Sampling
@@ -119,11 +119,17 @@ class Task:
         """The same task with another discretization error."""
         return replace(self, discretization=error)
 
+    def with_error_size(self, kind: str, size: np.ndarray, correction: Correction | None = None) -> "Task":
+        """The same task with another d in its discretization error d·φ."""
+        error = self.discretization
+        return self.with_error(Discretization.of(kind, size, error.known_shape, correction, error.shape_name))
+
     def scaled(self, factor: float) -> "Task":
         """The same task with every noise bound scaled about its centre."""
         stated = self.sampling.stated
         rms = stated.rms and Rms(stated.rms.outputs * factor, stated.rms.inputs * factor)
-        stated = replace(stated, u_radius=stated.u_radius * factor, y_noise=stated.y_noise * factor, rms=rms)
+        radii = {"u_radius": stated.u_radius * factor, "y_noise": stated.y_noise * factor}
+        stated = replace(stated, **radii, rms=rms, formulas={})
         return replace(self, sampling=replace(self.sampling, stated=stated))
 
     def fitted(self) -> np.ndarray:

@@ -17,6 +17,7 @@ from momentsos.solvers import Settings, Solver, SolverUnavailable, get_solver
 
 from ..equations.formulation import Formulation
 from ..equations.lifting import Lifting
+from ..equations.paper.scope import check_sample_bounds
 from ..errors import InputError
 from ..model.assumptions import Assumptions, Order, assumed, listing
 from ..model.records.record import Record
@@ -101,8 +102,9 @@ def compare_solvers(
                 get_solver(solver)
         except ValueError as error:
             raise InputError(str(error)) from None
+    check_sample_bounds(given := assumed(order, options))
     with one_blas_thread():
-        task = interruptible(partial(prepare, record, assumed(order, options)))
+        task = interruptible(partial(prepare, record, given))
         if not isinstance(output, Integral) or output not in range(len(task.fits)):
             raise InputError(f"output must be a whole number from 0 to {len(task.fits) - 1}, not {output!r}")
         relaxation = interruptible(partial(FirstRelaxation, task, output))

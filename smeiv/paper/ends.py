@@ -71,8 +71,8 @@ class SolvedEnd:
             bound = min(value, bound) if agrees else -np.inf
         return SolvedEnd(quantity.end(bound, sign), solution)
 
-    def checked(self, problem: PaperProblem, name: str, sign: int) -> "SolvedEnd":
-        """This end with the problem's witnesses inside it, or given up if one of them contradicts it."""
+    def check_against_witnesses(self, problem: PaperProblem, name: str, sign: int) -> "SolvedEnd":
+        """Widen this end to hold the problem's witnesses, or give it up if one of them contradicts it."""
         outer, inner = whole_lines(1), problem.reached.get(name, np.full(2, np.nan))[None]
         outer[0, int(sign < 0)] = self.value
         if witnesses_contradict(problem.task, outer, inner):
@@ -106,8 +106,6 @@ class EndSolver:
                 solution = interruptible(work, self.effort.deadline)
         except OutOfTime:
             return None
-        return (
-            None
-            if self.effort.over and solution.solver_status != "optimal"
-            else SolvedEnd.of(solution, quantity, sign)
-        )
+        if self.effort.over and solution.solver_status != "optimal":
+            return None
+        return SolvedEnd.of(solution, quantity, sign)

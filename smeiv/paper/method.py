@@ -1,4 +1,8 @@
-"""`identify(method="cs-tssos")`: a survey by the default method, and then one relaxation for each end."""
+"""`identify(method="cs-tssos")`: one relaxation of the paper's problem for each end.
+
+A run of the default method comes first, the *survey*. It gives the witnesses, and the ranges that centre the
+variables and that the certificates need.
+"""
 
 import contextlib
 import time
@@ -29,8 +33,8 @@ from .ends import EndSolver
 from .problem import as_input_errors, paper_problem_of
 from .size import check_order
 
-_SURVEY_SHARE = 1 / 3  # Of the time that is left.
-_SURVEY_SECONDS = 300.0
+_SURVEY_SHARE = 1 / 3  # Of the time that is left. The relaxations need the rest.
+_SURVEY_SECONDS = 300.0  # Its ranges only scale the variables, so they need not be tight.
 
 
 def survey_of(
@@ -53,38 +57,42 @@ def relaxed_search(
 ) -> Outcome:
     """The intervals of the paper's relaxation at the order `effort.order`."""
     begun = time.perf_counter()
-    _check(task, effort, term, term_order)
+    _check_settings(task, effort, term, term_order)
     if scheduler.is_local:
         with contextlib.suppress(OutOfTime):
             interruptible(partial(_check_size, task, effort, term, term_order), effort.deadline)
 
-    def surveying(progress: Progress) -> None:
+    def report_survey(progress: Progress) -> None:
         if callback is not None:
             unknown = np.full(len(progress.names), np.inf)
             callback(progress._replace(gap=np.inf, lower=-unknown, upper=unknown))
 
-    survey = survey_of(task, effort, scheduler, surveying)
-    search, stopped = _Ends(survey, effort), "interrupted" if survey.stopped == "interrupted" else None
+    survey = survey_of(task, effort, scheduler, report_survey)
+    search, stopped = _EndSearch(survey, effort), "interrupted" if survey.stopped == "interrupted" else None
 
     def report() -> None:
         if callback is not None:
             callback(search.result().progress(time.perf_counter() - begun))
 
-    def relaxed() -> Details:
+    def build_relaxation() -> Details:
         problem = paper_problem_of(survey, effort.deadline)
         relaxation = problem.relax(effort.order, term, term_order, memory_limit=limits.MAX_MEMORY_BYTES)
         return Details(problem, relaxation, {}, survey)
 
     try:
         if not stopped:
-            search.details = interruptible(relaxed, effort.deadline)
+            search.details = interruptible(build_relaxation, effort.deadline)
             scheduler.run([search], report, effort.stop.set)
     except KeyboardInterrupt:
         stopped = "interrupted"
     except OutOfTime:
         pass
     result = search.result()
-    if result.status is not Status.FALSIFIED and search.unsolved() and (effort.over or not search.provable):
+    if (
+        result.status is not Status.FALSIFIED
+        and search.has_open_ends()
+        and (effort.over or not search.provable)
+    ):
         stopped = stopped or ("time limit" if effort.late else survey.stopped)
     result = replace(result, stopped=stopped)
     if not stopped:
@@ -93,7 +101,7 @@ def relaxed_search(
     return replace(result, notes=notes if effort.late else for_share_of_time(notes))
 
 
-def _check(task: Task, effort: Effort, term: str | None, term_order: int | str) -> None:
+def _check_settings(task: Task, effort: Effort, term: str | None, term_order: int | str) -> None:
     """Refuse before the survey what the relaxation would refuse after it."""
     with as_input_errors():
         ms.Options(term=term, term_order=term_order)
@@ -115,8 +123,8 @@ def _check_size(task: Task, effort: Effort, term: str | None, term_order: int | 
     check_order(problem, effort.order, term, term_order, effort.general_solver)
 
 
-class _Ends:
-    """A search for the scheduler. What it has proved can be read at any moment."""
+class _EndSearch:
+    """The solves of all ends, as a search for the scheduler. What it has proved can be read at any moment."""
 
     def __init__(self, survey: Outcome, effort: Effort) -> None:
         self.survey, self.effort = survey, effort
@@ -126,7 +134,7 @@ class _Ends:
     def provable(self) -> bool:
         return self.details is not None and self.details.problem.ranges is not None
 
-    def unsolved(self) -> bool:
+    def has_open_ends(self) -> bool:
         return self.details is None or len(self.details.ends) < 2 * len(self.details.problem.quantities)
 
     def stopped(self) -> bool:
@@ -141,7 +149,7 @@ class _Ends:
             sign = 1 if side == "lower" else -1
             (end,) = yield [(EndSolver.solve, solver, details.problem.quantities[name], sign)]
             if end is not None:
-                details.ends[name, side] = end.checked(details.problem, name, sign)
+                details.ends[name, side] = end.check_against_witnesses(details.problem, name, sign)
 
         yield each(routine(name, side) for name in details.problem.quantities for side in ("lower", "upper"))
 
@@ -171,7 +179,7 @@ class _Ends:
         return None if is_empty(outer) else outer
 
 
-def _notes(result: Outcome, search: _Ends, given: Task) -> tuple[str, ...]:
+def _notes(result: Outcome, search: _EndSearch, given: Task) -> tuple[str, ...]:
     survey, solved = search.survey, search.details.ends if search.details else {}
     if survey.status in (Status.FALSIFIED, Status.UNBOUNDED):
         return ("The default method settled this, and the relaxation was not solved.", *survey.notes)

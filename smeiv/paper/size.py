@@ -24,8 +24,8 @@ def check_order(
     if not (paper.cliques and is_whole(order)):
         return
     first, windows = paper.cliques[0], sorted(paper.cliques[1:], key=len)
-    parts = [(_within(paper.problem, first), 1)]
-    parts += [(_within(paper.problem, windows[len(windows) // 2]), len(windows))] if windows else []
+    parts = [(_restrict(paper.problem, first), 1)]
+    parts += [(_restrict(paper.problem, windows[len(windows) // 2]), len(windows))] if windows else []
     degree = max(paper.problem.inequalities.degree, paper.problem.equalities.degree)
     limit, name = limits.MAX_MEMORY_BYTES or default_limit(), getattr(solver, "name", solver)
     for rho in range(max((degree + 1) // 2, 1), order + 1):
@@ -44,8 +44,8 @@ def check_order(
             ) from ms.TooLargeError()
 
 
-def _within(problem: ms.Problem, clique: ms.Polynomial) -> ms.Problem:
-    """The constraints that hold no other variables."""
+def _restrict(problem: ms.Problem, clique: ms.Polynomial) -> ms.Problem:
+    """Keep the constraints that hold no variables but the clique's."""
     others = np.setdiff1d(problem.variables.ids, clique.ids)
     g, h = (rows[~rows.holds(others)] for rows in (problem.inequalities, problem.equalities))
     return ms.Problem(0.0, g, h, variables=clique)

@@ -19,7 +19,7 @@ from momentsos.runtime import OutOfTime, interruptible, one_blas_thread, warm
 from momentsos.solvers import GENERAL_SOLVER, Solver
 
 from .. import limits
-from ..equations.paper.scope import check_stated
+from ..equations.paper.scope import check_sample_bounds, check_stated
 from ..errors import InputError
 from ..model.assumptions import Assumptions, Order, assumed, listing
 from ..model.records.record import Record
@@ -57,7 +57,8 @@ def paper_problem(
         The structure, bounds and priors, as for `identify`.
     """
     effort = Effort.of(gap, time_limit)
-    check_stated(Sampling.of(record, stated := assumed(order, keywords)))
+    check_sample_bounds(stated := assumed(order, keywords))
+    check_stated(Sampling.of(record, stated))
     with one_blas_thread():
         task = interruptible(partial(prepare, record, stated, effort.deadline))
         survey = survey_of(task, effort, Scheduler(None, workers))
@@ -143,7 +144,7 @@ def sweep(
     ]
 
     def fill(i: int, solver: Solver | None) -> None:
-        for row in _stages(problem, name, rows[i], solver, np.inf if time_limit is None else time_limit):
+        for row in _solve_row(problem, name, rows[i], solver, np.inf if time_limit is None else time_limit):
             rows[i] = row
 
     with suppress(KeyboardInterrupt):
@@ -152,10 +153,10 @@ def sweep(
     return SweepTable(rows)
 
 
-def _stages(
+def _solve_row(
     problem: PaperProblem, name: str, row: SweepRow, solver: Solver | None, seconds: float
 ) -> Iterator[SweepRow]:
-    """The row after each end, so that Ctrl-C loses none, and then the whole row."""
+    """Yield the row after each end, so that Ctrl-C loses none, and then the whole row."""
     begun, deadline, statuses = time.perf_counter(), clock.now() + seconds, []
     effort = Effort(solver, deadline=deadline)
     try:
@@ -168,7 +169,7 @@ def _stages(
             if (end := ends.solve(problem.quantities[name], sign)) is None:
                 statuses.append("time limit")
                 continue
-            end = end.checked(problem, name, sign)
+            end = end.check_against_witnesses(problem, name, sign)
             statuses.append(end.status)
             yield (row := replace(row, lower=end.value) if sign > 0 else replace(row, upper=end.value))
     except OutOfTime:

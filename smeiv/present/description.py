@@ -5,14 +5,11 @@ from typing import Any
 
 import numpy as np
 
-import momentsos as ms
-
 from ..model.bands import Bands
 from ..model.priors import Priors
 from ..model.records.rows import rows_text
 from ..model.task import Task
 from ..printable import printable
-from ..saving.stated import band_of, error_shape, noise_formula
 from ..search.outcome.outcome import Outcome
 from ..search.outcome.union import WORDS
 
@@ -107,9 +104,9 @@ def _noise(task: Task, side: str, channel: int) -> str:
     if task.rms is not None:
         bound = (task.rms.inputs if side == "input" else task.rms.outputs)[channel]
         return f"a root mean square of at most {_number(bound)}" if bound else "none"
-    if (formula := noise_formula(task, side, channel)) is None:
-        centre, radius = band_of(task.sampling.stated, side, channel)
-        shift = band_of(Bands.of(task.record, task.structure), side, channel)[0] - centre
+    if (formula := task.sampling.stated.formulas.get((side, channel))) is None:
+        centre, radius = task.sampling.stated.channel(side, channel)
+        shift = Bands.of(task.record, task.structure).channel(side, channel)[0] - centre
         known = np.isfinite(radius)
         ends = f"lower ends {_span((shift - radius)[known])}, upper ends {_span((shift + radius)[known])}"
         return f"a bound for each sample, with {ends}" + (f"; {(~known).sum()} have none" * (not known.all()))
@@ -122,7 +119,7 @@ def _noise(task: Task, side: str, channel: int) -> str:
 
 
 def _error(task: Task) -> str:
-    error, shape = task.discretization, error_shape(task)
+    error, shape = task.discretization, task.discretization.shape_name
     if shape is None:
         size = "a bound for each sample, " + ", ".join(map(_span, error.bound.T))
     else:
@@ -151,6 +148,5 @@ def _priors(priors: Priors) -> Iterator[str]:
         yield "stable"
     if priors.max_pole_speed is not None:
         yield f"no pole faster than {_number(priors.max_pole_speed)}"
-    stated = priors.constraints
-    for constraint in [stated] if isinstance(stated, str | ms.Polynomial) else stated:
+    for constraint in priors.expressions:
         yield constraint if isinstance(constraint, str) else f"{constraint.reshape(())} >= 0"

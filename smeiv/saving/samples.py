@@ -2,11 +2,34 @@
 
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from ..errors import InputError
 from ..model.records.record import Record
-from .values import Damaged, fields, from_runs, number, optional, packed, part, runs_of, typed, unpacked
+from .schema import Finite, Packed, Runs, Strict
+from .values import Damaged, from_runs, packed, part, runs_of, unpacked
+
+_MOST_ROW = 2**53  # As in `Record.rows`.
+
+
+class _Samples(Strict):
+    u: Packed
+    y: Packed
+    time: Finite | Packed
+
+
+class _FallingRows(Strict):
+    falling: Runs
+
+
+class _Data(Strict):
+    digest: str
+    length: int
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    samples: _Samples | list[_Samples] | None
+    rows: list[Runs | _FallingRows] | None = None
 
 
 def write_data(record: Record, with_samples: bool) -> dict[str, Any]:
@@ -26,10 +49,10 @@ def _write_rows(rows: list[int]) -> Any:
     return runs_of(rows) if rows[0] < rows[-1] else {"falling": runs_of(rows[::-1])}
 
 
-def _read_rows(entry: Any, count: int) -> tuple[int, ...]:
-    if isinstance(entry, dict):
-        return from_runs(fields(entry, "falling")[0], 2**53, count)[::-1]
-    return from_runs(entry, 2**53, count)
+def _read_rows(entry: Runs | _FallingRows, count: int) -> tuple[int, ...]:
+    if isinstance(entry, _FallingRows):
+        return _read_rows(entry.falling, count)[::-1]
+    return from_runs(entry, _MOST_ROW, count)
 
 
 def _write_samples(record: Record) -> dict[str, Any]:
@@ -38,42 +61,42 @@ def _write_samples(record: Record) -> dict[str, Any]:
     return {"u": packed(record.u), "y": packed(record.y), "time": period if even else packed(record.t)}
 
 
-def chosen_record(data: Any, given: Record | None) -> Record:
-    """The given record if it is that of the result, or else the saved one. Either gets the saved rows."""
+def chosen_record(entry: Any, given: Record | None) -> Record:
+    """Return the given record if it is that of the result, or else the saved one, with the saved rows."""
     with part("data"):
-        data, (rows,) = optional(data, rows=None)
-        digest, length, inputs, outputs, samples = fields(
-            data, "digest", "length", "inputs", "outputs", "samples"
-        )
-        names = [tuple(typed(name, str) for name in typed(side, list)) for side in (inputs, outputs)]
-        saved = None
-        if samples is not None:
-            parts = samples if isinstance(samples, list) else [samples]
-            saved = Record.joined([_read_samples(entry, *names) for entry in parts])
-            if saved.digest != digest:
-                raise ValueError("the samples do not match their digest")
+        data = msgspec.convert(entry, _Data)
+        saved = _read_record(data)
     record = saved if given is None else given
     if record is None:
         raise InputError("this result was saved without its samples; pass the record that it was found from")
-    if len(record) != length:
-        raise Damaged(f"these are not the data of this result: {len(record)} samples, in place of {length}")
-    if record.digest != digest:
-        raise Damaged("these are not the data of this result: their values or time steps differ")
-    if [record.input_names, record.output_names] != names:
+    if len(record) != data.length:
         raise Damaged(
-            f"the result names its channels {[*names[0], *names[1]]}, but the data name them "
+            f"these are not the data of this result: {len(record)} samples, in place of {data.length}"
+        )
+    if record.digest != data.digest:
+        raise Damaged("these are not the data of this result: their values or time steps differ")
+    if (record.input_names, record.output_names) != (data.inputs, data.outputs):
+        raise Damaged(
+            f"the result names its channels {[*data.inputs, *data.outputs]}, but the data name them "
             f"{[*record.input_names, *record.output_names]}"
         )
-    if rows is None:
+    if data.rows is None:
         return record
     with part("data"):
-        pairs = zip(record.experiments, typed(rows, list), strict=True)
+        pairs = zip(record.experiments, data.rows, strict=True)
         return Record.joined([one.numbered(_read_rows(runs, len(one))) for one, runs in pairs])
 
 
-def _read_samples(entry: Any, inputs: tuple[str, ...], outputs: tuple[str, ...]) -> Record:
-    u, y, time = fields(entry, "u", "y", "time")
-    u = unpacked(u, None, len(inputs))
-    clock: Any = {"t": unpacked(time, len(u))} if isinstance(time, dict) else {"ts": number(time)}
-    y = unpacked(y, len(u), len(outputs))
-    return Record(u, y, **clock, input_names=inputs, output_names=outputs, allow_missing=True)
+def _read_record(data: _Data) -> Record | None:
+    if data.samples is None:
+        return None
+    names: dict[str, Any] = {"input_names": data.inputs, "output_names": data.outputs}
+    experiments = []
+    for own in data.samples if isinstance(data.samples, list) else [data.samples]:
+        u = unpacked(own.u, None, len(data.inputs))
+        y = unpacked(own.y, len(u), len(data.outputs))
+        clock = {"t": unpacked(own.time, len(u))} if isinstance(own.time, dict) else {"ts": own.time}
+        experiments.append(Record(u, y, **(names | clock), allow_missing=True))
+    if (record := Record.joined(experiments)).digest != data.digest:
+        raise ValueError("the samples do not match their digest")
+    return record

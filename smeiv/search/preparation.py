@@ -7,19 +7,20 @@ import numpy as np
 
 from ..errors import InputError
 from ..estimation.exact_fit import fixed_values
+from ..estimation.least_squares import fit_exactly
 from ..estimation.output_fit import OutputFit
 from ..estimation.starts import first_case
 from ..estimation.tustin_error import estimated_error
 from ..model.assumptions import Assumptions
 from ..model.bands import Bands
 from ..model.constraints import Constraints
-from ..model.discretization import ESTIMATES, given_error, shape_values
+from ..model.discretization import ESTIMATES, given_error
 from ..model.records.record import Record
 from ..model.sampling import Case, Sampling
 from ..model.task import Task
 from .witnesses.corrected import corrected
-from .witnesses.minimal import minimal_error
 from .witnesses.remoteness import is_remote
+from .witnesses.widening import with_minimal_error
 
 _MOST_DECADES = 200  # Of the 308 that a float has. The rest is for the gain; see `limits.MAX_SCALE`.
 
@@ -29,19 +30,12 @@ def prepare(
     assumptions: Assumptions,
     deadline: float = np.inf,
     check: Callable[[Constraints, Bands], None] | None = None,
-    fit_exactly: Callable[[Task, float], Task] | None = None,
 ) -> Task:
-    """`check` can refuse the task before any time goes into fitting.
+    """Check the assumptions, fit first models, and settle the discretization error.
 
-    Bounds on the root mean square leave little room, so they need `fit_exactly`, which gives a task the
-    least-squares fits of the exact response.
+    `check` can refuse a task with bounds on each sample before any time goes into fitting.
     """
     sampling = Sampling.of(record, assumptions)
-    if sampling.stated.rms is not None and fit_exactly is None:
-        raise InputError(
-            "the paper's relaxation and the comparison of solvers need a bound on each sample, such as "
-            "output_noise, not one on the root mean square"
-        )
     record, structure = sampling.record, sampling.structure
     constraints = Constraints.of(assumptions.priors, structure)
     bands = sampling.bands(Case.clean(structure))
@@ -49,13 +43,12 @@ def prepare(
     _check_unit_of_time(sampling)
     if check is not None and bands.rms is None:
         check(constraints, bands)
-    shape = shape_values(assumptions.discretization_shape, record, structure)
-    given = assumptions.discretization_error
+    given, shape = assumptions.discretization_error, assumptions.discretization_shape
     kind = given if isinstance(given, str) else None
     if kind not in ESTIMATES:
         _check_exactness(sampling)
-    error = given_error(0.0 if kind in (*ESTIMATES, "minimal") else given, shape, record)
-    if bands.rms is not None and fit_exactly is not None:
+    error = given_error(0.0 if kind in (*ESTIMATES, "minimal") else given, shape, record, structure)
+    if bands.rms is not None:  # Such bounds leave little room, so the start must fit the exact response.
         if kind == "minimal":
             raise InputError('the discretization error "minimal" needs a bound on each sample')
         task = fit_exactly(Task(sampling, constraints, error, (), Case.clean(structure)), deadline)
@@ -64,12 +57,13 @@ def prepare(
             sampling, constraints, error, (), first_case(sampling, fixed_values(constraints), deadline)
         )
         task = _with_tustin_fits(task, deadline)
-    if kind == "corrected" and (found := corrected(task, shape, deadline)):
+    if kind == "corrected" and (found := corrected(task, deadline)):
         return found
     task = task if bands.rms is None else _with_tustin_fits(task, deadline)
     if kind in ESTIMATES:
-        return task.with_error(estimated_error(task, task.fitted(), shape, deadline=deadline))
-    return task.with_error(minimal_error(task.likeliest, shape, deadline)) if kind == "minimal" else task
+        estimate = estimated_error(task, task.fitted(), error.known_shape, deadline=deadline)
+        return task.with_error_size("auto", estimate.size)
+    return with_minimal_error(task, deadline) if kind == "minimal" else task
 
 
 def _with_tustin_fits(task: Task, deadline: float) -> Task:

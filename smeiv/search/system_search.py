@@ -41,14 +41,10 @@ def search_system(
 ) -> Outcome:
     """The default method. It runs once more if its witnesses show that a corrected error was too small."""
     outcome = _searched_once(task, effort, scheduler, callback)
-    if (
-        outcome.stopped
-        or (shape := task.discretization.shape) is None
-        or not exceeded(task, outcome.witnesses)
-    ):
+    if outcome.stopped or not exceeded(task, outcome.witnesses):
         return outcome
     try:
-        wider = interruptible(partial(corrected, task, shape, effort.deadline, outcome.witnesses))
+        wider = interruptible(partial(corrected, task, effort.deadline, outcome.witnesses))
     except KeyboardInterrupt:
         return outcome
     again = None if wider is None else _searched_once(wider, effort, scheduler, callback)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import Box, Polynomial, up
-from momentsos.problems import Problem, at_centre, balanced, unit_box, variables_of
+from momentsos.algebra import Box, Polynomial
+from momentsos.problems import Problem, balanced, centre_ratio, unit_box, variables_of
 
 from ...model.bands import Bands
 from ...model.structure import Structure
@@ -71,12 +71,12 @@ class PaperStatement:
     quantities: dict[str, Quantity]
     theta: Polynomial
     offsets: Polynomial
+    drifts: Polynomial
+    input_offsets: Polynomial
     u: Polynomial
     gamma: tuple[Polynomial, ...]
     xi: tuple[Polynomial, ...]
     z: tuple[Polynomial, ...]
-    drifts: Polynomial = field(default_factory=lambda: alg.constant(0.0), kw_only=True)
-    input_offsets: Polynomial = field(default_factory=lambda: alg.constant(0.0), kw_only=True)
 
     @cached_property
     def bounded(self) -> Problem:
@@ -120,11 +120,8 @@ def paper_statement(task: Task, outer: np.ndarray, deadline: float = np.inf) -> 
         name: Quantity(centre, scale, (value - centre) / scale)
         for name, centre, scale, value in rows.varying()
     }
-    offsets, drifts, input_offsets = rows.levels()
-    physical = theta, offsets, u, tuple(gammas), tuple(xis), tuple(zs)
-    return PaperStatement(
-        task, problem, cliques, ranges, quantities, *physical, drifts=drifts, input_offsets=input_offsets
-    )
+    physical = theta, *rows.levels(), u, tuple(gammas), tuple(xis), tuple(zs)
+    return PaperStatement(task, problem, cliques, ranges, quantities, *physical)
 
 
 def _inputs(rows: Rows, bands: Bands) -> tuple[Polynomial, list[Polynomial]]:
@@ -178,16 +175,16 @@ class _Outputs:
             for stencil in stencils(structure, bands, group.order):
                 a, b = stencil.coefficients(group, rows.tustin)
                 if stencil.shared:
-                    a, b = self._monic(f"{m + 1}_{i + 1}", a, b)
+                    a, b = self._add_monic(f"{m + 1}_{i + 1}", a, b)
                 self.equations.append(stencil.equations(a, b, z[i], stated.u))
 
-    def _monic(
+    def _add_monic(
         self, label: str, a: Polynomial, b: dict[int, Polynomial]
     ) -> tuple[Polynomial, dict[int, Polynomial]]:
-        """(γ, 1) and ξ: the coefficients over the leading one, as variables that are linked to α and β."""
+        """Return (γ, 1) and ξ: the coefficients over the leading one, as variables linked to α and β."""
         numerators = alg.stack(list(b.values()))
-        gamma, finite = _ratio(f"gamma{label}", a[:-1], a[-1])
-        xi = _ratio(f"xi{label}", numerators, a[-1])[0]
+        gamma, finite = centre_ratio(f"gamma{label}", a[:-1], a[-1])
+        xi = centre_ratio(f"xi{label}", numerators, a[-1])[0]
         self.proved &= finite
         self.links += [gamma * a[-1] - a[:-1], (xi * a[-1] - numerators).ravel()]
         self.gammas.append(gamma)
@@ -210,16 +207,3 @@ def _cliques(
             cliques.append(variables_of(theta, discrete, further, own[:n]))
         cliques += [variables_of(discrete, further, own[k : k + n + 1]) for k in range(len(own) - n)]
     return [clique for clique in cliques if clique.size]
-
-
-def _ratio(name: str, top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, bool]:
-    """top/bottom as centre + scale·variable, and whether the variable provably stays in [−1, 1]."""
-    box, middle = unit_box(top, bottom), float(at_centre(bottom)) or 1.0
-    centre, (low, high) = at_centre(top) / middle, box.enclose(bottom)
-    least = max(float(low), -float(high))
-    spread = np.abs(box.enclose(top - centre * bottom)).max(axis=0)
-    variable = centre + up(spread / (least if least > 0 else abs(middle))) * alg.variables(name, top.shape)
-    # Zero over anything, and a ratio of two numbers, are numbers.
-    varies = (top.largest(np.ones(len(top.terms.radii))) > 0) & (top.degrees + bottom.degree > 0)
-    number = top * ~varies / bottom if least > 0 and not bottom.degree else 0.0
-    return variable * varies + number, least > 0

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
+from ...model.assumptions import Assumptions
 from ...model.bands import Bands
 from ...model.records.record import Record
 from ...model.sampling import Case, Sampling
@@ -14,10 +15,19 @@ _EVEN = 1e-6  # How far a sample time may be from an even grid, in steps.
 _STRAIGHT = 1e-9  # Of a delayed input's change over the range. A smaller bend is rounding.
 
 
+def check_sample_bounds(given: Assumptions) -> None:
+    """Refuse bounds on the root mean square, which have no relaxation in the noise of each sample."""
+    if given.bounds_rms:
+        raise InputError(
+            "the paper's relaxation and the comparison of solvers need a bound on each sample, such as "
+            "output_noise, not one on the root mean square"
+        )
+
+
 def check_stated(sampling: Sampling) -> None:
     """Refuse, by its name, an assumption that makes the feasible set a union of several problems."""
     names, reasons = [], []
-    sweep = sampling.bands(_whole_case(sampling)).sweep
+    sweep = sampling.bands(_case_of_all_delays(sampling)).sweep
     if sweep is not None and (sweep.remainder > _STRAIGHT * np.abs(sweep.slope).max(axis=0)).any():
         names.append("an unknown delay")
         reasons.append(
@@ -37,10 +47,10 @@ def check_stated(sampling: Sampling) -> None:
 def stated_bands(task: Task) -> Bands:
     """The bands that hold every feasible model, over the whole range of each delay."""
     check_stated(task.sampling)
-    return task.within(_whole_case(task.sampling)).bands
+    return task.within(_case_of_all_delays(task.sampling)).bands
 
 
-def _whole_case(sampling: Sampling) -> Case:
+def _case_of_all_delays(sampling: Sampling) -> Case:
     return Case(sampling.structure.delay_ranges, ((),) * sampling.structure.shape[0])
 
 
@@ -69,4 +79,7 @@ def evenly_sampled(task: Task) -> Task:
         return task
     elapsed = np.concatenate([part.t for part in even.experiments])[stated.rows]
     stated = replace(stated, steps=even.steps[stated.rows[:-1]], elapsed=elapsed)
+    if not np.array_equal(*(Bands.of(record, task.structure).u for record in (even, task.record))):
+        # A delay interpolated the inputs at the original times, so their formulas no longer give their bands.
+        stated = replace(stated, formulas={k: f for k, f in stated.formulas.items() if k[0] == "output"})
     return replace(task, sampling=replace(task.sampling, record=even, stated=stated))

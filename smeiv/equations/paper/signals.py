@@ -17,8 +17,8 @@ from ...model.structure import Structure
 from .stencils import stencils
 
 _MOST_UNKNOWNS = 4000  # The test for the ranges is dense.
-_MOST_SPLITS = 6
-_TRUSTS = (1e-3, 0.1, 1.0, 10.0, 1e3)
+_MOST_SPLITS = 6  # Halvings of the denominator's ranges. Each can double the work.
+_MODEL_WEIGHTS = (1e-3, 0.1, 1.0, 10.0, 1e3)  # Of the model's equations against the data's. All are tried.
 
 
 class Channels(NamedTuple):
@@ -59,9 +59,9 @@ def signal_ranges(channels: Channels, bands: Bands, deadline: float) -> tuple[np
     stencils_of = cache(partial(stencils, structure, bands))
 
     def system(theta: Polynomial) -> tuple[LinearEquations, Callable[[float], np.ndarray]]:
-        """The equations for x less its centre, and their weights for a degree of trust in the model.
+        """The equations for x less its centre, and their weights as a function of the model's weight.
 
-        At trust 1, the model's error counts like the noise for signals as slow as its poles.
+        At weight 1, the model's error counts like the noise for signals as slow as its poles.
         """
         z, rows, gains = centre[:count].reshape(deviations.shape) + deviations, [], []
         for i, group in enumerate(groups):
@@ -74,25 +74,25 @@ def signal_ranges(channels: Channels, bands: Bands, deadline: float) -> tuple[np
         if unknown.size:
             stated = stated.substitute(unknown, centre[count:] + unknown)
         equations = LinearEquations.of(stated, x)
-        return equations, lambda trust: np.append(radius.mean() / radius, trust / np.concatenate(gains))
+        return equations, lambda weight: np.append(radius.mean() / radius, weight / np.concatenate(gains))
 
     def sizes(theta: Polynomial) -> np.ndarray:
         (equations, weights), box = system(theta), unit_box(theta, u, total)
-        tries = [equations.sizes(box, weights(trust)) for trust in _TRUSTS if clock.now() < deadline]
+        tries = [equations.sizes(box, weights(weight)) for weight in _MODEL_WEIGHTS if clock.now() < deadline]
         return np.asarray(np.min([np.full(x.size, np.inf), *tries], axis=0))
 
     if x.size > len(known) and x.size <= _MOST_UNKNOWNS and clock.now() < deadline:
         equations, weights = system(theta)
         centre = np.nan_to_num(equations.solution(weights(100.0)))
         poles = variables_of(theta[np.concatenate([group.alpha for group in groups])])
-        size = _over_pieces(sizes, theta, poles, _MOST_SPLITS * bool(poles.size))
+        size = _bisect_sizes(sizes, theta, poles, _MOST_SPLITS * bool(poles.size))
     if len(groups) == 1 and not total.holds(unknown.support).any():
         centre[known] = at_centre(total)
         size[known] = np.abs(unit_box(total).enclose(total - centre[known])).max(axis=0)
     return centre, size
 
 
-def _over_pieces(
+def _bisect_sizes(
     sizes: Callable[[Polynomial], np.ndarray], theta: Polynomial, variables: Polynomial, splits: int
 ) -> np.ndarray:
     """`sizes`, or where that fails, the larger for the two halves of the next variable's range."""
@@ -102,7 +102,7 @@ def _over_pieces(
     variable, halves = variables[splits % len(variables)], []
     for side in (-1, 1):
         halves.append(
-            _over_pieces(sizes, theta.substitute(variable, (variable + side) / 2), variables, splits - 1)
+            _bisect_sizes(sizes, theta.substitute(variable, (variable + side) / 2), variables, splits - 1)
         )
         if np.isinf(halves[-1]).any():
             break

@@ -67,9 +67,9 @@ def stencils(structure: Structure, bands: Bands, n: int) -> list[Stencil]:
     windows = np.concatenate([np.arange(part.start, part.stop - n) for part in parts])[:, None] + span
     steps = bands.steps[~bands.first[1:]]
     if np.ptp(steps) == 0:
-        found = [_even(windows, n, float(steps[0]), held)]
+        found = [_even_stencil(windows, n, float(steps[0]), held)]
     else:
-        found = [_weighted(windows, bands.steps[windows[:, :-1]], None, held)] if len(windows) else []
+        found = [_uneven_stencil(windows, bands.steps[windows[:, :-1]], None, held)] if len(windows) else []
     if structure.at_rest:
         start, last, k = np.transpose(
             [(p.start, p.stop - 1, k) for p in parts for k in range(min(n, p.stop - p.start))]
@@ -77,11 +77,11 @@ def stencils(structure: Structure, bands: Bands, n: int) -> list[Stencil]:
         # Samples after the k-th get no weight, so any may fill the row of a short experiment.
         samples = np.minimum(start[:, None] + span, last[:, None])
         own = bands.steps[np.minimum(samples[:, :-1], last[:, None] - 1)]
-        found.append(_weighted(samples, own, alg.constant(np.eye(n + 1)[k, None]), held))
+        found.append(_uneven_stencil(samples, own, alg.constant(np.eye(n + 1)[k, None]), held))
     return found
 
 
-def _even(windows: np.ndarray, n: int, ts: float, held: bool) -> Stencil:
+def _even_stencil(windows: np.ndarray, n: int, ts: float, held: bool) -> Stencil:
     matrix = inputs = bilinear_matrix(n, ts)
     if held:  # u(k) takes the place of the mean (z + 1)·u/2, in all terms but the feedthrough.
         lower = alg.concatenate([bilinear_matrix(n - 1, ts) * ts, np.zeros((n, 1))], axis=1)
@@ -89,7 +89,9 @@ def _even(windows: np.ndarray, n: int, ts: float, held: bool) -> Stencil:
     return Stencil(windows, matrix, inputs)
 
 
-def _weighted(samples: np.ndarray, steps: np.ndarray, weights: Polynomial | None, held: bool) -> Stencil:
+def _uneven_stencil(
+    samples: np.ndarray, steps: np.ndarray, weights: Polynomial | None, held: bool
+) -> Stencil:
     """The equations for one row of `weights` each; by default those that eliminate the state.
 
     The sums start at a row's first sample. What came before is one more state, and is eliminated with it.

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,27 +67,38 @@ class Record:
         rows: ArrayLike | None = None,
         stepped: bool = False,
     ) -> None:
-        inputs, outputs = _columns(u, "u"), _columns(y, "y")
+        inputs, outputs = _as_columns(u, "u"), _as_columns(y, "y")
         if len(inputs) != len(outputs):
             raise InputError(f"u has {len(inputs)} samples and y has {len(outputs)}; they must be equal")
         if len(inputs) < 2:
             raise InputError(f"too few samples: the record has {len(inputs)}")
-        names_in = _names(input_names, "u", inputs.shape[1])
-        names_out = _names(output_names, "y", outputs.shape[1])
+        names_in = _check_names(input_names, "u", inputs.shape[1])
+        names_out = _check_names(output_names, "y", outputs.shape[1])
         _refuse(~np.isfinite(inputs), inputs, names_in, "every input sample must be a finite number")
         _refuse(np.isinf(outputs), outputs, names_out, "an output sample must be finite")
         if not allow_missing:
             masked = np.ma.getmaskarray(y).reshape(outputs.shape) if np.ma.isMaskedArray(y) else False
             advice = "fill it, or pass allow_missing=True to treat it as a missing sample"
             _refuse(np.isnan(outputs) & ~np.asarray(masked), outputs, names_out, advice)
-        times, steps = _clock(ts, t, len(inputs))
-        arrays = {"u": inputs, "y": outputs, "t": times, "steps": steps, "rows": _rows(rows, len(inputs))}
+        times, steps = _times_and_steps(ts, t, len(inputs))
+        arrays = {
+            "u": inputs,
+            "y": outputs,
+            "t": times,
+            "steps": steps,
+            "rows": _check_rows(rows, len(inputs)),
+        }
         self._fill(arrays, input_names=names_in, output_names=names_out, stepped=bool(stepped), _joined=())
 
     def _fill(self, arrays: dict[str, np.ndarray], **others: object) -> None:
         for array in arrays.values():
             array.flags.writeable = False
         vars(self).update(arrays | others)
+
+    def _replace(self, arrays: dict[str, np.ndarray], **others: object) -> "Record":
+        record = copy(self)
+        record._fill(arrays, **others)
+        return record
 
     @staticmethod
     def joined(records: "Record | Sequence[Record]") -> "Record":
@@ -122,12 +134,7 @@ class Record:
         arrays = {key: np.concatenate([getattr(part, key) for part in parts]) for key in ("u", "y", "rows")}
         steps = np.concatenate([np.append(part.steps, part.steps[-1]) for part in parts])[:-1]
         arrays |= {"steps": steps, "t": np.append(0.0, np.cumsum(steps))}
-        whole = object.__new__(Record)
-        stepped = all(part.stepped for part in parts)
-        whole._fill(
-            arrays, input_names=names[0][0], output_names=names[0][1], stepped=stepped, _joined=tuple(parts)
-        )
-        return whole
+        return parts[0]._replace(arrays, stepped=all(part.stepped for part in parts), _joined=tuple(parts))
 
     def check_scales(self) -> None:
         """Refuse units in which fitting would overflow or underflow. A signal may be zero throughout."""
@@ -155,19 +162,13 @@ class Record:
         """The same record with only these outputs, counted from 0."""
         if self._joined:
             return Record.joined([part.with_outputs(outputs) for part in self._joined])
-        copy, names = object.__new__(Record), tuple(self.output_names[m] for m in outputs)
-        vars(copy).update(vars(self))
-        copy._fill({"y": self.y[:, list(outputs)]}, output_names=names)
-        return copy
+        names = tuple(self.output_names[m] for m in outputs)
+        return self._replace({"y": self.y[:, list(outputs)]}, output_names=names)
 
     def numbered(self, rows: ArrayLike) -> "Record":
         """The same experiment with other `rows`."""
-        if np.array_equal(rows := _rows(rows, len(self)), self.rows):
-            return self
-        copy = object.__new__(Record)
-        vars(copy).update(vars(self))
-        copy._fill({"rows": rows})
-        return copy
+        rows = _check_rows(rows, len(self))
+        return self if np.array_equal(rows, self.rows) else self._replace({"rows": rows})
 
     @staticmethod
     def from_control(response: object, trace: int | None = None) -> "Record":
@@ -210,7 +211,7 @@ def real_array(values: object, name: str) -> np.ndarray:
         raise InputError(f"{name} must hold real numbers: {error}") from None
 
 
-def _columns(values: ArrayLike, name: str) -> np.ndarray:
+def _as_columns(values: ArrayLike, name: str) -> np.ndarray:
     array = real_array(values, name)
     if array.ndim not in (1, 2):
         raise InputError(f"{name} has shape {array.shape}; it must be (samples,) or (samples, channels)")
@@ -231,7 +232,7 @@ def _columns(values: ArrayLike, name: str) -> np.ndarray:
     return array
 
 
-def _names(names: Sequence[str] | None, letter: str, count: int) -> tuple[str, ...]:
+def _check_names(names: Sequence[str] | None, letter: str, count: int) -> tuple[str, ...]:
     if names is None:
         return tuple(f"{letter}{i + 1}" for i in range(count))
     given = (names,) if isinstance(names, str) else tuple(str(name) for name in names)
@@ -247,7 +248,7 @@ def _refuse(bad: np.ndarray, values: np.ndarray, names: tuple[str, ...], advice:
         raise InputError(f'sample {sample} of "{names[channel]}" is {value}; {advice}')
 
 
-def _clock(ts: float | None, t: ArrayLike | None, samples: int) -> tuple[np.ndarray, np.ndarray]:
+def _times_and_steps(ts: float | None, t: ArrayLike | None, samples: int) -> tuple[np.ndarray, np.ndarray]:
     if (ts is None) == (t is None):
         raise InputError("give either the sampling period ts or the sample times t, and not both")
     if t is None:
@@ -270,7 +271,7 @@ def _clock(ts: float | None, t: ArrayLike | None, samples: int) -> tuple[np.ndar
     return times, steps
 
 
-def _rows(given: ArrayLike | None, samples: int) -> np.ndarray:
+def _check_rows(given: ArrayLike | None, samples: int) -> np.ndarray:
     rows = np.arange(samples, dtype=float) if given is None else real_array(given, "rows")
     whole = rows.shape == (samples,) and ((rows == np.floor(rows)) & (rows >= 0) & (rows < 2**53)).all()
     if not (whole and ((np.diff(rows) > 0).all() or (np.diff(rows) < 0).all())):

@@ -29,7 +29,7 @@ def samples_named(given: Rows, record: Record, what: str) -> tuple[int, ...]:
         )
     found: list[int] = []
     for start, part, entry in zip(record.starts, record.experiments, lists, strict=False):
-        for first, last in _spans(entry, what):
+        for first, last in _parse_spans(entry, what):
             inside = np.flatnonzero((first <= part.rows) & (part.rows <= last))
             low, high = sorted(part.rows[[0, -1]])
             if not len(inside) or first < low or last > high:
@@ -51,11 +51,11 @@ def rows_text(samples: Iterable[int], record: Record) -> str:
     return ";".join(texts)
 
 
-def _spans(entry: object, what: str) -> list[tuple[int, int]]:
+def _parse_spans(entry: object, what: str) -> list[tuple[int, int]]:
     if isinstance(entry, Integral) and not isinstance(entry, bool) and abs(int(entry)) < 2**53:
         return [(int(entry), int(entry))]
     if isinstance(entry, Iterable) and not isinstance(entry, str):
-        return [span for item in entry for span in _spans(item, what)]
+        return [span for item in entry for span in _parse_spans(item, what)]
     spans = []
     for item in filter(str.strip, entry.split(",")) if isinstance(entry, str) else [repr(entry)]:
         ends = re.fullmatch(r"\s*([0-9]{1,15})\s*(?::\s*([0-9]{1,15})\s*)?", item)

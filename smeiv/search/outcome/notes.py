@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from momentsos.algebra import Box, as_polynomial, concatenate
+from momentsos.proofs import hurwitz_conditions
 
 from ...equations.bridging import bridged, broken
 from ...equations.cases import CaseProof
@@ -15,7 +16,6 @@ from ...equations.proof import Proof
 from ...estimation.cautions import cautions
 from ...estimation.output_fit import growth_of
 from ...model.assumptions import Assumptions, condensing
-from ...model.constraints import hurwitz_conditions
 from ...model.discretization import ESTIMATES
 from ...model.records.rows import rows_text
 from ...model.task import Task

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from momentsos import clock
-from momentsos.local import Point, ratio_gradient
+from momentsos.local import Point
 
 from ...equations.equation import Equation
 from ...errors import InputError
@@ -21,12 +21,12 @@ from .finder import Finder
 from .joint import pushable
 
 _MOST_MOVES = 16  # Along one delay, for one end. The stride doubles, so they cross hundreds of steps.
-_MOST_ZOOMS = 10  # Each halves a range of delays, so the last is a thousandth of a step.
+_MOST_HALVINGS = 10  # Each halves a range of delays, so the last is a thousandth of a step.
 _AT_EDGE = 0.999  # Of a bound, or of the radius of a range of delays.
-_KEPT_FINDERS = 12
-_ROUNDING = 1e-6  # Of a step.
+_KEPT_FINDERS = 12  # Pushes for different ends pass through the same cases.
+_ROUNDING = 1e-6  # Of a step. A range of delays that ends so near a whole step does not pass it.
 
-Aim = tuple[int, int] | None
+Goal = tuple[int, int] | None
 """A row of the result and the sign with which it is minimized; None for the least noise."""
 
 
@@ -42,7 +42,7 @@ def cells_in(low: float, high: float, step: float) -> range:
 
 
 def confirmed(task: Task, witness: Witness, outputs: Sequence[int]) -> Witness | None:
-    """The witness of some case as one of the whole task: at its own delays, and with few enough outliers."""
+    """Simulate a case's witness at exactly its own delays. Return None if that needs too many outliers."""
     if not task.has_cases:
         return witness
     structure, model = task.structure, witness.model
@@ -85,18 +85,18 @@ class Explored:
 
 
 def explore(task: Task, outputs: Sequence[int], deadline: float = np.inf, levels: bool = True) -> Explored:
-    """A first witness for these outputs together, and one for each end; of offsets too if `levels`."""
-    walk = _Walk(task, list(outputs), deadline)
+    """Find a first witness for these outputs together, and one for each end; of offsets too if `levels`."""
+    walk = _CaseWalk(task, list(outputs), deadline)
     with np.errstate(all="ignore"):
-        start = walk.zoomed(walk.improved(walk.start(), None))
-        if (first := walk.witness(start, None)) is None:
+        start = walk.narrow_delays(walk.improve(walk.start(), None))
+        if (first := walk.confirm(start, None)) is None:
             values = start.finder.parameters(np.nan_to_num(start.point.values))
             return Explored([], matched_witness(task.structure, values, start.finder.bands, outputs))
         found = [first]
-        for aim in ((row, sign) for row in pushable(start.finder) for sign in (1, -1)):
-            minor = aim[0] >= len(task.structure.names) and aim[0] not in task.structure.delay_rows
-            if (levels or not minor) and (stop := walk.solved(start.case, start, aim)):
-                found += filter(None, [walk.witness(stop if minor else walk.improved(stop, aim), aim)])
+        for goal in ((row, sign) for row in pushable(start.finder) for sign in (1, -1)):
+            minor = goal[0] >= len(task.structure.names) and goal[0] not in task.structure.delay_rows
+            if (levels or not minor) and (optimum := walk.solve(start.case, start, goal)):
+                found += filter(None, [walk.confirm(optimum if minor else walk.improve(optimum, goal), goal)])
         for delays in np.transpose(task.structure.delay_ranges) if walk.delayed else ():
             moved = replace(first.model, structure=task.structure.with_delays(delays))
             found += filter(None, [confirmed(task, replace(first, model=moved), outputs)])
@@ -104,39 +104,44 @@ def explore(task: Task, outputs: Sequence[int], deadline: float = np.inf, levels
 
 
 @dataclass(frozen=True, eq=False)
-class _Stop:
+class _Optimum:
+    """A local optimum within one case, with the value of its objective."""
+
     case: Case
     finder: Finder
     point: Point
     value: float
 
 
-class _Walk:
+class _CaseWalk:
+    """Local solves for some outputs. Each moves to a neighbouring case for as long as that gains."""
+
     def __init__(self, task: Task, outputs: list[int], deadline: float) -> None:
         self.task, self.outputs, self.deadline, self.step = task, outputs, deadline, step_of(task)
         used = np.array(task.structure.orders)[outputs].max(axis=0)
         self.delayed = [j for j in task.structure.unknown_delays if used[j] and task.has_cases]
-        self._finder = lru_cache(_KEPT_FINDERS)(self._finder_of)
+        self._finder = lru_cache(_KEPT_FINDERS)(self._build_finder)
         self._ratios = lru_cache(_KEPT_FINDERS)(pushable)
 
-    def _finder_of(self, case: Case) -> Finder:
-        """It takes the input as a straight line in the delay: what that misses is no noise to choose."""
+    def _build_finder(self, case: Case) -> Finder:
+        """Build a finder that takes the input as a straight line in the delay, and ignores its bends."""
         task = self.task
         bands = task.within(case).bands
         if bands.sweep is not None:
             bands = replace(bands, u_radius=np.maximum(bands.u_radius - bands.sweep.remainder, 0.0))
         return Finder([Equation.near(task.constraints, bands, m, task.fits[m][0]) for m in self.outputs])
 
-    def start(self) -> _Stop:
+    def start(self) -> _Optimum:
+        """Find the model of least noise in the case of the task's fits."""
         case = self.task.case
         for j in self.delayed:
             case = self._in_cell(case, j, math.floor(case.delays[j][0] / self.step))
         finder = self._finder(case)
         point = finder.first(self.task.starts(self.outputs), self.deadline)
-        return _Stop(case, finder, point, point.scale)
+        return _Optimum(case, finder, point, point.scale)
 
-    def solved(self, case: Case, start: _Stop, aim: Aim) -> _Stop | None:
-        """A local optimum in a case; None if no feasible model was found there for an aim, or time is up."""
+    def solve(self, case: Case, start: _Optimum, goal: Goal) -> _Optimum | None:
+        """Find a local optimum in a case. Return None if time is up, or a goal finds no feasible model."""
         if clock.now() > self.deadline:
             return None
         try:
@@ -147,53 +152,52 @@ class _Walk:
         if case != start.case:
             point = finder.begin(start.finder.parameters(point.values))
             point = finder.descent.least_scale(point, deadline=self.deadline)
-        if aim is None:
-            return _Stop(case, finder, point, point.scale)
-        if (ratio := self._ratios(finder).get(aim[0])) is None or not point.scale <= 1:
+        if goal is None:
+            return _Optimum(case, finder, point, point.scale)
+        if (ratio := self._ratios(finder).get(goal[0])) is None or not point.scale <= 1:
             return None
-        if (found := finder.push(point, ratio_gradient(ratio, aim[1]), self.deadline)) is None:
+        if (found := finder.push_ratio(point, ratio, goal[1], self.deadline)) is None:
             return None
-        return _Stop(case, finder, found.point, aim[1] * np.divide(*ratio(found.point.values)[0]))
+        return _Optimum(case, finder, found.point, goal[1] * np.divide(*ratio(found.point.values)[0]))
 
-    def improved(self, stop: _Stop, aim: Aim) -> _Stop:
+    def improve(self, optimum: _Optimum, goal: Goal) -> _Optimum:
         """Move the delays beyond their steps, and spend the outliers that are left."""
         for j in self.delayed * min(len(self.delayed), 2):
-            stop = self._along(j, stop, aim)
-        return self._without_outliers(stop, aim)
+            optimum = self._move_delay(j, optimum, goal)
+        return self._spend_outliers(optimum, goal)
 
-    def _without_outliers(self, stop: _Stop, aim: Aim) -> _Stop:
-        while (aim is not None or stop.value >= 1) and (better := self._dropping(stop, aim)):
-            stop = better
-        return stop
+    def _spend_outliers(self, optimum: _Optimum, goal: Goal) -> _Optimum:
+        while (goal is not None or optimum.value >= 1) and (better := self._drop_samples(optimum, goal)):
+            optimum = better
+        return optimum
 
-    def zoomed(self, stop: _Stop) -> _Stop:
+    def narrow_delays(self, optimum: _Optimum) -> _Optimum:
         """Narrow the ranges of the delays around a model of least noise, until that is a witness.
 
         With uneven steps the input bends within a step too, and a straight line follows it only nearby.
         """
-        for _ in range(_MOST_ZOOMS if self.delayed and not self.task.sampling.even else 0):
-            if (found := stop.finder.confirm(stop.point)) and confirmed(self.task, found, self.outputs):
+        for _ in range(_MOST_HALVINGS if self.delayed and not self.task.sampling.even else 0):
+            if (found := optimum.finder.confirm(optimum.point)) and confirmed(self.task, found, self.outputs):
                 break
-            ranges, delays = list(stop.case.delays), stop.finder.delays(stop.point)
+            ranges, delays = list(optimum.case.delays), optimum.finder.delays(optimum.point)
             for j in self.delayed:
-                around = np.nan_to_num(delays[j], nan=ranges[j][0]) + np.ptp(ranges[j]) * np.array(
-                    [-0.25, 0.25]
-                )
+                middle, radius = np.nan_to_num(delays[j], nan=ranges[j][0]), np.ptp(ranges[j]) / 4
+                around = middle - radius, middle + radius
                 ranges[j] = tuple(np.clip(around, *self.task.structure.delay_ranges[j]).tolist())
-            if (nearer := self.solved(replace(stop.case, delays=tuple(ranges)), stop, None)) is None:
+            if (nearer := self.solve(replace(optimum.case, delays=tuple(ranges)), optimum, None)) is None:
                 break
-            stop = self._without_outliers(nearer, None)
-        return stop
+            optimum = self._spend_outliers(nearer, None)
+        return optimum
 
-    def witness(self, stop: _Stop, aim: Aim) -> Witness | None:
-        """Where the input is no straight line in the delay, the solve is repeated at the delay found."""
-        if (found := stop.finder.confirm(stop.point)) is None:
+    def confirm(self, optimum: _Optimum, goal: Goal) -> Witness | None:
+        """Confirm an optimum for the whole task. If that fails, solve again at exactly its delays."""
+        if (found := optimum.finder.confirm(optimum.point)) is None:
             return None
-        if true := confirmed(self.task, found, self.outputs):
-            return true
+        if witness := confirmed(self.task, found, self.outputs):
+            return witness
         delays = np.clip(found.model.delays, *np.transpose(self.task.structure.delay_ranges))
-        aim = None if aim is None or aim[0] in self.task.structure.delay_rows else aim
-        pinned = self.solved(Case.at(delays.tolist(), stop.case.dropped), stop, aim)
+        goal = None if goal is None or goal[0] in self.task.structure.delay_rows else goal
+        pinned = self.solve(Case.at(delays.tolist(), optimum.case.dropped), optimum, goal)
         found = pinned.finder.confirm(pinned.point) if pinned else None
         return found and confirmed(self.task, found, self.outputs)
 
@@ -209,42 +213,42 @@ class _Walk:
         )
         return replace(case, delays=(*case.delays[:j], ends, *case.delays[j + 1 :]))
 
-    def _along(self, j: int, stop: _Stop, aim: Aim) -> _Stop:
+    def _move_delay(self, j: int, optimum: _Optimum, goal: Goal) -> _Optimum:
         """While the optimum lies at the edge of its step, try further steps, by doubling and halving."""
         worse, stride = {-1: self._cells(j)[0] - 1, 1: self._cells(j)[-1] + 1}, 1
         for _ in range(_MOST_MOVES):
-            low, high = stop.case.delays[j]
-            share = (2 * stop.finder.delays(stop.point)[j] - low - high) / (high - low)
+            low, high = optimum.case.delays[j]
+            share = (2 * optimum.finder.delays(optimum.point)[j] - low - high) / (high - low)
             side, here = 1 if share > 0 else -1, cells_in(low, high, self.step)[0]
             if not (abs(share) > _AT_EDGE and (room := abs(worse[side] - here) // 2)):
                 break
             there = here + side * min(stride, room)
-            trial = self.solved(self._in_cell(stop.case, j, there), stop, aim)
-            if trial and trial.value < stop.value:
-                stop, worse[-side], stride = trial, here, 2 * stride
+            trial = self.solve(self._in_cell(optimum.case, j, there), optimum, goal)
+            if trial and trial.value < optimum.value:
+                optimum, worse[-side], stride = trial, here, 2 * stride
             else:
                 worse[side] = there
-        return stop
+        return optimum
 
-    def _dropping(self, stop: _Stop, aim: Aim) -> _Stop | None:
+    def _drop_samples(self, optimum: _Optimum, goal: Goal) -> _Optimum | None:
         """Free the samples that hold the optimum back, and take those that then move furthest as outliers."""
-        bands, dropped = stop.finder.bands, stop.case.dropped
+        bands, dropped = optimum.finder.bands, optimum.case.dropped
         spare = np.array([self.task.outliers - len(dropped[m]) for m in self.outputs])
-        sizes = np.abs(stop.point.noise[:, : len(spare)]) * np.isfinite(bands.y_noise[:, self.outputs])
+        sizes = np.abs(optimum.point.noise[:, : len(spare)]) * np.isfinite(bands.y_noise[:, self.outputs])
         if not (active := (sizes >= _AT_EDGE * sizes.max()) & (spare > 0)).any():
             return None
 
-        def without(marks: np.ndarray) -> _Stop | None:
+        def solve_without(marks: np.ndarray) -> _Optimum | None:
             more = dict(zip(self.outputs, marks.T, strict=True))
             rows = [
                 (*own, *bands.rows[more[m]].tolist()) if m in more else own for m, own in enumerate(dropped)
             ]
-            return self.solved(replace(stop.case, dropped=tuple(rows)), stop, aim)
+            return self.solve(replace(optimum.case, dropped=tuple(rows)), optimum, goal)
 
-        if (free := without(active)) is None:
+        if (free := solve_without(active)) is None:
             return None
         moved = np.abs(free.finder.response(free.point) - bands.y[:, self.outputs])
         moved = np.where(active, moved / bands.y_radius[:, self.outputs], 0.0)
         ranks = np.argsort(np.argsort(-moved, axis=0), axis=0)
-        trial = without(active & (ranks < np.maximum(spare // 3, 1)))
-        return trial if trial and trial.value < stop.value else None
+        trial = solve_without(active & (ranks < np.maximum(spare // 3, 1)))
+        return trial if trial and trial.value < optimum.value else None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import momentsos as ms
-from momentsos.local import Compiled, Objective, Point, descent_for
+from momentsos.local import Compiled, Objective, Point, descent_for, ratio_gradient
 
 from ...equations.equation import Equation, Signal, delay_variable
 from ...equations.tustin import Form
@@ -15,7 +15,7 @@ from ...model.simulation.response import matched_response, matched_witness
 from ...model.task import Task
 from .energy import EnergyFinder
 
-_GENEROUS = 1000.0  # The range of a missing sample, in noise bounds.
+_MISSING_RANGE = 1000.0  # Of a missing sample, in noise bounds: wide enough that it never holds a model back.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +50,9 @@ class Finder:
         loose = np.pad(np.isinf(radius), ((0, 0), (0, len(self.noisy))))
         lift = ms.concatenate([equation.coefficients.ravel() for equation in equations])
         used = np.flatnonzero(np.diff(lift.terms.starts))
-        priors = (constraints.inequalities, constraints.equalities)
-        g, h = (part[constraints.within(self.outputs, part)] for part in priors)
+        g, h = constraints.of_outputs(self.outputs)
         self.descent = descent_for(
-            *self._arrays(used),
+            *self._stack_recursions(used),
             constraints.structure.at_rest,
             Compiled(lift[used], self.unknowns),
             Compiled(ms.concatenate([g, 1 + deltas, 1 - deltas]), self.unknowns),
@@ -67,7 +66,7 @@ class Finder:
         """The finder for these outputs together, or for all."""
         return Finder([Equation.of(task, m) for m in (range(len(task.fits)) if outputs is None else outputs)])
 
-    def _arrays(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _stack_recursions(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The recursions of all outputs side by side: output rows first, then each one's states.
 
         Of the equations' coefficients, only those in the places `used` get a column.
@@ -130,6 +129,22 @@ class Finder:
         sweep = self.bands.sweep
         return np.asarray(self.bands.u + (0.0 if sweep is None else sweep.slope * self._shares(unknowns)))
 
+    @property
+    def output_units(self) -> np.ndarray:
+        """The radius of each sample of each of `outputs`, with a typical one for a missing sample."""
+        radius = self.bands.y_radius[:, self.outputs]
+        return np.where(np.isfinite(radius), radius, [equation.size for equation in self.equations])
+
+    def output_noise(self, point: Point) -> np.ndarray:
+        """The size of a point's output noise, in the outputs' own units."""
+        return np.asarray(np.abs(point.noise[:, : len(self.outputs)]) * self.output_units)
+
+    def convert(self, point: Point, source: "Finder", input_factor: float = 1.0) -> Point:
+        """Restate the point of a finder with other noise bounds. Ours on the inputs are this factor wider."""
+        outputs, inputs = np.hsplit(point.noise, [len(self.outputs)])
+        noise = np.hstack([outputs * (source.output_units / self.output_units), inputs / input_factor])
+        return Point(point.values, noise, 1.0)
+
     def response(self, point: Point) -> np.ndarray:
         """The outputs that a point stands for, with a column for each of `outputs`."""
         return np.asarray(self._centre + point.noise[:, : len(self.outputs)] * self._radius)
@@ -179,10 +194,8 @@ class Finder:
         """A witness from elsewhere as a point to start from."""
         bands, outputs, noisy = self.bands, self.outputs, self.noisy
         unknowns = self.unknowns_of(witness.model)
-        inputs = (witness.u - self._input(unknowns))[:, noisy] / np.where(
-            bands.u_radius > 0, bands.u_radius, 1.0
-        )[:, noisy]
-        noise = np.hstack([(witness.y[:, outputs] - self._centre) / self._radius, inputs])
+        inputs = (witness.u - self._input(unknowns)) / np.where(bands.u_radius > 0, bands.u_radius, 1.0)
+        noise = np.hstack([(witness.y[:, outputs] - self._centre) / self._radius, inputs[:, noisy]])
         return Found(Point(unknowns, noise, 1.0), witness)
 
     def unknowns_of(self, model: Model) -> np.ndarray:
@@ -198,6 +211,10 @@ class Finder:
         """The point with its witness, if it has one."""
         witness = self.confirm(point)
         return None if witness is None else Found(point, witness)
+
+    def push_ratio(self, start: Point, ratio: Compiled, sign: int, deadline: float = np.inf) -> Found | None:
+        """Minimize ±numerator/denominator from `start` over the feasible models."""
+        return self.push(start, ratio_gradient(ratio, sign), deadline)
 
     def push(self, start: Point, objective: Objective, deadline: float = np.inf) -> Found | None:
         """Minimize from `start` over the feasible models."""
@@ -215,11 +232,8 @@ def admits(task: Task, values: np.ndarray) -> bool:
 
 def trends_of(equation: Equation, model: Model) -> np.ndarray:
     """The values of `Equation.trends` for a model."""
-    m, structure, present = (
-        equation.output,
-        equation.constraints.structure,
-        [equation.has_constant, equation.has_ramp],
-    )
+    m, structure = equation.output, equation.constraints.structure
+    present = [equation.has_constant, equation.has_ramp]
     offset, drift = model.offsets[m], model.drifts[m]
     if structure.at_rest or not any(present):
         return np.array([offset, drift])[present]
@@ -228,9 +242,8 @@ def trends_of(equation: Equation, model: Model) -> np.ndarray:
     constants = model.input_offsets[m].copy()
     for u, beta, _ in equation.absorbed:
         constants[structure.parameters[beta].input] += u
-    return np.array([at_zero * offset + slope * drift + gains @ constants[equation.inputs], at_zero * drift])[
-        present
-    ]
+    constant = at_zero * offset + slope * drift + gains @ constants[equation.inputs]
+    return np.array([constant, at_zero * drift])[present]
 
 
 def _searched_band(equation: Equation) -> np.ndarray:
@@ -245,5 +258,5 @@ def _searched_band(equation: Equation) -> np.ndarray:
         fitted = matched_response(equation.constraints.structure, m, equation.estimate, bands, target=y)[0]
         if np.abs(fitted - y).max() < generous:
             misfit = max(equation.size, np.abs(fitted - y)[known].max())
-            centre, generous = fitted, min(generous, _GENEROUS * misfit)
+            centre, generous = fitted, min(generous, _MISSING_RANGE * misfit)
     return np.where(known, [y, radius], [centre, np.full(len(y), generous)])

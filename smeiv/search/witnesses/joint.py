@@ -6,7 +6,7 @@ import numpy as np
 
 import momentsos as ms
 from momentsos.jobs import Budget, Job, Phase, Routine, each
-from momentsos.local import Compiled, Point, ratio_gradient
+from momentsos.local import Compiled, Point
 
 from ...model.simulation.model import Model, Witness
 from ...model.task import Task
@@ -46,7 +46,7 @@ class WitnessSearch:
         self.found += filter(None, [self.finder.found(self.point)])
 
     def _push(self, ratio: Compiled, sign: int) -> Routine:
-        job: Job = push_ratio, self.finder, self.found[0], ratio, sign, self.budget.deadline
+        job: Job = Finder.push_ratio, self.finder, self.found[0].point, ratio, sign, self.budget.deadline
         self.found += filter(None, (yield [job]))
 
 
@@ -69,14 +69,9 @@ def pushable(finder: Finder) -> dict[int, Compiled]:
     }
 
 
-def push_ratio(finder: Finder, start: Found, ratio: Compiled, sign: int, deadline: float) -> Found | None:
-    """Minimize ±numerator/denominator from a witness."""
-    return finder.push(start.point, ratio_gradient(ratio, sign), deadline)
-
-
 def both_ways(finder: Finder, start: Found, ratio: Compiled, deadline: float = np.inf) -> list[Found]:
     """The witnesses that are found for the least and the greatest value of a ratio."""
-    return list(filter(None, (push_ratio(finder, start, ratio, sign, deadline) for sign in (1, -1))))
+    return list(filter(None, (finder.push_ratio(start.point, ratio, sign, deadline) for sign in (1, -1))))
 
 
 def merged(task: Task, by_output: Sequence[Sequence[Witness]]) -> list[Witness]:

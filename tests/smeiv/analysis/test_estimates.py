@@ -12,7 +12,7 @@ from smeiv.model.assumptions import Assumptions
 from smeiv.model.discretization import SHAPES, shape_values
 from smeiv.search.preparation import prepare
 from smeiv.search.witnesses.finder import Finder
-from smeiv.search.witnesses.trajectories import least_factor
+from smeiv.search.witnesses.widening import Widening
 
 TS, NOISE = 0.2, 0.1
 RANDOM = np.random.default_rng(5)
@@ -58,7 +58,7 @@ def test_minimal_is_the_least_error_of_a_search_over_the_pole(record, noise, sha
 def test_ipopt_alone_reaches_the_least_error():
     task = prepare(RECORD, Assumptions(1, output_noise=NOISE / 2, discretization_error=0.1))
     finder = Finder.of(task)
-    point = least_factor(finder, finder.begin(task.fitted()), task.bands.y_noise, False)
+    point = Widening(finder, of_noise=False).by_ipopt(finder.begin(task.fitted()))
     least = over_alpha(lambda alpha: least_error(alpha, RECORD, NOISE / 2, np.ones((40, 1)))).fun
     assert 0.1 * point.scale == pytest.approx(least, rel=1e-4)
 

@@ -8,10 +8,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from random_systems import multisine, stable_denominator, trapezoid
 
-from smeiv.equations.tustin import Form, Stages, difference_equation
+from smeiv.equations.tustin import Form, Stages, bilinear_matrix
 from smeiv.model.simulation.tustin import numerator_columns
 
 seeds, orders = st.integers(0, 10**6), st.integers(1, 5)
+
+
+def difference_equation(alpha, beta, ts):
+    """γ and ξ of  y(k) + Σ γ[j]·y(k − n + j) = Σ ξ[j]·u(k − n + j),  for coefficients in rising powers."""
+    matrix = bilinear_matrix(len(alpha), ts).constants()[0]
+    a, b = np.append(alpha, 1.0) @ matrix, np.asarray(beta) @ matrix[: len(beta)]
+    return a[:-1] / a[-1], b / a[-1]
 
 
 def system(seed, order):

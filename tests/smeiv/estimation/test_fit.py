@@ -12,7 +12,6 @@ from scipy import signal
 import smeiv
 from smeiv.cli import main
 from smeiv.estimation.choosing.choices import choose
-from smeiv.estimation.least_squares import fit_exactly
 from smeiv.search.preparation import prepare
 from smeiv.search.witnesses.energy import EnergyFinder
 
@@ -115,7 +114,7 @@ def test_the_bound_leaves_room_on_all_samples_that_the_proof_uses(seed):
     u = np.column_stack([steps(200, seed), steps(200, seed + 10)])
     y = noisy(response(LAG, u[:, 0]) + 0.015 * response(LAG, u[:, 1], 60), seed)
     keywords = chosen(record := smeiv.Record(u, y, TS))
-    task = prepare(record, smeiv.Assumptions(**keywords), fit_exactly=fit_exactly)
+    task = prepare(record, smeiv.Assumptions(**keywords))
     assert (1 - EnergyFinder(task).find_centre(np.inf).loads[0]) * len(task.bands) > 9
 
 

@@ -139,6 +139,8 @@ def stored(tmp_path, **assumptions):
         (np.pi / 100, (-np.pi / 100, np.pi / 100, 0.0)),
         ("5%+0.01", (-0.01, 0.01, 0.05)),
         ("-0.1:0.3", (-0.1, 0.3, 0.0)),
+        (smeiv.Noise(lower=-np.e / 50, upper=np.pi / 50, relative=1 / 30), (-np.e / 50, np.pi / 50, 1 / 30)),
+        (np.full(16, 0.1), (-0.1, 0.1, 0.0)),
         (np.linspace(0.1, 0.2, 16), None),
     ],
 )
@@ -149,9 +151,44 @@ def test_noise_bounds_are_saved_as_they_were_given(side, given, stated, tmp_path
         assert np.array_equal(getattr(before.bands, name), getattr(after.bands, name))
 
 
+@pytest.mark.parametrize("input_noise", [0.05, np.linspace(0.05, 0.06, 16)])
+def test_an_exact_output_is_saved_as_exact_although_its_band_has_a_floor(input_noise, tmp_path):
+    u = small.excitation(16, 2)
+    record = smeiv.Record(u + small.noise(0.04, 16), small.tustin([3.0], [1.0, 2.0], u), small.TS)
+    result = smeiv.identify(record, 1, input_noise=input_noise, **small.QUICK)
+    result.save(path := tmp_path / "result.json")
+    assert not any(json.loads(path.read_text())["assumptions"]["output_noise"][0].values())
+    assert np.array_equal(smeiv.load(path).task.bands.y_radius, result.task.bands.y_radius)
+    assert result.status == "bounded" and smeiv.verify(path, record, exact=True).exact
+
+
+@pytest.mark.parametrize(
+    ("trail", "value", "message"),
+    [
+        (("assumptions", "structure", "passive"), True, '"assumptions".*unknown field `passive`.*structure'),
+        (("assumptions", "structure", "offset"), 1, '"assumptions".*structure.offset'),
+        (("assumptions", "structure", "operating_point"), [np.nan], '"assumptions".*operating point'),
+        (("assumptions", "treatment", "outliers"), 0.5, '"assumptions".*treatment.outliers'),
+        (("assumptions", "discretization_error", "size"), [np.inf], '"assumptions".*error.size'),
+        (("assumptions", "priors", "max_pole_speed"), np.nan, '"assumptions".*max_pole_speed'),
+        (("assumptions", "output_noise", 0, "upper"), np.inf, '"assumptions".*upper'),
+        (("data", "samples", "time"), "0.1", '"data".*samples.time'),
+    ],
+)
+def test_a_wrong_value_is_refused_with_its_place(trail, value, message, path):
+    def change(entry):
+        for key in trail[:-1]:
+            entry = entry[key]
+        entry[trail[-1]] = value
+
+    with pytest.raises(smeiv.InputError, match=message):
+        smeiv.load(small.forged(path, change))
+
+
 @pytest.mark.parametrize("shape", ["input-difference", lambda record: 1 + record.t])
 def test_the_shape_of_the_discretization_error_is_kept(shape, tmp_path):
-    _, before, after = stored(tmp_path, discretization_error=0.01, discretization_shape=shape)
+    saved, before, after = stored(tmp_path, discretization_error=0.01, discretization_shape=shape)
+    assert callable(shape) or saved["discretization_error"]["shape"] == shape
     assert np.array_equal(before.bands.y_error, after.bands.y_error) and np.ptp(after.bands.y_error) > 0
 
 

@@ -9,7 +9,6 @@ from random_options import simulated
 import smeiv
 from smeiv.equations.energy.problem import EnergyFormulation, monomials_of
 from smeiv.equations.equation import Equation
-from smeiv.estimation.least_squares import fit_exactly
 from smeiv.model.sampling import Case
 from smeiv.search.charts import CentredChart
 from smeiv.search.energy.instruments import instruments_at
@@ -32,7 +31,7 @@ CASES = [
 def at_the_truth(options, factor=1.0):
     """The formulation for bounds times a factor, in the plain chart whose origin is the true system."""
     case = simulated(5, 120, **({"bound": "rms", "order": 2} | options))
-    task = prepare(case.record, smeiv.Assumptions(**case.keywords), fit_exactly=fit_exactly)
+    task = prepare(case.record, smeiv.Assumptions(**case.keywords))
     structure, truth = task.structure, case.truth
     task = task.scaled(factor).within(Case(structure.delay_ranges, ((),)))
     tag = "[1]" * (structure.shape[1] > 1)

@@ -1,24 +1,72 @@
-"""One step within the linearized bounds and the priors, by SLSQP. Its cost is that of the unknowns alone."""
+"""One linearization of a problem with norm bounds, and a step within it by SLSQP.
 
-from collections.abc import Sequence
+A *load* is the squared share of its bound that a norm takes, so a feasible point has no load above 1. Its
+*room* is what the point of least load leaves of that.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from momentsos.local import Compiled
-
-from .points import Objective, Tangent
+from .descent import Compiled
 
 INSIDE = 1e-3  # The share of its room that a step leaves unused, so that its end is feasible.
 TRUST = 2.0  # In whitened units, in which the feasible set has a radius near 1.
-_PRIOR_MARGIN = 1e-7  # In whitened units.
+OTHER_LOADS = (
+    0.01  # The weight of the loads below the greatest, so that they too come to rest at their least.
+)
+_MARGIN = 1e-7  # In whitened units. Steps stay this far inside the inequalities.
+
+SmoothObjective = Callable[[np.ndarray], tuple[float, np.ndarray]]
+"""The value and the gradient of what is minimized, at given values of the variables."""
+
+
+@dataclass(frozen=True, eq=False)
+class NormPoint:
+    """Values of a few variables, a column for each long sequence of noise, and the load of each bound."""
+
+    values: np.ndarray
+    noise: np.ndarray
+    loads: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """After a step s from `point`, each load is about ‖factor @ (1, s)‖².
+
+    The first entries of s move the values. Each further one moves a column of the noise, along one of
+    `directions`: pairs of that column's number and a vector.
+    """
+
+    point: NormPoint
+    factors: list[np.ndarray]
+    directions: list[tuple[int, np.ndarray]]
+
+    def loads(self, step: np.ndarray) -> np.ndarray:
+        """The loads that it predicts after a step."""
+        return np.array([np.sum((factor @ np.append(1.0, step)) ** 2) for factor in self.factors])
+
+    def weighted_loads(self, weights: np.ndarray) -> SmoothObjective:
+        """A weighted sum of the first few predicted loads, as the values move and the noise stays."""
+        origin = self.point.values
+        rows = np.vstack(
+            [np.sqrt(x) * own[:, : 1 + len(origin)] for x, own in zip(weights, self.factors, strict=False)]
+        )
+
+        def objective(values: np.ndarray) -> tuple[float, np.ndarray]:
+            residual = rows @ np.append(1.0, values - origin)
+            return float(residual @ residual), 2 * residual @ rows[:, 1:]
+
+        return objective
 
 
 class Step:
     """The small problem of one linearization, in whitened coordinates.
 
-    Each variable has one of `sizes` and a row of `limits`, and each load one of `rooms`. `priors` are the
-    inequalities and the equalities.
+    Each variable has one of `sizes` and a row of `limits`, and each load one of `rooms`. `constraints` are
+    the inequalities and the equalities. The cost of a step does not depend on the length of the noise.
     """
 
     def __init__(
@@ -27,9 +75,9 @@ class Step:
         sizes: np.ndarray,
         limits: np.ndarray,
         rooms: np.ndarray,
-        priors: Sequence[Compiled],
+        constraints: Sequence[Compiled],
     ) -> None:
-        self._priors, self._values, self._rooms = priors, tangent.point.values, rooms
+        self._constraints, self._values, self._rooms = constraints, tangent.point.values, rooms
         sizes = np.append(sizes, np.ones(len(tangent.directions)))
         scaled = [factor / np.sqrt(room) for factor, room in zip(tangent.factors, self._rooms, strict=True)]
         sizes[: len(limits)] *= limits[:, 0] < limits[:, 1]
@@ -39,9 +87,9 @@ class Step:
         self._loads = tangent.point.loads / self._rooms
         self._slopes = np.array([2 * factor[:, 0] @ own for factor, own in zip(scaled, moved, strict=True)])
         self._curvatures = np.array([own.T @ own for own in moved])
-        self._own, self._limits, self.last = self._axes[: len(limits)], limits, np.zeros(len(sizes))
+        self._own, self._limits = self._axes[: len(limits)], limits
 
-    def to_bound(self, objective: Objective, trust: float) -> np.ndarray:
+    def to_bound(self, objective: SmoothObjective, trust: float) -> np.ndarray:
         """The step that lowers the objective most, and leaves each load just below 1."""
         value, gradient = objective(self._values)
         unit = np.linalg.norm(gradient @ self._own) + 1e-300
@@ -56,7 +104,7 @@ class Step:
             "fun": lambda s: level - self._rise(s),
             "jac": lambda s: -self._rise_slopes(s),
         }
-        return self._solved(cost, [room], trust, 0)
+        return self._solve(cost, [room], trust, 0)
 
     def to_least(self, trust: float, fixed: np.ndarray | None = None) -> np.ndarray:
         """The step that lowers the greatest load most, and is orthogonal to `fixed`."""
@@ -65,10 +113,10 @@ class Step:
 
         def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
             rise, slopes = weights @ self._rise(x[:-1]), weights @ self._rise_slopes(x[:-1])
-            return (x[-1] + 0.01 * rise) / unit, np.append(0.01 * slopes, 1.0) / unit
+            return (x[-1] + OTHER_LOADS * rise) / unit, np.append(OTHER_LOADS * slopes, 1.0) / unit
 
         if len(weights) == 1:
-            return self._solved(
+            return self._solve(
                 lambda s: (self._rise(s)[0] / unit, self._rise_slopes(s)[0] / unit), [], trust, 0, fixed
             )
         greatest = {
@@ -78,7 +126,7 @@ class Step:
                 np.column_stack([-weights[:, None] * self._rise_slopes(x[:-1]), np.ones(len(weights))]) / unit
             ),
         }
-        return self._solved(cost, [greatest], trust, 1, fixed)
+        return self._solve(cost, [greatest], trust, 1, fixed)
 
     def _rise(self, s: np.ndarray) -> np.ndarray:
         return np.asarray((self._slopes + self._curvatures @ s) @ s)
@@ -86,23 +134,24 @@ class Step:
     def _rise_slopes(self, s: np.ndarray) -> np.ndarray:
         return np.asarray(self._slopes + 2 * self._curvatures @ s)
 
-    def _solved(
+    def _solve(
         self,
-        cost: Objective,
+        cost: SmoothObjective,
         constraints: list[dict],
         trust: float,
         extra: int,
         fixed: np.ndarray | None = None,
     ) -> np.ndarray:
+        """Minimize over the step and `extra` free variables, also within the problem's own constraints."""
         count, own = len(self._axes), np.pad(self._own, ((0, 0), (0, extra)))
-        for kind, prior in zip(("ineq", "eq"), self._priors, strict=True):
-            if len(units := np.linalg.norm(prior(self._values)[1] @ own, axis=1) + 1e-300):
-                margin = _PRIOR_MARGIN * (kind == "ineq")
+        for kind, compiled in zip(("ineq", "eq"), self._constraints, strict=True):
+            if len(units := np.linalg.norm(compiled(self._values)[1] @ own, axis=1) + 1e-300):
+                margin = _MARGIN * (kind == "ineq")
                 constraints.append(
                     {
                         "type": kind,
-                        "fun": lambda x, p=prior, u=units, m=margin: p(self._values + own @ x)[0] / u - m,
-                        "jac": lambda x, p=prior, u=units: p(self._values + own @ x)[1] @ own / u[:, None],
+                        "fun": lambda x, p=compiled, u=units, m=margin: p(self._values + own @ x)[0] / u - m,
+                        "jac": lambda x, p=compiled, u=units: p(self._values + own @ x)[1] @ own / u[:, None],
                     }
                 )
         if (bounded := np.isfinite(self._limits[:, 0]) & own.any(axis=1)).any():
@@ -123,5 +172,4 @@ class Step:
             constraints=constraints,
             options={"ftol": 1e-8, "maxiter": 60},
         )
-        self.last = self._axes @ np.nan_to_num(found.x[:count])
-        return self.last
+        return np.asarray(self._axes @ np.nan_to_num(found.x[:count]))
