@@ -277,7 +277,7 @@ def _read_priors(saved: _Priors, structure: Structure) -> Priors:
     if isinstance(gain, dict):
         gain = {tuple(map(int, channel.split(","))): ends for channel, ends in gain.items()}
     constraints = [g if isinstance(g, str) else _read_polynomial(g, structure) for g in saved.constraints]
-    return Priors(**msgspec.structs.asdict(saved) | {"dc_gain": gain, "constraints": constraints})
+    return Priors(saved.fixed, saved.ranges, gain, saved.stable, saved.max_pole_speed, constraints)
 
 
 def _write_polynomial(polynomial: ms.Polynomial) -> list[Any]:

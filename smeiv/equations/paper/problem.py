@@ -71,12 +71,12 @@ class PaperStatement:
     quantities: dict[str, Quantity]
     theta: Polynomial
     offsets: Polynomial
-    drifts: Polynomial
-    input_offsets: Polynomial
     u: Polynomial
     gamma: tuple[Polynomial, ...]
     xi: tuple[Polynomial, ...]
     z: tuple[Polynomial, ...]
+    drifts: Polynomial = field(kw_only=True)
+    input_offsets: Polynomial = field(kw_only=True)
 
     @cached_property
     def bounded(self) -> Problem:
@@ -120,8 +120,11 @@ def paper_statement(task: Task, outer: np.ndarray, deadline: float = np.inf) -> 
         name: Quantity(centre, scale, (value - centre) / scale)
         for name, centre, scale, value in rows.varying()
     }
-    physical = theta, *rows.levels(), u, tuple(gammas), tuple(xis), tuple(zs)
-    return PaperStatement(task, problem, cliques, ranges, quantities, *physical)
+    offsets, drifts, input_offsets = rows.levels()
+    physical = theta, offsets, u, tuple(gammas), tuple(xis), tuple(zs)
+    return PaperStatement(
+        task, problem, cliques, ranges, quantities, *physical, drifts=drifts, input_offsets=input_offsets
+    )
 
 
 def _inputs(rows: Rows, bands: Bands) -> tuple[Polynomial, list[Polynomial]]:

@@ -79,7 +79,7 @@ def evenly_sampled(task: Task) -> Task:
         return task
     elapsed = np.concatenate([part.t for part in even.experiments])[stated.rows]
     stated = replace(stated, steps=even.steps[stated.rows[:-1]], elapsed=elapsed)
-    if not np.array_equal(*(Bands.of(record, task.structure).u for record in (even, task.record))):
+    if not np.array_equal(Bands.of(even, task.structure).u, Bands.of(task.record, task.structure).u):
         # A delay interpolated the inputs at the original times, so their formulas no longer give their bands.
         stated = replace(stated, formulas={k: f for k, f in stated.formulas.items() if k[0] == "output"})
     return replace(task, sampling=replace(task.sampling, record=even, stated=stated))
