@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import plots as plots
+    from .analysis.analysis import Analysis as Analysis
+    from .analysis.answers import Stability as Stability
     from .analysis.frequency_response import FrequencyResponse as FrequencyResponse
     from .analysis.least_error import estimate as estimate
     from .analysis.noise_levels import least_noise as least_noise
     from .analysis.srivc import srivc as srivc
-    from .analysis.stability_verdict import Stability as Stability
     from .analysis.validation import Validation as Validation
     from .analysis.validation import validate as validate
     from .api.fit import fit as fit
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `smeiv --help` does not wait for NumPy and numba.
 _MODULES = {
+    "Analysis": "analysis.analysis",
     "Assumptions": "model.assumptions",
     "Caution": "estimation.cautions",
     "Choice": "estimation.choosing.choices",
@@ -57,7 +59,7 @@ _MODULES = {
     "Progress": "search.outcome.outcome",
     "Record": "model.records.record",
     "Result": "api.result",
-    "Stability": "analysis.stability_verdict",
+    "Stability": "analysis.answers",
     "Status": "search.outcome.outcome",
     "Validation": "analysis.validation",
     "Verification": "api.verify",

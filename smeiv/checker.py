@@ -1,8 +1,8 @@
 """Check a saved result of smeiv in exact arithmetic:  python checker.py RESULT
 
-This file needs only the standard library, and shares no code with smeiv. It derives the equations and the
-priors from the file's assumptions and samples, follows the saved proofs, and compares what they show with
-the ends that the file states. docs/checker.md has the argument, and docs/formats.md the keys.
+This file needs only the standard library, and takes no code from smeiv. It derives the equations and the
+priors from the file's assumptions and samples, follows its lemmas, and compares what they show with the
+ends that the file states. docs/checker.md has the argument, and docs/formats.md the keys.
 
 Every step states its conclusion, and comes with multipliers. Those are only hints: they may be rounded or
 changed at will, for a wrong one can only fail. All else is an integer or a fraction. Floats serve as
@@ -20,23 +20,25 @@ import operator
 import struct
 import sys
 import zlib
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from decimal import Decimal, localcontext
 from fractions import Fraction
 from functools import cache, cached_property, reduce
-from itertools import accumulate, chain, combinations_with_replacement, groupby, pairwise
-from math import ceil, comb, floor, gcd, inf, isinf, isqrt, lcm, prod
+from itertools import accumulate, chain, combinations_with_replacement, groupby, pairwise, product
+from math import atan, ceil, comb, floor, gcd, inf, isinf, isqrt, lcm, prod
 from statistics import median
 from typing import Any, NamedTuple
 
+FORMAT, VERSION = "smeiv-result", 5
 PROVED, REJECTED, UNREADABLE, BEYOND = range(4)
 _MALFORMED = (ArithmeticError, AttributeError, LookupError, MemoryError, RecursionError, SyntaxError)
 _ERRORS = (*_MALFORMED, TypeError, ValueError, struct.error, zlib.error)
 _IN_ROWS = "in the rows of one version's solver"
 _MOST_BYTES, _MOST_DEGREE, _MOST_BOXES = 2**31, 12, 20_000
+_ROUNDS = 20  # Of a contraction. The library takes fewer, so that its ranges are the wider ones.
 
 
 class Rejected(Exception):
@@ -88,12 +90,46 @@ def root_above(square: Any) -> Fraction:
 def roots(a: Interval) -> Interval:
     """The range of the square root, where that exists."""
     low, high = (max(exact(end), 0) for end in a)
-    return low / root_above(low) if low < inf else inf, root_above(high) if high < inf else inf
+    return low / root_above(low) if low < inf else inf, high and root_above(high) if high < inf else inf
 
 
 def meet(a: Interval, b: Interval) -> Interval:
     """The points in both."""
     return max(a[0], b[0]), min(a[1], b[1])
+
+
+def hull(a: Interval, b: Interval) -> Interval:
+    """The least range that holds both."""
+    return min(a[0], b[0]), max(a[1], b[1])
+
+
+def is_closed(a: Interval) -> bool:
+    """Whether it has a bound on either side."""
+    return bool(-inf < a[0] and a[1] < inf)
+
+
+def plus(a: Interval, b: Interval) -> Interval:
+    """The range of a sum."""
+    return exact(a[0]) + exact(b[0]), exact(a[1]) + exact(b[1])
+
+
+def minus(a: Interval, b: Interval) -> Interval:
+    """The range of a difference."""
+    return plus(a, (-b[1], -b[0]))
+
+
+def round_up(x: Any) -> Any:
+    """A number of 128 binary digits that is at least x."""
+    if x in LINE:
+        return x
+    top, bottom = Fraction(x).as_integer_ratio()
+    unit = Fraction(2) ** (top.bit_length() - bottom.bit_length() - 128)
+    return ceil(Fraction(top, bottom) / unit) * unit
+
+
+def outward(a: Interval) -> Interval:
+    """A range that holds it, with ends of few digits."""
+    return -round_up(-a[0]), round_up(a[1])
 
 
 def inside(a: Interval, b: Interval) -> bool:
@@ -339,20 +375,18 @@ class Model:
 
     def __init__(self, assumptions: Mapping[str, Any]) -> None:
         self.given = given = assumptions["structure"]
-        self.priors, treatment = assumptions["priors"], assumptions.get("treatment", {})
+        self.priors, treatment = assumptions["priors"], assumptions["treatment"]
         self.orders, self.held = given["order"], given["intersample"] == "hold"
         require(all(0 <= n <= _MOST_DEGREE for row in self.orders for n in row), "an order is out of range")
-        switches = [given.get(key, False) for key in _SWITCHES]
+        switches = [given[key] for key in _SWITCHES]
         require(
             {*map(type, switches)} == {bool} and given["intersample"] in ("hold", "smooth"),
             "a switch is unclear",
         )
-        self.single, trends = len(self.orders) == len(self.orders[0]) == 1, not treatment.get("detrend")
-        self.drift, self.input_offset = (
-            given.get(key, False) and trends for key in ("drift", "input_offset")
-        )
+        self.single, trends = len(self.orders) == len(self.orders[0]) == 1, not treatment["detrend"]
+        self.drift, self.input_offset = (given[key] and trends for key in ("drift", "input_offset"))
         self.offset = (given["offset"] or self.drift) and trends
-        filtered = not trends or treatment.get("average", 1) != 1 or treatment.get("whiten")
+        filtered = not trends or treatment["average"] != 1 or treatment["whiten"]
         self.at_rest = given["at_rest"] and not (filtered or self.input_offset)
         self.delays = [interval(d if isinstance(d, list) else (d, d)) for d in given["delay"]]
         require(all(0 <= low <= high for low, high in self.delays), "a delay is out of range")
@@ -384,24 +418,6 @@ class Model:
     def delay_name(self, j: int) -> str:
         """The row of an input's delay."""
         return "delay" if len(self.delays) == 1 else f"delay[{j + 1}]"
-
-    def denominators(self, m: int) -> Iterator[tuple[tuple[int, ...], list[Poly]]]:
-        """For each of an output, the channel that labels it and its coefficients in the free parameters."""
-        for alpha, betas in self.groups[m]:
-            yield (m,) if self.given["common_denominator"] else (m, *betas), [self.values[x] for x in alpha]
-
-    def ratios(self, m: int) -> dict[str, tuple[Poly, Poly]]:
-        """The numerator and the denominator of an output's gains, and of its squared damping ratios."""
-        found = {
-            self.label("dc_gain", m, j): (self.values[beta[0]], self.values[alpha[0]])
-            for alpha, betas in self.groups[m]
-            for j, beta in betas.items()
-        }
-        for channel, a in self.denominators(m):
-            found |= (
-                {self.label("square of damping", *channel): (a[1] * a[1], a[0] * 4)} if len(a) == 2 else {}
-            )
-        return found
 
     def _groups(self, degrees: Any) -> list[list[Group]]:
         out: list[list[Group]] = [[] for _ in self.orders]
@@ -704,7 +720,7 @@ class Record:
         self.model, self._assumptions, treatment = model, assumptions, assumptions["treatment"]
         self.average, self.detrend, self.stride = (treatment[key] for key in ("average", "detrend", "stride"))
         require(min(self.average, self.stride) >= 1 and self.detrend >= 0, "a filter is out of range")
-        self.whiten = list(map(Fraction, treatment.get("whiten", [])))
+        self.whiten = list(map(Fraction, treatment["whiten"]))
         self.window = self.average + self.detrend // 2 * 2 + len(self.whiten)
         self.outliers = range(treatment["outliers"]).stop
         self.rms: dict[str, list[Fraction]] = {}
@@ -753,8 +769,7 @@ class Record:
     def _stated(self, side: str, channel: int) -> list[Values]:
         """The measured values, their noise's middle and its radius, after the known delays."""
         raw = [row[channel] for row in (self.u if side == "input" else self.y)]
-        points = self.model.given.get("operating_point") if side == "input" else None
-        point = Fraction(points[channel] if points else 0)
+        point = Fraction(self.model.given["operating_point"][channel] if side == "input" else 0)
         measured = [Fraction(x if x == x else 0) - point for x in raw]
 
         def delayed(values: Values) -> Values:
@@ -1007,14 +1022,16 @@ class Equation:
         self.rate, self.period, self.unit = map(Fraction, (proof["rate"], stated["period"], stated["unit"]))
         wider = Fraction(1 if record.rms else proof["widening"])
         require(min(self.rate, self.period, self.unit) > 0 and wider >= 1, "a unit is out of range")
-        self.at_rest = model.at_rest and not (proof.get("restless") or "cuts" in proof)
+        self.at_rest = model.at_rest and proof.get("restarts") is None
         self.ranges = {name: meet(ends, case.box.get(name, LINE)) for name, ends in model.ranges.items()}
         self.known: dict[str, Interval] = {self.constant: LINE, self.ramp: LINE}
         self.ratios: dict[str, tuple[Poly, Poly]] = {}
         self.absorbed: list[tuple[Fraction, Poly, Poly]] = []
         steps, time = record.time
-        cuts = set(positions(proof.get("cuts", []), len(steps)))  # There it leaves the state unknown.
-        self.before = [0 if k in cuts else step for k, step in enumerate(steps)]
+        restarts = set(
+            positions(proof.get("restarts") or [], len(steps))
+        )  # There it leaves the state unknown.
+        self.before = [0 if k in restarts else step for k, step in enumerate(steps)]
         self.signals = {self.y: record.output(m, case.dropped), "1": Signal.of([1] * len(self.before))}
         self.signals["time"] = time
 
@@ -1033,9 +1050,9 @@ class Equation:
         self._trends()
         if not record.rms:
             self._first_samples()
-        self.granted = list(bands_in(proof.get("granted"), self.signals[self.y]))
+        self.given_bands = list(bands_in(proof.get("bands"), self.signals[self.y]))
         self.signals[self.y] = self.unbridged = self.signals[self.y].copy()
-        for k, centre, radius in self.granted:
+        for k, centre, radius in self.given_bands:
             self.unbridged.centres[k], self.unbridged.radii[k] = centre, radius
         require(set(self.unknowns) <= {*model.names, *self.known}, "an unknown has no meaning")
 
@@ -1146,18 +1163,19 @@ class Chart(Equation):
     The equation is linear in ψ, whose `entries` after 1 are unknowns or coefficients. The variables t are
     defined by scale·ψ = matrix·(1, t), and `forms` has scale times each coefficient. If ψ holds products, the
     scale is 1, and (1, unknowns) = another matrix·(1, w). `inside` has scale times each unknown, and
-    `outside` has t and w in the unknowns.
+    `outside` has t and w in the unknowns. `degrees` has the power of the scale that a further ratio takes.
     """
 
     def __init__(self, record: Record, m: int, proof: Mapping[str, Any], case: Case) -> None:
         super().__init__(record, m, proof, case)
-        self.t, (self.scale, *self.psi), solving = self._variables("t", proof["chart"])
+        self.t, (self.scale, *self.psi), solving = self._variables("t", proof["chart"]["matrix"])
         self.entries: list[Poly] = []
         self.inside: dict[str, Poly] = {}
         self.forms: dict[tuple[str, int], Poly] = {}
-        self.lifted = not record.rms and proof["chart_unknowns"] is not None
+        self.lifted = not record.rms and proof["chart"]["unknowns"] is not None
         self.w: list[str] = []
         self.outside: dict[str, Poly] = {}
+        self.degrees: dict[str, int] = {}
         self._read_psi(solving)
         self.quantities = list(map(self._quantity, self.stated["quantities"]))
 
@@ -1178,7 +1196,7 @@ class Chart(Equation):
                 if c.degree <= 1 and c.names <= self.inside.keys():
                     self.forms.setdefault((name, power), self.written(c, 1))
         if self.lifted:
-            self.w, (first, *forms), own = self._variables("w", self.proof["chart_unknowns"])
+            self.w, (first, *forms), own = self._variables("w", self.proof["chart"]["unknowns"])
             require(not (first - 1 or self.scale - 1), "a chart of products must keep 1 as it is")
             self.inside = dict(zip(self.unknowns, forms, strict=True))
             values = [dot([ONE, *self.entries], row) for row in solving[1:]]
@@ -1207,6 +1225,35 @@ class Chart(Equation):
         require(value.names <= self.inside.keys() and value.degree <= degree, "the chart lacks a quantity")
         return value.at(self.inside, self.scale, degree)
 
+    def resume(self) -> "Chart":
+        """A copy for a further search, which may give missing samples other bands."""
+        further = copy.copy(self)
+        further.signals = dict(self.signals)
+        return further
+
+    def add_ratios(self, ratios: Sequence["Ratio"], known: Values, proof: Any, case: Case) -> list[Interval]:
+        """Append the quantities for some ratios with `known` ranges, and return their first ranges."""
+        given, names = proof["statement"]["quantities"], map(self.model.delay_name, range(len(case.delays)))
+        delays = {
+            name: self.ratios[name][0] if name in self.ratios else poly(low)
+            for name, (low, high) in zip(names, case.delays, strict=True)
+            if name in self.ratios or low == high
+        }
+        self.ratios, self.stated = dict(self.ratios), {**self.stated, "quantities": given}
+        self.degrees, first = {q["name"]: range(q["degree"]).stop for q in given}, dict[str, Interval]()
+        for number, (ratio, ends) in enumerate(zip(ratios, known, strict=True)):
+            self.ratios[name := f"ratio {number}"], first[name] = ratio.at(delays)[:2], ends
+            positive = ratio.sign == "square" or (ratio.sign == "needed" and ends != LINE)
+            first[f"denominator of {name}"] = (0, inf) if positive and self.keeps_sign(name) else LINE
+        meant = len(self.degrees) == len(given) and self.degrees.keys() <= first.keys()
+        require(meant and max(self.degrees.values()) <= 2 * _MOST_DEGREE, "a ratio has no meaning")
+        self.quantities = [*self.quantities, *map(self._quantity, given)]
+        return [first[name] for name in self.degrees]
+
+    def keeps_sign(self, name: str) -> bool:
+        """Whether the quantity for a further ratio's denominator has its sign. The scale may be negative."""
+        return not (self.scale - 1 and self.degrees[name] % 2)
+
     def _quantity(self, given: Mapping[str, Any]) -> Quantity:
         name, scale = given["name"], f"scale{self.tag}" if self.scale - 1 else None
         row = name.removeprefix("denominator of ")
@@ -1231,7 +1278,8 @@ class Chart(Equation):
             return of_unknowns(g, g.degree, scale if g.degree % 2 else None, (0, top))
         known = self.ranges.get(name, self.known.get(name, LINE))
         if any(q["name"] == f"denominator of {row}" for q in self.stated["quantities"]):
-            (above, below), degree = self.ratios[row], max(part.degree for part in self.ratios[row])
+            above, below = self.ratios[row]
+            degree = self.degrees.get(row, max(above.degree, below.degree))
             if name == row:
                 return of_unknowns(above, degree, f"denominator of {row}", known)
             return of_unknowns(below, degree, None, LINE)
@@ -1405,17 +1453,6 @@ def bridge(part: Chart, given: Mapping[str, Any], box: Box) -> None:
 
 # Bounds on the noise's root mean square: matrix inequalities in the unknowns alone.
 
-_ENERGY_KEYS = {
-    "output",
-    "rate",
-    "centre",
-    "chart",
-    "horizon",
-    "entries",
-    "region",
-    "instruments",
-    "statement",
-}
 _HINT_DIGITS, _HINT_BITS, _GRAM_BITS = 57, 80, 88
 Coefficient = tuple[str, int]
 """The name of a term, and a power of s."""
@@ -1595,7 +1632,10 @@ class EnergyChart(Chart):
     """
 
     def __init__(self, record: Record, m: int, proof: Mapping[str, Any], case: Case) -> None:
-        require(proof.keys() <= _ENERGY_KEYS and not case.dropped, "it needs a bound on each sample")
+        require(
+            proof.keys().isdisjoint(("restarts", "offset", "bands")) and not case.dropped,
+            "it needs a bound on each sample",
+        )
         super().__init__(record, m, proof, case)
         unit, centres, radii = self.signals[self.y]
         self.hulls = {name: [[signal]] for name, signal in self.signals.items()}
@@ -1661,14 +1701,10 @@ class EnergyChart(Chart):
             far.quantities.append(Quantity("prior", form, form, None, (0, inf)))
         return far
 
-    def with_ratios(self, given: Mapping[str, Any]) -> "EnergyChart":
-        """The chart of a further search, whose last quantities are among `Model.ratios`."""
-        wider = copy.copy(self)
-        wider.ratios = self.ratios | self.model.ratios(self.m)
-        wider._instruments = list(zip(given["instruments"], given["hints"], strict=True))
-        wider.stated = {**self.stated, "quantities": given["quantities"]}
-        wider.quantities = [*self.quantities, *map(wider._quantity, given["quantities"])]
-        return wider
+    def add_ratios(self, ratios: Sequence["Ratio"], known: Values, proof: Any, case: Case) -> list[Interval]:
+        """A further search has instruments of its own."""
+        self._instruments = list(zip(proof["instruments"], proof["statement"]["hints"], strict=True))
+        return super().add_ratios(ratios, known, proof, case)
 
     def matrix_form(self, given: Mapping[str, Any], moved: Mapping[str, Poly]) -> Poly:
         """What a step's multipliers make of the matrices and the equalities, in the variables of its box.
@@ -1757,17 +1793,17 @@ def divisor_limits(part: Chart, alpha: list[str], a: list[Poly], box: Box) -> di
     return limits
 
 
-def exclude(multiples: list[list[Poly]], box: Box, limits: dict[str, Interval], hull: Box) -> None:
-    """Show by bisection that no monic polynomial within the limits, but outside the hull, divides them."""
+def exclude(multiples: list[list[Poly]], box: Box, limits: dict[str, Interval], stated: Box) -> None:
+    """Show by bisection that no monic polynomial within the limits, but outside those stated, divides them."""
     waiting, scales = [limits], limits
-    if not empty(hull.values()):
+    if not empty(stated.values()):
         waiting = [
-            limits | {x: meet(limits[x], (-inf, hull[x][0]))} for x in hull if limits[x][0] < hull[x][0]
+            limits | {x: meet(limits[x], (-inf, stated[x][0]))} for x in stated if limits[x][0] < stated[x][0]
         ]
         waiting += [
-            limits | {x: meet(limits[x], (hull[x][1], inf))} for x in hull if hull[x][1] < limits[x][1]
+            limits | {x: meet(limits[x], (stated[x][1], inf))} for x in stated if stated[x][1] < limits[x][1]
         ]
-        scales = dict(hull)
+        scales = dict(stated)
     box = {**box, **dict.fromkeys(limits, UNIT)}
     for _ in range(_MOST_BOXES):
         if not waiting or empty(limits.values()):
@@ -1931,7 +1967,7 @@ def first_region(part: Chart) -> list[Interval]:
 
     For a loss below 1 this bounds ‖t‖, and leaves no model at the chart's infinity.
     """
-    if not isinstance(ball := part.proof["ball"], dict):
+    if not isinstance(ball := part.proof["ball"], dict) or "radius" not in ball:
         if ball:
             raise Beyond(f"its first ball is {_IN_ROWS}")
         require(not (part.scale - 1 and part.proof["entries"]), "the chart leaves out models at infinity")
@@ -2033,6 +2069,18 @@ class Search:
         require(entry["shape"] == [len(self.root), 2], "a region has the wrong shape")
         return array(entry)
 
+    def read_ratio(self, number: int, ratio: "Ratio", before: Interval) -> Interval:
+        """The range that the root shows for a further ratio, whose range was `before`."""
+        if empty(self.root):
+            return NOTHING
+        name, ends = f"ratio {number}", self.root[self.place[f"ratio {number}"]]
+        if ratio.sign != "needed" or before != LINE:
+            return ends
+        if (below := self.place.get(f"denominator of {name}")) is None:
+            return ends if not ratio.bottom.degree and ratio.bottom.terms.get((), 0) > 0 else LINE
+        (part,) = (part for part in self.parts if name in part.ratios)
+        return ends if part.keeps_sign(name) and self.root[below][0] >= 0 else LINE
+
     def _settle(self) -> None:
         """Pass ends from the root down to the leaves, and from their hull back, until none moves."""
         before = None
@@ -2042,8 +2090,7 @@ class Search:
                 smaller = (leaf and list(map(meet, leaf, self.root)) for leaf in leaves)
                 leaves[:] = [leaf if leaf and not empty(leaf) else None for leaf in smaller]
                 rows = zip([NOTHING] * len(self.root), *filter(None, leaves), strict=True)
-                hull = [(min(low for low, _ in row), max(high for _, high in row)) for row in rows]
-                self.root = list(map(meet, self.root, hull))
+                self.root = list(map(meet, self.root, (reduce(hull, row) for row in rows)))
 
     def box(self, region: Region, coarse: bool = False) -> dict[str, Interval]:
         """The ranges of the chart's variables, or of those in which the quantities are `coarse`."""
@@ -2158,9 +2205,6 @@ class Bound:
 
 # Unknown delays and outliers.
 
-Fact = tuple[Case, Box]
-"""The rows that hold for the models of a case."""
-
 
 def always_applies(cases: Sequence[Case], record: Record, cell: Sequence[Interval], sound: int = -1) -> bool:
     """Whether every model with delays in this cell is of one of the cases, if row `sound` is no outlier."""
@@ -2195,30 +2239,888 @@ def can_spoil(dropped: tuple[frozenset[int], ...], rows: int, outliers: int, sou
     return spoils(2 ** len(dropped) - 1, outliers)
 
 
-def follows(facts: Sequence[Fact], record: Record, rows: Box) -> bool:
-    """Whether each end of these rows holds for every model, by the facts that show it."""
-    ends = [
-        (name, half)
-        for name, (low, high) in rows.items()
-        for half in ((low, inf), (-inf, high))
-        if half != LINE
-    ]
-    shown = (
-        [case for case, own in facts if empty(own.values()) or inside(own[name], half)] for name, half in ends
+# Ratios of polynomials in the parameters.
+
+
+class Ratio(NamedTuple):
+    """Two polynomials in the parameters and the rows of the delays.
+
+    With the `sign` "square" the denominator is never negative. With "needed", a range with a finite end also
+    states that it is not.
+    """
+
+    top: Poly
+    bottom: Poly
+    sign: str = "any"
+
+    def at(self, values: Mapping[str, Poly]) -> "Ratio":
+        """With these values for some variables."""
+        return Ratio(self.top.at(values), self.bottom.at(values), self.sign)
+
+    @property
+    def key(self) -> Any:
+        """What equal ratios share."""
+        return frozenset(self.top.terms.items()), frozenset(self.bottom.terms.items()), self.sign
+
+    def over(self, rows: Box) -> Interval:
+        """Its range by interval arithmetic on the rows as they stand, and about their centres."""
+        names = self.top.names | self.bottom.names
+        moved = centred({x: rows[x] for x in names if -inf < rows[x][0] and rows[x][1] < inf})
+        box = {x: UNIT if x in moved else rows[x] for x in names}
+        top, bottom = (meet(part.over(rows), part.at(moved).over(box)) for part in (self.top, self.bottom))
+        return quotient(top, bottom) if bottom[0] > 0 or self.sign == "any" else LINE
+
+
+def read_ratio(model: Model, given: Mapping[str, Any]) -> Ratio:
+    """The ratio of two polynomials that are given by their terms, or one for a channel's response.
+
+    With N/D at s = jω and X + jY = N·conj(D)·(cos − j·sin), the "square of gain" is |N|²/|D|², the "tangent"
+    is Y/X, and the "tangent with delay" is that less ω·(delay − a number).
+    """
+    if "part" not in given:
+        return Ratio(polynomial(given["numerator"]), polynomial(given["denominator"]))
+    frequency, cos, sin, j = *(Fraction(given[key]) for key in ("frequency", "cos", "sin")), given["input"]
+    require(min(given["output"], j) >= 0, "a channel is out of range")
+    ((alpha, betas),) = (group for group in model.groups[given["output"]] if j in group[1])
+
+    def parts(coefficients: list[Poly]) -> list[Poly]:
+        terms = [c * (frequency**k * (-1) ** (k // 2)) for k, c in enumerate(coefficients)]
+        return [total(terms[::2]), total(terms[1::2])]
+
+    (a, b), (c, d) = parts(list(map(var, betas[j]))), parts([*map(var, alpha), ONE])
+    if given["part"] == "square of gain":
+        return Ratio(a * a + b * b, c * c + d * d, "square")
+    real, imaginary = a * c + b * d, b * c - a * d
+    x, y = real * cos + imaginary * sin, imaginary * cos - real * sin
+    if given["part"] == "tangent":
+        return Ratio(y, x, "needed")
+    require(given["part"] == "tangent with delay", "a ratio has no meaning")
+    return Ratio(y - (var(model.delay_name(j)) - given["delay"]) * x * frequency, x)
+
+
+# The lemmas of one result.
+
+Level = tuple[Chart, Interval]
+"""The range of an output's offset plus the effect of the inputs that its equation has absorbed."""
+
+
+class Known:
+    """What the lemmas so far show for one output in one case.
+
+    `bridged` has bands of the output, and `ratios` the range that each lemma gave a ratio. `stated` are rows
+    that the file expects here.
+    """
+
+    def __init__(self, output: int, case: Case, rows: dict[str, Interval]) -> None:
+        self.output, self.case, self.rows = output, case, rows
+        self.stated: Box = dict.fromkeys(rows, LINE)
+        self.levels: list[Level] = []
+        self.bridged: list[Signal] = []
+        self.ratios: dict[Any, list[Interval]] = defaultdict(list)
+
+    @property
+    def empty(self) -> bool:
+        """Whether the case has no model."""
+        return empty(self.rows.values())
+
+
+def as_stated(rows: Box, stated: Box) -> dict[str, Interval]:
+    """The stated rows where they hold. Arithmetic about their centres then gives what the file expects."""
+    return {
+        x: stated[x] if inside(ends, stated[x]) and stated[x] != LINE else ends for x, ends in rows.items()
+    }
+
+
+class Check:
+    """Follows the lemmas of one result in turn, and gives what they show of its rows and of ratios.
+
+    The rows are the parameters, offsets, drifts, input offsets and delays. `skipped` names the steps that are
+    beyond this checker.
+    """
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        with blaming("the assumptions"):
+            self.model = model = Model(document["assumptions"])
+            self.record = Record(model, document["assumptions"], document["data"])
+        outputs = range(len(model.orders))
+        channels = [(m, j) for m in outputs for j, order in enumerate(model.orders[m]) if order]
+        delays = {model.delay_name(j): ends for j, ends in enumerate(model.delays) if ends[0] < ends[1]}
+        self.given = model.ranges | {
+            model.label("offset", m): LINE if model.offset else (0, 0) for m in outputs
+        }
+        self.given |= {model.label("drift", m): LINE for m in outputs if model.drift}
+        self.given |= {model.label("input_offset", *c): LINE for c in channels if model.input_offset} | delays
+        self.has_cases = bool(delays or self.record.outliers)
+        self.outer = dict(zip(self.given, array(document["outer"], missing=True), strict=True))
+        self.stated = {x: ends if ends[0] <= ends[1] else NOTHING for x, ends in self.outer.items()}
+        self.skipped: list[str] = []
+        self._known: dict[str, Known] = {}
+        self._searches: dict[int, tuple[Known, Search]] = {}
+        self._covers = cache(
+            lambda known: always_applies([own.case for own in known], self.record, model.delays)
+        )
+        self._enclose = cache(self._enclose_afresh)
+        for place, lemma in enumerate(document["lemmas"]):
+            with self._attempt(f"lemma {place + 1}"):
+                if lemma["derivation"] is None:
+                    raise Beyond("it was saved without its steps")
+                if lemma["subject"]["kind"] == "resumed":
+                    self._follow_resumed(lemma, [document["lemmas"][i]["subject"] for i in lemma["assumes"]])
+                else:
+                    self._follow_output(place, lemma["subject"] | lemma["derivation"])
+
+    @contextmanager
+    def _attempt(self, place: str) -> Iterator[None]:
+        """Go on without a step that is beyond this checker, and without whatever then fails."""
+        try:
+            with blaming(place):
+                yield
+        except (Rejected, Beyond) as error:
+            if isinstance(error, Rejected) and not self.skipped:
+                raise
+            self.skipped.append(str(error))
+
+    def _follow_output(self, place: int, proof: Mapping[str, Any]) -> None:
+        """Check a lemma about one output in one case. What it takes as given must be known before it."""
+        m, known = proof["output"], self._find_case(proof["output"], proof["case"])
+        require(proof["kind"] == ("energy" if self.record.rms else "samples"), "it is for other bounds")
+        part = (EnergyChart if self.record.rms else Chart)(self.record, m, proof, known.case)
+        if proof.get("offset") and not known.empty:
+            centre, radius = map(Fraction, proof["offset"])
+            shown = inside(known.rows[self.model.label("offset", m)], (centre - radius, centre + radius))
+            require(shown, "it rests on a range of the offset that is not proved")
+        for band in () if known.empty else part.given_bands:
+            shown = any(signal.within(*band) for signal in known.bridged)
+            require(shown, "it rests on a band of a missing sample that is not proved")
+        first = within_horizon(part) if isinstance(part, EnergyChart) else first_region(part)
+        search = Search([part], first)
+        search.root = search.region(proof["statement"]["start"])
+        require(empty(first) or all(map(inside, first, search.root)), "its start does not follow")
+        self._searches[place] = known, search
+        if self.has_cases:
+            known.stated = dict(zip(self.given, array(proof["rows"]), strict=True))
+        try:
+            search.follow(proof["entries"], proof["statement"]["bases"])
+        finally:  # The root holds after any step.
+            self._learn_rows(known, search)
+        if "bands" in proof["statement"] and not empty(search.root):
+            search.bridge(proof["statement"]["bands"])
+            known.bridged.append(part.signals[part.y])
+
+    def _find_case(self, m: int, given: Mapping[str, Any]) -> Known:
+        if (key := json.dumps([m, given], sort_keys=True)) in self._known:
+            return self._known[key]
+        model, box = self.model, {}
+        require(type(m) is int and 0 <= m < len(model.orders), "its output is out of range")
+        require(self.has_cases or not (given["box"] or given["dropped"]), "it has a case, but none is open")
+        if given["box"] is not None:
+            rows = dict(zip(model.names, map(interval, array(given["box"])), strict=True))
+            box = {name: rows[name] for name in names_in([model.groups[m]])}
+            shown = any(own.case.box == box for own in self._cases(m))
+            shown = shown or all(inside(self._cover_row(m, name, box[name]), box[name]) for name in box)
+            require(shown, "it rests on ranges that are not proved")
+        delays = list(map(interval, given["delays"]))
+        for own, whole in zip(delays, model.delays, strict=True):
+            require(inside(own, whole) and (own[0] < own[1] or own == whole), "its delays are out of range")
+        ends = {model.delay_name(j): own for j, own in enumerate(delays)} | box
+        rows = {name: meet(own, ends.get(name, LINE)) for name, own in self.given.items()}
+        self._known[key] = Known(m, Case(delays, positions(given["dropped"], len(self.record.y)), box), rows)
+        return self._known[key]
+
+    def _cases(self, m: int) -> list[Known]:
+        return [known for known in self._known.values() if known.output == m]
+
+    def _learn_rows(self, known: Known, search: Search) -> None:
+        shown = {q.name: ends for q, ends in zip(search.quantities, search.root, strict=True)}
+        for name, ends in known.rows.items():
+            known.rows[name] = NOTHING if empty(search.root) else meet(ends, shown.get(name, LINE))
+        known.levels += [
+            (part, shown[name]) for part in search.parts if (name := f"level{part.tag}") in shown
+        ]
+        if self.has_cases:
+            known.rows = self._apply_priors(known.rows, known.levels, known.stated)
+        vars(self).pop("rows", None)
+        self._enclose.cache_clear()
+
+    def _follow_resumed(self, lemma: Mapping[str, Any], assumed: Sequence[Mapping[str, Any]]) -> None:
+        """Check a search that goes on from the roots of some outputs. These share the noise of each input."""
+        subject, proof, statement = lemma["subject"], lemma["derivation"], lemma["derivation"]["statement"]
+        places = [i for i, own in zip(lemma["assumes"], assumed, strict=True) if own["kind"] != "resumed"]
+        require(places and set(places) <= self._searches.keys(), "it goes on from a lemma that is not proved")
+        parents = {self._searches[i][0].output: self._searches[i] for i in places}
+        parts = [search.parts[0].resume() for _, search in parents.values()]
+        if len(places) > 1:
+            require(
+                len(parts) == len(places) and not (self.has_cases or self.record.rms),
+                "its outputs do not join",
+            )
+            require(all(part.proof["widening"] == 1 for part in parts), "the outputs' bands differ")
+        known = parents[subject["output"]][0] if subject["ratios"] else next(iter(parents.values()))[0]
+        ratios = [read_ratio(self.model, given).at(self.model.values) for given in subject["ratios"]]
+        before, root = [self.bound_ratio(ratio, known) for ratio in ratios], Region()
+        for part, (own, search) in zip(parts, parents.values(), strict=True):
+            root += search.root
+            if own is known and ratios:
+                root += part.add_ratios(ratios, before, proof, known.case)
+        if empty(root):
+            return
+        search = Search(parts, root)
+        if not self.record.rms:
+            search.bridge(statement["bands"])
+        try:
+            search.follow(proof["entries"], statement["bases"])
+        finally:
+            for number, ratio in enumerate(ratios):
+                known.ratios[ratio.key].append(search.read_ratio(number, ratio, before[number]))
+            if not ratios:
+                self._learn_rows(known, search)
+                ends = iter(search.root)
+                for _, own_search in parents.values():
+                    own_search.root = [next(ends) for _ in own_search.root]
+
+    def _apply_priors(
+        self, rows: dict[str, Interval], levels: list[Level], wanted: Box
+    ) -> dict[str, Interval]:
+        """The rows with what the priors add to them, and with the offsets that follow from levels."""
+        rows = self.model.narrowed(rows, wanted)
+        for part, (low, high) in () if empty(rows.values()) else levels:
+            for u, beta, alpha in part.absorbed:
+                least, most = quotient((beta * u).over(rows), alpha.over(rows))
+                low, high = exact(low) - most, exact(high) - least
+            name = self.model.label("offset", part.m)
+            rows[name] = meet(rows[name], (low, high))
+        return rows
+
+    def _cover(self, shown: Mapping[Known, Interval], wanted: Interval = LINE) -> Interval:
+        """A range for every model, from one for each case of an output. It need not be better than `wanted`.
+
+        An end holds once every model is of a case that shows it.
+        """
+        found = []
+        for side, inward in enumerate((1, -1)):
+            values = {own: inf if empty([ends]) else ends[side] * inward for own, ends in shown.items()}
+
+            def holds(level: Any, values: Mapping[Known, Any] = values) -> bool:
+                return bool(self._covers(tuple(own for own, value in values.items() if value >= level)))
+
+            levels, enough = sorted(set(values.values()) - {-inf}, reverse=True), wanted[side] * inward
+            if len(levels) > 1 and -inf < enough and holds(enough):
+                levels = [level for level in levels if level >= enough][-1:]
+            place = bisect_left(levels, True, key=holds)
+            found.append((levels[place] if place < len(levels) and holds(levels[place]) else -inf) * inward)
+        return found[0], found[1]
+
+    def _cover_row(self, m: int, name: str, wanted: Interval) -> Interval:
+        return self._cover({own: NOTHING if own.empty else own.rows[name] for own in self._cases(m)}, wanted)
+
+    @cached_property
+    def rows(self) -> dict[str, Interval]:
+        """What the lemmas so far and the priors show for every model. A row is crossed if there is none."""
+        rows = dict(self.given)
+        for m, name in product(range(len(self.model.orders)), rows):
+            rows[name] = meet(rows[name], self._cover_row(m, name, self.stated[name]))
+        levels = [] if self.has_cases else [level for own in self._known.values() for level in own.levels]
+        rows = self._apply_priors(rows, levels, self.stated)
+        return rows if empty(rows.values()) else as_stated(rows, self.stated)
+
+    def _enclose_afresh(self, key: Any, known: Known | None) -> Interval:
+        rows = self.rows if known is None else as_stated(known.rows, known.stated)
+        empty_case = empty(self.rows.values()) if known is None else known.empty
+        return NOTHING if empty_case else Ratio(Poly(key[0]), Poly(key[1]), key[2]).over(rows)
+
+    def bound_ratio(self, ratio: Ratio, within: Known | None = None) -> Interval:
+        """The range of a ratio in the free parameters: for all models, or as a cut `within` one case.
+
+        A cut must also hold where the denominator is 0. A lemma shows that only with two finite ends.
+        """
+
+        def bound_case(known: Known) -> Interval:
+            found = (ends for ends in known.ratios.get(ratio.key, ()) if within is None or is_closed(ends))
+            return reduce(meet, found, self._enclose(ratio.key, known) if self.has_cases else LINE)
+
+        ends = meet(self._enclose(ratio.key, None), LINE if within is None else bound_case(within))
+        for m in range(len(self.model.orders)):
+            ends = meet(ends, self._cover({known: bound_case(known) for known in self._cases(m)}))
+        return ends
+
+    def is_outlier(self, outlier: Mapping[str, Any], data: Mapping[str, Any]) -> bool:
+        """Whether it is proved that no model fits unless this sample is an outlier."""
+        rows: list[tuple[int, int]] = []
+        for i, own in enumerate(data["rows"], 1):
+            runs, order = (own["falling"], -1) if isinstance(own, dict) else (own, 1)
+            require(sum(abs(last - first) for first, last in runs) < len(self.record.y), "the rows are wrong")
+            rows += [(i, k) for k in positions(runs, 2**53)[::order]]
+        require(len(rows) == len(self.record.y), "the rows are wrong")
+        cases = [own.case for own in self._cases(data["outputs"].index(outlier["output"])) if own.empty]
+        return always_applies(
+            cases, self.record, self.model.delays, rows.index((outlier["record"], outlier["row"]))
+        )
+
+
+# Where the roots of a characteristic function can lie.
+
+_BITS, _MOST_HALVINGS = 256, 4
+Cell = tuple[Any, Any, Any, Any]
+"""The left, the right, the bottom and the top of a rectangle in the plane of s."""
+Complex = tuple[Any, Any]
+
+
+def multiply(a: Complex, b: Complex) -> Complex:
+    """The product of two complex numbers."""
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+def modulus(z: Complex) -> Interval:
+    """A range that holds its size."""
+    square = z[0] ** 2 + z[1] ** 2
+    return roots((square, square))
+
+
+EXP_ERROR = Fraction(1, 2**120)
+
+
+def exponential(z: Complex) -> Complex:
+    """exp z for Re z ≤ 0, within `EXP_ERROR`.
+
+    The series for z/2ᵏ, whose size is below 2⁻⁸, is within 2⁷ units of 2⁻²⁵⁶. Each of the k squarings at most
+    doubles the error and adds two units, since no power has a size above 1.
+    """
+    k, one = int(abs(z[0]) + abs(z[1])).bit_length() + 8, 1 << _BITS
+    require(z[0] <= 0 and k <= 120, "an exponent is out of range")
+    small, term, found = [floor(x * one / 2**k) for x in map(Fraction, z)], (one, 0), (one, 0)
+    for i in range(1, 28):
+        real, imaginary = multiply(term, (small[0], small[1]))
+        term = (real >> _BITS) // i, (imaginary >> _BITS) // i
+        found = found[0] + term[0], found[1] + term[1]
+    for _ in range(k):
+        real, imaginary = multiply(found, found)
+        found = real >> _BITS, imaginary >> _BITS
+    return Fraction(found[0], one), Fraction(found[1], one)
+
+
+def angle_of(z: Complex, guess: float) -> Interval:
+    """A range that holds the angle of z, up to whole turns. It is narrow if the guess is good."""
+    x, y = multiply(z, exponential((0, -Fraction(guess))))
+    require(2 * abs(y) < x, "an angle is far from the stated one")
+    doubt = abs(y / x) ** 3 + 4 * EXP_ERROR
+    return Fraction(guess) + y / x - doubt, Fraction(guess) + y / x + doubt
+
+
+def halve(cell: Cell) -> tuple[Cell, Cell]:
+    """Its halves along the longer side. Any line would do, so doubles may choose it."""
+    left, right, bottom, top = cell
+    if right - left >= top - bottom:
+        return (left, middle := (left + right) / 2, bottom, top), (middle, right, bottom, top)
+    return (left, right, bottom, middle := (bottom + top) / 2), (left, right, middle, top)
+
+
+def real_parts(cell: Cell) -> Interval:
+    """Their range in a cell."""
+    return cell[0], cell[1]
+
+
+def moduli(cell: Cell) -> Interval:
+    """Their range in a cell."""
+    left, right, bottom, top = map(Fraction, cell)
+    near, far = (max(left, -right, 0), max(bottom, -top, 0)), (max(-left, right), max(-bottom, top))
+    return modulus(near)[0], modulus(far)[1]
+
+
+def dampings(cell: Cell) -> Interval:
+    """The range of −Re s/|s| in a cell."""
+    return meet(quotient((-cell[1], -cell[0]), moduli(cell)), UNIT)
+
+
+class Roots:
+    """The cells of the upper half-plane that can hold a root of χ, for some model. With `right`, only
+    the roots that are not on the left count.
+
+    χ is a polynomial in s, in the parameters, and in a variable for each input's exp(−s·delay). The file's
+    variables z = (parameters − centre)/scale lie in a box and in some half-spaces, which are widened to hold
+    z = 0. The file halves a first cell until each part either remains, or has a direction in the plane of χ
+    and multipliers for the half-spaces that keep χ off 0 there.
+    """
+
+    def __init__(self, answers: "Answers", chi: Poly, given: Mapping[str, Any], right: bool) -> None:
+        self._names, self._given = list(given["variables"]), given
+        moves = {
+            x: (Fraction(c), Fraction(k))
+            for x, c, k in zip(self._names, given["centre"], given["scale"], strict=True)
+        }
+        require(
+            len(moves) == len(self._names) and all(k > 0 for _, k in moves.values()),
+            "a scale is out of range",
+        )
+        self._box = {
+            x: hull((0, 0), times(plus(answers.rows[x], (-c, -c)), (1 / k, 1 / k)))
+            for x, (c, k) in moves.items()
+        }
+        require(all(inside(ends, UNIT) for ends in self._box.values()), "a parameter can leave its box")
+        moved = {x: var(x) * k + c for x, (c, k) in moves.items()}
+        self._half_spaces = [self._read_half_space(answers, own, moved) for own in given["half_spaces"]]
+        self._read_terms(answers, chi.at(moved))
+        require(right or len(self._terms) == 1, "it has delays, and roots on the left")
+        reach = float(given["reach"])
+        sizes = [
+            sum(abs(row[k]) for own in self._terms.values() for row in own.values())
+            for k in range(self.n + 1)
+        ]
+        rest = sum(size * Fraction(reach) ** (k - self.n) for k, size in enumerate(sizes))
+        require(reach > 0 and 2 * abs(self._central[-1]) > rest, "a root can lie beyond the first cell")
+        self.cells: list[Cell] = []
+        waiting, separations = (
+            [(0.0 if right else -reach, reach, 0.0, reach)],
+            iter(array(given["separations"])),
+        )
+        for letter in given["tree"]:
+            cell = waiting.pop()
+            if letter == "h":
+                waiting += halve(cell)[::-1]
+            elif letter != "c" or not self._is_clear(
+                cell, list(map(Fraction, next(separations, ()))), _MOST_HALVINGS
+            ):
+                self.cells.append(cell)
+        self.cells += waiting
+
+    def _read_half_space(self, answers: "Answers", given: Any, moved: Mapping[str, Poly]) -> tuple[Poly, Any]:
+        """A linear form in z, and a bound below it that is not positive."""
+        ratio = Ratio(polynomial(given["numerator"]), ONE)
+        form = ratio.top.at(moved)
+        require(
+            form.degree <= 1 and form.names <= moved.keys(), "a half-space is not linear in the variables"
+        )
+        constant = form.terms.get((), 0)
+        least = max(exact(answers.bound(ratio)[0]) - constant, (form - constant).over(self._box)[0])
+        return form - constant, min(least, 0)
+
+    def _read_terms(self, answers: "Answers", chi: Poly) -> None:
+        """Sort χ by the range of its delay, then by the monomial in z, and give whole coefficients for s."""
+        delays = {f"exp {j}": answers.bound_delay(j) for j in range(len(answers.model.delays))}
+        require(chi.names <= {"s", *delays, *self._names}, "a parameter has no variable")
+        self.n = max(key.count("s") for key in chi.terms)
+        self._unit = lcm(*(Fraction(c).denominator for c in chi.terms.values())) << 64
+        by_factors: dict[Monomial, dict[Monomial, list[int]]] = defaultdict(
+            dict, {(): {(): [0] * (self.n + 1)}}
+        )
+        for key, c in chi.terms.items():
+            own = by_factors[tuple(x for x in key if x in delays)]
+            own.setdefault(tuple(x for x in key if x in self._names), [0] * (self.n + 1))[key.count("s")] = (
+                int(c * self._unit)
+            )
+        self._terms = {
+            (factors, reduce(plus, (delays[x] for x in factors), (0, 0))): own
+            for factors, own in by_factors.items()
+        }
+        self._central = by_factors[()][()]
+
+    def _is_clear(self, cell: Cell, separation: Values, halvings: int) -> bool:
+        """Whether χ has no root in a cell. The same separation may show that for its parts."""
+        if self._separates(cell, *separation):
+            return True
+        return halvings > 0 and all(self._is_clear(half, separation, halvings - 1) for half in halve(cell))
+
+    def _separates(self, cell: Cell, real: Fraction, imaginary: Fraction, *weights: Fraction) -> bool:
+        """About the cell's centre, χ is linear in z up to a spread. The direction must see more than that."""
+        left, right, bottom, top = map(Fraction, cell)
+        s, radius = ((left + right) / 2, (bottom + top) / 2), modulus((right - left, top - bottom))[1] / 2
+        grid = (
+            lcm(s[0].denominator, s[1].denominator, 2 ** ceil(1 / radius if radius else 1).bit_length()) << 48
+        )
+        centre, reach = (int(s[0] * grid), int(s[1] * grid)), ceil(radius * grid)
+        values: dict[Monomial, Complex] = defaultdict(lambda: (0, 0))
+        spread: Any = 0
+        for (_, delay), own in self._terms.items():
+            factor, disc = delay_disc(delay, s, radius, left)
+            size = modulus(factor)[1]
+            for key, row in own.items():
+                taylor = shift([c * grid ** (self.n - k) for k, c in enumerate(row)], centre)
+                sizes = [
+                    (isqrt(x * x + y * y) + 1) * reach**k if x or y else 0 for k, (x, y) in enumerate(taylor)
+                ]
+                spread += size * sum(sizes[1:]) + disc * sum(sizes)
+                values[key] = plus(values[key], multiply(factor, taylor[0]))
+        spread += sum(modulus(value)[1] for key, value in values.items() if len(key) > 1)
+        scale = Fraction(1, self._unit * grid**self.n)
+        seen = Poly(
+            (key, (real * x + imaginary * y) * scale) for key, (x, y) in values.items() if len(key) < 2
+        )
+        for weight, (form, least) in zip(nonnegative(list(weights)), self._half_spaces, strict=True):
+            seen -= (form - least) * weight if weight else ZERO
+        return bool(seen.over(self._box)[0] > modulus((real, imaginary))[1] * spread * scale)
+
+    @cached_property
+    def central_cells(self) -> list[Cell]:
+        """A cell about each of the file's roots for z = 0. Any k that meet each other and no further one
+        hold k roots (Smith, 1970)."""
+        given, found = [(Fraction(x), Fraction(y)) for x, y in array(self._given["roots"])], []
+        require(len(set(given)) == len(given) == self.n, "the central roots are not distinct")
+        for z in given:
+            apart = reduce(
+                multiply, ((z[0] - x, z[1] - y) for x, y in given if (x, y) != z), (self._central[-1], 0)
+            )
+            size = self.n * modulus(shift(self._central, z)[0])[1] / modulus(apart)[0]
+            found.append((z[0] - size, z[0] + size, z[1] - size, z[1] + size))
+        return found
+
+    def rank(self, measure: Callable[[Cell], Interval]) -> list[Interval]:
+        """The range of the least measure among a model's roots, of the next, and so on.
+
+        Roots move continuously over the convex set of z. So each stretch of the measure that the cells cover
+        holds as many roots for any z as for 0.
+        """
+        central, stretches = sorted(map(measure, self.central_cells)), list[Interval]()
+        for low, high in sorted([*central, *map(measure, self.cells)]):
+            if stretches and low <= stretches[-1][1]:
+                stretches[-1] = hull(stretches[-1], (low, high))
+            else:
+                stretches.append((low, high))
+        return [next(own for own in stretches if inside(ends, own)) for ends in central]
+
+    def bound_damping(self, sizes: Interval) -> Interval:
+        """The range of −Re s/|s| over the roots whose modulus lies in this range."""
+        cells = (
+            cell for cell in (*self.central_cells, *self.cells) if not empty([meet(moduli(cell), sizes)])
+        )
+        return reduce(hull, map(dampings, cells), NOTHING)
+
+
+def shift(coefficients: Sequence[Any], z: Complex) -> list[Complex]:
+    """The rising coefficients of a real polynomial about z, by Horner's rule."""
+    out: list[Complex] = [(c, 0) for c in coefficients]
+    top = max((k for k, c in enumerate(coefficients) if c), default=0)
+    for done in range(top):
+        for k in range(top - 1, done - 1, -1):
+            x, y = multiply(out[k + 1], z)
+            out[k] = out[k][0] + x, out[k][1] + y
+    return out
+
+
+def delay_disc(delay: Interval, s: Complex, radius: Fraction, left: Fraction) -> tuple[Complex, Any]:
+    """The centre and the radius of a disc around exp(−s·τ), for τ in a range and s in a right-hand cell."""
+    short, long = map(Fraction, delay)
+    if not long:
+        return (1, 0), 0
+    whole = exponential((-left * short, 0))[0] + EXP_ERROR
+    if (turn := radius * long + modulus(s)[1] * (long - short) / 2) < 40:
+        centre = exponential((-s[0] * (short + long) / 2, -s[1] * (short + long) / 2))
+        growth = 1 / (exponential((-turn, 0))[0] - EXP_ERROR) - 1
+        if (near := round_up((modulus(centre)[1] + EXP_ERROR) * growth + EXP_ERROR)) < whole:
+            return centre, near
+    return (0, 0), whole
+
+
+def determinant(rows: Sequence[Sequence[Poly]]) -> Poly:
+    """By minors, each of the last rows and some columns."""
+    require(
+        len(rows) <= 16 and all(len(row) == len(rows) for row in rows),
+        "the controller does not suit the plant",
     )
-    return all(always_applies(cases, record, record.model.delays) for cases in shown)
+
+    @cache
+    def minor(columns: tuple[int, ...]) -> Poly:
+        if not columns:
+            return ONE
+        entries = ((i, rows[-len(columns)][column]) for i, column in enumerate(columns))
+        return total(
+            entry * minor(columns[:i] + columns[i + 1 :]) * (-1) ** i for i, entry in entries if entry
+        )
+
+    return minor(tuple(range(len(rows))))
+
+
+# The analyses: from the ranges of rows and ratios to gains, modes, responses and stability.
+
+
+class Claim(NamedTuple):
+    """A range that an analysis states, and the one that is proved."""
+
+    name: str
+    stated: Interval
+    shown: Interval
+
+
+class Answers:
+    """What holds for every model of some results, which have one structure and the same priors."""
+
+    def __init__(self, parts: Sequence[Check], data: Mapping[str, Any]) -> None:
+        self._parts, self._data, self.model = parts, data, parts[0].model
+        self.rows = {name: reduce(hull, (part.rows[name] for part in parts)) for name in parts[0].rows}
+        self._groups = [(m, *group) for m, own in enumerate(self.model.groups) for group in own]
+
+    def bound(self, ratio: Ratio) -> Interval:
+        """The range of a ratio."""
+        found = (part.bound_ratio(ratio.at(self.model.values)) for part in self._parts)
+        return reduce(hull, (ends for ends in found if not empty([ends])), NOTHING)
+
+    def bound_delay(self, j: int) -> Interval:
+        """The range of an input's delay."""
+        return self.rows.get(self.model.delay_name(j), self.model.delays[j])
+
+    def list_claims(self, analysis: Mapping[str, Any]) -> Iterator[Claim]:
+        """Those of one analysis. That of stability is that no pole has a real part above 0."""
+        question, answer, evidence = analysis["question"], analysis["answer"], analysis["evidence"]
+        if (kind := question["kind"]) == "range":
+            ratio = Ratio(polynomial(question["numerator"]), polynomial(question["denominator"]))
+            name = f"({write_polynomial(ratio.top)})/({write_polynomial(ratio.bottom)})"
+            yield Claim(name, stated_range(name, answer), self.bound(ratio))
+        elif kind == "frequency_response":
+            for point, hints in zip(answer, evidence["points"], strict=True):
+                yield from self._response(point, hints)
+        elif kind == "stability":
+            if answer["stable"] not in (False, None):
+                name = "the poles' real parts" + f" with the controller {question['controller']}" * bool(
+                    question["controller"]
+                )
+                yield Claim(
+                    name, (-inf, 0), (-inf, 0) if self._is_stable(question["controller"], evidence) else LINE
+                )
+        else:
+            require(kind in ("poles", "characteristics"), "its question is unknown")
+            shown = dict(self._poles(evidence) if kind == "poles" else self._characteristics(evidence))
+            for name, ends in stated_rows(answer):
+                own, note = shown.get(name, (LINE, ""))
+                yield Claim(name + note, ends, own)
+
+    def _denominator(self, alpha: Sequence[str]) -> Poly:
+        return in_s([*(self.model.values[name] for name in alpha), ONE])
+
+    def _label(self, name: str, m: int, betas: Mapping[int, Any]) -> str:
+        return self.model.label(name, *((m,) if self.model.given["common_denominator"] else (m, *betas)))
+
+    def _is_stable(self, controller: Any, evidence: Mapping[str, Any]) -> bool:
+        """A controller is rows of polynomials in s that act on the outputs, the inputs and its states."""
+        model, functions = self.model, [self._denominator(alpha) for _, alpha, _ in self._groups]
+        if controller is not None:
+            rows, outputs = [], len(model.orders)
+            for m, groups in enumerate(model.groups):
+                row, monics = [ZERO] * len(controller[0]), [self._denominator(alpha) for alpha, _ in groups]
+                row[m] = prod(monics, start=ONE)
+                for i, (_, betas) in enumerate(groups):
+                    for j, beta in betas.items():
+                        late = var(f"exp {j}") if model.delays[j][1] else ONE
+                        numerator = in_s([model.values[name] for name in beta])
+                        row[outputs + j] = -prod([*monics[:i], *monics[i + 1 :], numerator], start=late)
+                rows.append(row)
+            functions = [
+                determinant(rows + [[in_s(list(map(poly, entry))) for entry in row] for row in controller])
+            ]
+        pairs = zip(functions, evidence["covers"], strict=True)
+        return not any(Roots(self, chi, given, right=True).cells for chi, given in pairs)
+
+    def _poles(self, evidence: Mapping[str, Any]) -> Iterator[tuple[str, tuple[Interval, str]]]:
+        for (m, alpha, betas), given in zip(self._groups, evidence["covers"], strict=True):
+            found = given and Roots(self, self._denominator(alpha), given, right=False)
+            for kind, measure, limits in (("real_part", real_parts, LINE), ("modulus", moduli, (0, inf))):
+                for i, ends in enumerate(found.rank(measure) if found else [limits] * len(alpha), 1):
+                    yield self._label(f"{kind}{i}", m, betas), (ends, "")
+
+    def _characteristics(self, evidence: Mapping[str, Any]) -> Iterator[tuple[str, tuple[Interval, str]]]:
+        """A name above order 2 stands for the poles of the ranks that the file gives. Its note says which."""
+        for (m, alpha, betas), hints in zip(self._groups, evidence["groups"], strict=True):
+            for j, beta in betas.items():
+                yield self.model.label("dc_gain", m, j), (self.bound(Ratio(var(beta[0]), var(alpha[0]))), "")
+            found = dict(self._low_order_modes(alpha, hints["middles"])) if len(alpha) <= 2 else {}
+            cover = hints["cover"] and Roots(self, self._denominator(alpha), hints["cover"], right=False)
+            sizes, notes = cover.rank(moduli) if cover else [], {}
+            for name, ranks in hints["ranks"].items():
+                kind, ends = name.rstrip("_0123456789"), found.get(name, LINE)
+                require(0 <= min(ranks) <= max(ranks) < len(alpha), "a rank is out of range")
+                if kind in ("time_constant", "slow_time_constant") and ranks == [0]:
+                    ends = meet(ends, self._dominant_time_constant(alpha))
+                if cover and len(alpha) > 2:
+                    size = sizes[min(ranks)][0], sizes[max(ranks)][1]
+                    damping = cover.bound_damping(size)
+                    lag = reciprocal(size) if damping[0] > 0 else LINE
+                    ends = meet(
+                        ends, {"time_constant": lag, "natural_frequency": size, "damping": damping}[kind]
+                    )
+                found[name], notes[name] = (
+                    ends,
+                    f" (pole {' and '.join(str(k + 1) for k in ranks)} by modulus)",
+                )
+            for name, ends in found.items():
+                yield self._label(name, m, betas), (ends, notes.get(name, ""))
+
+    def _low_order_modes(
+        self, alpha: Sequence[str], middles: Mapping[str, Any]
+    ) -> Iterator[tuple[str, Interval]]:
+        """Those of a denominator of order 1 or 2."""
+        a = [self.rows[name] for name in alpha]
+        if len(a) == 1 or a[0] == (0, 0):
+            yield "time_constant", quotient((1, 1), a[-1])
+        if len(a) == 1 or not a[0][0] > 0:
+            return
+        a0, a1, frequency = var(alpha[0]), var(alpha[1]), roots(a[0])
+        signs = (-1 if a[1][0] < 0 else 1, 1 if a[1][1] > 0 else -1)
+        damping = times(roots(self.bound(Ratio(a1 * a1, a0 * 4))), signs)
+        damping = meet(damping, quotient(a[1], times((2, 2), frequency)))
+        yield from (("natural_frequency", frequency), ("damping", damping))
+        if not damping[0] >= 1:
+            return
+        spread, speeds = plus(damping, roots(plus(times(damping, damping), (-1, -1)))), {}
+        for name, factor in (("slow", reciprocal(spread)), ("fast", spread)):
+            speed = times(frequency, factor)
+            if name in middles:
+                # A speed p solves p² − α₁p + α₀ = 0. So p − c = step/(1 − (p − c)/slope), for any c.
+                c = Fraction(middles[name])
+                step, slope = self.bound(Ratio(a0 + c * c - a1 * c, a1 - 2 * c)), plus(a[1], (-2 * c, -2 * c))
+                for _ in range(_ROUNDS):
+                    share = quotient(plus(speed, (-c, -c)), slope)
+                    speed = outward(meet(speed, plus((c, c), quotient(step, minus((1, 1), share)))))
+            speeds[name] = speed
+        for name, other in (("slow", "fast"), ("fast", "slow")):
+            yield f"{name}_time_constant", reciprocal(meet(speeds[name], minus(a[1], speeds[other])))
+
+    def _dominant_time_constant(self, alpha: Sequence[str]) -> Interval:
+        """With c[k] = α[k]/α₀, time constants solve τ = c[1] − c[2]/τ + c[3]/τ² − …. By Rouché's theorem
+        exactly one lies beyond r, if c[1] > r + Σ |c[k]|/r^(k − 1)."""
+        first, *rest = (self.bound(Ratio(x, var(alpha[0]))) for x in (*map(var, alpha[1:]), ONE))
+        rest, found = [times(ends, ((-1) ** k,) * 2) for k, ends in enumerate(rest, 1)], LINE
+        if inside((0, 0), self.rows[alpha[0]]) and not all(map(is_closed, [first, *rest])):
+            return LINE
+        for radius in (
+            exact(first[0]) * Fraction(share) for share in (0.5, 0.65, 0.35) if 0 < first[0] < inf
+        ):
+            others = sum(exact(max(map(abs, ends))) / radius**k for k, ends in enumerate(rest, 1))
+            if radius + others < first[0]:
+                found = meet(found, plus(first, (-others, others)))
+        for _ in range(_ROUNDS if found != LINE else 0):
+            terms = (quotient(ends, reduce(times, [found] * k)) for k, ends in enumerate(rest, 1))
+            found = outward(meet(found, reduce(plus, terms, first)))
+        return found
+
+    def _response(self, point: Mapping[str, Any], hints: Mapping[str, Any]) -> Iterator[Claim]:
+        """The phase is that of cos + j·sin, plus the angle whose tangent is bounded, less ω·delay."""
+        m, j, frequency = hints["output"], hints["input"], Fraction(hints["frequency"])
+        place = [self._data["outputs"][m], self._data["inputs"][j], hints["frequency"]]
+        require(place == [point[key] for key in ("output", "input", "frequency")], "a point is misplaced")
+
+        def bound(part: str) -> Interval:
+            return self.bound(read_ratio(self.model, {**hints, "part": part}))
+
+        phase, delay, tangent = LINE, self.bound_delay(j), bound("tangent")
+        if is_closed(tangent) and not empty([tangent]):
+            low, high = (angle_of((1, exact(end)), atan(end)) for end in tangent)
+            phase = minus((low[0], high[1]), times(delay, (frequency, frequency)))
+            if self.model.delays[j][0] < self.model.delays[j][1]:  # x − tan x falls as x rises.
+                lag = frequency * Fraction(hints["delay"])
+                bend = high[0] - exact(tangent[1]) - lag, low[1] - exact(tangent[0]) - lag
+                phase = meet(phase, plus(bound("tangent with delay"), bend))
+            phase = plus(phase, angle_of((Fraction(hints["cos"]), Fraction(hints["sin"])), hints["angle"]))
+        for kind, shown in (("gain", roots(bound("square of gain"))), ("phase", phase)):
+            name = f"{self.model.label(kind, m, j)} at {hints['frequency']!r}"
+            yield Claim(name, stated_range(name, point[kind]), shown)
+
+
+def in_s(coefficients: Sequence[Poly]) -> Poly:
+    """The polynomial in the variable s with these rising coefficients."""
+    return total(c * var(*["s"] * k) for k, c in enumerate(coefficients))
+
+
+def write_polynomial(value: Poly) -> str:
+    """As text, with the doubles that the file has for its coefficients."""
+    terms = ("*".join([repr(float(c))] * (c != 1 or not key) + list(key)) for key, c in value.terms.items())
+    return " + ".join(terms) or "0"
+
+
+# Files of earlier versions.
+
+
+def upgrade(document: dict[str, Any]) -> dict[str, Any]:
+    """The object of a file of any version, in today's format. The library reads files through this too.
+
+    A proof of versions 1 and 2 is in the rows of a solver that is gone, so its lemmas lose their steps. The
+    characteristics of version 4 lack the proofs that today's have, and are left out.
+    """
+    if document["version"] == VERSION:
+        return document
+    new = {key: value for key, value in document.items() if key not in ("characteristics", "checksum")}
+    if "by_intersample" in new:
+        new["by_intersample"] = list(map(_upgrade_one, new["by_intersample"]))
+    else:
+        new = _upgrade_one(new)
+    settings = {key: value for key, value in new["settings"].items() if key != "proof_revision"}
+    settings["upgraded_from"] = document["version"]
+    return new | {
+        "version": VERSION,
+        "settings": settings,
+        "data": {"rows": None} | new["data"],
+        "analyses": [],
+    }
+
+
+def _upgrade_one(old: Mapping[str, Any]) -> dict[str, Any]:
+    new = {key: value for key, value in old.items() if key not in ("proofs", "joint", "ends")}
+    assumptions = dict(old["assumptions"])
+    structure = assumptions["structure"]
+    added = {"drift": False, "input_offset": False, "operating_point": [0.0] * len(structure["delay"])}
+    untreated = {"excluded": [], "outliers": 0, "average": 1, "detrend": 0, "stride": 1, "whiten": []}
+    assumptions |= {"structure": added | structure, "treatment": untreated | assumptions.get("treatment", {})}
+    delays = [own if isinstance(own, list) else [own, own] for own in structure["delay"]]
+    new.setdefault("case", {"delays": [low for low, _ in delays], "outliers": [[]] * len(structure["order"])})
+    new["summary"] = {key: [] for key in ("drifts", "input_offsets", "delays", "outliers")} | old["summary"]
+    new.setdefault("derived", [])
+    lemmas: list[dict[str, Any]] = []
+    mains: dict[int, int] = {}
+    for m, proof in ((m, proof) for m, proof in enumerate(old["proofs"]) if proof is not None):
+        first = len(lemmas)
+        for fact in proof.get("facts", [{"delays": delays, "dropped": [], "box": None, "proof": proof}]):
+            before, own = list(range(first, len(lemmas))) if fact["box"] else [], len(lemmas)
+            every = [*fact["proof"].get("others", []), fact["proof"]]
+            for one in sorted(every, key=lambda one: ("offset" in one, "granted" in one)):
+                mains |= {m: len(lemmas)} if one is fact["proof"] else {}
+                peers = range(own, len(lemmas)) if "offset" in one or "granted" in one else ()
+                lemmas.append(_upgrade_lemma(one, fact) | {"assumes": [*before, *peers]})
+    if joint := old.get("joint"):
+        steps = "statement" in joint and {"statement": joint["statement"], "entries": joint["entries"]}
+        subject: dict[str, Any]
+        subject, assumes = (
+            {"kind": "resumed", "ratios": [], "output": None},
+            [mains[m] for m in joint["outputs"]],
+        )
+        lemmas.append(
+            {"subject": subject, "assumes": assumes, "region": joint["region"], "derivation": steps or None}
+        )
+    return new | {"assumptions": assumptions, "lemmas": lemmas}
+
+
+def _upgrade_lemma(old: Mapping[str, Any], fact: Mapping[str, Any]) -> dict[str, Any]:
+    chart = {
+        "matrix": old["chart"],
+        "unknowns": old.get("chart_unknowns"),
+        "complement": old.get("chart_complement"),
+    }
+    case = {key: fact[key] for key in ("delays", "dropped", "box")}
+    subject = {"output": old["output"], "case": case, "rate": old["rate"], "chart": chart}
+    if "centre" in old:
+        subject |= {"kind": "energy", "centre": old["centre"]}
+    else:
+        subject |= {key: old.get(key) for key in ("order", "widening", "excerpt", "offset")}
+        restarts = old.get("cuts", []) if old.get("restless") else None
+        subject |= {"kind": "samples", "restarts": restarts, "bands": old.get("granted")}
+    steps = None
+    if "statement" in old:
+        steps = {key: old[key] for key in ("ball", "horizon", "entries", "instruments") if key in old}
+        steps |= {"statement": {key: value for key, value in old["statement"].items() if key != "ratios"}}
+        steps |= {"rows": fact["rows"]} if "rows" in fact else {}
+    return {"subject": subject, "region": old["region"], "derivation": steps}
 
 
 # The whole result.
 
 _ROW_LISTS = ("parameters", "offsets", "drifts", "input_offsets", "delays")
-_ONE_RESULT = "summary assumptions outer fits case witnesses proofs joint derived ends"
+_ONE_RESULT = "summary assumptions outer fits case witnesses lemmas derived"
 _KEYS = {
-    "": f"{_ONE_RESULT} format version settings data by_intersample characteristics checksum",
+    "": f"{_ONE_RESULT} format version settings data by_intersample analyses checksum",
     "by_intersample": _ONE_RESULT,
     "summary": f"{' '.join(_ROW_LISTS)} version status gap outliers discretization_error intersample "
     "center_feasible noise_scale stopped seconds notes estimate",
-    **dict.fromkeys((*_ROW_LISTS, "characteristics"), "name lower upper center inner_lower inner_upper"),
+    **dict.fromkeys(
+        (*_ROW_LISTS, "gain", "phase"), _ENDS := "name lower upper center inner_lower inner_upper"
+    ),
+    "analyses": "question answer printed evidence witnesses",
+    "question": "kind numerator denominator frequencies controller",
+    "answer": f"{_ENDS} output input frequency gain phase stable text witness pole",
     "outliers": "output record row",
     "assumptions": "structure treatment discretization_error priors output_noise input_noise "
     "output_rms input_rms",
@@ -2230,7 +3132,7 @@ _KEYS = {
 
 
 class StatedEnd(NamedTuple):
-    """A finite end in the summary, or of a characteristic."""
+    """A finite end in the summary, or in an analysis."""
 
     name: str
     side: str
@@ -2246,227 +3148,37 @@ class Verdict(NamedTuple):
     ends: Sequence[StatedEnd] = ()
 
 
-Level = tuple[Chart, Interval]
-"""The range of an output's offset plus the effect of the inputs that its equation has absorbed."""
-
-
-class Check:
-    """What the proofs of a file show of each row: the parameters, offsets, drifts, input offsets and delays.
-
-    `skipped` names the steps that are beyond this checker, and `impossible` has each output's empty cases.
-    `roots` has where each energy proof of an output ends, for the searches that go on from there.
-    """
-
-    def __init__(self, document: Mapping[str, Any]) -> None:
-        with blaming("the assumptions"):
-            self.model = model = Model(document["assumptions"])
-            self.record = Record(model, document["assumptions"], document["data"])
-        outputs = range(len(model.orders))
-        channels = [(m, j) for m in outputs for j, order in enumerate(model.orders[m]) if order]
-        delays = {model.delay_name(j): ends for j, ends in enumerate(model.delays) if ends[0] < ends[1]}
-        self.given = model.ranges | {
-            model.label("offset", m): LINE if model.offset else (0, 0) for m in outputs
-        }
-        self.given |= {model.label("drift", m): LINE for m in outputs if model.drift}
-        self.given |= {model.label("input_offset", *c): LINE for c in channels if model.input_offset} | delays
-        self.rows, self.levels, self.skipped = dict(self.given), list[Level](), list[str]()
-        self.searches: dict[int, Search | None] = {}
-        self.impossible: dict[int, list[Case]] = defaultdict(list)
-        self.roots: dict[int, list[tuple[Case, EnergyChart, Region]]] = defaultdict(list)
-        for m, proof in zip(outputs, document["proofs"], strict=False):
-            if proof is not None and (delays or self.record.outliers):
-                self._cases(m, proof)
-            elif proof is not None:
-                whole = Case(model.delays, (), {})
-                self.searches[m] = self._proofs(f"output {m + 1}", m, proof, whole, self.rows, self.levels)
-        if "joint" in document:
-            with self.attempt("the outputs together"):
-                self._joint(document["joint"])
-        if document["ends"]:
-            self.skipped.append('the certificates of the method "cs-tssos" are not for this checker')
-
-    @contextmanager
-    def attempt(self, place: str) -> Iterator[None]:
-        """Go on without a step that is beyond this checker, and without whatever then fails."""
-        try:
-            with blaming(place):
-                yield
-        except (Rejected, Beyond) as error:
-            if isinstance(error, Rejected) and not self.skipped:
-                raise
-            self.skipped.append(str(error))
-
-    def _proofs(self, place: str, m: int, main: Any, case: Case, rows: Any, levels: Values) -> Search | None:
-        """Narrow the rows by a proof and its `others`. Those that take something for granted come last."""
-        searches, every, bridged = {}, [main, *main.get("others", [])], list[Signal]()
-        for number, proof in sorted(enumerate(every), key=lambda p: ("offset" in p[1], "granted" in p[1])):
-            with self.attempt(f"{place}, further proof {number}" if number else place):
-                if "statement" not in proof:
-                    raise Beyond(f"its proof is {_IN_ROWS}")
-                if "offset" in proof and not empty(rows.values()):
-                    centre, radius = map(Fraction, proof["offset"])
-                    shown = inside(rows[self.model.label("offset", m)], (centre - radius, centre + radius))
-                    require(shown, "it rests on a range of the offset that is not proved")
-                part = (EnergyChart if self.record.rms else Chart)(self.record, m, proof, case)
-                for band in () if empty(rows.values()) else part.granted:
-                    shown = any(signal.within(*band) for signal in bridged)
-                    require(shown, "it rests on a band of a missing sample that is not proved")
-                first = within_horizon(part) if isinstance(part, EnergyChart) else first_region(part)
-                search = Search([part], first)
-                search.root = search.region(proof["statement"]["start"])
-                require(empty(first) or all(map(inside, first, search.root)), "its start does not follow")
-                searches[number] = search
-                self._follow(search, proof, rows, levels)
-                if "bands" in proof["statement"] and not empty(search.root):
-                    search.bridge(proof["statement"]["bands"])
-                    bridged.append(part.signals[part.y])
-                if isinstance(part, EnergyChart):
-                    self.roots[m].append((case, part, search.root))
-        return searches.get(0)
-
-    def characteristics(self, rows: Box) -> dict[str, Interval]:
-        """The gains, and the time constant, natural frequency and damping of each order up to 2."""
-        model, found = self.model, dict[str, Interval]()
-        for m in range(len(model.orders)):
-            ratios = {name: self._ratio(m, name, rows) for name in model.ratios(m)}
-            found |= {name: ends for name, ends in ratios.items() if name.startswith("dc_gain")}
-            for channel, alpha in model.denominators(m):
-                a = [value.over(rows) for value in alpha]
-                if len(a) == 1 or (len(a) == 2 and not alpha[0]):
-                    found[model.label("time_constant", *channel)] = quotient((1, 1), a[-1])
-                elif len(a) == 2:
-                    damping = frequency = LINE
-                    if a[0][0] > 0:
-                        size = roots(ratios[model.label("square of damping", *channel)])
-                        signs = (-1 if a[1][0] < 0 else 1, 1 if a[1][1] > 0 else -1)
-                        frequency = roots(a[0])
-                        damping = meet(quotient(a[1], times((2, 2), frequency)), times(size, signs))
-                    found[model.label("natural_frequency", *channel)] = frequency
-                    found[model.label("damping", *channel)] = damping
-        return found
-
-    def _ratio(self, m: int, name: str, rows: Box) -> Interval:
-        """Its range by interval arithmetic, and then by the further search of each case."""
-        ends, facts = quotient(*(part.over(rows) for part in self.model.ratios(m)[name])), list[Fact]()
-        for case, part, root in self.roots[m]:
-            shown = NOTHING if empty(root) else ends
-            if (given := part.stated.get("ratios", {}).get(name)) and not empty(root):
-                with self.attempt(f"the {name}"):
-                    wider = part.with_ratios(given)
-                    first = [ends if q.name == name else LINE for q in wider.quantities[len(root) :]]
-                    search = Search([wider], root + first)
-                    search.follow(given["entries"], part.stated["bases"])
-                    shown = NOTHING if empty(search.root) else search.root[search.place[name]]
-            facts.append((case, {name: shown}))
-        lows, highs = zip(NOTHING, *(own[name] for _, own in facts), strict=True)
-        hull = min(lows), max(highs)
-        return meet(ends, hull) if follows(facts, self.record, {name: hull}) else ends
-
-    def _follow(self, search: Search, proof: Any, rows: dict[str, Interval], levels: list[Level]) -> None:
-        try:
-            search.follow(proof["entries"], proof["statement"]["bases"])
-        finally:  # The root holds after any step.
-            shown = {q.name: ends for q, ends in zip(search.quantities, search.root, strict=True)}
-            for name, ends in rows.items():
-                rows[name] = NOTHING if empty(search.root) else meet(ends, shown.get(name, LINE))
-            levels += [
-                (part, shown[f"level{part.tag}"]) for part in search.parts if f"level{part.tag}" in shown
-            ]
-
-    def _joint(self, joint: Mapping[str, Any]) -> None:
-        """The outputs share the noise of each input, and start from their own roots."""
-        if "statement" not in joint:
-            raise Beyond(f"its proof is {_IN_ROWS}")
-        own = list(filter(None, map(self.searches.get, joint["outputs"])))
-        parts = [search.parts[0] for search in own]
-        require(len(set(parts)) == len(joint["outputs"]), "an output lacks a proof of its own")
-        require(all(part.proof["widening"] == 1 for part in parts), "the outputs' bands differ")
-        search = Search(parts, [ends for one in own for ends in one.root])
-        if not empty(search.root):
-            search.bridge(joint["statement"]["bands"])
-        self._follow(search, joint, self.rows, self.levels)
-
-    def _cases(self, m: int, proof: Mapping[str, Any]) -> None:
-        """Each fact holds for one case. An end holds once every model is of a case that shows it."""
-        if "rows" not in proof:
-            self.skipped.append(f"output {m + 1}: its proof is {_IN_ROWS}")
-            return
-        facts: list[Fact] = []
-        for number, given in enumerate(proof["facts"], 1):
-            with self.attempt(place := f"output {m + 1}, case {number}"):
-                case = self._case(m, given, facts)
-                ends = {self.model.delay_name(j): own for j, own in enumerate(case.delays)} | dict(case.box)
-                rows = {name: meet(own, ends.get(name, LINE)) for name, own in self.given.items()}
-                self._proofs(place, m, given["proof"], case, rows, levels := list[Level]())
-                facts.append((case, self.concluded(rows, levels, self._stated(given["rows"]))))
-        self.impossible[m] = [case for case, own in facts if empty(own.values())]
-        for name, (low, high) in self._stated(proof["rows"]).items():
-            for half in ((low, inf), (-inf, high)):
-                if follows(facts, self.record, {name: half}):
-                    self.rows[name] = meet(self.rows[name], half)
-
-    def _stated(self, entry: Any) -> Box:
-        return dict(zip(self.given, array(entry), strict=True))
-
-    def _case(self, m: int, given: Mapping[str, Any], facts: list[Fact]) -> Case:
-        model, box = self.model, {}
-        if given["box"] is not None:
-            rows = dict(zip(model.names, map(interval, array(given["box"])), strict=True))
-            box = {name: rows[name] for name in names_in([model.groups[m]])}
-            shown = any(case.box == box for case, _ in facts) or follows(facts, self.record, box)
-            require(shown, "it rests on ranges that are not proved")
-        delays = list(map(interval, given["delays"]))
-        for own, whole in zip(delays, model.delays, strict=True):
-            require(inside(own, whole) and (own[0] < own[1] or own == whole), "its delays are out of range")
-        return Case(delays, positions(given["dropped"], len(self.record.y)), box)
-
-    def concluded(self, rows: dict[str, Interval], levels: list[Level], wanted: Box) -> dict[str, Interval]:
-        """The rows with what the priors add to them, and with the offsets that follow from levels."""
-        rows = self.model.narrowed(rows, wanted)
-        for part, (low, high) in () if empty(rows.values()) else levels:
-            for u, beta, alpha in part.absorbed:
-                least, most = quotient((beta * u).over(rows), alpha.over(rows))
-                low, high = exact(low) - most, exact(high) - least
-            name = self.model.label("offset", part.m)
-            rows[name] = meet(rows[name], (low, high))
-        return rows
-
-    def is_outlier(self, outlier: Mapping[str, Any], data: Mapping[str, Any]) -> bool:
-        """Whether it is proved that no model fits unless this sample is an outlier."""
-        rows: list[tuple[int, int]] = []
-        for i, own in enumerate(data["rows"], 1):
-            runs, order = (own["falling"], -1) if isinstance(own, dict) else (own, 1)
-            require(sum(abs(last - first) for first, last in runs) < len(self.record.y), "the rows are wrong")
-            rows += [(i, k) for k in positions(runs, 2**53)[::order]]
-        require(len(rows) == len(self.record.y), "the rows are wrong")
-        cases = self.impossible[data["outputs"].index(outlier["output"])]
-        return always_applies(
-            cases, self.record, self.model.delays, rows.index((outlier["record"], outlier["row"]))
-        )
+def compute_checksum(document: Mapping[str, Any]) -> str:
+    """SHA-256 of everything else. It shows damage and careless edits; it is not a signature."""
+    rest = {key: value for key, value in document.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(rest, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
 def check(document: Any) -> Verdict:
     """The verdict on the JSON object of a saved result."""
-    if not isinstance(document, dict) or document.get("format") != "smeiv-result":
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
         return Verdict(UNREADABLE, ["this is not a saved result of smeiv"])
-    if document.get("version") in (1, 2):
-        return Verdict(BEYOND, [f"its proofs are {_IN_ROWS}; identify again, and save that"])
-    if document.get("version") not in (3, 4):
+    if type(document.get("version")) is not int or not 1 <= document["version"] <= VERSION:
         return Verdict(UNREADABLE, ["its format version is unknown"])
     try:
         with blaming("the file"):
-            return _verdict(document)
+            require(compute_checksum(document) == document["checksum"], "its checksum does not match")
+            if document["data"]["samples"] is None:
+                return Verdict(UNREADABLE, ["it lacks its samples; smeiv verify takes them from your data"])
+            return judge(upgrade(document))
     except Rejected as error:
         return Verdict(REJECTED, [str(error).removeprefix("the file: ")])
 
 
-def _verdict(document: dict[str, Any]) -> Verdict:
-    rest = {key: value for key, value in document.items() if key != "checksum"}
-    text = json.dumps(rest, sort_keys=True, separators=(",", ":"))
-    require(hashlib.sha256(text.encode()).hexdigest() == document["checksum"], "its checksum does not match")
-    if document["data"]["samples"] is None:
-        return Verdict(UNREADABLE, ["it lacks its samples; smeiv verify --exact takes them from your data"])
-    verdict = _verdict_on_either(document) if "by_intersample" in document else _verdict_on_one(document)
+def judge(document: dict[str, Any]) -> Verdict:
+    """The verdict on an object in today's format, with its samples."""
+    try:
+        with blaming("the file"):
+            parts, verdict = (_judge_either if "by_intersample" in document else _judge_one)(document)
+            if verdict.status == PROVED:
+                verdict = _judge_analyses(document, parts, verdict.ends)
+    except Rejected as error:
+        return Verdict(REJECTED, [str(error).removeprefix("the file: ")])
     if verdict.status == REJECTED or not (unknown := list(unknown_claims(document))):
         return verdict
     reasons = [f"it states {place}, which this checker does not know" for place in dict.fromkeys(unknown)]
@@ -2486,34 +3198,37 @@ def unknown_claims(entry: Any, place: str = "") -> Iterator[str]:
                 yield f'"{key}"' + f' in "{place}"' * bool(place)
 
 
-def _verdict_on_either(document: dict[str, Any]) -> Verdict:
+def _judge_either(document: dict[str, Any]) -> tuple[list[Check], Verdict]:
     """The summary must hold those for a smooth and for a held input, and each of these must be proved."""
     summary, entries = document["summary"], document["by_intersample"]
     parts = {own["assumptions"]["structure"]["intersample"]: own for own in entries}
     require(len(entries) == len(parts) == 2, "it needs a result for a smooth input, and one for a held one")
+    first, second = (
+        [own["assumptions"]["structure"] | {"intersample": ""}, own["assumptions"]["priors"]]
+        for own in entries
+    )
+    require(first == second, "the results for a smooth and a held input are of different models")
     statuses = {name: own["summary"]["status"] for name, own in parts.items()}
     require(summary["intersample"] == statuses, "the statuses for a smooth and a held input are misstated")
     possible = [own["summary"] for own in entries if own["summary"]["status"] != "falsified"]
     require(summary["status"] != "falsified" or not possible, "it is not proved that no model fits")
     errors = [own["summary"]["discretization_error"] for own in entries]
     require(summary["discretization_error"] in errors, "the discretization error is misstated")
-    ends = stated_ends(stated := summary_rows(summary), dict(stated))
+    ends = stated_ends(Claim(name, own, own) for name, own in summary_rows(summary))
     for own in possible:
         require(summary["status"] != "bounded" or own["status"] == "bounded", "an end is infinite")
         require(all(row in own["outliers"] for row in summary["outliers"]), "an outlier is not proved")
         rows = dict(summary_rows(own))
-        for name, both in stated:
+        for name, both in summary_rows(summary):
             require(inside(rows[name], both), f"the interval of {name} does not cover both inputs")
-    shared = {key: document[key] for key in ("settings", "data", "characteristics") if key in document}
-    characteristics = []
+    checks = []
     for name, own in parts.items():
         with blaming(f'intersample "{name}"'):
-            verdict = _verdict_on_one(own | shared)
+            found, verdict = _judge_one(own | {key: document[key] for key in ("settings", "data")})
         if verdict.status != PROVED:
-            return Verdict(verdict.status, [f'intersample "{name}": {why}' for why in verdict.reasons])
-        characteristics.append([end for end in verdict.ends if end.name not in dict(stated)])
-    first, second = characteristics
-    return Verdict(PROVED, [], ends + [a if b.proved else b for a, b in zip(first, second, strict=True)])
+            return [], Verdict(verdict.status, [f'intersample "{name}": {why}' for why in verdict.reasons])
+        checks += found
+    return checks, Verdict(PROVED, [], ends)
 
 
 def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, Interval]]:
@@ -2523,29 +3238,34 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, Interval]]:
 
 
 def stated_rows(rows: Iterable[Mapping[str, Any]]) -> list[tuple[str, Interval]]:
-    """The same for a list of rows, whose centres and inner ends must agree with their outer ends."""
-    found: list[tuple[str, Interval]] = []
-    for row in rows:
-        name, low, high = row["name"], row["lower"], row["upper"]
-        found.append((name, ends := interval((low, high))))
-        middle = None if None in (low, high) or isinf(low + high) else (low + high) / 2
-        require(row["center"] == middle, f"the centre of {name} is not the middle of its interval")
-        reached = [row[key] for key in ("inner_lower", "inner_upper") if row[key] is not None]
-        require(all(inside((x, x), ends) for x in reached), f"an inner end of {name} is beyond an outer one")
-    return found
+    """The same for a list of rows."""
+    return [(row["name"], stated_range(row["name"], row)) for row in rows]
 
 
-def stated_ends(stated: Iterable[tuple[str, Interval]], shown: Box | None) -> list[StatedEnd]:
-    """The finite ones, and whether these ranges prove them. With None, no model fits and all hold."""
+def stated_range(name: str, row: Mapping[str, Any]) -> Interval:
+    """The outer ends of a row, whose centre and inner ends must agree with them."""
+    low, high = row["lower"], row["upper"]
+    middle, ends = (
+        None if None in (low, high) or isinf(low + high) else (low + high) / 2,
+        interval((low, high)),
+    )
+    require(row["center"] == middle, f"the centre of {name} is not the middle of its interval")
+    reached = [row[key] for key in ("inner_lower", "inner_upper") if row[key] is not None]
+    require(all(inside((x, x), ends) for x in reached), f"an inner end of {name} is beyond an outer one")
+    return ends
+
+
+def stated_ends(claims: Iterable[Claim]) -> list[StatedEnd]:
+    """The finite ones, and whether they are proved. A range that is crossed proves all."""
     return [
-        StatedEnd(name, side, float(value), shown is None or inside(shown.get(name, LINE), half))
-        for name, (low, high) in stated
+        StatedEnd(name, side, float(value), empty([shown]) or inside(shown, half))
+        for name, (low, high), shown in claims
         for side, value, half in (("lower", low, (low, inf)), ("upper", high, (-inf, high)))
         if half != LINE
     ]
 
 
-def _require_agreement(document: Mapping[str, Any], names: Iterable[str]) -> None:
+def _require_agreement(document: Mapping[str, Any], outer: Box) -> None:
     """What the summary repeats from other keys. `smeiv.load` reads those."""
     summary, error = document["summary"], document["assumptions"]["discretization_error"]
     same = summary["discretization_error"] == {key: error[key] for key in ("kind", "size")}
@@ -2553,44 +3273,48 @@ def _require_agreement(document: Mapping[str, Any], names: Iterable[str]) -> Non
     require(
         "intersample" not in summary, "it states statuses for a smooth and a held input, but has one result"
     )
-    outer = dict(zip(names, array(document["outer"], missing=True), strict=True))
     for name, ends in summary_rows(summary):
         agree = all(x != x for x in outer[name]) if summary["status"] == "falsified" else outer[name] == ends
         require(agree, f'the interval of {name} is not that in "outer"')
 
 
-def _verdict_on_one(document: dict[str, Any]) -> Verdict:
+def _judge_one(document: dict[str, Any]) -> tuple[list[Check], Verdict]:
     summary, found = document["summary"], Check(document)
-    model, falsified = found.model, summary["status"] == "falsified"
-    stated = summary_rows(summary)
+    model, stated, nothing = found.model, summary_rows(summary), empty(found.rows.values())
     if summary["status"] == "bounded":
-        finite = {name for name, (low, high) in stated if -inf < low and high < inf}
+        finite = {name for name, ends in stated if is_closed(ends)}
         require(all(name in finite for name in model.names if model.values[name]), "an end is infinite")
-    wanted = dict.fromkeys(model.names, NOTHING) if falsified else dict(stated)
-    nothing = empty((rows := found.concluded(found.rows, found.levels, wanted)).values())
-    ends = stated_ends(stated, None if nothing else rows)
+    ends = stated_ends(
+        Claim(name, own, NOTHING if nothing else found.rows.get(name, LINE)) for name, own in stated
+    )
     faults = [(end.name, f"the {end.side} end of {end.name} is not proved") for end in ends if not end.proved]
-    if falsified and not nothing:
+    if summary["status"] == "falsified" and not nothing:
         faults.append(("falsified", "it is not proved that no model fits"))
     for outlier in summary["outliers"]:
         if not (nothing or found.is_outlier(outlier, document["data"])):
             faults.append(("outlier", f"row {outlier['row']} is not proved to be an outlier"))
-    known = {} if nothing else found.characteristics(rows)
-    further = stated_ends(stated_rows(document.get("characteristics", [])), None if nothing else known)
     if not faults:
-        _require_agreement(document, found.given)
-        # Only a proof under bounds on the root mean square comes with steps for these.
-        missed = [end for end in further if not end.proved and end.name in known and found.record.rms]
-        reasons = [f"the {end.side} end of {end.name} is not proved" for end in missed]
-        status, reasons = (BEYOND, found.skipped + reasons) if missed else (PROVED, [])
-        return Verdict(status, reasons, ends + further)
+        _require_agreement(document, found.outer)
+        return [found], Verdict(PROVED, [], ends)
     if all(name in document["derived"] for name, _ in faults):
-        found.skipped.append(
-            "the file derives these ends from the priors, by stronger means than this checker's"
-        )
-    return Verdict(
+        found.skipped.append("no lemma states these ends, which the file derives by other means")
+    return [], Verdict(
         BEYOND if found.skipped else REJECTED, [*found.skipped, *(text for _, text in faults)], ends
     )
+
+
+def _judge_analyses(
+    document: Mapping[str, Any], parts: Sequence[Check], ends: Sequence[StatedEnd]
+) -> Verdict:
+    """Where no model fits, all that is said of every model holds."""
+    possible, further = [part for part in parts if not empty(part.rows.values())], list[StatedEnd]()
+    skipped = [reason for part in parts for reason in part.skipped]
+    for number, analysis in enumerate(document["analyses"] if possible else (), 1):
+        with blaming(f"analysis {number}"):
+            further += stated_ends(Answers(possible, document["data"]).list_claims(analysis))
+    if reasons := [f"the {end.side} end of {end.name} is not proved" for end in further if not end.proved]:
+        return Verdict(BEYOND if skipped else REJECTED, skipped + reasons, [*ends, *further])
+    return Verdict(PROVED, [], [*ends, *further])
 
 
 def report(document: Any, verdict: Verdict) -> str:
@@ -2601,7 +3325,7 @@ def report(document: Any, verdict: Verdict) -> str:
     if verdict.status == PROVED:
         lines += ["no model fits"] if document["summary"]["status"] == "falsified" else []
         lines.append(f"for the file's assumptions, and the samples of digest {document['data']['digest']}")
-    if verdict.status in (PROVED, BEYOND) and document["version"] > 2:
+    if verdict.status in (PROVED, BEYOND):
         unproved = [f"the range of {end.name}" for end in verdict.ends if not end.proved]
         lines.append(f"Not checked: {', '.join([*dict.fromkeys(unproved), *_left_to_verify(document)])}.")
     return "\n  ".join(line.encode("unicode_escape").decode() for line in lines)
@@ -2614,13 +3338,18 @@ def _left_to_verify(document: Mapping[str, Any]) -> Iterator[str]:
     yield from ["whether the centre is feasible"] * (summary.get("center_feasible") is not None)
     yield from ["the noise scale"] * (summary.get("noise_scale") is not None)
     yield from ["the estimate"] * ("estimate" in summary)
-    yield from ["the file's numbering of the rows that are outliers"] * bool(summary["outliers"])
+    yield from ["the file's numbering of the rows that are outliers"] * bool(summary.get("outliers"))
     yield "the witnesses, inner ends and gap, the origin of the discretization error, the settings and notes"
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+class RepeatedKey(ValueError):
+    """A person would read the first of two equal keys, and the parser the last."""
+
+
+def refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Make a JSON object from its keys and values."""
     if len(entry := dict(pairs)) < len(pairs):
-        raise ValueError("an object has a key twice")
+        raise RepeatedKey("one of its objects has a key twice")
     return entry
 
 
@@ -2631,7 +3360,7 @@ def main(arguments: Sequence[str]) -> int:
         return UNREADABLE
     try:
         with open(arguments[0], "rb") as file:
-            verdict = check(document := json.load(file, object_pairs_hook=_without_repeats))
+            verdict = check(document := json.load(file, object_pairs_hook=refuse_repeated_keys))
     except (OSError, ValueError, RecursionError, MemoryError) as error:
         document, verdict = None, Verdict(UNREADABLE, [str(error)])
     with suppress(BrokenPipeError):

@@ -10,32 +10,32 @@ from .ranges.consistency import FAULT, contradicted, fault_text, reconciled
 from .ranges.covers import Undecided, certain_failures, covered_ranges, hitting_set
 from .ranges.forest import Enclose, Node, Split
 from .ranges.horizon import Horizon
+from .ranges.lemmas import Derivation, Lemma
 from .ranges.matrices import MatrixFamily, MatrixMultipliers
 from .ranges.multipliers import Counts, Multipliers, Places, StageKeys
 from .ranges.polynomials import PolynomialRanges
-from .ranges.problem import REPLAY_TOLERANCE, Entry, RangeProblem, RangeProof, Restate
+from .ranges.problem import Entry, RangeProblem, RangeProof, Restate
 from .ranges.regions import LOWER, UPPER, End, Pair, ends_of
 from .ranges.relaxation import Claim, NodeRelaxation
 from .roots.cover import Measure, RootCover, dampings, moduli, real_parts
 from .roots.family import Cell, Family
-from .tables import LayoutTables
 
 __all__ = [
     "FAULT",
     "LOWER",
-    "REPLAY_TOLERANCE",
     "UPPER",
     "Ball",
     "BallProblem",
     "Cell",
     "Claim",
     "Counts",
+    "Derivation",
     "Enclose",
     "End",
     "Entry",
     "Family",
     "Horizon",
-    "LayoutTables",
+    "Lemma",
     "LinearEquations",
     "MatrixFamily",
     "MatrixMultipliers",

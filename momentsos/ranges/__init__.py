@@ -5,23 +5,31 @@ Nothing here is trusted: it only suggests steps, and `momentsos.proofs` decides 
 
 from .first_ball import BallSolver
 from .hints import Hints, Incumbent, LocalSearch, Separation
-from .saving.rechecking import MALFORMED, differences, overclaims, recheck
-from .saving.trimming import shortened
+from .saving.arrays import Runs, from_runs, pack_array, to_runs, unpack_array, unpacked_size
+from .saving.lemmas import Narrator, drop_lemmas, read_lemmas, trim_lemmas, write_lemmas
+from .saving.steps import list_keys
 from .search import Ranges, RangeSearch
 from .variable import IpoptSearch
 
 __all__ = [
-    "MALFORMED",
     "BallSolver",
     "Hints",
     "Incumbent",
     "IpoptSearch",
     "LocalSearch",
+    "Narrator",
     "RangeSearch",
     "Ranges",
+    "Runs",
     "Separation",
-    "differences",
-    "overclaims",
-    "recheck",
-    "shortened",
+    "drop_lemmas",
+    "from_runs",
+    "list_keys",
+    "pack_array",
+    "read_lemmas",
+    "to_runs",
+    "trim_lemmas",
+    "unpack_array",
+    "unpacked_size",
+    "write_lemmas",
 ]

@@ -29,13 +29,13 @@ class BallSolver:
         for tried in [None] if stages is None else [stages, None]:
             (dual,) = yield [(BallSolver.bound, self, tried)]
             if dual is not None:
-                return Ball({(): dual})
+                return Ball(dual)
         return None
 
     def bound(self, stages: np.ndarray | None = None) -> np.ndarray | None:
         """Multipliers that prove a finite bound, from these stages or from all."""
         relaxation, t = self.problem.relaxation, self.problem.relaxation.variables
-        cuts, assembly = self.problem.cuts(()), relaxation.reduction.assembly
+        cuts, assembly = self.problem.cuts, relaxation.reduction.assembly
         program, guidance = assembly.program, Guidance(fallback=False)
         if program.arrow is not None:
             variances = np.full(len(t), _START_VARIANCE)
@@ -53,4 +53,4 @@ class BallSolver:
             if least > 0:
                 dual *= 2 / least
                 dual[rows] -= pack(identity)
-        return dual if self.problem.squared_radius(cuts, dual) < np.inf else None
+        return dual if self.problem.squared_radius(dual) < np.inf else None

@@ -89,7 +89,7 @@ class RangeSearch:
         resume: np.ndarray | None = None,
     ) -> None:
         self._budget, self._targets = budget or Budget(), Targets(wanted, incumbents, aims or {})
-        self._ball, self._resumed = Ball({}), resume is not None
+        self._ball, self._resumed = Ball(), resume is not None
         self._earlier: list[Entry] = []
         self._begin(problem, problem.known if resume is None else resume, local, hints or Hints())
 
@@ -193,7 +193,7 @@ class RangeSearch:
             far = RangeSearch(first, {}, _NoLocalSearch(), budget=self._budget, hints=hints)
             yield from far._strategy.refute()
             if far._forest.empty:
-                self._start_from(Ball({}, None, far.ranges().proof), 1.0, enclosed)
+                self._start_from(Ball(horizon=far.ranges().proof), 1.0, enclosed)
         elif isinstance(first, BallProblem) and grows_quadratically(first.relaxation):
             yield each([self._first_ball(first, enclosed)])
 

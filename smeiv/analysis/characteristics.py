@@ -16,69 +16,79 @@ from ..model.interval import Interval
 from ..model.modes import Mode, modes
 from ..model.structure import Group
 from ..search.effort import Effort
-from ..search.energy.resuming import RatioSearch
 from ..search.outcome.outcome import Outcome, Status
-from ..tables import html_table, interval_rows, text_table
-from .ranges import range_within
+from .analysis import Analysis, record_analysis
+from .answers import Characteristics
+from .ranges import bound_expression
 from .response import typical_model
 from .roots import RootSearch
-from .stability import narrowed, ranked
+from .stability import cover_roots, rank_roots
 
-
-class Characteristics(dict[str, Interval]):
-    """An `Interval` for each name, such as "dc_gain" or "damping[1,2]". It prints as a table."""
-
-    searches: tuple[RatioSearch, ...] = ()
-    """The steps behind these ranges, as far as they are kept. `save` writes those of gains and damping."""
-
-    def to_list(self) -> list[dict[str, Any]]:
-        """For JSON, in the form of a result's parameters."""
-        return [{"name": name, **interval.to_dict()} for name, interval in self.items()]
-
-    def __repr__(self) -> str:
-        return text_table(interval_rows("characteristic", self))
-
-    def _repr_html_(self) -> str:
-        return html_table(interval_rows("characteristic", self))
+_POLE_SEARCHES = 3  # What the poles of one denominator count as, when the time is shared out.
 
 
 @np.errstate(all="ignore")
-def characteristics(result: Outcome, gap: float, time_limit: float | None) -> Characteristics:
+def analyse_characteristics(result: Outcome, effort: Effort) -> Analysis[Characteristics]:
     """See `Result.characteristics`."""
-    effort, structure = Effort.of(gap, time_limit), result.task.structure
     if result.status is Status.FALSIFIED:
         raise InputError("a falsified result has no model, so it has no characteristics")
-    searches = sum(len(g.betas) + (3 if g.order > 1 else 0) for g in structure.groups)
-
-    def share(count: int = 1) -> Effort:
-        nonlocal searches
-        seconds, searches = clock.left(effort.deadline) * count / max(searches, count), searches - count
-        return replace(effort, deadline=clock.now() + seconds)
-
-    def ranger(numerator: Expression, denominator: Expression) -> Interval:
-        interval, steps = range_within(result, numerator, denominator, share())
-        found.searches += tuple(steps)
-        return interval
-
-    found, rows = Characteristics(), np.hstack([result.outer, result.inner]).tolist()
+    structure, searches = result.task.structure, _Searches(result, effort)
+    found, hints = Characteristics(), []
     for group in structure.groups:
         if has_gain := group.alpha[0] in result.task.constraints.listed:  # An integrator has none.
             for j, beta in group.betas.items():
                 ratio = structure.names[beta[0]], structure.names[group.alpha[0]]
-                found[structure.label("dc_gain", group.output, j)] = ranger(*ratio)
-        alphas, own = {structure.names[i]: Interval(*rows[i]) for i in group.alpha}, {}
-        if group.order <= 2:
-            witnessed = np.array([witness.model.values[group.alpha] for witness in result.witnesses])
-            own = dict(pole_characteristics(alphas, witnessed, ranger))
-        elif np.isfinite(result.outer[group.alpha]).all():
-            own = dict(_by_rank(narrowed(result, group, share(3)), _modes(result, group), group))
-        if has_gain and group.order > 1 and result.witnesses:
-            slowest = next((m.name for m in _modes(result, group) if m.ranks == (0,)), None)
-            if slowest and slowest not in own and (ends := dominant_time_constant(list(alphas), ranger)):
-                own = {slowest: ends} | own
+                found[structure.label("dc_gain", group.output, j)] = searches.bound(*ratio)
+        own, evidence = searches.bound_modes(group, has_gain)
         channel = None if structure.common_denominator else next(iter(group.betas))
         found |= {structure.label(name, group.output, channel): ends for name, ends in own.items()}
-    return found
+        hints.append(evidence)
+    return record_analysis({"kind": "characteristics"}, found, {"groups": hints}, result, searches.searched)
+
+
+class _Searches:
+    """Searches that each go on from one result, and share the time. `searched` has that result after each."""
+
+    def __init__(self, result: Outcome, effort: Effort) -> None:
+        self._result = result
+        self._effort = effort
+        self._left = sum(len(g.betas) + _POLE_SEARCHES * (g.order > 1) for g in result.task.structure.groups)
+        self.searched: list[Outcome] = []
+
+    def _take_time(self, count: int) -> Effort:
+        seconds = clock.left(self._effort.deadline) * count / max(self._left, count)
+        self._left -= count
+        return replace(self._effort, deadline=clock.now() + seconds)
+
+    def bound(self, numerator: Expression, denominator: Expression) -> Interval:
+        """Give the range of a ratio."""
+        _, interval, searched = bound_expression(self._result, numerator, denominator, self._take_time(1))
+        self.searched.append(searched)
+        return interval
+
+    def bound_modes(self, group: Group, has_gain: bool) -> tuple[dict[str, Interval], dict[str, Any]]:
+        """Give the ranges for one denominator's poles, and the hints for the exact checker."""
+        result, names = self._result, self._result.task.structure.names
+        rows = np.hstack([result.outer, result.inner]).tolist()
+        alphas = {names[i]: Interval(*rows[i]) for i in group.alpha}
+        found, middles, ranks, cover = dict[str, Interval](), dict[str, float](), {}, None
+        if group.order <= 2:
+            witnessed = np.array([witness.model.values[group.alpha] for witness in result.witnesses])
+            found = dict(pole_characteristics(alphas, witnessed, self.bound, middles))
+        elif np.isfinite(result.outer[group.alpha]).all():
+            search, named = cover_roots(result, group, self._take_time(_POLE_SEARCHES)), _modes(result, group)
+            found, cover = dict(_bound_by_rank(search, named, group)), search.write_cover()
+            ranks = {mode.name: mode.ranks for mode in named if mode.name in found}
+            self.searched.append(search.result)
+        if has_gain and group.order > 1 and result.witnesses:
+            slowest = next((m.name for m in _modes(result, group) if m.ranks == (0,)), None)
+            if (
+                slowest
+                and slowest not in found
+                and (ends := dominant_time_constant(list(alphas), self.bound))
+            ):
+                found, ranks[slowest] = {slowest: ends} | found, (0,)
+        return found, {"middles": middles, "ranks": ranks, "cover": cover}
 
 
 def _modes(result: Outcome, group: Group) -> list[Mode]:
@@ -86,11 +96,11 @@ def _modes(result: Outcome, group: Group) -> list[Mode]:
     return list(modes((best.model if best else typical_model(result)).values[group.alpha]))
 
 
-def _by_rank(search: RootSearch, named: list[Mode], group: Group) -> Iterator[tuple[str, Interval]]:
+def _bound_by_rank(search: RootSearch, named: list[Mode], group: Group) -> Iterator[tuple[str, Interval]]:
     """For every feasible model: 1/|p|, |p| and −Re p/|p|, of its poles with the ranks that a mode has."""
     if (cover := search.cover) is None:
         return
-    sizes = list(ranked(search, "modulus", group.order))
+    sizes = list(rank_roots(search, "modulus", group.order))
     poles = [sorted(search.roots_of(witness.model), key=abs) for witness in search.result.witnesses]
     for mode in named:
         first, last = sizes[mode.ranks[0]], sizes[mode.ranks[-1]]

@@ -10,7 +10,7 @@ from momentsos import algebra as alg
 from ..equations.derived.ratios import Ratios
 from ..search.effort import Effort
 from ..search.outcome.outcome import Outcome
-from .ranges import check_has_models, ranges_of_ratios, with_inner_ends
+from .ranges import add_inner_ends, bound_ratios, check_has_models
 
 _DIRECTIONS = 4  # Each gives two sides. They are evenly spread once the witnesses' cloud is made round.
 _OUTWARD = 1e-9  # Of a side's distance from its opposite, for the rounding of the corners.
@@ -38,8 +38,8 @@ def polygons(
     if forms:
         whole = alg.concatenate(forms)
         ratios = Ratios.of(alg.stack([whole, np.ones(len(whole))], axis=1), effort.gap)
-        found = ranges_of_ratios(result, ratios, effort)
-        ends, result = np.array([row[:2] for row in with_inner_ends(ratios, found)]), found.result
+        found = bound_ratios(result, ratios, effort)
+        ends, result = np.array([row[:2] for row in add_inner_ends(ratios, found)]), found.result
     rows = np.split(ends, np.cumsum(list(map(len, normals)))[:-1])
     return [_corners(result.outer[i], *rest) for i, *rest in zip(places, normals, rows, strict=True)], result
 

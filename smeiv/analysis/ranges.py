@@ -7,65 +7,54 @@ from typing import NamedTuple
 
 import numpy as np
 
+from momentsos import algebra as alg
 from momentsos import clock
-from momentsos.algebra import hull, intersect, is_empty, whole_lines
-from momentsos.local import Compiled
+from momentsos.algebra import hull, is_empty, whole_lines
 from momentsos.problems import term_sizes
 from momentsos.proofs import reconciled
 from momentsos.runtime import stop_on_interrupt
 
-from ..equations.cases import CaseProof
-from ..equations.derived.ratios import Ratios, enclosed_ratios, row_variables, stated_ratio
+from ..equations.derived.ratios import Ratios, enclose_ratios, name_ratio, row_variables, stated_ratio
 from ..errors import InputError
-from ..model.expressions import Expression
+from ..model.expressions import Expression, polynomial
 from ..model.interval import Interval
-from ..model.simulation.model import Witness
-from ..model.task import Task
+from ..search.aiming import replace_lost_lemmas
 from ..search.effort import Effort
-from ..search.energy.resuming import RatioSearch, resume_searches
-from ..search.outcome.inner import witness_slack
+from ..search.energy import resuming as energy
+from ..search.outcome.inner import evaluate_ratios, list_points, witness_slack
 from ..search.outcome.outcome import Outcome, Status
-from ..search.per_sample.joint_search import joint_range
-from ..search.reproving import resumable
-from ..search.witnesses.exploring import case_of
-from ..search.witnesses.finder import Finder
-from ..search.witnesses.joint import both_ways, joined
-from .resuming import over_cases, searched
+from ..search.per_sample import resuming as per_sample
+from .analysis import Analysis, record_analysis
 
 _AT_ONCE = 12  # Ratios. Each is a cut in the solves of the others, but each search begins with an assembly.
 _OVERTIME = 1.3  # Times its share of the time left, for the search of some of them.
 
 
-class Derived(NamedTuple):
-    """A proved row for each ratio, and the result with its further witnesses and with resumable proofs.
-
-    Under bounds on the root mean square, `searches` has the steps that prove the rows.
-    """
+class Bounded(NamedTuple):
+    """A proved row for each of some ratios, and the result with the further lemmas and witnesses."""
 
     outer: np.ndarray
     result: Outcome
-    searches: Sequence[RatioSearch] = ()
 
 
 @np.errstate(all="ignore")
-def range_of(
-    result: Outcome,
-    numerator: Expression,
-    denominator: Expression | None,
-    gap: float,
-    time_limit: float | None,
-) -> Interval:
-    """See `Result.range_of`. An expression in several outputs gets interval arithmetic only."""
-    return range_within(result, numerator, denominator, Effort.of(gap, time_limit))[0]
-
-
-def range_within(
+def analyse_range(
     result: Outcome, numerator: Expression, denominator: Expression | None, effort: Effort
-) -> tuple[Interval, Sequence[RatioSearch]]:
-    """The same with an effort, and with `Derived.searches`."""
+) -> Analysis[Interval]:
+    """See `Result.range_of`. An expression in several outputs gets interval arithmetic only."""
+    name, interval, searched = bound_expression(result, numerator, denominator, effort)
+    return record_analysis({"kind": "range", **name}, interval, {}, result, [searched])
+
+
+def bound_expression(
+    result: Outcome, numerator: Expression, denominator: Expression | None, effort: Effort
+) -> tuple[dict[str, object], Interval, Outcome]:
+    """Give a ratio's name and range, and the result after its search. The name has it as it was asked."""
     ratios = Ratios.of(stated_ratio(result.task, numerator, denominator)[None], effort.gap)
-    found = ranges_of_ratios(result, ratios, effort)
-    return with_inner_ends(ratios, found)[0], found.searches
+    given = [numerator, "1" if denominator is None else denominator]
+    ratios.names[0] = name_ratio(alg.stack([polynomial(part, result.task.structure.names) for part in given]))
+    found = bound_ratios(result, ratios, effort)
+    return ratios.names[0], add_inner_ends(ratios, found)[0], found.result
 
 
 def check_has_models(result: Outcome) -> None:
@@ -74,120 +63,61 @@ def check_has_models(result: Outcome) -> None:
         raise InputError("a falsified result has no model, so nothing has a range")
 
 
-def ranges_of_ratios(
+def bound_ratios(
     result: Outcome, ratios: Ratios, effort: Effort, similar: Sequence[np.ndarray] = ()
-) -> Derived:
+) -> Bounded:
     """Ctrl-C sets `effort.stop`, and every range with that effort then gets interval arithmetic only.
 
     `similar` may give, for each ratio, the places of those whose known ranges may help to bound it.
     """
     check_has_models(result)
     if result.by_intersample:
-        return _for_either_input(result, ratios, effort, similar)
+        return _bound_for_either_input(result, ratios, effort, similar)
     outer, wanted = ratios.known.copy(), np.flatnonzero(~np.isnan(ratios.gaps).all(axis=1))
     count = -(-len(wanted) // _AT_ONCE)
     with stop_on_interrupt(effort.stop):
-        result = result if effort.over else resumable(result, effort)
-    waiting, searches = deque(np.array_split(wanted, count) if count else ()), list[RatioSearch]()
+        result = result if effort.over else replace_lost_lemmas(result, effort)
+    waiting = deque(np.array_split(wanted, count) if count else ())
     while waiting:
         seconds = clock.left(effort.deadline) * min(_OVERTIME / len(waiting), 1.0)
         share, part = replace(effort, deadline=clock.now() + seconds), waiting.popleft()
         own = np.unique(np.concatenate([part, *(similar[i] for i in part if similar)]))
         gaps = np.where(np.isin(own, part)[:, None], ratios.gaps[own], np.nan)
-        outer[own], result, steps = _few(result, replace(ratios[own], known=outer[own], gaps=gaps), share)
-        searches += steps
+        outer[own], result = _bound_few(result, replace(ratios[own], known=outer[own], gaps=gaps), share)
         if share.over and not effort.over:  # It goes on with the time that the others leave.
             waiting.append(part)
-    return Derived(outer, result, searches)
+    return Bounded(outer, result)
 
 
-def _for_either_input(
+def _bound_for_either_input(
     result: Outcome, ratios: Ratios, effort: Effort, similar: Sequence[np.ndarray]
-) -> Derived:
-    """The hull of the ranges for each behaviour between samples that is possible."""
-    parts, outer, searches = dict(result.by_intersample), -whole_lines(len(ratios)), list[RatioSearch]()
+) -> Bounded:
+    """Take the hull of the ranges for each behaviour between samples that is possible."""
+    parts, outer = dict(result.by_intersample), -whole_lines(len(ratios))
     for done, part in enumerate(result.possible):
         seconds = clock.left(effort.deadline) / (len(result.possible) - done)
-        found = ranges_of_ratios(part, ratios, replace(effort, deadline=clock.now() + seconds), similar)
+        found = bound_ratios(part, ratios, replace(effort, deadline=clock.now() + seconds), similar)
         parts[part.task.structure.intersample] = found.result
         outer = outer if is_empty(found.outer) else hull(outer, found.outer)
-        searches += found.searches
     witnesses = tuple(witness for part in parts.values() for witness in part.witnesses)
-    return Derived(outer, replace(result, by_intersample=parts, witnesses=witnesses), searches)
+    return Bounded(outer, replace(result, by_intersample=parts, witnesses=witnesses))
 
 
-def _few(result: Outcome, ratios: Ratios, effort: Effort) -> Derived:
-    task, found = result.task, list[Witness]()
-    outer = enclosed_ratios(task, result.outer, ratios)
+def _bound_few(result: Outcome, ratios: Ratios, effort: Effort) -> Bounded:
+    outer = enclose_ratios(result.task, result.outer, ratios)
     with stop_on_interrupt(effort.stop):
-        if effort.over:
-            return Derived(outer, result)
-        if task.rms is not None:
-            outer, found, searches = resume_searches(result, replace(ratios, known=outer), effort)
-            return Derived(outer, replace(result, witnesses=(*result.witnesses, *found)), searches)
-        for proof in filter(None, result.proofs):
-            if isinstance(proof, CaseProof):
-                rows, own = over_cases(result, proof, ratios, effort)
-            else:
-                rows, own = searched(task, proof, ratios, effort, result.witnesses, result.status)
-            outer = intersect(outer, rows)
-            if result.witnesses and not task.coupled:
-                found += [_completed(task, witness, proof.output, result.witnesses[0]) for witness in own]
-        if task.coupled and result.witnesses:
-            outer, found = _together(result, replace(ratios, known=outer), effort)
-    return Derived(outer, replace(result, witnesses=(*result.witnesses, *found)))
+        if not effort.over:
+            method = per_sample if result.task.rms is None else energy
+            return Bounded(*method.bound_ratios(result, replace(ratios, known=outer), effort))
+    return Bounded(outer, result)
 
 
-def _completed(task: Task, witness: Witness, output: int, other: Witness) -> Witness:
-    outputs = range(task.structure.shape[0])
-    return (
-        witness if len(outputs) == 1 else joined(task, [witness if m == output else other for m in outputs])
-    )
-
-
-def _together(result: Outcome, ratios: Ratios, effort: Effort) -> tuple[np.ndarray, list[Witness]]:
-    """Witnesses of all outputs at once, and a joint proof, for each ratio whose gap is still open."""
-    outer, witnesses = ratios.known.copy(), list(result.witnesses)
-    finder = Finder.of(case := case_of(result.task, witnesses[0]))
-    start, own = finder.adopted(witnesses[0]), ratios.within(case).polynomials
-
-    def is_open(i: int) -> bool:
-        values = _values(result.task, ratios[np.array([i])], witnesses)[0]
-        return not np.ptp(outer[i]) <= (1 + np.nanmin(ratios.gaps[i])) * np.ptp(values)
-
-    for i in np.flatnonzero(~np.isnan(ratios.gaps).all(axis=1) & own.degrees.any(axis=1)).tolist():
-        if effort.stop.is_set() or not is_open(i):
-            continue
-        reached = both_ways(finder, start, Compiled(own[i], finder.unknowns), effort.deadline)
-        witnesses += [one.witness for one in reached]
-        if is_open(i) and np.isfinite(outer[i]).all() and not effort.over:
-            region, more = joint_range(
-                result, own[i], replace(effort, gap=np.nanmin(ratios.gaps[i])), finder, [start, *reached]
-            )
-            outer[[i]] = intersect(outer[[i]], region)
-            witnesses += [one.witness for one in more[1 + len(reached) :]]
-    return outer, witnesses[len(result.witnesses) :]
-
-
-def points_of(task: Task, witnesses: Sequence[Witness]) -> np.ndarray:
-    """A row for each witness, with the values of `row_variables`."""
-    rows = row_variables(task)[1]
-    return np.reshape([witness.model.rows(task.structure)[rows] for witness in witnesses], (-1, len(rows)))
-
-
-def _values(task: Task, ratios: Ratios, witnesses: Sequence[Witness]) -> np.ndarray:
-    """A row for each ratio, and a column for each witness."""
-    both = ratios.polynomials.evaluate(row_variables(task)[0], points_of(task, witnesses))
-    return np.asarray((both[..., 0] / both[..., 1]).T)
-
-
-def with_inner_ends(ratios: Ratios, found: Derived) -> list[Interval]:
-    """The proved ranges with the witnesses' inside them. Their slack is a share of the terms' sizes."""
+def add_inner_ends(ratios: Ratios, found: Bounded) -> list[Interval]:
+    """Give the proved ranges with the witnesses' inside them. Their slack is a share of the terms' sizes."""
     task, witnesses, out = found.result.task, found.result.witnesses, []
-    variables, points = row_variables(task)[0], points_of(task, witnesses)
-    for ratio, outer, values in zip(
-        ratios.polynomials, found.outer, _values(task, ratios, witnesses), strict=True
-    ):
+    variables, points = row_variables(task)[0], list_points(task, witnesses)
+    every = evaluate_ratios(task, ratios.polynomials, witnesses)
+    for ratio, outer, values in zip(ratios.polynomials, found.outer, every, strict=True):
         sizes, bottom = term_sizes(ratio, variables, points).T, ratio[1].evaluate(variables, points)
         doubt, defined = (sizes[0] + sizes[1] * np.abs(values)) / np.abs(bottom), np.isfinite(values)
         inner = np.array([f.reduce(values[defined], initial=np.nan) for f in (np.fmin, np.fmax)])

@@ -16,9 +16,10 @@ from ..model.simulation.model import Model
 from ..search.effort import Effort
 from ..search.outcome.inner import witness_slack
 from ..search.outcome.outcome import Outcome
+from .analysis import Analysis, record_analysis
 from .frequency_response import FrequencyResponse, ResponsePoint
-from .ranges import check_has_models, ranges_of_ratios, with_inner_ends
-from .supports import supporting_rows, with_supports
+from .ranges import add_inner_ends, bound_ratios, check_has_models
+from .supports import bound_supports, supporting_rows
 
 _ROUNDS = 3  # A wide range of the gain's square can be within its gap while the gain's is not.
 _WIDEST = 10  # By this factor at most. The lower end of a gain that nearly vanishes is not worth more.
@@ -61,11 +62,9 @@ def typical_model(result: Outcome) -> Model:
 
 
 @np.errstate(all="ignore")
-def frequency_response(
-    result: Outcome, given: Any, gap: float, time_limit: float | None
-) -> FrequencyResponse:
+def analyse_response(result: Outcome, given: Any, effort: Effort) -> Analysis[FrequencyResponse]:
     """See `Result.frequency_response`."""
-    effort, given = Effort.of(gap, time_limit), checked_frequencies(given)
+    before, given = result, checked_frequencies(given)
     check_has_models(result)
     frequencies, places = np.unique(given, return_inverse=True)
     if not frequencies[-1] ** (2 * np.max(result.task.structure.orders)) < _LARGEST_POWER**2:
@@ -82,11 +81,11 @@ def frequency_response(
         for first, channel in zip(starts, channels, strict=False)
         for rows in supporting_rows(_responses(result, channel), channel.count)
     ]
-    known, result, _ = with_supports(result, ratios, similar, effort)
+    known, result = bound_supports(result, ratios, similar, effort)
     ratios = replace(ratios, known=known)
     for _ in range(_ROUNDS):
-        found = ranges_of_ratios(result, ratios, effort, similar)
-        outer, result = np.array([row[:2] for row in with_inner_ends(ratios, found)]), found.result
+        found = bound_ratios(result, ratios, effort, similar)
+        outer, result = np.array([row[:2] for row in add_inner_ends(ratios, found)]), found.result
         points = [
             _points(result, *pair) for pair in zip(channels, np.split(outer, starts[1:-1]), strict=True)
         ]
@@ -96,7 +95,10 @@ def frequency_response(
         ratios = replace(ratios, known=outer, gaps=ratios.gaps * factors[:, None])
         if np.isnan(ratios.gaps).all() or effort.over:
             break
-    return FrequencyResponse(given, tuple(own[i] for own in points for i in places), result)
+    answer = FrequencyResponse(given, tuple(own[i] for own in points for i in places), result)
+    evidence = {"points": [own[i] for own in map(ChannelResponse.name_points, channels) for i in places]}
+    question = {"kind": "frequency_response", "frequencies": given.tolist()}
+    return record_analysis(question, answer, evidence, before, [result])
 
 
 def _responses(result: Outcome, channel: ChannelResponse) -> np.ndarray:

@@ -6,19 +6,21 @@ bounds the linear function of the parameters that decides there. That gives a ha
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from momentsos import algebra as alg
 from momentsos import clock
 from momentsos.proofs import Cell, RootCover
+from momentsos.ranges import pack_array
 
 from ..equations.derived.loops import Characteristic
 from ..equations.derived.ratios import Ratios
 from ..model.simulation.model import Model
 from ..search.effort import Effort
 from ..search.outcome.outcome import Outcome
-from .ranges import ranges_of_ratios
+from .ranges import bound_ratios
 from .response import typical_model
 
 _GAP = 0.02  # Of each half-space, in widths of the set.
@@ -31,10 +33,13 @@ class RootSearch:
     def __init__(self, result: Outcome, function: Characteristic, effort: Effort, right: bool) -> None:
         self.result, self._function, self._effort = result, function, effort
         self.cover: RootCover | None = None
+        self._half_spaces: list[dict[str, Any]] = []
         if np.isfinite(rows := result.outer[function.places]).all():
             reference = typical_model(result).values.copy()
             reference[function.places] = np.clip(reference[function.places], *rows.T)
-            family, self._z = function.family(result.outer, reference)
+            family, self._scale = function.family(result.outer, reference)
+            self._centre = reference[function.places]
+            self._z = (result.task.constraints.variables[function.places] - self._centre) / self._scale
             self.cover = RootCover(family, right) if family.reach < np.inf else None
 
     def roots_of(self, model: Model) -> np.ndarray:
@@ -75,9 +80,29 @@ class RootSearch:
         forms = np.array(normals) @ self._z
         ratios = Ratios.of(alg.stack([forms, np.ones(len(forms))], axis=1), np.array([_GAP, np.nan]))
         effort = replace(self._effort, deadline=min(self._effort.deadline, clock.now() + seconds))
-        outer, self.result, _ = ranges_of_ratios(self.result, ratios, effort)
-        for normal, least in zip(normals, outer[:, 0].tolist(), strict=True):
-            self.cover.cut(normal, least)
+        outer, self.result = bound_ratios(self.result, ratios, effort)
+        for normal, name, least in zip(normals, ratios.names, outer[:, 0].tolist(), strict=True):
+            if least > -np.inf:
+                self.cover.cut(normal, least)
+                self._half_spaces.append(name)
+
+    def write_cover(self) -> dict[str, Any] | None:
+        """Give the cover as the exact checker reads it; None if there is none."""
+        if self.cover is None:
+            return None
+        family, names = self.cover.family, self.result.task.structure.names
+        tree, separations = self.cover.list_tree()
+        roots = family.central_roots()[0] if len(family.delays) == 1 else np.zeros(0, complex)
+        return {
+            "variables": [names[i] for i in self._function.places],
+            "centre": self._centre.tolist(),
+            "scale": self._scale.tolist(),
+            "half_spaces": list(self._half_spaces),
+            "reach": family.reach,
+            "tree": tree,
+            "separations": pack_array(separations),
+            "roots": pack_array(np.column_stack([roots.real, roots.imag])),
+        }
 
 
 def _away_from_zero(points: np.ndarray) -> complex:

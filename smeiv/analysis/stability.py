@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from momentsos import clock
+from momentsos.algebra import Polynomial
 from momentsos.proofs import Measure, moduli, real_parts, reconciled
 from momentsos.runtime import stop_on_interrupt
 
@@ -17,9 +18,10 @@ from ..model.structure import Group
 from ..search.effort import Effort
 from ..search.outcome.inner import witness_slack
 from ..search.outcome.outcome import Outcome
+from .analysis import Analysis, record_analysis
+from .answers import Poles, Stability
 from .ranges import check_has_models
 from .roots import RootSearch
-from .stability_verdict import Poles, Stability
 
 _MOST_ROUNDS = 25  # Of half-spaces.
 _PATIENCE, _PROGRESS = 3, 0.9  # So many rounds that leave this share of the ends' excess are the last.
@@ -32,27 +34,42 @@ _MEASURES: dict[str, tuple[Measure, Any]] = {"real_part": (real_parts, np.real),
 
 
 @np.errstate(all="ignore")
-def stability(result: Outcome, controller: Any, time_limit: float | None) -> Stability:
+def analyse_stability(result: Outcome, controller: Any, effort: Effort) -> Analysis[Stability]:
     """See `Result.stability`."""
-    task, effort = result.task, Effort.of(1.0, time_limit)
     check_has_models(result)
-    if controller is None:
+    rows = None if controller is None else controller_rows(controller, *result.task.structure.shape)
+    return analyse_loop(result, rows, effort)
+
+
+def analyse_loop(result: Outcome, rows: list[list[Polynomial]] | None, effort: Effort) -> Analysis[Stability]:
+    """The same for a controller as `controller_rows` gives it, or for the model alone."""
+    task, searches = result.task, []
+    if rows is None:
         subject, functions = "The model", [Characteristic.of_group(task, g) for g in task.structure.groups]
     else:
-        rows = controller_rows(controller, *task.structure.shape)
         subject, functions = "The closed loop", [Characteristic.of_loop(task, rows)]
-        if result.choices:
-            return Stability(None, _NO_ERROR_MODEL)
-    searches = [RootSearch(result, function, effort, right=True) for function in functions]
+    if rows is not None and result.choices:
+        answer = Stability(None, _NO_ERROR_MODEL)
+    else:
+        searches = [RootSearch(result, function, effort, right=True) for function in functions]
+        answer = _decide_stability(searches, subject, effort)
+    written = rows and [[entry.constants()[0].tolist() for entry in row] for row in rows]
+    evidence = {"covers": [search.write_cover() for search in searches if answer.stable]}
+    searched = [search.result for search in searches if answer.stable is not None]
+    return record_analysis({"kind": "stability", "controller": written}, answer, evidence, result, searched)
+
+
+def _decide_stability(searches: list[RootSearch], subject: str, effort: Effort) -> Stability:
+    cleared = [False]
     with stop_on_interrupt(effort.stop):
         for _ in range(_MOST_ROUNDS):
             # The witnesses come first: they would also show a proof to be false.
-            if (found := _unstable(searches, subject)) is not None:
+            if (found := _find_unstable(searches, subject)) is not None:
                 return found
-            cleared = [_right_half_cleared(search, effort) for search in searches]
+            cleared = [_clear_right_half(search, effort) for search in searches]
             if all(cleared) or effort.over or any(search.cover is None for search in searches):
                 break
-    if (found := _unstable(searches, subject)) is not None:
+    if (found := _find_unstable(searches, subject)) is not None:
         return found
     if all(cleared):
         return Stability(True, f"{subject} is stable for every feasible model. That is proved.")
@@ -67,7 +84,7 @@ def stability(result: Outcome, controller: Any, time_limit: float | None) -> Sta
     )
 
 
-def _unstable(searches: list[RootSearch], subject: str) -> Stability | None:
+def _find_unstable(searches: list[RootSearch], subject: str) -> Stability | None:
     pairs = [(root, w) for s in searches for w in s.result.witnesses for root in s.roots_of(w.model).tolist()]
     pole, witness = max(pairs, key=lambda pair: (pair[0].real, pair[0].imag), default=(-1 + 0j, None))
     if not pole.real >= 0:
@@ -76,8 +93,8 @@ def _unstable(searches: list[RootSearch], subject: str) -> Stability | None:
     return Stability(False, text, witness, pole)
 
 
-def _right_half_cleared(search: RootSearch, effort: Effort) -> bool:
-    """Otherwise it adds a half-space where the roots reach furthest."""
+def _clear_right_half(search: RootSearch, effort: Effort) -> bool:
+    """Try to prove that no root lies there. Failing that, add a half-space where roots reach furthest."""
     if (cover := search.cover) is None:
         return False
     slowest = 1 / search.result.task.bands.steps.sum()
@@ -87,7 +104,7 @@ def _right_half_cleared(search: RootSearch, effort: Effort) -> bool:
     return cover.empty
 
 
-class _Free(NamedTuple):
+class _Stretch(NamedTuple):
     """A stretch of a measure that is to be cleared of roots: from `towards`, and up to `limit`."""
 
     measure: Measure
@@ -97,29 +114,30 @@ class _Free(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def poles(result: Outcome, gap: float, time_limit: float | None) -> Poles:
+def analyse_poles(result: Outcome, effort: Effort) -> Analysis[Poles]:
     """See `Result.poles`."""
-    effort, structure, found = Effort.of(gap, time_limit), result.task.structure, Poles()
+    before, structure, found, covers = result, result.task.structure, Poles(), []
     check_has_models(result)
     with stop_on_interrupt(effort.stop):
         for done, group in enumerate(structure.groups):
             seconds = clock.left(effort.deadline) / (len(structure.groups) - done)
             share = replace(effort, deadline=clock.now() + seconds)
-            search = narrowed(result, group, share)
+            search = cover_roots(result, group, share)
             result, channel = search.result, None if structure.common_denominator else next(iter(group.betas))
+            covers.append(search.write_cover())
             for kind in _MEASURES:
-                for i, interval in enumerate(ranked(search, kind, group.order), 1):
+                for i, interval in enumerate(rank_roots(search, kind, group.order), 1):
                     found[structure.label(f"{kind}{i}", group.output, channel)] = interval
-    return found
+    return record_analysis({"kind": "poles"}, found, {"covers": covers}, before, [result])
 
 
-def narrowed(result: Outcome, group: Group, effort: Effort) -> RootSearch:
-    """After rounds that clear what the half-spaces allow, and add one for each end that is still open."""
+def cover_roots(result: Outcome, group: Group, effort: Effort) -> RootSearch:
+    """Enclose a denominator's roots. Each round clears what it can, and adds half-spaces for open ends."""
     search = RootSearch(result, Characteristic.of_group(result.task, group), effort, right=False)
     least, idle, order = np.inf, 0, group.order
     for last in np.arange(_MOST_ROUNDS) == _MOST_ROUNDS - 1 if (cover := search.cover) else ():
         assert cover is not None
-        stretches = [free for kind in _MEASURES for free in _stretches(search, kind, order, effort.gap)]
+        stretches = [free for kind in _MEASURES for free in _list_stretches(search, kind, order, effort.gap)]
         pairs = [(free, piece) for free in stretches if (piece := cover.furthest(*free, effort.deadline))]
         excess = sum(
             abs(np.mean(free.measure(piece.cell)) - free.limit) / free.resolution for free, piece in pairs
@@ -132,18 +150,18 @@ def narrowed(result: Outcome, group: Group, effort: Effort) -> RootSearch:
     return search
 
 
-def _inner(search: RootSearch, kind: str, order: int) -> np.ndarray:
+def _span_witnesses(search: RootSearch, kind: str, order: int) -> np.ndarray:
     """The witnesses' range of the least measure, of the next, and so on."""
     values = [np.sort(_MEASURES[kind][1](search.roots_of(w.model))) for w in search.result.witnesses]
     table = np.array([np.full(order, np.nan), *values])
     return np.column_stack([np.fmin.reduce(table), np.fmax.reduce(table)])
 
 
-def _stretches(search: RootSearch, kind: str, order: int, gap: float) -> Iterator[_Free]:
+def _list_stretches(search: RootSearch, kind: str, order: int, gap: float) -> Iterator[_Stretch]:
     """Each side of each group of roots whose ranges overlap."""
     assert search.cover is not None
     measure, function = _MEASURES[kind]
-    inner, central = _inner(search, kind, order), search.cover.family.central_roots()[0]
+    inner, central = _span_witnesses(search, kind, order), search.cover.family.central_roots()[0]
     inner = inner if search.result.witnesses else np.sort(function(central))[:, None] * [1, 1]
     groups = np.array(
         [(own[0, 0], own[-1, 1]) for own in np.split(inner, np.flatnonzero(inner[1:, 0] > inner[:-1, 1]) + 1)]
@@ -156,18 +174,18 @@ def _stretches(search: RootSearch, kind: str, order: int, gap: float) -> Iterato
             (max(low - room, (low + below) / 2), below),
             (min(high + room, (high + above) / 2), above),
         ):
-            yield _Free(measure, limit, towards, room / 8)
+            yield _Stretch(measure, limit, towards, room / 8)
 
 
-def ranked(search: RootSearch, kind: str, order: int) -> Iterator[Interval]:
+def rank_roots(search: RootSearch, kind: str, order: int) -> Iterator[Interval]:
     """The range of the least "real_part" or "modulus" of a denominator's poles, of the next, and so on."""
-    measure, inner = _MEASURES[kind][0], _inner(search, kind, order)
+    measure, inner = _MEASURES[kind][0], _span_witnesses(search, kind, order)
     least = 0.0 if measure is moduli else -np.inf
     outer = np.tile([least, np.inf], (order, 1)) if search.cover is None else search.cover.ranked(measure)
     # A root of multiplicity n has the n-th root of its coefficients' error.
     slack = (
         witness_slack(search.result.task) ** (1 / max(order, 2))
-        * np.abs(_inner(search, "modulus", order)).max()
+        * np.abs(_span_witnesses(search, "modulus", order)).max()
     )
     for proved, reached in zip(outer, inner, strict=True):
         yield Interval(*reconciled(proved, reached, slack, "this pole"), *reached.tolist())

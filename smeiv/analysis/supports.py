@@ -13,7 +13,7 @@ from momentsos import clock
 from ..equations.derived.ratios import Ratios
 from ..search.effort import Effort
 from ..search.outcome.outcome import Outcome
-from .ranges import Derived, ranges_of_ratios
+from .ranges import Bounded, bound_ratios
 
 _TURN = 0.45  # Radians by which that pattern may turn between two supports. The loss grows as its square.
 _GAP = 0.4  # Of the wanted gap, for a support. The rest is for that loss.
@@ -45,12 +45,12 @@ def _turns(responses: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.linalg.norm(np.diff(patterns), axis=1).max(axis=0), nan=np.inf)
 
 
-def with_supports(result: Outcome, ratios: Ratios, similar: list[np.ndarray], effort: Effort) -> Derived:
+def bound_supports(result: Outcome, ratios: Ratios, similar: list[np.ndarray], effort: Effort) -> Bounded:
     """Bound the ratios that support others. `similar` has the `supporting_rows` of each."""
     own = np.array([i in rows for i, rows in enumerate(similar)])
     wanted = np.isin(np.arange(len(own)), [i for k in np.flatnonzero(~own) for i in similar[k]])
     if not wanted.any():
-        return Derived(ratios.known, result)
+        return Bounded(ratios.known, result)
     first = replace(ratios, gaps=np.where(wanted[:, None], _GAP * ratios.gaps, np.nan))
     seconds = _TIME * wanted.sum() / own.sum() * clock.left(effort.deadline)
-    return ranges_of_ratios(result, first, replace(effort, deadline=clock.now() + seconds))
+    return bound_ratios(result, first, replace(effort, deadline=clock.now() + seconds))

@@ -14,7 +14,6 @@ from momentsos.runtime import cores, expecting, interruptible, one_blas_thread
 from momentsos.solvers import Solver
 
 from ..equations.paper.scope import check_stated
-from ..equations.proof import REVISION
 from ..errors import InputError
 from ..estimation.least_squares import fit_exactly
 from ..model.assumptions import Assumptions, Order, assumed, condensing, listing
@@ -111,7 +110,6 @@ def identify(
         "gap": effort.gap,
         "time_limit": time_limit,
         "relaxation_order": effort.order,
-        "proof_revision": REVISION,
     }
     settings["solver"] = "auto" if effort.solver is None else effort.solver.name
     settings |= {"term": term, "term_order": term_order} if method == "cs-tssos" else {}

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.characteristics import Characteristics, characteristics
+from ..analysis.analysis import Analysis, Answer
+from ..analysis.answers import Characteristics, Poles, Stability
+from ..analysis.characteristics import analyse_characteristics
 from ..analysis.frequency_response import FrequencyResponse
 from ..analysis.least_error import estimate
 from ..analysis.polygons import polygons
-from ..analysis.ranges import range_of
-from ..analysis.response import frequency_response
-from ..analysis.stability import poles, stability
-from ..analysis.stability_verdict import Poles, Stability
+from ..analysis.ranges import analyse_range
+from ..analysis.response import analyse_response
+from ..analysis.stability import analyse_poles, analyse_stability
 from ..errors import InputError
 from ..model.expressions import Expression, known_name
 from ..model.interval import Interval
@@ -27,7 +28,8 @@ from ..paper.details import Details
 from ..present.report import result_html, write_report
 from ..present.text import fit_text, result_text
 from ..saving.document import read_document
-from ..saving.files import opened, save
+from ..saving.files import open_document, save
+from ..search.effort import Effort
 from ..search.outcome.estimates import Estimate
 from ..search.outcome.outcome import Outcome
 from ..writing import FilePath
@@ -41,8 +43,15 @@ if TYPE_CHECKING:
 class Result(Outcome):
     """Proved intervals for the coefficients. Print it for a table; `result["alpha0"]` is one `Interval`.
 
-    Its data are those of `Outcome`.
+    Its data are those of `Outcome`, and these:
+
+    Attributes
+    ----------
+    analyses : list of Analysis
+        The latest answer to each question that its methods were asked. `save` writes them with their proofs.
     """
+
+    analyses: list[Analysis[Any]] = field(default_factory=list)
 
     def range_of(
         self,
@@ -61,7 +70,7 @@ class Result(Outcome):
         gap, time_limit : float
             As for `identify`.
         """
-        return range_of(self, numerator, denominator, gap, time_limit)
+        return self._keep(analyse_range(self, numerator, denominator, Effort.of(gap, time_limit)))
 
     def dc_gain(
         self, output: int = 0, input: int = 0, *, gap: float = 0.01, time_limit: float | None = 60.0
@@ -104,7 +113,7 @@ class Result(Outcome):
         gap, time_limit : float
             As for `identify`. The time is for all quantities together.
         """
-        return characteristics(self, gap, time_limit)
+        return self._keep(analyse_characteristics(self, Effort.of(gap, time_limit)))
 
     def frequency_response(
         self, frequencies: ArrayLike, *, gap: float = 0.1, time_limit: float | None = 300.0
@@ -118,7 +127,7 @@ class Result(Outcome):
         gap, time_limit : float
             As for `identify`. The time is for all frequencies together.
         """
-        return frequency_response(self, frequencies, gap, time_limit)
+        return self._keep(analyse_response(self, frequencies, Effort.of(gap, time_limit)))
 
     def stability(self, controller: Any = None, *, time_limit: float | None = 60.0) -> Stability:
         """Whether every feasible model is stable, or else a witness that is not.
@@ -132,7 +141,7 @@ class Result(Outcome):
         time_limit : float or None
             Seconds.
         """
-        return stability(self, controller, time_limit)
+        return self._keep(analyse_stability(self, controller, Effort.of(1.0, time_limit)))
 
     def poles(self, *, gap: float = 0.1, time_limit: float | None = 60.0) -> Poles:
         """Proved ranges of the real parts and the moduli of each denominator's poles, at any order.
@@ -142,7 +151,7 @@ class Result(Outcome):
         gap, time_limit : float
             As for `identify`. Poles whose ranges overlap get one range together, and `gap` is about that.
         """
-        return poles(self, gap, time_limit)
+        return self._keep(analyse_poles(self, Effort.of(gap, time_limit)))
 
     def polygon(
         self, first: str, second: str, *, gap: float = 0.1, time_limit: float | None = 60.0
@@ -182,7 +191,7 @@ class Result(Outcome):
         return self.model.to_scipy(pade)
 
     def save(self, path: FilePath, *, samples: bool = True) -> None:
-        """Write the result with its assumptions, witnesses and proofs, for `load` and `verify`.
+        """Write the result with its assumptions, witnesses, proofs and `analyses`, for `load` and `verify`.
 
         Parameters
         ----------
@@ -196,7 +205,7 @@ class Result(Outcome):
         UserWarning
             If the exact checker cannot follow all of the saved proof.
         """
-        save(self, path, samples)
+        save(self, self.analyses, path, samples)
 
     def report(
         self,
@@ -233,7 +242,13 @@ class Result(Outcome):
         """Those that were searched for, or else what the intervals give at once."""
         if self.derived is not None or self.status == "falsified":
             return self.derived or {}
-        return self.characteristics(time_limit=0)
+        return analyse_characteristics(self, Effort.of(1.0, 0.0)).answer
+
+    def _keep(self, new: Analysis[Answer]) -> Answer:
+        """Replace an earlier answer to the same question, unless it is the one that `fit` prints."""
+        others = [old for old in self.analyses if old.question != new.question or old.answer is self.derived]
+        self.analyses[:] = [*others, new]
+        return new.answer
 
     def _repr_html_(self) -> str:
         return result_html(self, self._known_characteristics() if self.choices else None)
@@ -245,13 +260,13 @@ class Result(Outcome):
         return fit_text(self, self._known_characteristics()) + f"\n\n{table}" * bool(self.estimated)
 
 
-def result_of(outcome: Outcome) -> Result:
+def result_of(outcome: Outcome, analyses: Sequence[Analysis[Any]] = ()) -> Result:
     """The same data, with the methods."""
     data = {part.name: getattr(outcome, part.name) for part in fields(Outcome)}
     if isinstance(outcome.details, Details):
         data["details"] = replace(outcome.details, survey=result_of(outcome.details.survey))
     data["by_intersample"] = {name: result_of(part) for name, part in outcome.by_intersample.items()}
-    return Result(**data)
+    return Result(**data, analyses=list(analyses))
 
 
 @np.errstate(all="ignore")
@@ -275,4 +290,4 @@ def load(path: FilePath, record: Record | Sequence[Record] | None = None) -> Res
         If the file is of another version or damaged, or `record` is not its data.
     """
     record = None if record is None else Record.joined(record)
-    return result_of(read_document(opened(path), record))
+    return result_of(*read_document(open_document(path), record))

@@ -1,43 +1,41 @@
-"""Check a result against its data again. A proof that replays needs no SDP solver."""
+"""Check a result against its data: the exact checker decides every outer claim, and simulation the rest."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import json
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from momentsos.algebra import hull
-from momentsos.proofs import REPLAY_TOLERANCE
-from momentsos.ranges import MALFORMED, differences, overclaims
 from momentsos.runtime import one_blas_thread
 
 from .. import checker
+from ..analysis.analysis import join_parts, split_result
 from ..equations.intervals import outer_intervals, unknown_ranges
-from ..equations.paper.ends import relaxed_intervals
 from ..errors import InputError
-from ..model.interval import Interval
+from ..model.interval import passes
 from ..model.records.record import Record
-from ..model.task import Task
-from ..paper.details import SavedDetails
+from ..present.analyses import describe_analysis
 from ..present.description import assumptions
 from ..printable import printable
-from ..saving.document import checksum, read_document, write_document
-from ..saving.files import opened, saved_form
+from ..saving.analyses import write_answer
+from ..saving.document import read_document, write_document
+from ..saving.files import open_document, state_proofs
 from ..saving.samples import write_data
 from ..saving.values import Damaged, part
-from ..saving.verifying.characteristics import confirm_characteristics
-from ..saving.verifying.evidence import same_output, statement_faults, union_faults, witness_faults
+from ..saving.verifying.analyses import find_analysis_faults
+from ..saving.verifying.evidence import TOLERANCE, same_output, statement_faults, union_faults, witness_faults
 from ..saving.verifying.stated_error import error_faults
+from ..search.aiming import Aimed, prove_stated_ends, with_lemmas
 from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
-from ..search.outcome.inner import witnesses_contradict
 from ..search.outcome.outcome import Outcome, Status
-from ..search.outcome.union import WORDS, unite
-from ..search.reproving import is_older, joint_rechecked, rechecked, reproved
+from ..search.outcome.union import WORDS
 from ..tables import interval_rows, paragraphs, text_table
 from ..writing import FilePath
-from .result import Result, load, result_of
+from .result import Result, result_of
 
-_TINY_NOISE = 1e-5  # Its inverse square times a rounding error reaches the margins of a proof's steps.
 _CHECKED = (
     "status",
     "gap",
@@ -75,23 +73,22 @@ class Verification:
     Attributes
     ----------
     result : Result
-        With the outer ends as they were proved on this machine.
+        With the outer ends that the exact checker proved.
     difference : float
-        The most by which a stated end differs from those, as a share of its interval's width.
+        The most by which those lie beyond the stated ends, as a share of an interval's width. It is 0 unless
+        they were proved `afresh`.
     afresh : bool
-        Whether the saved proof no longer replays, so that a new search proved the saved ends.
-    exact : bool
-        Whether the exact checker proved the saved ends too.
-    unconfirmed : tuple of str
-        The stated characteristics that a new search neither proved to within 1 % of their width, nor
-        refuted. `result` has every characteristic only as far as it was proved.
+        Whether the result's own lemmas did not suffice, so that a new search gave the checker others.
     """
 
     result: Result
-    difference: float
+    difference: float = 0.0
     afresh: bool = False
-    exact: bool = False
-    unconfirmed: tuple[str, ...] = ()
+
+    @property
+    def exact(self) -> bool:
+        """Whether the exact checker proved the result from its own lemmas."""
+        return not self.afresh
 
     @property
     def assumptions(self) -> list[tuple[str, str]]:
@@ -106,39 +103,32 @@ class Verification:
             **{key: found[key] for key in _CHECKED if key in found},
             "afresh": self.afresh,
             "exact": self.exact,
-            "unconfirmed": list(self.unconfirmed),
+            "analyses": [
+                {**own.question, "answer": write_answer(own.answer)} for own in self.result.analyses
+            ],
             "witnesses": len(self.result.witnesses),
             "difference": self.difference,
-            "tolerance": REPLAY_TOLERANCE,
+            "tolerance": TOLERANCE,
             "assumptions": [list(row) for row in self.assumptions],
         }
 
     def __repr__(self) -> str:
         result = self.result
         if result.status is Status.FALSIFIED:
-            parts = ["verified: falsified. It was proved again that no model fits."]
+            parts = ["verified: falsified. The exact checker proved that no model fits."]
         else:
-            agreement = (
-                f"to {self.difference:.1e} of its interval's width (allowed: {REPLAY_TOLERANCE:g})"
-                if self.difference
-                else "to its last digits"
-            )
             parts = [
-                f"verified: {result.status}. Every finite end was proved again, {agreement},\n"
+                f"verified: {result.status}. The exact checker proved every finite end,\n"
                 f"and {len(result.witnesses)} witness(es) were simulated again.",
                 text_table(interval_rows("parameter", result.rows)),
-                text_table(interval_rows("characteristic", result.derived)) if result.derived else "",
+                *map(describe_analysis, result.analyses),
             ]
-        if self.unconfirmed:
-            names = printable(", ".join(self.unconfirmed))
-            parts.append(f"Not proved again as stated: {names}. The table has what was proved.")
         if self.afresh:
-            parts.insert(1, "The saved proof does not replay in this version, so this was proved afresh.")
-        if self.exact:
-            ends = "the parameters' ends too" if result.derived else "the same"
-            parts.insert(1, f"The exact checker, which shares no code with the search, proved {ends}.")
+            within = f", to {self.difference:.1e} of an interval's width" * bool(self.difference)
+            parts.insert(1, f"The saved proof did not suffice, so the ends were proved afresh{within}.")
         stated = "".join(f"\n  {heading}: {text}" for heading, text in self.assumptions)
         estimate = "" if result.estimated is None else "the estimate, "
+        estimate += "the size and the origin of the discretization error, " * _lacks_error_origin(result)
         unchecked = f"Not checked: {estimate}the time taken, the settings of the search, "
         unchecked += "and the wording of the notes."
         parts += [f"This holds under these assumptions:{stated}", paragraphs(result.warnings), unchecked]
@@ -153,11 +143,11 @@ def verify(
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     exact: bool = False,
 ) -> Verification:
-    """Prove every end of a result again from the data, and simulate every witness again.
+    """Have the exact checker prove every outer claim of a result from the data, and simulate its witnesses.
 
-    Only the result's assumptions are taken on trust, so read them in what is returned. No SDP is solved
-    for the parameters, unless the result is from an earlier version and its proof no longer replays. Its ends
-    are then proved afresh. So are the gains and time constants that a result of `fit` states.
+    Only the result's assumptions are taken on trust, so read them in what is returned. The claims are its
+    intervals and its `analyses`. No SDP is solved, unless the result's lemmas do not suffice, as in files of
+    format versions 1 and 2. A new search then gives the checker others.
 
     Parameters
     ----------
@@ -168,7 +158,7 @@ def verify(
     time_limit : float or None
         Seconds for proving ends afresh.
     exact : bool
-        Also run `smeiv/checker.py`, which derives the equations itself and computes with fractions.
+        Allow no new search, so that the result passes only if `smeiv/checker.py` alone proves its claims.
 
     Returns
     -------
@@ -181,177 +171,125 @@ def verify(
     InputError
         If the file is not a saved result, or its method leaves no proof that can be checked.
     """
-    record = Record.joined(record)
+    record, effort = Record.joined(record), Effort.of(DEFAULT_GAP, time_limit)
     try:
-        rebuilt = _rebuilt(result, record) if isinstance(result, Result) else load(result, record)
+        document = _write_in_memory(result) if isinstance(result, Result) else open_document(result)
+        rebuilt = result_of(*read_document(document, record))
     except Damaged as error:
         raise VerificationError([str(error)]) from None
     if (method := rebuilt.settings.get("method", "reduced")) not in ("reduced", "cs-tssos"):
         raise InputError(f"a result of the method {method!r} leaves no proof that this version can check")
-    Effort.of(DEFAULT_GAP, time_limit)
-    verification = _verified(rebuilt, result if isinstance(result, Result) else rebuilt, time_limit)
-    if rebuilt.derived:
-        verification = _with_characteristics(verification, rebuilt.derived, time_limit)
-    return _exactly(result, rebuilt.task.record, verification) if exact else verification
-
-
-def _verified(rebuilt: Result, given: Outcome, time_limit: float | None) -> Verification:
-    """All but the exact check. `given` is the result as the caller holds it."""
-    if rebuilt.by_intersample:
-        return _verified_for_either(rebuilt, given, time_limit)
     with one_blas_thread():
-        reasons = list(error_faults(rebuilt.task, is_older(rebuilt, 2), not _is_blank(rebuilt)))
-        for number, witness in enumerate(rebuilt.witnesses, 1):
-            reasons += [f"witness {number} {fault}" for fault in witness_faults(witness, rebuilt)]
-        if given is not rebuilt and not all(map(same_output, given.witnesses, rebuilt.witnesses)):
-            reasons.append("the output of a witness is not its model's response")
-        verification, faults, retry = _replayed(rebuilt)
-        if faults and retry and not reasons:
-            again = list(_fresh_faults(rebuilt, Effort.of(DEFAULT_GAP, time_limit)))
-            verification, faults = Verification(rebuilt, 0.0, True), again and faults + again
-        reasons = faults + reasons or statement_faults(rebuilt)
-    if reasons:
-        raise VerificationError(reasons)
+        faults = list(_find_witness_faults(rebuilt, result if isinstance(result, Result) else rebuilt))
+        verification, verdict = Verification(rebuilt), _judge(document, rebuilt)
+        if verdict.status == checker.BEYOND and not (faults or exact):
+            verification = _prove_afresh(rebuilt, effort)
+            verdict = _judge(_write_in_memory(verification.result), rebuilt)
+        if verdict.status != checker.PROVED:
+            reasons = [f"exact checker: {reason}" for reason in verdict.reasons]
+            raise VerificationError(reasons + faults, verdict.status == checker.BEYOND and not faults)
+        if faults := faults or list(_find_statement_faults(rebuilt)):
+            raise VerificationError(faults)
     return verification
 
 
-def _verified_for_either(rebuilt: Result, given: Outcome, time_limit: float | None) -> Verification:
-    """Reading the result has shown that it is the union of its parts."""
-    parts = []
-    for name, own in rebuilt.by_intersample.items():
-        try:
-            own = result_of(own)
-            parts.append(_verified(own, own if given is rebuilt else given.by_intersample[name], time_limit))
-        except VerificationError as error:
-            raise VerificationError([f"for a {WORDS[name]} input, {why}" for why in error.reasons]) from None
-    if given is not rebuilt and not all(map(same_output, given.witnesses, rebuilt.witnesses)):
-        raise VerificationError(["the output of a witness is not its model's response"])
-    if reasons := union_faults(rebuilt):
-        raise VerificationError(reasons)
-    united = unite([own.result for own in parts], rebuilt.center_feasible)
-    result = replace(rebuilt, outer=united.outer, by_intersample=united.by_intersample)
-    return Verification(result, max(own.difference for own in parts), any(own.afresh for own in parts))
+def _write_in_memory(result: Result) -> dict[str, Any]:
+    """Take the way through the saved form, so that nothing derived from the data is carried over."""
+    with part("the result"):
+        document = write_document(state_proofs(result, result.analyses)[0], result.analyses, False)
+        return dict(json.loads(json.dumps(document, allow_nan=False)))
 
 
-def _with_characteristics(
-    verification: Verification, stated: Mapping[str, Interval], time_limit: float | None
-) -> Verification:
-    with one_blas_thread():
-        proved, unconfirmed, faults = confirm_characteristics(verification.result, stated, time_limit)
-    if faults:
-        raise VerificationError(faults)
-    return replace(verification, result=replace(verification.result, derived=proved), unconfirmed=unconfirmed)
+def _judge(document: dict[str, Any], rebuilt: Result) -> checker.Verdict:
+    """The checker gets the caller's own samples."""
+    return checker.judge(document | {"data": json.loads(json.dumps(write_data(rebuilt.task.record, True)))})
 
 
-def _exactly(result: Result | FilePath, record: Record, verification: Verification) -> Verification:
-    """The checker gets the saved form, with the caller's own samples."""
-    document = saved_form(result) if isinstance(result, Result) else opened(result)
-    document["data"] = write_data(record, True)
-    verdict = checker.check(document | {"checksum": checksum(document)})
-    if verdict.status != checker.PROVED:
-        reasons = [f"exact checker: {reason}" for reason in verdict.reasons]
-        raise VerificationError(reasons, incomplete=verdict.status == checker.BEYOND)
-    return replace(verification, exact=True)
+def _name_part(result: Outcome, name: str) -> str:
+    return f"for a {WORDS[name]} input, " * bool(result.by_intersample)
 
 
-def _is_blank(result: Result) -> bool:
+def _find_witness_faults(rebuilt: Result, given: Outcome) -> Iterator[str]:
+    """Check the discretization error and the witnesses. `given` is the result as the caller holds it."""
+    for name, own in split_result(rebuilt).items():
+        faults = [] if _lacks_error_origin(own) else list(error_faults(own.task, not _is_blank(own)))
+        further = [witness for analysis in rebuilt.analyses for witness in analysis.witnesses.get(name, ())]
+        for number, witness in enumerate([*own.witnesses, *further], 1):
+            listed = number <= len(own.witnesses)
+            faults += [f"witness {number} {fault}" for fault in witness_faults(witness, own, listed)]
+        yield from (_name_part(rebuilt, name) + fault for fault in faults)
+    if not all(map(same_output, given.witnesses, rebuilt.witnesses)):
+        yield "the output of a witness is not its model's response"
+
+
+def _find_statement_faults(result: Result) -> Iterator[str]:
+    """Check what else a result states, once its ends and its witnesses are confirmed."""
+    for name, own in split_result(result).items():
+        yield from (_name_part(result, name) + fault for fault in statement_faults(own))
+    yield from union_faults(result) if result.by_intersample else ()
+    for analysis in result.analyses:
+        yield from find_analysis_faults(analysis, result)
+
+
+def _lacks_error_origin(result: Outcome) -> bool:
+    """Format version 1 holds an error that was estimated in another way, and not always with its shape."""
+    return result.settings.get("upgraded_from") == 1
+
+
+def _is_blank(result: Outcome) -> bool:
     """Whether a result states nothing beyond the priors, as when the time ran out before its search."""
     if result.status is not Status.UNDECIDED or result.witnesses:
         return False
     given = outer_intervals(result.task, [unknown_ranges(result.task)] * result.task.structure.shape[0])
-    return given is not None and not overclaims(result.outer, given).any()
+    return given is not None and not passes(given, result.outer).any()
 
 
-def _rebuilt(result: Result, record: Record) -> Result:
-    """Take the way through the saved form, so that nothing derived from the data is carried over."""
-    with part("the result"):
-        document = write_document(result, False)
-    return result_of(read_document(document, record))
+def _prove_afresh(result: Result, effort: Effort) -> Verification:
+    """Search for lemmas that show the stated ends, or ends within `TOLERANCE` of them."""
+    parts, difference = {}, 0.0
+    for name, own in split_result(result).items():
+        found = prove_stated_ends(own, effort)
+        if faults := list(_find_refutations(own, found)):
+            raise VerificationError([_name_part(result, name) + fault for fault in faults])
+        shares = _measure_shortfall(own, found)
+        if (short := ~(shares <= TOLERANCE)).any():
+            late = " within the time limit" * effort.late
+            faults = [f"a new search found no contradiction{late}"]
+            if own.status is not Status.FALSIFIED and found.outer is not None:
+                faults = list(_describe_ends(own, found.outer, short, f"a new search{late} gives"))
+            raise VerificationError([_name_part(result, name) + fault for fault in faults], incomplete=True)
+        outer = own.outer if found.outer is None else hull(own.outer, found.outer)
+        parts[name], difference = with_lemmas(replace(own, outer=outer), found), max(difference, shares.max())
+        if not all(map(set.issubset, map(set, own.proved_outliers), parts[name].proved_outliers)):
+            raise VerificationError(["a new search did not prove the stated outliers"], incomplete=True)
+    outer = reduce(hull, [own.outer for own in parts.values()])
+    proved = result_of(replace(join_parts(result, parts), outer=outer), result.analyses)
+    return Verification(proved, float(difference), afresh=True)
 
 
-def _replayed(result: Result) -> tuple[Verification, list[str], bool]:
-    """Follow the saved proofs: what they show, where that is not what is stated, and whether to prove afresh.
-
-    That is worth a try for an older result, for one whose instruments depend on this machine's rounding,
-    and for an end that is off by a tiny share of its width.
-    """
-    try:
-        followed, proved = _proved(result)
-    except VerificationError as error:
-        return (
-            Verification(result, 0.0),
-            list(error.reasons),
-            is_older(result) or _is_nearly_exact(result.task),
-        )
-    if (proved is None) != (result.status is Status.FALSIFIED):
-        shown = "that no model fits" if proved is None else "no contradiction"
-        fault = f'the status is stated as "{result.status}", but the proof shows {shown}'
-        return Verification(result, 0.0), [fault], is_older(result)
-    if proved is None:
-        return Verification(result, 0.0), [], False
-    if not witnesses_contradict(result.task, proved, result.inner):
-        proved = hull(proved, result.inner)
-    shares = differences(result.outer, proved)
-    faults = list(_end_faults(result, proved, (shares > REPLAY_TOLERANCE) | overclaims(result.outer, proved)))
-    verification = Verification(replace(followed, outer=proved), float(shares.max()))
-    if verification.result.proved_outliers != result.proved_outliers:
-        faults.append("the outliers that are stated as proved are not")
-    return verification, faults, is_older(result) or shares.max() <= REPLAY_TOLERANCE
-
-
-def _is_nearly_exact(task: Task) -> bool:
-    """Whether the root mean square of some output's noise is bounded by a tiny share of that output's."""
-    if task.rms is None:
-        return False
-    return bool((task.noise_norms[0] < _TINY_NOISE * np.linalg.norm(task.bands.y, axis=0)).any())
-
-
-def _proved(result: Result) -> tuple[Result, np.ndarray | None]:
-    """The result with its proofs as they were followed here, and the rows that they show."""
-    task, proofs, by_output = result.task, [], []
-    for m, proof in enumerate(result.proofs or [None] * task.structure.shape[0]):
-        try:
-            followed, ranges = (None, unknown_ranges(task)) if proof is None else rechecked(proof, task)
-        except MALFORMED as error:
-            name = task.record.output_names[m]
-            raise VerificationError([f'the proof for "{name}" does not hold: {error}']) from None
-        proofs.append(followed)
-        by_output.append(ranges)
-    result = replace(result, proofs=tuple(proofs))
-    if result.joint is not None:
-        try:
-            joint, ranges = joint_rechecked(result.joint, task, proofs)
-        except MALFORMED as error:
-            raise VerificationError([f"the proof for the outputs together does not hold: {error}"]) from None
-        result, by_output = replace(result, joint=joint), [*by_output, ranges]
-    outer = outer_intervals(task, by_output)
-    if outer is None or not isinstance(result.details, SavedDetails):
-        return result, outer
-    try:
-        return result, relaxed_intervals(task, hull(outer, result.inner), result.details.ends)
-    except MALFORMED as error:
-        raise VerificationError([f"the relaxation's proof does not hold: {error}"]) from None
-
-
-def _fresh_faults(result: Result, effort: Effort) -> Iterator[str]:
-    fresh = reproved(result, effort)
-    outer, inner = fresh.outer, fresh.inner
-    late = " within the time limit" * effort.late
+def _find_refutations(result: Outcome, found: Aimed) -> Iterator[str]:
     if result.status is Status.FALSIFIED:
-        if outer is not None:
-            found = f"no contradiction{late}" if np.isnan(inner).all() else "a model that fits"
-            yield f"a new search found {found}"
-    elif outer is None:
+        yield from ["a new search found a model that fits"] * (not np.isnan(found.inner).all())
+    elif found.outer is None:
         yield from ["a new search proved that no model fits"] * bool(result.witnesses)
-    elif (passed := (inner - result.outer) * [1, -1] < 0).any():
-        yield from _end_faults(result, inner, passed, "a feasible model has")
     else:
-        yield from _end_faults(result, outer, overclaims(result.outer, outer), f"a new search{late} gives")
+        yield from _describe_ends(
+            result, found.inner, passes(found.inner, result.outer), "a feasible model has"
+        )
 
 
-def _end_faults(
-    result: Result, found: np.ndarray, wrong: np.ndarray, source: str = "the proof gives"
-) -> Iterator[str]:
+def _measure_shortfall(result: Outcome, found: Aimed) -> np.ndarray:
+    """Give how far each end that was found lies beyond the stated one, as a share of the width.
+
+    The end's own size counts where that is less: a millionth of a huge width would hide a grave error near 0.
+    """
+    if found.outer is None or result.status is Status.FALSIFIED:
+        return np.full(result.outer.shape, 0.0 if found.outer is None else np.inf)
+    sizes = np.fmin(np.ptp(result.outer, axis=1, keepdims=True), np.abs(result.outer))
+    return np.where(passes(found.outer, result.outer), np.abs(found.outer - result.outer) / sizes, 0.0)
+
+
+def _describe_ends(result: Outcome, found: np.ndarray, wrong: np.ndarray, source: str) -> Iterator[str]:
     names = result.task.structure.row_names
     for row, side in np.argwhere(wrong):
         yield (

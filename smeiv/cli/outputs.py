@@ -129,7 +129,7 @@ def deliver(result: Result, options: argparse.Namespace) -> None:
 def _deliver(result: Result, options: argparse.Namespace, interrupted: threading.Event) -> None:
     from momentsos.runtime import stop_on_interrupt
 
-    from ..analysis.characteristics import Characteristics
+    from ..analysis.answers import Characteristics
 
     origin = {"source": ", ".join(map(os.path.basename, options.files)), "reading": reading_settings(options)}
     result, failures = replace(result, settings={**result.settings, **origin}), []

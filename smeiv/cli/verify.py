@@ -17,24 +17,24 @@ def add_command(commands: Any) -> None:
         "--time-limit",
         type=float,
         metavar="SECONDS",
-        help="for proving afresh a fit's gains and modes, or a proof that no longer replays (default 300)",
+        help="for a new search, where the saved proof does not suffice (default 300)",
     )
     parser.add_argument(
         "--exact",
         action="store_true",
-        help="also run the checker that derives the equations itself, in exact arithmetic",
+        help="allow no new search: the exact checker must prove the file as it stands",
     )
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
-    """Print what was verified and return 0, or why not and return 1; 3 if a step is beyond --exact."""
+    """Print what was verified and return 0, or why not and return 1; 3 if a claim stays undecided."""
     from ..api.verify import VerificationError, verify
-    from ..saving.files import opened
+    from ..saving.files import open_document
     from ..saving.values import Damaged, part, typed
 
     try:
-        document = opened(options.result)
+        document = open_document(options.result)
         with part("settings"):
             reading = chosen_reading(typed(document["settings"], dict), options)
         del document

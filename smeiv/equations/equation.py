@@ -39,7 +39,7 @@ class Signal(NamedTuple):
     radius: np.ndarray | None
 
 
-class Granted(NamedTuple):
+class MissingBands(NamedTuple):
     """Bands for the output at some missing samples."""
 
     samples: np.ndarray
@@ -54,7 +54,7 @@ class Equation:
     `estimate` holds the parameters of a fitted model, which only guide local searches. `filled` is the
     output's centre and radius with proved bounds in the place of missing samples. `offset` is a centre and
     a radius that are proved for the offset of a system at rest.
-    Samples with `granted` bands count as known.
+    Samples with `missing_bands`, which an earlier lemma has proved, count as known.
     """
 
     constraints: Constraints
@@ -64,7 +64,7 @@ class Equation:
     estimate: np.ndarray | None = None
     filled: tuple[np.ndarray, np.ndarray] | None = None
     offset: tuple[float, float] | None = None
-    granted: Granted | None = None
+    missing_bands: MissingBands | None = None
 
     def __post_init__(self) -> None:
         if self.bands.provisional:
@@ -280,16 +280,16 @@ class Equation:
         """The equation without bands for its missing samples."""
         return replace(self, filled=None)
 
-    def restless(self, cuts: Sequence[int] = ()) -> "Equation":
-        """The equation with an unknown state at the start and at each of the samples `cuts`.
+    def with_restarts(self, samples: Sequence[int]) -> "Equation":
+        """The equation with an unknown state at the start and at each of these samples.
 
-        Every model satisfies it too. It takes nothing for granted.
+        Every model satisfies it too. It assumes no range of the offset, and no band of a missing sample.
         """
-        if len(cuts) and self.bands.correction is not None:
-            raise ValueError("a correction mixes the coefficients that cuts would hide with the others")
+        if len(samples) and self.bands.correction is not None:
+            raise ValueError("a correction mixes the coefficients that restarts would hide with the others")
         constraints = replace(self.constraints, structure=replace(self.constraints.structure, at_rest=False))
-        bands = replace(self.bands, first=self.bands.first | np.isin(np.arange(len(self.bands)), cuts))
-        return replace(self, constraints=constraints, bands=bands, offset=None, granted=None)
+        bands = replace(self.bands, first=self.bands.first | np.isin(np.arange(len(self.bands)), samples))
+        return replace(self, constraints=constraints, bands=bands, offset=None, missing_bands=None)
 
     def _trend_rows(self) -> list[Polynomial]:
         """What acts on 1 and on the time. The trapezoidal sum of 1 is the time, so s·time = 1 exactly."""
@@ -382,8 +382,8 @@ class Equation:
             np.where(zero, 0.0, y[:, self.output]),
             np.where(zero, self.size, radius[:, self.output]),
         )
-        if (granted := self.granted) is not None:
-            centres[granted.samples], radii[granted.samples] = granted.centres, granted.radii
+        if (proved := self.missing_bands) is not None:
+            centres[proved.samples], radii[proved.samples] = proved.centres, proved.radii
         return self.filled or (centres, radii)
 
     @property

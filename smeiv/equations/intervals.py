@@ -21,6 +21,26 @@ from momentsos.proofs import implied_ranges
 from ..model.constraints import stated_gains
 from ..model.task import Task
 from .equation import Equation
+from .formulation import Formulation
+
+
+def ranges_of(formulation: Formulation, region: np.ndarray) -> np.ndarray | None:
+    """A row (lower, upper) for each of the structure's `row_names`, with offsets as in `Equation.further`.
+
+    Rows that the region says nothing of are infinite. None means that no model is feasible.
+    """
+    if is_empty(region):
+        return None
+    table = formulation.table
+    ranges = whole_lines(len(formulation.lifting.equation.constraints.structure.row_names))
+    ranges[list(table.rows)] = region[list(table.rows.values())]
+    return ranges
+
+
+def common_ranges(shown: Sequence[np.ndarray | None]) -> np.ndarray | None:
+    """What several lemmas show together, each as from `ranges_of`."""
+    known = [ranges for ranges in shown if ranges is not None]
+    return None if len(known) < len(shown) or is_empty(rows := reduce(intersect, known)) else rows
 
 
 def unknown_ranges(task: Task) -> np.ndarray:
@@ -79,7 +99,7 @@ def _further(task: Task, by_output: Sequence[np.ndarray], rows: np.ndarray) -> n
         elif row.kind == "offset" and not structure.offset:
             ends[:] = 0.0
         elif row.kind == "offset" and row.output is not None and np.isfinite(ends).any():
-            # The facts about cases have done this already, each with its own equation.
+            # Each case has done this already, with its own equation.
             ends[:] = ends if task.has_cases else _less_absorbed(Equation.of(task, row.output), ends, rows)
     return further
 

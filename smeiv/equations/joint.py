@@ -20,6 +20,7 @@ from momentsos.proofs import End, NodeRelaxation, RangeProblem, StageKeys
 
 from .bridging import bridged
 from .formulation import Formulation
+from .intervals import common_ranges, ranges_of
 from .quantities import Ratio
 
 
@@ -52,6 +53,10 @@ class JointFormulation(RangeProblem):
     def split(self, region: np.ndarray) -> list[np.ndarray]:
         """The region of each output."""
         return np.split(region, self.starts[1:-1])
+
+    def ranges(self, region: np.ndarray) -> np.ndarray | None:
+        """As `ranges_of`, for all of its outputs."""
+        return common_ranges(list(map(ranges_of, self.parts, self.split(region))))
 
     def resumed(self, region: np.ndarray, part: int, ratio: Ratio) -> "JointFormulation":
         """From a proved region, and with a ratio as the last quantity of one part."""

@@ -37,3 +37,8 @@ def gaps(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
         return np.where(
             pinned, 0.0, np.nan_to_num(np.maximum(wide / narrow - 1, 0.0), nan=np.inf, posinf=np.inf)
         )
+
+
+def passes(rows: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """Mark the ends of these rows that lie beyond those of the limits."""
+    return np.column_stack([rows[:, 0] < limits[:, 0], rows[:, 1] > limits[:, 1]])

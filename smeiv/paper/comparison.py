@@ -54,7 +54,7 @@ class FirstRelaxation:
         ball = self.formulation.ball
         if (dual := BallSolver(ball, Effort.of(DEFAULT_GAP, time_limit)).bound()) is None:
             return None
-        radius = max(ball.radius(Ball({(): dual})), 1.0)
+        radius = max(ball.radius(Ball(dual)), 1.0)
         return ball.relaxation.box(np.tile([-radius, radius], (len(ball.relaxation.numerators), 1)))
 
 

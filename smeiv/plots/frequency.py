@@ -10,8 +10,9 @@ import numpy as np
 from momentsos.display import add_legend, panels
 
 from ..analysis.frequency_response import FrequencyResponse
-from ..analysis.response import continuous_phase, frequency_response, usual_frequencies
+from ..analysis.response import analyse_response, continuous_phase, usual_frequencies
 from ..errors import InputError
+from ..search.effort import Effort
 from ..search.outcome.outcome import Outcome, Status
 from .drawing import PROVED, check
 from .responses import curves, titled
@@ -34,7 +35,9 @@ def envelope(
         raise InputError("response must be what this result's frequency_response returned")
     if given is not None or result.status is Status.FALSIFIED:
         return given
-    return frequency_response(result, usual_frequencies(result, _FREQUENCIES), _GAP, time_limit)
+    return analyse_response(
+        result, usual_frequencies(result, _FREQUENCIES), Effort.of(_GAP, time_limit)
+    ).answer
 
 
 def bode(

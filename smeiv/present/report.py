@@ -14,7 +14,7 @@ from momentsos.display import require_matplotlib
 
 from .. import plots
 from ..analysis.frequency_response import FrequencyResponse
-from ..analysis.stability import stability
+from ..analysis.stability import analyse_stability
 from ..errors import InputError
 from ..model.interval import Interval
 from ..plots.frequency import envelope
@@ -125,7 +125,8 @@ def write_report(
             html_table(interval_rows("characteristic", characteristics)),
         ]
     if result.status is Status.BOUNDED:
-        parts += ["<h2>Stability</h2>", html_elements("p", [stability(result, None, seconds * _SHARES[2])])]
+        stability = analyse_stability(result, None, Effort.of(1.0, seconds * _SHARES[2])).answer
+        parts += ["<h2>Stability</h2>", html_elements("p", [stability])]
     if response is not None:
         parts += ["<h2>Gain and phase</h2><p>As a ratio, and in radians.</p>", html_table(response.rows())]
     parts += ["<h2>Assumptions</h2>", *_choices(result), _definitions(assumptions(result))]

@@ -8,6 +8,7 @@ import numpy as np
 
 import momentsos as ms
 from momentsos.algebra import name_of
+from momentsos.ranges import from_runs, pack_array, to_runs, unpack_array
 
 from ..model.assumptions import Assumptions
 from ..model.bands import Bands
@@ -21,7 +22,7 @@ from ..model.sampling import Case, Sampling, Treatment
 from ..model.structure import Structure, counted
 from ..model.task import Task
 from .stated import Formula, band_from, band_of, error_shape, noise_formula
-from .values import fields, from_runs, number, numbers, optional, packed, runs_of, typed, unpacked
+from .values import fields, number, numbers, optional, typed
 
 _SWITCHES = ("common_denominator", "intersample", "offset", "at_rest")
 
@@ -39,7 +40,7 @@ def write_assumptions(task: Task) -> dict[str, Any]:
         },
         **_write_bounds(task),
         "treatment": asdict(treatment)
-        | {"excluded": runs_of(treatment.excluded), "whiten": list(treatment.whiten)},
+        | {"excluded": to_runs(treatment.excluded), "whiten": list(treatment.whiten)},
         "discretization_error": _write_error(task),
         "priors": _write_priors(task.constraints.priors),
     }
@@ -90,8 +91,8 @@ def _read_treatment(entry: Any, record: Record) -> Treatment:
 
 def _read_correction(entry: Any, structure: Structure, samples: int) -> Correction:
     tustin, (matrix, shift) = corrected_structure(structure), fields(entry, "matrix", "shift")
-    matrix = unpacked(matrix, len(tustin.names), 1 + len(structure.names))
-    shift = unpacked(shift, samples, structure.shape[0])
+    matrix = unpack_array(matrix, len(tustin.names), 1 + len(structure.names))
+    shift = unpack_array(shift, samples, structure.shape[0])
     owners = [[p.output for p in each.parameters] for each in (tustin, structure)]
     if (
         not (np.isfinite(matrix).all() and np.isfinite(shift).all())
@@ -127,7 +128,7 @@ def _write_noise(task: Task, side: str, channel: int) -> dict[str, Any]:
     if (formula := noise_formula(task, side, channel)) is not None:
         return formula._asdict()
     centre, radius = band_of(task.sampling.stated, side, channel)
-    return {"center": packed(centre), "radius": packed(radius)}
+    return {"center": pack_array(centre), "radius": pack_array(radius)}
 
 
 def _read_noise(entries: Any, record: Record, structure: Structure, side: str) -> list[np.ndarray]:
@@ -139,7 +140,7 @@ def _read_noise(entries: Any, record: Record, structure: Structure, side: str) -
             formula = Formula(*map(number, fields(entry, *Formula._fields)))
             bands.append(band_from(formula, record, structure, side, channel))
             continue
-        centre, radius = (unpacked(array, len(exact)) for array in fields(entry, "center", "radius"))
+        centre, radius = (unpack_array(array, len(exact)) for array in fields(entry, "center", "radius"))
         missing, unbounded = np.isinf(band_of(exact, side, channel)[1]), radius == np.inf
         allowed = not unbounded.any() if side == "input" else unbounded[missing].all() and not unbounded.all()
         if not (allowed and np.isfinite(centre).all() and (radius >= 0).all()):
@@ -154,12 +155,12 @@ def _write_error(task: Task) -> dict[str, Any]:
     entry: dict[str, Any] = {"kind": error.kind, "size": error.size.tolist()}
     if error.correction is not None:
         entry["correction"] = {
-            "matrix": packed(error.correction.matrix),
-            "shift": packed(error.correction.shift),
+            "matrix": pack_array(error.correction.matrix),
+            "shift": pack_array(error.correction.shift),
         }
     if error.shape is not None and np.array_equal(error.size * error.shape, error.bound):
-        return entry | {"shape": name or packed(error.shape)}
-    return entry | ({"shape": name} if name else {"bound": packed(error.bound)})
+        return entry | {"shape": name or pack_array(error.shape)}
+    return entry | ({"shape": name} if name else {"bound": pack_array(error.bound)})
 
 
 def _read_error(entry: Any, record: Record, structure: Structure) -> Discretization:
@@ -167,10 +168,10 @@ def _read_error(entry: Any, record: Record, structure: Structure) -> Discretizat
     kind, size, form = fields(entry, "kind", "size", "shape" if shaped else "bound")
     size, given = (
         numbers(size, structure.shape[0]),
-        form if isinstance(form, str) else unpacked(form, *record.y.shape),
+        form if isinstance(form, str) else unpack_array(form, *record.y.shape),
     )
     shape = shape_values(given, record, structure) if shaped else None
-    bound = unpacked(form, *record.y.shape) if shape is None else size * shape
+    bound = unpack_array(form, *record.y.shape) if shape is None else size * shape
     if kind not in ("given", *ESTIMATES, "minimal"):
         raise ValueError(f"unknown kind of discretization error {kind!r}")
     if (size < 0).any() or not (np.isfinite(bound) & (bound >= 0)).all():

@@ -1,88 +1,99 @@
 """A result as the JSON object that docs/formats.md describes, and back."""
 
-import hashlib
-import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..analysis.characteristics import Characteristics
+from momentsos.proofs import Lemma
+from momentsos.ranges import pack_array, read_lemmas, unpack_array, write_lemmas
+
+from ..analysis.analysis import Analysis
+from ..checker import FORMAT, VERSION
 from ..equations.paper.scope import even_record
 from ..model.records.condensing import condensed
 from ..model.records.record import Record
-from ..paper.details import SavedDetails, end_proofs
+from ..model.task import Task
 from ..search.outcome.outcome import Outcome, Status
 from ..search.outcome.union import unite
+from ..search.subjects import EnergyBound, SampleBounds, Subject, group_by_case
+from .analyses import read_analyses, write_analysis
 from .assumptions import read_assumptions, write_assumptions
-from .cases import read_any_proof, read_case, write_any_proof, write_case
-from .evidence import read_characteristics, read_end, read_estimate, read_witness, write_end, write_witness
-from .proofs import read_joint, write_joint
+from .evidence import read_case, read_estimate, read_witness, write_case, write_witness
 from .samples import chosen_record, write_data
-from .stating.results import derived_rows
-from .values import fields, number, optional, packed, part, typed, unpacked
+from .stating.lemmas import list_derived_rows
+from .values import fields, number, part, typed
 
-FORMAT, VERSION = "smeiv-result", 4
-_PARTS = ("summary", "assumptions", "settings", "data", "outer", "fits", "witnesses", "proofs", "ends")
-_SUMMARY = ("status", "gap", "parameters", "offsets", "discretization_error")
-_SINCE_2 = ("drifts", "input_offsets", "delays", "outliers")
-_SHARED = ("format", "version", "settings", "data")
+_SHARED = ("format", "version", "settings", "data", "analyses")
+_OWN = ("summary", "assumptions", "outer", "fits", "case", "witnesses", "lemmas", "derived")
 _NONE = type(None)
 
 
-def write_document(result: Outcome, with_samples: bool) -> dict[str, Any]:
-    """The object, without its checksum."""
-    document = (_write_either if result.by_intersample else _write_one)(result, with_samples)
-    if result.derived is not None:
-        document["characteristics"] = Characteristics(result.derived).to_list()
-    return document
-
-
-def _write_one(result: Outcome, with_samples: bool) -> dict[str, Any]:
-    task = result.task
+def write_document(result: Outcome, analyses: Sequence[Analysis[Any]], with_samples: bool) -> dict[str, Any]:
+    """The object, without its checksum. The lemmas of the analyses must be among the result's."""
+    if result.by_intersample:
+        own = {
+            "summary": result.summary(),
+            "by_intersample": list(map(_write_one, result.by_intersample.values())),
+        }
+    else:
+        own = _write_one(result)
     return {
         "format": FORMAT,
         "version": VERSION,
-        "summary": result.summary(),
-        "assumptions": write_assumptions(task),
-        "settings": _plain(result.settings),
-        "data": write_data(task.record, with_samples),
-        "outer": packed(result.outer),
-        "fits": [packed(np.array(fits)) for fits in task.fits],
-        "case": write_case(task.case),
-        "witnesses": [write_witness(witness, task) for witness in result.witnesses],
-        "proofs": [None if proof is None else write_any_proof(proof) for proof in result.proofs],
-        **({} if result.joint is None else {"joint": write_joint(result.joint)}),
-        "derived": derived_rows(result),
-        "ends": [write_end(end) for end in end_proofs(result)],
-    }
-
-
-def _write_either(result: Outcome, with_samples: bool) -> dict[str, Any]:
-    """Each entry of "by_intersample" is a whole result but for the keys that they share."""
-    parts = [_write_one(own, False) for own in result.by_intersample.values()]
-    return {
-        "format": FORMAT,
-        "version": VERSION,
-        "summary": result.summary(),
+        "summary": own.pop("summary"),
         "settings": _plain(result.settings),
         "data": write_data(result.task.record, with_samples),
-        "by_intersample": [{key: own[key] for key in own if key not in _SHARED} for own in parts],
+        **own,
+        "analyses": [write_analysis(analysis, result) for analysis in analyses],
     }
 
 
-def _read_either(document: Mapping[str, Any], record: Record | None) -> Outcome:
+def _write_one(result: Outcome) -> dict[str, Any]:
+    task = result.task
+    return {
+        "summary": result.summary(),
+        "assumptions": write_assumptions(task),
+        "outer": pack_array(result.outer),
+        "fits": [pack_array(np.array(fits)) for fits in task.fits],
+        "case": write_case(task.case),
+        "witnesses": [write_witness(witness, task) for witness in result.witnesses],
+        "lemmas": write_lemmas(result.proofs),
+        "derived": list_derived_rows(result),
+    }
+
+
+def read_document(document: Mapping[str, Any], record: Record | None) -> tuple[Outcome, list[Analysis[Any]]]:
+    """The result and its analyses, with the task made anew from `record`, or else from the saved samples."""
+    own = {key: value for key, value in document.items() if key not in (*_SHARED, "checksum")}
     with part("the top level"):
-        body = {key: value for key, value in document.items() if key != "checksum"}
-        summary, entries = fields(body, "summary", "by_intersample", *_SHARED)[:2]
+        settings, data, analyses = (document[key] for key in ("settings", "data", "analyses"))
+    record = _read_record(settings, data, record)
+    result = (_read_either if "by_intersample" in own else _read_one)(own, settings, record)
+    with part("analyses"):
+        return read_analyses(analyses, result)
+
+
+def _read_record(settings: Any, data: Any, record: Record | None) -> Record:
+    with part("settings"):
+        typed(typed(settings, dict).get("reading", {}), dict)
+        for choice in typed(settings.get("choices", []), list):
+            typed(fields(choice, "name", "value", "reason")[0], str)
+        if "condensed" in settings:
+            digest, *changes = fields(settings["condensed"], "digest", "keep", "decimate", "exclude", "held")
+            record = condensed(record, *changes) if record is not None and record.digest == digest else record
+    relaxed = settings.get("method") == "cs-tssos"
+    return chosen_record(data, even_record(record) if relaxed and record is not None else record)
+
+
+def _read_either(entry: Mapping[str, Any], settings: Mapping[str, Any], record: Record) -> Outcome:
+    with part("the top level"):
+        summary, entries = fields(entry, "summary", "by_intersample")
     with part("by_intersample"):
-        entries = [typed(entry, dict) for entry in typed(entries, list)]
-        if len(entries) != 2 or any(
-            key in entry for entry in entries for key in (*_SHARED, "by_intersample")
-        ):
-            raise ValueError("there must be two, which share the data and the settings")
-    first, second = (_read_one(entry | {key: body[key] for key in _SHARED}, record) for entry in entries)
+        if len(typed(entries, list)) != 2:
+            raise ValueError("there must be two")
+    first, second = (_read_one(own, settings, record) for own in entries)
     with part("by_intersample"):
         one, other = first.task.structure, second.task.structure
         same_priors = entries[0]["assumptions"]["priors"] == entries[1]["assumptions"]["priors"]
@@ -96,69 +107,34 @@ def _read_either(document: Mapping[str, Any], record: Record | None) -> Outcome:
             seconds=number(summary["seconds"], 0.0),
             estimated=read_estimate(summary["estimate"], result.task) if "estimate" in summary else None,
         )
-        again = result.summary()
-        for key in summary | again:
-            if key not in summary or key not in again or summary[key] != again[key]:
-                raise ValueError(f'"{key}" does not agree with the results for a smooth and a held input')
+        _check_summary(summary, result, "the results for a smooth and a held input")
     return result
 
 
-def checksum(document: Mapping[str, Any]) -> str:
-    """SHA-256 of everything else. It shows damage and careless edits; it is not a signature."""
-    rest = {key: value for key, value in document.items() if key != "checksum"}
-    return hashlib.sha256(json.dumps(rest, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+def _check_summary(summary: Mapping[str, Any], result: Outcome, source: str) -> None:
+    again = result.summary()
+    for key in {**summary, **again}:
+        if key not in summary or key not in again or summary[key] != again[key]:
+            raise ValueError(f'"{key}" does not agree with {source}')
 
 
-def read_document(document: Mapping[str, Any], record: Record | None) -> Outcome:
-    """The result, with its task made anew from `record`, or else from the saved samples."""
-    rest, (characteristics,) = optional(dict(document), characteristics=None)
-    result = (_read_either if "by_intersample" in rest else _read_one)(rest, record)
-    with part("characteristics"):
-        return replace(
-            result, derived=None if characteristics is None else read_characteristics(characteristics)
-        )
-
-
-def _read_one(document: Mapping[str, Any], record: Record | None) -> Outcome:
+def _read_one(entry: Any, settings: Mapping[str, Any], record: Record) -> Outcome:
     with part("the top level"):
-        body = {key: value for key, value in document.items() if key not in ("format", "version", "checksum")}
-        body, (case, joint, _) = optional(body, case=None, joint=None, derived=None)
-        summary, assumptions, settings, data, outer, fits, witnesses, proofs, ends = fields(body, *_PARTS)
-    with part("settings"):
-        typed(typed(settings, dict).get("reading", {}), dict)
-        for choice in typed(settings.get("choices", []), list):
-            typed(fields(choice, "name", "value", "reason")[0], str)
-        if "condensed" in settings:
-            digest, *changes = fields(settings["condensed"], "digest", "keep", "decimate", "exclude", "held")
-            record = condensed(record, *changes) if record is not None and record.digest == digest else record
-    relaxed = settings.get("method") == "cs-tssos"
-    record = chosen_record(data, even_record(record) if relaxed and record is not None else record)
+        summary, assumptions, outer, fits, case, witnesses, lemmas, _ = fields(entry, *_OWN)
     with part("assumptions"):
         task = read_assumptions(assumptions, record)
     count, outputs = len(task.structure.names), task.structure.shape[0]
     with part("fits"):
-        fits = [unpacked(own, None, count) for own in typed(fits, list)]
+        fits = [unpack_array(own, None, count) for own in typed(fits, list)]
         if len(fits) != outputs or not all(len(own) and np.isfinite(own).all() for own in fits):
             raise ValueError("each output needs finite estimates")
-        task = replace(
-            task, fits=tuple(map(list, fits)), case=task.case if case is None else read_case(case, task)
-        )
+        task = replace(task, fits=tuple(map(list, fits)), case=read_case(case, task))
     with part("outer"):
-        outer = unpacked(outer, len(task.structure.row_names), 2)
+        outer = unpack_array(outer, len(task.structure.row_names), 2)
     with part("witnesses"):
         witnesses = tuple(read_witness(entry, task) for entry in typed(witnesses, list))
-    with part("proofs"):
-        if len(typed(proofs, list)) not in (0, outputs):
-            raise ValueError(f"there are {len(proofs)} for {outputs} outputs")
-        proofs = tuple(
-            None if entry is None else read_any_proof(entry, task, m) for m, entry in enumerate(proofs)
-        )
-    with part("joint"):
-        joint = None if joint is None else read_joint(joint, task)
-    with part("ends"):
-        if typed(ends, list) and not relaxed:
-            raise ValueError('only the method "cs-tssos" has them')
-        details = SavedDetails(tuple(map(read_end, ends))) if relaxed else None
+    with part("lemmas"):
+        proofs = _read_lemmas(lemmas, task)
     with part("summary"):
         scale = typed(summary, dict)["noise_scale"]
         result = Outcome(
@@ -173,15 +149,23 @@ def _read_one(document: Mapping[str, Any], record: Record | None) -> Outcome:
             stopped=typed(summary["stopped"], str, _NONE),
             seconds=number(summary["seconds"], 0.0),
             settings=settings,
-            details=details,
-            joint=joint,
             estimated=read_estimate(summary["estimate"], task) if "estimate" in summary else None,
         )
-        again = result.summary()
-        for key in dict.fromkeys([*_SUMMARY, *summary, *(key for key in _SINCE_2 if again[key])]):
-            if key not in again or summary.get(key) != again[key]:
-                raise ValueError(f'"{key}" does not agree with the saved ends, witnesses and assumptions')
+        _check_summary(summary, result, "the saved ends, witnesses and assumptions")
     return result
+
+
+def _read_lemmas(entries: Any, task: Task) -> tuple[Lemma[Any], ...]:
+    """Their cases must suit the task. Whether they hold is for the exact checker to say."""
+    lemmas, (outputs, inputs) = read_lemmas(entries, Subject), task.structure.shape
+    if any(isinstance(lemma.subject, EnergyBound if task.rms is None else SampleBounds) for lemma in lemmas):
+        raise ValueError("one is about another kind of noise bound than the assumptions have")
+    for case in group_by_case(task, lemmas):
+        if case.output >= outputs or len(case.delays) != inputs:
+            raise ValueError("one is about an output or an input that the record lacks")
+        if case.box is not None and len(case.box) != len(task.structure.names):
+            raise ValueError("a case lacks a range")
+    return tuple(lemmas)
 
 
 def _plain(value: Any) -> Any:

@@ -1,22 +1,19 @@
-"""The witnesses of a saved result, its estimate and characteristics, and the certificates of "cs-tssos"."""
+"""The witnesses of a saved result, its estimate, and the case of its fits."""
 
 from typing import Any
 
 import numpy as np
 
-from momentsos.proofs import LayoutTables
+from momentsos.ranges import from_runs, pack_array, to_runs, unpack_array
 
-from ..analysis.characteristics import Characteristics
-from ..equations.paper.ends import SIDES, EndProof
-from ..model.interval import Interval
 from ..model.outliers import bands_at
+from ..model.sampling import Case
 from ..model.simulation.model import Model, Witness
 from ..model.simulation.response import simulated_witness
 from ..model.structure import Structure
 from ..model.task import Task
 from ..search.outcome.estimates import NORMS, SavedEstimate
-from .proofs import MOST_ORDER
-from .values import fields, number, numbers, optional, packed, typed, unpacked
+from .values import fields, numbers, optional, typed
 
 
 def write_witness(witness: Witness, task: Task) -> dict[str, Any]:
@@ -29,7 +26,7 @@ def write_witness(witness: Witness, task: Task) -> dict[str, Any]:
         **({"input_offsets": model.input_offsets.ravel().tolist()} if structure.input_offset else {}),
         **({"delays": list(model.delays)} if structure.unknown_delays else {}),
         "initial_states": [states.tolist() for states in witness.initial_states],
-        "input": None if np.array_equal(witness.u, bands_at(task, model.delays).u) else packed(witness.u),
+        "input": None if np.array_equal(witness.u, bands_at(task, model.delays).u) else pack_array(witness.u),
     }
 
 
@@ -43,7 +40,7 @@ def read_witness(entry: Any, task: Task) -> Witness:
     each = len(bands.parts) * (not structure.at_rest)
     counts = [sum(group.order for group in structure.groups_of(m)) * each for m in range(outputs)]
     states = tuple(numbers(own, count) for own, count in zip(typed(states, list), counts, strict=True))
-    return simulated_witness(model, bands.u if u is None else unpacked(u, *bands.u.shape), bands, states)
+    return simulated_witness(model, bands.u if u is None else unpack_array(u, *bands.u.shape), bands, states)
 
 
 def _read_model(
@@ -88,46 +85,15 @@ def read_estimate(entry: Any, task: Task) -> SavedEstimate:
     return SavedEstimate(model, norm, numbers(error, outputs), typed(converged, bool))
 
 
-def read_characteristics(entry: Any) -> Characteristics:
-    """What `Characteristics.to_list` wrote."""
-    found, absent = Characteristics(), (-np.inf, np.inf, np.nan, np.nan)
-    for row in typed(entry, list):
-        name, center, *ends = fields(row, "name", "center", *Interval._fields)
-        interval = Interval(
-            *(gap if end is None else number(end) for end, gap in zip(ends, absent, strict=True))
-        )
-        if typed(name, str) in found or center != interval.to_dict()["center"]:
-            raise ValueError(f"{name!r} is there twice, or its centre is not the middle of its range")
-        found[name] = interval
-    return found
+def write_case(case: Case) -> dict[str, Any]:
+    """The delays and outliers of the fits."""
+    return {"delays": [low for low, _ in case.delays], "outliers": list(map(to_runs, case.dropped))}
 
 
-def write_end(proof: EndProof) -> dict[str, Any]:
-    """An end of the method "cs-tssos". Its value is null where the claim is that nothing is feasible."""
-    value = float(proof.value) if np.isfinite(proof.value) else None
-    arrays = {name: packed(table) for name, table in proof.tables._asdict().items()}
-    head = {"name": proof.name, "side": proof.side, "value": value, "bounded": proof.bounded}
-    return {**head, **arrays, "dual": packed(proof.dual)}
-
-
-def read_end(entry: Any) -> EndProof:
-    """The end that `write_end` wrote; it is not checked."""
-    name, side, value, bounded, blocks, bases, multiples, dual = fields(
-        {"bounded": False} | typed(entry, dict),
-        "name",
-        "side",
-        "value",
-        "bounded",
-        "blocks",
-        "bases",
-        "multiples",
-        "dual",
-    )
-    value = (np.inf, -np.inf)[SIDES.index(side)] if value is None else number(value)
-    tables = unpacked(blocks, None, 2), unpacked(bases, None, None), unpacked(multiples, None, None)
-    for table in tables:
-        whole = (table >= 0) & (table < 2**31) & (table == np.floor(table))
-        if not whole.all() or table.shape[1] > 2 * MOST_ORDER + 1:
-            raise ValueError("a certificate's table of indices is out of range")
-    layout = LayoutTables(*(table.astype(np.int64) for table in tables))
-    return EndProof(typed(name, str), side, value, layout, unpacked(dual, None), typed(bounded, bool))
+def read_case(entry: Any, task: Task) -> Case:
+    """What `write_case` wrote."""
+    delays, outliers = fields(entry, "delays", "outliers")
+    if len(typed(outliers, list)) != task.structure.shape[0]:
+        raise ValueError("each output needs a list of outliers")
+    dropped = [from_runs(own, len(task.record), task.outliers) for own in outliers]
+    return Case.at(read_delays(delays, task.structure), dropped)

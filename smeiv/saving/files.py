@@ -3,44 +3,74 @@
 import json
 import os
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from momentsos.ranges import unpacked_size
+from momentsos.runtime import one_blas_thread
+
+from ..analysis.analysis import Analysis, join_parts, split_result
+from ..checker import FORMAT, VERSION, RepeatedKey, compute_checksum, refuse_repeated_keys, upgrade
 from ..errors import InputError
+from ..search.aiming import prove_stated_ends, replace_lost_lemmas, with_lemmas
+from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 from ..search.outcome.outcome import Outcome
 from ..writing import FilePath, check_writable, write_text
 from . import values
-from .document import FORMAT, VERSION, checksum, write_document
-from .stating.results import state_proofs
-from .values import Damaged, part, unpacked_size
+from .document import write_document
+from .stating.lemmas import state_lemmas
+from .values import Damaged, part
 
 
 class WeakerProofWarning(UserWarning):
-    """A result was saved in a form that `verify` can follow, but the exact checker only in part."""
+    """A result was saved with a step that the exact checker cannot follow. `verify` then searches afresh."""
 
 
-def saved_form(result: Outcome, with_samples: bool = True) -> dict[str, Any]:
-    """The object that `save` writes."""
-    return _sealed(state_proofs(result).result, with_samples)
+@np.errstate(all="ignore")
+def state_proofs(result: Outcome, analyses: Sequence[Analysis[Any]]) -> tuple[Outcome, list[str]]:
+    """Give the result with its lemmas and its analyses' as a file states them, and where that falls short."""
+    parts, shortfalls = {}, []
+    with one_blas_thread():
+        for name, own in split_result(result).items():
+            further = [lemma for analysis in analyses for lemma in analysis.lemmas.get(name, ())]
+            lemmas, lacking = state_lemmas(own.task, list(dict.fromkeys([*own.proofs, *further])))
+            parts[name] = replace(own, proofs=tuple(lemmas))
+            shortfalls += lacking
+    return join_parts(result, parts), list(dict.fromkeys(shortfalls))
 
 
-def save(result: Outcome, path: FilePath, with_samples: bool = True) -> None:
-    """See `Result.save`. If restating the proofs is interrupted, they are written as they are."""
+@np.errstate(all="ignore")
+def _complete_proofs(result: Outcome) -> Outcome:
+    """Search for the lemmas that a result lacks: one of the paper's relaxation, or one from an old file."""
+    effort, parts = Effort.of(DEFAULT_GAP, DEFAULT_TIME_LIMIT), {}
+    with one_blas_thread():
+        for name, own in split_result(result).items():
+            relaxed = own.details is not None
+            parts[name] = (
+                with_lemmas(own, prove_stated_ends(own, effort))
+                if relaxed
+                else replace_lost_lemmas(own, effort)
+            )
+    return join_parts(result, parts)
+
+
+def save(result: Outcome, analyses: Sequence[Analysis[Any]], path: FilePath, with_samples: bool) -> None:
+    """See `Result.save`. If it is interrupted before the proofs are stated, it leaves out their steps."""
     check_writable(path)
     try:
-        stated, shortfalls = state_proofs(result)
+        stated, shortfalls = state_proofs(_complete_proofs(result), analyses)
     except KeyboardInterrupt:
-        _write(result, path, with_samples, ["restating the proofs was interrupted"])
+        printed = [analysis for analysis in analyses if analysis.answer is result.derived]
+        _write(write_document(result, printed, with_samples), path, ["stating the proofs was interrupted"])
         raise
-    _write(stated, path, with_samples, shortfalls)
+    _write(write_document(stated, analyses, with_samples), path, shortfalls)
 
 
-def _sealed(result: Outcome, with_samples: bool) -> dict[str, Any]:
-    document = write_document(result, with_samples)
-    return document | {"checksum": checksum(document)}
-
-
-def _write(result: Outcome, path: FilePath, with_samples: bool, shortfalls: list[str]) -> None:
-    document = _sealed(result, with_samples)
+def _write(document: dict[str, Any], path: FilePath, shortfalls: list[str]) -> None:
+    document["checksum"] = compute_checksum(document)
     text = json.dumps(document, indent=1, allow_nan=False) + "\n"
     if max(len(text), unpacked_size(document)) > values.MAX_BYTES:
         raise InputError(f"the result takes more than {values.MAX_BYTES:,} bytes; a larger gap shortens it")
@@ -50,8 +80,8 @@ def _write(result: Outcome, path: FilePath, with_samples: bool, shortfalls: list
         warnings.warn(message, WeakerProofWarning, stacklevel=4)
 
 
-def opened(path: FilePath) -> dict[str, Any]:
-    """The object in a file, provided that its format, version, checksum and size are right."""
+def open_document(path: FilePath) -> dict[str, Any]:
+    """Read the object in a file, in today's format, provided that its checksum and its size are right."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a saved result, not {type(path).__name__}")
     try:
@@ -60,9 +90,11 @@ def opened(path: FilePath) -> dict[str, Any]:
         if os.path.getsize(path) > values.MAX_BYTES:
             raise InputError(f"{path} is larger than the limit of {values.MAX_BYTES:,} bytes")
         with open(path, "rb") as file:
-            document = json.load(file, object_pairs_hook=_without_repeats)
+            document = json.load(file, object_pairs_hook=refuse_repeated_keys)
     except InputError:
         raise
+    except RepeatedKey as error:
+        raise Damaged(f"the saved result was altered: {error}") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
@@ -74,15 +106,8 @@ def opened(path: FilePath) -> dict[str, Any]:
             f"{path} has format version {version!r}, but this smeiv reads versions 1 to {VERSION}"
         )
     with part("the top level"):
-        if document.get("checksum") != checksum(document):
+        if document.get("checksum") != compute_checksum(document):
             raise Damaged(f"{path} was altered or damaged after it was saved: its checksum does not match")
         if unpacked_size(document) > values.MAX_BYTES:
             raise Damaged(f"the arrays in {path} unpack to more than the limit of {values.MAX_BYTES:,} bytes")
-    return document
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """A person would read the first of two equal keys, and the parser the last."""
-    if len(entry := dict(pairs)) < len(pairs):
-        raise Damaged("the saved result was altered: one of its objects has a key twice")
-    return entry
+        return upgrade(document)

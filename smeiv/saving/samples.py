@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from momentsos.ranges import from_runs, pack_array, to_runs, unpack_array
+
 from ..errors import InputError
 from ..model.records.record import Record
-from .values import Damaged, fields, from_runs, number, optional, packed, part, runs_of, typed, unpacked
+from .values import Damaged, fields, number, optional, part, typed
 
 
 def write_data(record: Record, with_samples: bool) -> dict[str, Any]:
@@ -23,7 +25,7 @@ def write_data(record: Record, with_samples: bool) -> dict[str, Any]:
 
 
 def _write_rows(rows: list[int]) -> Any:
-    return runs_of(rows) if rows[0] < rows[-1] else {"falling": runs_of(rows[::-1])}
+    return to_runs(rows) if rows[0] < rows[-1] else {"falling": to_runs(rows[::-1])}
 
 
 def _read_rows(entry: Any, count: int) -> tuple[int, ...]:
@@ -35,7 +37,11 @@ def _read_rows(entry: Any, count: int) -> tuple[int, ...]:
 def _write_samples(record: Record) -> dict[str, Any]:
     period = float(record.steps[0])
     even = (record.steps == period).all() and (record.t == np.arange(len(record)) * period).all()
-    return {"u": packed(record.u), "y": packed(record.y), "time": period if even else packed(record.t)}
+    return {
+        "u": pack_array(record.u),
+        "y": pack_array(record.y),
+        "time": period if even else pack_array(record.t),
+    }
 
 
 def chosen_record(data: Any, given: Record | None) -> Record:
@@ -73,7 +79,7 @@ def chosen_record(data: Any, given: Record | None) -> Record:
 
 def _read_samples(entry: Any, inputs: tuple[str, ...], outputs: tuple[str, ...]) -> Record:
     u, y, time = fields(entry, "u", "y", "time")
-    u = unpacked(u, None, len(inputs))
-    clock: Any = {"t": unpacked(time, len(u))} if isinstance(time, dict) else {"ts": number(time)}
-    y = unpacked(y, len(u), len(outputs))
+    u = unpack_array(u, None, len(inputs))
+    clock: Any = {"t": unpack_array(time, len(u))} if isinstance(time, dict) else {"ts": number(time)}
+    y = unpack_array(y, len(u), len(outputs))
     return Record(u, y, **clock, input_names=inputs, output_names=outputs, allow_missing=True)

@@ -5,19 +5,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
 from momentsos import clock
 from momentsos.algebra import hull, whole_lines
 from momentsos.jobs import Schedulable, Scheduler
-from momentsos.proofs import fault_text
-from momentsos.ranges import overclaims
+from momentsos.proofs import Lemma, fault_text
 from momentsos.runtime import OutOfTime, interruptible
 
+from ..equations.cases import OutputCase
 from ..equations.intervals import outer_intervals, unknown_ranges
-from ..equations.joint_proof import JointProof, own_proofs
-from ..model.interval import gaps
+from ..model.interval import gaps, passes
 from ..model.simulation.model import Witness
 from ..model.task import Task
 from .cases.case_search import CaseSearch
@@ -26,8 +26,9 @@ from .energy.search import EnergySearch, EnergySearches
 from .outcome.inner import inner_intervals, witnesses_contradict
 from .outcome.notes import explained
 from .outcome.outcome import Outcome, Progress, Status
-from .per_sample.joint_search import JointSearch, ends_for, shared_formulation, sharing_outputs
+from .per_sample.joint_search import JointSearch, ends_for, join_outputs, sharing_outputs
 from .per_sample.output_search import OutputSearch
+from .subjects import OutputLemma, choose_joint_parents
 from .witnesses.corrected import corrected, exceeded
 from .witnesses.diagnosis import shows_unbounded
 from .witnesses.exploring import explore
@@ -91,18 +92,23 @@ class SystemSearch:
     """
 
     def __init__(self, task: Task, effort: Effort, aims: np.ndarray | None = None) -> None:
-        kind = CaseSearch if task.has_cases else OutputSearch
         self.task, self.effort = task, effort
         self._energy = None if task.rms is None else EnergySearches(task, effort, aims)
         self.searches: Sequence[OutputSearch | CaseSearch | EnergySearch] = (
             self._energy.searches
             if self._energy
-            else [kind(task, m, effort, aims) for m in range(task.structure.shape[0])]
+            else [
+                CaseSearch(task, m, effort, aims)
+                if task.has_cases
+                else OutputSearch(task, OutputCase.whole(task, m), effort, aims)
+                for m in range(task.structure.shape[0])
+            ]
         )
         self._shared = (
             WitnessSearch(task, effort) if task.coupled and not (task.has_cases or task.rms) else None
         )
         self._joint: JointSearch | None = None
+        self._before_joint: list[OutputLemma] = []
         self._aims = aims
         self._explored: list[Witness] = []
 
@@ -149,9 +155,13 @@ class SystemSearch:
         alone = [search.witnesses() for search in self.searches]
         return self._explored if self.task.coupled else merged(self.task, alone)
 
-    def joint_proof(self) -> JointProof | None:
-        """That of the last of `ranges`, if outputs were bounded together."""
-        return None if self._joint is None else self._joint.proof()
+    def lemmas(self, without: Sequence[int] = ()) -> tuple[Lemma[Any], ...]:
+        """The proof of `ranges`, less all that rests on the searches of some outputs."""
+        if self._joint is None or without:
+            return tuple(
+                lemma for own in self.searches if own.output not in without for lemma in own.lemmas()
+            )
+        return (*self._before_joint, self._joint.lemma())
 
     def outcome(self) -> Outcome:
         """The result so far."""
@@ -162,18 +172,17 @@ class SystemSearch:
         task, effort, shared = self.task, self.effort, self._shared
         if shared is None or effort.over or (outer := outer_intervals(task, self.ranges())) is None:
             return None
-        if (
-            proofs := own_proofs([search.proof() for search in self.searches], sharing_outputs(task))
-        ) is None:
+        self._before_joint = list(self.lemmas())
+        if (parents := choose_joint_parents(task, self._before_joint, sharing_outputs(task))) is None:
             return None
         if self._aims is None:
             still_open = gaps(outer, inner_intervals(task, self.witnesses()))[:, None] > effort.gap
         else:
-            still_open = overclaims(self._aims, outer)
-        own = np.concatenate([task.structure.positions_of(proof.output) for proof in proofs])
+            still_open = passes(outer, self._aims)
+        own = np.concatenate([task.structure.positions_of(parent.subject.output) for parent in parents])
         if not (still_open[own].any() and np.isfinite(outer[own]).all()):
             return None
-        if (stated := shared_formulation(task, effort, proofs, shared.finder, shared.found)) is None:
+        if (stated := join_outputs(task, effort, parents, shared.finder, shared.found)) is None:
             return None
         formulation = stated.formulation
         wanted = ends_for(formulation, np.where(still_open, np.full(outer.shape, effort.gap), np.nan))
@@ -229,17 +238,16 @@ def _concluded(system: SystemSearch) -> Outcome:
         outer = outer_without(faulty := list(range(len(searches))))
         if witnesses_contradict(task, outer, inner):  # Even what follows from the priors alone.
             outer = whole_lines(len(inner))
-    proofs = tuple(None if m in faulty else search.proof() for m, search in enumerate(searches))
+    proofs = system.lemmas(faulty)
     notes = tuple(fault_text(f'"{task.record.output_names[m]}"') for m in faulty)
-    joint = None if faulty else system.joint_proof()
     if outer is None:
-        return Outcome(Status.FALSIFIED, task, np.full_like(inner, np.nan), (), proofs, notes, joint=joint)
+        return Outcome(Status.FALSIFIED, task, np.full_like(inner, np.nan), (), proofs, notes)
     reasons = [reason for search in searches for reason in search.reasons]
     if np.isfinite(outer[: len(task.structure.names)]).all():
         status = Status.BOUNDED
     else:
         status = Status.UNBOUNDED if witnesses and shows_unbounded(reasons, outer) else Status.UNDECIDED
-    return Outcome(status, task, hull(outer, inner), witnesses, proofs, notes, joint=joint)
+    return Outcome(status, task, hull(outer, inner), witnesses, proofs, notes)
 
 
 def _contradicts(task: Task, output: int, ranges: np.ndarray | None, witnesses: Sequence[Witness]) -> bool:

@@ -19,18 +19,16 @@ constant c and is at least c − ε on the box, then −‖t‖² ≥ c − ε·
 
 Dividing by ρ² and letting ρ grow gives 1 ≤ ε. So the homogenized constraints have no solution at infinity
 either, which a projective chart relies upon.
-
-A proof may also divide the directions of t into cones, and bound each. Saved files hold such proofs.
 """
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from ...algebra.box import Box
-from ...algebra.polynomial import Polynomial, concatenate
+from ...algebra.polynomial import Polynomial
 from ...algebra.rounding import down, up
 from ...algebra.symbols import positions
 from ...conic.cuts import Cuts
@@ -38,19 +36,15 @@ from ..certificate import bound_and_constant
 from .multipliers import Multipliers, Places
 from .relaxation import NodeRelaxation
 
-Cone = tuple[int, ...]
-"""() is every direction. (i, …) holds those in which |t[i]| is largest, and each further entry, 0 or 1,
-takes a half of the range of the next ratio t[j]/t[i]."""
-
 
 @dataclass(frozen=True, eq=False)
 class Ball:
-    """Multipliers for some cones that together hold every direction, and the radius stated for them.
+    """The multipliers of a first ball, if there is one, and the radius that is stated for them.
 
     Where the problem has a `Horizon` and no `BallProblem`, `horizon` is the `RangeProof` that it is empty.
     """
 
-    duals: Mapping[Cone, np.ndarray | Multipliers]
+    dual: np.ndarray | Multipliers | None = None
     radius: float | None = None
     horizon: Any = None
 
@@ -86,18 +80,7 @@ class BallProblem:
 
     def radius(self, ball: Ball) -> float:
         """See `FirstBound`. It is the stated one, if that holds."""
-        deepest, count = max(map(len, ball.duals), default=0), len(self.relaxation.variables)
-
-        def squared(cone: Cone) -> float:
-            if cone in ball.duals:
-                return self.squared_radius(self.cuts(cone), self.in_rows(ball.duals[cone]))
-            # Without parameters there is no direction, and so no cone but the whole.
-            worst = -np.inf if len(cone) < deepest and count else np.inf
-            for part in divide(cone, count):
-                worst = worst if worst == np.inf else max(worst, squared(part))
-            return worst
-
-        square = squared(())
+        square = np.inf if ball.dual is None else self.squared_radius(self.in_rows(ball.dual))
         proved = -1.0 if square < 0 else float(up(np.sqrt(square)))
         return proved if ball.radius is None else max(proved, ball.radius)
 
@@ -111,34 +94,22 @@ class BallProblem:
         )
         return places.dual(given, keys and keys(), np.ones(self.conditions.size))
 
-    def cuts(self, cone: Cone) -> list[Cuts]:
-        """The conditions, and a slab for each ratio t[j]/t[i] that the cone confines."""
-        t, reduction = self.relaxation.variables, self.relaxation.reduction
-        if not cone:
-            return reduction.cuts(self.conditions)
-        others = np.delete(np.arange(len(t)), cone[0])
-        ratios = np.tile([-1.0, 1.0], (len(others), 1))
-        for depth, half in enumerate(cone[1:] if len(others) else ()):
-            ratios[depth % len(others), 1 - half] = ratios[depth % len(others)].mean()
-        slabs = (t[others] - ratios[:, 0] * t[cone[0]]) * (ratios[:, 1] * t[cone[0]] - t[others])
-        return reduction.cuts(concatenate([self.conditions, slabs]))
+    @cached_property
+    def cuts(self) -> list[Cuts]:
+        """Those of the conditions."""
+        return self.relaxation.reduction.cuts(self.conditions)
 
-    def squared_radius(self, cuts: list[Cuts], dual: np.ndarray) -> float:
+    def squared_radius(self, dual: np.ndarray) -> float:
         """The bound on ‖t‖² that these multipliers prove."""
         relaxation, t = self.relaxation, self.relaxation.variables
         if not grows_quadratically(relaxation):
             return np.inf
         assembly = relaxation.reduction.assembly
-        bound, constant = bound_and_constant(assembly, -(t @ t), dual, _unit_box(relaxation), cuts)
+        bound, constant = bound_and_constant(assembly, -(t @ t), dual, _unit_box(relaxation), self.cuts)
         loss = up(constant - bound)
         if not loss < 1:
             return np.inf
         return -1.0 if bound > 0 else float(up(-bound / down(1 - loss)))
-
-
-def divide(cone: Cone, count: int) -> Iterator[Cone]:
-    """The parts of a cone."""
-    return ((*cone, i) for i in range(2 if cone else count))
 
 
 def grows_quadratically(relaxation: NodeRelaxation) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,9 +14,6 @@ from .ball import Ball, FirstBound
 from .forest import Enclose, Forest, Split
 from .regions import UPPER, End
 from .relaxation import Claim, NodeRelaxation
-
-REPLAY_TOLERANCE = 1e-6
-"""The share of an interval's width by which an end that is proved again may differ from the stated one."""
 
 
 class RangeProblem(ABC):
@@ -102,18 +99,10 @@ class RangeProof:
     entries: tuple[Entry, ...]
     region: np.ndarray
 
-    def replay(
-        self, problem: RangeProblem, amend: Callable[[Claim, NodeRelaxation, Forest], Claim] | None = None
-    ) -> np.ndarray:
+    def replay(self, problem: RangeProblem) -> np.ndarray:
         """The region that the steps prove for a problem. Every claim is checked afresh, and no solver runs.
 
         A step gives what it states, or less if it does not prove that.
-
-        Parameters
-        ----------
-        problem : RangeProblem
-        amend : callable, optional
-            Changes each claim before it is checked, so it cannot make a false one pass.
         """
         if self.region.shape != problem.known.shape:
             raise ValueError("it is about other quantities than these assumptions give")
@@ -126,9 +115,8 @@ class RangeProof:
                 break
             if isinstance(entry, Claim):
                 relaxation = problem.coarse if entry.coarse else problem.fine
-                claim = entry if amend is None else amend(entry, relaxation, forest)
-                ends = [relaxation.check(claim), *([] if claim.value is None else [claim.value])]
-                forest.narrow(claim, max(ends) if claim.end.side == UPPER else min(ends))
+                ends = [relaxation.check(entry), *([] if entry.value is None else [entry.value])]
+                forest.narrow(entry, max(ends) if entry.end.side == UPPER else min(ends))
             elif isinstance(entry, Enclose):
                 region = problem.fine.enclosure(forest.root)
                 forest.enclose(region if entry.region is None else hull(region, entry.region))

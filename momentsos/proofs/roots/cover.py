@@ -43,13 +43,16 @@ def dampings(cell: Cell) -> tuple[float, float]:
 class Piece:
     """A cell, the separation that came nearest to excluding it, and with how many cuts it was last tried.
 
-    `crowded` means that the linear part of the family then had a root at its centre.
+    `crowded` means that the linear part of the family then had a root at its centre. A piece that is done
+    with has either its `halves`, or the separation that `cleared` it.
     """
 
     cell: Cell
     hint: Separation | None = None
     tried: int = -1
     crowded: bool = False
+    halves: tuple["Piece", ...] = ()
+    cleared: Separation | None = None
 
 
 class RootCover:
@@ -59,7 +62,8 @@ class RootCover:
         if not family.reach < np.inf or (len(family.delays) > 1 and not right):
             raise ValueError("the roots have no bound")
         self.family = family
-        self._pieces = [Piece(Cell(0.0 if right else -family.reach, family.reach, 0.0, family.reach))]
+        self._whole = Piece(Cell(0.0 if right else -family.reach, family.reach, 0.0, family.reach))
+        self._pieces = [self._whole]
 
     @property
     def empty(self) -> bool:
@@ -88,33 +92,53 @@ class RootCover:
         found = None
         while heap and heap[0][0] <= 0 and found is None and clock.now() < deadline:
             depth, radius, _, piece = heapq.heappop(heap)
-            if self._excluded(piece):
+            piece.cleared = self._separate(piece)
+            if piece.cleared:
                 continue
             small = radius <= max(
                 resolution, -_COARSE * depth * piece.crowded, 1e3 * EPS * abs(piece.cell.centre)
             )
-            found = piece if small else None
-            for part in [piece] if small else [Piece(half, piece.hint) for half in _halves(piece.cell)]:
+            if small:
+                found = piece
+            else:
+                piece.halves = tuple(Piece(half, piece.hint) for half in _halve(piece.cell))
+            for part in piece.halves or [piece]:
                 heapq.heappush(heap, entry(part))
         self._pieces = [piece for *_, piece in heap]
         return found
 
-    def _excluded(self, piece: Piece) -> bool:
+    def _separate(self, piece: Piece) -> Separation | None:
+        """Find a separation which proves that no member has a root in the piece."""
         family = self.family
         if piece.tried == len(family.offsets):
-            return False
+            return None
         values, piece.tried, piece.crowded = family.values(piece.cell), len(family.offsets), False
         if not abs(values.constant) > values.spread:  # The member z = 0 alone prevents it.
-            return False
-        if any(
-            family.separates(values, own)
-            for own in (piece.hint, Separation(values.constant / abs(values.constant), np.zeros(0)))
-            if own
-        ):
-            return True
+            return None
+        for cheap in (piece.hint, Separation(values.constant / abs(values.constant), np.zeros(0))):
+            if cheap and family.separates(values, cheap):
+                return cheap
         best = family.separation(values)
         piece.hint, piece.crowded = best or piece.hint, best is None
-        return best is not None and family.separates(values, best)
+        return best if best and family.separates(values, best) else None
+
+    def list_tree(self) -> tuple[str, np.ndarray]:
+        """The proof so far, for another checker.
+
+        The text has a letter for each cell, depth first: "h" if it was halved, "c" if it was cleared of
+        roots, and "r" if it remains. The array has a row for each "c": the real and the imaginary part of
+        the separation's direction, and then its multipliers.
+        """
+        letters, rows, waiting = [], [], [self._whole]
+        while waiting:
+            piece = waiting.pop()
+            letters.append("h" if piece.halves else "c" if piece.cleared else "r")
+            waiting += piece.halves[::-1]
+            if piece.cleared:
+                direction, weights = piece.cleared
+                unused = np.zeros(len(self.family.offsets) - len(weights))
+                rows.append([direction.real, direction.imag, *np.maximum(weights, 0.0), *unused])
+        return "".join(letters), np.reshape(rows, (-1, 2 + len(self.family.offsets)))
 
     def ranked(self, measure: Measure) -> np.ndarray:
         """A row (lower, upper) for the least measure among a member's roots, for the next, and so on.
@@ -138,7 +162,7 @@ class RootCover:
         return min(lower for lower, _ in ends), max(upper for _, upper in ends)
 
 
-def _halves(cell: Cell) -> tuple[Cell, Cell]:
+def _halve(cell: Cell) -> tuple[Cell, Cell]:
     middle = cell.centre
     if cell.right - cell.left >= cell.top - cell.bottom:
         return cell._replace(right=middle.real), cell._replace(left=middle.real)

@@ -1,1 +1,1 @@
-"""A proof on its way to a file and back: made short, and followed again."""
+"""A list of lemmas on its way to a file and back."""

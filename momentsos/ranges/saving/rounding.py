@@ -79,7 +79,7 @@ def premises(claim: Claim, relaxation: NodeRelaxation) -> np.ndarray:
 
 def rounded_ball(ball: Ball, problem: BallProblem) -> Ball:
     """The same for a first ball."""
-    if list(ball.duals) != [()] or ball.radius is None or not isinstance(dual := ball.duals[()], np.ndarray):
+    if ball.radius is None or not isinstance(dual := ball.dual, np.ndarray):
         return ball
     relaxation, conditions, stated = problem.relaxation, problem.conditions, ball.radius
 
@@ -93,9 +93,7 @@ def rounded_ball(ball: Ball, problem: BallProblem) -> Ball:
     )
     for share in _SHARES:
         found = _rounded(relaxation, places, dual, box, np.ones(conditions.size), share * margin)
-        if proved(short := replace(ball, duals={(): found})) <= stated - bool(share) * _KEPT * (
-            stated - first
-        ):
+        if proved(short := replace(ball, dual=found)) <= stated - bool(share) * _KEPT * (stated - first):
             return short
     return ball
 

@@ -22,27 +22,24 @@ Describe = Callable[[Enclose | Restate, Any, np.ndarray], Any]
 """Gives the `notes` of a step, from the problem after it and the root before it."""
 
 
-def shortened(
+def trim_steps(
     proof: RangeProof,
     problem: RangeProblem,
     wanted: np.ndarray,
     describe: Describe,
     start: np.ndarray | None = None,
-) -> RangeProof | None:
-    """A proof of the same `wanted` ends, with rounded multipliers; None unless all steps state their ends.
+) -> RangeProof:
+    """A proof of the same `wanted` ends, with rounded multipliers.
 
     `start` is the first region of a search that was resumed.
     """
-    if (proof.ball.duals and proof.ball.radius is None) or not all(map(_is_stated, proof.entries)):
-        return None
     if start is None:
         start = problem.start(np.inf if proof.ball.radius is None else proof.ball.radius)
     ball, first = proof.ball, problem.ball
     if isinstance(first, BallProblem):
         ball = rounded_ball(ball, first)
     elif isinstance(first, Horizon) and ball.horizon is not None:
-        if (far := shortened(ball.horizon, first, np.zeros(first.known.shape, bool), describe)) is None:
-            return None
+        far = trim_steps(ball.horizon, first, np.zeros(first.known.shape, bool), describe)
         ball = replace(ball, horizon=far)
     tracer, steps = _Tracer(start), list[_Step]()
     for entry in proof.entries:
@@ -67,12 +64,6 @@ def shortened(
         for s in few
     ]
     return RangeProof(ball, tuple(entries), region)
-
-
-def _is_stated(entry: Entry) -> bool:
-    if isinstance(entry, Claim):
-        return entry.value is not None and isinstance(entry.dual, np.ndarray)
-    return not isinstance(entry, Enclose) or entry.region is not None
 
 
 def _agree(a: np.ndarray, b: np.ndarray, ends: Any) -> bool:

@@ -70,8 +70,8 @@ class Characteristic:
         """Those of the parameters that occur."""
         return np.flatnonzero(np.isin(self.task.constraints.variables.ids, self.coefficients.support))
 
-    def family(self, outer: np.ndarray, reference: np.ndarray) -> tuple[Family, Polynomial]:
-        """The family for finite proved rows, and its z in the parameters: 0 at the values `reference`."""
+    def family(self, outer: np.ndarray, reference: np.ndarray) -> tuple[Family, np.ndarray]:
+        """The family for finite proved rows, and the scale for which z = (parameters − reference)/scale."""
         structure, places = self.task.structure, self.places
         x, centre, (low, high) = self.task.constraints.variables[places], reference[places], outer[places].T
         scale = np.ldexp(
@@ -85,7 +85,7 @@ class Characteristic:
         delays[structure.unknown_delays] = outer[structure.delay_rows]
         sums = np.maximum(self.counts @ delays * [1 - 1e-14, 1 + 1e-14], 0.0)
         moved = self.coefficients.substitute(x, centre + scale * x)
-        return Family.of(moved, sums, x, np.clip(box, -1.0, 1.0)), (x - centre) / scale
+        return Family.of(moved, sums, x, np.clip(box, -1.0, 1.0)), scale
 
 
 def _monic(task: Task, group: Group) -> Polynomial:

@@ -24,9 +24,12 @@ Ranger = Callable[[Expression, Expression], Interval]
 
 
 def pole_characteristics(
-    denominator: Mapping[str, Interval], witnessed: np.ndarray, ranger: Ranger
+    denominator: Mapping[str, Interval], witnessed: np.ndarray, ranger: Ranger, middles: dict[str, float]
 ) -> Iterator[tuple[str, Interval]]:
-    """Those that every feasible model has. `witnessed` holds the α of each witness in a row."""
+    """Yield those that every feasible model has. `witnessed` holds the α of each witness in a row.
+
+    `middles` gets the point about which the "slow" and the "fast" pole were bounded, for the exact checker.
+    """
     alphas = list(denominator.values())
     if len(alphas) == 1 or alphas[0][:2] == (0.0, 0.0):
         if alphas[-1].lower > 0:
@@ -49,12 +52,14 @@ def pole_characteristics(
     if damping.lower < 1:
         return
     speeds, total = [], _box(alphas[1])
-    for sign in (-1, 1):
+    for name, sign in (("slow", -1), ("fast", 1)):
         speed = iv.sqrt(_box(alphas[0])) * (outer + iv.sqrt(outer**2 - 1)) ** sign
         reached = [(y + sign * iv.sqrt(abs(y**2 - 4 * x))) / 2 for x, y in models]
-        if math.isfinite(middle := float(speed.mid)) and 0 not in (slope := total - 2 * middle):
+        middle = _shorten(float(speed.mid))
+        if math.isfinite(middle) and 0 not in (slope := total - 2 * middle):
             # The speed p of a pole solves p² − α₁p + α₀ = 0, so p − c = (c² − α₁c + α₀)/(α₁ − p − c) for
             # any c. With the denominator α₁ − 2c of Newton's step, that is a ratio which a search can bound.
+            middles[name] = middle
             step = ranger(a0 + (middle - a1) * middle, a1 - 2 * middle)
             speed = _root(_box(step), middle, speed, slope)
             reached += [_root(x, middle, speed, slope) for x in _inner_ends(step)]
@@ -86,6 +91,12 @@ def dominant_time_constant(denominator: Sequence[str], ranger: Ranger) -> Interv
 def reciprocal(interval: Interval) -> Interval:
     """Of a positive range."""
     return _mapped(lambda x: 1 / x, interval)
+
+
+def _shorten(value: float) -> float:
+    """Round to so few digits that the square is exact, as the exact checker takes it to be."""
+    mantissa, exponent = math.frexp(value)
+    return math.ldexp(round(mantissa * 2**26), exponent - 26) if math.isfinite(value) else value
 
 
 def _root(step: Any, middle: float, speed: Any, slope: Any) -> Any:

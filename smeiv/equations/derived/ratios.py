@@ -3,18 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import Box, Polynomial, centred, down, intersect, interval_product, up, whole_lines
+from momentsos.algebra import (
+    Box,
+    Polynomial,
+    centred,
+    down,
+    intersect,
+    interval_product,
+    name_of,
+    up,
+    whole_lines,
+)
 
 from ...errors import InputError
 from ...model.expressions import Expression, polynomial
 from ...model.task import Task
 from ..equation import delay_variable
 from ..formulation import Formulation
-from ..proof import Proof
 
 
 class Sign(IntEnum):
@@ -35,6 +45,8 @@ class Ratios:
     ----------
     polynomials : Polynomial
         The numerator and the denominator, in the free parameters and in `delay_of`.
+    names : ndarray of dict
+        The same as JSON, from which the exact checker derives each one by itself.
     signs : ndarray of Sign
     known : ndarray
         Their ranges so far.
@@ -43,28 +55,36 @@ class Ratios:
     """
 
     polynomials: Polynomial
+    names: np.ndarray
     signs: np.ndarray
     known: np.ndarray
     gaps: np.ndarray
 
     @staticmethod
-    def of(
-        polynomials: Polynomial, gaps: np.ndarray | float, signs: np.ndarray | Sign = Sign.ANY
-    ) -> "Ratios":
-        """With no ranges yet."""
-        count = len(polynomials)
-        return Ratios(polynomials, np.full(count, signs), whole_lines(count), np.full((count, 2), gaps))
+    def of(polynomials: Polynomial, gaps: np.ndarray | float) -> "Ratios":
+        """With no ranges yet. They are named by their terms."""
+        count, names = len(polynomials), np.array(list(map(name_ratio, polynomials)), object)
+        return Ratios(
+            polynomials, names, np.full(count, Sign.ANY), whole_lines(count), np.full((count, 2), gaps)
+        )
 
     @staticmethod
     def joined(parts: Sequence["Ratios"]) -> "Ratios":
         """All of these in turn."""
         arrays = (
-            np.concatenate([getattr(part, key) for part in parts]) for key in ("signs", "known", "gaps")
+            np.concatenate([getattr(part, key) for part in parts])
+            for key in ("names", "signs", "known", "gaps")
         )
         return Ratios(alg.concatenate([part.polynomials for part in parts]), *arrays)
 
     def __getitem__(self, chosen: np.ndarray) -> "Ratios":
-        return Ratios(self.polynomials[chosen], self.signs[chosen], self.known[chosen], self.gaps[chosen])
+        return Ratios(
+            self.polynomials[chosen],
+            self.names[chosen],
+            self.signs[chosen],
+            self.known[chosen],
+            self.gaps[chosen],
+        )
 
     def __len__(self) -> int:
         return len(self.signs)
@@ -76,6 +96,19 @@ class Ratios:
         delays = [alg.constant(task.bands.delays[j]) + radii[j] * delay_variable(j) for j in inputs]
         given = self.polynomials.substitute(alg.stack(list(map(delay_of, inputs))), alg.stack(delays))
         return replace(self, polynomials=given)
+
+
+def name_ratio(ratio: Polynomial) -> dict[str, Any]:
+    """Write a numerator and a denominator in the parameters as the coefficient of each monomial."""
+    return {
+        key: {
+            "*".join(name_of(variable) for variable in row if variable) or "1": value
+            for row, value in zip(
+                part.terms.monomials.tolist(), part.terms.coefficients.tolist(), strict=True
+            )
+        }
+        for key, part in zip(("numerator", "denominator"), ratio, strict=True)
+    }
 
 
 def delay_of(j: int) -> Polynomial:
@@ -103,8 +136,8 @@ def stated_ratio(task: Task, numerator: Expression, denominator: Expression | No
     return ratio
 
 
-def enclosed_ratios(task: Task, outer: np.ndarray, ratios: Ratios) -> np.ndarray:
-    """Their ranges by interval arithmetic on proved rows, as they stand and about their centres."""
+def enclose_ratios(task: Task, outer: np.ndarray, ratios: Ratios) -> np.ndarray:
+    """Bound them by interval arithmetic on proved rows, as they stand and about their centres."""
     variables, rows = row_variables(task)
     ends, (centre, radius) = outer[rows], centred(*outer[rows].T)
     finite = np.isfinite(centre + radius)
@@ -119,22 +152,25 @@ def enclosed_ratios(task: Task, outer: np.ndarray, ratios: Ratios) -> np.ndarray
     return intersect(ratios.known, np.where(signed[:, None], np.column_stack(found), [-np.inf, np.inf]))
 
 
-def resumed(task: Task, proof: Proof, ratios: Ratios) -> tuple[Formulation, np.ndarray]:
-    """A proof's problem with the ratios as its last quantities, and the region that is proved for that."""
-    pairs = [(top, bottom) for top, bottom in ratios.polynomials]
-    formulation = proof.formulation(task, pairs).restated(proof.region)
-    region, extra = formulation.known.copy(), formulation.table.extra
-    region[: len(proof.region)], region[extra] = proof.region, ratios.known
-    shown = np.isfinite(ratios.known).any(axis=1) & (ratios.signs == Sign.NEEDED)
+def start_region(formulation: Formulation, proved: np.ndarray, ratios: Ratios) -> np.ndarray:
+    """Extend a proved region to a problem that has the ratios as its last quantities.
+
+    Only a range with two finite ends is carried over. One end alone says nothing that holds in every chart
+    about a model whose denominator vanishes.
+    """
+    region, finite = formulation.known.copy(), np.isfinite(ratios.known).all(axis=1)
+    region[: len(proved)] = proved
+    region[np.array(formulation.table.extra)[finite]] = ratios.known[finite]
+    shown = finite & (ratios.signs == Sign.NEEDED)
     below = _denominators(formulation, ratios)
     region[below[(below >= 0) & (shown | (ratios.signs == Sign.SQUARE))], 0] = 0.0
-    return formulation, region
+    return region
 
 
-def ranges_in(formulation: Formulation, ratios: Ratios, region: np.ndarray) -> np.ndarray:
-    """The ratios' rows of a region of the problem from `resumed`."""
+def read_ranges(formulation: Formulation, ratios: Ratios, region: np.ndarray) -> np.ndarray:
+    """Give the ratios' rows of a region of such a problem."""
     below, (low, _) = _denominators(formulation, ratios), Box.of().enclose(ratios.polynomials[:, 1])
-    positive = np.where(below >= 0, region[below, 0] >= 0, low > 0) | np.isfinite(ratios.known).any(axis=1)
+    positive = np.where(below >= 0, region[below, 0] >= 0, low > 0) | np.isfinite(ratios.known).all(axis=1)
     doubtful = (ratios.signs == Sign.NEEDED) & ~positive
     return np.where(doubtful[:, None], [-np.inf, np.inf], region[formulation.table.extra])
 

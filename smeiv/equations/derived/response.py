@@ -13,10 +13,12 @@ import numpy as np
 from mpmath import iv
 
 from momentsos import algebra as alg
-from momentsos.algebra import Polynomial, down, up
+from momentsos.algebra import Polynomial, down, up, whole_lines
 
 from ...model.task import Task
 from .ratios import Ratios, Sign, delay_of
+
+_PARTS = ("square of gain", "tangent", "tangent with delay")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,23 @@ class ChannelResponse:
         pairs = [(a * a + b * b, c * c + d * d), (y, x), (y - late * x, x)][: self.count]
         polynomials = alg.stack([alg.stack(pair, axis=1) for pair in pairs], axis=1).reshape(-1, 2)
         signs = np.tile([Sign.SQUARE, Sign.NEEDED, Sign.ANY][: self.count], len(self.frequencies))
-        return Ratios.of(polynomials, gap, signs)
+        names = [point | {"part": part} for point in self.name_points() for part in _PARTS[: self.count]]
+        return Ratios(
+            polynomials,
+            np.array(names, object),
+            signs,
+            whole_lines(len(names)),
+            np.full((len(names), 2), gap),
+        )
+
+    def name_points(self) -> list[dict[str, Any]]:
+        """Give for each frequency the numbers that its ratios are made from."""
+        channel = {"output": self.output, "input": self.input, "delay": float(self.delays.mean())}
+        rows = np.column_stack([self.frequencies, self.angles, np.cos(self.angles), np.sin(self.angles)])
+        return [
+            channel | dict(zip(("frequency", "angle", "cos", "sin"), row, strict=True))
+            for row in rows.tolist()
+        ]
 
     def _parts(self, coefficients: Polynomial) -> tuple[Polynomial, Polynomial]:
         """The real and the imaginary part at each frequency."""

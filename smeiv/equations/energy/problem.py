@@ -1,4 +1,4 @@
-"""The range problem of one output under a bound on the noise's energy, and its proof.
+"""The range problem of one output under a bound on the noise's energy.
 
 Instruments turn the equation into r = Σ Wᵀ·noise, where r and each signal's W are linear in ψ. If that
 signal's noise has a norm of at most γ, then for any positive shares p with the sum 1, by Cauchy and Schwarz,
@@ -8,8 +8,7 @@ signal's noise has a norm of at most γ, then for any positive shares p with the
 The record is gone from this inequality, and it is a quadratic form in ψ, so it holds in any projective chart.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement, pairwise
 from typing import Any
@@ -25,8 +24,6 @@ from momentsos.proofs import Horizon, NodeRelaxation
 from ...model.task import Task
 from ..equation import Equation, delay_variable
 from ..formulation import Formulation
-from ..proof import Proof
-from ..quantities import Ratio
 from .monomials import Instruments, Monomials
 
 
@@ -178,18 +175,3 @@ def monomials_of(task: Task, equation: Equation, centre: np.ndarray) -> Monomial
     if centre.shape != equation.unknowns.shape:
         raise ValueError("its centre is for other unknowns")
     return Monomials(equation, centre=centre, norms=norms)
-
-
-@dataclass(frozen=True, eq=False)
-class EnergyProof(Proof):
-    """A proof about an `EnergyFormulation`, whose monomials are in the deviations from `centre`."""
-
-    centre: np.ndarray = field(kw_only=True)
-
-    def formulation(self, task: Task, ratios: Sequence[Ratio] = ()) -> EnergyFormulation:
-        """See `Proof`."""
-        equation = Equation(task.constraints, task.bands, self.output, self.rate)
-        formulation = EnergyFormulation(monomials_of(task, equation, self.centre), self.chart, 1, ratios)
-        if not (0 < self.rate < np.inf and formulation.valid and len(formulation.lifting.samples)):
-            raise ValueError("its chart is not invertible, or it has no samples")
-        return formulation

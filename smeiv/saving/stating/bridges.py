@@ -11,9 +11,10 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
+from momentsos.ranges import pack_array, to_runs
+
 from ...equations.formulation import Formulation
 from ...equations.tustin import Form
-from ..values import packed, runs_of
 
 # The windows of each round, in short ones. A model that is well known forgets its state only in a long one.
 _REACHES = (1, 1, 4, 16, 64, 256)
@@ -27,7 +28,11 @@ def bands_of(formulation: Formulation, region: np.ndarray) -> dict[str, Any]:
     equation, kept = formulation.lifting.equation, formulation.lifting.kept[0]
     stages = np.flatnonzero(np.isinf(equation.unfilled.output_band[1][kept]))
     centres, radii = (part[kept[stages]] for part in equation.output_band)
-    stated = {"samples": runs_of(kept[stages].tolist()), "centres": packed(centres), "radii": packed(radii)}
+    stated = {
+        "samples": to_runs(kept[stages].tolist()),
+        "centres": pack_array(centres),
+        "radii": pack_array(radii),
+    }
     rows, short, failing = _Rows(formulation, region), 4 * equation.order + 8, stages
     best: dict[int, tuple[slice, np.ndarray, np.ndarray, float]] = {}
     for reach in _REACHES if len(stages) else ():
@@ -43,9 +48,9 @@ def bands_of(formulation: Formulation, region: np.ndarray) -> dict[str, Any]:
         if not len(failing := stages[~((found > 0) & (found <= radii))]):
             runs = [[int(kept[window.start]), int(kept[window.stop - 1])] for window in windows]
             return stated | {
-                "least_radii": packed(found),
+                "least_radii": pack_array(found),
                 "windows": runs,
-                "multipliers": packed(np.concatenate(hints)),
+                "multipliers": pack_array(np.concatenate(hints)),
             }
         rows.radii[0][stages] = np.where(found > 0, np.minimum(found, radii), radii)
     return stated

@@ -8,6 +8,7 @@ import numpy as np
 from momentsos import algebra as alg
 from momentsos.algebra import Polynomial, dense_basis, name_of
 from momentsos.proofs import NodeRelaxation, Places
+from momentsos.ranges import pack_array
 
 from ...equations.energy.problem import EnergyFormulation
 from ...equations.equation import Equation, delay_variable
@@ -15,16 +16,15 @@ from ...equations.factoring import tustin_ranges
 from ...equations.formulation import Formulation
 from ...equations.joint import JointFormulation
 from ...equations.tustin import Form
-from ..values import packed
 
 Names = Mapping[int, str]
 """For the id of each variable."""
 
 
-def statement_of(formulation: Formulation, start: np.ndarray) -> dict[str, Any]:
+def state_output(formulation: Formulation, start: np.ndarray) -> dict[str, Any]:
     """The "statement" of a proof whose steps begin with this region."""
     if isinstance(formulation, EnergyFormulation):
-        return _energy_statement(formulation, start)
+        return _state_energy(formulation, start)
     lifting, names, ball = formulation.lifting, _names(formulation), formulation.ball
     equation, terms = lifting.equation, _term_names(lifting.equation)
     coefficients = [
@@ -40,11 +40,11 @@ def statement_of(formulation: Formulation, start: np.ndarray) -> dict[str, Any]:
         "bases": bases | {"ball": _bases(ball.relaxation, names)},
         "conditions": [_terms(condition, names) for condition in ball.conditions],
         **({} if formulation.as_products is None else {"products": _products(formulation, names)}),
-        "start": packed(start),
+        "start": pack_array(start),
     }
 
 
-def _energy_statement(formulation: EnergyFormulation, start: np.ndarray) -> dict[str, Any]:
+def _state_energy(formulation: EnergyFormulation, start: np.ndarray) -> dict[str, Any]:
     """The entries of ψ go by the names of the unknowns whose deviations they multiply."""
     lifting, names, far = formulation.lifting, _names(formulation), formulation.ball.fine
     equation, unknowns = lifting.equation, _listed(lifting.equation.unknowns, names)
@@ -66,18 +66,30 @@ def _energy_statement(formulation: EnergyFormulation, start: np.ndarray) -> dict
             "priors": [_terms(g, names) for g in formulation.far_priors],
             "bases": {"fine": far_bases, "coarse": far_bases},
         },
-        "start": packed(start),
+        "start": pack_array(start),
     }
 
 
-def ratio_quantities(formulation: Formulation, names: Mapping[int, str], first: int) -> list[dict[str, Any]]:
-    """The quantities from `first` on: the further ratios that have these names, and their denominators."""
-    below = formulation.table.denominators
-    named = {int(below[quantity]): f"denominator of {name}" for quantity, name in names.items()} | dict(names)
-    return [{"name": named[quantity]} for quantity in range(first, len(below))]
+def state_resumption(problem: Formulation | JointFormulation, output: int | None) -> dict[str, Any]:
+    """The "statement" of a resumed search: its bases, and the further quantities of this output.
+
+    Ratios go by their number. Each has the degree to which a projective chart fills up its two parts.
+    """
+    if isinstance(problem, JointFormulation):
+        parts, bases = problem.parts, _state_joint_bases(problem)
+    else:
+        parts, bases = (problem,), _both_bases(problem, [problem], names := _names(problem), names)
+    quantities: list[dict[str, Any]] = []
+    for part in (part for part in parts if part.lifting.equation.output == output):
+        for number, (quantity, ratio) in enumerate(zip(part.table.extra, part.ratios, strict=True)):
+            names_used = [f"ratio {number}"]
+            if int(part.table.denominators[quantity]) not in (-1, part.table.scale):
+                names_used.insert(0, f"denominator of ratio {number}")
+            quantities += [{"name": name, "degree": int(max(p.degree for p in ratio))} for name in names_used]
+    return {"bases": bases, "quantities": quantities}
 
 
-def joint_bases(formulation: JointFormulation) -> dict[str, Any]:
+def _state_joint_bases(formulation: JointFormulation) -> dict[str, Any]:
     """The "bases" of a joint proof, in the names of its outputs' variables."""
     parts, found = formulation.parts, []
     for whole, own in (
@@ -192,7 +204,7 @@ def _products(formulation: Formulation, names: Names) -> dict[str, Any]:
         "centre": chart.unknowns[1:, 0].tolist(),
         "scale": np.abs(chart.unknowns[1:, 1:]).max(axis=1).tolist(),
         "monomials": _monomials(parametrization.basis, deviations),
-        "complement": packed(chart.complement),
-        "inverse": packed(entries.coefficients(dense_basis(v.ids, 1))[0]),
-        "equalities": packed(parametrization.equalities(entries)[1]),
+        "complement": pack_array(chart.complement),
+        "inverse": pack_array(entries.coefficients(dense_basis(v.ids, 1))[0]),
+        "equalities": pack_array(parametrization.equalities(entries)[1]),
     }

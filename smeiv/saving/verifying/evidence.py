@@ -6,14 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import momentsos as ms
-from momentsos.proofs import REPLAY_TOLERANCE
 
 from ...equations.equation import Equation
 from ...model.bands import Bands
 from ...model.outliers import bands_at, outliers_needed
 from ...model.simulation.model import Witness
 from ...model.task import Task
-from ...paper.details import SavedDetails
 from ...search.outcome.notes import explained
 from ...search.outcome.outcome import Outcome, Status
 from ...search.outcome.union import admits_centre, unite
@@ -24,6 +22,9 @@ from ...search.witnesses.joint import both_ways, pushable
 from ...search.witnesses.remoteness import distant
 from ...search.witnesses.runaway import runaway_poles
 from ...search.witnesses.widening import least_noise_scale
+
+TOLERANCE = 1e-6
+"""The share of a bound by which a witness may pass it, as another machine rounds differently."""
 
 _ROUNDING = 1e-12  # Of a signal's norm: the error of simulating it again.
 
@@ -80,8 +81,8 @@ def _reasons(task: Task, output: int, witness: Witness) -> Iterator[Reason]:
     yield from runaway_poles(finder, [known, *pushed], names, np.inf)
 
 
-def witness_faults(witness: Witness, result: Outcome) -> Iterator[str]:
-    """The bounds, priors and ends that a simulated witness breaks."""
+def witness_faults(witness: Witness, result: Outcome, listed: bool) -> Iterator[str]:
+    """The bounds and priors that a simulated witness breaks, and the ends if the result has `listed` it."""
     task, constraints = result.task, result.task.constraints
     bands = bands_at(task, witness.model.delays)
     yield from (_sample_faults if task.rms is None else _norm_faults)(witness, task, bands)
@@ -90,12 +91,12 @@ def witness_faults(witness: Witness, result: Outcome) -> Iterator[str]:
     point = witness.model.rows(task.structure)[:, None]
     nearest = np.clip(point, result.outer[:, :1], result.outer[:, 1:])
     free = np.append(constraints.free, np.ones(len(task.structure.further_rows), bool))
-    if (nearest != point)[free].any():
+    if listed and (nearest != point)[free].any():
         yield "lies outside the outer intervals"
 
 
 def _sample_faults(witness: Witness, task: Task, bands: Bands) -> Iterator[str]:
-    room = 1 + REPLAY_TOLERANCE
+    room = 1 + TOLERANCE
     inside = np.isfinite(witness.u) & (np.abs(witness.u - bands.u) <= bands.u_radius * room)
     for sample, channel in np.argwhere(~inside)[:1]:
         yield f"leaves the bounds of input {channel + 1} at sample {bands.rows[sample]}"
@@ -107,7 +108,7 @@ def _sample_faults(witness: Witness, task: Task, bands: Bands) -> Iterator[str]:
 
 def _norm_faults(witness: Witness, task: Task, bands: Bands) -> Iterator[str]:
     """The feasible set takes up about one sample's share of a squared norm, so the tolerance is of that."""
-    room = 1 + REPLAY_TOLERANCE / len(bands)
+    room = 1 + TOLERANCE / len(bands)
     noises = np.where(np.isfinite(bands.y_noise), witness.y - bands.y, 0.0), witness.u - bands.u
     rounding = (_ROUNDING * np.linalg.norm(signals, axis=0) for signals in (bands.y, bands.u))
     for side, noise, bounds, slack in zip(
@@ -129,9 +130,7 @@ def _meets_priors(task: Task, values: np.ndarray) -> bool:
 def same_output(stated: Witness, simulated: Witness) -> bool:
     """Whether a witness states the output that its model gives."""
     size = np.abs(simulated.y).max(axis=0)
-    return stated.y.shape == simulated.y.shape and np.allclose(
-        stated.y, simulated.y, 0.0, REPLAY_TOLERANCE * size
-    )
+    return stated.y.shape == simulated.y.shape and np.allclose(stated.y, simulated.y, 0.0, TOLERANCE * size)
 
 
 def _claim_faults(result: Outcome) -> Iterator[str]:
@@ -142,7 +141,7 @@ def _claim_faults(result: Outcome) -> Iterator[str]:
             yield "the result speaks of a centre, but has none"
         elif result.center_feasible != admits(result.central_task, result.central_values):
             yield f"the centre is stated to be {'' if result.center_feasible else 'in'}feasible, but is not"
-    if not result.settings.get("shows_plant", True) and (result.witnesses or any(result.proofs)):
+    if not result.settings.get("shows_plant", True) and (result.witnesses or result.proofs):
         yield "the record is said not to show the plant, which hides the warnings, but the plant is bounded"
     if result.noise_scale is not None:
         found = least_noise_scale(task)
@@ -157,7 +156,7 @@ def _note_faults(result: Outcome) -> Iterator[str]:
     known = _figures(result, explained(result, [], np.inf)) | set(
         counts if result.status is Status.UNBOUNDED else ()
     )
-    if isinstance(result.details, SavedDetails):  # It counts ends, and names its period.
+    if result.settings.get("method") == "cs-tssos":  # It counts ends, and names its period.
         known |= {*range(result.outer.size + 1), float(f"{record.steps[0]:.12g}")}
     yield from _foreign_figures(result, known)
 

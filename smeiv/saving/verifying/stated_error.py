@@ -7,7 +7,6 @@ import numpy as np
 from ...errors import InputError
 from ...estimation.output_fit import OutputFit
 from ...estimation.tustin_error import estimated_error
-from ...model.discretization import SHAPES, shape_values
 from ...model.simulation.response import matched_response
 from ...model.task import Task
 from ...search.witnesses.corrected import centre_of, exceeded
@@ -17,14 +16,13 @@ _AGREEMENT = 0.01  # Between two estimates from one fit, which an iteration refi
 _WORSE_FIT = 2.0  # The ratio of squared errors beyond which a saved model is no least-squares fit.
 
 
-def error_faults(task: Task, older: bool, used: bool = True) -> Iterator[str]:
+def error_faults(task: Task, used: bool) -> Iterator[str]:
     """The size must be d in the bound d·φ, and an "auto" size must be the estimate.
 
-    An `older` result, of revision 1, has saved no shape without a name, and its estimate ignored fast poles.
     An estimate that no proof or witness has `used` may have been cut short by the time limit.
     """
-    error, shapes = task.discretization, _shapes(task, older)
-    if not shapes:
+    error, shape = task.discretization, task.discretization.shape
+    if shape is None or not np.allclose(error.size * shape, error.bound, _ROUNDING, 0.0):
         yield f"the discretization error is stated as {_listed(error.size)}, which disagrees with its bound"
     elif not used:
         return
@@ -33,24 +31,12 @@ def error_faults(task: Task, older: bool, used: bool = True) -> Iterator[str]:
             yield 'the discretization error is called "corrected", but does not cover the fitted model'
     elif error.kind == "auto" and not all(_is_fit(task, m) for m in range(len(task.fits))):
         yield 'the discretization error is called "auto", but rests on a model that does not fit the data'
-    elif error.kind == "auto" and not any(_is_estimate(task, shape, older) for shape in shapes):
+    elif error.kind == "auto" and not _is_estimate(task, shape):
         yield f'the discretization error {_listed(error.size)} is called "auto", but is not the estimate'
 
 
 def _listed(sizes: np.ndarray) -> str:
     return ", ".join(f"{size:.6g}" for size in sizes)
-
-
-def _shapes(task: Task, older: bool) -> list[np.ndarray]:
-    """The φ for which the bound is d·φ."""
-    error = task.discretization
-    candidates = [] if error.shape is None else [error.shape]
-    if older:
-        candidates += [shape_values(name, task.record, task.structure) for name in SHAPES]
-        # Any bound is d times some shape. But a constant one has a name, and then it is d itself.
-        if np.ptp(error.bound, axis=0).any():
-            candidates.append(error.bound / np.where(error.size > 0, error.size, 1.0))
-    return [shape for shape in candidates if np.allclose(error.size * shape, error.bound, _ROUNDING, 0.0)]
 
 
 def _is_fit(task: Task, output: int) -> bool:
@@ -62,10 +48,10 @@ def _is_fit(task: Task, output: int) -> bool:
     return not np.sum(((y - response) * weights) ** 2) > _WORSE_FIT * least + floor
 
 
-def _is_estimate(task: Task, shape: np.ndarray, older: bool) -> bool:
+def _is_estimate(task: Task, shape: np.ndarray) -> bool:
     bands, size = task.bands.with_error(np.zeros(1)), task.discretization.size
     try:
-        again = estimated_error(task, task.fitted(), shape, not older).size
+        again = estimated_error(task, task.fitted(), shape).size
     except InputError:
         return False
     negligible = _ROUNDING * np.abs(bands.y).max(axis=0) / np.where(shape.any(axis=0), shape.max(axis=0), 1.0)

@@ -1,13 +1,14 @@
 """One output's search over unknown delays and outliers.
 
-Witnesses give each end a *cutoff*, a little beyond the furthest of them. A fact is *settled* if its case is
-empty or lies within the cutoffs. For each range of delays, the search asks for a choice of outliers that no
-settled fact covers, and proves a fact that does. Where a case is too large for that, it drops fewer samples
+Witnesses give each end a *cutoff*, a little beyond the furthest of them. A case is *settled* if it is proved
+empty, or within the cutoffs. For each range of delays, the search asks for a choice of outliers that no
+settled case covers, and settles one that does. Where a case is too large for that, it drops fewer samples
 or halves the range. The cutoffs come nearer in stages, so that finite intervals come early.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from momentsos.jobs import Scheduler
 from momentsos.proofs import Undecided, hitting_set
 from momentsos.runtime import interruptible
 
-from ...equations.cases import CaseProof, Fact, halves, holds, joint_rows, premises, task_within
+from ...equations.cases import OutputCase, cover_rows, halves, holds, premises
 from ...equations.intervals import unknown_ranges
 from ...errors import InputError
 from ...model.sampling import Delays
@@ -24,6 +25,7 @@ from ...model.simulation.model import Witness
 from ...model.task import Task
 from ..effort import Effort
 from ..outcome.inner import inner_intervals
+from ..subjects import OutputLemma
 from ..witnesses.diagnosis import Reason, diagnose, hidden_by_input
 from ..witnesses.exploring import case_of, cells_in, confirmed, explore, step_of
 from ..witnesses.finder import Finder
@@ -41,6 +43,14 @@ _MOST_ATTEMPTS = 60  # For one that cannot, so that it does not take the time of
 _CLOSE_CALL = 1.15  # A large case that this factor on its bounds makes feasible is hard to prove empty.
 
 
+class _Proved(NamedTuple):
+    """A case that was searched, the rows that hold in it, and their proof."""
+
+    case: OutputCase
+    rows: np.ndarray
+    lemmas: list[OutputLemma]
+
+
 class CaseSearch:
     """What it has proved and found can be read at any moment, as for an `OutputSearch`."""
 
@@ -48,26 +58,26 @@ class CaseSearch:
         self.task, self.output, self.effort, self._aims = task, output, effort, aims
         self.reasons: list[Reason] = []
         self._witnesses: list[Witness] = []
-        self._facts: list[Fact] = []
-        self._rows: list[np.ndarray] = []
-        self._final: set[int] = set()  # The facts that count as settled because nothing can improve them.
+        self._proved: list[_Proved] = []
+        self._final: set[int] = set()  # The cases that count as settled because nothing can improve them.
         self._ranges: np.ndarray | None = unknown_ranges(task)
-        self._box: np.ndarray | None = None
+        self._box: tuple[tuple[float, float], ...] | None = None
+        self._box_lemmas: list[OutputLemma] = []
         self._pieces, self._suspects = [task.structure.delay_ranges], list(task.case.dropped[output])
         self._wanted: list[int] = []
         self._gap = effort.gap
 
     def ranges(self) -> np.ndarray | None:
-        """The proved ranges, as from `CaseProof.check`."""
+        """The proved ranges, as from `cover_rows`."""
         return self._ranges
 
     def witnesses(self) -> list[Witness]:
         """Those for this output alone."""
         return list(self._witnesses)
 
-    def proof(self) -> CaseProof:
+    def lemmas(self) -> list[OutputLemma]:
         """The proof of `ranges`."""
-        return CaseProof(self.output, tuple(self._facts))
+        return [lemma for proved in self._proved for lemma in proved.lemmas]
 
     def stages(self, scheduler: Scheduler, progress: Callable[[], None]) -> Iterator[None]:
         """Run the search, with a pause after each stage."""
@@ -92,9 +102,9 @@ class CaseSearch:
                     waiting += self._halves(piece)
             if self._ranges is not None and self.task.outliers and self._gap >= _STAGES[1]:
                 box = self._ranges[: len(self.task.structure.names)]
-                self._box = (
-                    box if np.isfinite(box[self.task.structure.positions_of(self.output)]).all() else None
-                )
+                finite = np.isfinite(box[self.task.structure.positions_of(self.output)]).all()
+                self._box = tuple((low, high) for low, high in box.tolist()) if finite else None
+                self._box_lemmas = self.lemmas()
             yield
 
     @property
@@ -129,15 +139,15 @@ class CaseSearch:
         return is_empty(rows) or not ((rows[:, 0] < cutoffs[:, 0]) | (rows[:, 1] > cutoffs[:, 1])).any()
 
     def _uncovered(self, piece: Delays, spared: int | None = None) -> list[int] | None:
-        """Outliers that no settled fact covers; with a `spared` sample, that no empty case refutes."""
+        """Outliers that no settled case covers; with a `spared` sample, that no empty case refutes."""
         cutoffs = self._cutoffs()
-        facts = [
-            fact
-            for i, (fact, rows) in enumerate(zip(self._facts, self._rows, strict=True))
-            if holds(fact.delays, piece)
+        cases = [
+            case
+            for i, (case, rows, _) in enumerate(self._proved)
+            if holds(case.delays, piece)
             and (is_empty(rows) or (spared is None and (i in self._final or self._within(rows, cutoffs))))
         ]
-        table = premises(facts, len(self.task.record))
+        table = premises(cases, len(self.task.record))
         table[:, [] if spared is None else [spared]] = False
         try:
             return hitting_set(table, self.task.outliers)
@@ -172,20 +182,19 @@ class CaseSearch:
         )
         run = (2 * unknowns + 1) * treatment.stride + treatment.window - 1
         kept = around_suspect(suspect, chosen, usable, run, treatment.window + treatment.stride - 1)
-        if (
-            kept is None
-            or (search := self._case(piece, dropped := tuple(np.flatnonzero(~kept).tolist()), self._box))
-            is None
-        ):
+        if kept is None:
             return False
-        return is_empty(self._proved(search, piece, dropped, self._box, None, _FEW_ATTEMPTS))
+        search = self._begin_case(
+            OutputCase(self.output, piece, tuple(np.flatnonzero(~kept).tolist()), self._box)
+        )
+        return search is not None and is_empty(self._prove(search, None, _FEW_ATTEMPTS))
 
     def _cover(self, piece: Delays, chosen: list[int]) -> bool:
-        """Add a settled fact that covers these outliers. False if the range must be halved first."""
+        """Settle a case that covers these outliers. False if the range must be halved first."""
         blocks = Blocks(chosen, len(self.task.record), self.task.outliers)
         blocks.pin(self._suspects if self._box is not None else [])
         while not self._over:
-            if (search := self._case(piece, blocks.dropped, None)) is None:
+            if (search := self._begin_case(OutputCase(self.output, piece, blocks.dropped))) is None:
                 if blocks.shrink():
                     continue
                 self._give_up()
@@ -208,14 +217,14 @@ class CaseSearch:
             ):  # Offsets and drifts wait for the last stage.
                 aims = np.where(np.isnan(aims), [-np.inf, np.inf], aims)
             attempts = _MOST_ATTEMPTS if smallest else _FEW_ATTEMPTS * bool(search.witnesses())
-            rows = self._proved(search, piece, blocks.dropped, None, aims, attempts)
+            rows = self._prove(search, aims, attempts)
             self._adopt(search)
             if self._within(rows, self._cutoffs()):
                 return True
             if wide or not blocks.shrink():
-                if not wide and search.proof() is None:
+                if not wide and not search.lemmas():
                     self._give_up()
-                self._final |= set() if wide else {len(self._facts) - 1}
+                self._final |= set() if wide else {len(self._proved) - 1}
                 return not wide
         return True
 
@@ -223,31 +232,30 @@ class CaseSearch:
         """A case that leaves nothing to prove from keeps every end open."""
         self._pieces, self.effort = [], replace(self.effort, deadline=-np.inf)
 
-    def _case(self, piece: Delays, dropped: tuple[int, ...], box: np.ndarray | None) -> OneCase | None:
+    def _begin_case(self, case: OutputCase) -> OneCase | None:
         try:
-            task = task_within(self.task, self.output, piece, dropped, box)
-            return OneCase(task, self.output, replace(self.effort, gap=self._gap))
+            return OneCase(
+                self.task,
+                case,
+                replace(self.effort, gap=self._gap),
+                None,
+                self._box_lemmas if case.box else (),
+            )
         except InputError:  # The case leaves no sample.
             return None
 
-    def _proved(
-        self,
-        search: OneCase,
-        piece: Delays,
-        dropped: tuple[int, ...],
-        box: np.ndarray | None,
-        aims: np.ndarray | None,
-        attempts: float,
-    ) -> np.ndarray:
-        """Search, and keep the fact even after Ctrl-C. Returns its rows."""
+    def _prove(self, search: OneCase, aims: np.ndarray | None, attempts: float) -> np.ndarray:
+        """Search, and keep the lemmas even after Ctrl-C. Returns the rows of the case."""
         task, rows = self.task, unknown_ranges(self.task)
         try:
-            search.prove(self._scheduler, aims, attempts, box is not None)
+            search.prove(self._scheduler, aims, attempts)
         finally:
-            if (proof := search.proof()) is not None:
-                rows = (fact := Fact(piece, dropped, box, proof)).rows(task, search.ranges())
-                self._facts, self._rows = [*self._facts, fact], [*self._rows, rows]
-                self._ranges = joint_rows(task, self._facts, self._rows, len(rows))
+            if lemmas := search.lemmas():
+                rows = search.case.rows(task, search.ranges())
+                self._proved = proved = [*self._proved, _Proved(search.case, rows, lemmas)]
+                self._ranges = cover_rows(
+                    task, [own.case for own in proved], [own.rows for own in proved], len(rows)
+                )
         self._progress()
         return rows
 
@@ -266,7 +274,7 @@ class CaseSearch:
     def _most_violated(self, search: OneCase, models: list[Witness], chosen: list[int]) -> int | None:
         """The dropped sample, but for the chosen ones, whose band these models leave furthest."""
         m, case = self.output, search.task.case
-        bands = task_within(self.task, m, case.delays, tuple(chosen), None).bands
+        bands = OutputCase(m, case.delays, tuple(chosen)).task(self.task).bands
         sizes = (
             np.max([np.abs(model.y[:, m] - bands.y[:, m]) for model in models], axis=0) / bands.y_radius[:, m]
         )

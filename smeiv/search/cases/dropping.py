@@ -1,4 +1,4 @@
-"""Which samples to drop in the next case, given a choice of outliers that no fact covers yet.
+"""Which samples to drop in the next case, given a choice of outliers that no settled case covers yet.
 
 The more a case drops, the more choices it covers, and the wider its ranges are.
 """

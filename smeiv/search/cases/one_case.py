@@ -19,11 +19,11 @@ class OneCase(OutputSearch):
         scheduler.run([self], lambda: None, self.effort.stop.set)
         return np.inf if self._near.point is None else self._near.point.scale
 
-    def prove(self, scheduler: Scheduler, aims: np.ndarray | None, attempts: float, boxed: bool) -> None:
+    def prove(self, scheduler: Scheduler, aims: np.ndarray | None, attempts: float) -> None:
         """Without a probe before it, the chart lies around the fit."""
         if self._near.point is None:
             self._near.point = replace(self._finder.begin(self.task.fits[self.output][0]), scale=1.0)
-        self._aims, self._most_attempts, self._phases = aims, attempts, self._proving(boxed)
+        self._aims, self._most_attempts, self._phases = aims, attempts, self._proving()
         scheduler.run([self], lambda: None, self.effort.stop.set)
 
     def phases(self) -> Iterator[Phase]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from momentsos import clock
 
-from ...equations.cases import halves, task_within
+from ...equations.cases import OutputCase, halves
 from ...model.sampling import Delays
 from ...model.task import Task
 from ..effort import Effort
@@ -73,7 +73,7 @@ def _within(finder: EnergyFinder, output: int, delays: Delays, deadline: float) 
     best, nearest = finder.centre, np.clip(model.delays, *limits.T)
     if (nearest != model.delays).any():
         best = finder.least_noise(finder.begin(model.values, nearest.tolist()), deadline, limits)
-    return DelayRange(delays, task_within(finder.task, output, delays, (), None), best)
+    return DelayRange(delays, OutputCase(output, delays).task(finder.task), best)
 
 
 def _excesses(finder: EnergyFinder, output: int, own: DelayRange, gap: float) -> Iterator[tuple[float, int]]:

@@ -17,14 +17,13 @@ from momentsos.proofs import End, ends_of
 from momentsos.ranges import RangeSearch
 from momentsos.runtime import interruptible
 
-from ...equations.cases import CaseProof, Fact
-from ...equations.energy.problem import EnergyProof
+from ...equations.cases import OutputCase, cover_rows
 from ...equations.equation import Equation
-from ...equations.intervals import unknown_ranges
-from ...equations.proof import ranges_of
+from ...equations.intervals import ranges_of, unknown_ranges
 from ...model.simulation.model import Witness
 from ...model.task import Task
 from ..effort import Effort
+from ..subjects import EnergyBound, OutputLemma, make_lemma
 from ..wanted import aimed_ends, wanted_ends
 from ..witnesses.diagnosis import Reason, hidden_by_input
 from ..witnesses.energy import EnergyFinder, Point
@@ -58,12 +57,6 @@ class _Running:
     def confined(self) -> bool:
         """Whether its horizon is proved empty."""
         return is_empty(self.search.outer) or bool(np.isfinite(self.search.outer[0]).all())
-
-    def proof(self) -> EnergyProof:
-        steps, formulation = self.search.ranges().proof, self.piece.formulation
-        lifting = formulation.lifting
-        stated = lifting.equation.output, lifting.equation.rate, formulation.chart, 1
-        return EnergyProof(steps.ball, steps.entries, steps.region, *stated, centre=lifting.centre)
 
 
 class EnergySearch:
@@ -180,9 +173,11 @@ class EnergySearch:
                         del wanted[end]
         return wanted
 
+    def _case(self, own: _Running) -> OutputCase:
+        return OutputCase(self.output, own.span.delays)
+
     def _rows(self, own: _Running) -> np.ndarray:
-        fact = Fact(own.span.delays, (), None, own.proof())
-        return fact.rows(self.task, ranges_of(own.piece.formulation, own.search.outer))
+        return self._case(own).rows(self.task, ranges_of(own.piece.formulation, own.search.outer))
 
     @property
     def refuted(self) -> bool:
@@ -191,24 +186,23 @@ class EnergySearch:
 
     def ranges(self) -> np.ndarray | None:
         """The proved ranges, as from `ranges_of`."""
-        if (proof := self.proof()) is None:
+        if not self.running:
             return unknown_ranges(self.task)
-        if isinstance(proof, CaseProof):
-            return proof.shown(self.task, list(map(self._rows, self.running)))
+        if self.task.has_cases:
+            rows = list(map(self._rows, self.running))
+            return cover_rows(self.task, list(map(self._case, self.running)), rows, len(rows[0]))
         return ranges_of(self.running[0].piece.formulation, self.running[0].search.outer)
 
     def witnesses(self) -> list[Witness]:
         """Those of the whole system."""
         return self._shared.witnesses()
 
-    def proof(self) -> EnergyProof | CaseProof | None:
+    def lemmas(self) -> list[OutputLemma]:
         """The proof of `ranges`."""
-        if not self.running:
-            return None
-        if not self.task.has_cases:
-            return self.running[0].proof()
-        facts = (Fact(own.span.delays, (), None, own.proof()) for own in self.running)
-        return CaseProof(self.output, tuple(facts))
+        return [
+            make_lemma(self.task, EnergyBound.of(self._case(own), own.piece.formulation), own.search)
+            for own in self.running
+        ]
 
 
 class EnergySearches:

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from momentsos.algebra import Polynomial
 from momentsos.proofs import contradicted
 
+from ...equations.derived.ratios import row_variables
 from ...model.simulation.model import Witness
 from ...model.task import Task
 
@@ -19,6 +21,18 @@ def inner_intervals(task: Task, witnesses: Sequence[Witness]) -> np.ndarray:
     nothing = np.full(len(task.structure.row_names), np.nan)
     values = np.array([nothing, *(witness.model.rows(task.structure) for witness in witnesses)])
     return np.column_stack([np.fmin.reduce(values), np.fmax.reduce(values)])
+
+
+def list_points(task: Task, witnesses: Sequence[Witness]) -> np.ndarray:
+    """Give a row for each witness, with the values of `row_variables`."""
+    rows = row_variables(task)[1]
+    return np.reshape([witness.model.rows(task.structure)[rows] for witness in witnesses], (-1, len(rows)))
+
+
+def evaluate_ratios(task: Task, ratios: Polynomial, witnesses: Sequence[Witness]) -> np.ndarray:
+    """Give a row for each pair of a numerator and a denominator, and a column for each witness."""
+    both = ratios.evaluate(row_variables(task)[0], list_points(task, witnesses))
+    return np.asarray((both[..., 0] / both[..., 1]).T)
 
 
 def witness_slack(task: Task) -> float:

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from momentsos.algebra import Box, as_polynomial, concatenate
 
 from ...equations.bridging import bridged, broken
-from ...equations.cases import CaseProof
 from ...equations.equation import Equation
 from ...equations.lifting import Lifting
-from ...equations.proof import Proof
 from ...estimation.cautions import cautions
 from ...estimation.output_fit import growth_of
 from ...model.assumptions import Assumptions, condensing
@@ -19,6 +18,7 @@ from ...model.constraints import hurwitz_conditions
 from ...model.discretization import ESTIMATES
 from ...model.records.rows import rows_text
 from ...model.task import Task
+from ..subjects import Resumption, choose_parent, group_by_case
 from .outcome import Outcome, Status
 
 INFEASIBLE_CENTRE = "The centre is not itself a feasible model: no noise within the bounds was found for it."
@@ -75,12 +75,15 @@ def _outcome(result: Outcome, reasons: Sequence[str], gap: float) -> list[str]:
                 f"The gap stays open because no useful bound was proved for some missing samples of "
                 f"{unbridged}. The proof takes the state after them as unknown, but witnesses do not."
             )
-        if excerpted := any(isinstance(p, Proof) and p.excerpt is not None for p in result.proofs):
+        if excerpted := any(lemma.subject.excerpt is not None for lemma in _sample_parents(result)):
             notes.append(
                 "The proof uses only a part of the record. For more, raise smeiv.limits.MAX_MEMORY_BYTES. "
                 "If the record is sampled far faster than the system moves, average it."
             )
-        if apart := result.task.coupled and (result.joint is None or result.task.constraints.ties_outputs):
+        joint = any(
+            isinstance(lemma.subject, Resumption) and not lemma.subject.ratios for lemma in result.proofs
+        )
+        if apart := result.task.coupled and (not joint or result.task.constraints.ties_outputs):
             notes.append(
                 "Outputs that share input noise, a delay or a prior are witnessed together, but the proof "
                 "leaves out some of what they share, so part of the gap cannot close."
@@ -154,17 +157,23 @@ def _scattered(result: Outcome) -> str:
 def _unbridged(result: Outcome) -> str:
     """The names of the outputs with a gap that even the final ranges cannot bridge."""
     task = result.task
-    return ", ".join(
-        f'"{task.record.output_names[proof.output]}"'
-        for proof in result.proofs
-        if proof is not None and _has_open_gaps(task, proof)
-    )
-
-
-def _has_open_gaps(task: Task, proof: Proof | CaseProof) -> bool:
     if task.rms is not None:
-        return bool(np.isinf(task.bands.y_noise[:, proof.output]).any())
-    return isinstance(proof, Proof) and broken(bridged(proof.formulation(task), proof.region))
+        outputs = np.flatnonzero(np.isinf(task.bands.y_noise).any(axis=0)).tolist()
+    else:
+        outputs = [
+            lemma.subject.output
+            for lemma in _sample_parents(result)
+            if broken(bridged(lemma.subject.pose(task), lemma.region))
+        ]
+    return ", ".join(f'"{task.record.output_names[m]}"' for m in outputs)
+
+
+def _sample_parents(result: Outcome) -> list[Any]:
+    """The main lemma of each output, where the bounds are on each sample and no cases are open."""
+    if result.task.has_cases or result.task.rms is not None:
+        return []
+    parents = map(choose_parent, group_by_case(result.task, result.proofs).values())
+    return [lemma for lemma in parents if lemma and lemma.derivation]
 
 
 def _conditions(result: Outcome) -> list[str]:

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...equations.cases import CaseProof, proved_outliers
-from ...equations.joint_proof import JointProof
-from ...equations.proof import Proof
+from momentsos.proofs import Lemma
+
 from ...errors import InputError
 from ...estimation.causes import causes
 from ...estimation.cautions import Caution, cautions, rough_inputs, weak_inputs
@@ -23,6 +22,7 @@ from ...model.sampling import Case
 from ...model.simulation.model import Model, Witness
 from ...model.simulation.response import matched_witness
 from ...model.task import Task
+from ..subjects import conclude_outliers
 from ..witnesses.corrected import beyond_correction
 from .estimates import Estimate, SavedEstimate
 from .inner import inner_intervals
@@ -66,8 +66,8 @@ class Outcome:
         A row (lower, upper) for each of `task.structure.row_names`: coefficients, offsets and the like.
     witnesses : tuple of Witness
         Feasible models. They give the inner ends.
-    proofs : tuple of Proof, CaseProof or None
-        One for each output.
+    proofs : tuple of momentsos.proofs.Lemma
+        The lemmas that prove the outer ends, each after those that it assumes.
     notes : tuple of str
         Why the status is what it is, and what the proof is conditional on.
     noise_scale : float or None
@@ -85,8 +85,6 @@ class Outcome:
         What `estimate` returned, where it is to stand beside the intervals in the table and the JSON.
     derived : mapping or None
         What `characteristics` returned, where `fit` has searched for them.
-    joint : JointProof or None
-        The proof that narrows outputs with a shared noisy input together, from where `proofs` end.
     by_intersample : mapping
         Where the input may be either: the result for "smooth" and that for "hold", the better fit first.
         `task` and `details` are then those of the first, and `proofs` is empty unless the other is falsified.
@@ -96,7 +94,7 @@ class Outcome:
     task: Task
     outer: np.ndarray
     witnesses: tuple[Witness, ...]
-    proofs: tuple[Proof | CaseProof | None, ...]
+    proofs: tuple[Lemma[Any], ...]
     notes: tuple[str, ...] = ()
     noise_scale: float | None = None
     center_feasible: bool | None = None
@@ -106,7 +104,6 @@ class Outcome:
     details: Any = None
     estimated: Estimate | SavedEstimate | None = None
     derived: Mapping[str, Interval] | None = None
-    joint: JointProof | None = None
     by_intersample: Mapping[str, "Outcome"] = field(default_factory=dict)
 
     @property
@@ -208,11 +205,9 @@ class Outcome:
         if self.possible:
             by_output = zip(*(part.proved_outliers for part in self.possible), strict=True)
             return tuple(tuple(sorted(set.intersection(*map(set, own)))) for own in by_output)
-        proofs = self.proofs if self.status is not Status.FALSIFIED and self.task.outliers else ()
-        found = {
-            p.output: tuple(proved_outliers(self.task, p.facts)) for p in proofs if isinstance(p, CaseProof)
-        }
-        return tuple(found.get(m, ()) for m in range(self.task.structure.shape[0]))
+        if self.status is Status.FALSIFIED or not self.task.outliers:
+            return ((),) * self.task.structure.shape[0]
+        return conclude_outliers(self.task, self.proofs)
 
     @property
     def central_task(self) -> Task:

@@ -34,7 +34,7 @@ def unite(parts: Sequence[Outcome], center_feasible: bool | None) -> Outcome:
         stopped=next((part.stopped for part in possible if part.stopped), None),
     )
     if len(possible) > 1:  # The proofs of one part say nothing of the other's models.
-        united = replace(united, proofs=(), joint=None)
+        united = replace(united, proofs=())
     return replace(united, notes=tuple(_notes(united)))
 
 

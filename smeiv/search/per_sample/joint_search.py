@@ -3,23 +3,24 @@
 An output's own proof lets it choose its own noise for that input, but a model needs one noise for all.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from momentsos.algebra import Polynomial, is_empty, whole_lines
+from momentsos.algebra import is_empty, whole_lines
 from momentsos.jobs import Phase
-from momentsos.proofs import End, ends_of
+from momentsos.proofs import Derivation, End, Lemma, ends_of
 from momentsos.ranges import Hints, Incumbent, RangeSearch
 
+from ...equations.derived.ratios import Ratios
 from ...equations.joint import JointFormulation
-from ...equations.joint_proof import JointProof, joint_formulation, joint_ranges, own_proofs
-from ...equations.proof import Proof
 from ...model.task import Task
 from ..effort import Effort
 from ..outcome.outcome import Outcome
+from ..subjects import Resumption, SampleBounds, choose_joint_parents, pose_jointly
 from ..witnesses.finder import Finder, Found
 from .excerpts import Excerpts
 from .local_search import OutputDescent, hints_for
@@ -59,11 +60,13 @@ class JointDescent:
         return None if found is None else self.incumbent(found)
 
 
-class Shared(NamedTuple):
-    """A joint problem, and the positions of the samples that it uses. None stands for all."""
+class JointProblem(NamedTuple):
+    """A joint problem, a function that builds it again, and the subject and the premises of its lemma."""
 
     formulation: JointFormulation
-    excerpt: np.ndarray | None
+    pose: Callable[[], JointFormulation]
+    subject: Resumption
+    assumes: tuple[Lemma[Any], ...]
 
 
 class JointSearch:
@@ -76,14 +79,14 @@ class JointSearch:
         self,
         task: Task,
         effort: Effort,
-        shared: Shared,
+        problem: JointProblem,
         finder: Finder,
         found: Sequence[Found],
         wanted: Mapping[End, float],
         aims: Mapping[End, float] | None = None,
     ) -> None:
-        (formulation, self._excerpt), parts = shared, shared.formulation.parts
-        self.formulation = formulation
+        self._problem = problem
+        formulation, parts = problem.formulation, problem.formulation.parts
         descents = tuple(OutputDescent.of(finder, part) for part in parts)
         local = JointDescent(formulation, descents, finder.unknowns_at(task.fitted()))
         own = list(map(hints_for, parts))
@@ -105,17 +108,16 @@ class JointSearch:
 
     def ranges(self) -> np.ndarray | None:
         """The proved ranges, as from `ranges_of`."""
-        return joint_ranges(self.formulation, self.search.outer)
+        return self._problem.formulation.ranges(self.search.outer)
 
     def found(self) -> list[Found]:
         """The witnesses, of all outputs together."""
         return [incumbent.witness for incumbent in self.search.ranges().incumbents]
 
-    def proof(self) -> JointProof:
+    def lemma(self) -> Lemma[Resumption]:
         """The proof of `ranges`."""
-        steps = self.search.ranges().proof
-        outputs = tuple(part.lifting.equation.output for part in self.formulation.parts)
-        return JointProof(steps.ball, steps.entries, steps.region, outputs, self._excerpt)
+        steps, (formulation, pose, subject, assumes) = self.search.ranges().proof, self._problem
+        return Lemma(subject, steps.region, Derivation(pose, steps, formulation.known), assumes)
 
 
 def sharing_outputs(task: Task) -> list[int]:
@@ -124,11 +126,11 @@ def sharing_outputs(task: Task) -> list[int]:
     return list(np.flatnonzero((uses & (uses.sum(axis=0) > 1)).any(axis=1)).tolist())
 
 
-def shared_formulation(
-    task: Task, effort: Effort, proofs: Sequence[Proof], finder: Finder, found: Sequence[Found]
-) -> Shared | None:
-    """The joint problem of these proofs' outputs. None if it has no sample, or too many."""
-    outputs = [proof.output for proof in proofs]
+def join_outputs(
+    task: Task, effort: Effort, parents: Sequence[Lemma[SampleBounds]], finder: Finder, found: Sequence[Found]
+) -> JointProblem | None:
+    """Build the joint problem of these lemmas' outputs. None if it has no sample, or too many."""
+    outputs = [parent.subject.output for parent in parents]
     marks = [
         Excerpts(finder.equations[m]).limiting(
             [(one.witness.model.values, one.point.noise[:, m]) for one in found], 0
@@ -141,8 +143,9 @@ def shared_formulation(
         effort, task.constraints, task.bands, outputs
     ):
         return None
-    formulation = joint_formulation(task, proofs, excerpt)
-    return Shared(formulation, excerpt) if len(formulation.parts[0].lifting.kept[0]) else None
+    pose = partial(pose_jointly, task, parents, excerpt)
+    problem = JointProblem(pose(), pose, Resumption(), tuple(parents))
+    return problem if len(problem.formulation.parts[0].lifting.kept[0]) else None
 
 
 def ends_for(formulation: JointFormulation, values: np.ndarray) -> dict[End, float]:
@@ -156,19 +159,35 @@ def ends_for(formulation: JointFormulation, values: np.ndarray) -> dict[End, flo
     }
 
 
-def joint_range(
-    result: Outcome, ratio: Polynomial, effort: Effort, finder: Finder, found: Sequence[Found]
-) -> tuple[np.ndarray, list[Found]]:
-    """The range of a ratio in one output's unknowns, by resuming a result's search; and its witnesses."""
-    task, joint, nothing = result.task, result.joint, (whole_lines(1), list(found))
-    proofs = own_proofs(result.proofs, sharing_outputs(task) if joint is None else joint.outputs) or []
-    owners = [np.isin(ratio.support, finder.equations[proof.output].unknowns.ids).all() for proof in proofs]
-    if not any(owners) or (shared := shared_formulation(task, effort, proofs, finder, found)) is None:
-        return nothing
-    part, region = int(np.argmax(owners)), shared.formulation.known if joint is None else joint.region
-    formulation = shared.formulation.resumed(region, part, (ratio[0], ratio[1]))
+def resume_jointly(
+    result: Outcome, one: Ratios, effort: Effort, finder: Finder, found: Sequence[Found]
+) -> tuple[np.ndarray, Lemma[Resumption], list[Found]] | None:
+    """Bound one ratio in one output's unknowns with all outputs that share its noise; None if there are none.
+
+    Returns its range, the lemma and the witnesses.
+    """
+    task, (ratio,) = result.task, one.polynomials
+    parents = choose_joint_parents(task, result.proofs, sharing_outputs(task)) or []
+    owners = [
+        np.isin(ratio.support, finder.equations[own.subject.output].unknowns.ids).all() for own in parents
+    ]
+    if not any(owners) or (plain := join_outputs(task, effort, parents, finder, found)) is None:
+        return None
+    earlier = [own for own in result.proofs if own.assumes == plain.assumes and not own.subject.ratios][:1]
+    part = int(np.argmax(owners))
+    further = earlier[0].region if earlier else plain.formulation.known, part, (ratio[0], ratio[1])
+    problem = JointProblem(
+        formulation := plain.formulation.resumed(*further),
+        partial(_pose_resumed, plain.pose, *further),
+        Resumption(one.names.tolist(), parents[part].subject.output),
+        (*parents, *earlier),
+    )
     quantity = formulation.starts[part + 1] - 1
-    wanted = dict.fromkeys(ends_of([quantity]), effort.gap)
-    search = JointSearch(task, effort, shared._replace(formulation=formulation), finder, found, wanted)
+    wanted = dict.fromkeys(ends_of([quantity]), float(np.nanmin(one.gaps)))
+    search = JointSearch(task, effort, problem, finder, found, wanted)
     outer = search.search.run().outer
-    return np.array([[np.inf, -np.inf]]) if is_empty(outer) else outer[[quantity]], search.found()
+    return -whole_lines(1) if is_empty(outer) else outer[[quantity]], search.lemma(), search.found()
+
+
+def _pose_resumed(pose: Callable[[], JointFormulation], *further: Any) -> JointFormulation:
+    return pose().resumed(*further)

@@ -1,6 +1,6 @@
 """The search for one output: witnesses, a chart around them, and the range search in that chart."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count, takewhile
 
@@ -10,15 +10,16 @@ from momentsos.jobs import Phase, Routine, each
 from momentsos.proofs import End
 from momentsos.ranges import Hints, RangeSearch
 
+from ...equations.cases import OutputCase
 from ...equations.formulation import Formulation
 from ...equations.lifting import Lifting
-from ...equations.proof import Proof
 from ...equations.quantities import Table
 from ...estimation.output_fit import OutputFit
 from ...model.simulation.model import Witness
 from ...model.task import Task
 from ..charts import chart_around
 from ..effort import Effort
+from ..subjects import OutputLemma
 from ..wanted import aimed_ends, wanted_ends
 from ..witnesses.diagnosis import Reason, diagnose, hidden_by_input
 from ..witnesses.finder import Found
@@ -27,9 +28,9 @@ from ..witnesses.remoteness import is_remote
 from ..witnesses.runaway import runaway_poles
 from .excerpts import Excerpts
 from .local_search import OutputDescent, guides
-from .proofs import Proofs, Running
-from .second_start import restless_search, with_premises
+from .second_start import add_premises, search_with_restarts
 from .size import most_samples
+from .stages import Stages
 from .surveys import Surveys
 
 _UNBOUNDED_ATTEMPTS = 3  # The finite ends of an unbounded set rarely close at all.
@@ -44,7 +45,7 @@ class OutputSearch:
     """A search for the scheduler. What it has proved and found can be read at any moment.
 
     With `aims`, rows as in `Result.outer`, it seeks to prove just those ends, whatever gap they leave.
-    An aim of NaN leaves its end to the gap.
+    An aim of NaN leaves its end to the gap. `assumes` are the lemmas that show the case's box.
 
     Attributes
     ----------
@@ -52,15 +53,27 @@ class OutputSearch:
         Why some coefficients of this output are unbounded.
     """
 
-    def __init__(self, task: Task, output: int, effort: Effort, aims: np.ndarray | None = None) -> None:
-        self.task, self.output, self.effort, self._aims = task, output, effort, aims
+    def __init__(
+        self,
+        whole: Task,
+        case: OutputCase,
+        effort: Effort,
+        aims: np.ndarray | None = None,
+        assumes: Sequence[OutputLemma] = (),
+    ) -> None:
+        self.task = task = case.task(whole)
+        self.output = output = case.output
+        self.case = case
+        self.effort = effort
+        self._aims = aims
         self._near = WitnessSearch(task, effort, [output])
         self._finder = self._near.finder
         self.reasons: list[Reason] = hidden_by_input(self._finder.equations[0], task.record.input_names)
         self._excerpts, self._most_attempts = Excerpts(self._finder.equations[0]), np.inf
         self._most_samples = most_samples(effort, task.constraints, self._finder.bands, [output])
         (self._equation,) = self._finder.equations
-        self._proofs, self._widening = Proofs(task), 1.0
+        self._stages = Stages(whole, case, assumes)
+        self._widening = 1.0
 
     def phases(self) -> Iterator[Phase]:
         """A first witness; distant ones, or else one for each end; and then the ranges."""
@@ -80,24 +93,24 @@ class OutputSearch:
 
     def ranges(self) -> np.ndarray | None:
         """The proved ranges, as from `ranges_of`."""
-        return self._proofs.ranges()
+        return self._stages.ranges()
 
     def witnesses(self) -> list[Witness]:
         """Those for this output alone."""
         return [found.witness for found in self._found() + self._distant()]
 
-    def proof(self) -> Proof | None:
+    def lemmas(self) -> list[OutputLemma]:
         """The proof of `ranges`."""
-        return self._proofs.proof()
+        return self._stages.lemmas()
 
     def _found(self) -> list[Found]:
-        running = self._proofs.running
-        incumbents = () if running is None or running.cuts is not None else running.search.ranges().incumbents
+        running = self._stages.running
+        incumbents = () if running is None or not running.subject.resumable else running.search.incumbents
         return [incumbent.witness for incumbent in incumbents] or self._near.found
 
-    def _surveys(self, boxed: bool = False) -> Surveys:
+    def _surveys(self) -> Surveys:
         def begun(excerpt: np.ndarray) -> RangeSearch | None:
-            if (formulation := self._formulation(excerpt, boxed)) is None:
+            if (formulation := self._formulation(excerpt)) is None:
                 return None
             wanted, (local, hints) = self._wanted(formulation.table), self._guides(formulation, np.inf)
             return self._run(
@@ -105,24 +118,24 @@ class OutputSearch:
             )
 
         rows = self.task.structure.positions_of(self.output)
-        return Surveys(self._excerpts, self._proofs, begun, rows, self._most_samples)
+        return Surveys(self._excerpts, self._stages, begun, rows, self._most_samples)
 
-    def _proving(self, boxed: bool = False) -> Iterator[Phase]:
-        yield from self._branching(boxed)
-        yield from self._second_start(boxed)
+    def _proving(self) -> Iterator[Phase]:
+        yield from self._branching()
+        yield from self._second_start()
 
-    def _branching(self, boxed: bool) -> Iterator[Phase]:
+    def _branching(self) -> Iterator[Phase]:
         """Branch and bound. In a long record, on more and more samples until no end is left open."""
         excerpts, settled = self._excerpts, set[End]()
         for level in count():
             excerpt = excerpts.limiting(self._limiting_models(), level)
             size = excerpts.known if excerpt is None else int(excerpt.sum())
             if size > _SLOW:
-                yield from self._surveys(boxed).before(size)
+                yield from self._surveys().before(size)
             if excerpts.long and size > self._most_samples:
-                yield from self._surveys(boxed).largest()
+                yield from self._surveys().largest()
                 return
-            if (formulation := self._formulation(excerpt, boxed)) is None:
+            if (formulation := self._formulation(excerpt)) is None:
                 return
             last = excerpt is None or bool(self._distant())
             local, hints = self._guides(formulation, np.inf if last else _EXCERPT_ATTEMPTS * (1 + level) ** 2)
@@ -139,9 +152,9 @@ class OutputSearch:
             settled |= set(wanted) - set(search.unsettled)
             del formulation, local, hints, incumbents, search  # Before the next, and larger, is built.
 
-    def _second_start(self, boxed: bool) -> Iterator[Phase]:
+    def _second_start(self) -> Iterator[Phase]:
         """Where the search got no first ball, bound the offset and the missing samples, and begin again."""
-        running = self._proofs.running
+        running = self._stages.running
         if not running or not running.search.unsettled or self.stopped():
             return
         if any(np.isin(reason.parameters, self._alphas()).any() for reason in self.reasons):
@@ -149,25 +162,22 @@ class OutputSearch:
         if np.isfinite(running.search.outer[: len(running.formulation.lifting.t)]).all():
             return
         models = [found.witness.model.values for found in self._found()] or [self.task.fits[self.output][0]]
-        if (restless := restless_search(self.task, self._equation, models, self.effort)) is None:
+        if (second := search_with_restarts(self._equation, models, self.effort)) is None:
             return
         self._end()
-        self._proofs.running = restless
-        yield from restless.search.phases()
-        if (rows := self.ranges()) is not None and (
-            equation := with_premises(self._equation, restless, rows)
-        ):
+        stage = self._stages.start(second.formulation, second.search, 1.0, second.restarts)
+        yield from stage.search.phases()
+        if (rows := self.ranges()) is not None and (equation := add_premises(self._equation, second, rows)):
             self._equation = equation
-            yield from self._branching(boxed)
+            yield from self._branching()
 
     def _end(self) -> None:
-        """Keep the witnesses and the proof of the running search."""
+        """Keep the witnesses and the lemma of the running search."""
         self._near.found = self._found()
-        self._proofs.end()
+        self._stages.end()
 
     def _run(self, formulation: Formulation, search: RangeSearch) -> RangeSearch:
-        self._proofs.running = Running(self.task, search, formulation, self._widening)
-        return search
+        return self._stages.start(formulation, search, self._widening, None).search
 
     def _limiting_models(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The parameters and the output noise of each witness, or else of the model that came nearest."""
@@ -193,7 +203,7 @@ class OutputSearch:
     def _alphas(self) -> np.ndarray:
         return np.concatenate([group.alpha for group in self.task.structure.groups_of(self.output)])
 
-    def _formulation(self, excerpt: np.ndarray | None, boxed: bool) -> Formulation | None:
+    def _formulation(self, excerpt: np.ndarray | None) -> Formulation | None:
         """The equation in a chart around the witnesses; None without usable samples or a chart.
 
         It ends the search before it.
@@ -218,7 +228,7 @@ class OutputSearch:
         confined = np.isfinite(constraints.upper[alphas] - constraints.lower[alphas]).all()
         own = np.isin(finder.unknowns.ids, equation.unknowns.ids)
         others = np.reshape([one.point.values for one in found], (len(found), len(own)))
-        chart = chart_around(lifting, centre[own], others[:, own], not confined, boxed)
+        chart = chart_around(lifting, centre[own], others[:, own], not confined, self.case.box is not None)
         formulation = Formulation(lifting, chart, self.effort.order)
         return formulation if formulation.valid else None
 

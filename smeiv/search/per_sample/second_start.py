@@ -8,6 +8,7 @@ output's own equation whole again.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -16,31 +17,35 @@ from momentsos.proofs import ends_of
 from momentsos.ranges import RangeSearch
 
 from ...equations.bridging import bridged
-from ...equations.equation import Equation, Granted
+from ...equations.equation import Equation, MissingBands
 from ...equations.formulation import Formulation
 from ...equations.lifting import Lifting
-from ...model.task import Task
 from ..charts import chart_around
 from ..effort import Effort
 from ..witnesses.finder import Finder
 from .excerpts import LONG, Excerpts
 from .local_search import guides
-from .proofs import Running
 
 _ROOM = 1.3  # A premise's radius over the proved one, for another machine's rounding.
 _GAP, _ATTEMPTS = 0.3, 4  # The bands need only be of the right size.
-_REACH = 4  # In runs of n + 1 samples. Missing samples further from a cut are left to the usual bridges.
+_REACH = 4  # In runs of n + 1 samples. Missing samples further from a restart are left to the usual bridges.
 
 
-def restless_search(
-    task: Task, own: Equation, models: Sequence[np.ndarray], effort: Effort
-) -> Running | None:
-    """The search that `with_premises` needs, around models with these parameters; None if it cannot help."""
-    cuts = _cuts(own)
-    near = _near(own, cuts)
+class SecondStart(NamedTuple):
+    """The search on an equation whose state is unknown at the start and at the samples `restarts`."""
+
+    formulation: Formulation
+    search: RangeSearch
+    restarts: tuple[int, ...]
+
+
+def search_with_restarts(own: Equation, models: Sequence[np.ndarray], effort: Effort) -> SecondStart | None:
+    """Set up the search that `add_premises` needs, around these models; None if it cannot help."""
+    restarts = _choose_restarts(own)
+    near = _near(own, restarts)
     if not (np.isinf(own.output_band[1][near]).any() or _takes_offset(own)):
         return None
-    finder = Finder([equation := own.restless(cuts)])
+    finder = Finder([equation := own.with_restarts(restarts)])
     excerpts = Excerpts(equation)
     lifting = Lifting(equation, excerpts.informative(LONG) | near if excerpts.long else None)
     if not (len(lifting.kept[0]) and len(equation.unknowns)):
@@ -57,20 +62,20 @@ def restless_search(
     start = local.sought(None, finder.descent.begin(points[0]), effort.seconds_left)
     incumbents = [local.incumbent(start)] if start else []
     search = RangeSearch(formulation, wanted, local, incumbents, budget=effort, hints=hints)
-    return Running(task, search, formulation, 1.0, cuts)
+    return SecondStart(formulation, search, restarts)
 
 
-def with_premises(own: Equation, restless: Running, rows: np.ndarray) -> Equation | None:
-    """The equation with what a restless search and these proved rows show for it; None if that is nothing."""
-    offset = granted = None
+def add_premises(own: Equation, second: SecondStart, rows: np.ndarray) -> Equation | None:
+    """Add the offset's range from these rows, and bands for missing samples. None if neither is finite."""
+    offset = bands = None
     ends = rows[own.constraints.structure.row_of("offset", own.output)]
     if _takes_offset(own) and np.isfinite(ends).all():
         offset = float(ends.mean()), float(_ROOM * np.ptp(ends) / 2 + 4 * np.spacing(np.abs(ends).max()))
-    centres, radii = bridged(restless.formulation, restless.search.outer, outermost=True).equation.output_band
-    new = np.flatnonzero(_near(own, restless.cuts or ()) & np.isinf(own.output_band[1]) & np.isfinite(radii))
+    centres, radii = bridged(second.formulation, second.search.outer, outermost=True).equation.output_band
+    new = np.flatnonzero(_near(own, second.restarts) & np.isinf(own.output_band[1]) & np.isfinite(radii))
     if len(new):
-        granted = Granted(new, centres[new], _ROOM * radii[new])
-    return replace(own, offset=offset, granted=granted) if offset or granted else None
+        bands = MissingBands(new, centres[new], _ROOM * radii[new])
+    return replace(own, offset=offset, missing_bands=bands) if offset or bands else None
 
 
 def _takes_offset(equation: Equation) -> bool:
@@ -79,20 +84,20 @@ def _takes_offset(equation: Equation) -> bool:
     return structure.at_rest and structure.offset and not structure.drift
 
 
-def _cuts(equation: Equation) -> tuple[int, ...]:
+def _choose_restarts(equation: Equation) -> tuple[int, ...]:
     """The changes of each exact input that never changes without a missing sample close by."""
-    bands, cuts = equation.bands, set[int]()
+    bands, restarts = equation.bands, set[int]()
     spoilt = _within(np.isinf(equation.output_band[1]), equation.order + 1)
     for j in set(equation.inputs) - {*equation.noisy, *equation.swept} if bands.correction is None else ():
         changes = np.flatnonzero(np.append(False, np.diff(bands.u[:, j]) != 0) & ~bands.first)
-        cuts |= set(changes.tolist()) if spoilt[changes].all() else set()
-    return tuple(sorted(cuts))
+        restarts |= set(changes.tolist()) if spoilt[changes].all() else set()
+    return tuple(sorted(restarts))
 
 
-def _near(equation: Equation, cuts: tuple[int, ...]) -> np.ndarray:
-    """Marks on the samples around each cut, and each start at rest."""
+def _near(equation: Equation, restarts: tuple[int, ...]) -> np.ndarray:
+    """Marks on the samples around each restart, and each start at rest."""
     places = equation.bands.first & equation.constraints.structure.at_rest
-    places[list(cuts)] = True
+    places[list(restarts)] = True
     return _within(places, _REACH * (equation.order + 1))
 
 

@@ -9,7 +9,7 @@ from momentsos.jobs import Phase
 from momentsos.ranges import RangeSearch
 
 from .excerpts import Excerpts
-from .proofs import Proofs
+from .stages import Stages
 
 _CHEAP = 3  # A survey has at most one in so many of the samples of the search that it comes before.
 _STALLED = 0.7  # A survey that leaves more of most widths is the last.
@@ -17,13 +17,13 @@ _STALLED = 0.7  # A survey that leaves more of most widths is the last.
 
 @dataclass(frozen=True, eq=False)
 class Surveys:
-    """`begun` gives the search of an excerpt, or None, and has `proofs` keep what it proves.
+    """`begun` gives the search of an excerpt, or None, and has `stages` keep what it proves.
 
     `rows` are those of the output's coefficients, and no excerpt has more than `most` samples.
     """
 
     excerpts: Excerpts
-    proofs: Proofs
+    stages: Stages
     begun: Callable[[np.ndarray], RangeSearch | None]
     rows: np.ndarray
     most: int
@@ -43,5 +43,5 @@ class Surveys:
             yield from search.survey()
 
     def _widths(self) -> np.ndarray:
-        ranges = self.proofs.ranges()
+        ranges = self.stages.ranges()
         return np.zeros(len(self.rows)) if ranges is None else np.ptp(ranges[self.rows], axis=1)

@@ -4,11 +4,7 @@ import numpy as np
 import pytest
 
 import momentsos as ms
-from momentsos.jobs.budget import Budget
-from momentsos.proofs.ranges.ball import Ball, BallProblem
-from momentsos.proofs.ranges.polynomials import PolynomialRanges
 from momentsos.proofs.ranges.relaxation import NodeRelaxation
-from momentsos.ranges.first_ball import BallSolver
 
 t, x, e = ms.variables("t"), ms.variables("x", (1, 1)), ms.variables("e", (1, 1))
 
@@ -62,14 +58,3 @@ def test_a_false_range_is_given_up_and_reported(monkeypatch):
     with pytest.warns(ms.InternalFault):
         found = ms.variable_range(ms.Problem(0, [1 - t * t]), t + 2, time_limit=5)
     assert (found.lower, found.upper) == (-np.inf, np.inf) and found.inner_upper > 2
-
-
-def test_a_ball_in_cones_counts_only_if_they_hold_every_direction():
-    """Saved proofs can have cones. On a² + 4·b² ≤ 4, the largest norm is 2."""
-    x = ms.variables("x", 2)
-    relaxation = PolynomialRanges(ms.Problem(0, [4 - x[0] ** 2 - 4 * x[1] ** 2]), x[0]).fine
-    slabs = {(i,): ((x[1 - i] + x[i]) * (x[i] - x[1 - i])).reshape(1) for i in (0, 1)}
-    duals = {cone: BallSolver(BallProblem(relaxation, g), Budget()).bound() for cone, g in slabs.items()}
-    whole = BallProblem(relaxation, ms.constant([]))
-    assert 2 <= whole.radius(Ball(duals)) < 2.001
-    assert whole.radius(Ball({(1,): duals[(1,)]})) == np.inf

@@ -131,7 +131,7 @@ def test_a_proof_does_not_hold_for_a_larger_set():
     assert (outer[:, 0] <= larger.min(axis=0)).all() and (larger.max(axis=0) <= outer[:, 1]).all()
     for problem, forged in [
         (Family(ellipse(20 * SHAPE)), proof),
-        (Family(ellipse()), replace(proof, ball=Ball({}, 1.0))),
+        (Family(ellipse()), replace(proof, ball=Ball(radius=1.0))),
     ]:
         with pytest.raises(ValueError, match="at infinity"):
             forged.replay(problem)

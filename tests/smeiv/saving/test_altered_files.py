@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from random_options import simulated
 
 import smeiv
+from momentsos.ranges import pack_array, unpack_array
 from smeiv import checker
 from smeiv.saving.document import checksum
 from smeiv.saving.files import saved_form
-from smeiv.saving.values import packed, packed_counts, unpacked, unpacked_counts
+from smeiv.saving.values import packed_counts, unpacked_counts
 
 KINDS = {
     "plain": {"input_noise": True, "prior": "stable"},
@@ -72,14 +73,14 @@ def with_false_end(kind, row, side):
     outer, document = np.where(result.outer == true, false, result.outer), json.loads(text)
     inside = [w for w in result.witnesses if outer[row, 0] <= w.model.values[row] <= outer[row, 1]]
     forged = replace(result, outer=outer, witnesses=tuple(inside), center_feasible=None, notes=())
-    document |= {"summary": forged.summary(), "outer": packed(outer)}
+    document |= {"summary": forged.summary(), "outer": pack_array(outer)}
     document["witnesses"] = [
         own for own, w in zip(document["witnesses"], result.witnesses, strict=True) if w in inside
     ]
     for holder, key, _ in list(places(document["proofs"])):
         if is_array(holder[key]) and key in ("region", "rows"):
-            values = unpacked(holder[key], None, 2)
-            holder[key] = packed(np.where(values == true, false, values))
+            values = unpack_array(holder[key], None, 2)
+            holder[key] = pack_array(np.where(values == true, false, values))
         elif isinstance(holder[key], float) and holder[key] == true:
             holder[key] = float(false)
     return document
@@ -99,9 +100,11 @@ def alter(document, rng, parts):
         holder[key] = json.loads(json.dumps(other[place]))
     elif way > 2 and is_array(value):
         whole = key == "counts"
-        values = unpacked_counts(value) if whole else unpacked(value, *value["shape"])
+        values = unpacked_counts(value) if whole else unpack_array(value, *value["shape"])
         values = np.where(rng.random(values.shape) < rng.choice([0.1, 1]), values * factor, values)
-        holder[key] = packed_counts(values.clip(-1e18, 1e18).astype(np.int64)) if whole else packed(values)
+        holder[key] = (
+            packed_counts(values.clip(-1e18, 1e18).astype(np.int64)) if whole else pack_array(values)
+        )
     elif way > 2 and type(value) in (int, float):
         holder[key] = float(value * factor) if type(value) is float else value + int(rng.choice([-1, 1]))
     elif way > 2 and isinstance(value, list | bool):

@@ -10,10 +10,10 @@ import pytest
 import small_results as small
 
 import smeiv
+from momentsos.ranges import pack_array, unpack_array
 from smeiv import checker
 from smeiv.saving.document import checksum
 from smeiv.saving.files import saved_form
-from smeiv.saving.values import packed, unpacked
 
 
 @cache
@@ -120,14 +120,14 @@ def _with_half_a_horizon(proof):
 
 def _with_a_better_value(proof):
     step = last_bound(proof)
-    region = unpacked(proof["region"], None, 2)
+    region = unpack_array(proof["region"], None, 2)
     step["value"] = region[step["end"] // 2].mean()
     region[divmod(step["end"], 2)] = step["value"]
-    proof["region"] = packed(region)
+    proof["region"] = pack_array(region)
 
 
 def _with_another_centre(proof):
-    proof["centre"] = packed(unpacked(proof["centre"], None) * 1.01)
+    proof["centre"] = pack_array(unpack_array(proof["centre"], None) * 1.01)
 
 
 def _with_a_negative_share(proof):
@@ -136,7 +136,7 @@ def _with_a_negative_share(proof):
 
 def _with_other_instruments(proof):
     for own in proof["instruments"]:
-        own["mixing"] = packed(unpacked(own["mixing"], None, None)[::-1])
+        own["mixing"] = pack_array(unpack_array(own["mixing"], None, None)[::-1])
 
 
 def _with_a_premise(proof):
@@ -212,8 +212,8 @@ def test_the_checkers_inequality_holds_at_a_witness_for_any_instruments(make):
     recipe = proof["instruments"][0]
     assert 0 <= least_eigenvalue(recipe) < 0.2
     for _ in range(5):
-        mixing = unpacked(recipe["mixing"], None, None)
-        other = {"mixing": packed(mixing * rng.uniform(0.5, 1.5, mixing.shape))}
+        mixing = unpack_array(recipe["mixing"], None, None)
+        other = {"mixing": pack_array(mixing * rng.uniform(0.5, 1.5, mixing.shape))}
         other |= {
             key: (recipe[key] * rng.uniform(0.3, 3, len(recipe[key]))).tolist() for key in ("gains", "shares")
         }
@@ -275,7 +275,7 @@ def test_a_false_characteristic_is_refused(name, tmp_path):
 def test_a_gain_rests_on_its_steps():
     ratios = (document := saved(small.fitted))["proofs"][0]["statement"]["ratios"]
     factors = last_bound(ratios["dc_gain"])["matrices"]["factors"]
-    factors[0] = packed(0 * unpacked(factors[0], None, None))
+    factors[0] = pack_array(0 * unpack_array(factors[0], None, None))
     assert verdict(document).status == checker.REJECTED
     del document["proofs"][0]["statement"]["ratios"]
     assert "the lower end of dc_gain is not proved" in verdict(document).reasons

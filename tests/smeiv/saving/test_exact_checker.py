@@ -18,10 +18,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import smeiv
+from momentsos.ranges import pack_array, unpack_array
 from smeiv import checker
 from smeiv.saving.document import checksum, write_document
 from smeiv.saving.files import saved_form
-from smeiv.saving.values import packed, packed_counts, unpacked, unpacked_counts
+from smeiv.saving.values import packed_counts, unpacked_counts
 
 VERSION_1 = Path(__file__).parent / "files" / "result-version-1.json"
 
@@ -129,7 +130,7 @@ def test_a_false_status_is_rejected():
         (lambda file: file["summary"]["discretization_error"].update(size=[1.0]), 1, "misstated"),
         (lambda file: file["summary"].update(status="stable"), 1, "status is unknown"),
         (lambda file: file["summary"].update(intersample={"hold": "falsified"}), 1, "has one result"),
-        (lambda file: file.update(outer=packed(small.bounded().inner)), 1, 'not that in "outer"'),
+        (lambda file: file.update(outer=pack_array(small.bounded().inner)), 1, 'not that in "outer"'),
         (
             lambda file: file["summary"]["outliers"].append(
                 {"output": file["data"]["outputs"][0], "record": 1, "row": 7}
@@ -181,9 +182,9 @@ def test_a_negative_weight_is_rejected():
 
 def test_a_claim_counts_only_where_its_region_reaches():
     step = bounds(document := saved())[0]
-    region = unpacked(step["region"], None, 2)
+    region = unpack_array(step["region"], None, 2)
     region[0, 0] = np.nextafter(region[0, 0], np.inf)
-    step["region"] = packed(region)
+    step["region"] = pack_array(region)
     assert verdict(document).status == checker.REJECTED
 
 

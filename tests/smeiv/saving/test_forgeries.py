@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import small_results as small
+from momentsos.ranges.saving.rechecking import overclaims
 
 import smeiv
 from momentsos.proofs.ranges.ball import Ball
-from momentsos.ranges.saving.rechecking import overclaims
 from smeiv.model.discretization import Discretization
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import small_results as small
+from smeiv.equations.proof import REVISION
 
 import smeiv
-from smeiv.equations.proof import REVISION
 
 DATA = Path(__file__).parent / "files"
 

@@ -9,10 +9,10 @@ from random_options import simulated
 from random_systems import experiment, inside
 
 import smeiv
+from momentsos.ranges import pack_array, unpack_array
 from smeiv import checker
 from smeiv.saving.document import checksum
 from smeiv.saving.files import saved_form
-from smeiv.saving.values import packed, unpacked
 
 
 def solved(missing, offset, **options):
@@ -120,7 +120,7 @@ def test_the_exact_checker_wants_them_proved_too(lacking, forgery):
     if forgery == "alone":
         del proof["others"]
     else:
-        proof["granted"]["radii"] = packed(unpacked(proof["granted"]["radii"], None) / 2)
+        proof["granted"]["radii"] = pack_array(unpack_array(proof["granted"]["radii"], None) / 2)
     verdict = checker.check(document | {"checksum": checksum(document)})
     assert verdict.status == checker.REJECTED and "band of a missing sample" in verdict.reasons[0]
 

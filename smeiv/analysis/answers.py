@@ -1,7 +1,7 @@
-"""What is proved of the poles, as data."""
+"""What is proved of the poles and the characteristics, as data."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from ..model.interval import Interval
 from ..model.simulation.model import Witness
@@ -43,18 +43,32 @@ class Stability:
         return self.text
 
 
-class Poles(dict[str, Interval]):
-    """An `Interval` for each name, such as "real_part1" or "modulus2[1,2]". It prints as a table.
+class NamedRanges(dict[str, Interval]):
+    """An `Interval` for each name. It prints as a table."""
 
-    Within one denominator, real parts and moduli are each numbered from the least, and each pole counts.
-    """
+    heading: ClassVar[str]
 
     def to_list(self) -> list[dict[str, Any]]:
         """For JSON, in the form of a result's parameters."""
         return [{"name": name, **interval.to_dict()} for name, interval in self.items()]
 
     def __repr__(self) -> str:
-        return text_table(interval_rows("pole", self))
+        return text_table(interval_rows(self.heading, self))
 
     def _repr_html_(self) -> str:
-        return html_table(interval_rows("pole", self))
+        return html_table(interval_rows(self.heading, self))
+
+
+class Poles(NamedRanges):
+    """An `Interval` for each name, such as "real_part1" or "modulus2[1,2]". It prints as a table.
+
+    Within one denominator, real parts and moduli are each numbered from the least, and each pole counts.
+    """
+
+    heading = "pole"
+
+
+class Characteristics(NamedRanges):
+    """An `Interval` for each name, such as "dc_gain" or "damping[1,2]". It prints as a table."""
+
+    heading = "characteristic"
