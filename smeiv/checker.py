@@ -1794,7 +1794,7 @@ def divisor_limits(part: Chart, alpha: list[str], a: list[Poly], box: Box) -> di
 
 
 def exclude(multiples: list[list[Poly]], box: Box, limits: dict[str, Interval], stated: Box) -> None:
-    """Show by bisection that no monic polynomial within the limits, but outside those stated, divides them."""
+    """Show by bisection that no monic polynomial within the limits, but outside `stated`, divides them."""
     waiting, scales = [limits], limits
     if not empty(stated.values()):
         waiting = [
@@ -2080,6 +2080,11 @@ class Search:
             return ends if not ratio.bottom.degree and ratio.bottom.terms.get((), 0) > 0 else LINE
         (part,) = (part for part in self.parts if name in part.ratios)
         return ends if part.keeps_sign(name) and self.root[below][0] >= 0 else LINE
+
+    def confirm(self, entry: Any) -> None:
+        """Require that the root lies in the region that a lemma states, as the library goes on from that."""
+        holds = empty(self.root) or all(map(inside, self.root, self.region(entry)))
+        require(holds, "its steps do not lead to the region that it states")
 
     def _settle(self) -> None:
         """Pass ends from the root down to the leaves, and from their hull back, until none moves."""
@@ -2367,7 +2372,9 @@ class Check:
                 if lemma["subject"]["kind"] == "resumed":
                     self._follow_resumed(lemma, [document["lemmas"][i]["subject"] for i in lemma["assumes"]])
                 else:
-                    self._follow_output(place, lemma["subject"] | lemma["derivation"])
+                    self._follow_output(
+                        place, lemma["derivation"] | lemma["subject"] | {"region": lemma["region"]}
+                    )
 
     @contextmanager
     def _attempt(self, place: str) -> Iterator[None]:
@@ -2403,6 +2410,7 @@ class Check:
             search.follow(proof["entries"], proof["statement"]["bases"])
         finally:  # The root holds after any step.
             self._learn_rows(known, search)
+        search.confirm(proof["region"])
         if "bands" in proof["statement"] and not empty(search.root):
             search.bridge(proof["statement"]["bands"])
             known.bridged.append(part.signals[part.y])
@@ -2477,6 +2485,8 @@ class Check:
                 ends = iter(search.root)
                 for _, own_search in parents.values():
                     own_search.root = [next(ends) for _ in own_search.root]
+        if not ratios:
+            search.confirm(lemma["region"])
 
     def _apply_priors(
         self, rows: dict[str, Interval], levels: list[Level], wanted: Box
@@ -3141,11 +3151,12 @@ class StatedEnd(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """The exit status, the reasons for any but 0, and the ends."""
+    """The exit status, the reasons for any but 0, the ends, and whether all lemmas were followed."""
 
     status: int
     reasons: list[str]
     ends: Sequence[StatedEnd] = ()
+    followed: bool = False
 
 
 def compute_checksum(document: Mapping[str, Any]) -> str:
@@ -3314,7 +3325,7 @@ def _judge_analyses(
             further += stated_ends(Answers(possible, document["data"]).list_claims(analysis))
     if reasons := [f"the {end.side} end of {end.name} is not proved" for end in further if not end.proved]:
         return Verdict(BEYOND if skipped else REJECTED, skipped + reasons, [*ends, *further])
-    return Verdict(PROVED, [], [*ends, *further])
+    return Verdict(PROVED, [], [*ends, *further], not skipped)
 
 
 def report(document: Any, verdict: Verdict) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 import smeiv
-from smeiv.saving.document import checksum
+from smeiv.checker import compute_checksum as checksum
 
 TS = 0.1
 NAMES = {"input_names": [r"$\bad{ <b>u</b>"], "output_names": ["<script>alert(1)</script> $温度$"]}

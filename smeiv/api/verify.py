@@ -24,6 +24,7 @@ from ..saving.analyses import write_answer
 from ..saving.document import read_document, write_document
 from ..saving.files import open_document, state_proofs
 from ..saving.samples import write_data
+from ..saving.stating.lemmas import names_own_quantities
 from ..saving.values import Damaged, part
 from ..saving.verifying.analyses import find_analysis_faults
 from ..saving.verifying.evidence import TOLERANCE, same_output, statement_faults, union_faults, witness_faults
@@ -190,7 +191,20 @@ def verify(
             raise VerificationError(reasons + faults, verdict.status == checker.BEYOND and not faults)
         if faults := faults or list(_find_statement_faults(rebuilt)):
             raise VerificationError(faults)
-    return verification
+        if verification.afresh or (
+            verdict.followed and all(map(names_own_quantities, split_result(rebuilt).values()))
+        ):
+            return verification
+    return replace(verification, result=_forget_steps(rebuilt))
+
+
+def _forget_steps(result: Result) -> Result:
+    """Keep further searches from going on from regions that were not confirmed. They search afresh instead."""
+    parts = {
+        name: replace(own, proofs=tuple(replace(lemma, derivation=None, assumes=()) for lemma in own.proofs))
+        for name, own in split_result(result).items()
+    }
+    return result_of(join_parts(result, parts))
 
 
 def _write_in_memory(result: Result) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The lemmas of a result as a file states them: cut down to what its answers need, and put into words."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -168,3 +169,32 @@ def list_derived_rows(result: Outcome) -> list[str]:
         result.outer, np.concatenate([*map(np.ravel, stated), *(own.region.ravel() for own in lemmas)])
     )
     return [name for name, ends in zip(structure.row_names, known, strict=True) if not ends.all()]
+
+
+def names_own_quantities(result: Outcome) -> bool:
+    """Whether the saved lemmas about single outputs mean by their variables and quantities what the library does.
+
+    The exact checker takes those from a lemma's statement, and a further search from its subject.
+    """
+    for lemma in result.proofs:
+        if isinstance(lemma.subject, OutputSubject) and isinstance(lemma.derivation, Mapping):
+            stated = lemma.derivation["statement"]
+            try:
+                own = state_output(lemma.subject.pose(result.task), lemma.region)
+            except ValueError:
+                return False
+            if not all(
+                _agree(stated[key], own[key]) for key in ("unit", "period", "unknowns", "psi", "quantities")
+            ):
+                return False
+    return True
+
+
+def _agree(first: Any, second: Any) -> bool:
+    """Whether two JSON values are equal but for rounding."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_agree(first[key], second[key]) for key in first)
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_agree, first, second))
+    numbers = isinstance(first, float) and isinstance(second, float)
+    return math.isclose(first, second, rel_tol=1e-12) if numbers else bool(first == second)
