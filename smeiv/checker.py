@@ -2610,10 +2610,12 @@ def exponential(z: Complex) -> Complex:
 
 def angle_of(z: Complex, guess: float) -> Interval:
     """A range that holds the angle of z, up to whole turns. It is narrow if the guess is good."""
-    x, y = multiply(z, exponential((0, -Fraction(guess))))
+    turn = Fraction(guess if abs(guess) > 2**-30 else 0)  # No turn leaves no doubt, which a tiny angle needs.
+    x, y = multiply(z, exponential((0, -turn)))
     require(2 * abs(y) < x, "an angle is far from the stated one")
-    doubt = abs(y / x) ** 3 + 4 * EXP_ERROR
-    return Fraction(guess) + y / x - doubt, Fraction(guess) + y / x + doubt
+    low, high = sorted([y / x, y / x - (y / x) ** 3 / 3])
+    doubt = 4 * EXP_ERROR * bool(turn)
+    return turn + low - doubt, turn + high + doubt
 
 
 def halve(cell: Cell) -> tuple[Cell, Cell]:

@@ -1,7 +1,8 @@
 """Small identifications that the tests of results share. The data come from SciPy's simulation."""
 
 import json
-from functools import cache
+from dataclasses import replace
+from functools import cache, wraps
 
 import numpy as np
 from scipy import signal
@@ -14,6 +15,18 @@ NAMES = {"input_names": [r"$\bad{ <b>u</b>"], "output_names": ["<script>alert(1)
 QUICK = {"discretization_error": 0.0, "gap": 0.1, "workers": 1}
 TRUE = [4.0, 5.0, 8.0]
 """8/(s² + 5s + 4), with poles at −1 and −4."""
+
+
+def shared(make):
+    """Identify once, and give each caller a result that has not been asked any further question."""
+    once = cache(make)
+
+    @wraps(make)
+    def copy(*given):
+        result = once(*given)
+        return replace(result, analyses=list(result.analyses))
+
+    return copy
 
 
 def tustin(numerator, denominator, u):
@@ -41,24 +54,24 @@ def lag_record():
     return smeiv.Record(u, tustin([3.0], [1.0, 2.0], u) + noise(0.02, 16), TS)
 
 
-@cache
+@shared
 def bounded():
     return smeiv.identify(record(), 2, relative_degree=2, output_noise=0.025, **QUICK)
 
 
-@cache
+@shared
 def falsified():
     return smeiv.identify(record(), 1, output_noise=0.01, **QUICK)
 
 
-@cache
+@shared
 def unbounded():
     """An input that stays at zero says nothing of the numerator."""
     decay = np.exp(-2 * TS * np.arange(20)) + noise(0.01, 20)
     return smeiv.identify(smeiv.Record(np.zeros(20), decay, TS), 1, output_noise=0.02, **QUICK)
 
 
-@cache
+@shared
 def two_outputs():
     """3/(s + 2) from the first input, and −1/(s + 1) from the second one after two steps, with offsets."""
     u = np.column_stack([excitation(30, 3), excitation(30, 4)])
@@ -86,7 +99,7 @@ def held(numerator, denominator, u):
     return signal.lsim((numerator, denominator), u, TS * np.arange(len(u)), interp=False)[1]
 
 
-@cache
+@shared
 def by_rms(delay=0.0):
     """3/(s + 2) around the input 5, with an offset, a missing sample and whitened noise."""
     u = excitation(80, 6)
@@ -97,31 +110,31 @@ def by_rms(delay=0.0):
     return smeiv.identify(data, 1, output_rms=0.027, **stated, **RMS)
 
 
-@cache
+@shared
 def by_rms_with_delay():
     return by_rms((0.0, 3 * TS))
 
 
-@cache
+@shared
 def by_rms_with_input_noise():
     u = excitation(60, 7)
     data = smeiv.Record(u + noise(0.02, 60, 8), held([3.0], [1.0, 2.0], u) + noise(0.02, 60), TS)
     return smeiv.identify(data, 1, output_rms=0.013, input_rms=0.013, at_rest=True, **RMS)
 
 
-@cache
+@shared
 def by_rms_falsified():
     return smeiv.identify(record(), 1, output_rms=0.012, intersample="smooth", **QUICK)
 
 
-@cache
+@shared
 def by_rms_unbounded():
     """A constant input with an unknown state hides β₁."""
     data = smeiv.Record(np.ones(80), held([4.0], [1.0, 1.2, 4.0], np.ones(80)) + noise(0.02, 80), TS)
     return smeiv.identify(data, 2, output_rms=0.0125, **RMS)
 
 
-@cache
+@shared
 def fitted():
     """4/(s² + 1.2s + 4), with its gain, frequency and damping."""
     u = excitation(150, 9)

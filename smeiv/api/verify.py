@@ -129,7 +129,7 @@ class Verification:
             parts.insert(1, f"The saved proof did not suffice, so the ends were proved afresh{within}.")
         stated = "".join(f"\n  {heading}: {text}" for heading, text in self.assumptions)
         estimate = "" if result.estimated is None else "the estimate, "
-        estimate += "the size and the origin of the discretization error, " * _lacks_error_origin(result)
+        estimate += "the origin of the discretization error, " * _lacks_error_origin(result)
         unchecked = f"Not checked: {estimate}the time taken, the settings of the search, "
         unchecked += "and the wording of the notes."
         parts += [f"This holds under these assumptions:{stated}", paragraphs(result.warnings), unchecked]
@@ -199,12 +199,12 @@ def verify(
 
 
 def _forget_steps(result: Result) -> Result:
-    """Keep further searches from going on from regions that were not confirmed. They search afresh instead."""
+    """Keep further searches from going on from regions that were not confirmed. They search afresh."""
     parts = {
         name: replace(own, proofs=tuple(replace(lemma, derivation=None, assumes=()) for lemma in own.proofs))
         for name, own in split_result(result).items()
     }
-    return result_of(join_parts(result, parts))
+    return result_of(join_parts(result, parts), result.analyses)
 
 
 def _write_in_memory(result: Result) -> dict[str, Any]:
@@ -226,7 +226,8 @@ def _name_part(result: Outcome, name: str) -> str:
 def _find_witness_faults(rebuilt: Result, given: Outcome) -> Iterator[str]:
     """Check the discretization error and the witnesses. `given` is the result as the caller holds it."""
     for name, own in split_result(rebuilt).items():
-        faults = [] if _lacks_error_origin(own) else list(error_faults(own.task, not _is_blank(own)))
+        # The time limit may have cut short an estimate on which nothing rests.
+        faults = list(error_faults(own.task, not (_lacks_error_origin(own) or _is_blank(own))))
         further = [witness for analysis in rebuilt.analyses for witness in analysis.witnesses.get(name, ())]
         for number, witness in enumerate([*own.witnesses, *further], 1):
             listed = number <= len(own.witnesses)

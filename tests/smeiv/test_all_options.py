@@ -28,8 +28,7 @@ def checked(case, path, **changes):
             assert not (found.inner_lower < found.lower or found.inner_upper > found.upper), name
         result.save(path)
         assert smeiv.load(path).summary() == result.summary()
-        exact = changes.get("method") != "cs-tssos"
-        assert smeiv.verify(path, case.record, exact=exact).result.status == result.status
+        assert smeiv.verify(path, case.record, exact=True).result.status == result.status
         assert str(result).startswith(result.status)
     return result
 
@@ -112,6 +111,9 @@ def test_derived_ranges():
         with searched_by_excerpts(case.excerpts):
             result = smeiv.identify(case.record, **case.told, gap=0.3, time_limit=2 * SECONDS, workers=1)
             derived_ranges_hold(case, result)
+            result.characteristics(gap=0.3, time_limit=SECONDS / 2)
+            result.stability(time_limit=SECONDS / 2)
+        assert len(smeiv.verify(result, case.record, exact=True).result.analyses) == len(result.analyses)
 
     test()
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_systems import experiment, identified, inside, multisine, trapezoid
+from saved_files import replayed
 from scipy.optimize import linprog
 
 import smeiv
@@ -173,9 +174,12 @@ def test_a_solver_that_lies_costs_tightness_and_never_soundness(damage):
 def test_a_proof_replays_and_proves_less_when_it_is_damaged():
     result = identified(*experiment(3, 2)[:2])
     (proof,) = result.proofs
-    np.testing.assert_array_equal(proof.check(result.task)[:-1], result.outer[:-1])
-    moved = [replace(e, anchor=e.anchor * 1.01) if isinstance(e, Claim) else e for e in proof.entries]
-    lower, upper = replace(proof, entries=tuple(moved)).check(result.task)[:-1].T
+    np.testing.assert_array_equal(replayed(proof)[:-1], result.outer[:-1])
+    moved = [
+        replace(e, anchor=e.anchor * 1.01) if isinstance(e, Claim) else e
+        for e in proof.derivation.steps.entries
+    ]
+    lower, upper = replayed(proof, replace(proof.derivation.steps, entries=tuple(moved)))[:-1].T
     assert (lower <= result.inner_lower).all() and (upper >= result.inner_upper).all()
 
 

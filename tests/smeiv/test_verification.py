@@ -4,13 +4,12 @@ from functools import cache
 import numpy as np
 import pytest
 import small_results as small
+from saved_files import assert_refused, saved_form, unpack_counts, verify_document
 
 import smeiv
-from momentsos.proofs.ranges.regions import End
-from momentsos.proofs.ranges.relaxation import Claim
-from momentsos.ranges import first_ball, node_solver
+from momentsos.ranges import first_ball, node_solver, pack_array, unpack_array
+from momentsos.ranges.saving.arrays import pack_counts
 from smeiv.model.simulation.response import simulated_witness
-from smeiv.paper.details import SavedDetails, end_proofs
 
 
 @cache
@@ -34,12 +33,6 @@ def moved(result, row, side, share):
     return replace(result, outer=outer)
 
 
-def with_claims(change):
-    (proof,) = small.bounded().proofs
-    entries = tuple(change(entry) if isinstance(entry, Claim) else entry for entry in proof.entries)
-    return replace(small.bounded(), proofs=(replace(proof, entries=entries),))
-
-
 @pytest.mark.parametrize("make", [small.bounded, small.falsified, small.unbounded, small.two_outputs])
 def test_a_true_result_passes_without_a_solver(make, tmp_path, monkeypatch):
     result = make()
@@ -58,70 +51,76 @@ def test_the_assumptions_are_printed():
         assert words in text
 
 
-@pytest.mark.parametrize("share", [1e-5, -1e-5, 0.3])
+@pytest.mark.parametrize("share", [1e-9, 1e-5, 0.3])
 @pytest.mark.parametrize("side", [0, 1])
 def test_a_moved_end_is_rejected(side, share):
-    rejected(moved(small.bounded(), 1, side, share), f"{('lower', 'upper')[side]} end of alpha1")
+    rejected(moved(small.bounded(), 1, side, share), f"({('lower', 'upper')[side]}|inner) end of alpha1")
 
 
-def test_last_digits_may_differ_and_the_difference_is_reported():
-    verification = smeiv.verify(moved(small.bounded(), 0, 0, 1e-9), small.record())
-    assert verification.difference == pytest.approx(1e-9, rel=1e-3)
-    assert np.array_equal(verification.result.outer, small.bounded().outer)
-
-
-def test_a_claim_whose_region_is_a_last_digit_too_small_still_counts():
-    result = with_claims(lambda claim: replace(claim, region=np.nextafter(claim.region, [np.inf, -np.inf])))
-    assert smeiv.verify(result, small.record()).difference < 1e-8
-
-
-def test_rounding_differences_do_not_grow_along_a_delicate_proof():
+def test_a_delicate_proof_passes():
     """The least discretization error leaves a thin set, whose proof has large multipliers."""
     options = small.QUICK | {"discretization_error": "minimal", "gap": 0.2}
     result = smeiv.identify(small.lag_record(), 1, output_noise=0.005, **options)
-    (proof,) = result.proofs
-    for direction in (-np.inf, np.inf):
-        matrix = proof.chart.matrix.copy()
-        matrix[1:] = np.nextafter(matrix[1:], direction)
-        elsewhere = replace(proof, chart=replace(proof.chart, matrix=matrix))
-        assert smeiv.verify(replace(result, proofs=(elsewhere,)), small.lag_record()).difference < 1e-6
+    assert smeiv.verify(result, small.lag_record(), exact=True).result.status == "bounded"
+
+
+def _scale_counts(table, change):
+    table["counts"] = pack_counts(change(unpack_counts(table["counts"])))
 
 
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        (lambda claim: replace(claim, dual=claim.dual * 0), "does not hold"),
-        (lambda claim: replace(claim, dual=claim.dual[1:]), "does not hold"),
-        (lambda claim: replace(claim, dual=claim.dual[::-1]), "does not hold"),
-        (lambda claim: replace(claim, end=End.numbered(-1)), "out of range"),
-        (lambda claim: replace(claim, region=claim.region * np.nan), "not a number"),
-        (lambda claim: replace(claim, region=claim.region[:1]), "shape"),
+        (lambda step: _scale_counts(step["equations"][0], lambda x: 0 * x), "do not prove"),
+        (lambda step: _scale_counts(step["equations"][0], lambda x: x[:, 1:]), "wrong length"),
+        (lambda step: _scale_counts(step["equations"][0], lambda x: x[:, ::-1]), "do not prove"),
+        (lambda step: step.update(end=-1), "out of range"),
+        (lambda step: step.update(region=pack_array(unpack_array(step["region"]) * np.nan)), "NaN"),
+        (lambda step: step.update(region=pack_array(unpack_array(step["region"])[:1])), "shape"),
     ],
 )
 def test_altered_claims_are_rejected(change, reason):
-    rejected(with_claims(change), reason)
+    steps = (document := saved_form(small.bounded()))["lemmas"][0]["derivation"]["entries"]
+    change(next(step for step in steps if step.get("samples")))
+    assert_refused(document, small.record(), reason)
 
 
-def test_altered_proofs_are_rejected():
-    result, (proof,) = small.bounded(), small.bounded().proofs
-    flat = replace(proof.chart, matrix=np.ones_like(proof.chart.matrix))
-    rejected(replace(result, proofs=(None,)), "proof gives -inf")
-    rejected(replace(result, proofs=(replace(proof, chart=flat),)), "not invertible")
-    rejected(replace(result, proofs=(replace(proof, ball=replace(proof.ball, duals={})),)), "does not hold")
-    # No end rests on the region, but range_of would start from it.
-    rejected(replace(result, proofs=(replace(proof, region=proof.region / 2),)), "do not lead")
-    both = small.two_outputs()
-    rejected(replace(both, proofs=both.proofs[::-1]), "is for output 2", both.task.record)
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda lemma: lemma["subject"]["chart"].update(matrix=pack_array(np.ones((4, 4)))), "singular"),
+        (lambda lemma: lemma["derivation"].update(ball=None), "at infinity"),
+        (lambda lemma: lemma["subject"].update(output=1), "output"),
+        # No end rests on the region, but range_of would start from it.
+        (lambda lemma: lemma.update(region=pack_array(unpack_array(lemma["region"]) / 2)), "do not lead"),
+    ],
+)
+def test_altered_lemmas_are_rejected(change, reason):
+    change((document := saved_form(small.bounded()))["lemmas"][0])
+    assert_refused(document, small.record(), reason)
+
+
+def test_a_result_without_its_lemmas_is_rejected():
+    rejected(replace(small.bounded(), proofs=()), "lower end of alpha0 is not proved")
+
+
+def test_no_search_goes_on_from_a_region_of_other_quantities():
+    """The proof holds with any period, which the library would take for its own."""
+    document = saved_form(small.bounded())
+    lemma = document["lemmas"][0]
+    lemma["derivation"]["statement"]["period"] *= 2
+    (kept,) = verify_document(document, small.record()).result.proofs
+    assert kept.derivation is None
 
 
 def test_altered_statuses_are_rejected():
     result, nothing = small.bounded(), np.full_like(small.bounded().outer, np.nan)
     rejected(replace(result, status=smeiv.Status.UNBOUNDED), "status")
-    rejected(replace(result, status=smeiv.Status.FALSIFIED, outer=nothing, witnesses=()), "status")
-    rejected(replace(small.falsified(), status=smeiv.Status.UNDECIDED), "status")
-    rejected(replace(small.falsified(), proofs=(None,)), "status")
+    rejected(replace(result, status=smeiv.Status.FALSIFIED, outer=nothing, witnesses=()), "no model fits")
+    rejected(replace(small.falsified(), status=smeiv.Status.UNDECIDED), "outer")
+    rejected(replace(small.falsified(), proofs=()), "no model fits")
     everything = np.vstack([np.tile([-np.inf, np.inf], (3, 1)), [0.0, 0.0]])
-    rejected(replace(result, status=smeiv.Status.UNBOUNDED, outer=everything, proofs=(None,)), "undecided")
+    rejected(replace(result, status=smeiv.Status.UNBOUNDED, outer=everything, proofs=()), "undecided")
 
 
 def test_altered_remarks_are_rejected():
@@ -172,7 +171,6 @@ def test_a_witness_that_fits_the_data_but_breaks_a_prior_is_rejected(prior):
         lambda saved: saved["assumptions"]["structure"].update(at_rest=True),
         lambda saved: saved["assumptions"]["structure"].update(delay=[0.1]),
         lambda saved: saved["assumptions"]["priors"].update(ranges={"alpha0": [4, None]}),
-        lambda saved: saved["settings"].update(method="cs-tssos"),
         lambda saved: saved["data"].update(outputs=["other"]),
         lambda saved: saved["data"]["samples"].update(time=0.2),
     ],
@@ -188,7 +186,7 @@ def test_other_data_are_rejected_even_with_a_fitting_digest(tmp_path):
     rejected(small.bounded(), "not the data", smeiv.Record(small.record().u, y, small.TS, **small.NAMES))
     small.bounded().save(path := tmp_path / "result.json", samples=False)
     small.forged(path, lambda saved: saved["data"].update(digest=small.record(2).digest))
-    rejected(path, "does not hold", small.record(2))
+    rejected(path, "does not follow|do not prove", small.record(2))
 
 
 def test_an_unknown_method_is_refused():
@@ -196,21 +194,13 @@ def test_an_unknown_method_is_refused():
         smeiv.verify(replace(small.bounded(), settings={"method": "guess"}), small.record())
 
 
-def test_the_ends_of_cs_tssos_are_checked_by_their_own_certificates(tmp_path):
+def test_the_ends_of_cs_tssos_are_saved_with_lemmas_that_prove_them(tmp_path):
     result, data = relaxed()
     assert result.status == "bounded" and (result.lower > result.details.survey.lower).any()
     result.save(tmp_path / "first.json")
     smeiv.load(tmp_path / "first.json").save(tmp_path / "second.json")
-    assert smeiv.verify(tmp_path / "second.json", data).difference < 1e-9
-    rejected(moved(result, 0, 0, 1e-4), "lower end of alpha0", data)
-
-    first, *others = end_proofs(result)
-    on_inequalities = first.tables.multiples * (np.arange(first.tables.multiples.shape[1]) > 0)
-    for forgery, reason in [
-        (replace(first, value=first.value + 0.01), "its certificate gives"),
-        (replace(first, value=np.inf), "its certificate gives"),
-        (replace(first, dual=first.dual * 0), "its certificate gives"),
-        (replace(first, tables=first.tables._replace(multiples=on_inequalities)), "another problem"),
-    ]:
-        rejected(replace(result, details=SavedDetails((forgery, *others))), reason, data)
-    rejected(replace(result, proofs=(None,)), "not proved", data)
+    assert np.array_equal(smeiv.verify(tmp_path / "second.json", data, exact=True).result.outer, result.outer)
+    assert smeiv.verify(result, data).afresh
+    rejected(
+        replace(moved(result, 0, 0, 0.3), witnesses=()), "lower end of alpha0 .* a feasible model has", data
+    )

@@ -172,7 +172,7 @@ def list_derived_rows(result: Outcome) -> list[str]:
 
 
 def names_own_quantities(result: Outcome) -> bool:
-    """Whether the saved lemmas about single outputs mean by their variables and quantities what the library does.
+    """Whether the saved lemmas about single outputs have the variables and quantities of the library.
 
     The exact checker takes those from a lemma's statement, and a further search from its subject.
     """

@@ -16,15 +16,21 @@ _AGREEMENT = 0.01  # Between two estimates from one fit, which an iteration refi
 _WORSE_FIT = 2.0  # The ratio of squared errors beyond which a saved model is no least-squares fit.
 
 
-def error_faults(task: Task, used: bool) -> Iterator[str]:
+def error_faults(task: Task, estimates: bool) -> Iterator[str]:
     """The size must be d in the bound d·φ, and an "auto" size must be the estimate.
 
-    An estimate that no proof or witness has `used` may have been cut short by the time limit.
+    With `estimates`, that is checked too. A bound without a shape can be d times any shape but a constant.
     """
     error, shape = task.discretization, task.discretization.shape
+    if shape is None and not estimates:
+        shape = (
+            error.bound / np.where(error.size > 0, error.size, 1.0)
+            if np.ptp(error.bound, axis=0).any()
+            else np.ones(1)
+        )
     if shape is None or not np.allclose(error.size * shape, error.bound, _ROUNDING, 0.0):
         yield f"the discretization error is stated as {_listed(error.size)}, which disagrees with its bound"
-    elif not used:
+    elif not estimates:
         return
     elif error.kind == "corrected":
         if exceeded(task, [centre_of(task)]):

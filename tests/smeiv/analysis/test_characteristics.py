@@ -21,7 +21,7 @@ def by_poles(alpha0, alpha1, beta0):
 
 def boxed(*rows):
     """A result that knows only these ranges of alpha0, alpha1 and beta0."""
-    return replace(small.bounded(), outer=np.array([*rows, (0.0, 0.0)]), witnesses=(), proofs=(None,))
+    return replace(small.bounded(), outer=np.array([*rows, (0.0, 0.0)]), witnesses=(), proofs=())
 
 
 def test_ranges_hold_the_truth_and_every_witness_and_are_tight():

@@ -76,7 +76,7 @@ def test_exit_codes_of_verify(run):
     assert run("verify data.csv result.json")[0] == run("verify result.json missing.csv")[0] == 2
     path = Path("result.json")
     saved = path.read_text()
-    small.forged(path, lambda document: document["proofs"][0].pop("statement"))
+    small.forged(path, lambda document: document["lemmas"][0].update(derivation=None))
     assert run("verify result.json data.csv")[0] == 0
     code, text = run("verify result.json data.csv --exact")
     assert code == 3 and text.startswith("not fully checked")
@@ -148,6 +148,6 @@ def test_a_result_that_its_folder_does_not_take_is_saved_elsewhere(run, tmp_path
 
 
 def test_a_weaker_proof_is_not_saved_in_silence(run, monkeypatch):
-    monkeypatch.setattr("smeiv.saving.stating.results.shortened", lambda *_: None)
+    monkeypatch.setattr("momentsos.ranges.saving.trimming.rounded_claim", lambda claim, _: claim)
     code, text = run(f"{IDENTIFY} --save result.json")
     assert code == 0 and "warning: result.json was saved, but the exact checker cannot follow" in text

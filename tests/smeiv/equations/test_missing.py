@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from random_systems import experiment
+from saved_files import assert_refused, saved_form
 
 import smeiv
 from momentsos.proofs.ranges.problem import Restate
@@ -28,7 +29,7 @@ def usual(missing=MISSING):
 
 def filled_band(result):
     (proof,) = result.proofs
-    return bridged(proof.formulation(result.task), proof.region).equation.output_band
+    return bridged(proof.derivation.pose(), proof.region).equation.output_band
 
 
 @pytest.mark.parametrize("missing", [MISSING, tuple(range(0, 40, 5))])
@@ -74,7 +75,7 @@ def test_scattered_missing_samples_get_a_band_near_the_noise_bound():
 
 def test_a_region_in_which_the_missing_value_has_no_effect_gives_no_bound():
     (proof,) = usual().proofs
-    formulation = proof.formulation(usual().task)
+    formulation = proof.derivation.pose()
     matrix = formulation.chart.matrix.copy()
     matrix[0, 1:] = 0.0
     plain = replace(formulation, chart=replace(formulation.chart, matrix=matrix))
@@ -86,30 +87,26 @@ def test_a_saved_result_verifies_and_goes_on_searching(tmp_path):
     result, truth = usual(), experiment(3, 2, 40)[2]
     result.save(tmp_path / "result.json")
     loaded = smeiv.load(tmp_path / "result.json")
-    assert Restate() in loaded.proofs[0].entries
+    assert "bridge" in [step["kind"] for step in loaded.proofs[0].derivation["entries"]]
     assert smeiv.verify(tmp_path / "result.json", result.task.record, exact=True).difference == 0
     gain = loaded.dc_gain(gap=0.02)
     assert gain.lower <= truth[2] / truth[0] <= gain.upper
     assert gain.upper - gain.lower <= 1.02 * (gain.inner_upper - gain.inner_lower)
+    assert smeiv.verify(loaded, result.task.record, exact=True).result.analyses
 
 
-def test_a_proof_still_verifies_with_other_rounding():
-    (proof,) = usual().proofs
-    chart = replace(proof.chart, matrix=np.nextafter(proof.chart.matrix, np.inf))
-    elsewhere = replace(usual(), proofs=(replace(proof, chart=chart),))
-    assert smeiv.verify(elsewhere, usual().task.record).difference < 1e-6
-
-
-def test_a_proof_without_its_first_stage_or_its_bridge_is_rejected():
-    (proof,) = usual().proofs
-    at = proof.entries.index(Restate())
-    for forged in (
-        replace(proof, ball=replace(proof.ball, duals={}), entries=proof.entries[at:]),
-        replace(proof, entries=proof.entries[:at]),
-        replace(proof, entries=proof.entries[:at] + proof.entries[at + 1 :]),
-    ):
-        with pytest.raises(smeiv.VerificationError, match="does not hold"):
-            smeiv.verify(replace(usual(), proofs=(forged,)), usual().task.record)
+@pytest.mark.parametrize(
+    "forge",
+    [
+        lambda steps, at: {"ball": None, "entries": steps[at:]},
+        lambda steps, at: {"entries": steps[:at]},
+        lambda steps, at: {"entries": steps[:at] + steps[at + 1 :]},
+    ],
+)
+def test_a_proof_without_its_first_stage_or_its_bridge_is_rejected(forge):
+    proof = (document := saved_form(usual()))["lemmas"][0]["derivation"]
+    proof |= forge(proof["entries"], [step["kind"] for step in proof["entries"]].index("bridge"))
+    assert_refused(document, usual().task.record)
 
 
 def test_a_jump_that_hides_in_a_gap_is_falsified():
@@ -117,7 +114,7 @@ def test_a_jump_that_hides_in_a_gap_is_falsified():
     pole = (1 - 0.05 * alpha) / (1 + 0.05 * alpha)
     data["y"][21:] += 30 * keywords["output_noise"] * pole ** np.arange(19)
     result = identified([20], data, keywords)
-    assert result.status == "falsified" and Restate() in result.proofs[0].entries
+    assert result.status == "falsified" and Restate() in result.proofs[0].derivation.steps.entries
     assert smeiv.verify(result, result.task.record, exact=True).result.status == "falsified"
 
 

@@ -1,4 +1,4 @@
-"""Saved files are altered at random, with the checksum made good. Neither checker may be fooled, or crash."""
+"""Saved files are altered at random, with the checksum made good. Nothing may be fooled, or crash."""
 
 import json
 from dataclasses import replace
@@ -9,20 +9,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_options import simulated
+from saved_files import saved_form, sealed, unpack_counts
 
 import smeiv
 from momentsos.ranges import pack_array, unpack_array
+from momentsos.ranges.saving.arrays import pack_counts
 from smeiv import checker
-from smeiv.saving.document import checksum
-from smeiv.saving.files import saved_form
-from smeiv.saving.values import packed_counts, unpacked_counts
 
 KINDS = {
     "plain": {"input_noise": True, "prior": "stable"},
     "missing": {"missing": True, "offset": True, "uneven": True},
     "products": {"channels": "separate"},
     "outliers": {"outliers": 1},
-    "granted": {"input": "step", "missing": "at the step", "feedthrough": True},
+    "second start": {"input": "step", "missing": "at the step", "feedthrough": True},
     "rms": {"bound": "rms", "input_noise": True, "offset": True, "prior": "stable"},
 }
 QUICK = ["plain", "missing", "outliers", "rms"]
@@ -51,6 +50,10 @@ def honest(kind):
     case = simulated(1, 24, **KINDS[kind])
     result = smeiv.identify(case.record, **case.keywords, gap=0.5, time_limit=5, workers=1)
     assert result.status == "bounded"
+    result.dc_gain(gap=0.5)
+    result.frequency_response([1.0], gap=0.5)
+    result.poles(gap=0.5)
+    result.stability()
     return result, json.dumps(saved_form(result))
 
 
@@ -77,7 +80,7 @@ def with_false_end(kind, row, side):
     document["witnesses"] = [
         own for own, w in zip(document["witnesses"], result.witnesses, strict=True) if w in inside
     ]
-    for holder, key, _ in list(places(document["proofs"])):
+    for holder, key, _ in list(places(document["lemmas"])):
         if is_array(holder[key]) and key in ("region", "rows"):
             values = unpack_array(holder[key], None, 2)
             holder[key] = pack_array(np.where(values == true, false, values))
@@ -100,11 +103,9 @@ def alter(document, rng, parts):
         holder[key] = json.loads(json.dumps(other[place]))
     elif way > 2 and is_array(value):
         whole = key == "counts"
-        values = unpacked_counts(value) if whole else unpack_array(value, *value["shape"])
+        values = unpack_counts(value) if whole else unpack_array(value, *value["shape"])
         values = np.where(rng.random(values.shape) < rng.choice([0.1, 1]), values * factor, values)
-        holder[key] = (
-            packed_counts(values.clip(-1e18, 1e18).astype(np.int64)) if whole else pack_array(values)
-        )
+        holder[key] = pack_counts(values.clip(-1e18, 1e18).astype(np.int64)) if whole else pack_array(values)
     elif way > 2 and type(value) in (int, float):
         holder[key] = float(value * factor) if type(value) is float else value + int(rng.choice([-1, 1]))
     elif way > 2 and isinstance(value, list | bool):
@@ -115,8 +116,7 @@ def alter(document, rng, parts):
 
 def accepted(document, kind, path):
     """By the exact checker, and by `verify`. Any other error than these is a crash."""
-    document["checksum"] = checksum(document)
-    path.write_text(json.dumps(document))
+    path.write_text(json.dumps(sealed(document)))
     try:
         verified = bool(smeiv.verify(path, honest(kind)[0].task.record, time_limit=1))
     except (smeiv.VerificationError, smeiv.InputError):
@@ -136,7 +136,7 @@ def no_false_end_is_accepted(kind, seed, path):
     document = with_false_end(kind, rng.integers(2), rng.integers(2))
     with np.errstate(all="ignore"):
         for _ in range(rng.integers(3)):
-            alter(document, rng, ["proofs"])
+            alter(document, rng, ["lemmas"])
     assert accepted(document, kind, path) == (False, False)
 
 
@@ -144,7 +144,7 @@ def nothing_crashes(kind, seed, path):
     (result, text), rng = honest(kind), np.random.default_rng(seed)
     document, before = json.loads(text), json.loads(text)
     with np.errstate(all="ignore"):
-        alter(document, rng, [rng.choice(["proofs", "proofs", "assumptions", "data", "summary"])])
+        alter(document, rng, [rng.choice(["lemmas", "lemmas", "analyses", "assumptions", "data", "summary"])])
     if any(accepted(document, kind, path)) and document["assumptions"] == before["assumptions"]:
         for row in document["summary"]["parameters"]:
             low, high = checker.interval((row["lower"], row["upper"]))

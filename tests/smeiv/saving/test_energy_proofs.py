@@ -8,12 +8,11 @@ from functools import cache
 import numpy as np
 import pytest
 import small_results as small
+from saved_files import saved_form, verdict, verify_document
 
 import smeiv
 from momentsos.ranges import pack_array, unpack_array
 from smeiv import checker
-from smeiv.saving.document import checksum
-from smeiv.saving.files import saved_form
 
 
 @cache
@@ -25,34 +24,25 @@ def saved(make=small.by_rms):
     return json.loads(_text(make))
 
 
-def verdict(document):
-    return checker.check(document | {"checksum": checksum(document)})
-
-
-def verified(document, make, folder):
-    (path := folder / "result.json").write_text(json.dumps(document | {"checksum": checksum(document)}))
-    return smeiv.verify(path, make().task.record)
-
-
-def refused_by_both(document, make, folder):
+def refused_by_both(document, make):
     with pytest.raises(smeiv.VerificationError):
-        verified(document, make, folder)
+        verify_document(document, make().task.record)
     return verdict(document).status == checker.REJECTED
 
 
-def last_bound(proof):
-    return [step for step in proof["entries"] if "matrices" in step][-1]
+def last_bound(lemma):
+    return [step for step in lemma["derivation"]["entries"] if "matrices" in step][-1]
 
 
 @pytest.mark.parametrize("make", small.BY_RMS)
-def test_every_finite_end_is_proved(make, tmp_path):
+def test_every_finite_end_is_proved(make):
     found, result = verdict(saved(make)), make()
     rows = [*result.rows.values(), *(result.derived or {}).values()]
     finite = [end for interval in rows for end in interval[:2] if np.isfinite(end)]
     assert found.status == checker.PROVED and all(end.proved for end in found.ends)
     assert [end.value for end in found.ends] == finite and (finite or result.status == "falsified")
-    verification = verified(saved(make), make, tmp_path)
-    assert verification.result.to_dict() == result.to_dict() and not verification.unconfirmed
+    verification = verify_document(saved(make), make().task.record)
+    assert verification.result.to_dict() == result.to_dict()
 
 
 @pytest.mark.parametrize("level", [0.0, 1.0])
@@ -69,10 +59,9 @@ def test_instruments_that_hold_rounding_errors_are_saved_outright(size):
     record = smeiv.Record(u, small.held([4.0], [1.0, 1.2, 4.0], u) + small.noise(size, 200), small.TS)
     result = smeiv.identify(record, 2, relative_degree=2, output_rms=0.62 * size, **small.RMS)
     document = saved_form(result)
-    assert result.status == "bounded" and any(document["proofs"][0]["statement"]["hints"])
+    assert result.status == "bounded" and any(document["lemmas"][0]["derivation"]["statement"]["hints"])
     assert verdict(document).status == checker.PROVED
-    assert not any(saved()["proofs"][0]["statement"]["hints"])
-    assert smeiv.verify(replace(result, proofs=(replace(result.proofs[0], entries=()),)), record).afresh
+    assert not any(saved()["lemmas"][0]["derivation"]["statement"]["hints"])
 
 
 def test_verify_says_that_only_a_part_of_the_record_was_used():
@@ -102,45 +91,45 @@ def test_a_result_in_memory_is_verified_under_its_own_assumptions():
         lambda given: given["discretization_error"].update(size=[0.001]),
     ],
 )
-def test_the_inequalities_come_from_the_stated_assumptions(change, tmp_path):
+def test_the_inequalities_come_from_the_stated_assumptions(change):
     change((document := saved())["assumptions"])
     document["summary"]["discretization_error"]["size"] = document["assumptions"]["discretization_error"][
         "size"
     ]
-    assert refused_by_both(document, small.by_rms, tmp_path)
+    assert refused_by_both(document, small.by_rms)
 
 
-def _without_horizon(proof):
-    proof["horizon"] = None
+def _without_horizon(lemma):
+    lemma["derivation"]["horizon"] = None
 
 
-def _with_half_a_horizon(proof):
-    proof["horizon"]["entries"].pop()
+def _with_half_a_horizon(lemma):
+    lemma["derivation"]["horizon"]["entries"].pop()
 
 
-def _with_a_better_value(proof):
-    step = last_bound(proof)
-    region = unpack_array(proof["region"], None, 2)
+def _with_a_better_value(lemma):
+    step = last_bound(lemma)
+    region = unpack_array(lemma["region"], None, 2)
     step["value"] = region[step["end"] // 2].mean()
     region[divmod(step["end"], 2)] = step["value"]
-    proof["region"] = pack_array(region)
+    lemma["region"] = pack_array(region)
 
 
-def _with_another_centre(proof):
-    proof["centre"] = pack_array(unpack_array(proof["centre"], None) * 1.01)
+def _with_another_centre(lemma):
+    lemma["subject"]["centre"] = pack_array(unpack_array(lemma["subject"]["centre"], None) * 1.01)
 
 
-def _with_a_negative_share(proof):
-    proof["instruments"][0]["shares"][0] *= -1
+def _with_a_negative_share(lemma):
+    lemma["derivation"]["instruments"][0]["shares"][0] *= -1
 
 
-def _with_other_instruments(proof):
-    for own in proof["instruments"]:
+def _with_other_instruments(lemma):
+    for own in lemma["derivation"]["instruments"]:
         own["mixing"] = pack_array(unpack_array(own["mixing"], None, None)[::-1])
 
 
-def _with_a_premise(proof):
-    proof["offset"] = [1.0, 1e-3]
+def _with_a_premise(lemma):
+    lemma["subject"]["offset"] = [1.0, 1e-3]
 
 
 @pytest.mark.parametrize("make", [small.by_rms, small.by_rms_with_input_noise])
@@ -156,33 +145,33 @@ def _with_a_premise(proof):
         _with_a_premise,
     ],
 )
-def test_a_changed_proof_is_refused(change, make, tmp_path):
-    change((document := saved(make))["proofs"][0])
-    assert refused_by_both(document, make, tmp_path)
+def test_a_changed_proof_is_refused(change, make):
+    change((document := saved(make))["lemmas"][0])
+    assert refused_by_both(document, make)
 
 
-def test_a_proof_for_one_kind_of_bound_does_not_count_for_the_other(tmp_path):
+def test_a_proof_for_one_kind_of_bound_does_not_count_for_the_other():
     """Every sample within R implies a root mean square within R, but not the reverse."""
     given = (document := saved(small.bounded))["assumptions"]
     del given["output_noise"], given["input_noise"]
     given.update(output_rms=[0.025], input_rms=[0.0])
-    assert refused_by_both(document, small.bounded, tmp_path)
+    assert refused_by_both(document, small.bounded)
 
 
-def test_each_range_of_the_delay_needs_its_proof(tmp_path):
-    facts = (document := saved(small.by_rms_with_delay))["proofs"][0]["facts"]
-    assert len(facts) > 1 and facts.pop()
-    assert refused_by_both(document, small.by_rms_with_delay, tmp_path)
+def test_each_range_of_the_delay_needs_its_proof():
+    lemmas = (document := saved(small.by_rms_with_delay))["lemmas"]
+    assert len(lemmas) > 1 and lemmas.pop()
+    assert refused_by_both(document, small.by_rms_with_delay)
 
 
 def test_products_that_differ_are_no_equality():
-    statement = (document := saved(small.by_rms_with_delay))["proofs"][0]["facts"][0]["proof"]["statement"]
+    statement = (document := saved(small.by_rms_with_delay))["lemmas"][0]["derivation"]["statement"]
     statement["equalities"][0][0] += 1
     assert "two products differ" in verdict(document).reasons[0]
 
 
 def test_a_free_unknown_gives_no_inequality():
-    statement = (document := saved(small.by_rms_with_delay))["proofs"][0]["facts"][0]["proof"]["statement"]
+    statement = (document := saved(small.by_rms_with_delay))["lemmas"][0]["derivation"]["statement"]
     statement["delayed"][0][0] = "constant[1]"
     assert "an unknown has no bounds" in verdict(document).reasons[0]
 
@@ -191,7 +180,10 @@ def test_a_free_unknown_gives_no_inequality():
 def test_the_checkers_inequality_holds_at_a_witness_for_any_instruments(make):
     """And it is nearly sharp for the saved ones, so its noise's norm is neither too small nor too large."""
     document, rng, witness = saved(make), np.random.default_rng(0), make().witnesses[-1]
-    proof, model = document["proofs"][0], checker.Model(document["assumptions"])
+    proof, model = (
+        document["lemmas"][0]["derivation"] | document["lemmas"][0]["subject"],
+        checker.Model(document["assumptions"]),
+    )
     record = checker.Record(model, document["assumptions"], document["data"])
     part = checker.EnergyChart(record, 0, proof, checker.Case(model.delays, (), {}))
     values = dict(zip(model.names, map(checker.poly, witness.model.values.tolist()), strict=True))
@@ -248,7 +240,7 @@ def test_unbounded_needs_its_evidence():
     result = small.by_rms()
     blank = {
         "outer": np.tile([-np.inf, np.inf], (3, 1)),
-        "proofs": (None,),
+        "proofs": (),
         "center_feasible": None,
         "notes": (),
     }
@@ -256,35 +248,24 @@ def test_unbounded_needs_its_evidence():
         smeiv.verify(replace(result, status=smeiv.Status.UNBOUNDED, **blank), result.task.record)
 
 
-def test_a_proof_that_no_longer_replays_is_made_afresh():
-    result = small.by_rms()
-    older = replace(result, proofs=(replace(result.proofs[0], entries=()),), settings={"proof_revision": 5})
-    assert smeiv.verify(older, result.task.record).afresh
-
-
 @pytest.mark.parametrize("name", ["dc_gain", "natural_frequency", "damping"])
-def test_a_false_characteristic_is_refused(name, tmp_path):
+def test_a_false_characteristic_is_refused(name):
     document = saved(small.fitted)
-    (row,) = (row for row in document["characteristics"] if row["name"] == name)
+    (row,) = (row for row in document["analyses"][0]["answer"] if row["name"] == name)
     row.update(smeiv.Interval(row["center"], row["upper"]).to_dict())
-    assert verdict(document)[:2] == (checker.BEYOND, [f"the lower end of {name} is not proved"])
-    with pytest.raises(smeiv.VerificationError, match=f"a feasible model has a {name} outside"):
-        verified(document, small.fitted, tmp_path)
+    assert verdict(document).reasons == [f"the lower end of {name} is not proved"]
+    assert refused_by_both(document, small.fitted)
 
 
 def test_a_gain_rests_on_its_steps():
-    ratios = (document := saved(small.fitted))["proofs"][0]["statement"]["ratios"]
-    factors = last_bound(ratios["dc_gain"])["matrices"]["factors"]
+    factors = last_bound((document := saved(small.fitted))["lemmas"][1])["matrices"]["factors"]
     factors[0] = pack_array(0 * unpack_array(factors[0], None, None))
     assert verdict(document).status == checker.REJECTED
-    del document["proofs"][0]["statement"]["ratios"]
+    del document["lemmas"][1]
     assert "the lower end of dc_gain is not proved" in verdict(document).reasons
 
 
-def test_a_characteristic_that_is_not_proved_again_is_named(tmp_path):
-    document = saved(small.fitted)
-    document["characteristics"].append(document["characteristics"][0] | {"name": "slow_time_constant"})
-    assert "Not checked: the range of slow_time_constant," in checker.report(document, verdict(document))
-    verification = verified(document, small.fitted, tmp_path)
-    assert verification.unconfirmed == ("slow_time_constant",) and "Not proved again" in str(verification)
-    assert verification.result.derived == small.fitted().derived
+def test_a_characteristic_that_the_models_lack_is_refused():
+    rows = (document := saved(small.fitted))["analyses"][0]["answer"]
+    rows.append(rows[0] | {"name": "slow_time_constant"})
+    assert refused_by_both(document, small.fitted)

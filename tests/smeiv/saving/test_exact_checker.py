@@ -16,13 +16,12 @@ import pytest
 import small_results as small
 from hypothesis import given
 from hypothesis import strategies as st
+from saved_files import saved_form, unpack_counts, verdict
 
 import smeiv
 from momentsos.ranges import pack_array, unpack_array
+from momentsos.ranges.saving.arrays import pack_counts
 from smeiv import checker
-from smeiv.saving.document import checksum, write_document
-from smeiv.saving.files import saved_form
-from smeiv.saving.values import packed_counts, unpacked_counts
 
 VERSION_1 = Path(__file__).parent / "files" / "result-version-1.json"
 
@@ -36,12 +35,8 @@ def saved(make=small.bounded):
     return json.loads(_text(make))
 
 
-def verdict(document):
-    return checker.check(document | {"checksum": checksum(document)})
-
-
 def bounds(document):
-    return [step for step in document["proofs"][0]["entries"] if step["kind"] == "bound"]
+    return [step for step in document["lemmas"][0]["derivation"]["entries"] if step["kind"] == "bound"]
 
 
 def test_it_imports_the_standard_library_alone():
@@ -176,7 +171,7 @@ def test_a_clock_far_from_zero_does_not_move_a_delay_by_a_step():
 def test_a_negative_weight_is_rejected():
     step = bounds(document := saved())[0]
     weights = step["noise"]["y1"]["weights"]
-    weights["counts"] = packed_counts(-unpacked_counts(weights["counts"]))
+    weights["counts"] = pack_counts(-unpack_counts(weights["counts"]))
     assert "a weight is negative" in verdict(document).reasons[0]
 
 
@@ -192,18 +187,16 @@ def test_the_file_holds_no_step_that_its_ends_do_not_need():
     document = saved()
     for step in bounds(document):
         fewer = copy.deepcopy(document)
-        fewer["proofs"][0]["entries"].remove(step)
+        fewer["lemmas"][0]["derivation"]["entries"].remove(step)
         assert verdict(fewer).status == checker.REJECTED
-    assert len(_text(small.bounded)) < 0.6 * len(json.dumps(write_document(small.bounded(), True)))
+    assert len(bounds(document)) < len(small.bounded().proofs[0].derivation.steps.entries)
 
 
-def test_a_step_in_a_solvers_rows_is_named_and_the_ends_before_it_stand():
-    document, raw = saved(), write_document(small.bounded(), True)["proofs"][0]["entries"]
-    steps = document["proofs"][0]["entries"]
-    place = steps.index(last := bounds(document)[-1])
-    steps[place] = next(step for step in raw[::-1] if step.get("end") == last["end"])
+def test_a_step_that_was_not_restated_is_named_and_the_ends_before_it_stand():
+    steps = (document := saved())["lemmas"][0]["derivation"]["entries"]
+    steps[place := steps.index(bounds(document)[-1])] = {"kind": "claim"}
     found = verdict(document)
-    assert found.status == checker.BEYOND and f"output 1: step {place + 1}" in found.reasons[0]
+    assert found.status == checker.BEYOND and f"lemma 1: step {place + 1}" in found.reasons[0]
     assert [end.proved for end in found.ends].count(False) == 1
 
 
@@ -217,7 +210,7 @@ def test_verify_gives_the_checker_the_samples_that_the_file_lacks(tmp_path):
 def test_an_earlier_file_verifies_but_is_beyond_the_checker():
     record = smeiv.load(VERSION_1).task.record
     assert not smeiv.verify(VERSION_1, record).exact
-    with pytest.raises(smeiv.VerificationError, match="identify again") as caught:
+    with pytest.raises(smeiv.VerificationError, match="without its steps") as caught:
         smeiv.verify(VERSION_1, record, exact=True)
     assert caught.value.incomplete
 

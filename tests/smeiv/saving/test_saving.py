@@ -11,10 +11,9 @@ import pytest
 import small_results as small
 
 import smeiv
-from momentsos.ranges.saving import trimming
+from momentsos.ranges.saving import lemmas, trimming
 from smeiv.model.assumptions import Assumptions
 from smeiv.saving import files, values
-from smeiv.saving.stating import results
 from smeiv.search.preparation import prepare
 
 VERSION_1 = Path(__file__).parent / "files" / "result-version-1.json"
@@ -68,9 +67,10 @@ def test_a_proof_that_is_not_restated_is_saved_with_a_warning(make, failure, tmp
         raise failure
 
     result, path = make(), tmp_path / "result.json"
-    monkeypatch.setattr(results, "shortened", fail)
-    with pytest.warns(files.WeakerProofWarning, match="restat"), contextlib.suppress(KeyboardInterrupt):
+    monkeypatch.setattr(lemmas, "trim_steps", fail)
+    with pytest.warns(files.WeakerProofWarning, match="stat(ed|ing)"), contextlib.suppress(KeyboardInterrupt):
         result.save(path)
+    monkeypatch.undo()
     assert smeiv.verify(path, result.task.record).result.status == "bounded"
     with pytest.raises(smeiv.VerificationError) as caught:
         smeiv.verify(path, result.task.record, exact=True)
@@ -79,7 +79,7 @@ def test_a_proof_that_is_not_restated_is_saved_with_a_warning(make, failure, tmp
 
 def test_so_is_one_with_a_single_step_in_a_solvers_rows(tmp_path, monkeypatch):
     monkeypatch.setattr(trimming, "rounded_claim", lambda claim, _: claim)
-    with pytest.warns(files.WeakerProofWarning, match="a step of the proof"):
+    with pytest.warns(files.WeakerProofWarning, match="a step could not"):
         small.bounded().save(tmp_path / "result.json")
 
 
@@ -100,15 +100,12 @@ def test_version_1_keeps_opening(tmp_path):
     assert (result.lower < [2.0, 3.0]).all() and (result.upper > [2.0, 3.0]).all()
     assert np.allclose(result.task.record.y, small.lag_record().y)
     assert all(np.abs(w.y - result.task.record.y).max() <= 0.025 for w in result.witnesses)
-    assert result.witnesses and result.proofs[0].entries
+    assert result.witnesses
     result.save(tmp_path / "again.json")
     before, after = (json.loads(path.read_text()) for path in (VERSION_1, tmp_path / "again.json"))
-    assert (before["version"], after["version"]) == (1, 4) and before.keys() <= after.keys()
+    assert (before["version"], after["version"]) == (1, 5)
     for key in ("summary", "assumptions", "settings", "witnesses"):
         assert _is_kept(before[key], after[key])
-    (stored,), (proof,) = before["proofs"], result.proofs
-    assert stored.keys() == after["proofs"][0].keys()
-    assert (len(proof.entries), proof.widening) == (len(stored["entries"]), stored["widening"])
 
 
 def test_without_samples_the_right_record_is_needed(path):
@@ -125,7 +122,7 @@ def stored(tmp_path, **assumptions):
     task = prepare(
         small.lag_record(), Assumptions(1, **{"output_noise": 0.1, "discretization_error": 0.0} | assumptions)
     )
-    empty = smeiv.Result(smeiv.Status.UNDECIDED, task, np.tile([-np.inf, np.inf], (3, 1)), (), (None,))
+    empty = smeiv.Result(smeiv.Status.UNDECIDED, task, np.tile([-np.inf, np.inf], (3, 1)), (), ())
     empty.save(tmp_path / "task.json")
     document = json.loads((tmp_path / "task.json").read_text())
     return document["assumptions"], task, smeiv.load(tmp_path / "task.json").task
@@ -171,7 +168,7 @@ def test_every_kind_of_prior_is_kept(tmp_path):
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: "[" * 100_000, "not JSON"),
         (lambda text: json.dumps(small.bounded().to_dict()), "not a saved result"),
-        (lambda text: text.replace('"version": 4', '"version": 5', 1), "format version 5"),
+        (lambda text: text.replace('"version": 5', '"version": 6', 1), "format version 6"),
         (lambda text: text.replace('"bounded"', '"falsified"'), "checksum"),
         (lambda text: text.replace('"status"', '"status": "falsified", "status"'), "a key twice"),
     ],
@@ -189,10 +186,12 @@ def places(value, trail=()):
         yield from places(value[key], (*trail, key))
 
 
-def test_a_wrong_type_anywhere_is_bad_input_and_no_crash(tmp_path):
-    original, path = VERSION_1.read_text(), tmp_path / "result.json"
+@pytest.mark.parametrize("version", [1, 5])
+def test_a_wrong_type_anywhere_is_bad_input_and_no_crash(version, path):
+    """The steps of a proof are read by the exact checker alone."""
+    original = (VERSION_1 if version == 1 else path).read_text()
     for trail in places(json.loads(original)):
-        if trail[0] in ("settings", "checksum"):
+        if {"settings", "checksum", "derivation", "derived", "entries", "ball", "ends"} & {*trail}:
             continue
 
         def spoil(document, trail=trail):

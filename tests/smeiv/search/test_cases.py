@@ -72,8 +72,8 @@ def test_derived_ranges_and_estimates_cover_all_cases(found):
     assert (result.lower <= best.model.values).all() and (best.model.values <= result.upper).all()
 
 
-def with_facts(result, facts):
-    return replace(result, proofs=(replace(result.proofs[0], facts=tuple(facts)),), notes=())
+def with_lemmas(result, lemmas):
+    return replace(result, proofs=tuple(replace(lemma, assumes=()) for lemma in lemmas), notes=())
 
 
 def rejected(result, reason):
@@ -81,20 +81,20 @@ def rejected(result, reason):
         smeiv.verify(result, result.task.record)
 
 
-def test_a_range_of_delays_that_no_fact_covers_is_not_proved():
-    facts = late().proofs[0].facts
-    smeiv.verify(with_facts(late(), facts), late().task.record)
-    rejected(with_facts(late(), [fact for fact in facts if fact.delays[0][1] < 1.0]), "the proof gives")
+def test_a_range_of_delays_that_no_case_covers_is_not_proved():
+    lemmas = late().proofs
+    smeiv.verify(with_lemmas(late(), lemmas), late().task.record)
+    rejected(
+        with_lemmas(late(), [own for own in lemmas if own.subject.case.delays[0][1] < 1.0]), "is not proved"
+    )
 
 
 def test_a_box_must_be_proved_before_it_is_used():
-    facts = spiked().proofs[0].facts
-    rejected(with_facts(spiked(), sorted(facts, key=lambda fact: fact.box is None)), "not proved before")
+    boxed_first = sorted(spiked().proofs, key=lambda lemma: lemma.subject.case.box is None)
+    rejected(with_lemmas(spiked(), boxed_first), "ranges that are not proved")
 
 
-@pytest.mark.parametrize(
-    ("outliers", "reason"), [(1, "leaves the bounds"), (3, "the proof gives|not proved before")]
-)
+@pytest.mark.parametrize(("outliers", "reason"), [(1, "leaves the bounds"), (3, "not proved")])
 def test_a_proof_holds_for_its_own_number_of_outliers_only(outliers, reason):
     task = spiked().task
     other = replace(

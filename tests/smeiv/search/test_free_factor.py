@@ -1,14 +1,15 @@
 """Channels of one output with equal poles, for which the multiplied-out equation has a free factor."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 import random_options
 from random_options import simulated
+from saved_files import assert_refused, saved_form
 
 import smeiv
+from momentsos.ranges import pack_array, unpack_array
 
 
 @cache
@@ -36,10 +37,10 @@ def test_the_saved_proof_verifies_and_goes_on_searching(tmp_path):
 @pytest.mark.parametrize("change", [lambda c: None, lambda c: 0 * c, lambda c: 2 * c, lambda c: c[:, 1:]])
 def test_a_proof_with_another_complement_is_rejected(change):
     case, result = equal_poles()
-    (proof,) = result.proofs
-    chart = replace(proof.chart, complement=change(proof.chart.complement))
-    with pytest.raises(smeiv.VerificationError, match="does not hold"):
-        smeiv.verify(replace(result, proofs=(replace(proof, chart=chart),)), case.record)
+    products = (document := saved_form(result))["lemmas"][0]["derivation"]["statement"]["products"]
+    changed = change(unpack_array(products["complement"]))
+    products["complement"] = None if changed is None else pack_array(changed)
+    assert_refused(document, case.record)
 
 
 def test_they_are_bounded_with_very_small_noise_too(monkeypatch):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from saved_files import excerpt_of
 
 import smeiv
 from momentsos.proofs.ranges.relaxation import Claim
@@ -25,15 +26,17 @@ def test_a_long_record_is_proved_from_few_of_its_samples_and_verifies():
     record, true = experiment([([4.0], [1.0, 4.0])], 6000, 0.2)
     result = smeiv.identify(record, 1, output_noise=0.2)
     assert holds(result, true) and result.gap <= 0.01
-    duals = [e.dual for e in result.proofs[0].entries if isinstance(e, Claim) and not e.coarse]
-    assert np.median([np.mean(dual != 0) for dual in duals]) * len(result.proofs[0].excerpt) < 0.2 * 6000
+    duals = [
+        e.dual for e in result.proofs[-1].derivation.steps.entries if isinstance(e, Claim) and not e.coarse
+    ]
+    assert np.median([np.mean(dual != 0) for dual in duals]) * len(excerpt_of(result)) < 0.2 * 6000
     smeiv.verify(result, record)
 
 
 def test_with_an_exact_input_only_as_many_axes_bend_as_there_are_poles():
     record, _ = experiment([([1.0, 6.0], [1.0, 2.0, 9.0])], 100, 0.05)
     result = smeiv.identify(record, 2, output_noise=0.05, intersample="smooth", gap=10.0)
-    chart = result.proofs[0].chart.matrix
+    chart = result.proofs[0].subject.chart.matrix
     rates = nonlinearity(Lifting(Equation.of(result.task, 0)), chart)
     assert rates[2:].max() < 1e-7 * rates[0] < 1e-3 * rates[1]
     np.testing.assert_allclose(chart[:3, 3:], 0.0, atol=1e-9)  # Those others move the numerator alone.

@@ -8,9 +8,9 @@ import small_results as small
 
 import momentsos as ms
 import smeiv
-from smeiv.analysis import ranges as derived
 from smeiv.paper.ends import SolvedEnd
-from smeiv.search.per_sample import proofs
+from smeiv.search import subjects
+from smeiv.search.per_sample import resuming
 
 TRUE = np.array([2.0, 3.0])
 
@@ -30,8 +30,8 @@ def assert_given_up(result):
 @pytest.mark.parametrize("spoil", [lambda ranges: ranges + 0.5, lambda _: None], ids=["moved", "falsified"])
 @pytest.mark.parametrize("method", ["reduced", "cs-tssos"])
 def test_a_false_proof_of_the_default_method(method, spoil, monkeypatch):
-    honest, seen = proofs.ranges_of, []
-    monkeypatch.setattr(proofs, "ranges_of", lambda *given: spoil(honest(*given)))
+    honest, seen = subjects.ranges_of, []
+    monkeypatch.setattr(subjects, "ranges_of", lambda *given: spoil(honest(*given)))
     assert_given_up(identified(method=method, callback=seen.append))
     assert not any((now.inner_lower < now.lower).any() for now in seen)
 
@@ -67,7 +67,7 @@ def test_a_false_end_in_a_sweep(monkeypatch):
 
 
 def test_a_false_derived_range(monkeypatch):
-    monkeypatch.setattr(derived, "searched", lambda *_: (np.array([[1.5, 1.5001]]), []))
+    monkeypatch.setattr(resuming, "bound_ratios", lambda result, *_: (np.array([[1.5, 1.5001]]), result))
     with pytest.warns(ms.InternalFault):
         gain = identified().dc_gain()
     assert (gain.lower, gain.upper) == (-np.inf, np.inf) and gain.inner_lower < 1.5 < gain.inner_upper
@@ -76,5 +76,5 @@ def test_a_false_derived_range(monkeypatch):
 def test_ends_that_were_moved_past_their_witnesses_spread_to_nothing():
     result = identified()
     with pytest.warns(ms.InternalFault):
-        found = replace(result, outer=result.outer + 0.5, proofs=(None,)).characteristics()
+        found = replace(result, outer=result.outer + 0.5, proofs=()).characteristics()
     assert all(x.lower <= x.inner_lower and x.inner_upper <= x.upper for x in found.values())

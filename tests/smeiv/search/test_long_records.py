@@ -1,12 +1,11 @@
 """Long records are bounded from excerpts. The truth comes from SciPy's filter and linear programs."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import scipy.optimize
 import scipy.signal
 from random_systems import inside
+from saved_files import assert_refused, excerpt_of, saved_form, verify_document
 
 import smeiv
 from momentsos.local import Descent, Shooting, ratio_gradient
@@ -51,7 +50,7 @@ def solved():
 
 def test_a_part_of_the_record_proves_the_ends_of_the_whole(solved):
     record, result, _ = solved
-    assert result.gap <= 0.01 and len(result.proofs[0].excerpt) < 3000
+    assert result.gap <= 0.01 and len(excerpt_of(result)) < 3000
     alpha = result["alpha0"]
     assert least_noise(record, alpha.lower) > BOUND > least_noise(record, alpha.inner_lower)
     assert least_noise(record, alpha.upper) > BOUND > least_noise(record, alpha.inner_upper)
@@ -65,14 +64,15 @@ def test_finite_intervals_come_before_any_witness_and_only_narrow(solved):
     assert (lower[1:] >= lower[:-1]).all() and (upper[1:] <= upper[:-1]).all()
 
 
-def test_the_excerpt_is_saved_and_a_changed_one_proves_nothing(solved, tmp_path):
+def test_the_excerpt_is_saved_and_other_samples_prove_nothing(solved):
     record, result, _ = solved
-    result.save(tmp_path / "result.json")
-    (proof,) = smeiv.verify(tmp_path / "result.json", record, exact=True).result.proofs
-    np.testing.assert_array_equal(proof.excerpt, result.proofs[0].excerpt)
-    moved = replace(proof, excerpt=np.minimum(proof.excerpt + 1, len(record) - 1))
-    with pytest.raises(smeiv.VerificationError):
-        smeiv.verify(replace(result, proofs=(moved,)), record)
+    document = saved_form(result)
+    np.testing.assert_array_equal(
+        excerpt_of(verify_document(document, record, exact=True).result), excerpt_of(result)
+    )
+    for step in document["lemmas"][-1]["derivation"]["entries"]:
+        step["samples"] = [[first + 1, last + 1] for first, last in step.get("samples", ())]
+    assert_refused(document, record)
 
 
 def test_a_derived_range_gets_an_excerpt_of_its_own(solved):
@@ -85,12 +85,12 @@ def test_a_derived_range_gets_an_excerpt_of_its_own(solved):
 def test_the_one_step_of_a_quiet_record_is_found():
     record = record_of(1.0 * (np.arange(16_000) > 11_000))
     result = smeiv.identify(record, **KEYWORDS, gap=0.05)
-    assert result.gap <= 0.05 and inside([2, 4], result) and 11_003 in result.proofs[0].excerpt
+    assert result.gap <= 0.05 and inside([2, 4], result) and 11_003 in excerpt_of(result)
 
 
 def test_missing_samples_are_bridged_within_an_excerpt():
     result = smeiv.identify(record_of(rich(6000), missing=range(5, 6000, 13)), **KEYWORDS)
-    assert result.gap <= 0.01 and inside([2, 4], result) and result.proofs[0].excerpt is not None
+    assert result.gap <= 0.01 and inside([2, 4], result) and len(excerpt_of(result))
 
 
 def test_one_wrong_sample_late_in_the_record_falsifies():
@@ -98,7 +98,7 @@ def test_one_wrong_sample_late_in_the_record_falsifies():
     y = record.y.copy()
     y[7000] += 0.3
     result = smeiv.identify(smeiv.Record(record.u, y, STEP), **KEYWORDS)
-    assert result.status == "falsified" and 7000 in result.proofs[0].excerpt
+    assert result.status == "falsified" and 7000 in excerpt_of(result)
 
 
 def test_a_record_beyond_the_memory_limit_is_bounded_from_what_fits(monkeypatch):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from random_systems import inside, multisine, trapezoid
+from saved_files import assert_refused, replayed, saved_form
 
 import smeiv
 
@@ -49,7 +50,7 @@ def solved():
 def test_the_gap_closes_where_each_output_alone_leaves_it_open(solved):
     record, result = solved
     assert result.gap <= 0.01 and inside([1, 2, 4, -3], result)
-    alone = result.proofs[0].check(result.task)[:2]
+    alone = replayed(result.proofs[0])[:2]
     assert (np.ptp(alone, axis=1) > 1.05 * (result.upper - result.lower)[:2]).any()
     assert all(least_scale(record, witness.model.values) <= 1 for witness in result.witnesses)
 
@@ -67,30 +68,33 @@ def test_no_model_fits_just_beyond_an_end(solved):
     assert 1 < found.fun < 1.02
 
 
-def test_the_joint_proof_is_saved_and_needed(solved, tmp_path):
+@pytest.mark.parametrize(
+    "forge",
+    [
+        lambda lemmas: lemmas.pop(),
+        lambda lemmas: lemmas[2]["derivation"].update(entries=lemmas[2]["derivation"]["entries"][:1]),
+        lambda lemmas: lemmas[2].update(assumes=[0]),
+        lambda lemmas: lemmas[2].update(assumes=[0, 0]),
+        lambda lemmas: lemmas[0]["subject"].update(widening=1.5),
+    ],
+)
+def test_the_joint_lemma_is_saved_and_needed(solved, forge):
     record, result = solved
-    result.save(tmp_path / "result.json")
-    assert smeiv.verify(tmp_path / "result.json", record, exact=True).result.joint.outputs == (0, 1)
-    joint, (first, second) = result.joint, result.proofs
-    for forged in (
-        replace(result, joint=None),
-        replace(result, joint=replace(joint, entries=joint.entries[:1])),
-        replace(result, joint=replace(joint, outputs=(0,))),
-        replace(result, proofs=(None, second)),
-        replace(result, proofs=(replace(first, widening=1.5), second)),
-    ):
-        with pytest.raises(smeiv.VerificationError):
-            smeiv.verify(forged, record)
+    document = saved_form(replace(result, analyses=[]))
+    assert [lemma["assumes"] for lemma in document["lemmas"]] == [[], [], [0, 1]]
+    forge(document["lemmas"])
+    assert_refused(document, record)
 
 
 def test_a_derived_range_closes_too(solved):
     gain = solved[1].range_of("beta0[2,1]", "alpha0[2,1]", gap=0.02)
     assert gain.lower <= -0.75 <= gain.upper
     assert gain.upper - gain.lower <= 1.02 * (gain.inner_upper - gain.inner_lower)
+    assert smeiv.verify(solved[1], solved[0], exact=True).result.analyses[0].answer == gain
 
 
 def test_a_derived_range_of_a_result_without_proofs_is_interval_arithmetic(solved):
-    result = replace(solved[1], proofs=(), joint=None)
+    result = replace(solved[1], proofs=(), analyses=[])
     gain = result.range_of("beta0[2,1]", "alpha0[2,1]", gap=0.02)
     assert [gain.lower, gain.upper] == pytest.approx(np.array(result.outer[3]) / result.outer[2])
 
@@ -98,7 +102,7 @@ def test_a_derived_range_of_a_result_without_proofs_is_interval_arithmetic(solve
 def test_outputs_that_miss_different_samples():
     record = record_of(missing=[(0, 0), (9, 0), (20, 1), (21, 1), (39, 1)])
     result = smeiv.identify(record, **KEYWORDS, gap=0.02)
-    assert result.gap <= 0.02 and inside([1, 2, 4, -3], result) and result.joint is not None
+    assert result.gap <= 0.02 and inside([1, 2, 4, -3], result) and len(result.proofs[-1].assumes) == 2
     smeiv.verify(result, record, exact=True)
 
 

@@ -168,7 +168,7 @@ def test_missing_samples_leave_a_gap_on_which_no_time_is_wasted():
     record, rms = measured([3.0], [1.0, 2.0], 0.05)
     result = smeiv.identify(record, 1, offset=True, output_rms=rms, exclude=range(10, 150, 10), **QUICK)
     assert result["alpha0"].lower < 2 < result["alpha0"].upper and 0.05 < result.gap < 2
-    assert result.stopped is None and len(result.proofs[0].entries) < 150
+    assert result.stopped is None and len(result.proofs[0].derivation.steps.entries) < 150
     assert "missing samples" in " ".join(result.notes)
 
 

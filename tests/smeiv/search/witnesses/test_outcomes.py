@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from random_systems import experiment, identified, inside, trapezoid
+from saved_files import replayed
 
 import smeiv
 from smeiv.examples import order2
@@ -22,7 +23,7 @@ def test_falsified_comes_with_a_proof_and_the_scale_that_fits(share):
     bound = share * KEYWORDS["output_noise"]
     result = identified(DATA, KEYWORDS, output_noise=bound)
     assert result.status == "falsified" and np.isnan(result.lower).all()
-    assert result.proofs[0].check(result.task) is None
+    assert replayed(result.proofs[0]) is None
     assert 1 < result.noise_scale <= 1 / share and "scaled by" in str(result)
     assert identified(DATA, KEYWORDS, output_noise=bound * result.noise_scale * 1.01, gap=1.0).witnesses
     assert identified(DATA, KEYWORDS, output_noise=bound * result.noise_scale * 0.98).status == "falsified"

@@ -1,18 +1,14 @@
 """Samples that are missing where a system starts at rest, or at its only step."""
 
-import json
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from random_options import simulated
 from random_systems import experiment, inside
+from saved_files import assert_refused, replayed, saved_form
 
 import smeiv
 from momentsos.ranges import pack_array, unpack_array
-from smeiv import checker
-from smeiv.saving.document import checksum
-from smeiv.saving.files import saved_form
+from smeiv.equations.intervals import common_ranges
 
 
 def solved(missing, offset, **options):
@@ -32,33 +28,37 @@ def test_the_offset_is_bounded_without_the_start_and_then_with_it(with_offset):
     assert (
         result.gap <= 0.05 and inside(true, result) and result["offset"].lower <= 2 <= result["offset"].upper
     )
-    (proof,) = smeiv.verify(result, record).result.proofs
-    assert proof.offset is not None and any(other.restless for other in proof.others)
-    np.testing.assert_array_equal(proof.check(result.task)[:4], result.outer[:4])
+    *earlier, last = result.proofs
+    assert last.subject.offset and any(lemma.subject.restarts is not None for lemma in last.assumes)
+    assert set(last.assumes) <= set(earlier)
+    np.testing.assert_array_equal(common_ranges(list(map(replayed, result.proofs)))[:4], result.outer[:4])
+    assert smeiv.verify(result, record, exact=True)
 
 
-def test_the_saved_proof_passes_the_exact_checker(with_offset, tmp_path):
+def alone(document):
+    """Leave only the last lemma."""
+    document["lemmas"] = [document["lemmas"][-1] | {"assumes": []}]
+
+
+def narrower_offset(document):
+    document["lemmas"][-1]["subject"]["offset"][1] /= 2
+
+
+def narrower_bands(document):
+    bands = document["lemmas"][-1]["subject"]["bands"]
+    bands["radii"] = pack_array(unpack_array(bands["radii"]) / 2)
+
+
+@pytest.mark.parametrize("forge", [alone, narrower_offset])
+def test_an_offset_that_a_lemma_assumes_must_be_proved(with_offset, forge):
     record, result, _ = with_offset
-    result.save(tmp_path / "result.json")
-    (proof,) = smeiv.verify(tmp_path / "result.json", record, exact=True).result.proofs
-    assert proof.offset is not None and any(other.restless for other in proof.others)
-
-
-def test_an_offset_that_is_taken_for_granted_must_be_proved(with_offset):
-    record, result, _ = with_offset
-    (proof,) = result.proofs
-    with pytest.raises(smeiv.VerificationError, match="offset that was not proved"):
-        smeiv.verify(replace(result, proofs=(replace(proof, others=()),)), record)
-    (centre, radius), own = proof.offset, (proof, *proof.others)
-    shown = [one.region for one in own]
-    assert proof.shown(result.task, shown) is not None
-    with pytest.raises(ValueError, match="offset that was not proved"):
-        replace(proof, offset=(centre, radius / 2)).shown(result.task, shown)
+    forge(document := saved_form(result))
+    assert_refused(document, record, "offset that is not proved")
 
 
 def test_a_first_sample_that_must_be_zero_costs_nothing():
     whole, (_, lacking, true) = solved([], 0.0)[1], solved([0], 0.0)
-    assert inside(true, lacking) and len(lacking.proofs[0].formulation(lacking.task).lifting.kept[0]) == 60
+    assert inside(true, lacking) and len(lacking.proofs[-1].derivation.pose().lifting.kept[0]) == 60
     np.testing.assert_allclose(lacking.inner[:4], whole.inner[:4], rtol=1e-4)
 
 
@@ -81,14 +81,14 @@ def assert_bounded_and_true(case, whole, result):
     for name in result.names:  # Whatever fits all samples fits fewer.
         assert result[name].lower <= min(whole[name].inner_lower, case.truth[name])
         assert max(whole[name].inner_upper, case.truth[name]) <= result[name].upper
-    samples, centres, radii = result.proofs[0].granted
+    samples, centres, radii = result.proofs[-1].derivation.pose().lifting.equation.missing_bands
     assert (np.abs(case.y[samples, 0] - centres) <= radii).all()
     assert smeiv.verify(result, result.task.record, exact=True)
 
 
 def test_the_samples_on_both_sides_of_the_only_step_may_be_missing(lacking):
     assert_bounded_and_true(*lacking)
-    assert lacking[2].proofs[0].granted.samples.tolist() == [4, 5]
+    assert lacking[2].proofs[-1].subject.bands.samples == ((4, 5),)
 
 
 @pytest.mark.parametrize(
@@ -103,37 +103,22 @@ def test_other_systems_without_the_step(missing, options):
     assert_bounded_and_true(*without_the_step(missing, **options))
 
 
-def test_bands_that_are_taken_for_granted_must_be_proved(lacking):
-    result = lacking[2]
-    (proof,), regions = result.proofs, [one.region for one in (result.proofs[0], *result.proofs[0].others)]
-    assert proof.shown(result.task, regions) is not None
-    narrow = proof.granted._replace(radii=proof.granted.radii / 2)
-    for forged, own in ((replace(proof, granted=narrow), regions), (replace(proof, others=()), regions[:1])):
-        with pytest.raises(ValueError, match="missing samples that were not proved"):
-            forged.shown(result.task, own)
+@pytest.mark.parametrize("forge", [alone, narrower_bands])
+def test_bands_that_a_lemma_assumes_must_be_proved(lacking, forge):
+    forge(document := saved_form(lacking[2]))
+    assert_refused(document, lacking[2].task.record, "band of a missing sample")
 
 
-@pytest.mark.parametrize("forgery", ["narrower", "alone"])
-def test_the_exact_checker_wants_them_proved_too(lacking, forgery):
-    document = json.loads(json.dumps(saved_form(lacking[2])))
-    (proof,) = document["proofs"]
-    if forgery == "alone":
-        del proof["others"]
-    else:
-        proof["granted"]["radii"] = pack_array(unpack_array(proof["granted"]["radii"], None) / 2)
-    verdict = checker.check(document | {"checksum": checksum(document)})
-    assert verdict.status == checker.REJECTED and "band of a missing sample" in verdict.reasons[0]
-
-
-def test_ranges_go_on_from_a_proof_with_granted_bands(lacking):
+def test_ranges_go_on_from_a_lemma_that_assumes_bands(lacking):
     case, _, result = lacking
     gain = result.range_of("beta0", "alpha0", gap=0.1)
     assert gain.lower <= case.truth["beta0"] / case.truth["alpha0"] <= gain.upper
     assert gain.upper - gain.lower <= 1.1 * (gain.inner_upper - gain.inner_lower)
+    assert smeiv.verify(result, result.task.record, exact=True).result.analyses
 
 
 def test_a_lone_first_sample_at_rest_is_saved_for_the_exact_checker():
     case = simulated(19, at_rest=True, uneven=True)
     result = smeiv.identify(case.record, **(case.keywords | {"exclude": "1:26"}), gap=0.5)
-    assert result.proofs[0].formulation(result.task).lifting.kept[0][:2].tolist() == [0, 27]
+    assert result.proofs[-1].derivation.pose().lifting.kept[0][:2].tolist() == [0, 27]
     assert result.status == "bounded" and smeiv.verify(result, case.record, exact=True)
