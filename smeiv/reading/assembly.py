@@ -13,7 +13,7 @@ from .tables.quantities import move_unit_to_header
 from .tables.request import Request
 from .tables.table import Column, Table
 from .tags import spread_tags
-from .timing.sampling import require_one_rate, sampling
+from .timing.sampling import find_sampling, require_one_rate
 from .timing.time_sources import Selection, apply_time_unit, runs_backward
 
 _OVERLOADS = (9.9e37, 9.91e37)  # SCPI's numbers for infinity and for no value
@@ -40,7 +40,7 @@ def assemble(table: Table, request: Request) -> Record:
         require_one_rate(marked[:signals], chosen.sources)
     inputs = [_parse_signal(column, False, "") for column in chosen.inputs]
     outputs = [_parse_signal(column, request.allow_missing, _OR_MISSING) for column in chosen.outputs]
-    time = request.ts or sampling(table, chosen, request)
+    time = request.ts or find_sampling(table, chosen, request)
     return Record(
         np.column_stack(inputs) if inputs else np.full(len(outputs[0]), request.step),
         np.column_stack(outputs),

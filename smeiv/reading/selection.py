@@ -5,19 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 from ..data.errors import InputError
 from .tables.request import Choice, Request, is_whole
-from .tables.roles import INPUT, OUTPUT, bare, key
+from .tables.roles import INPUT, OUTPUT, bare, key, quantities, spellings
 from .tables.table import IS_CONTAINER, Column, Table
-from .timing.own_clocks import find_own_clock
-from .timing.time_sources import (
-    Selection,
-    TimeSources,
-    add_own_clocks,
-    is_named_time,
-    quantities,
-    spellings,
-    states_period,
-    time_sources,
-)
+from .timing.own_clocks import add_own_clocks, find_own_clock
+from .timing.time_sources import Selection, TimeSources, is_named_time, states_period, time_sources
 from .timing.times import counts_samples, same_cells
 
 
@@ -40,12 +31,12 @@ def select(table: Table, request: Request) -> Selection:
         return add_own_clocks(time_sources(table, time, inputs + outputs, free()), clocks, bool(time))
 
     if not inputs and request.step is None:
-        inputs = _by_convention(free(), INPUT)
-    outputs = outputs or _by_convention(free(), OUTPUT)
+        inputs = _find_by_convention(free(), INPUT)
+    outputs = outputs or _find_by_convention(free(), OUTPUT)
     if not outputs and (request.inputs is not None or request.step is not None):
         sources = find_time()
         rest = free(*sources.time, *sources.parts, *sources.date, *sources.copies)
-        outputs = _only_one_left(table, rest, inputs, sources)
+        outputs = _find_output(table, rest, inputs, sources)
     sources = find_time()
 
     needs = []
@@ -70,8 +61,8 @@ def _check(columns: list[Column]) -> None:
             raise InputError(f"{column.label} is chosen twice; give each column one role")
 
 
-def _only_one_left(table: Table, rest: list[Column], inputs: list[Column], time: TimeSources) -> list[Column]:
-    """The output, if only one column is left that does more than keep time."""
+def _find_output(table: Table, rest: list[Column], inputs: list[Column], time: TimeSources) -> list[Column]:
+    """Find the output, if only one unused column is not a time, a period or a sample counter."""
     axes = {column.time_position for column in table.columns}
     rest = [c for c in rest if c.numeric and c.position not in axes and not counts_samples(c)]
     rest = [column for column in rest if not any(same_cells(column, other) for other in time.time)]
@@ -90,7 +81,7 @@ def find_unknown_names(table: Table, request: Request) -> list[str]:
     items = [*_split(table, request.inputs, "--inputs"), *_split(table, request.outputs, "--outputs")]
     positions = {f"{mark}{column.position}" for column in table.columns for mark in ("", "#")}
     names = [item.strip() for item in items if isinstance(item, str)]
-    return [name for name in names if name not in positions and not _named(table, name)]
+    return [name for name in names if name not in positions and not _find_by_name(table, name)]
 
 
 def resolve(table: Table, choice: Choice | None, flag: str) -> list[Column]:
@@ -114,7 +105,7 @@ def _split(table: Table, choice: Choice | None, flag: str) -> list[str | int]:
 
 def _find(table: Table, item: str | int, flag: str) -> list[Column]:
     text = str(item).strip()
-    named = _named(table, text) if isinstance(item, str) else []
+    named = _find_by_name(table, text) if isinstance(item, str) else []
     if re.fullmatch(r"#?-?[0-9]{1,9}", text):
         position = int(text.lstrip("#"))
         if 1 <= position <= len(table.columns):
@@ -134,7 +125,7 @@ def _find(table: Table, item: str | int, flag: str) -> list[Column]:
     return named
 
 
-def _named(table: Table, text: str) -> list[Column]:
+def _find_by_name(table: Table, text: str) -> list[Column]:
     """The columns that fit best: by exact name, then by looser and looser spellings, then by title."""
     wanted = key(text)
     by_name: list[Callable[[Column], bool]] = [
@@ -149,7 +140,7 @@ def _named(table: Table, text: str) -> list[Column]:
         lambda column: wanted in map(key, column.titles[:1]),
         lambda column: wanted in (*map(key, column.titles), *map(bare, column.titles)),
     ]
-    outer, nested = _by_depth(table.columns)
+    outer, nested = _split_by_depth(table.columns)
     every = table.columns
     for columns, tests in ((outer, by_name), (every, by_title), (nested, by_name), (every, by_name)):
         if found := wanted and next(filter(None, (list(filter(test, columns)) for test in tests)), []):
@@ -157,14 +148,14 @@ def _named(table: Table, text: str) -> list[Column]:
     return []
 
 
-def _by_depth(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]:
-    """The plain columns, which have the first claim to a name, and the nested ones, but no container."""
+def _split_by_depth(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]:
+    """Split into top-level columns and those in struct or cell arrays. The containers are left out."""
     return [c for c in columns if not c.nested and c.fault != IS_CONTAINER], [c for c in columns if c.nested]
 
 
-def _by_convention(free: list[Column], pattern: re.Pattern[str]) -> list[Column]:
+def _find_by_convention(free: list[Column], pattern: re.Pattern[str]) -> list[Column]:
     """The columns named like u1, u2, … in the order of their numbers, unless two share a number."""
-    outer, nested = _by_depth(free)
+    outer, nested = _split_by_depth(free)
     for names in (
         [(column, spellings(column)) for column in outer],
         [(column, [bare(title) for title in column.titles[:1]]) for column in free],

@@ -24,10 +24,8 @@ def open_unpacked(path: Path, stack: ExitStack) -> IO[bytes]:
         raise InputError("it is a directory, not a file")
     try:
         file: IO[bytes] = stack.enter_context(path.open("rb"))
-    except FileNotFoundError:
-        raise InputError("there is no such file") from None
     except OSError as error:
-        raise InputError(f"it cannot be opened: {error.strerror}") from None
+        raise InputError(f"it cannot be opened: {str(error.strerror).lower()}") from None
     if not path.is_file():  # A pipe has no size, and can be read only once.
         file = _copy(file, stack)
     if Path(file.name).stat().st_size > limits.MAX_FILE_BYTES:

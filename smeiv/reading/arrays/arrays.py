@@ -47,12 +47,13 @@ def tabulate_arrays(arrays: Iterable[Column], request: Request) -> Table:
     if not vectors:
         raise InputError("it holds no vectors or matrices")
     positions = {vector.name: position for position, vector in enumerate(vectors, 1) if vector.name}
+    chosen = slice(request.span.first - 1, request.span.last)
     columns = [
         replace(
             vector,
             position=position,
-            cells=vector.cells[request.span.slice],
-            rows=range(1, len(vector.cells) + 1)[request.span.slice],
+            cells=vector.cells[chosen],
+            rows=range(1, len(vector.cells) + 1)[chosen],
             skipped=vector.cells[: min(request.span.first - 1, PREVIEW_ROWS)],
             time_position=positions.get(vector.time_name),
         )

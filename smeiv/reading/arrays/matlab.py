@@ -26,7 +26,7 @@ def read_matlab(file: IO[bytes], request: Request) -> Table:
 
 
 def _load(file: IO[bytes]) -> dict[str, Any]:
-    """Only mat-io knows version 7.3, objects and emoji. Only SciPy knows the UTF-8 of other writers."""
+    """Load the variables: with mat-io for version 7.3, objects and emoji, else with SciPy (for UTF-8)."""
     from scipy.io import loadmat
 
     header = file.read(128)
@@ -43,7 +43,7 @@ def _load(file: IO[bytes]) -> dict[str, Any]:
 
 
 def _load_with_matio(path: str, names: list[str]) -> dict[str, Any]:
-    """A variable that cannot be decoded does not keep the others from being read."""
+    """Load these variables with mat-io. If that fails, load each alone, so that only the faulty are lost."""
     from matio import load_from_mat
 
     try:

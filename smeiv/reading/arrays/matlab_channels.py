@@ -95,15 +95,15 @@ class _Struct:
 
 def flatten(variables: dict[str, Value]) -> list[Column]:
     """Every array. Those in struct arrays and cell arrays come last, so the others keep their positions."""
-    return sorted(_variables(_Struct("", variables, None, False)), key=lambda variable: variable.nested)
+    return sorted(_walk_struct(_Struct("", variables, None, False)), key=lambda variable: variable.nested)
 
 
-def _variables(struct: _Struct) -> Iterator[Column]:
+def _walk_struct(struct: _Struct) -> Iterator[Column]:
     channels = _channels(struct)
     for field, value in struct.fields.items():
         name = struct.prefix + field
         if isinstance(value, dict):
-            yield from _variables(_Struct(f"{name}.", value, struct, struct.nested))
+            yield from _walk_struct(_Struct(f"{name}.", value, struct, struct.nested))
         elif isinstance(value, np.ndarray):
             unit = struct.time_unit if field in struct.times or period(field, "1") else ""
             column = channels.get(field) or Column(value, name, unit, nested=struct.nested)
@@ -115,20 +115,20 @@ def _variables(struct: _Struct) -> Iterator[Column]:
             reason = (value if isinstance(value, Unread) else NOT_NUMERIC).reason
             yield Column((), name, fault=IS_CONTAINER if isinstance(value, Elements) else reason)
         if isinstance(value, Elements):
-            yield from _variables(_Struct(struct.prefix, _by_index(field, value), struct, True))
+            yield from _walk_struct(_Struct(struct.prefix, _name_elements(field, value), struct, True))
 
 
-def _by_index(field: str, elements: Elements) -> dict[str, Value]:
+def _name_elements(field: str, elements: Elements) -> dict[str, Value]:
     """The elements by name. A struct array with one sample in each element becomes a struct of vectors."""
     structs = [item for item in elements.items if isinstance(item, dict)]
     flat = all(isinstance(value, float | str | Unread) for item in structs for value in item.values())
     if structs and flat and not elements.is_cell:
-        return {field: {name: _gathered([item[name] for item in structs]) for name in structs[0]}}
+        return {field: {name: _gather_samples([item[name] for item in structs]) for name in structs[0]}}
     left, right = ("{", "}") if elements.is_cell else ("(", ")")
     return {f"{field}{left}{k}{right}": item for k, item in enumerate(elements.items, 1)}
 
 
-def _gathered(values: list[Value]) -> Value:
+def _gather_samples(values: list[Value]) -> Value:
     vector = np.array([value if isinstance(value, float) else np.nan for value in values])
     return NOT_NUMERIC if np.isnan(vector).all() else vector
 
@@ -150,7 +150,7 @@ def _channels(struct: _Struct) -> dict[str, Column]:
         if titles and (field != main or key(field) not in _SAMPLES):
             variable = replace(variable, titles=(*variable.titles, f"{titles[0]}.{field}"))
         if struct.nested or titles:
-            time = _time(struct, max(arrays[field].shape))
+            time = _find_time(struct, max(arrays[field].shape))
             variable = replace(variable, time_name=time, timings=_timings(struct))
         channels[field] = variable
     return channels
@@ -167,7 +167,7 @@ def _titles(struct: _Struct) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*runs, whole, name]))
 
 
-def _time(channel: _Struct, length: int) -> str:
+def _find_time(channel: _Struct, length: int) -> str:
     """The name of a channel's times: those in it, or else the nearest that are as many as its samples."""
     for struct in channel.outward():
         if not struct.parent and any(inner.periods for inner in channel.outward() if inner.parent):
@@ -175,12 +175,12 @@ def _time(channel: _Struct, length: int) -> str:
         times = [x for x in struct.times if struct is channel or max(struct.arrays[x].shape) == length]
         if times:
             return struct.prefix + times[0] if len(times) == 1 else ""
-        if struct is not channel and (axis := _indexed_axis(struct, channel.scalar("xindex"))):
+        if struct is not channel and (axis := _find_dspace_axis(struct, channel.scalar("xindex"))):
             return axis
     return ""
 
 
-def _indexed_axis(struct: _Struct, index: float | None) -> str:
+def _find_dspace_axis(struct: _Struct, index: float | None) -> str:
     """dSPACE keeps channels in Y and times in X, with an element for each rate, to which XIndex points."""
     name, axis = "X", struct.fields.get("X")
     if isinstance(axis, Elements) and index and index in range(1, len(axis.items) + 1):

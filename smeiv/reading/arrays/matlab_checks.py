@@ -16,7 +16,6 @@ _CELL, _STRUCT, _OLD_OBJECT, _SPARSE, _LAST_NUMERIC, _OPAQUE = 1, 2, 3, 5, 15, 1
 _COMPLEX_FLAG = 0x800
 _BUILT_IN_FILTERS = {1, 2, 3}  # deflate, shuffle and the Fletcher checksum
 _CUT_SHORT = "the MATLAB file is cut short"
-_MALFORMED = "the MATLAB file is damaged: an array is malformed"
 
 
 def check_elements(data: bytes, order: str) -> list[str]:
@@ -60,7 +59,7 @@ def _check_array(body: memoryview, order: str) -> str:
     elif kind <= _LAST_NUMERIC:
         sound &= not arrays and len(parts) >= 4 + bool(flags & _COMPLEX_FLAG) + 2 * (kind == _SPARSE)
     if not sound:
-        raise InputError(_MALFORMED)
+        raise InputError("the MATLAB file is damaged: an array is malformed")
     for part in (part for inner, part in zip(kinds, parts, strict=True) if inner == _MATRIX):
         _check_array(part, order)
     return str(parts[1 if kind == _OPAQUE else 2], "utf-8", "replace")

@@ -11,7 +11,7 @@ from ..tables.cells import HEAD_ROWS, Places, Row, is_comment, is_value
 from ..tables.numerals import is_missing
 from ..tables.packed import BLOCK_CELLS, PackedCells
 from ..tables.request import Request, Span
-from ..tables.table import quoted, rows_advice
+from ..tables.table import quote, rows_advice
 from .lost_samples import is_fault
 
 _SUMMARY = re.compile(r"\W*((grand |sub)?totals?|sum|summe|mean|average|avg)\W*", re.IGNORECASE)
@@ -30,7 +30,7 @@ def read_body(
     """The numbers of the rows with samples, and their cells by column."""
     numbers, columns = array("q"), [PackedCells() for _ in range(width)]
     shifted: dict[int, int] = {}  # the length of each row whose values may be in the wrong columns
-    requested = _requested(rows, places, width, request.span)
+    requested = _select_rows(rows, places, width, request.span)
     while block := list(islice(requested, BLOCK_CELLS)):
         for number, cells in block:
             if len(cells) != width:
@@ -45,7 +45,7 @@ def read_body(
         label = next(filter(_SUMMARY.fullmatch, (column[index] for column in columns)), None)
         if label and label not in (column[0] for column in columns):
             raise InputError(
-                f"row {numbers[index]} holds {quoted(label)}, so it looks like a summary and not a sample; "
+                f"row {numbers[index]} holds {quote(label)}, so it looks like a summary and not a sample; "
                 f"remove it or pass --rows {numbers[0]}:{numbers[index - 1]}"
             )
     if shifted:
@@ -57,7 +57,7 @@ def read_body(
     return numbers, columns
 
 
-def _requested(rows: Iterable[Row], places: Places, width: int, span: Span) -> Iterator[Row]:
+def _select_rows(rows: Iterable[Row], places: Places, width: int, span: Span) -> Iterator[Row]:
     """The requested rows, without empty ones, comments and closing remarks."""
     start = end = 0
     found = False

@@ -16,7 +16,7 @@ from ...data.errors import InputError
 from ..tables.cells import COMMENT_MARKS, HEAD_ROWS, Row, is_value
 from ..tables.numerals import split_quantity
 from ..tables.request import Request
-from ..tables.table import Table, quoted
+from ..tables.table import Table, quote
 from ..tables.units import is_unit
 from .body import refuse_long
 from .foreign import refuse_foreign_text
@@ -87,14 +87,11 @@ def _split_lines(text: str) -> Iterator[str]:
         yield line
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def _split(line: str, delimiter: str, word: re.Pattern[str] = _WORD) -> list[str]:
+    """The cells of one line. Where white space parts them, `word` matches a cell."""
     if delimiter == " ":
-        return _words(_WORD, line)
+        return [cell.strip('"') for cell in word.findall(line.rstrip())]
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-
-
-def _words(pattern: re.Pattern[str], line: str) -> list[str]:
-    return [word.strip('"') for word in pattern.findall(line.rstrip())]
 
 
 def _vote(line: str) -> tuple[str, int]:
@@ -136,7 +133,7 @@ def _detect(head: list[str], decimal: str | None) -> str:
     if any("," in line and not is_value(line) for line in head):
         return ","
     raise InputError(
-        f"a row such as {quoted(next(line for line in numeric if ',' in line))} may be two whole numbers or "
+        f"a row such as {quote(next(line for line in numeric if ',' in line))} may be two whole numbers or "
         'one with a decimal comma; pass --delimiter "," or --decimal ","'
     )
 
@@ -166,11 +163,11 @@ def _aligned_rows(lines: Iterable[str], head: list[str]) -> Iterator[Row]:
     joins = joins and width not in (len(_split(line, " ")) for line in head if re.match(r"\W*[^\W\d]", line))
     width = len(_join_units(samples[-1])) if joins else width
     for number, line in enumerate(lines, 1):
-        cells = line.split() if line.isascii() and '"' not in line else _words(_WORD, line)
+        cells = line.split() if line.isascii() and '"' not in line else _split(line, " ")
         if cells and not cells[0].lstrip("+-.")[:1].isdigit():
             mark = next((mark for mark in COMMENT_MARKS if cells[0] == mark), "")
             bare = line.lstrip().removeprefix(mark)
-            splits = [_words(pattern, bare) for pattern in (_WORD, _WORD_AND_UNIT, _PHRASE, _NUMBERED_WORD)]
+            splits = [_split(bare, " ", word) for word in (_WORD, _WORD_AND_UNIT, _PHRASE, _NUMBERED_WORD)]
             if fitting := next((split for split in splits if split and len(split) == width), None):
                 cells = [mark + fitting[0], *fitting[1:]]
         yield number, _join_units(cells) if joins else cells

@@ -22,33 +22,33 @@ class Header:
 def find_header(preamble: list[Row], places: Places, exact_width: int | None, chosen: int | None) -> Header:
     """The header among these rows. With `exact_width`, a row of another width cannot be lined up."""
     if chosen is not None:
-        return _chosen(preamble, places, exact_width, chosen) if chosen else Header()
+        return _take_header(preamble, places, exact_width, chosen) if chosen else Header()
     rows = [(number, cells) for number, cells in preamble if not is_rule(cells)]
-    uncommented = [row for row in rows if row[1] == _unmarked(row[1])]
-    block = _block([cells for _, cells in uncommented], places, exact_width)
+    uncommented = [row for row in rows if row[1] == _strip_mark(row[1])]
+    block = _find_block([cells for _, cells in uncommented], places, exact_width)
     if not block and uncommented and not exact_width:
         _refuse_narrow(uncommented[-1], places)
-    block = block or _block([_unmarked(cells) for _, cells in rows], places, exact_width)
+    block = block or _find_block([_strip_mark(cells) for _, cells in rows], places, exact_width)
     if not block and rows and exact_width:
         _refuse_unmatched_unit(rows[-1])
     units = block.pop(0) if len(block) > 1 and _gives_units(*(at(row, places) for row in block[:2])) else []
     if block and not units and rows[-1] not in uncommented and len(rows[-1][1]) == len(block[0]):
-        remark = _unmarked(rows[-1][1])
+        remark = _strip_mark(rows[-1][1])
         units = remark if remark != block[0] and are_units(at(remark, places)) else []
     return Header(block[0], units, block[1:3]) if block else Header()
 
 
-def _chosen(preamble: list[Row], places: Places, exact_width: int | None, chosen: int) -> Header:
+def _take_header(preamble: list[Row], places: Places, exact_width: int | None, chosen: int) -> Header:
     below = [cells for number, cells in preamble if number > chosen and not is_rule(cells)]
     if chosen not in dict(preamble):
         raise InputError(f"--header {chosen}: that row is empty")
-    rows = list(map(_unmarked, [dict(preamble)[chosen], *below]))
+    rows = list(map(_strip_mark, [dict(preamble)[chosen], *below]))
     if exact_width and len(rows[0]) != exact_width:
         raise InputError(f"row {chosen} has {len(rows[0])} names for {exact_width} columns")
     return Header(rows[0], next((row for row in rows[1:3] if any(map(is_unit, at(row, places)))), []))
 
 
-def _unmarked(cells: list[str]) -> list[str]:
+def _strip_mark(cells: list[str]) -> list[str]:
     """A row without its comment mark. A column may be called "#"."""
     first = cells[0].strip()
     if first.startswith(COMMENT_MARKS) and (first != "#" or len(cells) == 1):
@@ -57,7 +57,7 @@ def _unmarked(cells: list[str]) -> list[str]:
 
 
 def _gives_units(cells: list[str], names: list[str]) -> bool:
-    """Under sure names one known unit is enough, so that an unknown unit of time is not passed over."""
+    """Whether a row holds units. Below names such as t, u or y, one known unit is enough."""
     if names_a_role([cell for cell in cells if not is_unit(cell)]):
         return False
     sure = (names_a_role(names) or cells[0].strip() == "#") and not any(map(is_value, names))
@@ -77,7 +77,7 @@ def _is_setting(cells: list[str], over_units: bool) -> bool:
     return keyed or (over_units and is_value(filled[1]) and len(filled[1]) > 2)
 
 
-def _block(rows: list[list[str]], places: Places, exact_width: int | None) -> list[list[str]]:
+def _find_block(rows: list[list[str]], places: Places, exact_width: int | None) -> list[list[str]]:
     """The lowest run of rows that span the columns of values, from the data upward."""
     block: list[list[str]] = []
     for cells in reversed(rows):
@@ -94,7 +94,7 @@ def _block(rows: list[list[str]], places: Places, exact_width: int | None) -> li
 
 
 def _refuse_unmatched_unit(row: Row) -> None:
-    """Names that cannot be lined up are passed over, but a unit of time among them must not be."""
+    """Refuse names that do not line up with the columns if they hold a unit of time, which would be lost."""
     number, words = row
     if any(seconds_in(unit) not in (None, 1) for unit in re.findall(r"[(\[](\w+)[)\]]", " ".join(words))):
         raise InputError(
@@ -104,7 +104,7 @@ def _refuse_unmatched_unit(row: Row) -> None:
 
 
 def _refuse_narrow(row: Row, places: Places) -> None:
-    """Fewer names than columns often means that the delimiter has cut numbers in two."""
+    """Refuse fewer names than columns, which often means that the delimiter has cut numbers in two."""
     number, cells = row
     named = sum(bool(cell.strip()) for cell in cells)
     if named >= 2 and len(cells) <= places[-1] and not any(map(is_value, cells)):

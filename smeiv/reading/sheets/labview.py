@@ -20,7 +20,7 @@ _SPECIAL_START, _SPECIAL_END = "***Start_Special***", "***End_Special***"
 
 def labview_delimiter(lines: Iterator[str]) -> str | None:
     """The delimiter of a LabVIEW file, or None for any other text."""
-    if not _marked(lines):
+    if not _has_signature(lines):
         return None
     return next((match[1] for line in lines if (match := re.match(rf'"?{NAMES}"?([\t,;])', line))), None)
 
@@ -28,16 +28,16 @@ def labview_delimiter(lines: Iterator[str]) -> str | None:
 def is_labview_sheet(head: Sequence[Row]) -> bool:
     """Whether these first rows of a worksheet are those of a LabVIEW file."""
     tags = [cells[0] if cells else "" for _, cells in head]
-    return tags[:1] == [_TITLE] or (_marked(tags) and NAMES in tags)
+    return tags[:1] == [_TITLE] or (_has_signature(tags) and NAMES in tags)
 
 
-def _marked(lines: Iterable[str]) -> bool:
+def _has_signature(lines: Iterable[str]) -> bool:
     return any(line.lstrip('"').startswith((_TITLE, _HEADER_END)) for line in islice(lines, _TOP_ROWS))
 
 
 def read_labview(source: Iterable[Row], request: Request) -> Table:
     """The table that starts in the segment of the first requested row."""
-    samples = _samples(source, request)
+    samples = _read_samples(source, request)
     if (first := next(samples, None)) is None:
         where = " in these --rows" if request.span.first > 1 else ""
         raise InputError(f"there are no samples below a row that starts with {NAMES}{where}")
@@ -45,10 +45,10 @@ def read_labview(source: Iterable[Row], request: Request) -> Table:
     names, timed = tags[NAMES], bool(row[1][0].strip())
     # Each kind of segment, by the timings of its columns, with the row where the first one starts.
     segments = {timings(tags, timed): tags.get(_SEGMENT, names)[0]}
-    rows = chain([names, row], _continued(samples, row, tags, segments))
+    rows = chain([names, row], _join_segments(samples, row, tags, segments))
     table = tabulate(rows, replace(request, header=names[0], span=replace(request.span, first=row[0])))
 
-    def with_timings(column: Column) -> Column:
+    def attach_timings(column: Column) -> Column:
         own = [
             replace(timing, where=f"the header in row {number}")
             for segment, number in segments.items()
@@ -56,11 +56,11 @@ def read_labview(source: Iterable[Row], request: Request) -> Table:
         ]
         return replace(column, timings=tuple(own))
 
-    return replace(table, columns=list(map(with_timings, _with_axes(table.columns, tags, timed))))
+    return replace(table, columns=list(map(attach_timings, _attach_axes(table.columns, tags, timed))))
 
 
-def _with_axes(columns: Sequence[Column], tags: Tags, timed: bool) -> list[Column]:
-    """The columns, with each channel tied to its X values, or with the empty column of those barred."""
+def _attach_axes(columns: Sequence[Column], tags: Tags, timed: bool) -> list[Column]:
+    """Point each channel to its column of X values. If that column is empty, mark it as unusable."""
     if not timed:
         empty = replace(columns[0], name="", fault="is empty; leave out --time to use Delta_X")
         return [empty, *columns[1:]]
@@ -71,7 +71,7 @@ def _with_axes(columns: Sequence[Column], tags: Tags, timed: bool) -> list[Colum
     return tied
 
 
-def _samples(source: Iterable[Row], request: Request) -> Iterator[tuple[Row, Tags]]:
+def _read_samples(source: Iterable[Row], request: Request) -> Iterator[tuple[Row, Tags]]:
     """Each requested row of data, with the header of its segment by tag."""
     tags: Tags = {}
     special = 0  # the row that opened a special block, which holds notes or results and may stand anywhere
@@ -92,10 +92,10 @@ def _samples(source: Iterable[Row], request: Request) -> Iterator[tuple[Row, Tag
         raise InputError(f"row {special} starts a special block that never ends; add a row {_SPECIAL_END}")
 
 
-def _continued(
+def _join_segments(
     samples: Iterator[tuple[Row, Tags]], first: Row, tags: Tags, segments: dict[Timings, int]
 ) -> Iterator[Row]:
-    """The later rows, whose headers join `segments`. They need the same channels and a time in each row."""
+    """Yield the later rows, and add their timings to `segments`. Each needs the same channels and times."""
     last, current, units = first[0], tags, entries(tags, "X_Unit_Label")
     for row, own in samples:
         if own is not current:

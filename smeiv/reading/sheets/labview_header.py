@@ -11,7 +11,7 @@ from ..tables.numerals import plain
 from ..tables.periods import is_frequency, period
 from ..tables.roles import names_time
 from ..tables.table import Timing
-from ..tables.units import folded, seconds_in, split_unit
+from ..tables.units import fold, seconds_in, split_unit
 
 NAMES = "X_Value"  # starts the row of names, and names each column of X values
 
@@ -49,9 +49,11 @@ def x_unit(label: str) -> str:
 def timings(tags: Tags, timed: bool) -> Timings:
     """The timing of each channel and of each column of X values. If `timed`, the rows hold X values."""
     steps, labels, dimensions = (entries(tags, tag) for tag in ("Delta_X", "X_Unit_Label", "X_Dimension"))
-    starts = _from_first({place: _number(text) for place, text in entries(tags, "X0").items()})
+    starts = _subtract_first({place: _number(text) for place, text in entries(tags, "X0").items()})
     dates, times = entries(tags, "Date"), entries(tags, "Time")
-    clocks = _from_first({place: _moment(dates.get(place, ""), text) for place, text in times.items()})
+    clocks = _subtract_first(
+        {place: _parse_time(dates.get(place, ""), text) for place, text in times.items()}
+    )
     counts, axes = _counts(tags), time_columns(tags)
     shared = len({axis for axis, _ in axes.values()}) < len(axes)
     found = {}
@@ -66,7 +68,7 @@ def timings(tags: Tags, timed: bool) -> Timings:
             period=None if idle else period("dt", f"{_number(step)} {unit if scale else ''}"),
             start=starts[place] * float(scale or 1) if place in starts else None,
             clock=clocks.get(place),
-            doubt=_doubt(step, unit, padded),
+            doubt=_describe_doubt(step, unit, padded),
             axis=dimension if not names_time(dimension) else unit if is_frequency(unit) else "",
         )
     columns = {axis: replace(found[owner], start=None, clock=None) for axis, owner in axes.values() if timed}
@@ -76,7 +78,7 @@ def timings(tags: Tags, timed: bool) -> Timings:
 def _channels(tags: Tags) -> list[int]:
     names = [name.strip() for name in tags[NAMES][1]]
     last = max(place for place, name in enumerate(names) if name)
-    return [place for place in range(last + (folded(names[last]) != "comment")) if names[place] != NAMES]
+    return [place for place in range(last + (fold(names[last]) != "comment")) if names[place] != NAMES]
 
 
 def _counts(tags: Tags) -> dict[int, Decimal]:
@@ -89,7 +91,7 @@ def _number(text: str) -> Decimal | None:
     return Decimal(number) if number and Decimal(number).is_finite() else None
 
 
-def _moment(day: str, clock: str) -> Decimal | None:
+def _parse_time(day: str, clock: str) -> Decimal | None:
     """A date and a time of day in seconds. A date that cannot be read counts as none."""
     days, match = 0, re.fullmatch(r"(\d\d?):(\d\d):(\d\d(?:\.\d+)?)", clock.replace(",", "."))
     with suppress(ValueError):
@@ -97,14 +99,14 @@ def _moment(day: str, clock: str) -> Decimal | None:
     return match and ((days * 24 + int(match[1])) * 60 + int(match[2])) * 60 + Decimal(match[3])
 
 
-def _from_first(starts: dict[int, Decimal | None]) -> dict[int, float]:
+def _subtract_first(starts: dict[int, Decimal | None]) -> dict[int, float]:
     """Starts counted from the earliest, so that segments with the same offsets compare equal."""
     known = {place: start for place, start in starts.items() if start is not None}
     first = min(known.values(), default=0)
     return {place: float(start - first) for place, start in known.items()}
 
 
-def _doubt(step: str, unit: str, padded: bool) -> str:
+def _describe_doubt(step: str, unit: str, padded: bool) -> str:
     if unit and not seconds_in(unit):
         return f'the file gives its horizontal axis in "{unit}"'
     if padded:

@@ -12,10 +12,10 @@ from ..tables.numerals import is_missing
 from ..tables.packed import PackedCells
 from ..tables.periods import stated_axis, stated_periods, stated_time_unit
 from ..tables.request import Request
-from ..tables.table import PREVIEW_ROWS, Column, Table, quoted
+from ..tables.table import PREVIEW_ROWS, Column, Table, quote
 from .body import read_body
 from .header import Header, find_header
-from .lost_samples import is_fault, without_lost_samples
+from .lost_samples import drop_lost_samples, is_fault
 
 _DAMAGED = re.compile(r"^\W*\d|\d[.,]\d|^\D+ [+-]?\d+$")
 _BOOKED_NEGATIVE = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-")
@@ -29,14 +29,14 @@ def tabulate(source: Iterable[Row], request: Request, aligned: bool = False) -> 
     if not head:
         raise InputError("there are no data: the file is empty")
     below = strip_units([row for row in head if row[0] > (request.header or 0)])
-    places = value_places(cells for _, cells in below)
+    places = value_places(below)
     if not places:
         hint = " (see --delimiter and --header)" if len(head) > 1 else ""
-        raise InputError(f"there are no rows of numbers{hint}; it starts {quoted(' '.join(head[0][1]))}")
+        raise InputError(f"there are no rows of numbers{hint}; it starts {quote(' '.join(head[0][1]))}")
     start = below[_data_start(below, places, bool(request.header))][0]
     preamble = [row for row in head if row[0] < start]
     top = head[len(preamble) :]
-    preamble = without_lost_samples(preamble, places, request)
+    preamble = drop_lost_samples(preamble, places, request)
     lengths = Counter(len(cells) for number, cells in below if number >= start and _is_clean(cells, places))
     width = lengths.most_common(1)[0][0]
     header = find_header(preamble, places, width if aligned else None, request.header)
@@ -87,24 +87,24 @@ def _data_start(rows: list[Row], places: Places, under_header: bool) -> int:
 
 
 def _is_damaged_alone(cell: str, cells: list[str]) -> bool:
-    """With one column of values, only the cell itself shows that its row is data."""
+    """Whether the only cell of a row is a decimal number with stray characters around it."""
     return len(cells) == 1 and re.fullmatch(r"\D*\d+[.,]\d+\D*", cell) is not None
 
 
 def _are_booked_negatives(cells: list[str]) -> bool:
-    """Whether a row has only negatives written as (1.5) or 1.5-. Whole ones may number the columns."""
+    """Whether a row has only accountants' negatives, as (1.5) or 1.5-. (1), (2) may number the columns."""
     return all(map(_BOOKED_NEGATIVE.fullmatch, cells)) and re.search(r"[.,]\d", " ".join(cells)) is not None
 
 
 def _is_key(cells: list[str]) -> bool:
-    """Whether a row starts with a word, as "Points, 1000" and "time, 1, 2" do."""
+    """Whether a row is a setting or a header, as "Points, 1000" and "time, 1, 2" are, and no sample."""
     first = cells[0].strip()
     measured = sum(is_value(cell) and not cell.strip().isdigit() for cell in cells) > 1
     return not (measured or any(test(first) for test in (is_missing, is_fault, is_value, _DAMAGED.search)))
 
 
 def _refuse_numbered_header(rows: list[Row], untimed: bool) -> None:
-    """A first row of 0, 1, 2 above fractions may number the columns, as pandas does."""
+    """Refuse a first row of 0, 1, 2 above fractions: it may number the columns, as pandas does."""
     number, cells = rows[0]
     filled = [cell.strip() for cell in cells if cell.strip()]
     counting = any(filled == [str(k + origin) for k in range(len(filled))] for origin in (0, 1))

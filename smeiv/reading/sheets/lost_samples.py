@@ -8,7 +8,7 @@ from ..tables.numerals import is_missing
 from ..tables.periods import stated_periods
 from ..tables.request import Request
 from ..tables.roles import names_a_role
-from ..tables.table import quoted
+from ..tables.table import quote
 from ..tables.units import is_unit
 
 _FAULT = re.compile(
@@ -23,8 +23,8 @@ def is_fault(cell: str) -> bool:
     return bool(_FAULT.fullmatch(cell) or _FAULT_OR_NAME.fullmatch(cell))
 
 
-def without_lost_samples(preamble: list[Row], places: Places, request: Request) -> list[Row]:
-    """The rows above the data. One that may be a sample is refused, unless `rows` leaves it out."""
+def drop_lost_samples(preamble: list[Row], places: Places, request: Request) -> list[Row]:
+    """Refuse rows above the data that may be failed samples, or drop them if `rows` leaves them out."""
     kept = [row for row in preamble if not is_rule(row[1]) and not is_comment(row[1], places)]
     rows = [(number, at(cells, places)) for number, cells in kept if not stated_periods([cells], None)]
     names = request.header or _row_of_names(rows, {number for number, _ in preamble})
@@ -41,7 +41,7 @@ def without_lost_samples(preamble: list[Row], places: Places, request: Request) 
     for number, cells in reversed(lost):
         if request.span.first <= number:
             raise InputError(
-                f"row {number} holds {quoted(', '.join(filter(None, cells)))}, which may be a sample without "
+                f"row {number} holds {quote(', '.join(filter(None, cells)))}, which may be a sample without "
                 f"readings or a part of the header; pass --rows {lost[0][0] + 1}: to leave it out, or "
                 f"--header {number} if it has the names"
             )
@@ -49,7 +49,7 @@ def without_lost_samples(preamble: list[Row], places: Places, request: Request) 
 
 
 def _row_of_names(rows: list[Row], filled: set[int]) -> int:
-    """The lowest row that surely has the names, or 0. Above an empty row, one usual name may be a title's."""
+    """The last row with names such as t, u or y, or 0. One such name above an empty row may be a title."""
     for number, cells in reversed(rows):
         if all(cells) and names_a_role(cells) and not any(map(is_value, cells)):
             several = sum(names_a_role([cell]) for cell in cells) > 1

@@ -18,7 +18,7 @@ from ..tables.cells import HEAD_ROWS, Row, as_text, strip_units, value_places
 from ..tables.numerals import split_quantity
 from ..tables.request import Request
 from ..tables.table import Table
-from ..tables.units import folded, seconds_in
+from ..tables.units import fold, seconds_in
 from .labview import is_labview_sheet, read_labview
 from .layout import tabulate
 
@@ -122,7 +122,7 @@ def _choose(sheets: Sheets, choice: str | int | None) -> str:
         if len(filled) != 1:
             raise InputError(f"{len(filled)} sheets hold numbers; choose one with --sheet: {listing}")
         return filled[0]
-    named = [title for title in sheets if isinstance(choice, str) and folded(title) == folded(choice)]
+    named = [title for title in sheets if isinstance(choice, str) and fold(title) == fold(choice)]
     placed = [title for position, title in enumerate(sheets, 1) if str(position) == str(choice).strip()]
     if not named + placed:
         raise InputError(f"there is no sheet {choice!r}; the sheets are {listing}")
@@ -130,8 +130,7 @@ def _choose(sheets: Sheets, choice: str | int | None) -> str:
 
 
 def _has_numbers(values: Values) -> bool:
-    head = strip_units(list(islice(_spell_rows(values, "."), HEAD_ROWS)))
-    return bool(value_places(cells for _, cells in head))
+    return bool(value_places(strip_units(list(islice(_spell_rows(values, "."), HEAD_ROWS)))))
 
 
 def _spell_rows(values: Values, mark: str) -> Iterator[Row]:

@@ -40,9 +40,9 @@ def strip_units(rows: list[Row]) -> list[Row]:
     return [(n, [split_quantity(c)[0] if lead[i] > 1 else c for i, c in enumerate(row)]) for n, row in rows]
 
 
-def value_places(rows: Iterable[list[str]]) -> Places:
+def value_places(rows: Iterable[Row]) -> Places:
     """Where a typical row of data holds values. Wide rows outweigh lines of a key and a value."""
-    patterns = Counter(tuple(i for i, cell in enumerate(cells) if is_value(cell)) for cells in rows)
+    patterns = Counter(tuple(i for i, cell in enumerate(cells) if is_value(cell)) for _, cells in rows)
     return max(patterns, key=lambda places: patterns[places] * len(places) ** 2, default=())
 
 

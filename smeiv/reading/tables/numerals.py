@@ -10,7 +10,7 @@ import numpy as np
 
 from ...data.errors import InputError
 from .packed import PackedCells
-from .table import Column, quoted, rows_advice
+from .table import Column, quote, rows_advice
 
 _MISSING = re.compile(
     r"|n/?a|n\.a\.|<na>|nat|[+-]?nan|null|none|missing|[-–—]+|\?|#{3,}"
@@ -146,6 +146,6 @@ def require_finite(column: Column, bad: np.ndarray, alternative: str = "") -> No
     if bad.any():
         index = int(np.argmax(bad))
         cell = str(column.cells[index]).strip()
-        fault = f"holds {quoted(cell)}, not a finite number" if cell else "is empty"
+        fault = f"holds {quote(cell)}, not a finite number" if cell else "is empty"
         advice = rows_advice(column.rows, bad) + alternative
         raise InputError(f"row {column.rows[index]}: {column.label} {fault}; fill it{advice}")

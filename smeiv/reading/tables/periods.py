@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from .numerals import plain
 from .table import Column
-from .units import UNSIZED, folded, seconds_in, split_unit
+from .units import PREFIXES, UNSIZED, fold, has_factor, seconds_in, split_unit
 
 _PERIOD = re.compile(
     r"(sampl(e|ing)|time|scan|logging)(interval|period|step)|sampl(e|ing)time|(x|wf|time)?increment|[tx]inc"
@@ -20,8 +20,7 @@ _PER_CHANNEL = re.compile(r"\bCH?\d: *(\S+)")
 _UNMARKED = re.compile(r"(\D{8,}) (\d.*)")  # A short key such as "Ts 1" may be a column's name.
 _AXIS = re.compile(r"\W*(?:horizontal|x)[ _]?(?:units?(?:_label)?|dimension)[ :=]+(\w+).*")
 TIME_UNIT = re.compile(r"(?:time|ts?|dt|sample[ _]?time)[ _]?units?|units? of time", re.IGNORECASE)
-_TIME_UNIT_ENTRY = re.compile(rf"\b(?:{TIME_UNIT.pattern})\b[ :='\"(\[]+([^\W\d]+)\W*$")
-_PREFIX = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
+_TIME_UNIT_ENTRY = re.compile(rf"\b(?:{TIME_UNIT.pattern})\b[ :='\"(\[]+(.*?[^\W\d]|[x*].*?\d)\W*$")
 
 
 def period(key: str, amount: str, decimal: str | None = None, time_unit: str = "") -> float | None:
@@ -41,7 +40,7 @@ def period(key: str, amount: str, decimal: str | None = None, time_unit: str = "
     unit = match[2].strip("()[] ") or (bracketed[1] if bracketed else split_unit(key.strip(" :="))[1])
     if _RATE.fullmatch(name):
         hertz = _HERTZ.fullmatch(unit or ("Hz" if seconds_in(time_unit or "s") == 1 else ""))
-        return float(1 / (value * _PREFIX[hertz[1]])) if hertz else None
+        return float(1 / (value * 10 ** PREFIXES[hertz[1].replace("K", "k")])) if hertz else None
     scale = seconds_in(unit or time_unit or ("" if name == "interval" else "s"))
     return float(value * scale) if scale else None
 
@@ -66,7 +65,7 @@ def _entries(text: str, beside: list[str], below: str) -> Iterator[tuple[str, st
         parts = list(match.groups())
     key, *after = (part.strip() for part in [*parts, *beside])
     value, following, *_ = [*filter(None, after), "", ""]
-    if folded(key) == "increment" and not _AMOUNT.fullmatch(value):
+    if fold(key) == "increment" and not _AMOUNT.fullmatch(value):
         value, following = below, ""
     if following[:1].isdigit() and following != value:
         return  # The delimiter may have cut a number such as 1,000 in two.
@@ -80,18 +79,15 @@ def _entries(text: str, beside: list[str], below: str) -> Iterator[tuple[str, st
 
 def stated_axis(rows: Iterable[list[str]]) -> str:
     """The unit that these rows give to the horizontal axis, as Hz for a spectrum; empty for seconds."""
-    for row in rows:
-        match = _AXIS.fullmatch(folded(" ".join(row[:2])))
-        if match and match[1] != "time" and seconds_in(match[1]) != 1:
-            return match[1]
-    return ""
+    units = (match[1] for row in rows if (match := _AXIS.fullmatch(fold(" ".join(row[:2])))))
+    return next((unit for unit in units if unit != "time" and seconds_in(unit) != 1), "")
 
 
 def stated_time_unit(rows: Iterable[list[str]]) -> str:
     """The unit that an entry such as "Time unit: min" in these rows states, or ""."""
     texts = (text for row in rows for text in (*row, *map(" ".join, pairwise(row))))
-    units = (match[1] for text in texts if (match := _TIME_UNIT_ENTRY.search(folded(text[:200]))))
-    return next((unit for unit in units if seconds_in(unit) or UNSIZED.fullmatch(unit)), "")
+    units = (match[1] for text in texts if (match := _TIME_UNIT_ENTRY.search(fold(text[:200]))))
+    return next((x for x in units if seconds_in(x) or UNSIZED.fullmatch(x) or has_factor(x)), "")
 
 
 def find_unit_column(columns: Iterable[Column]) -> str:
@@ -102,4 +98,4 @@ def find_unit_column(columns: Iterable[Column]) -> str:
 
 def is_frequency(unit: str) -> bool:
     """Whether a unit or a quantity is that of a spectrum's axis."""
-    return re.search(r"freq|hertz|\b[kmg]?hz\b", folded(unit)) is not None
+    return re.search(r"freq|hertz|\b[kmg]?hz\b", fold(unit)) is not None

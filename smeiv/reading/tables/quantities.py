@@ -5,9 +5,8 @@ from decimal import Decimal
 
 from .numerals import find_marks, is_missing, is_number, plain, split_quantity
 from .table import Column
-from .units import seconds_in
+from .units import PREFIXES, seconds_in
 
-_PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
 _SCREENED_CELLS = 50  # enough to show whether a column has units
 
 
@@ -41,6 +40,6 @@ def _find_common_unit(units: set[str]) -> tuple[str, dict[str, Decimal]]:
     if all(map(seconds_in, units)):
         return "s", {unit: seconds_in(unit) or Decimal() for unit in units}
     for base in (shortest, shortest[1:]):
-        if base and all(unit.endswith(base) and unit.removesuffix(base) in _PREFIXES for unit in units):
-            return base, {unit: Decimal(10) ** _PREFIXES[unit.removesuffix(base)] for unit in units}
+        if base and all(unit.endswith(base) and unit.removesuffix(base) in PREFIXES for unit in units):
+            return base, {unit: Decimal(10) ** PREFIXES[unit.removesuffix(base)] for unit in units}
     return "", {}

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from ...data.errors import InputError
-from .summer_time import zone_named
-from .units import COMPACT_FORMS, seconds_in
+from .summer_time import find_zone
+from .units import COMPACT_FORMS, seconds_per_count
 
 Choice = str | int | Sequence[str | int]
 Rows = str | Sequence[int | None]
@@ -38,11 +38,6 @@ class Span:
             raise InputError(f"--rows {rows}: rows count from 1, and the first cannot come after the last")
         return span
 
-    @property
-    def slice(self) -> slice:
-        """The same rows of an array."""
-        return slice(self.first - 1, self.last)
-
 
 @dataclass(frozen=True)
 class Request:
@@ -70,7 +65,7 @@ class Request:
                 flag = column.replace("_", "-")
                 raise InputError(f"give --{flag} or --{number}, not both: --{number} replaces the columns")
         if self.time_zone is not None:
-            zone_named(self.time_zone)
+            find_zone(self.time_zone)
         if self.ts is not None and not (_is_finite(self.ts) and self.ts > 0):
             raise InputError(f"--ts must be a positive number of seconds, not {self.ts!r}")
         if self.step is not None and not (_is_finite(self.step) and self.step != 0):
@@ -81,8 +76,8 @@ class Request:
             raise InputError(f'--decimal is "." or ",", not {self.decimal!r}')
         if self.date_order not in (None, "dmy", "mdy", "ymd"):
             raise InputError(f"--date-order is dmy, mdy or ymd, not {self.date_order!r}")
-        if self.time_unit not in (None, *COMPACT_FORMS) and not seconds_in(str(self.time_unit)):
-            raise InputError(f"--time-unit is like ms, min, h, d or hhmmss, not {self.time_unit!r}")
+        if self.time_unit not in (None, *COMPACT_FORMS) and not seconds_per_count(str(self.time_unit)):
+            raise InputError(f"--time-unit is like ms, min, h, d, 0.1s or hhmmss, not {self.time_unit!r}")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise InputError(f'--delimiter is one character, "tab" or "space", not {self.delimiter!r}')
 

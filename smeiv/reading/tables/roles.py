@@ -2,7 +2,8 @@
 
 import re
 
-from .units import folded, split_unit, without_brackets
+from .table import Column
+from .units import BRACKETED, fold, split_unit
 
 TIME = re.compile(r"(elapsed|relative|date)?time|timestamp|elapsed|seconds?|millis|x-axis|tout|zeit|tiempo")
 INPUT = re.compile(r"(?:u|in|input)(\d{0,4})")
@@ -11,12 +12,22 @@ OUTPUT = re.compile(r"(?:y|out|output)(\d{0,4})")
 
 def key(name: str) -> str:
     """A name without differences of case and spacing."""
-    return re.sub(r"[\s_]", "", folded(name))
+    return re.sub(r"[\s_]", "", fold(name))
 
 
 def bare(name: str) -> str:
-    """The `key` of a name without its unit."""
-    return key(without_brackets(name))
+    """The `key` of a name without a unit in brackets. A suffix stays, as in u_d it is part of the name."""
+    return key(match[1] if (match := BRACKETED.fullmatch(name.strip()[:200])) else name)
+
+
+def spellings(column: Column) -> list[str]:
+    """A column's names, without units in brackets."""
+    return [bare(name) for name in (column.name, *column.aliases)]
+
+
+def quantities(column: Column) -> list[str]:
+    """A column's names, without any unit of time."""
+    return [key(split_unit(name)[0]) for name in (column.title, *column.aliases)]
 
 
 def names_time(name: str) -> bool:

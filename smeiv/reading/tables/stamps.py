@@ -10,9 +10,8 @@ import numpy as np
 
 from .summer_time import EPOCH, clock_changes, refuse_skipped_hour
 from .table import Column, rows_advice
-from .units import seconds_in
+from .units import DAY, seconds_in
 
-_DAY = 86400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _STAMP = re.compile(
@@ -44,7 +43,7 @@ def is_stamp(cell: str) -> bool:
     return _match(cell) is not None
 
 
-def elapsed(column: Column, unit: str, date_order: str | None, zone: str | None) -> list[Decimal]:
+def parse_stamps(column: Column, unit: str, date_order: str | None, zone: str | None) -> list[Decimal]:
     """Seconds from the first row. `unit` says whether 12:30 starts with hours or with minutes."""
     fault, dates, clocks, forms, counts_days, tick_digits = column.error, [], [], [], False, 0
     for index, match in enumerate(map(_match, column.cells)):
@@ -55,7 +54,7 @@ def elapsed(column: Column, unit: str, date_order: str | None, zone: str | None)
         if forms[-1] != forms[0]:
             raise fault(index, "unlike the first row in having a date or a time zone; write them alike")
         try:
-            clocks.append(_clock(match, unit))
+            clocks.append(_parse_clock(match, unit))
         except ValueError as error:
             raise fault(index, str(error)) from None
         dates.append(match["date"])
@@ -63,52 +62,49 @@ def elapsed(column: Column, unit: str, date_order: str | None, zone: str | None)
         tick_digits = max(tick_digits, len(match["ticks"] or ""))
     if 0 < tick_digits < 3:
         raise fault(0, "which may end in hundredths or frames, or start with days; write it as hh:mm:ss.ff")
-    if counts_days:
-        return [clock - clocks[0] for clock in clocks]
     zoned = forms[0][1]
-    if not dates[0]:
-        times = _since_first(_day_count(clocks), clocks)
-        if not zoned:
+    if counts_days or not dates[0]:
+        times = _subtract_first([0] * len(clocks) if counts_days else _count_midnights(clocks), clocks)
+        if not (zoned or counts_days):
             refuse_skipped_hour(np.array(times, float) + float(clocks[0]), zone, fault)
         return times
 
     readings, starts, progress = {}, [], 0
     for order in [date_order] if date_order else ["dmy", "mdy", "ymd"]:
-        days = [_ordinal(text, order, bool(date_order)) for text in dates]
+        days = [_parse_date(text, order, bool(date_order)) for text in dates]
         if 0 in days:
             progress = max(progress, days.index(0))
         else:
             readings[order] = [day - days[0] for day in days]
-            starts.append((days[0] - EPOCH.toordinal()) * _DAY + float(clocks[0]))
+            starts.append((days[0] - EPOCH.toordinal()) * DAY + float(clocks[0]))
     if not readings:
         raise fault(progress, "which is not a valid date in the order of the others (see --date-order)")
+    unclear = f"whose day and month are unclear; pass --date-order {' or '.join(readings)}"
     first, *others = readings.values()
-    for other in others:
-        if other != first:
-            index = next(i for i, day in enumerate(first) if day != other[i])
-            raise fault(index, f"whose day and month are unclear; pass --date-order {' or '.join(readings)}")
-    times = _since_first(first, clocks)
+    if differing := [i for other in others for i, day in enumerate(first) if day != other[i]]:
+        raise fault(differing[0], unclear)
+    times = _subtract_first(first, clocks)
     if zoned or not any(clocks):  # Bare dates count whole days.
         return times
     # The steps can be clear while the date is not, and then the clocks may change under one reading only.
     changes, *others = (clock_changes(np.array(times, float) + start, zone, fault) for start in set(starts))
     if any(other != changes for other in others):
-        raise fault(0, f"whose day and month are unclear; pass --date-order {' or '.join(readings)}")
+        raise fault(0, unclear)
     return [time - change for time, change in zip(times, changes, strict=True)]
 
 
-def _since_first(days: list[int], clocks: list[Decimal]) -> list[Decimal]:
-    return [day * _DAY + clock - clocks[0] for day, clock in zip(days, clocks, strict=True)]
+def _subtract_first(days: list[int], clocks: list[Decimal]) -> list[Decimal]:
+    return [day * DAY + clock - clocks[0] for day, clock in zip(days, clocks, strict=True)]
 
 
-def _day_count(clocks: list[Decimal]) -> list[int]:
-    """Midnights passed: a clock that falls back by more than 18 hours has started a new day."""
-    return list(accumulate((_DAY * 3 // 4 < a - b < _DAY for a, b in pairwise(clocks)), initial=0))
+def _count_midnights(clocks: list[Decimal]) -> list[int]:
+    """The midnights before each row: a clock that falls back by more than 18 hours has started a new day."""
+    return list(accumulate((DAY * 3 // 4 < a - b < DAY for a, b in pairwise(clocks)), initial=0))
 
 
-def _clock(match: re.Match[str], unit: str) -> Decimal:
+def _parse_clock(match: re.Match[str], unit: str) -> Decimal:
     """Seconds since midnight, in UTC if a zone is given."""
-    days = _DAY * int(match["days"] or 0)
+    days = DAY * int(match["days"] or 0)
     if match["hour"] is None:
         return Decimal(days)
     if match["ticks"] and match["fraction"]:
@@ -120,7 +116,7 @@ def _clock(match: re.Match[str], unit: str) -> Decimal:
             raise ValueError("which has a fraction but no seconds; write it as hh:mm:ss")
         if not of_day and (match["fraction"] or unit == "mm:ss" or seconds_in(unit) == 60):
             hour, minute, second = 0, hour, minute
-        elif not of_day and unit != "hh:mm" and seconds_in(unit) != 3600:
+        elif not of_day and not re.search(r"^hh:mm$|(12|24) ?h", unit.lower()) and seconds_in(unit) != 3600:
             raise ValueError("which may be hh:mm or mm:ss; pass --time-unit h or --time-unit min")
     if hour > (12 if match["half"] else 24) and (match["half"] or match["date"]):
         raise ValueError("which is not a time of day")
@@ -135,7 +131,7 @@ def _clock(match: re.Match[str], unit: str) -> Decimal:
 
 
 @lru_cache(maxsize=1024)
-def _ordinal(text: str, order: str, chosen: bool) -> int:
+def _parse_date(text: str, order: str, chosen: bool) -> int:
     """The day's number if the fields are in this order, or 0 if they cannot be."""
     fields = re.findall(r"\d+|[a-z]+", text)
     if len(fields[0]) == 4 and fields[0].isdigit():

@@ -16,7 +16,7 @@ _LEAST_CHANGE = 1500  # seconds: Lord Howe Island moves its clocks by half an ho
 _YEARS = (-2e9, 2e11)  # seconds from 1970 within which zones are looked up
 
 
-def zone_named(name: object) -> tzinfo:
+def find_zone(name: object) -> tzinfo:
     """The time zone with this name."""
     try:
         return UTC if str(name).upper() == "UTC" else ZoneInfo(str(name))
@@ -35,7 +35,7 @@ def clock_changes(wall: np.ndarray, zone: str | None, fault: Fault) -> list[int]
         _refuse_changes(wall, fault)
     if not known or zone is None:
         return [0] * len(wall)
-    rules = zone_named(zone)
+    rules = find_zone(zone)
     before, after = np.array([_offsets(rules, reading) for reading in wall.tolist()]).T
     if (before < after).any():
         raise fault(int(np.argmax(before < after)), f"a time that the clocks skip in {zone}; check the zone")
@@ -48,10 +48,10 @@ def clock_changes(wall: np.ndarray, zone: str | None, fault: Fault) -> list[int]
 
 def refuse_skipped_hour(clocks: np.ndarray, zone: str | None, fault: Fault) -> None:
     """For clock times without dates: stop where just one whole hour of the night is absent."""
-    if zone is not None and zone_named(zone) is not UTC:
+    if zone is not None and find_zone(zone) is not UTC:
         raise fault(0, "which has no date, so --time-zone can only be UTC")
     steps = np.diff(clocks)
-    usual = _usual(steps)
+    usual = _usual_step(steps)
     hours = np.floor(clocks[:-1] / _HOUR) + 1
     whole = (clocks[1:] >= (hours + 1) * _HOUR) & (hours % 24 <= 3)
     skips = whole & (abs(steps - usual - _HOUR) <= min(usual + 1, _LEAST_CHANGE))
@@ -60,7 +60,7 @@ def refuse_skipped_hour(clocks: np.ndarray, zone: str | None, fault: Fault) -> N
         raise fault(int(np.argmax(skips)) + 1, f"an hour late, as at the start of summer time; {advice}")
 
 
-def _usual(steps: np.ndarray) -> float:
+def _usual_step(steps: np.ndarray) -> float:
     return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 0.0
 
 
@@ -85,7 +85,7 @@ def _second_pass(wall: np.ndarray, run: np.ndarray, fault: Fault) -> int:
 
 def _refuse_changes(wall: np.ndarray, fault: Fault) -> None:
     steps = np.diff(wall)
-    odd = np.flatnonzero((abs(steps - _usual(steps)) >= _LEAST_CHANGE) | (steps <= -_LEAST_CHANGE))
+    odd = np.flatnonzero((abs(steps - _usual_step(steps)) >= _LEAST_CHANGE) | (steps <= -_LEAST_CHANGE))
     zones = [ZoneInfo(name) for name in available_timezones()] if len(odd) else []
     for index in odd.tolist():
         if any(_changes(zone, wall[index], wall[index + 1]) for zone in zones):

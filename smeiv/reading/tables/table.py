@@ -63,7 +63,7 @@ class Column:
 
     def error(self, index: int, reason: str) -> InputError:
         """The error for one cell, with its row and its column."""
-        return InputError(f"row {self.rows[index]}: {self.label} holds {quoted(self.cells[index])}, {reason}")
+        return InputError(f"row {self.rows[index]}: {self.label} holds {quote(self.cells[index])}, {reason}")
 
     def refuse(self, bad: ArrayLike, reason: str) -> None:
         """Stop at the first cell that `bad` marks. The reason ends in a cure, to which --rows is another."""
@@ -129,7 +129,7 @@ def refuse_unpacked(size: int) -> None:
         raise InputError(f"it unpacks to more than the limit of {limits.MAX_FILE_BYTES:,} bytes")
 
 
-def quoted(cell: object) -> str:
+def quote(cell: object) -> str:
     """A cell for a message: on one line, and short."""
     text = " ".join(str(cell).split())
     return f'"{text[:40]}…"' if len(text) > 40 else f'"{text}"'

@@ -1,67 +1,75 @@
-"""Dates and clock times written as one number, such as 135959 or 202503041359."""
+"""Dates and clock times written as one number, such as 135959, 202503041359 or 20250304.135959."""
 
 import re
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 
-from ..tables.numerals import numbers
+from ..tables.numerals import numbers, plain
 from ..tables.table import Column
-from ..tables.units import COMPACT_FORMS, split_words
-from .times import first_values, holds_stamps, stated_unit
+from ..tables.units import COMPACT_FORMS, DAY
+from .times import EVENER, first_values, holds_stamps, stated_unit, unevenness
 
-_VALID = {"yyyy": r"(?:19|20)\d\d", "yy": r"\d\d", "MM": "0[1-9]|1[0-2]", "dd": r"0[1-9]|[12]\d|3[01]"}
-_VALID |= {"hh": r"[01]\d|2[0-3]", "mm": r"[0-5]\d", "ss": r"[0-5]\d", "fff": r"\d{3}"}
-_FIELD = re.compile("|".join(_VALID))
+_VALID = {"cc": "19|20", "yy": r"\d\d", "MM": "0[1-9]|1[0-2]", "dd": r"0[1-9]|[12]\d|3[01]"}
+_VALID |= {"hh": r"[01]\d|2[0-3]", "mm": r"[0-5]\d", "ss": r"[0-5]\d", "ffffff": r"\d{6}", "fff": r"\d{3}"}
+_DATED = re.compile(r"yyyymmdd(\.?hhmm.*)?|....yyyy\.?hhmm.*")  # No count looks like these by chance.
 _WIDE = 5  # digits: a count of seconds seldom starts with so many
-_EVENER = 0.5  # A clock that is read as a number jumps at every minute or hour.
 
 
 def expand_compact(column: Column, unit: str | None) -> Column:
     """The column as dates or clock times if its unit, its steps or a full date show it to be such."""
     if holds_stamps(column) or column.kind in "mM":
         return column
-    words = [unit] if unit else split_words(f"{column.name} {column.unit}")
-    if stated := next((word for word in words if word in COMPACT_FORMS), ""):
-        return _expand(column, stated) or column
+    header = unit or f"{column.name} {column.unit}".lower()
+    if stated := [name for name in COMPACT_FORMS if name in header]:
+        return _expand(column, max(stated, key=len)) or column
     if unit or stated_unit(column):
         return column
     values = np.nan_to_num(numbers(column), posinf=0, neginf=0)
-    first, last = (len(_split(column.cells[index])[0]) for index in (0, -1))
-    forms = [name for name in COMPACT_FORMS if 0 <= len(name) - max(first, last) <= 1]
+    first, last = (len(_split(column.cells[index], column.mark)[0]) for index in (0, -1))
+    forms = [name for name in COMPACT_FORMS if len(name.partition(".")[0]) <= max(first, last) + 1]
     # Minutes or seconds end most forms, which rules out nearly every count at once.
-    readings = {x: _expand(column, x) for x in forms if x[-1] == "f" or (values % 100 < 60).all()}
+    sexagesimal, fractional = (values % 100 < 60).all(), (values % 1).any()
+    readings = {x: _expand(column, x) for x in forms if (fractional if "." in x else sexagesimal or "f" in x)}
     times = {name: first_values(reading, len(values)) for name, reading in readings.items() if reading}
-    names = [name for name, own in times.items() if len(own) and np.ptp(own - (values - values[0])) > 1e-3]
-    evener = any(_spread(times[name]) < _EVENER * _spread(values) - 1e-6 for name in names)
-    dated = [name for name in names if "yyyy" in name and len(name) != 10]  # Ten digits may be Unix time.
-    if dated or (len(names) == 1 and evener and max(first, last) >= _WIDE):
-        return readings[(dated or names)[0]] or column
-    if names and (evener or first >= _WIDE):
+    # A clock that is read in a wrong form, or as a number, jumps at every minute, hour or day.
+    spreads = {name: unevenness(own) for name, own in times.items() if len(own)}
+    names = [name for name in spreads if EVENER * spreads[name] <= min(spreads.values()) + 1e-6]
+    if all(np.ptp(times[name] - (values - values[0])) <= 1e-3 for name in names):
+        return column
+    agree = all(np.array_equal(times[name], times[names[0]]) for name in names)
+    evener = min(spreads.values()) < EVENER * unevenness(values) - 1e-6
+    if agree and (any(map(_DATED.fullmatch, names)) or (evener and max(first, last) >= _WIDE)):
+        return readings[names[0]] or column
+    if evener or first >= _WIDE:
         advice = " or ".join(f"--time-unit {name}" for name in (*names, "s"))
         raise column.error(0, f"which may be seconds or a clock without colons; pass {advice}")
     return column
 
 
-def _spread(times: np.ndarray) -> float:
-    """How uneven the steps are. A single long gap counts little."""
-    steps = abs(np.diff(times))
-    return float(np.std(np.log(steps[steps > 0]))) if steps.any() else 0.0
-
-
-def _split(cell: object) -> tuple[str, str]:
+def _split(cell: object, mark: str) -> tuple[str, str]:
     """The digits before the decimal mark, and those after it without final zeros."""
-    whole, _, fraction = str(cell).strip().replace(",", ".").partition(".")
+    number = plain(str(cell), mark or ".") or ""
+    whole, _, fraction = (repr(float(number)) if "e" in number else number).partition(".")
     return whole, fraction.rstrip("0")
 
 
 def _expand(column: Column, name: str) -> Column | None:
     """The column written out in the form of this name, or None if a cell does not fit it."""
-    valid = re.compile("".join(f"({_VALID[field]})" for field in _FIELD.findall(COMPACT_FORMS[name])))
-    template, cells = _FIELD.sub("{}", COMPACT_FORMS[name]), []
-    for whole, fraction in map(_split, column.cells):
-        match = whole and valid.fullmatch(whole.zfill(len(name)))
-        if not match or (fraction and not name.endswith("ss")):
+    form, cells = COMPACT_FORMS[name].removesuffix(".f"), []
+    before, _, after = form.replace("yyyy", "ccyy").partition(".")
+    valid = _VALID | ({before: r"\d{2,3}"} if len(before) == 2 else {})  # as in 75.30, for 75 min 30 s
+    pattern = re.compile(re.sub("|".join(valid), lambda x: f"(?P<{x[0]}>{valid[x[0]]})", before + after))
+    for whole, fraction in (_split(cell, column.mark) for cell in column.cells):
+        digits, rest = fraction[: len(after)].ljust(len(after), "0"), fraction[len(after) :]
+        match = whole and pattern.fullmatch(whole.zfill(len(before)) + digits)
+        if not match or (rest and not name.endswith(("hhmmss", ".f")) and name != "mmss"):
             return None
-        cells.append(template.format(*match.groups()) + (f".{fraction}" if fraction else ""))
+        fields = {"cc": "20", "hh": "0", "mm": "0", "ss": "0"} | match.groupdict()
+        clock = 3600 * int(fields["hh"]) + 60 * int(fields["mm"]) + int(fields["ss"])
+        part = Decimal(f"0.{fields.get('fff') or fields.get('ffffff') or rest}")
+        minutes, seconds = divmod(part * DAY if name.endswith(".f") else clock + part, 60)
+        date = "{cc}{yy}-{MM}-{dd} ".format(**fields) if "dd" in fields else ""
+        cells.append(f"{date}{minutes // 60}:{minutes % 60:02}:{seconds:012.9f}")
     return replace(column, cells=cells)

@@ -2,16 +2,21 @@
 
 import numpy as np
 
+from ..tables.units import DAY, split_words
+
 UNIX_TIME = 1e9  # seconds: September 2001
-DAY = 86400
 
 _YEARS_2000_TO_2050 = (10957, 29585)  # in days from 1970
 _SPREADSHEET = "a spreadsheet's serial date"
 _EPOCHS = {_SPREADSHEET: 25569, "a MATLAB date number": 719529, "a Julian date": 2440587.5}  # 1970 in each
+_DATE_WORDS = {"date", "datetime", "datenum", "datum", "day", "doy", "serial"}
+_YEAR = 367  # days: a count of days from zero, or within a year, starts below this
 # The usual periods of loggers, in seconds. In days, none is near a round number.
-_PERIODS = np.r_[
-    0.01, 0.05, 0.1, 0.2, 0.25, 0.5, 3, 4, 20, np.outer([1, 60], [1, 2, 5, 10, 15, 30]).flat, 3600
-]
+_SHORT_PERIODS = [0.01, 0.05, 0.1, 0.2, 0.25, 0.5, 1.5, 2.5, 40, 45, 90]
+_PERIODS = np.r_[_SHORT_PERIODS, np.outer([1, 60], [1, 2, 3, 4, 5, 10, 15, 20, 30]).flat, 3600, 7200, 14400]
+# The usual rates in Hz whose steps, taken as days, would be whole seconds. Such steps stay seconds.
+_RATES = (1.5, 3, 9, 18, 75, 90, 120, 150, 240, 300, 600, 900, 1200, 1800, 2400, 3600, 4800, 9600)
+_SIX_DECIMALS = 0.1  # seconds: how far the difference of two days with six decimals may be off
 _ROUNDING = 0.02  # of a period: how far a number with few digits may be off
 _JITTER = 0.03  # of a step: how far a program's loop may miss its round period on average
 _LATE_START = 20  # steps: a clock that counts seconds starts nearer to zero
@@ -23,20 +28,29 @@ def find_calendar(first: float) -> tuple[str, float]:
     return next(((name, day) for name, day in _EPOCHS.items() if early <= first - day <= late), ("", 0))
 
 
-def describe_doubt(times: np.ndarray, named_date: bool, is_part: bool) -> str:
+def describe_doubt(times: np.ndarray, name: str, is_part: bool) -> str:
     """Why these numbers cannot be taken as seconds, or "". A part of a record may well start late."""
     step, (calendar, _) = float(np.median(np.diff(times))), find_calendar(times[0])
     if times[0] >= 1000 * UNIX_TIME:
         return "which looks like Unix time in fractions of a second; pass --time-unit ms, us, ns or s"
     # A spreadsheet's dates are also the seconds of the hours around noon, so whole ones are no evidence.
-    dated = calendar and (named_date or step < 1 or (step == 1 and calendar != _SPREADSHEET))
-    if dated or (0 < step < 1 and _fits_days(times, step, is_part)):
+    dated = calendar and ("date" in name.lower() or step < 1 or (step == 1 and calendar != _SPREADSHEET))
+    named = _DATE_WORDS & {*split_words(name)} and step <= 1 and times[0] < _YEAR
+    fits = 0 < step < 1 and times[0] < UNIX_TIME and (_fits_days(times, step, is_part) or _fits_clock(times))
+    if dated or named or fits:
         return f"which may be seconds or {calendar if dated else 'days'}; pass --time-unit s or --time-unit d"
-    # From 13.59 to 14.00, the steps would be even with 60 hundredths in each whole.
-    minutes = np.diff(times // 1 * 0.6 + times % 1)
-    if step < 0.3 and np.ptp(minutes) < 1e-9 < np.ptp(np.diff(times)) and (times % 1 < 0.595).all():
-        return "which may be a clock with a point; write it with a colon, or pass --time-unit s"
     return ""
+
+
+def _fits_clock(times: np.ndarray) -> bool:
+    """Whether the times, taken as days, are whole seconds apart, and no usual step in seconds explains it."""
+    seconds = (times - times[0]) * DAY
+    whole = seconds.round()
+    if len(times) < 5 or abs(seconds - whole).max() >= _SIX_DECIMALS or not 1 < np.ptp(whole) < UNIX_TIME:
+        return False
+    tick = np.gcd.reduce(whole.astype(np.int64))
+    # A multiple of 27 s is a finite decimal in days. Nobody sets a period over 20 min to an odd length.
+    return tick % 27 != 0 and (tick <= 1200 or tick % 300 == 0) and DAY / tick not in _RATES
 
 
 def _fits_days(times: np.ndarray, step: float, is_part: bool) -> bool:

@@ -1,11 +1,13 @@
 """Columns that, by their names, hold the times of one channel only."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from ..tables.table import Column
 from ..tables.units import seconds_in, split_words
+from .time_sources import TimeSources
 from .times import first_values
 
 _TIME_WORDS = {"t", "time", "times", "timestamp", "stamp", "datetime", "clock", "zeit", "tiempo"}
@@ -13,7 +15,7 @@ _ROLE_WORDS = {"u": "u in input actuator cmd command", "y": "y out output sensor
 
 
 def find_own_clock(signal: Column, role: str, free: list[Column], strict: bool) -> Column | None:
-    """The signal's time: one of several alike that stands before it, or one named like time_y or t_out.
+    """Find a signal's own time column: the last before it among t1, t2, …, or one like time_y or t_out.
 
     A temperature may have such a name too, so the column must run one way, and if `strict` never stop.
     """
@@ -33,6 +35,16 @@ def find_own_clock(signal: Column, role: str, free: list[Column], strict: bool) 
         if len(signs - {0}) == 1 and not (strict and 0 in signs):
             return column
     return None
+
+
+def add_own_clocks(sources: TimeSources, clocks: list[Column | None], given: bool) -> TimeSources:
+    """The sources with the signals' own clocks, which must agree. None stands for the main time."""
+    own = list(filter(None, clocks))
+    if {column.position for column in own} <= {column.position for column in sources.time}:
+        return sources
+    if not sources.time or (all(clocks) and not given):
+        return TimeSources(own[:1], axes=own)
+    return replace(sources, axes=[*(sources.axes or sources.time[-1:]), *own])
 
 
 def _words(column: Column) -> list[str]:

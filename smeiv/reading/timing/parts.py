@@ -45,7 +45,7 @@ def join_date(dates: Sequence[Column], clock: Column) -> Column:
 
 
 def add_parts(clock: Column, parts: Sequence[Column], request: Request) -> np.ndarray | None:
-    """The times with those of `parts` added that complete the clock, or None if none does."""
+    """Add columns such as milliseconds or hours to the clock's times. Return None if none applies."""
     sized = {size: x for x in parts if len(x.rows) == len(clock.rows) and (size := find_part_size(x, clock))}
     try:
         times, added = seconds(clock, request), False

@@ -8,8 +8,8 @@ import numpy as np
 from ...data.errors import InputError
 from ..tables.numerals import is_missing, numbers
 from ..tables.request import Request
-from ..tables.table import Column, Table, Timing, quoted
-from .clocks import finest_time, is_cut_from
+from ..tables.table import Column, Table, Timing, quote
+from .clocks import choose_time, is_cut_from
 from .compact import expand_compact
 from .parts import add_parts, join_date
 from .time_sources import Selection, TimeSources, column_periods
@@ -39,10 +39,10 @@ def require_one_rate(signals: list[Column], sources: TimeSources) -> None:
             raise InputError(f"{segment[0][1].where} states the periods {periods} for {labels}; {TOGETHER}")
 
 
-def sampling(table: Table, chosen: Selection, request: Request) -> np.ndarray | float:
+def find_sampling(table: Table, chosen: Selection, request: Request) -> np.ndarray | float:
     """The time of each row, or else the period."""
     sources, signals = chosen.sources, chosen.inputs + chosen.outputs
-    periods, doubts = _stated_periods(sources, signals)
+    periods, doubts = _collect_periods(sources, signals)
     if not sources.time:
         request.refuse_unused("a file with no time column", "time_unit", "time_zone")
         if doubts:
@@ -56,7 +56,7 @@ def sampling(table: Table, chosen: Selection, request: Request) -> np.ndarray | 
     exact = add_parts(clock, sources.parts, request) if sources.parts else None
     found = None if exact is None else (clock, exact)
     if not found and all(same_cells(copy, sources.time[0]) for copy in sources.copies):
-        found = finest_time(clock, sources, request)
+        found = choose_time(clock, sources, request)
     if found is None:
         raise InputError(f"several columns may be the time; choose one with --time. {table.listing()}")
     column, times = found
@@ -79,7 +79,7 @@ def _segments(columns: list[Column]) -> Iterator[list[tuple[Column, Timing]]]:
         yield list(zip(stated, timings, strict=True))
 
 
-def _stated_periods(sources: TimeSources, signals: list[Column]) -> tuple[list[float], list[str]]:
+def _collect_periods(sources: TimeSources, signals: list[Column]) -> tuple[list[float], list[str]]:
     """The periods that the source states, and the reasons not to go by them."""
     periods = set(sources.periods)
     doubts = [timing.doubt for signal in signals for timing in signal.timings if timing.doubt]
@@ -95,7 +95,7 @@ def _stated_periods(sources: TimeSources, signals: list[Column]) -> tuple[list[f
 
 
 def _require_step(signals: list[Column], time: Column, step: float) -> None:
-    """Channels with only a period can share another channel's times if those step by that period."""
+    """Stop if a channel states a period other than the step of the time column that it is to share."""
     for segment in _segments(signals):
         for column, timing in segment:
             if timing.period and abs(timing.period - step) > _SKEW * step:
@@ -122,7 +122,7 @@ def _require_one_axis(axes: Sequence[Column], request: Request) -> None:
         if len(axes[0].cells) != len(other.cells):
             raise InputError(f"{pair}, which differ in length; {TOGETHER}")
         if (index := find_skew(axes[0], other, request)) is not None:
-            cells = f"{quoted(axes[0].cells[index])} and {quoted(other.cells[index])}"
+            cells = f"{quote(axes[0].cells[index])} and {quote(other.cells[index])}"
             raise InputError(f"row {other.rows[index]}: {pair}, which hold {cells}; {TOGETHER}")
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from ...data.errors import InputError
 from ..tables.numerals import is_missing
 from ..tables.periods import find_unit_column, is_frequency, period
-from ..tables.roles import TIME, bare, key
+from ..tables.roles import TIME, quantities, spellings
 from ..tables.table import IS_CONTAINER, IS_EMPTY, PREVIEW_ROWS, Column, Table
-from ..tables.units import folded, seconds_in, split_unit
+from ..tables.units import find_time_unit, fold, has_factor, seconds_in, split_unit
 from .parts import find_part_size, join_date
 from .times import counts_samples, first_values, follows_period, holds_stamps, is_clock, stated_unit
 
@@ -27,7 +27,7 @@ _ABOUT_TIME = re.compile(r"time|elapsed|zeit|tiempo|^t(rel|abs)")
 
 @dataclass(frozen=True)
 class TimeSources:
-    """The columns and the statements from which `sampling` settles the time."""
+    """The columns and the statements from which `find_sampling` settles the time."""
 
     time: Sequence[Column] = ()  # one column, or none
     date: Sequence[Column] = ()  # likewise, for a `time` that may be a clock without dates
@@ -61,21 +61,21 @@ def time_sources(table: Table, given: list[Column], signals: list[Column], free:
     own = frozenset(timing.period for signal in signals for timing in signal.timings if timing.period)
     # A nested time belongs to the channels beside it, unless it is a channel itself.
     free = [column for column in free if not column.nested or (nested and column.titles)]
-    named = _named_times(free)
+    named = _find_named_times(free)
     if axes and (nested or not named or any(column is axes[0] for column in named)):
         # A signal with no time of its own goes by the named one, which must then agree with theirs.
         loose = any(not signal.time_position and not signal.timings for signal in signals)
         shared = [column for column in named[:1] if loose and not column.titles and not column.fault]
-        return replace(_among(axes[:1], free), axes=axes + shared)
+        return replace(_assign_roles(axes[:1], free), axes=axes + shared)
     if nested and own:
         named = [column for column in named if column.nested]
-    named = named or _marked_axes(table, free)
+    named = named or _find_marked_axes(table, free)
     if is_frequency(table.axis) or seconds_in(table.axis):
         named = [column for column in named if holds_stamps(column) or seconds_in(stated_unit(column))]
     periods = own or table.periods
     columns = [column for column in free if _period_name(column) and column_periods(column)]
-    if found := named or _unnamed_times(table, free, bool(periods)):
-        sources = replace(_among(found, free), axes=axes)
+    if found := named or _find_unnamed_times(table, free, bool(periods)):
+        sources = replace(_assign_roles(found, free), axes=axes)
         stated = is_clock(sources.time[0])
         return replace(sources, periods=periods, period_columns=columns) if stated else sources
     return TimeSources(periods=periods, period_columns=columns, counters=list(filter(counts_samples, free)))
@@ -89,16 +89,6 @@ def _split_given(given: list[Column], free: list[Column]) -> TimeSources:
         if not rest or (dated and not seconds_in(stated_unit(time))):
             return TimeSources([time], rest, [c for c in (*free, *given) if find_part_size(c, time)])
     raise InputError("--time takes one column, dates and then clock times, or parts named like min, sec, ms")
-
-
-def add_own_clocks(sources: TimeSources, clocks: list[Column | None], given: bool) -> TimeSources:
-    """The sources with the signals' own clocks, which must agree. None stands for the main time."""
-    own = list(filter(None, clocks))
-    if {column.position for column in own} <= {column.position for column in sources.time}:
-        return sources
-    if not sources.time or (all(clocks) and not given):
-        return TimeSources(own[:1], axes=own)
-    return replace(sources, axes=[*(sources.axes or sources.time[-1:]), *own])
 
 
 def apply_time_unit(table: Table) -> Table:
@@ -126,16 +116,6 @@ def runs_backward(table: Table, chosen: Selection) -> bool:
 
 def _find_date(time: Column, free: list[Column]) -> list[Column]:
     return [column for column in free if "date" in spellings(column) and column.position != time.position][:1]
-
-
-def spellings(column: Column) -> list[str]:
-    """A column's names, without units in brackets."""
-    return [bare(name) for name in (column.name, *column.aliases)]
-
-
-def quantities(column: Column) -> list[str]:
-    """A column's names, without any unit of time."""
-    return [key(split_unit(name)[0]) for name in (column.title, *column.aliases)]
 
 
 def is_named_time(column: Column) -> bool:
@@ -175,7 +155,8 @@ def _period_name(column: Column) -> str:
 def _is_t(column: Column) -> bool:
     """Whether the column is called t, and no unit shows it to be a temperature or the like."""
     unit = stated_unit(column) or "s"
-    return "t" in quantities(column) and (seconds_in(unit) is not None or bool(_CLOCK_FORM.fullmatch(unit)))
+    timed = find_time_unit(unit) if has_factor(unit) else seconds_in(unit) or _CLOCK_FORM.fullmatch(unit)
+    return "t" in quantities(column) and bool(timed)
 
 
 def _lists_sample_times(column: Column) -> bool:
@@ -186,7 +167,7 @@ def _lists_sample_times(column: Column) -> bool:
     return len(values) == _FEW and bool((np.diff(values) > 0).all()) and values[-1] > 2 * values[0]
 
 
-def _named_times(free: list[Column]) -> list[Column]:
+def _find_named_times(free: list[Column]) -> list[Column]:
     named = sorted((column for column in free if is_named_time(column)), key=_is_t)
     # Beside "Time" or "t", a column "T" or "T_out" is a temperature.
     named = [c for c in named if not (c.title[:1] == "T" and {"t", "tout"} & {*quantities(c)})] or named
@@ -194,20 +175,20 @@ def _named_times(free: list[Column]) -> list[Column]:
     return usable or [column for column in named if column.fault not in (IS_EMPTY, IS_CONTAINER)]
 
 
-def _marked_axes(table: Table, free: list[Column]) -> list[Column]:
+def _find_marked_axes(table: Table, free: list[Column]) -> list[Column]:
     """The columns that an instrument marks as time, by a unit or by steps of the stated period."""
     numeric = [column for column in table.columns if column.numeric]
 
     def is_marked(column: Column) -> bool:
-        if seconds_in(column.unit) and (column is numeric[0] or _AXIS.fullmatch(folded(column.name))):
+        if seconds_in(column.unit) and (column is numeric[0] or _AXIS.fullmatch(fold(column.name))):
             return True
         steps = not column.name and any(follows_period(column, period) for period in table.periods)
-        return steps or folded(column.name) == "x_value"
+        return steps or fold(column.name) == "x_value"
 
     return [column for column in free if column.numeric and is_marked(column) and not states_period(column)]
 
 
-def _unnamed_times(table: Table, free: list[Column], has_period: bool) -> list[Column]:
+def _find_unnamed_times(table: Table, free: list[Column], has_period: bool) -> list[Column]:
     """The time where no usual name shows it: by its place, as the only clock, or by a name like Test Time."""
     implied = [column for column in free if column.position == table.implied_time]
     if implied or has_period:
@@ -221,8 +202,8 @@ def _unnamed_times(table: Table, free: list[Column], has_period: bool) -> list[C
     return (stamped if len(stamped) == 1 else []) + [column for column in running if not holds_stamps(column)]
 
 
-def _among(found: list[Column], free: list[Column]) -> TimeSources:
-    """The roles of the columns that seem to be the time. A clock is compared with every count of seconds."""
+def _assign_roles(found: list[Column], free: list[Column]) -> TimeSources:
+    """Pick the main time among these candidates, and the others as its date, parts, copies or rivals."""
     clocks = list(filter(is_clock, found))
     time = (clocks or [c for c in found if not any(find_part_size(c, other) for other in found)] or found)[0]
     sources = TimeSources([time], _find_date(time, free), [c for c in free if find_part_size(c, time)])

@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal, localcontext
+from itertools import chain
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from ...data.errors import InputError
 from ..tables.numerals import find_marks, is_missing, is_number, numbers, plain, require_finite
 from ..tables.request import Request
 from ..tables.roles import names_time
-from ..tables.stamps import elapsed, is_stamp
+from ..tables.stamps import is_stamp, parse_stamps
 from ..tables.summer_time import clock_changes
-from ..tables.table import PREVIEW_ROWS, Column, quoted, rows_advice
-from ..tables.units import find_time_unit, folded, seconds_in, split_unit
-from .day_numbers import DAY, UNIX_TIME, describe_doubt, find_calendar
+from ..tables.table import PREVIEW_ROWS, Column, quote, rows_advice
+from ..tables.units import DAY, find_time_unit, fold, has_factor, seconds_in, seconds_per_count, split_unit
+from .day_numbers import UNIX_TIME, describe_doubt, find_calendar
 
+EVENER = 0.5  # of the unevenness: a reading of the time with less is clearly the better one
 _COUNTER = re.compile(r"(sample|scan) ?(number|no\.?|index|#)?")
 
 
@@ -40,13 +42,19 @@ def first_values(column: Column, count: int = PREVIEW_ROWS) -> np.ndarray:
         stamps = replace(column, cells=list(filter(is_stamp, cells)), rows=range(len(cells)))
         for order in (None, "dmy", "mdy"):
             with suppress(InputError):
-                return np.array(elapsed(stamps, "h", order, "UTC"), float)
+                return np.array(parse_stamps(stamps, "h", order, "UTC"), float)
     if column.kind in "mM":
         cells = np.subtract(cells, cells[:1]).astype("m8[ns]") / np.timedelta64(1, "s")
     elif column.kind == "U":
         cells = [plain(cell, ".") or plain(cell, ",") or "nan" for cell in cells]
     values = np.array(cells, float)
     return values[np.isfinite(values)]
+
+
+def unevenness(times: np.ndarray) -> float:
+    """The standard deviation of the steps' logarithms, in which a single long gap counts little."""
+    steps = abs(np.diff(times))
+    return float(np.std(np.log(steps[steps > 0]))) if steps.any() else 0.0
 
 
 def follows_period(column: Column, period: float) -> bool:
@@ -57,9 +65,9 @@ def follows_period(column: Column, period: float) -> bool:
 
 def counts_samples(column: Column) -> bool:
     """Whether a column numbers the samples, by its unit, or by its name and its first cells."""
-    if folded(column.unit) in ("sequence", "counter"):
+    if fold(column.unit) in ("sequence", "counter"):
         return True
-    values = first_values(column, 10) if _COUNTER.fullmatch(folded(column.name)) else np.zeros(0)
+    values = first_values(column, 10) if _COUNTER.fullmatch(fold(column.name)) else np.zeros(0)
     return len(values) == len(column.cells[:10]) > 1 and not (values % 1).any() and min(np.diff(values)) > 0
 
 
@@ -78,11 +86,11 @@ def seconds(column: Column, request: Request) -> np.ndarray:
     unit = request.time_unit or stated_unit(column)
     with localcontext(prec=60):
         if column.kind in "mM":
-            return _typed(column, np.asarray(column.cells), request.time_zone)
+            return _convert_datetimes(column, np.asarray(column.cells), request.time_zone)
         if not holds_stamps(column):
-            return _numeric(find_marks([column])[0], unit, request.time_zone)
+            return _convert_numbers(find_marks([column])[0], unit, request)
         require_finite(column, np.array([is_missing(cell) for cell in column.cells]))
-        return np.array(elapsed(column, unit, request.date_order, request.time_zone), float)
+        return np.array(parse_stamps(column, unit, request.date_order, request.time_zone), float)
 
 
 def require_increasing(column: Column, times: np.ndarray) -> None:
@@ -95,26 +103,26 @@ def require_increasing(column: Column, times: np.ndarray) -> None:
         hint = "; if the times are too coarse, choose another column with --time, or pass --ts" * int(repeats)
         raise InputError(
             f"row {rows[index]}: time {'repeats' if repeats else 'goes back'} in {column.label}: "
-            f"{quoted(cells[index])} follows {quoted(cells[index - 1])}; "
+            f"{quote(cells[index])} follows {quote(cells[index - 1])}; "
             f"correct it{rows_advice(rows, backward)}{hint}"
         )
 
 
 def stated_unit(column: Column) -> str:
-    """The unit in a column's name, below it or above it, or "". The brackets of "X(CH1)" yield to a unit."""
-    units = _list_units(column)
-    return next(filter(seconds_in, units[:2]), "") or next(filter(None, units), "")
+    """The unit in a column's header, or "". One with a factor comes first, then one of time, then any."""
+    units, texts = _list_units(column), (column.name, column.unit, *filter(names_time, column.aliases))
+    return next(chain(filter(has_factor, texts), filter(seconds_in, units[:2]), filter(None, units)), "")
 
 
 def _list_units(column: Column) -> list[str]:
     """The unit in the name, the unit below it, and the units of time in the other rows of the header."""
     named = split_unit(column.name)[1]
     named = named if seconds_in(named) else find_time_unit(named or column.name) or named
-    above = [split_unit(x)[1] if names_time(x) and not seconds_in(x) else folded(x) for x in column.aliases]
-    return [named, folded(column.unit).strip("()[]- "), *(x for x in above if len(x) > 1 and seconds_in(x))]
+    above = [split_unit(x)[1] if names_time(x) and not seconds_in(x) else fold(x) for x in column.aliases]
+    return [named, fold(column.unit).strip("()[]- "), *(x for x in above if len(x) > 1 and seconds_in(x))]
 
 
-def _typed(column: Column, cells: np.ndarray, zone: str | None) -> np.ndarray:
+def _convert_datetimes(column: Column, cells: np.ndarray, zone: str | None) -> np.ndarray:
     require_finite(column, np.isnat(cells))
     second, since = np.timedelta64(1, "s"), cells - cells[0]
     try:
@@ -126,13 +134,15 @@ def _typed(column: Column, cells: np.ndarray, zone: str | None) -> np.ndarray:
         raise InputError(f"{column.label} counts months or years, which have no fixed length") from None
 
 
-def _numeric(column: Column, unit: str, zone: str | None) -> np.ndarray:
+def _convert_numbers(column: Column, unit: str, request: Request) -> np.ndarray:
     times = numbers(column)
     require_finite(column, ~np.isfinite(times))
-    if (scale := seconds_in(unit or "s")) is None:
-        raise InputError(f'{column.label} is in "{unit}", which is not a unit of time; pass --time-unit')
-    named_date, is_part = "date" in folded(column.name), len(column.skipped) > 0
-    if not unit and len(times) > 1 and (doubt := describe_doubt(times, named_date, is_part)):
+    # A file's factor is never applied: x10 may multiply or divide, and "0.1 s" may be the period.
+    if (scale := (seconds_per_count if request.time_unit else seconds_in)(unit or "s")) is None:
+        cause = "has a scale factor of unclear meaning" if has_factor(unit) else "is not a unit of time"
+        advice = "pass --time-unit with the time that a value of 1 stands for, such as ms or 0.1s"
+        raise InputError(f'{column.label} is in "{unit}", which {cause}; {advice}')
+    if not unit and len(times) > 1 and (doubt := describe_doubt(times, column.name, len(column.skipped) > 0)):
         raise column.error(0, doubt)
     from_first = times[0] * float(scale) >= UNIX_TIME
     if scale == 1 and not from_first:
@@ -146,6 +156,5 @@ def _numeric(column: Column, unit: str, zone: str | None) -> np.ndarray:
     changes = [0] * len(exact)
     calendar, epoch = find_calendar(times[0])
     if calendar and scale == DAY and (times % 1).any():
-        wall = np.round((times - epoch) * DAY, 2)
-        changes = clock_changes(wall, zone, column.error)
+        changes = clock_changes(np.round((times - epoch) * DAY, 2), request.time_zone, column.error)
     return np.array([(x - origin) * scale - change for x, change in zip(exact, changes, strict=True)], float)

@@ -52,7 +52,7 @@ def test_a_unit_anywhere_in_the_name(load, name, unit):
     np.testing.assert_allclose(load({name: 5000 + 20 * K}, time=name).steps, 20 * unit, rtol=1e-12)
 
 
-@pytest.mark.parametrize("name", ["time_10ms", "time_100_us", "Time (x10 ms)", "time_ticks", "time_m"])
+@pytest.mark.parametrize("name", ["time_ticks", "time_m", "time_cs", "time_ks"])
 def test_a_unit_that_is_unclear(load, name):
     with pytest.raises(InputError, match="not a unit of time"):
         load({name: 7 * K}, time=name)
@@ -179,9 +179,46 @@ def test_compact_clocks_that_may_be_seconds(load, step, form, start, unit):
     assert load({"time": numbers, **columns}, time_unit="s").steps.tolist() == np.diff(numbers).tolist()
 
 
-def test_a_clock_with_a_point(load):
-    with pytest.raises(InputError, match="clock with a point"):
-        load({"time": clock(300, "%H.%M")})
+@pytest.mark.parametrize(
+    ("cells", "unit", "step"),
+    [
+        (clock(300, "%H.%M"), "hh.mm", 300),
+        (clock(1, "%H.%M%S"), "hh.mmss", 1),
+        ([f"{75 + k // 12}.{5 * k % 60:02}" for k in K], "mm.ss", 5),
+        (clock(1, "%Y%m%d.%H%M%S", START.replace(second=0)), "yyyymmdd.hhmmss", 1),
+        (20250314 + K / 8, "yyyymmdd.f", 10800),
+        (clock(60, "%y%m%d%H%M", START.replace(minute=0)), "yymmddhhmm", 60),
+        (clock(1, "%y%m%d%H%M%S", datetime(2020, 3, 4, 10, 10)), "yymmddhhmmss", 1),
+    ],
+)
+def test_a_compact_clock_with_several_readings(load, cells, unit, step):
+    with pytest.raises(InputError, match=f"without colons; .*--time-unit {unit} "):
+        load({"time": cells})
+    assert set(load({"time": cells}, time_unit=unit).steps) == {step}
+    assert set(load({f"time [{unit}]": cells}).steps) == {step}
+
+
+@pytest.mark.parametrize("date", ["%Y%m%d", "%y%m%d", "%d%m%Y", "%m%d%Y", "%d%m%y", "%m%d%y"])
+@pytest.mark.parametrize(
+    ("step", "form", "kind"),
+    [
+        *((step, ".%H%M%S", kind) for step in (1, 45, 7200) for kind in (str, float)),
+        (300, ".%H%M", float),
+        (0.25, ".%H%M%S%f", str),
+        (1, "%H%M%S", float),
+        (0.25, "%H%M%S.%f", str),
+        (0.25, "%H%M%S%f", str),
+        (900, "%H%M", int),
+    ],
+)
+def test_a_date_and_a_clock_in_one_number(load, date, step, form, kind):
+    cells = clock(step, date + form, datetime(2025, 1, 31, 23, 59, 55))
+    assert set(load({"time": list(map(kind, cells))}).steps) == {step}
+
+
+@pytest.mark.parametrize("spell", ["{:.18e}".format, "{:,.6f}".format, lambda x: str(x).replace(".", ",")])
+def test_a_compact_date_in_another_spelling(load, spell):
+    assert set(load({"time": [spell(float(x)) for x in clock(1, "%Y%m%d.%H%M%S")]}).steps) == {1}
 
 
 def test_a_compact_date_beside_a_compact_clock(load):
@@ -203,6 +240,15 @@ def test_a_compact_date_beside_a_compact_clock(load):
         0.5 + K / 1000,
         0.5 + K / 2560,
         2.0**K,
+        10100 + K,
+        101201 + K / 10,
+        *(
+            K / rate
+            for rate in (1.5, 3, 7, 8, 15, 29.97, 30, 32, 64, 75, 120, 128, 240, 256, 300, 1200, 48000)
+        ),
+        *((K / rate).round(digits) for rate in (3, 30, 60, 256) for digits in (3, 4, 6)),
+        *(K * step for step in (1e-9, 1e-4, 0.0025, 0.005, 0.01, 0.011, 0.03, 0.25, 0.3, 7 / 60)),
+        K**2 / 60,
     ],
 )
 def test_plain_seconds_stay_seconds(load, times):
@@ -273,3 +319,80 @@ def test_jittered_seconds_below_one(load):
 
 def test_a_unit_in_the_next_column(load):
     assert set(load({"time": 2 * K, "unit": "min"}).steps) == {120}
+
+
+@pytest.mark.parametrize("step", [2.5, 7, 12, 25, 45, 90, 150, 180, 420, 1200, 7200, 14400, 18000, 36000])
+@pytest.mark.parametrize("digits", [6, 17])
+def test_days_from_zero_at_any_period(load, step, digits):
+    columns = {"time": (step * K / 86400).round(digits)}
+    with pytest.raises(InputError, match=r"seconds or days; .*--time-unit d"):
+        load(columns)
+    np.testing.assert_allclose(load(columns, time_unit="d").t, step * K, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [{"time": (K / 12).round(3)}, {"time": (61 * K + K % 3) / 86400}, {"Date": K / 8}, {"day_time": K / 3}],
+)
+def test_days_that_are_rounded_uneven_or_named(load, columns):
+    with pytest.raises(InputError, match="seconds or days"):
+        load(columns, time=1)
+
+
+SCALED = """time_s_x1000;
+    t [0.1 s]; time (x10 ms); time/100; time_10ms; time_100_us; time*1000; 1000*t; tx100;
+    Time x 10 (s); time (s) ×10⁻³; t [10^-3 s]; t [10³ s]; Time (1e-3 s); time_s_e3; Time [1/100 s]; t/10 [s];
+    time (s/10); time_4ms; time625us; time_0p1s;
+    Zeit [0,1 s]; timeX10; time_div_10; time_ms_10x; time_1000;
+    time_tenths; Time (hundredths of a second); time in 10ths of s; time_scaled_s; centiseconds; t (2.5 ms)"""
+
+
+@pytest.mark.parametrize("name", [name.strip() for name in SCALED.split(";")])
+def test_a_scale_factor_in_the_name(name):
+    frame = pd.DataFrame({name: 7 * K, "u": K % 3, "y": K / 8})
+    with pytest.raises(InputError, match=r"scale factor.*--time-unit"):
+        read(frame, time=1)
+    assert read(frame, time=1, time_unit="0.1s").t.tolist() == (7 * K / 10).tolist()
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "t [0.1 s],u,y",
+        "time,u,y\n0.1 s,V,V",
+        "time (s),u,y\nx1000,V,V",
+        "Time unit: 10 ms\ntime,u,y",
+        "TimeUnit,1/100 s\ntime,u,y",
+    ],
+)
+def test_a_scale_factor_in_the_header(tmp_path, header):
+    path = tmp_path / "run.csv"
+    path.write_text(header + "".join(f"\n{k},{k % 3},{k / 8}" for k in K))
+    with pytest.raises(InputError, match="scale factor"):
+        read(path)
+    for unit, step in (("10 ms", 0.01), ("1/256 s", 1 / 256), ("1e-3min", 0.06)):
+        np.testing.assert_allclose(read(path, time_unit=unit).steps, step, rtol=1e-12)
+
+
+NUMBERED = """t2; Time.10; time_ch10_s; t2_s; Time 10 (s); time_x2; Dev1/2/time; run(2).time; Time (1 s);
+    time_s_1000hz; time (sec since 14/03/2025 13:59:50.5); seconds since 1970-01-01; time_decimal"""
+
+
+@pytest.mark.parametrize("name", [name.strip() for name in NUMBERED.split(";")])
+def test_a_number_in_the_name_that_is_no_factor(name):
+    assert set(read(pd.DataFrame({name: 7 * K, "u": K % 3, "y": K / 8}), time=1).steps) == {7}
+
+
+def test_a_clock_of_24_hours(load):
+    assert set(load({"Time (24h)": clock(60, "%H:%M")}).steps) == {60}
+
+
+@pytest.mark.parametrize("unit", ["0 s", "1/0 s", "-1 s", "10", "10 V"])
+def test_a_time_unit_without_a_length(load, unit):
+    with pytest.raises(InputError, match="--time-unit is like"):
+        load({"time": K}, time_unit=unit)
+
+
+@pytest.mark.parametrize("step", [1, 60, 1 / 12])
+def test_unix_time_stays_seconds(load, step):
+    np.testing.assert_allclose(load({"time": 1_741_960_790 + K * step}).steps, step, rtol=1e-5)
