@@ -22,7 +22,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "delimiter": {"metavar": "CHARACTER", "help": 'what parts the cells: a character, "tab" or "space"'},
     "decimal": {"metavar": "MARK", "choices": [".", ","], "help": 'decimal mark: "." or ","'},
     "date_order": {"choices": ["dmy", "mdy", "ymd"], "help": "order of the fields in a date like 01/02/2024"},
-    "time_unit": {"metavar": "UNIT", "help": "unit of time: ns, us, ms, s, min, h, d, or a form like hhmmss"},
+    "time_unit": {"metavar": "UNIT", "help": "unit of time, like us, ms, min, h, d, 0.1s or the form hhmmss"},
     "time_zone": {"metavar": "ZONE", "help": "zone of dates written without one, such as Europe/Rome or UTC"},
 }
 

@@ -70,7 +70,7 @@ def read(
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order of the fields in a date such as 01/02/2024.
     time_unit : str, optional
-        The unit of the time column: such as "ms", "min", "d", "0.1s" or "1/256s", or the form of a clock
+        The unit of the time column, such as "ms", "min", "d", "0.1s" or "1/256s", or the form of a clock
         without colons, such as "hhmmss". The default is the unit that the file states, or else seconds.
     time_zone : str, optional
         The zone of dates that are written without one, such as "Europe/Rome". It matters only across

@@ -51,9 +51,7 @@ def timings(tags: Tags, timed: bool) -> Timings:
     steps, labels, dimensions = (entries(tags, tag) for tag in ("Delta_X", "X_Unit_Label", "X_Dimension"))
     starts = _subtract_first({place: _number(text) for place, text in entries(tags, "X0").items()})
     dates, times = entries(tags, "Date"), entries(tags, "Time")
-    clocks = _subtract_first(
-        {place: _parse_time(dates.get(place, ""), text) for place, text in times.items()}
-    )
+    clocks = _subtract_first({place: _parse_time(dates.get(place, ""), x) for place, x in times.items()})
     counts, axes = _counts(tags), time_columns(tags)
     shared = len({axis for axis, _ in axes.values()}) < len(axes)
     found = {}

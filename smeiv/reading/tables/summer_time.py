@@ -33,7 +33,7 @@ def clock_changes(wall: np.ndarray, zone: str | None, fault: Fault) -> list[int]
     known = _YEARS[0] < wall.min() <= wall.max() < _YEARS[1]
     if known and zone is None:
         _refuse_changes(wall, fault)
-    if not known or zone is None:
+    if not known or zone is None or find_zone(zone) is UTC:
         return [0] * len(wall)
     rules = find_zone(zone)
     before, after = np.array([_offsets(rules, reading) for reading in wall.tolist()]).T

@@ -71,5 +71,5 @@ def _expand(column: Column, name: str) -> Column | None:
         part = Decimal(f"0.{fields.get('fff') or fields.get('ffffff') or rest}")
         minutes, seconds = divmod(part * DAY if name.endswith(".f") else clock + part, 60)
         date = "{cc}{yy}-{MM}-{dd} ".format(**fields) if "dd" in fields else ""
-        cells.append(f"{date}{minutes // 60}:{minutes % 60:02}:{seconds:012.9f}")
+        cells.append(f"{date}{minutes // 60}:{minutes % 60:02}:{'0' * (seconds < 10)}{seconds:f}")
     return replace(column, cells=cells)

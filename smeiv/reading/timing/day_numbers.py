@@ -16,7 +16,8 @@ _SHORT_PERIODS = [0.01, 0.05, 0.1, 0.2, 0.25, 0.5, 1.5, 2.5, 40, 45, 90]
 _PERIODS = np.r_[_SHORT_PERIODS, np.outer([1, 60], [1, 2, 3, 4, 5, 10, 15, 20, 30]).flat, 3600, 7200, 14400]
 # The usual rates in Hz whose steps, taken as days, would be whole seconds. Such steps stay seconds.
 _RATES = (1.5, 3, 9, 18, 75, 90, 120, 150, 240, 300, 600, 900, 1200, 1800, 2400, 3600, 4800, 9600)
-_SIX_DECIMALS = 0.1  # seconds: how far the difference of two days with six decimals may be off
+_GRIDS = (1, 5, 60)  # seconds: what days with six, five and four decimals resolve
+_OFF_GRID = 0.1  # of a grid's step: how far rounding to those decimals moves a time
 _ROUNDING = 0.02  # of a period: how far a number with few digits may be off
 _JITTER = 0.03  # of a step: how far a program's loop may miss its round period on average
 _LATE_START = 20  # steps: a clock that counts seconds starts nearer to zero
@@ -36,19 +37,20 @@ def describe_doubt(times: np.ndarray, name: str, is_part: bool) -> str:
     # A spreadsheet's dates are also the seconds of the hours around noon, so whole ones are no evidence.
     dated = calendar and ("date" in name.lower() or step < 1 or (step == 1 and calendar != _SPREADSHEET))
     named = _DATE_WORDS & {*split_words(name)} and step <= 1 and times[0] < _YEAR
-    fits = 0 < step < 1 and times[0] < UNIX_TIME and (_fits_days(times, step, is_part) or _fits_clock(times))
+    small = 0 < step < 1 and times[0] < UNIX_TIME
+    fits = small and (_fits_days(times, step, is_part) or any(_fits_clock(times, grid) for grid in _GRIDS))
     if dated or named or fits:
         return f"which may be seconds or {calendar if dated else 'days'}; pass --time-unit s or --time-unit d"
     return ""
 
 
-def _fits_clock(times: np.ndarray) -> bool:
-    """Whether the times, taken as days, are whole seconds apart, and no usual step in seconds explains it."""
-    seconds = (times - times[0]) * DAY
-    whole = seconds.round()
-    if len(times) < 5 or abs(seconds - whole).max() >= _SIX_DECIMALS or not 1 < np.ptp(whole) < UNIX_TIME:
+def _fits_clock(times: np.ndarray, grid: int) -> bool:
+    """Whether the times, taken as days, lie on a grid of so many seconds, and at no usual step in seconds."""
+    counts = (times - times[0]) * DAY / grid
+    whole = counts.round()
+    if len(times) < 5 or abs(counts - whole).max() >= _OFF_GRID or not 1 < np.ptp(whole) < UNIX_TIME:
         return False
-    tick = np.gcd.reduce(whole.astype(np.int64))
+    tick = grid * np.gcd.reduce(whole.astype(np.int64))
     # A multiple of 27 s is a finite decimal in days. Nobody sets a period over 20 min to an odd length.
     return tick % 27 != 0 and (tick <= 1200 or tick % 300 == 0) and DAY / tick not in _RATES
 

@@ -332,7 +332,14 @@ def test_days_from_zero_at_any_period(load, step, digits):
 
 @pytest.mark.parametrize(
     "columns",
-    [{"time": (K / 12).round(3)}, {"time": (61 * K + K % 3) / 86400}, {"Date": K / 8}, {"day_time": K / 3}],
+    [
+        {"time": (K / 12).round(3)},
+        {"time": (K / 8640).round(5)},
+        {"time": (7 * K / 1440).round(4)},
+        {"time": (61 * K + K % 3) / 86400},
+        {"Date": K / 8},
+        {"day_time": K / 3},
+    ],
 )
 def test_days_that_are_rounded_uneven_or_named(load, columns):
     with pytest.raises(InputError, match="seconds or days"):
