@@ -18,17 +18,18 @@ _SPELLINGS = {
 _SECONDS = {word: Decimal(size) for size, words in _SPELLINGS.items() for word in words.split()}
 PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
 DAY = 86400  # seconds
-# Dates and clock times that are written as one number. MM is the month, and .f a fraction of a day.
+# Dates and clocks written as one number. MM is the month, DD a count of days, and .f a fraction of a day.
 _DATES = ("yyyyMMdd", "yyMMdd", "ddMMyyyy", "MMddyyyy", "ddMMyy", "MMddyy")
 _CLOCKS = ("hhmm", "hhmmss", ".hhmmss", "hhmmssfff", "hhmmssffffff")
-_OTHER_FORMS = "yyyyMMddhh yyyyMMdd.f hhmm mmss hhmmss hhmmssfff hh.mm mm.ss hh.mmss"
+_OTHER_FORMS = """yyyyMMddhh yyMMddhh yyyyMMdd.f MMddhhmmss DDDhhmmss DDhhmmss
+    hhmm mmss hhmmss hhmmssfff hhmm.ss hh.mm mm.ss hh.mmss"""
 _FORMS = [date + clock for date in _DATES for clock in _CLOCKS] + [*_DATES[:4], *_OTHER_FORMS.split()]
 COMPACT_FORMS = {form.lower(): form for form in _FORMS}
 _MULTIPLE = re.compile(r"(\d*\.?\d+(?:e-?\d\d?)?)(?:/([1-9]\d*))? ?(\D+)")
 _ORIGIN = re.compile(r"\d+([-/.])\d+\1\d+|\d+:[\d:.]+")  # as in "s since 14/03/2025 13:59:50.5"
 _FACTOR = re.compile(
     r"([*×·/÷^]|times|div|mul|by|per)[ _(]*\d(?!\w*[/.][a-z])|\d ?[*×·]|\d ?x(?![a-z\d])"  # t/100, 10*t
-    r"|x[ _]?\d[\d.,]|(?<![a-z])e[-+]?\d|10[-−]\d|(?<![\d.])(0[.,p]\d|100+(?![\da-z]))"  # x10, 1e3, 0.1
+    r"|x[ _]?\d[\d.,]|\W x\d|(?<![a-z])e[-+]?\d|10[-−]\d|(?<![\d.])(0[.,p]\d|100+(?![\da-z]))"  # x10, 1e3
     rf"|((?<!\d)[2-9] ?|\d\d ?|\d\.\d ?|(?<![a-z\d])(\d\d+|[25])_)({'|'.join(_SECONDS)})(?![a-z])"  # 10 ms
     r"|(?<![a-z])(tenth|tens|hundred|thousand|half|quarter|scaled|deci(?!m)|centi|zehntel|hundertstel)|0ths?"
 )

@@ -13,6 +13,7 @@ from .times import EVENER, first_values, holds_stamps, stated_unit, unevenness
 
 _VALID = {"cc": "19|20", "yy": r"\d\d", "MM": "0[1-9]|1[0-2]", "dd": r"0[1-9]|[12]\d|3[01]"}
 _VALID |= {"hh": r"[01]\d|2[0-3]", "mm": r"[0-5]\d", "ss": r"[0-5]\d", "ffffff": r"\d{6}", "fff": r"\d{3}"}
+_VALID |= {"DDD": r"[0-3]\d\d", "DD": r"[0-3]\d"}
 _DATED = re.compile(r"yyyymmdd(\.?hhmm.*)?|....yyyy\.?hhmm.*")  # No count looks like these by chance.
 _WIDE = 5  # digits: a count of seconds seldom starts with so many
 
@@ -21,9 +22,9 @@ def expand_compact(column: Column, unit: str | None) -> Column:
     """The column as dates or clock times if its unit, its steps or a full date show it to be such."""
     if holds_stamps(column) or column.kind in "mM":
         return column
-    header = unit or f"{column.name} {column.unit}".lower()
-    if stated := [name for name in COMPACT_FORMS if name in header]:
-        return _expand(column, max(stated, key=len)) or column
+    header = unit or re.sub("[ _t-](?=hh)", "", f"{column.name} {column.unit}".lower())
+    if stated := max((name for name in COMPACT_FORMS if name in header), key=len, default=""):
+        return _expand(column, stated) or replace(column, unit=stated)  # Such a unit is refused later.
     if unit or stated_unit(column):
         return column
     values = np.nan_to_num(numbers(column), posinf=0, neginf=0)
@@ -36,11 +37,11 @@ def expand_compact(column: Column, unit: str | None) -> Column:
     # A clock that is read in a wrong form, or as a number, jumps at every minute, hour or day.
     spreads = {name: unevenness(own) for name, own in times.items() if len(own)}
     names = [name for name in spreads if EVENER * spreads[name] <= min(spreads.values()) + 1e-6]
-    if all(np.ptp(times[name] - (values - values[0])) <= 1e-3 for name in names):
+    if all(np.ptp(times[x] - (values - values[0])) <= 1e-3 and not _DATED.fullmatch(x) for x in names):
         return column
     agree = all(np.array_equal(times[name], times[names[0]]) for name in names)
-    evener = min(spreads.values()) < EVENER * unevenness(values) - 1e-6
-    if agree and (any(map(_DATED.fullmatch, names)) or (evener and max(first, last) >= _WIDE)):
+    evener, wide = min(spreads.values()) < EVENER * unevenness(values) - 1e-6, max(first, last) >= _WIDE
+    if agree and (any(map(_DATED.fullmatch, names)) or (evener and wide and "mmddhhmmss" not in names)):
         return readings[names[0]] or column
     if evener or first >= _WIDE:
         advice = " or ".join(f"--time-unit {name}" for name in (*names, "s"))
@@ -50,7 +51,7 @@ def expand_compact(column: Column, unit: str | None) -> Column:
 
 def _split(cell: object, mark: str) -> tuple[str, str]:
     """The digits before the decimal mark, and those after it without final zeros."""
-    number = plain(str(cell), mark or ".") or ""
+    number = text if (text := str(cell).removesuffix(".0")).isdecimal() else plain(text, mark or ".") or ""
     whole, _, fraction = (repr(float(number)) if "e" in number else number).partition(".")
     return whole, fraction.rstrip("0")
 
@@ -66,10 +67,11 @@ def _expand(column: Column, name: str) -> Column | None:
         match = whole and pattern.fullmatch(whole.zfill(len(before)) + digits)
         if not match or (rest and not name.endswith(("hhmmss", ".f")) and name != "mmss"):
             return None
-        fields = {"cc": "20", "hh": "0", "mm": "0", "ss": "0"} | match.groupdict()
-        clock = 3600 * int(fields["hh"]) + 60 * int(fields["mm"]) + int(fields["ss"])
-        part = Decimal(f"0.{fields.get('fff') or fields.get('ffffff') or rest}")
-        minutes, seconds = divmod(part * DAY if name.endswith(".f") else clock + part, 60)
+        fields = {"cc": "20", "yy": "04", "hh": "0", "mm": "0", "ss": "0"} | match.groupdict()
+        hours = 24 * int(fields.get("DDD") or fields.get("DD", 0)) + int(fields["hh"])
+        rest = fields.get("fff") or fields.get("ffffff") or rest
+        part = Decimal(f"0.{rest}") * (DAY if name.endswith(".f") else 1) if rest else 0
+        minutes, seconds = divmod(3600 * hours + 60 * int(fields["mm"]) + int(fields["ss"]) + part, 60)
         date = "{cc}{yy}-{MM}-{dd} ".format(**fields) if "dd" in fields else ""
-        cells.append(f"{date}{minutes // 60}:{minutes % 60:02}:{'0' * (seconds < 10)}{seconds:f}")
+        cells.append(f"{date}{minutes // 60}:{minutes % 60:02}:{'0' * (seconds < 10)}{Decimal(seconds):f}")
     return replace(column, cells=cells)

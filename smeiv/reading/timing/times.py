@@ -140,7 +140,8 @@ def _convert_numbers(column: Column, unit: str, request: Request) -> np.ndarray:
     # A file's factor is never applied: x10 may multiply or divide, and "0.1 s" may be the period.
     if (scale := (seconds_per_count if request.time_unit else seconds_in)(unit or "s")) is None:
         cause = "has a scale factor of unclear meaning" if has_factor(unit) else "is not a unit of time"
-        advice = "pass --time-unit with the time that a value of 1 stands for, such as ms or 0.1s"
+        cause = "some of its cells do not fit" if re.fullmatch(r"[ymdhsf.]{4,}", unit) else cause
+        advice = "pass --time-unit with what a value of 1 stands for, like ms or 0.1s, or a form like hhmmss"
         raise InputError(f'{column.label} is in "{unit}", which {cause}; {advice}')
     if not unit and len(times) > 1 and (doubt := describe_doubt(times, column.name, len(column.skipped) > 0)):
         raise column.error(0, doubt)

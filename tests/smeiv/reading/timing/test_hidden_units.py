@@ -151,8 +151,11 @@ def test_own_clocks_in_other_units_or_with_gaps(load):
         (1800, "%Y%m%d%H%M", START),
         (60, "%Y%m%d%H%M", START.replace(minute=0)),
         (7, "%Y%m%d%H%M%S", START),
+        (1, "%Y%m%d%H%M%S", START.replace(second=0)),
         (1, "%y%m%d%H%M%S", START),
         (86400, "%Y%m%d", START),
+        (1, "%d%H%M%S", START.replace(hour=23)),
+        (1, "%j%H%M%S", START.replace(hour=23)),
     ],
 )
 @pytest.mark.parametrize("kind", [str, float])
@@ -187,6 +190,8 @@ def test_compact_clocks_that_may_be_seconds(load, step, form, start, unit):
         ([f"{75 + k // 12}.{5 * k % 60:02}" for k in K], "mm.ss", 5),
         (clock(1, "%Y%m%d.%H%M%S", START.replace(second=0)), "yyyymmdd.hhmmss", 1),
         (20250314 + K / 8, "yyyymmdd.f", 10800),
+        (clock(1, "%m%d%H%M%S"), "mmddhhmmss", 1),
+        (clock(1, "%H%M.%S"), "hhmm.ss", 1),
         (clock(60, "%y%m%d%H%M", START.replace(minute=0)), "yymmddhhmm", 60),
         (clock(1, "%y%m%d%H%M%S", datetime(2020, 3, 4, 10, 10)), "yymmddhhmmss", 1),
     ],
@@ -350,7 +355,7 @@ SCALED = """time_s_x1000;
     t [0.1 s]; time (x10 ms); time/100; time_10ms; time_100_us; time*1000; 1000*t; tx100;
     Time x 10 (s); time (s) ×10⁻³; t [10^-3 s]; t [10³ s]; Time (1e-3 s); time_s_e3; Time [1/100 s]; t/10 [s];
     time (s/10); time_4ms; time625us; time_0p1s;
-    Zeit [0,1 s]; timeX10; time_div_10; time_ms_10x; time_1000;
+    Zeit [0,1 s]; timeX10; time_div_10; time_ms_10x; time_1000; Time (s) x2;
     time_tenths; Time (hundredths of a second); time in 10ths of s; time_scaled_s; centiseconds; t (2.5 ms)"""
 
 
@@ -403,3 +408,10 @@ def test_a_time_unit_without_a_length(load, unit):
 @pytest.mark.parametrize("step", [1, 60, 1 / 12])
 def test_unix_time_stays_seconds(load, step):
     np.testing.assert_allclose(load({"time": 1_741_960_790 + K * step}).steps, step, rtol=1e-5)
+
+
+def test_a_form_in_the_name(load):
+    name = "time_yyyymmdd_hhmmss"
+    assert set(load({name: clock(1, "%Y%m%d%H%M%S")}, time=name).steps) == {1}
+    with pytest.raises(InputError, match="cells do not fit"):
+        load({"time_hhmmss": 135950 + K}, time="time_hhmmss")
