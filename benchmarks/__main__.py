@@ -1,23 +1,18 @@
-"""Run the benchmarks, and judge each target.
+"""Run the benchmarks, and write their tables into docs/benchmarks.md, which describes the parts.
 
-Each part writes PART.md and PART.json after every row, so an interrupted run keeps what it has measured. The
-default parts also draw PART.png. A JSON file has `version`, `part`, `quick`, `cases`, `machine` and `rows`.
-In it a ratio is {"low", "high"}, and null is infinite or unknown. The time limits are constants at the top of
-each part's module.
+Each part writes PART.md and PART.json after every row, so an interrupted run keeps what it has measured,
+and a part that fails does not stop the others. Some parts also draw PART.png. A JSON file has `version`,
+`part`, `quick`, `cases`, `machine`, `date`, `commit`, `finished` and `rows`. In it a ratio is {"low",
+"high"}, and null is infinite or unknown. The time limits are constants at the top of each part's module.
 
-targets.md and targets.json cover the parts of the latest run. A target is "met" or "not met" where the
-measurements decide it, "not shown" where a limit or a failure leaves it open, and "not measured" where the
-run left out something that it needs.
+After each of the default parts, the page is filled from all their JSON files that are of this machine. A run
+with --quick or --cases leaves the page alone.
 
 The part `relaxations` takes hours, and goes on from its JSON file, also on another machine: each row names
 its processor. Delete the file to start afresh.
 
-The folder of --data is searched for the cases of PGLib-OPF (MATPOWER files) and of GLOBALLib (POEMA
-files) that the part `engine` names. If it holds check_random.py, the part `baseline` runs that on both
-versions. By default it is the folder of reference data beside the checkout.
-
 The file of --cases maps each of order2, order3 (or order3_eiv), circuit, two_by_two and order7 to a data
-file, relative to itself, and to flags of `smeiv identify`. The records for record length are still generated.
+file, relative to itself, and to flags of `smeiv identify`:
 
     {"order2": {"file": "order2.csv", "flags": ["--order", "2", "--output-noise", "2"]}, ...}
 """
@@ -31,17 +26,18 @@ from pathlib import Path
 
 from . import (
     assembly,
-    baseline,
     calibration,
     cases,
     coverage,
     engine,
     larger,
     methods,
+    page,
     paper,
     plots,
     proofs,
     published,
+    real_files,
     relaxations,
     reporting,
     scaling,
@@ -49,71 +45,95 @@ from . import (
     solvers,
 )
 from .ratios import Row
-from .targets import targets
 
-DEFAULT_PARTS = ("solvers", "methods", "scaling", "baseline", "larger", "proofs", "assembly", "engine")
-PARTS = (*DEFAULT_PARTS, "coverage", "calibration", "paper", "relaxations", "published", "sdplib")
-REFERENCE = Path(__file__).resolve().parents[2] / "shared"
+DEFAULT_PARTS = ("jobs", "orders", "files", "calibration", "proofs", "long", "solvers", "large", "coverage")
+OTHER_PARTS = (
+    "larger",
+    "scip",
+    "scaling",
+    "assembly",
+    "engine",
+    "sdplib",
+    "published",
+    "paper",
+    "relaxations",
+)
+NEEDED_FLAGS = {"files": "files", "sdplib": "sdplib", "published": "polynomials"}
 Part = Callable[[], Iterable[Row]]
 
 
-def run_parts(parts: Mapping[str, Part], folder: Path, about: Row, earlier: Sequence[Row] = ()) -> int:
-    """Print and save each row as it comes, so that a run that is cut short keeps what it has measured.
+def run_parts(
+    parts: Mapping[str, Part],
+    folder: Path,
+    about: Row,
+    earlier: Sequence[Row] = (),
+    manual: Path | None = None,
+) -> int:
+    """Print and save each row as it comes, and fill the page `manual` after each part. Returns the exit code.
 
-    A part goes on from its `earlier` rows. One that fails does not stop the others. Returns the exit code.
+    A part goes on from its `earlier` rows. One that fails does not stop the others.
     """
-    everything: list[Row] = []
-    code, described = 0, [{"table": "machine"} | about["machine"]]
+    code = 0
     for name, part in parts.items():
-        begun, first = time.perf_counter(), len(everything)
-        everything += [row for row in earlier if row["table"] == name]
+        begun, rows = time.perf_counter(), [row for row in earlier if row["table"] == name]
         try:
             for row in part():
-                everything.append({"table": name} | row)
-                print(reporting.line(everything[-1]), flush=True)
-                reporting.write(folder, name, everything[first:], about)
-                reporting.write(folder, "targets", [*targets(everything), *described], about)
-            plots.draw(folder, name, everything[first:])
+                rows.append({"table": name} | row)
+                print(reporting.line(rows[-1]), flush=True)
+                reporting.write(folder, name, rows, about | {"finished": False})
+            reporting.write(folder, name, rows, about | {"finished": True})
+            plots.draw(folder, name, rows)
         except KeyboardInterrupt:
-            code = 130
-            break
+            return 130
         except Exception:
             traceback.print_exc()
             code = 1
+        finally:
+            if manual and name in DEFAULT_PARTS:
+                page.fill(manual, folder, DEFAULT_PARTS, about["machine"])
         print(f"{name} took {time.perf_counter() - begun:.0f} s\n", flush=True)
-    print(reporting.markdown([*targets(everything), *described]))
     return code
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns 0 if every part ran, whether or not the targets are met."""
+def _make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: the first eight)")
+    add(
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help=f"default: {', '.join(DEFAULT_PARTS)}; or {', '.join(OTHER_PARTS)}",
+    )
     add("--quick", action="store_true", help="small sizes and tiny limits: a check that everything runs")
-    add("--cases", type=Path, metavar="FILE", help="a JSON file of cases, in place of the generated ones")
-    add("--polynomials", type=Path, metavar="FILE", help="the JSON file of problems for the part `published`")
     add(
         "--output", type=Path, default=Path(__file__).parent / "results", metavar="FOLDER", help="for results"
     )
+    add("--files", type=Path, metavar="FOLDER", help="the files that real_files.json lists, for `files`")
+    add("--draws", type=int, help="for each row of `calibration` and `coverage` (default: as time allows)")
+    add("--cases", type=Path, metavar="FILE", help="a JSON file of cases, in place of the generated ones")
     add(
-        "--data",
-        type=Path,
-        default=REFERENCE,
-        metavar="FOLDER",
-        help="cases for the parts `engine` and `baseline`",
+        "--data", type=Path, metavar="FOLDER", help="PGLib-OPF (MATPOWER) and GLOBALLib (POEMA), for `engine`"
     )
-    add("--sdplib", type=Path, metavar="FOLDER", help="SDPLIB with its README.md, for the part `sdplib`")
+    add("--sdplib", type=Path, metavar="FOLDER", help="SDPLIB with its README.md, for `sdplib`")
+    add("--polynomials", type=Path, metavar="FILE", help="the JSON file of problems for `published`")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0 if every part ran."""
+    parser = _make_parser()
     options = parser.parse_args(arguments)
-    names, quick = options.parts or DEFAULT_PARTS, options.quick
-    if unknown := [name for name in names if name not in PARTS]:
-        parser.error(f"there is no part {unknown[0]}; choose from {', '.join(PARTS)}")
-    if "published" in names and options.polynomials is None:
-        parser.error("the part `published` needs --polynomials FILE")
-    if "sdplib" in names and options.sdplib is None:
-        parser.error("the part `sdplib` needs --sdplib FOLDER")
+    names, quick = options.parts or list(DEFAULT_PARTS), options.quick
+    if not options.parts and options.files is None:
+        print("leaving out the part `files`, which needs --files FOLDER")
+        names.remove("files")
+    for name in names:
+        if name not in DEFAULT_PARTS + OTHER_PARTS:
+            parser.error(f"there is no part {name}; choose from {', '.join(DEFAULT_PARTS + OTHER_PARTS)}")
+        if name in NEEDED_FLAGS and getattr(options, NEEDED_FLAGS[name]) is None:
+            parser.error(f"the part `{name}` needs --{NEEDED_FLAGS[name]}")
     try:
         chosen = cases.generated() if options.cases is None else cases.from_file(options.cases)
         problems = json.loads(options.polynomials.read_text()) if options.polynomials else []
@@ -121,27 +141,29 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (OSError, ValueError) as error:
         parser.error(str(error))
     parts: dict[str, Part] = {
-        "solvers": lambda: solvers.rows(chosen, quick),
-        "methods": lambda: methods.rows(chosen, quick),
-        "scaling": lambda: scaling.rows(quick),
-        "baseline": lambda: baseline.rows(chosen, options.data, quick),
-        "larger": lambda: larger.rows(quick),
+        "jobs": lambda: methods.job_rows(chosen, quick),
+        "orders": lambda: methods.order_rows(chosen, quick),
+        "files": lambda: real_files.rows(options.files, quick),
+        "calibration": lambda: calibration.rows(options.draws, quick),
         "proofs": lambda: proofs.rows(chosen, quick),
+        "long": lambda: larger.long_rows(quick),
+        "solvers": lambda: solvers.rows(chosen, quick),
+        "large": lambda: larger.system_rows(larger.SHORT_LIST, larger.SHORT_LIMIT, quick),
+        "coverage": lambda: coverage.rows(options.draws, quick),
+        "larger": lambda: larger.system_rows(list(larger.SYSTEMS), larger.LIMIT, quick),
+        "scip": lambda: methods.scip_rows(chosen, quick),
+        "scaling": lambda: scaling.rows(quick),
         "assembly": lambda: assembly.run(quick),
         "engine": lambda: engine.rows(chosen, options.data, quick),
-        "relaxations": lambda: relaxations.rows(earlier, quick),
         "sdplib": lambda: sdplib.rows(options.sdplib, quick),
-        "coverage": lambda: coverage.run(quick),
-        "calibration": lambda: calibration.run(quick),
-        "paper": lambda: paper.run(quick),
         "published": lambda: map(published.compare, problems),
+        "paper": lambda: paper.run(quick),
+        "relaxations": lambda: relaxations.rows(earlier, quick),
     }
-    if {"methods", "scaling"} & set(names):
-        print("warming up the kernels", flush=True)
-        methods.warm_up(chosen)
     source = "generated" if options.cases is None else options.cases.name
-    about = {"quick": quick, "cases": source, "machine": reporting.machine()}
-    return run_parts({name: parts[name] for name in names}, options.output, about, earlier)
+    about = {"quick": quick, "cases": source, "machine": reporting.machine()} | reporting.date_and_commit()
+    manual = None if quick or options.cases else page.PATH
+    return run_parts({name: parts[name] for name in names}, options.output, about, earlier, manual)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,9 @@
 """Assembly time for a boxed Rosenbrock chain at order 2 with cliques: against ncpol2sdpa, and as it grows.
 
-    python -m benchmarks.assembly [--quick]
-
 The clock covers `relax` and the conic program, as it covers ncpol2sdpa's `get_relaxation`. Writing the
 polynomials down is timed apart, for both. Kernels are compiled or loaded before the clock starts.
 """
 
-import argparse
 import time
 from importlib.util import find_spec
 from typing import Any
@@ -75,15 +72,3 @@ def run(quick: bool = False) -> list[dict[str, Any]]:
         other = _ncpol2sdpa(sizes[0])
         rows.append(other | {"speedup": other["seconds"] / rows[0]["seconds"]})
     return rows
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--quick", action="store_true", help="small sizes only")
-    for found in run(parser.parse_args().quick):
-        print(
-            "  ".join(
-                f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}"
-                for name, value in found.items()
-            )
-        )

@@ -1,7 +1,5 @@
 """How often `fit` finds the order, and how often its range holds the true gain.
 
-    python -m benchmarks.calibration [--quick] [--draws N] [--first SEED]
-
 Each draw has a fresh plant of order 1 to 3, with zeros or without, and in a quarter of the draws each a delay
 and an offset. Its input is a held random signal or a multisine, of 400 to 2,500 samples. The noise has 1 to
 4 % of the output's standard deviation. The simulation is SciPy's.
@@ -10,13 +8,12 @@ With a "fast mode" the plant has a further lag of 0.2 to 1.5 steps, and the nois
 a PI controller follows steps of its set point, against coloured noise.
 
 Every draw counts, whatever order was chosen. The gain is inside if witnesses lie on both sides of it, since
-proved ranges hold every witness. Where they do not, the range is proved. A blank result misses nothing.
+proved ranges hold every witness. Where they do not, the range is proved.
 
-The first few draws are also proved, for the widths and the times. The ideal 99 % interval is that of least
+The first few Gaussian draws are also proved, for the widths. The ideal 99 % interval is that of least
 squares with the true structure, the true variance and a known initial state, for white noise only.
 """
 
-import argparse
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -31,10 +28,13 @@ from smeiv.estimation.least_squares import fit_exactly
 from smeiv.search.preparation import prepare
 from smeiv.search.witnesses.energy import EnergyFinder
 
-from . import reporting
+from .draws import run_draws
 from .ratios import Row
 
 NOISES = ("gaussian", "coloured", "heavy-tailed", "quantized", "uniform", "fast mode", "feedback")
+SECONDS = 170.0  # For the draws, unless their number is given.
+FIRST_SEED = 5000
+PROVED = 10  # The Gaussian draws that give the widths.
 _STEP, _FINE = 0.1, 4  # Delays are whole numbers of steps that are so many times finer.
 
 
@@ -166,46 +166,36 @@ def judged(one: Draw) -> tuple[bool, bool, bool]:
     return keywords["order"] == one.order, inside, False
 
 
-def measure(kind: str, seeds: range, proved: int) -> Row:
-    """The figures for one kind of draw."""
-    with np.errstate(all="ignore"):
-        verdicts = {seed: judged(draw(kind, seed)) for seed in seeds}
-    right, inside, blank = np.sum(list(verdicts.values()), axis=0).tolist()
-    gains, coefficients, seconds = [], [], []
-    for seed in [seed for seed, (found, *_) in verdicts.items() if found][:proved]:
-        result = smeiv.fit((one := draw(kind, seed)).record)
-        seconds.append(result.seconds)
+def _judge_draw(kind: str, seed: int) -> tuple[bool, bool, bool]:
+    with one_blas_thread(), np.errstate(all="ignore"):
+        return judged(draw(kind, seed))
+
+
+def measure_widths(seeds: list[int]) -> Row:
+    """The median widths of the proved ranges over the ideal ones, for these Gaussian draws."""
+    gains, coefficients = [], []
+    for seed in seeds:
+        result = smeiv.fit((one := draw("gaussian", seed)).record)
         for name, ends in (result.intervals | dict(result.derived or {})).items():
             if name in one.ideal:
                 (gains if name == "dc_gain" else coefficients).append(np.ptp(ends[:2]) / 2 / one.ideal[name])
     return {
-        "draws of": kind,
-        "draws": len(seeds),
-        "order right": right,
-        "gain inside": inside,
-        "no claim": blank,
-        "gain / ideal": float(np.median(gains)) if gains else None,
-        "coefficients / ideal": float(np.median(coefficients)) if coefficients else None,
-        "seconds": float(np.median(seconds)) if seconds else None,
-        "missed": " ".join(str(seed) for seed, (_, holds, _) in verdicts.items() if not holds),
+        "Gaussian draws": len(seeds),
+        "gain's width / ideal": float(np.median(gains)),
+        "coefficients' width / ideal": float(np.median(coefficients)),
     }
 
 
-def run(quick: bool = False, draws: int = 80, first: int = 0) -> Iterator[Row]:
-    """One row for each kind of draw."""
-    with one_blas_thread():
-        for kind in NOISES[:1] if quick else NOISES:
-            yield measure(
-                kind,
-                range(first, first + (1 if quick else draws)),
-                1 if quick else 20 * (kind == "gaussian"),
-            )
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="one draw only")
-    parser.add_argument("--draws", type=int, default=80, help="for each kind of noise")
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    for row in run(**vars(parser.parse_args())):
-        print(reporting.line({"table": "calibration"} | row), flush=True)
+def rows(draws: int | None, quick: bool) -> Iterator[Row]:
+    """One row for each kind of draw, one for all, and the widths."""
+    found = run_draws(_judge_draw, NOISES[: 1 if quick else None], FIRST_SEED, 1 if quick else draws, SECONDS)
+    everything = [verdict for verdicts in found.values() for verdict in verdicts]
+    for kind, verdicts in (found | {"all": everything}).items():
+        right, inside, blank = np.sum(verdicts, axis=0).tolist()
+        counts = {"draws": len(verdicts), "order right": right, "true gain inside": inside - blank}
+        missed = [
+            str(seed) for seed, (_, holds, _) in enumerate(found.get(kind, []), FIRST_SEED) if not holds
+        ]
+        yield {"noise": kind} | counts | {"no claim": blank, "seeds missed": " ".join(missed)}
+    seeds = [seed for seed, (right, *_) in enumerate(found["gaussian"], FIRST_SEED) if right]
+    yield {"table": "widths"} | measure_widths(seeds[:PROVED])

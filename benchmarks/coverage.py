@@ -1,18 +1,15 @@
 """How often the intervals hold the true parameters, with each estimated discretization error.
 
-    python -m benchmarks.coverage [--quick] [--draws N] [--kinds KIND...]
-
 Each draw has a fresh input and fresh uniform noise, and the output of the continuous-time plant. A draw
-counts as covered only if that is certain: the true model is confirmed as feasible by simulation
-("feasible"), or confirmed models lie on both sides of each true parameter ("covered" counts both).
+counts as covered only if that is certain: simulation confirms the true model as feasible, or it confirms
+models on both sides of each true parameter.
 Proved intervals hold every confirmed model, so their coverage is at least the figure here.
 
-Widths are those of the proved intervals in the first few draws, over the widths with the plant's actual
-Tustin error as the bound: the median over draws and parameters.
+Widths are those of the proved intervals in the first draw, over the widths with the plant's actual Tustin
+error as the bound: the median over the parameters.
 """
 
-import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,9 +24,12 @@ from smeiv.model.task import Task
 from smeiv.search.preparation import prepare
 from smeiv.search.witnesses.finder import Finder
 
-from . import reporting
+from .draws import run_draws
+from .ratios import Row
 
 KINDS = ("auto", "corrected", "minimal")
+SECONDS = 50.0  # For the draws, unless their number is given.
+WIDTH_GAP, WIDTH_LIMIT = 0.02, 5.0  # Of each search for the widths.
 
 
 @dataclass(frozen=True)
@@ -99,50 +99,32 @@ def outcome(task: Task, true: np.ndarray) -> tuple[bool, bool]:
     return False, True
 
 
-def measure(name: str, draws: int, proved: int, kinds: Sequence[str]) -> dict[str, Any]:
-    """The figures for one plant. Widths come from the first `proved` draws."""
-    plant, counts = PLANTS[name], {kind: np.zeros(2) for kind in kinds}
-    true, widths, sizes = model_of([plant.channel]).values, {kind: [] for kind in kinds}, []
-    fallbacks = 0
-    for seed in range(draws):
-        record, keywords, error = draw(plant, seed)
-        tasks = {kind: prepare(record, Assumptions(discretization_error=kind, **keywords)) for kind in kinds}
-        sizes += [tasks["auto"].discretization.size[0] / error] if "auto" in kinds else []
-        for kind, task in tasks.items():
-            counts[kind] += outcome(task, true)
-            fallbacks += task.discretization.kind != kind
-        if seed < proved:
-            results = {
-                kind: smeiv.identify(
-                    record, discretization_error=kind, gap=0.02, time_limit=5, workers=1, **keywords
-                )
-                for kind in (*kinds, error)
-            }
-            for kind in kinds:
-                width, actual = (results[key].upper - results[key].lower for key in (kind, error))
-                widths[kind].append(width / actual)
-    row = {"plant": name, "error / noise": plant.ratio, "draws": draws}
-    for kind in kinds:
-        feasible, covered = (counts[kind] / draws).tolist()
-        row |= {f"{kind} feasible": feasible, f"{kind} covered": covered}
-        row[f"{kind} width"] = float(np.median(widths[kind]))
-    return row | {
-        "auto for corrected": fallbacks,
-        "least auto d / error": float(min(sizes)) if sizes else None,
-    }
-
-
-def run(quick: bool = False, draws: int = 200, kinds: Sequence[str] = KINDS) -> Iterator[dict]:
-    """One row for each plant. `quick` takes 3 draws."""
+def _judge_draw(name: str, seed: int) -> list[bool]:
+    """For each kind of discretization error, whether the draw is covered."""
+    record, keywords, _ = draw(PLANTS[name], seed)
+    true = model_of([PLANTS[name].channel]).values
     with one_blas_thread():
-        for name in PLANTS:
-            yield measure(name, *((3, 1) if quick else (draws, 5)), kinds)
+        tasks = (prepare(record, Assumptions(discretization_error=kind, **keywords)) for kind in KINDS)
+        return [outcome(task, true)[1] for task in tasks]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="a few draws only")
-    parser.add_argument("--draws", type=int, default=200, help="for each plant")
-    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS, help="of discretization error")
-    for row in run(**vars(parser.parse_args())):
-        print(reporting.line({"table": "coverage"} | row), flush=True)
+def measure_widths(plant: Plant) -> Row:
+    """The widths with each estimate that keeps the truth."""
+    record, keywords, error = draw(plant, 0)
+
+    def widths(kind: str | float) -> np.ndarray:
+        effort = {"gap": WIDTH_GAP, "time_limit": WIDTH_LIMIT}
+        result = smeiv.identify(record, discretization_error=kind, **effort, **keywords)
+        return result.upper - result.lower
+
+    actual = widths(error)
+    return {f"{kind} width": float(np.median(widths(kind) / actual)) for kind in ("auto", "corrected")}
+
+
+def rows(draws: int | None, quick: bool) -> Iterator[Row]:
+    """One row for each plant."""
+    found = run_draws(_judge_draw, list(PLANTS)[: 1 if quick else None], 0, 1 if quick else draws, SECONDS)
+    for name, verdicts in found.items():
+        head = {"plant": name, "Tustin error / noise": PLANTS[name].ratio, "draws": len(verdicts)}
+        covered = dict(zip(KINDS, np.sum(verdicts, axis=0).tolist(), strict=True))
+        yield head | covered | measure_widths(PLANTS[name])

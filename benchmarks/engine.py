@@ -87,12 +87,17 @@ def factoring_rate(case: str, relaxation: ms.Relaxation, objective: ms.Polynomia
     return {"table": "factoring", "case": case, "GFlop": analysis.tree.operations / 1e9, **rates}
 
 
+def warm_up() -> None:
+    """Load the Schur solver's kernels, and start the helper process."""
+    relaxation = FAMILIES["singular_100"].relaxation(None)
+    assert relaxation is not None
+    for name in ("schur", "scs"):
+        solved(relaxation, name, QUICK_LIMIT)
+
+
 def rows(cases: Cases, data: Path | None, quick: bool) -> Iterator[Row]:
     """A row for each relaxation and solver. `quick` takes two of the families and the first example."""
-    warming = FAMILIES["singular_100"].relaxation(None)
-    assert warming is not None
-    for name in ("schur", "scs"):  # The kernels, and the helper process.
-        solved(warming, name, QUICK_LIMIT)
+    warm_up()
     for case, family in list(FAMILIES.items())[: 2 if quick else None]:
         if (relaxation := family.relaxation(data)) is None:
             yield {"table": "engine", "case": case, "status": f"needs {family.file}"}

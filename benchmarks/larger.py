@@ -1,6 +1,6 @@
 """Where the default method stops: high orders, many channels, and very long records."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -8,12 +8,15 @@ import numpy as np
 import smeiv
 from smeiv import examples
 
-from .cases import Case, of_length
+from .cases import Case, held_record, of_length
 from .isolation import isolated, peak_megabytes
-from .methods import QUICK_LIMIT, WORKERS, timed
+from .methods import GAP, QUICK_LIMIT, WORKERS, timed, timed_fit, warm_up_fit
 from .ratios import Row
 
-GAP, LIMIT = 0.01, 120.0
+LIMIT = 120.0
+SHORT_LIMIT = 30.0  # For the systems of the manual.
+LENGTHS = (10_000, 100_000, 1_000_000)
+FITS = ((10_000, 1), (10_000, 3), (1_000_000, 1), (1_000_000, 3))  # Samples and order.
 GRACE = 240.0  # For starting, making the record, and the step that is under way at the limit.
 _NOISE, _INPUT_NOISE = 0.01, 0.005  # Of each signal's standard deviation.
 
@@ -69,27 +72,45 @@ SYSTEMS = {
         for common in (True, False)
         for size in (3, 4)
     },
-    "order 2, a million samples": partial(of_length, 1_000_000),
 }
+SHORT_LIST = (
+    "order 5",
+    "order 7",
+    "order 10",
+    "3×3, a denominator for each output",
+    "4×4, a denominator for each output",
+    "3×3, one for each channel",
+)
 
 
-def _job(name: str, limit: float) -> Row:
+def _identify(make: Callable[[], Case], limit: float) -> Row:
     timed(of_length(80), GAP, 10.0, WORKERS)
-    finite: list[float] = []
-
-    def note(progress: smeiv.Progress) -> None:
-        finite.extend([progress.seconds] * bool(np.isfinite([progress.lower, progress.upper]).all()))
-
     try:
-        row, result = timed(SYSTEMS[name](), GAP, limit, WORKERS, callback=note)
+        return timed(make(), GAP, limit, WORKERS)[0] | {"peak MB": peak_megabytes()}
     except MemoryError:
         return {"status": "refused for its memory"}
-    early = {"finite after seconds of search": finite[0] if finite else np.nan}
-    return {"coefficients": len(result.names), **row, **early, "peak MB": peak_megabytes()}
 
 
-def rows(quick: bool) -> Iterator[Row]:
+def _fit(samples: int, order: int, limit: float) -> Row:
+    warm_up_fit()
+    seconds, result = timed_fit(held_record(samples, order), limit)
+    row = {"status": result.stopped or str(result.status), "gap %": 100 * result.gap}
+    return row | {"seconds": seconds, "peak MB": peak_megabytes()}
+
+
+def system_rows(names: Sequence[str], limit: float, quick: bool) -> Iterator[Row]:
     """Each in a process of its own."""
-    limit = QUICK_LIMIT if quick else LIMIT
-    for name in list(SYSTEMS)[:: 6 if quick else 1]:
-        yield {"system": name} | isolated(limit + GRACE, _job, name, limit)
+    limit = QUICK_LIMIT if quick else limit
+    for name in names[: 1 if quick else None]:
+        yield {"system": name} | isolated(limit + GRACE, _identify, SYSTEMS[name], limit)
+
+
+def long_rows(quick: bool) -> Iterator[Row]:
+    """`identify` and `fit` on long records, each in a process of its own."""
+    limit, count = (QUICK_LIMIT, 1) if quick else (LIMIT, None)
+    for samples in LENGTHS[:count]:
+        row = isolated(limit + GRACE, _identify, partial(of_length, samples), limit)
+        yield {"call": "identify", "samples": f"{samples:,}", "order": 2} | row
+    for samples, order in FITS[:count]:
+        row = isolated(limit + GRACE, _fit, samples, order, limit)
+        yield {"call": "fit", "samples": f"{samples:,}", "order": order} | row

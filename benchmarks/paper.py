@@ -1,24 +1,18 @@
 """The paper's tables on generated data, and its comparison with the model-transformation formulation.
 
-    python -m benchmarks.paper [--quick]
-
 The intervals come from the default method. The comparison relaxes both formulations at ρ = 2 and t = 1
 with block closure, and solves each once for the lower end of one parameter of the first example. Its
 "value" is the solver's, and "lower" is proved.
 """
 
-import argparse
 import time
 from collections.abc import Iterator
-from decimal import ROUND_CEILING, ROUND_FLOOR
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 import momentsos as ms
 import smeiv
-from momentsos.display.tables import aligned, significant
 from smeiv import examples
 from smeiv.equations.equation import Equation
 from smeiv.model.assumptions import Assumptions
@@ -118,17 +112,3 @@ def run(quick: bool = False) -> list[dict]:
     rows = [row for name in examples.EXAMPLES for row in example_rows(name, quick)]
     rows += comparison_rows(quick)
     return [{key: x.item() if isinstance(x, np.generic) else x for key, x in row.items()} for row in rows]
-
-
-def _cell(key: str, value: Any) -> str:
-    outward = {"lower": [ROUND_FLOOR], "upper": [ROUND_CEILING]}
-    return significant(value, 5, *outward.get(key, [])) if isinstance(value, float) else str(value)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="short searches and a short record")
-    for title, members in groupby(run(parser.parse_args().quick), lambda row: row.pop("table")):
-        table = list(members)
-        lines = [list(table[0]), *([_cell(*pair) for pair in row.items()] for row in table)]
-        print(f"{title}\n{aligned(lines)}\n")

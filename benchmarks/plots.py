@@ -1,22 +1,13 @@
-"""A picture for each part that has one. Hatching or a triangle marks a measurement cut short by its limit."""
+"""A picture for each part that has one. A triangle marks a measurement cut short by its limit."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from .ratios import LIMITED, Row
-
-
-def _bars(axes: Any, rows: Sequence[Row], label: Callable[[Row], str], title: str) -> None:
-    for place, row in enumerate(rows):
-        axes.barh(place, row["seconds"], color="C0", hatch="//" if row["status"] == LIMITED else None)
-    axes.set_yticks(range(len(rows)), [label(row) for row in rows])
-    axes.set(xscale="log", xlabel="seconds (hatched: stopped by the limit)", title=title)
-    axes.tick_params(which="minor", labelbottom=False)
-    axes.invert_yaxis()
 
 
 def _curve(axes: Any, rows: Sequence[Row], x: str, y: str, label: str) -> None:
@@ -79,17 +70,9 @@ def draw(folder: Path, part: str, rows: Sequence[Row]) -> None:
         return [row for row in rows if wanted.items() <= row.items() and row.get("seconds", 0) > 0]
 
     figure = Figure((10, 3.6), layout="constrained")
-    if part == "solvers":
-        for axes, case in zip(figure.subplots(1, 2), ("order2", "order3"), strict=True):
-            _bars(axes, having(case=case), lambda row: row["solver"], f"{case}, one solve")
-    elif part == "methods":
-        left, right = figure.subplots(1, 2)
-        _bars(left, having(table="jobs"), lambda row: f"{row['case']}, {row['goal %']:g} %", "default method")
-        _bars(right, having(table="rivals"), lambda row: f"{row['method']} on {row['workers']}", "order2")
-    elif part == "scaling":
+    if part == "scaling":
         for axes, key in zip(figure.subplots(1, 2), ("seconds", "peak MB"), strict=True):
-            for table, label in (("scaling-solve", "one solve"), ("scaling-job", "whole job")):
-                _curve(axes, having(table=table), "samples", key, label)
+            _curve(axes, having(table="scaling"), "samples", key, "one solve")
     elif part == "assembly":
         axes = figure.subplots()
         for tool in dict.fromkeys(row["tool"] for row in rows):

@@ -1,9 +1,7 @@
 """`smeiv fit` on other people's measurements, given only their columns.
 
-    python -m benchmarks.real_files FOLDER [--time-limit S] [NAME...]
-
 real_files.json names the GitHub repository and the path of each file. They belong to those who published
-them, and are not part of this project. Put them in FOLDER, under the names that the list gives.
+them, and are not part of this project. Put them in the folder of --files, under the names in the list.
 
 Each row has the narrowest relative half-width among the gains, and among the time constants and natural
 frequencies. The seconds are those of `fit`, without starting Python and reading the file.
@@ -12,15 +10,17 @@ frequencies. The seconds are those of `fit`, without starting Python and reading
 import argparse
 import json
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import smeiv
 from smeiv.cli.reading import add_reading_arguments, read_files, reading_settings
 
-from . import reporting
+from .methods import QUICK_LIMIT, timed_fit, warm_up_fit
 from .ratios import Row
 
+LIMIT = 15.0
+USEFUL_WIDTH = 50.0  # In percent: a range that is wider does not fix the first digit.
 CASES = json.loads(Path(__file__).with_suffix(".json").read_text())
 
 
@@ -31,29 +31,32 @@ def narrowest(result: smeiv.Result, *kinds: str) -> float | None:
     return min((100 * width for width in widths if width < 1), default=None)
 
 
-def rows(folder: Path, names: Sequence[str], time_limit: float) -> Iterator[Row]:
-    """One for each file."""
+def rows(folder: Path, quick: bool) -> Iterator[Row]:
+    """One for each file, and then their counts."""
     reader = argparse.ArgumentParser()
     add_reading_arguments(reader)
-    for name in names or CASES:
+    warm_up_fit()
+    names, useful, silent = list(CASES)[: 2 if quick else None], 0, 0
+    for name in names:
         settings = reading_settings(reader.parse_args(shlex.split(CASES[name]["flags"])))
         record = read_files([str(folder / name)], settings)
-        result = smeiv.fit(record, time_limit=time_limit)
+        seconds, result = timed_fit(record, QUICK_LIMIT if quick else LIMIT)
+        widths = narrowest(result, "dc_gain"), narrowest(result, "time_constant", "natural_frequency")
+        narrow = any(width is not None and width <= USEFUL_WIDTH for width in widths)
+        useful += narrow
+        silent += not narrow and not result.warnings
         yield {
             "file": name,
-            "samples": len(record),
+            "samples": f"{len(record):,}",
             "order": next(choice.value for choice in result.choices if choice.name == "order"),
-            "gain ± %": narrowest(result, "dc_gain"),
-            "pole ± %": narrowest(result, "time_constant", "natural_frequency"),
-            "seconds": result.seconds,
-            "warnings": " ".join(sorted({warning.kind for warning in result.warnings})),
+            "gain ± %": widths[0],
+            "pole ± %": widths[1],
+            "seconds": seconds,
+            "warnings": ", ".join(sorted({warning.kind for warning in result.warnings})),
         }
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("names", nargs="*", metavar="NAME", help="by default, all")
-    parser.add_argument("--time-limit", type=float, default=15.0)
-    for row in rows(**vars(parser.parse_intermixed_args())):
-        print(reporting.line({"table": "real files"} | row), flush=True)
+    yield {
+        "table": "counts",
+        "files": len(names),
+        f"with a gain or a pole within ±{USEFUL_WIDTH:g} %": useful,
+        "with neither, and no warning": silent,
+    }

@@ -5,7 +5,9 @@ import math
 import os
 import platform
 import re
+import subprocess
 from collections.abc import Sequence
+from datetime import date
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,7 @@ from smeiv.writing import write_text
 from .ratios import Ratio, Row, number
 
 VERSION = 1
-_PACKAGES = ("smeiv", "numpy", "numba", "clarabel", "scs", "mosek", "pyscipopt", "ncpol2sdpa")
+_PACKAGES = ("numpy", "numba", "clarabel", "scs", "mosek", "pyscipopt", "ncpol2sdpa")
 _ROUNDINGS = {"lower": "ROUND_FLOOR", "proved": "ROUND_FLOOR", "upper": "ROUND_CEILING"}
 _PRECISE = {"value", "bound", "feasible", "prior", "default's bound", "published", "certified", "true"}
 
@@ -36,10 +38,17 @@ def machine() -> Row:
     return {
         "processor": processor(),
         "cores": cores(),
-        "memory GB": os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9,
+        "memory GB": os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 10**9,
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
-    } | {name: installed.get(name, "not installed") for name in _PACKAGES}
+    } | {name: installed[name] for name in _PACKAGES if name in installed}
+
+
+def date_and_commit() -> Row:
+    """Today, and the commit of this checkout."""
+    command = ["git", "-C", Path(__file__).parent, "rev-parse", "--short", "HEAD"]
+    commit = subprocess.run(command, capture_output=True, text=True).stdout.strip()
+    return {"date": date.today().isoformat(), "commit": commit or "unknown"}
 
 
 def cell(key: str, value: Any) -> str:
@@ -57,13 +66,13 @@ def line(row: Row) -> str:
 
 
 def markdown(rows: Sequence[Row]) -> str:
-    """A heading and a table for each value of "table", with every column that any of its rows has."""
+    """A table for each value of "table", with every column that any of its rows has."""
     sections = []
     for name in dict.fromkeys(row["table"] for row in rows):
         members = [row for row in rows if row["table"] == name]
         keys = list(dict.fromkeys(key for row in members for key in row if key != "table"))
         lines = [keys, ["---"] * len(keys), *([cell(key, row.get(key)) for key in keys] for row in members)]
-        sections.append(f"## {name}\n\n" + "".join(f"| {' | '.join(cells)} |\n" for cells in lines))
+        sections.append("".join(f"| {' | '.join(cells)} |\n" for cells in lines))
     return "\n".join(sections)
 
 

@@ -1,4 +1,4 @@
-"""Time and peak memory as the record grows, and compilation in a second run."""
+"""Time and peak memory of one solve as the record grows, and compilation in a second run."""
 
 import contextlib
 import io
@@ -16,9 +16,8 @@ from smeiv.model.assumptions import Assumptions
 from smeiv.paper.comparison import FirstRelaxation
 from smeiv.search.preparation import prepare
 
-from .cases import GAPS, Case, generated, of_length
+from .cases import Case, of_length
 from .isolation import isolated, peak_megabytes
-from .methods import WORKERS, timed, warm_up
 from .ratios import LIMITED, Row, ratio
 from .solvers import TOLERANCE
 
@@ -45,13 +44,6 @@ def one_solve(case: Case, limit: float) -> Row:
     return row | {"seconds": seconds, "start MB": start, "peak MB": peak_megabytes()}
 
 
-def whole_job(case: Case, limit: float) -> Row:
-    """The default method, to the gap of order2."""
-    timed(of_length(80), GAPS["order2"], 10.0, WORKERS)
-    start = peak_megabytes()
-    return timed(case, GAPS["order2"], limit, WORKERS)[0] | {"start MB": start, "peak MB": peak_megabytes()}
-
-
 def demo() -> Row:
     """`smeiv demo`, with a count of the functions that numba compiles rather than loads."""
     begun = time.perf_counter()
@@ -68,18 +60,9 @@ def rows(quick: bool) -> Iterator[Row]:
     """The short measurements first, then the lengths in rising order."""
     for number in (1, 2):
         yield {"table": "compilation", "run": number} | isolated(DEMO_LIMIT, demo)
-    before: dict[str, Row] = {}
+    before: Row = {}
     for samples, limit in (QUICK_LIMITS if quick else LIMITS).items():
-        for table, measure in (("scaling-solve", one_solve), ("scaling-job", whole_job)):
-            row = isolated(limit + GRACE, measure, of_length(samples), limit)
-            if table in before:
-                row["time growth"] = ratio(row, before[table])
-                row["memory growth"] = ratio(row, before[table], "peak MB")
-            before[table] = row
-            yield {"table": table, "samples": samples} | row
-
-
-def run(quick: bool = False) -> list[Row]:
-    """All rows."""
-    warm_up(generated())
-    return list(rows(quick))
+        row = isolated(limit + GRACE, one_solve, of_length(samples), limit)
+        growth = {"time growth": ratio(row, before), "memory growth": ratio(row, before, "peak MB")}
+        yield {"samples": samples} | row | growth
+        before = row

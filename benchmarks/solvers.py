@@ -1,44 +1,47 @@
-"""The solvers on the default method's conic programs, each on one thread."""
+"""The installed solvers side by side, on the programs that each solves in seconds. `engine` has the rest."""
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from functools import cache
 
 import smeiv
 
-from .cases import Case, Cases, generated
-from .ratios import Row, ratio
+from . import engine
+from .cases import Cases
+from .families import FAMILIES
+from .ratios import Row, measured
 
 TOLERANCE = 1e-6
-LIMITS = {"structured": 60.0, "schur": 60.0, "clarabel": 60.0, "scs": 12.0, "mosek": 30.0}
-QUICK_LIMIT = 1.0
+LIMIT, QUICK_LIMIT = 8.0, 0.5
+GENERAL = ("schur", "clarabel", "scs", "csdp", "mosek")
+PROBLEMS = ("far_from_zero", "banded_20", "rosenbrock_1000", "dense_120")
 
 
-@cache
-def solved_by(case: Case, solver: str, quick: bool) -> Row:
-    """One solver's row for a case's first relaxation. It is measured once in a run."""
-    limit = QUICK_LIMIT if quick else LIMITS[solver]
-    (row,) = smeiv.compare_solvers(
-        case.record, solvers=[solver], tolerance=TOLERANCE, time_limit=limit, **case.keywords
-    )
-    if row.status == "interrupted":
-        raise KeyboardInterrupt
-    return asdict(row) | {"limit": limit}
+def _cells(solves: list[Row]) -> Row:
+    """The seconds of each solver that is installed. † marks an answer that missed its tolerance."""
+    cells = {}
+    for row in solves:
+        if row["status"] != "unavailable":
+            seconds = measured(row)
+            mark = "†" * (row["status"] == "inaccurate")
+            cells[row["solver"]] = f"{seconds}{mark}" if seconds.low else row["status"]
+    return cells
 
 
 def rows(cases: Cases, quick: bool) -> Iterator[Row]:
-    """A row for each case and solver."""
-    for name in ("order2", "order3"):
-        for solver in LIMITS:
-            row = dict(solved_by(cases[name], solver, quick))
-            message = row.pop("message")
-            yield (
-                {"table": "solvers", "case": name, **row, "tolerance": TOLERANCE}
-                | {"time / structured": ratio(row, solved_by(cases[name], "structured", quick))}
-                | {"message": message.partition(". ")[0]}
-            )
-
-
-def run(quick: bool = False) -> list[Row]:
-    """All rows, on generated cases."""
-    return list(rows(generated(), quick))
+    """A row for each program: the default method's first relaxations, the paper's, and the literature's."""
+    limit, count = (QUICK_LIMIT, 1) if quick else (LIMIT, None)
+    engine.warm_up()
+    for name in ("order2", "order3")[:count]:
+        case, solvers = cases[name], ("structured", *GENERAL)
+        table = smeiv.compare_solvers(
+            case.record, solvers=solvers, tolerance=TOLERANCE, time_limit=limit, **case.keywords
+        )
+        if any(row.status == "interrupted" for row in table):
+            raise KeyboardInterrupt
+        yield {"program": f"{name}, default method"} | _cells([asdict(row) for row in table])
+    paper = smeiv.paper_problem(cases["order2"].record, **cases["order2"].keywords)
+    end = {"objective": next(iter(paper.quantities.values())).objective, "tolerance": engine.TOLERANCE}
+    programs = {"order2, cs-tssos": (paper.relax(), end)}
+    programs |= {name: (FAMILIES[name].relaxation(None), {}) for name in PROBLEMS[:count]}
+    for name, (relaxation, arguments) in programs.items():
+        yield {"program": name} | _cells([engine.solved(relaxation, x, limit, **arguments) for x in GENERAL])

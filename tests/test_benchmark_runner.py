@@ -1,6 +1,7 @@
 import json
 import math
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,51 +9,58 @@ from pathlib import Path
 import pytest
 
 import momentsos as ms
-from benchmarks import relaxations, reporting
-from benchmarks.__main__ import main, run_parts
+from benchmarks import page, relaxations, reporting
+from benchmarks.__main__ import DEFAULT_PARTS, main, run_parts
 from benchmarks.families import FAMILIES
 from benchmarks.ratios import LIMITED, Row, ratio
 from benchmarks.reporting import machine, saved_rows, write
 from benchmarks.sdpa import SDPA
-from benchmarks.targets import verdict
+
+ABOUT = {"quick": False, "cases": "generated", "machine": machine(), "date": "2020-01-01", "commit": "abc"}
 
 
-def test_rows_are_saved_and_judged_although_their_part_fails(tmp_path: Path) -> None:
+def marked_tables(path: Path) -> dict[str, str]:
+    return {found[1]: found[0] for found in page.MARKED.finditer(path.read_text())}
+
+
+def test_rows_reach_the_files_and_the_page_although_a_part_fails(tmp_path: Path) -> None:
     def solvers() -> Iterator[Row]:
-        yield {"case": "order3", "solver": "structured", "status": "optimal", "seconds": 2.0}
-        yield {
-            "case": "order3",
-            "solver": "clarabel",
-            "status": LIMITED,
-            "seconds": 60.0,
-            "proved": -math.inf,
-        }
+        yield {"solver": "structured", "seconds": 2.0}
+        yield {"solver": "clarabel", "seconds": 60.0, "proved": -math.inf}
         raise RuntimeError("a fault in one part")
 
-    parts = {"solvers": solvers, "assembly": lambda: [{"tool": "a", "variables": 10, "seconds": 0.5}]}
-    assert run_parts(parts, tmp_path, {"machine": machine()}) == 1
+    manual = Path(shutil.copy(page.PATH, tmp_path))
+    parts = {"solvers": solvers, "jobs": lambda: [{"case": "a", "seconds": 0.5}]}
+    assert run_parts(parts, tmp_path, ABOUT, manual=manual) == 1
     saved = json.loads((tmp_path / "solvers.json").read_text())
     assert (saved["version"], saved["rows"][1]["proved"]) == (1, None)
-    assert "| order3 | structured | optimal | 2 | - |" in (tmp_path / "solvers.md").read_text()
-    first, *others = json.loads((tmp_path / "targets.json").read_text())["rows"][:-1]
-    assert (first["measured"], first["verdict"]) == ("≥ 30", "met")
-    assert {row["verdict"] for row in others} == {"not measured"}
-    assert (tmp_path / "assembly.png").exists()
+    tables = marked_tables(manual)
+    assert set(tables) == {"run", *DEFAULT_PARTS}
+    assert "| structured | 2 | - |" in tables["solvers"] and "| a | 0.5 |" in tables["jobs"]
+    assert "2020-01-01, at commit abc: `jobs`, `solvers` (incomplete)." in tables["run"]
+    assert page.MARKED.sub("", manual.read_text()) == page.MARKED.sub("", page.PATH.read_text())
+
+
+@pytest.mark.parametrize("other", [{"machine": {"processor": "another"}}, {"quick": True}, {"cases": "mine"}])
+def test_the_page_shows_only_full_runs_of_one_machine(tmp_path: Path, other: Row) -> None:
+    manual = Path(shutil.copy(page.PATH, tmp_path))
+    run_parts({"jobs": lambda: [{"seconds": 0.5}]}, tmp_path, ABOUT | other, manual=manual)
+    run_parts({"long": lambda: [{"seconds": 7.0}]}, tmp_path, ABOUT, manual=manual)
+    assert [name for name, text in marked_tables(manual).items() if "|" in text] == ["run", "long"]
 
 
 @pytest.mark.parametrize(
-    ("slow", "fast", "text", "judged"),
+    ("slow", "fast", "text"),
     [
-        ("optimal", "optimal", "10", "not met"),
-        (LIMITED, "optimal", "≥ 10", "not shown"),
-        ("optimal", LIMITED, "≤ 10", "not met"),
-        (LIMITED, LIMITED, "-", "not shown"),
-        ("failed", "optimal", "-", "not shown"),
+        ("optimal", "optimal", "10"),
+        (LIMITED, "optimal", "≥ 10"),
+        ("optimal", LIMITED, "≤ 10"),
+        (LIMITED, LIMITED, "-"),
+        ("failed", "optimal", "-"),
     ],
 )
-def test_a_limit_gives_only_a_bound_on_a_ratio(slow: str, fast: str, text: str, judged: str) -> None:
-    found = ratio({"status": slow, "seconds": 10.0}, {"status": fast, "seconds": 1.0})
-    assert (str(found), verdict(found, least=20)) == (text, judged)
+def test_a_limit_gives_only_a_bound_on_a_ratio(slow: str, fast: str, text: str) -> None:
+    assert str(ratio({"status": slow, "seconds": 10.0}, {"status": fast, "seconds": 1.0})) == text
 
 
 def test_a_run_of_the_relaxations_measures_only_what_the_last_one_lacks(tmp_path: Path, monkeypatch) -> None:
@@ -81,7 +89,7 @@ def test_a_run_of_the_relaxations_measures_only_what_the_last_one_lacks(tmp_path
     monkeypatch.setattr(reporting, "write", counting_write)
     assert [main(["relaxations", "--output", str(tmp_path)]) for _ in range(3)] == [130, 130, 0]
     assert asked == [ends[0], *3 * [ends[1]], *ends[2:]]
-    assert saved == list(range(1, 9))  # At no moment does the file hold less than before.
+    assert saved == [*range(1, 9), 8]  # At no moment does the file hold less than before.
     processors = [row["processor"] for row in saved_rows(tmp_path, "relaxations", False)]
     assert processors == 8 * [machine()["processor"]]
 
