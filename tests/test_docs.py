@@ -25,6 +25,11 @@ def figures(text):
     return parts[::2], [float(number) for number in parts[1::2]]
 
 
+def assert_same_figures(printed, shown):
+    words, numbers = figures(shown)
+    assert figures(printed) == (words, pytest.approx(numbers, rel=0.02, abs=0.0))
+
+
 def without_times(text):
     return re.sub(r"[\d.]+ s\b", "", text).split()
 
@@ -39,15 +44,22 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr().out
         if shown and page.name == "README.md":
             assert without_times(printed) == without_times(shown)
-        if shown and page.name == "tutorial.md":
-            assert figures(printed) == (
-                figures(shown)[0],
-                pytest.approx(figures(shown)[1], rel=0.02, abs=0.0),
-            )
+        elif shown:
+            assert_same_figures(printed, shown)
+    if page.name == "fitting.md":
+        assert Path("motor.csv").read_text() == (ROOT / "docs" / "motor.csv").read_text()
     if page.name == "tutorial.md":
         (script,) = re.findall(r"^```sh\n(.*?)^```", page.read_text(), re.S | re.M)
         for command in script.replace("\\\n", "").splitlines():
             assert main(command.split()[1:]) == 0
+
+
+def test_the_readme_shows_what_its_command_prints(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    pattern = r"^\.venv/bin/smeiv (.*?)\n```\n\n```text\n(.*?)^```"
+    ((command, shown),) = re.findall(pattern, Path("README.md").read_text(), re.S | re.M)
+    assert main(command.split()) == 0
+    assert_same_figures("\n".join(capsys.readouterr().out.splitlines()[: shown.count("\n")]), shown)
 
 
 @pytest.mark.slow
@@ -78,7 +90,18 @@ def test_the_reference_has_every_exported_name(package):
     assert set(package.__all__) <= set(listed)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", re.sub(r"```.*?```", "", page.read_text(), flags=re.S))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
