@@ -2,8 +2,8 @@
 
 Each draw has a fresh input and fresh uniform noise, and the output of the continuous-time plant. A draw
 counts as covered only if that is certain: simulation confirms the true model as feasible, or it confirms
-models on both sides of each true parameter.
-Proved intervals hold every confirmed model, so their coverage is at least the figure here.
+models on both sides of each true parameter. Proved intervals hold every confirmed model, so their coverage is
+at least the figure here.
 
 Widths are those of the proved intervals in the first draw, over the widths with the plant's actual Tustin
 error as the bound: the median over the parameters.
