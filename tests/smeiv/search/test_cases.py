@@ -73,7 +73,7 @@ def test_derived_ranges_and_estimates_cover_all_cases(found):
 
 
 def with_lemmas(result, lemmas):
-    return replace(result, proofs=tuple(replace(lemma, assumes=()) for lemma in lemmas), notes=())
+    return replace(result, proofs=tuple(replace(lemma, assumes=()) for lemma in lemmas), notes=(), analyses=[])
 
 
 def rejected(result, reason):
