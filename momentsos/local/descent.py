@@ -16,7 +16,7 @@ from .. import clock
 from ..algebra.polynomial import Polynomial, concatenate
 from ..algebra.symbols import positions
 from ..solvers.structured.linear import LinearRecursion, information, least_noise
-from ..solvers.structured.programming import linear_program
+from ..solvers.structured.programming import solve_linear_program
 
 Objective = Callable[[np.ndarray], np.ndarray]
 """The gradient of what is minimized, at given values of the variables."""
@@ -305,7 +305,9 @@ class Descent:
             constant=system.constant + (columns @ program.shift).reshape(shape),
         )
         limits, rows = (base / units, slope), (program.rows, program.right)
-        beta, noise = linear_program(system, program.costs, limits, rows, program.start, program.tolerance)
+        beta, noise = solve_linear_program(
+            system, program.costs, limits, rows, program.start, program.tolerance
+        )
         return beta, noise * units
 
     @cached_property

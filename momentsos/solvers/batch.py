@@ -1,28 +1,30 @@
-"""Many objectives over one tiny program at once, by a dense interior-point method (HKM, Mehrotra).
+"""Many objectives over one tiny program at once, by a dense interior-point method in the HKM direction.
 
 A general solver spends more time on setting such a program up than on solving it. The moments must lie
 in [−1, 1]: each iterate then gives a bound, and the best is kept, so nothing needs to converge.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..conic.program import ConicProgram, Solution, Status, triangle, unpack
+from .path_following import Lengths, PathFollowing
 
-_MOST_MOMENTS = 600
-_MOST_STEPS = 60
-_EMPTY = 1e4  # A bound this many times the objective's size shows that nothing is feasible.
-_RANK = 1e-10  # Of the largest singular value. Weaker combinations of the equalities are left out.
-_STEP_FRACTION = 0.95
+_MAX_MOMENTS = 600  # Beyond this, the dense algebra costs more than a general solver's set-up.
+_MAX_ITERATIONS = 59  # Several times what a solve takes.
+_EMPTY_BOUND = 1e4  # A bound this many times the objective's size shows that nothing is feasible.
+_RANK_TOLERANCE = 1e-10  # Of the largest singular value. Weaker combinations of the equalities are left out.
 _FEASIBLE = 1e-3  # An iterate that keeps no more of its first infeasibility tells how far the bound can rise.
 _PATIENCE = 0.1  # A solve that will miss its goal stops within this share of the miss.
+_MIN_GAP_SHARE = 1e-3  # Of the tolerance. A smaller gap with a larger error is the work of rounding.
 
 
 def fits(program: ConicProgram) -> bool:
     """Whether the program is small, and begins with a moment matrix of order 1."""
     side = int(program.sides[0])
-    return bool(side > 1 and program.matrix.shape[1] == side * (side + 1) // 2 <= _MOST_MOMENTS)
+    return bool(side > 1 and program.matrix.shape[1] == side * (side + 1) // 2 <= _MAX_MOMENTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,7 @@ class _Dense:
         equalities, scalar_rows = matrix[: program.equalities], starts[:-1][program.sides == 1]
         norms = np.linalg.norm(equalities[:, 1:], axis=1, keepdims=True) + 1e-300
         left, sizes, right = np.linalg.svd(equalities[:, 1:] / norms)
-        rank = int((sizes > _RANK * sizes.max(initial=0.0)).sum())
+        rank = int((sizes > _RANK_TOLERANCE * sizes.max(initial=0.0)).sum())
         free = np.vstack([np.zeros(len(right) - rank), right[rank:].T])
         return _Dense(
             parts,
@@ -75,7 +77,7 @@ class _Dense:
             np.hstack(entries),
         )
 
-    def start(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def choose_start(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Moments that fill the box and meet the equalities, and interior slacks near their rows."""
         first, side = self.parts[0], self.parts[-1].stop
         spread = np.append(1.0, np.full(first.stop - 1, 1 / 3))
@@ -93,85 +95,131 @@ def solve_batch(
 
     The tolerance is a share of an objective's size. Further blocks should have entries of a size near 1.
     """
-    dense, count = _Dense.of(program), len(objectives)
-    sizes = np.abs(objectives[:, 1:]).sum(axis=1) + 1e-300
-    costs, (y, block, slack) = objectives / sizes[:, None], (np.stack([x] * count) for x in dense.start())
-    degree = block.shape[1] + slack.shape[1]
-    z, dual, infeasible = 3 / degree / slack, 3 / degree * np.linalg.inv(block), np.ones(count)
-    best, duals = np.full(count, -np.inf), np.zeros((count, program.matrix.shape[0]))
-    moments, done = y.copy(), np.zeros(count, bool)
-    with np.errstate(all="ignore"):
-        for _ in range(_MOST_STEPS):
-            left = costs - dual.reshape(count, -1) @ dense.blocks.T - z @ dense.scalars
-            multipliers = left[:, 1:] @ dense.solving
-            left -= multipliers @ dense.equalities
-            bound = left[:, 0] - np.abs(left[:, 1:]).sum(axis=1)
-            for i in np.flatnonzero(bound > best):
-                best[i], moments[i], duals[i, : program.equalities] = bound[i], y[i], multipliers[i]
-                duals[i, dense.block_rows], duals[i, dense.scalar_rows] = dual[i][tuple(dense.entries)], z[i]
-            gap, value = (block * dual).sum(axis=(1, 2)) + (slack * z).sum(axis=1), (costs * y).sum(axis=1)
-            error, miss = np.maximum(gap, np.abs(value - bound)), goal / sizes - value
-            hopeless = (infeasible < _FEASIBLE * error) & (error < _PATIENCE * miss) & (miss < np.inf)
-            done |= (error < tolerance) | hopeless | ~(gap > 1e-3 * tolerance)
-            done |= best > np.minimum(_EMPTY + np.abs(costs[:, 0]), goal / sizes)
-            if done.all():
-                break
-            live = ~done
-            try:
-                share, *changes = _step(dense, *(a[live] for a in (y, block, slack, dual, z, left)))
-            except np.linalg.LinAlgError:  # The most advanced has run out of digits.
-                done[np.flatnonzero(live)[np.argmin(gap[live])]] = True
-                continue
-            infeasible[live] *= 1 - share
-            for array, change in zip((y, block, slack, dual, z), changes, strict=True):
-                array[live] += change
+    iteration = _Iteration(program, objectives, tolerance, goal)
+    iteration.iterate(_MAX_ITERATIONS)
+    sizes = iteration.sizes
     return [
-        Solution(Status.INACCURATE, float(best[i] * sizes[i]), moments[i], duals[i] * sizes[i], "batch")
-        for i in range(count)
+        Solution(Status.INACCURATE, float(bound * size), moments, dual * size, "batch")
+        for bound, moments, dual, size in zip(
+            iteration.bounds, iteration.moments, iteration.duals, sizes, strict=True
+        )
     ]
 
 
-def _step(
-    dense: _Dense,
-    y: np.ndarray,
-    block: np.ndarray,
-    slack: np.ndarray,
-    dual: np.ndarray,
-    z: np.ndarray,
-    left: np.ndarray,
-) -> tuple[np.ndarray, ...]:
-    """The primal step's length, and the changes of the first five arrays."""
-    count, scalars = len(block), dense.free_scalars
-    block_miss, miss = (y @ dense.blocks).reshape(block.shape) - block, y @ dense.scalars.T - slack
-    factors = np.linalg.cholesky(np.stack([block, dual]))
-    roots, ratios = np.linalg.inv(factors), z / slack
-    inverse, system = roots[0].mT @ roots[0], (scalars.T * ratios[:, None]) @ scalars
-    for part, own in zip(dense.parts, dense.free_blocks, strict=True):
-        half = (own.reshape(-1, own.shape[2]) @ factors[1, :, part, part]).reshape(count, *own.shape)
-        scaled = (roots[0, :, None, part, part] @ half).reshape(count, len(own), -1)
-        system += scaled @ scaled.mT
-    aim, scalar_aim, pull = -dual, -z, _symmetric(dual @ block_miss @ inverse)
-    for corrector in (False, True):
-        right = (aim - pull).reshape(count, -1) @ dense.blocks.T + (
-            scalar_aim - ratios * miss
-        ) @ dense.scalars
-        change = np.linalg.solve(system, ((right - left) @ dense.free)[..., None])[..., 0] @ dense.free.T
-        block_change = (change @ dense.blocks).reshape(block.shape) + block_miss
-        slack_change = change @ dense.scalars.T + miss
-        dual_change = aim - _symmetric(dual @ block_change @ inverse)
-        z_change = scalar_aim - ratios * slack_change
-        lowest = np.linalg.eigvalsh(roots @ np.stack([block_change, dual_change]) @ roots.mT)[..., 0]
-        lowest = np.minimum(lowest, np.stack([slack_change / slack, z_change / z]).min(axis=2, initial=0.0))
-        forth, back = _STEP_FRACTION / np.maximum(-lowest, _STEP_FRACTION)
-        if not corrector:
-            gap = (block * dual).sum(axis=(1, 2)) + (slack * z).sum(axis=1)
-            mu = (1 - np.minimum(forth, back)) ** 2 * gap / (block.shape[1] + slack.shape[1])
-            aim = mu[:, None, None] * inverse - dual - _symmetric(dual_change @ block_change @ inverse)
-            scalar_aim = (mu[:, None] - slack_change * z_change) / slack - z
-    length, forth, back = forth, forth[:, None], back[:, None]
-    primal = forth * change, forth[..., None] * block_change, forth * slack_change
-    return length, *primal, back[..., None] * dual_change, back * z_change
+class _Point(NamedTuple):
+    """Iterates or directions, one for each objective: the moments, the slacks, and the slacks' duals."""
+
+    y: np.ndarray
+    block: np.ndarray
+    slack: np.ndarray
+    dual: np.ndarray
+    z: np.ndarray
+
+    @property
+    def gap(self) -> np.ndarray:
+        return np.asarray((self.block * self.dual).sum(axis=(1, 2)) + (self.slack * self.z).sum(axis=1))
 
 
-def _symmetric(matrices: np.ndarray) -> np.ndarray:
+class _Iteration(PathFollowing):
+    """All objectives side by side, each divided by its entry of `sizes`. Only unfinished ones take steps.
+
+    `bounds`, `moments` and `duals` are those of the best iterate of each.
+    """
+
+    step_fraction = 0.95
+
+    def __init__(
+        self, program: ConicProgram, objectives: np.ndarray, tolerance: float | np.ndarray, goal: float
+    ) -> None:
+        self._dense, count = _Dense.of(program), len(objectives)
+        self.sizes = np.abs(objectives[:, 1:]).sum(axis=1) + 1e-300
+        self._costs, self._goals = objectives / self.sizes[:, None], goal / self.sizes
+        self._tolerance = tolerance
+        y, block, slack = (np.stack([x] * count) for x in self._dense.choose_start())
+        self._degree = block.shape[1] + slack.shape[1]
+        mu = 3 / self._degree
+        self._point = _Point(y, block, slack, mu * np.linalg.inv(block), mu / slack)
+        self._infeasibility = np.ones(count)  # The share that is left of the first primal residual.
+        self._done = np.zeros(count, bool)
+        self.bounds, self.moments = np.full(count, -np.inf), y.copy()
+        self.duals = np.zeros((count, program.matrix.shape[0]))
+
+    def assess(self, number: int) -> bool:
+        dense, point, costs = self._dense, self._point, self._costs
+        residual = costs - point.dual.reshape(len(costs), -1) @ dense.blocks.T - point.z @ dense.scalars
+        multipliers = residual[:, 1:] @ dense.solving
+        residual -= multipliers @ dense.equalities
+        bound = residual[:, 0] - np.abs(residual[:, 1:]).sum(axis=1)
+        for i in np.flatnonzero(bound > self.bounds):
+            self.bounds[i], self.moments[i] = bound[i], point.y[i]
+            self.duals[i, : len(dense.equalities)] = multipliers[i]
+            self.duals[i, dense.block_rows] = point.dual[i][tuple(dense.entries)]
+            self.duals[i, dense.scalar_rows] = point.z[i]
+        gap, value = point.gap, (costs * point.y).sum(axis=1)
+        error, miss = np.maximum(gap, np.abs(value - bound)), self._goals - value
+        hopeless = (self._infeasibility < _FEASIBLE * error) & (error < _PATIENCE * miss) & (miss < np.inf)
+        self._done |= (error < self._tolerance) | hopeless | ~(gap > _MIN_GAP_SHARE * self._tolerance)
+        self._done |= self.bounds > np.minimum(_EMPTY_BOUND + np.abs(costs[:, 0]), self._goals)
+        self._live = np.flatnonzero(~self._done)
+        self._dual_residual, self._gap = residual[self._live], gap[self._live]
+        return not len(self._live)
+
+    def recover(self) -> bool:
+        """The objective with the least gap has run out of digits. The others go on without it."""
+        self._done[self._live[np.argmin(self._gap)]] = True
+        return True
+
+    def factorize(self) -> None:
+        dense, count = self._dense, len(self._live)
+        y, block, slack, dual, z = self._now = _Point(*(array[self._live] for array in self._point))
+        self._block_residual = (y @ dense.blocks).reshape(block.shape) - block
+        self._slack_residual = y @ dense.scalars.T - slack
+        factors = np.linalg.cholesky(np.stack([block, dual]))
+        roots = self._roots = np.linalg.inv(factors)
+        self._inverse, self._ratios = roots[0].mT @ roots[0], z / slack
+        self._system = (dense.free_scalars.T * self._ratios[:, None]) @ dense.free_scalars
+        for part, own in zip(dense.parts, dense.free_blocks, strict=True):
+            half = (own.reshape(-1, own.shape[2]) @ factors[1, :, part, part]).reshape(count, *own.shape)
+            scaled = (roots[0, :, None, part, part] @ half).reshape(count, len(own), -1)
+            self._system += scaled @ scaled.mT
+        self._residual_effect = _symmetrize(dual @ self._block_residual @ self._inverse)
+
+    def predict(self) -> Lengths:
+        return self._find_direction(-self._now.dual, -self._now.z)
+
+    def choose_centring(self, predicted: Lengths) -> np.ndarray:
+        """σ = (1 − α)², for the length α that a step along the predictor would be given."""
+        return np.asarray((1 - np.minimum(self.step_fraction * np.minimum(*predicted), 1.0)) ** 2)
+
+    def correct(self, sigma: np.ndarray) -> Lengths:
+        now, change, mu = self._now, self._change, sigma * self._gap / self._degree
+        second_order = _symmetrize(change.dual @ change.block @ self._inverse)
+        return self._find_direction(
+            mu[:, None, None] * self._inverse - now.dual - second_order,
+            (mu[:, None] - change.slack * change.z) / now.slack - now.z,
+        )
+
+    def _find_direction(self, aim: np.ndarray, scalar_aim: np.ndarray) -> Lengths:
+        """The aims are the changes of the duals if the slacks stay as they are."""
+        dense, now, roots = self._dense, self._now, self._roots
+        right = (aim - self._residual_effect).reshape(len(aim), -1) @ dense.blocks.T
+        right += (scalar_aim - self._ratios * self._slack_residual) @ dense.scalars
+        right = (right - self._dual_residual) @ dense.free
+        y = np.linalg.solve(self._system, right[..., None])[..., 0] @ dense.free.T
+        block = (y @ dense.blocks).reshape(now.block.shape) + self._block_residual
+        slack = y @ dense.scalars.T + self._slack_residual
+        dual, z = aim - _symmetrize(now.dual @ block @ self._inverse), scalar_aim - self._ratios * slack
+        self._change = _Point(y, block, slack, dual, z)
+        lowest = np.linalg.eigvalsh(roots @ np.stack([block, dual]) @ roots.mT)[..., 0]
+        lowest = np.minimum(lowest, np.stack([slack / now.slack, z / now.z]).min(axis=2, initial=0.0))
+        return Lengths(*(1 / np.abs(lowest)))
+
+    def advance(self, lengths: Lengths) -> None:
+        primal, dual = lengths
+        self._infeasibility[self._live] *= 1 - primal
+        for array, change, length in zip(self._point, self._change, [primal] * 3 + [dual] * 2, strict=True):
+            array[self._live] += (length * change.T).T
+
+
+def _symmetrize(matrices: np.ndarray) -> np.ndarray:
     return np.asarray((matrices + matrices.mT) / 2)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .. import clock
 from ..conic.program import ConicProgram, Solution, Status, pack, triangle
 from ..runtime.stopping import checkpoint, interruptible
 from .base import Settings, check_own_options
-from .embedding import Embedding, Limits
+from .embedding import Embedding, Limits, Measures
 from .native import OVERRUN, NativeSolver
 from .progress import Reporter
 
@@ -81,13 +81,6 @@ def count_operations(program: ConicProgram) -> float:
     return float((2 * entries * sides**2 + 20 * sides**3).sum() + unknowns**3 / 3)
 
 
-class _Measures(NamedTuple):
-    primal: float
-    dual: float
-    error: float
-    mu: float
-
-
 class _Block:
     """One block's entries, in both triangles, with its slack S and its multiplier Z."""
 
@@ -131,12 +124,13 @@ class _Block:
         return -min(np.linalg.eigvalsh((f @ change @ f.T).astype(float))[0] for f, change in pairs)
 
 
-class _Iteration(Embedding[_Measures]):
+class _Iteration(Embedding[Measures]):
     """The unknowns are the moments, with τ first, and then the multipliers of the equalities."""
 
-    step_fraction, scale = 0.95, 1.0
+    step_fraction = 0.95
+    scale = 1.0
     # The error also grows on the way to a far minimum, so only one near the tolerance counts as final.
-    worth_keeping = fragile = 1e-18
+    keep_below = rounding_error = 1e-18
 
     def __init__(self, program: ConicProgram, objective: np.ndarray) -> None:
         self.program, self.count = program, len(objective)
@@ -150,7 +144,7 @@ class _Iteration(Embedding[_Measures]):
     def tau(self) -> float:
         return float(self.unknowns[0])
 
-    def measure(self) -> _Measures:
+    def measure(self) -> Measures:
         moments, multipliers = np.split(self.unknowns, [self.count])
         tau, self.adjoint = moments[0], multipliers @ self.equalities + 0 * self.costs
         for block in self.blocks:
@@ -167,9 +161,9 @@ class _Iteration(Embedding[_Measures]):
         infeasibility = float(max(self.violation, np.abs(missed[1:]).max()) / tau)
         mu = (float(products) + self.tau * self.kappa) / (self.program.sides.sum() + 1)
         error = max(infeasibility, self.uncertainty / (1 + abs(value)))
-        return _Measures(float(self.cost / tau), value, error, mu)
+        return Measures(float(self.cost / tau), value, error, mu)
 
-    def verdict(self, now: _Measures, tolerance: float) -> tuple[Status | None, str]:
+    def decide(self, now: Measures, tolerance: float) -> tuple[Status | None, str]:
         if now.error <= tolerance:
             return Status.OPTIMAL, "solved"
         if float(np.abs(self.adjoint[1:]).max()) < -tolerance * float(self.adjoint[0]):
@@ -178,7 +172,7 @@ class _Iteration(Embedding[_Measures]):
             return Status.UNBOUNDED, "unbounded"
         return None, ""
 
-    def solution(self, status: Status, message: str, now: _Measures) -> Solution:
+    def build_solution(self, status: Status, message: str, now: Measures) -> Solution:
         if status in (Status.UNBOUNDED, Status.FAILED):
             return Solution(status, -np.inf if status == Status.UNBOUNDED else np.nan, message=message)
         ray, blocks = status == Status.INFEASIBLE, [b.dual * (1 + _RAISED * b.identity) for b in self.blocks]
@@ -208,7 +202,7 @@ class _Iteration(Embedding[_Measures]):
         system[:count, count:], system[count:, :count] = -self.equalities.T, self.equalities
         self.system, self.order = _factor(system)
 
-    def direction(self, sigma: float, mu: float, aim: float) -> float:
+    def solve_newton(self, sigma: float, mu: float, aim: float) -> float:
         share, targets = 1 - Decimal(sigma), []
         side = share * np.append(self.residual[: self.count], -self.residual[self.count :])
         side[0] += Decimal(aim) - share * Decimal(self.kappa)
@@ -222,7 +216,7 @@ class _Iteration(Embedding[_Measures]):
             block.dual_change = block.dual_change_for(block.slack_change, target)
         return float(self.change[0])
 
-    def longest(self, sigma: float, limit: float) -> float:
+    def find_longest_step(self, sigma: float, limit: float) -> float:
         return 1 / max([1 / limit, *(block.steepest_fall() for block in self.blocks)])
 
     def move(self, length: float, sigma: float) -> None:

@@ -21,7 +21,7 @@ class Reporter:
         self._solver, self._verbose, self._begun = solver, verbose, time.perf_counter()
         self._headed = False
 
-    def iteration(self, number: int, primal: float, dual: float, *, error: float, step: float) -> None:
+    def report(self, number: int, primal: float, dual: float, *, error: float, step: float) -> None:
         """Show one iterate, with the length of the step that led to it, or NaN."""
         announce(f"{self._solver}, iteration {number}, error {error:.0e}")
         if self._verbose:

@@ -1,13 +1,12 @@
 """The embedding's Newton steps for any program, in the Nesterov-Todd direction."""
 
 import threading
-from typing import NamedTuple
 
 import numpy as np
 
 from ...conic.program import Solution, Status
 from ...runtime.team import Team
-from ..embedding import USABLE, Embedding, Limits
+from ..embedding import USABLE_ERROR, Embedding, Limits, Measures
 from ..progress import Reporter
 from .analysis import Analysis
 from .cones import Cones
@@ -34,17 +33,11 @@ class SharedStarts:
         self.lock = threading.Lock()
 
 
-class _Measures(NamedTuple):
-    primal: float
-    dual: float
-    error: float
-    mu: float
-
-
-class Iteration(Embedding[_Measures]):
+class Iteration(Embedding[Measures]):
     """One solve. It starts from zero moments and identity matrices, each scaled to its block's entries."""
 
-    step_fraction, worth_keeping = 0.95, USABLE
+    step_fraction = 0.95
+    keep_below = USABLE_ERROR
     _change: Direction  # The last one found.
     _share: float  # Of the predictor's second-order term, for the corrector.
 
@@ -95,7 +88,7 @@ class Iteration(Embedding[_Measures]):
         """See `Embedding`."""
         return self._moments[0]
 
-    def measure(self) -> _Measures:
+    def measure(self) -> Measures:
         """The error is the worst of the gap, the residuals, and what they are worth to the value."""
         cones, tau, y = self._cones, self.tau, self._moments
         z = np.append(self._multipliers, cones.dual[self._rows :])
@@ -115,9 +108,9 @@ class Iteration(Embedding[_Measures]):
         )
         violation = np.abs(self._primal_residual / self._row_sizes).max() / np.abs(y).max()
         error = max(worth / self._size, violation, missed.max())
-        return _Measures(primal, dual, error, (gap + tau * self.kappa) / self._degree)
+        return Measures(primal, dual, error, (gap + tau * self.kappa) / self._degree)
 
-    def verdict(self, now: _Measures, tolerance: float) -> tuple[Status | None, str]:
+    def decide(self, now: Measures, tolerance: float) -> tuple[Status | None, str]:
         """See `Embedding`."""
         if self._goal and (now.mu * self._degree < self._goal * self.tau**2 or now.error <= tolerance):
             return Status.INACCURATE, _AHEAD
@@ -131,7 +124,7 @@ class Iteration(Embedding[_Measures]):
                 return Status.UNBOUNDED, "found a ray of moments"
         return None, ""
 
-    def solution(self, status: Status, message: str, now: _Measures) -> Solution:
+    def build_solution(self, status: Status, message: str, now: Measures) -> Solution:
         """See `Embedding`."""
         moments, dual = self._moments / self.tau, self._dual * (self.scale / self.tau)
         return Solution(status, self.constant + self.scale * now.dual, moments, dual, message=message)
@@ -155,7 +148,7 @@ class Iteration(Embedding[_Measures]):
         curvature += abs(along.multipliers @ missed[count:]) + abs(along.moments[1:] @ missed[1:count])
         self._pivot = curvature / tau + self.kappa
 
-    def direction(self, sigma: float, mu: float, aim: float) -> float:
+    def solve_newton(self, sigma: float, mu: float, aim: float) -> float:
         """See `Embedding`."""
         eta, total, none = 1 - sigma, -self._cones.scaled, np.zeros(self._rows)
         if sigma:
@@ -171,7 +164,7 @@ class Iteration(Embedding[_Measures]):
             raise np.linalg.LinAlgError("the Newton system is singular")
         return self._change.moments[0]
 
-    def longest(self, sigma: float, limit: float) -> float:
+    def find_longest_step(self, sigma: float, limit: float) -> float:
         """See `Embedding`."""
         length = self._cones.longest(self._change.dual, self._cones.longest(self._change.slack, limit))
         self._share = min(1.0, length / _SHORT_PREDICTOR)

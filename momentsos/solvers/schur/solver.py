@@ -14,8 +14,9 @@ from ...runtime.stopping import interruptible
 from ...runtime.team import Team, cores
 from ..accuracy import answer
 from ..base import Settings, check_own_options
-from ..embedding import LIMIT, Limits
+from ..embedding import Limits
 from ..native import OVERRUN, NativeSolver
+from ..path_following import LIMIT
 from ..progress import Reporter, announce
 from .analysis import Analysis
 from .iteration import Iteration, SharedStarts

@@ -6,14 +6,14 @@ All constraints are homogeneous there, so only the small border system knows of 
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from ...conic.cuts import Cuts
 from ...conic.program import ConicProgram, Solution, Status
-from ..embedding import FRAGILE, Embedding, Limits
+from ..embedding import ROUNDING_ERROR, Embedding, Measures
+from ..path_following import LIMIT
 from .active_set import ActiveSet
 from .border_cones import BorderCones
 from .local_cones import LocalCones
@@ -54,22 +54,20 @@ class Guidance:
     active: ActiveSet = field(default_factory=ActiveSet)
 
 
-class _Measures(NamedTuple):
-    """Of one iterate. `pull` is Aᵀ·z on the border, and `residual` is how far that is from the objective."""
+@dataclass(frozen=True, eq=False)
+class _Measures(Measures):
+    """`pull` is Aᵀ·z on the border, and `residual` is how far that is from the objective."""
 
-    primal: float
-    dual: float
     gap: float
     residual: np.ndarray
-    error: float
-    mu: float
     pull: np.ndarray
 
 
 class Iteration(Embedding[_Measures]):
     """One solve of a program with an arrow, for an objective on its border."""
 
-    step_fraction, worth_keeping = 0.93, FRAGILE
+    step_fraction = 0.93
+    keep_below = ROUNDING_ERROR
 
     def __init__(
         self, program: ConicProgram, objective: np.ndarray, cuts: Sequence[Cuts], guidance: Guidance | None
@@ -101,9 +99,10 @@ class Iteration(Embedding[_Measures]):
         """See `Embedding`."""
         return self.moments[0]
 
-    def overdue(self, limits: Limits) -> bool:
-        """See `Embedding`."""
-        return super().overdue(limits) or (self._guidance.stop is not None and self._guidance.stop.is_set())
+    def find_reason_to_stop(self) -> str | None:
+        """See `PathFollowing`."""
+        stop = self._guidance.stop
+        return LIMIT if stop is not None and stop.is_set() else super().find_reason_to_stop()
 
     def measure(self) -> _Measures:
         """See `Embedding`."""
@@ -118,11 +117,10 @@ class Iteration(Embedding[_Measures]):
         left, pull = left @ self.whitened.backward, pull @ self.whitened.backward
         dual, residual = left[0], np.abs(left[1:])
         mu = (gap + tau * self.kappa) / (self.local.degree + self.border.degree + 1)
-        return _Measures(
-            primal, dual, gap / tau**2, residual, worst / (1 + min(abs(primal), abs(dual))), mu, pull
-        )
+        error = worst / (1 + min(abs(primal), abs(dual)))
+        return _Measures(primal, dual, error, mu, gap / tau**2, residual, pull)
 
-    def verdict(self, now: _Measures, tolerance: float) -> tuple[Status | None, str]:
+    def decide(self, now: _Measures, tolerance: float) -> tuple[Status | None, str]:
         """See `Embedding`."""
         tau, guidance = self.tau, self._guidance
         if now.error <= tolerance:
@@ -146,7 +144,7 @@ class Iteration(Embedding[_Measures]):
         )
         return (Status.INACCURATE, "good enough") if proved >= goal or close else (None, "")
 
-    def solution(self, status: Status, message: str, now: _Measures) -> Solution:
+    def build_solution(self, status: Status, message: str, now: _Measures) -> Solution:
         """See `Embedding`."""
         values = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf, Status.FAILED: np.nan}
         value = float(values.get(status, now.dual * self.scale + self.constant))
@@ -171,7 +169,7 @@ class Iteration(Embedding[_Measures]):
         system[range(count, len(system)), range(count, len(system))] = 1e-14  # Equalities may be dependent.
         self._factors, self._scales = dgetrf(system)[:2], scales
 
-    def direction(self, sigma: float, mu: float, aim: float) -> float:
+    def solve_newton(self, sigma: float, mu: float, aim: float) -> float:
         """See `Embedding`."""
         eta, count = 1 - sigma, len(self.costs)
         right = self.border.condense(self.moments, sigma, mu) - eta * self.skew @ self.moments
@@ -185,7 +183,7 @@ class Iteration(Embedding[_Measures]):
         self.border.expand(self._change, change[count:], sigma)
         return change[0]
 
-    def longest(self, sigma: float, limit: float) -> float:
+    def find_longest_step(self, sigma: float, limit: float) -> float:
         """See `Embedding`."""
         return self.local.expand(self._change[self.touched], sigma, self.border.longest(limit))
 

@@ -1,16 +1,28 @@
-"""Linear programs over a recursion with fixed parameters: Mehrotra's method on the same filter."""
+"""Linear programs over a recursion with fixed parameters, solved with the structured solver's filter."""
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ...runtime.jit import bare_kernel
+from ..path_following import Lengths, PathFollowing
 from .filter.lanes import WIDTH, at_least, get, largest, put, splat, total, zeros
 from .linear import Filter, LinearRecursion
 
 Arrays = tuple[np.ndarray, ...]
 
+_MAX_ITERATIONS = 100  # Several times what a solve takes.
+_RESIDUAL_SHARE = 1e-3  # Of the tolerance on the gap, for the share of the first residuals that may be left.
+_SECOND_ORDER_GAIN = (
+    3  # The corrector takes this multiple of the predictor's length of its second-order term.
+)
+_VANISHING_STEP = 1e-8  # No longer one follows.
+_BLOCKED_WITHIN_TOLERANCE = 0.1  # Once the gap is met, a shorter step on either side is rounding noise.
+_NEAR_END = 0.01  # The sum of the gap and the residual from which rounding can block both sides.
+_BLOCKED_NEAR_END = 1e-3  # The length of such a step.
+_PROXIMAL_WEIGHT = 1e-14  # Of the largest weight, so that the variances span fewer digits than a double has.
 
-def linear_program(
+
+def solve_linear_program(
     system: LinearRecursion,
     costs: np.ndarray,
     limits: tuple[np.ndarray, np.ndarray],
@@ -21,61 +33,107 @@ def linear_program(
     """Minimize costs @ β subject to the recursion, |noise| ≤ base + slope·β[−1], and A @ β ≤ h.
 
     `limits` is (base, slope) and `rows` is (A, h); `start` must satisfy both strictly with no noise.
-    Returns β and the noise: those of the last iterate, should Mehrotra's method not converge.
+    Returns β and the noise: those of the last iterate, should the iteration not converge.
     """
-    solver, (matrix, right), beta = Filter(system), rows, np.array(start)
-    chain, gains, pieces = solver.chain, solver.gains, solver.pieces
-    base, slope = pieces.spread(limits[0], 1.0), pieces.spread(limits[1])
-    constant = pieces.spread(system.constant)
-    noise, noise_step, variances, coupling, shift = zeros(5, *gains.shape[:2])
-    rho, multipliers = zeros(2, *constant.shape[:2], 1)
-    # The slacks are those of the upper limits, then of the lower ones, then of the rows, filled up to lanes.
-    matrix, right = (
-        np.pad(matrix, ((0, -len(right) % WIDTH), (0, 0))),
-        np.append(right, [1.0] * (-len(right) % WIDTH)),
-    )
-    cones = tuple(zeros(5, (2 * noise.size + len(right)) // WIDTH))
-    slacks, duals, aims, slack_step = (array.ravel() for array in cones[:4])
-    bound = (base + slope * beta[-1]).ravel()
-    slacks[:] = np.concatenate([bound, bound, right - matrix @ beta])
-    duals[:] = costs[-1] * beta[-1] / len(slacks) / slacks  # Centred, and in balance with the last cost.
-    own, residual, gap = slice(2 * noise.size, None), 1.0, slacks @ duals
-    weights = slope, variances, coupling, gains, shift
-    for _ in range(100):
-        if gap < tolerance and residual < 1e-3 * tolerance:
-            break
-        corner = _weigh(cones, weights)
-        border = solver.factorize(variances, coupling) + (matrix.T * (duals[own] / slacks[own])) @ matrix
+    iteration = _Iteration(system, costs, limits, rows, start, tolerance)
+    iteration.iterate(_MAX_ITERATIONS)
+    return iteration.beta, iteration.filter.pieces.collect(iteration.noise)
+
+
+class _Iteration(PathFollowing):
+    """The slacks are those of the upper limits, the lower limits and the rows, filled up to whole lanes."""
+
+    step_fraction = 0.99
+
+    def __init__(
+        self,
+        system: LinearRecursion,
+        costs: np.ndarray,
+        limits: tuple[np.ndarray, np.ndarray],
+        rows: tuple[np.ndarray, np.ndarray],
+        start: np.ndarray,
+        tolerance: float,
+    ) -> None:
+        self.filter, self.beta = Filter(system), np.array(start)
+        self._costs, self._tolerance = costs, tolerance
+        pieces, gains = self.filter.pieces, self.filter.gains
+        base, slope = pieces.spread(limits[0], 1.0), pieces.spread(limits[1])
+        self._constant = pieces.spread(system.constant)
+        self.noise, self._noise_step, variances, coupling, shift = zeros(5, *gains.shape[:2])
+        self._weights = slope, variances, coupling, gains, shift
+        self._rho, self._multipliers = zeros(2, *self._constant.shape[:2], 1)
+
+        padding = -len(rows[1]) % WIDTH
+        self._matrix, right = np.pad(rows[0], ((0, padding), (0, 0))), np.append(rows[1], [1.0] * padding)
+        self._cones = tuple(zeros(5, (2 * self.noise.size + len(right)) // WIDTH))
+        self._slacks, self._duals, self._aims, self._slack_step = (a.ravel() for a in self._cones[:4])
+        self._rows = slice(2 * self.noise.size, None)
+        bound = (base + slope * start[-1]).ravel()
+        self._slacks[:] = np.concatenate([bound, bound, right - self._matrix @ self.beta])
+        # The start is centred, and in balance with the last cost.
+        self._duals[:] = costs[-1] * start[-1] / len(self._slacks) / self._slacks
+        self._gap = self._slacks @ self._duals
+        self._residual = 1.0  # The share that is left of the first residuals.
+        self._lengths = Lengths(1.0, 1.0)
+
+    def assess(self, number: int) -> bool:
+        return bool(self._gap < self._tolerance and self._residual < _RESIDUAL_SHARE * self._tolerance)
+
+    def find_reason_to_stop(self) -> str | None:
+        return "stalled" if max(self._lengths) < _VANISHING_STEP else None
+
+    def factorize(self) -> None:
+        corner, (_, variances, coupling, _, _) = _weigh(self._cones, self._weights), self._weights
+        ratios = self._duals[self._rows] / self._slacks[self._rows]
+        border = self.filter.factorize(variances, coupling) + (self._matrix.T * ratios) @ self._matrix
         border[-1, -1] += corner
-        factor, failed = dpotrf(border)
-        aims[:] = 0.0
-        for corrector in (False, True):
-            extra = _condense(cones[2], weights, noise, constant, solver.columns, beta, rho)
-            pushed = chain.forward(rho) + costs + aims[own] @ matrix
-            pushed[-1] -= extra
-            step = dpotrs(factor, -pushed)[0]
-            if failed or not np.isfinite(step).all():
-                return beta, pieces.collect(noise)
-            slack_step[own] = -matrix @ step
-            chain.backward(step, multipliers)
-            _expand(multipliers, step[-1], weights, noise_step, cones[3])
-            primal, dual, reached = _lengths(cones)
-            if not corrector:
-                # After a short predictor, its full second-order term would throw the corrector off.
-                _aim(cones, (reached / gap) ** 3 * gap / len(slacks), min(1.0, 3 * min(primal, dual)))
-        # So close to the end, a blocked step is noise.
-        if (gap < tolerance and min(primal, dual) < 0.1) or (
-            gap + residual < 0.01 and max(primal, dual) < 1e-3
+        self._factor, failed = dpotrf(border)
+        if failed:
+            raise np.linalg.LinAlgError("the border's matrix lost definiteness")
+
+    def predict(self) -> Lengths:
+        self._aims[:] = 0.0
+        return self._find_direction()
+
+    def choose_centring(self, predicted: Lengths) -> float:
+        """Mehrotra's own rule, from the gap that the predictor would leave, which is cheap to know here."""
+        return float((self._reached / self._gap) ** 3)
+
+    def correct(self, sigma: float) -> Lengths:
+        # After a short predictor, its full second-order term would throw the corrector off.
+        share = min(1.0, _SECOND_ORDER_GAIN * min(self._longest))
+        _set_aims(self._cones, sigma * self._gap / len(self._slacks), share)
+        longest = self._find_direction()
+        if (self._gap < self._tolerance and min(longest) < _BLOCKED_WITHIN_TOLERANCE) or (
+            self._gap + self._residual < _NEAR_END and max(longest) < _BLOCKED_NEAR_END
         ):
-            break
-        primal, dual = min(1.0, 0.99 * primal), min(1.0, 0.99 * dual)
-        beta, gap = beta + primal * step, _move(cones, primal, dual)
-        noise += primal * noise_step
-        chain.move(primal)
-        residual *= 1 - min(primal, dual)
-        if max(primal, dual) < 1e-8:
-            break
-    return beta, pieces.collect(noise)
+            raise np.linalg.LinAlgError("rounding blocks the step")
+        return longest
+
+    def _find_direction(self) -> Lengths:
+        chain, weights = self.filter.chain, self._weights
+        extra = _condense(
+            self._cones[2], weights, self.noise, self._constant, self.filter.columns, self.beta, self._rho
+        )
+        gradient = chain.forward(self._rho) + self._costs + self._aims[self._rows] @ self._matrix
+        gradient[-1] -= extra
+        step = self._beta_step = dpotrs(self._factor, -gradient)[0]
+        if not np.isfinite(step).all():
+            raise np.linalg.LinAlgError("the Newton system is singular")
+        self._slack_step[self._rows] = -self._matrix @ step
+        chain.backward(step, self._multipliers)
+        _expand(self._multipliers, step[-1], weights, self._noise_step, self._cones[3])
+        primal, dual, self._reached = _find_lengths(self._cones)
+        self._longest = Lengths(primal, dual)
+        return self._longest
+
+    def advance(self, lengths: Lengths) -> None:
+        primal, dual = self._lengths = lengths
+        self.beta = self.beta + primal * self._beta_step
+        self.noise += primal * self._noise_step
+        self._gap = _move(self._cones, primal, dual)
+        self.filter.chain.move(primal)
+        self._residual *= 1 - min(primal, dual)
 
 
 @bare_kernel
@@ -85,7 +143,7 @@ def _weigh(cones: Arrays, weights: Arrays) -> float:
     corner, heaviest, (chunks, count, _) = splat(0.0), splat(0.0), slope.shape
     for i in range(2 * chunks * count):
         heaviest = at_least(get(duals, (i,)) / get(slacks, (i,)), heaviest)
-    proximal = 1e-14 * largest(heaviest)
+    proximal = _PROXIMAL_WEIGHT * largest(heaviest)
     for k in range(chunks):
         for j in range(count):
             upper, lower, rate = (k * count + j,), ((chunks + k) * count + j,), get(slope, (k, j))
@@ -142,7 +200,7 @@ def _expand(
 
 
 @bare_kernel
-def _lengths(cones: Arrays) -> tuple[float, float, float]:
+def _find_lengths(cones: Arrays) -> tuple[float, float, float]:
     """Fill the dual step; return the longest primal and dual steps, and the gap that they would leave."""
     slacks, duals, aims, slack_step, dual_step = cones
     primal = dual = splat(0.5)
@@ -159,7 +217,7 @@ def _lengths(cones: Arrays) -> tuple[float, float, float]:
 
 
 @bare_kernel
-def _aim(cones: Arrays, mu: float, share: float) -> None:
+def _set_aims(cones: Arrays, mu: float, share: float) -> None:
     slacks, _, aims, slack_step, dual_step = cones
     for i in range(len(slacks)):
         put(aims, (i,), (mu - get(slack_step, (i,)) * get(dual_step, (i,)) * share) / get(slacks, (i,)))

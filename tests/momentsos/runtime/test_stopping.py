@@ -111,7 +111,7 @@ def test_ctrl_c_ends_the_schur_solver_and_its_threads(monkeypatch):
         "move",
         lambda self, *_: steps.append(threading.current_thread()) or vars(self).update(kappa=1.0),
     )
-    monkeypatch.setattr(Iteration, "verdict", lambda *_: (None, ""))
+    monkeypatch.setattr(Iteration, "decide", lambda *_: (None, ""))
     with interrupted(lambda: steps):
         get_solver("schur").solve(*dense_program(20), ms.Settings(options={"max_iterations": 10**9}))
     steps[0].join(HANG)

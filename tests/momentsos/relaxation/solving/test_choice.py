@@ -120,7 +120,7 @@ def test_solves_on_threads_wait_for_memory():
 
 @pytest.mark.parametrize("terminal", [True, False])
 def test_a_long_solve_shows_a_passing_line_on_a_terminal(monkeypatch, terminal):
-    stream, iteration = io.StringIO(), progress.Reporter.iteration
+    stream, iteration = io.StringIO(), progress.Reporter.report
     stream.isatty = lambda: terminal
 
     def slowly(self, number, *values, **more):
@@ -131,7 +131,7 @@ def test_a_long_solve_shows_a_passing_line_on_a_terminal(monkeypatch, terminal):
 
     for name, value in (("_QUIET_SECONDS", 0.0), ("_REFRESH_SECONDS", 0.01)):
         monkeypatch.setattr(progress, name, value)
-    monkeypatch.setattr(progress.Reporter, "iteration", slowly)
+    monkeypatch.setattr(progress.Reporter, "report", slowly)
     monkeypatch.setattr(sys, "stderr", stream)
     ms.relax(DISC, 2).solve("schur")
     text = stream.getvalue()

@@ -162,10 +162,10 @@ def test_it_is_the_default_for_its_shape_and_falls_back_on_clarabel(monkeypatch)
     assert result.bound - 1e-4 <= result.certified_bound <= point[0][0]
     assert relaxation.solve(objective=recursion.noise[0, 0]).solver == "clarabel"
 
-    def breaks(self, mu):
+    def breaks(self):
         raise np.linalg.LinAlgError("broken on purpose")
 
-    monkeypatch.setattr(interior.Iteration, "_step", breaks)
+    monkeypatch.setattr(interior.Iteration, "factorize", breaks)
     second = relaxation.solve()
     assert (second.solver, second.bound) == ("clarabel", pytest.approx(result.bound, abs=1e-5))
     with pytest.raises(ValueError, match="no option 'speed'"):
