@@ -40,7 +40,7 @@ class SDPA(NativeSolver):
         """It is a process of its own anyway."""
         return True
 
-    def memory(self, sides: np.ndarray) -> float:
+    def estimate_memory(self, sides: np.ndarray, program: ms.ConicProgram | None) -> float:
         """Of its blocks. Its Schur complement is sparse where that pays."""
         return float(100 * (sides**2).sum())
 

@@ -16,7 +16,7 @@ from ..conic.reduced import Reduction, affine_variables, reduce
 from ..problems.constraints import Constraints, checked_products
 from ..problems.discrete import Discrete, find_discrete
 from ..problems.problem import Problem
-from ..solvers.memory import check_memory, require
+from ..solvers.memory import check_memory, require_memory
 from ..sparsity.bases import basis_sizes, full_layout, moment_blocks, multiplier_degrees
 from ..sparsity.cliques import Cliques, Placement, find_cliques, fitting_products, place
 from ..sparsity.newton import in_half_polytope
@@ -73,7 +73,7 @@ def make_plan(problem: Problem, options: Options) -> Plan:
         np.append(cliques.variables.sizes, cliques.variables.sizes[placement.clique]), degrees
     )
     task = f"listing bases of up to {sizes.max():,.0f} monomials"
-    require(
+    require_memory(
         sizes.sum() * (100 + 50 * degrees.max()),
         options.memory_limit,
         task,

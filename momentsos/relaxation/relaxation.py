@@ -82,7 +82,7 @@ class Relaxation:
 
     def memory(self, solver: str | Solver = "clarabel") -> float:
         """Roughly how many bytes a solve with this solver takes, if presolve removes nothing."""
-        sides_suffice = getattr(solver, "name", solver) not in ("schur", "csdp")
+        sides_suffice = getattr(solver, "name", solver) not in ("schur", "csdp", "precise")
         return estimate_memory(self.plan.layout.blocks.sides if sides_suffice else self.program, solver)
 
     @cached_property

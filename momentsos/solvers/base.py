@@ -64,7 +64,11 @@ class Settings:
 
 @runtime_checkable
 class Solver(Protocol):
-    """Anything with a name and this method can be passed as `solver=`."""
+    """Anything with a name and this method can be passed as `solver=`.
+
+    It may also have a method `estimate_memory(sides, program)`, which gives the bytes of a solve. `sides` are
+    those of the blocks, and `program` is None where it has not been assembled.
+    """
 
     name: str
 

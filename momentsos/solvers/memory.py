@@ -16,11 +16,16 @@ from .base import Solver
 from .registry import get_solver
 
 _ADVICE = 'lower the order, or use correlative=True, term="chordal", sign_symmetry=True or a smaller basis'
-_OTHERS: dict[object, str] = dict.fromkeys(
-    ("clarabel", "csdp", "mosek"), ', or try solver="schur" or solver="scs"'
-)
-_OTHERS["schur"] = ', or try solver="scs"'
-_room, _reserved = threading.Condition(), list[float]()
+_LEANER_SOLVERS = {
+    **dict.fromkeys(("clarabel", "csdp", "mosek"), ', or try solver="schur" or solver="scs"'),
+    "schur": ', or try solver="scs"',
+}
+_ASSEMBLY_BYTES = 200  # For each row of the program.
+_ROW_BYTES = 1500  # For each row, in the copies and work vectors of any solver.
+_CLARABEL_ENTRY_BYTES = 56  # It holds each entry of its factor several times, with indices.
+_ASSUMED_BYTES = 16e9  # The machine's memory, where the system does not tell it.
+_room = threading.Condition()
+_reserved: list[float] = []
 
 
 class TooLargeError(MemoryError):
@@ -43,7 +48,7 @@ def default_limit() -> float:
             continue
     if hasattr(os, "sysconf"):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    return min(sizes, default=16e9) / 2
+    return min(sizes, default=_ASSUMED_BYTES) / 2
 
 
 def estimate_memory(program: ConicProgram | ArrayLike, solver: str | Solver | None = "clarabel") -> float:
@@ -55,32 +60,35 @@ def estimate_memory(program: ConicProgram | ArrayLike, solver: str | Solver | No
         The program, or the sides of its blocks. The Schur solver and CSDP factor a matrix that the sides
         do not show, and their estimate from these alone leaves it out.
     solver : str or Solver, optional
-        A solver with a method `program_memory(program)` or `memory(sides)` speaks for itself; another
-        unknown one is taken to need as much as Clarabel. None counts the assembly alone.
+        Its own method `estimate_memory(sides, program)` answers. A solver without one is taken to need as
+        much as Clarabel. None counts the assembly alone.
     """
-    sides, name = _sides(program), getattr(solver, "name", solver)
-    whole = program if isinstance(program, ConicProgram) else None
-    if whole and (
-        own := getattr(get_solver("schur") if solver == "schur" else solver, "program_memory", None)
-    ):
-        return float(own(whole))
-    if (own := getattr(solver, "memory", None)) is not None:
-        return float(own(sides))
-    packed = sides * (sides + 1) / 2
-    rows = packed.sum() + (whole.equalities if whole else 0)
-    if name is None:
-        return float(200 * rows)
-    if name in ("schur", "scs", "structured", "csdp"):
-        return float(1500 * rows + (8.0 * whole.matrix.shape[1] ** 2 if whole and name == "csdp" else 0))
-    # Clarabel and Mosek factor a dense matrix with a row for each entry of a block. Clarabel holds it
-    # several times, with indices.
-    return float(1500 * rows + (8 if name == "mosek" else 56) * (packed**2).sum())
+    sides, whole = _get_sides(program), program if isinstance(program, ConicProgram) else None
+    if solver is None:
+        return _ASSEMBLY_BYTES * _count_rows(sides, whole)
+    return float(getattr(get_solver(solver), "estimate_memory", estimate_block_memory)(sides, whole))
+
+
+def estimate_row_memory(sides: np.ndarray, program: ConicProgram | None) -> float:
+    """Estimate the bytes of a solver whose memory is linear in the rows."""
+    return _ROW_BYTES * _count_rows(sides, program)
+
+
+def estimate_block_memory(
+    sides: np.ndarray, program: ConicProgram | None, entry_bytes: float = _CLARABEL_ENTRY_BYTES
+) -> float:
+    """Estimate the bytes of a solver that factors a dense matrix with a row for each entry of a block."""
+    return estimate_row_memory(sides, program) + entry_bytes * float(((sides * (sides + 1) / 2) ** 2).sum())
+
+
+def _count_rows(sides: np.ndarray, program: ConicProgram | None) -> float:
+    return float((sides * (sides + 1) / 2).sum() + (program.equalities if program else 0))
 
 
 def check_memory(
     program: ConicProgram | ArrayLike, solver: str | Solver | None = "clarabel", limit: float | None = None
-) -> None:
-    """Raise `TooLargeError` if a solve would need too much memory.
+) -> float:
+    """Raise `TooLargeError` if a solve would need too much memory, and otherwise return the estimate.
 
     Parameters
     ----------
@@ -89,22 +97,15 @@ def check_memory(
     limit : float, optional
         Bytes; by default half of the machine's memory.
     """
-    checked_memory(program, solver, limit)
-
-
-def checked_memory(
-    program: ConicProgram | ArrayLike, solver: str | Solver | None, limit: float | None
-) -> float:
-    """The estimate in bytes, if `check_memory` lets it pass."""
-    sides, name = _sides(program), getattr(solver, "name", solver)
+    sides, name = _get_sides(program), getattr(solver, "name", solver)
     what = f"{len(sides):,} block(s) of side up to {sides.max(initial=0):,.0f}"
     task = f"assembling {what}" if name is None else f"solving {what} with {name}"
     needed = estimate_memory(program, solver)
-    require(needed, limit, task, _ADVICE + _OTHERS.get(name, ""))
+    require_memory(needed, limit, task, _ADVICE + _LEANER_SOLVERS.get(str(name), ""))
     return needed
 
 
-def require(needed: float, limit: float | None, task: str, advice: str = _ADVICE) -> None:
+def require_memory(needed: float, limit: float | None, task: str, advice: str) -> None:
     """Raise `TooLargeError` if a task needs more bytes than the limit."""
     limit = default_limit() if limit is None else limit
     if not limit > 0:
@@ -118,12 +119,12 @@ def require(needed: float, limit: float | None, task: str, advice: str = _ADVICE
         raise error
 
 
-def _sides(program: ConicProgram | ArrayLike) -> np.ndarray:
+def _get_sides(program: ConicProgram | ArrayLike) -> np.ndarray:
     return np.asarray(program.sides if isinstance(program, ConicProgram) else program, float)
 
 
 @contextmanager
-def reserved(needed: float, limit: float | None, deadline: float) -> Iterator[None]:
+def reserve_memory(needed: float, limit: float | None, deadline: float) -> Iterator[None]:
     """Wait until the solves on other threads leave room for this one, or until the deadline."""
     limit = default_limit() if limit is None else limit
     with _room:

@@ -17,6 +17,7 @@ from ..conic.program import ConicProgram, Solution, Status, pack, triangle
 from ..runtime.stopping import checkpoint, interruptible
 from .base import Settings, check_own_options
 from .embedding import Embedding, Limits, Measures
+from .memory import estimate_row_memory
 from .native import OVERRUN, NativeSolver
 from .progress import Reporter
 
@@ -57,8 +58,10 @@ class Precise(NativeSolver):
         """It looks for Ctrl-C throughout."""
         return True
 
-    def program_memory(self, program: ConicProgram) -> float:
-        """Roughly how many bytes a solve takes."""
+    def estimate_memory(self, sides: np.ndarray, program: ConicProgram | None) -> float:
+        """See `Solver`. Without a program, the dense Newton system is left out."""
+        if program is None:
+            return estimate_row_memory(sides, program)
         unknowns = program.matrix.shape[1] + program.equalities
         return float(_BYTES_PER_NUMBER * (3 * unknowns**2 + 20 * program.matrix.shape[0]))
 

@@ -16,7 +16,7 @@ from ..algebra.sets import Sets, spans
 from ..conic.layout import Blocks, Layout, Multiples
 from ..problems.discrete import lower_powers
 from ..runtime.jit import kernel
-from ..solvers.memory import check_memory, require
+from ..solvers.memory import check_memory, require_memory
 from .chordal import chordal_cliques, graph_from_edges, merged
 from .options import Options
 
@@ -28,8 +28,8 @@ def term_layout(full: Layout, objective: np.ndarray, options: Options) -> tuple[
     squares = constraints.discrete.monomials(mono.products(basis, basis))
     support = mono.index(mono.joined([mono.ONE, objective, constraints.terms.monomials, squares]))[0]
     layout, pairs = full, (blocks.sides.astype(float) ** 2).sum() / 2
-    task = f"the term graphs of bases of up to {blocks.sides.max():,} monomials"
-    require(pairs, options.memory_limit, f"searching {task}", "lower the order, or use correlative=True")
+    task = f"searching the term graphs of bases of up to {blocks.sides.max():,} monomials"
+    require_memory(pairs, options.memory_limit, task, "lower the order, or use correlative=True")
     for step in count(1):
         first, second = _joined_nodes(full, support)
         if options.term == "block":

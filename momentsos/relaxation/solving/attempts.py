@@ -12,7 +12,7 @@ from ...presolve import scaling
 from ...proofs.certificate import repaired
 from ...solvers.accuracy import judged, value_error, violation_error
 from ...solvers.base import Settings, Solver
-from ...solvers.memory import checked_memory, reserved
+from ...solvers.memory import check_memory, reserve_memory
 from ...solvers.precise import PreciseSolution
 from ..moments import Moments
 from .task import Task
@@ -66,7 +66,7 @@ def make_attempt(
     deadline = clock.now() + settings.time_limit
 
     def solve(program: ConicProgram, objective: np.ndarray) -> Solution:
-        with reserved(checked_memory(program, solver, memory_limit), memory_limit, deadline):
+        with reserve_memory(check_memory(program, solver, memory_limit), memory_limit, deadline):
             found = solver.solve(program, objective, replace(settings, time_limit=clock.left(deadline)))
         return replace(found, solver=found.solver or solver.name)
 

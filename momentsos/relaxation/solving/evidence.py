@@ -12,8 +12,8 @@ from ...solvers.accuracy import allowed_error
 from ...sparsity.options import Options
 from ..decomposition import Certificate
 from .attempts import Attempt
+from .incumbent import Incumbent
 from .proving import is_close
-from .scouting import Incumbent
 
 # Attempts are ranked by their error, relative to 1 + |value|. These stand in where that says too little.
 _PROVED = 4e-5  # The most for an optimal answer that is proved, and the least for any other.

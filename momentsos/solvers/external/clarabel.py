@@ -1,9 +1,10 @@
 """Clarabel, an interior-point solver: minimize qᵀx subject to Ax + s = b with s in a product of cones."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -13,9 +14,10 @@ import scipy.sparse
 
 from ...conic.program import ConicProgram, Solution, Status
 from ...runtime.blas import one_blas_thread
-from ...runtime.stopping import GRACE, checkpoint
+from ...runtime.stopping import GRACE
 from ..accuracy import answer, value_error
 from ..base import OptionError, Settings, check_not_negative
+from ..fallbacks import Outcome, Variant, try_variants
 from ..native import NativeSolver, is_small
 
 _STATUSES = {
@@ -34,19 +36,12 @@ _DEFAULTS = {
     "presolve_enable": False,
     "chordal_decomposition_enable": False,
 }
-# Each rung gives Clarabel the sums of squares (True) or the moments as its variables; it mostly gets
-# further with the former. Dependent rows make its linear systems singular, which regularization cures.
-# The number is the error at which the next rung is not worth its time.
-_CAUTIOUS = {"static_regularization_constant": 1e-6, "iterative_refinement_max_iter": 30}
-_LADDER: tuple[tuple[bool, dict[str, Any], float], ...] = (
-    (True, {}, 1e-5),
-    (False, _CAUTIOUS, 1e-3),
-    (True, {**_CAUTIOUS, "max_step_fraction": 0.9, "equilibrate_enable": False}, 0.0),
-)
+_USABLE_ERROR = 1e-3  # An iterate at which Clarabel broke down counts as inaccurate up to this error.
+_ALMOST_VERDICT_ERROR = 1e-2  # How "almost infeasible" and "almost unbounded" rank among other answers.
 
 
 class Clarabel(NativeSolver):
-    """For small programs. After a numerical failure it tries again with more cautious settings.
+    """For small programs. After a numerical failure it is tried in the other `fallbacks.VARIANTS`.
 
     Its options are attributes of `clarabel.DefaultSettings`, and hold in every try. It uses one thread
     unless `max_threads` is among them.
@@ -71,54 +66,49 @@ class Clarabel(NativeSolver):
     def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
         """See `NativeSolver`."""
         deadline = time.perf_counter() + settings.time_limit
+        change = _coordinates(program)
+        rows = scipy.sparse.csc_matrix(change @ program.matrix)
+        rows.sum_duplicates()
+        solve = partial(_solve_variant, program, objective, settings, change, rows)
         with nullcontext() if "max_threads" in settings.options else one_blas_thread():
-            return _climb(program, objective, settings, deadline)
+            return try_variants(solve, settings, deadline)
 
 
-def _climb(program: ConicProgram, objective: np.ndarray, settings: Settings, deadline: float) -> Solution:
-    """Go through the ladder until an attempt is good enough, and return the best."""
-    change = _coordinates(program)
-    rows = scipy.sparse.csc_matrix(change @ program.matrix)
-    rows.sum_duplicates()
-    best, least_error = Solution(Status.FAILED, np.nan, message="MaxTime"), np.inf
-    iterations, log = 0, []
-    for squares, rung, enough in _LADDER:
-        checkpoint()
-        remaining = deadline - time.perf_counter()
-        if remaining <= 0:
-            break
-        data = _problem(program, rows, objective, squares)
-        try:
-            solver = clarabel.DefaultSolver(*data, _native_settings(settings, rung, remaining))
-            if not is_small(program):
-                solver.set_termination_callback(_no_time_for_another_iteration(deadline))
-            raw = solver.solve()
-        except BaseException as error:  # A Rust panic is no Exception, and its class cannot be imported.
-            if type(error).__name__ != "PanicException":
-                raise
-            log.append(f"panic: {error}")
-            continue
-        native = str(raw.status).replace("CallbackTerminated", "MaxTime")
-        iterations += raw.iterations
-        status = _VERDICTS.get(native.removeprefix("Almost"), _STATUSES.get(native, Status.INACCURATE))
-        moments, dual = np.array(raw.x), np.array(raw.z)
-        if squares:
-            moments, dual, status = dual[: len(objective) - 1], moments, _OPPOSITE.get(status, status)
-        dual = change.T @ dual / program.weights
-        found = answer(program, objective, status, moments, dual, settings.tolerance, native)
-        log.append(found.message)
-        miss = max(value_error(program, objective, found), raw.r_prim, raw.r_dual)
-        if status == Status.INACCURATE and native not in _STATUSES and not miss < 1e-3:
-            found = Solution(Status.FAILED, np.nan, dual=found.dual)
-        if found.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            miss = 0.0 if native in _FINAL else 1e-2
-        elif found.status == Status.OPTIMAL:
-            miss = 0.0
-        if miss < least_error or (least_error == np.inf and best.dual is None):
-            best, least_error = found, miss
-        if native in _FINAL or least_error <= max(enough, 10 * (settings.tolerance or 0.0)):
-            break
-    return replace(best, iterations=iterations, message="; then ".join(log) or best.message)
+def _solve_variant(
+    program: ConicProgram,
+    objective: np.ndarray,
+    settings: Settings,
+    change: scipy.sparse.csr_array,
+    rows: scipy.sparse.csc_matrix,
+    variant: Variant,
+    seconds: float,
+) -> Outcome:
+    """Call Clarabel once. `rows` are the program's after the `change` to Clarabel's coordinates."""
+    deadline, data = time.perf_counter() + seconds, _problem(program, rows, objective, variant.squares)
+    try:
+        solver = clarabel.DefaultSolver(*data, _native_settings(settings, variant.options, seconds))
+        if not is_small(program):
+            solver.set_termination_callback(_no_time_for_another_iteration(deadline))
+        raw = solver.solve()
+    except BaseException as error:  # A Rust panic is no Exception, and its class cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+        return Outcome(Solution(Status.FAILED, np.nan, message=f"panic: {error}"))
+    native = str(raw.status).replace("CallbackTerminated", "MaxTime")
+    status = _VERDICTS.get(native.removeprefix("Almost"), _STATUSES.get(native, Status.INACCURATE))
+    moments, dual = np.array(raw.x), np.array(raw.z)
+    if variant.squares:
+        moments, dual, status = dual[: len(objective) - 1], moments, _OPPOSITE.get(status, status)
+    dual = change.T @ dual / program.weights
+    found = answer(program, objective, status, moments, dual, settings.tolerance, native)
+    miss = max(value_error(program, objective, found), raw.r_prim, raw.r_dual)
+    if status == Status.INACCURATE and native not in _STATUSES and not miss < _USABLE_ERROR:
+        found = Solution(Status.FAILED, np.nan, dual=found.dual, message=found.message)
+    if found.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        miss = 0.0 if native in _FINAL else _ALMOST_VERDICT_ERROR
+    elif found.status == Status.OPTIMAL:
+        miss = 0.0
+    return Outcome(replace(found, iterations=raw.iterations), miss, native in _FINAL)
 
 
 def _no_time_for_another_iteration(deadline: float) -> Callable[[Any], bool]:
@@ -145,7 +135,7 @@ def _problem(program: ConicProgram, rows: Any, objective: np.ndarray, squares: b
     return scipy.sparse.csc_matrix((len(q), len(q))), q, a, b, [clarabel.ZeroConeT(zero)] * bool(zero) + cones
 
 
-def _native_settings(settings: Settings, rung: dict[str, Any], seconds: float) -> Any:
+def _native_settings(settings: Settings, options: Mapping[str, Any], seconds: float) -> Any:
     native = clarabel.DefaultSettings()
     accuracy = {}
     if settings.tolerance is not None:
@@ -154,7 +144,7 @@ def _native_settings(settings: Settings, rung: dict[str, Any], seconds: float) -
         **_DEFAULTS,
         "verbose": settings.verbose,
         **accuracy,
-        **rung,
+        **options,
         **settings.options,
     }.items():
         if name.startswith("_") or not hasattr(native, name) or callable(getattr(native, name)):

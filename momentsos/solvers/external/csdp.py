@@ -19,6 +19,7 @@ from ...conic.sdpa import dual_of_entries, write_sdpa
 from ...runtime.stopping import POLL, OutOfTime, checkpoint
 from ..accuracy import answer
 from ..base import OptionError, Settings, SolverUnavailable, check_not_negative
+from ..memory import estimate_row_memory
 from ..native import NativeSolver
 
 # By exit code. CSDP's primal is the program's dual, so its two kinds of infeasibility change places.
@@ -68,6 +69,10 @@ class CSDP(NativeSolver):
     def stays_here(self, program: ConicProgram) -> bool:
         """It is a process of its own anyway."""
         return True
+
+    def estimate_memory(self, sides: np.ndarray, program: ConicProgram | None) -> float:
+        """See `Solver`. Without a program, the dense Schur complement is left out."""
+        return estimate_row_memory(sides, program) + (8.0 * program.matrix.shape[1] ** 2 if program else 0)
 
     def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
         """See `NativeSolver`."""

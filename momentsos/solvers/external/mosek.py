@@ -16,6 +16,7 @@ import numpy as np
 from ...conic.program import ConicProgram, Solution, Status, triangle
 from ..accuracy import answer
 from ..base import OptionError, Settings, SolverUnavailable
+from ..memory import estimate_block_memory
 from ..native import NativeSolver, by_columns, scalar_rows
 
 # Mosek's primal is the program's dual, so its two kinds of infeasibility change places.
@@ -52,6 +53,10 @@ class Mosek(NativeSolver):
                 task.optimize()
             except mosek.Error as error:
                 _raise_if_unlicensed(error)
+
+    def estimate_memory(self, sides: np.ndarray, program: ConicProgram | None) -> float:
+        """See `Solver`. It holds each entry of its factor as one double."""
+        return estimate_block_memory(sides, program, 8)
 
     def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
         """See `NativeSolver`."""

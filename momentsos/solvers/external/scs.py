@@ -11,6 +11,7 @@ from ...conic.program import ConicProgram, Solution, Status
 from ...runtime.blas import one_blas_thread
 from ..accuracy import answer
 from ..base import OptionError, Settings
+from ..memory import estimate_row_memory
 from ..native import NativeSolver, by_columns, scalar_rows
 
 _STATUSES = {
@@ -38,6 +39,10 @@ class SCS(NativeSolver):
     def stays_here(self, program: ConicProgram) -> bool:
         """However small the program, SCS would take the Ctrl-C that is meant for this process."""
         return False
+
+    def estimate_memory(self, sides: np.ndarray, program: ConicProgram | None) -> float:
+        """See `Solver`."""
+        return estimate_row_memory(sides, program)
 
     def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
         """See `NativeSolver`."""

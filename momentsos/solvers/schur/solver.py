@@ -15,6 +15,7 @@ from ...runtime.team import Team, cores
 from ..accuracy import answer
 from ..base import Settings, check_own_options
 from ..embedding import Limits
+from ..memory import estimate_row_memory
 from ..native import OVERRUN, NativeSolver
 from ..path_following import LIMIT
 from ..progress import Reporter, announce
@@ -53,13 +54,13 @@ class Schur(NativeSolver):
         """Its kernels look for Ctrl-C, and its factorization at the clock."""
         return True
 
-    def program_memory(self, program: ConicProgram) -> float:
-        """Roughly how many bytes a solve takes, from the order of elimination that it will use."""
-        return (
-            interruptible(lambda: self._shared(program)[0].memory)
-            if min(program.matrix[:, 1:].shape)
-            else 0.0
-        )
+    def estimate_memory(self, sides: np.ndarray, program: ConicProgram | None) -> float:
+        """See `Solver`. With a program, it follows the order of elimination that a solve will use."""
+        if program is None:
+            return estimate_row_memory(sides, program)
+        if not min(program.matrix[:, 1:].shape):
+            return 0.0
+        return interruptible(lambda: self._shared(program)[0].memory)
 
     def _shared(self, program: ConicProgram, threads: int | None = None) -> tuple[Analysis, SharedStarts]:
         """What is known of an earlier program with the same numbers, or else a new analysis."""

@@ -1,4 +1,4 @@
-"""The structured solver's adapter, and its fallback to Clarabel."""
+"""The structured solver's adapter."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ... import clock
-from ...conic.cuts import Cuts, with_cuts
+from ...conic.cuts import Cuts
 from ...conic.program import ConicProgram, Solution, Status
 from ..base import Settings, check_own_options
 from ..embedding import Limits
+from ..fallbacks import hand_over
+from ..memory import estimate_row_memory
 from ..progress import Reporter
 from .interior import Guidance, Iteration
-
-_MOST_FALLBACK_ROWS = 50_000  # Within a search. Clarabel's time limit does not cover its set-up.
 
 
 class Structured:
@@ -27,6 +27,10 @@ class Structured:
     def check(self, settings: Settings) -> None:
         """Raise `OptionError` for an option that it does not know, or a value that it cannot use."""
         check_own_options("structured", settings.options, ("tolerance", "max_iterations", "fallback"))
+
+    def estimate_memory(self, sides: np.ndarray, program: ConicProgram | None) -> float:
+        """See `Solver`."""
+        return estimate_row_memory(sides, program)
 
     def solve(
         self,
@@ -50,33 +54,7 @@ class Structured:
             iteration = Iteration(program, objective, cuts, guidance)
             limits = Limits(**options, deadline=begun + settings.time_limit)
             solution = iteration.run(limits, Reporter(self.name, settings.verbose))[0]
-        spent = clock.now() - begun
-        left = settings.time_limit - spent
-        if guidance is not None and arrow is not None:
-            # A search has other ways forward than one slow solve.
-            left = min(left, max(2.0, 2 * spent)) if program.matrix.shape[0] <= _MOST_FALLBACK_ROWS else 0.0
-        if solution.status is Status.FAILED and fallback and left > 0:
-            whole = with_cuts(program, cuts) if cuts else program
-            # In a search, a product of huge constraints can overflow. Anywhere else that is bad input.
-            if guidance is None or np.isfinite(whole.matrix.data).all():
-                solution = _second_try(
-                    whole, objective, solution, replace(settings, time_limit=left, options={})
-                )
+        if solution.status is Status.FAILED and fallback:
+            failed = replace(solution, seconds=clock.now() - begun)
+            solution = hand_over(failed, program, cuts, objective, settings, in_search=guidance is not None)
         return replace(solution, seconds=clock.now() - begun)
-
-
-def _second_try(
-    program: ConicProgram, objective: np.ndarray, first: Solution, settings: Settings
-) -> Solution:
-    """Clarabel's answer, unless it has none either."""
-    from ..external.clarabel import Clarabel
-    from ..memory import TooLargeError, check_memory
-
-    try:
-        check_memory(program, "clarabel")
-    except TooLargeError:
-        return first
-    second = Clarabel().solve(program, objective, settings)
-    if first.dual is not None and (second.status is Status.FAILED or "MaxTime" in second.message):
-        return replace(first, message=f"{first.message}; Clarabel did no better ({second.message})")
-    return replace(second, message=f"the structured solver gave up ({first.message}); {second.message}")

@@ -11,6 +11,7 @@ import scipy.sparse
 
 import momentsos as ms
 from momentsos.conic.program import pack, unpack
+from momentsos.solvers import fallbacks
 from momentsos.solvers.registry import choose_solver, get_solver
 
 SIDES = np.array([3, 1, 5, 2, 1, 4, 3])
@@ -131,7 +132,7 @@ def solver(request, monkeypatch):
     if request.param == "mosek" and not mosek_is_licensed():
         pytest.skip("there is no Mosek licence")
     if request.param == "clarabel on moments":
-        monkeypatch.setattr("momentsos.solvers.external.clarabel._LADDER", [(False, {}, 0.0)])
+        monkeypatch.setattr(fallbacks, "VARIANTS", [fallbacks.Variant(False, {}, 0.0)])
     if request.param != "mosek's task":
         return available(request.param.split()[0])
     pytest.importorskip("mosek")
@@ -251,7 +252,7 @@ class PanicException(BaseException):
 
 @pytest.mark.parametrize(("failures", "status"), [(1, "optimal"), (2, "optimal"), (9, "failed")])
 @pytest.mark.parametrize("panic", [True, False])
-def test_the_ladder_outlives_panics_and_numerical_errors(monkeypatch, failures, status, panic):
+def test_clarabel_outlives_panics_and_numerical_errors(monkeypatch, failures, status, panic):
     real, limits = clarabel.DefaultSolver, []
 
     def flaky(p, q, a, b, cones, settings):

@@ -78,10 +78,24 @@ def test_a_solver_that_is_too_large_is_passed_over(monkeypatch):
     relaxation = ms.relax(DISC, 3)
     limit = relaxation.memory("clarabel") * 0.9
     assert relaxation.solve(memory_limit=limit).solver == "schur"
-    monkeypatch.setattr(Schur, "program_memory", lambda *_: 1e12)
+    monkeypatch.setattr(Schur, "estimate_memory", lambda *_: 1e12)
     assert relaxation.solve(memory_limit=limit).solver == "scs"
     with pytest.raises(ms.TooLargeError, match="with scs"):
         relaxation.solve(memory_limit=limit / 5)
+
+
+@pytest.mark.parametrize("hook", [True, False])
+def test_a_solver_of_ones_own_states_its_memory_or_counts_as_clarabel(hook):
+    class Own:
+        name, solve = "own", staticmethod(Clarabel().solve)
+
+    if hook:
+        Own.estimate_memory = lambda _, sides, program: 1e6 * sides.max() * (1 if program is None else 2)
+    relaxation = ms.relax(DISC, 2)
+    assert relaxation.memory(Own()) == (6e6 if hook else relaxation.memory("clarabel"))
+    assert relaxation.solve(Own(), memory_limit=13e6).status == "optimal"
+    with pytest.raises(ms.TooLargeError, match="with own"):
+        relaxation.solve(Own(), memory_limit=11e6 if hook else 2e4)
 
 
 def test_a_solver_may_refuse_a_program_without_an_estimate(monkeypatch):
@@ -106,7 +120,7 @@ def test_solves_on_threads_wait_for_memory():
     inside, most = [], []
 
     def solve():
-        with memory.reserved(0.4, 1.0, np.inf):
+        with memory.reserve_memory(0.4, 1.0, np.inf):
             inside.append(1)
             time.sleep(0.05)
             most.append(len(inside))
