@@ -6,8 +6,8 @@ import pytest
 import smeiv
 from momentsos.proofs.ranges.relaxation import Claim
 from smeiv import examples
-from smeiv.proof.equation import Equation
-from smeiv.proof.lifting import Lifting
+from smeiv.equations.equation import Equation
+from smeiv.equations.lifting import Lifting
 from smeiv.search.charts import nonlinearity
 
 
@@ -39,7 +39,6 @@ def test_with_an_exact_input_only_as_many_axes_bend_as_there_are_poles():
     np.testing.assert_allclose(chart[:3, 3:], 0.0, atol=1e-9)  # Those others move the numerator alone.
 
 
-@pytest.mark.slow
 def test_the_seventh_order_example_gets_tight():
     example = examples.order7(2)
     result = smeiv.identify(example.record, **example.keywords, gap=0.02)
@@ -67,7 +66,7 @@ def test_the_central_model_has_the_offset_that_suits_its_gain():
 def test_a_record_too_long_for_the_memory_is_refused_before_any_fit(monkeypatch):
     record, _ = experiment([([4.0], [1.0, 4.0])], 2000, 0.2)
     monkeypatch.setattr(smeiv.limits, "MAX_MEMORY_BYTES", 1e7)
-    monkeypatch.setattr("smeiv.feasible.preparation.OutputFit", None)
+    monkeypatch.setattr("smeiv.search.preparation.OutputFit", None)
     with pytest.raises(
         MemoryError, match=r"2,000 samples with blocks of side 5 .* limit is 0.01 GB.*fewer samples"
     ):

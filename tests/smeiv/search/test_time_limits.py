@@ -13,11 +13,11 @@ import smeiv
 from momentsos import clock
 from momentsos.jobs import dispatch, scheduling
 from momentsos.runtime import stopping
-from smeiv import automatic
-from smeiv.fitting import exact_fit
-from smeiv.fitting import output_fit as fitting
+from smeiv.analysis import noise_levels
+from smeiv.api import fit as automatic
+from smeiv.estimation import exact_fit
+from smeiv.estimation import output_fit as fitting
 from smeiv.paper import method
-from smeiv.studies import noise_levels
 
 DATA, KEYWORDS, TRUE = experiment(3, 2, 60)
 HANG = 30.0  # What blocks gives way after this long, so that a test fails and does not hang.
@@ -34,7 +34,6 @@ def release(monkeypatch):
     assert clock.now() - begun < HANG
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("stuck", ["result", "submit", "cancel"])
 def test_an_executor_that_never_answers(release, caplog, stuck):
     class Lost(Future):
@@ -68,7 +67,6 @@ def test_time_spent_on_compiling_is_not_counted():
     assert (result.status, result.stopped) == ("bounded", None)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("stopped", ["time limit", "interrupted"])
 def test_least_noise_keeps_the_orders_that_it_finished(release, monkeypatch, stopped):
     record, scales = smeiv.Record(**DATA), noise_levels._scales
