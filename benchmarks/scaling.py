@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from numba.core import event
 
-from momentsos.relaxation.timing import timed_solve
+from momentsos.relaxation.timing import time_solve
 from momentsos.runtime.blas import one_blas_thread
 from momentsos.solvers.base import Settings
 from momentsos.solvers.registry import get_solver
@@ -33,12 +33,12 @@ def one_solve(case: Case, limit: float) -> Row:
     solver, small = get_solver("structured"), of_length(40)
     with one_blas_thread():
         first = FirstRelaxation(prepare(small.record, Assumptions(**small.keywords)))
-        timed_solve(first.assembly, first.objective, solver, Settings(limit, tolerance=TOLERANCE))
+        time_solve(first.assembly, first.objective, solver, Settings(limit, tolerance=TOLERANCE))
         start, begun = peak_megabytes(), time.perf_counter()
         relaxation = FirstRelaxation(prepare(case.record, Assumptions(**case.keywords)))
         set_up = time.perf_counter() - begun
         settings = Settings(limit, tolerance=TOLERANCE)
-        solution = timed_solve(relaxation.assembly, relaxation.objective, solver, settings)
+        solution = time_solve(relaxation.assembly, relaxation.objective, solver, settings)
         seconds = solution.seconds
     status = LIMITED if seconds >= limit and solution.status != "optimal" else str(solution.status)
     row = {"limit": limit, "status": status, "iterations": solution.iterations, "set-up seconds": set_up}

@@ -13,7 +13,7 @@ from momentsos import clock
 from momentsos.conic.program import triangle
 from momentsos.conic.sdpa import dual_of_entries
 from momentsos.runtime.team import cores
-from momentsos.solvers.accuracy import answer
+from momentsos.solvers.accuracy import build_answer
 from momentsos.solvers.external.csdp import run_program
 from momentsos.solvers.native import NativeSolver
 
@@ -36,7 +36,7 @@ class SDPA(NativeSolver):
             raise ms.SolverUnavailable("the program sdpa is not on the PATH")
         self._limit = limit
 
-    def stays_here(self, program: ms.ConicProgram) -> bool:
+    def runs_in_process(self, program: ms.ConicProgram) -> bool:
         """It is a process of its own anyway."""
         return True
 
@@ -73,7 +73,7 @@ class SDPA(NativeSolver):
         dual = dual_of_entries(program, np.concatenate(entries))
         # It calls few answers optimal. Those that are feasible on both sides go by the common measure.
         status = ms.Status.OPTIMAL if ending[1] in ("pdOPT", "pdFEAS") else ms.Status.INACCURATE
-        found = answer(
+        found = build_answer(
             program, objective, status, moments[: len(objective) - 1], dual, settings.tolerance, ending[1]
         )
         return replace(found, iterations=int(ending[2]))

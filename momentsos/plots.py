@@ -18,8 +18,8 @@ from .relaxation.sweeping import SweepRow
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_LABELS = 30
-_MOST_PIXELS = 400
+_MAX_LABELS = 30  # More names on one axis would overlap.
+_MAX_PIXELS = 400  # Along one side of a pattern: about a panel's own, so that no entry vanishes.
 
 
 def sweep(table: Iterable[SweepRow], figure: Figure | None = None) -> Figure:
@@ -65,12 +65,12 @@ def cliques(relaxation: Relaxation, figure: Figure | None = None) -> Figure:
     shape = len(members.starts) - 1, len(ids)
     table = scipy.sparse.csr_array((np.ones(len(members.members)), members.members, members.starts), shape)
     figure, ((left, right),) = panels(figure, 1, 2, (9, 4.5))
-    _pattern(left, table, "auto")
-    _pattern(right, table.T @ table, "equal")
+    _draw_pattern(left, table, "auto")
+    _draw_pattern(right, table.T @ table, "equal")
     largest = np.diff(members.starts).max(initial=0)
     left.set(title=f"{shape[0]:,} clique(s) of up to {largest} variables", xlabel="variable", ylabel="clique")
     right.set(title="pairs that share a clique", xlabel="variable")
-    if len(ids) <= _MOST_LABELS:
+    if len(ids) <= _MAX_LABELS:
         names = [name_of(variable) for variable in ids]
         for axis in (left.xaxis, right.xaxis, right.yaxis):
             _name_ticks(axis, names)
@@ -99,9 +99,9 @@ def blocks(relaxation: Relaxation, clique: int = 0, figure: Figure | None = None
     figure, ((left, right),) = panels(figure, 1, 2, (9, 4.5))
     if pairs:
         table = scipy.sparse.csr_array((np.ones(len(pairs)), tuple(np.transpose(pairs))))
-        _pattern(left, table.T @ table, "equal")
+        _draw_pattern(left, table.T @ table, "equal")
     left.set_title(f"moment matrix of clique {clique}: {len(own):,} block(s)")
-    if 0 < len(places) <= _MOST_LABELS:
+    if 0 < len(places) <= _MAX_LABELS:
         names = [str(monomial) for monomial in from_monomials(np.array(list(places), np.int64))]
         for axis in (left.xaxis, left.yaxis):
             _name_ticks(axis, names)
@@ -118,9 +118,9 @@ def blocks(relaxation: Relaxation, clique: int = 0, figure: Figure | None = None
     return figure
 
 
-def _pattern(axes: Any, matrix: Any, aspect: str) -> None:
+def _draw_pattern(axes: Any, matrix: Any, aspect: str) -> None:
     """The entries of a sparse matrix; in a large one, a pixel stands for several."""
-    entries, size = matrix.tocoo(), np.clip(matrix.shape, 1, _MOST_PIXELS)
+    entries, size = matrix.tocoo(), np.clip(matrix.shape, 1, _MAX_PIXELS)
     image = np.zeros(size)
     image[entries.row * size[0] // matrix.shape[0], entries.col * size[1] // matrix.shape[1]] = 1.0
     extent = -0.5, matrix.shape[1] - 0.5, matrix.shape[0] - 0.5, -0.5

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..runtime.jit import inline, kernel
-from .conversion import rounded
+from .conversion import round_numbers
 from .polynomial import Numbers, Polynomial, PolynomialLike, as_polynomial
 from .rounding import EPS, TINY, check_arithmetic, down, inflate, interval_product, scaled_radius, up
 from .symbols import name_of, positions
@@ -26,7 +26,11 @@ class Box:
     upper: np.ndarray
 
     def __post_init__(self) -> None:
-        ids, lower, upper = np.asarray(self.ids, np.int64), rounded(self.lower, -1), rounded(self.upper, 1)
+        ids, lower, upper = (
+            np.asarray(self.ids, np.int64),
+            round_numbers(self.lower, -1),
+            round_numbers(self.upper, 1),
+        )
         if not (ids.ndim == 1 and ids.shape == lower.shape == upper.shape):
             raise ValueError("a Box needs one lower and one upper bound for each id; make it with Box.of")
         if np.isnan(lower).any() or np.isnan(upper).any():
@@ -44,7 +48,9 @@ class Box:
     def of(variables: PolynomialLike = (), lower: Numbers = -np.inf, upper: Numbers = np.inf) -> "Box":
         """The box with these bounds on `variables`; the bounds broadcast, and are rounded outward."""
         ids = as_polynomial(variables).ids
-        low, high = (np.broadcast_to(x, ids.shape).ravel() for x in (rounded(lower, -1), rounded(upper, 1)))
+        low, high = (
+            np.broadcast_to(x, ids.shape).ravel() for x in (round_numbers(lower, -1), round_numbers(upper, 1))
+        )
         bad = ~(low <= high)
         if bad.any():
             i = int(np.argmax(bad))
@@ -66,7 +72,7 @@ class Box:
     def monomial_ranges(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Enclose each monomial of a table."""
         check_arithmetic()
-        return _monomial_ranges(np.require(rows, np.int64, ["C", "W"]), self.ids, self.lower, self.upper)
+        return _enclose_monomials(np.require(rows, np.int64, ["C", "W"]), self.ids, self.lower, self.upper)
 
     def monomial_sizes(self, rows: np.ndarray) -> np.ndarray:
         """Bound the absolute value of each monomial of a table."""
@@ -76,7 +82,7 @@ class Box:
     def slack(self, polynomials: Polynomial) -> np.ndarray:
         """For each entry, bound how far the stored polynomial is from the exact one."""
         terms = polynomials.terms
-        return _slack(terms.starts, terms.radii, self.monomial_sizes(terms.monomials)).reshape(
+        return _bound_slack(terms.starts, terms.radii, self.monomial_sizes(terms.monomials)).reshape(
             polynomials.shape
         )
 
@@ -98,7 +104,7 @@ class Box:
 
 
 @inline
-def _times(a: float, b: float, direction: float) -> float:
+def _multiply_rounded(a: float, b: float, direction: float) -> float:
     """a·b, rounded down for direction −1 and up for +1. The sign is never lost."""
     if a == 0.0 or b == 0.0:
         return 0.0
@@ -112,7 +118,7 @@ def _times(a: float, b: float, direction: float) -> float:
 
 
 @kernel
-def _monomial_ranges(
+def _enclose_monomials(
     rows: np.ndarray, ids: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     lows, highs = np.ones(len(rows)), np.ones(len(rows))
@@ -142,15 +148,15 @@ def _monomial_ranges(
                 a, b = max(a, -b, 0.0), max(-a, b)
             least, most = a, b
             for _ in range(power - 1):
-                least, most = _times(least, abs(a), -1.0), _times(most, abs(b), 1.0)
+                least, most = _multiply_rounded(least, abs(a), -1.0), _multiply_rounded(most, abs(b), 1.0)
             low, high = (
                 min(
-                    min(_times(low, least, -1.0), _times(low, most, -1.0)),
-                    min(_times(high, least, -1.0), _times(high, most, -1.0)),
+                    min(_multiply_rounded(low, least, -1.0), _multiply_rounded(low, most, -1.0)),
+                    min(_multiply_rounded(high, least, -1.0), _multiply_rounded(high, most, -1.0)),
                 ),
                 max(
-                    max(_times(low, least, 1.0), _times(low, most, 1.0)),
-                    max(_times(high, least, 1.0), _times(high, most, 1.0)),
+                    max(_multiply_rounded(low, least, 1.0), _multiply_rounded(low, most, 1.0)),
+                    max(_multiply_rounded(high, least, 1.0), _multiply_rounded(high, most, 1.0)),
                 ),
             )
         lows[i], highs[i] = low, high
@@ -158,7 +164,7 @@ def _monomial_ranges(
 
 
 @kernel
-def _slack(starts: np.ndarray, radii: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+def _bound_slack(starts: np.ndarray, radii: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     out = np.zeros(len(starts) - 1)
     for i in range(len(out)):
         for term in range(starts[i], starts[i + 1]):

@@ -48,7 +48,7 @@ class Comparison:
             raise TypeError(JOINED)
         # Two distinct objects are "not equal", which says nothing of their values.
         distinct = self.truth == (self.symbol == "!=")
-        if distinct and _operator_at(sys._getframe(1)) == ("and" if self.truth else "or"):
+        if distinct and _find_operator(sys._getframe(1)) == ("and" if self.truth else "or"):
             raise TypeError(JOINED)
         self.tested = True
         return self.truth
@@ -67,7 +67,7 @@ class Comparison:
         return f"{self.left!r} {self.symbol} {self.right!r}"
 
 
-def _operator_at(frame: FrameType) -> str | None:
+def _find_operator(frame: FrameType) -> str | None:
     """The operator, "and" or "or", for which this frame asks a truth value, if its result is used as a value.
 
     Nothing but the bytecode tells `a == 0 or a == 1` from `a in [0]` followed by `a == 1`. Python 3.11 has

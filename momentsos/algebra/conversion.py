@@ -18,12 +18,12 @@ import numpy as np
 
 from .comparison import ADVICE, Comparison
 from .rounding import down, up
-from .symbolic.constants import enclosure, is_sympy
+from .symbolic.constants import enclose_constant, is_sympy
 
 _WHOLE = 2.0**53  # Every whole number below this size is a double.
 
 
-def enclosed(values: Any) -> tuple[np.ndarray, np.ndarray | None]:
+def enclose_numbers(values: Any) -> tuple[np.ndarray, np.ndarray | None]:
     """Doubles near `values`, and how far they can be from them; None where all are plainly exact."""
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise ValueError("a masked entry is no number; fill it or leave it out")
@@ -40,13 +40,13 @@ def enclosed(values: Any) -> tuple[np.ndarray, np.ndarray | None]:
         raise TypeError(f"expected a polynomial or a real number, but got {reprlib.repr(values)}")
     # In finding a common type for a list's entries, NumPy may have rounded some.
     entries = np.array(values, object) if mixed else array
-    pairs = np.array([_enclosed_number(entry) for entry in entries.flat]).reshape(*array.shape, 2)
+    pairs = np.array([_enclose_number(entry) for entry in entries.flat]).reshape(*array.shape, 2)
     return pairs[..., 0], pairs[..., 1]
 
 
-def rounded(values: Any, direction: int) -> np.ndarray:
+def round_numbers(values: Any, direction: int) -> np.ndarray:
     """Doubles that are at most `values` for the direction −1, and at least `values` for +1."""
-    doubles, errors = enclosed(values)
+    doubles, errors = enclose_numbers(values)
     return doubles if errors is None else moved(doubles, errors, direction)
 
 
@@ -57,11 +57,11 @@ def moved(values: np.ndarray, distances: np.ndarray, direction: int) -> np.ndarr
     return np.where(distances == 0, values, outward)
 
 
-def _enclosed_number(value: Any) -> tuple[float, float]:
+def _enclose_number(value: Any) -> tuple[float, float]:
     if isinstance(value, Comparison):
         raise TypeError(f"expected a polynomial, but got {value}; {ADVICE}")
     if is_sympy(value):
-        return enclosure(value)
+        return enclose_constant(value)
     if hasattr(value, "constants"):  # A polynomial, in an array of objects.
         double, radius = value.constants("an entry of a numeric array")
         return float(double), float(radius)

@@ -56,7 +56,7 @@ def table_size(entries: int) -> int:
 
 
 @kernel
-def _products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _multiply(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     out = np.empty((len(a), a.shape[1] + b.shape[1]), np.int64)
     for i in range(len(a)):
         merge(a, i, b, i, out, i)
@@ -77,27 +77,27 @@ def _index(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return firsts[:count], labels
 
 
-def _flat(rows: np.ndarray) -> np.ndarray:
+def _flatten(rows: np.ndarray) -> np.ndarray:
     return np.require(rows, np.int64, ["C", "W"]).reshape(int(np.prod(rows.shape[:-1])), rows.shape[-1])
 
 
 def products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Multiply monomials; all axes but the last broadcast."""
     shape = np.broadcast_shapes(a.shape[:-1], b.shape[:-1])
-    left, right = (_flat(np.broadcast_to(x, (*shape, x.shape[-1]))) for x in (a, b))
-    return _products(left, right).reshape(*shape, a.shape[-1] + b.shape[-1])
+    left, right = (_flatten(np.broadcast_to(x, (*shape, x.shape[-1]))) for x in (a, b))
+    return _multiply(left, right).reshape(*shape, a.shape[-1] + b.shape[-1])
 
 
 def index(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct monomials in order of first appearance, and each row's position among them."""
-    flat = _flat(rows)
+    flat = _flatten(rows)
     firsts, labels = _index(flat)
     return flat[firsts], labels.reshape(rows.shape[:-1])
 
 
 def lookup(rows: np.ndarray, table: np.ndarray) -> np.ndarray:
     """The first position of each of `rows` in a table of monomials, or −1."""
-    firsts, labels = _index(_flat(joined([table, _flat(rows)])))
+    firsts, labels = _index(_flatten(joined([table, _flatten(rows)])))
     found = firsts[labels[len(table) :]]
     return np.where(found < len(table), found, -1).reshape(rows.shape[:-1])
 
@@ -116,7 +116,7 @@ def resized(rows: np.ndarray, width: int) -> np.ndarray:
     return out
 
 
-def trimmed(rows: np.ndarray) -> np.ndarray:
+def trim(rows: np.ndarray) -> np.ndarray:
     """The same monomials without the padding that none of them needs."""
     width = rows.shape[-1]
     while width and not rows[..., width - 1].any():
@@ -130,7 +130,7 @@ def joined(tables: list[np.ndarray]) -> np.ndarray:
     return np.concatenate([resized(table, width) for table in tables])
 
 
-def ordered(rows: np.ndarray) -> np.ndarray:
+def sort_factors(rows: np.ndarray) -> np.ndarray:
     """Rows of ids in any order, zeros anywhere, as monomials."""
     return np.ascontiguousarray(np.sort(rows, axis=-1)[..., ::-1])
 
@@ -143,4 +143,4 @@ def dense_basis(ids: np.ndarray, degree: int) -> np.ndarray:
     count = ids.shape[-1]
     pattern = np.array(list(combinations_with_replacement(range(count + 1), degree)), np.int64)
     with_one = np.concatenate([np.zeros((*ids.shape[:-1], 1), np.int64), ids], axis=-1)
-    return ordered(with_one[..., pattern.reshape(max(len(pattern), 1), degree)])
+    return sort_factors(with_one[..., pattern.reshape(max(len(pattern), 1), degree)])

@@ -18,8 +18,8 @@ from . import calculus, symbols
 from . import monomials as mono
 from . import terms as flat
 from .comparison import STRICT, Comparison
-from .conversion import enclosed, moved, rounded
-from .printing import polynomial_text
+from .conversion import enclose_numbers, moved, round_numbers
+from .printing import format_polynomial
 from .rounding import up
 from .symbolic.constants import is_sympy
 from .symbolic.expressions import MOST_EXPONENT, from_sympy, to_sympy
@@ -280,7 +280,7 @@ class Polynomial:
     def derivative(self, variables: PolynomialLike) -> Polynomial:
         """The derivatives by each of `variables`, of shape self.shape + variables.shape."""
         ids = as_polynomial(variables).ids
-        return Polynomial(calculus.derivatives(self.terms, ids.ravel()), self.shape + ids.shape)
+        return Polynomial(calculus.differentiate(self.terms, ids.ravel()), self.shape + ids.shape)
 
     def substitute(self, variables: PolynomialLike, replacements: PolynomialLike) -> Polynomial:
         """Put numbers or polynomials, such as `shift + matrix @ t`, in the place of `variables`."""
@@ -335,13 +335,13 @@ class Polynomial:
     def __array_function__(self, function: Any, kinds: Any, arguments: Any, options: Any) -> Any:
         if function in _FUNCTIONS:
             return _FUNCTIONS[function](*arguments, **options)
-        result = function(*_objects(arguments), **{k: _objects(v) for k, v in options.items()})
+        result = function(*_as_objects(arguments), **{k: _as_objects(v) for k, v in options.items()})
         return as_polynomial(result) if isinstance(result, np.ndarray) and result.dtype == object else result
 
     def __repr__(self) -> str:
         if not self.shape:
-            return polynomial_text(self.terms, 0)
-        show: Any = {"int": lambda i: polynomial_text(self.terms, i)}
+            return format_polynomial(self.terms, 0)
+        show: Any = {"int": lambda i: format_polynomial(self.terms, i)}
         return np.array2string(self._numbers(), separator=", ", threshold=50, formatter=show)
 
 
@@ -366,7 +366,7 @@ def variables(name: str, shape: int | Sequence[int] = ()) -> Polynomial:
 def from_monomials(rows: np.ndarray) -> Polynomial:
     """The polynomials that are these monomials; the last axis of `rows` holds variable ids."""
     count = math.prod(rows.shape[:-1])
-    table = mono.trimmed(np.array(rows, np.int64).reshape(count, rows.shape[-1]))
+    table = mono.trim(np.array(rows, np.int64).reshape(count, rows.shape[-1]))
     return Polynomial(flat.single_terms(table, np.ones(count), np.zeros(count)), rows.shape[:-1])
 
 
@@ -382,9 +382,11 @@ def constant(values: Numbers, radii: Numbers = 0.0) -> Polynomial:
 
     A value that is no double, such as a Fraction, is rounded, and its radius grows by the error.
     """
-    values, errors = values.constants("a value") if isinstance(values, Polynomial) else enclosed(values)
+    values, errors = (
+        values.constants("a value") if isinstance(values, Polynomial) else enclose_numbers(values)
+    )
     if type(radii) is not float or radii:
-        radii = rounded(radii, 1)
+        radii = round_numbers(radii, 1)
         if (radii < 0).any():
             raise ValueError(f"a radius must be 0 or more, not {radii[radii < 0].flat[0]}")
     if errors is not None:
@@ -412,7 +414,7 @@ def as_polynomial(value: PolynomialLike) -> Polynomial:
     return constant(cast(Numbers, value))
 
 
-def _arranged(parts: Sequence[Any], arrange: Any, axis: int) -> Polynomial:
+def _arrange(parts: Sequence[Any], arrange: Any, axis: int) -> Polynomial:
     polynomials = [as_polynomial(part) for part in parts]
     first = flat.offsets(np.array([p.size for p in polynomials], np.int64))
     order = arrange([p._numbers() + start for p, start in zip(polynomials, first, strict=False)], axis=axis)
@@ -422,12 +424,12 @@ def _arranged(parts: Sequence[Any], arrange: Any, axis: int) -> Polynomial:
 
 def stack(parts: Sequence[PolynomialLike], axis: int = 0) -> Polynomial:
     """Join polynomials of one shape along a new axis."""
-    return _arranged(parts, np.stack, axis)
+    return _arrange(parts, np.stack, axis)
 
 
 def concatenate(parts: Sequence[PolynomialLike], axis: int = 0) -> Polynomial:
     """Join arrays of polynomials along an existing axis."""
-    return _arranged(parts, np.concatenate, axis)
+    return _arrange(parts, np.concatenate, axis)
 
 
 def _restore(terms: Terms, shape: tuple[int, ...], families: list[symbols.Family]) -> Polynomial:
@@ -436,9 +438,9 @@ def _restore(terms: Terms, shape: tuple[int, ...], families: list[symbols.Family
     return Polynomial(Terms(*(np.require(array, requirements=["C", "W"]) for array in terms)), shape)
 
 
-def _objects(value: Any) -> Any:
+def _as_objects(value: Any) -> Any:
     if isinstance(value, list | tuple):
-        return type(value)(_objects(entry) for entry in value)
+        return type(value)(_as_objects(entry) for entry in value)
     return value.__array__() if isinstance(value, Polynomial) else value
 
 

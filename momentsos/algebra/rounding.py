@@ -16,7 +16,7 @@ from ..runtime.jit import inline
 EPS = 2.0**-52  # Twice the unit roundoff.
 TINY = 1e-290  # Covers underflow: below this size the error of a product need not be a double.
 
-_LEAST = 5e-324
+_LEAST = 5e-324  # The smallest positive double, which a processor that flushes to zero loses.
 
 
 def check_arithmetic() -> None:

@@ -22,13 +22,13 @@ def spans(starts: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray
     )
 
 
-def distinct(keys: np.ndarray) -> np.ndarray:
+def sort_distinct(keys: np.ndarray) -> np.ndarray:
     """The distinct keys, sorted. Sorting is much faster than `np.unique` on keys that are nearly in order."""
     keys = np.sort(keys, kind="stable")
     return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
 
 
-def classes(*keys: np.ndarray) -> list[np.ndarray]:
+def group_by(*keys: np.ndarray) -> list[np.ndarray]:
     """The indices that agree in all keys, one array for each combination, in rising order of the keys."""
     order = np.lexsort(keys[::-1])
     changes = np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0)
@@ -45,7 +45,7 @@ class Sets(NamedTuple):
     def from_pairs(owners: np.ndarray, members: np.ndarray, count: int) -> Sets:
         """`count` sets, where set owners[i] holds members[i]. Pairs may repeat."""
         base = int(members.max(initial=0)) + 1
-        owners, members = np.divmod(distinct(owners.astype(np.int64) * base + members), base)
+        owners, members = np.divmod(sort_distinct(owners.astype(np.int64) * base + members), base)
         return Sets(offsets(np.bincount(owners, minlength=count)), members)
 
     @staticmethod
@@ -111,7 +111,7 @@ class Sets(NamedTuple):
     def firsts(self) -> np.ndarray:
         """For each set, the number of the first that equals it."""
         out = np.arange(self.total)
-        for group in classes(self.sizes):
+        for group in group_by(self.sizes):
             labels = mono.index(self.table(group))[1]
             out[group] = group[np.unique(labels, return_index=True)[1]][labels]
         return out

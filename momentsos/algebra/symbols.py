@@ -12,7 +12,7 @@ from collections.abc import Iterable
 import numpy as np
 
 Family = tuple[str, tuple[int, ...]]
-_INDEX_BITS = 30
+_INDEX_BITS = 30  # With the 33 bits of a family's key, an id fits in a signed 64-bit integer.
 _families: dict[int, Family] = {}
 
 
@@ -35,7 +35,7 @@ def register(family: Family) -> int:
 def families(ids: np.ndarray) -> list[Family]:
     """The families that `ids` belong to, by name, with x2 before x10. Zeros are passed over."""
     found = [_families[int(key)] for key in np.unique(ids >> _INDEX_BITS) if key]
-    return sorted(found, key=lambda family: (_natural(family[0]), family))
+    return sorted(found, key=lambda family: (_natural_sort_key(family[0]), family))
 
 
 def members(chosen: Iterable[Family]) -> np.ndarray:
@@ -78,5 +78,5 @@ def positions(ids: np.ndarray, among: np.ndarray) -> np.ndarray:
     return np.where(among[found] == ids, found, -1)
 
 
-def _natural(name: str) -> list[str]:
+def _natural_sort_key(name: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]

@@ -53,13 +53,13 @@ def take(terms: Terms, which: np.ndarray) -> Terms:
     counts = terms.starts[which + 1] - first
     starts = offsets(counts)
     chosen = np.repeat(first - starts[:-1], counts) + np.arange(starts[-1])
-    monomials = mono.trimmed(terms.monomials[chosen])
+    monomials = mono.trim(terms.monomials[chosen])
     return Terms(starts, monomials, terms.coefficients[chosen], terms.radii[chosen])
 
 
 def select(terms: Terms, keep: np.ndarray) -> Terms:
     """Every polynomial with only the terms where `keep` is true."""
-    monomials = mono.trimmed(terms.monomials[keep])
+    monomials = mono.trim(terms.monomials[keep])
     return Terms(offsets(keep)[terms.starts], monomials, terms.coefficients[keep], terms.radii[keep])
 
 
@@ -81,7 +81,7 @@ def sum_of_products(a: Terms, b: Terms, left: np.ndarray, right: np.ndarray, sta
     check_arithmetic()
     left, right = (np.array(x, np.int64).ravel() for x in (left, right))
     starts, monomials, coefficients, radii = _sum_of_products(*a, *b, left, right, starts)
-    return Terms(starts, mono.trimmed(monomials), coefficients, radii)
+    return Terms(starts, mono.trim(monomials), coefficients, radii)
 
 
 def sums(terms: Terms, which: np.ndarray, starts: np.ndarray) -> Terms:

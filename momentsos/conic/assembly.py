@@ -14,7 +14,7 @@ import scipy.sparse
 from ..algebra import monomials as mono
 from ..algebra.monomials import find_slot, merge, table_size
 from ..algebra.polynomial import Polynomial, concatenate, constant
-from ..algebra.printing import monomial_text
+from ..algebra.printing import format_monomial
 from ..algebra.terms import offsets
 from ..runtime.jit import kernel
 from .program import ConicProgram, triangle
@@ -49,7 +49,7 @@ def localizing_matrices(constraints: Polynomial, basis: np.ndarray) -> Rows:
     rows, columns = triangle(rank * size)
     owners = np.arange(count)[:, None] * rank**2 + (rows // size) * rank + columns // size
     products = mono.products(basis[..., rows % size, :], basis[..., columns % size, :])
-    return Rows(constraints.ravel(), owners, mono.trimmed(products), rank * size)
+    return Rows(constraints.ravel(), owners, mono.trim(products), rank * size)
 
 
 def moment_matrices(basis: np.ndarray) -> Rows:
@@ -76,12 +76,12 @@ class Assembly:
 
     @cached_property
     def _slots(self) -> np.ndarray:
-        return _table(self.moments, len(self.moments), table_size(len(self.moments)))
+        return _build_hash_table(self.moments, len(self.moments), table_size(len(self.moments)))
 
     def columns(self, rows: np.ndarray) -> np.ndarray:
         """The column of each monomial of a table, or −1 where the program has no such moment."""
         width = self.moments.shape[1]
-        found = _columns(
+        found = _look_up_columns(
             self.moments, self._slots, np.require(mono.resized(rows, width), np.int64, ["C", "W"])
         )
         return np.where(mono.degrees(rows) <= width, found, -1)
@@ -91,7 +91,7 @@ class Assembly:
         _, monomials, coefficients, _ = objective.terms
         columns, used = self.columns(monomials), coefficients != 0
         if (columns[used] < 0).any():
-            term = monomial_text(monomials[used & (columns < 0)][0])
+            term = format_monomial(monomials[used & (columns < 0)][0])
             raise ValueError(f"the relaxation has no moment for {term}; relax a problem with this objective")
         vector = np.zeros(len(self.moments))
         vector[columns[used]] = coefficients[used]
@@ -140,7 +140,7 @@ def assemble(groups: Sequence[Rows], extra: np.ndarray = mono.ONE) -> Assembly:
 
 
 @kernel
-def _table(moments: np.ndarray, count: int, size: int) -> np.ndarray:
+def _build_hash_table(moments: np.ndarray, count: int, size: int) -> np.ndarray:
     slots = np.full(size, -1, np.int32)
     for i in range(count):
         slots[find_slot(moments, i, moments, slots, size - 1)] = i
@@ -148,7 +148,7 @@ def _table(moments: np.ndarray, count: int, size: int) -> np.ndarray:
 
 
 @kernel
-def _columns(moments: np.ndarray, slots: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _look_up_columns(moments: np.ndarray, slots: np.ndarray, rows: np.ndarray) -> np.ndarray:
     out = np.empty(len(rows), np.int64)
     for i in range(len(rows)):
         out[i] = slots[find_slot(rows, i, moments, slots, len(slots) - 1)]
@@ -173,7 +173,7 @@ def _fill(
     for i in range(count):
         for place in range(width):
             moments[i, place] = known[i, place]
-    slots = _table(moments, count, table_size(count + 1))
+    slots = _build_hash_table(moments, count, table_size(count + 1))
     starts, columns, values = np.zeros(len(owners) + 1, np.int64), np.empty(total, np.int32), np.empty(total)
     end = 0
     for row in range(len(owners)):
@@ -188,6 +188,6 @@ def _fill(
             columns[end], values[end] = slots[slot], coefficients[term]
             end += 1
             if 2 * count > len(slots):
-                slots = _table(moments, count, 4 * len(slots))
+                slots = _build_hash_table(moments, count, 4 * len(slots))
         starts[row + 1] = end
     return moments[:count], starts, columns[:end], values[:end]

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from ..algebra import monomials as mono
-from ..algebra.sets import Sets, distinct, spans
+from ..algebra.sets import Sets, sort_distinct, spans
 from ..algebra.terms import offsets
 from ..problems.constraints import Constraints
 from .assembly import Assembly, Rows, assemble
@@ -43,7 +43,7 @@ class Blocks:
 
     def split(self, nodes: Sets) -> Blocks:
         """A block for each set of nodes. A set must lie within one block, and empty ones are passed over."""
-        starts = distinct(nodes.starts)
+        starts = sort_distinct(nodes.starts)
         parents, members = self.owners[nodes.members[starts[:-1]]], nodes.members
         return Blocks(
             self.clique[parents],
@@ -81,7 +81,7 @@ class Multiples:
     @staticmethod
     def without_repeats(constraint: np.ndarray, monomials: np.ndarray) -> Multiples:
         """Each of these rows once."""
-        rows = mono.index(tagged(constraint, monomials))[0]
+        rows = mono.index(tag_monomials(constraint, monomials))[0]
         return Multiples(rows[:, 0], rows[:, 1:])
 
     def take(self, which: np.ndarray) -> Multiples:
@@ -89,7 +89,7 @@ class Multiples:
         return Multiples(self.constraint[which], self.monomials[which])
 
 
-def tagged(tags: np.ndarray, monomials: np.ndarray) -> np.ndarray:
+def tag_monomials(tags: np.ndarray, monomials: np.ndarray) -> np.ndarray:
     """Monomials with a number in front, so that they can be indexed and looked up as pairs."""
     return np.concatenate([tags[:, None], monomials], axis=1)
 
@@ -124,16 +124,16 @@ class Layout:
         constraints, multiples, blocks, groups = self.constraints, self.multiples, self.blocks, []
         if (multiples.constraint < constraints.first_equality).any():
             raise ValueError("only an equality can have a multiplier of either sign")
-        for run in _runs(constraints.degrees[multiples.constraint]):
+        for run in _find_runs(constraints.degrees[multiples.constraint]):
             entries = constraints.starts[multiples.constraint[run], None]
-            groups.append(self._rows(entries, multiples.monomials[run, None], None))
-        for run in _runs(blocks.sides * 2**20 + constraints.degrees[blocks.constraint]):
+            groups.append(self._build_rows(entries, multiples.monomials[run, None], None))
+        for run in _find_runs(blocks.sides * 2**20 + constraints.degrees[blocks.constraint]):
             side = int(blocks.sides[run.start])
             nodes = blocks.starts[run, None] + np.arange(side)
-            basis, components = mono.trimmed(blocks.monomials[nodes]), blocks.components[nodes]
+            basis, components = mono.trim(blocks.monomials[nodes]), blocks.components[nodes]
             i, j = triangle(side)
             entries = constraints.entries(blocks.constraint[run, None], components[:, i], components[:, j])
-            groups.append(self._rows(entries, mono.products(basis[:, i], basis[:, j]), side))
+            groups.append(self._build_rows(entries, mono.products(basis[:, i], basis[:, j]), side))
         assembly = assemble(groups, extra)
         if not len(constraints.discrete.ids):
             return assembly
@@ -145,7 +145,9 @@ class Layout:
         )
         return replace(assembly, moments=moments, program=replace(assembly.program, matrix=matrix))
 
-    def part(self, assembly: Assembly, multiples: np.ndarray, nodes: np.ndarray) -> tuple[Layout, Assembly]:
+    def restrict(
+        self, assembly: Assembly, multiples: np.ndarray, nodes: np.ndarray
+    ) -> tuple[Layout, Assembly]:
         """The chosen equality rows of its assembly, and the principal submatrices on the chosen nodes."""
         layout = Layout(self.constraints, self.multiples.take(multiples), self.blocks.select(nodes))
         program, blocks = assembly.program, self.blocks
@@ -165,12 +167,12 @@ class Layout:
             first_rows=(),
         )
 
-    def _rows(self, entries: np.ndarray, monomials: np.ndarray, side: int | None) -> Rows:
-        used = distinct(entries.ravel())
+    def _build_rows(self, entries: np.ndarray, monomials: np.ndarray, side: int | None) -> Rows:
+        used = sort_distinct(entries.ravel())
         polynomials = self.constraints.polynomials[used]
-        return Rows(polynomials, np.searchsorted(used, entries), mono.trimmed(monomials), side)
+        return Rows(polynomials, np.searchsorted(used, entries), mono.trim(monomials), side)
 
 
-def _runs(keys: np.ndarray) -> list[slice]:
+def _find_runs(keys: np.ndarray) -> list[slice]:
     ends = [0, *(np.flatnonzero(np.diff(keys)) + 1).tolist(), len(keys)]
     return [slice(*ends[i : i + 2]) for i in range(len(ends) - 1)] if len(keys) else []

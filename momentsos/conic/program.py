@@ -128,7 +128,7 @@ class Solution:
     message: str = field(default="", compare=False)
 
 
-def checked_objective(program: ConicProgram, objective: np.ndarray) -> np.ndarray:
+def check_objective(program: ConicProgram, objective: np.ndarray) -> np.ndarray:
     """The objective as a vector of floats, refused unless it fits the program and both are finite."""
     vector = np.asarray(objective, float)
     if vector.shape != (program.matrix.shape[1],):

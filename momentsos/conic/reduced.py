@@ -93,9 +93,9 @@ def reduce(problem: Problem, order: int | None = None, affine: Any = None) -> Re
         raise ValueError('the reduced basis cannot hold matrix inequalities; relax with basis="dense"')
     kept_out = affine_variables(problem) if affine is None else as_polynomial(affine).ids.ravel()
     parameters = np.setdiff1d(problem.support, kept_out)
-    _, objective_degree, _ = _profile(problem.objective.ravel(), kept_out)
-    mixed_g, degrees_g, linked_g = _profile(problem.inequalities, kept_out)
-    mixed_h, degrees_h, linked_h = _profile(problem.equalities, kept_out)
+    _, objective_degree, _ = _classify_entries(problem.objective.ravel(), kept_out)
+    mixed_g, degrees_g, linked_g = _classify_entries(problem.inequalities, kept_out)
+    mixed_h, degrees_h, linked_h = _classify_entries(problem.equalities, kept_out)
     linked = np.union1d(linked_g, linked_h)
     least = (int(np.concatenate([[1], objective_degree, degrees_g, degrees_h]).max()) + 1) // 2
     order = least if order is None else order
@@ -127,7 +127,9 @@ def reduce(problem: Problem, order: int | None = None, affine: Any = None) -> Re
     return Reduction(problem, order, parameters, kept_out, linked, tuple(groups), assembly, tuple(members))
 
 
-def _profile(polynomials: Polynomial, affine: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _classify_entries(
+    polynomials: Polynomial, affine: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which entries hold an affine variable, their degrees in the parameters, and the linked parameters."""
     rows = polynomials.terms.monomials
     is_affine = positions(rows, affine) >= 0

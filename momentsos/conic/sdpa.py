@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from ..algebra.terms import offsets
-from .program import ConicProgram, checked_objective, triangle
+from .program import ConicProgram, check_objective, triangle
 
 _VERSION = 1
 _HEADER = re.compile(r'"momentsos version (\d+); constant (\S+); equalities (\d+)')
@@ -28,8 +28,8 @@ def write_sdpa(path: str | PathLike[str], program: ConicProgram, objective: np.n
     objective : ndarray
         One coefficient for each moment. Add the first, the constant, to the value that a solver reports.
     """
-    objective, equalities = checked_objective(program, objective), np.arange(program.equalities)
-    large, scalars = np.flatnonzero(program.sides > 1), _scalar_rows(program)
+    objective, equalities = check_objective(program, objective), np.arange(program.equalities)
+    large, scalars = np.flatnonzero(program.sides > 1), _list_scalar_rows(program)
     # For each row of the file: the program's row, the block, and the place in it.
     places = [
         np.stack(
@@ -61,7 +61,7 @@ def write_sdpa(path: str | PathLike[str], program: ConicProgram, objective: np.n
         )
 
 
-def _scalar_rows(program: ConicProgram) -> np.ndarray:
+def _list_scalar_rows(program: ConicProgram) -> np.ndarray:
     """The rows of the file's diagonal block: the equalities, their negatives, and the blocks of side 1."""
     equalities = np.arange(program.equalities)
     return np.concatenate([equalities, equalities, program.starts[:-1][program.sides == 1]])
@@ -70,7 +70,7 @@ def _scalar_rows(program: ConicProgram) -> np.ndarray:
 def dual_of_entries(program: ConicProgram, entries: np.ndarray) -> np.ndarray:
     """The dual, from a solver's entries (block, row, column, value) for the file of `write_sdpa`."""
     block, i, j = entries[:, :3].astype(np.int64).T - 1
-    large, scalars = program.starts[:-1][program.sides > 1], _scalar_rows(program)
+    large, scalars = program.starts[:-1][program.sides > 1], _list_scalar_rows(program)
     diagonal, low, high = block == len(large), np.minimum(i, j), np.maximum(i, j)
     rows = np.append(large, 0)[block] + high * (high + 1) // 2 + low
     rows[diagonal] = scalars[i[diagonal]]
@@ -95,7 +95,7 @@ def read_sdpa(path: str | PathLike[str]) -> tuple[ConicProgram, np.ndarray]:
     header = _HEADER.match(text)
     if header and int(header[1]) != _VERSION:
         raise ValueError(f"{path} has version {header[1]}, but this momentsos reads version {_VERSION}")
-    sizes, costs, entries = _numbers(text, path)
+    sizes, costs, entries = _parse_numbers(text, path)
     matrix, block, i, j = entries[:, :4].astype(np.int64).T - np.array([[0], [1], [1], [1]])
     lower, i, j = i > j, np.minimum(i, j), np.maximum(i, j)
     size = sizes[block.clip(0, len(sizes) - 1)]
@@ -113,7 +113,7 @@ def read_sdpa(path: str | PathLike[str]) -> tuple[ConicProgram, np.ndarray]:
     starts = offsets(np.where(sizes < 0, -sizes, sizes * (sizes + 1) // 2))
     rows = starts[block] + np.where(size < 0, i, j * (j + 1) // 2 + i)
     values = np.where(matrix == 0, -entries[:, 4], entries[:, 4])
-    once = _without_mirrors(entries, rows * (len(costs) + 1) + matrix, lower, path)
+    once = _drop_mirrored_entries(entries, rows * (len(costs) + 1) + matrix, lower, path)
     full = scipy.sparse.csr_array((values[once], (rows[once], matrix[once])), (starts[-1], len(costs) + 1))
     sides = np.repeat(np.maximum(sizes, 1), np.maximum(-sizes, 1))
     constant, count = (float(header[2]), int(header[3])) if header else (0.0, 0)
@@ -131,7 +131,9 @@ def read_sdpa(path: str | PathLike[str]) -> tuple[ConicProgram, np.ndarray]:
     return ConicProgram(full, count, sides), np.append(constant, costs)
 
 
-def _without_mirrors(entries: np.ndarray, places: np.ndarray, lower: np.ndarray, path: object) -> np.ndarray:
+def _drop_mirrored_entries(
+    entries: np.ndarray, places: np.ndarray, lower: np.ndarray, path: object
+) -> np.ndarray:
     """The numbers of the entries that count: one for each place of a symmetric matrix.
 
     CSDP refuses a place that is given twice. SDPA takes the last value or the sum, depending on how sparse
@@ -150,7 +152,7 @@ def _without_mirrors(entries: np.ndarray, places: np.ndarray, lower: np.ndarray,
     return np.setdiff1d(order, second[repeated])
 
 
-def _numbers(text: str, path: object) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _parse_numbers(text: str, path: object) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The block sizes, the costs and the entries. Brackets, commas and trailing words are ignored."""
     numbers = []
     for line in text.splitlines():

@@ -14,10 +14,11 @@ import numpy as np
 
 from .. import clock
 from ..runtime.blas import one_blas_thread
-from ..runtime.stopping import GRACE, OutOfTime, Threads, awaited
+from ..runtime.stopping import GRACE, OutOfTime, Threads, await_result
 
 Job = tuple[Any, ...]
 
+_KEPT_OBJECTS = 8  # Unpickled ones that a worker keeps: enough for the searches that run side by side.
 _log = logging.getLogger("momentsos")
 _unpacked: OrderedDict[str, Any] = OrderedDict()
 
@@ -56,16 +57,16 @@ class Dispatch:
         A job that the executor lost runs here instead, where a fault of its own shows again.
         """
         if self._executor is None:
-            return awaited(ticket, overdue)
+            return await_result(ticket, overdue)
         begun = clock.now()
         try:
-            future = awaited(ticket, overdue)
-            found = awaited(future, overdue)
+            future = await_result(ticket, overdue)
+            found = await_result(future, overdue)
         except OutOfTime:
             self._tell_once("The executor had not answered all its jobs when the search ended.")
             raise
         except (Exception, CancelledError):
-            return awaited(self._threads.submit(*job), overdue)
+            return await_result(self._threads.submit(*job), overdue)
         self._open.discard(future)
         if not isinstance(found, _Remote):
             return found
@@ -79,14 +80,14 @@ class Dispatch:
             if self._executor is not None:
                 last = clock.now() + GRACE
                 with suppress(Exception):
-                    awaited(self._sender.submit(self._cancel), lambda: clock.now() > last)
+                    await_result(self._sender.submit(self._cancel), lambda: clock.now() > last)
         finally:
             self._sender.close()
 
     def _send(self, job: Job) -> Future[Any]:
         assert self._executor is not None
         sent = (
-            (self._threads.tied(*job),) if isinstance(self._executor, ThreadPoolExecutor) else self._pack(job)
+            (self._threads.bind(*job),) if isinstance(self._executor, ThreadPoolExecutor) else self._pack(job)
         )
         if sent is not None:
             with suppress(Exception):  # The pool is broken or shut down.
@@ -122,6 +123,6 @@ def _run_packed(
     with clock.following(lag), one_blas_thread():
         if (unpacked := _unpacked.get(key)) is None:
             unpacked = _unpacked[key] = pickle.loads(shared)
-            while len(_unpacked) > 8:
+            while len(_unpacked) > _KEPT_OBJECTS:
                 _unpacked.popitem(last=False)
         return _Remote(function(unpacked, *pickle.loads(arguments)), clock.lag() - lag)

@@ -45,7 +45,9 @@ def each(routines: Iterable[Routine]) -> Phase:
 
 
 @dataclass
-class _Track:
+class _SearchState:
+    """A search, its present phase, and how many of its routines are running."""
+
     search: Schedulable
     phases: Iterator[Phase]
     phase: Phase | None
@@ -60,7 +62,9 @@ class _Track:
 
 @dataclass
 class _Batch:
-    track: _Track
+    """The jobs that a routine yielded at once, and their results so far."""
+
+    state: _SearchState
     routine: Routine
     size: int = 0
     results: list[Any] = field(default_factory=list)
@@ -82,20 +86,20 @@ class Scheduler:
         self, searches: Sequence[Schedulable], progress: Callable[[], None], stop: Callable[[], None]
     ) -> None:
         """Run the searches, calling `progress` after each result and `stop` on leaving early."""
-        tracks = deque(_Track(search, search.phases(), None) for search in searches)
-        flying: deque[tuple[_Batch, Job, Future[Any]]] = deque()
+        states = deque(_SearchState(search, search.phases(), None) for search in searches)
+        in_flight: deque[tuple[_Batch, Job, Future[Any]]] = deque()
         jobs = Dispatch(self._executor, self._workers)
         with one_blas_thread():
             try:
                 while True:
-                    while len(flying) < max(4, 2 * self._workers) and (self._ready or self._start(tracks)):
+                    while len(in_flight) < max(4, 2 * self._workers) and (self._ready or self._start(states)):
                         batch, job = self._ready.popleft()
-                        flying.append((batch, job, jobs.submit(job)))
-                    if not flying:
+                        in_flight.append((batch, job, jobs.submit(job)))
+                    if not in_flight:
                         return
-                    batch, job, future = flying.popleft()
+                    batch, job, future = in_flight.popleft()
                     try:
-                        batch.results.append(jobs.result(job, future, batch.track.overdue))
+                        batch.results.append(jobs.result(job, future, batch.state.overdue))
                     except OutOfTime:
                         continue
                     if len(batch.results) == batch.size:
@@ -108,20 +112,20 @@ class Scheduler:
                 self._ready.clear()
                 jobs.close()
 
-    def _start(self, tracks: deque[_Track]) -> bool:
+    def _start(self, states: deque[_SearchState]) -> bool:
         """Begin routines, taking the searches in turn, until one has a job."""
-        for _ in range(len(tracks)):
-            tracks.rotate(-1)
-            track = tracks[-1]
-            while not self._ready and not track.search.stopped():
-                if (routine := track.phase() if track.phase else None) is not None:
-                    track.running += 1
-                    self._resume(_Batch(track, routine), None)
-                elif track.running:
+        for _ in range(len(states)):
+            states.rotate(-1)
+            state = states[-1]
+            while not self._ready and not state.search.stopped():
+                if (routine := state.phase() if state.phase else None) is not None:
+                    state.running += 1
+                    self._resume(_Batch(state, routine), None)
+                elif state.running:
                     break
                 else:
-                    track.phase = next(track.phases, None)
-                    if track.phase is None:
+                    state.phase = next(state.phases, None)
+                    if state.phase is None:
                         break
             if self._ready:
                 return True
@@ -133,8 +137,8 @@ class Scheduler:
                 results = []
         except StopIteration:
             jobs = []
-        if not jobs or batch.track.search.stopped():
-            batch.track.running -= 1
+        if not jobs or batch.state.search.stopped():
+            batch.state.running -= 1
             return
         batch.size, batch.results = len(jobs), []
         self._ready.extend((batch, job) for job in jobs)

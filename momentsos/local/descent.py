@@ -15,7 +15,7 @@ import scipy.linalg
 from .. import clock
 from ..algebra.polynomial import Polynomial, concatenate
 from ..algebra.symbols import positions
-from ..solvers.structured.linear import LinearRecursion, information, least_noise
+from ..solvers.structured.linear import LinearRecursion, find_least_noise, information
 from ..solvers.structured.programming import solve_linear_program
 
 Objective = Callable[[np.ndarray], np.ndarray]
@@ -24,8 +24,9 @@ Objective = Callable[[np.ndarray], np.ndarray]
 _PRIOR_MARGIN = 1e-5  # In whitened steps. Points stay this far inside the inequalities.
 _IDLE_STEP = 0.1  # Of its size, for a variable that only the priors hold. A few steps then cross their range.
 _FLAT = 1e-14  # Information below this, on a unit diagonal, is rounding.
-_FIRST_RADIUS, _SHORT_RADIUS = 30.0, 2.0  # Of a push's first step: across most sets, and well within them.
-_DESCENTS = 3
+_FIRST_RADIUS = 30.0  # The first trust region of a `push`, in whitened steps. It reaches across most sets.
+_SHORT_RADIUS = 2.0  # The one after a descent that gained nothing. It lies well within most sets.
+_DESCENTS = 3  # In one `push`: the first, one with the short radius, and one from where that ended.
 _ASTRAY = 4.0  # A push's step that needs this many times the noise has left its linearization behind.
 _LEAST_STEP = 1e-3  # If even so short a step fails, rounding is to blame, as with a very unstable model.
 _RUNAWAY = 2e3  # Steps this long mean that the objective has no bound.
@@ -98,32 +99,36 @@ class Descent:
 
     def begin(self, values: np.ndarray) -> Point:
         """These values, with the least-squares noise."""
-        return self._restored(Point(values, np.zeros(self.loose.shape), 0.0), self._limits(0.0, 1.0))
+        return self._restore_feasibility(
+            Point(values, np.zeros(self.loose.shape), 0.0), self._build_limits(0.0, 1.0)
+        )
 
     @cached_property
     def afresh(self) -> np.ndarray:
         """`first`, or its default."""
         return np.arange(len(self.matrix)) == 0 if self.first is None else self.first
 
-    def _limits(self, base: np.ndarray | float, slope: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    def _build_limits(
+        self, base: np.ndarray | float, slope: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray]:
         return np.where(self.loose, 1.0, base), np.where(self.loose, 0.0, slope)
 
-    def _restored(self, point: Point, limits: tuple[np.ndarray, np.ndarray]) -> Point:
-        """The point with the least change of noise that satisfies the equations, and its true scale."""
-        noise, (base, slope) = self._nearest_noise(point), limits
+    def _restore_feasibility(self, point: Point, limits: tuple[np.ndarray, np.ndarray]) -> Point:
+        """Change the noise as little as makes the equations hold, and set the scale that it then needs."""
+        noise, (base, slope) = self._find_nearest_noise(point), limits
         scale = ((np.abs(noise) - base)[slope > 0] / slope[slope > 0]).max(initial=0.0)
         return Point(point.values, noise, float(scale) if np.isfinite(noise).all() else np.inf)
 
-    def _nearest_noise(self, point: Point) -> np.ndarray:
-        system = self._linearized(point)
+    def _find_nearest_noise(self, point: Point) -> np.ndarray:
+        system = self._linearize(point)
         constant = system.constant + (point.noise[:, None] @ system.gains)[:, 0]
-        return np.asarray(point.noise + least_noise(replace(system, constant=constant)))
+        return np.asarray(point.noise + find_least_noise(replace(system, constant=constant)))
 
-    def _information(self, point: Point) -> np.ndarray:
-        return information(self._linearized(point))
+    def _compute_information(self, point: Point) -> np.ndarray:
+        return information(self._linearize(point))
 
-    def _violation(self, point: Point, metric: np.ndarray) -> float:
-        """By how far, in whitened steps, the priors fail."""
+    def _measure_violation(self, point: Point, metric: np.ndarray) -> float:
+        """Return how far the point is from satisfying the inequalities and equalities, in whitened steps."""
         (g, g_slopes), (h, h_slopes) = self.inequalities(point.values), self.equalities(point.values)
         norms = np.linalg.norm(np.vstack([g_slopes, h_slopes]) @ metric, axis=1) + 1e-300
         return float((np.append(-g, np.abs(h)) / norms).max(initial=0.0))
@@ -134,9 +139,14 @@ class Descent:
         A variable that the equations do not hold moves by a share of its size. So does such a combination of
         variables: a long step along it would gain nothing, and spoil the linearization of the rest.
         """
-        matrix, sizes = self._information(point), _IDLE_STEP * np.where(point.values, point.values, 1.0)
+        matrix, sizes = (
+            self._compute_information(point),
+            _IDLE_STEP * np.where(point.values, point.values, 1.0),
+        )
         matrix = (matrix + np.diag(np.where(matrix.diagonal() == 0, sizes**-2, 0.0)))[free][:, free]
-        return np.asarray(np.eye(len(sizes))[:, free] @ whitening(matrix + _idle(matrix, sizes[free])))
+        return np.asarray(
+            np.eye(len(sizes))[:, free] @ whitening(matrix + _limit_null_directions(matrix, sizes[free]))
+        )
 
     def least_scale(
         self,
@@ -162,7 +172,7 @@ class Descent:
             path, settled = self._descend(point, objective, 0.0, 1.0, deadline, radius)
             if settled and accept(path[-1]):
                 return path[-1] if best is None or _is_better(path[-1], best, objective) else best
-            inside = next(filter(accept, self._retreats(path, deadline)), None)
+            inside = next(filter(accept, self._backtrack(path, deadline)), None)
             if inside is not None and _is_better(inside, point, objective):
                 best = point = inside
             elif radius == _SHORT_RADIUS:
@@ -171,8 +181,8 @@ class Descent:
                 radius = _SHORT_RADIUS
         return best
 
-    def _retreats(self, path: list[Point], deadline: float) -> Iterator[Point]:
-        """The last points of a path, and then points of least noise ever further back."""
+    def _backtrack(self, path: list[Point], deadline: float) -> Iterator[Point]:
+        """Yield candidates for a feasible point: the path's last ones, then repaired ones further back."""
         start, end = path[0], path[-1]
         yield from path[:0:-1][:2]
         for share in (0.999, 0.99, 0.9, 0.5):
@@ -181,7 +191,7 @@ class Descent:
         for point in path[-2 : 0 : -max(len(path) // 4, 1)]:
             yield self._descend(point, None, 0.0, 1.0, deadline, 1.0, turns=3)[0][-1]
 
-    def _linearized(self, point: Point) -> LinearRecursion:
+    def _linearize(self, point: Point) -> LinearRecursion:
         lifted, jacobian = self.lift(point.values)
         stages, count, rows, size = self.coefficients.shape
         terms = (self.coefficients.reshape(-1, size) @ lifted).reshape(stages, count, rows)
@@ -201,14 +211,14 @@ class Descent:
         free: np.ndarray | slice = slice(None),
         turns: int = 40,
     ) -> tuple[list[Point], bool]:
-        """The points of a descent, and whether more steps are futile: it has converged, or runs away.
+        """Run trust-region steps, and return their points and whether the descent converged or ran away.
 
-        Without an objective, only the last point is kept.
-        Each step stays in a box of whitened coordinates, which shrinks when steps fail or turn back.
+        Without an objective it minimizes the noise's scale, and keeps only the last point. The trust region
+        is a box in whitened coordinates, which shrinks when steps fail or turn back.
         """
-        limits, metric = self._limits(base, slope), self.whitening(point, free)
+        limits, metric = self._build_limits(base, slope), self.whitening(point, free)
         last, gain, unit = np.zeros(metric.shape[1]), np.inf, 1.0
-        point = self._restored(point, limits) if objective is None else point
+        point = self._restore_feasibility(point, limits) if objective is None else point
         start, path = point, [point]
         for turn in range(turns):
             if clock.now() > deadline or not np.isfinite(point.scale) or (objective and radius > _RUNAWAY):
@@ -218,10 +228,12 @@ class Descent:
             tolerance = float(np.clip(gain * 1e-3, 1e-5, 1e-2))
             step, noise, scale = self._step(point, metric, objective, limits, radius, tolerance)
             size = float(np.abs(step).max(initial=0.0))
-            trial = self._restored(Point(point.values + metric @ step, noise, scale), limits)
+            trial = self._restore_feasibility(Point(point.values + metric @ step, noise, scale), limits)
             if objective is None:
                 gain = 10 * abs(point.scale - scale) / max(scale, point.scale, 1e-9)
-                repairs = self._violation(trial, metric) < 0.9 * self._violation(point, metric)
+                repairs = self._measure_violation(trial, metric) < 0.9 * self._measure_violation(
+                    point, metric
+                )
                 fails = not (trial.scale <= point.scale + 1e-9 or (repairs and trial.scale < np.inf))
             else:
                 gradient = objective(point.values) @ metric
@@ -235,7 +247,7 @@ class Descent:
                 tolerance <= 1e-4
                 and gain < 1e-3
                 and (fails or error < self.margin / 2)
-                and self._violation(point, metric) < 1e-9
+                and self._measure_violation(point, metric) < 1e-9
             ):
                 return path, True
             if objective and fails and not size > _LEAST_STEP:
@@ -258,7 +270,10 @@ class Descent:
         radius: float,
         tolerance: float,
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        """One linear program in β = (step, violation of the inequalities, scale of the noise)."""
+        """Solve one linear program in β = (step, violation of the inequalities, scale of the noise).
+
+        Returns the step in whitened coordinates, the noise and its scale.
+        """
         values, jacobian = self.equalities(point.values)
         jacobian, shift, basis = jacobian @ metric, np.zeros(metric.shape[1]), np.eye(metric.shape[1])
         if len(values):
@@ -288,12 +303,12 @@ class Descent:
         violation = costs[-1] * scale / (2 * point.noise.size * costs[-2]) - 2 * room.min(initial=0.0)
         start = np.concatenate([np.zeros(count), [violation, scale]])
         program = Program(metric @ shift, metric @ basis, costs, limits, rows, right, start, tolerance)
-        beta, noise = self._solved(point, program)
+        beta, noise = self._solve_program(point, program)
         return shift + basis @ beta[:count], noise, float(beta[-1])
 
-    def _solved(self, point: Point, program: Program) -> tuple[np.ndarray, np.ndarray]:
-        """β and the noise, for the equations as linearized at the point."""
-        system, units, (base, slope) = self._linearized(point), self._units, program.limits
+    def _solve_program(self, point: Point, program: Program) -> tuple[np.ndarray, np.ndarray]:
+        """Solve the linear program on the equations as linearized at the point. Returns β and the noise."""
+        system, units, (base, slope) = self._linearize(point), self._units, program.limits
         columns, shape = (
             system.columns.reshape(system.constant.size, len(point.values)),
             system.constant.shape,
@@ -325,16 +340,16 @@ def _is_better(new: Point, old: Point, objective: Objective) -> bool:
     return bool((objective(new.values) + objective(old.values)) @ (new.values - old.values) < 0)
 
 
-def _idle(matrix: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+def _limit_null_directions(matrix: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Information that limits a step along the null directions of a matrix to about these sizes."""
-    scales, values, vectors = _spectrum(matrix)
+    scales, values, vectors = _decompose_scaled(matrix)
     flat = vectors[:, values < _FLAT]
     steps = flat * (scales / sizes)[:, None]
     rows = steps @ flat.T / scales
     return np.asarray(rows.T @ rows)
 
 
-def _spectrum(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _decompose_scaled(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The scales that give a matrix a unit diagonal, and its eigenvalues and eigenvectors then."""
     diagonal = np.nan_to_num(matrix.diagonal(), posinf=0.0)
     scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
@@ -343,7 +358,7 @@ def _spectrum(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def whitening(matrix: np.ndarray) -> np.ndarray:
     """L with Lᵀ·matrix·L = I, for a positive semidefinite matrix; null directions get a long, finite step."""
-    scales, values, vectors = _spectrum(matrix)
+    scales, values, vectors = _decompose_scaled(matrix)
     # The symmetric root does not depend on the signs and order that the eigenvectors come in.
     return np.asarray(scales[:, None] * (vectors / np.sqrt(np.maximum(values, _FLAT))) @ vectors.T)
 

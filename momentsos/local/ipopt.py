@@ -80,7 +80,7 @@ class LocalSolver:
             ids.append(entries.ids[:, rows, columns].ravel())
         self._ids, zero = np.concatenate(ids), concatenate(equalities)
         zero = zero[zero.degrees > 0]
-        self._lower, self._upper, positive = _simple_bounds(problem.inequalities, self._ids)
+        self._lower, self._upper, positive = _split_off_bounds(problem.inequalities, self._ids)
         self._constraints = concatenate([zero, positive])
         # Ipopt refuses more equations than free variables, even consistent ones, but takes narrow ranges.
         play = 1e-10 if zero.size > np.count_nonzero(self._lower < self._upper) else 0.0
@@ -113,7 +113,7 @@ class LocalSolver:
             Further bounds on variables, for this solve alone.
         """
         deadline, problem = clock.now() + time_limit, self.problem
-        objective = problem.objective if objective is None else self._checked(objective)
+        objective = problem.objective if objective is None else self._check_objective(objective)
         size = problem.variables.size
         point = np.random.default_rng(0).uniform(-0.1, 0.1, size) if start is None else np.array(start, float)
         if point.shape != (size,) or not np.isfinite(point).all():
@@ -144,9 +144,9 @@ class LocalSolver:
         """Ipopt's last point, and whether it converged. In the main thread, Ipopt would swallow Ctrl-C."""
         with _lock:
             checkpoint()
-            ipopt = self._prepared(objective, deadline)
+            ipopt = self._prepare_ipopt(objective, deadline)
             found = ipopt(
-                x0=self._lifted(start),
+                x0=self._append_factors(start),
                 p=objective.coefficients(self._monomials)[0],
                 lbx=lower,
                 ubx=upper,
@@ -156,7 +156,7 @@ class LocalSolver:
             end = found["x"].full().ravel()[: len(start)]
             return (end, bool(ipopt.stats()["success"])) if np.isfinite(end).all() else (start, False)
 
-    def _checked(self, objective: PolynomialLike) -> Polynomial:
+    def _check_objective(self, objective: PolynomialLike) -> Polynomial:
         objective = as_polynomial(objective)
         if objective.size != 1:
             raise ValueError(f"the objective must be one polynomial, not an array of shape {objective.shape}")
@@ -167,14 +167,14 @@ class LocalSolver:
             )
         return objective.reshape(())
 
-    def _prepared(self, objective: Polynomial, deadline: float) -> Any:
+    def _prepare_ipopt(self, objective: Polynomial, deadline: float) -> Any:
         import casadi
 
-        from .nlp import nlp_functions, stop_when_abandoned
+        from .nlp import build_nlp, stop_when_abandoned
 
         if self._functions is None or (mono.lookup(objective.terms.monomials, self._monomials) < 0).any():
             monomials = mono.index(mono.joined([self._monomials, objective.terms.monomials]))[0]
-            functions = nlp_functions(self._ids, monomials, self._constraints)
+            functions = build_nlp(self._ids, monomials, self._constraints)
             self._monomials, self._functions, self._ipopt = monomials, functions, None
         # The time limit is fixed when Ipopt is set up, so one that is a little shorter is kept.
         seconds = min(max(deadline - clock.now(), 1e-3), self._options.get("max_wall_time", 1e20))
@@ -189,7 +189,7 @@ class LocalSolver:
                 raise ValueError(f"Ipopt refused its options: {str(error).splitlines()[-1]}") from None
         return self._ipopt[1]
 
-    def _lifted(self, point: np.ndarray) -> np.ndarray:
+    def _append_factors(self, point: np.ndarray) -> np.ndarray:
         """The point, followed by Cholesky factors of the nearest positive definite matrices."""
         parts = [point]
         for matrices in self.problem.matrix_inequalities:
@@ -227,7 +227,7 @@ def local_solve(
     return LocalSolver(problem, options).solve(start, objective=objective, time_limit=time_limit)
 
 
-def _simple_bounds(inequalities: Polynomial, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray, Polynomial]:
+def _split_off_bounds(inequalities: Polynomial, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray, Polynomial]:
     """The bounds that inequalities a·x + b ≥ 0 put on the variables, and the other inequalities."""
     terms, count = inequalities.terms, inequalities.size
     owners, varying = terms.owners, mono.degrees(terms.monomials) > 0

@@ -15,12 +15,10 @@ import scipy.sparse
 from ..algebra import monomials as mono
 from ..algebra.polynomial import Polynomial
 from ..algebra.symbols import positions
-from ..runtime.stopping import abandoned
+from ..runtime.stopping import is_abandoned
 
 
-def nlp_functions(
-    ids: np.ndarray, objective: np.ndarray, constraints: Polynomial
-) -> tuple[Any, dict[str, Any]]:
+def build_nlp(ids: np.ndarray, objective: np.ndarray, constraints: Polynomial) -> tuple[Any, dict[str, Any]]:
     """The problem for `casadi.nlpsol`, and the options that give it the derivatives.
 
     The variables are `ids`. The parameters are the coefficients of the distinct monomials `objective`.
@@ -34,28 +32,34 @@ def nlp_functions(
 
     def values(rows: np.ndarray) -> Any:
         product = casadi.MX.ones(len(rows))
-        for column in mono.trimmed(mono.ordered(rows)).T:
-            product = product * _entries(with_one, column)
+        for column in mono.trim(mono.sort_factors(rows)).T:
+            product = product * _take_entries(with_one, column)
         return product
 
     matrix = scipy.sparse.csc_array((terms.coefficients, (terms.owners, labels[count:])), (m, len(table)))
-    f, g = casadi.dot(p, values(table[:count])), _times(matrix, values(table))
+    f, g = casadi.dot(p, values(table[:count])), _multiply(matrix, values(table))
 
     # By the product rule, each factor of a monomial is struck out in turn.
     monomial, place = np.nonzero(table)
     variable, rest = table[monomial, place] - 1, table[monomial]
     rest[np.arange(len(rest)), place] = 0
     own = monomial < count
-    gradient = _times(_sums(variable[own], n), _entries(p, monomial[own]) * values(rest[own]))
+    gradient = _multiply(
+        _build_summing_matrix(variable[own], n), _take_entries(p, monomial[own]) * values(rest[own])
+    )
     pieces = matrix[:, monomial].tocoo()
-    pattern, slots = _pattern(pieces.row, variable[pieces.col], m, n)
+    pattern, slots = _build_pattern(pieces.row, variable[pieces.col], m, n)
     spread = scipy.sparse.csc_array((pieces.data, (slots, pieces.col)), (pattern.nnz(), len(rest)))
-    jacobian = casadi.MX(pattern, _times(spread, values(rest)))
+    jacobian = casadi.MX(pattern, _multiply(spread, values(rest)))
 
-    which, first, second, others = _second_derivatives(table)
-    weights = casadi.vertcat(sigma * p, casadi.MX.zeros(len(table) - count)) + _times(matrix.T, multipliers)
-    pattern, slots = _pattern(first, second, n, n)
-    summed = _times(_sums(slots, pattern.nnz()), _entries(weights, which) * values(others))
+    which, first, second, others = _list_second_derivatives(table)
+    weights = casadi.vertcat(sigma * p, casadi.MX.zeros(len(table) - count)) + _multiply(
+        matrix.T, multipliers
+    )
+    pattern, slots = _build_pattern(first, second, n, n)
+    summed = _multiply(
+        _build_summing_matrix(slots, pattern.nnz()), _take_entries(weights, which) * values(others)
+    )
     derivatives = {
         "grad_f": casadi.Function("grad_f", [x, p], [f, gradient]),
         "jac_g": casadi.Function("jac_g", [x, p], [g, jacobian]),
@@ -74,7 +78,7 @@ class _StopWhenAbandoned(casadi.Callback):
         return casadi.Sparsity(0, 0)
 
     def eval(self, _: Any) -> list[int]:
-        return [int(abandoned())]
+        return [int(is_abandoned())]
 
 
 @cache
@@ -85,7 +89,7 @@ def stop_when_abandoned() -> Any:
     return callback
 
 
-def _second_derivatives(table: np.ndarray) -> list[np.ndarray]:
+def _list_second_derivatives(table: np.ndarray) -> list[np.ndarray]:
     """For each way to strike out two factors: the monomial, the two variables in order, and the rest."""
     none = np.zeros(0, np.int64)
     parts = [(none, none, none, table[:0])]
@@ -97,7 +101,7 @@ def _second_derivatives(table: np.ndarray) -> list[np.ndarray]:
     return [np.concatenate(part) for part in zip(*parts, strict=True)]
 
 
-def _entries(vector: Any, which: np.ndarray) -> Any:
+def _take_entries(vector: Any, which: np.ndarray) -> Any:
     return (
         vector.nz[which.tolist()]
         if len(which) and vector.numel() > 1
@@ -105,20 +109,20 @@ def _entries(vector: Any, which: np.ndarray) -> Any:
     )
 
 
-def _sums(targets: np.ndarray, size: int) -> scipy.sparse.csc_array:
+def _build_summing_matrix(targets: np.ndarray, size: int) -> scipy.sparse.csc_array:
     """The matrix that adds entry i of a vector to entry targets[i]."""
     count = len(targets)
     return scipy.sparse.csc_array((np.ones(count), targets, np.arange(count + 1)), (size, count))
 
 
-def _pattern(rows: np.ndarray, columns: np.ndarray, height: int, width: int) -> tuple[Any, np.ndarray]:
+def _build_pattern(rows: np.ndarray, columns: np.ndarray, height: int, width: int) -> tuple[Any, np.ndarray]:
     """The sparsity pattern with these entries, and the place of each among its non-zeros."""
     keys, slots = np.unique(columns.astype(np.int64) * height + rows, return_inverse=True)
     starts = np.searchsorted(keys, np.arange(width + 1) * height)
     return casadi.Sparsity(height, width, starts.tolist(), (keys % max(height, 1)).tolist()), slots
 
 
-def _times(matrix: Any, vector: Any) -> Any:
+def _multiply(matrix: Any, vector: Any) -> Any:
     matrix = scipy.sparse.csc_array(matrix)
     if not matrix.nnz:
         return casadi.MX.zeros(matrix.shape[0])

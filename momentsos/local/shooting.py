@@ -11,10 +11,12 @@ import numpy as np
 from ..runtime.jit import kernel
 from .descent import Descent, Point, Program
 
-_LONG = 2000  # Stages. For fewer, the interior-point method is as quick, and it also takes unstable models.
-_MOST_STATES = 48  # Unknown initial ones. Each is a dense column.
+_MIN_STAGES = (
+    2000  # Stages. For fewer, the interior-point method is as quick, and it also takes unstable models.
+)
+_MAX_STATES = 48  # Unknown initial ones. Each is a dense column.
 _BLOCKS = 100  # Neighbours are violated together, so each round adds the worst of each of so many blocks.
-_MOST_ROUNDS = 60
+_MAX_ROUNDS = 60  # Of adding violated stages to one program. It only ends a run that does not converge.
 _ROW_SCALE = 1e3  # HiGHS lets a row be violated by 1e-7, which is as much as the margin.
 _STATE_REACH = 1e4  # In noise bounds. It only keeps the first programs bounded.
 
@@ -25,7 +27,11 @@ def descent_for(*arguments: Any) -> Descent:
     stages, rows, n = descent.matrix.shape
     starts = int(descent.afresh.sum())
     determined = descent.loose.shape[1] == rows - n == 1
-    return Shooting(*arguments) if determined and stages >= _LONG and starts * n <= _MOST_STATES else descent
+    return (
+        Shooting(*arguments)
+        if determined and stages >= _MIN_STAGES and starts * n <= _MAX_STATES
+        else descent
+    )
 
 
 class Shooting(Descent):
@@ -34,7 +40,7 @@ class Shooting(Descent):
     margin: ClassVar[float] = 4e-7
     quick: ClassVar[bool] = True
 
-    def _responses(self, point: Point, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _compute_responses(self, point: Point, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The noise nearest to the point's, its slopes along these axes, and those of the initial states.
 
         The last are orthonormal, and the slopes along the axes are orthogonal to them.
@@ -42,28 +48,30 @@ class Shooting(Descent):
         (lifted, jacobian), count = self.lift(point.values), axes.shape[1]
         first = self.afresh
         directions = np.ascontiguousarray(np.column_stack([lifted, jacobian @ axes]).T)
-        found = _shot(self.matrix, self.coefficients, directions, point.noise[:, 0].copy(), first)
+        found = _shoot(self.matrix, self.coefficients, directions, point.noise[:, 0].copy(), first)
         found, free = found[: 1 + count], found[1 + count :]
         if not (np.isfinite(found).all() and np.isfinite(free).all()):
             return np.full(len(first), np.nan), found[1:], free[:0]
         starts, states = np.flatnonzero(first), []
         for part in list(map(slice, starts, [*starts[1:], None]))[self.at_rest :]:
             states.append(np.zeros_like(free))
-            states[-1][:, part] = own = _orthonormal(free[:, part])
+            states[-1][:, part] = own = _orthonormalize(free[:, part])
             found[:, part] -= (found[:, part] @ own.T) @ own
         return point.noise[:, 0] + found[0], found[1:], np.concatenate([free[:0], *states])
 
-    def _nearest_noise(self, point: Point) -> np.ndarray:
-        return self._responses(point, np.zeros((len(point.values), 0)))[0][:, None]
+    def _find_nearest_noise(self, point: Point) -> np.ndarray:
+        return self._compute_responses(point, np.zeros((len(point.values), 0)))[0][:, None]
 
-    def _information(self, point: Point) -> np.ndarray:
-        slopes = self._responses(point, np.eye(len(point.values)))[1]
+    def _compute_information(self, point: Point) -> np.ndarray:
+        slopes = self._compute_responses(point, np.eye(len(point.values)))[1]
         return np.asarray(slopes @ slopes.T)
 
-    def _solved(self, point: Point, program: Program) -> tuple[np.ndarray, np.ndarray]:
+    def _solve_program(self, point: Point, program: Program) -> tuple[np.ndarray, np.ndarray]:
         from scipy.optimize import linprog  # It takes long to import, and short records never come here.
 
-        centre, slopes, states = self._responses(point, np.column_stack([program.shift, program.axes]))
+        centre, slopes, states = self._compute_responses(
+            point, np.column_stack([program.shift, program.axes])
+        )
         centre, slopes, count = centre + slopes[0], slopes[1:], len(program.costs) - 2
         base, slope = (limit[:, 0] for limit in program.limits)
         beta, noise = program.start, centre
@@ -72,8 +80,8 @@ class Shooting(Descent):
         rows, right = [np.pad(program.rows, ((0, 0), (0, len(states))))], [program.right]
         costs = np.pad(program.costs, (0, len(states)))
         bounds = [(None, None)] * len(beta) + [(-_STATE_REACH, _STATE_REACH)] * len(states)
-        chosen = _worst(np.abs(noise) - base - slope * point.scale, -np.inf)
-        for _ in range(_MOST_ROUNDS):
+        chosen = _pick_worst_stages(np.abs(noise) - base - slope * point.scale, -np.inf)
+        for _ in range(_MAX_ROUNDS):
             moves = np.vstack([slopes[:, chosen], np.zeros((2, len(chosen))), states[:, chosen]]).T
             signs = np.where(noise[chosen] < 0, -1.0, 1.0)
             moves *= signs[:, None]
@@ -84,12 +92,14 @@ class Shooting(Descent):
             if found is None:
                 break
             beta, noise = found[: count + 2], centre + found[:count] @ slopes + found[count + 2 :] @ states
-            if not len(chosen := _worst(np.abs(noise) - base - slope * beta[-1], self.margin / 10)):
+            if not len(
+                chosen := _pick_worst_stages(np.abs(noise) - base - slope * beta[-1], self.margin / 10)
+            ):
                 break
         return beta, noise[:, None]
 
 
-def _worst(excess: np.ndarray, least: float) -> np.ndarray:
+def _pick_worst_stages(excess: np.ndarray, least: float) -> np.ndarray:
     """In each block, the stage with the largest excess, if that is above `least`."""
     length = -(-len(excess) // _BLOCKS)
     blocks = np.append(excess, np.full(-len(excess) % length, -np.inf)).reshape(-1, length)
@@ -97,7 +107,7 @@ def _worst(excess: np.ndarray, least: float) -> np.ndarray:
     return np.asarray(stages[excess[stages] > least])
 
 
-def _orthonormal(rows: np.ndarray) -> np.ndarray:
+def _orthonormalize(rows: np.ndarray) -> np.ndarray:
     """By Gram and Schmidt, twice over. A row that depends on the earlier ones becomes zero."""
     rows = rows / (np.abs(rows).max(axis=1, keepdims=True) + 1e-300)
     for i, row in enumerate(rows):
@@ -108,7 +118,7 @@ def _orthonormal(rows: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _shot(
+def _shoot(
     matrix: np.ndarray, coefficients: np.ndarray, directions: np.ndarray, noise: np.ndarray, first: np.ndarray
 ) -> np.ndarray:
     """Rows for the change of the noise that makes the equations hold, from a zero state at each start.

@@ -12,15 +12,15 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..algebra import monomials as mono
-from ..algebra.sets import classes
+from ..algebra.sets import group_by
 from ..runtime.jit import inline, kernel
 
-_PRIME = 2_147_483_629
-_ROUNDING = 1e-11
-_MOST_DENSE = 10**6  # Entries of one group of rows that is searched in floating point.
+_PRIME = 2_147_483_629  # Below 2³¹, so that a product of two residues fits in 64 bits.
+_ROUNDING = 1e-11  # A row of length 1 with no more than this left follows from the earlier ones.
+_MAX_DENSE_ENTRIES = 10**6  # Entries of one group of rows that is searched in floating point.
 
 
-def independent_rows(
+def find_independent_rows(
     matrix: scipy.sparse.csr_array, multipliers: np.ndarray, moments: np.ndarray
 ) -> np.ndarray:
     """Which rows to keep. A row that contradicts the others is kept.
@@ -31,35 +31,35 @@ def independent_rows(
     keep, entries = np.ones(matrix.shape[0], bool), matrix.tocoo()
     pairs, columns = mono.index(np.column_stack([mono.index(multipliers)[1][entries.row], entries.col]))
     apart = scipy.sparse.csr_array((entries.data, (entries.row, columns)), (len(keep), len(pairs)))
-    core = _tangled(apart)
+    core = _find_core_rows(apart)
     links = abs(apart[core])
     graph = scipy.sparse.block_array([[None, links], [links.T, None]])
-    for group in classes(connected_components(graph, directed=False)[1][: len(core)]) if len(core) else []:
+    for group in group_by(connected_components(graph, directed=False)[1][: len(core)]) if len(core) else []:
         rows = apart[core[group]]
         used, places = np.unique(rows.indices, return_inverse=True)
-        if len(group) * len(used) <= _MOST_DENSE:
+        if len(group) * len(used) <= _MAX_DENSE_ENTRIES:
             dense = scipy.sparse.csr_array(
                 (rows.data, places, rows.indptr), (len(group), len(used))
             ).toarray()
-            keep[core[group]] = _independent_up_to_rounding(dense)
+            keep[core[group]] = _find_independent_up_to_rounding(dense)
 
-    core = np.flatnonzero(keep)[_tangled(matrix[keep])]
+    core = np.flatnonzero(keep)[_find_core_rows(matrix[keep])]
     rows = matrix[core]
-    order = _elimination_order(rows, moments)
+    order = _order_columns(rows, moments)
     room = 5 * 10**6 + 20 * rows.nnz
     keep[core] = _eliminate(
-        rows.indptr.astype(np.int64), order[rows.indices], _residues(rows.data), len(order), room
+        rows.indptr.astype(np.int64), order[rows.indices], _reduce_modulo_prime(rows.data), len(order), room
     )
     return keep
 
 
-def _tangled(matrix: scipy.sparse.csr_array) -> np.ndarray:
+def _find_core_rows(matrix: scipy.sparse.csr_array) -> np.ndarray:
     """The rows that can depend on others: those left once all with a column of their own are gone."""
     arrays = (x.astype(np.int64) for form in (matrix, matrix.tocsc()) for x in (form.indptr, form.indices))
-    return np.flatnonzero(_core(*arrays))
+    return np.flatnonzero(_peel_singletons(*arrays))
 
 
-def _independent_up_to_rounding(rows: np.ndarray) -> np.ndarray:
+def _find_independent_up_to_rounding(rows: np.ndarray) -> np.ndarray:
     """Gram-Schmidt in the given order, twice for each row, after rows and columns are brought to one size."""
     for axis in (0, 1) * 4:
         rows = rows / np.maximum(np.linalg.norm(rows, axis=axis, keepdims=True), 1e-300)
@@ -74,7 +74,7 @@ def _independent_up_to_rounding(rows: np.ndarray) -> np.ndarray:
     return keep
 
 
-def _elimination_order(rows: scipy.sparse.csr_array, moments: np.ndarray) -> np.ndarray:
+def _order_columns(rows: scipy.sparse.csr_array, moments: np.ndarray) -> np.ndarray:
     """Each column's place in the lexicographic order that starts with the rarest variable.
 
     Under a monomial order, the multiples of one equality all lead with different columns.
@@ -85,7 +85,7 @@ def _elimination_order(rows: scipy.sparse.csr_array, moments: np.ndarray) -> np.
     return np.argsort(np.lexsort([np.arange(len(moments)), *np.sort(ranks, axis=1).T[::-1]]))
 
 
-def _residues(values: np.ndarray) -> np.ndarray:
+def _reduce_modulo_prime(values: np.ndarray) -> np.ndarray:
     """A double is a whole number times a power of two, so it has an exact value modulo the prime."""
     fractions, exponents = np.frexp(values)
     distinct, labels = np.unique(exponents, return_inverse=True)
@@ -94,7 +94,9 @@ def _residues(values: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _core(starts: np.ndarray, columns: np.ndarray, column_starts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _peel_singletons(
+    starts: np.ndarray, columns: np.ndarray, column_starts: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
     alive, counts = np.ones(len(starts) - 1, np.bool_), np.diff(column_starts)
     stack = [column for column in range(len(counts)) if counts[column] == 1]
     while stack:
@@ -110,7 +112,7 @@ def _core(starts: np.ndarray, columns: np.ndarray, column_starts: np.ndarray, ro
 
 
 @inline
-def _inverse(value: int) -> int:
+def _invert_modulo_prime(value: int) -> int:
     """value^(p − 2), by Fermat's little theorem."""
     out, exponent = 1, _PRIME - 2
     while exponent:
@@ -144,7 +146,7 @@ def _eliminate(
             lead = heapq.heappop(heap)
             factor, work[lead], queued[lead] = work[lead], 0, False
             if factor and first[lead] < 0:
-                keep[row], first[lead], inverse = True, end, _inverse(factor)
+                keep[row], first[lead], inverse = True, end, _invert_modulo_prime(factor)
                 if end + len(heap) > room or steps > 100 * room:
                     return keep
                 for column in heap:

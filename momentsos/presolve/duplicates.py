@@ -4,15 +4,15 @@ import numpy as np
 
 from ..algebra import monomials as mono
 from ..algebra.sets import Sets
-from ..conic.layout import Blocks, tagged
+from ..conic.layout import Blocks, tag_monomials
 from ..problems.constraints import Constraints
 
 
-def without_duplicates(constraints: Constraints, blocks: Blocks) -> Blocks:
+def drop_duplicates(constraints: Constraints, blocks: Blocks) -> Blocks:
     """Drop each block that is a principal submatrix of another for the same constraint, or is all zero."""
     filled = np.bincount(constraints.term_owners, minlength=len(constraints.sides)) > 0
-    kinds = _first_alike(constraints)[blocks.constraint][blocks.owners]
-    labels = mono.index(tagged(kinds, tagged(blocks.components, blocks.monomials)))[1]
+    kinds = _find_first_multiple(constraints)[blocks.constraint][blocks.owners]
+    labels = mono.index(tag_monomials(kinds, tag_monomials(blocks.components, blocks.monomials)))[1]
     nodes = Sets.from_pairs(blocks.owners, labels, len(blocks.sides))
     kept = np.flatnonzero((nodes.firsts() == np.arange(nodes.total)) & filled[blocks.constraint])
     nodes = nodes.take(kept)
@@ -20,7 +20,7 @@ def without_duplicates(constraints: Constraints, blocks: Blocks) -> Blocks:
     return blocks.take(np.delete(kept, inner[inner != outer]))
 
 
-def _first_alike(constraints: Constraints) -> np.ndarray:
+def _find_first_multiple(constraints: Constraints) -> np.ndarray:
     """For each constraint, the first that is the same up to a positive factor."""
     terms, owners = constraints.terms, constraints.term_owners
     largest = np.zeros(len(constraints.sides))

@@ -1,4 +1,4 @@
-"""Restore a strict interior where equalities destroy it.
+"""Facial reduction: restore a strict interior where equalities destroy it.
 
 If a block's basis spans h·m for an equality h, and the equality rows make E[g·(h·m)²] zero, then the
 coefficients v of h·m lie in the block's kernel at every feasible point. The block is then positive
@@ -9,25 +9,25 @@ import numpy as np
 import scipy.linalg
 
 from ..algebra import monomials as mono
-from ..algebra.sets import Sets, classes, spans
-from ..conic.layout import Layout, Multiples, tagged
-from ..sparsity.bases import bases
+from ..algebra.sets import Sets, group_by, spans
+from ..conic.layout import Layout, Multiples, tag_monomials
+from ..sparsity.bases import list_bases
 from ..sparsity.cliques import Cliques, Placement
 
 
-def without_kernels(layout: Layout, cliques: Cliques, placement: Placement) -> Layout:
+def reduce_faces(layout: Layout, cliques: Cliques, placement: Placement) -> Layout:
     """Drop a node for each such kernel vector, and add whichever rows of block·v = 0 are missing."""
     constraints, blocks, multiples = layout.constraints, layout.blocks, layout.multiples
     terms, lowest = constraints.terms, constraints.discrete.monomials
-    block, component, equality, factor = _candidates(layout, cliques, placement)
+    block, component, equality, factor = _list_candidates(layout, cliques, placement)
     if not len(block):
         return layout
 
     # The node of each term of each candidate h·m.
     vector, term = spans(terms.starts, constraints.starts[equality])
     products = lowest(mono.products(factor[vector], terms.monomials[term]))
-    table = tagged(blocks.owners, tagged(blocks.components, blocks.monomials))
-    node = mono.lookup(tagged(block[vector], tagged(component[vector], products)), table)
+    table = tag_monomials(blocks.owners, tag_monomials(blocks.components, blocks.monomials))
+    node = mono.lookup(tag_monomials(block[vector], tag_monomials(component[vector], products)), table)
 
     def rows_times(vectors: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The multipliers of h that make up entry `nodes` of block·v, and the vector of each."""
@@ -38,7 +38,9 @@ def without_kernels(layout: Layout, cliques: Cliques, placement: Placement) -> L
 
     good = np.bincount(vector[node < 0], minlength=len(block)) == 0
     owner, needed = rows_times(vector[good[vector]], node[good[vector]])
-    present = mono.lookup(tagged(equality[owner], needed), tagged(multiples.constraint, multiples.monomials))
+    present = mono.lookup(
+        tag_monomials(equality[owner], needed), tag_monomials(multiples.constraint, multiples.monomials)
+    )
     good[owner[present < 0]] = False
     if not good.any():
         return layout
@@ -46,23 +48,23 @@ def without_kernels(layout: Layout, cliques: Cliques, placement: Placement) -> L
     owner, added = rows_times(np.flatnonzero(good)[which], nodes)
     multiples = Multiples.without_repeats(
         np.append(multiples.constraint, equality[owner]),
-        mono.trimmed(mono.joined([multiples.monomials, added])),
+        mono.trim(mono.joined([multiples.monomials, added])),
     )
 
     keep, degrees = np.ones(len(blocks.owners), bool), mono.degrees(blocks.monomials)
     entries = np.flatnonzero(good[vector] & (degrees[node] > 0))  # The monomial 1 always stays.
-    for group in classes(block[vector[entries]]):
+    for group in group_by(block[vector[entries]]):
         own = entries[group]
-        keep[_pivots(vector[own], node[own], terms.coefficients[term[own]], degrees)] = False
+        keep[_choose_pivots(vector[own], node[own], terms.coefficients[term[own]], degrees)] = False
     return Layout(constraints, multiples, blocks.select(keep))
 
 
-def _candidates(layout: Layout, cliques: Cliques, placement: Placement) -> tuple[np.ndarray, ...]:
+def _list_candidates(layout: Layout, cliques: Cliques, placement: Placement) -> tuple[np.ndarray, ...]:
     """Each block and component, with each equality h and monomial m of its clique that fit its degree."""
     constraints, blocks = layout.constraints, layout.blocks
     room = cliques.orders[placement.clique] - constraints.degrees[placement.constraint]
     chosen = (placement.constraint >= constraints.first_equality) & (placement.clique >= 0) & (room >= 0)
-    starts, factors = bases(constraints, cliques, placement.clique[chosen], room[chosen])
+    starts, factors = list_bases(constraints, cliques, placement.clique[chosen], room[chosen])
     equality, clique = (
         np.repeat(x[chosen], np.diff(starts)) for x in (placement.constraint, placement.clique)
     )
@@ -76,7 +78,9 @@ def _candidates(layout: Layout, cliques: Cliques, placement: Placement) -> tuple
     return block[fits], parts.members[placed[part[fits]]], equality[row[fits]], factors[row[fits]]
 
 
-def _pivots(vectors: np.ndarray, nodes: np.ndarray, values: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+def _choose_pivots(
+    vectors: np.ndarray, nodes: np.ndarray, values: np.ndarray, degrees: np.ndarray
+) -> np.ndarray:
     """Nodes on which the vectors are independent, as many as their rank, preferring high degrees."""
     rows, (nodes, columns) = np.unique(vectors, return_inverse=True)[1], np.unique(nodes, return_inverse=True)
     matrix, sizes = np.zeros((2, rows.max() + 1, len(nodes)))

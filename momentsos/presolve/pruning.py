@@ -15,7 +15,7 @@ from ..conic.assembly import Assembly
 from ..conic.layout import Layout
 from ..conic.program import triangle
 from ..runtime.jit import kernel
-from .dependent import independent_rows
+from .dependent import find_independent_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Pruner:
         self.by_column = self.matrix.tocsc()
         self.alive = np.ones(self.matrix.shape[0], bool)
         if program.equalities:
-            self.alive[: program.equalities] = independent_rows(
+            self.alive[: program.equalities] = find_independent_rows(
                 self.matrix[: program.equalities], layout.multiples.monomials, assembly.moments
             )
         # The two nodes of each row, or −1 for an equality row.
@@ -53,8 +53,8 @@ class Pruner:
         layout, assembly, blocks = self.layout, self.assembly, self.layout.blocks
         alive, program = self.alive.copy(), assembly.program
         nodes, solved = _prune(
-            *_arrays(self.matrix)[:2],
-            *_arrays(self.by_column),
+            *_get_arrays(self.matrix)[:2],
+            *_get_arrays(self.by_column),
             self.nodes,
             blocks.owners,
             blocks.starts,
@@ -63,15 +63,15 @@ class Pruner:
             alive,
         )
         if not alive.all():
-            layout, assembly = layout.part(assembly, alive[: program.equalities], nodes)
+            layout, assembly = layout.restrict(assembly, alive[: program.equalities], nodes)
         return Pruned(layout, assembly, solved[0::2].copy(), solved[1::2].copy())
 
     def complete(self, pruned: Pruned, moments: np.ndarray) -> None:
         """Fill in the moments that follow from the dropped equality rows."""
-        _substitute(*_arrays(self.matrix), pruned.solved_rows, pruned.solved_columns, moments)
+        _substitute(*_get_arrays(self.matrix), pruned.solved_rows, pruned.solved_columns, moments)
 
 
-def _arrays(matrix: scipy.sparse.sparray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _get_arrays(matrix: scipy.sparse.sparray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
 
 

@@ -62,7 +62,7 @@ def scale(layout: Layout, assembly: Assembly, objective: np.ndarray, exponents: 
     return Scaled(scaled, vector / value_factor, columns, factors, row_factors * value_factor, value_factor)
 
 
-def exponents_of(sizes: np.ndarray, constraints: Constraints, degree: int) -> np.ndarray:
+def round_to_exponents(sizes: np.ndarray, constraints: Constraints, degree: int) -> np.ndarray:
     """The powers of two nearest to typical sizes of the variables, or 0 where a size is unknown."""
     known = np.isfinite(sizes) & (sizes > 0) & (positions(constraints.ids, constraints.discrete.ids) < 0)
     limit = 160 // max(degree, 1)

@@ -48,15 +48,15 @@ def term_sizes(polynomial: Polynomial, variables: Polynomial, points: np.ndarray
     return Polynomial(terms, polynomial.shape).evaluate(variables, np.abs(points))
 
 
-def shifted(polynomials: Polynomial, ids: np.ndarray, centre: np.ndarray) -> Polynomial:
+def shift_polynomials(polynomials: Polynomial, ids: np.ndarray, centre: np.ndarray) -> Polynomial:
     """The polynomials at x + centre, which has an entry for each of these variables."""
     moved = from_monomials(ids[centre != 0, None])
     return polynomials.substitute(moved, moved + centre[centre != 0])
 
 
-def shifted_problem(problem: Problem, centre: np.ndarray) -> Problem:
+def shift_problem(problem: Problem, centre: np.ndarray) -> Problem:
     """The problem in the offsets from a point. Raises `ValueError` if a coefficient overflows."""
-    shift = partial(shifted, ids=problem.variables.ids, centre=centre)
+    shift = partial(shift_polynomials, ids=problem.variables.ids, centre=centre)
     return Problem(
         shift(problem.objective),
         shift(problem.inequalities),

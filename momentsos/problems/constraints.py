@@ -66,7 +66,7 @@ class Constraints:
     def terms(self) -> flat.Terms:
         """The terms that shape a relaxation: those with a coefficient, in their lowest powers."""
         terms = flat.select(self.polynomials.terms, self.polynomials.terms.coefficients != 0)
-        return terms._replace(monomials=mono.trimmed(self.discrete.monomials(terms.monomials)))
+        return terms._replace(monomials=mono.trim(self.discrete.monomials(terms.monomials)))
 
     @cached_property
     def term_owners(self) -> np.ndarray:
@@ -120,7 +120,7 @@ class Constraints:
         return entries.reshape((side, side) if side > 1 else ())
 
 
-def checked_products(problem: Problem, given: Any) -> np.ndarray:
+def check_products(problem: Problem, given: Any) -> np.ndarray:
     """Pairs of numbers of inequalities, as the user gave them. True and False name none."""
     if isinstance(given, bool) or not np.size(given):
         return NO_PRODUCTS

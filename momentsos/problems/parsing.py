@@ -16,11 +16,11 @@ _OPERATIONS = {
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
 }
-_MOST_DEGREE = 12
-_MOST_DEPTH = 100  # Of brackets and products within each other; Python's own stack ends at 1,000 calls.
-_MOST_PRODUCTS = 1_000_000  # Of terms in one multiplication, which then takes a fraction of a second.
-_LARGEST = 1e300
-_QUOTED = 80  # Characters of a text that an error repeats.
+_MAX_DEGREE = 12  # Of a text, so that a slip in a power is refused before it is multiplied out.
+_MAX_DEPTH = 100  # Of brackets and products within each other; Python's own stack ends at 1,000 calls.
+_MAX_PRODUCTS = 1_000_000  # Of terms in one multiplication, which then takes a fraction of a second.
+_MAX_NUMBER = 1e300  # Leaves room below overflow for sums and rounding radii.
+_MAX_QUOTED = 80  # Characters of a text that an error repeats.
 
 
 class Grammar(NamedTuple):
@@ -32,15 +32,15 @@ class Grammar(NamedTuple):
 
 def parse_polynomial(text: str, grammar: Grammar) -> Polynomial:
     """The polynomial that a text such as "x**2 - 4*y" states."""
-    return _built(_tree(text, grammar), text, grammar)
+    return _build_polynomial(_parse_tree(text, grammar), text, grammar)
 
 
 def parse_relations(given: str, grammar: Grammar) -> tuple[list[Polynomial], list[Polynomial]]:
     """The g ≥ 0 and the h = 0 that a constraint states, such as "0 <= x**2 <= y"."""
-    tree = _tree(given, grammar)
+    tree = _parse_tree(given, grammar)
     if not isinstance(tree, ast.Compare):
-        raise ValueError(f"the constraint {_quoted(given)} needs >=, <= or ==")
-    sides = [_built(side, given, grammar) for side in (tree.left, *tree.comparators)]
+        raise ValueError(f"the constraint {_quote(given)} needs >=, <= or ==")
+    sides = [_build_polynomial(side, given, grammar) for side in (tree.left, *tree.comparators)]
     inequalities, equalities = [], []
     for relation, left, right in zip(tree.ops, sides, sides[1:], strict=False):
         if isinstance(relation, ast.Eq):
@@ -48,99 +48,99 @@ def parse_relations(given: str, grammar: Grammar) -> tuple[list[Polynomial], lis
         elif isinstance(relation, ast.GtE | ast.Gt | ast.LtE | ast.Lt):
             inequalities.append(left - right if isinstance(relation, ast.GtE | ast.Gt) else right - left)
         else:
-            raise ValueError(f"the constraint {_quoted(given)} may use only >=, <= and ==")
+            raise ValueError(f"the constraint {_quote(given)} may use only >=, <= and ==")
     for side in (*inequalities, *equalities):
-        checked_finite(side, _quoted(given))
+        checked_finite(side, _quote(given))
     return inequalities, equalities
 
 
-def _tree(text: str, grammar: Grammar) -> ast.expr:
+def _parse_tree(text: str, grammar: Grammar) -> ast.expr:
     try:
         return ast.parse(text.strip().replace("^", "**"), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         if isinstance(error, RecursionError | MemoryError) or "too many nested" in str(error):
-            raise _too_deep(text) from None
-        raise ValueError(f"cannot read {_quoted(text)}; write it like {grammar.example}") from None
+            raise _depth_error(text) from None
+        raise ValueError(f"cannot read {_quote(text)}; write it like {grammar.example}") from None
 
 
-def _built(node: ast.expr, text: str, grammar: Grammar, depth: int = 0) -> Polynomial:
+def _build_polynomial(node: ast.expr, text: str, grammar: Grammar, depth: int = 0) -> Polynomial:
     """a + b − c·d nests to the left however plain it looks, so that side is followed by a loop."""
-    if depth > _MOST_DEPTH:
-        raise _too_deep(text)
+    if depth > _MAX_DEPTH:
+        raise _depth_error(text)
     chain = []
     while isinstance(node, ast.BinOp) and type(node.op) in _OPERATIONS:
         chain.append(node)
         node = node.left
     with np.errstate(all="ignore"):
-        value = checked_finite(_operand(node, text, grammar, depth + 1), _quoted(text))
+        value = checked_finite(_build_operand(node, text, grammar, depth + 1), _quote(text))
         for link in reversed(chain):
-            other = _built(link.right, text, grammar, depth + 1)
+            other = _build_polynomial(link.right, text, grammar, depth + 1)
             if isinstance(link.op, ast.Div) and other.degree:
-                raise _no_polynomial(link, text)
-            value = _combined(_OPERATIONS[type(link.op)], value, other, text)
+                raise _polynomial_error(link, text)
+            value = _combine(_OPERATIONS[type(link.op)], value, other, text)
     return value
 
 
-def _operand(node: ast.expr, text: str, grammar: Grammar, depth: int) -> Polynomial:
+def _build_operand(node: ast.expr, text: str, grammar: Grammar, depth: int) -> Polynomial:
     match node:
         case ast.Constant(value=int() | float() as number):
-            return as_polynomial(Fraction(number) if abs(number) < _LARGEST else np.inf)
+            return as_polynomial(Fraction(number) if abs(number) < _MAX_NUMBER else np.inf)
         case ast.Name() | ast.Subscript():
-            return grammar.variable(_source(node, text))
+            return grammar.variable(_unparse(node, text))
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-            return _built(operand, text, grammar, depth) * (-1 if isinstance(sign, ast.USub) else 1)
+            return _build_polynomial(operand, text, grammar, depth) * (
+                -1 if isinstance(sign, ast.USub) else 1
+            )
         case ast.BinOp(op=ast.Pow(), left=left, right=ast.Constant(value=int() as power)):
-            base = _built(left, text, grammar, depth)
-            if power > _MOST_DEGREE:
-                raise _too_high(text)
+            base = _build_polynomial(left, text, grammar, depth)
+            if power > _MAX_DEGREE:
+                raise _degree_error(text)
             value = base if power else constant(1.0)
             for _ in range(power - 1):
-                value = _combined(operator.mul, value, base, text)
+                value = _combine(operator.mul, value, base, text)
             return value
-    raise _no_polynomial(node, text)
+    raise _polynomial_error(node, text)
 
 
-def _combined(
+def _combine(
     operation: Callable[[Polynomial, Polynomial], Polynomial], a: Polynomial, b: Polynomial, text: str
 ) -> Polynomial:
     if operation is operator.mul:
-        if a.degree + b.degree > _MOST_DEGREE:
-            raise _too_high(text)
-        if len(a.terms.radii) * len(b.terms.radii) > _MOST_PRODUCTS:
-            raise ValueError(
-                f"{_quoted(text)} has too many terms when it is multiplied out; lower its degree"
-            )
+        if a.degree + b.degree > _MAX_DEGREE:
+            raise _degree_error(text)
+        if len(a.terms.radii) * len(b.terms.radii) > _MAX_PRODUCTS:
+            raise ValueError(f"{_quote(text)} has too many terms when it is multiplied out; lower its degree")
     try:
-        return checked_finite(operation(a, b), _quoted(text))
+        return checked_finite(operation(a, b), _quote(text))
     except ZeroDivisionError:
-        raise ValueError(f"{_quoted(text)} divides by zero, or by a number too near to it") from None
+        raise ValueError(f"{_quote(text)} divides by zero, or by a number too near to it") from None
 
 
 def checked_finite(value: Polynomial, what: str) -> Polynomial:
     """The polynomial, unless one of its numbers is too large to compute with."""
-    if not ((np.abs(value.terms.coefficients) < _LARGEST) & (value.terms.radii < _LARGEST)).all():
-        raise ValueError(f"{what} overflows: its numbers must stay below {_LARGEST:g}, so scale it down")
+    if not ((np.abs(value.terms.coefficients) < _MAX_NUMBER) & (value.terms.radii < _MAX_NUMBER)).all():
+        raise ValueError(f"{what} overflows: its numbers must stay below {_MAX_NUMBER:g}, so scale it down")
     return value
 
 
-def _source(node: ast.expr, text: str) -> str:
+def _unparse(node: ast.expr, text: str) -> str:
     try:
         return ast.unparse(node)
     except (RecursionError, ValueError):
-        raise _too_deep(text) from None
+        raise _depth_error(text) from None
 
 
-def _quoted(text: str) -> str:
-    return repr(text if len(text) <= _QUOTED else f"{text[:_QUOTED]}...")
+def _quote(text: str) -> str:
+    return repr(text if len(text) <= _MAX_QUOTED else f"{text[:_MAX_QUOTED]}...")
 
 
-def _too_deep(text: str) -> ValueError:
-    return ValueError(f"{_quoted(text)} is too long or nests too deeply; simplify it")
+def _depth_error(text: str) -> ValueError:
+    return ValueError(f"{_quote(text)} is too long or nests too deeply; simplify it")
 
 
-def _too_high(text: str) -> ValueError:
-    return ValueError(f"{_quoted(text)} has a degree above {_MOST_DEGREE}; state it with a lower one")
+def _degree_error(text: str) -> ValueError:
+    return ValueError(f"{_quote(text)} has a degree above {_MAX_DEGREE}; state it with a lower one")
 
 
-def _no_polynomial(node: ast.expr, text: str) -> ValueError:
-    return ValueError(f"{_quoted(_source(node, text))} in {_quoted(text)} is not a polynomial")
+def _polynomial_error(node: ast.expr, text: str) -> ValueError:
+    return ValueError(f"{_quote(_unparse(node, text))} in {_quote(text)} is not a polynomial")

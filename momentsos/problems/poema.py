@@ -24,7 +24,7 @@ from ..algebra.terms import offsets, sums
 from .problem import Problem
 
 _VERSION = 1  # Of what the key "momentsos" adds to the format.
-_MOST_DEGREE = 1000  # Every term takes as much memory as the one of the highest degree.
+_MAX_DEGREE = 1000  # Every term takes as much memory as the one of the highest degree.
 _ROUNDING = 1e-12  # A radius up to this share of a polynomial's largest coefficient counts as rounding.
 _ENTRY = re.compile(r"(.+)\[(\d+(?:,\d+)*)\]")
 _Term = tuple[Any, list[int]]  # A coefficient, and the ids of a monomial in falling order.
@@ -53,7 +53,7 @@ def read_poema(path: str | PathLike[str]) -> Problem:
     """
     try:
         text = Path(path).read_text(encoding="utf-8-sig")
-        return _problem(json.loads(text, parse_float=Decimal, object_pairs_hook=_without_repeats))
+        return _read_problem(json.loads(text, parse_float=Decimal, object_pairs_hook=_refuse_repeated_keys))
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise ValueError(f"{path} is not JSON: {error}") from None
     except (ValueError, InvalidOperation) as error:
@@ -84,9 +84,9 @@ def write_poema(path: str | PathLike[str], problem: Problem) -> None:
     ids = problem.variables.ids
     names = [symbols.name_of(variable) for variable in ids]
     arrays = [(name, shape) for name, shape in symbols.families(ids) if shape]
-    if repeated := _repeated(names) or _repeated([name for name, _ in arrays]):
+    if repeated := _find_repeated(names) or _find_repeated([name for name, _ in arrays]):
         raise ValueError(f"two variables or arrays of them are named {repeated[0]}; rename one")
-    (objective,) = _written(problem.objective, ids, "objective")
+    (objective,) = _write_polynomials(problem.objective, ids, "objective")
     document = {
         "type": "polynomial",
         "variables": names,
@@ -95,7 +95,7 @@ def write_poema(path: str | PathLike[str], problem: Problem) -> None:
         "constraints": [
             {"set": relation, "polynomial": polynomial}
             for relation, name in ((">=0", "inequalities"), ("=0", "equalities"))
-            for polynomial in _written(getattr(problem, name), ids, name)
+            for polynomial in _write_polynomials(getattr(problem, name), ids, name)
         ],
         "version": "0.0.1",
         "momentsos": {"version": _VERSION, "shapes": dict(arrays)},
@@ -104,7 +104,7 @@ def write_poema(path: str | PathLike[str], problem: Problem) -> None:
     Path(path).write_text(json.dumps(document) + "\n", encoding="utf-8")
 
 
-def _written(polynomials: Polynomial, ids: np.ndarray, name: str) -> list[dict[str, Any]]:
+def _write_polynomials(polynomials: Polynomial, ids: np.ndarray, name: str) -> list[dict[str, Any]]:
     starts, monomials, coefficients, radii = terms = polynomials.terms
     largest = polynomials.largest(np.abs(coefficients)).ravel()[terms.owners]
     if len(wide := np.flatnonzero(radii > _ROUNDING * largest)):
@@ -123,53 +123,53 @@ def _written(polynomials: Polynomial, ids: np.ndarray, name: str) -> list[dict[s
     ]
 
 
-def _problem(document: Any) -> Problem:
-    kind = _field(document, "type", str, "the file", "polynomial")
+def _read_problem(document: Any) -> Problem:
+    kind = _read_field(document, "type", str, "the file", "polynomial")
     if kind != "polynomial":
         raise ValueError(f'the type is "{kind}", and only "polynomial" can be read')
     if "objective" not in document and "constraints" not in document:
         raise ValueError('the file has neither "objective" nor "constraints"')
-    ids = _variables(document)
-    goal = _field(document, "objective", dict, "the file", {"set": "inf", "polynomial": {"terms": []}})
+    ids = _read_variables(document)
+    goal = _read_field(document, "objective", dict, "the file", {"set": "inf", "polynomial": {"terms": []}})
     if goal.get("set") not in ("inf", "sup"):
         raise ValueError(f'the set of the objective is {goal.get("set")!r}, not "inf" or "sup"')
-    objective = _polynomials([_terms(goal, ids, "the objective")])
+    objective = _build_polynomials([_read_terms(goal, ids, "the objective")])
     positive: list[list[_Term]] = []
     zero: list[list[_Term]] = []
-    for i, constraint in enumerate(_field(document, "constraints", list, "the file", [])):
-        terms = _terms(constraint, ids, f"constraints[{i}]")
-        lower, upper = _ends(constraint, f"constraints[{i}]")
+    for i, constraint in enumerate(_read_field(document, "constraints", list, "the file", [])):
+        terms = _read_terms(constraint, ids, f"constraints[{i}]")
+        lower, upper = _read_ends(constraint, f"constraints[{i}]")
         if lower is not None:
-            (zero if lower == upper else positive).append([*terms, (_negated(lower), [])])
+            (zero if lower == upper else positive).append([*terms, (_negate(lower), [])])
         if upper is not None and lower != upper:
-            positive.append([*((_negated(value), monomial) for value, monomial in terms), (upper, [])])
+            positive.append([*((_negate(value), monomial) for value, monomial in terms), (upper, [])])
     return Problem(
         objective,
-        _polynomials(positive),
-        _polynomials(zero),
+        _build_polynomials(positive),
+        _build_polynomials(zero),
         maximize=goal["set"] == "sup",
         variables=from_monomials(np.array(ids, np.int64)[:, None]),
     )
 
 
-def _variables(document: dict[str, Any]) -> list[int]:
-    for kind in _field(document, "vartypes", list, "the file", []):
+def _read_variables(document: dict[str, Any]) -> list[int]:
+    for kind in _read_field(document, "vartypes", list, "the file", []):
         if str(kind).lower() not in ("real", "continuous", "float64"):
             raise ValueError(f'"vartypes" holds {kind!r}, but only real variables can be read')
     if "variables" not in document:
-        return variables("x", _field(document, "nvar", int, 'a file without "variables"')).ids.tolist()
-    names = _field(document, "variables", list, "the file")
+        return variables("x", _read_field(document, "nvar", int, 'a file without "variables"')).ids.tolist()
+    names = _read_field(document, "variables", list, "the file")
     if not all(isinstance(name, str) and name for name in names):
         raise ValueError(f'"variables" must be a list of names, not {reprlib.repr(names)}')
-    if repeated := _repeated(names):
+    if repeated := _find_repeated(names):
         raise ValueError(f'"variables" names {repeated[0]} twice')
     if document.get("nvar", len(names)) != len(names):
         raise ValueError(f'"nvar" is {document["nvar"]}, but "variables" has {len(names)} names')
-    own = _field(document, "momentsos", dict, "the file", {"version": _VERSION})
+    own = _read_field(document, "momentsos", dict, "the file", {"version": _VERSION})
     if own.get("version") != _VERSION:
         raise ValueError(f'"momentsos" has version {own.get("version")}, and only {_VERSION} can be read')
-    shapes = _field(own, "shapes", dict, '"momentsos"', {})
-    if not all(map(_whole_numbers, shapes.values())):
+    shapes = _read_field(own, "shapes", dict, '"momentsos"', {})
+    if not all(map(_are_whole_numbers, shapes.values())):
         raise ValueError('"shapes" must hold lists of whole numbers')
 
     def variable(name: str) -> int:
@@ -180,9 +180,9 @@ def _variables(document: dict[str, Any]) -> list[int]:
     return list(map(variable, names))
 
 
-def _terms(owner: Any, ids: list[int], where: str) -> list[_Term]:
-    polynomial = _field(owner, "polynomial", dict, where)
-    terms, kind = _field(polynomial, "terms", list, where), polynomial.get("coeftype", "")
+def _read_terms(owner: Any, ids: list[int], where: str) -> list[_Term]:
+    polynomial = _read_field(owner, "polynomial", dict, where)
+    terms, kind = _read_field(polynomial, "terms", list, where), polynomial.get("coeftype", "")
     if not isinstance(kind, str) or kind.isdigit() or "complex" in kind.lower():
         raise ValueError(f"{where} has the coeftype {kind!r}, but only real coefficients can be read")
     for key, expected in (("nvar", len(ids)), ("nterm", len(terms)), ("basis", "monomial")):
@@ -191,7 +191,7 @@ def _terms(owner: Any, ids: list[int], where: str) -> list[_Term]:
     out = []
     for k, term in enumerate(terms):
         place = f"terms[{k}] of {where}"
-        if not (isinstance(term, list) and 1 <= len(term) <= 3 and all(map(_whole_numbers, term[1:]))):
+        if not (isinstance(term, list) and 1 <= len(term) <= 3 and all(map(_are_whole_numbers, term[1:]))):
             raise ValueError(
                 f"{place} must be [coefficient], [coefficient, exponents] or [coefficient, exponents, "
                 f"variables], with whole numbers from 0 up, not {reprlib.repr(term)}"
@@ -202,14 +202,14 @@ def _terms(owner: Any, ids: list[int], where: str) -> list[_Term]:
             raise ValueError(f"{place} has {len(powers)} exponents for {len(numbers)} variables")
         if not all(1 <= number <= len(ids) for number in numbers):
             raise ValueError(f"{place} names the variables {numbers}, but they count from 1 to {len(ids)}")
-        if sum(powers) > _MOST_DEGREE:
-            raise ValueError(f"{place} has the degree {sum(powers):,}; the limit is {_MOST_DEGREE:,}")
+        if sum(powers) > _MAX_DEGREE:
+            raise ValueError(f"{place} has the degree {sum(powers):,}; the limit is {_MAX_DEGREE:,}")
         factors = [ids[n - 1] for n, power in zip(numbers, powers, strict=True) for _ in range(power)]
-        out.append((_number(term[0], kind, place), sorted(factors, reverse=True)))
+        out.append((_read_number(term[0], kind, place), sorted(factors, reverse=True)))
     return out
 
 
-def _ends(constraint: dict[str, Any], where: str) -> tuple[Any, Any]:
+def _read_ends(constraint: dict[str, Any], where: str) -> tuple[Any, Any]:
     """The least and greatest value that a constraint allows its polynomial; None where there is none."""
     given, signs = constraint.get("set"), {">=0": (0, None), "<=0": (None, 0), "=0": (0, 0)}
     if isinstance(given, str) and given.replace(" ", "") in signs:
@@ -218,7 +218,7 @@ def _ends(constraint: dict[str, Any], where: str) -> tuple[Any, Any]:
         raise ValueError(f'the set of {where} is {given!r}, not ">=0", "<=0", "=0" or [lower, upper]')
     kind = constraint["polynomial"].get("coeftype", "")
     lower, upper = (
-        None if end in (None, infinite) else _number(end, kind, f"the set of {where}")
+        None if end in (None, infinite) else _read_number(end, kind, f"the set of {where}")
         for end, infinite in zip(given, (-math.inf, math.inf), strict=True)
     )
     if lower is not None and upper is not None and lower > upper:
@@ -226,17 +226,17 @@ def _ends(constraint: dict[str, Any], where: str) -> tuple[Any, Any]:
     return lower, upper
 
 
-def _number(value: Any, kind: str, where: str) -> Any:
+def _read_number(value: Any, kind: str, where: str) -> Any:
     if not (is_whole(value) or isinstance(value, Decimal)) or math.isinf(Decimal(value)):
         raise ValueError(f"{where} holds {reprlib.repr(value)}, which is no number in the range of doubles")
     return float(value) if kind == "Float64" and isinstance(value, Decimal) else value
 
 
-def _negated(value: Any) -> Any:
+def _negate(value: Any) -> Any:
     return value.copy_negate() if isinstance(value, Decimal) else -value  # A Decimal's minus sign rounds.
 
 
-def _polynomials(lists: list[list[_Term]]) -> Polynomial:
+def _build_polynomials(lists: list[list[_Term]]) -> Polynomial:
     terms = [term for own in lists for term in own]
     rows = np.zeros((len(terms), max((len(monomial) for _, monomial in terms), default=0)), np.int64)
     for row, (_, monomial) in zip(rows, terms, strict=True):
@@ -246,7 +246,7 @@ def _polynomials(lists: list[list[_Term]]) -> Polynomial:
     return Polynomial(sums(pieces.terms, np.arange(len(terms)), starts), (len(lists),))
 
 
-def _field(owner: Any, key: str, kind: type, where: str, default: Any = None) -> Any:
+def _read_field(owner: Any, key: str, kind: type, where: str, default: Any = None) -> Any:
     if not isinstance(owner, dict):
         raise ValueError(f"{where} must be a JSON object, not {reprlib.repr(owner)}")
     if key not in owner and default is None:
@@ -258,16 +258,16 @@ def _field(owner: Any, key: str, kind: type, where: str, default: Any = None) ->
     return value
 
 
-def _whole_numbers(values: Any) -> bool:
+def _are_whole_numbers(values: Any) -> bool:
     return isinstance(values, list) and all(is_whole(value) and value >= 0 for value in values)
 
 
-def _repeated(names: list[str]) -> list[str]:
+def _find_repeated(names: list[str]) -> list[str]:
     return [name for name, count in Counter(names).items() if count > 1]
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """An object. A parser would keep only the last value of a repeated key, and so could lose constraints."""
     if len(out := dict(pairs)) < len(pairs):
-        raise ValueError(f'the key "{_repeated([key for key, _ in pairs])[0]}" is repeated')
+        raise ValueError(f'the key "{_find_repeated([key for key, _ in pairs])[0]}" is repeated')
     return out

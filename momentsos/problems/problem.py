@@ -13,7 +13,7 @@ from ..algebra import symbols
 from ..algebra.comparison import Comparison
 from ..algebra.polynomial import Polynomial, PolynomialLike, concatenate, from_monomials
 from .recursion import Recursion
-from .statement import sorted_constraints, stated_objective, stated_variables, symmetric_matrices
+from .statement import read_matrices, read_objective, read_variables, sort_constraints
 
 ConstraintsLike = PolynomialLike | Comparison | Iterable["ConstraintsLike"]
 """Polynomials and comparisons of them, in any nesting."""
@@ -78,13 +78,13 @@ class Problem:
     ) -> None:
         if not isinstance(maximize, bool | np.bool_):
             raise TypeError(f"`maximize` must be True or False, not {maximize!r}")
-        objective = stated_objective(objective)
-        inequalities, equalities = sorted_constraints(inequalities, equalities, constraints)
+        objective = read_objective(objective)
+        inequalities, equalities = sort_constraints(inequalities, equalities, constraints)
         if recursion is not None:
             inequalities = concatenate([inequalities, recursion.bounds])
             equalities = concatenate([equalities, recursion.equations])
         parts = {"objective": objective, "inequalities": inequalities, "equalities": equalities}
-        matrices = symmetric_matrices(matrix_inequalities)
+        matrices = read_matrices(matrix_inequalities)
         entries = {f"matrix_inequalities[{i}].ravel()": matrix for i, matrix in enumerate(matrices)}
         for name, part in (parts | entries).items():
             bad = ~(np.isfinite(part.terms.coefficients) & np.isfinite(part.terms.radii))
@@ -93,7 +93,7 @@ class Problem:
                 raise ValueError(f"{where} has a coefficient that is NaN or infinite")
         vars(self).update(parts, matrix_inequalities=matrices, recursion=recursion, maximize=bool(maximize))
         if variables is not None:
-            vars(self)["variables"] = self._checked(stated_variables(variables))
+            vars(self)["variables"] = self._check_variables(read_variables(variables))
 
     @cached_property
     def support(self) -> np.ndarray:
@@ -134,7 +134,7 @@ class Problem:
         vars(changed).pop("support", None)
         return changed
 
-    def _checked(self, variables: Polynomial) -> Polynomial:
+    def _check_variables(self, variables: Polynomial) -> Polynomial:
         ids = variables.ids
         if len(np.unique(ids)) < len(ids):
             raise ValueError("`variables` names a variable twice")
@@ -158,7 +158,7 @@ class Problem:
         kinds = {
             "inequalities": ([f"{g} >= 0" for g in self.inequalities[:most]], self.inequalities.size),
             "equalities": ([f"{h} == 0" for h in self.equalities[:most]], self.equalities.size),
-            "matrix inequalities": (list(map(_matrix_text, matrices)), sum(map(len, stacks))),
+            "matrix inequalities": (list(map(_format_matrix, matrices)), sum(map(len, stacks))),
         }
         lines = []
         for kind, (shown, count) in kinds.items():
@@ -167,7 +167,7 @@ class Problem:
         return text + ("\nsubject to" + indent("\n".join(lines), " " * 12)[10:] if lines else "")
 
 
-def _matrix_text(matrix: Polynomial) -> str:
+def _format_matrix(matrix: Polynomial) -> str:
     if len(matrix) > _MOST_PRINTED:
         return f"a matrix of side {len(matrix):,} is positive semidefinite"
     rows = ",\n ".join(f"[{', '.join(map(str, row))}]" for row in matrix)

@@ -111,7 +111,7 @@ class Recursion:
         None where it is not affine in these parameters.
         """
         terms, where = self.forcing.terms, self._noise_positions
-        rest = mono.trimmed(mono.ordered(np.where(where < 0, terms.monomials, 0)))
+        rest = mono.trim(mono.sort_factors(np.where(where < 0, terms.monomials, 0)))
         column = mono.lookup(rest, mono.dense_basis(parameters, 1))
         if (column < 0).any():
             return None
@@ -141,7 +141,7 @@ class Recursion:
         forcing, size, m = np.maximum(-low, high), np.full(self.states.shape, np.inf), self.outputs
         pattern = ((matrix != 0) | (radii != 0)).any(axis=0)
         for row in range(m):
-            own = np.flatnonzero(_closed(pattern[row], pattern[m:]) | (m == 1))
+            own = np.flatnonzero(_close_under_steps(pattern[row], pattern[m:]) | (m == 1))
             rows = np.append(row, m + own)
             centres, errors = (np.ascontiguousarray(part[:, rows][..., own]) for part in (matrix, radii))
             if len(own):
@@ -152,8 +152,8 @@ class Recursion:
         return box & Box.of(self.states, -size, size)
 
 
-def _closed(seen: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """These states with all that their steps depend on, which make a recursion by themselves."""
+def _close_under_steps(seen: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Add to these states all that their steps depend on, so that they make a recursion by themselves."""
     for _ in steps:
         seen = seen | steps[seen].any(axis=0)
     return seen

@@ -27,7 +27,7 @@ def smoothed(recursion: Recursion, box: Box, variables: Polynomial) -> Box:
     variables, windows = recursion.noise[stages, columns], _Windows(recursion, box)
     estimates = concatenate(
         [
-            variables[part] - windows.combinations(stages[part], columns[part])
+            variables[part] - windows.combine_equations(stages[part], columns[part])
             for part in (slice(first, first + _BATCH) for first in range(0, len(stages), _BATCH))
         ]
     )
@@ -61,7 +61,7 @@ class _Windows:
         steps = (sides[:, 1:] - recursion.states[np.roll(np.arange(count), -1)]) * stepping
         self._equations = concatenate([sides[:, :1], steps], axis=1)
 
-    def combinations(self, stages: np.ndarray, columns: np.ndarray) -> Polynomial:
+    def combine_equations(self, stages: np.ndarray, columns: np.ndarray) -> Polynomial:
         """For each of these noise variables, a combination of the equations around it that is close to it."""
         runs, width = self._runs[stages], 2 * self._reach + 1
         begins = np.maximum(stages - self._reach, np.searchsorted(self._runs, runs))

@@ -20,17 +20,17 @@ _ENTRYWISE = (
 )
 
 
-def sorted_constraints(inequalities: Any, equalities: Any, constraints: Any) -> tuple[Polynomial, Polynomial]:
+def sort_constraints(inequalities: Any, equalities: Any, constraints: Any) -> tuple[Polynomial, Polynomial]:
     """The flat arrays of g ≥ 0 and h = 0. Each starts with what the argument of its own name holds."""
     positive: list[Polynomial] = []
     zero: list[Polynomial] = []
     arguments = {"equalities": equalities, "inequalities": inequalities, "constraints": constraints}
     for name, given in arguments.items():
-        for entry in _leaves(_unpacked(given, name)):
+        for entry in _flatten(_unpack(given, name)):
             if isinstance(entry, Comparison):
                 if name == "equalities" and entry.symbol in (">=", "<="):
                     raise TypeError(f"`equalities` holds the comparison {entry}; put it in `constraints`")
-                (zero if entry.symbol == "==" else positive).append(_difference(entry, name).ravel())
+                (zero if entry.symbol == "==" else positive).append(_subtract_sides(entry, name).ravel())
                 continue
             plain = as_polynomial(entry).ravel()
             if name == "constraints" and plain.size:
@@ -39,25 +39,25 @@ def sorted_constraints(inequalities: Any, equalities: Any, constraints: Any) -> 
     return concatenate([np.zeros(0), *positive]), concatenate([np.zeros(0), *zero])
 
 
-def stated_objective(given: Any) -> Polynomial:
+def read_objective(given: Any) -> Polynomial:
     """The objective as a single polynomial."""
-    objective = as_polynomial(_without_comparisons(given, "objective", ADVICE))
+    objective = as_polynomial(_refuse_comparisons(given, "objective", ADVICE))
     if objective.size != 1:
         raise ValueError(f"the objective must be one polynomial, not an array of shape {objective.shape}")
     return objective.reshape(())
 
 
-def stated_variables(given: Any) -> Polynomial:
+def read_variables(given: Any) -> Polynomial:
     """All entries along one axis."""
-    entries = _leaves(_without_comparisons(given, "variables", ADVICE))
+    entries = _flatten(_refuse_comparisons(given, "variables", ADVICE))
     return concatenate([np.zeros(0), *(as_polynomial(entry).ravel() for entry in entries)])
 
 
-def symmetric_matrices(given: Any) -> tuple[Polynomial, ...]:
+def read_matrices(given: Any) -> tuple[Polynomial, ...]:
     """Each entry of `matrix_inequalities` in the shape (m, r, r)."""
     out = []
     single = isinstance(given, Polynomial | np.ndarray) or is_sympy(given)
-    entries = _without_comparisons([given] if single else given, "matrix_inequalities", _ENTRYWISE)
+    entries = _refuse_comparisons([given] if single else given, "matrix_inequalities", _ENTRYWISE)
     for i, entry in enumerate(entries):
         matrix = as_polynomial(entry)
         if matrix.ndim not in (2, 3) or matrix.shape[-1] != matrix.shape[-2] or not matrix.shape[-1]:
@@ -75,7 +75,7 @@ def symmetric_matrices(given: Any) -> tuple[Polynomial, ...]:
     return tuple(out)
 
 
-def _difference(comparison: Comparison, name: str) -> Polynomial:
+def _subtract_sides(comparison: Comparison, name: str) -> Polynomial:
     """The polynomial that the comparison makes non-negative, or zero."""
     if comparison.symbol == "!=":
         raise TypeError(
@@ -101,32 +101,32 @@ def _difference(comparison: Comparison, name: str) -> Polynomial:
     return right - left if comparison.symbol == "<=" else left - right
 
 
-def _without_comparisons(given: Any, name: str, advice: str) -> Any:
-    unpacked = _unpacked(given, name)
-    for entry in _leaves(unpacked):
+def _refuse_comparisons(given: Any, name: str, advice: str) -> Any:
+    unpacked = _unpack(given, name)
+    for entry in _flatten(unpacked):
         if isinstance(entry, Comparison):
             raise TypeError(f"`{name}` holds {entry}; {advice}")
     return unpacked
 
 
-def _leaves(unpacked: Any) -> Iterator[Any]:
+def _flatten(unpacked: Any) -> Iterator[Any]:
     if isinstance(unpacked, list):
         for entry in unpacked:
-            yield from _leaves(entry)
+            yield from _flatten(entry)
     else:
         yield unpacked
 
 
-def _unpacked(given: Any, name: str) -> Any:
+def _unpack(given: Any, name: str) -> Any:
     """Nested lists of polynomials, comparisons and numbers, from containers in which nothing was lost."""
     if isinstance(given, Polynomial | Comparison):
         return given
     if is_sympy(given):
-        return _unpacked_sympy(given, name)
+        return _unpack_sympy(given, name)
     if hasattr(given, "__array__"):  # Iterating over a data frame would give its labels.
         given = np.asanyarray(given)
         if given.dtype == object and given.size:
-            return _unpacked(given.tolist(), name)
+            return _unpack(given.tolist(), name)
     if isinstance(given, bool) or (isinstance(given, np.ndarray) and given.dtype == bool):
         raise TypeError(f"`{name}` holds a truth value: {_TRUTH}")
     if isinstance(given, Mapping):
@@ -134,17 +134,17 @@ def _unpacked(given: Any, name: str) -> Any:
     if inspect.isgenerator(given) and inspect.getgeneratorstate(given) == inspect.GEN_CLOSED:
         raise ValueError(f"`{name}` holds a generator that is used up; give a list")
     if isinstance(given, Iterable) and not isinstance(given, np.ndarray | str | bytes):
-        return [_unpacked(entry, name) for entry in given]
+        return [_unpack(entry, name) for entry in given]
     return given
 
 
-def _unpacked_sympy(given: Any, name: str) -> Any:
+def _unpack_sympy(given: Any, name: str) -> Any:
     import sympy
 
     if given is sympy.true or given is sympy.false:
-        return _unpacked(bool(given), name)
+        return _unpack(bool(given), name)
     if isinstance(given, sympy.And | sympy.Tuple):
-        return _unpacked(given.args, name)
+        return _unpack(given.args, name)
     if isinstance(given, sympy.Rel):
         return Comparison(given.rel_op, given.lhs, given.rhs)
     if isinstance(given, sympy.logic.boolalg.BooleanFunction):

@@ -22,10 +22,10 @@ from ..algebra.terms import offsets, sums
 from ..checker import FORMAT, ProvedBound, ProvedInfeasible, check_certificate
 from ..conic.layout import Layout
 from ..conic.program import unpack
-from ..problems.centring import shifted
+from ..problems.centring import shift_polynomials
 from ..proofs.residuals import Splits
 from .inspection import BlockShape
-from .printing import decomposition_text, is_small
+from .printing import format_decomposition, is_small
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +38,7 @@ class GramBlock(BlockShape):
     @property
     def basis(self) -> Polynomial:
         """The monomial of each row; in the offsets x − centre, after a solve about a centre."""
-        return _in_offsets(super().basis, self.layout, self.centre)
+        return _shift_to_offsets(super().basis, self.layout, self.centre)
 
     @property
     def gram(self) -> np.ndarray:
@@ -91,7 +91,9 @@ class Decomposition:
         constraints, multiples = self.layout.constraints, self.layout.multiples
         count, rows = constraints.problem.equalities.size, len(multiples.constraint)
         own = Sets.from_pairs(multiples.constraint - constraints.first_equality, np.arange(rows), count)
-        pieces = self.dual[:rows] * _in_offsets(from_monomials(multiples.monomials), self.layout, self.centre)
+        pieces = self.dual[:rows] * _shift_to_offsets(
+            from_monomials(multiples.monomials), self.layout, self.centre
+        )
         return Polynomial(sums(pieces.terms, own.members, own.starts), (count,))
 
     @cached_property
@@ -109,7 +111,7 @@ class Decomposition:
         if not (is_small(self.layout) and np.isfinite(self.dual).all()):
             side = self.layout.blocks.sides.max(initial=0)
             return f"{self!r} of side up to {side:,}; see `blocks`, `multipliers` and `residual`"
-        return decomposition_text(self.layout, self.objective, self.blocks, self.multipliers)
+        return format_decomposition(self.layout, self.objective, self.blocks, self.multipliers)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -153,9 +155,9 @@ class Certificate:
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of the file, in the earliest version of the format that can hold them."""
-        layout, (dual, stamp) = self.decomposition.layout, self._multipliers_and_version()
+        layout, (dual, stamp) = self.decomposition.layout, self._encode_multipliers()
         constraints, multiples, problem = layout.constraints, layout.multiples, layout.constraints.problem
-        ids, nodes = constraints.ids, _monomials(layout.blocks.monomials, constraints.ids)
+        ids, nodes = constraints.ids, _encode_monomials(layout.blocks.monomials, constraints.ids)
         ranges, row = self.offsets or self.ranges, len(multiples.constraint)
         count, squares = problem.inequalities.size, []
         for block in self.decomposition.blocks:
@@ -176,27 +178,30 @@ class Certificate:
             "format": FORMAT,
             **stamp,
             "variables": [name_of(variable) for variable in ids],
-            "objective": _polynomials(self.decomposition.objective, ids)[0],
-            "inequalities": _polynomials(problem.inequalities, ids),
-            "equalities": _polynomials(problem.equalities, ids),
+            "objective": _encode_polynomials(self.decomposition.objective, ids)[0],
+            "inequalities": _encode_polynomials(problem.inequalities, ids),
+            "equalities": _encode_polynomials(problem.equalities, ids),
             "matrix_inequalities": [
-                [_polynomials(row, ids) for row in matrix]
+                [_encode_polynomials(row, ids) for row in matrix]
                 for stack in problem.matrix_inequalities
                 for matrix in stack
             ],
-            "ranges": [[_number(low), _number(high)] for low, high in zip(*ranges.bounds(ids), strict=True)],
-            "level": _number(self.level),
+            "ranges": [
+                [_encode_number(low), _encode_number(high)]
+                for low, high in zip(*ranges.bounds(ids), strict=True)
+            ],
+            "level": _encode_number(self.level),
             "claim": "infeasible" if self.bound == np.inf else "bound",
-            "bound": _number(self.bound),
+            "bound": _encode_number(self.bound),
             "discrete": constraints.discrete.equalities.tolist(),
             "squares": squares,
             "multiples": [
                 list(term)
-                for term in zip(equalities, _monomials(multiples.monomials, ids), dual, strict=False)
+                for term in zip(equalities, _encode_monomials(multiples.monomials, ids), dual, strict=False)
             ],
         }
 
-    def _multipliers_and_version(self) -> tuple[list[Any], dict[str, Any]]:
+    def _encode_multipliers(self) -> tuple[list[Any], dict[str, Any]]:
         """The multipliers as the file holds them, and the version with the keys that it adds to the first."""
         dual, centre = self.decomposition.dual.tolist(), self.decomposition.centre
         if self.splits is None and self.fractions is None:
@@ -208,7 +213,15 @@ class Certificate:
         if self.splits is not None:
             left, right, weights = self.splits
             splits = [
-                *map(list, zip(_monomials(left, ids), _monomials(right, ids), weights.tolist(), strict=True))
+                *map(
+                    list,
+                    zip(
+                        _encode_monomials(left, ids),
+                        _encode_monomials(right, ids),
+                        weights.tolist(),
+                        strict=True,
+                    ),
+                )
             ]
         centre = np.zeros(len(ids)) if centre is None else centre
         return dual, {"version": 3, "centre": centre.tolist(), "denominator": str(unit), "splits": splits}
@@ -217,22 +230,22 @@ class Certificate:
         return f"Certificate(bound={self.bound!r})"
 
 
-def _in_offsets(monomials: Polynomial, layout: Layout, centre: np.ndarray | None) -> Polynomial:
-    return monomials if centre is None else shifted(monomials, layout.constraints.ids, -centre)
+def _shift_to_offsets(monomials: Polynomial, layout: Layout, centre: np.ndarray | None) -> Polynomial:
+    return monomials if centre is None else shift_polynomials(monomials, layout.constraints.ids, -centre)
 
 
-def _number(value: float) -> float | None:
+def _encode_number(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _monomials(rows: np.ndarray, ids: np.ndarray) -> list[list[int]]:
+def _encode_monomials(rows: np.ndarray, ids: np.ndarray) -> list[list[int]]:
     return [sorted(place for place in row if place >= 0) for row in positions(rows, ids).tolist()]
 
 
-def _polynomials(polynomials: Polynomial, ids: np.ndarray) -> list[list[list[Any]]]:
+def _encode_polynomials(polynomials: Polynomial, ids: np.ndarray) -> list[list[list[Any]]]:
     starts, monomials, coefficients, radii = polynomials.terms
     terms = [
         list(term)
-        for term in zip(_monomials(monomials, ids), coefficients.tolist(), radii.tolist(), strict=True)
+        for term in zip(_encode_monomials(monomials, ids), coefficients.tolist(), radii.tolist(), strict=True)
     ]
     return [terms[starts[i] : starts[i + 1]] for i in range(polynomials.size)]

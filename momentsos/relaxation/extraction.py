@@ -18,8 +18,8 @@ from .plan import Plan
 
 _ONE_POINT = 0.1  # A spread below this share of what the noise of the moments can cause shows a single point.
 _MATCH = 2e-2  # How close two cliques' points must be on their overlap, relative to the variables' sizes.
-_MOST_POINTS = 64
-_LARGEST_MATRIX = 1500
+_MAX_POINTS = 64  # The combinations of the cliques' points can grow exponentially.
+_MAX_SIDE = 1500  # Of a moment matrix whose rank is found, at a cost that grows with its cube.
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Flatness:
         return self.degree is not None
 
 
-def flatness(moments: Moments, plan: Plan) -> list[Flatness]:
+def assess_flatness(moments: Moments, plan: Plan) -> list[Flatness]:
     """The flatness test for each clique. Moments that term sparsity leaves out count as zero."""
     steps = np.ones(len(plan.cliques.orders) + 1, np.int64)
     if plan.placement is not None:
@@ -54,35 +54,35 @@ def flatness(moments: Moments, plan: Plan) -> list[Flatness]:
         )
     out = []
     for members, order, step in zip(plan.cliques.variables.lists(), plan.cliques.orders, steps, strict=False):
-        ranks = _ranks(moments, members, order)
+        ranks = _compute_ranks(moments, members, order)
         flat = [k for k in range(step, len(ranks)) if ranks[k] == ranks[k - step]]
         out.append(Flatness(ranks, flat[0] if flat else None))
     return out
 
 
-def extracted_points(moments: Moments, plan: Plan) -> np.ndarray:
+def extract_points(moments: Moments, plan: Plan) -> np.ndarray:
     """The points that agree with an extracted point of every clique. Other variables take their means."""
-    means, spread = _means_and_spread(moments)
+    means, spread = _compute_means_and_spread(moments)
     points, fixed = means[None].copy(), np.zeros(len(means), bool)
     for members, order in zip(plan.cliques.variables.lists(), plan.cliques.orders, strict=True):
         scales, shared = moments.scales[members], fixed[members]
         if (spread[members] <= _ONE_POINT * np.sqrt(moments.noise) * scales).all():
             continue
-        atoms = _atoms(moments, members, order)
+        atoms = _extract_atoms(moments, members, order)
         if atoms is None:
             return points[:0]
         distances = np.abs(points[:, None, members] - atoms) / np.maximum(scales, spread[members])
         old, new = np.nonzero((distances[:, :, shared] <= _MATCH).all(axis=2))
-        old, new = old[:_MOST_POINTS], new[:_MOST_POINTS]
+        old, new = old[:_MAX_POINTS], new[:_MAX_POINTS]
         if not np.array_equal(old, np.arange(len(points))):
             points = points[old]
         points[:, members[~shared]], fixed[members] = atoms[new][:, ~shared], True
     return points
 
 
-def sampled_points(moments: Moments, plan: Plan, count: int) -> Iterator[np.ndarray]:
+def sample_points(moments: Moments, plan: Plan, count: int) -> Iterator[np.ndarray]:
     """The means, and then draws from a normal distribution with each clique's first and second moments."""
-    means, _ = _means_and_spread(moments)
+    means, _ = _compute_means_and_spread(moments)
     yield means
     random = np.random.default_rng(0)
     for _ in range(count):
@@ -103,13 +103,13 @@ def sampled_points(moments: Moments, plan: Plan, count: int) -> Iterator[np.ndar
         yield means + offsets
 
 
-def _means_and_spread(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+def _compute_means_and_spread(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
     ids = moments.constraints.ids[:, None]
     means = np.nan_to_num(moments.of(ids))
     return means, np.sqrt(np.maximum(np.nan_to_num(moments.of(mono.products(ids, ids)) - means**2), 0))
 
 
-def _matrix(
+def _build_moment_matrix(
     moments: Moments, members: np.ndarray, degree: int, factor: np.ndarray = mono.ONE[0]
 ) -> np.ndarray:
     """E[factor·b·bᵀ] for the scaled monomials b up to `degree`; zero where the relaxation has no moment."""
@@ -122,12 +122,12 @@ def _matrix(
     return np.nan_to_num(values) / np.outer(sizes, sizes)
 
 
-def _ranks(moments: Moments, members: np.ndarray, order: int) -> tuple[int, ...]:
+def _compute_ranks(moments: Moments, members: np.ndarray, order: int) -> tuple[int, ...]:
     ranks = [1]
     for degree in range(1, order + 1):
-        if basis_sizes(np.array([len(members)]), np.array([degree]))[0] > _LARGEST_MATRIX:
+        if basis_sizes(np.array([len(members)]), np.array([degree]))[0] > _MAX_SIDE:
             break
-        values = np.abs(np.linalg.eigvalsh(_matrix(moments, members, degree)))
+        values = np.abs(np.linalg.eigvalsh(_build_moment_matrix(moments, members, degree)))
         if not len(values):
             break
         floor = max(moments.noise * min(values.max(), 10.0), len(values) * EPS * values.max())
@@ -135,22 +135,25 @@ def _ranks(moments: Moments, members: np.ndarray, order: int) -> tuple[int, ...]
     return tuple(ranks)
 
 
-def _atoms(moments: Moments, members: np.ndarray, order: int) -> np.ndarray | None:
+def _extract_atoms(moments: Moments, members: np.ndarray, order: int) -> np.ndarray | None:
     """The points behind a moment matrix whose rank has stopped growing, or behind the last one known.
 
     With M = E[b·bᵀ] = U·S·Uᵀ, the matrices S^-½·Uᵀ·E[x_i·b·bᵀ]·U·S^-½ of multiplication by x_i are
     symmetric and commute, and their common eigenvectors give the coordinates of the points.
     """
-    ranks = _ranks(moments, members, order)
+    ranks = _compute_ranks(moments, members, order)
     steady = [k for k in range(len(ranks) - 1) if ranks[k] == ranks[k + 1]]
     degree = steady[0] if steady else min(len(ranks), order) - 1
-    values, vectors = np.linalg.eigh(_matrix(moments, members, degree))
+    values, vectors = np.linalg.eigh(_build_moment_matrix(moments, members, degree))
     values, vectors = values[-ranks[degree] :], vectors[:, -ranks[degree] :]
     if values[0] <= 0:
         return None
     whiten, ids = vectors / np.sqrt(values), moments.constraints.ids[members]
     products = np.array(
-        [whiten.T @ _matrix(moments, members, degree, ids[i : i + 1]) @ whiten for i in range(len(ids))]
+        [
+            whiten.T @ _build_moment_matrix(moments, members, degree, ids[i : i + 1]) @ whiten
+            for i in range(len(ids))
+        ]
     )
     weights = np.random.default_rng(0).uniform(0.5, 1.5, len(ids)) / moments.scales[members]
     common = np.linalg.eigh(np.tensordot(weights, products, 1))[1]

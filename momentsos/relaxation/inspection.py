@@ -103,6 +103,6 @@ class Block(BlockShape):
         return sparse.COO(places, values, shape=(self.side, self.side, rows.shape[1]), prune=True)
 
 
-def blocks_of(layout: Layout, assembly: Callable[[], Assembly]) -> list[Block]:
+def list_blocks(layout: Layout, assembly: Callable[[], Assembly]) -> list[Block]:
     """The blocks of a layout. The assembly is asked for only when a tensor is."""
     return [Block(layout, number, assembly) for number in range(len(layout.blocks.sides))]

@@ -13,16 +13,16 @@ from ..algebra.symbols import name_of, positions
 from ..conic.assembly import Assembly
 from ..conic.layout import Blocks, Layout, Multiples
 from ..conic.reduced import Reduction, affine_variables, reduce
-from ..problems.constraints import Constraints, checked_products
+from ..problems.constraints import Constraints, check_products
 from ..problems.discrete import Discrete, find_discrete
 from ..problems.problem import Problem
 from ..solvers.memory import check_memory, require_memory
-from ..sparsity.bases import basis_sizes, full_layout, moment_blocks, multiplier_degrees
-from ..sparsity.cliques import Cliques, Placement, find_cliques, fitting_products, place
+from ..sparsity.bases import basis_sizes, build_full_layout, moment_blocks, multiplier_degrees
+from ..sparsity.cliques import Cliques, Placement, find_cliques, find_products, place
 from ..sparsity.newton import in_half_polytope
 from ..sparsity.options import Options
 from ..sparsity.signs import split_by_signs
-from ..sparsity.term import term_layout
+from ..sparsity.term import build_term_layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Plan:
     assembly: Assembly | None = None
 
 
-def checked_objectives(problem: Problem, objectives: Polynomial) -> Polynomial:
+def check_objectives(problem: Problem, objectives: Polynomial) -> Polynomial:
     """The objectives, refused unless they are finite and in the problem's variables."""
     terms = objectives.terms
     if not (np.isfinite(terms.coefficients) & np.isfinite(terms.radii)).all():
@@ -56,17 +56,17 @@ def make_plan(problem: Problem, options: Options) -> Plan:
     further = options.objectives if isinstance(options.objectives, list | tuple) else [options.objectives]
     objectives = concatenate([as_polynomial(part).ravel() for part in (problem.objective, *further)])
     discrete = Discrete() if options.basis == "reduced" else find_discrete(problem.equalities)
-    terms = discrete.polynomials(checked_objectives(problem, objectives)).terms
-    objective = mono.trimmed(mono.index(terms.monomials[terms.coefficients != 0])[0])
-    constraints = Constraints(problem, discrete, checked_products(problem, options.products))
+    terms = discrete.polynomials(check_objectives(problem, objectives)).terms
+    objective = mono.trim(mono.index(terms.monomials[terms.coefficients != 0])[0])
+    constraints = Constraints(problem, discrete, check_products(problem, options.products))
     if options.basis == "reduced":
-        return _reduced_plan(constraints, objective, options)
+        return _make_reduced_plan(constraints, objective, options)
     if options.basis == "newton" and len(constraints.sides) > 1:
         raise ValueError('basis="newton" is for problems without constraints; use basis="dense"')
 
     cliques = find_cliques(constraints, objective, options)
     if options.products is True:
-        constraints = replace(constraints, products=fitting_products(constraints, cliques))
+        constraints = replace(constraints, products=find_products(constraints, cliques))
     placement = place(constraints, objective, cliques, options.assign)
     degrees = np.append(cliques.orders, multiplier_degrees(constraints, cliques, placement))
     sizes = basis_sizes(
@@ -80,7 +80,7 @@ def make_plan(problem: Problem, options: Options) -> Plan:
         "lower the order, or use cliques",
     )
 
-    layout, term_order = full_layout(constraints, cliques, placement), None
+    layout, term_order = build_full_layout(constraints, cliques, placement), None
     if options.basis == "newton":
         layout = replace(
             layout, blocks=layout.blocks.select(in_half_polytope(layout.blocks.monomials, objective))
@@ -88,7 +88,7 @@ def make_plan(problem: Problem, options: Options) -> Plan:
     if options.sign_symmetry:
         layout = split_by_signs(layout, objective)
     if options.term is not None:
-        layout, term_order = term_layout(layout, objective, options)
+        layout, term_order = build_term_layout(layout, objective, options)
     if options.first_order:
         layout = replace(
             layout, blocks=layout.blocks + moment_blocks(constraints, cliques, np.ones_like(cliques.orders))
@@ -96,7 +96,7 @@ def make_plan(problem: Problem, options: Options) -> Plan:
     return Plan(cliques, layout.sorted(), objective, placement, term_order)
 
 
-def _reduced_plan(constraints: Constraints, objective: np.ndarray, options: Options) -> Plan:
+def _make_reduced_plan(constraints: Constraints, objective: np.ndarray, options: Options) -> Plan:
     problem, recursion = constraints.problem, constraints.problem.recursion
     if not (options.order is None or is_whole(options.order)):
         raise ValueError(f'basis="reduced" needs one whole number as its order, not {options.order!r}')
@@ -110,7 +110,9 @@ def _reduced_plan(constraints: Constraints, objective: np.ndarray, options: Opti
         parameters = np.array([len(np.setdiff1d(target.support, kept_out))])
         check_memory(basis_sizes(parameters, np.array([options.order])), None, options.memory_limit)
     if options.products is True:
-        constraints = replace(constraints, products=_affine_products(constraints, objective, kept_out, order))
+        constraints = replace(
+            constraints, products=_find_affine_products(constraints, objective, kept_out, order)
+        )
     count, added = problem.inequalities.size, len(constraints.products)
     numbers, affine = 1 + np.arange(count + added), options.affine
     if added:
@@ -129,10 +131,12 @@ def _reduced_plan(constraints: Constraints, objective: np.ndarray, options: Opti
     reduction = reduce(target, order, affine)
     members = np.sort(positions(reduction.parameters, constraints.ids))
     cliques = Cliques(Sets(np.array([0, len(members)]), members), np.array([reduction.order]))
-    return Plan(cliques, _layout_of(reduction, constraints, numbers), objective, assembly=reduction.assembly)
+    return Plan(
+        cliques, _read_layout(reduction, constraints, numbers), objective, assembly=reduction.assembly
+    )
 
 
-def _affine_products(
+def _find_affine_products(
     constraints: Constraints, objective: np.ndarray, kept_out: np.ndarray, order: int | None
 ) -> np.ndarray:
     """The pairs of inequalities whose product stays affine in `kept_out`, and within the order."""
@@ -153,7 +157,7 @@ def _affine_products(
     return np.stack([plain[first], second], axis=1)
 
 
-def _layout_of(reduction: Reduction, constraints: Constraints, inequalities: np.ndarray) -> Layout:
+def _read_layout(reduction: Reduction, constraints: Constraints, inequalities: np.ndarray) -> Layout:
     """Read the layout off the groups. `inequalities` gives each of the reduction's its constraint number."""
     blocks, owners, monomials = [], [np.zeros(0, np.int64)], [mono.ONE[:0]]
     for group, members in zip(reduction.groups, (None, *reduction.members), strict=True):
@@ -164,7 +168,7 @@ def _layout_of(reduction: Reduction, constraints: Constraints, inequalities: np.
             continue
         # A basis starts with 1, so it is the first row of its block.
         each = np.arange(group.side)
-        basis = np.tile(mono.trimmed(group.monomials[each * (each + 1) // 2]), (count, 1))
+        basis = np.tile(mono.trim(group.monomials[each * (each + 1) // 2]), (count, 1))
         zeros = np.zeros(count, np.int64)
         numbers = zeros if members is None else inequalities[members]
         blocks.append(

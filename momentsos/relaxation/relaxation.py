@@ -20,8 +20,8 @@ from ..runtime.stopping import interruptible
 from ..solvers.base import OptionError, Settings, Solver
 from ..solvers.memory import check_memory, estimate_memory
 from ..sparsity.options import Options, RelaxationOrder
-from .inspection import Block, Size, blocks_of
-from .plan import Plan, checked_objectives, make_plan
+from .inspection import Block, Size, list_blocks
+from .plan import Plan, check_objectives, make_plan
 from .result import Result
 from .solving.workspace import Workspace
 
@@ -70,7 +70,7 @@ class Relaxation:
     @cached_property
     def blocks(self) -> list[Block]:
         """Every moment and localizing block, in the order of `program`."""
-        return blocks_of(self.plan.layout, lambda: self.assembly)
+        return list_blocks(self.plan.layout, lambda: self.assembly)
 
     @property
     def size(self) -> Size:
@@ -112,7 +112,7 @@ class Relaxation:
         objective : Polynomial, optional
             In place of the problem's own.
         """
-        lowest = self.plan.layout.constraints.discrete.polynomials(self._minimized(objective))
+        lowest = self.plan.layout.constraints.discrete.polynomials(self._as_minimization(objective))
         write_sdpa(path, self.program, self.assembly.vector(lowest))
 
     @np.errstate(all="ignore")
@@ -151,7 +151,7 @@ class Relaxation:
         memory_limit : float, optional
             Bytes; by default the limit given to `relax`.
         verbose : bool, optional
-            Print the solver's iterations. Otherwise a long solve shows one passing line on a terminal.
+            Print the solver's iterations. Otherwise a long solve shows one status line on a terminal.
 
         Raises
         ------
@@ -171,7 +171,7 @@ class Relaxation:
             raise OptionError(f"`options` must map the solver's own names to values, not {options!r}")
         limit = self.options.memory_limit if memory_limit is None else memory_limit
         settings = Settings(time_limit, dict(options or {}), tolerance, bool(verbose))
-        result = self._workspace.solve(self._minimized(objective), solver, settings, ranges, limit)
+        result = self._workspace.solve(self._as_minimization(objective), solver, settings, ranges, limit)
         if not self.problem.maximize:
             return result
         stated = result.problem.with_objective(-result.problem.objective, maximize=True)
@@ -179,12 +179,12 @@ class Relaxation:
             result, bound=0 - result.bound, certified_bound=0 - result.certified_bound, problem=stated
         )
 
-    def _minimized(self, objective: PolynomialLike | None) -> Polynomial:
+    def _as_minimization(self, objective: PolynomialLike | None) -> Polynomial:
         """The objective as the plan and the workspace see it. They always minimize."""
         objective = self.problem.objective if objective is None else as_polynomial(objective)
         if objective.size != 1:
             raise ValueError(f"the objective must be one polynomial, not an array of shape {objective.shape}")
-        objective = checked_objectives(self.problem, objective).reshape(())
+        objective = check_objectives(self.problem, objective).reshape(())
         return -objective if self.problem.maximize else objective
 
     def __repr__(self) -> str:

@@ -8,16 +8,16 @@ import numpy as np
 from ..algebra.box import Box
 from ..conic.program import Status
 from ..local.ipopt import LocalSolution, LocalSolver
-from ..problems.centring import shifted_problem
+from ..problems.centring import shift_problem
 from ..problems.problem import Problem
 from .decomposition import Certificate, Decomposition
-from .extraction import Flatness, extracted_points, flatness, sampled_points
+from .extraction import Flatness, assess_flatness, extract_points, sample_points
 from .moments import Moments
 from .plan import Plan
 
-_FEASIBLE = 1e-6
-_ATTAINS = 1e-4  # Relative to 1 + |bound|.
-_SAMPLES = 6
+_FEASIBLE = 1e-6  # The largest violation of a point that is reported; Ipopt's converged ones have far less.
+_ATTAINS = 1e-4  # A point this near the bound, relative to 1 + |bound|, attains it.
+_SAMPLES = 6  # Random starts where extraction finds no minimizer. Each costs a run of Ipopt.
 
 
 @dataclass(frozen=True)
@@ -79,12 +79,12 @@ class Result:
     problem: Problem
     _plan: Plan = field(repr=False)
     solver_status: Status
-    _scouted: tuple[np.ndarray, ...] = field(repr=False)
+    _incumbents: tuple[np.ndarray, ...] = field(repr=False)
 
     @cached_property
     def flatness(self) -> list[Flatness]:
         """The flatness test for each clique; empty without moments."""
-        return [] if self.moments is None else flatness(_centred(self.moments)[0], self._plan)
+        return [] if self.moments is None else assess_flatness(_split_centre(self.moments)[0], self._plan)
 
     @property
     def minimizers(self) -> np.ndarray:
@@ -128,14 +128,14 @@ class Result:
 
     @cached_property
     def _refined(self) -> list[LocalSolution]:
-        """The distinct feasible points reached from extracted and scouted ones, or else from samples."""
-        if self.moments is None and not self._scouted:
+        """The distinct feasible points reached from extracted ones and incumbents, or else from samples."""
+        if self.moments is None and not self._incumbents:
             return []
         # A small barrier keeps Ipopt near its start, where the default would push it away from the boundary.
         options = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 300, "tol": 1e-10}
         # Far from the origin, rounding can hide which points attain the bound.
-        moments, centre = _centred(self.moments) if self.moments else (None, np.zeros(1))
-        problem = shifted_problem(self.problem, centre) if centre.any() else self.problem
+        moments, centre = _split_centre(self.moments) if self.moments else (None, np.zeros(1))
+        problem = shift_problem(self.problem, centre) if centre.any() else self.problem
         scales, solver = moments.scales if moments else 1.0, LocalSolver(problem, options)
         unused = ~np.isin(problem.variables.ids, problem.support)
         found: list[LocalSolution] = []
@@ -150,11 +150,11 @@ class Result:
                 if all((np.abs(end.point - other.point) > 1e-3 * scales).any() for other in found):
                     found.append(end)
 
-        for start in extracted_points(moments, self._plan) if moments else ():
+        for start in extract_points(moments, self._plan) if moments else ():
             refine(start)
-        for start in self._scouted:
+        for start in self._incumbents:
             refine(start - centre)
-        for start in sampled_points(moments, self._plan, _SAMPLES) if moments else ():
+        for start in sample_points(moments, self._plan, _SAMPLES) if moments else ():
             if any(self._attains(one, self.bound) for one in found):
                 break
             refine(start)
@@ -170,5 +170,5 @@ class Result:
         )
 
 
-def _centred(moments: Moments) -> tuple[Moments, np.ndarray]:
+def _split_centre(moments: Moments) -> tuple[Moments, np.ndarray]:
     return moments.about or (moments, np.zeros(len(moments.scales)))

@@ -17,7 +17,8 @@ from ..solvers.base import Settings, Solver, SolverUnavailable
 from ..solvers.memory import TooLargeError, check_memory
 from ..solvers.registry import get_solver
 
-_REPEATS, _REPEAT_SECONDS = 3, 2.0  # Short solves are repeated, as one timing of them is mostly noise.
+_REPEATS = 3  # One timing of a short solve is mostly noise.
+_REPEAT_SECONDS = 2.0  # Solves that have taken this long in all are not repeated.
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class SolverTable(tuple[SolverRow, ...]):
         return aligned(lines)
 
 
-def timed_solve(assembly: Assembly, objective: Polynomial, solver: Solver, settings: Settings) -> Solution:
+def time_solve(assembly: Assembly, objective: Polynomial, solver: Solver, settings: Settings) -> Solution:
     """One solve on one thread, without a fallback to another solver, and with its seconds."""
     options: dict[str, dict[str, object]] = {"structured": {"fallback": False}, "schur": {"threads": 1}}
     vector, begun = assembly.vector(objective), time.perf_counter()
@@ -81,14 +82,14 @@ def time_solvers(
         box = ranges()
         for i, solver in enumerate(solvers):
             try:
-                rows[i] = _row(assembly, objective, box, get_solver(solver), settings)
+                rows[i] = _time_solver(assembly, objective, box, get_solver(solver), settings)
             except (SolverUnavailable, TooLargeError) as error:
                 status = "too large" if isinstance(error, TooLargeError) else "unavailable"
                 rows[i] = replace(rows[i], status=status, message=str(error))
     return SolverTable(rows)
 
 
-def _row(
+def _time_solver(
     assembly: Assembly, objective: Polynomial, box: Box | None, solver: Solver, settings: Settings
 ) -> SolverRow:
     check_memory(assembly.program, solver)
@@ -96,7 +97,7 @@ def _row(
     while len(runs) < _REPEATS and sum(run.seconds for run in runs) < min(
         _REPEAT_SECONDS, settings.time_limit
     ):
-        runs.append(timed_solve(assembly, objective, solver, settings))
+        runs.append(time_solve(assembly, objective, solver, settings))
     best, proved = min(runs, key=lambda run: run.seconds), -np.inf
     if box is not None and best.dual is not None:
         proved = proved_bound(assembly, objective, best.dual, box)

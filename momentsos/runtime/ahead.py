@@ -15,9 +15,9 @@ from pathlib import Path
 
 from numba.core import sigutils
 
-from .process import in_helper
+from .process import run_in_helper
 
-_MOST_HELPERS = 4  # With more, all wait for the largest kernel.
+_MAX_HELPERS = 4  # With more, all wait for the largest kernel.
 _expected: ContextVar[tuple[Path, int] | None] = ContextVar("expected", default=None)
 _begun = threading.Lock()
 
@@ -32,18 +32,18 @@ def expecting(kernels: Path, cores: int) -> Iterator[None]:
         _expected.reset(token)
 
 
-def begin() -> None:
+def start_helpers() -> None:
     """A kernel must be compiled. Start the helpers, if any are expected and none has run yet."""
     if (expected := _expected.get()) is not None and _begun.acquire(blocking=False):
         kernels, cores = expected
-        for _ in range(min(cores - 1, _MOST_HELPERS)):
-            threading.Thread(target=_help, args=(kernels,), daemon=True).start()
+        for _ in range(min(cores - 1, _MAX_HELPERS)):
+            threading.Thread(target=_run_helper, args=(kernels,), daemon=True).start()
 
 
-def _help(kernels: Path) -> None:
+def _run_helper(kernels: Path) -> None:
     with suppress(BaseException):  # Whatever a helper leaves undone is compiled when it is needed.
         lines = kernels.read_text().splitlines()
-        in_helper(
+        run_in_helper(
             partial(_compile, [line for line in lines[::-1] if line[0] != "#"]), float("inf"), keep=False
         )
 

@@ -11,7 +11,7 @@ _holders: list[Any] = []
 
 
 @cache
-def _controller() -> Any:
+def _get_controller() -> Any:
     import scipy.linalg  # noqa: F401  (The controller sees only the libraries that are loaded.)
     from threadpoolctl import ThreadpoolController
 
@@ -19,7 +19,7 @@ def _controller() -> Any:
 
 
 @contextmanager
-def _in_control() -> Iterator[None]:
+def _take_control() -> Iterator[None]:
     """Newer threadpoolctl silently ignores all but the first thread that has set a limit, until told."""
     from threadpoolctl import OpenBLASController
 
@@ -34,12 +34,12 @@ def _in_control() -> Iterator[None]:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread. The limit is the whole process's, so the last to leave lifts it."""
-    with _lock, _in_control():
-        _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
+    with _lock, _take_control():
+        _holders.append(_holders[0] if _holders else _get_controller().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
-        with _lock, _in_control():
+        with _lock, _take_control():
             limit = _holders.pop()
             if not _holders:
                 limit.restore_original_limits()

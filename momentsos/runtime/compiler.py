@@ -45,7 +45,7 @@ class Callee(CPUDispatcher):
 
 
 @contextmanager
-def without_collection() -> Iterator[None]:
+def pause_garbage_collection() -> Iterator[None]:
     """The compiler makes millions of objects that stay in use, and the collector would keep scanning them."""
     enabled = gc.isenabled()
     gc.disable()

@@ -9,14 +9,15 @@ from numba.core import event, sigutils, types
 from numba.core.registry import CPUDispatcher
 
 from .. import clock
-from .compiler import Callee, Pipeline, without_collection
+from .compiler import Callee, Pipeline, pause_garbage_collection
 from .kernel_cache import KernelCache
 from .stopping import checkpoint, interruptible
 
 Kernel = Callable[..., Any]
 _T = TypeVar("_T")
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PATIENCE, _POLL = 60.0, 0.02  # Seconds. A process that takes longer over one kernel has been suspended.
+_PATIENCE = 60.0  # Seconds. A process that takes longer over one kernel has been suspended.
+_POLL = 0.02  # Seconds between looks at its lock, which is short beside any compilation.
 _call = CPUDispatcher.__call__
 
 
@@ -50,7 +51,7 @@ class _Compiled(CPUDispatcher):
             return super().compile(signature)
         arguments, last = sigutils.normalize_signature(signature)[0], time.monotonic() + _PATIENCE
         while True:
-            with self._cache.reserved(arguments, self.targetctx) as free:
+            with self._cache.reserve(arguments, self.targetctx) as free:
                 if free or time.monotonic() > last:
                     return super().compile(signature)
             checkpoint()
@@ -58,16 +59,16 @@ class _Compiled(CPUDispatcher):
 
     def compile_if_free(self, arguments: Any) -> None:
         """The same, but leave it to another process that is at it."""
-        with self._cache.reserved(arguments, self.targetctx) as free, without_collection():
+        with self._cache.reserve(arguments, self.targetctx) as free, pause_garbage_collection():
             if free:
                 super().compile(arguments)
 
     def _compile_for_args(self, *arguments: Any) -> Any:
         # LLVM calls back into Python, and a KeyboardInterrupt that is raised there gets lost.
-        return interruptible(partial(self._off_the_clock, *arguments))
+        return interruptible(partial(self._compile_off_the_clock, *arguments))
 
-    def _off_the_clock(self, *arguments: Any) -> Any:
-        with clock.paused(), without_collection():
+    def _compile_off_the_clock(self, *arguments: Any) -> Any:
+        with clock.paused(), pause_garbage_collection():
             return super()._compile_for_args(*arguments)
 
 
@@ -92,7 +93,7 @@ def kernel(function: Kernel, **options: Any) -> Kernel:
 
 
 def bare_kernel(function: Kernel) -> Kernel:
-    """A kernel that makes no arrays. It counts no references, which threads would have to take turns at."""
+    """A kernel that allocates no arrays. It keeps no reference counts, which threads would contend for."""
     return kernel(function, _nrt=False)
 
 

@@ -55,7 +55,7 @@ class KernelCache(NullCache):
         """The compiled kernel, or None if it must be compiled."""
         rtsys.initialize(context)  # numba's own cache also imports all that only compiling needs.
         try:
-            path, origin = self._entry(signature, context.codegen())
+            path, origin = self._locate_entry(signature, context.codegen())
             content = path.read_bytes()
             checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
             if checksum == hashlib.sha256(origin + payload).digest():
@@ -64,11 +64,11 @@ class KernelCache(NullCache):
             _log.debug("%s was not loaded: %r", self._function.__qualname__, error)
         _tell_once(_COMPILING)
         if self._shared:
-            ahead.begin()
+            ahead.start_helpers()
         return None
 
     @contextmanager
-    def reserved(self, signature: Any, context: Any) -> Iterator[bool]:
+    def reserve(self, signature: Any, context: Any) -> Iterator[bool]:
         """Keep other processes from compiling this entry. Gives False if one is at it.
 
         The system lifts the lock when its holder dies. Where no lock can be had, each compiles for itself.
@@ -78,7 +78,7 @@ class KernelCache(NullCache):
             try:
                 import fcntl
 
-                path = self._entry(signature, context.codegen())[0].with_suffix(".lock")
+                path = self._locate_entry(signature, context.codegen())[0].with_suffix(".lock")
                 path.parent.mkdir(parents=True, exist_ok=True)
                 fcntl.flock(held.enter_context(path.open("ab")), fcntl.LOCK_EX | fcntl.LOCK_NB)
                 held.callback(_remove, path)
@@ -92,7 +92,7 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Keep the compiled kernel, if that is possible."""
         try:
-            path, origin = self._entry(signature, compiled.codegen)
+            path, origin = self._locate_entry(signature, compiled.codegen)
             if self._format.check_cachable(compiled):
                 payload = dumps(self._format.reduce(compiled))
                 _replace(path, hashlib.sha256(origin + payload).digest() + payload)
@@ -101,7 +101,7 @@ class KernelCache(NullCache):
             if isinstance(error, OSError):
                 _tell_once(_NOT_KEPT)
 
-    def _entry(self, signature: Any, generator: Any) -> tuple[Path, bytes]:
+    def _locate_entry(self, signature: Any, generator: Any) -> tuple[Path, bytes]:
         """The file for these argument types on this processor, and what its code must be made from."""
         if self._format is None:
             raise PermissionError("no folder can be written")
@@ -109,12 +109,12 @@ class KernelCache(NullCache):
         variant = repr((name, signature, generator.magic_tuple()))
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
         file = f"{name}.{hashlib.sha256(variant.encode()).hexdigest()[:16]}.kernel"
-        origin = repr((variant, versions, source_digest(function.__module__))).encode()
+        origin = repr((variant, versions, digest_source(function.__module__))).encode()
         return Path(self._format.locator.get_cache_path(), file), origin
 
 
 @cache
-def source_digest(module: str) -> str:
+def digest_source(module: str) -> str:
     """Of a module's source, and of all that it imports from its own package and from this one, in turn."""
     packages, digests, waiting = {module.partition(".")[0], _ENGINE}, {}, [module]
     while waiting:
@@ -132,17 +132,17 @@ def _read(name: str) -> tuple[str, list[str]]:
     source, status = path.read_bytes(), path.stat()
     if any(clock.IMPORTED < moment <= time.time() for moment in (status.st_mtime, status.st_ctime)):
         raise RuntimeError(f"{path} has changed under this process, which may run its older code")
-    imported = _imports(ast.parse(_head(source)), module.__package__ or "")
+    imported = _list_imports(ast.parse(_cut_after_imports(source)), module.__package__ or "")
     return hashlib.sha256(source).hexdigest(), [other for other in imported if other in sys.modules]
 
 
-def _head(source: bytes) -> bytes:
+def _cut_after_imports(source: bytes) -> bytes:
     """The source up to the first definition after the last import. Parsing all would slow each start."""
     rest = _DEFINITION.search(source, max(source.rfind(b"import "), 0))
     return source if rest is None else source[: rest.start()]
 
 
-def _imports(node: ast.AST, package: str) -> Iterator[str]:
+def _list_imports(node: ast.AST, package: str) -> Iterator[str]:
     if isinstance(node, ast.Import):
         for alias in node.names:
             yield from (alias.name, alias.name.partition(".")[0])
@@ -154,10 +154,10 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
             value = vars(sys.modules.get(source, sys)).get(alias.name)
             yield inner if inner in sys.modules and value is sys.modules[inner] else source
     elif isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING"):
-        yield from _imports(ast.Module(node.orelse, []), package)
+        yield from _list_imports(ast.Module(node.orelse, []), package)
     elif not isinstance(node, ast.FunctionDef | ast.ClassDef | ast.expr):
         for child in ast.iter_child_nodes(node):
-            yield from _imports(child, package)
+            yield from _list_imports(child, package)
 
 
 def _replace(path: Path, content: bytes) -> None:

@@ -15,7 +15,7 @@ from numba.extending import get_cython_function_address, intrinsic
 LOWER, RIGHT, NO, TRANSPOSED, VECTORS = (np.uint8(ord(letter)) for letter in "LRNTV")
 
 
-def _routine(library: str, name: str) -> Any:
+def _bind_routine(library: str, name: str) -> Any:
     # A cached kernel finds the routine by this name, so it holds no address of another process.
     symbol, pointer = f"momentsos_{name}", ir.IntType(8).as_pointer()
     llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
@@ -24,7 +24,7 @@ def _routine(library: str, name: str) -> Any:
     def call(_: Any, *kinds: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             given = zip(kinds, cgutils.unpack_tuple(builder, values[0]), strict=True)
-            arguments = [builder.bitcast(_address(context, builder, *pair), pointer) for pair in given]
+            arguments = [builder.bitcast(_take_address(context, builder, *pair), pointer) for pair in given]
             shape = ir.FunctionType(ir.VoidType(), [pointer] * len(arguments))
             builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), arguments)
             return context.get_dummy_value()
@@ -34,7 +34,7 @@ def _routine(library: str, name: str) -> Any:
     return call
 
 
-def _address(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+def _take_address(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.BaseTuple):
         array, offset = cgutils.unpack_tuple(builder, value)
         return builder.gep(context.make_array(kind[0])(context, builder, array).data, [offset])
@@ -44,6 +44,6 @@ def _address(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 dgemm, dgemv, dsyr2k, dsyrk, dtrsm, dtrsv = (
-    _routine("blas", name) for name in ("dgemm", "dgemv", "dsyr2k", "dsyrk", "dtrsm", "dtrsv")
+    _bind_routine("blas", name) for name in ("dgemm", "dgemv", "dsyr2k", "dsyrk", "dtrsm", "dtrsv")
 )
-dpotrf, dsyevd = _routine("lapack", "dpotrf"), _routine("lapack", "dsyevd")
+dpotrf, dsyevd = _bind_routine("lapack", "dpotrf"), _bind_routine("lapack", "dsyevd")

@@ -22,7 +22,7 @@ from queue import SimpleQueue
 from typing import IO, Any, TypeVar
 
 from .. import clock
-from .stopping import on_thread
+from .stopping import run_on_thread
 
 _T = TypeVar("_T")
 _log = logging.getLogger("momentsos")
@@ -39,18 +39,18 @@ class HelperDied(Exception):
     """The helper process ended before it answered."""
 
 
-def in_helper(work: Callable[[], _T], seconds: float, show: bool = False, keep: bool = True) -> _T:
+def run_in_helper(work: Callable[[], _T], seconds: float, show: bool = False, keep: bool = True) -> _T:
     """Do work that can be pickled in a helper process.
 
-    `seconds` count from when the helper is ready, and then raise `OutOfTime` as in `on_thread`. What the
+    `seconds` count from when the helper is ready, and then raise `OutOfTime` as in `run_on_thread`. What the
     work prints is shown if `show` is true, and otherwise logged. Without `keep`, the helper serves no
     further call.
     """
-    helper = _available()
+    helper = _acquire_helper()
     try:
         if not helper.ready:
-            on_thread(helper.greet)
-        failed, outcome = on_thread(partial(helper.call, work, show), clock.now() + seconds)
+            run_on_thread(helper.greet)
+        failed, outcome = run_on_thread(partial(helper.call, work, show), clock.now() + seconds)
     except BaseException:
         helper.kill()
         raise
@@ -111,7 +111,7 @@ class _Helper:
                 pipe.close()
 
 
-def _available() -> _Helper:
+def _acquire_helper() -> _Helper:
     with suppress(IndexError):
         while (helper := _idle.pop()).process.poll() is not None:
             helper.kill()
@@ -125,7 +125,7 @@ def _send(pipe: IO[bytes], message: Any) -> None:
 
 
 @atexit.register
-def _dismiss() -> None:
+def _kill_idle_helpers() -> None:
     while _idle:
         _idle.pop().kill()
 

@@ -41,7 +41,7 @@ class OutOfTime(TimeoutError):
     """Work was given up, because it had not answered in time."""
 
 
-def abandoned() -> bool:
+def is_abandoned() -> bool:
     """Whether nobody waits for the work of this thread any more."""
     return any(map(threading.Event.is_set, _stops.get()))
 
@@ -68,8 +68,8 @@ class Threads:
         self._count, self._started, self._stop = count, 0, threading.Event()
         self._queue: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = SimpleQueue()
 
-    def tied(self, function: Callable[..., _T], *arguments: Any) -> Callable[[], _T]:
-        """The call, for any thread to make in the present context. Closing abandons it there too."""
+    def bind(self, function: Callable[..., _T], *arguments: Any) -> Callable[[], _T]:
+        """Wrap a call so that any thread can make it in the present context, and `close` abandons it."""
         context = contextvars.copy_context()
         context.run(_stops.set, (*_stops.get(), self._stop))
 
@@ -82,7 +82,7 @@ class Threads:
     def submit(self, function: Callable[..., _T], *arguments: Any) -> Future[_T]:
         """Make the call on one of the threads. Calls begin in the order in which they were submitted."""
         future: Future[_T] = Future()
-        self._queue.put((future, self.tied(function, *arguments)))
+        self._queue.put((future, self.bind(function, *arguments)))
         if self._started < self._count:
             self._started += 1
             threading.Thread(target=self._serve, daemon=True).start()
@@ -106,7 +106,7 @@ class Threads:
         del _running[threading.current_thread()]
 
 
-def awaited(future: Future[_T], overdue: Callable[[], bool]) -> _T:
+def await_result(future: Future[_T], overdue: Callable[[], bool]) -> _T:
     """The future's result. Raises `OutOfTime` if `overdue` holds before there is one."""
     while not future.done():
         checkpoint()
@@ -117,24 +117,24 @@ def awaited(future: Future[_T], overdue: Callable[[], bool]) -> _T:
     return future.result()
 
 
-def on_thread(work: Callable[[], _T], deadline: float = math.inf) -> _T:
+def run_on_thread(work: Callable[[], _T], deadline: float = math.inf) -> _T:
     """Do work on a thread of its own, and wait for it until `GRACE` seconds past the deadline.
 
     Raises `OutOfTime` after that. A deadline that has already passed counts from now.
     """
     threads, last = Threads(1), max(deadline, clock.now()) + GRACE
     try:
-        return awaited(threads.submit(work), lambda: clock.now() > last)
+        return await_result(threads.submit(work), lambda: clock.now() > last)
     finally:
         threads.close()
 
 
 def interruptible(work: Callable[[], _T], deadline: float = math.inf) -> _T:
-    """As `on_thread`, but with no new thread where neither Ctrl-C nor a deadline can reach the caller."""
+    """As `run_on_thread`, but with no new thread where neither Ctrl-C nor a deadline can reach the caller."""
     reachable = threading.current_thread() is threading.main_thread() or _relay.interrupt is not None
     if deadline == math.inf and not reachable:
         return work()
-    return on_thread(work, deadline)
+    return run_on_thread(work, deadline)
 
 
 @contextmanager
@@ -146,7 +146,7 @@ def stop_on_interrupt(stop: threading.Event) -> Iterator[None]:
         stop.set()
 
 
-def settle(seconds: float = GRACE) -> bool:
+def abandon_all(seconds: float = GRACE) -> bool:
     """Abandon all work, and wait so long for it to end. Returns whether it has."""
     running, last = _running.copy(), time.monotonic() + seconds
     for stop in running.values():
@@ -157,4 +157,4 @@ def settle(seconds: float = GRACE) -> bool:
 
 
 # Native libraries free their memory at exit, so a thread should not be inside one by then.
-atexit.register(settle)
+atexit.register(abandon_all)

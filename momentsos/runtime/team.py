@@ -20,7 +20,7 @@ class Team:
     def __init__(self, size: int) -> None:
         self.size, self._threads = size, Threads(size - 1)
 
-    def each(self, function: Callable[..., _T], parts: Iterable[tuple[Any, ...]]) -> list[_T]:
+    def map(self, function: Callable[..., _T], parts: Iterable[tuple[Any, ...]]) -> list[_T]:
         """function(*part) for up to `size` parts at once."""
         first, *rest = parts
         futures = [self._threads.submit(function, *part) for part in rest]

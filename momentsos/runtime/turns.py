@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from contextlib import closing
 from typing import Generic, TypeVar
 
-from .stopping import POLL, Abandoned, Threads, abandoned, checkpoint, relay_interrupts
+from .stopping import POLL, Abandoned, Threads, checkpoint, is_abandoned, relay_interrupts
 
 _T = TypeVar("_T")
 Work = Callable[[Callable[[], None]], _T]
@@ -19,8 +19,9 @@ Work = Callable[[Callable[[], None]], _T]
 
 
 def in_turns(works: Sequence[Work[_T]], after_turn: Callable[[], object]) -> list[_T]:
-    """The result of each piece of work. `after_turn` runs in the calling thread, while all of them rest.
+    """Run the pieces of work in turns, and return their results.
 
+    `after_turn` runs in the calling thread, while all of them are paused.
     Ctrl-C is raised within each one that has not ended, as it would be in the main thread.
     """
     with closing(Threads(len(works))) as threads:
@@ -70,6 +71,6 @@ class _Runner(Generic[_T]):
 
     def _await_turn(self) -> None:
         while not self._called.wait(POLL):
-            if abandoned():
+            if is_abandoned():
                 raise Abandoned
         self._called.clear()

@@ -6,15 +6,16 @@ import numpy as np
 
 from ..conic.program import ConicProgram, Solution, Status, pack, unpack
 
-# How far the value may be from settled, relative to 1 + |value|, for a solution to be called optimal.
-_SETTLED = 1e-4
+# The largest `value_error` of a solution that is called optimal.
+_MAX_OPTIMAL_ERROR = 1e-4
 
 
 def value_error(program: ConicProgram, objective: np.ndarray, solution: Solution) -> float:
-    """The duality gap, or what the residuals of either side are worth to the other, relative to 1 + |value|.
+    """How uncertain the value is, relative to 1 + |value|.
 
+    It is the largest of the duality gap, the dual residual weighted by the moments, and the sum of |⟨S, Z⟩|.
     Solvers divide residuals by the size of the iterates, so they accept moments that run off to infinity,
-    and a small violation that a large multiplier makes dear. This measure does not.
+    and a small violation with a large multiplier. This measure does not.
     """
     if solution.moments is None or solution.dual is None:
         return np.inf
@@ -31,7 +32,7 @@ def value_error(program: ConicProgram, objective: np.ndarray, solution: Solution
 
 
 def violation_error(program: ConicProgram, solution: Solution) -> float:
-    """What the moments gain by leaving the cones, at the dual's prices, relative to 1 + |value|.
+    """How much the objective gains because the moments violate the cones, relative to 1 + |value|.
 
     Within one block, that gain can cancel the gap, and so escape `value_error`. It is the sum of the negative
     eigenvalues of S·Z.
@@ -52,7 +53,7 @@ def violation_error(program: ConicProgram, solution: Solution) -> float:
     return float(gain / (1 + abs(solution.value)))
 
 
-def answer(
+def build_answer(
     program: ConicProgram,
     objective: np.ndarray,
     status: Status,
@@ -77,23 +78,23 @@ def answer(
     if status == Status.FAILED or moments is None or not np.isfinite(moments).all():
         return Solution(Status.FAILED, np.nan, dual=dual, message=message)
     solution = Solution(status, objective[0] - constant, np.append(1.0, moments), dual, message=message)
-    return judged(solution, value_error(program, objective, solution), tolerance)
+    return downgrade_status(solution, value_error(program, objective, solution), tolerance)
 
 
 def allowed_error(tolerance: float | None) -> float:
-    """How far an optimal value may be from settled, and from its proof, relative to 1 + |value|."""
-    return max(_SETTLED, 100 * (tolerance or 0.0))
+    """The largest error of an optimal value, and its distance from its proof, relative to 1 + |value|."""
+    return max(_MAX_OPTIMAL_ERROR, 100 * (tolerance or 0.0))
 
 
-def judged(solution: Solution, error: float, tolerance: float | None) -> Solution:
-    """The solution, no longer "optimal" if its `value_error` is too large for that."""
+def downgrade_status(solution: Solution, error: float, tolerance: float | None) -> Solution:
+    """Turn "optimal" into "inaccurate" if the solution's `value_error` is too large."""
     if solution.status == Status.OPTIMAL and error > allowed_error(tolerance):
         note = f"{solution.message}, but the value is uncertain by {error:.1e} of its size"
         return replace(solution, status=Status.INACCURATE, message=note)
     return solution
 
 
-def without_solver(program: ConicProgram, objective: np.ndarray) -> Solution | None:
+def solve_trivial(program: ConicProgram, objective: np.ndarray) -> Solution | None:
     """The answer for a program without rows or without free moments, which solvers refuse; else None."""
     rows, columns = program.matrix.shape
     if rows and columns > 1:
@@ -108,4 +109,4 @@ def without_solver(program: ConicProgram, objective: np.ndarray) -> Solution | N
         negative = np.where(eigenvalues < -1e-12 * np.abs(eigenvalues).max(1, keepdims=True), -eigenvalues, 0)
         dual[block_rows] = pack((vectors * negative[:, None]) @ vectors.swapaxes(1, 2))
     status = Status.INFEASIBLE if dual.any() else Status.OPTIMAL
-    return answer(program, objective, status, moments[1:], dual, None, "no free moments")
+    return build_answer(program, objective, status, moments[1:], dual, None, "no free moments")

@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from .. import clock
-from ..conic.program import ConicProgram, Solution, Status, checked_objective, triangle
-from ..runtime.process import HelperDied, NoHelper, in_helper
+from ..conic.program import ConicProgram, Solution, Status, check_objective, triangle
+from ..runtime.process import HelperDied, NoHelper, run_in_helper
 from ..runtime.stopping import OutOfTime, interruptible
-from .accuracy import without_solver
+from .accuracy import solve_trivial
 from .base import Settings
 from .progress import announce
 
@@ -44,11 +44,13 @@ class NativeSolver(ABC):
         """
         self.check(settings)
         announce(self.name)
-        objective, begun = checked_objective(program, objective), time.perf_counter()
-        work = partial(self._timed, replace(program, arrow=None), objective, settings)
+        objective, begun = check_objective(program, objective), time.perf_counter()
+        work = partial(self._time_attempt, replace(program, arrow=None), objective, settings)
         try:
-            if (found := without_solver(program, objective)) is None:
-                found = interruptible(work) if self.stays_here(program) else _apart(work, settings)
+            if (found := solve_trivial(program, objective)) is None:
+                found = (
+                    interruptible(work) if self.runs_in_process(program) else _solve_in_helper(work, settings)
+                )
         except OutOfTime:
             found = Solution(Status.FAILED, np.nan, message="MaxTime: it was stopped before it had an answer")
         except HelperDied as error:
@@ -57,34 +59,34 @@ class NativeSolver(ABC):
 
     @abstractmethod
     def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
-        """Call the solver, and pass what it returns through `accuracy.answer`."""
+        """Call the solver, and pass what it returns through `accuracy.build_answer`."""
 
     def check(self, settings: Settings) -> None:  # noqa: B027
         """Raise `OptionError` for options that can be refused without a program."""
 
-    def stays_here(self, program: ConicProgram) -> bool:
-        """Whether to solve on a thread of this process. A helper process, in its place, can be killed."""
+    def runs_in_process(self, program: ConicProgram) -> bool:
+        """Whether to solve on a thread of this process, rather than in a helper, which can be killed."""
         return is_small(program)
 
-    def _timed(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
+    def _time_attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
         begun = time.perf_counter()
         return replace(self.attempt(program, objective, settings), seconds=time.perf_counter() - begun)
 
 
-def scalar_rows(program: ConicProgram) -> np.ndarray:
+def list_scalar_rows(program: ConicProgram) -> np.ndarray:
     """The rows of the equalities, and then of the blocks of side 1."""
     return np.append(np.arange(program.equalities), program.starts[:-1][program.sides == 1])
 
 
-def by_columns(side: int) -> np.ndarray:
+def order_by_columns(side: int) -> np.ndarray:
     """The places of a block's entries with its lower triangle read by columns: 11, 21, 31, 22, …."""
     return np.lexsort(triangle(side)[::-1])
 
 
-def _apart(work: Callable[[], Solution], settings: Settings) -> Solution:
+def _solve_in_helper(work: Callable[[], Solution], settings: Settings) -> Solution:
     seconds = settings.time_limit * (1 + OVERRUN)
     try:
-        return in_helper(work, seconds, show=settings.verbose or bool(settings.options.get("verbose")))
+        return run_in_helper(work, seconds, show=settings.verbose or bool(settings.options.get("verbose")))
     except NoHelper as error:
         logging.getLogger("momentsos").info("solving in this process, as no other starts: %s", error)
         return interruptible(work, clock.now() + seconds)

@@ -23,11 +23,11 @@ from .progress import Reporter
 
 _TOLERANCE = 1e-24  # Leaves eight digits of a value whose terms cancel to sixteen.
 _DIGITS = 75  # The Newton system loses twice the digits of the tolerance, and those of the basis.
-_MOST_ITERATIONS = 100
+_MAX_ITERATIONS = 100  # A step gains about a digit at best, and the tolerance asks for 24.
 _REGULARIZATION = Decimal("1e-60")  # Keeps the system regular where equalities depend on each other.
-# The multipliers are handed on with fewer digits, and with diagonals that are raised to cover the rounding.
-_KEPT_DIGITS, _RAISED = 40, Decimal("1e-33")
-_BYTES_PER_NUMBER = 130
+_KEPT_DIGITS = 40  # Of the multipliers that are handed on, which keeps their exact check quick.
+_RAISED = Decimal("1e-33")  # The share by which their diagonals grow, to stay definite after that rounding.
+_BYTES_PER_NUMBER = 130  # A `Decimal` with its digits, and the pointer to it.
 
 _decimals: Callable[[np.ndarray], Any] = np.frompyfunc(Decimal, 1, 1)
 
@@ -54,7 +54,7 @@ class Precise(NativeSolver):
         """See `NativeSolver`."""
         check_own_options("precise", settings.options, ("max_iterations",))
 
-    def stays_here(self, program: ConicProgram) -> bool:
+    def runs_in_process(self, program: ConicProgram) -> bool:
         """It looks for Ctrl-C throughout."""
         return True
 
@@ -67,7 +67,7 @@ class Precise(NativeSolver):
 
     def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
         """See `NativeSolver`."""
-        most = settings.options.get("max_iterations", _MOST_ITERATIONS)
+        most = settings.options.get("max_iterations", _MAX_ITERATIONS)
         limits = Limits(_TOLERANCE, most, clock.now() + settings.time_limit)
 
         def work() -> Solution:
@@ -108,7 +108,7 @@ class _Block:
         np.add.at(out, self.columns, self.values * matrix[self.places])
 
     def add_schur_complement(self, out: np.ndarray) -> None:
-        self.factors = _inverse_factor(self.slack), _inverse_factor(self.dual)
+        self.factors = _invert_factor(self.slack), _invert_factor(self.dual)
         self.inverse = self.factors[0].T @ self.factors[0]
         for column in np.unique(self.columns):
             checkpoint()
@@ -116,12 +116,12 @@ class _Block:
             left = self.inverse[:, self.places[0][own]] * self.values[own]
             self.add_adjoint(left @ self.dual[self.places[1][own]], out[:, column])
 
-    def dual_change_for(self, slack_change: np.ndarray, target: np.ndarray) -> np.ndarray:
+    def find_dual_change(self, slack_change: np.ndarray, target: np.ndarray) -> np.ndarray:
         """The ΔZ with S·(Z + ΔZ) + ΔS·Z = target, made symmetric."""
         change = self.inverse @ (target - slack_change @ self.dual)
         return (change + change.T) / 2 - self.dual
 
-    def steepest_fall(self) -> float:
+    def find_steepest_fall(self) -> float:
         """The reciprocal of the longest step that stays in the cone."""
         pairs = zip(self.factors, (self.slack_change, self.dual_change), strict=True)
         return -min(np.linalg.eigvalsh((f @ change @ f.T).astype(float))[0] for f, change in pairs)
@@ -212,15 +212,15 @@ class _Iteration(Embedding[Measures]):
         for block in self.blocks:
             target = Decimal(sigma * mu) * block.identity
             targets.append(target - block.slack_change @ block.dual_change if sigma else target)
-            block.add_adjoint(block.dual_change_for(share * block.residual, targets[-1]), side)
+            block.add_adjoint(block.find_dual_change(share * block.residual, targets[-1]), side)
         self.change = _substitute(self.system, side[self.order])
         for block, target in zip(self.blocks, targets, strict=True):
             block.slack_change = block.apply(self.change) + share * block.residual
-            block.dual_change = block.dual_change_for(block.slack_change, target)
+            block.dual_change = block.find_dual_change(block.slack_change, target)
         return float(self.change[0])
 
     def find_longest_step(self, sigma: float, limit: float) -> float:
-        return 1 / max([1 / limit, *(block.steepest_fall() for block in self.blocks)])
+        return 1 / max([1 / limit, *(block.find_steepest_fall() for block in self.blocks)])
 
     def move(self, length: float, sigma: float) -> None:
         step = Decimal(length)
@@ -230,7 +230,7 @@ class _Iteration(Embedding[Measures]):
             block.dual = block.dual + step * block.dual_change
 
 
-def _inverse_factor(matrix: np.ndarray) -> np.ndarray:
+def _invert_factor(matrix: np.ndarray) -> np.ndarray:
     """The triangular F with F·matrix·Fᵀ = I."""
     side = len(matrix)
     work = np.hstack([matrix, _decimals(np.eye(side))])

@@ -1,4 +1,4 @@
-"""What a solve shows while it runs: every iteration on request, or else one passing line on a terminal."""
+"""What a solve shows while it runs: every iteration on request, or else one status line on a terminal."""
 
 import shutil
 import sys
@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
 _QUIET_SECONDS = 2.0  # A solve that ends sooner shows nothing.
-_REFRESH_SECONDS = 0.5
+_REFRESH_SECONDS = 0.5  # Often enough for a count of whole seconds.
 _HEADING = f"{'moments':>17} {'squares':>17} {'error':>8} {'step':>6} {'seconds':>8}"
 _line: ContextVar[list[str] | None] = ContextVar("line", default=None)
 
@@ -35,13 +35,13 @@ class Reporter:
 
 
 def announce(text: str) -> None:
-    """Say what the passing line shows from now on, if there is one."""
+    """Say what the status line shows from now on, if there is one."""
     if (line := _line.get()) is not None:
         line[0] = text
 
 
 @contextmanager
-def passing_line(wanted: bool = True) -> Iterator[None]:
+def show_status_line(wanted: bool = True) -> Iterator[None]:
     """Show the seconds and the last announcement on stderr, and wipe them at the end.
 
     Only the main thread gets a line: work on other threads belongs to a caller with a display of its own.

@@ -19,9 +19,10 @@ _ADAPTERS = {
     "csdp": ("external.csdp", "CSDP"),
     "mosek": ("external.mosek", "Mosek"),
 }
-# Clarabel factors a dense matrix with a row for each entry of a block. Up to so many operations for these,
-# and for the entries of the program, it measures faster than the Schur solver, and it needs no kernels.
-_CLARABELS_WORK, _PER_ENTRY = 2e6, 500
+# Clarabel factors a dense matrix with a row for each entry of a block. Up to so many operations, it measures
+# faster than the Schur solver, and it needs no kernels.
+_CLARABELS_WORK = 2e6
+_PER_ENTRY = 500  # The operations that an entry of the program's matrix counts for.
 
 
 def get_solver(solver: str | Solver) -> Solver:
@@ -43,7 +44,7 @@ def is_automatic(solver: str | Solver | None) -> bool:
     return solver is None or (isinstance(solver, str) and solver.lower() == "auto")
 
 
-def ranked_solvers(program: ConicProgram) -> list[str]:
+def rank_solvers(program: ConicProgram) -> list[str]:
     """The solvers for a program of this shape, best first."""
     if program.arrow is not None:
         return ["structured"]
@@ -79,6 +80,6 @@ def choose_solver(
     options : mapping, optional
         The solver's own settings. They never change the choice, and raise `OptionError` if it refuses them.
     """
-    chosen = get_solver(ranked_solvers(program)[0] if solver is None or is_automatic(solver) else solver)
+    chosen = get_solver(rank_solvers(program)[0] if solver is None or is_automatic(solver) else solver)
     check_options(chosen, options or {}, is_automatic(solver))
     return chosen

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..algebra import monomials as mono
-from ..algebra.sets import classes, spans
+from ..algebra.sets import group_by, spans
 from ..algebra.terms import offsets
 from ..conic.layout import Blocks, Layout, Multiples
 from ..problems.constraints import Constraints
@@ -19,14 +19,14 @@ def basis_sizes(variables: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     return sizes
 
 
-def bases(
+def list_bases(
     constraints: Constraints, cliques: Cliques, which: np.ndarray, degrees: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The monomials of each clique which[i] up to degrees[i]: where each list starts, and all of them."""
     counts = cliques.variables.sizes[which]
     starts = offsets(basis_sizes(counts, degrees).astype(np.int64))
     out = np.zeros((starts[-1], degrees.max(initial=0)), np.int64)
-    for group in classes(counts, degrees):
+    for group in group_by(counts, degrees):
         degree = int(degrees[group[0]])
         if degree:
             found = mono.dense_basis(constraints.ids[cliques.variables.table(which[group])], degree)
@@ -40,7 +40,7 @@ def bases(
 def moment_blocks(constraints: Constraints, cliques: Cliques, orders: np.ndarray) -> Blocks:
     """The moment matrix of each clique at these orders."""
     each = np.arange(cliques.variables.total)
-    starts, monomials = bases(constraints, cliques, each, orders)
+    starts, monomials = list_bases(constraints, cliques, each, orders)
     return Blocks(each, np.zeros_like(each), starts, monomials, np.zeros(len(monomials), np.int64))
 
 
@@ -51,17 +51,17 @@ def multiplier_degrees(constraints: Constraints, cliques: Cliques, placement: Pl
     return np.where(placement.clique < 0, 0, degrees)
 
 
-def full_layout(constraints: Constraints, cliques: Cliques, placement: Placement) -> Layout:
+def build_full_layout(constraints: Constraints, cliques: Cliques, placement: Placement) -> Layout:
     """The relaxation with whole blocks (Lasserre, 2001; for matrices, Henrion and Lasserre, 2006)."""
     degrees = multiplier_degrees(constraints, cliques, placement)
     positive = placement.constraint < constraints.first_equality
-    starts, monomials = bases(constraints, cliques, placement.clique[~positive], degrees[~positive])
+    starts, monomials = list_bases(constraints, cliques, placement.clique[~positive], degrees[~positive])
     multiples = Multiples.without_repeats(
         np.repeat(placement.constraint[~positive], np.diff(starts)), monomials
     )
 
     constraint, clique = placement.constraint[positive], placement.clique[positive]
-    starts, monomials = bases(constraints, cliques, clique, degrees[positive])
+    starts, monomials = list_bases(constraints, cliques, clique, degrees[positive])
     # A matrix constraint repeats the basis for each of its rows.
     sides = constraints.sides[constraint]
     block = np.repeat(np.arange(len(sides)), sides)

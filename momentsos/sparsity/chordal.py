@@ -17,7 +17,7 @@ from ..runtime.jit import kernel
 _NETWORKX_VERTICES = 500
 
 
-def graph_of(sets: Sets, vertices: int) -> scipy.sparse.csr_array:
+def build_graph(sets: Sets, vertices: int) -> scipy.sparse.csr_array:
     """The graph in which each set is a clique."""
     incidence = sets.take(np.flatnonzero(sets.sizes > 1)).incidence(vertices)
     pairs = (incidence.T @ incidence).tocoo()
@@ -54,13 +54,13 @@ def chordal_cliques(graph: scipy.sparse.csr_array, extension: str) -> Sets:
     cliques = maximal_cliques(graph)
     if cliques is None:
         small = graph.shape[0] <= _NETWORKX_VERTICES
-        bags = (_networkx_bags if small else _greedy_bags)(graph, extension == "min_fill")
-        cliques = maximal_cliques(graph_of(Sets.from_lists(bags), graph.shape[0]))
+        bags = (_decompose_with_networkx if small else _decompose_greedily)(graph, extension == "min_fill")
+        cliques = maximal_cliques(build_graph(Sets.from_lists(bags), graph.shape[0]))
         assert cliques is not None, "the bags of a tree decomposition make a chordal graph"
     return cliques
 
 
-def parents(cliques: Sets) -> np.ndarray | None:
+def find_parents(cliques: Sets) -> np.ndarray | None:
     """The parent of each clique, or −1 where it shares nothing; None if the running intersection fails."""
     owners, members = cliques.owners, cliques.members
     first = np.full(members.max(initial=0) + 1, cliques.total)
@@ -70,11 +70,11 @@ def parents(cliques: Sets) -> np.ndarray | None:
     return found if cliques.holds(found[owners[shared]], members[shared]).all() else None
 
 
-def merged(cliques: Sets, share: float | None) -> Sets:
+def merge_cliques(cliques: Sets, share: float | None) -> Sets:
     """Merge each clique into its parent where they have at least `share` of their union in common."""
     if share is None:
         return cliques
-    tree = parents(cliques)
+    tree = find_parents(cliques)
     if tree is None:
         raise ValueError("cliques can be merged only if they have the running intersection property")
     members, home = [set(clique.tolist()) for clique in cliques.lists()], list(range(cliques.total))
@@ -87,7 +87,7 @@ def merged(cliques: Sets, share: float | None) -> Sets:
     return Sets.from_lists(clique for i, clique in enumerate(members) if home[i] == i)
 
 
-def _networkx_bags(graph: scipy.sparse.csr_array, by_fill: bool) -> list[set[int]]:
+def _decompose_with_networkx(graph: scipy.sparse.csr_array, by_fill: bool) -> list[set[int]]:
     import networkx
     from networkx.algorithms.approximation import treewidth_min_degree, treewidth_min_fill_in
 
@@ -96,7 +96,7 @@ def _networkx_bags(graph: scipy.sparse.csr_array, by_fill: bool) -> list[set[int
     return list((treewidth_min_fill_in if by_fill else treewidth_min_degree)(plain)[1])
 
 
-def _greedy_bags(graph: scipy.sparse.csr_array, by_fill: bool) -> list[set[int]]:
+def _decompose_greedily(graph: scipy.sparse.csr_array, by_fill: bool) -> list[set[int]]:
     """Eliminate the cheapest vertex again and again, revising only the costs of its neighbours."""
     neighbours = [set(row.tolist()) for row in np.split(graph.indices, graph.indptr[1:-1])]
 

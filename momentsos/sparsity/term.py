@@ -17,11 +17,11 @@ from ..conic.layout import Blocks, Layout, Multiples
 from ..problems.discrete import lower_powers
 from ..runtime.jit import kernel
 from ..solvers.memory import check_memory, require_memory
-from .chordal import chordal_cliques, graph_from_edges, merged
+from .chordal import chordal_cliques, graph_from_edges, merge_cliques
 from .options import Options
 
 
-def term_layout(full: Layout, objective: np.ndarray, options: Options) -> tuple[Layout, int]:
+def build_term_layout(full: Layout, objective: np.ndarray, options: Options) -> tuple[Layout, int]:
     """The layout at the term order of `options`, and the least term order that gives it."""
     constraints, blocks = full.constraints, full.blocks
     basis = blocks.monomials[blocks.constraint[blocks.owners] == 0]
@@ -31,16 +31,19 @@ def term_layout(full: Layout, objective: np.ndarray, options: Options) -> tuple[
     task = f"searching the term graphs of bases of up to {blocks.sides.max():,} monomials"
     require_memory(pairs, options.memory_limit, task, "lower the order, or use correlative=True")
     for step in count(1):
-        first, second = _joined_nodes(full, support)
+        first, second = _list_edges(full, support)
         if options.term == "block":
             graph = graph_from_edges(first, second, len(blocks.owners))
             total, labels = connected_components(graph, directed=False)
             nodes = Sets.from_pairs(labels, np.arange(len(labels)), total)
         else:
-            nodes = _chordal_blocks(blocks, first, second, options)
-        previous, layout = layout, Layout(constraints, _touching(full, support), blocks.split(nodes)).sorted()
+            nodes = _extend_chordally(blocks, first, second, options)
+        previous, layout = (
+            layout,
+            Layout(constraints, _select_multiples(full, support), blocks.split(nodes)).sorted(),
+        )
         # Each step's blocks hold those of the step before, so equal sizes mean equal blocks.
-        if step > 1 and _sizes(layout) == _sizes(previous):
+        if step > 1 and _fingerprint(layout) == _fingerprint(previous):
             return previous, step - 1
         if step == options.term_order:
             break
@@ -49,7 +52,7 @@ def term_layout(full: Layout, objective: np.ndarray, options: Options) -> tuple[
     return layout, step
 
 
-def _sizes(layout: Layout) -> tuple[int, bytes, bytes]:
+def _fingerprint(layout: Layout) -> tuple[int, bytes, bytes]:
     blocks = layout.blocks
     return (
         len(layout.multiples.constraint),
@@ -58,7 +61,7 @@ def _sizes(layout: Layout) -> tuple[int, bytes, bytes]:
     )
 
 
-def _touching(full: Layout, support: np.ndarray) -> Multiples:
+def _select_multiples(full: Layout, support: np.ndarray) -> Multiples:
     constraints, multiples = full.constraints, full.multiples
     row, term = spans(constraints.terms.starts, constraints.starts[multiples.constraint])
     products = mono.products(multiples.monomials[row], constraints.terms.monomials[term])
@@ -66,7 +69,7 @@ def _touching(full: Layout, support: np.ndarray) -> Multiples:
     return multiples.take(np.bincount(row[found], minlength=len(multiples.constraint)) > 0)
 
 
-def _chordal_blocks(blocks: Blocks, first: np.ndarray, second: np.ndarray, options: Options) -> Sets:
+def _extend_chordally(blocks: Blocks, first: np.ndarray, second: np.ndarray, options: Options) -> Sets:
     """Extend each block's graph. Like cliques mostly have the same graph, which is then extended once."""
     owners = blocks.owners[first]
     edges = np.stack([first, second], axis=1) - blocks.starts[owners, None]
@@ -78,7 +81,7 @@ def _chordal_blocks(blocks: Blocks, first: np.ndarray, second: np.ndarray, optio
     for (side, _), group in alike.items():
         own = edges[ends[group[0]] : ends[group[0] + 1]]
         cliques = chordal_cliques(graph_from_edges(own[:, 0], own[:, 1], side), options.extension)
-        cliques = merged(cliques, options.merge_blocks)
+        cliques = merge_cliques(cliques, options.merge_blocks)
         copies = cliques.take(np.tile(np.arange(cliques.total), len(group)))
         parts.append(
             Sets(copies.starts, copies.members + np.repeat(blocks.starts[group], len(cliques.members)))
@@ -86,10 +89,10 @@ def _chordal_blocks(blocks: Blocks, first: np.ndarray, second: np.ndarray, optio
     return Sets.joined(parts)
 
 
-def _joined_nodes(full: Layout, support: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _list_edges(full: Layout, support: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     constraints, blocks = full.constraints, full.blocks
     width = max(support.shape[1], 2 * blocks.monomials.shape[1] + constraints.terms.monomials.shape[1])
-    edges = _edges(
+    edges = _find_edges(
         blocks.starts,
         np.ascontiguousarray(blocks.monomials),
         blocks.components,
@@ -105,7 +108,7 @@ def _joined_nodes(full: Layout, support: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 @kernel
-def _edges(
+def _find_edges(
     starts: np.ndarray,
     nodes: np.ndarray,
     components: np.ndarray,

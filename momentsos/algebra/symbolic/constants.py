@@ -21,7 +21,7 @@ def is_sympy(value: object) -> bool:
     return sympy is not None and isinstance(value, sympy.Basic | sympy.MatrixBase | sympy.NDimArray)
 
 
-def enclosure(number: Any) -> tuple[float, float]:
+def enclose_constant(number: Any) -> tuple[float, float]:
     """A double near a real number of SymPy, and how far it can be from it."""
     import sympy
     from mpmath import libmp
@@ -32,7 +32,7 @@ def enclosure(number: Any) -> tuple[float, float]:
         exact = sympy.Rational(number)
         lower = upper = Fraction(int(exact.p), int(exact.q))
     else:
-        ends = _interval(number)._mpi_
+        ends = _evaluate_interval(number)._mpi_
         if any(end in (libmp.finf, libmp.fninf, libmp.fnan) for end in ends):
             raise ValueError(f"{number} cannot be shown to be finite")
         lower, upper = (Fraction(*map(int, libmp.to_rational(end))) for end in ends)
@@ -45,7 +45,7 @@ def enclosure(number: Any) -> tuple[float, float]:
 
 
 @cache
-def _context() -> Any:
+def _get_interval_context() -> Any:
     """Interval arithmetic whose precision is not the user's global one."""
     from mpmath.ctx_iv import MPIntervalContext
 
@@ -54,10 +54,10 @@ def _context() -> Any:
     return context
 
 
-def _interval(number: Any) -> Any:
+def _evaluate_interval(number: Any) -> Any:
     import sympy
 
-    context, kind = _context(), type(number).__name__
+    context, kind = _get_interval_context(), type(number).__name__
     if number.is_Rational or number.is_Float:
         exact = sympy.Rational(number)
         return context.mpf(int(exact.p)) / context.mpf(int(exact.q))
@@ -67,7 +67,7 @@ def _interval(number: Any) -> Any:
         raise ValueError(f"{number} is not a finite real number")
     if not (number.is_Add or number.is_Mul or number.is_Pow or kind in (*_FUNCTIONS, "Abs")):
         raise TypeError(f"no enclosure of {number} is known; give it as constant(value, radius)")
-    first, *others = map(_interval, number.args)
+    first, *others = map(_evaluate_interval, number.args)
     if number.is_Add:
         return sum(others, first)
     if number.is_Mul:

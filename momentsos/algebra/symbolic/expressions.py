@@ -15,7 +15,7 @@ from .. import symbols
 from .. import terms as flat
 from ..comparison import ADVICE
 from ..terms import Terms
-from .constants import enclosure
+from .constants import enclose_constant
 
 MOST_EXPONENT = 10_000  # A power is that many products, each longer than the last.
 # What a real variable may be assumed to be. Any other assumption of a symbol is a constraint in disguise.
@@ -30,10 +30,10 @@ def from_sympy(value: Any) -> tuple[Terms, tuple[int, ...]]:
     if isinstance(value, sympy.MatrixExpr):
         value = value.as_explicit()
     if not isinstance(value, sympy.MatrixBase | sympy.NDimArray):
-        return _terms(value), ()
+        return _convert_expression(value), ()
     shape = tuple(map(int, value.shape))
     nothing = flat.take(flat.UNIT, np.zeros(0, np.int64))
-    return flat.join([nothing, *(_terms(value[index]) for index in np.ndindex(shape))]), shape
+    return flat.join([nothing, *(_convert_expression(value[index]) for index in np.ndindex(shape))]), shape
 
 
 def to_sympy(terms: Terms, shape: tuple[int, ...]) -> Any:
@@ -60,44 +60,44 @@ def to_sympy(terms: Terms, shape: tuple[int, ...]) -> Any:
     return sympy.Matrix(*(*shape, 1)[:2], entries) if shape else entries[0]
 
 
-def _terms(expression: Any) -> Terms:
+def _convert_expression(expression: Any) -> Terms:
     import sympy
     from sympy.matrices.expressions.matexpr import MatrixElement
 
     if isinstance(expression, sympy.Poly):
         if expression.domain.is_FiniteField:
             raise TypeError(f"{expression} has coefficients modulo a prime, not real ones")
-        return _terms(expression.as_expr())
+        return _convert_expression(expression.as_expr())
     if expression.is_Relational:
         raise TypeError(f"expected a polynomial, but got {expression}; {ADVICE}")
     if isinstance(expression, sympy.Symbol | sympy.Indexed | MatrixElement):
-        return flat.single_terms(np.array([[_variable(expression)]], np.int64), np.ones(1), np.zeros(1))
+        return flat.single_terms(np.array([[_find_variable(expression)]], np.int64), np.ones(1), np.zeros(1))
     if expression.is_number:
-        value, radius = enclosure(expression)
+        value, radius = enclose_constant(expression)
         return flat.single_terms(mono.ONE, np.array([value]), np.array([radius]))
     if expression.is_Add:
         count = len(expression.args)
         return flat.sums(
-            flat.join(list(map(_terms, expression.args))), np.arange(count), np.array([0, count])
+            flat.join(list(map(_convert_expression, expression.args))), np.arange(count), np.array([0, count])
         )
     if expression.is_Mul:
-        return reduce(_product, map(_terms, expression.args))
+        return reduce(_multiply, map(_convert_expression, expression.args))
     if expression.is_Pow and (expression.exp.is_Integer or expression.exp.is_Float):
         exponent = sympy.Rational(expression.exp)
         if exponent.is_Integer and 0 <= exponent <= MOST_EXPONENT:
-            return reduce(_product, [_terms(expression.base)] * int(exponent), flat.UNIT)
+            return reduce(_multiply, [_convert_expression(expression.base)] * int(exponent), flat.UNIT)
     raise TypeError(
         f"{expression} is not a polynomial: only sums, products and whole powers from 0 to "
         f"{MOST_EXPONENT:,} of symbols are. Clear denominators, or give it a variable and an equality"
     )
 
 
-def _product(a: Terms, b: Terms) -> Terms:
+def _multiply(a: Terms, b: Terms) -> Terms:
     first = np.zeros(1, np.int64)
     return flat.sum_of_products(a, b, first, first, np.array([0, 1]))
 
 
-def _variable(symbol: Any) -> int:
+def _find_variable(symbol: Any) -> int:
     """The id of the variable with this symbol's name."""
     import sympy
 

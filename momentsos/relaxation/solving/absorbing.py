@@ -19,7 +19,7 @@ _SPARE = 2.0  # A margin over the charge that is expected.
 def absorb_residual(task: Task, dual: np.ndarray, residual: Polynomial) -> tuple[np.ndarray, Splits]:
     """Multipliers whose residual is a constant and small squares, and the splits for its other terms."""
     program, dual = task.assembly.program, dual.copy()
-    rows, nodes, diagonals = _plain_entries(task)
+    rows, nodes, diagonals = _list_moment_entries(task)
     columns, count = program.matrix.indices[program.matrix.indptr[rows]], len(task.vector)
     left, radii = residual.coefficients(task.assembly.moments)
     noise = _ROUNDINGS * EPS * (abs(program.matrix.copy()).T @ np.abs(program.weights * dual)) + radii
@@ -43,7 +43,7 @@ def absorb_residual(task: Task, dual: np.ndarray, residual: Polynomial) -> tuple
     return dual, Splits(monomials[nodes[0, best]], monomials[nodes[1, best]], weights)
 
 
-def _plain_entries(task: Task) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _list_moment_entries(task: Task) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows of the blocks without a constraint, the two nodes of each, and their rows on the diagonal."""
     program, blocks = task.assembly.program, task.layout.blocks
     parts = [np.zeros((5, 0), np.int64)]

@@ -6,19 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from ... import clock
-from ...algebra.printing import monomial_text
+from ...algebra.printing import format_monomial
 from ...conic.program import ConicProgram, Solution, Status
 from ...presolve import scaling
 from ...proofs.certificate import repaired
-from ...solvers.accuracy import judged, value_error, violation_error
+from ...solvers.accuracy import downgrade_status, value_error, violation_error
 from ...solvers.base import Settings, Solver
 from ...solvers.memory import check_memory, reserve_memory
 from ...solvers.precise import PreciseSolution
 from ..moments import Moments
 from .task import Task
 
-# The error of the moments, which can be the square root of a solver's tolerance.
-_NOISE, _PRECISE_NOISE = 1e-4, 1e-12
+_NOISE = 1e-4  # The error of the moments, which can be the square root of a solver's tolerance.
+_PRECISE_NOISE = 1e-12  # The same for the precise solver.
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ def make_attempt(
     # An objective with a moment that no row holds is unbounded, if there are feasible moments at all.
     found = solve(scaled.program, scaled.objective * (not len(free)))
     if len(free) and found.status != Status.INFEASIBLE:
-        message = f"no sum of squares can match the term {monomial_text(task.assembly.moments[free[0]])}"
+        message = f"no sum of squares can match the term {format_monomial(task.assembly.moments[free[0]])}"
         found = Solution(Status.UNBOUNDED, -np.inf, solver=found.solver, message=message)
         return Attempt(task, exponents, found, 0.0)
     attempt = _judge(task, exponents, _unscale(found, scaled, len(task.vector)), settings)
@@ -112,4 +112,4 @@ def _judge(task: Task, exponents: np.ndarray, solution: Solution, settings: Sett
         known = replace(solution, moments=np.nan_to_num(solution.moments))
         program = task.assembly.program
         error = max(value_error(program, task.vector, known), violation_error(program, known))
-    return Attempt(task, exponents, judged(solution, error, settings.tolerance), error, feasible)
+    return Attempt(task, exponents, downgrade_status(solution, error, settings.tolerance), error, feasible)

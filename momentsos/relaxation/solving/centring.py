@@ -14,7 +14,7 @@ from ...algebra.box import Box
 from ...algebra.polynomial import Polynomial, from_monomials
 from ...algebra.rounding import down, up
 from ...algebra.symbols import positions
-from ...problems.centring import shifted, shifted_problem
+from ...problems.centring import shift_polynomials, shift_problem
 from ...sparsity.options import Options
 from ..decomposition import Certificate, Decomposition
 from ..moments import Moments
@@ -31,20 +31,20 @@ def can_centre(plan: Plan, options: Options) -> bool:
     return whole and options.presolve and options.centre
 
 
-def centre_of_ranges(plan: Plan, box: Box) -> np.ndarray:
+def choose_centre(plan: Plan, box: Box) -> np.ndarray:
     """The middle of the ranges that are narrow and far from zero, and 0 for the other variables."""
     lower, upper = box.bounds(plan.layout.constraints.ids)
-    return _rounded(plan, lower / 2 + upper / 2, upper / 2 - lower / 2, _LOST_AT_ONCE)
+    return _round_centre(plan, lower / 2 + upper / 2, upper / 2 - lower / 2, _LOST_AT_ONCE)
 
 
 def move_centre(plan: Plan, box: Box, centre: np.ndarray, point: np.ndarray) -> np.ndarray:
     """The centre, moved in those variables in which a point, kept within the box, lies far from it."""
     lower, upper = box.bounds(plan.layout.constraints.ids)
     offsets = np.clip(point, lower, upper) - centre
-    return centre + _rounded(plan, offsets, np.minimum(upper / 2 - lower / 2, 1.0), _LOST_AT_ALL)
+    return centre + _round_centre(plan, offsets, np.minimum(upper / 2 - lower / 2, 1.0), _LOST_AT_ALL)
 
 
-def _rounded(plan: Plan, centre: np.ndarray, spread: np.ndarray, lost: float) -> np.ndarray:
+def _round_centre(plan: Plan, centre: np.ndarray, spread: np.ndarray, lost: float) -> np.ndarray:
     constraints = plan.layout.constraints
     far = np.abs(centre) > spread * lost ** (0.5 / plan.cliques.orders.max())
     # A variable that is fixed, up to rounding, is as well off with a scale.
@@ -53,18 +53,18 @@ def _rounded(plan: Plan, centre: np.ndarray, spread: np.ndarray, lost: float) ->
     return np.where(far, np.round(centre / unit) * unit, 0.0)
 
 
-def centred_plan(plan: Plan, centre: np.ndarray) -> Plan:
+def centre_plan(plan: Plan, centre: np.ndarray) -> Plan:
     """The same blocks for the problem in the offsets. Raises `ValueError` if a coefficient overflows."""
     constraints = plan.layout.constraints
-    moved = shifted_problem(constraints.problem, centre)
-    objective = mono.index(shifted(from_monomials(plan.objective), constraints.ids, centre).terms.monomials)[
-        0
-    ]
+    moved = shift_problem(constraints.problem, centre)
+    objective = mono.index(
+        shift_polynomials(from_monomials(plan.objective), constraints.ids, centre).terms.monomials
+    )[0]
     layout = replace(plan.layout, constraints=replace(constraints, problem=moved))
     return replace(plan, layout=layout, objective=objective)
 
 
-def moved_box(box: Box, ids: np.ndarray, by: np.ndarray) -> Box:
+def move_box(box: Box, ids: np.ndarray, by: np.ndarray) -> Box:
     """A box that holds each point of this one plus `by`."""
     lower, upper = box.bounds(ids)
     return Box.of(
@@ -95,7 +95,7 @@ def uncentre_certificate(
     return replace(
         certificate,
         decomposition=uncentre_squares(certificate.decomposition, plan, target, centre),
-        ranges=moved_box(certificate.ranges, plan.layout.constraints.ids, centre),
+        ranges=move_box(certificate.ranges, plan.layout.constraints.ids, centre),
         offsets=certificate.ranges,
     )
 
@@ -104,5 +104,5 @@ def uncentre_moments(moments: Moments, centre: np.ndarray) -> Moments:
     """The moments of the variables, from those of their offsets."""
     if not centre.any():
         return moments
-    values = moments(shifted(moments.monomials, moments.constraints.ids, centre))
+    values = moments(shift_polynomials(moments.monomials, moments.constraints.ids, centre))
     return replace(moments, values=values, about=(moments, centre))

@@ -19,7 +19,7 @@ from .proving import is_close
 _PROVED = 4e-5  # The most for an optimal answer that is proved, and the least for any other.
 _UNPROVED_VALUE = 9e-5  # Accurate, but the residual is small only where the solver's own moments lie.
 _UNPROVED_VERDICT = 1e-4  # Infeasible or unbounded, which thus yields only to an accurate answer.
-_REFUTED = 1.0
+_REFUTED = 1.0  # A feasible point lies below its value, so it yields to any usable answer.
 
 
 class Verdict(NamedTuple):
@@ -53,7 +53,9 @@ class Evidence:
     @property
     def best(self) -> Attempt:
         """The attempt of least doubt; of equals, the one nearest to the proof, and then the most accurate."""
-        return min(self.attempts, key=lambda each: (self.doubt(each), self._shortfall(each), each.error))
+        return min(
+            self.attempts, key=lambda each: (self.doubt(each), self._measure_shortfall(each), each.error)
+        )
 
     def confirms(self, attempt: Attempt) -> bool:
         """Whether the certificate bears out the attempt's value."""
@@ -66,7 +68,7 @@ class Evidence:
         return not is_close(self.incumbent.value, attempt.solution.value, allowed_error(self.tolerance))
 
     def doubt(self, attempt: Attempt) -> float:
-        """How far an attempt can be trusted, from 0 for a proved verdict."""
+        """Rank an attempt, lower being better: by its error, unless the proof or the incumbent says more."""
         status = attempt.solution.status
         if status == Status.INFEASIBLE and self.confirms(attempt):
             return 0.0
@@ -100,17 +102,17 @@ class Evidence:
         status = Status.UNPROVED if status in (Status.OPTIMAL, Status.INFEASIBLE) else status
         return Verdict(status, value, f"{message}, but {reason}")
 
-    def _shortfall(self, attempt: Attempt) -> float:
+    def _measure_shortfall(self, attempt: Attempt) -> float:
         return float(np.nan_to_num(abs(attempt.solution.value - self.proved), nan=np.inf, posinf=np.inf))
 
 
-def _free_variables(attempt: Attempt) -> np.ndarray:
+def _find_free_variables(attempt: Attempt) -> np.ndarray:
     support = attempt.task.problem.support
     return support[unbounded(support, attempt.task.box)]
 
 
 def _advise_on_unproved(attempt: Attempt) -> str:
-    if len(free := _free_variables(attempt)):
+    if len(free := _find_free_variables(attempt)):
         return (
             f"No range is known for {name_of(free[0])}. If the problem is bounded, add constraints "
             "R**2 - x**2 >= 0 with R beyond its solutions, or promise ranges=Box.of(x, lower, upper)"
@@ -120,7 +122,7 @@ def _advise_on_unproved(attempt: Attempt) -> str:
 
 def _advise_on_unbounded(attempt: Attempt, options: Options) -> str:
     others = " or ".join(["a higher order", *["a higher term_order"] * (options.term is not None)])
-    if len(free := _free_variables(attempt)):
+    if len(free := _find_free_variables(attempt)):
         return (
             f"No range is known for {name_of(free[0])}. If the problem is bounded all the same, add "
             f"constraints R**2 - x**2 >= 0 with R beyond its solutions. Or try {others}"

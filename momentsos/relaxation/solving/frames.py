@@ -55,7 +55,9 @@ def propose_frames(task: Task, recentre: Recentre, evidence: Evidence) -> Iterat
 
 
 def _make_frame(task: Task, sizes: np.ndarray) -> Frame:
-    return Frame(task, scaling.exponents_of(sizes, task.layout.constraints, task.assembly.moments.shape[1]))
+    return Frame(
+        task, scaling.round_to_exponents(sizes, task.layout.constraints, task.assembly.moments.shape[1])
+    )
 
 
 def _measure_ranges(task: Task) -> np.ndarray:

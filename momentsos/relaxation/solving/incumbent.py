@@ -18,9 +18,8 @@ from .attempts import Attempt
 _DISTANCES = 10.0, 1e5
 _OPTIONS = {"max_iter": 100, "tol": 1e-10}
 _ROUNDING = 1e-14  # What rounding does to a value, as a share of the sum of its terms' sizes.
-# What a constraint may miss by, as a share of its constant or of 1: always, and at most where rounding is to
-# blame. Far enough out, any point would be feasible within rounding.
-_FEASIBLE, _ROUNDED_FEASIBLE = 1e-8, 1e-5
+_FEASIBLE = 1e-8  # What a constraint may always miss by, as a share of its constant or of 1.
+_ROUNDED_FEASIBLE = 1e-5  # The most that is put down to rounding, which far enough out would excuse anything.
 _TIED = 1e-5  # Values this close, relative to 1 + |value|, are equally good.
 
 

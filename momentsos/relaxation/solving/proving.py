@@ -28,7 +28,7 @@ def decompose(attempt: Attempt, dual: np.ndarray) -> Decomposition:
 def prove(attempt: Attempt, closeness: float) -> Certificate | None:
     """The first certificate within `closeness` of the value, relative to 1 + |value|, or else the best."""
     value, best = attempt.solution.value, None
-    for certificate in _certificates(attempt, closeness):
+    for certificate in _build_certificates(attempt, closeness):
         if certificate.bound > (-np.inf if best is None else best.bound):
             best = certificate
             if is_close(best.bound, value, closeness):
@@ -41,7 +41,7 @@ def is_close(proved: float, value: float, closeness: float) -> bool:
     return bool(value - proved <= closeness * (1 + abs(value)) if np.isfinite(value) else proved == value > 0)
 
 
-def _certificates(attempt: Attempt, closeness: float) -> Iterator[Certificate]:
+def _build_certificates(attempt: Attempt, closeness: float) -> Iterator[Certificate]:
     """Yield certificates, each dearer than the last. Their bounds can be −inf."""
     task, solution = attempt.task, attempt.solution
     if solution.dual is None:

@@ -21,7 +21,7 @@ from ...solvers.precise import count_operations
 from ...solvers.progress import announce
 from ...solvers.registry import get_solver
 from .attempts import Attempt, make_attempt
-from .centring import moved_box
+from .centring import move_box
 from .evidence import Evidence
 from .frames import Frame, Recentre, propose_frames
 from .incumbent import find_incumbent
@@ -148,7 +148,7 @@ class Retries:
         evidence, task, sublevel = self.evidence, attempt.task, attempt.task.box
         if evidence.certificate is not None and evidence.centre is not None:
             ids = task.layout.constraints.ids
-            sublevel = moved_box(evidence.certificate.ranges, ids, evidence.centre - task.centre)
+            sublevel = move_box(evidence.certificate.ranges, ids, evidence.centre - task.centre)
         deadline = min(self._deadline, self._allot_time(_LOCAL_SEARCH_SHARE))
         evidence.incumbent = find_incumbent(attempt, sublevel, deadline)
 

@@ -20,8 +20,9 @@ from .attempts import Attempt
 Equation = tuple[dict[int, Fraction], Fraction]
 """The factor of each multiplier, and their sum."""
 
-# Exact elimination is quick up to here, also for the checker.
-_MOST_ENTRIES, _MOST_SIDE, _MOST_BITS = 5000, 20, 400
+_MAX_ENTRIES = 5000  # Of the program's matrix. Exact elimination is quick up to here.
+_MAX_SIDE = 20  # Of a block, whose exact factorization the checker has to repeat.
+_MAX_BITS = 400  # Of a multiplier over the common denominator, so that the check stays quick.
 _NEGLIGIBLE = 1e-6  # A diagonal entry or an eigenvalue below this share of the largest is taken to be zero.
 _BITS = 36, 10  # Many keep the value, and few find a block that can only have simple entries.
 _SIMPLE = 1000  # The largest denominator in a kernel.
@@ -32,7 +33,7 @@ def round_multipliers(attempt: Attempt, dual: np.ndarray, vector: np.ndarray) ->
     """Yield fractions near `dual` that leave nothing of the objective `vector` in the free moments."""
     task, program = attempt.task, attempt.task.assembly.program
     free = task.free_moments
-    if program.matrix.nnz > _MOST_ENTRIES or program.sides.max(initial=0) > _MOST_SIDE or not free.any():
+    if program.matrix.nnz > _MAX_ENTRIES or program.sides.max(initial=0) > _MAX_SIDE or not free.any():
         return
     units = scale(task.layout, task.assembly, vector, attempt.exponents).dual_factors
     sizes = np.abs(dual / units)
@@ -44,8 +45,8 @@ def round_multipliers(attempt: Attempt, dual: np.ndarray, vector: np.ndarray) ->
         alive[rows] = np.minimum(sizes[i], sizes[j]) > _NEGLIGIBLE * largest
     corners = np.flatnonzero(task.layout.row_constraints == 0)
     corners = corners[program.matrix.indices[program.matrix.indptr[corners]] == 0]
-    equations = [*_kernel_equations(program, dual, units, alive, corners)]
-    pivots = _eliminate(equations + _term_equations(program, vector, free, alive), units)
+    equations = [*_state_kernel_equations(program, dual, units, alive, corners)]
+    pivots = _eliminate(equations + _state_term_equations(program, vector, free, alive), units)
     if pivots is None:
         return
     value = attempt.solution.value if vector.any() else 0.0
@@ -59,11 +60,11 @@ def round_multipliers(attempt: Attempt, dual: np.ndarray, vector: np.ndarray) ->
         for place, (row, total) in reversed(pivots):
             fractions[place] += total - sum(factor * fractions[key] for key, factor in row.items())
         unit = math.lcm(*(entry.denominator for entry in fractions))
-        if int(unit * max(1, *np.abs(fractions))).bit_length() <= _MOST_BITS:
+        if int(unit * max(1, *np.abs(fractions))).bit_length() <= _MAX_BITS:
             yield fractions
 
 
-def _term_equations(
+def _state_term_equations(
     program: ConicProgram, vector: np.ndarray, free: np.ndarray, alive: np.ndarray
 ) -> list[Equation]:
     """The residual has no term in a free moment."""
@@ -75,7 +76,7 @@ def _term_equations(
     return [(row, Fraction(vector[column])) for column, row in rows.items()]
 
 
-def _kernel_equations(
+def _state_kernel_equations(
     program: ConicProgram, dual: np.ndarray, units: np.ndarray, alive: np.ndarray, corners: np.ndarray
 ) -> Iterator[Equation]:
     """Each block keeps the kernel that it has without its constant, rounded to simple fractions."""

@@ -9,29 +9,29 @@ import numpy as np
 
 from ...algebra.box import Box
 from ...algebra.polynomial import Polynomial
-from ...algebra.printing import monomial_text
+from ...algebra.printing import format_monomial
 from ...conic.assembly import Assembly
 from ...conic.layout import Layout
 from ...conic.program import Status
-from ...presolve.duplicates import without_duplicates
-from ...presolve.faces import without_kernels
+from ...presolve.duplicates import drop_duplicates
+from ...presolve.faces import reduce_faces
 from ...presolve.pruning import Pruner
-from ...problems.centring import shifted
+from ...problems.centring import shift_polynomials
 from ...proofs.propagation import implied_ranges
 from ...runtime.stopping import interruptible
 from ...solvers.base import Settings, Solver
 from ...solvers.memory import check_memory
-from ...solvers.progress import passing_line
-from ...solvers.registry import check_options, get_solver, is_automatic, ranked_solvers
+from ...solvers.progress import show_status_line
+from ...solvers.registry import check_options, get_solver, is_automatic, rank_solvers
 from ...sparsity.options import Options
 from ..plan import Plan
 from ..result import Result, Timings
 from .centring import (
     can_centre,
-    centre_of_ranges,
-    centred_plan,
+    centre_plan,
+    choose_centre,
+    move_box,
     move_centre,
-    moved_box,
     uncentre_certificate,
     uncentre_moments,
     uncentre_squares,
@@ -72,15 +72,18 @@ class Workspace:
         memory_limit: float | None,
     ) -> Result:
         """See `Relaxation.solve`."""
-        chosen = None if solver is None or is_automatic(solver) else self._solver(solver)
+        chosen = None if solver is None or is_automatic(solver) else self._get_solver(solver)
         promised = Box.of()
         for given in (self.options.ranges, ranges):
             promised = promised if given is None else promised & given
-        with passing_line(not settings.verbose):
+        with show_status_line(not settings.verbose):
             started, shared = time.perf_counter(), self._assembly_seconds + self._presolve_seconds
-            box, centres = interruptible(partial(self._box, promised)), can_centre(self.plan, self.options)
-            centre = centre_of_ranges(self.plan, box) if centres else np.zeros(len(self.constraints.ids))
-            about = partial(self._task_about, objective, chosen, promised, memory_limit)
+            box, centres = (
+                interruptible(partial(self._narrow_box, promised)),
+                can_centre(self.plan, self.options),
+            )
+            centre = choose_centre(self.plan, box) if centres else np.zeros(len(self.constraints.ids))
+            about = partial(self._make_centred_task, objective, chosen, promised, memory_limit)
 
             def recentre(task: Task, point: np.ndarray) -> Task:
                 moved = move_centre(self.plan, box, task.centre, point) if centres else task.centre
@@ -88,8 +91,8 @@ class Workspace:
 
             task, solving = about(centre), time.perf_counter()
             # Options are one solver's own, so no other may follow it.
-            names = ranked_solvers(task.assembly.program)[: 1 if settings.options else None]
-            solvers = [chosen] if chosen else list(map(self._solver, names))
+            names = rank_solvers(task.assembly.program)[: 1 if settings.options else None]
+            solvers = [chosen] if chosen else list(map(self._get_solver, names))
             check_options(solvers[0], settings.options, automatic=chosen is None)
             retries = Retries(task, recentre, solvers, settings, memory_limit)
             retries.run()
@@ -99,9 +102,9 @@ class Workspace:
             time.perf_counter() - solving - retries.proof_seconds,
             retries.proof_seconds,
         )
-        return self._result(objective, box, retries, timings)
+        return self._build_result(objective, box, retries, timings)
 
-    def _result(self, objective: Polynomial, box: Box, retries: Retries, timings: Timings) -> Result:
+    def _build_result(self, objective: Polynomial, box: Box, retries: Retries, timings: Timings) -> Result:
         """The evidence, in the problem's own variables."""
         evidence, best = retries.evidence, retries.evidence.best
         task, solution, verdict = best.task, best.solution, evidence.conclude(self.options)
@@ -129,25 +132,25 @@ class Workspace:
             () if evidence.incumbent is None else tuple(evidence.incumbent.points),
         )
 
-    def _solver(self, solver: str | Solver) -> Solver:
+    def _get_solver(self, solver: str | Solver) -> Solver:
         return (
             self._solvers.setdefault(solver, get_solver(solver))
             if isinstance(solver, str)
             else get_solver(solver)
         )
 
-    def _about(self, centre: np.ndarray) -> "Workspace | None":
+    def _recentre(self, centre: np.ndarray) -> "Workspace | None":
         """The workspace in the offsets from a centre, or None if that overflows. The last one is kept."""
         with self._lock:
             if self._centred is None or self._centred[0] != centre.tobytes():
                 try:
-                    plan = centred_plan(self.plan, centre)
+                    plan = centre_plan(self.plan, centre)
                 except ValueError:
                     return None
                 self._centred = centre.tobytes(), Workspace(plan, self.options, self._assembly_seconds)
             return self._centred[1]
 
-    def _task_about(
+    def _make_centred_task(
         self,
         objective: Polynomial,
         solver: Solver | None,
@@ -156,22 +159,22 @@ class Workspace:
         centre: np.ndarray,
     ) -> Task:
         """The task in the offsets from a centre, or about the origin if those overflow."""
-        ids, space = self.constraints.ids, self._about(centre) if centre.any() else None
+        ids, space = self.constraints.ids, self._recentre(centre) if centre.any() else None
         if space is None:
-            return interruptible(partial(self._task, objective, solver, promised, memory_limit))
-        moved = shifted(objective, ids, centre), solver, moved_box(promised, ids, -centre)
-        return replace(interruptible(partial(space._task, *moved, memory_limit)), centre=centre)
+            return interruptible(partial(self._make_task, objective, solver, promised, memory_limit))
+        moved = shift_polynomials(objective, ids, centre), solver, move_box(promised, ids, -centre)
+        return replace(interruptible(partial(space._make_task, *moved, memory_limit)), centre=centre)
 
-    def _task(
+    def _make_task(
         self, objective: Polynomial, solver: Solver | None, promised: Box, memory_limit: float | None
     ) -> Task:
         """What presolve leaves for this objective."""
         with self._lock:
-            layout, assembly = self._prepared(solver, memory_limit)
-            box = self._box(promised)
+            layout, assembly = self._prepare(solver, memory_limit)
+            box = self._narrow_box(promised)
         lowest = self.constraints.discrete.polynomials(objective)
         task = Task(
-            layout, assembly, lowest, _vector(assembly, lowest), box, np.zeros(len(self.constraints.ids))
+            layout, assembly, lowest, _vectorize(assembly, lowest), box, np.zeros(len(self.constraints.ids))
         )
         if self._pruner is None:
             return task
@@ -179,15 +182,15 @@ class Workspace:
         complete = partial(self._pruner.complete, pruned)
         return replace(task, layout=pruned.layout, assembly=pruned.assembly, complete=complete)
 
-    def _prepared(self, solver: Solver | None, memory_limit: float | None) -> tuple[Layout, Assembly]:
+    def _prepare(self, solver: Solver | None, memory_limit: float | None) -> tuple[Layout, Assembly]:
         plan, started = self.plan, time.perf_counter()
         presolve = self.options.presolve and plan.placement is not None
         if self._layout is None:
             layout = plan.layout
             if presolve and plan.placement is not None:
-                layout = replace(layout, blocks=without_duplicates(self.constraints, layout.blocks))
+                layout = replace(layout, blocks=drop_duplicates(self.constraints, layout.blocks))
                 check_memory(layout.blocks.sides, None, memory_limit)
-                layout = without_kernels(layout, plan.cliques, plan.placement).sorted()
+                layout = reduce_faces(layout, plan.cliques, plan.placement).sorted()
             self._layout, self._presolve_seconds = layout, time.perf_counter() - started
         if self._assembly is None:
             sides, started = self._layout.blocks.sides, time.perf_counter()
@@ -201,7 +204,7 @@ class Workspace:
             self._presolve_seconds += time.perf_counter() - assembled
         return self._layout, self._assembly
 
-    def _box(self, promised: Box) -> Box:
+    def _narrow_box(self, promised: Box) -> Box:
         """The promised box, narrowed by the constraints. The last one is kept."""
         key, kept = (
             b"".join(part.tobytes() for part in (promised.ids, promised.lower, promised.upper)),
@@ -212,11 +215,11 @@ class Workspace:
         return kept[1]
 
 
-def _vector(assembly: Assembly, objective: Polynomial) -> np.ndarray:
+def _vectorize(assembly: Assembly, objective: Polynomial) -> np.ndarray:
     terms = objective.terms
     missing = (assembly.columns(terms.monomials) < 0) & (terms.coefficients != 0)
     if missing.any():
-        term = monomial_text(terms.monomials[missing][0])
+        term = format_monomial(terms.monomials[missing][0])
         raise ValueError(
             f"the relaxation has no moment for {term}; declare the objective in relax(objectives=...)"
         )

@@ -15,7 +15,7 @@ import scipy.sparse
 from ...conic.program import ConicProgram, Solution, Status
 from ...runtime.blas import one_blas_thread
 from ...runtime.stopping import GRACE
-from ..accuracy import answer, value_error
+from ..accuracy import build_answer, value_error
 from ..base import OptionError, Settings, check_not_negative
 from ..fallbacks import Outcome, Variant, try_variants
 from ..native import NativeSolver, is_small
@@ -53,7 +53,7 @@ class Clarabel(NativeSolver):
         """See `NativeSolver`."""
         if not settings.options:
             return
-        native, empty = _native_settings(settings, {}, np.inf), scipy.sparse.csc_matrix((1, 1))
+        native, empty = _build_settings(settings, {}, np.inf), scipy.sparse.csc_matrix((1, 1))
         for name, value in settings.options.items():
             check_not_negative("Clarabel", name, value)
         if not 0 < native.max_step_fraction <= 1:
@@ -66,7 +66,7 @@ class Clarabel(NativeSolver):
     def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
         """See `NativeSolver`."""
         deadline = time.perf_counter() + settings.time_limit
-        change = _coordinates(program)
+        change = _change_coordinates(program)
         rows = scipy.sparse.csc_matrix(change @ program.matrix)
         rows.sum_duplicates()
         solve = partial(_solve_variant, program, objective, settings, change, rows)
@@ -84,11 +84,11 @@ def _solve_variant(
     seconds: float,
 ) -> Outcome:
     """Call Clarabel once. `rows` are the program's after the `change` to Clarabel's coordinates."""
-    deadline, data = time.perf_counter() + seconds, _problem(program, rows, objective, variant.squares)
+    deadline, data = time.perf_counter() + seconds, _build_problem(program, rows, objective, variant.squares)
     try:
-        solver = clarabel.DefaultSolver(*data, _native_settings(settings, variant.options, seconds))
+        solver = clarabel.DefaultSolver(*data, _build_settings(settings, variant.options, seconds))
         if not is_small(program):
-            solver.set_termination_callback(_no_time_for_another_iteration(deadline))
+            solver.set_termination_callback(_make_deadline_callback(deadline))
         raw = solver.solve()
     except BaseException as error:  # A Rust panic is no Exception, and its class cannot be imported.
         if type(error).__name__ != "PanicException":
@@ -100,7 +100,7 @@ def _solve_variant(
     if variant.squares:
         moments, dual, status = dual[: len(objective) - 1], moments, _OPPOSITE.get(status, status)
     dual = change.T @ dual / program.weights
-    found = answer(program, objective, status, moments, dual, settings.tolerance, native)
+    found = build_answer(program, objective, status, moments, dual, settings.tolerance, native)
     miss = max(value_error(program, objective, found), raw.r_prim, raw.r_dual)
     if status == Status.INACCURATE and native not in _STATUSES and not miss < _USABLE_ERROR:
         found = Solution(Status.FAILED, np.nan, dual=found.dual, message=found.message)
@@ -111,7 +111,7 @@ def _solve_variant(
     return Outcome(replace(found, iterations=raw.iterations), miss, native in _FINAL)
 
 
-def _no_time_for_another_iteration(deadline: float) -> Callable[[Any], bool]:
+def _make_deadline_callback(deadline: float) -> Callable[[Any], bool]:
     """Clarabel would begin an iteration that outlasts the grace, and then be stopped with no answer."""
     last = time.perf_counter()
 
@@ -123,9 +123,9 @@ def _no_time_for_another_iteration(deadline: float) -> Callable[[Any], bool]:
     return callback
 
 
-def _problem(program: ConicProgram, rows: Any, objective: np.ndarray, squares: bool) -> tuple[Any, ...]:
+def _build_problem(program: ConicProgram, rows: Any, objective: np.ndarray, squares: bool) -> tuple[Any, ...]:
     """Clarabel's P, q, A, b and cones, with the dual or with the moments as x."""
-    constants, cones, zero = rows[:, 0].toarray().ravel(), _cones(program), int(program.equalities)
+    constants, cones, zero = rows[:, 0].toarray().ravel(), _list_cones(program), int(program.equalities)
     if squares:
         in_cones = scipy.sparse.eye(len(constants), format="csr")[zero:]
         q, a, zero = constants, scipy.sparse.vstack([rows[:, 1:].T, -in_cones], "csc"), len(objective) - 1
@@ -135,7 +135,7 @@ def _problem(program: ConicProgram, rows: Any, objective: np.ndarray, squares: b
     return scipy.sparse.csc_matrix((len(q), len(q))), q, a, b, [clarabel.ZeroConeT(zero)] * bool(zero) + cones
 
 
-def _native_settings(settings: Settings, options: Mapping[str, Any], seconds: float) -> Any:
+def _build_settings(settings: Settings, options: Mapping[str, Any], seconds: float) -> Any:
     native = clarabel.DefaultSettings()
     accuracy = {}
     if settings.tolerance is not None:
@@ -157,7 +157,7 @@ def _native_settings(settings: Settings, options: Mapping[str, Any], seconds: fl
     return native
 
 
-def _coordinates(program: ConicProgram) -> scipy.sparse.csr_array:
+def _change_coordinates(program: ConicProgram) -> scipy.sparse.csr_array:
     """From the program's rows to Clarabel's, which are in the same order with off-diagonals times √2.
 
     A block (a, b, c) of side 2 becomes the cheaper second-order cone ((a + c)/√2, √2·b, (a − c)/√2).
@@ -170,7 +170,7 @@ def _coordinates(program: ConicProgram) -> scipy.sparse.csr_array:
     return scipy.sparse.csr_array((values, (np.concatenate([each, a, c]), np.concatenate([each, c, a]))))
 
 
-def _cones(program: ConicProgram) -> list[Any]:
+def _list_cones(program: ConicProgram) -> list[Any]:
     cones = []
     for side, run in groupby(program.sides.tolist()):
         count = len(list(run))

@@ -17,7 +17,7 @@ from ... import clock
 from ...conic.program import ConicProgram, Solution, Status
 from ...conic.sdpa import dual_of_entries, write_sdpa
 from ...runtime.stopping import POLL, OutOfTime, checkpoint
-from ..accuracy import answer
+from ..accuracy import build_answer
 from ..base import OptionError, Settings, SolverUnavailable, check_not_negative
 from ..memory import estimate_row_memory
 from ..native import NativeSolver
@@ -66,7 +66,7 @@ class CSDP(NativeSolver):
             if name.endswith("stepfrac") and not 0 < float(value) <= 1:
                 raise OptionError(f"CSDP's option {name!r} must be above 0 and at most 1, not {value!r}")
 
-    def stays_here(self, program: ConicProgram) -> bool:
+    def runs_in_process(self, program: ConicProgram) -> bool:
         """It is a process of its own anyway."""
         return True
 
@@ -94,7 +94,7 @@ class CSDP(NativeSolver):
             numbers = np.array((folder / "solution").read_text().split(), float)
         entries, (status, message) = numbers[count:].reshape(-1, 5), _ENDINGS[code]
         dual = dual_of_entries(program, entries[entries[:, 0] == 2, 1:])
-        found = answer(program, objective, status, numbers[:count], dual, settings.tolerance, message)
+        found = build_answer(program, objective, status, numbers[:count], dual, settings.tolerance, message)
         steps = [line.split()[1] for line in log.splitlines() if line.startswith("Iter:")]
         return replace(found, iterations=int(steps[-1]) if steps else 0)
 

@@ -14,10 +14,10 @@ import mosek
 import numpy as np
 
 from ...conic.program import ConicProgram, Solution, Status, triangle
-from ..accuracy import answer
+from ..accuracy import build_answer
 from ..base import OptionError, Settings, SolverUnavailable
 from ..memory import estimate_block_memory
-from ..native import NativeSolver, by_columns, scalar_rows
+from ..native import NativeSolver, list_scalar_rows, order_by_columns
 
 # Mosek's primal is the program's dual, so its two kinds of infeasibility change places.
 _STATUSES = {
@@ -67,7 +67,7 @@ class Mosek(NativeSolver):
         """The `mosek.Task` for the arguments of `solve`. Building it needs no licence."""
         task = mosek.Task()
         self._configure(task, settings)
-        scalars, count = scalar_rows(program), len(objective) - 1
+        scalars, count = list_scalar_rows(program), len(objective) - 1
         large = np.flatnonzero(program.sides > 1)
         task.appendcons(count)
         task.putconboundslice(
@@ -125,9 +125,9 @@ class Mosek(NativeSolver):
             ending = task.optimize()
             native = str(task.getsolsta(interior)).rpartition(".")[2]
             dual = np.zeros(program.matrix.shape[0])
-            dual[scalar_rows(program)] = task.getxx(interior)
+            dual[list_scalar_rows(program)] = task.getxx(interior)
             for k, block in enumerate(np.flatnonzero(program.sides > 1)):
-                dual[program.starts[block] + by_columns(int(program.sides[block]))] = task.getbarxj(
+                dual[program.starts[block] + order_by_columns(int(program.sides[block]))] = task.getbarxj(
                     interior, k
                 )
             moments, iterations = -np.array(task.gety(interior)), task.getintinf(mosek.iinfitem.intpnt_iter)
@@ -135,7 +135,9 @@ class Mosek(NativeSolver):
             _raise_if_unlicensed(error)
             return Solution(Status.FAILED, np.nan, message=str(error))
         status = _STATUSES.get(native, Status.FAILED)
-        found = answer(program, objective, status, moments, dual, settings.tolerance, f"{native} ({ending})")
+        found = build_answer(
+            program, objective, status, moments, dual, settings.tolerance, f"{native} ({ending})"
+        )
         return replace(found, iterations=iterations)
 
 

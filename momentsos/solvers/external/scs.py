@@ -9,10 +9,10 @@ import scs
 
 from ...conic.program import ConicProgram, Solution, Status
 from ...runtime.blas import one_blas_thread
-from ..accuracy import answer
+from ..accuracy import build_answer
 from ..base import OptionError, Settings
 from ..memory import estimate_row_memory
-from ..native import NativeSolver, by_columns, scalar_rows
+from ..native import NativeSolver, list_scalar_rows, order_by_columns
 
 _STATUSES = {
     scs.SOLVED: Status.OPTIMAL,
@@ -36,7 +36,7 @@ class SCS(NativeSolver):
         if not isinstance(seconds := settings.options.get("time_limit_secs", 0), Real):
             raise OptionError(f"SCS's option 'time_limit_secs' must be a number, not {seconds!r}")
 
-    def stays_here(self, program: ConicProgram) -> bool:
+    def runs_in_process(self, program: ConicProgram) -> bool:
         """However small the program, SCS would take the Ctrl-C that is meant for this process."""
         return False
 
@@ -48,7 +48,7 @@ class SCS(NativeSolver):
         """See `NativeSolver`."""
         if settings.time_limit <= 0:
             return Solution(Status.FAILED, np.nan, message="no time left")
-        order, factors = _row_order(program), np.sqrt(program.weights)
+        order, factors = _order_rows(program), np.sqrt(program.weights)
         rows = scipy.sparse.csc_matrix((scipy.sparse.diags_array(factors) @ program.matrix)[order])
         data = {"A": -rows[:, 1:], "b": rows[:, 0].toarray().ravel(), "c": objective[1:].copy()}
         sides = program.sides
@@ -77,15 +77,15 @@ class SCS(NativeSolver):
             raise KeyboardInterrupt
         dual[order] = raw["y"]
         status = _STATUSES.get(info["status_val"], Status.FAILED)
-        found = answer(
+        found = build_answer(
             program, objective, status, raw["x"], dual / factors, settings.tolerance, info["status"]
         )
         return replace(found, iterations=int(info["iter"]))
 
 
-def _row_order(program: ConicProgram) -> np.ndarray:
+def _order_rows(program: ConicProgram) -> np.ndarray:
     """SCS wants equalities, then scalars, then each block's lower triangle by columns."""
-    order, scalars = np.arange(program.matrix.shape[0]), scalar_rows(program)
+    order, scalars = np.arange(program.matrix.shape[0]), list_scalar_rows(program)
     for side, rows in program.blocks_by_side():
-        order[rows] = rows[:, by_columns(side)]
+        order[rows] = rows[:, order_by_columns(side)]
     return np.append(scalars, np.delete(order, scalars))

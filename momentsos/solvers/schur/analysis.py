@@ -11,11 +11,11 @@ import scipy.sparse
 from ...algebra.sets import Sets
 from ...algebra.terms import offsets
 from ...conic.program import ConicProgram, triangle
-from .equalities import with_multipliers
-from .tree import Tree, plant_tree
+from .equalities import place_multipliers
+from .tree import Tree, build_tree
 
-# Estimated bytes: the analysis and two copies of the matrix, the iterate and the Newton directions.
-_PER_ENTRY, _PER_ROW, _PER_MOMENT = 130, 300, 300
+_ENTRY_BYTES = 130  # For each entry of the matrix: the analysis, and two copies.
+_VECTOR_BYTES = 300  # For each row and each moment: the iterate, and the Newton directions.
 _WAITING = 2.0  # The fronts that hold an equality row, on average.
 
 
@@ -58,7 +58,9 @@ class Entries(NamedTuple):
 
 
 class Analysis:
-    """Of one program. Only the tree of the moments is found at once: it tells whether the rest fits.
+    """The symbolic factorization of one program.
+
+    Only the tree of the moments is built at once, since it tells whether the rest fits in memory.
 
     Attributes
     ----------
@@ -77,14 +79,14 @@ class Analysis:
         self.starts, body = np.append(np.arange(count), self.program.starts), matrix[:, 1:]
         owners = np.repeat(np.arange(len(self.sides)), np.diff(body.indptr[self.starts]))
         elements = Sets.from_pairs(owners, body.indices, len(self.sides))
-        self._moment_tree = plant_tree(elements, body.shape[1], threads)
-        self._hosts = self._moment_tree.hosts(elements)
+        self._moment_tree = build_tree(elements, body.shape[1], threads)
+        self._hosts = self._moment_tree.find_hosts(elements)
 
     @cached_property
     def tree(self) -> Tree:
         """The tree of all unknowns."""
         rows = self.program.matrix[: self.program.equalities, 1:]
-        return with_multipliers(self._moment_tree, rows) if self.program.equalities else self._moment_tree
+        return place_multipliers(self._moment_tree, rows) if self.program.equalities else self._moment_tree
 
     @property
     def memory(self) -> float:
@@ -93,9 +95,11 @@ class Analysis:
         rows = np.bincount(self._hosts[: self.program.equalities], minlength=tree.fronts.total)
         sides, lanes = tree.fronts.sizes + _WAITING * rows, np.append(tree.lanes, tree.fronts.total)
         squares = [sides[a:b].max(initial=0) ** 2 for a, b in pairwise(lanes)]
-        doubles = (tree.pivots + rows) @ sides + sum(squares) - min(squares[0], squares[-1]) + _stack(tree)[1]
+        doubles = (
+            (tree.pivots + rows) @ sides + sum(squares) - min(squares[0], squares[-1]) + _plan_stack(tree)[1]
+        )
         doubles += 3 * (self.sides**2).sum() + 9 * self.threads * self.sides.max() ** 2
-        return float(8 * doubles + _PER_ENTRY * matrix.nnz + np.dot((_PER_ROW, _PER_MOMENT), matrix.shape))
+        return float(8 * doubles + _ENTRY_BYTES * matrix.nnz + _VECTOR_BYTES * sum(matrix.shape))
 
     @cached_property
     def arrays(self) -> tuple[Fronts, Entries, int]:
@@ -111,7 +115,7 @@ class Analysis:
         unknowns, inner, (updates, stack) = (
             order[keys % len(rank)],
             np.flatnonzero(tree.parents >= 0),
-            _stack(tree),
+            _plan_stack(tree),
         )
         fronts = Fronts(
             moments,
@@ -124,9 +128,9 @@ class Analysis:
             offsets(tree.pivots * tree.fronts.sizes),
             updates,
         )
-        return fronts, self._entries(place), stack
+        return fronts, self._build_entries(place), stack
 
-    def _entries(self, place: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Entries:
+    def _build_entries(self, place: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Entries:
         matrix, hosts, side = self.program.matrix, self._hosts, int(self.sides.max())
         own = scipy.sparse.eye_array(matrix.shape[0], self.program.equalities)
         entries, blocks = scipy.sparse.hstack([matrix[:, 1:], own], "coo"), np.arange(len(hosts))
@@ -144,7 +148,7 @@ class Analysis:
         )
 
 
-def _stack(tree: Tree) -> tuple[np.ndarray, int]:
+def _plan_stack(tree: Tree) -> tuple[np.ndarray, int]:
     """Where each front's update lies, and the length of all stacks. Each lane has its own."""
     left, parents = tree.fronts.sizes - tree.pivots, tree.parents.tolist()
     lengths, places, end = (left * (left + 3) // 2).tolist(), [], 0

@@ -17,8 +17,8 @@ from ...runtime.jit import bare_kernel
 from ...runtime.lapack import LOWER, NO, TRANSPOSED, VECTORS, dgemm, dpotrf, dsyevd
 from ...runtime.team import Team
 
-_LEAST_SHARED = 3e5  # Operations on all blocks that are worth more than one thread.
-_MOST_PLAIN = 6  # The largest side at which a loop beats a call of BLAS, for which threads take turns.
+_MIN_SHARED_WORK = 3e5  # Operations on all blocks that are worth more than one thread.
+_MAX_LOOP_SIDE = 6  # The largest side at which a loop beats a call of BLAS, for which threads take turns.
 
 Shape = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Of each block: its side, its first row, and where its square starts."""
@@ -52,7 +52,7 @@ class Cones:
         diagonal = squares[block] + node * (sides[block] + 1)
         self._r[diagonal], self._g[diagonal] = np.sqrt(sizes[block]), 1 / np.sqrt(sizes[block])
         self.weights, work = self._w, offsets(sides**3 + 30 * sides**2 * (sides > 1))
-        parts = team.size if work[-1] > _LEAST_SHARED else 1
+        parts = team.size if work[-1] > _MIN_SHARED_WORK else 1
         self._spans = list(pairwise(np.searchsorted(work, np.linspace(0, work[-1], parts + 1)).tolist()))
         n = int(sides.max(initial=1))
         self._scratch = [
@@ -69,22 +69,22 @@ class Cones:
         """G·dual·Gᵀ."""
         return self._congruence(dual, NO, TRANSPOSED)
 
-    def correction(self, target: float, slack_step: np.ndarray, dual_step: np.ndarray) -> np.ndarray:
+    def compute_correction(self, target: float, slack_step: np.ndarray, dual_step: np.ndarray) -> np.ndarray:
         """The X with Λ∘X = target·I − slack_step∘dual_step, where A∘B = (A·B + B·A)/2."""
         out = np.zeros(len(slack_step))
-        self._each(_correction, self.scaled, target, slack_step, dual_step, out)
+        self._map_blocks(_compute_correction, self.scaled, target, slack_step, dual_step, out)
         return out
 
-    def longest(self, step: np.ndarray, limit: float) -> float:
+    def find_longest_step(self, step: np.ndarray, limit: float) -> float:
         """How far Λ can go along a scaled step, up to `limit`."""
-        return float(min(self._each(_longest, self.scaled, step, limit)))
+        return float(min(self._map_blocks(_find_longest_step, self.scaled, step, limit)))
 
     def move(self, slack: np.ndarray, dual: np.ndarray) -> None:
         """Go to this scaled point, and scale anew."""
-        if not all(self._each(_move, slack, dual, *self._arrays)):
+        if not all(self._map_blocks(_move, slack, dual, *self._arrays)):
             raise np.linalg.LinAlgError("a block lost definiteness")
 
-    def saved(self) -> list[np.ndarray]:
+    def save(self) -> list[np.ndarray]:
         """A copy of the point, for `restore`."""
         return [array.copy() for array in self._arrays]
 
@@ -95,12 +95,12 @@ class Cones:
 
     def _congruence(self, vector: np.ndarray, left: np.uint8, right: np.uint8) -> np.ndarray:
         out = np.zeros(len(vector))
-        self._each(_congruence, self._g, left, right, vector, out)
+        self._map_blocks(_congruence, self._g, left, right, vector, out)
         return out
 
-    def _each(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    def _map_blocks(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         parts = zip(self._spans, self._scratch, strict=True)
-        return self._team.each(
+        return self._team.map(
             function, [(*span, self._shape, *scratch, *arguments) for span, scratch in parts]
         )
 
@@ -122,9 +122,9 @@ def _pack(n: int, work: np.ndarray, at: int, vector: np.ndarray, row: int) -> No
 
 
 @bare_kernel
-def _product(n: int, left: np.uint8, a: Square, right: np.uint8, b: Square, out: Square) -> None:
+def _multiply(n: int, left: np.uint8, a: Square, right: np.uint8, b: Square, out: Square) -> None:
     """out = a·b, each of the two transposed or not."""
-    if n > _MOST_PLAIN:
+    if n > _MAX_LOOP_SIDE:
         dgemm(left, right, n, n, n, 1.0, a, n, b, n, 0.0, out, n)
         return
     a_row, a_inner = (1, n) if left == NO else (n, 1)
@@ -157,13 +157,13 @@ def _congruence(
             continue
         first, second = n - n, n * n
         _unpack(n, vector, row, work, first)
-        _product(n, NO, (work, first), right, (g, square), (work, second))
-        _product(n, left, (g, square), NO, (work, second), (work, first))
+        _multiply(n, NO, (work, first), right, (g, square), (work, second))
+        _multiply(n, left, (g, square), NO, (work, second), (work, first))
         _pack(n, work, first, out, row)
 
 
 @bare_kernel
-def _correction(
+def _compute_correction(
     begin: int,
     end: int,
     shape: Shape,
@@ -182,7 +182,7 @@ def _correction(
             continue
         _unpack(n, slack, row, work, n * n)
         _unpack(n, dual, row, work, 2 * n * n)
-        _product(n, NO, (work, n * n), NO, (work, 2 * n * n), (work, n - n))
+        _multiply(n, NO, (work, n * n), NO, (work, 2 * n * n), (work, n - n))
         for j in range(n):
             for i in range(j + 1):
                 both = scaled[row + i * (i + 3) // 2] + scaled[row + j * (j + 3) // 2]
@@ -192,7 +192,7 @@ def _correction(
 
 
 @bare_kernel
-def _eigenvalues(n: int, job: np.uint8, work: np.ndarray, integers: np.ndarray) -> bool:
+def _compute_eigenvalues(n: int, job: np.uint8, work: np.ndarray, integers: np.ndarray) -> bool:
     """Of the square at the start of `work`, which its eigenvectors replace. They go after four squares."""
     values, spare = (work, 4 * n * n), (work, 4 * n * n + n)
     dsyevd(
@@ -212,7 +212,7 @@ def _eigenvalues(n: int, job: np.uint8, work: np.ndarray, integers: np.ndarray) 
 
 
 @bare_kernel
-def _longest(
+def _find_longest_step(
     begin: int,
     end: int,
     shape: Shape,
@@ -236,7 +236,9 @@ def _longest(
                 work[i * n + j], work[n * n + i * n + j] = value, (i == j) + limit * value
         dpotrf(LOWER, n, (work, n * n), n, (integers, 0))
         if integers[0]:
-            limit = 1 / max(1 / limit, -work[4 * n * n]) if _eigenvalues(n, NO, work, integers) else 0.0
+            limit = (
+                1 / max(1 / limit, -work[4 * n * n]) if _compute_eigenvalues(n, NO, work, integers) else 0.0
+            )
     return limit
 
 
@@ -272,24 +274,24 @@ def _move(
         for j in range(n):
             for i in range(j):
                 work[size + j * n + i] = 0.0
-        _product(n, NO, z, NO, lower, spare)
-        _product(n, TRANSPOSED, lower, NO, spare, u)
-        if integers[0] or not _eigenvalues(n, VECTORS, work, integers) or work[4 * size] <= 0:
+        _multiply(n, NO, z, NO, lower, spare)
+        _multiply(n, TRANSPOSED, lower, NO, spare, u)
+        if integers[0] or not _compute_eigenvalues(n, VECTORS, work, integers) or work[4 * size] <= 0:
             return False
         for j in range(n):
             scaled[row + j * (j + 3) // 2] = work[4 * size + j] = np.sqrt(work[4 * size + j])
         # First R·L·U, whose square is S, and then G·Z·L·U/Λ, whose square is Z.
         for factor, matrix, vector, power in ((lower, r, slack, 0.0), (spare, g, dual, 1.0)):
-            _product(n, NO, factor, NO, u, z)
+            _multiply(n, NO, factor, NO, u, z)
             for j in range(n * (power > 0)):
                 for i in range(n):
                     work[2 * size + j * n + i] /= work[4 * size + j]
-            _product(n, NO, (matrix, square), NO, z, lower)
-            _product(n, NO, lower, TRANSPOSED, lower, z)
+            _multiply(n, NO, (matrix, square), NO, z, lower)
+            _multiply(n, NO, lower, TRANSPOSED, lower, z)
             _pack(n, work, 2 * size, vector, row)
             for j in range(n):
                 root = 1 / np.sqrt(work[4 * size + j])
                 for i in range(n):
                     matrix[square + j * n + i] = work[size + j * n + i] * root
-        _product(n, NO, (g, square), TRANSPOSED, (g, square), (w, square))
+        _multiply(n, NO, (g, square), TRANSPOSED, (g, square), (w, square))
     return True

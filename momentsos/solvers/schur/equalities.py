@@ -2,8 +2,8 @@
 
 A row needs a pivot, which it gets from those of its moments that are eliminated before it. Waiting for all
 of them would bring most rows to the root. But a row that goes too early acts as a near-constraint on the
-remaining moments, and along a recursion that grows exponentially. So the elimination is rehearsed once, with
-the identity for H, and a row whose pivot is weak there waits for the parent (Duff and Reid, 1983).
+remaining moments, and along a recursion that grows exponentially. So a trial elimination is run once, with
+the identity for H, and a row whose pivot is weak there is delayed to the parent (Duff and Reid, 1983).
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import scipy.sparse
 from scipy.linalg import cholesky, solve_triangular
 from scipy.linalg.lapack import dpstrf
 
-from ...algebra.sets import Sets, classes, spans
+from ...algebra.sets import Sets, group_by, spans
 from ...runtime.stopping import checkpoint
 from .tree import Tree
 
@@ -29,11 +29,11 @@ class _Update(NamedTuple):
     matrix: np.ndarray
 
 
-def with_multipliers(tree: Tree, rows: scipy.sparse.csr_array) -> Tree:
+def place_multipliers(tree: Tree, rows: scipy.sparse.csr_array) -> Tree:
     """The tree with an unknown for each row, from its first moment's front to where it is eliminated."""
     count, moments = rows.shape
-    lengths, hosts = np.sqrt(rows.power(2).sum(axis=1)), tree.hosts(Sets(rows.indptr, rows.indices))
-    own = {int(hosts[group[0]]): group for group in classes(hosts)}
+    lengths, hosts = np.sqrt(rows.power(2).sum(axis=1)), tree.find_hosts(Sets(rows.indptr, rows.indices))
+    own = {int(hosts[group[0]]): group for group in group_by(hosts)}
     homes, waiting = np.append(tree.homes, np.full(count, -1)), dict[int, list[_Update]]()
     owners, members = [tree.fronts.owners], [tree.fronts.members]
     for front, parent in enumerate(tree.parents.tolist()):
@@ -57,21 +57,21 @@ def with_multipliers(tree: Tree, rows: scipy.sparse.csr_array) -> Tree:
             own_places = places[np.searchsorted(unknowns, part.unknowns)]
             matrix.ravel()[(own_places[:, None] * len(unknowns) + own_places).ravel()] += part.matrix.ravel()
         pivots = int(np.count_nonzero(homes[unknowns] == front))
-        left = _after_rows(_after_moments(_Update(unknowns[order], matrix), pivots), moments)
+        left = _eliminate_rows(_eliminate_moments(_Update(unknowns[order], matrix), pivots), moments)
         if len(left.unknowns):
             waiting.setdefault(parent, []).append(left)
     fronts = Sets.from_pairs(np.concatenate(owners), np.concatenate(members), tree.fronts.total)
     return Tree(fronts, tree.parents, tree.lanes)
 
 
-def _after_moments(front: _Update, pivots: int) -> _Update:
+def _eliminate_moments(front: _Update, pivots: int) -> _Update:
     unknowns, matrix = front
     factor = cholesky(matrix[:pivots, :pivots] + np.eye(pivots), lower=True, check_finite=False)
     half = solve_triangular(factor, matrix[pivots:, :pivots].T, lower=True, check_finite=False)
     return _Update(unknowns[pivots:], matrix[pivots:, pivots:] - half.T @ half)
 
 
-def _after_rows(front: _Update, moments: int) -> _Update:
+def _eliminate_rows(front: _Update, moments: int) -> _Update:
     """Eliminate the rows in the order of a pivoted Cholesky factorization, up to the first that is weak."""
     (unknowns, matrix), first = front, int(np.searchsorted(front.unknowns, moments))
     keep, half = np.ones(len(unknowns), bool), matrix[:0]

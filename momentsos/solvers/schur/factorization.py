@@ -23,9 +23,11 @@ from .analysis import Analysis
 from .fronts import Weights
 from .tree import front_cost
 
-_RUN = 2e9  # Operations between two looks at the clock and at Ctrl-C: about a tenth of a second.
-_LEAST_SHARED_SIDE = 200  # Threads that share a smaller front would mostly wait for each other.
-_LEAST_SHARED_SOLVE = 300_000  # Entries of a factor whose triangular solves are worth more than one thread.
+_WORK_BETWEEN_CHECKS = (
+    2e9  # Operations between two looks at the clock and at Ctrl-C: about a tenth of a second.
+)
+_MIN_SHARED_SIDE = 200  # Threads that share a smaller front would mostly wait for each other.
+_MIN_SHARED_SOLVE = 300_000  # Entries of a factor whose triangular solves are worth more than one thread.
 _ALONE = Team(1)
 
 
@@ -52,8 +54,10 @@ class Factorization:
         """Form and factor H for these scaling matrices. Raises `TimeoutError` past the deadline."""
         self._penalties = self._penalize(squares)
         weights = *self._blocks, np.append(np.sqrt(self._penalties), squares)
-        self._team.each(self._run, [(*span, lane, _ALONE, weights) for lane, span in enumerate(self._lanes)])
-        self._run(*self._top, 0, self._team, weights)
+        self._team.map(
+            self._factor_fronts, [(*span, lane, _ALONE, weights) for lane, span in enumerate(self._lanes)]
+        )
+        self._factor_fronts(*self._top, 0, self._team, weights)
 
     def solve(self, right: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Nearly the x and ν with H·x + Eᵀ·ν = right and E·x = sides. Raises `TimeoutError` too."""
@@ -64,16 +68,16 @@ class Factorization:
         def substitute(span: tuple[int, int], back: bool, x: np.ndarray, lane: int = 0) -> None:
             kernels.substitute(*span, back, self._fronts, self._factor, x, self._scratch[lane])
 
-        shared = len(self._lanes) > 1 and len(self._factor) >= _LEAST_SHARED_SOLVE
+        shared = len(self._lanes) > 1 and len(self._factor) >= _MIN_SHARED_SOLVE
         lanes, top = (self._lanes, self._top) if shared else ([], (0, len(self._sides)))
         if shared:  # All lanes add to the unknowns of the top, so each has a vector of its own.
             own = np.where(self._owners == np.arange(len(lanes))[:, None], x, 0.0)
-            self._team.each(substitute, [(span, False, own[lane], lane) for lane, span in enumerate(lanes)])
+            self._team.map(substitute, [(span, False, own[lane], lane) for lane, span in enumerate(lanes)])
             x = own.sum(axis=0)
         substitute(top, False, x)
         substitute(top, True, x)
         if shared:
-            self._team.each(substitute, [(span, True, x, lane) for lane, span in enumerate(lanes)])
+            self._team.map(substitute, [(span, True, x, lane) for lane, span in enumerate(lanes)])
         return x[: len(right)], self._penalties * x[len(right) :]
 
     @cached_property
@@ -85,28 +89,28 @@ class Factorization:
             owners[fronts.unknowns[fronts.starts[begin] : fronts.starts[end]]] = lane
         return owners
 
-    def _run(self, begin: int, end: int, lane: int, team: Team, weights: Weights) -> None:
+    def _factor_fronts(self, begin: int, end: int, lane: int, team: Team, weights: Weights) -> None:
         """Factor the fronts begin:end: many small ones in one call, and a large one panel by panel."""
-        large = self._costs[begin:end] > _RUN
-        large |= (self._sides[begin:end] >= _LEAST_SHARED_SIDE) & (team.size > 1)
+        large = self._costs[begin:end] > _WORK_BETWEEN_CHECKS
+        large |= (self._sides[begin:end] >= _MIN_SHARED_SIDE) & (team.size > 1)
         cuts = (
             large
             | np.append(True, large[:-1])
-            | (np.diff(self._costs[begin:end].cumsum() // _RUN, prepend=0) > 0)
+            | (np.diff(self._costs[begin:end].cumsum() // _WORK_BETWEEN_CHECKS, prepend=0) > 0)
         )
         for first, last in pairwise([*(begin + np.flatnonzero(cuts)).tolist(), end]):
             self._check_time()
             if large[first - begin]:
-                self._large_front(first, lane, team, weights)
+                self._factor_large_front(first, lane, team, weights)
             else:
                 arrays = self._factor, self._stack, self._work[lane], self._scratch[lane]
                 kernels.factor_fronts(first, last, 0, 1, self._fronts, self._entries, weights, *arrays)
 
-    def _large_front(self, front: int, lane: int, team: Team, weights: Weights) -> None:
+    def _factor_large_front(self, front: int, lane: int, team: Team, weights: Weights) -> None:
         fronts, work, count = self._fronts, self._work[lane], team.size
         side, pivots = int(self._sides[front]), int(fronts.pivots[front])
         shared = fronts, self._entries, weights, self._stack, work
-        team.each(
+        team.map(
             kernels.assemble, [(front, i, count, *shared, self._scratch[lane + i]) for i in range(count)]
         )
         shares, last = np.linspace(0, 1, count + 1), 0
@@ -120,7 +124,7 @@ class Factorization:
                 (kernels.update_columns, 1 - np.sqrt(1 - shares)),
             ):
                 spans = pairwise((last + (side - last) * ends).astype(int).tolist())
-                team.each(kernel, [(side, first, last, sign, *span, work) for span in spans])
+                team.map(kernel, [(side, first, last, sign, *span, work) for span in spans])
         kernels.store(front, fronts, self._factor, self._stack, work)
 
     def _check_time(self) -> None:

@@ -13,11 +13,12 @@ from .analysis import Entries, Fronts
 
 _PANEL = 384  # The most columns between two updates of the rest: enough for BLAS to reach its speed.
 _STRIP = 16  # Columns of a panel in one triangular solve, which is slower than a product.
-# Shares of a diagonal entry's size: added to each pivot, and standing in for one that rounding has wiped out.
-_SHIFT, _LOST = 1e-15, 1e-8
+_SHIFT = 1e-15  # The share of its diagonal entry's size that each pivot gains, against rounding.
+_LOST = 1e-8  # The share that stands in for a pivot that rounding has wiped out.
 _SOFTNESS = 1e-12  # How far an equality row gives, which leaves a pivot for one that depends on others.
 _LEAST_PIVOT = 1e-20  # For a moment that no block holds.
-_BLAS_GAIN, _BLAS_CALL = 14, 600  # Operations of a product, and a call, in the time for one pair of entries.
+_BLAS_GAIN = 14  # Operations of a BLAS product in the time that a loop takes for one pair of entries.
+_BLAS_CALL = 600  # Pairs of entries that the loop takes in the time of one call of BLAS.
 
 Weights = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The side of each block, where its square starts, and the squares: each block's scaling matrix W."""

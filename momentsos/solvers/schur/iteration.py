@@ -18,15 +18,13 @@ _ROUGHER = 10  # How much larger that of a predictor may be.
 _SHORT_PREDICTOR = 0.2  # After a shorter one, the whole second-order term would throw the corrector off.
 _NEGLIGIBLE = 0.01  # A residual of this share of the tolerance need not fall any further.
 _RAY = 1e-8  # How nearly a ray must satisfy its equations, relative to what it gains.
-
-
-_UNFELT = 30  # A gap of this many times the sum of the objective's coefficients leaves the objective no say.
+_OBJECTIVE_FREE_GAP = 30  # Times the objective's size. At a larger gap, the steps hardly depend on that.
 _WORTH_SHARING = 50  # The least fall of the gap that is worth a copy of the iterate.
-_AHEAD = "the objective begins to count"
+_SHARED_START_ENDS = "the objective begins to count"
 
 
 class SharedStarts:
-    """An early iterate of one program, by the gap that it has reached. One solve at a time works on it."""
+    """An early iterate that the objectives of one program share, keyed by the gap that it has reached."""
 
     def __init__(self) -> None:
         self.points: dict[float, tuple[int, np.ndarray, np.ndarray, float, list[np.ndarray]]] = {}
@@ -65,7 +63,7 @@ class Iteration(Embedding[Measures]):
         As long as the gap is far larger than the objective, the steps hardly depend on that. So all
         objectives of one size can share them, and each solve is the same whichever comes first.
         """
-        goal = 2.0 ** np.ceil(np.log2(_UNFELT * max(np.abs(self._costs).sum(), 1.0)))
+        goal = 2.0 ** np.ceil(np.log2(_OBJECTIVE_FREE_GAP * max(np.abs(self._costs).sum(), 1.0)))
         if self._degree < _WORTH_SHARING * goal:
             return 0
         costs = self._costs
@@ -77,9 +75,9 @@ class Iteration(Embedding[Measures]):
                 self._costs, self._goal = 0 * costs, goal
                 found, _ = self.run(limits, reporter)
                 count, self._costs, self._goal = found.iterations, costs, 0.0
-                if found.message == _AHEAD:
+                if found.message == _SHARED_START_ENDS:
                     starts.points = {
-                        goal: (count, self._moments, self._multipliers, self.kappa, self._cones.saved())
+                        goal: (count, self._moments, self._multipliers, self.kappa, self._cones.save())
                     }
         return count
 
@@ -93,12 +91,12 @@ class Iteration(Embedding[Measures]):
         cones, tau, y = self._cones, self.tau, self._moments
         z = np.append(self._multipliers, cones.dual[self._rows :])
         weighted = self._program.weights * z
-        self._dual, self._pull = z, self._transposed @ weighted
+        self._dual, self._adjoint = z, self._transposed @ weighted
         self._primal_residual = self._matrix @ y - cones.slack
-        self._dual_residual = self._costs * tau - self._pull
+        self._dual_residual = self._costs * tau - self._adjoint
         gap, value = cones.scaled @ cones.scaled, self._costs @ y
         self._dual_residual[0] -= value + self.kappa
-        primal, dual, missed = value / tau, -self._pull[0] / tau, np.abs(self._dual_residual[1:]) / tau
+        primal, dual, missed = value / tau, -self._adjoint[0] / tau, np.abs(self._dual_residual[1:]) / tau
         self._size = (1 + min(abs(self.constant + self.scale * v) for v in (primal, dual))) / self.scale
         worth = max(
             gap / tau**2,
@@ -113,11 +111,11 @@ class Iteration(Embedding[Measures]):
     def decide(self, now: Measures, tolerance: float) -> tuple[Status | None, str]:
         """See `Embedding`."""
         if self._goal and (now.mu * self._degree < self._goal * self.tau**2 or now.error <= tolerance):
-            return Status.INACCURATE, _AHEAD
+            return Status.INACCURATE, _SHARED_START_ENDS
         if now.error <= tolerance:
             return Status.OPTIMAL, "solved"
         if self.tau < self.kappa:
-            if np.abs(self._pull[1:]).max() < -self._pull[0] * _RAY:
+            if np.abs(self._adjoint[1:]).max() < -self._adjoint[0] * _RAY:
                 return Status.INFEASIBLE, "found a ray of sums of squares"
             moved = max(self.tau, np.abs(self._primal_residual / self._row_sizes).max())
             if moved < -(self._costs @ self._moments) * _RAY:
@@ -136,11 +134,11 @@ class Iteration(Embedding[Measures]):
         """
         cones, tau, drift = self._cones, self.tau, self._primal_residual[: self._rows]
         self._system.factorize(cones.weights)
-        self._scaled_residual, self._units = cones.scale(self._primal_residual), self._accuracy()
+        self._scaled_residual, self._units = cones.scale(self._primal_residual), self._weigh_errors()
         slack = cones.scaled + self._scaled_residual
-        start = self._newton.direction(self._moments, -self._multipliers, slack, -slack, drift)
+        start = self._newton.build_direction(self._moments, -self._multipliers, slack, -slack, drift)
         effect = np.append(self._costs * tau, 0 * drift)
-        along = self._along = self._newton.corrected(start, effect, self._units)
+        along = self._along = self._newton.refine(start, effect, self._units)
         # Its effect on the constant's equation, as a sum of positive terms. The last two are about zero
         # unless the direction does not exist, as where equalities contradict or a cost meets no row.
         missed, count = along.effect - effect, len(self._costs)
@@ -152,11 +150,13 @@ class Iteration(Embedding[Measures]):
         """See `Embedding`."""
         eta, total, none = 1 - sigma, -self._cones.scaled, np.zeros(self._rows)
         if sigma:
-            total += self._cones.correction(sigma * mu, self._share * self._change.slack, self._change.dual)
+            total += self._cones.compute_correction(
+                sigma * mu, self._share * self._change.slack, self._change.dual
+            )
         slack = eta * self._scaled_residual
-        start = self._newton.direction(np.zeros(len(self._costs)), none, slack, total - slack, none)
+        start = self._newton.build_direction(np.zeros(len(self._costs)), none, slack, total - slack, none)
         effect = eta * np.append(self._dual_residual, -self._primal_residual[: self._rows])
-        rest = self._newton.corrected(start, effect, self._units / (1 if sigma else _ROUGHER))
+        rest = self._newton.refine(start, effect, self._units / (1 if sigma else _ROUGHER))
         # What is left of the constant's equation, effect[0] + cᵀ·Δy + Δκ = η·residual[0], gives Δτ.
         missing = rest.effect[0] + self._costs @ rest.moments + aim - eta * self.kappa - effect[0]
         self._change = rest.plus(missing / self._pivot, self._along)
@@ -166,7 +166,9 @@ class Iteration(Embedding[Measures]):
 
     def find_longest_step(self, sigma: float, limit: float) -> float:
         """See `Embedding`."""
-        length = self._cones.longest(self._change.dual, self._cones.longest(self._change.slack, limit))
+        length = self._cones.find_longest_step(
+            self._change.dual, self._cones.find_longest_step(self._change.slack, limit)
+        )
         self._share = min(1.0, length / _SHORT_PREDICTOR)
         return length
 
@@ -177,7 +179,7 @@ class Iteration(Embedding[Measures]):
         self._moments = self._moments + length * change.moments
         self._multipliers = self._multipliers + length * change.multipliers
 
-    def _accuracy(self) -> np.ndarray:
+    def _weigh_errors(self) -> np.ndarray:
         """For each entry of a direction's effect, the inverse of the error that it may have."""
         sizes, tau, count = self._row_sizes[: self._rows], self.tau, len(self._costs)
         worth = np.sqrt(count), np.linalg.norm(self._multipliers * sizes) / tau

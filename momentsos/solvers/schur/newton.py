@@ -8,7 +8,7 @@ from ...conic.program import ConicProgram
 from .cones import Cones
 from .factorization import Factorization
 
-_MOST_ROUNDS = 10
+_MAX_ROUNDS = 10  # Each keeps a direction in memory, and costs a solve with the factor.
 _STAGNANT = 0.7  # Refinement ends when two rounds leave this share of the error.
 
 
@@ -36,7 +36,7 @@ class Newton:
         self._program, self._transposed = program, program.matrix.T
         self._cones, self._factorization = cones, factorization
 
-    def direction(
+    def build_direction(
         self,
         moments: np.ndarray,
         multipliers: np.ndarray,
@@ -50,36 +50,36 @@ class Newton:
         rows[: len(multipliers)] = multipliers
         return Direction(moments, multipliers, slack, dual, np.append(self._transposed @ rows, drift))
 
-    def corrected(self, start: Direction, effect: np.ndarray, units: np.ndarray) -> Direction:
+    def refine(self, start: Direction, effect: np.ndarray, units: np.ndarray) -> Direction:
         """The direction with this effect, and with the same τ and the same slack + dual as `start`.
 
         The error times `units` is brought to a length of 1, if rounding allows. Each round starts from the
         error that the blocks themselves show, and minimizes it over the corrections of all rounds so far
         (generalized conjugate residuals).
         """
-        found = start.plus(1.0, self._correction(effect - start.effect))
+        found = start.plus(1.0, self._solve_correction(effect - start.effect))
         earlier: list[tuple[Direction, np.ndarray]] = []
         errors = [np.inf, np.inf]
-        while len(earlier) < _MOST_ROUNDS:
+        while len(earlier) < _MAX_ROUNDS:
             missing = effect - found.effect
             errors.append(float(np.linalg.norm(units * missing)))
             if not 1 < errors[-1] < _STAGNANT * errors[-3]:
                 break
-            change = self._correction(missing)
+            change = self._solve_correction(missing)
             for other, image in earlier:
-                change = change.plus(-_share(units * change.effect, image), other)
+                change = change.plus(-_project(units * change.effect, image), other)
             earlier.append((change, units * change.effect))
-            found = found.plus(_share(units * missing, earlier[-1][1]), change)
+            found = found.plus(_project(units * missing, earlier[-1][1]), change)
         return found
 
-    def _correction(self, effect: np.ndarray) -> Direction:
+    def _solve_correction(self, effect: np.ndarray) -> Direction:
         count = self._program.matrix.shape[1]
         change, negated = self._factorization.solve(-effect[1:count], effect[count:])
         moments = np.append(0.0, change)
         rows = self._program.matrix @ moments
         slack = self._cones.scale(rows)
-        return self.direction(moments, -negated, slack, -slack, rows[: len(negated)])
+        return self.build_direction(moments, -negated, slack, -slack, rows[: len(negated)])
 
 
-def _share(vector: np.ndarray, along: np.ndarray) -> float:
+def _project(vector: np.ndarray, along: np.ndarray) -> float:
     return float(vector @ along / (along @ along or 1.0))

@@ -12,17 +12,19 @@ import numpy as np
 from ...algebra.sets import Sets
 from ...runtime.jit import kernel
 
-_LEAST_HUB = 1000  # Elements of a moment that goes last unseen, as each front would otherwise scan them all.
+_MIN_HUB_ELEMENTS = (
+    1000  # Elements of a moment that goes last unseen, as each front would otherwise scan them all.
+)
 
 
-def minimum_fill(elements: Sets, weights: np.ndarray) -> tuple[np.ndarray, Sets, np.ndarray]:
+def order_by_minimum_fill(elements: Sets, weights: np.ndarray) -> tuple[np.ndarray, Sets, np.ndarray]:
     """Eliminate variables that stand for `weights` moments each, the one of least estimated fill first.
 
     Returns the front that eliminates each variable, what each front leaves, and its parent or −1. A parent
     comes after its children.
     """
     holders = Sets.from_pairs(elements.members, elements.owners, len(weights))
-    hubs = holders.sizes > max(_LEAST_HUB, 10 * np.sqrt(elements.total))
+    hubs = holders.sizes > max(_MIN_HUB_ELEMENTS, 10 * np.sqrt(elements.total))
     weights = np.where(hubs, 0, weights)
     sizes = np.bincount(elements.owners, weights[elements.members], elements.total).astype(np.int64)
     degrees = np.bincount(holders.owners, (sizes[holders.members] - weights[holders.owners]), len(weights))

@@ -12,7 +12,7 @@ from ...conic.program import ConicProgram, Solution, Status
 from ...runtime.blas import one_blas_thread
 from ...runtime.stopping import interruptible
 from ...runtime.team import Team, cores
-from ..accuracy import answer
+from ..accuracy import build_answer
 from ..base import Settings, check_own_options
 from ..embedding import Limits
 from ..memory import estimate_row_memory
@@ -22,10 +22,10 @@ from ..progress import Reporter, announce
 from .analysis import Analysis
 from .iteration import Iteration, SharedStarts
 
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-8  # As Clarabel's, so that the automatic choice does not change the accuracy.
 # Where rounding keeps the default tolerance out of reach, this much still counts as optimal.
-_ACCEPTED = 5e-5
-_MOST_ITERATIONS = 150
+_ACCEPTED_ERROR = 5e-5
+_MAX_ITERATIONS = 150  # Several times what a solve usually takes.
 _KEPT_ANALYSES = 2  # Presolve can leave different rows for different objectives.
 
 
@@ -50,7 +50,7 @@ class Schur(NativeSolver):
         """See `NativeSolver`."""
         check_own_options("Schur", settings.options, ("tolerance", "max_iterations", "patience", "threads"))
 
-    def stays_here(self, program: ConicProgram) -> bool:
+    def runs_in_process(self, program: ConicProgram) -> bool:
         """Its kernels look for Ctrl-C, and its factorization at the clock."""
         return True
 
@@ -60,9 +60,9 @@ class Schur(NativeSolver):
             return estimate_row_memory(sides, program)
         if not min(program.matrix[:, 1:].shape):
             return 0.0
-        return interruptible(lambda: self._shared(program)[0].memory)
+        return interruptible(lambda: self._analyse(program)[0].memory)
 
-    def _shared(self, program: ConicProgram, threads: int | None = None) -> tuple[Analysis, SharedStarts]:
+    def _analyse(self, program: ConicProgram, threads: int | None = None) -> tuple[Analysis, SharedStarts]:
         """What is known of an earlier program with the same numbers, or else a new analysis."""
         matrix, digest = (
             program.matrix,
@@ -86,13 +86,13 @@ class Schur(NativeSolver):
         tolerance = options.get("tolerance", settings.tolerance)
         limits = Limits(
             tolerance or _TOLERANCE,
-            options.get("max_iterations", _MOST_ITERATIONS),
+            options.get("max_iterations", _MAX_ITERATIONS),
             deadline,
             options.get("patience", np.inf),
         )
 
         def work() -> tuple[Solution, float]:
-            analysis, starts = self._shared(program, options.get("threads"))
+            analysis, starts = self._analyse(program, options.get("threads"))
             with self._lock:
                 _ = analysis.arrays
             with closing(Team(analysis.threads)) as team:
@@ -108,8 +108,8 @@ class Schur(NativeSolver):
         status, message = last.status, last.message
         if status in (Status.INACCURATE, Status.FAILED):
             message = f"{message} at an error of {error:.0e}"
-            if tolerance is None and error <= _ACCEPTED and last.message != LIMIT:
+            if tolerance is None and error <= _ACCEPTED_ERROR and last.message != LIMIT:
                 status = Status.OPTIMAL
         assert last.moments is not None
-        found = answer(program, objective, status, last.moments[1:], last.dual, tolerance, message)
+        found = build_answer(program, objective, status, last.moments[1:], last.dual, tolerance, message)
         return replace(found, iterations=last.iterations)

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from ...algebra.sets import Sets
-from .ordering import minimum_fill
+from .ordering import order_by_minimum_fill
 
-# What else a front costs in one iteration, in floating-point operations of the factorization: for each entry
-# that is zeroed, added and copied, for each that all the triangular solves read, and for the calls.
-_ENTRY, _STORED, _CALLS = 25, 150, 50_000
-_LEAST_SHARED = 3e7  # Less work, about a millisecond, is not worth waking another thread.
+# What else a front costs in one iteration, in floating-point operations of the factorization.
+_ENTRY_COST = 25  # For each entry, which is zeroed, added and copied.
+_STORED_COST = 150  # For each entry of the factor, which all the triangular solves read.
+_CALL_COST = 50_000  # For the calls, whatever its size.
+_MIN_SHARED_WORK = 3e7  # Less work, about a millisecond, is not worth waking another thread.
 _SHARED_EFFICIENCY = 0.75  # Of threads that work on one front together.
-_MOST_SPLITS = 200
+_MAX_SPLITS = 200  # Fronts near the root that are tried as shared ones; it bounds the time of that search.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,28 +53,28 @@ class Tree:
     @property
     def operations(self) -> float:
         """The floating-point operations of one factorization."""
-        return float(_operations(self.pivots.astype(float), self.fronts.sizes.astype(float)).sum())
+        return float(_count_operations(self.pivots.astype(float), self.fronts.sizes.astype(float)).sum())
 
-    def hosts(self, elements: Sets) -> np.ndarray:
+    def find_hosts(self, elements: Sets) -> np.ndarray:
         """The first front that eliminates a moment of each element, and so holds it all."""
         hosts, filled = np.full(elements.total, self.fronts.total - 1), elements.sizes > 0
         hosts[filled] = np.minimum.reduceat(self.homes[elements.members], elements.starts[:-1][filled])
         return hosts
 
 
-def plant_tree(elements: Sets, moments: int, threads: int) -> Tree:
+def build_tree(elements: Sets, moments: int, threads: int) -> Tree:
     """The tree for a sum of dense matrices on these sets of moments."""
-    groups = _alike(elements, moments)
+    groups = _find_supervariables(elements, moments)
     weights = np.bincount(groups)
     compressed = Sets.from_pairs(elements.owners, groups[elements.members], elements.total)
-    homes, left, parents = minimum_fill(compressed, weights)
+    homes, left, parents = order_by_minimum_fill(compressed, weights)
     pivots = np.bincount(homes, weights, left.total)
     sides = pivots + np.bincount(left.owners, weights[left.members], left.total)
-    merged, costs = _amalgamated(parents, pivots, sides)
+    merged, costs = _amalgamate(parents, pivots, sides)
     kept = np.flatnonzero(merged == np.arange(left.total))
     numbers = np.append(np.searchsorted(kept, merged), -1)
-    parents, left = _centred(numbers[parents[kept]], costs[kept]), left.take(kept)
-    order, lanes = _lanes(parents, costs[kept], threads)
+    parents, left = _centre_root(numbers[parents[kept]], costs[kept]), left.take(kept)
+    order, lanes = _divide_among_threads(parents, costs[kept], threads)
     rank = np.append(np.argsort(order), -1)
     shared = Sets.from_pairs(groups, np.arange(moments), len(weights)).take(left.members)
     owners = np.append(numbers[homes[groups]], left.owners[shared.owners])
@@ -83,15 +84,20 @@ def plant_tree(elements: Sets, moments: int, threads: int) -> Tree:
 
 def front_cost(pivots: Any, side: Any) -> Any:
     """The time for a front in one iteration, counted in floating-point operations."""
-    return _operations(pivots, side) + _ENTRY * side**2 + _STORED * pivots * (side - pivots / 2) + _CALLS
+    return (
+        _count_operations(pivots, side)
+        + _ENTRY_COST * side**2
+        + _STORED_COST * pivots * (side - pivots / 2)
+        + _CALL_COST
+    )
 
 
-def _operations(pivots: Any, side: Any) -> Any:
+def _count_operations(pivots: Any, side: Any) -> Any:
     return (side**3 - (side - pivots) ** 3) / 3
 
 
-def _alike(elements: Sets, moments: int) -> np.ndarray:
-    """A common number for moments that are in the same elements. A clash of hashes would only add fill."""
+def _find_supervariables(elements: Sets, moments: int) -> np.ndarray:
+    """Give one number to moments that are in the same elements. A clash of hashes would only add fill."""
     codes = np.random.default_rng(0).integers(2**62, size=elements.total + moments)
     hashes = np.zeros(moments, np.int64)
     np.add.at(hashes, elements.members, codes[elements.owners])
@@ -99,7 +105,7 @@ def _alike(elements: Sets, moments: int) -> np.ndarray:
     return np.argsort(np.argsort(firsts))[labels]
 
 
-def _amalgamated(parents: np.ndarray, pivots: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _amalgamate(parents: np.ndarray, pivots: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The front that each is merged into, and their costs then. A merge adds zeros, but saves copying."""
     k, f, into = pivots.tolist(), sides.tolist(), list(range(len(parents)))
     costs = front_cost(pivots, sides).tolist()
@@ -114,8 +120,8 @@ def _amalgamated(parents: np.ndarray, pivots: np.ndarray, sides: np.ndarray) -> 
     return np.array(into), np.array(costs)
 
 
-def _children(parents: np.ndarray) -> list[list[int]]:
-    """The last list holds the roots."""
+def _list_children(parents: np.ndarray) -> list[list[int]]:
+    """List the children of each front, and last the roots."""
     children: list[list[int]] = [[] for _ in range(len(parents) + 1)]
     for child, parent in enumerate(parents.tolist()):
         children[parent].append(child)
@@ -130,17 +136,17 @@ def _postorder(roots: list[int], children: list[list[int]]) -> list[int]:
     return order[::-1]
 
 
-def _subtree_costs(parents: np.ndarray, children: list[list[int]], costs: np.ndarray) -> list[float]:
+def _sum_subtree_costs(parents: np.ndarray, children: list[list[int]], costs: np.ndarray) -> list[float]:
     totals, above = [*costs.tolist(), 0.0], parents.tolist()
     for front in _postorder(children[-1], children):
         totals[above[front]] += totals[front]
     return totals
 
 
-def _centred(parents: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """Any front can be the root, with the same fill. In the middle of a chain, it leaves two equal halves."""
-    children, parents = _children(parents), parents.copy()
-    totals = _subtree_costs(parents, children, costs)
+def _centre_root(parents: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Move the root to the middle of the tree, so that threads get equal subtrees. The fill stays."""
+    children, parents = _list_children(parents), parents.copy()
+    totals = _sum_subtree_costs(parents, children, costs)
     front = max(children[-1], key=totals.__getitem__)
     half = totals[front] / 2
     while children[front] and totals[child := max(children[front], key=totals.__getitem__)] > half:
@@ -148,21 +154,26 @@ def _centred(parents: np.ndarray, costs: np.ndarray) -> np.ndarray:
     return parents
 
 
-def _lanes(parents: np.ndarray, costs: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
-    """The order of the fronts, and `Tree.lanes`. The heaviest subtree loses its root while that pays."""
-    children = _children(parents)
-    totals = _subtree_costs(parents, children, costs)
-    threads = threads if totals[-1] > _LEAST_SHARED else 1
+def _divide_among_threads(
+    parents: np.ndarray, costs: np.ndarray, threads: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the order of the fronts, and `Tree.lanes`.
+
+    The root of the heaviest subtree is made a shared front, for as long as that shortens the estimated time.
+    """
+    children = _list_children(parents)
+    totals = _sum_subtree_costs(parents, children, costs)
+    threads = threads if totals[-1] > _MIN_SHARED_WORK else 1
     heap = sorted((-totals[root], root) for root in children[-1])
     top: list[int] = []
     below, above, best = totals[-1], 0.0, (np.inf, 0)
-    while len(top) <= _MOST_SPLITS * (threads > 1):
+    while len(top) <= _MAX_SPLITS * (threads > 1):
         best = min(best, (above + max(-heap[0][0] if heap else 0.0, below / threads), len(top)))
         if not heap:
             break
         top.append(front := heapq.heappop(heap)[1])
         below -= costs[front]
-        above += costs[front] / (threads * _SHARED_EFFICIENCY if costs[front] > _LEAST_SHARED else 1)
+        above += costs[front] / (threads * _SHARED_EFFICIENCY if costs[front] > _MIN_SHARED_WORK else 1)
         for child in children[front]:
             heapq.heappush(heap, (-totals[child], child))
     shared = set(top[: best[1]])

@@ -41,12 +41,12 @@ class ActiveSet:
     parameters: np.ndarray | None = None
     stages: np.ndarray | None = None
 
-    def basis(self, size: int) -> tuple[np.ndarray, int]:
+    def order_basis(self, size: int) -> tuple[np.ndarray, int]:
         """The entries of v = (1, parameters) with those that are kept first, and how many these are."""
         kept = np.ones(size, bool) if self.parameters is None else np.append(True, self.parameters)
         return np.argsort(~kept, kind="stable"), int(kept.sum())
 
-    def of(self, arrow: Arrow, root: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, Stages]:
+    def select_stages(self, arrow: Arrow, root: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, Stages]:
         """The numbers of the stages, and their equations in v′, where v = root @ v′."""
         used = np.arange(len(arrow.matrix)) if self.stages is None else np.flatnonzero(self.stages)
         coefficients, first = arrow.coefficients[used], arrow.first[used] | (np.diff(used, prepend=-2) > 1)

@@ -21,7 +21,7 @@ from .filter.dense import (
     subtract_product,
     weigh,
 )
-from .filter.filtering import Memory, advance
+from .filter.filtering import FilterArrays, advance
 from .filter.lanes import at_least, get, largest, put, splat, total
 
 Arrays = tuple[np.ndarray, ...]
@@ -84,7 +84,7 @@ def factorize(
     system: Arrays,
     scratch: Arrays,
     stage: np.ndarray,
-    memory: Memory,
+    filter_arrays: FilterArrays,
     schur: np.ndarray,
 ) -> bool:
     """Factor the locals, and hand each chunk's equations to the chain.
@@ -95,7 +95,7 @@ def factorize(
     _, inverses, factors, couplings, _, _ = system
     panel, rest, _, floors, _, _ = scratch
     _, count, blocks, p, _ = gains.shape
-    q, size, rows, bounds = p * (p + 1) // 2, panel.shape[1], len(stage), memory[1]
+    q, size, rows, bounds = p * (p + 1) // 2, panel.shape[1], len(stage), filter_arrays[1]
     for group in range(len(bounds) - 1):
         for chunk in range(bounds[group], bounds[group + 1]):
             for i in range(len(rest)):
@@ -130,7 +130,7 @@ def factorize(
                     for a in range(len(columns)):
                         where = (r, rows + columns[a, b])
                         put(stage, where, get(stage, where) + get(forcing, (chunk, row, a)))
-            advance(chunk, group, stage, memory)
+            advance(chunk, group, stage, filter_arrays)
     return True
 
 

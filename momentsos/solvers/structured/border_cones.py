@@ -37,7 +37,7 @@ class BorderCones:
         """The sum of ⟨S, Z⟩ over all cones."""
         return float(self.primal @ (self.weights * self.dual))
 
-    def pull(self) -> np.ndarray:
+    def apply_adjoint(self) -> np.ndarray:
         """What the duals contribute to the coefficients of the moments."""
         return np.asarray((self.weights * self.dual) @ self.matrix)
 
@@ -48,7 +48,7 @@ class BorderCones:
         self._scaled = self._ratios[:, None] * self.matrix
         self._roots, self._inverses = [], []
         for rows, square, (a, b) in self.blocks:
-            roots = [_inverse_root(side[square]) for side in (self.primal, self.dual)]
+            roots = [_invert_factor(side[square]) for side in (self.primal, self.dual)]
             inverse = roots[0].T @ roots[0]
             products = self.dual[square] @ self.matrix.T[:, square] @ inverse
             self._scaled[rows] = (products[:, a, b] + products[:, b, a]).T / 2
@@ -78,7 +78,7 @@ class BorderCones:
         primal_step[: len(multipliers)], dual_step[: len(multipliers)] = 0.0, multipliers
         self.step = (primal_step, dual_step - (1 - sigma) * self.dual)
 
-    def longest(self, limit: float) -> float:
+    def find_longest_step(self, limit: float) -> float:
         """How far the step can go, up to `limit`."""
         fastest = 1 / limit
         for side, (values, changes) in enumerate(zip((self.primal, self.dual), self.step, strict=True)):
@@ -93,7 +93,7 @@ class BorderCones:
         self.dual = self.dual + length * self.step[1]
 
 
-def _inverse_root(matrix: np.ndarray) -> np.ndarray:
+def _invert_factor(matrix: np.ndarray) -> np.ndarray:
     """L⁻¹ for the Cholesky factor L."""
     factor, failed = dpotrf(matrix, lower=True)
     if failed:

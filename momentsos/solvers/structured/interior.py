@@ -1,4 +1,4 @@
-"""The embedding's Newton steps for a program with an arrow, in the HKM direction.
+"""The embedding's Newton steps for a program with arrow structure (see `conic.arrow`), in the HKM direction.
 
 All constraints are homogeneous there, so only the small border system knows of the objective.
 """
@@ -56,11 +56,11 @@ class Guidance:
 
 @dataclass(frozen=True, eq=False)
 class _Measures(Measures):
-    """`pull` is Aᵀ·z on the border, and `residual` is how far that is from the objective."""
+    """`adjoint` is Aᵀ·z on the border, and `residual` is how far that is from the objective."""
 
     gap: float
     residual: np.ndarray
-    pull: np.ndarray
+    adjoint: np.ndarray
 
 
 class Iteration(Embedding[_Measures]):
@@ -106,33 +106,36 @@ class Iteration(Embedding[_Measures]):
 
     def measure(self) -> _Measures:
         """See `Embedding`."""
-        tau, pull = self.moments[0], self.border.pull()
-        pull[self.touched] += self.local.pull
+        tau, adjoint = self.moments[0], self.border.apply_adjoint()
+        adjoint[self.touched] += self.local.adjoint
         gap = self.local.complementarity + self.border.complementarity()
-        primal, left = self.costs @ self.moments / tau, self.costs - pull / tau
+        primal, left = self.costs @ self.moments / tau, self.costs - adjoint / tau
         worst = max(
             gap / tau**2, abs(primal - left[0]), np.abs(left[1:]).max(initial=0.0), self.infeasibility / tau
         )
         # A certificate bounds what is left in the program's own coordinates.
-        left, pull = left @ self.whitened.backward, pull @ self.whitened.backward
+        left, adjoint = left @ self.whitened.backward, adjoint @ self.whitened.backward
         dual, residual = left[0], np.abs(left[1:])
         mu = (gap + tau * self.kappa) / (self.local.degree + self.border.degree + 1)
         error = worst / (1 + min(abs(primal), abs(dual)))
-        return _Measures(primal, dual, error, mu, gap / tau**2, residual, pull)
+        return _Measures(primal, dual, error, mu, gap / tau**2, residual, adjoint)
 
     def decide(self, now: _Measures, tolerance: float) -> tuple[Status | None, str]:
         """See `Embedding`."""
         tau, guidance = self.tau, self._guidance
         if now.error <= tolerance:
             return Status.OPTIMAL, ""
-        if np.abs(now.pull[1:]).max(initial=0.0) < -now.pull[0] * min(tolerance, 1e-6) and tau < self.kappa:
+        if (
+            np.abs(now.adjoint[1:]).max(initial=0.0) < -now.adjoint[0] * min(tolerance, 1e-6)
+            and tau < self.kappa
+        ):
             return Status.INFEASIBLE, ""
         descent = -now.primal * tau
         if tau * 1e10 < min(descent, self.kappa) and self.infeasibility < 1e-7 * descent:
             return Status.UNBOUNDED, ""
         if guidance.sizes is None:
             return None, ""
-        if 10 * np.abs(now.pull[1:]) @ guidance.sizes[1:] < -now.pull[0] and tau < self.kappa:
+        if 10 * np.abs(now.adjoint[1:]) @ guidance.sizes[1:] < -now.adjoint[0] and tau < self.kappa:
             return Status.INFEASIBLE, ""
         goal, proved = (
             (guidance.goal - self.constant) / self.scale,
@@ -150,7 +153,7 @@ class Iteration(Embedding[_Measures]):
         value = float(values.get(status, now.dual * self.scale + self.constant))
         dual, tau = self.whitened.dual(self.border.dual, *self.local.duals()), self.moments[0]
         if status is Status.INFEASIBLE:
-            return Solution(status, value, None, dual / -now.pull[0], "structured")
+            return Solution(status, value, None, dual / -now.adjoint[0], "structured")
         local = self.local.moments(self.moments[self.touched]) if self._complete else None
         moments, dual = self.whitened.moments(self.moments, local) / tau, dual * (self.scale / tau)
         return Solution(status, value, moments, dual, "structured", message=message)
@@ -185,7 +188,7 @@ class Iteration(Embedding[_Measures]):
 
     def find_longest_step(self, sigma: float, limit: float) -> float:
         """See `Embedding`."""
-        return self.local.expand(self._change[self.touched], sigma, self.border.longest(limit))
+        return self.local.expand(self._change[self.touched], sigma, self.border.find_longest_step(limit))
 
     def move(self, length: float, sigma: float) -> None:
         """See `Embedding`."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...runtime.jit import bare_kernel
 from .filter.chain import Chain
-from .filter.filtering import Memory, advance
+from .filter.filtering import FilterArrays, advance
 from .filter.lanes import get, put, splat, zeros
 
 
@@ -32,8 +32,8 @@ class Filter:
 
     def factorize(self, variances: np.ndarray, coupling: np.ndarray) -> np.ndarray:
         """The border's matrix, where each noise variable also moves by `coupling` times the last of β."""
-        _factorize(self.gains, self.columns, variances, coupling, self.chain.stage, self.chain.memory)
-        return self.chain.schur()
+        _factorize(self.gains, self.columns, variances, coupling, self.chain.stage, self.chain.arrays)
+        return self.chain.compute_schur_complement()
 
     def least_squares(self) -> np.ndarray:
         """`factorize` for unit variances."""
@@ -54,7 +54,7 @@ def trajectories(system: LinearRecursion) -> np.ndarray:
     return np.stack([solver.chain.states(column) for column in columns], axis=-1)
 
 
-def least_noise(system: LinearRecursion) -> np.ndarray:
+def find_least_noise(system: LinearRecursion) -> np.ndarray:
     """The noise of least squared size that satisfies the equations for β = 0."""
     solver = Filter(replace(system, columns=system.columns[..., :0]))
     solver.least_squares()
@@ -74,9 +74,9 @@ def _factorize(
     variances: np.ndarray,
     coupling: np.ndarray,
     stage: np.ndarray,
-    memory: Memory,
+    filter_arrays: FilterArrays,
 ) -> None:
-    (_, rows, count, _), bounds = columns.shape, memory[1]
+    (_, rows, count, _), bounds = columns.shape, filter_arrays[1]
     for group in range(len(bounds) - 1):
         for k in range(bounds[group], bounds[group + 1]):
             for r in range(rows):
@@ -90,4 +90,4 @@ def _factorize(
                     for j in range(gains.shape[1] if c == count - 1 else 0):
                         value += get(gains, (k, j, r)) * get(coupling, (k, j))
                     put(stage, (r, rows + c), value)
-            advance(k, group, stage, memory)
+            advance(k, group, stage, filter_arrays)

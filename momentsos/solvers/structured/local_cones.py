@@ -8,7 +8,7 @@ from ...conic.program import pack, triangle, unpack
 from . import blocks as kernels
 from .active_set import Stages
 from .filter.chain import Chain
-from .filter.dense import tiled, tiles_of
+from .filter.dense import cut_into_strips, round_up_to_tile
 from .filter.lanes import WIDTH, zeros
 from .linear import LinearRecursion, trajectories
 
@@ -33,7 +33,7 @@ class LocalCones:
     ----------
     complementarity : float
         The sum of ⟨S, Z⟩ over all cones.
-    pull : ndarray
+    adjoint : ndarray
         What the duals contribute to the coefficients of the moments.
     """
 
@@ -47,10 +47,10 @@ class LocalCones:
         self._columns, self._count = self._columns.astype(np.int64), q + (full - p) * p
         self.chain = Chain(stages.matrix, stages.first, stages.at_rest, p, self._count)
         self._pieces, lower = self.chain.pieces, np.tril_indices(q)
-        tables = (tiles_of(table) for table in (cuts, cuts.T, cuts[:, lower[0]] * cuts[:, lower[1]]))
+        tables = (cut_into_strips(table) for table in (cuts, cuts.T, cuts[:, lower[0]] * cuts[:, lower[1]]))
         self._data = (*map(self._pieces.spread, (stages.gains, stages.forcing)), self._columns, *tables)
         chunks = len(self._pieces.stages)
-        cones, size, equations = 2 * chunks * count, tiled(q), tiled(rows * p)
+        cones, size, equations = 2 * chunks * count, round_up_to_tile(q), round_up_to_tile(rows * p)
         self.side, self.degree = p, cones * WIDTH * (p + len(cuts))
         self.point, self.step = (
             Cones(zeros(cones, p, p), zeros(cones, p, p), zeros(cones, len(cuts)), zeros(cones, len(cuts)))
@@ -71,8 +71,8 @@ class LocalCones:
             zeros(size + equations, size + equations),
             zeros(2, p, p),
             zeros(size),
-            zeros(2, tiled(len(cuts))),
-            zeros(2, tiled(len(lower[0]))),
+            zeros(2, round_up_to_tile(len(cuts))),
+            zeros(2, round_up_to_tile(len(lower[0]))),
         )
         self._state = self._data, tuple(self.point), tuple(self.step), self._system, self._scratch
         self._vector, self._schur, self._lower = zeros(size), zeros(q, q), lower
@@ -84,12 +84,12 @@ class LocalCones:
         data, point, _, system, scratch = self._state
         self._schur[:] = 0.0
         if not kernels.factorize(
-            data, point, system, scratch, self.chain.stage, self.chain.memory, self._schur
+            data, point, system, scratch, self.chain.stage, self.chain.arrays, self._schur
         ):
             raise np.linalg.LinAlgError("a block lost definiteness")
-        if not self.chain.sound:
+        if not self.chain.is_regular:
             raise np.linalg.LinAlgError("the equations are dependent, to working precision")
-        own, out = self._schur.sum(axis=-1), self.chain.schur()
+        own, out = self._schur.sum(axis=-1), self.chain.compute_schur_complement()
         own.T[self._lower] = own[self._lower]
         out[: len(own), : len(own)] += own
         return out
@@ -120,8 +120,8 @@ class LocalCones:
         self.chain.move(length)
         duals, cuts, forced = (array.sum(axis=-1) for array in self._sums)
         forced[: self.side] += duals
-        self.pull = np.bincount(self._columns.ravel(), forced.ravel())
-        self.pull[: len(self._schur)] += cuts @ self.cuts
+        self.adjoint = np.bincount(self._columns.ravel(), forced.ravel())
+        self.adjoint[: len(self._schur)] += cuts @ self.cuts
 
     def duals(self) -> list[np.ndarray]:
         """The duals of the equations, the blocks and the cuts, each by stage."""

@@ -138,7 +138,10 @@ class _Iteration(PathFollowing):
 
 @bare_kernel
 def _weigh(cones: Arrays, weights: Arrays) -> float:
-    """A proximal term limits the spread of the variances: the filter subtracts large ones from each other."""
+    """Fill in each noise variable's variance and its coupling to β[−1]; return that one's diagonal entry.
+
+    A proximal term limits the spread of the variances: the filter subtracts large ones from each other.
+    """
     slacks, duals, (slope, variances, coupling, _, _) = cones[0], cones[1], weights
     corner, heaviest, (chunks, count, _) = splat(0.0), splat(0.0), slope.shape
     for i in range(2 * chunks * count):
@@ -165,6 +168,7 @@ def _condense(
     beta: np.ndarray,
     rho: np.ndarray,
 ) -> float:
+    """Eliminate the noise: fill `rho` with the equations' residuals, and return the right side for β[−1]."""
     slope, variances, coupling, gains, shift = weights
     extra, (chunks, count, rows, _) = splat(0.0), gains.shape
     for k in range(chunks):
@@ -186,6 +190,7 @@ def _condense(
 def _expand(
     multipliers: np.ndarray, widening: float, weights: Arrays, noise_step: np.ndarray, slack_step: np.ndarray
 ) -> None:
+    """Recover the steps of the noise and of its slacks, given the multipliers and the step of β[−1]."""
     slope, variances, coupling, gains, shift = weights
     chunks, count, rows, _ = gains.shape
     for k in range(chunks):
@@ -218,6 +223,7 @@ def _find_lengths(cones: Arrays) -> tuple[float, float, float]:
 
 @bare_kernel
 def _set_aims(cones: Arrays, mu: float, share: float) -> None:
+    """Set the corrector's targets: (μ − share·Δs·Δz)/s for each slack s with its dual z."""
     slacks, _, aims, slack_step, dual_step = cones
     for i in range(len(slacks)):
         put(aims, (i,), (mu - get(slack_step, (i,)) * get(dual_step, (i,)) * share) / get(slacks, (i,)))
@@ -225,7 +231,7 @@ def _set_aims(cones: Arrays, mu: float, share: float) -> None:
 
 @bare_kernel
 def _move(cones: Arrays, primal: float, dual: float) -> float:
-    """Returns the new gap."""
+    """Move the slacks and their duals, and return the new gap."""
     (slacks, duals, _, slack_step, dual_step), gap = cones, splat(0.0)
     for i in range(len(slacks)):
         put(slacks, (i,), get(slacks, (i,)) + get(slack_step, (i,)) * primal)

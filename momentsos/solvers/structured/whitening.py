@@ -52,7 +52,7 @@ class Whitened:
         self._block = slice(*border.starts[:2])
         self._columns = border.matrix.indices[border.matrix.indptr[self._block]]
         square = unpack(self._columns, int(border.sides[0])).astype(int)
-        basis, side = active.basis(full)
+        basis, side = active.order_basis(full)
         order = np.argsort(square[0] >= shared, kind="stable")
         order[:full] = order[basis]
         square = square[order][:, order]
@@ -81,7 +81,7 @@ class Whitened:
         self.touched = np.concatenate([self._packed, square[side:full, :side].ravel()])
         self._root, self._inverse = np.zeros((full, full)), np.zeros((side, full))
         self._root[basis], self._inverse[:, basis] = root[:full, :full], inverse[:side, :full]
-        self._used, self.stages = active.of(arrow, self._root, basis[:side])
+        self._used, self.stages = active.select_stages(arrow, self._root, basis[:side])
         self._to_blocks = self.forward[:shared, self._packed]
         local = [cut.weights for cut in cuts if cut.first_row == arrow.first_block]
         self.local_cuts = np.concatenate([np.zeros((0, shared)), *local]) @ self._to_blocks
@@ -113,13 +113,13 @@ class Whitened:
         border[self._block] = border[self._block] @ pullback[np.ix_(columns, columns)]
         dual = np.zeros(self._program.matrix.shape[0])
         dual[arrow.border_rows] = border[:rows]
-        multipliers = self._everywhere(multipliers, self._inverse)
+        multipliers = self._expand_to_all_stages(multipliers, self._inverse)
         start = arrow.matrix[0].T @ multipliers[0] if arrow.at_rest else np.zeros(0)
         m = arrow.matrix.shape[1] - arrow.matrix.shape[2]
         dual[arrow.first_equation : self._program.equalities] = np.concatenate(
             [multipliers[:, :m].ravel(), multipliers[:-1, m:][~arrow.first[1:]].ravel(), start.ravel()]
         )
-        dual[arrow.first_block :] = self._everywhere(
+        dual[arrow.first_block :] = self._expand_to_all_stages(
             blocks, pullback[self._packed, : len(self._to_blocks)]
         ).ravel()
         parts, taken = [dual], 0
@@ -127,7 +127,9 @@ class Whitened:
             count = len(cut.weights)
             if cut.first_row == arrow.first_block:
                 parts.append(
-                    self._everywhere(local_cuts, np.eye(local_cuts.shape[-1], count, -taken)).ravel()
+                    self._expand_to_all_stages(
+                        local_cuts, np.eye(local_cuts.shape[-1], count, -taken)
+                    ).ravel()
                 )
                 taken += count
             else:
@@ -135,7 +137,7 @@ class Whitened:
                 rows += cut.blocks * count
         return np.concatenate(parts)
 
-    def _everywhere(self, values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    def _expand_to_all_stages(self, values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         """values @ matrix, for all stages of the recursion."""
         out = np.zeros((len(self._arrow.matrix), *values.shape[1:-1], matrix.shape[1]))
         flat = values.reshape(math.prod(values.shape[:-1]), len(matrix)) @ matrix

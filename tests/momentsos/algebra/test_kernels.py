@@ -117,4 +117,4 @@ def test_lowest_powers_agree_with_counting():
     lowered = Discrete(x.ids[:2], np.array([True, False])).monomials(rows)
     before, after = ((table[:, :, None] == x.ids).sum(axis=1) for table in (rows, lowered))
     assert np.array_equal(after, np.stack([before[:, 0] > 0, before[:, 1] % 2, before[:, 2]], axis=1))
-    assert np.array_equal(lowered, mono.ordered(lowered))
+    assert np.array_equal(lowered, mono.sort_factors(lowered))

@@ -93,7 +93,7 @@ def test_storage_does_not_grow_with_the_number_of_variables():
 
 @given(st.lists(st.lists(st.integers(0, 4), min_size=4, max_size=4), min_size=1, max_size=30))
 def test_monomial_kernels_agree_with_numpy(rows):
-    a, b = mono.ordered(np.array(rows)[:, :2]), mono.ordered(np.array(rows)[:, 2:])
+    a, b = mono.sort_factors(np.array(rows)[:, :2]), mono.sort_factors(np.array(rows)[:, 2:])
     products = mono.products(a, b)
     np.testing.assert_array_equal(products, -np.sort(-np.array(rows), axis=1))
     distinct, labels = mono.index(products)

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from random_problems import random_problem, seeds
 
 import momentsos as ms
-from momentsos.local.nlp import nlp_functions
+from momentsos.local.nlp import build_nlp
 
 x = ms.variables("x", 2)
 
@@ -15,7 +15,7 @@ def test_the_derivatives_are_those_of_the_polynomials(seed):
     (problem, _), random = random_problem(seed), np.random.default_rng(seed)
     z, f, g = problem.variables, problem.objective, problem.inequalities
     point, multipliers = random.normal(size=z.size), random.normal(size=g.size)
-    _, functions = nlp_functions(z.ids, f.terms.monomials, g)
+    _, functions = build_nlp(z.ids, f.terms.monomials, g)
     for name, polynomial in (("grad_f", f), ("jac_g", g)):
         value, slope = functions[name](point, f.terms.coefficients)
         assert np.allclose(value.full().ravel(), polynomial.evaluate(z, point))

@@ -9,7 +9,7 @@ import momentsos as ms
 from momentsos.algebra.monomials import dense_basis
 from momentsos.algebra.polynomial import from_monomials
 from momentsos.conic.program import unpack
-from momentsos.presolve.dependent import independent_rows
+from momentsos.presolve.dependent import find_independent_rows
 from momentsos.solvers.registry import get_solver
 
 x = ms.variables("x", 3)
@@ -44,7 +44,7 @@ def test_the_kept_rows_are_a_basis(seed):
         np.vstack([rows, (random.normal(size=(6, 8)) * (random.random((6, 8)) < 0.4)) @ rows])
     )
     scaled = scipy.sparse.csr_array(rows * 10.0 ** random.integers(-9, 9, 12))
-    keep = independent_rows(scaled, np.zeros((14, 0), np.int64), 1 + np.arange(12)[:, None])
+    keep = find_independent_rows(scaled, np.zeros((14, 0), np.int64), 1 + np.arange(12)[:, None])
     assert keep.sum() == np.linalg.matrix_rank(rows[keep]) == np.linalg.matrix_rank(rows)
 
 
@@ -54,7 +54,9 @@ def test_the_multiples_of_generic_quadrics_leave_bezouts_number_of_moments(seed)
     quadrics = np.random.default_rng(seed).normal(size=(4, 15)) @ from_monomials(dense_basis(z.ids, 2))
     relaxation = ms.relax(ms.Problem(0, [], quadrics), 3)
     rows = relaxation.program.matrix[: relaxation.program.equalities]
-    keep = independent_rows(rows, relaxation.plan.layout.multiples.monomials, relaxation.assembly.moments)
+    keep = find_independent_rows(
+        rows, relaxation.plan.layout.multiples.monomials, relaxation.assembly.moments
+    )
     assert keep.sum() == rows.shape[1] - 2**4 < len(keep)
 
 

@@ -59,7 +59,7 @@ def test_a_kernel_that_another_is_compiling_is_waited_for_but_not_for_ever(monke
         return 3 * x
 
     found, signature = [], (types.int64,)
-    with triple._cache.reserved(signature, triple.targetctx) as free:
+    with triple._cache.reserve(signature, triple.targetctx) as free:
         assert free
         triple.compile_if_free(signature)
         assert not triple.signatures

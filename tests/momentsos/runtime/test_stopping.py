@@ -58,7 +58,7 @@ def dense_program(side):
 @pytest.fixture
 def helper():
     """The helper process that will serve the next call."""
-    process.in_helper(int, np.inf)
+    process.run_in_helper(int, np.inf)
     return process._idle[-1].process
 
 
@@ -88,7 +88,7 @@ def test_work_that_outlasts_its_deadline_is_left_and_ends_at_a_checkpoint(monkey
             ended.set()
 
     with pytest.raises(OutOfTime):
-        interruptible(partial(stopping.on_thread, endless), clock.now())
+        interruptible(partial(stopping.run_on_thread, endless), clock.now())
     assert ended.wait(HANG)
 
 
@@ -133,20 +133,20 @@ def test_ctrl_c_ends_ipopt():
 def test_a_helper_that_does_not_answer_in_time_is_killed(helper, monkeypatch):
     monkeypatch.setattr(stopping, "GRACE", 0.1)
     with pytest.raises(OutOfTime):
-        process.in_helper(partial(time.sleep, HANG), 0.0)
+        process.run_in_helper(partial(time.sleep, HANG), 0.0)
     assert helper.poll() is not None
 
 
 def test_a_helper_passes_on_errors_prints_only_on_request_and_may_die(capfd):
     with pytest.raises(ValueError, match="invalid literal"):
-        process.in_helper(partial(int, "x"), np.inf)
-    process.in_helper(partial(print, "hidden"), np.inf)
-    process.in_helper(partial(os.write, 1, b"native"), np.inf)
-    process.in_helper(partial(print, "shown"), np.inf, show=True)
+        process.run_in_helper(partial(int, "x"), np.inf)
+    process.run_in_helper(partial(print, "hidden"), np.inf)
+    process.run_in_helper(partial(os.write, 1, b"native"), np.inf)
+    process.run_in_helper(partial(print, "shown"), np.inf, show=True)
     assert capfd.readouterr().out == "shown\n"
     dying = partial(os._exit, 9)
     with pytest.raises(process.HelperDied, match="code 9"):
-        process.in_helper(dying, np.inf)
+        process.run_in_helper(dying, np.inf)
 
 
 def test_a_solver_runs_in_this_process_where_no_other_can_start(monkeypatch):
@@ -156,7 +156,7 @@ def test_a_solver_runs_in_this_process_where_no_other_can_start(monkeypatch):
     class Apart(NativeSolver):
         name = "own"
 
-        def stays_here(self, program):
+        def runs_in_process(self, program):
             return False
 
         def attempt(self, *_):
@@ -167,4 +167,4 @@ def test_a_solver_runs_in_this_process_where_no_other_can_start(monkeypatch):
 
 def test_a_helper_does_not_wait_for_requests_on_its_standard_input():
     """On Windows, importing a native solver would wait for that read to end."""
-    assert process.in_helper(partial(os.read, 0, 1), HANG) == b""
+    assert process.run_in_helper(partial(os.read, 0, 1), HANG) == b""

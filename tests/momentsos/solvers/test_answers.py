@@ -8,7 +8,7 @@ import pytest
 from random_problems import close
 
 import momentsos as ms
-from momentsos.relaxation.extraction import extracted_points
+from momentsos.relaxation.extraction import extract_points
 
 x = ms.variables("x", 2)
 # Henrion and Lasserre's example with three minimizers.
@@ -25,7 +25,7 @@ def test_three_minimizers_are_extracted_once_the_moments_are_flat():
     result = relaxation.solve()
     bounds = result.bound, result.certified_bound
     assert (result.flatness[0].ranks, result.flatness[0].degree) == ((1, 3, 3), 2)
-    unrefined = sorted(extracted_points(result.moments, relaxation.plan).round(3).tolist())
+    unrefined = sorted(extract_points(result.moments, relaxation.plan).round(3).tolist())
     assert unrefined == [[1, 2], [2, 2], [2, 3]]
     assert np.allclose(result.minimizers, unrefined, atol=1e-6) and 0 <= result.gap < 1e-5
     assert (result.bound, result.certified_bound) == bounds

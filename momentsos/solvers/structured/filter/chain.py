@@ -14,15 +14,15 @@ The stages are cut into `pieces` that go through `filtering` side by side, and m
 import numpy as np
 
 from . import filtering, joins
-from .dense import tiled
+from .dense import round_up_to_tile
 from .lanes import WIDTH, zeros
-from .pieces import pieces_of
+from .pieces import get_pieces
 
 
 class Chain:
     """Storage and solves for one recursion. Arrays run by chunk and lane, as from `pieces.spread`.
 
-    The caller fills `stage` for each chunk in turn, and passes it to `filtering.advance` with `memory`.
+    The caller fills `stage` for each chunk in turn, and passes it to `filtering.advance` with `arrays`.
 
     Attributes
     ----------
@@ -32,15 +32,15 @@ class Chain:
 
     def __init__(self, matrix: np.ndarray, first: np.ndarray, at_rest: bool, side: int, border: int) -> None:
         _, blocks, n = matrix.shape
-        pieces = self.pieces = pieces_of(first)
+        pieces = self.pieces = get_pieces(first)
         chunks, groups, count = len(pieces.stages), len(pieces.bounds) - 1, len(pieces.slots)
         f, outputs = n * side, (blocks - n) * side
-        size, self._border = tiled(2 * f + border), border
+        size, self._border = round_up_to_tile(2 * f + border), border
         free = zeros(groups) + 1.0
         free.flat[pieces.slots[0]] = not at_rest
         self.stage, self._pivots = zeros(outputs + f, outputs + f + border), zeros(chunks, outputs)
         self._carried = zeros(groups, size, size)
-        self.memory = (
+        self.arrays = (
             pieces.spread(matrix, np.eye(blocks, n, n - blocks)),
             pieces.bounds,
             free,
@@ -56,11 +56,11 @@ class Chain:
         self._states, self._pulls = zeros(0, f), zeros(groups, f)
 
     @property
-    def sound(self) -> bool:
+    def is_regular(self) -> bool:
         """Whether every equation had a positive pivot."""
         return bool(np.count_nonzero(self._pivots) == self.pieces.count * self._pivots.shape[1])
 
-    def schur(self) -> np.ndarray:
+    def compute_schur_complement(self) -> np.ndarray:
         """After the last chunk: the matrix S for which Eᵀ·λ = −S·β − (the result of `forward`)."""
         upper = np.zeros((self._border, self._border))
         joins.factorize(self._carried, self._joins, upper)
@@ -71,14 +71,14 @@ class Chain:
     def forward(self, rho: np.ndarray, scale: float = 1.0) -> np.ndarray:
         """The part of the border's right side that ρ makes. The guess of the starts is `scale`·`starts`."""
         starts, pushed = self.starts * scale, np.zeros(self._border)
-        filtering.forward(self.memory, rho, starts, self._innovations, self._ends, self._states)
+        filtering.forward(self.arrays, rho, starts, self._innovations, self._ends, self._states)
         joins.forward(self._joins, starts, self._ends, self._sides, pushed)
         return pushed
 
     def backward(self, beta: np.ndarray, multipliers: np.ndarray) -> None:
         """After `forward`: fill `multipliers` with λ."""
         joins.backward(self._joins, self._sides, beta, self._known)
-        filtering.backward(self.memory, self._innovations, self._known, multipliers, self._pulls)
+        filtering.backward(self.arrays, self._innovations, self._known, multipliers, self._pulls)
 
     def refine(self, multipliers: np.ndarray) -> None:
         """After `backward`: correct λ once for what rounding has left of the pieces' first states.
@@ -108,5 +108,5 @@ class Chain:
         joins.backward(self._joins, self._sides, np.zeros(self._border), self._known)
         self.move(1.0)
         states = np.empty((len(rho), self.starts.shape[1], WIDTH))
-        filtering.forward(self.memory, rho, self.starts, self._innovations, self._ends, states)
+        filtering.forward(self.arrays, rho, self.starts, self._innovations, self._ends, states)
         return self.pieces.collect(states)

@@ -7,17 +7,17 @@ import numpy as np
 from ....runtime.jit import bare_kernel, inline
 from .lanes import WIDE_REGISTERS, all_positive, at_least, get, put, splat, sqrt
 
-TILE = 4
+TILE = 4  # The 16 sums of such a tile, with their operands, fit in 32 registers.
 _ROWS = 2 if WIDE_REGISTERS else 1  # Of a tile, whose sums stay in registers in `subtract_outer`.
 
 
-def tiled(count: int) -> int:
+def round_up_to_tile(count: int) -> int:
     """The least multiple of the tile's side that holds `count`."""
     return -(-count // TILE) * TILE
 
 
 @inline
-def _row(a: np.ndarray, i: int, j: int) -> Any:
+def _get_row(a: np.ndarray, i: int, j: int) -> Any:
     return get(a, (i, j)), get(a, (i, j + 1)), get(a, (i, j + 2)), get(a, (i, j + 3))
 
 
@@ -30,7 +30,7 @@ def _put_row(a: np.ndarray, i: int, j: int, row: Any) -> None:
 
 
 @inline
-def _less(row: Any, a: Any, b: Any) -> Any:
+def _subtract(row: Any, a: Any, b: Any) -> Any:
     return row[0] - a * b[0], row[1] - a * b[1], row[2] - a * b[2], row[3] - a * b[3]
 
 
@@ -39,12 +39,12 @@ def _update_whole_tile(
     target: np.ndarray, ti: int, tj: int, a: np.ndarray, i: int, j: int, depth: int
 ) -> None:
     """A 4×4 tile of `target` loses a[i:i+4, :depth] @ a[j:j+4, :depth].T, with all 16 sums in registers."""
-    r0, r1 = _row(target, ti, tj), _row(target, ti + 1, tj)
-    r2, r3 = _row(target, ti + 2, tj), _row(target, ti + 3, tj)
+    r0, r1 = _get_row(target, ti, tj), _get_row(target, ti + 1, tj)
+    r2, r3 = _get_row(target, ti + 2, tj), _get_row(target, ti + 3, tj)
     for k in range(depth):
         b = get(a, (j, k)), get(a, (j + 1, k)), get(a, (j + 2, k)), get(a, (j + 3, k))
-        r0, r1 = _less(r0, get(a, (i, k)), b), _less(r1, get(a, (i + 1, k)), b)
-        r2, r3 = _less(r2, get(a, (i + 2, k)), b), _less(r3, get(a, (i + 3, k)), b)
+        r0, r1 = _subtract(r0, get(a, (i, k)), b), _subtract(r1, get(a, (i + 1, k)), b)
+        r2, r3 = _subtract(r2, get(a, (i + 2, k)), b), _subtract(r3, get(a, (i + 3, k)), b)
     _put_row(target, ti, tj, r0)
     _put_row(target, ti + 1, tj, r1)
     _put_row(target, ti + 2, tj, r2)
@@ -97,10 +97,10 @@ def eliminate(panel: np.ndarray, rest: np.ndarray, floors: np.ndarray) -> None:
                         else:
                             put(panel, (r, c), 1.0 / sqrt(at_least(value, get(floors, (r,)))))
                 continue
-            l0, l1 = get(panel, (j, j)), _row(panel, j + 1, j)
-            l2, l3 = _row(panel, j + 2, j), _row(panel, j + 3, j)
+            l0, l1 = get(panel, (j, j)), _get_row(panel, j + 1, j)
+            l2, l3 = _get_row(panel, j + 2, j), _get_row(panel, j + 3, j)
             for r in range(i, i + TILE):
-                b = _row(panel, r, j)
+                b = _get_row(panel, r, j)
                 x0 = b[0] * l0
                 x1 = (b[1] - x0 * l1[0]) * l1[1]
                 x2 = (b[2] - x0 * l2[0] - x1 * l2[1]) * l2[2]
@@ -114,47 +114,47 @@ def subtract_outer(target: np.ndarray, rows: np.ndarray, shift: int) -> None:
     """The upper triangle of `target` loses AᵀA, for A = rows[:, shift:]."""
     for i in range(0, len(target), _ROWS):
         for j in range(i - i % TILE, len(target), TILE):
-            r0, r1 = _row(target, i, j), _row(target, i + _ROWS - 1, j)
+            r0, r1 = _get_row(target, i, j), _get_row(target, i + _ROWS - 1, j)
             for k in range(len(rows)):
-                b = _row(rows, k, shift + j)
+                b = _get_row(rows, k, shift + j)
                 r0, r1 = (
-                    _less(r0, get(rows, (k, shift + i)), b),
-                    _less(r1, get(rows, (k, shift + i + _ROWS - 1)), b),
+                    _subtract(r0, get(rows, (k, shift + i)), b),
+                    _subtract(r1, get(rows, (k, shift + i + _ROWS - 1)), b),
                 )
             if _ROWS > 1:
                 _put_row(target, i + 1, j, r1)
             _put_row(target, i, j, r0)
 
 
-def tiles_of(matrix: np.ndarray) -> np.ndarray:
+def cut_into_strips(matrix: np.ndarray) -> np.ndarray:
     """Minus a matrix, in strips of four columns."""
     rows, columns = matrix.shape
-    padded = np.zeros((rows, tiled(columns)))
+    padded = np.zeros((rows, round_up_to_tile(columns)))
     padded[:, :columns] = -matrix
-    return np.ascontiguousarray(padded.reshape(rows, tiled(columns) // TILE, TILE).swapaxes(0, 1))
+    return np.ascontiguousarray(padded.reshape(rows, round_up_to_tile(columns) // TILE, TILE).swapaxes(0, 1))
 
 
 @inline
 def weigh(out: np.ndarray, weights: np.ndarray, values: np.ndarray) -> None:
-    """out[side] = values[side] @ A for both sides, with `tiles_of`(A) as `weights` in all lanes."""
+    """out[side] = values[side] @ A for both sides, with `cut_into_strips`(A) as `weights` in all lanes."""
     for tile in range(len(weights)):
         j, r0 = tile * TILE, (splat(0.0), splat(0.0), splat(0.0), splat(0.0))
         r1 = r0
         for k in range(weights.shape[1]):
             b = weights[tile, k, 0], weights[tile, k, 1], weights[tile, k, 2], weights[tile, k, 3]
-            r0, r1 = _less(r0, get(values, (0, k)), b), _less(r1, get(values, (1, k)), b)
+            r0, r1 = _subtract(r0, get(values, (0, k)), b), _subtract(r1, get(values, (1, k)), b)
         _put_row(out, 0, j, r0)
         _put_row(out, 1, j, r1)
 
 
 @inline
-def _column(a: np.ndarray, which: int, starts: Any, k: int) -> Any:
+def _get_column(a: np.ndarray, which: int, starts: Any, k: int) -> Any:
     first, second = get(a, (which, starts[0] + k)), get(a, (which, starts[1] + k))
     return first, second, get(a, (which, starts[2] + k)), get(a, (which, starts[3] + k))
 
 
 @inline
-def _four(x: np.ndarray, i: int) -> Any:
+def _get_four(x: np.ndarray, i: int) -> Any:
     return get(x, (i,)), get(x, (i + 1,)), get(x, (i + 2,)), get(x, (i + 3,))
 
 
@@ -170,7 +170,7 @@ def _put_four(x: np.ndarray, i: int, values: Any) -> None:
 def _rows_times(sums: Any, a: np.ndarray, which: int, starts: Any, x: np.ndarray, count: int) -> Any:
     """Four sums lose four rows of a[which], which begin at `starts`, times x[:count]."""
     for k in range(count):
-        sums = _less(sums, get(x, (k,)), _column(a, which, starts, k))
+        sums = _subtract(sums, get(x, (k,)), _get_column(a, which, starts, k))
     return sums
 
 
@@ -178,7 +178,7 @@ def _rows_times(sums: Any, a: np.ndarray, which: int, starts: Any, x: np.ndarray
 def _times_rows(x: np.ndarray, count: int, weights: Any, a: np.ndarray, which: int, starts: Any) -> None:
     """x[:count] loses four weights times four rows of a[which]."""
     for k in range(count):
-        c = _column(a, which, starts, k)
+        c = _get_column(a, which, starts, k)
         put(
             x,
             (k,),
@@ -193,11 +193,11 @@ def solve_lower(factors: np.ndarray, which: int, x: np.ndarray, transposed: bool
         i = len(x) - TILE - step if transposed else step
         first = i * (i + 1) // 2
         starts = first, first + i + 1, first + 2 * i + 3, first + 3 * i + 6
-        c0, c1 = _column(factors, which, starts, i), _column(factors, which, starts, i + 1)
+        c0, c1 = _get_column(factors, which, starts, i), _get_column(factors, which, starts, i + 1)
         c2, last, b = (
-            _column(factors, which, starts, i + 2),
+            _get_column(factors, which, starts, i + 2),
             get(factors, (which, starts[3] + i + 3)),
-            _four(x, i),
+            _get_four(x, i),
         )
         if transposed:
             x3 = b[3] * last
@@ -223,9 +223,9 @@ def subtract_image(
     for i in range(0, size, TILE):
         starts = i * size, (i + 1) * size, (i + 2) * size, (i + 3) * size
         if transposed:
-            _times_rows(out, size, _four(x, i), matrices, which, starts)
+            _times_rows(out, size, _get_four(x, i), matrices, which, starts)
         else:
-            _put_four(out, i, _rows_times(_four(out, i), matrices, which, starts, x, size))
+            _put_four(out, i, _rows_times(_get_four(out, i), matrices, which, starts, x, size))
 
 
 @bare_kernel

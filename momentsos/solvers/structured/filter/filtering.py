@@ -14,7 +14,7 @@ from ....runtime.jit import bare_kernel, inline
 from .dense import TILE, subtract_outer
 from .lanes import get, put, splat, sqrt, where_above
 
-Memory = tuple[np.ndarray, ...]
+FilterArrays = tuple[np.ndarray, ...]
 """The recursion's matrix, the groups' bounds, which first states are free, K, saved, pivots, and scratch."""
 
 
@@ -36,9 +36,9 @@ def _combine(
 
 
 @bare_kernel
-def advance(k: int, group: int, stage: np.ndarray, memory: Memory) -> None:
+def advance(k: int, group: int, stage: np.ndarray, filter_arrays: FilterArrays) -> None:
     """Eliminate chunk k. Each row of `stage` is an equation's row of Q, from the diagonal on, then of E."""
-    matrix, bounds, free, all_carried, all_saved, pivots, mixed = memory
+    matrix, bounds, free, all_carried, all_saved, pivots, mixed = filter_arrays
     carried, saved = all_carried[group], all_saved[k]
     _, blocks, n, _ = matrix.shape
     rows, outputs = len(stage), len(saved)
@@ -93,7 +93,7 @@ def advance(k: int, group: int, stage: np.ndarray, memory: Memory) -> None:
 
 @bare_kernel
 def forward(
-    memory: Memory,
+    filter_arrays: FilterArrays,
     rho: np.ndarray,
     starts: np.ndarray,
     innovations: np.ndarray,
@@ -104,7 +104,7 @@ def forward(
 
     `states` receives the estimate at each stage, unless it is empty.
     """
-    matrix, bounds, _, _, saved, pivots, mixed = memory
+    matrix, bounds, _, _, saved, pivots, mixed = filter_arrays
     _, blocks, n, _ = matrix.shape
     p, outputs, size = rho.shape[2], saved.shape[1], ends.shape[1]
     row, state = mixed[0], mixed[1]
@@ -133,13 +133,17 @@ def forward(
 
 @bare_kernel
 def backward(
-    memory: Memory, innovations: np.ndarray, known: np.ndarray, multipliers: np.ndarray, pulls: np.ndarray
+    filter_arrays: FilterArrays,
+    innovations: np.ndarray,
+    known: np.ndarray,
+    multipliers: np.ndarray,
+    pulls: np.ndarray,
 ) -> None:
     """Smooth. For each piece, `known` holds the multipliers of its last step, then z.
 
     `pulls` receives what the multipliers contribute to the coefficients of its first state.
     """
-    matrix, bounds, _, _, saved, pivots, mixed = memory
+    matrix, bounds, _, _, saved, pivots, mixed = filter_arrays
     _, blocks, n, _ = matrix.shape
     p, outputs, size = multipliers.shape[2], saved.shape[1], known.shape[1]
     row = mixed[0]

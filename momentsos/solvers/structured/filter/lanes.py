@@ -16,7 +16,7 @@ from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
+WIDTH = 8  # The doubles in an AVX-512 register, and in a cache line.
 WIDE_REGISTERS = "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features())
 """Whether the registers hold 32 such values. Otherwise they hold about 8."""
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)

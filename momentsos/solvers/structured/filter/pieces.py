@@ -30,7 +30,7 @@ class Pieces:
     def __init__(self, first: np.ndarray) -> None:
         self.count, runs = len(first), np.diff(np.flatnonzero(first), append=len(first))
         limits = {-(-self.count // parts) for parts in (8, 9, 10, 12, 14, 16, 24, 32, 48, 64)}
-        lengths = min((_cut(runs, limit) for limit in sorted(limits, reverse=True)), key=_cost)
+        lengths = min((_cut(runs, limit) for limit in sorted(limits, reverse=True)), key=_estimate_cost)
         begins, order = np.cumsum(lengths) - lengths, np.argsort(-lengths, kind="stable")
         self.slots, self.opens = np.argsort(order), np.append(first[begins], True)
         self.bounds = np.append(0, np.cumsum(lengths[order[::WIDTH]]))
@@ -58,13 +58,13 @@ class Pieces:
         return np.asarray(np.moveaxis(array, -1, 1)[self.stages < 0])
 
 
-def pieces_of(first: np.ndarray) -> Pieces:
+def get_pieces(first: np.ndarray) -> Pieces:
     """The pieces for the stages that start afresh. A search asks for the same ones again and again."""
-    return _remembered(np.asarray(first, bool).tobytes())
+    return _make_pieces(np.asarray(first, bool).tobytes())
 
 
 @lru_cache(maxsize=8)
-def _remembered(first: bytes) -> Pieces:
+def _make_pieces(first: bytes) -> Pieces:
     return Pieces(np.frombuffer(first, bool))
 
 
@@ -75,5 +75,5 @@ def _cut(runs: np.ndarray, limit: int) -> np.ndarray:
     return np.asarray(np.repeat(runs // parts, parts) + (number < np.repeat(runs % parts, parts)))
 
 
-def _cost(lengths: np.ndarray) -> int:
+def _estimate_cost(lengths: np.ndarray) -> int:
     return int((np.sort(lengths)[::-1][::WIDTH] + _JOIN_COST).sum())

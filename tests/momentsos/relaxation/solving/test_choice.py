@@ -14,7 +14,7 @@ from random_problems import close
 
 import momentsos as ms
 from momentsos.solvers import OptionError, choose_solver, memory, progress
-from momentsos.solvers.accuracy import answer
+from momentsos.solvers.accuracy import build_answer
 from momentsos.solvers.external.clarabel import Clarabel
 from momentsos.solvers.schur.solver import Schur
 
@@ -112,7 +112,7 @@ def test_a_violation_that_cancels_the_gap_is_not_optimal():
     # Minimize a + b with a ≥ 0, b ≥ 0 and b ≥ −1. The value is 0, and this answer of −1 has no gap.
     program = ms.ConicProgram(scipy.sparse.csr_array([[0.0, 1, 0], [0, 0, 1], [1, 0, 1]]), 0, np.ones(3, int))
     moments, dual = np.array([-1.0, 0.0]), np.array([1.0, 0.0, 1.0])
-    found = answer(program, np.array([0.0, 1, 1]), ms.Status.OPTIMAL, moments, dual, None, "solved")
+    found = build_answer(program, np.array([0.0, 1, 1]), ms.Status.OPTIMAL, moments, dual, None, "solved")
     assert (found.value, found.status) == (-1, "inaccurate")
 
 
@@ -133,7 +133,7 @@ def test_solves_on_threads_wait_for_memory():
 
 
 @pytest.mark.parametrize("terminal", [True, False])
-def test_a_long_solve_shows_a_passing_line_on_a_terminal(monkeypatch, terminal):
+def test_a_long_solve_shows_a_status_line_on_a_terminal(monkeypatch, terminal):
     stream, iteration = io.StringIO(), progress.Reporter.report
     stream.isatty = lambda: terminal
 

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from scipy.signal import lfilter
 
 from momentsos.solvers.structured.filter.pieces import Pieces
-from momentsos.solvers.structured.linear import LinearRecursion, information, least_noise
+from momentsos.solvers.structured.linear import LinearRecursion, find_least_noise, information
 from momentsos.solvers.structured.programming import solve_linear_program
 
 
@@ -57,7 +57,7 @@ def test_the_filter_agrees_with_dense_least_squares(seed, first, at_rest):
     free = null_space(matrix[:, :states].T).T
     least = np.linalg.pinv(free @ matrix[:, states:-3]) @ free @ np.column_stack([matrix[:, -3:], constant])
     np.testing.assert_allclose(information(system), least[:, :3].T @ least[:, :3], rtol=1e-6, atol=1e-6)
-    np.testing.assert_allclose(least_noise(system).ravel(), -least[:, 3], rtol=1e-6, atol=1e-6)
+    np.testing.assert_allclose(find_least_noise(system).ravel(), -least[:, 3], rtol=1e-6, atol=1e-6)
 
 
 def test_the_linear_program_agrees_with_highs():
