@@ -167,7 +167,7 @@ def searched_by_excerpts(wanted=True):
     with pytest.MonkeyPatch.context() as patch:
         for name, value in sizes.items() if wanted else ():
             patch.setattr(excerpts, name, value)
-            patch.setattr(shooting, "_LONG", 5)
+            patch.setattr(shooting, "_MIN_STAGES", 5)
         yield
 
 

@@ -52,7 +52,7 @@ class Dispatch:
         return ticket
 
     def result(self, job: Job, ticket: Future[Any], overdue: Callable[[], bool]) -> Any:
-        """Wait for a job, as `awaited` does.
+        """Wait for a job, as `await_result` does.
 
         A job that the executor lost runs here instead, where a fault of its own shows again.
         """

@@ -50,11 +50,11 @@ def squares(program, vector):
 @pytest.fixture
 def eager(monkeypatch):
     """Small programs take the paths of large ones: threads, shared fronts, and moments that go last."""
-    monkeypatch.setattr(tree, "_LEAST_SHARED", 0)
-    monkeypatch.setattr(cones, "_LEAST_SHARED", 0)
-    monkeypatch.setattr(factorization, "_LEAST_SHARED_SIDE", 5)
-    monkeypatch.setattr(factorization, "_LEAST_SHARED_SOLVE", 0)
-    monkeypatch.setattr(ordering, "_LEAST_HUB", 0)
+    monkeypatch.setattr(tree, "_MIN_SHARED_WORK", 0)
+    monkeypatch.setattr(cones, "_MIN_SHARED_WORK", 0)
+    monkeypatch.setattr(factorization, "_MIN_SHARED_SIDE", 5)
+    monkeypatch.setattr(factorization, "_MIN_SHARED_SOLVE", 0)
+    monkeypatch.setattr(ordering, "_MIN_HUB_ELEMENTS", 0)
 
 
 @pytest.mark.usefixtures("eager")
@@ -98,9 +98,12 @@ def test_the_scaling_and_the_steps_of_the_cones():
         assert np.allclose(found.scale(slack), found.scaled) and np.allclose(
             found.unscale(found.scaled), dual
         )
-        parts = [squares(program, x) for x in (found.scaled, step, other, found.correction(0.3, step, other))]
+        parts = [
+            squares(program, x)
+            for x in (found.scaled, step, other, found.compute_correction(0.3, step, other))
+        ]
         fastest = max(-scipy.linalg.eigvalsh(a, scaled)[0] for scaled, a, _, _ in zip(*parts, strict=True))
-        assert found.longest(step, 100.0) == pytest.approx(1 / fastest)
+        assert found.find_longest_step(step, 100.0) == pytest.approx(1 / fastest)
     for scaled, a, b, x in zip(*parts, strict=True):
         assert np.allclose(scaled @ x + x @ scaled, 0.6 * np.eye(len(x)) - a @ b - b @ a)
 
