@@ -1,6 +1,5 @@
 """The examples of the README and the manual run, one namespace for each page, and so does the notebook."""
 
-import inspect
 import re
 import subprocess
 import sys
@@ -76,7 +75,7 @@ def test_the_reference_has_every_exported_name(package):
     listed = re.findall(
         r"^\.\. auto\w+:: \w+\.(\w+)$", (ROOT / "docs" / f"api-{package.__name__}.md").read_text(), re.M
     )
-    assert {name for name in package.__all__ if not inspect.ismodule(getattr(package, name))} <= set(listed)
+    assert set(package.__all__) <= set(listed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -16,7 +16,7 @@ from .. import clock
 from ..algebra.polynomial import Polynomial, concatenate
 from ..algebra.symbols import positions
 from ..solvers.structured.linear import LinearRecursion, find_least_noise, information
-from ..solvers.structured.programming import solve_linear_program
+from ..solvers.structured.programming import LinearProgram
 
 Objective = Callable[[np.ndarray], np.ndarray]
 """The gradient of what is minimized, at given values of the variables."""
@@ -320,9 +320,9 @@ class Descent:
             constant=system.constant + (columns @ program.shift).reshape(shape),
         )
         limits, rows = (base / units, slope), (program.rows, program.right)
-        beta, noise = solve_linear_program(
+        beta, noise = LinearProgram(
             system, program.costs, limits, rows, program.start, program.tolerance
-        )
+        ).solve()
         return beta, noise * units
 
     @cached_property

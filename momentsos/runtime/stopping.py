@@ -146,7 +146,7 @@ def stop_on_interrupt(stop: threading.Event) -> Iterator[None]:
         stop.set()
 
 
-def abandon_all(seconds: float = GRACE) -> bool:
+def settle(seconds: float = GRACE) -> bool:
     """Abandon all work, and wait so long for it to end. Returns whether it has."""
     running, last = _running.copy(), time.monotonic() + seconds
     for stop in running.values():
@@ -157,4 +157,4 @@ def abandon_all(seconds: float = GRACE) -> bool:
 
 
 # Native libraries free their memory at exit, so a thread should not be inside one by then.
-atexit.register(abandon_all)
+atexit.register(settle)

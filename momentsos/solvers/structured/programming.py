@@ -22,26 +22,12 @@ _BLOCKED_NEAR_END = 1e-3  # The length of such a step.
 _PROXIMAL_WEIGHT = 1e-14  # Of the largest weight, so that the variances span fewer digits than a double has.
 
 
-def solve_linear_program(
-    system: LinearRecursion,
-    costs: np.ndarray,
-    limits: tuple[np.ndarray, np.ndarray],
-    rows: tuple[np.ndarray, np.ndarray],
-    start: np.ndarray,
-    tolerance: float,
-) -> tuple[np.ndarray, np.ndarray]:
+class LinearProgram(PathFollowing):
     """Minimize costs @ β subject to the recursion, |noise| ≤ base + slope·β[−1], and A @ β ≤ h.
 
     `limits` is (base, slope) and `rows` is (A, h); `start` must satisfy both strictly with no noise.
-    Returns β and the noise: those of the last iterate, should the iteration not converge.
+    The slacks are those of the upper limits, the lower limits and the rows, filled up to whole lanes.
     """
-    iteration = _Iteration(system, costs, limits, rows, start, tolerance)
-    iteration.iterate(_MAX_ITERATIONS)
-    return iteration.beta, iteration.filter.pieces.collect(iteration.noise)
-
-
-class _Iteration(PathFollowing):
-    """The slacks are those of the upper limits, the lower limits and the rows, filled up to whole lanes."""
 
     step_fraction = 0.99
 
@@ -76,13 +62,21 @@ class _Iteration(PathFollowing):
         self._residual = 1.0  # The share that is left of the first residuals.
         self._lengths = Lengths(1.0, 1.0)
 
+    def solve(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return β and the noise: those of the last iterate, should the iteration not converge."""
+        self.iterate(_MAX_ITERATIONS)
+        return self.beta, self.filter.pieces.collect(self.noise)
+
     def assess(self, number: int) -> bool:
+        """See `PathFollowing`."""
         return bool(self._gap < self._tolerance and self._residual < _RESIDUAL_SHARE * self._tolerance)
 
     def find_reason_to_stop(self) -> str | None:
+        """See `PathFollowing`."""
         return "stalled" if max(self._lengths) < _VANISHING_STEP else None
 
     def factorize(self) -> None:
+        """See `PathFollowing`."""
         corner, (_, variances, coupling, _, _) = _weigh(self._cones, self._weights), self._weights
         ratios = self._duals[self._rows] / self._slacks[self._rows]
         border = self.filter.factorize(variances, coupling) + (self._matrix.T * ratios) @ self._matrix
@@ -92,6 +86,7 @@ class _Iteration(PathFollowing):
             raise np.linalg.LinAlgError("the border's matrix lost definiteness")
 
     def predict(self) -> Lengths:
+        """See `PathFollowing`."""
         self._aims[:] = 0.0
         return self._find_direction()
 
@@ -100,6 +95,7 @@ class _Iteration(PathFollowing):
         return float((self._reached / self._gap) ** 3)
 
     def correct(self, sigma: float) -> Lengths:
+        """See `PathFollowing`."""
         # After a short predictor, its full second-order term would throw the corrector off.
         share = min(1.0, _SECOND_ORDER_GAIN * min(self._longest))
         _set_aims(self._cones, sigma * self._gap / len(self._slacks), share)
@@ -128,6 +124,7 @@ class _Iteration(PathFollowing):
         return self._longest
 
     def advance(self, lengths: Lengths) -> None:
+        """See `PathFollowing`."""
         primal, dual = self._lengths = lengths
         self.beta = self.beta + primal * self._beta_step
         self.noise += primal * self._noise_step

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from momentsos.solvers.structured.filter.pieces import Pieces
 from momentsos.solvers.structured.linear import LinearRecursion, find_least_noise, information
-from momentsos.solvers.structured.programming import solve_linear_program
+from momentsos.solvers.structured.programming import LinearProgram
 
 
 def dense_equations(system):
@@ -69,7 +69,7 @@ def test_the_linear_program_agrees_with_highs():
     truth = linprog(scale, bounds, np.zeros(6 * stages), matrix, -constant, (None, None))
     limits = np.zeros((stages, 3)), np.ones((stages, 3))
     rows = np.vstack([np.eye(3), -np.eye(3)]), np.full(6, 50.0)
-    beta, _ = solve_linear_program(system, np.eye(3)[2], limits, rows, np.array([0, 0, 5.0]), 1e-7)
+    beta, _ = LinearProgram(system, np.eye(3)[2], limits, rows, np.array([0, 0, 5.0]), 1e-7).solve()
     assert beta[-1] == pytest.approx(truth.fun, rel=1e-5)
 
 
@@ -90,7 +90,7 @@ def test_a_long_linear_program_keeps_its_digits_to_the_end(seed):
     )
     limits, costs = (np.zeros((stages, 1)), np.ones((stages, 1))), np.array([100.0, 0, 3000])
     rows = np.vstack([np.eye(3), -np.eye(3)]), np.array([5, 5, 5, 5, 5, -1.0])
-    beta, noise = solve_linear_program(system, costs, limits, rows, np.array([0, 0, 1.5]), 1e-7)
+    beta, noise = LinearProgram(system, costs, limits, rows, np.array([0, 0, 1.5]), 1e-7).solve()
     truth = linprog([1, 0], np.vstack([responses, -responses]), np.append(1 + y, 1 - y), bounds=(-5, 5))
     assert beta[0] == pytest.approx(truth.fun, abs=1e-7)
     np.testing.assert_allclose(noise[:, 0], responses @ beta[:2] - y, atol=1e-7)
