@@ -73,7 +73,9 @@ def test_derived_ranges_and_estimates_cover_all_cases(found):
 
 
 def with_lemmas(result, lemmas):
-    return replace(result, proofs=tuple(replace(lemma, assumes=()) for lemma in lemmas), notes=(), analyses=[])
+    return replace(
+        result, proofs=tuple(replace(lemma, assumes=()) for lemma in lemmas), notes=(), analyses=[]
+    )
 
 
 def rejected(result, reason):

@@ -14,7 +14,7 @@ from random_problems import close
 
 import momentsos as ms
 from momentsos.solvers import OptionError, choose_solver, memory, progress
-from momentsos.solvers.accuracy import answer
+from momentsos.solvers.accuracy import build_answer
 from momentsos.solvers.external.clarabel import Clarabel
 from momentsos.solvers.schur.solver import Schur
 
@@ -78,10 +78,24 @@ def test_a_solver_that_is_too_large_is_passed_over(monkeypatch):
     relaxation = ms.relax(DISC, 3)
     limit = relaxation.memory("clarabel") * 0.9
     assert relaxation.solve(memory_limit=limit).solver == "schur"
-    monkeypatch.setattr(Schur, "program_memory", lambda *_: 1e12)
+    monkeypatch.setattr(Schur, "estimate_memory", lambda *_: 1e12)
     assert relaxation.solve(memory_limit=limit).solver == "scs"
     with pytest.raises(ms.TooLargeError, match="with scs"):
         relaxation.solve(memory_limit=limit / 5)
+
+
+@pytest.mark.parametrize("hook", [True, False])
+def test_a_solver_of_ones_own_states_its_memory_or_counts_as_clarabel(hook):
+    class Own:
+        name, solve = "own", staticmethod(Clarabel().solve)
+
+    if hook:
+        Own.estimate_memory = lambda _, sides, program: 1e6 * sides.max() * (1 if program is None else 2)
+    relaxation = ms.relax(DISC, 2)
+    assert relaxation.memory(Own()) == (6e6 if hook else relaxation.memory("clarabel"))
+    assert relaxation.solve(Own(), memory_limit=13e6).status == "optimal"
+    with pytest.raises(ms.TooLargeError, match="with own"):
+        relaxation.solve(Own(), memory_limit=11e6 if hook else 2e4)
 
 
 def test_a_solver_may_refuse_a_program_without_an_estimate(monkeypatch):
@@ -98,7 +112,7 @@ def test_a_violation_that_cancels_the_gap_is_not_optimal():
     # Minimize a + b with a ≥ 0, b ≥ 0 and b ≥ −1. The value is 0, and this answer of −1 has no gap.
     program = ms.ConicProgram(scipy.sparse.csr_array([[0.0, 1, 0], [0, 0, 1], [1, 0, 1]]), 0, np.ones(3, int))
     moments, dual = np.array([-1.0, 0.0]), np.array([1.0, 0.0, 1.0])
-    found = answer(program, np.array([0.0, 1, 1]), ms.Status.OPTIMAL, moments, dual, None, "solved")
+    found = build_answer(program, np.array([0.0, 1, 1]), ms.Status.OPTIMAL, moments, dual, None, "solved")
     assert (found.value, found.status) == (-1, "inaccurate")
 
 
@@ -106,7 +120,7 @@ def test_solves_on_threads_wait_for_memory():
     inside, most = [], []
 
     def solve():
-        with memory.reserved(0.4, 1.0, np.inf):
+        with memory.reserve_memory(0.4, 1.0, np.inf):
             inside.append(1)
             time.sleep(0.05)
             most.append(len(inside))
@@ -119,8 +133,8 @@ def test_solves_on_threads_wait_for_memory():
 
 
 @pytest.mark.parametrize("terminal", [True, False])
-def test_a_long_solve_shows_a_passing_line_on_a_terminal(monkeypatch, terminal):
-    stream, iteration = io.StringIO(), progress.Reporter.iteration
+def test_a_long_solve_shows_a_status_line_on_a_terminal(monkeypatch, terminal):
+    stream, iteration = io.StringIO(), progress.Reporter.report
     stream.isatty = lambda: terminal
 
     def slowly(self, number, *values, **more):
@@ -131,7 +145,7 @@ def test_a_long_solve_shows_a_passing_line_on_a_terminal(monkeypatch, terminal):
 
     for name, value in (("_QUIET_SECONDS", 0.0), ("_REFRESH_SECONDS", 0.01)):
         monkeypatch.setattr(progress, name, value)
-    monkeypatch.setattr(progress.Reporter, "iteration", slowly)
+    monkeypatch.setattr(progress.Reporter, "report", slowly)
     monkeypatch.setattr(sys, "stderr", stream)
     ms.relax(DISC, 2).solve("schur")
     text = stream.getvalue()
