@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,17 +16,18 @@ from .. import clock
 from ..conic.program import ConicProgram, Solution, Status, pack, triangle
 from ..runtime.stopping import checkpoint, interruptible
 from .base import Settings, check_own_options
-from .embedding import Embedding, Limits
+from .embedding import Embedding, Limits, Measures
+from .memory import estimate_row_memory
 from .native import OVERRUN, NativeSolver
 from .progress import Reporter
 
 _TOLERANCE = 1e-24  # Leaves eight digits of a value whose terms cancel to sixteen.
 _DIGITS = 75  # The Newton system loses twice the digits of the tolerance, and those of the basis.
-_MOST_ITERATIONS = 100
+_MAX_ITERATIONS = 100  # A step gains about a digit at best, and the tolerance asks for 24.
 _REGULARIZATION = Decimal("1e-60")  # Keeps the system regular where equalities depend on each other.
-# The multipliers are handed on with fewer digits, and with diagonals that are raised to cover the rounding.
-_KEPT_DIGITS, _RAISED = 40, Decimal("1e-33")
-_BYTES_PER_NUMBER = 130
+_KEPT_DIGITS = 40  # Of the multipliers that are handed on, which keeps their exact check quick.
+_RAISED = Decimal("1e-33")  # The share by which their diagonals grow, to stay definite after that rounding.
+_BYTES_PER_NUMBER = 130  # A `Decimal` with its digits, and the pointer to it.
 
 _decimals: Callable[[np.ndarray], Any] = np.frompyfunc(Decimal, 1, 1)
 
@@ -53,18 +54,20 @@ class Precise(NativeSolver):
         """See `NativeSolver`."""
         check_own_options("precise", settings.options, ("max_iterations",))
 
-    def stays_here(self, program: ConicProgram) -> bool:
+    def runs_in_process(self, program: ConicProgram) -> bool:
         """It looks for Ctrl-C throughout."""
         return True
 
-    def program_memory(self, program: ConicProgram) -> float:
-        """Roughly how many bytes a solve takes."""
+    def estimate_memory(self, sides: np.ndarray, program: ConicProgram | None) -> float:
+        """See `Solver`. Without a program, the dense Newton system is left out."""
+        if program is None:
+            return estimate_row_memory(sides, program)
         unknowns = program.matrix.shape[1] + program.equalities
         return float(_BYTES_PER_NUMBER * (3 * unknowns**2 + 20 * program.matrix.shape[0]))
 
     def attempt(self, program: ConicProgram, objective: np.ndarray, settings: Settings) -> Solution:
         """See `NativeSolver`."""
-        most = settings.options.get("max_iterations", _MOST_ITERATIONS)
+        most = settings.options.get("max_iterations", _MAX_ITERATIONS)
         limits = Limits(_TOLERANCE, most, clock.now() + settings.time_limit)
 
         def work() -> Solution:
@@ -79,13 +82,6 @@ def count_operations(program: ConicProgram) -> float:
     sides, entries = program.sides.astype(float), np.diff(program.matrix.indptr[program.starts])
     unknowns = float(program.matrix.shape[1] + program.equalities)
     return float((2 * entries * sides**2 + 20 * sides**3).sum() + unknowns**3 / 3)
-
-
-class _Measures(NamedTuple):
-    primal: float
-    dual: float
-    error: float
-    mu: float
 
 
 class _Block:
@@ -112,7 +108,7 @@ class _Block:
         np.add.at(out, self.columns, self.values * matrix[self.places])
 
     def add_schur_complement(self, out: np.ndarray) -> None:
-        self.factors = _inverse_factor(self.slack), _inverse_factor(self.dual)
+        self.factors = _invert_factor(self.slack), _invert_factor(self.dual)
         self.inverse = self.factors[0].T @ self.factors[0]
         for column in np.unique(self.columns):
             checkpoint()
@@ -120,23 +116,24 @@ class _Block:
             left = self.inverse[:, self.places[0][own]] * self.values[own]
             self.add_adjoint(left @ self.dual[self.places[1][own]], out[:, column])
 
-    def dual_change_for(self, slack_change: np.ndarray, target: np.ndarray) -> np.ndarray:
+    def find_dual_change(self, slack_change: np.ndarray, target: np.ndarray) -> np.ndarray:
         """The ΔZ with S·(Z + ΔZ) + ΔS·Z = target, made symmetric."""
         change = self.inverse @ (target - slack_change @ self.dual)
         return (change + change.T) / 2 - self.dual
 
-    def steepest_fall(self) -> float:
+    def find_steepest_fall(self) -> float:
         """The reciprocal of the longest step that stays in the cone."""
         pairs = zip(self.factors, (self.slack_change, self.dual_change), strict=True)
         return -min(np.linalg.eigvalsh((f @ change @ f.T).astype(float))[0] for f, change in pairs)
 
 
-class _Iteration(Embedding[_Measures]):
+class _Iteration(Embedding[Measures]):
     """The unknowns are the moments, with τ first, and then the multipliers of the equalities."""
 
-    step_fraction, scale = 0.95, 1.0
+    step_fraction = 0.95
+    scale = 1.0
     # The error also grows on the way to a far minimum, so only one near the tolerance counts as final.
-    worth_keeping = fragile = 1e-18
+    keep_below = rounding_error = 1e-18
 
     def __init__(self, program: ConicProgram, objective: np.ndarray) -> None:
         self.program, self.count = program, len(objective)
@@ -150,7 +147,7 @@ class _Iteration(Embedding[_Measures]):
     def tau(self) -> float:
         return float(self.unknowns[0])
 
-    def measure(self) -> _Measures:
+    def measure(self) -> Measures:
         moments, multipliers = np.split(self.unknowns, [self.count])
         tau, self.adjoint = moments[0], multipliers @ self.equalities + 0 * self.costs
         for block in self.blocks:
@@ -167,9 +164,9 @@ class _Iteration(Embedding[_Measures]):
         infeasibility = float(max(self.violation, np.abs(missed[1:]).max()) / tau)
         mu = (float(products) + self.tau * self.kappa) / (self.program.sides.sum() + 1)
         error = max(infeasibility, self.uncertainty / (1 + abs(value)))
-        return _Measures(float(self.cost / tau), value, error, mu)
+        return Measures(float(self.cost / tau), value, error, mu)
 
-    def verdict(self, now: _Measures, tolerance: float) -> tuple[Status | None, str]:
+    def decide(self, now: Measures, tolerance: float) -> tuple[Status | None, str]:
         if now.error <= tolerance:
             return Status.OPTIMAL, "solved"
         if float(np.abs(self.adjoint[1:]).max()) < -tolerance * float(self.adjoint[0]):
@@ -178,7 +175,7 @@ class _Iteration(Embedding[_Measures]):
             return Status.UNBOUNDED, "unbounded"
         return None, ""
 
-    def solution(self, status: Status, message: str, now: _Measures) -> Solution:
+    def build_solution(self, status: Status, message: str, now: Measures) -> Solution:
         if status in (Status.UNBOUNDED, Status.FAILED):
             return Solution(status, -np.inf if status == Status.UNBOUNDED else np.nan, message=message)
         ray, blocks = status == Status.INFEASIBLE, [b.dual * (1 + _RAISED * b.identity) for b in self.blocks]
@@ -208,22 +205,22 @@ class _Iteration(Embedding[_Measures]):
         system[:count, count:], system[count:, :count] = -self.equalities.T, self.equalities
         self.system, self.order = _factor(system)
 
-    def direction(self, sigma: float, mu: float, aim: float) -> float:
+    def solve_newton(self, sigma: float, mu: float, aim: float) -> float:
         share, targets = 1 - Decimal(sigma), []
         side = share * np.append(self.residual[: self.count], -self.residual[self.count :])
         side[0] += Decimal(aim) - share * Decimal(self.kappa)
         for block in self.blocks:
             target = Decimal(sigma * mu) * block.identity
             targets.append(target - block.slack_change @ block.dual_change if sigma else target)
-            block.add_adjoint(block.dual_change_for(share * block.residual, targets[-1]), side)
+            block.add_adjoint(block.find_dual_change(share * block.residual, targets[-1]), side)
         self.change = _substitute(self.system, side[self.order])
         for block, target in zip(self.blocks, targets, strict=True):
             block.slack_change = block.apply(self.change) + share * block.residual
-            block.dual_change = block.dual_change_for(block.slack_change, target)
+            block.dual_change = block.find_dual_change(block.slack_change, target)
         return float(self.change[0])
 
-    def longest(self, sigma: float, limit: float) -> float:
-        return 1 / max([1 / limit, *(block.steepest_fall() for block in self.blocks)])
+    def find_longest_step(self, sigma: float, limit: float) -> float:
+        return 1 / max([1 / limit, *(block.find_steepest_fall() for block in self.blocks)])
 
     def move(self, length: float, sigma: float) -> None:
         step = Decimal(length)
@@ -233,7 +230,7 @@ class _Iteration(Embedding[_Measures]):
             block.dual = block.dual + step * block.dual_change
 
 
-def _inverse_factor(matrix: np.ndarray) -> np.ndarray:
+def _invert_factor(matrix: np.ndarray) -> np.ndarray:
     """The triangular F with F·matrix·Fᵀ = I."""
     side = len(matrix)
     work = np.hstack([matrix, _decimals(np.eye(side))])

@@ -14,6 +14,7 @@ from msgspec import UNSET, Meta, UnsetType
 
 import momentsos as ms
 from momentsos.algebra import name_of
+from momentsos.ranges import Runs, from_runs, pack_array, to_runs, unpack_array
 
 from ..model.assumptions import Assumptions, option_fields
 from ..model.bands import Bands
@@ -26,8 +27,7 @@ from ..model.records.record import Record
 from ..model.sampling import Case, Sampling, Treatment
 from ..model.structure import Structure
 from ..model.task import Task
-from .schema import Finite, Packed, Runs, Size, Strict
-from .values import from_runs, packed, runs_of, unpacked
+from .schema import Finite, Packed, Size, Strict
 
 _Range = tuple[Finite | None, Finite | None]
 _Terms = list[tuple[list[str], Finite, Size]]
@@ -112,7 +112,7 @@ def write_assumptions(task: Task) -> dict[str, Any]:
         },
         **_write_bounds(task),
         "treatment": {
-            "excluded": runs_of(treatment.excluded),
+            "excluded": to_runs(treatment.excluded),
             **_write_options(treatment),
             "stride": treatment.stride,
         },
@@ -125,16 +125,8 @@ def _write_options(holder: Structure | Treatment) -> dict[str, Any]:
     return {own.name: np.array(getattr(holder, own.name)).tolist() for own in option_fields(holder)}
 
 
-def _with_defaults(entry: Any, record: Record) -> Any:
-    """Fill in the keys that files before version 4 lack."""
-    model = {"drift": False, "input_offset": False, "operating_point": [0.0] * record.u.shape[1]}
-    treatment = {"whiten": []} | dict(entry).get("treatment", vars(Treatment()))
-    return entry | {"structure": model | entry["structure"], "treatment": treatment}
-
-
 def read_assumptions(entry: Any, record: Record) -> Task:
     """Return the task that these assumptions make of a record. It has no fits yet, and the least delays."""
-    entry = _with_defaults(entry, record)
     saved: Any = msgspec.convert(entry, _WithRmsBounds if "output_rms" in entry else _WithSampleBounds)
     treated = {own.name: getattr(saved.treatment, own.name) for own in option_fields(Treatment)}
     given = Assumptions(**msgspec.structs.asdict(saved.structure), **treated)
@@ -170,7 +162,7 @@ def _write_noise(stated: Bands, side: str, channel: int) -> dict[str, Any]:
     if (side, channel) in stated.formulas:
         return stated.formulas[side, channel]._asdict()
     centre, radius = stated.channel(side, channel)
-    return {"center": packed(centre), "radius": packed(radius)}
+    return {"center": pack_array(centre), "radius": pack_array(radius)}
 
 
 def _read_rms(saved: _WithRmsBounds, record: Record, structure: Structure) -> Bands:
@@ -189,7 +181,7 @@ def _read_bands(saved: _WithSampleBounds, record: Record, structure: Structure) 
                 bounds.append(Noise(**msgspec.structs.asdict(msgspec.convert(entry, _Formula))))
                 continue
             band = msgspec.convert(entry, _Band)
-            arrays[side, channel] = unpacked(band.center, None), unpacked(band.radius, None)
+            arrays[side, channel] = unpack_array(band.center, None), unpack_array(band.radius, None)
             # The floor under the outputs' bounds depends on whether any input has noise.
             bounds.append(Noise(float(side == "input" and arrays[side, channel][1].any())))
     bands = Bands.of(record, structure, noise["output"], noise["input"])
@@ -211,10 +203,10 @@ def _is_band(side: str, centre: np.ndarray, radius: np.ndarray, recorded: np.nda
 def _write_error(error: Discretization) -> dict[str, Any]:
     entry: dict[str, Any] = {"kind": error.kind, "size": error.size.tolist()}
     if (correction := error.correction) is not None:
-        entry["correction"] = {"matrix": packed(correction.matrix), "shift": packed(correction.shift)}
+        entry["correction"] = {"matrix": pack_array(correction.matrix), "shift": pack_array(correction.shift)}
     if error.shape is None:
-        return entry | {"bound": packed(error.bound)}
-    return entry | {"shape": error.shape_name or packed(error.shape)}
+        return entry | {"bound": pack_array(error.bound)}
+    return entry | {"shape": error.shape_name or pack_array(error.shape)}
 
 
 def _read_error(saved: _Error, sampling: Sampling) -> Discretization:
@@ -226,11 +218,11 @@ def _read_error(saved: _Error, sampling: Sampling) -> Discretization:
     if corrected == (saved.correction is UNSET) or (corrected and saved.shape is UNSET):
         raise ValueError('a correction and a shape belong to the discretization error "corrected"')
     if saved.shape is UNSET:
-        error = Discretization(saved.kind, size, unpacked(saved.bound, *record.y.shape))
+        error = Discretization(saved.kind, size, unpack_array(saved.bound, *record.y.shape))
     else:
         name = saved.shape if isinstance(saved.shape, str) else None
         shape = shape_values(
-            unpacked(saved.shape, *record.y.shape) if name is None else name, record, structure
+            unpack_array(saved.shape, *record.y.shape) if name is None else name, record, structure
         )
         correction = None if saved.correction is UNSET else _read_correction(saved.correction, sampling)
         error = Discretization.of(saved.kind, size, shape, correction, name)
@@ -241,8 +233,8 @@ def _read_error(saved: _Error, sampling: Sampling) -> Discretization:
 
 def _read_correction(saved: _Correction, sampling: Sampling) -> Correction:
     structure, tustin = sampling.structure, corrected_structure(sampling.structure)
-    matrix = unpacked(saved.matrix, len(tustin.names), 1 + len(structure.names))
-    shift = unpacked(saved.shift, len(sampling.windows), structure.shape[0])
+    matrix = unpack_array(saved.matrix, len(tustin.names), 1 + len(structure.names))
+    shift = unpack_array(saved.shift, len(sampling.windows), structure.shape[0])
     correction = Correction(tustin, matrix, shift)
     owners = [[p.output for p in each.parameters] for each in (tustin, structure)]
     if not correction.is_finite or matrix[:, 1:][np.not_equal.outer(*owners)].any():

@@ -5,10 +5,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from momentsos.ranges import Runs, from_runs, pack_array, to_runs, unpack_array
+
 from ..errors import InputError
 from ..model.records.record import Record
-from .schema import Finite, Packed, Runs, Strict
-from .values import Damaged, from_runs, packed, part, runs_of, unpacked
+from .schema import Finite, Packed, Strict
+from .values import Damaged, part
 
 _MOST_ROW = 2**53  # As in `Record.rows`.
 
@@ -29,7 +31,7 @@ class _Data(Strict):
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     samples: _Samples | list[_Samples] | None
-    rows: list[Runs | _FallingRows] | None = None
+    rows: list[Runs | _FallingRows] | None
 
 
 def write_data(record: Record, with_samples: bool) -> dict[str, Any]:
@@ -46,7 +48,7 @@ def write_data(record: Record, with_samples: bool) -> dict[str, Any]:
 
 
 def _write_rows(rows: list[int]) -> Any:
-    return runs_of(rows) if rows[0] < rows[-1] else {"falling": runs_of(rows[::-1])}
+    return to_runs(rows) if rows[0] < rows[-1] else {"falling": to_runs(rows[::-1])}
 
 
 def _read_rows(entry: Runs | _FallingRows, count: int) -> tuple[int, ...]:
@@ -58,7 +60,11 @@ def _read_rows(entry: Runs | _FallingRows, count: int) -> tuple[int, ...]:
 def _write_samples(record: Record) -> dict[str, Any]:
     period = float(record.steps[0])
     even = (record.steps == period).all() and (record.t == np.arange(len(record)) * period).all()
-    return {"u": packed(record.u), "y": packed(record.y), "time": period if even else packed(record.t)}
+    return {
+        "u": pack_array(record.u),
+        "y": pack_array(record.y),
+        "time": period if even else pack_array(record.t),
+    }
 
 
 def chosen_record(entry: Any, given: Record | None) -> Record:
@@ -93,9 +99,9 @@ def _read_record(data: _Data) -> Record | None:
     names: dict[str, Any] = {"input_names": data.inputs, "output_names": data.outputs}
     experiments = []
     for own in data.samples if isinstance(data.samples, list) else [data.samples]:
-        u = unpacked(own.u, None, len(data.inputs))
-        y = unpacked(own.y, len(u), len(data.outputs))
-        clock = {"t": unpacked(own.time, len(u))} if isinstance(own.time, dict) else {"ts": own.time}
+        u = unpack_array(own.u, None, len(data.inputs))
+        y = unpack_array(own.y, len(u), len(data.outputs))
+        clock = {"t": unpack_array(own.time, len(u))} if isinstance(own.time, dict) else {"ts": own.time}
         experiments.append(Record(u, y, **(names | clock), allow_missing=True))
     if (record := Record.joined(experiments)).digest != data.digest:
         raise ValueError("the samples do not match their digest")
