@@ -13,10 +13,13 @@ from ..analysis.frequency_response import FrequencyResponse, ResponsePoint
 from ..model.interval import Interval
 from ..search.outcome.outcome import Outcome
 from .evidence import read_witness, write_witness
-from .schema import Strict
 
 
-class _Question(Strict):
+class _Strict(msgspec.Struct, forbid_unknown_fields=True):
+    pass
+
+
+class _Question(_Strict):
     kind: Literal["range", "characteristics", "poles", "frequency_response", "stability"]
     numerator: dict[str, float] = {}
     denominator: dict[str, float] = {}
@@ -24,7 +27,7 @@ class _Question(Strict):
     controller: list[list[list[float]]] | None = None
 
 
-class _Saved(Strict):
+class _Saved(_Strict):
     question: _Question
     answer: Any
     printed: bool
@@ -32,7 +35,7 @@ class _Saved(Strict):
     witnesses: dict[str, list[Any]]
 
 
-class _Ends(Strict):
+class _Ends(_Strict):
     lower: float | None
     upper: float | None
     center: float | None
@@ -51,7 +54,7 @@ class _Row(_Ends):
     name: str
 
 
-class _Point(Strict):
+class _Point(_Strict):
     output: str
     input: str
     frequency: float
@@ -59,7 +62,7 @@ class _Point(Strict):
     phase: _Ends
 
 
-class _Verdict(Strict):
+class _Verdict(_Strict):
     stable: bool | None
     text: str
     witness: dict[str, float] | None
