@@ -21,7 +21,7 @@ import struct
 import sys
 import zlib
 from bisect import bisect_left, bisect_right
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from decimal import Decimal, localcontext
@@ -38,6 +38,7 @@ _MALFORMED = (ArithmeticError, AttributeError, LookupError, MemoryError, Recursi
 _ERRORS = (*_MALFORMED, TypeError, ValueError, struct.error, zlib.error)
 _IN_ROWS = "in the rows of one version's solver"
 _MOST_BYTES, _MOST_DEGREE, _MOST_BOXES = 2**31, 12, 20_000
+_MOST_PRIOR_BOXES = 4000
 _ROUNDS = 20  # Of a contraction. The library takes fewer, so that its ranges are the wider ones.
 
 
@@ -519,33 +520,103 @@ class Model:
 
     def narrowed(self, rows: dict[str, Interval], wanted: Box) -> dict[str, Interval]:
         """The rows as the priors narrow them, until they are within those `wanted` or that stalls."""
+        constraints = self.constraints(self.ranges)
         for _ in range(4 * len(self.names)):
             if empty(before := list(rows.values())) or all(inside(rows[x], wanted[x]) for x in wanted):
                 break
             rows |= {name: meet(rows[name], value.over(rows)) for name, value in self.values.items()}
             rows |= {b: meet(rows[b], times(g, rows[a])) for a, b, g in self.gains if not {*g} & {*LINE}}
-            for g in self.constraints(self.ranges):
+            for g in constraints:
                 if g.over(rows)[1] < 0:
                     return dict.fromkeys(rows, NOTHING)
                 for x in sorted(g.names):
-                    rows[x] = _shaved(g, x, rows, wanted.get(x, LINE))
+                    rows[x] = solve_for(g, x, rows)
+            for x in () if empty(rows.values()) else self.names:
+                rows[x] = shave([g for g in constraints if x in g.names], x, rows, wanted[x])
             if list(rows.values()) == before:
                 break
         return rows
 
 
-def _shaved(g: Poly, x: str, rows: dict[str, Interval], wanted: Interval) -> Interval:
-    """The range of x where g ≥ 0: by solving for it if it is linear there, or by trying the wanted ends."""
-    rest, (low, high) = g.at({x: ZERO}), rows[x]
+def solve_for(g: Poly, x: str, rows: Box) -> Interval:
+    """The range of x where g ≥ 0, if g is linear in x."""
+    rest = g.at({x: ZERO})
     slope = (g - rest).at({x: ONE})
-    if not g - rest - slope * var(x):
-        least, most = quotient((-rest).over(rows), size := slope.over(rows))
-        low, high = meet((low, high), (least, inf) if size[0] > 0 else (-inf, most))
-    if low < wanted[0] < inf and g.over(rows | {x: (low, wanted[0])})[1] < 0:
+    if g - rest - slope * var(x):
+        return rows[x]
+    least, most = quotient((-rest).over(rows), size := slope.over(rows))
+    return meet(rows[x], (least, inf) if size[0] > 0 else (-inf, most))
+
+
+def shave(constraints: Sequence[Poly], x: str, rows: Box, wanted: Interval) -> Interval:
+    """The range of x, with each wanted end beyond which these constraints g ≥ 0 cannot all hold."""
+    (low, high), box = rows[x], {name: rows[name] for g in constraints for name in sorted(g.names)}
+    if constraints and empty([wanted]):
+        return NOTHING if refutes(constraints, box) else rows[x]
+    if (
+        constraints
+        and low < wanted[0]
+        and refutes(constraints, box | {x: (low, wanted[0])}, (x, wanted[0], -1))
+    ):
         low = wanted[0]
-    return low, wanted[1] if -inf < wanted[1] < high and g.over(rows | {x: (wanted[1], high)})[
-        1
-    ] < 0 else high
+    if (
+        constraints
+        and wanted[1] < high
+        and refutes(constraints, box | {x: (wanted[1], high)}, (x, wanted[1], 1))
+    ):
+        high = wanted[1]
+    return low, high
+
+
+def refutes(constraints: Sequence[Poly], box: Box, face: tuple[str, Any, int] | None = None) -> bool:
+    """Show by bisection that some g is negative at each point of a box, but for those on one `face`.
+
+    That is a variable, its value there, and the direction in which the box lies. With g = g₀ + distance·g₁,
+    g is negative off the face wherever g₀ ≤ 0 and g₁ < 0, even if it vanishes on it.
+    """
+    pairs, names, waiting = [], list(box), deque([(dict(box), 0)])
+    for g in constraints if face else ():
+        assert face is not None
+        x, end, direction = face
+        moved = g.at({x: var(x) * direction + end})
+        slope = Poly(
+            (key[: key.index(x)] + key[key.index(x) + 1 :], c) for key, c in moved.terms.items() if x in key
+        )
+        pairs.append((moved.at({x: ZERO}), slope.at({x: (var(x) - end) * direction})))
+    for _ in range(_MOST_PRIOR_BOXES):
+        if not waiting:
+            return True
+        own, depth = waiting.popleft()
+        if any(highest(g, own) < 0 for g in constraints):
+            continue
+        if any(highest(rest, own) <= 0 and highest(slope, own) < 0 for rest, slope in pairs):
+            continue
+        point = {name: (value := middle_of(ends), value) for name, ends in own.items()}
+        if all(g.over(point)[0] >= 0 for g in constraints):
+            return False
+        name = names[depth % len(names)]
+        halves = {(own[name][0], point[name][0]), (point[name][0], own[name][1])}
+        waiting += [(own | {name: half}, depth + 1) for half in halves]
+    return False
+
+
+def middle_of(ends: Interval) -> Fraction:
+    """A point within a range, which lies ever further out along one without an end."""
+    low, high = map(exact, ends)
+    if is_closed(ends):
+        return Fraction(low + high, 2)
+    return Fraction(0 if low < 0 < high else 2 * low + 1 if low >= 0 else 2 * high - 1)
+
+
+def highest(g: Poly, box: Box) -> Any:
+    """A bound above a polynomial on a box, by expanding it about each range's middle or only finite end."""
+    centres = {
+        x: middle_of(box[x]) if is_closed(box[x]) else exact(min(*box[x], key=abs))
+        for x in g.names
+        if box[x] != LINE
+    }
+    moved = {x: plus(box[x], (-centres.get(x, 0),) * 2) for x in g.names}
+    return min(g.over(box)[1], g.at({x: var(x) + c for x, c in centres.items()}).over(moved)[1])
 
 
 def hurwitz_minors(a: Sequence[Poly]) -> list[Poly]:

@@ -268,3 +268,31 @@ def test_the_weights_are_those_of_the_trapezoidal_sum_and_cancel_any_state(steps
         assert smooth[0] @ free == 0 and smooth[0] @ first_held == held[i] @ signal
         free, direct, first_held = summed(free), summed(direct), summed(first_held)
         assert smooth[0] @ direct == smooth[i + 1] @ signal
+
+
+@pytest.mark.parametrize("time_limit", [0, 20])
+@pytest.mark.parametrize(
+    "prior",
+    [
+        "(alpha0 - 2)**2 + (beta0 - 3)**2 <= 1e-4",
+        "alpha0**3 - alpha0 <= 6.1",
+        "(alpha0 - 2)*(3 - alpha0) >= 0",
+    ],
+)
+def test_ends_that_follow_from_a_curved_prior_are_proved_and_no_better_ones(prior, time_limit):
+    stated = {"output_noise": 0.025, "priors": smeiv.Priors(constraints=[prior]), "time_limit": time_limit}
+    document = saved_form(smeiv.identify(small.lag_record(), 1, **stated, **small.QUICK))
+    assert verdict(document).status == checker.PROVED
+    model = checker.Model(document["assumptions"])
+    for low, high in ((2.005, np.inf), (-np.inf, 2.005)):
+        rows = model.narrowed(dict(model.ranges), {"alpha0": (low, high), "beta0": checker.LINE})
+        assert not checker.inside(rows["alpha0"], (low, high))
+
+
+@given(st.lists(numbers, min_size=6, max_size=6), st.lists(numbers, min_size=4, max_size=4), st.booleans())
+def test_shaving_by_a_prior_loses_no_point_that_meets_it(coefficients, values, bounded):
+    g = checker.polynomial(dict(zip(["1", "x", "y", "x*x", "x*y", "x*x*x"], coefficients, strict=True)))
+    x, y, *wanted = values
+    g -= min(g.over({"x": (x, x), "y": (y, y)})[0], 0)
+    rows = dict.fromkeys("xy", (-3, 3) if bounded else checker.LINE)
+    assert checker.inside((x, x), checker.shave([g], "x", rows, tuple(wanted)))
