@@ -77,7 +77,7 @@ def fit(
         raise InputError("fit uses the default method; give what it chose to identify for another")
     with one_blas_thread():
         deadline = clock.now() + _CHOOSING * clock.left(effort.deadline)
-        choices, informative = interruptible(partial(choose, record, given, deadline))
+        choices, informative, weak_inputs = interruptible(partial(choose, record, given, deadline))
     choosing = time.perf_counter() - begun
 
     def prove(choices: list[Choice]) -> Result:
@@ -98,6 +98,7 @@ def fit(
         "choices": [choice._asdict() for choice in choices],
         "choosing_seconds": choosing,
         "shows_plant": informative,
+        "weak_inputs": weak_inputs,
         "command": command(
             ["FILE"] * len(record.experiments), given | {c.name: c.value for c in choices} | {"gap": gap}
         ),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from ..model.sampling import Case, Sampling
 from ..model.simulation.exact import ExactResponse
@@ -56,14 +57,35 @@ def scanned(fit: ExactFit, best: Fitted) -> Fitted:
     for j in fit.delayed:
         least, longest = low, high = fit.structure.delay_ranges[j]
         while not fit.late:
-            lags = np.unique(np.clip(np.round(np.linspace(low, high, _LAGS) / step) * step, least, longest))
-            for lag in lags.tolist():
+            for lag in np.unique(np.clip(candidate_delays(fit, best, j, low, high), least, longest)).tolist():
                 trial = fit.project(best.values, (*best.delays[:j], lag, *best.delays[j + 1 :]))
                 best = trial if trial.error < best.error else best
             if (spacing := (high - low) / (_LAGS - 1)) <= step:
                 break
             low, high = best.delays[j] - spacing, best.delays[j] + spacing
     return best
+
+
+def candidate_delays(fit: ExactFit, fitted: Fitted, j: int, low: float, high: float) -> list[float]:
+    """Delays of whole steps for input j: an even grid from `low` to `high`, and the peaks that it may miss.
+
+    Those are the lags at which the input's response has its least and greatest correlation with what the
+    rest of the model leaves. For a fast input they are far narrower than the grid.
+    """
+    step = float(np.median(fit.exact.sampling.stated.steps))
+    lags = np.round(np.linspace(low, high, _LAGS) / step)
+    if lags[-1] - lags[0] >= _LAGS:
+        group = next(group for group in fit.groups if j in group.betas)
+        alpha, beta = fitted.values[group.alpha], fitted.values[group.betas[j]]
+        own = fit.exact.numerator_columns(alpha, len(beta), j, fitted.delays[j]) @ beta
+        response, rest = fit.exact.numerator_columns(alpha, len(beta), j, 0.0) @ beta, fitted.residual + own
+        products = scipy.signal.fftconvolve(
+            (rest - rest.mean()) * fit.weights, (response - response.mean())[::-1]
+        )
+        first = max(int(lags[0]), 0)
+        if len(within := products[len(rest) - 1 :][first : int(lags[-1]) + 1]):
+            lags = np.append(lags, [first + within.argmin(), first + within.argmax()])
+    return list((np.unique(lags) * step).tolist())
 
 
 def spread_of(residual: np.ndarray) -> float:

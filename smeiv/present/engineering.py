@@ -65,7 +65,11 @@ def quantity_rows(result: Outcome, derived: Mapping[str, Interval]) -> list[list
         for name, x in values.items()
     }
     values |= {name: best.values[name] for name in result.delays}
-    return _rows("quantity", values, errors | best.errors, {**derived, **result.delays}, result)
+    proved = {**derived, **result.delays}
+    for j, name in zip(structure.unknown_delays, result.delays, strict=True):
+        if j in result.settings.get("weak_inputs", ()):  # Its range was assumed, and not found.
+            values[name], proved[name] = np.nan, Interval(np.nan, np.nan)
+    return _rows("quantity", values, errors | best.errors, proved, result)
 
 
 def coefficient_rows(result: Outcome) -> list[list[str]]:

@@ -34,13 +34,14 @@ class Bound:
     """For a trial on the samples that the proof will use. `rival` may explain them too, with other gains.
 
     The structure was chosen on a `share` of them. An error of it that those could not show must fit the room,
-    and so must the `doubt` of `richer_doubt`.
+    and so must the `doubt` of `richer_doubt`, and the `delay_bias` of weak inputs at other delays.
     """
 
     trial: Trial
     rival: Trial | None = None
     share: float = 1.0
     doubt: float = 0.0
+    delay_bias: float = 0.0
 
     @cached_property
     def errors(self) -> Errors:
@@ -84,6 +85,7 @@ class Bound:
     def biases(self) -> dict[str, float]:
         """For each cause that the record leaves open, the norm by which it may have moved the fit."""
         found = {"input noise": self._input_noise_bias(), "a weak mode": self.doubt * np.sqrt(self.variance)}
+        found["the unknown delay of a weak input"] = self.delay_bias
         instant = 0 not in self.trial.shape.relative_degrees  # Else a wrong feedthrough would look like it.
         if not self._whiten and acts_on_input(self.trial.residual, self._inputs, instant):
             found["feedback"] = float(np.linalg.norm(self.whitening()[1]))

@@ -37,8 +37,17 @@ class Choice(NamedTuple):
     reason: str
 
 
-def choose(record: Record, given: Mapping[str, Any], deadline: float) -> tuple[list[Choice], bool]:
-    """All that is not among the `given` keywords, and whether the record says anything of the plant."""
+class Chosen(NamedTuple):
+    """The choices, whether the record says anything of the plant, and the inputs too weak to show a delay."""
+
+    choices: list[Choice]
+    shows_plant: bool
+    weak_inputs: list[int]
+
+
+def choose(record: Record, given: Mapping[str, Any], deadline: float) -> Chosen:
+    """Choose every assumption that is not among the `given` keywords."""
+    weak_inputs = []
     found = list(_shortening(record, given))
     stated = {**given, **{choice.name: choice.value for choice in found}}
     if changes := condensing(assumed(1, {key: x for key, x in stated.items() if key != "order"})):
@@ -49,13 +58,14 @@ def choose(record: Record, given: Mapping[str, Any], deadline: float) -> tuple[l
         found += _without_claim(setting)
     else:
         selection = select(setting)
+        weak_inputs = selection.weak_inputs
         found += [*_structure(selection), *_input(selection), *_levels(selection)]
         found += [*_spikes(setting, record, given), *_noise(selection)]
     kept: dict[str, Choice] = {}
     for choice in found:
         if choice.name not in given or choice.name == "exclude":
             kept.setdefault(choice.name, choice)  # What was chosen for the whole record stands.
-    return list(kept.values()), not silent
+    return Chosen(list(kept.values()), not silent, weak_inputs)
 
 
 def _shortening(record: Record, given: Mapping[str, Any]) -> Iterator[Choice]:
@@ -178,11 +188,14 @@ def _input(selection: Selection) -> Iterator[Choice]:
     )
     text = ",".join(f"{low:.12g}:{high:.12g}" if low < high else "0" for low, high in selection.delays)
     if any(high for _, high in selection.delays):
-        faint = ", ".join(f'"{setting.record.input_names[j]}"' for j in setting.faint if setting.active[j])
-        unseen = f"; {faint} has too little effect of its own to show one, so no long one was sought" * bool(
-            faint
-        )
-        yield Choice("delay", text, f"the range holds the delays that the data allow{unseen}")
+        reason = "the range holds the delays that the data allow"
+        if weak := ", ".join(f'"{setting.record.input_names[j]}"' for j in selection.weak_inputs):
+            reason += f", but {weak} has too little effect of its own to show one; "
+            if setting.chooses_rms:
+                reason += f"the bound on the noise covers its gain at any delay up to {setting.longest:.3g}"
+            else:
+                reason += "your bound on the noise may not cover its gain at other delays"
+        yield Choice("delay", text, reason)
     else:
         reason = (
             "a constant input shows none"

@@ -12,6 +12,7 @@ from .bounds import Bound, richer_doubt
 from .ladder import best_of, climbed, richest, separated
 from .pool import Pool, Trial, refitted
 from .setting import Setting
+from .weak_inputs import MIN_EFFECT, input_effects, reach_other_delays
 
 _DELAY_ROOM = 1.6  # Times the reach of the delay in the linearized model, on each side.
 _LEAST_DELAY_ROOM = 0.02  # Of a step.
@@ -30,6 +31,7 @@ class Selection:
     trials: Sequence[Trial]
     bounds: Sequence[Bound]
     delays: Delays
+    weak_inputs: list[int]
 
 
 def select(setting: Setting) -> Selection:
@@ -60,14 +62,24 @@ def _select(setting: Setting) -> Selection:
     found = {j: trial.fitted.delays[j] for trial in trials for j in trial.fit.delayed}
     delays = tuple((found.get(j, low),) * 2 for j, (low, _) in enumerate(setting.delays))
     doubts = [richer_doubt(trial, own) for trial, own in zip(trials, ladders, strict=True)]
+    effects = input_effects(trials)
+    sought = [j for j, (_, high) in enumerate(setting.delays) if high and "delay" not in setting.given]
+    weak = [j for j in sought if effects[j] < MIN_EFFECT]
     # The ranges decide the first sample that is used, so the last bound is made for the final ranges.
     for last in (False, False, True):
         bounds = _bounds(setting, trials, delays, last, pools[0].samples.share, doubts)
+        bounds = [_cover_other_delays(bound, weak, delays, setting.longest) for bound in bounds]
         rooms = [setting.given_room(bound.trial) or bound.room for bound in bounds]
-        before, delays = delays, delays if last else _delay_ranges(setting, bounds, rooms)
-        if setting.skipped(before) == setting.skipped(delays):
+        before, delays = delays, delays if last else _delay_ranges(setting, bounds, rooms, effects)
+        if not weak and setting.skipped(before) == setting.skipped(delays):
             break
-    return Selection(setting, pools, trials, bounds, delays)
+    return Selection(setting, pools, trials, bounds, delays, weak)
+
+
+def _cover_other_delays(bound: Bound, weak: Sequence[int], delays: Delays, longest: float) -> Bound:
+    """Widen a bound, so that it holds the gains of the weak inputs at delays outside their ranges."""
+    reaches = [reach_other_delays(bound.trial, j, delays[j], longest, bound.chance) for j in weak]
+    return replace(bound, delay_bias=max(max(reaches) - bound.chance, 0.0)) if weak else bound
 
 
 def _simplest(pool: Pool, ladder: Sequence[Trial], trial: Trial) -> Trial:
@@ -162,7 +174,9 @@ def _bounds(
     return [bounds[m] for m in range(len(trials))]
 
 
-def _delay_ranges(setting: Setting, bounds: Sequence[Bound], rooms: Sequence[float]) -> Delays:
+def _delay_ranges(
+    setting: Setting, bounds: Sequence[Bound], rooms: Sequence[float], effects: np.ndarray
+) -> Delays:
     """Around each fitted delay, as far as the bound may let it move, and at most a time constant."""
     if "delay" in setting.given:
         return setting.delays
@@ -178,7 +192,9 @@ def _delay_ranges(setting: Setting, bounds: Sequence[Bound], rooms: Sequence[flo
                 max(slowest, 2 * setting.step),
             )
             ranges[j] = setting.delay_range(delay - reach, delay + reach)
-    longest = max(high for j, (_, high) in enumerate(ranges) if j not in setting.faint)
-    for j in (j for j in setting.faint if ranges[j][1]):
-        ranges[j] = 0.0, max(longest, ranges[j][1])
-    return tuple(ranges)
+    # An input may seem weak only because it moves with another, and then it may share that one's delay.
+    weak = effects < min(MIN_EFFECT, effects.max())
+    longest = max(high for (_, high), is_weak in zip(ranges, weak, strict=True) if not is_weak)
+    return tuple(
+        (0.0, longest) if is_weak and own[1] else own for own, is_weak in zip(ranges, weak, strict=True)
+    )

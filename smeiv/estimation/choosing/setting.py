@@ -16,7 +16,6 @@ from ...model.noise import noise_bounds
 from ...model.priors import Priors
 from ...model.records.record import Record
 from ...model.sampling import Delays, Sampling, Treatment
-from ...model.simulation.tustin import least_squares
 from ...model.structure import Structure, for_each
 from ..cautions import roughness
 from ..feedback import Loop, loop_of
@@ -25,12 +24,12 @@ from .ladder import richest
 from .pool import Pool, Trial, refitted
 from .samples import Samples
 from .shapes import LONGEST_DELAY, Freedom
+from .weak_inputs import MIN_EFFECT, input_effects
 
 _FEW_CHANGES = 2  # An input with no more in the first half of its record makes a step test.
 _RAISED = 0.03  # Of the output's range. A step response that starts further from 0 may be of any step.
 # Variances of the noise that a free initial state must gain, and more for each pole, to show a transient.
 _TRANSIENT, _FOR_EACH_POLE = 7.0, 5.0
-_SEEN = 25.0  # Variances that an input must explain to show its delay. Noise at the best of many gains less.
 _HEAVY = 0.2  # Of the squared error. Lighter spikes widen the ranges less than the gaps in their place would.
 
 
@@ -38,7 +37,6 @@ class Setting:
     """`given` holds the keywords that the user set, and `structure` checks them.
 
     With `steady`, the input is constant and was so before. With `settled`, a steady start was chosen.
-    The inputs in `faint` do not show their delays, which may be as long as those of the others.
     """
 
     def __init__(self, record: Record, given: Mapping[str, Any], deadline: float) -> None:
@@ -73,7 +71,7 @@ class Setting:
         self.steady = not (varies.any() or self.at_rest)
         self.delays = self.structure.delay_ranges if self.steady else self.delays
         self.operating_point, self.whiten = self.structure.operating_point, self.treatment.whiten
-        self.settled, self.faint = False, list[int]()
+        self.settled = False
         instant = (
             given.keys().isdisjoint({"feedthrough", "relative_degree"})
             and given.get("intersample") != "smooth"
@@ -86,6 +84,11 @@ class Setting:
         return bool(self.treatment.outliers) or not self.given.keys().isdisjoint(
             {"output_noise", "input_noise"}
         )
+
+    @property
+    def chooses_rms(self) -> bool:
+        """Whether the bound on the noise's root mean square is left to `fit`."""
+        return not self.per_sample and "output_rms" not in self.given
 
     @property
     def may_whiten(self) -> bool:
@@ -214,10 +217,9 @@ class Setting:
             longest = [
                 1.5 * max(t.fitted.delays[j] for t in pilots[m]) + 3 * self.step for j, m in enumerate(owners)
             ]
-            effects = [max(_effect(trial, j) for trial in best) for j in range(len(longest))]
-            self.faint = [j for j, x in enumerate(effects) if x < min(_SEEN, max(effects))]
-            for j in self.faint:
-                longest[j] = max(own for i, own in enumerate(longest) if i not in self.faint)
+            effects = input_effects(best)
+            weak = effects < min(MIN_EFFECT, effects.max())
+            longest = np.where(weak, np.max(longest, where=~weak, initial=0.0), longest).tolist()
             self.delays = tuple(
                 (0.0, min(high, own)) for (_, high), own in zip(self.delays, longest, strict=True)
             )
@@ -316,14 +318,3 @@ def _share(trial: Trial, j: int) -> float:
         columns = fit.exact.numerator_columns(fitted.values[group.alpha], len(beta), j, fitted.delays[j])
         return float(np.std(columns @ beta) / (np.std(fit.y) + 1e-300))
     return 0.0
-
-
-def _effect(trial: Trial, j: int) -> float:
-    """How many variances of the noise input j explains, that the other inputs cannot."""
-    fit = trial.fit
-    own = np.isin(fit.betas, [i for group in fit.groups for i in group.betas.get(j, ())])
-    others = np.delete(trial.fitted.columns, np.flatnonzero(own), axis=1)
-    if not (own.any() and others.size):
-        return np.inf if own.any() else 0.0
-    lost = (fit.y - others @ least_squares(others, fit.y, fit.weights)) * fit.weights - trial.residual
-    return float(lost @ lost / trial.noise().along(lost))

@@ -119,6 +119,25 @@ def test_the_bound_leaves_room_on_all_samples_that_the_proof_uses(seed):
     assert (1 - EnergyFinder(task).find_centre(np.inf).loads[0]) * len(task.bands) > 9
 
 
+@pytest.mark.parametrize(("seed", "size", "quarters"), [(9, 0.008, 120), (1, -0.01, 280), (2, 0.005, 202)])
+def test_the_gain_of_a_weak_input_holds_whatever_its_delay(seed, size, quarters):
+    u = np.column_stack([steps(300, seed), steps(300, seed + 50)])
+    y = noisy(response(LAG, u[:, 0]) + size * response(LAG, u[:, 1], quarters), seed)
+    result = smeiv.fit(smeiv.Record(u, y, TS), workers=1)
+    strong, weak = result.derived["dc_gain[1,1]"], result.derived["dc_gain[1,2]"]
+    assert 1.9 < strong.lower < 2 < strong.upper < 2.1 and -0.1 < weak.lower < 2 * size < weak.upper < 0.1
+    row = next(line.split() for line in str(result).splitlines() if line.startswith("delay[2]"))
+    assert row[1:] == ["undetermined", "-", "-", "-", "-"]
+
+
+def test_the_long_delay_of_a_fast_second_input_is_found():
+    """Its correlation with the output is a few samples wide, and lies between the points of a coarse grid."""
+    fast, u = ([10.0], [1.0, 10.0]), np.random.default_rng(0).choice([-1.0, 1.0], (1500, 2))
+    y = noisy(response(fast, u[:, 0]) + 0.02 * response(fast, u[:, 1], 4 * 223))
+    low, high = map(float, chosen(smeiv.Record(u, y, TS))["delay"].split(",")[1].split(":"))
+    assert 22 < low < 223 * TS < high < 22.6
+
+
 def test_conversions_give_the_printed_model():
     best, system = fitted().least_squares.values, fitted().to_scipy(pade=1)
     assert np.isclose(system.num[-1] / system.den[-1], best["beta0"] / best["alpha0"], 1e-12)
