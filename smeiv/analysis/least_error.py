@@ -12,9 +12,9 @@ from momentsos.runtime import interruptible, one_blas_thread
 
 from ..equations.equation import Equation
 from ..errors import InputError
+from ..model.simulation.linear import least_squares
 from ..model.simulation.model import Model, Witness
 from ..model.simulation.response import tustin_parts
-from ..model.simulation.tustin import least_squares
 from ..model.task import Task
 from ..search.effort import DEFAULT_GAP, Effort
 from ..search.outcome.estimates import NORMS, Estimate

@@ -7,7 +7,8 @@ import numpy as np
 from momentsos.runtime import interruptible, one_blas_thread
 
 from ..errors import InputError
-from ..estimation.output_fit import OutputFit
+from ..estimation.fitter import Fitter
+from ..estimation.srivc import estimate_srivc
 from ..model.assumptions import Assumptions, Order, assumed, listing, options_of
 from ..model.records.record import Record
 from ..model.simulation.model import Model
@@ -45,7 +46,9 @@ def _estimate(record: Record, assumptions: Assumptions) -> Model:
     with one_blas_thread():
         task = prepare(record, assumptions)
         structure, bands, outputs = task.structure, task.bands, range(task.structure.shape[0])
-        values = np.sum([OutputFit(structure, bands, m).srivc()[0] for m in outputs], axis=0)
+        values = np.sum(
+            [estimate_srivc(Fitter.tustin(structure, bands, m))[0].values for m in outputs], axis=0
+        )
         model = matched_witness(structure, values, bands).model
     if not np.isfinite(model.rows(structure)).all():
         raise InputError("SRIVC found no finite model for this record; lower the order, or rescale the data")

@@ -14,9 +14,9 @@ from ..model.interval import finite_or_none
 from ..model.records.record import Record
 from ..model.sampling import Sampling
 from ..model.simulation.exact import DEGREES, ExactResponse
+from ..model.simulation.linear import least_squares
 from ..model.simulation.model import Model, Witness
 from ..model.simulation.response import tustin_parts
-from ..model.simulation.tustin import least_squares
 from ..search.outcome.estimates import Estimate
 from ..search.outcome.outcome import Outcome
 from ..tables import html_table, text_table
@@ -146,7 +146,7 @@ def validate(
             else tustin_parts(structure, m, values, bands)
         )
         forced = forced + levels @ model.levels(m) + (0.0 if structure.offset else offsets[m])
-        columns = np.hstack([exact.trends[:, : fit_offset * (1 + structure.drift)], free])
+        columns = np.hstack([exact.trend_columns(fit_offset * (1 + structure.drift)), free])
         known = bands.y_noise[:, m] < np.inf
         if known.sum() <= columns.shape[1]:
             raise InputError(

@@ -16,8 +16,8 @@ from momentsos.display import significant
 from momentsos.runtime import interruptible, one_blas_thread
 
 from ..errors import InputError
-from ..estimation.choosing.choices import Choice, choose
-from ..estimation.choosing.shapes import LONGEST_DELAY
+from ..estimation.candidates import MAX_DELAY_SHARE
+from ..estimation.choosing.choices import Choice, choose, format_delays
 from ..model.assumptions import Assumptions, Order, assumed, options_of
 from ..model.records.record import Record
 from ..present.command import command
@@ -28,11 +28,12 @@ from .result import Result
 
 DEFAULT_FIT_GAP = 0.05  # A chosen bound is less certain than this.
 DEFAULT_FIT_TIME_LIMIT = 120.0
-_CHOOSING = 1 / 3  # Of the time limit, at most.
-_PROVING = 0.75  # Of the time that is left. The rest is for the gains and time constants.
-_MOST_AMENDMENTS = 2
+_CHOOSING_SHARE = 1 / 3  # Of the time limit, at most. Most is kept for the proof.
+_PROVING_SHARE = 0.75  # Of the time that is left. The rest is for the gains and time constants.
+_MAX_AMENDMENTS = 2  # One for the bound and one for the delays. Each costs a whole proof.
 _FEW_SECONDS = 5.0  # The characteristics may take as long as the proof did, or this long.
-_ROOM, _RMS_ROOM = 1.1, 1.02  # Beyond the least bound that fits, where the chosen one does not.
+# Times the least bound that fits, where the chosen one does not. A root mean square needs far less room.
+_BOUND_MARGINS = {"output_noise": 1.1, "output_rms": 1.02}
 _NO_CLAIM = "Nothing is claimed of the plant: the record is of a closed loop that does not show it."
 
 
@@ -76,12 +77,12 @@ def fit(
     if searching.get("method", "reduced") != "reduced":
         raise InputError("fit uses the default method; give what it chose to identify for another")
     with one_blas_thread():
-        deadline = clock.now() + _CHOOSING * clock.left(effort.deadline)
+        deadline = clock.now() + _CHOOSING_SHARE * clock.left(effort.deadline)
         choices, informative, weak_inputs = interruptible(partial(choose, record, given, deadline))
     choosing = time.perf_counter() - begun
 
     def prove(choices: list[Choice]) -> Result:
-        left = None if time_limit is None else _PROVING * clock.left(effort.deadline)
+        left = None if time_limit is None else _PROVING_SHARE * clock.left(effort.deadline)
         stated: dict[str, Any] = given | {choice.name: choice.value for choice in choices} | searching
         return identify(record, gap=gap, time_limit=left if informative else 0.0, **stated)
 
@@ -89,8 +90,8 @@ def fit(
     if not informative:
         result = replace(result, stopped=None, notes=(_NO_CLAIM,))
     with suppress(KeyboardInterrupt):
-        for _ in range(_MOST_AMENDMENTS if informative else 0):
-            if result.stopped or (amended := [_amended(choice, result) for choice in choices]) == choices:
+        for _ in range(_MAX_AMENDMENTS if informative else 0):
+            if result.stopped or (amended := [_amend(choice, result) for choice in choices]) == choices:
                 break
             choices, result = amended, prove(amended)
     settings = {
@@ -113,30 +114,26 @@ def fit(
     return replace(result, seconds=time.perf_counter() - begun)
 
 
-def _amended(choice: Choice, result: Result) -> Choice:
+def _amend(choice: Choice, result: Result) -> Choice:
     """Raise a bound that no model was found to meet, and widen a range that cuts feasible delays off."""
-    if choice.name in ("output_noise", "output_rms") and not result.witnesses and result.noise_scale:
-        factor = max(result.noise_scale, 1.0) * (_ROOM if choice.name == "output_noise" else _RMS_ROOM)
+    if choice.name in _BOUND_MARGINS and not result.witnesses and result.noise_scale:
+        factor = max(result.noise_scale, 1.0) * _BOUND_MARGINS[choice.name]
         bounds = [significant(float(x) * factor, 4, ROUND_CEILING) for x in str(choice.value).split(",")]
         reason = "a little more than the least bound with which a model was found under these assumptions"
         return Choice(choice.name, ",".join(bounds), reason)
-    if choice.name != "delay" or not (cut := [x for x in delays_at_ends(result) if _acts(result, x[0])]):
+    if choice.name != "delay" or not (
+        cut := [x for x in delays_at_ends(result) if _has_effect(result, x[0])]
+    ):
         return choice
-    ranges, longest = (
-        list(result.task.structure.delay_ranges),
-        LONGEST_DELAY * result.task.bands.elapsed.max(),
-    )
-    for j, side in cut:
-        (low, high), width = ranges[j], np.ptp(result.task.structure.delay_ranges[j])
-        ranges[j] = (
-            (low, max(min(high + 2 * width, longest), high)) if side else (max(low - 2 * width, 0.0), high)
-        )
-    return choice._replace(
-        value=",".join(f"{low:.9g}:{high:.9g}" if low < high else "0" for low, high in ranges)
-    )
+    ranges = list(result.task.structure.delay_ranges)
+    longest = MAX_DELAY_SHARE * result.task.bands.elapsed.max()
+    for j, upper in cut:
+        (low, high), growth = ranges[j], 2 * np.ptp(result.task.structure.delay_ranges[j])
+        ranges[j] = (low, max(min(high + growth, longest), high)) if upper else (max(low - growth, 0.0), high)
+    return choice._replace(value=format_delays(ranges))
 
 
-def _acts(result: Result, j: int) -> bool:
-    """Whether an input has an effect in every witness. Otherwise any delay may fit."""
+def _has_effect(result: Result, j: int) -> bool:
+    """Whether input j has an effect in every witness. Otherwise any delay may fit."""
     places = [i for group in result.task.structure.groups for i in group.betas.get(j, ())]
     return bool((result.inner[places].prod(axis=1) > 0).any())

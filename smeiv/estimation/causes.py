@@ -12,45 +12,46 @@ from ..errors import InputError
 from ..model.bands import Bands
 from ..model.records.rows import rows_text
 from ..model.sampling import Case
-from ..model.simulation.tustin import filtered, least_squares, step_means
+from ..model.simulation.linear import least_squares
+from ..model.simulation.tustin import filter_states, step_means
 from ..model.task import Task
+from .candidates import MAX_DELAY_SHARE, Candidate, SearchSpace
 from .cautions import Caution
-from .choosing.pool import PRICE, Pool, Trial, refitted
-from .choosing.samples import Samples
-from .choosing.shapes import LONGEST_DELAY, Freedom, Shape
-from .exact_fit import fixed_values
-from .least_squares import fitted_trials, unfiltered
-from .residuals import Spectrum, spikes_in
+from .choosing.comparison import PENALTY, Comparison, likelihood_excess
+from .choosing.data import EstimationData
+from .fitter import Fit, fixed_values
+from .least_squares import refit_task, unfiltered_data
+from .residuals import Spectrum, find_spikes
 
-_CLEAR = 2 * PRICE  # In variances of the noise.
+_CLEAR = 2 * PENALTY  # In variances of the noise.
 _RELEVANT = 0.85  # A cause must bring the squared error down to this share.
 _FAINT = 0.05  # Of the noise bound. A smaller change of the response hardly moves an interval.
-_POOR_FIT, _CORRELATED = 0.85, 5.0  # Sensors are rarely so bad, and so slow as to repeat their noise.
+_POOR_FIT = 0.85  # Sensors are rarely so bad as to leave a lower FIT.
+_CORRELATED = 5.0  # Samples of memory. Sensors are rarely so slow as to repeat their noise for longer.
+_FEW_VALUES = 16  # A residual with fewer independent values is a curve, and no noise.
 _WHITE = 3.0  # A residual with no more samples of memory hides no cause that would count.
 _NO_FIT = 0.2  # A model with a lower FIT tells next to nothing of its output.
 _SECONDS = 5.0  # For the fits of all outputs. The likeliest causes are tried first.
 _MOST_NAMED = 12
 
 
-def causes(task: Task, fits: bool) -> Iterator[Caution]:
-    """For each output, the likely ones. `fits` tells whether some model keeps the bounds."""
-    samples = unfiltered(task)
-    trials = fitted_trials(task, samples)
-    if not all(trial.fitted.error < np.inf for trial in trials):
+def causes(task: Task, feasible: bool) -> Iterator[Caution]:
+    """For each output, the likely ones. `feasible` tells whether some model keeps the bounds."""
+    data = unfiltered_data(task)
+    fits = refit_task(task, data)
+    if not all(fit.error < np.inf for fit in fits):
         return
     spikes: set[int] = set()
-    for trial in trials:
-        own = samples.bands.rows[spikes_in(trial.residual, trial.fit.weights > 0)].tolist()
-        if own and not fits:
-            yield _outliers(task, trial.fit.output, own)
+    for fit in fits:
+        own = data.bands.rows[find_spikes(fit.residual, fit.fitter.weights > 0)].tolist()
+        if own and not feasible:
+            yield _outliers(task, fit.fitter.output, own)
         spikes |= set(own)
-    samples = unfiltered(task, tuple(spikes), shorten=True)
-    for name, trial in zip(task.record.output_names, fitted_trials(task, samples), strict=True):
-        if trial.fitted.error < np.inf and (
-            trial.noise().memory > _WHITE or trial.share < _NO_FIT or not fits
-        ):
-            samples.deadline = clock.now() + _SECONDS / len(trials)
-            yield from _Inquiry(task, samples, name, trial, fits).causes()
+    data = unfiltered_data(task, tuple(spikes), shorten=True)
+    for name, fit in zip(task.record.output_names, refit_task(task, data), strict=True):
+        if fit.error < np.inf and (fit.noise.memory > _WHITE or fit.goodness < _NO_FIT or not feasible):
+            data.deadline = clock.now() + _SECONDS / len(fits)
+            yield from _Inquiry(task, data, name, fit, feasible).causes()
 
 
 def _outliers(task: Task, m: int, spikes: list[int]) -> Caution:
@@ -66,119 +67,127 @@ def _outliers(task: Task, m: int, spikes: list[int]) -> Caution:
 
 
 class _Inquiry:
-    def __init__(self, task: Task, samples: Samples, name: str, trial: Trial, fits: bool) -> None:
-        self.task, self.name, self.fits, m = task, name, fits, trial.fit.output
-        structure, longest = task.structure, LONGEST_DELAY * samples.bands.elapsed.max()
+    def __init__(self, task: Task, data: EstimationData, name: str, fit: Fit, feasible: bool) -> None:
+        self.task, self.name, self.feasible, m = task, name, feasible, fit.fitter.output
+        structure, longest = task.structure, MAX_DELAY_SHARE * data.bands.elapsed.max()
         fixed = {structure.names[i]: x for i, x in fixed_values(task.constraints).items()}
-        stated = trial.fit.structure.delay_ranges
+        stated = fit.fitter.structure.delay_ranges
         wide = tuple((0.0, max(longest, 2 * high)) for _, high in stated)
-        self.trial = trial
-        freedom = Freedom(False, stated, (0, 1, 2), (trial.shape.held,), fixed, (True,) * len(stated))
-        self.pool, self.delayed = (
-            Pool(samples, m, freedom, [trial]),
-            Pool(samples, m, replace(freedom, delays=wide), [trial]),
+        self.fit = fit
+        space = SearchSpace(stated, (0, 1, 2), (fit.candidate.held,), fixed)
+        self.comparison, self.delayed = (
+            Comparison(data, m, space, [fit]),
+            Comparison(data, m, replace(space, delays=wide), [fit]),
         )
         radius = task.sampling.stated.y_noise[:, m]
         self.faint = max(
-            _FAINT * np.median(radius[radius < np.inf]) * fits,
-            np.median(task.discretization.bound[:, m]) * fits,
+            _FAINT * np.median(radius[radius < np.inf]) * feasible,
+            np.median(task.discretization.bound[:, m]) * feasible,
         )
 
     def causes(self) -> Iterator[Caution]:
-        pool, trial, seen = self.pool, self.trial, set[str]()
-        while found := list(self._amendments(pool, trial, set(seen))):
+        comparison, fit, seen = self.comparison, self.fit, set[str]()
+        while found := list(self._amendments(comparison, fit, set(seen))):
             # Of those that do about equally well, the one with the fewest unknowns.
-            least = min((x[2] for x in found), key=lambda other: other.fitted.error)
-            kind, pool, better = min(
-                found, key=lambda x: self.pool.excess(x[2], least) + PRICE * x[2].unknowns
+            least = min((x[2] for x in found), key=lambda other: other.error)
+            kind, comparison, better = min(
+                found, key=lambda x: likelihood_excess(x[2], least) + PENALTY * x[2].unknowns
             )
-            yield self._worded(kind, trial, better)
+            yield self._worded(kind, fit, better)
             if kind == "model-error":
                 return
-            trial, seen = better, seen | {kind}
+            fit, seen = better, seen | {kind}
             if kind == "delay":
-                pool, trial = self._after_delay(better)
-        if sign := self._nonlinearity(trial) or self._curve(trial):
+                comparison, fit = self._after_delay(better)
+        if sign := self._nonlinearity(fit) or self._curve(fit):
             yield Caution(
                 "model-error", f'The residual of "{self.name}" is no mere noise: {sign}. {_APPROXIMATION}'
             )
 
-    def _after_delay(self, trial: Trial) -> tuple[Pool, Trial]:
+    def _after_delay(self, fit: Fit) -> tuple[Comparison, Fit]:
         """The same on the samples whose delayed input was recorded: the others misfit for that reason."""
-        sampling = self.pool.samples.sampling
+        sampling = self.comparison.data.sampling
         longest = np.minimum(
-            trial.fitted.delays,
-            2 * LONGEST_DELAY * min(np.ptp(one.t) for one in sampling.record.experiments),
+            fit.delays,
+            2 * MAX_DELAY_SHARE * min(np.ptp(one.t) for one in sampling.record.experiments),
         )
         structure = replace(
             sampling.structure, delays=(0.0,) * len(longest), longest_delays=tuple(longest.tolist())
         )
         stated = Bands.of(sampling.record, structure)
         try:
-            samples = Samples(
-                replace(sampling, structure=structure, stated=stated), self.pool.samples.deadline, False
+            data = EstimationData(
+                replace(sampling, structure=structure, stated=stated), self.comparison.data.deadline, False
             )
         except InputError:  # Too few would be left.
-            return self.delayed, trial
-        trial = refitted(trial, samples)
-        return Pool(samples, trial.fit.output, self.delayed.freedom, [trial]), trial
+            return self.delayed, fit
+        fit = data.refit(fit)
+        return Comparison(data, fit.fitter.output, self.delayed.space, [fit]), fit
 
-    def _amendments(self, pool: Pool, trial: Trial, shown: set[str]) -> Iterator[tuple[str, Pool, Trial]]:
+    def _amendments(
+        self, comparison: Comparison, fit: Fit, shown: set[str]
+    ) -> Iterator[tuple[str, Comparison, Fit]]:
         """For each kind that is not yet `shown`, the first change that explains a part of the residual."""
-        shape, present = trial.shape, tuple(n > 0 for n in trial.shape.orders)
-        shapes: list[tuple[str, Pool, Shape]] = [("intersample", pool, replace(shape, held=not shape.held))]
-        shapes += [
-            (kind, pool, replace(shape, level=x))
+        candidate, present = fit.candidate, tuple(n > 0 for n in fit.candidate.orders)
+        candidates: list[tuple[str, Comparison, Candidate]] = [
+            ("intersample", comparison, replace(candidate, held=not candidate.held))
+        ]
+        candidates += [
+            (kind, comparison, replace(candidate, trends=x))
             for kind, x in (("offset", 1), ("drift", 2))
-            if shape.level < x
+            if candidate.trends < x
         ]
         if np.ptp(self.task.record.u, axis=0).any() or self.task.structure.at_rest:
-            shapes.append(("delay", self.delayed, replace(shape, delayed=present)))
-        for more in (1, 2) if shape.poles + 2 <= limits.MAX_ORDER else ():
-            orders = tuple((n + more) * (n > 0) for n in shape.orders)
-            shapes.append(
+            candidates.append(("delay", self.delayed, replace(candidate, delayed=present)))
+        for more in (1, 2) if candidate.poles + 2 <= limits.MAX_ORDER else ():
+            orders = tuple((n + more) * (n > 0) for n in candidate.orders)
+            candidates.append(
                 (
                     "model-error",
-                    pool,
-                    replace(shape, orders=orders, counts=tuple(map(max, orders, shape.counts))),
+                    comparison,
+                    replace(candidate, orders=orders, counts=tuple(map(max, orders, candidate.counts))),
                 )
             )
-        longer = tuple(map(max, shape.orders, shape.counts))
-        shapes += [("model-error", pool, replace(shape, counts=longer))] * (longer != shape.counts)
-        for kind, own, other in shapes:
-            if clock.now() > own.samples.deadline:
+        longer = tuple(map(max, candidate.orders, candidate.counts))
+        candidates += [("model-error", comparison, replace(candidate, counts=longer))] * (
+            longer != candidate.counts
+        )
+        for kind, own, other in candidates:
+            if clock.now() > own.data.deadline:
                 return
-            if kind not in shown and (found := own.trial(other)) is not None and self._explains(trial, found):
+            if kind not in shown and (found := own.fit(other)) is not None and self._explains(fit, found):
                 shown |= {kind}
                 yield kind, own, found
 
-    def _explains(self, trial: Trial, other: Trial) -> bool:
-        change = np.sqrt(np.mean((trial.residual - other.residual) ** 2))
-        clear = self.pool.excess(trial, other) > _CLEAR + PRICE * max(other.unknowns - trial.unknowns - 1, 0)
-        return clear and other.fitted.error < _RELEVANT * trial.fitted.error and change > self.faint
+    def _explains(self, fit: Fit, other: Fit) -> bool:
+        change = np.sqrt(np.mean((fit.residual - other.residual) ** 2))
+        clear = likelihood_excess(fit, other) > _CLEAR + PENALTY * max(other.unknowns - fit.unknowns - 1, 0)
+        return clear and other.error < _RELEVANT * fit.error and change > self.faint
 
-    def _worded(self, kind: str, trial: Trial, better: Trial) -> Caution:
-        gain = (
-            f'the residual of "{self.name}" falls to {np.sqrt(better.fitted.error / trial.fitted.error):.0%}'
-        )
+    def _worded(self, kind: str, fit: Fit, better: Fit) -> Caution:
+        gain = f'the residual of "{self.name}" falls to {np.sqrt(better.error / fit.error):.0%}'
         if kind == "delay":
             step = float(np.median(self.task.record.steps))
-            found = [better.fitted.delays[j] for j in better.fit.delayed]
+            found = [better.delays[j] for j in better.fitter.delayed]
             ranges = ",".join(
                 f"{max(0.7 * x - step, 0):.3g}:{1.3 * x + step:.3g}"
-                if j in better.fit.delayed
+                if j in better.fitter.delayed
                 else f"{low:.6g}:{high:.6g}"
                 for j, (x, (low, high)) in enumerate(
-                    zip(better.fitted.delays, self.task.structure.delay_ranges, strict=True)
+                    zip(better.delays, self.task.structure.delay_ranges, strict=True)
                 )
             )
             listed = " and ".join(f"{x:.3g}" for x in found)
             text = f'With a delay of {listed}, {gain}. Give delay="{ranges}" (--delay {ranges}).'
         elif kind == "intersample":
-            word, form = ("hold", "held") if better.shape.held else ("smooth", "smooth")
+            word, form = ("hold", "held") if better.candidate.held else ("smooth", "smooth")
             text = f'With a {form} input, {gain}. Give intersample="{word}" (--intersample {word}).'
         elif kind == "model-error":
-            more = "a higher order" if better.shape.poles > trial.shape.poles else "a lower relative degree"
+            more = (
+                "a higher order"
+                if better.candidate.poles > fit.candidate.poles
+                else "a lower relative degree"
+            )
             text = f"With {more}, {gain}, so the model lacks a mode of the system. {_APPROXIMATION}"
         else:
             text = (
@@ -186,48 +195,48 @@ class _Inquiry:
             )
         return Caution(kind, text)
 
-    def _nonlinearity(self, trial: Trial) -> str | None:
+    def _nonlinearity(self, fit: Fit) -> str | None:
         """Which function of the input or of the response explains part of the residual, if one does."""
-        fit, basis = trial.fit, trial.errors().basis
-        bands = fit.exact.sampling.bands(Case.clean(fit.structure, trial.fitted.delays))
-        response, best = fit.y - trial.fitted.residual, (_CLEAR, "")
+        fitter, basis = fit.fitter, fit.covariance.basis
+        bands = fitter.exact.sampling.bands(Case.clean(fitter.structure, fit.delays))
+        response, best = fit.response, (_CLEAR, "")
         sources = {"the output": response, "the output's rate": np.gradient(response)}
         sources |= {
             f'the input "{self.task.record.input_names[j]}"': bands.u[:, j]
-            for j in np.flatnonzero(trial.shape.orders)
+            for j in np.flatnonzero(fit.candidate.orders)
         }
         for source, signal in sources.items():
             centred = (signal - signal.mean()) / (signal.std() + 1e-300)
             for bent in (np.sign(signal), centred**2, centred**3, np.abs(signal)):
-                alpha = trial.fitted.values[fit.groups[0].alpha]
-                passed = filtered(alpha, step_means(bent, trial.shape.held), bands.steps, bands.first)
+                alpha = fit.values[fitter.groups[0].alpha]
+                passed = filter_states(alpha, step_means(bent, fit.candidate.held), bands.steps, bands.first)
                 for column in (bent, *passed.T):
                     best = max(
-                        best, (self._gain(trial, basis, column * fit.weights), source), key=lambda x: x[0]
+                        best, (self._gain(fit, basis, column * fitter.weights), source), key=lambda x: x[0]
                     )
         return best[1] and f"it follows a nonlinear function of {best[1]}, as with friction or saturation"
 
-    def _gain(self, trial: Trial, basis: np.ndarray, column: np.ndarray) -> float:
+    def _gain(self, fit: Fit, basis: np.ndarray, column: np.ndarray) -> float:
         """What one more regressor would gain, in variances of the noise left; 0 if that is little."""
         rest = column - basis @ (basis.T @ column)
         if not rest @ rest > 1e-8 * (column @ column):
             return 0.0
-        part = rest * least_squares(rest[:, None], trial.residual, np.ones(len(rest)))
-        if not (
-            part @ part > (1 - _RELEVANT) * trial.fitted.error and np.sqrt(np.mean(part**2)) > self.faint
-        ):
+        part = rest * least_squares(rest[:, None], fit.residual, np.ones(len(rest)))
+        if not (part @ part > (1 - _RELEVANT) * fit.error and np.sqrt(np.mean(part**2)) > self.faint):
             return 0.0
-        return float(part @ part) / Spectrum.of(trial.residual - part, trial.count, trial.floor).along(part)
+        return float(part @ part) / Spectrum.of(
+            fit.residual - part, fit.count, fit.noise_floor
+        ).variance_along(part)
 
-    def _curve(self, trial: Trial) -> str | None:
-        noise = trial.noise()
-        if trial.share < _NO_FIT:
+    def _curve(self, fit: Fit) -> str | None:
+        noise = fit.noise
+        if fit.goodness < _NO_FIT:
             return "it is nearly all of the output"
         if np.sqrt(noise.variance) <= self.faint:
             return None
-        if trial.leaves_curve:
+        if noise.memory > max(fit.count / _FEW_VALUES, _FEW_VALUES / 2):
             return "it is a slow curve, which a disturbance or an error of the model has left"
-        large = trial.share < _POOR_FIT and noise.memory > _CORRELATED
+        large = fit.goodness < _POOR_FIT and noise.memory > _CORRELATED
         return (
             "it is large and correlated, as a disturbance or an error of the model leaves it"
             if large

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.simulation.poles import poles_of
 from ..model.task import Task
-from .output_fit import poles_of
 
 _FAST_POLE = 1.0  # Radians a step. Tustin's rule moves such a pole by 8 %, and faster ones by much more.
 _LEAST_JUMP = 0.02  # Of the input's range. Smaller steps are taken for its resolution.

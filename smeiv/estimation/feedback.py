@@ -5,12 +5,14 @@ outside, a fit to whitened signals finds the plant all the same. Where nothing d
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import lru_cache
 
 import numpy as np
 
 from ..model.records.record import Record
-from ..model.simulation.tustin import least_squares
+from ..model.simulation.linear import least_squares
 from .cautions import Caution, is_mostly_flat
 
 _LAGS, _SAMPLES_PER_WEIGHT = 6, 8
@@ -35,6 +37,16 @@ class Loop(Enum):
     UNSTABLE = auto()
 
 
+@dataclass(frozen=True)
+class _Signals:
+    """Inputs and outputs that compare by their `content`, so that an equal record finds a cached answer."""
+
+    u: np.ndarray = field(compare=False)
+    y: np.ndarray = field(compare=False)
+    input_names: tuple[str, ...]
+    content: tuple[bytes, bytes]
+
+
 def loop_of(record: Record, instant: bool) -> tuple[Loop, str]:
     """The kind of loop, and the name of the input that closes it.
 
@@ -42,11 +54,17 @@ def loop_of(record: Record, instant: bool) -> tuple[Loop, str]:
     that too, if its input is random and its output nearly free of noise.
     """
     u, y = _excerpt(record)
+    return _detect_loop(_Signals(u, y, tuple(record.input_names), (u.tobytes(), y.tobytes())), instant)
+
+
+@lru_cache(maxsize=4)  # `fit` asks before it shortens a record, before it chooses, and for its warnings.
+def _detect_loop(signals: _Signals, instant: bool) -> tuple[Loop, str]:
+    u, y = signals.u, signals.y
     found = Loop.OPEN, ""
     if len(u) < _least_samples(u, y):
         return found
     own = _past(u)
-    for j, name in enumerate(record.input_names):
+    for j, name in enumerate(signals.input_names):
         if (alone := _innovation(u, own, j)) is None:
             continue
         target = u[-len(own) :, j]
@@ -138,7 +156,7 @@ def _left(columns: np.ndarray, target: np.ndarray, share: float = 1.0) -> tuple[
     """The mean square that a regression leaves of the samples that it suits best, and its weights."""
     kept = np.ones(len(target), bool)
     for _ in range(1 if share == 1 else 6):
-        weights = least_squares(columns[kept], target[kept], np.ones(kept.sum()))
+        weights = least_squares(columns[kept], target[kept])
         squares = (target - columns @ weights) ** 2
         kept = squares <= np.quantile(squares, share)
     return float(squares[kept].mean()), weights

@@ -10,14 +10,15 @@ from ..errors import InputError
 from ..model.interval import finite_or_none
 from ..model.sampling import Case, Treatment
 from ..model.simulation.model import Model
+from ..model.structure import Structure
 from ..model.task import Task
-from .choosing.pool import Pool, Trial, calmed
-from .choosing.samples import Samples
-from .choosing.shapes import Freedom, Shape
-from .exact_fit import ExactFit, fixed_values
-from .starts import from_tustin, with_known_delays
+from .candidates import Candidate, SearchSpace
+from .choosing.comparison import Comparison
+from .choosing.data import EstimationData
+from .fitter import Fit, by_error, clip_delays, fit_each_output, fix_delays, fixed_values
+from .starts import remove_spurious_growth, unwarp_model
 
-_NORMAL = 2.576  # Standard errors on each side of a 99 % interval.
+_NORMAL_QUANTILE = 2.576  # Standard errors on each side of a 99 % interval.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,9 @@ class LeastSquares:
     @property
     def errors(self) -> dict[str, float]:
         """For each of `values`, the half-width of its 99 % confidence interval."""
-        return dict(zip(self.values, (_NORMAL * np.linalg.norm(self.factor, axis=1)).tolist(), strict=True))
+        return dict(
+            zip(self.values, (_NORMAL_QUANTILE * np.linalg.norm(self.factor, axis=1)).tolist(), strict=True)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """For JSON."""
@@ -64,115 +67,92 @@ class LeastSquares:
         }
 
 
-def unfiltered(task: Task, dropped: tuple[int, ...] = (), shorten: bool = False) -> Samples:
-    """Without the task's excluded samples, its outliers and the `dropped`. Only whitening is kept."""
+def unfiltered_data(task: Task, dropped: tuple[int, ...] = (), shorten: bool = False) -> EstimationData:
+    """A task's samples without excluded ones, outliers and the `dropped`. Of its filters, whitening stays."""
     excluded = {*task.sampling.treatment.excluded, *dropped, *(k for own in task.case.dropped for k in own)}
     treatment = Treatment(tuple(sorted(excluded)), whiten=task.sampling.treatment.whiten)
-    return Samples(replace(task.sampling, treatment=treatment), np.inf, shorten)
+    return EstimationData(replace(task.sampling, treatment=treatment), np.inf, shorten)
 
 
-def _hidden_in(task: Task) -> np.ndarray:
-    """The places of the parameters that neither the data nor the priors say anything of."""
-    constraints, case = task.constraints, task.likeliest
-    hidden = np.any(
-        [Equation(constraints, case.bands, m, 1.0).invisible for m in range(task.structure.shape[0])], axis=0
-    )
-    return np.flatnonzero(
-        hidden & constraints.free & np.isinf([constraints.lower, constraints.upper]).all(axis=0)
-    )
+def _find_hidden(task: Task) -> np.ndarray:
+    """Return the places of the parameters that neither the data nor the priors say anything of."""
+    constraints, bands, outputs = task.constraints, task.likeliest.bands, range(task.structure.shape[0])
+    invisible = np.any([Equation(constraints, bands, m, 1.0).invisible for m in outputs], axis=0)
+    unbounded = np.isinf([constraints.lower, constraints.upper]).all(axis=0)
+    return np.flatnonzero(invisible & constraints.free & unbounded)
 
 
-def _fixed_in(task: Task) -> dict[int, float]:
-    """The parameters that a fit leaves as they are: those that the priors fix, and at 0 the hidden ones."""
-    return fixed_values(task.constraints) | dict.fromkeys(_hidden_in(task).tolist(), 0.0)
+def _find_fixed(task: Task) -> dict[int, float]:
+    """Return the parameters that are not fitted: those that the priors fix, and at 0 the hidden ones."""
+    return fixed_values(task.constraints) | dict.fromkeys(_find_hidden(task).tolist(), 0.0)
 
 
 def fit_exactly(task: Task, deadline: float) -> Task:
-    """The task with the least-squares fit of each output's exact response, and with their delays as its case.
+    """Return the task with a least-squares fit of each output's exact response, and their delays as its case.
 
-    The order rises one pole at a time, and each fit starts the next. The first output that has an input
-    decides its delay.
+    The order rises one pole at a time, and each fit starts the next.
     """
-    samples, structure, fits = Samples(task.sampling, deadline), task.structure, []
-    fixed, delays = _fixed_in(task), structure.delays
-    for m in range(structure.shape[0]):
-        shape, bands, inputs = Shape.of(structure, m), samples.bands, structure.shape[1]
-        named = {structure.names[i]: x for i, x in fixed.items()}
-        freedom = Freedom(
-            False, structure.delay_ranges, (shape.level,), (shape.held,), named, (True,) * inputs
-        )
-        pool = Pool(samples, m, freedom)
-        for order in range(1, max(shape.orders)):
-            pool.trial(shape.up_to(order))
-        fit = ExactFit(
-            samples.exact(shape.held), structure, m, bands.y[:, m], bands.weights[:, m], fixed, deadline
-        )
-        trial = Trial(shape, fit, pool.fitted(fit, shape))
-        if not trial.fitted.error < np.inf:
-            raise InputError(
-                f'no model with these assumptions could be fitted to "{task.record.output_names[m]}"'
-            )
-        trial = calmed(trial)
-        fits.append([trial.fitted.values])
-        delays = tuple(trial.fitted.delays[j] if j in fit.delayed else x for j, x in enumerate(delays))
-        structure = with_known_delays(structure, {j: delays[j] for j in fit.delayed})
-    return replace(task, fits=tuple(fits), case=Case.clean(task.structure, delays))
+    data, fixed = EstimationData(task.sampling, deadline), _find_fixed(task)
+
+    def fit_output(structure: Structure, m: int) -> Fit:
+        candidate, named = Candidate.of(structure, m), {structure.names[i]: x for i, x in fixed.items()}
+        space = SearchSpace(structure.delay_ranges, (candidate.trends,), (candidate.held,), named)
+        comparison = Comparison(data, m, space)
+        for order in range(1, max(candidate.orders)):
+            comparison.fit(candidate.limit_order(order, candidate.inputs))
+        fit = comparison.fit_from_known(data.fitter(structure, m, fixed))
+        if not fit.error < np.inf:
+            name = task.record.output_names[m]
+            raise InputError(f'no model with these assumptions could be fitted to "{name}"')
+        return remove_spurious_growth(fit)
+
+    fits = fit_each_output(task.structure, fit_output)
+    case = Case.clean(task.structure, fits[-1].delays)
+    return replace(task, fits=tuple([fit.values] for fit in fits), case=case)
 
 
-def fitted_trials(task: Task, samples: Samples, known: dict[int, float] | None = None) -> list[Trial]:
-    """The exact fit of each output. A delay that is not `known` is fitted to the first output that has it."""
-    structure, trials = task.structure, []
-    structure = with_known_delays(replace(structure, at_rest=samples.structure.at_rest), known or {})
+def refit_task(task: Task, data: EstimationData, known_delays: dict[int, float] | None = None) -> list[Fit]:
+    """Fit each output's exact response to these data, starting from the task's own fits."""
+    whole, fixed = replace(task.structure, at_rest=data.structure.at_rest), _find_fixed(task)
     if task.sampling.treatment.detrend:
-        structure = replace(structure, offset=True, drift=True)
-    delays = [(known or {}).get(j, (low + high) / 2) for j, (low, high) in enumerate(task.case.delays)]
-    bands = samples.bands
-    for m in range(structure.shape[0]):
-        shape, start = Shape.of(structure, m), task.fits[m][0]
-        fit = ExactFit(
-            samples.exact(shape.held),
-            structure,
-            m,
-            bands.y[:, m],
-            bands.weights[:, m],
-            _fixed_in(task),
-        )
-        tried = [from_tustin(structure, m, start, task.bands.steps)] + [start] * fit.is_tame(start)
-        starts = [fit.project(x, delays) for x in tried]
-        trial = Trial(shape, fit, fit.refined(min(starts, key=lambda fitted: fitted.error)))
-        trials.append(calmed(trial) if trial.fitted.error < np.inf else trial)
-        delays = list(trials[-1].fitted.delays)
-        structure = with_known_delays(structure, {j: delays[j] for j in fit.delayed})
-    return trials
+        whole = replace(whole, offset=True, drift=True)
+
+    def fit_output(structure: Structure, m: int) -> Fit:
+        fitter, values = data.fitter(structure, m, fixed), task.fits[m][0]
+        delays = clip_delays(np.mean(task.case.delays, axis=1).tolist(), structure)
+        # The task's fit may be of the Tustin response or of the exact one.
+        starts = [unwarp_model(fitter, values, task.bands.steps), *[values] * fitter.admits(values)]
+        best = min((fitter.project(start, delays) for start in starts), key=by_error)
+        return remove_spurious_growth(fitter.refine(best))
+
+    return fit_each_output(fix_delays(whole, known_delays or {}), fit_output)
 
 
 @np.errstate(all="ignore")
 def least_squares_model(task: Task, plain: bool = False) -> LeastSquares | None:
     """None if no model can be simulated. A `plain` one has no delay that its error bar cannot tell from 0."""
-    structure, trials = task.structure, fitted_trials(task, samples := unfiltered(task))
-    if not all(trial.fitted.error < np.inf for trial in trials):
+    structure, data = task.structure, unfiltered_data(task)
+    fits = refit_task(task, data)
+    if not all(fit.error < np.inf for fit in fits):
         return None
-    blocks = []
-    for trial in trials:
-        rows, own = trial.fit.rows[: len(trial.fit.alphas)], trial.errors().factor
-        rows += [structure.row_of("delay", None, j) for j in trial.fit.delayed] + trial.fit.rows[
-            len(rows) + len(trial.fit.delayed) :
-        ]
-        blocks.append(np.zeros((len(structure.row_names), own.shape[1])))
-        blocks[-1][rows] = own[: len(rows)]
-    errors = _NORMAL * np.linalg.norm(np.hstack(blocks)[structure.delay_rows], axis=1)
+    factor = np.hstack([_covariance_factor(fit, structure) for fit in fits])
+    errors = _NORMAL_QUANTILE * np.linalg.norm(factor[structure.delay_rows], axis=1)
     delays = zip(structure.unknown_delays, errors.tolist(), strict=True)
-    if plain and (
-        none := {j: 0.0 for j, x in delays if trials[-1].fitted.delays[j] < x and not structure.delays[j]}
-    ):
-        trials = fitted_trials(task, samples, none)
-    detrended = task.sampling.treatment.detrend
-    levels = [np.zeros(0) if detrended else trial.fit.levels(trial.fitted) for trial in trials]
-    values = np.sum([trial.fitted.values for trial in trials], axis=0)
-    model = Model.with_levels(structure.with_delays(trials[-1].fitted.delays), values, levels)
+    negligible = {j: 0.0 for j, error in delays if fits[-1].delays[j] < error and not structure.delays[j]}
+    if plain and negligible:
+        fits = refit_task(task, data, negligible)
+    levels = [np.zeros(0) if task.sampling.treatment.detrend else fit.levels for fit in fits]
+    values = np.sum([fit.values for fit in fits], axis=0)
+    model = Model.with_levels(structure.with_delays(fits[-1].delays), values, levels)
     listed, every = [*task.constraints.listed, *structure.delay_rows], model.rows(structure)
-    hidden = tuple(structure.names[i] for i in _hidden_in(task))
     named = {structure.row_names[i]: float(every[i]) for i in listed}
-    return LeastSquares(
-        model, named, np.hstack(blocks)[listed], np.array([trial.share for trial in trials]), hidden
-    )
+    hidden = tuple(structure.names[i] for i in _find_hidden(task))
+    return LeastSquares(model, named, factor[listed], np.array([fit.goodness for fit in fits]), hidden)
+
+
+def _covariance_factor(fit: Fit, structure: Structure) -> np.ndarray:
+    """A square root of one fit's covariance, with a row for each of the structure's `row_names`."""
+    rows, own = fit.fitter.rows_in(structure), fit.covariance.factor
+    factor = np.zeros((len(structure.row_names), own.shape[1]))
+    factor[rows] = own[: len(rows)]
+    return factor

@@ -1,6 +1,6 @@
-"""The best exact fit from many starts: over the delays, and without the outliers."""
+"""Where the fitter starts: poles from other fits, a scan over the delays, and a guess at the outliers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,126 +8,167 @@ import scipy
 
 from ..model.sampling import Case, Sampling
 from ..model.simulation.exact import ExactResponse
+from ..model.simulation.poles import poles_of
 from ..model.structure import Structure
-from .exact_fit import ExactFit, Fitted
-from .output_fit import OutputFit, poles_of
+from .fitter import Fit, Fitter, by_error, fit_each_output
+from .residuals import robust_deviation
+from .srivc import fit_tustin_models
 
-_LAGS = 17  # Delays that one scan tries. The next one looks between the neighbours of the best.
-_TRIAL_DELAYS = 4  # At so many, SRIVC suggests denominators.
-_REFINED = 2
-_SPIKE = 4.5  # Standard deviations. Gaussian noise passes this once in 150,000 samples.
-_MOST_ROUNDS = 4
+_GRID_POINTS = 17  # Delays in one scan. The next scan looks between the neighbours of the best.
+_SRIVC_DELAYS = 4  # At so many delays, evenly spread over the range, SRIVC suggests denominators.
+_REFINED_STARTS = 2  # Later ones seldom lead to a better minimum.
+_FASTEST_UNWARPED = 5.0  # Radians a step. It stands for Tustin poles that match no real decay.
+_FASTEST_CENTRE = 50.0  # Radians a step. A faster pole is as good as infinite.
+_MAX_CENTRE_GROWTH = 15.0  # A mode that grows by more than e¹⁵ over the record drowns the others.
+_OUTLIER_DEVIATIONS = 4.5  # Gaussian noise passes this once in 150,000 samples.
+_MAX_OUTLIER_ROUNDS = 4  # The set of outliers usually repeats after two.
+_MAX_SPURIOUS_GROWTH = 2.0  # A mode that grows by more than e² and leaves coloured noise chases a misfit.
+_CLEARLY_UNSTABLE = 25.0  # The growth is real if models without it have so many times the squared error.
 
 
-def unwarped(poles: np.ndarray) -> np.ndarray:
-    """The poles whose exact samples decay and turn like the Tustin response of these, in radians a step."""
+def unwarp_poles(poles: np.ndarray) -> np.ndarray:
+    """Return the poles whose exact samples match the Tustin response of these. Both are in radians a step."""
     image = (2 + poles.astype(complex)) / (2 - poles)
-    return np.where(poles.imag == 0, np.log(np.maximum(image.real, np.exp(-5.0))), np.log(image))
+    return np.where(
+        poles.imag == 0, np.log(np.maximum(image.real, np.exp(-_FASTEST_UNWARPED))), np.log(image)
+    )
 
 
-def from_tustin(structure: Structure, output: int, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """The denominators of the system that a fit by Tustin's rule stands for."""
-    values, step = values.copy(), steps.mean()
-    for group in structure.groups_of(output):
-        poles = np.nan_to_num(unwarped(poles_of(values[group.alpha], steps) * step), nan=-5.0, posinf=-5.0)
-        values[group.alpha] = np.poly(poles / step).real[:0:-1]
-    return values
+def unwarp_model(fitter: Fitter, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Return the denominators of the system that a Tustin model at these steps stands for."""
+    poles = (unwarp_poles(poles_of(values[group.alpha], steps) * steps.mean()) for group in fitter.groups)
+    finite = (np.nan_to_num(own, nan=-_FASTEST_UNWARPED, posinf=-_FASTEST_UNWARPED) for own in poles)
+    return fitter.values_with(own / steps.mean() for own in finite)
 
 
-def tustin_starts(fit: ExactFit, delays: Sequence[float]) -> list[np.ndarray]:
-    """Denominators from SRIVC at these delays."""
-    sampling, structure = fit.exact.sampling, fit.structure
-    bands = sampling.bands(Case.clean(structure, delays))
-    noise = np.where(fit.weights[:, None] > 0, bands.y_noise, np.inf)
-    found = OutputFit(structure, replace(bands, y_noise=noise), fit.output, fit.deadline).best()
-    return [from_tustin(structure, fit.output, values, bands.steps) for values in found]
+def start_from_srivc(fitter: Fitter, delays: Sequence[float]) -> list[np.ndarray]:
+    """Return denominators for a fitter of the exact response, from Tustin models at these delays."""
+    bands = fitter.exact.sampling.bands(Case.clean(fitter.structure, delays))
+    bands = replace(bands, y_noise=np.where(fitter.weights[:, None] > 0, bands.y_noise, np.inf))
+    models = fit_tustin_models(fitter.structure, bands, fitter.output, fitter.deadline)
+    return [unwarp_model(fitter, values, bands.steps) for values in models]
 
 
-def best_fit(fit: ExactFit, starts: Sequence[np.ndarray], delays: Sequence[float]) -> Fitted:
-    """The best local minimum from these denominators, each at the delays that suit it best."""
-    tried = sorted((scanned(fit, fit.project(values, delays)) for values in starts), key=lambda x: x.error)
-    best = min((fit.refined(start) for start in tried[:_REFINED]), key=lambda x: x.error)
-    again = scanned(fit, best)
-    return best if again is best else fit.refined(again)
+def start_from_poles(fitter: Fitter, poles: Mapping[int, np.ndarray]) -> np.ndarray:
+    """Return denominators with these poles for each input. Missing poles are added as faster ones."""
+    rate, by_group = 1 / fitter.response.steps.mean(), []
+    for group in fitter.groups:
+        known = next((poles[j] for j in group.betas if j in poles), next(iter(poles.values())))
+        own = known[: group.order]
+        while len(own) < group.order:
+            own = np.append(own, -min(3 * max(*np.abs(own), 1e-3 * rate), 2 * rate))
+        by_group.append(own)
+    return fitter.values_with(by_group)
 
 
-def scanned(fit: ExactFit, best: Fitted) -> Fitted:
-    """The same denominators with the best delay of each input in turn, in whole steps."""
-    step = float(np.median(fit.exact.sampling.stated.steps))
-    for j in fit.delayed:
-        least, longest = low, high = fit.structure.delay_ranges[j]
-        while not fit.late:
-            for lag in np.unique(np.clip(candidate_delays(fit, best, j, low, high), least, longest)).tolist():
-                trial = fit.project(best.values, (*best.delays[:j], lag, *best.delays[j + 1 :]))
-                best = trial if trial.error < best.error else best
-            if (spacing := (high - low) / (_LAGS - 1)) <= step:
+def move_extreme_poles(fitter: Fitter, values: np.ndarray) -> np.ndarray:
+    """Move extremely fast or explosive poles to twice the sampling rate, and fit the numerators again.
+
+    The best fit of too low an order often has such a pole, and is then no place to centre a chart.
+    """
+    steps = fitter.response.steps
+    poles = [poles_of(values[group.alpha], steps) for group in fitter.groups]
+    extreme = [
+        (np.abs(own) * steps.mean() > _FASTEST_CENTRE) | (own.real * steps.sum() > _MAX_CENTRE_GROWTH)
+        for own in poles
+    ]
+    if not np.concatenate(extreme).any():
+        return values
+    moved = (np.where(marks, -2 / steps.mean(), own) for own, marks in zip(poles, extreme, strict=True))
+    return fitter.project(fitter.values_with(moved)).values
+
+
+def remove_spurious_growth(fit: Fit) -> Fit:
+    """Replace a fit whose unstable mode only chases a misfit by one that hardly grows. Others stay."""
+    if not fit.error < np.inf:
+        return fit
+    growth = max(own.real.max() for own in fit.poles.values()) * fit.fitter.response.steps.sum()
+    if not (growth > _MAX_SPURIOUS_GROWTH and fit.noise.order):
+        return fit
+    fitter = replace(fit.fitter, max_growth=_MAX_SPURIOUS_GROWTH)
+    mirrored = {j: np.where(own.real > 0, -own.conj(), own) for j, own in fit.poles.items()}
+    stable = fitter.minimize(start_from_poles(fitter, mirrored), fit.delays)
+    return stable if stable.error < _CLEARLY_UNSTABLE * fit.error else fit
+
+
+def fit_from_starts(fitter: Fitter, starts: Sequence[np.ndarray], delays: Sequence[float]) -> Fit:
+    """Return the best local minimum from these denominators, each at the delays that suit it best."""
+    tried = sorted((_scan_delays(fitter.project(values, delays)) for values in starts), key=by_error)
+    best = min(map(fitter.refine, tried[:_REFINED_STARTS]), key=by_error)
+    again = _scan_delays(best)
+    return best if again is best else fitter.refine(again)
+
+
+def _scan_delays(best: Fit) -> Fit:
+    """Keep the denominators, and find the best delay of each input in turn, in whole steps."""
+    fitter = best.fitter
+    for j in fitter.delayed:
+        low, high = ends = fitter.structure.delay_ranges[j]
+        while not fitter.late:
+            for delay in np.unique(np.clip(list_trial_delays(best, j, low, high), *ends)).tolist():
+                best = min(best, best.with_delay(j, delay), key=by_error)
+            if (spacing := (high - low) / (_GRID_POINTS - 1)) <= np.median(fitter.response.steps):
                 break
             low, high = best.delays[j] - spacing, best.delays[j] + spacing
     return best
 
 
-def candidate_delays(fit: ExactFit, fitted: Fitted, j: int, low: float, high: float) -> list[float]:
-    """Delays of whole steps for input j: an even grid from `low` to `high`, and the peaks that it may miss.
+def list_trial_delays(fit: Fit, j: int, low: float, high: float) -> np.ndarray:
+    """List delays of whole steps for input j: an even grid from `low` to `high`, and two peaks.
 
-    Those are the lags at which the input's response has its least and greatest correlation with what the
-    rest of the model leaves. For a fast input they are far narrower than the grid.
+    The peaks are the lags at which the input's response has its least and its greatest correlation with what
+    the rest of the model leaves. For a fast input they are far narrower than the grid.
     """
-    step = float(np.median(fit.exact.sampling.stated.steps))
-    lags = np.round(np.linspace(low, high, _LAGS) / step)
-    if lags[-1] - lags[0] >= _LAGS:
-        group = next(group for group in fit.groups if j in group.betas)
-        alpha, beta = fitted.values[group.alpha], fitted.values[group.betas[j]]
-        own = fit.exact.numerator_columns(alpha, len(beta), j, fitted.delays[j]) @ beta
-        response, rest = fit.exact.numerator_columns(alpha, len(beta), j, 0.0) @ beta, fitted.residual + own
-        products = scipy.signal.fftconvolve(
-            (rest - rest.mean()) * fit.weights, (response - response.mean())[::-1]
+    fitter, step = fit.fitter, np.median(fit.fitter.response.steps)
+    lags = np.round(np.linspace(low, high, _GRID_POINTS) / step)
+    if lags[-1] - lags[0] >= _GRID_POINTS:
+        group, own = next(group for group in fitter.groups if j in group.betas), fitter.columns_of(j)
+        undelayed = (
+            fitter.response.numerator_columns(fit.values[group.alpha], len(own), j, 0.0) @ fit.linear[own]
         )
-        first = max(int(lags[0]), 0)
-        if len(within := products[len(rest) - 1 :][first : int(lags[-1]) + 1]):
+        rest = fitter.y - fit.response + fit.part_of(own)
+        centred = (rest - rest.mean()) * fitter.weights, (undelayed - undelayed.mean())[::-1]
+        by_lag, first = scipy.signal.fftconvolve(*centred)[len(rest) - 1 :], max(int(lags[0]), 0)
+        if len(within := by_lag[first : int(lags[-1]) + 1]):
             lags = np.append(lags, [first + within.argmin(), first + within.argmax()])
-    return list((np.unique(lags) * step).tolist())
+    return np.asarray(np.unique(lags) * step)
 
 
-def spread_of(residual: np.ndarray) -> float:
-    """A standard deviation that a few outliers do not move, nor a majority of equal values."""
-    return float(np.quantile(np.abs(residual), 0.9) / 1.645)
-
-
-def first_case(sampling: Sampling, fixed: dict[int, float], deadline: float) -> Case:
-    """The delays and outliers that suit a least-squares fit. They are sought without any filter."""
+def guess_case(sampling: Sampling, fixed: dict[int, float], deadline: float) -> Case:
+    """Return the delays and the outliers that suit a least-squares fit to the unfiltered signals."""
     structure, treatment = sampling.structure, sampling.treatment
-    delays, dropped = [(low + high) / 2 for low, high in structure.delay_ranges], []
+    middle = Case.clean(structure, np.mean(structure.delay_ranges, axis=1).tolist())
     if not (structure.unknown_delays or treatment.outliers):
-        return Case.clean(structure, delays)
-    structure = replace(structure, offset=True, drift=True) if treatment.detrend else structure
+        return middle
     raw = sampling.treated(average=1, detrend=0)
-    bands, exact = raw.bands(Case.clean(structure, delays)), ExactResponse(raw)
-    settled: set[int] = set()
-    for m in range(structure.shape[0]):
-        own = with_known_delays(structure, {j: delays[j] for j in settled})
-        fit = ExactFit(exact, own, m, bands.y[:, m], bands.weights[:, m], fixed, deadline)
+    bands, exact = raw.bands(middle), ExactResponse(raw)
+
+    def fit_output(own: Structure, m: int) -> Fit:
+        fitter = Fitter(exact, own, m, bands.y[:, m], bands.weights[:, m], fixed, deadline)
         low, high = np.transpose(own.delay_ranges)
-        trials = np.linspace(low, high, 2 * _TRIAL_DELAYS + 1)[1::2].tolist()
-        starts = [x for trial in (trials if fit.delayed else [delays]) for x in tustin_starts(fit, trial)[:2]]
-        best, out = best_fit(fit, starts, delays), np.zeros(0, int)
-        for _ in range(_MOST_ROUNDS if treatment.outliers else 0):
-            sizes = np.nan_to_num(np.abs(best.residual) / bands.y_radius[:, m])
-            worst = np.sort(np.argsort(-sizes)[: min(treatment.outliers, len(sizes) // 4)])
-            limit = 1.0 if treatment.window == 1 else max(1.0, _SPIKE * spread_of(sizes))
-            if np.array_equal(worst := worst[sizes[worst] > limit], out):
-                break
-            out, weights = worst, bands.weights[:, m] * ~np.isin(np.arange(len(sizes)), worst)
-            fit = ExactFit(exact, own, m, bands.y[:, m], weights, fixed, deadline)
-            best = best_fit(fit, [best.values, *tustin_starts(fit, best.delays)], best.delays)
-        delays, settled = list(best.delays), settled | set(fit.delayed)
-        dropped.append(bands.rows[out].tolist())
-    return Case.at(delays, dropped)
+        grid = np.linspace(low, high, 2 * _SRIVC_DELAYS + 1).tolist()
+        centre = grid[_SRIVC_DELAYS]
+        tried = grid[1::2] if fitter.delayed else [centre]
+        starts = [values for delays in tried for values in start_from_srivc(fitter, delays)[:_REFINED_STARTS]]
+        return _drop_outliers(fit_from_starts(fitter, starts, centre), sampling, bands.y_radius[:, m])
+
+    with_trends = replace(structure, offset=True, drift=True) if treatment.detrend else structure
+    fits = fit_each_output(with_trends, fit_output)
+    dropped = [bands.rows[fit.fitter.weights < bands.weights[:, m]].tolist() for m, fit in enumerate(fits)]
+    return Case.at(fits[-1].delays, dropped)
 
 
-def with_known_delays(structure: Structure, delays: dict[int, float]) -> Structure:
-    """The structure with the delays of some inputs known."""
-    least, longest = zip(
-        *((delays[j],) * 2 if j in delays else ends for j, ends in enumerate(structure.delay_ranges)),
-        strict=True,
-    )
-    return replace(structure, delays=least, longest_delays=longest)
+def _drop_outliers(fit: Fit, sampling: Sampling, radius: np.ndarray) -> Fit:
+    """Drop the samples that lie furthest outside their bounds, and fit again, until they repeat."""
+    whole, treatment, dropped = fit.fitter, sampling.treatment, np.zeros(0, int)
+    for _ in range(_MAX_OUTLIER_ROUNDS if treatment.outliers else 0):
+        sizes = np.nan_to_num(np.abs(whole.y - fit.response) / radius)
+        worst = np.sort(np.argsort(-sizes)[: min(treatment.outliers, len(sizes) // 4)])
+        # After a filter, the bound says little of a single sample.
+        limit = 1.0 if treatment.window == 1 else max(1.0, _OUTLIER_DEVIATIONS * robust_deviation(sizes))
+        if np.array_equal(worst := worst[sizes[worst] > limit], dropped):
+            break
+        dropped = worst
+        fitter = replace(whole, weights=whole.weights * ~np.isin(np.arange(len(sizes)), dropped))
+        fit = fit_from_starts(fitter, [fit.values, *start_from_srivc(fitter, fit.delays)], fit.delays)
+    return fit

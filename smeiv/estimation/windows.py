@@ -1,4 +1,4 @@
-"""Short stand-ins for a long record, from which a first model is fitted."""
+"""Short windows of a long record at several time scales, to which first models are fitted."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,32 +8,30 @@ import numpy as np
 
 from ..model.bands import Bands
 
-_SAMPLES = 2000  # Of each stand-in.
-_COARSER = 16  # From each scale to the next. A stand-in shows poles over a far wider range than this.
+_WINDOW_SAMPLES = 2000  # Enough for a start, which the fitter then refines on all samples.
+_SCALE_RATIO = 16  # From each scale to the next. A window shows poles over a far wider range than this.
 
 
-def busiest(y: np.ndarray, weights: np.ndarray, count: int) -> int:
-    """The first of the `count` consecutive samples in which a signal moves most."""
+def find_busiest(y: np.ndarray, weights: np.ndarray, count: int) -> int:
+    """Return the first of the `count` consecutive samples in which a signal moves most."""
     motion = np.append(0.0, np.cumsum((np.diff(y) * weights[1:]) ** 2))
     return int(np.argmax(motion[count - 1 :] - motion[: len(y) - count + 1]))
 
 
-def windows(bands: Bands, output: int) -> Iterator[tuple[Bands, bool]]:
-    """Parts of the longest experiment, in means over ever more samples, and whether each begins with it."""
+def cut_windows(bands: Bands, output: int) -> Iterator[tuple[Bands, bool]]:
+    """Yield parts of the longest experiment, as ever longer means, and whether each is its start."""
     part = max(bands.parts, key=lambda part: np.count_nonzero(bands.weights[part, output]))
-    length = part.stop - part.start
-    widest = max(length // _SAMPLES, 1)
-    scales = 1 + int(np.ceil(np.log(widest) / np.log(_COARSER)))
+    y, weights = bands.y[part, output], bands.weights[part, output]
+    length = len(y)
+    widest = max(length // _WINDOW_SAMPLES, 1)
+    scales = 1 + int(np.ceil(np.log(widest) / np.log(_SCALE_RATIO)))
     for width in np.unique(np.geomspace(1, widest, scales).round().astype(int)).tolist():
-        count, (y, weights) = (
-            min(length // width, _SAMPLES),
-            (x[part, output] for x in (bands.y, bands.weights)),
-        )
+        count = min(length // width, _WINDOW_SAMPLES)
         # Noise moves a signal more than a slow response does, so the place is chosen on longer means.
         coarse = width * max(count // 20, 1)
-        first = coarse * busiest(_means(y, coarse), _means(weights, coarse), count * width // coarse)
+        first = coarse * find_busiest(_means(y, coarse), _means(weights, coarse), count * width // coarse)
         start = part.start + min(first, length - count * width)
-        yield _averaged(bands, slice(start, start + count * width), width), start == part.start
+        yield _average_bands(bands, slice(start, start + count * width), width), start == part.start
 
 
 def _means(values: np.ndarray, width: int) -> np.ndarray:
@@ -41,7 +39,7 @@ def _means(values: np.ndarray, width: int) -> np.ndarray:
     return np.asarray(values[:whole].reshape(-1, width, *values.shape[1:]).mean(axis=1))
 
 
-def _averaged(bands: Bands, part: slice, width: int) -> Bands:
+def _average_bands(bands: Bands, part: slice, width: int) -> Bands:
     """A mean counts as missing only if all its samples are: the others have been interpolated."""
     means: dict[str, Any] = {
         name: _means(getattr(bands, name)[part], width) for name in ("u", "u_radius", "y_error", "elapsed")

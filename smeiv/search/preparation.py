@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..estimation.exact_fit import fixed_values
-from ..estimation.output_fit import OutputFit
-from ..estimation.starts import first_case
-from ..estimation.tustin_error import estimated_error
+from ..estimation.discretization.tustin_error import estimated_error
+from ..estimation.fitter import Fitter, fixed_values
+from ..estimation.srivc import fit_tustin_models
+from ..estimation.starts import guess_case
 from ..model.assumptions import Assumptions
 from ..model.bands import Bands
 from ..model.constraints import Constraints
@@ -61,7 +61,7 @@ def prepare(
         task = fit_exactly(Task(sampling, constraints, error, (), Case.clean(structure)), deadline)
     else:
         task = Task(
-            sampling, constraints, error, (), first_case(sampling, fixed_values(constraints), deadline)
+            sampling, constraints, error, (), guess_case(sampling, fixed_values(constraints), deadline)
         )
         task = _with_tustin_fits(task, deadline)
     if kind == "corrected" and (found := corrected(task, shape, deadline)):
@@ -74,12 +74,13 @@ def prepare(
 
 def _with_tustin_fits(task: Task, deadline: float) -> Task:
     """Least squares on the Tustin response: from the fits that the task has, or else from the data alone."""
-    fits = [
-        OutputFit(task.structure, task.likeliest.bands, m, deadline) for m in range(task.structure.shape[0])
-    ]
+    structure, bands, outputs = task.structure, task.likeliest.bands, range(task.structure.shape[0])
     if not task.fits:
-        return replace(task, fits=tuple(fit.best() for fit in fits))
-    pairs = ((fit.refined(own[0])[0], own[0]) for fit, own in zip(fits, task.fits, strict=True))
+        return replace(task, fits=tuple(fit_tustin_models(structure, bands, m, deadline) for m in outputs))
+    starts = [own[0] for own in task.fits]
+    pairs = (
+        (Fitter.tustin(structure, bands, m, deadline).minimize(x).values, x) for m, x in enumerate(starts)
+    )
     # A spare pole may run off to infinity, and nothing can be built on that.
     return replace(
         task, fits=tuple([old if is_remote(task.structure, task.bands, new) else new] for new, old in pairs)

@@ -9,66 +9,68 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.sampling import Case
-from ...model.simulation.tustin import least_squares
-from ..starts import candidate_delays
-from .pool import Trial
+from ...model.simulation.linear import least_squares
+from ..fitter import Fit
+from ..residuals import orthonormalize
+from ..starts import list_trial_delays
 
 MIN_EFFECT = 25.0
 """Noise variances that an input must explain to show its delay. Noise gains less, even at the best delay."""
 
 
-def input_effects(trials: Sequence[Trial]) -> np.ndarray:
-    """For each input, the most noise variances that it explains of an output, and no other input can."""
-    inputs = range(len(trials[0].shape.orders))
-    return np.max([[_measure_effect(trial, j) for j in inputs] for trial in trials], axis=0)
+def measure_effects(fits: Sequence[Fit]) -> np.ndarray:
+    """For each input, return the most noise variances of an output that only this input explains."""
+    return np.asarray(np.max([[_measure_effect(fit, j) for j in range(len(fit.delays))] for fit in fits], 0))
 
 
-def _measure_effect(trial: Trial, j: int) -> float:
-    fit = trial.fit
-    own = _numerator_columns(trial, j)
-    others = np.delete(trial.fitted.columns, own, axis=1)
-    if not (len(own) and others.size):
-        return np.inf if len(own) else 0.0
-    lost = (fit.y - others @ least_squares(others, fit.y, fit.weights)) * fit.weights - trial.residual
-    return float(lost @ lost / trial.noise().along(lost))
+def _measure_effect(fit: Fit, j: int) -> float:
+    own, y, weights = fit.fitter.columns_of(j), fit.fitter.y, fit.fitter.weights
+    others = np.delete(fit.columns, own, axis=1)
+    if not (own and others.size):
+        return np.inf if own else 0.0
+    lost = (y - others @ least_squares(others, y, weights)) * weights - fit.residual
+    return float(lost @ lost / fit.noise.variance_along(lost))
 
 
-def reach_other_delays(
-    trial: Trial, j: int, proved: tuple[float, float], longest: float, chance: float
-) -> float:
-    """The norm by which the response must be free to move, to cover input j at delays outside `proved`.
+def follows_others(effects: np.ndarray) -> np.ndarray:
+    """Mark the weak inputs, but for the strongest of all. Their delays get the range of the others, from 0.
 
-    At each delay up to `longest`, the input's numerator has a least-squares estimate, which noise of the norm
-    `chance` can have moved. The result is the distance from the trial's own estimate to the furthest such
-    value, for fixed denominators.
+    An input may seem weak only because it moves with another, and then it may share that one's delay.
     """
-    fit, fitted, own = trial.fit, trial.fitted, _numerator_columns(trial, j)
-    if not len(own):
+    return np.asarray(effects < min(MIN_EFFECT, effects.max()))
+
+
+def share_longest_delay(longest: np.ndarray, effects: np.ndarray) -> list[float]:
+    """Replace the longest delay of each input that `follows_others` by the longest of those others."""
+    weak = follows_others(effects)
+    return list(np.where(weak, longest[~weak].max(), longest).tolist())
+
+
+def measure_delay_bias(
+    fit: Fit, j: int, proved: tuple[float, float], longest: float, chance: float, elapsed: np.ndarray
+) -> float:
+    """Return the norm, beyond `chance`, by which the response must be free to move to cover input j.
+
+    At each delay up to `longest` and outside the range `proved`, the input's numerator has a least-squares
+    estimate, which noise of the norm `chance` can have moved. The furthest of those values from the fit's own
+    estimate counts. The denominators stay fixed. `elapsed` is the time of each sample in its experiment.
+    """
+    fitter, reach = fit.fitter, chance
+    if not (own := fitter.columns_of(j)):
         return 0.0
-    elapsed = fit.exact.sampling.bands(Case.clean(fit.exact.sampling.structure)).elapsed
-    centre, unit = _estimate_coefficients(trial, fitted.columns, fit.weights)[:, own]
-    reach = 0.0
-    for delay in candidate_delays(fit, fitted, j, 0.0, longest):
+    centre, unit = _estimate_coefficients(fit, fitter.weights)[:, own]
+    for delay in list_trial_delays(fit, j, 0.0, longest).tolist():
         if not proved[0] <= delay <= proved[1]:
-            columns = fit.project(fitted.values, (*fitted.delays[:j], delay, *fitted.delays[j + 1 :])).columns
-            recorded = fit.structure.at_rest | (elapsed >= delay)
-            estimate, spread = _estimate_coefficients(trial, columns, fit.weights * recorded)[:, own]
+            recorded = fitter.structure.at_rest | (elapsed >= delay)
+            estimate, spread = _estimate_coefficients(fit.with_delay(j, delay), fitter.weights * recorded)[
+                :, own
+            ]
             reach = np.fmax.reduce((np.abs(estimate - centre) + chance * spread) / unit, initial=reach)
     # With the norm of the whole output as room, the record rules nothing out any more.
-    return float(min(reach, np.linalg.norm(fit.y * fit.weights)))
+    return float(np.minimum(reach - chance, np.linalg.norm(fitter.y * fitter.weights)))
 
 
-def _numerator_columns(trial: Trial, j: int) -> np.ndarray:
-    """The places of input j's numerator among the columns of the fit."""
-    fit = trial.fit
-    return np.flatnonzero(np.isin(fit.betas, [i for group in fit.groups for i in group.betas.get(j, ())]))
-
-
-def _estimate_coefficients(trial: Trial, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Two rows: the least-squares coefficients, and how far noise of norm 1 can move each."""
-    weighted = columns * weights[:, None]
-    norms = np.linalg.norm(weighted, axis=0) + 1e-300
-    _, sizes, axes = np.linalg.svd(weighted / norms, full_matrices=False)
-    spread = np.linalg.norm(axes.T / np.maximum(sizes, 1e-14), axis=1) / norms
-    return np.array([least_squares(columns, trial.fit.y, weights), spread])
+def _estimate_coefficients(fit: Fit, weights: np.ndarray) -> np.ndarray:
+    """Return two rows: the linear coefficients for these weights, and how far unit noise moves each."""
+    spread = np.linalg.norm(orthonormalize(fit.columns * weights[:, None])[1], axis=1)
+    return np.array([least_squares(fit.columns, fit.fitter.y, weights), spread])

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Channels = list[list[tuple[np.ndarray, np.ndarray]]]
 """For each output and input, a numerator and a monic denominator in falling powers of s."""
 
-_MOST_PADE = 20
+_MAX_PADE_ORDER = 20  # Beyond this order, rounding spoils the approximation's coefficients.
 
 
 def control_system(rows: Channels, record: Record | None = None) -> control.TransferFunction:
@@ -29,7 +29,7 @@ def control_system(rows: Channels, record: Record | None = None) -> control.Tran
     except ImportError:
         raise ImportError('this needs python-control: run pip install "control>=0.10.1"') from None
     sides = {} if record is None else {"inputs": record.input_names, "outputs": record.output_names}
-    names = {side: list(given) for side, given in sides.items() if _allowed(given)}
+    names = {side: list(given) for side, given in sides.items() if _are_valid_names(given)}
     return control.tf(*([[channel[i] for channel in row] for row in rows] for i in (0, 1)), dt=0, **names)
 
 
@@ -54,15 +54,15 @@ def scipy_system(rows: Channels, structure: Structure) -> signal.lti:
     return signal.StateSpace(linalg.block_diag(*a), np.vstack(b), np.hstack(c), d)
 
 
-def with_delays(rows: Channels, structure: Structure, pade: int | None) -> Channels:
+def approximate_delays(rows: Channels, structure: Structure, pade: int | None) -> Channels:
     """Each channel times the Padé approximation of its delay."""
     if pade is None and any(structure.delays):
         raise InputError(
             "the model has a delay, which this kind of system cannot hold; pass pade=n for a Padé "
             "approximation of order n, or pade=0 to leave the delay out"
         )
-    if pade is not None and counted(pade, "pade", 0) > _MOST_PADE:
-        raise InputError(f"pade must be a whole number from 0 to {_MOST_PADE}, not {pade!r}")
+    if pade is not None and counted(pade, "pade", 0) > _MAX_PADE_ORDER:
+        raise InputError(f"pade must be a whole number from 0 to {_MAX_PADE_ORDER}, not {pade!r}")
 
     def channel(m: int, j: int) -> tuple[np.ndarray, np.ndarray]:
         numerator, denominator = rows[m][j]
@@ -76,5 +76,5 @@ def with_delays(rows: Channels, structure: Structure, pade: int | None) -> Chann
     return [[channel(m, j) for j in range(structure.shape[1])] for m in range(structure.shape[0])]
 
 
-def _allowed(names: Sequence[str]) -> bool:
+def _are_valid_names(names: Sequence[str]) -> bool:
     return len(set(names)) == len(names) and not any("." in name for name in names)

@@ -1,5 +1,6 @@
 """The exact response of a continuous-time model to an input that is a polynomial between its samples."""
 
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from math import factorial
 
@@ -11,19 +12,21 @@ from momentsos.runtime import kernel
 
 from ..bands import Bands, input_deviations
 from ..sampling import Sampling
-from ..structure import Structure
-from .tustin import by_experiment
+from .linear import Response
+from .poles import coefficient_sizes
+from .tustin import split_by_experiment
 
 DEGREES = {"hold": 0, "linear": 1, "smooth": 5}
 """The degree of the spline through the input's samples, for each behaviour between them."""
 
-# Of the exponential series, beyond the spline's degree. They are exact to rounding up to a norm of 1.
-_TERMS = 20
-_FEW = 3  # Lengths of steps for which `expm` is quicker.
-_KEPT_SAMPLES = 300_000  # Of the delayed inputs that are kept for the next response.
+_SERIES_TERMS = 20  # Beyond the spline's degree. They give exp to rounding, up to a norm of 1.
+_MAX_EXPM_CALLS = 3  # For more distinct lengths of steps, one shared series is quicker than `expm`.
+_CACHED_SAMPLES = 300_000  # Of delayed inputs. A fit asks for the same few delays many times.
+_DIFFERENCE_STEP = 1e-6  # Of a coefficient's size. It balances truncation against the rounding of `expm`.
+_FASTEST_POLE = 60.0  # Radians a step. No response tells a faster pole from this one.
 
 
-class ExactResponse:
+class ExactResponse(Response):
     """Responses to a record's input, at the samples of its bands and through their filter.
 
     Parameters
@@ -37,85 +40,77 @@ class ExactResponse:
 
     def __init__(self, sampling: Sampling, degree: int | None = None, u: np.ndarray | None = None) -> None:
         self.sampling, self._rows = sampling, sampling.stated.rows
+        self.steps, self.experiments = sampling.stated.steps, len(sampling.stated.parts)
         self.degree = DEGREES[sampling.structure.intersample] if degree is None else degree
         self.u = _centred_input(sampling) if u is None else u
-        self._drives = lru_cache(max(_KEPT_SAMPLES // len(self.u), 3 * self.u.shape[1]))(self._drives_at)
-        self._inputs = lru_cache(None)(self._inputs_of)
+        self._delayed_inputs = lru_cache(max(_CACHED_SAMPLES // len(self.u), 3 * self.u.shape[1]))(
+            self._delay_inputs
+        )
+        self._splines = lru_cache(None)(self._fit_splines)
 
     def numerator_columns(self, alpha: np.ndarray, count: int, j: int, delay: float) -> np.ndarray:
-        """The response to input j for each of `count` numerator coefficients."""
-        columns = np.vstack([drive.columns(alpha, count) for drive in self._drives(j, delay)])
+        """The response of sⁱ/A(s) to input j after this delay, for each i below `count`."""
+        columns = np.vstack([source.columns(alpha, count) for source in self._delayed_inputs(j, delay)])
         return self.sampling.filtered(columns[self._rows])
-
-    def forced(self, structure: Structure, output: int, values: np.ndarray) -> np.ndarray:
-        """One output after the structure's delays, without the effects of its initial state."""
-        parts = [
-            self.numerator_columns(values[group.alpha], len(beta), j, structure.delays[j]) @ values[beta]
-            for group in structure.groups_of(output)
-            for j, beta in group.betas.items()
-        ]
-        return np.asarray(np.sum(parts, axis=0))
 
     def free_columns(self, alpha: np.ndarray) -> np.ndarray:
         """The impulse responses of sⁱ/A(s) in each experiment."""
-        return self._spread([steps.impulses(alpha) for steps in self._steps], True)
-
-    def state_columns(self, structure: Structure, output: int, values: np.ndarray) -> np.ndarray:
-        """The responses of one output to each unknown initial state, group by group."""
-        groups = [] if structure.at_rest else structure.groups_of(output)
-        return np.hstack([self.trends[:, :0], *(self.free_columns(values[group.alpha]) for group in groups)])
+        columns = self._join_experiments([steps.impulses(alpha) for steps in self._experiment_steps])
+        return self.sampling.filtered(split_by_experiment(columns, self.sampling.stated.first))
 
     def unit_response(self, alpha: np.ndarray) -> np.ndarray:
-        """That of 1/A(s) to a constant 1, as an input offset is."""
-        return self._spread([steps.unit_response(alpha) for steps in self._steps], False)[:, 0]
+        """The response of 1/A(s) to a constant 1."""
+        columns = self._join_experiments([steps.unit_response(alpha) for steps in self._experiment_steps])
+        return self.sampling.filtered(columns)[:, 0]
 
-    def level_columns(self, structure: Structure, output: int, values: np.ndarray) -> np.ndarray:
-        """The responses of one output to each of `Model.levels`."""
-        columns = [self.trends[:, : structure.offset + structure.drift]]
-        for group in structure.groups_of(output) if structure.input_offset else ():
-            gains = [values[beta[0]] for beta in group.betas.values()]
-            columns.append(np.outer(self.unit_response(values[group.alpha]), gains))
-        return np.hstack(columns)
+    def trend_columns(self, count: int) -> np.ndarray:
+        """The first `count` of the powers 0 and 1 of the time, through the filter."""
+        return self._trends[:, :count]
 
-    def parts(
-        self, structure: Structure, output: int, values: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """`forced`, `state_columns` and `level_columns`."""
-        given = structure, output, values
-        return self.forced(*given), self.state_columns(*given), self.level_columns(*given)
+    def denominator_slopes(
+        self,
+        alpha: np.ndarray,
+        powers: Sequence[int],
+        output: np.ndarray,
+        simulate: Callable[[np.ndarray], np.ndarray],
+    ) -> list[np.ndarray]:
+        """By forward differences, since the output between the samples is not at hand."""
+        changes = np.diag(_DIFFERENCE_STEP * coefficient_sizes(alpha, self.steps))
+        return [(simulate(alpha + changes[i]) - output) / changes[i, i] for i in powers]
+
+    def resolves(self, poles: np.ndarray) -> bool:
+        """A resonance beyond half the sampling rate is an alias, and a very fast pole leaves no trace."""
+        per_step = poles * self.steps.mean()
+        return bool(np.abs(per_step).max() < _FASTEST_POLE and per_step.imag.max() < np.pi)
 
     @cached_property
-    def trends(self) -> np.ndarray:
-        """Columns for an offset and for a drift."""
-        elapsed = self.sampling.stated.elapsed
-        return self.sampling.filtered(np.column_stack([np.ones(len(elapsed)), elapsed]))
+    def _trends(self) -> np.ndarray:
+        return self.sampling.filtered(np.vander(self.sampling.stated.elapsed, 2, increasing=True))
 
-    def _spread(self, by_part: list[np.ndarray], apart: bool) -> np.ndarray:
-        stated = self.sampling.stated
-        columns = np.zeros((len(stated), by_part[0].shape[1]))
+    def _join_experiments(self, by_part: list[np.ndarray]) -> np.ndarray:
+        """Columns over all stated samples, with zeros at those that a delay uses up."""
+        columns = np.zeros((len(self.sampling.stated), by_part[0].shape[1]))
         for part, own in zip(self.sampling.parts, by_part, strict=True):
             columns[part] = own
-        return self.sampling.filtered(
-            by_experiment(columns, stated.first) if apart and len(by_part) > 1 else columns
-        )
+        return columns
 
     @cached_property
-    def _steps(self) -> list["Steps"]:
+    def _experiment_steps(self) -> list["Steps"]:
         return [Steps(self.sampling.stated.steps[part.start : part.stop - 1]) for part in self.sampling.parts]
 
-    def _inputs_of(self, j: int) -> list["Input"]:
+    def _fit_splines(self, j: int) -> list["InputSpline"]:
         record, at_rest = self.sampling.record, self.sampling.structure.at_rest
         columns = np.split(self.u[:, j], record.starts[1:-1])
         return [
-            Input(u, part.steps, self.degree, at_rest)
+            InputSpline(u, part.steps, self.degree, at_rest)
             for u, part in zip(columns, record.experiments, strict=True)
         ]
 
-    def _drives_at(self, j: int, delay: float) -> list["Drive"]:
-        return [Drive(one, delay) for one in self._inputs(j)]
+    def _delay_inputs(self, j: int, delay: float) -> list["DelayedInput"]:
+        return [DelayedInput(one, delay) for one in self._splines(j)]
 
 
-class Input:
+class InputSpline:
     """One input of one experiment. Before that it is zero if `at_rest`, and otherwise its first value.
 
     `taylor` has the coefficients of its spline after each sample, in rising powers.
@@ -128,11 +123,13 @@ class Input:
         self.taylor = np.column_stack([spline(self.t, i) / factorial(i) for i in range(self.degree + 1)])
 
 
-class Drive:
+class DelayedInput:
     """An input after a delay, as a polynomial on each step of a grid that holds the delayed sample times."""
 
-    def __init__(self, source: Input, delay: float) -> None:
-        lengths, taylor, self._wanted = _delayed(source.t, source.taylor, source.before, delay / source.unit)
+    def __init__(self, source: InputSpline, delay: float) -> None:
+        lengths, taylor, self._wanted = _delay_spline(
+            source.t, source.taylor, source.before, delay / source.unit
+        )
         self._values, self._taylor, self._steps = taylor[:, 0], taylor[:-1], Steps(lengths * source.unit)
 
     def columns(self, alpha: np.ndarray, count: int) -> np.ndarray:
@@ -172,7 +169,7 @@ class Steps:
         shift[n:, n:] = np.diag(np.arange(1.0, size - n), 1)
         longest = self._lengths.max()
         shares = self._lengths / longest
-        if len(shares) > _FEW:
+        if len(shares) > _MAX_EXPM_CALLS:
             transitions = _exponentials(rate * longest * system, shift, shares)[:, :n]
             transitions[:, :, n:] /= shares[:, None, None] ** np.arange(size - n)
         else:
@@ -190,7 +187,7 @@ def _exponentials(system: np.ndarray, shift: np.ndarray, shares: np.ndarray) -> 
     """
     halvings = int(np.clip(np.ceil(np.log2(np.nan_to_num(np.abs(system).sum(axis=1).max()) + 1e-300)), 0, 60))
     matrix, terms = (system + shift) / 2**halvings, [np.eye(len(system))]
-    for k in range(1, _TERMS + np.count_nonzero(shift)):
+    for k in range(1, _SERIES_TERMS + np.count_nonzero(shift)):
         terms.append(terms[-1] @ matrix / k)
     out = (np.vander(shares, len(terms), True) @ np.reshape(terms, (len(terms), -1))).reshape(
         -1, *matrix.shape
@@ -218,10 +215,13 @@ def _centred_input(sampling: Sampling) -> np.ndarray:
 
 
 @kernel
-def _delayed(
+def _delay_spline(
     t: np.ndarray, taylor: np.ndarray, before: float, delay: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The steps of a grid that holds t and t − delay, the polynomial in σ on each, and the delayed places."""
+    """Merge the times t and t − delay into one grid.
+
+    Return the lengths of its steps, the input's polynomial in σ on each, and the places of t − delay in it.
+    """
     count, width = taylor.shape
     grid, cells, wanted = np.empty(2 * count), np.empty(2 * count, np.int64), np.empty(count, np.int64)
     size = passed = 0

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..structure import Structure
-from .conversion import Channels, control_system, scipy_system, with_delays
+from .conversion import Channels, approximate_delays, control_system, scipy_system
 
 if TYPE_CHECKING:
     import control
@@ -49,13 +49,13 @@ class Model:
         """The model with these `levels` for each output. An empty entry stands for zeros."""
         table = np.zeros((structure.shape[0], 2 + structure.shape[1]))
         for m, own in enumerate(levels):
-            table[m, _present(structure, m)] = own if len(own) else 0.0
+            table[m, _level_mask(structure, m)] = own if len(own) else 0.0
         return Model(structure, values, table[:, 0], table[:, 1], table[:, 2:])
 
     def levels(self, output: int) -> np.ndarray:
         """One output's offset, drift and input offsets, as far as the structure has them."""
         every = np.array([self.offsets[output], self.drifts[output], *self.input_offsets[output]])
-        return np.asarray(every[_present(self.structure, output)])
+        return np.asarray(every[_level_mask(self.structure, output)])
 
     @property
     def delays(self) -> tuple[float, ...]:
@@ -137,9 +137,9 @@ def rational_channels(model: Model, pade: int | None) -> Channels:
     """All channels of a model, with their delays approximated."""
     outputs, inputs = model.structure.shape
     rows = [[model.transfer_function(m, j) for j in range(inputs)] for m in range(outputs)]
-    return with_delays(rows, model.structure, pade)
+    return approximate_delays(rows, model.structure, pade)
 
 
-def _present(structure: Structure, output: int) -> np.ndarray:
+def _level_mask(structure: Structure, output: int) -> np.ndarray:
     channels = [structure.input_offset and order > 0 for order in structure.orders[output]]
     return np.array([structure.offset, structure.drift, *channels])

@@ -6,45 +6,17 @@ import numpy as np
 
 from ..bands import Bands
 from ..structure import Group, Structure
+from .linear import Parts, least_squares
 from .model import Model, Witness
-from .tustin import filtered, free_responses, least_squares, numerator_columns
+from .tustin import TustinResponse
 
 
-def forced_response(
-    structure: Structure, output: int, values: np.ndarray, u: np.ndarray, bands: Bands
-) -> np.ndarray:
-    """One output for the input `u`, with each experiment from rest."""
-    (structure, values), out = bands.tustin(structure, values), np.zeros(len(u))
-    held = structure.intersample == "hold"
-    for group in structure.groups_of(output):
-        for j, beta in group.betas.items():
-            columns = numerator_columns(
-                values[group.alpha], len(beta), u[:, j], bands.steps, held, bands.first
-            )
-            out += columns @ values[beta]
-    return out
-
-
-def state_columns(structure: Structure, output: int, values: np.ndarray, bands: Bands) -> np.ndarray:
-    """The responses of one output to each unknown initial state, group by group."""
+def tustin_parts(
+    structure: Structure, output: int, values: np.ndarray, bands: Bands, u: np.ndarray | None = None
+) -> Parts:
+    """The `Parts` of one output, for the input `u` or else that of the bands."""
     structure, values = bands.tustin(structure, values)
-    groups = [] if structure.at_rest else structure.groups_of(output)
-    columns = [free_responses(values[group.alpha], bands.steps, bands.first) for group in groups]
-    return np.hstack([np.zeros((len(bands), 0)), *columns])
-
-
-def level_columns(structure: Structure, output: int, values: np.ndarray, bands: Bands) -> np.ndarray:
-    """The responses of one output to each of `Model.levels`.
-
-    The initial state is unknown wherever there is an input offset, and absorbs all of its effect but that
-    through β₀.
-    """
-    structure, values = bands.tustin(structure, values)
-    columns = [np.ones(len(bands))] * structure.offset + [bands.elapsed] * structure.drift
-    for group in structure.groups_of(output) if structure.input_offset else ():
-        unit = filtered(values[group.alpha], np.ones(len(bands) - 1), bands.steps, bands.first)[:, 0]
-        columns += [unit * values[beta[0]] for beta in group.betas.values()]
-    return np.reshape(columns, (-1, len(bands))).T
+    return TustinResponse(structure, bands, u).parts(structure, output, values)
 
 
 def distinct_levels(structure: Structure, output: int, values: np.ndarray) -> np.ndarray:
@@ -70,7 +42,7 @@ def matched_response(
     target: np.ndarray | None = None,
     weights: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One output, from the initial states and the levels that bring it closest to `target`; and those two.
+    """Fit one output's initial states and levels to `target`. Return the response, the states and the levels.
 
     The input, the target and the weights are those of the bands unless they are given.
     """
@@ -82,12 +54,9 @@ def matched_response(
 
 
 def matched_parts(
-    parts: tuple[np.ndarray, np.ndarray, np.ndarray],
-    distinct: np.ndarray,
-    target: np.ndarray,
-    weights: np.ndarray,
+    parts: Parts, distinct: np.ndarray, target: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`matched_response` for any response from rest, with its columns for the states and for the levels."""
+    """As `matched_response`, for given parts. Only the levels that `distinct` marks are fitted."""
     forced, states, levels = parts
     columns = np.hstack([states, levels * distinct])
     start = least_squares(columns, target - forced, weights)
@@ -117,26 +86,10 @@ def simulated_witness(
     structure, values, outputs = model.structure, model.values, []
     with np.errstate(all="ignore"):
         for m, states in enumerate(initial_states):
-            columns = np.hstack(
-                [part(structure, m, values, bands) for part in (state_columns, level_columns)]
-            )
-            outputs.append(
-                forced_response(structure, m, values, u, bands) + columns @ np.append(states, model.levels(m))
-            )
+            forced, *columns = tustin_parts(structure, m, values, bands, u)
+            outputs.append(forced + np.hstack(columns) @ np.append(states, model.levels(m)))
     return Witness(model, u, np.column_stack(outputs), initial_states)
 
 
 def _integrators(group: Group, values: np.ndarray) -> int:
     return int(np.argmax(np.append(values[group.alpha], 1.0) != 0))
-
-
-def tustin_parts(
-    structure: Structure, output: int, values: np.ndarray, bands: Bands, u: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One output's response from rest to `u` or the bands' input, its `state_columns` and `level_columns`."""
-    forced = forced_response(structure, output, values, bands.u if u is None else u, bands)
-    return (
-        forced,
-        state_columns(structure, output, values, bands),
-        level_columns(structure, output, values, bands),
-    )

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import InputError
-from ...estimation.output_fit import OutputFit
-from ...estimation.tustin_error import estimated_error
+from ...estimation.discretization.tustin_error import estimated_error
+from ...estimation.fitter import Fitter
 from ...model.discretization import SHAPES, shape_values
 from ...model.simulation.response import matched_response
 from ...model.task import Task
@@ -57,7 +57,7 @@ def _is_fit(task: Task, output: int) -> bool:
     bands, values = task.likeliest.bands.with_error(np.zeros(1)), task.fits[output][0]
     y, weights = bands.y[:, output], bands.weights[:, output]
     response = matched_response(task.structure, output, values, bands)[0]
-    least = OutputFit(task.structure, bands, output).refined(values)[1]
+    least = Fitter.tustin(task.structure, bands, output).minimize(values).error
     floor = np.sum((_AGREEMENT * np.nan_to_num(bands.y_noise[:, output], posinf=0.0) * weights) ** 2)
     return not np.sum(((y - response) * weights) ** 2) > _WORSE_FIT * least + floor
 

@@ -13,11 +13,11 @@ from ...equations.equation import Equation
 from ...equations.lifting import Lifting
 from ...equations.proof import Proof
 from ...estimation.cautions import cautions
-from ...estimation.output_fit import growth_of
 from ...model.assumptions import Assumptions, condensing
 from ...model.constraints import hurwitz_conditions
 from ...model.discretization import ESTIMATES
 from ...model.records.rows import rows_text
+from ...model.simulation.poles import growth_of
 from ...model.task import Task
 from .outcome import Outcome, Status
 

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from ...equations.equation import Equation
-from ...estimation.output_fit import OutputFit, growth_of
+from ...estimation.fitter import Fitter
+from ...model.simulation.poles import growth_of
 from ...model.simulation.tustin import restarted_responses
 
 LONG = 3000
@@ -66,8 +67,8 @@ class Excerpts:
         """Of the fitted response in each unknown, a column each, whitened over the whole record."""
         equation = self._equation
         assert equation.estimate is not None
-        fit = OutputFit(equation.constraints.structure, equation.bands, equation.output)
-        slopes = np.nan_to_num(fit.slopes(equation.estimate), posinf=0.0, neginf=0.0) * fit.weights[:, None]
+        fitter = Fitter.tustin(equation.constraints.structure, equation.bands, equation.output)
+        slopes = np.nan_to_num(fitter.parameter_slopes(equation.estimate), posinf=0.0, neginf=0.0)
         slopes /= np.abs(slopes).max(axis=0) + 1e-300
         values, vectors = np.linalg.eigh(slopes.T @ slopes)
         return np.asarray(slopes @ (vectors / np.sqrt(np.maximum(values, 1e-14))))

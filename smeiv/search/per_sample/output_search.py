@@ -14,7 +14,8 @@ from ...equations.formulation import Formulation
 from ...equations.lifting import Lifting
 from ...equations.proof import Proof
 from ...equations.quantities import Table
-from ...estimation.output_fit import OutputFit
+from ...estimation.fitter import Fitter
+from ...estimation.starts import move_extreme_poles
 from ...model.simulation.model import Witness
 from ...model.task import Task
 from ..charts import chart_around
@@ -212,8 +213,8 @@ class OutputSearch:
         else:
             reached = point is not None and np.isfinite(point.values).all()
             values = finder.parameters(point.values) if point and reached else self.task.fits[self.output][0]
-            fit = OutputFit(self.task.structure, finder.bands, self.output)
-            centre = finder.unknowns_at(fit.without_extreme_poles(values))
+            fitter = Fitter.tustin(self.task.structure, finder.bands, self.output)
+            centre = finder.unknowns_at(move_extreme_poles(fitter, values))
         alphas = self._alphas()
         confined = np.isfinite(constraints.upper[alphas] - constraints.lower[alphas]).all()
         own = np.isin(finder.unknowns.ids, equation.unknowns.ids)

@@ -10,9 +10,9 @@ from momentsos.algebra import concatenate
 
 from ...equations.equation import Equation
 from ...estimation.cautions import Caution
-from ...estimation.correction import Corrector
-from ...estimation.exact_fit import ExactFit, fixed_values
-from ...estimation.starts import from_tustin
+from ...estimation.discretization.correction import Corrector
+from ...estimation.fitter import Fitter, by_error, fixed_values
+from ...estimation.starts import unwarp_model
 from ...model.discretization import Discretization
 from ...model.simulation.exact import ExactResponse
 from ...model.simulation.model import Model, Witness
@@ -160,11 +160,9 @@ def _exactly_fitted(task: Task, deadline: float) -> Task:
     bands, exact, fits = task.likeliest.bands, ExactResponse(task.sampling), []
     structure, fixed = task.structure.with_delays(bands.delays), fixed_values(task.constraints)
     for m, starts in enumerate(task.fits):
-        fit = ExactFit(exact, structure, m, bands.y[:, m], bands.weights[:, m], fixed, deadline)
-        found = [
-            fit.project(from_tustin(structure, m, values, bands.steps), bands.delays) for values in starts
-        ]
-        fits.append([min(map(fit.refined, found), key=lambda fitted: fitted.error).values])
+        fitter = Fitter(exact, structure, m, bands.y[:, m], bands.weights[:, m], fixed, deadline)
+        found = (fitter.minimize(unwarp_model(fitter, values, bands.steps)) for values in starts)
+        fits.append([min(found, key=by_error).values])
     return replace(task, fits=tuple(fits))
 
 

@@ -10,11 +10,13 @@ from momentsos import clock
 from momentsos.local import Point
 
 from ...equations.equation import Equation
-from ...estimation.output_fit import OutputFit
+from ...estimation.fitter import Fitter
+from ...estimation.srivc import fit_tustin_models
 from ...model.constraints import Constraints
 from ...model.priors import Priors
-from ...model.simulation.response import level_columns, state_columns
-from ...model.simulation.tustin import least_squares, numerator_columns
+from ...model.simulation.linear import least_squares
+from ...model.simulation.response import tustin_parts
+from ...model.simulation.tustin import numerator_columns
 from ...model.structure import Group, Structure
 from .finder import Finder, Found
 from .remoteness import FAR, distant, natural_sizes
@@ -110,9 +112,7 @@ def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Rea
     if not columns:
         return []
     weights = bands.weights[:, equation.output]
-    start = np.hstack(
-        [part(structure, equation.output, values, bands) for part in (state_columns, level_columns)]
-    )
+    start = np.hstack(tustin_parts(structure, equation.output, values, bands)[1:])
     sizes = np.linalg.norm(columns, axis=1) + 1e-300
     rest = (
         np.column_stack([c - start @ least_squares(start, c, weights) for c in columns])
@@ -159,7 +159,7 @@ def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> l
     if not hidden.any():
         return []
     smaller, structure = Finder([simple]), equation.constraints.structure
-    known = smaller.found(smaller.first(OutputFit(structure, still, equation.output).best(), deadline))
+    known = smaller.found(smaller.first(fit_tustin_models(structure, still, equation.output), deadline))
     if known is None:
         return []
     found: list[Found] = []
@@ -189,7 +189,7 @@ class _LowerOrder:
             return None
         m = group.output
         return _LowerOrder(
-            order, lower, OutputFit(lower, finder.bands, m).best() if any(lower.orders[m]) else []
+            order, lower, fit_tustin_models(lower, finder.bands, m) if any(lower.orders[m]) else []
         )
 
     def finder(self, whole: Finder, priors: Priors | None) -> Finder:
@@ -236,8 +236,8 @@ def _needs_the_error(finder: Finder, group: Group, lower: _LowerOrder, deadline:
     if not lower.fits:
         return True
     assert equation.estimate is not None
-    worse = OutputFit(lower.structure, exact, m).refined(lower.fits[0])[1]
-    better = OutputFit(equation.constraints.structure, exact, m).refined(equation.estimate)[1]
+    worse = Fitter.tustin(lower.structure, exact, m).minimize(lower.fits[0]).error
+    better = Fitter.tustin(equation.constraints.structure, exact, m).minimize(equation.estimate).error
     return worse > _CLEARLY_WORSE * better
 
 
@@ -263,7 +263,7 @@ def _with_fast_pole(finder: Finder, group: Group, lower: _LowerOrder, deadline: 
         for beta in group.betas.values():
             values[beta] = pole * np.convolve(values[beta], cancelled)[: len(beta)]
         if not order:
-            values = OutputFit(structure, bands, m).project(values)[0]
+            values = Fitter.tustin(structure, bands, m).project(values).values
         found += filter(
             None, [finder.found(Point(finder.begin(values).values, noise, 1.0)) or finder.fitted(values)]
         )

@@ -6,7 +6,7 @@ import small_results as small
 from scipy import signal
 
 import smeiv
-from smeiv.estimation.tustin_error import estimated_error
+from smeiv.estimation.discretization.tustin_error import estimated_error
 from smeiv.examples import model_of
 from smeiv.model.assumptions import Assumptions
 from smeiv.search.preparation import prepare

@@ -66,7 +66,7 @@ def test_the_central_model_has_the_offset_that_suits_its_gain():
 def test_a_record_too_long_for_the_memory_is_refused_before_any_fit(monkeypatch):
     record, _ = experiment([([4.0], [1.0, 4.0])], 2000, 0.2)
     monkeypatch.setattr(smeiv.limits, "MAX_MEMORY_BYTES", 1e7)
-    monkeypatch.setattr("smeiv.search.preparation.OutputFit", None)
+    monkeypatch.setattr("smeiv.search.preparation.fit_tustin_models", None)
     with pytest.raises(
         MemoryError, match=r"2,000 samples with blocks of side 5 .* limit is 0.01 GB.*fewer samples"
     ):

@@ -10,7 +10,7 @@ from random_systems import inside
 
 import smeiv
 from momentsos.local import Descent, Shooting, ratio_gradient
-from smeiv.estimation.output_fit import OutputFit
+from smeiv.estimation.fitter import Fitter
 from smeiv.model.assumptions import Assumptions
 from smeiv.search.preparation import prepare
 from smeiv.search.witnesses.finder import Finder
@@ -128,4 +128,7 @@ def test_the_first_fit_of_a_long_record_finds_a_slow_and_a_fast_pole():
     record = record_of(np.repeat(rich(120), 500) + 30 * rich(60_000), (0.2, 0.1), denominator)
     task = prepare(record, Assumptions(**KEYWORDS | {"order": 2}))
     assert task.fitted() == pytest.approx([*denominator[:0:-1], 0.1, 0.2], rel=0.01)
-    assert OutputFit(task.structure, task.bands, 0).project(task.fitted())[1] < len(record) * 0.05**2 / 2.9
+    assert (
+        Fitter.tustin(task.structure, task.bands, 0).project(task.fitted()).error
+        < len(record) * 0.05**2 / 2.9
+    )

@@ -15,8 +15,7 @@ from momentsos.jobs import dispatch, scheduling
 from momentsos.runtime import stopping
 from smeiv.analysis import noise_levels
 from smeiv.api import fit as automatic
-from smeiv.estimation import exact_fit
-from smeiv.estimation import output_fit as fitting
+from smeiv.estimation import fitter
 from smeiv.paper import method
 
 DATA, KEYWORDS, TRUE = experiment(3, 2, 60)
@@ -90,11 +89,9 @@ def test_least_noise_keeps_the_orders_that_it_finished(release, monkeypatch, sto
 def test_an_estimate_that_the_limit_cut_short_proves_nothing_and_verifies(monkeypatch, cases):
     record = smeiv.Record(DATA["u"], 0.3 * np.roll(DATA["y"], 1) + np.roll(DATA["u"], 1), ts=0.1)
     options = {"order": 2, "output_noise": 0.05, "intersample": "hold", "time_limit": 0} | cases
-    for module in (fitting, exact_fit):
-        monkeypatch.setattr(module, "GRACE", np.inf)
+    monkeypatch.setattr(fitter, "GRACE", np.inf)
     whole = smeiv.identify(record, **options)
-    for module in (fitting, exact_fit):
-        monkeypatch.setattr(module, "GRACE", 0.0)
+    monkeypatch.setattr(fitter, "GRACE", 0.0)
     short = smeiv.identify(record, **options)
     assert short.discretization_error.size != pytest.approx(whole.discretization_error.size, rel=0.05)
     assert np.isinf(short.upper).all() and smeiv.verify(short, record).result.status == "undecided"

@@ -19,11 +19,12 @@ from momentsos.runtime import checkpoint
 
 from ....equations.derived.ratios import delay_of
 from ....equations.equation import Equation
-from ....estimation.exact_fit import coefficient_sizes
-from ....estimation.output_fit import column_owners
+from ....estimation.fitter import column_owners
+from ....model.simulation.linear import least_squares
 from ....model.simulation.model import Model, Witness
+from ....model.simulation.poles import coefficient_sizes
 from ....model.simulation.response import distinct_levels, matched_response, tustin_parts
-from ....model.simulation.tustin import filtered, least_squares, numerator_columns, step_means
+from ....model.simulation.tustin import filter_states, numerator_columns, step_means
 from ....model.task import Task
 from ..remoteness import distant, is_remote, natural_sizes
 from .points import Objective, Point, Tangent
@@ -384,9 +385,9 @@ class EnergyFinder:
                     values[group.alpha], len(beta), u, bands.steps, held, bands.first
                 )
                 if len(beta) > 1 and structure.input_offset:
-                    unit = filtered(values[group.alpha], np.ones(len(bands.steps)), bands.steps, bands.first)[
-                        :, 0
-                    ]
+                    unit = filter_states(
+                        values[group.alpha], np.ones(len(bands.steps)), bands.steps, bands.first
+                    )[:, 0]
                     columns[:, beta[0]] += model.input_offsets[m, j] * unit
                 parts.append(columns[:, beta] @ values[beta])
         owners = column_owners(structure, m, len(bands.parts))[
@@ -395,7 +396,7 @@ class EnergyFinder:
         for i, group in enumerate(structure.groups_of(m)):
             response = free @ (witness.initial_states[m] * (owners[: free.shape[1]] == i))
             response += sum(parts.pop(0) for _ in group.betas)
-            columns[:, group.alpha] = -filtered(
+            columns[:, group.alpha] = -filter_states(
                 values[group.alpha], step_means(response), bands.steps, bands.first
             )
         chain = self._parameters(point.values)[1]

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ..errors import InputError
-from ..model.bands import Bands, input_deviations
-from ..model.discretization import Discretization
-from ..model.simulation.exact import ExactResponse
-from ..model.simulation.response import matched_response, state_columns
-from ..model.simulation.tustin import least_squares
-from ..model.task import Task
+from ...errors import InputError
+from ...model.bands import Bands, input_deviations
+from ...model.discretization import Discretization
+from ...model.simulation.exact import ExactResponse
+from ...model.simulation.linear import least_squares
+from ...model.simulation.response import distinct_levels, matched_parts, tustin_parts
+from ...model.task import Task
 from .fast_poles import plausible_systems
 
-_MARGIN = 1.5
+_MARGIN = 1.5  # The true system differs from the fitted one, and so does its error.
 
 
 def estimated_error(
@@ -26,30 +26,26 @@ def estimated_error(
     zero = np.zeros(shape.shape[1])
     task = task.likeliest.with_error(Discretization.of("auto", zero, shape))
     sizes, bands = [], task.bands
-    exact, used = (
-        ExactResponse(
-            task.sampling, u=input_deviations(task.record, task.structure) if any(bands.delays) else None
-        ),
-        shape[bands.rows],
-    )
+    u = input_deviations(task.record, task.structure) if any(bands.delays) else None
+    exact, used = ExactResponse(task.sampling, u=u), shape[bands.rows]
     for m in range(len(zero)):
         size = np.nan
         with np.errstate(all="ignore"):
             scale = np.where((used[:, m] > 0) & (bands.weights[:, m] > 0), 1 / used[:, m], 0.0)
             if np.isfinite(values).all():
-                size = _tustin_error(task, exact, m, values, scale)
+                size = _compare_responses(task, exact, m, values, scale)
             if not np.isfinite(size):
                 raise InputError(
                     "no model could be fitted to estimate the discretization error; give it as a number"
                 )
             for system in plausible_systems(task, m, values, deadline) if fast_poles else ():
-                error = _tustin_error(task, exact, m, system, scale, fitted=False)
+                error = _compare_responses(task, exact, m, system, scale, fitted=False)
                 size = max(size, error) if np.isfinite(error) else size
         sizes.append(_MARGIN * size)
     return Discretization.of("auto", np.array(sizes), shape)
 
 
-def _tustin_error(
+def _compare_responses(
     task: Task, exact: ExactResponse, m: int, values: np.ndarray, scale: np.ndarray, fitted: bool = True
 ) -> float:
     """The largest scaled difference between the two responses of output m.
@@ -58,17 +54,15 @@ def _tustin_error(
     """
     bands = task.bands
     structure = task.structure.with_delays(bands.delays)
-    (tustin, state, levels), free = (
-        matched_response(structure, m, values, bands),
-        exact.state_columns(structure, m, values),
-    )
-    trends = exact.level_columns(structure, m, values)
-    response = exact.forced(structure, m, values) + trends @ levels
+    y, weights, parts = bands.y[:, m], bands.weights[:, m], tustin_parts(structure, m, values, bands)
+    tustin, state, levels = matched_parts(parts, distinct_levels(structure, m, values), y, weights)
+    forced, free, trends = exact.parts(structure, m, values)
+    response = forced + trends @ levels
     if len(state) and (any(bands.delays) or not (fitted and task.sampling.plain)):
         # After a delay or a filter the responses differ in what came before their first sample.
         columns = free if fitted else np.hstack([free, trends])
-        state = least_squares(columns, bands.y[:, m] - response, bands.weights[:, m])[: len(state)]
-    error, columns = response + free @ state - tustin, state_columns(structure, m, values, bands)
+        state = least_squares(columns, y - response, weights)[: len(state)]
+    error, columns = response + free @ state - tustin, parts[1]
     # Any initial state will do for the Tustin model, so the smaller of two errors counts.
     errors = (error, error - columns @ least_squares(columns, error, scale))
     return float(np.fmin.reduce([error_size(e, scale, bands) for e in errors]))

@@ -10,23 +10,23 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..model.bands import Bands
-from ..model.discretization import Correction, corrected_structure
-from ..model.records.record import Record
-from ..model.sampling import Case, Sampling
-from ..model.simulation.exact import ExactResponse
-from ..model.simulation.model import Witness
-from ..model.simulation.response import forced_response, level_columns, state_columns
-from ..model.simulation.tustin import free_responses, least_squares, numerator_columns
-from ..model.structure import Group, Structure
-from ..model.task import Task
-from .exact_fit import coefficient_sizes
-from .output_fit import poles_of
+from ...model.bands import Bands
+from ...model.discretization import Correction, corrected_structure
+from ...model.records.record import Record
+from ...model.sampling import Case, Sampling
+from ...model.simulation.exact import ExactResponse
+from ...model.simulation.linear import least_squares
+from ...model.simulation.model import Witness
+from ...model.simulation.poles import coefficient_sizes, denominator_of, poles_of
+from ...model.simulation.response import tustin_parts
+from ...model.simulation.tustin import TustinResponse
+from ...model.structure import Group
+from ...model.task import Task
 from .tustin_error import error_size
 
-_NUDGE = 1e-4  # Of a coefficient's size, for central differences.
+_DIFFERENCE_STEP = 1e-4  # Of a coefficient's size, for central differences.
 _RIDGE = 1e-4  # A numerator keeps its own value in directions that the input excites less than this.
-_FINER = 7  # The degree of the spline against which that of a smooth input is judged.
+_FINER_DEGREE = 7  # Of the spline against which that of a smooth input is judged.
 _SLOW_CONVERGENCE = 2.0  # The finer spline has an error too, up to half of the coarser one's.
 
 
@@ -73,22 +73,19 @@ class Corrector:
     def doubt(self, correction: Correction, witness: Witness, output: int) -> float:
         """How much more it may take because the input is known neither exactly nor between its samples."""
         task, model, exact = self.task, witness.model, self._exact
-        bands, total = _bands(exact, model.delays, correction), 0.0
-        if self.structure.intersample == "smooth":
-            coarse, fine = (
-                response.forced(model.structure, output, model.values)
-                for response in (exact, ExactResponse(exact.sampling, _FINER))
-            )
-            total += _SLOW_CONVERGENCE * self._size(
-                self._unexplained(coarse - fine, witness, output, bands), output
-            )
+        structure, values, total = model.structure, model.values, 0.0
+        if structure.intersample == "smooth":
+            finer = ExactResponse(exact.sampling, _FINER_DEGREE)
+            error = exact.forced(structure, output, values) - finer.forced(structure, output, values)
+            states = tustin_parts(structure, output, values, _bands(exact, model.delays, correction))[1]
+            total += _SLOW_CONVERGENCE * self._size(self._remove_states(error, states, output), output)
         if (radius := task.sampling.stated.u_radius).any():
             noise = _response_to(task, _noise_record(task, radius.max(axis=0)))
             bands = _bands(noise, model.delays, correction)
-            error = noise.forced(model.structure, output, model.values)
-            error -= forced_response(self.structure, output, model.values, bands.u, bands)
+            tustin, states, _ = tustin_parts(structure, output, values, bands)
+            error = self._remove_states(noise.forced(structure, output, values) - tustin, states, output)
             shrunk = np.abs(bands.u).max(axis=0) / np.where(radius.any(axis=0), radius.max(axis=0), np.nan)
-            total += self._size(self._unexplained(error, witness, output, bands), output) / np.nanmin(shrunk)
+            total += self._size(error, output) / np.nanmin(shrunk)
         return total
 
     def _size(self, error: np.ndarray, output: int) -> float:
@@ -97,19 +94,18 @@ class Corrector:
 
     def _error(self, correction: Correction, witness: Witness, m: int) -> np.ndarray:
         """The system's output less the Tustin model's and the shift, from the states that make it least."""
-        model, shift, exact = witness.model, correction.shift[:, m], self._exact
-        structure, values, levels = model.structure, model.values, model.levels(m)
-        bands = _bands(exact, model.delays, correction)
-        response = exact.forced(structure, m, values) + exact.level_columns(structure, m, values) @ levels
-        if (free := exact.state_columns(structure, m, values)).size:
-            response += free @ least_squares(free, witness.y[:, m] + shift - response, np.ones(len(free)))
-        tustin = forced_response(structure, m, values, bands.u, bands)
-        tustin += level_columns(structure, m, values, bands) @ levels
-        return self._unexplained(response - tustin - shift, witness, m, bands)
+        model, shift = witness.model, correction.shift[:, m]
+        forced, states, levels = self._exact.parts(model.structure, m, model.values)
+        response = forced + levels @ model.levels(m)
+        if states.size:
+            response += states @ least_squares(states, witness.y[:, m] + shift - response)
+        bands = _bands(self._exact, model.delays, correction)
+        forced, states, levels = tustin_parts(model.structure, m, model.values, bands)
+        return self._remove_states(response - (forced + levels @ model.levels(m)) - shift, states, m)
 
-    def _unexplained(self, error: np.ndarray, witness: Witness, m: int, bands: Bands) -> np.ndarray:
-        columns = state_columns(self.structure, m, witness.model.values, bands)
-        return error - columns @ least_squares(columns, error, self._scale[:, m]) if columns.size else error
+    def _remove_states(self, error: np.ndarray, states: np.ndarray, m: int) -> np.ndarray:
+        """Take off what an initial state of the Tustin model, with these columns, can explain."""
+        return error - states @ least_squares(states, error, self._scale[:, m]) if states.size else error
 
     def _tangent(
         self, group: Group, image: Group, values: np.ndarray, bands: Bands
@@ -118,8 +114,8 @@ class Corrector:
         alpha, n = values[group.alpha], group.order
         betas = values[np.concatenate(list(group.betas.values()))]
 
-        def mapped(alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            warped = _warped(alpha, bands.steps)
+        def map_to_tustin(alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            warped = _prewarp(alpha, bands.steps)
             linear = block_diag(
                 *(
                     self._numerator(alpha, warped, j, len(own), len(image.betas[j]), bands)
@@ -128,8 +124,11 @@ class Corrector:
             )
             return np.append(warped, linear @ betas), linear
 
-        (at, linear), nudges = mapped(alpha), np.diag(_NUDGE * coefficient_sizes(alpha, bands.steps))
-        moved = [(mapped(alpha + x)[0] - mapped(alpha - x)[0]) / (2 * x.sum()) for x in nudges]
+        (at, linear), changes = (
+            map_to_tustin(alpha),
+            np.diag(_DIFFERENCE_STEP * coefficient_sizes(alpha, bands.steps)),
+        )
+        moved = [(map_to_tustin(alpha + x)[0] - map_to_tustin(alpha - x)[0]) / (2 * x.sum()) for x in changes]
         slopes = np.column_stack([*moved, np.vstack([np.zeros((n, len(betas))), linear])])
         constraints = self.task.constraints
         for i in range(n):  # An integrator stays one, exactly.
@@ -142,11 +141,11 @@ class Corrector:
         self, alpha: np.ndarray, warped: np.ndarray, j: int, count: int, longer: int, bands: Bands
     ) -> np.ndarray:
         """The matrix that takes one numerator of the system to the Tustin model's."""
-        held, same = self.structure.intersample == "hold", np.eye(longer, count)
-        columns = numerator_columns(warped, longer, bands.u[:, j], bands.steps, held, bands.first)
+        tustin, same = TustinResponse(self.structure, bands), np.eye(longer, count)
+        columns = tustin.numerator_columns(warped, longer, j)
         missed = self._exact.numerator_columns(alpha, count, j, bands.delays[j]) - columns @ same
         if not self.structure.at_rest:
-            columns = np.hstack([columns, free_responses(warped, bands.steps, bands.first)])
+            columns = np.hstack([columns, tustin.free_columns(warped)])
         norms = np.linalg.norm(columns, axis=0) + 1e-300
         if not (np.isfinite(norms).all() and np.isfinite(missed).all()):
             return same * np.nan
@@ -155,16 +154,15 @@ class Corrector:
         return np.asarray(same + (change / norms[:, None])[:longer])
 
 
-def _warped(alpha: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """The error of a step grows with its cube, so uneven ones act like this mean."""
+def _prewarp(alpha: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Return the denominator whose Tustin response has the modes of this one's exact response."""
+    # The error of a step grows with its cube, so uneven ones act like this mean.
     half = np.sqrt((steps**3).sum() / steps.sum()) / 2
-    return np.asarray(np.poly(np.tanh(poles_of(alpha, steps) * half) / half).real[:0:-1])
+    return denominator_of(np.tanh(poles_of(alpha, steps) * half) / half)
 
 
 def _response_to(task: Task, record: Record) -> ExactResponse:
-    structure: Structure = (
-        task.structure if record is task.record else replace(task.structure, operating_point=())
-    )
+    structure = task.structure if record is task.record else replace(task.structure, operating_point=())
     return ExactResponse(Sampling(record, structure, Bands.of(record, structure), task.sampling.treatment))
 
 

@@ -1,0 +1,1 @@
+"""Estimates of the error of Tustin's rule: the "auto" one, and the "corrected" one."""
