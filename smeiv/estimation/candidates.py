@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..model.sampling import Delays
 from ..model.structure import Structure
 
@@ -44,7 +42,7 @@ class Candidate:
             tuple(j in structure.unknown_delays and n > 0 for j, n in enumerate(orders)),
             structure.offset + structure.drift,
             structure.intersample == "hold",
-            structure.common_denominator or np.count_nonzero(orders) == 1,
+            structure.common_denominator or sum(map(bool, orders)) == 1,
         )
 
     @property

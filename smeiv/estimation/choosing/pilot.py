@@ -110,9 +110,10 @@ def _try_steady_start(conditions: Conditions, fits: Sequence[Fit]) -> Conditions
         return conditions
     steady = replace(conditions, at_rest=True, steady_start=True)
     data = steady.data()
+    shared = np.isin(data.bands.rows, conditions.data().bands.rows)  # A known delay costs none from rest.
     for free in fits:
-        fit = data.refit(free)
-        gain = (fit.error - free.error) / free.noise.variance_along(fit.residual - free.residual)
+        residual = data.refit(free).residual[shared]
+        gain = (residual @ residual - free.error) / free.noise.variance_along(residual - free.residual)
         if not gain < _TRANSIENT_GAIN + _GAIN_FOR_EACH_POLE * free.candidate.poles:
             return conditions
     return steady

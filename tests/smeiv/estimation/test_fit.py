@@ -10,6 +10,7 @@ from real_records import LAG, TS, holds, measured, response, steps
 from scipy import signal
 
 import smeiv
+from momentsos.runtime import one_blas_thread
 from smeiv.cli import main
 from smeiv.estimation.choosing.choices import choose
 from smeiv.estimation.least_squares import fit_exactly
@@ -18,7 +19,7 @@ from smeiv.search.witnesses.energy import EnergyFinder
 
 
 def chosen(record, **given):
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_blas_thread():
         return {choice.name: choice.value for choice in choose(record, given, np.inf)[0]}
 
 
@@ -107,6 +108,12 @@ def test_a_bump_from_an_operating_point_gives_the_gain(lead):
     step = 1.0 * (np.arange(80) >= lead)
     lower, upper = gain_of(smeiv.fit(smeiv.Record(40 + step, noisy(80 + response(LAG, step), lead), TS)))
     assert 1.8 < lower < 2 < upper < 2.2
+
+
+def test_a_bump_with_a_given_delay_gives_the_gain():
+    step = 1.0 * (np.arange(80) >= 2)
+    result = smeiv.fit(smeiv.Record(40 + step, noisy(80 + response(LAG, step, 4)), TS), delay=TS)
+    assert 1.8 < gain_of(result)[0] < 2 < gain_of(result)[1] < 2.2
 
 
 @pytest.mark.parametrize("seed", range(6))
