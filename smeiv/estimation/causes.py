@@ -19,7 +19,7 @@ from .candidates import MAX_DELAY_SHARE, Candidate, SearchSpace
 from .cautions import Caution
 from .choosing.comparison import PENALTY, Comparison, likelihood_excess
 from .choosing.data import EstimationData
-from .fitter import Fit, fixed_values
+from .fitter import Fit, fixed_values, with_delay_ranges
 from .least_squares import refit_task, unfiltered_data
 from .residuals import Spectrum, find_spikes
 
@@ -75,10 +75,8 @@ class _Inquiry:
         wide = tuple((0.0, max(longest, 2 * high)) for _, high in stated)
         self.fit = fit
         space = SearchSpace(stated, (0, 1, 2), (fit.candidate.held,), fixed)
-        self.comparison, self.delayed = (
-            Comparison(data, m, space, [fit]),
-            Comparison(data, m, replace(space, delays=wide), [fit]),
-        )
+        self.comparison = Comparison(data, m, space, [fit])
+        self.delayed = Comparison(data, m, replace(space, delays=wide), [fit])
         radius = task.sampling.stated.y_noise[:, m]
         self.faint = max(
             _FAINT * np.median(radius[radius < np.inf]) * feasible,
@@ -107,13 +105,8 @@ class _Inquiry:
     def _after_delay(self, fit: Fit) -> tuple[Comparison, Fit]:
         """The same on the samples whose delayed input was recorded: the others misfit for that reason."""
         sampling = self.comparison.data.sampling
-        longest = np.minimum(
-            fit.delays,
-            2 * MAX_DELAY_SHARE * min(np.ptp(one.t) for one in sampling.record.experiments),
-        )
-        structure = replace(
-            sampling.structure, delays=(0.0,) * len(longest), longest_delays=tuple(longest.tolist())
-        )
+        limit = 2 * MAX_DELAY_SHARE * min(np.ptp(one.t) for one in sampling.record.experiments)
+        structure = with_delay_ranges(sampling.structure, ((0.0, min(delay, limit)) for delay in fit.delays))
         stated = Bands.of(sampling.record, structure)
         try:
             data = EstimationData(
@@ -128,36 +121,25 @@ class _Inquiry:
         self, comparison: Comparison, fit: Fit, shown: set[str]
     ) -> Iterator[tuple[str, Comparison, Fit]]:
         """For each kind that is not yet `shown`, the first change that explains a part of the residual."""
-        candidate, present = fit.candidate, tuple(n > 0 for n in fit.candidate.orders)
-        candidates: list[tuple[str, Comparison, Candidate]] = [
-            ("intersample", comparison, replace(candidate, held=not candidate.held))
-        ]
-        candidates += [
-            (kind, comparison, replace(candidate, trends=x))
-            for kind, x in (("offset", 1), ("drift", 2))
-            if candidate.trends < x
+        own = fit.candidate
+        changes = [("intersample", replace(own, held=not own.held))]
+        changes += [
+            (kind, replace(own, trends=x)) for kind, x in (("offset", 1), ("drift", 2)) if own.trends < x
         ]
         if np.ptp(self.task.record.u, axis=0).any() or self.task.structure.at_rest:
-            candidates.append(("delay", self.delayed, replace(candidate, delayed=present)))
-        for more in (1, 2) if candidate.poles + 2 <= limits.MAX_ORDER else ():
-            orders = tuple((n + more) * (n > 0) for n in candidate.orders)
-            candidates.append(
-                (
-                    "model-error",
-                    comparison,
-                    replace(candidate, orders=orders, counts=tuple(map(max, orders, candidate.counts))),
-                )
-            )
-        longer = tuple(map(max, candidate.orders, candidate.counts))
-        candidates += [("model-error", comparison, replace(candidate, counts=longer))] * (
-            longer != candidate.counts
-        )
-        for kind, own, other in candidates:
-            if clock.now() > own.data.deadline:
+            changes.append(("delay", replace(own, delayed=tuple(n > 0 for n in own.orders))))
+        for more in (1, 2, 0) if own.poles + 2 <= limits.MAX_ORDER else (0,):  # Last, only more zeros.
+            orders = tuple((n + more) * (n > 0) for n in own.orders)
+            richer = replace(own, orders=orders, counts=tuple(map(max, orders, own.counts)))
+            if richer != own:
+                changes.append(("model-error", richer))
+        for kind, candidate in changes:
+            among = self.delayed if kind == "delay" else comparison
+            if clock.now() > among.data.deadline:
                 return
-            if kind not in shown and (found := own.fit(other)) is not None and self._explains(fit, found):
+            if kind not in shown and (found := among.fit(candidate)) and self._explains(fit, found):
                 shown |= {kind}
-                yield kind, own, found
+                yield kind, among, found
 
     def _explains(self, fit: Fit, other: Fit) -> bool:
         change = np.sqrt(np.mean((fit.residual - other.residual) ** 2))

@@ -1,6 +1,6 @@
 """Least squares on the simulation error of one output, by variable projection.
 
-The denominators and the delays take Levenberg–Marquardt steps. For each value of those, the numerators, the
+The denominators and the delays take Gauss–Newton steps. For each value of those, the numerators, the
 initial states and the levels follow by linear least squares.
 """
 
@@ -28,6 +28,7 @@ _MAX_STEPS = 30  # Most fits end within five. One that goes on follows a flat va
 _MIN_DAMPING = 1e-9  # For columns of norm 1. Less would not change the Gauss–Newton step.
 _MAX_DAMPING = 1e3  # The step is then too short to gain anything.
 _DAMPING_FACTOR = 30.0  # It crosses that range in nine tries.
+_MIN_LENGTH = 1e-3  # Of a Gauss–Newton step, which is halved in ten tries.
 _MIN_GAIN = 0.05  # Noise variances. A step that gains less moves no estimate by a quarter of its error.
 _WHITE_STEPS = 4  # For so many steps the noise is taken as white, as the residual still holds the misfit.
 _TUSTIN_TOLERANCE = 1e-5  # Of the squared error. Witnesses start from these fits, whose steps are cheap.
@@ -51,6 +52,9 @@ class Fitter:
     tolerance : float or None
         An iteration ends when a step gains less than this share of the squared error. By default it ends
         when the gain is statistically negligible.
+    damped : bool
+        Whether a step that fails is damped, as by Levenberg and Marquardt, or else halved. Damping copes
+        with a delay at the end of its range. Halving does better where a Tustin pole runs off to infinity.
     max_growth : float
         The logarithm of the factor by which a mode may grow over the record. At the default, the rest of the
         response is lost in that mode's rounding.
@@ -64,6 +68,7 @@ class Fitter:
     fixed: Mapping[int, float] = field(default_factory=dict)
     deadline: float = np.inf
     tolerance: float | None = None
+    damped: bool = True
     max_growth: float = 30.0
 
     @staticmethod
@@ -71,7 +76,7 @@ class Fitter:
         """A fitter of the uncorrected Tustin response to the middle of some bands, at their delays."""
         response, known = TustinResponse(structure, bands), structure.with_delays(bands.delays)
         y, weights = bands.y[:, output], bands.weights[:, output]
-        return Fitter(response, known, output, y, weights, deadline=deadline, tolerance=_TUSTIN_TOLERANCE)
+        return Fitter(response, known, output, y, weights, {}, deadline, _TUSTIN_TOLERANCE, damped=False)
 
     @property
     def exact(self) -> ExactResponse:
@@ -158,12 +163,16 @@ class Fitter:
                 break
             norms = np.linalg.norm(jacobian, axis=0) + 1e-300
             triangle = np.asarray(np.linalg.qr(np.column_stack([jacobian / norms, fit.residual]), "r"))
-            while damping < _MAX_DAMPING:
+            target, length = np.append(triangle[:, -1], np.zeros(count)), 1.0
+            while damping < _MAX_DAMPING and length > _MIN_LENGTH:
                 matrix = np.vstack([triangle[:, :-1], np.sqrt(damping) * np.eye(count, len(norms))])
-                step = np.linalg.lstsq(matrix, np.append(triangle[:, -1], np.zeros(count)), rcond=1e-12)[0]
-                if (moved := self._take_step(fit, (step / norms)[:count])) and moved.error < fit.error:
+                step = np.linalg.lstsq(matrix, target, rcond=1e-12)[0] / norms
+                if (moved := self._take_step(fit, length * step[:count])) and moved.error < fit.error:
                     break
-                damping = max(_DAMPING_FACTOR * damping, _MIN_DAMPING)
+                if self.damped:
+                    damping = max(_DAMPING_FACTOR * damping, _MIN_DAMPING)
+                else:
+                    length /= 2
             else:
                 break
             gain, fit = fit.error - moved.error, moved
