@@ -15,7 +15,7 @@ from ..model.sampling import Case
 from ..model.simulation.linear import least_squares
 from ..model.simulation.tustin import filter_states, step_means
 from ..model.task import Task
-from .candidates import MAX_DELAY_SHARE, Candidate, SearchSpace
+from .candidates import MAX_DELAY_SHARE, SearchSpace
 from .cautions import Caution
 from .choosing.comparison import PENALTY, Comparison, likelihood_excess
 from .choosing.data import EstimationData
