@@ -115,7 +115,7 @@ def test_a_hopeless_order_is_refused_before_the_survey(monkeypatch, options, sol
 
 
 def test_a_search_that_had_a_share_of_the_time_does_not_say_that_the_limit_was_reached(monkeypatch):
-    monkeypatch.setattr(automatic, "_PROVING", 1e-9)
+    monkeypatch.setattr(automatic, "_PROVING_SHARE", 1e-9)
     monkeypatch.setattr(method, "_SURVEY_SHARE", 0.0)
     record = measured(20)
     for result in (
