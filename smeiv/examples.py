@@ -22,7 +22,7 @@ Channel = tuple[Sequence[float], Sequence[float]]
 """A numerator and a monic denominator, in falling powers of s."""
 
 _CIRCUIT: tuple[Channel, ...] = (([0.0, 4420.8], [1.0, 13.297, 4420.8]), ([-10.0], [1.0, 10.0]))
-_CIRCUIT_NOISE = 0.015
+_CIRCUIT_NOISE = 0.015  # Volts, on every input and on the output.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +61,10 @@ def order2(seed: int = 0) -> Example:
     seed : int
         Decides the input and the noise.
     """
-    random, channels = _generator(seed), [([10.5, -21.0], [1.0, 2.2, 16.3])]
+    random, channels = _make_generator(seed), [([10.5, -21.0], [1.0, 2.2, 16.3])]
     clean = multisine_record(channels, 0.1 * np.arange(51), 0.05, 80, random)
     keywords = {"order": 2, "output_noise": 2.0}
-    return _example("a second-order system with output noise", channels, clean, keywords, random, 0.0, 2.0)
+    return _make_example("a second-order system with output noise", channels, clean, keywords, random)
 
 
 def order3(seed: int = 0) -> Example:
@@ -75,12 +75,10 @@ def order3(seed: int = 0) -> Example:
     seed : int
         Decides the input and the noise.
     """
-    random, channels = _generator(seed), [([11.0, 36.0, 103.0], [1.0, 8.0, 20.0, 100.0])]
+    random, channels = _make_generator(seed), [([11.0, 36.0, 103.0], [1.0, 8.0, 20.0, 100.0])]
     clean = multisine_record(channels, 0.1 * np.arange(121), 0.03, 300, random)
     keywords = {"order": 3, "output_noise": 2.2, "input_noise": 0.3}
-    return _example(
-        "a third-order system with noise on both sides", channels, clean, keywords, random, 0.3, 2.2
-    )
+    return _make_example("a third-order system with noise on both sides", channels, clean, keywords, random)
 
 
 def order7(seed: int = 0, exact: bool = False) -> Example:
@@ -96,7 +94,7 @@ def order7(seed: int = 0, exact: bool = False) -> Example:
         Take the output of the continuous-time system, not that of its Tustin model. The discretization
         error then leaves room for a sixth-order model, and the intervals are infinite.
     """
-    random, ts = _generator(seed), 0.15
+    random, ts = _make_generator(seed), 0.15
     poles = [-1 + 0.6325j, -1 - 0.6325j, -1.1, -1.0, -0.95, -0.9, -0.8]
     channel = [10.0], np.poly(poles).real.tolist()
     t, centres = ts * np.arange(228), np.arange(35)
@@ -128,7 +126,7 @@ def order7(seed: int = 0, exact: bool = False) -> Example:
     }
     clean, source = Record(pulses(t[1:]), y[1:], ts), "" if exact else ", sampled from its Tustin model"
     title = f"a seventh-order system with relative noise{source}"
-    return _example(title, [channel], clean, keywords, random, 0.0, 0.05 * np.abs(clean.y))
+    return _make_example(title, [channel], clean, keywords, random, (0.0, 0.05 * np.abs(clean.y)))
 
 
 def circuit(seed: int = 0) -> Example:
@@ -142,10 +140,10 @@ def circuit(seed: int = 0) -> Example:
     seed : int
         Decides the inputs and the noise.
     """
-    random, noise = _generator(seed), _CIRCUIT_NOISE
+    random, noise = _make_generator(seed), _CIRCUIT_NOISE
     clean = multisine_record(_CIRCUIT, 0.5 * np.arange(201), 1e-3, 250, random, amplitude=0.3)
     keywords = {"order": [[2, 1]], "output_noise": noise, "input_noise": noise}
-    return _example("a simulated circuit with two inputs", _CIRCUIT, clean, keywords, random, noise, noise)
+    return _make_example("a simulated circuit with two inputs", _CIRCUIT, clean, keywords, random)
 
 
 def circuit_validation(seed: int = 0) -> dict[str, Record]:
@@ -158,7 +156,7 @@ def circuit_validation(seed: int = 0) -> dict[str, Record]:
     seed : int
         Decides the noise.
     """
-    random, ts, records = _generator(seed), 2e-5, {}
+    random, ts, records = _make_generator(seed), 2e-5, {}
     t = ts * np.arange(50_000)
     first, second = 2 * np.pi * 2 * t, 2 * np.pi * 3 * t
     waves = {
@@ -249,21 +247,22 @@ EXAMPLES: dict[str, Callable[..., Example]] = {
 }
 
 
-def _generator(seed: int) -> np.random.Generator:
+def _make_generator(seed: int) -> np.random.Generator:
     if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number from 0 up, not {seed!r}")
     return np.random.default_rng(seed)
 
 
-def _example(
+def _make_example(
     title: str,
     channels: Sequence[Channel],
     clean: Record,
     keywords: dict[str, Any],
     random: np.random.Generator,
-    input_noise: float,
-    output_noise: float | np.ndarray,
+    noise: tuple[float, float | np.ndarray] | None = None,
 ) -> Example:
+    """Add uniform noise up to `noise` on the input and the output; by default, up to the stated bounds."""
+    input_noise, output_noise = noise or (keywords.get("input_noise", 0.0), keywords["output_noise"])
     keywords = keywords | {"intersample": "smooth"}
     return Example(
         title, noisy(clean, input_noise, output_noise, random), model_of(channels), keywords, clean

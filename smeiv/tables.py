@@ -4,7 +4,8 @@ import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
-from html import escape
+from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,29 +14,35 @@ from momentsos.display import aligned, significant
 from .model.interval import Interval, gaps
 from .printable import printable
 
+if TYPE_CHECKING:
+    import jinja2
+
 HEADINGS = ("lower", "upper", "center", "inner lower", "inner upper", "gap")
-NO_FORMULAS = "tex2jax_ignore mathjax_ignore"  # These classes keep a notebook from reading $ as a formula.
+LINE_WIDTH = 100  # Of folded text, in characters.
+
+
+def render_html(template: str, **values: object) -> str:
+    """Fill in a file of `templates/`. Every value is shown as text, whatever characters it holds."""
+    return _templates().get_template(template).render(values)
+
+
+@cache
+def _templates() -> "jinja2.Environment":
+    import jinja2  # Here, so that a run which prints only text does not wait for it.
+
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("smeiv"),
+        autoescape=True,
+        finalize=lambda value: value if hasattr(value, "__html__") else printable(value),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
 
 
 def html_table(rows: Sequence[Sequence[str]]) -> str:
     """A table whose first row and first column are headings."""
-    head = "".join(f'<th scope="col">{html_text(cell)}</th>' for cell in rows[0])
-    body = "".join(
-        f'<tr><th scope="row">{html_text(name)}</th>{html_elements("td", rest)}</tr>\n'
-        for name, *rest in rows[1:]
-    )
-    table = f"<table><thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>"
-    return f'<div class="table {NO_FORMULAS}">{table}</div>'
-
-
-def html_text(value: object) -> str:
-    """Any value, escaped."""
-    return escape(printable(value))
-
-
-def html_elements(tag: str, values: Iterable[object]) -> str:
-    """One element for each value."""
-    return "".join(f"<{tag}>{html_text(value)}</{tag}>" for value in values)
+    return render_html("table.html", rows=rows)
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:
@@ -44,8 +51,8 @@ def text_table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def paragraphs(texts: Iterable[object]) -> str:
-    """Each text from a new line, folded."""
-    return "\n".join(textwrap.fill(printable(text), 100, subsequent_indent="  ") for text in texts)
+    """Each text as a paragraph, folded with a hanging indent."""
+    return "\n".join(textwrap.fill(printable(text), LINE_WIDTH, subsequent_indent="  ") for text in texts)
 
 
 def percent(share: float) -> str:

@@ -22,7 +22,7 @@ def check_writable(path: FilePath) -> None:
             raise InputError(f"cannot write {path}: the folder {target.parent} does not exist")
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise InputError(f"cannot write {path}: it is read-only, or not an ordinary file")
-        probe = _beside(target)
+        probe = _draft_path(target)
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
@@ -40,7 +40,7 @@ def write_text(path: FilePath, text: str) -> None:
     """Replace a file in one step, so that a failure leaves the old one as it was."""
     check_writable(path)
     target = Path(os.path.realpath(path))
-    draft = _beside(target)
+    draft = _draft_path(target)
     try:
         with open(draft, "x", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
             if target.exists():
@@ -55,5 +55,6 @@ def write_text(path: FilePath, text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _beside(target: Path) -> Path:
+def _draft_path(target: Path) -> Path:
+    """A new name in the same folder, from which a file can be renamed to `target` in one step."""
     return target.with_name(f".smeiv-{secrets.token_hex(8)}.part")

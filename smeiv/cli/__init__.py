@@ -15,16 +15,16 @@ from ..printable import printable
 from . import demo, fit, identify, noise, validate, verify
 
 _COMMANDS = (fit, identify, noise, verify, validate, demo)
-_COLLECT_AFTER = 100_000  # New objects. Python's default of 700 costs a tenth of a short run, in the imports.
-_SETTLING = 0.5  # Seconds in which the threads that wait for helper processes notice, and kill them.
+_GC_THRESHOLD = 100_000  # New objects. Python's default of 700 costs a tenth of a short run, in the imports.
+_EXIT_SECONDS = 0.5  # In this time, the threads that wait for helper processes notice the end, and kill them.
 
 
 def script() -> None:
     """The `smeiv` program. It does not wait for work that was abandoned, nor unload libraries under it."""
-    gc.set_threshold(_COLLECT_AFTER)
+    gc.set_threshold(_GC_THRESHOLD)
     code, stopping = main(), sys.modules.get("momentsos.runtime.stopping")
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The result is out, and only buffers are left to write.
-    if stopping is not None and not stopping.settle(_SETTLING):
+    if stopping is not None and not stopping.settle(_EXIT_SECONDS):
         for stream in (sys.stdout, sys.stderr):
             with contextlib.suppress(OSError):
                 stream.flush()
@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in _COMMANDS:
         command.add_command(commands)
-    options = parser.parse_args(_attached(sys.argv[1:] if arguments is None else arguments))
+    options = parser.parse_args(_attach_negative_values(sys.argv[1:] if arguments is None else arguments))
     try:
         return int(options.run(options))
     except BrokenPipeError:
@@ -62,8 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
 
 
-def _attached(words: Sequence[str]) -> list[str]:
-    """Join values such as -0.1:0.3 to their flags, or argparse would take them for flags themselves."""
+def _attach_negative_values(words: Sequence[str]) -> list[str]:
+    """Attach values such as -0.1:0.3 to their flags, or argparse would take them for flags themselves."""
     out: list[str] = []
     for word in words:
         if out and re.fullmatch(r"--[a-z-]+", out[-1]) and re.match(r"-(\.?\d|inf)", word):

@@ -1,12 +1,12 @@
 """`smeiv noise`."""
 
 import argparse
-import json
 import re
 from typing import Any
 
 from ..limits import MAX_ORDER
-from . import options as flags
+from .options import BOUNDS, MODEL, keywords
+from .parsing import JSON_FLAG, add_flags, flag, new_parser, print_json
 from .reading import add_reading_arguments, read_files, reading_settings
 
 _DETAILS = """Without noise flags, the figure is an absolute bound on each output's noise. With them, it is a
@@ -17,25 +17,15 @@ is 0 unless given, and cannot be minimal."""
 def add_command(commands: Any) -> None:
     """Add the parser."""
     summary = "find the least noise with which a model fits, for a range of orders"
-    parser = commands.add_parser(
-        "noise", help=summary, description=f"{summary}. {_DETAILS}", allow_abbrev=False
-    )
-    parser.add_argument(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help="a table of samples, as for identify; several are records of one system",
-    )
+    parser = new_parser(commands, "noise", summary, _DETAILS)
+    files = "a table of samples, as for identify; several are records of one system"
+    parser.add_argument("files", nargs="+", metavar="FILE", help=files)
     add_reading_arguments(parser)
     orders = "a range such as 1:4 (the default), or a list such as 1,2,4; each holds for all channels"
-    flags.add_assumption_arguments(parser, "model").add_argument(
-        "--orders", type=_orders, default="1:4", help=orders
-    )
-    flags.add_assumption_arguments(parser, "bounds")
-    parser.add_argument(
-        "--time-limit", type=float, metavar="SECONDS", help="stop then with what is found (default 300)"
-    )
-    parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    add_flags(parser, "model", {**MODEL, "orders": flag(orders, type=_parse_orders, default="1:4")})
+    add_flags(parser, "bounds", BOUNDS)
+    limit = flag("stop then with what is found (default 300)", type=float, metavar="SECONDS")
+    add_flags(parser, None, {"time_limit": limit, **JSON_FLAG})
     parser.set_defaults(run=run)
 
 
@@ -43,14 +33,16 @@ def run(options: argparse.Namespace) -> int:
     """Print the table. The exit code is 1 if some output has no model at any order."""
     from ..analysis.noise_levels import least_noise
 
-    levels = least_noise(
-        read_files(options.files, reading_settings(options)), options.orders, **flags.keywords(options)
-    )
-    print(json.dumps(levels.to_dict(), allow_nan=False) if options.json else levels)
+    record = read_files(options.files, reading_settings(options))
+    levels = least_noise(record, options.orders, **keywords(options))
+    if options.json:
+        print_json(levels.to_dict())
+    else:
+        print(levels)
     return int(any(set(column) == {None} for column in zip(*levels.values, strict=True)))
 
 
-def _orders(text: str) -> list[int]:
+def _parse_orders(text: str) -> list[int]:
     orders: list[int] = []
     for part in text.split(","):
         ends = re.fullmatch(r"(\d{1,3})(?::(\d{1,3}))?", part.strip())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import json
 import math
 import os
 import secrets
@@ -18,56 +17,44 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..printable import printable
 from ..writing import check_writable, same_file
+from .parsing import JSON_FLAG, Flags, flag, print_json
 from .reading import reading_settings
-from .running import noting_ctrl_c
+from .running import watch_ctrl_c
 
 if TYPE_CHECKING:
     from ..api.result import Result
 
-# For the estimate and for each kind of further quantity, unless the time limit is shorter.
-_MORE_SECONDS = 60.0
-_FURTHER_GAP = 0.1  # For the frequency response and the poles.
+_FURTHER_SECONDS = 60.0  # For the estimate and each kind of further quantity, as in the methods of `Result`.
 
-
-def add_output_arguments(parser: argparse.ArgumentParser) -> None:
-    """The flags of `deliver`."""
-    add = parser.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print one JSON object and nothing else")
-    add("--characteristics", action="store_true", help="add gains, time constants, frequencies and damping")
-    at = "in radians per unit of time: a list such as 0.5,2,4, or FROM:TO:COUNT for evenly spaced logarithms"
-    add("--frequencies", metavar="LIST", help=f"add the ranges of gain and phase at these frequencies, {at}")
-    add(
-        "--poles",
-        action="store_true",
-        help="add whether every feasible model is stable, and its poles' ranges",
-    )
-    add("--save", metavar="FILE", help="write the result with its proofs, for verify and validate")
-    add("--report", metavar="FILE.html", help="write one self-contained page with tables and plots")
+OUTPUT: Flags = {
+    **JSON_FLAG,
+    "characteristics": flag("add gains, time constants, frequencies and damping", action="store_true"),
+    "frequencies": flag(
+        "add the ranges of gain and phase at these frequencies, in radians per unit of time: a list "
+        "such as 0.5,2,4, or FROM:TO:COUNT for evenly spaced logarithms",
+        metavar="LIST",
+    ),
+    "poles": flag("add whether every feasible model is stable, and its poles' ranges", action="store_true"),
+    "save": flag("write the result with its proofs, for verify and validate", metavar="FILE"),
+    "report": flag("write one self-contained page with tables and plots", metavar="FILE.html"),
+}
 
 
 def check_outputs(options: argparse.Namespace) -> None:
     """Refuse, before the search, whatever would keep its result from being written."""
     taken = [("the data file", path) for path in options.files]
-    for flag, path in (("--save", options.save), ("--report", options.report)):
+    for option, path in (("--save", options.save), ("--report", options.report)):
         if path is not None:
             check_writable(path)
             for role, other in taken:
                 if same_file(path, other):
-                    raise InputError(f"{flag} {path} would overwrite {role}; choose another name")
-            taken.append((f"the file of {flag}", path))
-    _frequencies(options.frequencies)
-    if options.report is not None:
-        from momentsos.display import require_matplotlib
-
-        try:
-            require_matplotlib()
-        except ImportError as error:
-            raise InputError(f"--report: {error}") from None
+                    raise InputError(f"{option} {path} would overwrite {role}; choose another name")
+            taken.append((f"the file of {option}", path))
+    if options.frequencies is not None:
+        _parse_frequencies(options.frequencies)
 
 
-def _frequencies(text: str | None) -> Any:
-    if text is None:
-        return None
+def _parse_frequencies(text: str) -> Any:
     import numpy as np
 
     from ..analysis.response import MOST_FREQUENCIES, checked_frequencies
@@ -106,7 +93,7 @@ def _save(result: Result, path: str) -> None:
 
 
 def _save_elsewhere(result: Result) -> str:
-    """Returns what became of the result."""
+    """Save to the temporary folder, and return a clause that says how that went."""
     try:
         path = os.path.join(tempfile.gettempdir(), f"smeiv-result-{secrets.token_hex(8)}.json")
         result.save(path)
@@ -120,7 +107,7 @@ def deliver(result: Result, options: argparse.Namespace) -> None:
 
     After Ctrl-C, in the search or in any step here, the steps that are left get no time to search.
     """
-    with noting_ctrl_c() as interrupted:
+    with watch_ctrl_c() as interrupted:
         if result.stopped == "interrupted":
             interrupted.set()
         _deliver(result, options, interrupted)
@@ -141,7 +128,7 @@ def _deliver(result: Result, options: argparse.Namespace, interrupted: threading
         except InputError as error:
             failures.append(str(error))
 
-    def seconds(most: float = _MORE_SECONDS) -> float:
+    def seconds(most: float = _FURTHER_SECONDS) -> float:
         return 0.0 if interrupted.is_set() else float(min(result.settings["time_limit"], most))
 
     derived, response = None, None
@@ -151,7 +138,7 @@ def _deliver(result: Result, options: argparse.Namespace, interrupted: threading
         "poles": options.poles,
     }
     # For each key of the JSON that a flag asks for, what to print and what to list.
-    further: dict[str, tuple[object, object]] = {key: ("", []) for key, flag in flagged.items() if flag}
+    further: dict[str, tuple[object, object]] = {key: ("", []) for key, asked in flagged.items() if asked}
     further |= {"stability": ("", None)} if options.poles else {}
     if options.estimate and result.witnesses:
         with stop_on_interrupt(interrupted):
@@ -169,13 +156,13 @@ def _deliver(result: Result, options: argparse.Namespace, interrupted: threading
             )
         if options.frequencies and result.status != "falsified":
             response = result.frequency_response(
-                _frequencies(options.frequencies), gap=_FURTHER_GAP, time_limit=seconds(math.inf)
+                _parse_frequencies(options.frequencies), time_limit=seconds(math.inf)
             )
             further["frequency_response"] = response, response.to_list()
         if options.poles and result.status != "falsified":
             stability, poles = (
                 result.stability(time_limit=seconds()),
-                result.poles(gap=_FURTHER_GAP, time_limit=seconds()),
+                result.poles(time_limit=seconds()),
             )
             further |= {"poles": (poles, poles.to_list()), "stability": (stability, stability.to_dict())}
         attempt(
@@ -187,11 +174,7 @@ def _deliver(result: Result, options: argparse.Namespace, interrupted: threading
         )
     finally:
         if options.json:
-            print(
-                json.dumps(
-                    result.to_dict() | {key: listed for key, (_, listed) in further.items()}, allow_nan=False
-                )
-            )
+            print_json(result.to_dict() | {key: listed for key, (_, listed) in further.items()})
         else:
             print(result, *filter(None, (str(shown) for shown, _ in further.values())), sep="\n\n")
     if failures:

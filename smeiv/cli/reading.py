@@ -4,60 +4,43 @@ import argparse
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from .parsing import Flags, add_flags, flag, given_flags
+
 if TYPE_CHECKING:
     from ..model.records.record import Record
 
 # Each keyword of `read`, with the arguments of its flag.
-_FLAGS: dict[str, dict[str, Any]] = {
-    "time": {"metavar": "COLUMN", "help": "time column, by name or position from 1 (default: t or time)"},
-    "inputs": {"metavar": "COLUMNS", "help": "input columns, with commas (default: u, or u1,u2,...)"},
-    "outputs": {"metavar": "COLUMNS", "help": "output columns, with commas (default: y, or y1,y2,...)"},
-    "ts": {"metavar": "SECONDS", "type": float, "help": "sampling period, in place of a time column"},
-    "rows": {"metavar": "FIRST:LAST", "help": "rows to read, as the file numbers them; both ends included"},
-    "step": {"metavar": "HEIGHT", "type": float, "help": "a constant input, in place of input columns"},
-    "allow_missing": {"action": "store_true", "help": "take an empty output cell as a missing sample"},
-    "header": {"metavar": "ROW", "type": int, "help": "row of the column names, or 0 for none"},
-    "sheet": {"metavar": "SHEET", "help": "worksheet, by name or position from 1"},
-    "encoding": {"metavar": "NAME", "help": "text encoding, such as cp1251"},
-    "delimiter": {"metavar": "CHARACTER", "help": 'what parts the cells: a character, "tab" or "space"'},
-    "decimal": {"metavar": "MARK", "choices": [".", ","], "help": 'decimal mark: "." or ","'},
-    "date_order": {"choices": ["dmy", "mdy", "ymd"], "help": "order of the fields in a date like 01/02/2024"},
-    "time_unit": {"metavar": "UNIT", "help": "unit of time: ns, us, ms, s, min, h, d, or a form like hhmmss"},
-    "time_zone": {"metavar": "ZONE", "help": "zone of dates written without one, such as Europe/Rome or UTC"},
+READING: Flags = {
+    "time": flag("time column, by name or position from 1 (default: t or time)", metavar="COLUMN"),
+    "inputs": flag("input columns, with commas (default: u, or u1,u2,...)", metavar="COLUMNS"),
+    "outputs": flag("output columns, with commas (default: y, or y1,y2,...)", metavar="COLUMNS"),
+    "ts": flag("sampling period, in place of a time column", metavar="SECONDS", type=float),
+    "rows": flag("rows to read, as the file numbers them; both ends included", metavar="FIRST:LAST"),
+    "step": flag("a constant input, in place of input columns", metavar="HEIGHT", type=float),
+    "allow_missing": flag("take an empty output cell as a missing sample", action="store_true"),
+    "header": flag("row of the column names, or 0 for none", metavar="ROW", type=int),
+    "sheet": flag("worksheet, by name or position from 1", metavar="SHEET"),
+    "encoding": flag("text encoding, such as cp1251", metavar="NAME"),
+    "delimiter": flag('what parts the cells: a character, "tab" or "space"', metavar="CHARACTER"),
+    "decimal": flag('decimal mark: "." or ","', metavar="MARK", choices=[".", ","]),
+    "date_order": flag("order of the fields in a date like 01/02/2024", choices=["dmy", "mdy", "ymd"]),
+    "time_unit": flag("unit of time: ns, us, ms, s, min, h, d, or a form like hhmmss", metavar="UNIT"),
+    "time_zone": flag("zone of dates written without one, such as Europe/Rome or UTC", metavar="ZONE"),
 }
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each keyword of `smeiv.read`.
-
-    Parameters
-    ----------
-    parser : argparse.ArgumentParser
-        The parser of a command that reads data. The caller adds the argument for the file.
-    """
-    group = parser.add_argument_group("reading the file")
-    for keyword, arguments in _FLAGS.items():
-        group.add_argument(f"--{keyword.replace('_', '-')}", default=None, **arguments)
+    """Add a flag for each keyword of `smeiv.read`. The caller adds the argument for the file."""
+    add_flags(parser, "reading the file", READING)
 
 
 def reading_settings(options: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `smeiv.read` that the user set.
-
-    Parameters
-    ----------
-    options : argparse.Namespace
-        From a parser that `add_reading_arguments` has extended.
-
-    Returns
-    -------
-    dict
-        Values that JSON can hold. `read(path, **settings)` reads the same record again.
-    """
-    return {keyword: value for keyword in _FLAGS if (value := getattr(options, keyword)) is not None}
+    """The keywords for `smeiv.read` that the user set. JSON can hold them, so a result saves them."""
+    return given_flags(options, READING)
 
 
 def read_files(paths: Sequence[str], reading: Mapping[str, Any]) -> "Record":
-    """Several files as the records of one system, each read with these keywords."""
+    """Read several files as the records of one system, each with these keywords."""
     from ..model.records.record import Record
     from ..reading import read
 

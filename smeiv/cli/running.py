@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 import math
+import shutil
 import signal
 import sys
 import threading
@@ -24,13 +25,13 @@ def run_search(
     search: Callable[..., Result], record: Record, options: argparse.Namespace, **keywords: Any
 ) -> Result:
     """`identify` or `fit` with these keywords, on the cluster that `options.scheduler` names, if any."""
-    with _cluster(options.scheduler) as cluster, _progress_line() as callback:
+    with _connect_cluster(options.scheduler) as cluster, _show_progress() as callback:
         return search(record, **(cluster | keywords), callback=callback)
 
 
 @contextmanager
-def noting_ctrl_c() -> Iterator[threading.Event]:
-    """An event that Ctrl-C sets. The library catches the KeyboardInterrupt, to return what it has proved."""
+def watch_ctrl_c() -> Iterator[threading.Event]:
+    """Give an event that Ctrl-C sets. The library swallows KeyboardInterrupt, to return what is proved."""
     pressed, before = threading.Event(), signal.getsignal(signal.SIGINT)
     if not callable(before) or threading.current_thread() is not threading.main_thread():
         yield pressed
@@ -48,7 +49,8 @@ def noting_ctrl_c() -> Iterator[threading.Event]:
 
 
 @contextmanager
-def _cluster(address: str | None) -> Iterator[dict[str, Any]]:
+def _connect_cluster(address: str | None) -> Iterator[dict[str, Any]]:
+    """Give the keywords of `identify` that run its jobs on this Dask cluster."""
     if address is None:
         yield {}
         return
@@ -77,26 +79,23 @@ def _cluster(address: str | None) -> Iterator[dict[str, Any]]:
 
 
 @contextmanager
-def _progress_line() -> Iterator[Any]:
+def _show_progress() -> Iterator[Callable[[Progress], None] | None]:
+    """On a terminal, give a callback that keeps one line up to date. The engine's notices go above it."""
     if not sys.stderr.isatty():
         yield None
         return
+    from tqdm import tqdm
+    from tqdm.contrib.logging import logging_redirect_tqdm
 
-    def write(text: str) -> None:
-        print(f"\r\x1b[K{text}", end="", file=sys.stderr, flush=True)
+    tqdm.set_lock(threading.RLock())  # Its own lock is for processes too, and can start one to clean up.
+    width, height = shutil.get_terminal_size()  # tqdm would show nothing where the size is reported as 0.
+    line = tqdm(desc="fitting a first model", bar_format="{desc}", leave=False, ncols=width - 1, nrows=height)
+    with line, logging_redirect_tqdm([logging.getLogger("momentsos")]):
+        yield lambda progress: line.set_description_str(_progress_text(progress))
 
-    def show(progress: Progress) -> None:
-        ends = [*progress.lower, *progress.upper]
-        state = f"{sum(map(math.isfinite, ends))} of {len(ends)} ends finite"
-        state = f"at most {progress.gap:.1%} too wide" if math.isfinite(progress.gap) else state
-        write(f"{progress.seconds:.0f} s, {state}; Ctrl-C stops with what is proved")
 
-    notices, log = logging.StreamHandler(), logging.getLogger("momentsos")
-    notices.setFormatter(logging.Formatter("\r\x1b[K%(message)s"))
-    log.addHandler(notices)
-    write("fitting a first model")
-    try:
-        yield show
-    finally:
-        log.removeHandler(notices)
-        write("")
+def _progress_text(progress: Progress) -> str:
+    ends = [*progress.lower, *progress.upper]
+    state = f"{sum(map(math.isfinite, ends))} of {len(ends)} ends finite"
+    state = f"at most {progress.gap:.1%} too wide" if math.isfinite(progress.gap) else state
+    return f"{progress.seconds:.0f} s, {state}; Ctrl-C stops with what is proved"

@@ -1,10 +1,10 @@
 """`smeiv validate`."""
 
 import argparse
-import json
 from typing import Any
 
 from ..printable import printable
+from .parsing import print_json
 from .reading import read_files
 from .saved import add_parser, as_flags, chosen_reading
 
@@ -37,7 +37,7 @@ def run(options: argparse.Namespace) -> int:
         intersample=options.intersample,
     )
     if options.json:
-        print(json.dumps(validation.to_dict() | {"reading": reading}, allow_nan=False))
+        print_json(validation.to_dict() | {"reading": reading})
     else:
         print(validation, printable(f"The data were read with {as_flags(reading)}."), sep="\n\n")
     return 0

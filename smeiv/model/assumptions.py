@@ -28,10 +28,21 @@ BEHAVIOURS = ("smooth", "hold")
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
-def _option(default: object, group: str, help: str, **flag: object) -> Any:
-    """A field with its flag: the group in `--help`, and the arguments for argparse."""
+def _option(
+    default: object, group: str, help: str, says: Mapping[object, str] | None = None, **flag: object
+) -> Any:
+    """A field with its flag: the group in `--help`, and the arguments for argparse.
+
+    `says` words the values of a switch that `Structure` keeps under the same name, for `verify` and reports.
+    """
     flag = flag | {"action": "store_true"} if default is False else flag
-    return field(default=default, kw_only=True, metadata={"group": group, "flag": {"help": help, **flag}})
+    metadata = {"group": group, "flag": {"help": help, **flag}, "says": says or {}}
+    return field(default=default, kw_only=True, metadata=metadata)
+
+
+def flag_of(keyword: str) -> str:
+    """The command line's name for a keyword."""
+    return f"--{keyword.replace('_', '-')}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,17 +119,29 @@ class Assumptions:
         None, "model", "poles less zeros; one number or a table (default 1)", metavar="R"
     )
     feedthrough: bool = _option(False, "model", "let the numerator reach the denominator's degree")
-    common_denominator: bool = _option(False, "model", "one denominator for each output")
     intersample: str | None = _option(
         None,
         "model",
         "the input between samples (default: either where the discretization error is estimated, or smooth)",
+        {"hold": "input held between samples", "smooth": "input smooth between samples"},
         choices=(*BEHAVIOURS, "either"),
     )
-    offset: bool = _option(False, "model", "an unknown constant in each output")
-    drift: bool = _option(False, "model", "an unknown straight line in each output")
-    input_offset: bool = _option(False, "model", "an unknown constant in each input")
-    at_rest: bool = _option(False, "model", "the initial state is zero, not unknown")
+    at_rest: bool = _option(
+        False,
+        "model",
+        "the initial state is zero, not unknown",
+        {True: "at rest at the first sample", False: "unknown initial state"},
+    )
+    offset: bool = _option(
+        False, "model", "an unknown constant in each output", {True: "unknown offset", False: "no offset"}
+    )
+    drift: bool = _option(False, "model", "an unknown straight line in each output", {True: "unknown drift"})
+    input_offset: bool = _option(
+        False, "model", "an unknown constant in each input", {True: "unknown input offset"}
+    )
+    common_denominator: bool = _option(
+        False, "model", "one denominator for each output", {True: "one denominator for each output"}
+    )
     operating_point: ArrayLike = _option(
         0.0, "model", "taken off the inputs; with --at-rest, their values before the record", metavar="U"
     )

@@ -1,4 +1,7 @@
-"""Pictures of a result. Each function returns a matplotlib figure, whose legend says what is proved."""
+"""Pictures of a `Result`. Each function returns a matplotlib figure, whose legend says what is proved.
+
+Each takes an empty `figure` to draw in. Without one, pyplot makes it.
+"""
 
 from .frequency import bode, nyquist
 from .noise_growth import growth

@@ -17,14 +17,15 @@ from ..search.outcome.inner import inner_intervals
 from ..search.outcome.outcome import Outcome
 from ..search.witnesses.energy import EnergyFinder
 from ..search.witnesses.exploring import explore
-from .drawing import PROVED, SAMPLED, check
+from .drawing import PROVED, SAMPLED, WIDTH, check_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FACTORS = (0.8, 0.9, 1.2, 1.5, 2.0)
-_ROOM_FACTORS = (0.3, 0.6, 1.4, 2.0, 3.0)  # About what the ranges then grow by.
-_MOST_SHOWN, _COLUMNS = 12, 3
+_FACTORS = (0.8, 0.9, 1.2, 1.5, 2.0)  # On bounds for each sample. Much less than 1 rarely leaves a model.
+_WIDTH_FACTORS = (0.3, 0.6, 1.4, 2.0, 3.0)  # Under an RMS bound, about what the ranges are to grow by.
+_MAX_PANELS = 12  # More would not fit a page.
+_COLUMNS = 3  # Of panels.
 
 
 def growth(result: Outcome, figure: Figure | None = None, *, time_limit: float | None = 20.0) -> Figure:
@@ -32,25 +33,22 @@ def growth(result: Outcome, figure: Figure | None = None, *, time_limit: float |
 
     Parameters
     ----------
-    result : Result
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw in. By default pyplot makes one.
     time_limit : float or None
         Seconds for finding witnesses. A factor that is not done by then is left out.
     """
-    check(result)
+    check_result(result)
     task, deadline = result.task, Effort.of(DEFAULT_GAP, time_limit).deadline
     reached, names = {1.0: result.inner}, task.structure.row_names
     with one_blas_thread():
-        tried = _factors(result)
+        tried = _choose_factors(result)
         for factor in sorted(tried, key=lambda x: abs(x - 1)):
             if clock.now() < deadline:
-                inner = _reached(task.scaled(factor), deadline)
+                inner = _find_inner_ranges(task.scaled(factor), deadline)
                 reached |= {factor: inner} if clock.now() < deadline else {}
-    shown = list((result.intervals | result.delays).items())[:_MOST_SHOWN]
+    shown = list((result.intervals | result.delays).items())[:_MAX_PANELS]
     columns, factors = min(max(len(shown), 1), _COLUMNS), sorted(reached)
     lines = max(-(-len(shown) // columns), 1)
-    figure, table = panels(figure, lines, columns, (9, 1.2 + 2.0 * lines))
+    figure, table = panels(figure, lines, columns, (WIDTH, 1.2 + 2.0 * lines))
     for axes, (name, interval) in zip(table.flat, shown, strict=False):
         low, high = np.array([reached[factor][names.index(name)] for factor in factors]).T
         axes.fill_between(
@@ -64,16 +62,16 @@ def growth(result: Outcome, figure: Figure | None = None, *, time_limit: float |
     return figure
 
 
-def _factors(result: Outcome) -> Sequence[float]:
-    """A bound on the root mean square acts by what it leaves beyond the best fit, which can be little."""
+def _choose_factors(result: Outcome) -> Sequence[float]:
+    """The factors to try. An RMS bound acts only by its excess over the best fit, so that is scaled."""
     if result.task.rms is None or not result.witnesses:
         return _FACTORS
     least = min(point.loads.max() for point in EnergyFinder(result.task).resume(result.witnesses))
-    return [float(np.sqrt(least + (1 - least) * factor**2)) for factor in _ROOM_FACTORS]
+    return [float(np.sqrt(least + (1 - least) * factor**2)) for factor in _WIDTH_FACTORS]
 
 
-def _reached(task: Task, deadline: float) -> np.ndarray:
-    """The rows that witnesses span."""
+def _find_inner_ranges(task: Task, deadline: float) -> np.ndarray:
+    """For each parameter, the range of the witnesses that a local search finds."""
     if task.rms is not None:
         return inner_intervals(task, [point.witness for point in EnergyFinder(task).explore(deadline, 1.0)])
     inner = np.full((len(task.structure.row_names), 2), np.nan)

@@ -17,39 +17,35 @@ from ..model.expressions import known_name
 from ..model.interval import Interval
 from ..model.records.record import real_array
 from ..search.outcome.outcome import Outcome, Status
-from .drawing import MEASURED, PROVED, SAMPLED, check, say
+from .drawing import MEASURED, PROVED, SAMPLED, WIDTH, check_result, show_message
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FALSIFIED = "Proved: no model of this structure fits these bounds and priors."
-_MOST_PAIRED, _GAP = 6, 0.2
+_MAX_PAIRED = 6  # Parameters. Their 15 panels are still legible.
+_GAP = 0.2  # Of the search for a polygon. The eye sees no finer one.
+_OUTER: dict[str, Any] = {"color": (PROVED, 0.2), "edgecolor": PROVED, "label": "outer: proved"}
+_TRUE: dict[str, Any] = {"color": MEASURED, "ms": 5, "label": "true value"}
 
 
-def intervals(
-    result: Outcome,
-    truth: ArrayLike | None = None,
-    figure: Figure | None = None,
-) -> Figure:
+def intervals(result: Outcome, truth: ArrayLike | None = None, figure: Figure | None = None) -> Figure:
     """The outer and the inner interval of each parameter, each on its own scale.
 
     Parameters
     ----------
-    result : Result
     truth : array_like, optional
         A value to mark for each of `result.names`.
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw in. By default pyplot makes one.
     """
-    true = _truth(result, truth)
+    true = _true_values(result, truth)
     if result.status is Status.FALSIFIED:
-        return _sentence(figure, _FALSIFIED)
+        return _message_figure(figure, _FALSIFIED)
     rows = result.rows
-    figure, table = panels(figure, len(rows), 1, (9, 0.6 + 0.62 * len(rows)))
+    figure, table = panels(figure, len(rows), 1, (WIDTH, 0.6 + 0.62 * len(rows)))
     for axes, (name, interval) in zip(table[:, 0], rows.items(), strict=True):
-        view = _view(interval, true.get(name, np.nan))
+        view = _axis_limits(interval, true.get(name, np.nan))
         outer = np.clip(interval[:2], *view)
-        axes.barh(0, outer[1] - outer[0], 1.4, outer[0], **_outer_style())
+        axes.barh(0, outer[1] - outer[0], 1.4, outer[0], **_OUTER)
         if np.isfinite(interval.inner_lower):
             axes.plot(
                 interval[2:], [0, 0], "|-", color=SAMPLED, lw=3, ms=9, label="inner: reached by witnesses"
@@ -58,7 +54,7 @@ def intervals(
             if np.isinf(end):
                 axes.plot(edge, 0, marker, color=PROVED, ms=9, clip_on=False, label="no bound proved")
         if name in true:
-            axes.plot(true[name], 0, "D", color=MEASURED, ms=5, label="true value")
+            axes.plot(true[name], 0, "D", **_TRUE)
         axes.set(xlim=view, ylim=(-1, 1), yticks=[])
         axes.set_ylabel(name, rotation=0, ha="right", va="center", labelpad=10)
         axes.xaxis.set_major_formatter("{x:.12g}")
@@ -82,42 +78,43 @@ def pairs(
 
     Parameters
     ----------
-    result : Result
     names : sequence of str, optional
         The parameters. The default is the first six that are not fixed.
     truth : array_like, optional
         A value to mark for each of `result.names`.
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw in. By default pyplot makes one.
     time_limit : float or None
         Seconds for the polygons.
     """
-    true, known = _truth(result, truth), result.intervals
+    true, known = _true_values(result, truth), result.intervals
     free = [name for name, interval in known.items() if interval.lower != interval.upper]
     if isinstance(names, str) or (names is not None and len(names) < 2):
         raise InputError(f"names must list at least two parameters, not {names!r}")
-    chosen = free[:_MOST_PAIRED] if names is None else [known_name(name, result.names) for name in names]
+    chosen = free[:_MAX_PAIRED] if names is None else [known_name(name, result.names) for name in names]
     if result.status is Status.FALSIFIED or len(chosen) < 2:
-        return _sentence(figure, _FALSIFIED if len(chosen) > 1 else "Fewer than two parameters are free.")
+        return _message_figure(
+            figure, _FALSIFIED if len(chosen) > 1 else "Fewer than two parameters are free."
+        )
     count, every = len(chosen) - 1, list(combinations(chosen, 2))
     found, result = polygons(result, every, _GAP, time_limit)
     outlines = dict(zip(every, found, strict=True))
-    figure, table = panels(figure, count, count, (9, 4.5 if count == 1 else 7), sharex="col", sharey="row")
+    figure, table = panels(
+        figure, count, count, (WIDTH, 4.5 if count == 1 else 7), sharex="col", sharey="row"
+    )
     for (row, column), axes in np.ndenumerate(table):
         if column > row:
             axes.set_axis_off()
             continue
         both = chosen[column], chosen[row + 1]
-        views = [_view(known[name], true.get(name, np.nan)) for name in both]
+        views = [_axis_limits(known[name], true.get(name, np.nan)) for name in both]
         x, y = (np.clip(known[name][:2], *view) for name, view in zip(both, views, strict=True))
-        axes.bar(x[0], y[1] - y[0], x[1] - x[0], y[0], align="edge", **_outer_style())
+        axes.bar(x[0], y[1] - y[0], x[1] - x[0], y[0], align="edge", **_OUTER)
         if (corners := outlines[both]) is not None:
             axes.fill(*corners.T, color=(PROVED, 0.3), edgecolor=PROVED, label="polygon: proved")
         if result.witnesses:
             points = ([witness.model[name] for witness in result.witnesses] for name in both)
             axes.plot(*points, "o", color=SAMPLED, ms=4, label="witnesses (samples of the feasible set)")
         if true:
-            axes.plot(*(true[name] for name in both), "D", color=MEASURED, ms=5, label="true value")
+            axes.plot(*(true[name] for name in both), "D", **_TRUE)
         titles = [name if np.isfinite(known[name][:2]).all() else f"{name}\n(open)" for name in both]
         axes.set(xlim=views[0], ylim=views[1], xlabel=titles[0], ylabel=titles[1])
         axes.locator_params(nbins=3)
@@ -133,18 +130,14 @@ def pairs(
     return figure
 
 
-def _outer_style() -> dict[str, Any]:
-    return {"color": (PROVED, 0.2), "edgecolor": PROVED, "label": "outer: proved"}
-
-
-def _sentence(figure: Figure | None, text: str) -> Figure:
-    figure, table = panels(figure, 1, 1, (9, 1))
-    say(table[0, 0], text)
+def _message_figure(figure: Figure | None, text: str) -> Figure:
+    figure, table = panels(figure, 1, 1, (WIDTH, 1))
+    show_message(table[0, 0], text)
     return figure
 
 
-def _truth(result: Outcome, truth: Any) -> dict[str, float]:
-    check(result)
+def _true_values(result: Outcome, truth: Any) -> dict[str, float]:
+    check_result(result)
     if truth is None:
         return {}
     values = real_array(truth, "truth")
@@ -153,7 +146,7 @@ def _truth(result: Outcome, truth: Any) -> dict[str, float]:
     return dict(zip(result.names, values.tolist(), strict=True))
 
 
-def _view(interval: Interval, true: float) -> tuple[float, float]:
+def _axis_limits(interval: Interval, true: float) -> tuple[float, float]:
     """Limits that hold everything finite, with more room on a side that has no bound."""
     finite = [value for value in (*interval, true) if np.isfinite(value)] or [0.0]
     low, high = min(finite), max(finite)

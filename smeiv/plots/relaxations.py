@@ -23,8 +23,6 @@ def sweep(table: Iterable[SweepRow], figure: Figure | None = None) -> Figure:
     ----------
     table : SweepTable
         From `smeiv.sweep`.
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw in. By default pyplot makes one.
     """
     rows = list(table)
     if not rows or not all(isinstance(row, SweepRow) for row in rows):

@@ -7,37 +7,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import linalg
 
-from momentsos.display import add_legend, panels
+from momentsos.display import add_legend
 
 from ..analysis.response import typical_model
 from ..model.simulation.model import Model
 from ..search.outcome.outcome import Outcome, Status
-from .drawing import ALERT, AS_TEXT, MEASURED, SAMPLED, check, extreme_witnesses, label, say
+from .drawing import ALERT, MEASURED, NOT_A_WITNESS, SAMPLED, channel_panels, check_result, extreme_witnesses
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Curve = tuple[Model, dict[str, Any]]
-_POINTS = 300
+_POINTS = 300  # Of a curve, which then looks smooth.
 
 
 def step(result: Outcome, figure: Figure | None = None) -> Figure:
-    """The step response of the witnesses at the ends of the intervals, for at most the record's length.
-
-    Parameters
-    ----------
-    result : Result
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw in. By default pyplot makes one.
-    """
-    check(result)
-    structure, duration = result.task.structure, result.task.bands.steps.sum()
-    rows, columns = structure.shape
-    figure, table = panels(figure, rows, columns, (max(9, 2.5 * columns), 1 + 2.6 * rows))
-    for (m, j), axes in np.ndenumerate(table):
-        if not titled(axes, result, m, j):
-            continue
-        drawn = curves(result, m)
+    """The step response of the witnesses at the ends of the intervals, for at most the record's length."""
+    check_result(result)
+    duration = result.task.bands.steps.sum()
+    figure, channels = channel_panels(result, figure, 2.6)
+    for m, j, (axes,) in channels:
+        drawn = choose_curves(result, m)
         decay = -np.roots(drawn[0][0].transfer_function(m, j)[1]).real.max()
         t = np.linspace(0, min(duration, 6 / decay) if decay > 0 else duration, _POINTS)
         responses = [_step_response(*model.transfer_function(m, j), t[1]) for model, _ in drawn]
@@ -52,24 +42,12 @@ def step(result: Outcome, figure: Figure | None = None) -> Figure:
     return figure
 
 
-def titled(axes: Any, result: Outcome, m: int, j: int) -> bool:
-    """Name a channel; False if the model has none."""
-    record = result.task.record
-    name = f"{label(record.input_names[j])} → {label(record.output_names[m])}"
-    if not result.task.structure.orders[m][j]:
-        say(axes, f"{name}\nno channel")
-        return False
-    axes.set_title(name, size=10, **AS_TEXT)
-    return True
-
-
-def curves(result: Outcome, output: int) -> list[Curve]:
-    """The models to draw. The first is a typical one."""
-    task = result.task
+def choose_curves(result: Outcome, output: int) -> list[Curve]:
+    """The models to draw for an output, each with its style. The first is a typical one."""
     if not result.witnesses:
-        return [(typical_model(result), {"color": ALERT, "label": "least-squares fit (not a witness)"})]
+        return [(typical_model(result), {"color": ALERT, "label": NOT_A_WITNESS})]
     sampled = {"color": SAMPLED, "lw": 0.8, "label": "witnesses (samples, not a proved envelope)"}
-    ends = extreme_witnesses(result, task.structure.positions_of(output))
+    ends = extreme_witnesses(result, result.task.structure.positions_of(output))
     found: list[Curve] = [(witness.model, sampled) for witness in (result.witnesses[0], *ends)]
     if result.status is Status.BOUNDED:
         name = "central model" + ("" if result.center_feasible else " (not shown to be feasible)")

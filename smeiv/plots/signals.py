@@ -8,18 +8,21 @@ import numpy as np
 
 from momentsos.display import add_legend, panels
 
+from ..model.simulation.model import Witness
+from ..model.simulation.response import matched_witness
 from ..search.outcome.outcome import Outcome
 from .drawing import (
     ALERT,
     AS_TEXT,
     MEASURED,
+    NOT_A_WITNESS,
     SAMPLED,
-    check,
+    WIDTH,
+    check_result,
     extreme_witnesses,
-    fill,
-    label,
-    reference,
-    thinned,
+    shade_band,
+    shorten_name,
+    thin_samples,
 )
 
 if TYPE_CHECKING:
@@ -27,30 +30,19 @@ if TYPE_CHECKING:
 
 _BAND: dict[str, Any] = {"color": "0.85", "label": "noise and discretization bound (assumed)"}
 _RMS_BAND = _BAND | {"label": "± the bound on the root mean square (single samples may lie outside)"}
-_TOUCHING = 0.999
+_TOUCHING = 0.999  # Of a bound. A witness keeps a small margin from it.
 
 
 def inputs(result: Outcome, figure: Figure | None = None) -> Figure:
-    """Each measured input, as steps if it is held.
-
-    Parameters
-    ----------
-    result : Result
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw in. By default pyplot makes one.
-    """
-    check(result)
-    record, style = (
-        result.task.record,
-        "steps-post" if result.task.structure.intersample == "hold" else "default",
-    )
-    figure, table = panels(
-        figure, len(record.input_names), 1, (9, 0.8 + 1.4 * len(record.input_names)), sharex=True
-    )
+    """Each measured input, as steps if it is held."""
+    check_result(result)
+    record, count = result.task.record, len(result.task.record.input_names)
+    style = "steps-post" if result.task.structure.intersample == "hold" else "default"
+    figure, table = panels(figure, count, 1, (WIDTH, 0.8 + 1.4 * count), sharex=True)
     for axes, name, u in zip(table[:, 0], record.input_names, record.u.T, strict=True):
-        kept = np.union1d(thinned(u), [len(u) - 1])
+        kept = np.union1d(thin_samples(u), [len(u) - 1])
         axes.plot(record.t[kept], u[kept], color=MEASURED, linewidth=1.0, drawstyle=style, label="measured")
-        axes.set_ylabel(label(name), **AS_TEXT)
+        axes.set_ylabel(shorten_name(name), **AS_TEXT)
     table[-1, 0].set_xlabel("time")
     add_legend(figure)
     return figure
@@ -60,14 +52,8 @@ def outputs(result: Outcome, figure: Figure | None = None) -> Figure:
     """Each measured output with its band, and the response of a feasible model.
 
     Without a witness the least-squares fit is shown, and the samples that it misses are marked.
-
-    Parameters
-    ----------
-    result : Result
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw in. By default pyplot makes one.
     """
-    return _drawn(result, figure, False)
+    return _draw_outputs(result, figure, as_residual=False)
 
 
 def residuals(result: Outcome, figure: Figure | None = None) -> Figure:
@@ -75,17 +61,11 @@ def residuals(result: Outcome, figure: Figure | None = None) -> Figure:
 
     A sample is marked where a witness at the end of an interval touches its bound. A bound on the root mean
     square singles out none.
-
-    Parameters
-    ----------
-    result : Result
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw in. By default pyplot makes one.
     """
-    return _drawn(result, figure, True)
+    return _draw_outputs(result, figure, as_residual=True)
 
 
-def limiting_samples(result: Outcome, output: int) -> np.ndarray:
+def _limiting_samples(result: Outcome, output: int) -> np.ndarray:
     """For each sample that is used, whether a witness at an inner end touches this output's bound there."""
     bands, positions = result.task.bands, result.task.structure.positions_of(output)
     touched, radius = np.zeros(len(bands), bool), bands.y_radius[:, output]
@@ -94,52 +74,57 @@ def limiting_samples(result: Outcome, output: int) -> np.ndarray:
     return touched
 
 
-def _drawn(result: Outcome, figure: Figure | None, as_residual: bool) -> Figure:
-    check(result)
-    record, bands, (model, name) = result.task.record, result.task.bands, reference(result)
-    t, count, sampling = record.t[bands.rows], record.y.shape[1], result.task.sampling
-    seen, shift = sampling.filtered(record.y[sampling.stated.rows]), bands.centre - bands.y
-    seen = (
-        seen if sampling.treatment.window == 1 else np.where(np.isfinite(bands.y_noise), bands.centre, np.nan)
-    )
-    figure, table = panels(figure, count, 1, (9, 1.2 + 2.2 * count), sharex=True)
+def _reference_model(result: Outcome) -> tuple[Witness, str]:
+    """The model to compare with the data, and its label: the first witness, or else the least-squares fit."""
+    if result.witnesses:
+        return result.witnesses[0], "a feasible model (simulated)"
+    task = result.task.likeliest
+    return matched_witness(task.structure, task.fitted(), task.bands), NOT_A_WITNESS
+
+
+def _draw_outputs(result: Outcome, figure: Figure | None, as_residual: bool) -> Figure:
+    check_result(result)
+    record, bands, sampling = result.task.record, result.task.bands, result.task.sampling
+    model, name = _reference_model(result)
+    t, count, shift = record.t[bands.rows], record.y.shape[1], bands.centre - bands.y
+    if sampling.treatment.window == 1:
+        seen = sampling.filtered(record.y[sampling.stated.rows])
+    else:
+        seen = np.where(np.isfinite(bands.y_noise), bands.centre, np.nan)
+    figure, table = panels(figure, count, 1, (WIDTH, 1.2 + 2.2 * count), sharex=True)
     for m, axes in enumerate(table[:, 0]):
         measured, centre, simulated = seen[:, m], bands.centre[:, m], model.y[:, m] + shift[:, m]
         radius = np.where(np.isfinite(bands.y_radius[:, m]), bands.y_radius[:, m], np.nan)
-        title = label(record.output_names[m])
+        title = shorten_name(record.output_names[m])
         if as_residual:
             centre, shown = measured - centre, measured - simulated
             title, dots = f"residual of\n{title}", f"measured − {name}"
         else:
             shown, dots = measured, "measured" + ", filtered" * (sampling.treatment.window > 1)
-        fill(axes, t, centre - radius, centre + radius, **(_BAND if bands.rms is None else _RMS_BAND))
-        kept = thinned(shown)
+        shade_band(axes, t, centre - radius, centre + radius, **(_BAND if bands.rms is None else _RMS_BAND))
+        kept = thin_samples(shown)
         dots += ", extremes only" * bool(len(kept) < np.isfinite(shown).sum())
         axes.plot(t[kept], shown[kept], ".", color=MEASURED, markersize=4 if len(t) < 400 else 2, label=dots)
         if not as_residual:
-            kept = thinned(simulated)
+            kept = thin_samples(simulated)
             axes.plot(t[kept], simulated[kept], color=SAMPLED, linewidth=1.4, label=name)
         if bands.rms is None and not result.witnesses:
             missed = np.abs(model.y[:, m] - bands.y[:, m]) > radius
-            _mark(axes, t, shown, missed, "x", "the fit leaves the band")
+            _mark_samples(axes, t, shown, missed, "x", "the fit leaves the band")
         elif bands.rms is None and as_residual:
-            _mark(
-                axes,
-                t,
-                shown,
-                limiting_samples(result, m),
-                "o",
-                "limits an interval: a witness at its end meets the bound here",
-            )
+            meaning = "limits an interval: a witness at its end meets the bound here"
+            _mark_samples(axes, t, shown, _limiting_samples(result, m), "o", meaning)
         axes.set_ylabel(title, **AS_TEXT)
     table[-1, 0].set_xlabel("time")
     add_legend(figure, 2 if as_residual or not result.witnesses else 3)
     return figure
 
 
-def _mark(axes: Any, t: np.ndarray, values: np.ndarray, chosen: np.ndarray, marker: str, name: str) -> None:
+def _mark_samples(
+    axes: Any, t: np.ndarray, values: np.ndarray, chosen: np.ndarray, marker: str, name: str
+) -> None:
     if chosen.any():
-        kept = np.flatnonzero(chosen)[thinned(values[chosen])]
+        kept = np.flatnonzero(chosen)[thin_samples(values[chosen])]
         axes.plot(
             t[kept], values[kept], marker, color=ALERT, markerfacecolor="none", markersize=6, label=name
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 import momentsos as ms
 
+from ..model.assumptions import options_of
 from ..model.bands import Bands
 from ..model.priors import Priors
 from ..model.records.rows import rows_text
@@ -16,7 +17,7 @@ from ..saving.stated import band_of, error_shape, noise_formula
 from ..search.outcome.outcome import Outcome
 from ..search.outcome.union import WORDS
 
-_ERRORS = {
+_ERROR_ORIGINS = {
     "given": "as given",
     "auto": "an estimate, on which the proof is conditional",
     "corrected": "corrected: an estimate of what remains, on which the proof is conditional",
@@ -26,19 +27,18 @@ _ERRORS = {
 
 def assumptions(result: Outcome) -> list[tuple[str, str]]:
     """A heading and a statement for everything that defines the feasible set."""
-    rows = _of_every_task(result)
+    rows = _describe_both_inputs(result) if result.by_intersample else list(_describe_task(result.task))
     if changes := result.settings.get("condensed"):
         kept = f"the rows {changes['keep']}" if changes["keep"] else "all rows"
         means = f", as means over runs of {changes['decimate']}" * (changes["decimate"] != 1)
         means += " of a held input" * bool(means and changes["held"])
         rows.insert(1, ("taken from", f"{kept} of the record with SHA-256 {changes['digest']}{means}"))
-    return rows
+    return [(printable(heading), printable(text)) for heading, text in rows]
 
 
-def _of_every_task(result: Outcome) -> list[tuple[str, str]]:
-    if not result.by_intersample:
-        return _of_task(result.task)
-    parts = {WORDS[name]: _of_task(part.task) for name, part in result.by_intersample.items()}
+def _describe_both_inputs(result: Outcome) -> list[tuple[str, str]]:
+    """What is assumed for a smooth and a held input alike, and then what is assumed for one of them."""
+    parts = {WORDS[name]: list(_describe_task(part.task)) for name, part in result.by_intersample.items()}
     first, second = parts.values()
     return [row for row in first if row in second] + [
         (f"{row[0]}, for a {word} input", row[1])
@@ -48,40 +48,33 @@ def _of_every_task(result: Outcome) -> list[tuple[str, str]]:
     ]
 
 
-def _of_task(task: Task) -> list[tuple[str, str]]:
+def _describe_task(task: Task) -> Iterator[tuple[str, str]]:
     record, structure = task.record, task.structure
     inputs, outputs = record.input_names, record.output_names
     parts = f" in {len(record.experiments)} records" * (len(record.experiments) > 1)
-    rows = [("data", f"{len(record):,} samples{parts}, SHA-256 {record.digest}")]
+    yield "data", f"{len(record):,} samples{parts}, SHA-256 {record.digest}"
     for m, j in np.argwhere(structure.orders):
         form = f"order {structure.orders[m][j]}, relative degree {structure.relative_degrees[m][j]}"
         least, longest = map(_number, structure.delay_ranges[j])
-        delay = (
-            f", delay from {least} to {longest}"
-            if j in structure.unknown_delays
-            else f", delay {least}" * bool(structure.delays[j])
-        )
-        rows.append((f'"{inputs[j]}" to "{outputs[m]}"', form + delay))
-    model = [
-        "input held between samples" if structure.intersample == "hold" else "input smooth between samples",
-        "at rest at the first sample" if structure.at_rest else "unknown initial state",
-        "unknown offset" if structure.offset else "no offset",
-        *["unknown drift"] * structure.drift,
-        *["unknown input offset"] * structure.input_offset,
-        *["one denominator for each output"] * structure.common_denominator,
-    ]
-    rows.append(("model", "; ".join(model)))
+        if j in structure.unknown_delays:
+            form += f", delay from {least} to {longest}"
+        elif structure.delays[j]:
+            form += f", delay {least}"
+        yield f'"{inputs[j]}" to "{outputs[m]}"', form
+    switches = {x.name: x.metadata["says"] for x in options_of("model") if x.metadata["says"]}
+    stated = (says.get(getattr(structure, name)) for name, says in switches.items())
+    yield "model", "; ".join(filter(None, stated))
     if structure.operating_point:
-        rows.append(("operating point of the inputs", ", ".join(map(_number, structure.operating_point))))
+        yield "operating point of the inputs", ", ".join(map(_number, structure.operating_point))
     for side, names in (("output", outputs), ("input", inputs)):
-        rows += [(f'noise on "{name}"', _noise(task, side, i)) for i, name in enumerate(names)]
-    rows += _treatment(task)
-    rows.append(("discretization error", _error(task)))
-    rows.append(("priors", "; ".join(_priors(task.constraints.priors)) or "none"))
-    return [(printable(heading), printable(text)) for heading, text in rows]
+        for channel, name in enumerate(names):
+            yield f'noise on "{name}"', _describe_noise(task, side, channel)
+    yield from _describe_treatment(task)
+    yield "discretization error", _describe_error(task)
+    yield "priors", "; ".join(_describe_priors(task.constraints.priors)) or "none"
 
 
-def _treatment(task: Task) -> Iterator[tuple[str, str]]:
+def _describe_treatment(task: Task) -> Iterator[tuple[str, str]]:
     treatment = task.sampling.treatment
     if treatment.excluded:
         yield "excluded rows", rows_text(treatment.excluded, task.record)
@@ -99,11 +92,11 @@ def _number(value: float) -> str:
     return f"{float(value):.12g}"
 
 
-def _span(values: np.ndarray) -> str:
+def _describe_span(values: np.ndarray) -> str:
     return f"from {values.min():.6g} to {values.max():.6g}"
 
 
-def _noise(task: Task, side: str, channel: int) -> str:
+def _describe_noise(task: Task, side: str, channel: int) -> str:
     if task.rms is not None:
         bound = (task.rms.inputs if side == "input" else task.rms.outputs)[channel]
         return f"a root mean square of at most {_number(bound)}" if bound else "none"
@@ -111,8 +104,9 @@ def _noise(task: Task, side: str, channel: int) -> str:
         centre, radius = band_of(task.sampling.stated, side, channel)
         shift = band_of(Bands.of(task.record, task.structure), side, channel)[0] - centre
         known = np.isfinite(radius)
-        ends = f"lower ends {_span((shift - radius)[known])}, upper ends {_span((shift + radius)[known])}"
-        return f"a bound for each sample, with {ends}" + (f"; {(~known).sum()} have none" * (not known.all()))
+        lower_ends, upper_ends = (_describe_span((shift + sign * radius)[known]) for sign in (-1, 1))
+        unbounded = f"; {(~known).sum()} have none" * (not known.all())
+        return f"a bound for each sample, with lower ends {lower_ends}, upper ends {upper_ends}{unbounded}"
     lower, upper, relative = formula
     share = f"{_number(100 * relative)}% of the measured value"
     if lower != -upper:
@@ -121,17 +115,17 @@ def _noise(task: Task, side: str, channel: int) -> str:
     return f"at most {' plus '.join(parts)}" if parts else "none"
 
 
-def _error(task: Task) -> str:
+def _describe_error(task: Task) -> str:
     error, shape = task.discretization, error_shape(task)
     if shape is None:
-        size = "a bound for each sample, " + ", ".join(map(_span, error.bound.T))
+        size = "a bound for each sample, " + ", ".join(map(_describe_span, error.bound.T))
     else:
         size = "at most " + ", ".join(f"{d:.6g}" for d in error.size)
         size += "" if shape == "uniform" else f" times the size of the {shape.replace('-', ' ')}"
-    return f"{size} ({_ERRORS[error.kind]})"
+    return f"{size} ({_ERROR_ORIGINS[error.kind]})"
 
 
-def _within(name: str, given: Any) -> str:
+def _describe_range(name: str, given: Any) -> str:
     low, high = (given, given) if np.ndim(given) == 0 else given
     if low is not None and low == high:
         return f"{name} = {_number(low)}"
@@ -140,13 +134,13 @@ def _within(name: str, given: Any) -> str:
     )
 
 
-def _priors(priors: Priors) -> Iterator[str]:
+def _describe_priors(priors: Priors) -> Iterator[str]:
     for name, given in (*priors.fixed.items(), *priors.ranges.items()):
-        yield _within(name, given)
+        yield _describe_range(name, given)
     if isinstance(priors.dc_gain, Mapping):
-        yield from (_within(f"dc_gain[{m},{j}]", ends) for (m, j), ends in priors.dc_gain.items())
+        yield from (_describe_range(f"dc_gain[{m},{j}]", ends) for (m, j), ends in priors.dc_gain.items())
     elif priors.dc_gain is not None:
-        yield _within("dc_gain", priors.dc_gain)
+        yield _describe_range("dc_gain", priors.dc_gain)
     if priors.stable:
         yield "stable"
     if priors.max_pole_speed is not None:

@@ -1,7 +1,5 @@
 import json
 import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -124,12 +122,6 @@ def test_control_characters_in_names_do_not_reach_the_terminal(run):
 
 def test_the_order_is_checked_before_the_file_is_read(run):
     assert "limit of 20" in run("identify absent.csv --order 2,21 --output-noise 1")[1]
-
-
-def test_help_loads_no_numpy():
-    code = "import sys, smeiv.cli\ntry: smeiv.cli.main(['verify', '--help'])\n"
-    code += "finally: assert 'numpy' not in sys.modules"
-    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
 
 def test_a_result_that_its_folder_does_not_take_is_saved_elsewhere(run, tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from scipy import signal
 import smeiv
 from smeiv import plots
 from smeiv.paper.sweep import SweepRow
-from smeiv.plots.drawing import thinned
+from smeiv.plots.drawing import thin_samples
 
 
 def lines(axes, words):
@@ -111,7 +111,7 @@ def test_a_sweep_shows_the_proved_interval_and_the_time_of_each_relaxation():
 def test_thinning_keeps_the_peaks_of_a_long_record():
     values = small.noise(1.0, 1_000_003)
     values[[17, 500_000, -1]], values[1000:9000] = (5.0, -7.0, 3.0), np.nan
-    kept = thinned(values)
+    kept = thin_samples(values)
     assert len(kept) <= 1600 and {17, 500_000, 1_000_002} <= set(kept)
 
 
