@@ -15,7 +15,6 @@ from .api.verify import Verification as Verification
 from .api.verify import VerificationError as VerificationError
 from .api.verify import verify as verify
 from .errors import InputError as InputError
-from .estimation.cautions import Caution as Caution
 from .estimation.choosing.choices import Choice as Choice
 from .estimation.least_squares import LeastSquares as LeastSquares
 from .model.assumptions import Assumptions as Assumptions
@@ -34,3 +33,4 @@ from .reading import read as read
 from .search.outcome.estimates import Estimate as Estimate
 from .search.outcome.outcome import Progress as Progress
 from .search.outcome.outcome import Status as Status
+from .wording import Caution as Caution

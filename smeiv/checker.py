@@ -2212,7 +2212,7 @@ def follows(facts: Sequence[Fact], record: Record, rows: Box) -> bool:
 # The whole result.
 
 _ROW_LISTS = ("parameters", "offsets", "drifts", "input_offsets", "delays")
-_ONE_RESULT = "summary assumptions outer fits case witnesses proofs joint derived ends"
+_ONE_RESULT = "summary notes assumptions outer fits case witnesses proofs joint derived ends"
 _KEYS = {
     "": f"{_ONE_RESULT} format version settings data by_intersample characteristics checksum",
     "by_intersample": _ONE_RESULT,

@@ -22,7 +22,8 @@ from ..model.assumptions import Assumptions, Order, assumed, options_of
 from ..model.records.record import Record
 from ..present.command import command
 from ..search.effort import Effort
-from ..search.outcome.notes import delays_at_ends, for_share_of_time
+from ..search.outcome.notes import delays_at_ends, mark_shared_time
+from ..wording import Note
 from .identify import identify
 from .result import Result
 
@@ -33,7 +34,6 @@ _PROVING = 0.75  # Of the time that is left. The rest is for the gains and time 
 _MOST_AMENDMENTS = 2
 _FEW_SECONDS = 5.0  # The characteristics may take as long as the proof did, or this long.
 _ROOM, _RMS_ROOM = 1.1, 1.02  # Beyond the least bound that fits, where the chosen one does not.
-_NO_CLAIM = "Nothing is claimed of the plant: the record is of a closed loop that does not show it."
 
 
 @np.errstate(all="ignore")
@@ -87,7 +87,7 @@ def fit(
 
     result = prove(choices)
     if not informative:
-        result = replace(result, stopped=None, notes=(_NO_CLAIM,))
+        result = replace(result, stopped=None, note_data=(Note("plant_hidden"),))
     with suppress(KeyboardInterrupt):
         for _ in range(_MOST_AMENDMENTS if informative else 0):
             if result.stopped or (amended := [_amended(choice, result) for choice in choices]) == choices:
@@ -102,7 +102,8 @@ def fit(
             ["FILE"] * len(record.experiments), given | {c.name: c.value for c in choices} | {"gap": gap}
         ),
     }
-    result = replace(result, notes=for_share_of_time(result.notes), settings={**result.settings, **settings})
+    notes = mark_shared_time(result.note_data)
+    result = replace(result, note_data=notes, settings={**result.settings, **settings})
     if result.status != "falsified":
         seconds = 0.0 if result.stopped == "interrupted" else clock.left(effort.deadline)
         seconds = min(max(result.seconds, _FEW_SECONDS), seconds)

@@ -26,11 +26,12 @@ from ..model.task import Task
 from ..paper.method import relaxed_search
 from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort, solver_refusals
 from ..search.intersample import Callback, search_each
-from ..search.outcome.notes import unmet
+from ..search.outcome.notes import explain_unmet
 from ..search.outcome.outcome import Outcome, Progress
 from ..search.per_sample.size import check_size
 from ..search.preparation import prepare
 from ..search.system_search import search_system
+from ..wording import Note
 from .result import Result, result_of
 
 METHODS = ("reduced", "cs-tssos")
@@ -133,18 +134,19 @@ def identify(
             outcome = relaxed_search(task, effort, term, term_order, Scheduler(executor, workers), callback)
         else:
             outcome = search_system(task, effort, Scheduler(executor, workers), callback)
-        notes = (*outcome.notes, *unmet(stated, outcome.task))
-        return replace(outcome, notes=notes, seconds=time.perf_counter() - begun, settings=settings)
+        notes = (*outcome.note_data, *explain_unmet(stated, outcome.task))
+        return replace(outcome, note_data=notes, seconds=time.perf_counter() - begun, settings=settings)
 
     with one_blas_thread(), solver_refusals(), expecting(KERNELS, min(workers or cores(), cores())):
         if executor is None:  # An executor's machines may have a licence of their own.
             effort.check_licence()
         tasks, notes = _tasks(stated, task_of)
         outcome = search_each(search, tasks, effort, callback)
-    return replace(result_of(outcome), notes=(*outcome.notes, *notes), seconds=time.perf_counter() - begun)
+    seconds = time.perf_counter() - begun
+    return replace(result_of(outcome), note_data=(*outcome.note_data, *notes), seconds=seconds)
 
 
-def _tasks(stated: Assumptions, task_of: Callable[[Assumptions], Task]) -> tuple[list[Task], list[str]]:
+def _tasks(stated: Assumptions, task_of: Callable[[Assumptions], Task]) -> tuple[list[Task], list[Note]]:
     """One for each behaviour between samples. If the default's held input is refused, a note says so."""
     first, *others = for_each_intersample(stated)
     tasks = [task_of(first)]
@@ -153,4 +155,4 @@ def _tasks(stated: Assumptions, task_of: Callable[[Assumptions], Task]) -> tuple
     except InputError as error:
         if stated.intersample is not None:
             raise
-        return tasks, [f"The intervals are for a smooth input only, and not for a held one: {error}."]
+        return tasks, [Note.of("held_input_refused", text=str(error))]

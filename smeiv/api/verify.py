@@ -23,6 +23,7 @@ from ..present.description import assumptions
 from ..printable import printable
 from ..saving.document import checksum, read_document, write_document
 from ..saving.files import opened, saved_form
+from ..saving.notes import unchecked_notes
 from ..saving.samples import write_data
 from ..saving.values import Damaged, part
 from ..saving.verifying.characteristics import confirm_characteristics
@@ -31,9 +32,10 @@ from ..saving.verifying.stated_error import error_faults
 from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 from ..search.outcome.inner import witnesses_contradict
 from ..search.outcome.outcome import Outcome, Status
-from ..search.outcome.union import WORDS, unite
+from ..search.outcome.union import unite
 from ..search.reproving import is_older, joint_rechecked, rechecked, reproved
 from ..tables import interval_rows, paragraphs, text_table
+from ..wording import INPUT_WORDS
 from ..writing import FilePath
 from .result import Result, load, result_of
 
@@ -107,6 +109,7 @@ class Verification:
             "afresh": self.afresh,
             "exact": self.exact,
             "unconfirmed": list(self.unconfirmed),
+            "unchecked_notes": unchecked_notes(self.result),
             "witnesses": len(self.result.witnesses),
             "difference": self.difference,
             "tolerance": REPLAY_TOLERANCE,
@@ -140,7 +143,9 @@ class Verification:
         stated = "".join(f"\n  {heading}: {text}" for heading, text in self.assumptions)
         estimate = "" if result.estimated is None else "the estimate, "
         unchecked = f"Not checked: {estimate}the time taken, the settings of the search, "
-        unchecked += "and the wording of the notes."
+        unchecked += "and what the notes say of its course."
+        if notes := unchecked_notes(result):
+            unchecked += "\n" + paragraphs(["These notes were not checked either:", *notes])
         parts += [f"This holds under these assumptions:{stated}", paragraphs(result.warnings), unchecked]
         return "\n\n".join(filter(None, parts))
 
@@ -223,7 +228,9 @@ def _verified_for_either(rebuilt: Result, given: Outcome, time_limit: float | No
             own = result_of(own)
             parts.append(_verified(own, own if given is rebuilt else given.by_intersample[name], time_limit))
         except VerificationError as error:
-            raise VerificationError([f"for a {WORDS[name]} input, {why}" for why in error.reasons]) from None
+            raise VerificationError(
+                [f"for a {INPUT_WORDS[name]} input, {why}" for why in error.reasons]
+            ) from None
     if given is not rebuilt and not all(map(same_output, given.witnesses, rebuilt.witnesses)):
         raise VerificationError(["the output of a witness is not its model's response"])
     if reasons := union_faults(rebuilt):

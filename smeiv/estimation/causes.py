@@ -14,7 +14,7 @@ from ..model.records.rows import rows_text
 from ..model.sampling import Case
 from ..model.simulation.tustin import filtered, least_squares, step_means
 from ..model.task import Task
-from .cautions import Caution
+from ..wording import Note
 from .choosing.pool import PRICE, Pool, Trial, refitted
 from .choosing.samples import Samples
 from .choosing.shapes import LONGEST_DELAY, Freedom, Shape
@@ -32,7 +32,7 @@ _SECONDS = 5.0  # For the fits of all outputs. The likeliest causes are tried fi
 _MOST_NAMED = 12
 
 
-def causes(task: Task, fits: bool) -> Iterator[Caution]:
+def causes(task: Task, fits: bool) -> Iterator[Note]:
     """For each output, the likely ones. `fits` tells whether some model keeps the bounds."""
     samples = unfiltered(task)
     trials = fitted_trials(task, samples)
@@ -53,16 +53,13 @@ def causes(task: Task, fits: bool) -> Iterator[Caution]:
             yield from _Inquiry(task, samples, name, trial, fits).causes()
 
 
-def _outliers(task: Task, m: int, spikes: list[int]) -> Caution:
+def _outliers(task: Task, m: int, spikes: list[int]) -> Note:
     treatment, name = task.sampling.treatment, task.record.output_names[m]
     rows, count = rows_text(spikes[:_MOST_NAMED], task.record), len(spikes) + len(task.case.dropped[m])
-    every = rows_text([*treatment.excluded, *spikes], task.record)
-    exclude = f', or exclude="{every}" (--exclude {every})' * (len(spikes) <= _MOST_NAMED)
-    return Caution(
-        "outliers",
-        f'"{name}" has {len(spikes)} spike(s), {"some " * (len(spikes) > _MOST_NAMED)}in the rows {rows}. '
-        f"Give outliers={count} (--outliers {count}){exclude}.",
-    )
+    values = {"output": name, "count": len(spikes), "rows": rows, "outliers": count}
+    if len(spikes) > _MOST_NAMED:
+        return Note("many_spikes", values)
+    return Note.of("spikes", **values, exclude=rows_text([*treatment.excluded, *spikes], task.record))
 
 
 class _Inquiry:
@@ -84,7 +81,7 @@ class _Inquiry:
             np.median(task.discretization.bound[:, m]) * fits,
         )
 
-    def causes(self) -> Iterator[Caution]:
+    def causes(self) -> Iterator[Note]:
         pool, trial, seen = self.pool, self.trial, set[str]()
         while found := list(self._amendments(pool, trial, set(seen))):
             # Of those that do about equally well, the one with the fewest unknowns.
@@ -92,16 +89,14 @@ class _Inquiry:
             kind, pool, better = min(
                 found, key=lambda x: self.pool.excess(x[2], least) + PRICE * x[2].unknowns
             )
-            yield self._worded(kind, trial, better)
+            yield self._warn_of(kind, trial, better)
             if kind == "model-error":
                 return
             trial, seen = better, seen | {kind}
             if kind == "delay":
                 pool, trial = self._after_delay(better)
         if sign := self._nonlinearity(trial) or self._curve(trial):
-            yield Caution(
-                "model-error", f'The residual of "{self.name}" is no mere noise: {sign}. {_APPROXIMATION}'
-            )
+            yield Note.of(sign.kind, **sign.values, output=self.name)
 
     def _after_delay(self, trial: Trial) -> tuple[Pool, Trial]:
         """The same on the samples whose delayed input was recorded: the others misfit for that reason."""
@@ -157,10 +152,8 @@ class _Inquiry:
         clear = self.pool.excess(trial, other) > _CLEAR + PRICE * max(other.unknowns - trial.unknowns - 1, 0)
         return clear and other.fitted.error < _RELEVANT * trial.fitted.error and change > self.faint
 
-    def _worded(self, kind: str, trial: Trial, better: Trial) -> Caution:
-        gain = (
-            f'the residual of "{self.name}" falls to {np.sqrt(better.fitted.error / trial.fitted.error):.0%}'
-        )
+    def _warn_of(self, kind: str, trial: Trial, better: Trial) -> Note:
+        fall = {"output": self.name, "ratio": np.sqrt(better.fitted.error / trial.fitted.error)}
         if kind == "delay":
             step = float(np.median(self.task.record.steps))
             found = [better.fitted.delays[j] for j in better.fit.delayed]
@@ -172,28 +165,23 @@ class _Inquiry:
                     zip(better.fitted.delays, self.task.structure.delay_ranges, strict=True)
                 )
             )
-            listed = " and ".join(f"{x:.3g}" for x in found)
-            text = f'With a delay of {listed}, {gain}. Give delay="{ranges}" (--delay {ranges}).'
-        elif kind == "intersample":
-            word, form = ("hold", "held") if better.shape.held else ("smooth", "smooth")
-            text = f'With a {form} input, {gain}. Give intersample="{word}" (--intersample {word}).'
-        elif kind == "model-error":
-            more = "a higher order" if better.shape.poles > trial.shape.poles else "a lower relative degree"
-            text = f"With {more}, {gain}, so the model lacks a mode of the system. {_APPROXIMATION}"
-        else:
-            text = (
-                f"With {'an offset' if kind == 'offset' else 'a drift'}, {gain}. Give {kind}=True (--{kind})."
-            )
-        return Caution(kind, text)
+            return Note.of("better_with_delay", **fall, delays=tuple(found), ranges=ranges)
+        if kind == "intersample":
+            return Note("better_held" if better.shape.held else "better_smooth", fall)
+        if kind == "model-error":
+            more_poles = better.shape.poles > trial.shape.poles
+            return Note("better_with_poles" if more_poles else "better_with_zeros", fall)
+        return Note("better_with_offset" if kind == "offset" else "better_with_drift", fall)
 
-    def _nonlinearity(self, trial: Trial) -> str | None:
+    def _nonlinearity(self, trial: Trial) -> Note | None:
         """Which function of the input or of the response explains part of the residual, if one does."""
         fit, basis = trial.fit, trial.errors().basis
         bands = fit.exact.sampling.bands(Case.clean(fit.structure, trial.fitted.delays))
-        response, best = fit.y - trial.fitted.residual, (_CLEAR, "")
-        sources = {"the output": response, "the output's rate": np.gradient(response)}
+        response = fit.y - trial.fitted.residual
+        best: tuple[float, Note | None] = _CLEAR, None
+        sources = {Note("nonlinear_output"): response, Note("nonlinear_rate"): np.gradient(response)}
         sources |= {
-            f'the input "{self.task.record.input_names[j]}"': bands.u[:, j]
+            Note.of("nonlinear_input", input=self.task.record.input_names[j]): bands.u[:, j]
             for j in np.flatnonzero(trial.shape.orders)
         }
         for source, signal in sources.items():
@@ -205,7 +193,7 @@ class _Inquiry:
                     best = max(
                         best, (self._gain(trial, basis, column * fit.weights), source), key=lambda x: x[0]
                     )
-        return best[1] and f"it follows a nonlinear function of {best[1]}, as with friction or saturation"
+        return best[1]
 
     def _gain(self, trial: Trial, basis: np.ndarray, column: np.ndarray) -> float:
         """What one more regressor would gain, in variances of the noise left; 0 if that is little."""
@@ -219,20 +207,13 @@ class _Inquiry:
             return 0.0
         return float(part @ part) / Spectrum.of(trial.residual - part, trial.count, trial.floor).along(part)
 
-    def _curve(self, trial: Trial) -> str | None:
+    def _curve(self, trial: Trial) -> Note | None:
         noise = trial.noise()
         if trial.share < _NO_FIT:
-            return "it is nearly all of the output"
+            return Note("no_fit")
         if np.sqrt(noise.variance) <= self.faint:
             return None
         if trial.leaves_curve:
-            return "it is a slow curve, which a disturbance or an error of the model has left"
+            return Note("slow_residual")
         large = trial.share < _POOR_FIT and noise.memory > _CORRELATED
-        return (
-            "it is large and correlated, as a disturbance or an error of the model leaves it"
-            if large
-            else None
-        )
-
-
-_APPROXIMATION = "The intervals describe an approximation, and need not hold any true coefficient."
+        return Note("correlated_residual") if large else None

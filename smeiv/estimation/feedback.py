@@ -11,7 +11,8 @@ import numpy as np
 
 from ..model.records.record import Record
 from ..model.simulation.tustin import least_squares
-from .cautions import Caution, is_mostly_flat
+from ..wording import Note
+from .cautions import is_mostly_flat
 
 _LAGS, _SAMPLES_PER_WEIGHT = 6, 8
 _MOST_SAMPLES = 5000
@@ -62,24 +63,16 @@ def loop_of(record: Record, instant: bool) -> tuple[Loop, str]:
     return found
 
 
-def feedback_warnings(record: Record, instant: bool, whitened: bool) -> Iterator[Caution]:
+def feedback_warnings(record: Record, instant: bool, whitened: bool) -> Iterator[Note]:
     """The warning for a record that `loop_of` finds to be of a closed loop."""
     loop, name = loop_of(record, instant)
-    texts = {
-        Loop.UNEXCITED: "Nothing moves the loop from outside, so the record shows the controller and says "
-        "nothing of the plant. Step the set point, or add a test signal to the input. If there is no "
-        "controller, and the input passes straight to the output, give feedthrough=True (--feedthrough).",
-        Loop.UNSTABLE: "The plant inside the loop is unstable, so no simulation from its input can follow "
-        "the record. Identify the closed loop, with the set point as the input.",
-        Loop.EXCITED: "The signals were whitened, so that the loop does not bias the fit."
-        if whitened
-        else "Disturbances then reach the input, which draws a least-squares fit towards the inverse of the "
-        "controller. A bound on the noise must hold for the disturbances too.",
+    kinds = {
+        Loop.UNEXCITED: "unexcited_loop",
+        Loop.UNSTABLE: "unstable_loop",
+        Loop.EXCITED: "whitened_loop" if whitened else "biased_loop",
     }
     if loop is not Loop.OPEN:
-        yield Caution(
-            "feedback", f'The input "{name}" depends on the output, as under a controller. {texts[loop]}'
-        )
+        yield Note.of(kinds[loop], input=name)
 
 
 def acts_on_input(residual: np.ndarray, u: np.ndarray, instant: bool) -> bool:

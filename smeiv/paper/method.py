@@ -12,7 +12,6 @@ import momentsos as ms
 from momentsos import clock
 from momentsos.algebra import hull, intersect, is_empty, whole_lines
 from momentsos.jobs import Phase, Routine, Scheduler, each
-from momentsos.proofs import FAULT, fault_text
 from momentsos.runtime import OutOfTime, interruptible
 
 from .. import limits
@@ -21,9 +20,10 @@ from ..equations.paper.scope import evenly_sampled
 from ..errors import InputError
 from ..model.task import Task
 from ..search.effort import Effort
-from ..search.outcome.notes import explained, for_share_of_time
+from ..search.outcome.notes import explain_result, mark_shared_time
 from ..search.outcome.outcome import Outcome, Progress, Status
 from ..search.system_search import completed_in_time, search_system
+from ..wording import Note
 from .details import Details
 from .ends import EndSolver
 from .problem import as_input_errors, paper_problem_of
@@ -90,7 +90,7 @@ def relaxed_search(
     if not stopped:
         result = completed_in_time(result, effort.deadline)
     notes = _notes(result, search, task)
-    return replace(result, notes=notes if effort.late else for_share_of_time(notes))
+    return replace(result, note_data=notes if effort.late else mark_shared_time(notes))
 
 
 def _check(task: Task, effort: Effort, term: str | None, term_order: int | str) -> None:
@@ -147,7 +147,7 @@ class _Ends:
 
     def result(self) -> Outcome:
         survey, outer = self.survey, self._outer()
-        common = replace(survey, details=self.details, center_feasible=None, stopped=None, notes=())
+        common = replace(survey, details=self.details, center_feasible=None, stopped=None, note_data=())
         if outer is None:
             return replace(
                 common, status=Status.FALSIFIED, outer=np.full_like(survey.outer, np.nan), witnesses=()
@@ -171,33 +171,23 @@ class _Ends:
         return None if is_empty(outer) else outer
 
 
-def _notes(result: Outcome, search: _Ends, given: Task) -> tuple[str, ...]:
+def _notes(result: Outcome, search: _Ends, given: Task) -> tuple[Note, ...]:
     survey, solved = search.survey, search.details.ends if search.details else {}
     if survey.status in (Status.FALSIFIED, Status.UNBOUNDED):
-        return ("The default method settled this, and the relaxation was not solved.", *survey.notes)
-    notes = [note for note in survey.notes if note.startswith(FAULT)]
-    notes += [fault_text(f"the {side} end of {name}") for (name, side), end in solved.items() if end.faulty]
+        return (Note("settled_by_survey"), *survey.note_data)
+    notes = [note for note in survey.note_data if note.kind == "faulty_proof"]
+    notes += [
+        Note.of("faulty_end", side=side, parameter=name) for (name, side), end in solved.items() if end.faulty
+    ]
     if search.details is not None and not search.provable:
-        notes.append(
-            "The relaxation was not solved: its certificates need finite ranges for all parameters and "
-            "partial outputs, and none were proved. Allow more time, or give ranges as priors."
-        )
+        notes.append(Note("no_finite_box"))
     ends = [end for end in solved.values() if not end.faulty]
     if failed := [end.status for end in ends if np.isinf(end.value) and result.status != "falsified"]:
-        statuses = ", ".join(sorted(set(failed)))
-        notes.append(
-            f"This relaxation gave no proved bound for {len(failed)} of the ends (solver: {statuses}). "
-            "Raise relaxation_order or term_order, use block closure, or try another solver."
-        )
-    if rough := sum(end.solution.status != "optimal" and np.isfinite(end.value) for end in ends):
-        notes.append(
-            f"The solver fell short of full accuracy for {rough} of the ends. They are proved, but may "
-            "differ from the exact values of this relaxation."
-        )
+        notes.append(Note.of("unproved_ends", ends=len(failed), statuses=tuple(sorted(set(failed)))))
+    if rough := [end for end in ends if end.solution.status != "optimal" and np.isfinite(end.value)]:
+        notes.append(Note.of("inaccurate_ends", ends=len(rough)))
     if result.task.record is not given.record:
-        notes.append(
-            f"The steps are even up to rounding, and were taken as {result.task.record.steps[0]:.12g}."
-        )
+        notes.append(Note.of("even_steps", step=float(result.task.record.steps[0])))
     # The default method's advice on infinite ends and open gaps does not apply to one relaxation.
-    shown = replace(result, status=Status.BOUNDED) if result.status is Status.UNDECIDED else result
-    return (*notes, *explained(shown, (), np.inf))
+    general = explain_result(result, (), np.inf)
+    return (*notes, *(note for note in general if note.kind not in ("undecided", "close_poles")))

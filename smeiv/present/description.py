@@ -15,7 +15,7 @@ from ..model.task import Task
 from ..printable import printable
 from ..saving.stated import band_of, error_shape, noise_formula
 from ..search.outcome.outcome import Outcome
-from ..search.outcome.union import WORDS
+from ..wording import INPUT_WORDS
 
 _ERROR_ORIGINS = {
     "given": "as given",
@@ -38,7 +38,9 @@ def assumptions(result: Outcome) -> list[tuple[str, str]]:
 
 def _describe_both_inputs(result: Outcome) -> list[tuple[str, str]]:
     """What is assumed for a smooth and a held input alike, and then what is assumed for one of them."""
-    parts = {WORDS[name]: list(_describe_task(part.task)) for name, part in result.by_intersample.items()}
+    parts = {
+        INPUT_WORDS[name]: list(_describe_task(part.task)) for name, part in result.by_intersample.items()
+    }
     first, second = parts.values()
     return [row for row in first if row in second] + [
         (f"{row[0]}, for a {word} input", row[1])

@@ -18,6 +18,7 @@ from ..search.outcome.union import unite
 from .assumptions import read_assumptions, write_assumptions
 from .cases import read_any_proof, read_case, write_any_proof, write_case
 from .evidence import read_characteristics, read_end, read_estimate, read_witness, write_end, write_witness
+from .notes import read_notes, write_notes
 from .proofs import read_joint, write_joint
 from .samples import chosen_record, write_data
 from .stating.results import derived_rows
@@ -45,6 +46,7 @@ def _write_one(result: Outcome, with_samples: bool) -> dict[str, Any]:
         "format": FORMAT,
         "version": VERSION,
         "summary": result.summary(),
+        "notes": write_notes(result.note_data),
         "assumptions": write_assumptions(task),
         "settings": _plain(result.settings),
         "data": write_data(task.record, with_samples),
@@ -66,6 +68,7 @@ def _write_either(result: Outcome, with_samples: bool) -> dict[str, Any]:
         "format": FORMAT,
         "version": VERSION,
         "summary": result.summary(),
+        "notes": write_notes(result.note_data),
         "settings": _plain(result.settings),
         "data": write_data(result.task.record, with_samples),
         "by_intersample": [{key: own[key] for key in own if key not in _SHARED} for own in parts],
@@ -74,7 +77,7 @@ def _write_either(result: Outcome, with_samples: bool) -> dict[str, Any]:
 
 def _read_either(document: Mapping[str, Any], record: Record | None) -> Outcome:
     with part("the top level"):
-        body = {key: value for key, value in document.items() if key != "checksum"}
+        body = {key: value for key, value in document.items() if key not in ("checksum", "notes")}
         summary, entries = fields(body, "summary", "by_intersample", *_SHARED)[:2]
     with part("by_intersample"):
         entries = [typed(entry, dict) for entry in typed(entries, list)]
@@ -92,7 +95,7 @@ def _read_either(document: Mapping[str, Any], record: Record | None) -> Outcome:
         result = unite([first, second], typed(typed(summary, dict)["center_feasible"], bool, _NONE))
         result = replace(
             result,
-            notes=tuple(typed(note, str) for note in typed(summary["notes"], list)),
+            note_data=read_notes(document["notes"]),
             seconds=number(summary["seconds"], 0.0),
             estimated=read_estimate(summary["estimate"], result.task) if "estimate" in summary else None,
         )
@@ -121,7 +124,11 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> Outcome
 
 def _read_one(document: Mapping[str, Any], record: Record | None) -> Outcome:
     with part("the top level"):
-        body = {key: value for key, value in document.items() if key not in ("format", "version", "checksum")}
+        body = {
+            key: value
+            for key, value in document.items()
+            if key not in ("format", "version", "checksum", "notes")
+        }
         body, (case, joint, _) = optional(body, case=None, joint=None, derived=None)
         summary, assumptions, settings, data, outer, fits, witnesses, proofs, ends = fields(body, *_PARTS)
     with part("settings"):
@@ -167,7 +174,7 @@ def _read_one(document: Mapping[str, Any], record: Record | None) -> Outcome:
             outer,
             witnesses,
             proofs,
-            notes=tuple(typed(note, str) for note in typed(summary["notes"], list)),
+            note_data=read_notes(document["notes"]),
             noise_scale=None if scale is None else number(scale, 0.0),
             center_feasible=typed(summary["center_feasible"], bool, _NONE),
             stopped=typed(summary["stopped"], str, _NONE),

@@ -11,7 +11,6 @@ import numpy as np
 from momentsos import clock
 from momentsos.algebra import hull, whole_lines
 from momentsos.jobs import Schedulable, Scheduler
-from momentsos.proofs import fault_text
 from momentsos.ranges import overclaims
 from momentsos.runtime import OutOfTime, interruptible
 
@@ -20,11 +19,12 @@ from ..equations.joint_proof import JointProof, own_proofs
 from ..model.interval import gaps
 from ..model.simulation.model import Witness
 from ..model.task import Task
+from ..wording import Note
 from .cases.case_search import CaseSearch
 from .effort import Effort
 from .energy.search import EnergySearch, EnergySearches
 from .outcome.inner import inner_intervals, witnesses_contradict
-from .outcome.notes import explained
+from .outcome.notes import explain_result
 from .outcome.outcome import Outcome, Progress, Status
 from .per_sample.joint_search import JointSearch, ends_for, shared_formulation, sharing_outputs
 from .per_sample.output_search import OutputSearch
@@ -78,8 +78,8 @@ def _searched_once(
         result = replace(result, stopped=stopped or ("time limit" if effort.late else None))
     if not stopped:
         result = completed_in_time(result, effort.deadline)
-    reasons = [reason.text for search in system.searches for reason in search.reasons]
-    return replace(result, notes=(*result.notes, *explained(result, reasons, effort.gap)))
+    reasons = [reason.note for search in system.searches for reason in search.reasons]
+    return replace(result, note_data=(*result.note_data, *explain_result(result, reasons, effort.gap)))
 
 
 class SystemSearch:
@@ -230,7 +230,7 @@ def _concluded(system: SystemSearch) -> Outcome:
         if witnesses_contradict(task, outer, inner):  # Even what follows from the priors alone.
             outer = whole_lines(len(inner))
     proofs = tuple(None if m in faulty else search.proof() for m, search in enumerate(searches))
-    notes = tuple(fault_text(f'"{task.record.output_names[m]}"') for m in faulty)
+    notes = tuple(Note.of("faulty_proof", output=task.record.output_names[m]) for m in faulty)
     joint = None if faulty else system.joint_proof()
     if outer is None:
         return Outcome(Status.FALSIFIED, task, np.full_like(inner, np.nan), (), proofs, notes, joint=joint)

@@ -11,6 +11,7 @@ from momentsos.proofs.ranges.relaxation import Claim
 from momentsos.ranges import first_ball, node_solver
 from smeiv.model.simulation.response import simulated_witness
 from smeiv.paper.details import SavedDetails, end_proofs
+from smeiv.wording import Note
 
 
 @cache
@@ -126,7 +127,7 @@ def test_altered_statuses_are_rejected():
 
 def test_altered_remarks_are_rejected():
     rejected(replace(small.bounded(), center_feasible=not small.bounded().center_feasible), "centre")
-    rejected(replace(small.bounded(), notes=("The gain is 2.0001.",)), "2.0001")
+    rejected(replace(small.bounded(), note_data=(Note.of("noise_scale", scale=2.001),)), "2.001")
     rejected(replace(small.falsified(), noise_scale=1.1), "noise scale")
 
 

@@ -1,7 +1,6 @@
 """Check all that a result states beside its outer ends: witnesses, status, centre, noise scale and notes."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,10 +12,8 @@ from ...model.bands import Bands
 from ...model.outliers import bands_at, outliers_needed
 from ...model.simulation.model import Witness
 from ...model.task import Task
-from ...paper.details import SavedDetails
-from ...search.outcome.notes import explained
 from ...search.outcome.outcome import Outcome, Status
-from ...search.outcome.union import admits_centre, unite
+from ...search.outcome.union import admits_centre
 from ...search.witnesses.diagnosis import Reason, diagnose, hidden_by_input, shows_unbounded
 from ...search.witnesses.exploring import case_of
 from ...search.witnesses.finder import Finder, admits
@@ -24,23 +21,24 @@ from ...search.witnesses.joint import both_ways, pushable
 from ...search.witnesses.remoteness import distant
 from ...search.witnesses.runaway import runaway_poles
 from ...search.witnesses.widening import least_noise_scale
+from ..notes import note_faults
 
 _ROUNDING = 1e-12  # Of a signal's norm: the error of simulating it again.
 
 
 def statement_faults(result: Outcome) -> list[str]:
     """What is wrong with the status, the claims and the notes of a result whose ends are confirmed."""
-    return [*_status_faults(result), *_claim_faults(result), *_note_faults(result)]
+    return [*_status_faults(result), *_claim_faults(result), *note_faults(result)]
 
 
 def union_faults(result: Outcome) -> list[str]:
     """The same for what a result for either input states beyond its two parts."""
-    faults, notes = [], unite(list(result.by_intersample.values()), result.center_feasible).notes
+    faults = []
     if result.center_feasible not in (None, admits_centre(result)):
         faults.append(
             f"the centre is stated to be {'' if result.center_feasible else 'in'}feasible, but is not"
         )
-    return [*faults, *_foreign_figures(result, _figures(result, notes))]
+    return [*faults, *note_faults(result)]
 
 
 def _status_faults(result: Outcome) -> Iterator[str]:
@@ -148,27 +146,3 @@ def _claim_faults(result: Outcome) -> Iterator[str]:
         found = least_noise_scale(task)
         if found is None or not np.isclose(result.noise_scale, found[0], 0.01, 1e-5):
             yield f"the noise scale of {result.noise_scale:.4g} was not found again"
-
-
-def _note_faults(result: Outcome) -> Iterator[str]:
-    """The notes may hold only the numbers that the checked result gives, and orders or channel numbers."""
-    record, structure = result.task.record, result.task.structure
-    counts = range(max(np.max(structure.orders), *structure.shape) + 1)
-    known = _figures(result, explained(result, [], np.inf)) | set(
-        counts if result.status is Status.UNBOUNDED else ()
-    )
-    if isinstance(result.details, SavedDetails):  # It counts ends, and names its period.
-        known |= {*range(result.outer.size + 1), float(f"{record.steps[0]:.12g}")}
-    yield from _foreign_figures(result, known)
-
-
-def _figures(result: Outcome, notes: Sequence[str]) -> set[float]:
-    text, record = " ".join(notes), result.task.record
-    for name in (*record.input_names, *record.output_names):
-        text = text.replace(f'"{name}"', "")
-    return set(map(float, re.findall(r"(?<![\w.])\d+\.?\d*(?:e[-+]?\d+)?", text)))
-
-
-def _foreign_figures(result: Outcome, known: set[float]) -> Iterator[str]:
-    for figure in sorted(_figures(result, result.notes) - known):
-        yield f"the notes give the number {figure:g}, which does not follow from the result"

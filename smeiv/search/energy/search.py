@@ -24,6 +24,7 @@ from ...equations.intervals import unknown_ranges
 from ...equations.proof import ranges_of
 from ...model.simulation.model import Witness
 from ...model.task import Task
+from ...wording import Note
 from ..effort import Effort
 from ..wanted import aimed_ends, wanted_ends
 from ..witnesses.diagnosis import Reason, hidden_by_input
@@ -38,11 +39,6 @@ _UNBOUNDED_ATTEMPTS = 12  # The finite ends of an unbounded set rarely close.
 _SPLITTING = 0.2  # Of the time that is left. A range that stays too long is halved later.
 _MOST_RETRIES = 7
 _MOST_PIECES = 96
-_WHY_INFINITE = (
-    "Models fit in which {} can grow without bound, so the data do not determine this structure. A pole may "
-    "be too fast to be seen, or cancel against a zero, or two inputs may move together. Lower the order, "
-    "record richer data, or give ranges for the coefficients."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +101,8 @@ class EnergySearch:
         self.reasons = hidden_by_input(Equation.of(task.likeliest, m), task.record.input_names)
         if self._far:
             places = np.flatnonzero(np.any(marks, axis=0))
-            names = ", ".join(structure.names[i] for i in places)
-            self.reasons.append(Reason(_WHY_INFINITE.format(names), places))
+            names = tuple(structure.names[i] for i in places)
+            self.reasons.append(Reason(Note.of("distant_witnesses", parameters=names), places))
 
     def retry(self) -> list[_Running]:
         """Set up successors for the searches that left ends open."""

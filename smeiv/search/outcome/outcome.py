@@ -13,7 +13,7 @@ from ...equations.joint_proof import JointProof
 from ...equations.proof import Proof
 from ...errors import InputError
 from ...estimation.causes import causes
-from ...estimation.cautions import Caution, cautions, rough_inputs, weak_inputs
+from ...estimation.cautions import cautions, rough_inputs, weak_inputs
 from ...estimation.choosing.choices import Choice
 from ...estimation.feedback import feedback_warnings
 from ...estimation.least_squares import LeastSquares, least_squares_model
@@ -23,6 +23,7 @@ from ...model.sampling import Case
 from ...model.simulation.model import Model, Witness
 from ...model.simulation.response import matched_witness
 from ...model.task import Task
+from ...wording import Caution, Note
 from ..witnesses.corrected import beyond_correction
 from .estimates import Estimate, SavedEstimate
 from .inner import inner_intervals
@@ -68,8 +69,8 @@ class Outcome:
         Feasible models. They give the inner ends.
     proofs : tuple of Proof, CaseProof or None
         One for each output.
-    notes : tuple of str
-        Why the status is what it is, and what the proof is conditional on.
+    note_data : tuple of Note
+        The kind and the values of each of `notes`.
     noise_scale : float or None
         Where no model was found: the least factor on the noise bounds for which one was.
     center_feasible : bool or None
@@ -97,7 +98,7 @@ class Outcome:
     outer: np.ndarray
     witnesses: tuple[Witness, ...]
     proofs: tuple[Proof | CaseProof | None, ...]
-    notes: tuple[str, ...] = ()
+    note_data: tuple[Note, ...] = ()
     noise_scale: float | None = None
     center_feasible: bool | None = None
     stopped: str | None = None
@@ -221,14 +222,23 @@ class Outcome:
         delays[task.structure.unknown_delays] = self.outer[task.structure.delay_rows].mean(axis=1)
         return task.within(Case.at(delays.tolist(), task.case.dropped)) if task.has_cases else task
 
-    @cached_property
-    @np.errstate(all="ignore")
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on why the status is what it is, and on what the proof is conditional."""
+        return tuple(map(str, self.note_data))
+
+    @property
     def warnings(self) -> tuple[Caution, ...]:
         """Signs that the assumptions do not suit the record, so that the true system may lie outside."""
+        return tuple(Caution(warning.topic, str(warning)) for warning in self._warning_data)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _warning_data(self) -> tuple[Note, ...]:
         if self.by_intersample:
             return tuple(self._warnings_for_either())
         task, structure = self.task, self.task.structure
-        found: list[Caution] = []
+        found: list[Note] = []
         if chosen := {choice.name for choice in self.choices}:
             held = structure.intersample == "hold" or "intersample" in chosen
             instant = held and bool(np.all(structure.relative_degrees))
@@ -240,27 +250,22 @@ class Outcome:
             *beyond_correction(task, self.witnesses),
         ]
         found += weak_inputs(task) if self.status in (Status.UNBOUNDED, Status.UNDECIDED) else ()
-        for _, rows, _ in (choice for choice in self.choices if choice.name == "exclude"):
-            found.append(
-                Caution("outliers", f"The rows {rows} were left out as spikes. Check that they are faults.")
-            )
+        found += (Note.of("spikes_excluded", rows=x.value) for x in self.choices if x.name == "exclude")
         if self.witnesses or not self.stopped:
-            kinds = {caution.kind for caution in found} & {"intersample"}
-            found += (cause for cause in causes(task, bool(self.witnesses)) if cause.kind not in kinds)
+            kinds = {caution.topic for caution in found} & {"intersample"}
+            found += (cause for cause in causes(task, bool(self.witnesses)) if cause.topic not in kinds)
         # What fit has weighed is among its reasons, and is no advice.
         tried = chosen & {"intersample", "offset", "drift"}
-        return tuple(caution for caution in found if caution.kind not in tried)
+        return tuple(caution for caution in found if caution.topic not in tried)
 
-    def _warnings_for_either(self) -> Iterator[Caution]:
+    def _warnings_for_either(self) -> Iterator[Note]:
         """Those of the better fit, without its advice to take the input the other way: that was done."""
         first, second = self.by_intersample.values()
-        yield from (caution for caution in first.warnings if caution.kind != "intersample")
+        yield from (caution for caution in first._warning_data if caution.topic != "intersample")
         if second.status is not Status.FALSIFIED:
-            yield from set(beyond_correction(second.task, second.witnesses)).difference(first.warnings)
+            yield from set(beyond_correction(second.task, second.witnesses)).difference(first._warning_data)
         elif first.status is not Status.FALSIFIED:
-            yield from rough_inputs(
-                first.task, "No model fits it as held, so check the bounds, or sample faster."
-            )
+            yield from rough_inputs(first.task, hold_falsified=True)
 
     @cached_property
     def least_squares(self) -> LeastSquares | None:

@@ -9,11 +9,10 @@ import numpy as np
 from momentsos.algebra import hull
 
 from ...model.interval import gaps
+from ...wording import Note
 from ..witnesses.finder import admits
-from .notes import INFEASIBLE_CENTRE
 from .outcome import Outcome, Progress, Status
 
-WORDS = {"smooth": "smooth", "hold": "held"}
 _WEAKEST_FIRST = (Status.UNBOUNDED, Status.UNDECIDED, Status.BOUNDED, Status.FALSIFIED)
 
 
@@ -35,7 +34,7 @@ def unite(parts: Sequence[Outcome], center_feasible: bool | None) -> Outcome:
     )
     if len(possible) > 1:  # The proofs of one part say nothing of the other's models.
         united = replace(united, proofs=(), joint=None)
-    return replace(united, notes=tuple(_notes(united)))
+    return replace(united, note_data=tuple(_unite_notes(united)))
 
 
 def admits_centre(united: Outcome) -> bool | None:
@@ -51,38 +50,24 @@ def admits_centre(united: Outcome) -> bool | None:
 
 
 def unite_progress(parts: Sequence[Progress]) -> Progress:
-    """The same for searches that are under way."""
+    """The progress on the union of two searches that are under way."""
     outer = reduce(hull, [np.column_stack([part.lower, part.upper]) for part in parts])
     inner = reduce(hull, [np.column_stack([part.inner_lower, part.inner_upper]) for part in parts])
     seconds, gap = max(part.seconds for part in parts), float(gaps(outer, inner).max(initial=0.0))
     return Progress(seconds, gap, parts[0].names, *outer.T, *inner.T)
 
 
-def _notes(united: Outcome) -> Iterator[str]:
+def _unite_notes(united: Outcome) -> Iterator[Note]:
     """What the data say of the input, and then the notes of the parts that count."""
-    yield _verdict(united)
+    first, second = united.by_intersample
+    if len(united.possible) == 1:
+        yield Note.of("one_input", possible=first, falsified=second)
+    else:
+        yield Note("either_input" if united.possible else "neither_input")
     parts = united.possible or tuple(united.by_intersample.values())
-    for note in dict.fromkeys(note for part in parts for note in part.notes if note != INFEASIBLE_CENTRE):
-        owners = [part for part in parts if note in part.notes]
-        yield note if len(owners) == len(parts) else f"For a {_word(owners[0])} input: {note}"
+    for note in dict.fromkeys(note for part in parts for note in part.note_data):
+        owners = [part.task.structure.intersample for part in parts if note in part.note_data]
+        if note.kind != "infeasible_centre":  # The union has a centre of its own.
+            yield note if len(owners) == len(parts) else replace(note, only_for=owners[0])
     if united.center_feasible is False:
-        yield INFEASIBLE_CENTRE
-
-
-def _verdict(united: Outcome) -> str:
-    first, second = united.by_intersample.values()
-    if first.status is Status.FALSIFIED:
-        return "The input was taken as smooth between its samples, and as held."
-    if second.status is Status.FALSIFIED:
-        return (
-            f"The data rule out a {_word(second)} input: it is proved that no model fits with one. "
-            f"The intervals are those for a {_word(first)} input."
-        )
-    return (
-        "The input may be smooth between its samples or held, and the intervals cover both. If you know "
-        'which, give intersample="smooth" or "hold" (--intersample) for narrower ones in less time.'
-    )
-
-
-def _word(part: Outcome) -> str:
-    return WORDS[part.task.structure.intersample]
+        yield Note("infeasible_centre")

@@ -184,7 +184,7 @@ class OutputSearch:
     def _diagnose(self, method: Callable[..., list[Reason]], known: object) -> Routine:
         names = self.task.record.input_names
         (found,) = yield [(method, self._finder, known, names, self.effort.deadline)]
-        self.reasons += [new for new in found if all(new.text != old.text for old in self.reasons)]
+        self.reasons += [new for new in found if all(new.note != old.note for old in self.reasons)]
 
     def _distant(self) -> list[Found]:
         """The witnesses that show ends to be infinite."""

@@ -9,7 +9,6 @@ from momentsos import clock
 from momentsos.algebra import concatenate
 
 from ...equations.equation import Equation
-from ...estimation.cautions import Caution
 from ...estimation.correction import Corrector
 from ...estimation.exact_fit import ExactFit, fixed_values
 from ...estimation.starts import from_tustin
@@ -18,6 +17,7 @@ from ...model.simulation.exact import ExactResponse
 from ...model.simulation.model import Model, Witness
 from ...model.simulation.response import distinct_levels, matched_parts, matched_witness
 from ...model.task import Task
+from ...wording import Note
 from .energy import EnergyFinder
 from .exploring import explore
 
@@ -168,12 +168,7 @@ def _exactly_fitted(task: Task, deadline: float) -> Task:
     return replace(task, fits=tuple(fits))
 
 
-def beyond_correction(task: Task, witnesses: Sequence[Witness]) -> Iterator[Caution]:
+def beyond_correction(task: Task, witnesses: Sequence[Witness]) -> Iterator[Note]:
     """A warning if the error of some witness is beyond the bound of a corrected task."""
     if exceeded(task, witnesses):
-        yield Caution(
-            "discretization",
-            "For some feasible model the corrected discretization error exceeds its estimate, so the true "
-            'system can lie outside the intervals. Allow more time, or give discretization_error="auto" '
-            "(--discretization-error auto).",
-        )
+        yield Note("beyond_correction")

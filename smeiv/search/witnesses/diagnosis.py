@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ...model.priors import Priors
 from ...model.simulation.response import level_columns, state_columns
 from ...model.simulation.tustin import least_squares, numerator_columns
 from ...model.structure import Group, Structure
+from ...wording import Note
 from .finder import Finder, Found
 from .remoteness import FAR, distant, natural_sizes
 
@@ -30,7 +32,7 @@ class Reason:
     `parameters` are the places of those that it shows to have an infinite end.
     """
 
-    text: str
+    note: Note
     parameters: np.ndarray
     found: tuple[Found, ...] = ()
 
@@ -40,21 +42,18 @@ def shows_unbounded(reasons: Iterable[Reason], outer: np.ndarray) -> bool:
     return any(np.isinf(outer[reason.parameters]).any() for reason in reasons)
 
 
-def borne_out(text: str, finder: Finder, found: Iterable[Found]) -> list[Reason]:
+def borne_out(note: Note, finder: Finder, found: Iterable[Found]) -> list[Reason]:
     """The reason, if any of these witnesses is distant. Priors can pull one back to an ordinary size."""
     structure = finder.constraints.structure
     marks = {one: distant(structure, finder.bands, one.witness.model.values) for one in found}
     kept = tuple(one for one, mark in marks.items() if mark.any())
-    return [Reason(text, np.flatnonzero(np.any(list(marks.values()), axis=0)), kept)] if kept else []
+    return [Reason(note, np.flatnonzero(np.any(list(marks.values()), axis=0)), kept)] if kept else []
 
 
-def channels_text(structure: Structure, group: Group, names: tuple[str, ...]) -> str:
-    """The words that say which channels have a denominator; none if there is only one."""
-    inputs = " and ".join(f'"{names[j]}"' for j in group.betas)
-    return "" if structure.shape == (1, 1) else f" from {inputs} to output {group.output + 1}"
-
-
-_STEP = "give the height of a step at the start (--step, or at_rest=True if the input was 0 before)"
+def channel_values(structure: Structure, group: Group, names: tuple[str, ...]) -> dict[str, Any]:
+    """The values of a note that say which channels have a denominator; none if there is only one."""
+    inputs = tuple(names[j] for j in group.betas)
+    return {} if structure.shape == (1, 1) else {"inputs": inputs, "output_number": group.output + 1}
 
 
 def hidden_by_input(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
@@ -63,20 +62,12 @@ def hidden_by_input(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
     loose = equation.invisible & constraints.free & np.isinf(constraints.upper - constraints.lower)
     for group in constraints.structure.groups_of(equation.output):
         for j, beta in group.betas.items():
-            if listed := ", ".join(constraints.structure.names[i] for i in beta[loose[beta]]):
+            if listed := tuple(constraints.structure.names[i] for i in beta[loose[beta]]):
                 if equation.bands.u[0, j] == 0:
-                    cause, cure = "is always 0", "mark the channel as absent (order 0)"
-                elif equation.has_constant:
-                    cause, cure = "is constant, like the offset", _STEP
+                    kind = "zero_input"
                 else:
-                    cause, cure = "is constant", "start at rest, raise the relative degree"
-                reasons.append(
-                    Reason(
-                        f'The input "{names[j]}" {cause}, so the data say nothing of {listed}. '
-                        f"Vary the input, {cure}, or give a range or a fixed value.",
-                        beta[loose[beta]],
-                    )
-                )
+                    kind = "input_like_offset" if equation.has_constant else "constant_input"
+                reasons.append(Reason(Note.of(kind, input=names[j], parameters=listed), beta[loose[beta]]))
     return reasons
 
 
@@ -133,18 +124,11 @@ def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Rea
     return borne_out(_too_little(finder, involved, names), finder, found)
 
 
-def _too_little(finder: Finder, inputs: list[int], names: tuple[str, ...]) -> str:
-    structure, listed = finder.constraints.structure, " and ".join(sorted(f'"{names[j]}"' for j in inputs))
+def _too_little(finder: Finder, inputs: list[int], names: tuple[str, ...]) -> Note:
+    structure = finder.constraints.structure
     if structure.at_rest and structure.offset and len(inputs) == 1 and not np.ptp(finder.bands.u[:, inputs]):
-        return (
-            f"The input {listed} is a step at the first sample, so its feedthrough acts like the offset: "
-            "numerators of any size fit. Include samples from before the step, or raise the relative degree."
-        )
-    cause = f"The input {listed} excites" if len(inputs) == 1 else f"The inputs {listed} excite"
-    return (
-        f"{cause} the system too little, as one sine does, or inputs that move together: numerators of any "
-        "size fit. Use a richer input, raise the relative degree, or give ranges for the numerator."
-    )
+        return Note.of("step_like_offset", input=names[inputs[0]])
+    return Note.of("unexcited", inputs=tuple(sorted(names[j] for j in inputs)))
 
 
 def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> list[Reason]:
@@ -167,12 +151,8 @@ def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> l
     for sign in (1, -1):
         model = replace(known.witness.model, values=known.witness.model.values + sign * step)
         found += filter(None, [finder.found(finder.adopted(replace(known.witness, model=model)).point)])
-    inputs = " and ".join(f'"{names[j]}"' for j in np.flatnonzero(flat))
-    text = (
-        f"Within its noise bounds the input {inputs} may be constant, which excites the system too little: "
-        "numerators of any size fit. Vary the input more, or give ranges for the numerator."
-    )
-    return borne_out(text, finder, found)
+    note = Note.of("input_within_noise", inputs=tuple(names[j] for j in np.flatnonzero(flat)))
+    return borne_out(note, finder, found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,23 +184,13 @@ class _LowerOrder:
 
 def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline: float) -> list[Reason]:
     """A model with fewer poles fits, so a further pole can be as fast as one likes."""
-    where = channels_text(finder.constraints.structure, group, names)
+    where = channel_values(finder.constraints.structure, group, names)
     candidates = (_LowerOrder.of(finder, group, order) for order in reversed(range(group.order)))
     for lower in reversed(list(filter(None, takewhile(lambda x: x and x.might_fit(finder), candidates)))):
-        order = lower.order
         if clock.now() < deadline and (found := _with_fast_pole(finder, group, lower, deadline)):
-            text = (
-                f"A model of order {order}{where} fits within the bounds, so one pole can be arbitrarily "
-                "fast, and the coefficients grow with it. Lower the order, or give a limit on pole speed."
-            )
-            if _needs_the_error(finder, group, lower, deadline):
-                text = (
-                    f"The discretization error is so large that a model of order {order}{where} fits within "
-                    "the bounds, although it follows the data clearly worse. One pole can then be "
-                    "arbitrarily fast, and the coefficients grow with it. Keep the order: sample faster, "
-                    "check the intersample behaviour, or give a limit on pole speed."
-                )
-            if reasons := borne_out(text, finder, found):
+            by_error = _needs_the_error(finder, group, lower, deadline)
+            note = Note.of("lower_order_by_error" if by_error else "lower_order", order=lower.order, **where)
+            if reasons := borne_out(note, finder, found):
                 return reasons
     return []
 

@@ -13,7 +13,8 @@ import numpy as np
 from momentsos import clock
 
 from ...model.structure import Group
-from .diagnosis import Reason, borne_out, channels_text
+from ...wording import Note
+from .diagnosis import Reason, borne_out, channel_values
 from .finder import Finder, Found
 from .remoteness import FAR, natural_sizes
 
@@ -28,12 +29,9 @@ def runaway_poles(
     if not found or finder.bands.correction is not None:
         return reasons
     for group in structure.groups_of(finder.outputs[0]):
-        text = (
-            f"Models fit in which one pole{channels_text(structure, group, names)} is arbitrarily fast, "
-            "and the coefficients grow with it. Limit the pole speed, sample faster, or lower the order."
-        )
+        note = Note("runaway_pole", channel_values(structure, group, names))
         with np.errstate(all="ignore"):
-            reasons += borne_out(text, finder, _far_models(finder, group, found, deadline))
+            reasons += borne_out(note, finder, _far_models(finder, group, found, deadline))
     return reasons
 
 

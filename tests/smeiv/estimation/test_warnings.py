@@ -51,7 +51,7 @@ def response(u, numerator=(2.0,), denominator=(1.0, 1.0), held=True, noise=0.01)
 
 def kinds(record, order=1, **keywords):
     return {
-        found.kind
+        found.topic
         for found in cautions(prepare(record, Assumptions(order, output_noise=0.01, **keywords)), False)
     }
 
@@ -71,7 +71,7 @@ def test_a_fast_pole_and_an_error_above_the_noise_are_each_pointed_out():
     def texts(pole, noise):
         record = response(ROUGH["square wave"], [pole], [1.0, pole], noise=noise)
         task = prepare(record, Assumptions(1, output_noise=noise, intersample="hold"))
-        return [(found.kind, "too fast" in found.text) for found in cautions(task, False)]
+        return [(found.topic, "too fast" in str(found)) for found in cautions(task, False)]
 
     assert texts(1.0, 0.01) == []
     assert texts(5.0, 0.001) == [("discretization", False)]

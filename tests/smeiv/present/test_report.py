@@ -8,6 +8,7 @@ import small_results as small
 from defusedxml import ElementTree
 
 import smeiv
+from smeiv.wording import Note
 
 
 class Page(HTMLParser):
@@ -45,7 +46,7 @@ def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
 
 
 def test_a_notebook_shows_the_printed_digits():
-    result = replace(small.bounded(), notes=("<b>note</b>",))
+    result = replace(small.bounded(), note_data=(Note.of("text", text="<b>note</b>"),))
     words = Page(result._repr_html_()).words
     row = next(line.split() for line in str(result).splitlines() if line.startswith("alpha1"))
     assert words[words.index("alpha1") :][:7] == row and "<b>note</b>" in words

@@ -71,7 +71,7 @@ def with_false_end(kind, row, side):
     true, false = result.outer[row, side], result.inner[row] @ ([0.8, 0.2] if side == 0 else [0.2, 0.8])
     outer, document = np.where(result.outer == true, false, result.outer), json.loads(text)
     inside = [w for w in result.witnesses if outer[row, 0] <= w.model.values[row] <= outer[row, 1]]
-    forged = replace(result, outer=outer, witnesses=tuple(inside), center_feasible=None, notes=())
+    forged = replace(result, outer=outer, witnesses=tuple(inside), center_feasible=None, note_data=())
     document |= {"summary": forged.summary(), "outer": packed(outer)}
     document["witnesses"] = [
         own for own, w in zip(document["witnesses"], result.witnesses, strict=True) if w in inside

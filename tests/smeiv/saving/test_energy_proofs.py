@@ -250,7 +250,7 @@ def test_unbounded_needs_its_evidence():
         "outer": np.tile([-np.inf, np.inf], (3, 1)),
         "proofs": (None,),
         "center_feasible": None,
-        "notes": (),
+        "note_data": (),
     }
     with pytest.raises(smeiv.VerificationError, match='evidence shows "undecided"'):
         smeiv.verify(replace(result, status=smeiv.Status.UNBOUNDED, **blank), result.task.record)

@@ -15,7 +15,7 @@ from smeiv.model.discretization import Discretization
 def rejected(result, reason, tmp_path, older):
     """A forger can also make a file look like one of the first release."""
     settings = {key: value for key, value in result.settings.items() if key != "proof_revision" or not older}
-    replace(result, settings=settings, notes=()).save(tmp_path / "result.json")
+    replace(result, settings=settings, note_data=()).save(tmp_path / "result.json")
     with pytest.raises(smeiv.VerificationError, match=reason):
         smeiv.verify(tmp_path / "result.json", result.task.record, time_limit=20)
 

@@ -73,7 +73,7 @@ def test_derived_ranges_and_estimates_cover_all_cases(found):
 
 
 def with_facts(result, facts):
-    return replace(result, proofs=(replace(result.proofs[0], facts=tuple(facts)),), notes=())
+    return replace(result, proofs=(replace(result.proofs[0], facts=tuple(facts)),), note_data=())
 
 
 def rejected(result, reason):
@@ -100,7 +100,7 @@ def test_a_proof_holds_for_its_own_number_of_outliers_only(outliers, reason):
     other = replace(
         task, sampling=task.sampling.treated(outliers=outliers), case=replace(task.case, dropped=((),))
     )
-    rejected(replace(spiked(), task=other, notes=()), reason)
+    rejected(replace(spiked(), task=other, note_data=()), reason)
 
 
 @pytest.mark.parametrize("intersample", ["smooth", "hold"])
