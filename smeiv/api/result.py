@@ -24,8 +24,7 @@ from ..model.records.record import Record
 from ..model.simulation.conversion import control_system
 from ..model.simulation.model import rational_channels
 from ..paper.details import Details
-from ..present.report import result_html, write_report
-from ..present.text import fit_text, result_text
+from ..present.text import fit_text, result_html, result_text
 from ..saving.document import read_document
 from ..saving.files import opened, save
 from ..search.outcome.estimates import Estimate
@@ -220,6 +219,8 @@ class Result(Outcome):
         time_limit : float or None
             Seconds for the envelope, the polygons and stability together.
         """
+        from ..present.report import write_report  # Here, because it loads matplotlib.
+
         write_report(
             self,
             path,

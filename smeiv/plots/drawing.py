@@ -1,10 +1,9 @@
 """What the plots have in common: colours, safe labels, the models to show, and thinning."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from momentsos.display import panels
 
@@ -12,9 +11,6 @@ from ..errors import InputError
 from ..model.simulation.model import Witness
 from ..printable import printable
 from ..search.outcome.outcome import Outcome
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Colours that stay apart for readers who are colour-blind.
 PROVED = "#0072B2"

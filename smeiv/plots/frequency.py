@@ -1,11 +1,10 @@
 """The proved envelope of the frequency response, with the responses of some witnesses inside it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from momentsos.display import add_legend
 
@@ -15,9 +14,6 @@ from ..errors import InputError
 from ..search.outcome.outcome import Outcome, Status
 from .drawing import PROVED, channel_panels, check_result
 from .responses import choose_curves
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _POINTS = 300  # Of a curve, which then looks smooth.
 _FREQUENCIES = 16  # Of the default envelope. Each costs a search.

@@ -1,11 +1,9 @@
 """How the intervals depend on the noise bound."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from momentsos import clock
 from momentsos.display import add_legend, panels
@@ -18,9 +16,6 @@ from ..search.outcome.outcome import Outcome
 from ..search.witnesses.energy import EnergyFinder
 from ..search.witnesses.exploring import explore
 from .drawing import PROVED, SAMPLED, WIDTH, check_result
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FACTORS = (0.8, 0.9, 1.2, 1.5, 2.0)  # On bounds for each sample. Much less than 1 rarely leaves a model.
 _WIDTH_FACTORS = (0.3, 0.6, 1.4, 2.0, 3.0)  # Under an RMS bound, about what the ranges are to grow by.

@@ -1,12 +1,11 @@
 """A result in the space of its parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from momentsos.display import add_legend, panels
@@ -18,9 +17,6 @@ from ..model.interval import Interval
 from ..model.records.record import real_array
 from ..search.outcome.outcome import Outcome, Status
 from .drawing import MEASURED, PROVED, SAMPLED, WIDTH, check_result, show_message
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FALSIFIED = "Proved: no model of this structure fits these bounds and priors."
 _MAX_PAIRED = 6  # Parameters. Their 15 panels are still legible.

@@ -1,17 +1,13 @@
 """One parameter's interval over several relaxations of the paper's problem."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
 
 from momentsos.display import SweepPoint, sweep_figure
 
 from ..errors import InputError
 from ..paper.sweep import SweepRow
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def sweep(table: Iterable[SweepRow], figure: Figure | None = None) -> Figure:

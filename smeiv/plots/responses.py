@@ -1,10 +1,9 @@
 """Step responses of the witnesses. They are samples: other feasible models may lie outside."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy import linalg
 
 from momentsos.display import add_legend
@@ -13,9 +12,6 @@ from ..analysis.response import typical_model
 from ..model.simulation.model import Model
 from ..search.outcome.outcome import Outcome, Status
 from .drawing import ALERT, MEASURED, NOT_A_WITNESS, SAMPLED, channel_panels, check_result, extreme_witnesses
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Curve = tuple[Model, dict[str, Any]]
 _POINTS = 300  # Of a curve, which then looks smooth.

@@ -1,10 +1,9 @@
 """A result against its record: inputs, outputs and residuals."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from momentsos.display import add_legend, panels
 
@@ -24,9 +23,6 @@ from .drawing import (
     shorten_name,
     thin_samples,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _BAND: dict[str, Any] = {"color": "0.85", "label": "noise and discretization bound (assumed)"}
 _RMS_BAND = _BAND | {"label": "± the bound on the root mean square (single samples may lie outside)"}

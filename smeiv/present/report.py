@@ -1,4 +1,4 @@
-"""Results as HTML: a fragment for notebooks, and a self-contained page. The layout is in `templates/`."""
+"""A result as one self-contained page, laid out by `templates/report.html`. This loads matplotlib."""
 
 import base64
 import io
@@ -8,6 +8,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib import style
+from matplotlib.figure import Figure
 
 from momentsos import clock
 
@@ -15,7 +17,6 @@ from .. import plots
 from ..analysis.frequency_response import FrequencyResponse
 from ..analysis.stability import stability
 from ..errors import InputError
-from ..model.interval import Interval
 from ..plots.frequency import find_envelope
 from ..search.effort import Effort
 from ..search.outcome.outcome import Outcome, Status
@@ -28,11 +29,6 @@ from .sections import Sections
 _ENVELOPE_SHARE = 0.6  # It has the most ends to prove: a gain and a phase at each frequency.
 _POLYGON_SHARE = 0.3  # Some sides for each pair of parameters.
 _STABILITY_SHARE = 0.1  # The intervals often settle it without a search.
-
-
-def result_html(result: Outcome, characteristics: Mapping[str, Interval] | None) -> str:
-    """What `print` shows, as a fragment. With the characteristics, the least-squares model leads."""
-    return render_html("notebook.html", sections=Sections.of(result, characteristics))
 
 
 @np.errstate(all="ignore")
@@ -103,9 +99,6 @@ def _choose_plots(
 
 def _draw_svg(plot: Callable[..., Any], result: Outcome) -> str:
     """The plot as a data URL. Its text stays text, so that the browser's fonts draw names in any script."""
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
     buffer = io.BytesIO()
     with style.context(["default", {"svg.fonttype": "none"}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

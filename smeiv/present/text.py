@@ -1,4 +1,4 @@
-"""A result as text."""
+"""A result as `print` shows it, and as a notebook does."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ from momentsos.display import significant
 from ..model.interval import Interval
 from ..printable import printable
 from ..search.outcome.outcome import Outcome
-from ..tables import LINE_WIDTH, paragraphs, text_table
+from ..tables import LINE_WIDTH, paragraphs, render_html, text_table
 from .sections import Sections
 
 
@@ -39,3 +39,8 @@ def fit_text(result: Outcome, characteristics: Mapping[str, Interval]) -> str:
         f"To repeat this proof, or to change a choice:\n  {printable(sections.command)}",
     ]
     return "\n\n".join(filter(None, parts))
+
+
+def result_html(result: Outcome, characteristics: Mapping[str, Interval] | None) -> str:
+    """A fragment of HTML. With the characteristics, the least-squares model leads, as in `fit_text`."""
+    return render_html("notebook.html", sections=Sections.of(result, characteristics))
