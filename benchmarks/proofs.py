@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import smeiv
@@ -23,11 +24,16 @@ FREQUENCIES, RESPONSE_GAP, RESPONSE_LIMIT = 50, 0.1, 900.0
 def _checked(result: smeiv.Result, search: Row) -> Row:
     """The checker runs as a process of its own, with the standard library alone."""
     with tempfile.TemporaryDirectory() as folder:
-        result.save(path := Path(folder, "result.json"))
         begun = time.perf_counter()
+        result.save(path := Path(folder, "result.json"))
+        saved = time.perf_counter()
         done = subprocess.run([sys.executable, "-I", "-S", checker.__file__, path], capture_output=True)
-        row = {"status": "failed" if done.returncode else "optimal", "seconds": time.perf_counter() - begun}
-        size = {"file MB": path.stat().st_size / 1e6, "exit status": done.returncode}
+        row = {"status": "failed" if done.returncode else "optimal", "seconds": time.perf_counter() - saved}
+        size = {
+            "save seconds": saved - begun,
+            "file MB": path.stat().st_size / 1e6,
+            "exit status": done.returncode,
+        }
     return size | {"checker seconds": row["seconds"], "checker / search": ratio(row, search)}
 
 
@@ -44,7 +50,7 @@ def rows(cases: Cases, quick: bool) -> Iterator[Row]:
     warm_up(cases)
     for name in list(cases)[: 1 if quick else None]:
         search, result = timed(cases[name], GAP, QUICK_LIMIT if quick else LIMIT, WORKERS)
-        head = {"case": name, "search seconds": search["seconds"]}
+        head = {"case": name}
         yield {"table": "checker"} | head | _checked(result, search)
         if name in RESPONSES:
-            yield {"table": "responses"} | head | _response(result, search, quick)
+            yield {"table": "responses"} | head | _response(replace(result, analyses=[]), search, quick)

@@ -1,10 +1,11 @@
 # The public names. `__init__.py` reads this file, and so do editors and type checkers.
 from . import plots as plots
+from .analysis.analysis import Analysis as Analysis
+from .analysis.answers import Stability as Stability
 from .analysis.frequency_response import FrequencyResponse as FrequencyResponse
 from .analysis.least_error import estimate as estimate
 from .analysis.noise_levels import least_noise as least_noise
 from .analysis.srivc import srivc as srivc
-from .analysis.stability_verdict import Stability as Stability
 from .analysis.validation import Validation as Validation
 from .analysis.validation import validate as validate
 from .api.fit import fit as fit

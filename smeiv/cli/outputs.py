@@ -8,8 +8,8 @@ import os
 import secrets
 import sys
 import tempfile
-import threading
 import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -103,23 +103,15 @@ def _save_elsewhere(result: Result) -> str:
 
 
 def deliver(result: Result, options: argparse.Namespace) -> None:
-    """Estimate, save, print and report. A step that fails does not keep the others from being done.
+    """Analyse, save, report and print. The result is saved and printed even if another step fails.
 
     After Ctrl-C, in the search or in any step here, the steps that are left get no time to search.
     """
-    with watch_ctrl_c() as interrupted:
-        if result.stopped == "interrupted":
-            interrupted.set()
-        _deliver(result, options, interrupted)
-
-
-def _deliver(result: Result, options: argparse.Namespace, interrupted: threading.Event) -> None:
     from momentsos.runtime import stop_on_interrupt
-
-    from ..analysis.characteristics import Characteristics
 
     origin = {"source": ", ".join(map(os.path.basename, options.files)), "reading": reading_settings(options)}
     result, failures = replace(result, settings={**result.settings, **origin}), []
+    answers: dict[str, Any] = {}
 
     def attempt(write: Any, path: str | None, **keywords: Any) -> None:
         try:
@@ -129,53 +121,67 @@ def _deliver(result: Result, options: argparse.Namespace, interrupted: threading
             failures.append(str(error))
 
     def seconds(most: float = _FURTHER_SECONDS) -> float:
-        return 0.0 if interrupted.is_set() else float(min(result.settings["time_limit"], most))
+        stop = interrupted.is_set() or result.stopped == "interrupted"
+        return 0.0 if stop else float(min(result.settings["time_limit"], most))
 
-    derived, response = None, None
-    flagged = {
+    with watch_ctrl_c() as interrupted:
+        if options.estimate and result.witnesses:
+            with stop_on_interrupt(interrupted):
+                result = replace(result, estimated=result.estimate(options.estimate, time_limit=seconds()))
+        try:
+            try:
+                for key, answer in _run_analyses(result, options, seconds):
+                    answers[key] = answer
+            finally:  # After the analyses, so that the file holds them with their proofs.
+                attempt(partial(_save, result), options.save)
+            attempt(
+                result.report,
+                options.report,
+                characteristics=answers.get("characteristics") or False,
+                response=answers.get("frequency_response"),
+                time_limit=seconds(),
+            )
+        finally:
+            _print_result(result, answers, options)
+    if failures:
+        raise InputError("; ".join(failures))
+
+
+def _run_analyses(
+    result: Result, options: argparse.Namespace, seconds: Callable[..., float]
+) -> Iterator[tuple[str, Any]]:
+    """Yield each answer that a flag or the report needs, with its key in the JSON."""
+    from ..analysis.answers import Characteristics
+
+    if result.status == "falsified":
+        return
+    if options.characteristics or options.report:
+        found = result.derived or result.characteristics(gap=result.settings["gap"], time_limit=seconds())
+        yield "characteristics", Characteristics(found)
+    if options.frequencies:
+        frequencies = _parse_frequencies(options.frequencies)
+        yield "frequency_response", result.frequency_response(frequencies, time_limit=seconds(math.inf))
+    if options.poles:
+        yield "stability", result.stability(time_limit=seconds())
+        yield "poles", result.poles(time_limit=seconds())
+
+
+def _print_result(result: Result, answers: dict[str, Any], options: argparse.Namespace) -> None:
+    """Print the result and what the flags asked for. The JSON has their keys even where no answer came."""
+    flags = {
         "characteristics": options.characteristics,
         "frequency_response": options.frequencies,
         "poles": options.poles,
+        "stability": options.poles,
     }
-    # For each key of the JSON that a flag asks for, what to print and what to list.
-    further: dict[str, tuple[object, object]] = {key: ("", []) for key, asked in flagged.items() if asked}
-    further |= {"stability": ("", None)} if options.poles else {}
-    if options.estimate and result.witnesses:
-        with stop_on_interrupt(interrupted):
-            result = replace(result, estimated=result.estimate(options.estimate, time_limit=seconds()))
-    try:
-        attempt(partial(_save, result), options.save)
-        if (options.characteristics or options.report) and result.status != "falsified":
-            derived = (
-                Characteristics(result.derived)
-                if result.derived
-                else result.characteristics(gap=result.settings["gap"], time_limit=seconds())
-            )
-            further |= (
-                {"characteristics": (derived or "", derived.to_list())} if options.characteristics else {}
-            )
-        if options.frequencies and result.status != "falsified":
-            response = result.frequency_response(
-                _parse_frequencies(options.frequencies), time_limit=seconds(math.inf)
-            )
-            further["frequency_response"] = response, response.to_list()
-        if options.poles and result.status != "falsified":
-            stability, poles = (
-                result.stability(time_limit=seconds()),
-                result.poles(time_limit=seconds()),
-            )
-            further |= {"poles": (poles, poles.to_list()), "stability": (stability, stability.to_dict())}
-        attempt(
-            result.report,
-            options.report,
-            characteristics=derived or False,
-            response=response,
-            time_limit=seconds(),
-        )
-    finally:
-        if options.json:
-            print_json(result.to_dict() | {key: listed for key, (_, listed) in further.items()})
+    asked = {key: answers.get(key) for key, given in flags.items() if given}
+    if not options.json:
+        print(result, *(answer for answer in asked.values() if answer not in (None, {})), sep="\n\n")
+        return
+    listed = result.to_dict()
+    for key, answer in asked.items():
+        if key == "stability":
+            listed[key] = None if answer is None else answer.to_dict()
         else:
-            print(result, *filter(None, (str(shown) for shown, _ in further.values())), sep="\n\n")
-    if failures:
-        raise InputError("; ".join(failures))
+            listed[key] = [] if answer is None else answer.to_list()
+    print_json(listed)

@@ -24,7 +24,7 @@ READING: Flags = {
     "delimiter": flag('what parts the cells: a character, "tab" or "space"', metavar="CHARACTER"),
     "decimal": flag('decimal mark: "." or ","', metavar="MARK", choices=[".", ","]),
     "date_order": flag("order of the fields in a date like 01/02/2024", choices=["dmy", "mdy", "ymd"]),
-    "time_unit": flag("unit of time: ns, us, ms, s, min, h, d, or a form like hhmmss", metavar="UNIT"),
+    "time_unit": flag("unit of time, like us, ms, min, h, d, 0.1s or the form hhmmss", metavar="UNIT"),
     "time_zone": flag("zone of dates written without one, such as Europe/Rome or UTC", metavar="ZONE"),
 }
 

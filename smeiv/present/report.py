@@ -15,7 +15,7 @@ from momentsos import clock
 
 from .. import plots
 from ..analysis.frequency_response import FrequencyResponse
-from ..analysis.stability import stability
+from ..analysis.stability import analyse_stability
 from ..errors import InputError
 from ..plots.frequency import find_envelope
 from ..search.effort import Effort
@@ -50,14 +50,16 @@ def write_report(
     if not isinstance(characteristics, bool | Mapping):
         raise InputError(f"characteristics must be True, False or their table, not {characteristics!r}")
     proved = characteristics if isinstance(characteristics, Mapping) else {}
-    bounded = result.status is Status.BOUNDED
+    stability = None
+    if result.status is Status.BOUNDED:
+        stability = analyse_stability(result, None, Effort.of(1.0, seconds * _STABILITY_SHARE)).answer
     pictures = _choose_plots(result, envelope, seconds * _POLYGON_SHARE)
     page = render_html(
         "report.html",
         title=result.settings.get("source", "Identification") if title is None else title,
         sections=Sections.of(result, proved),
         characteristics=interval_rows("characteristic", proved) if proved else None,
-        stability=stability(result, None, seconds * _STABILITY_SHARE) if bounded else None,
+        stability=stability,
         response=response,
         assumptions=assumptions(result),
         pictures={heading: _draw_svg(plot, result) for heading, plot in pictures.items()},

@@ -75,9 +75,17 @@ def unchecked_notes(result: Outcome) -> list[str]:
 
 
 def _is_checked(note: Note, result: Outcome) -> bool:
-    """Free text is not. Nor is instability where it rests on the ends of a survey, which are not saved."""
-    surveyed = result.settings.get("method") == "cs-tssos" and result.status is Status.UNBOUNDED
-    return note.kind not in FREE_TEXTS and not (note.kind == "unstable" and surveyed)
+    """Whether a note must follow from the result.
+
+    The sentences of an older file need not, nor a quoted error. Nor does instability where it rests on the
+    ends of a survey, which are not saved.
+    """
+    excused = {
+        "text": "upgraded_from" in result.settings,
+        "held_input_refused": result.task.structure.intersample == "smooth" and not result.by_intersample,
+        "unstable": result.settings.get("method") == "cs-tssos" and result.status is Status.UNBOUNDED,
+    }
+    return not excused.get(note.kind, False)
 
 
 def _claim(note: Note) -> Note:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 import momentsos as ms
-from momentsos.proofs import REPLAY_TOLERANCE
 
 from ...equations.equation import Equation
 from ...model.bands import Bands
@@ -22,6 +21,9 @@ from ...search.witnesses.remoteness import distant
 from ...search.witnesses.runaway import runaway_poles
 from ...search.witnesses.widening import least_noise_scale
 from ..notes import note_faults
+
+TOLERANCE = 1e-6
+"""The share of a bound by which a witness may pass it, as another machine rounds differently."""
 
 _ROUNDING = 1e-12  # Of a signal's norm: the error of simulating it again.
 
@@ -78,8 +80,8 @@ def _reasons(task: Task, output: int, witness: Witness) -> Iterator[Reason]:
     yield from runaway_poles(finder, [known, *pushed], names, np.inf)
 
 
-def witness_faults(witness: Witness, result: Outcome) -> Iterator[str]:
-    """The bounds, priors and ends that a simulated witness breaks."""
+def witness_faults(witness: Witness, result: Outcome, listed: bool) -> Iterator[str]:
+    """The bounds and priors that a simulated witness breaks, and the ends if the result has `listed` it."""
     task, constraints = result.task, result.task.constraints
     bands = bands_at(task, witness.model.delays)
     yield from (_sample_faults if task.rms is None else _norm_faults)(witness, task, bands)
@@ -88,12 +90,12 @@ def witness_faults(witness: Witness, result: Outcome) -> Iterator[str]:
     point = witness.model.rows(task.structure)[:, None]
     nearest = np.clip(point, result.outer[:, :1], result.outer[:, 1:])
     free = np.append(constraints.free, np.ones(len(task.structure.further_rows), bool))
-    if (nearest != point)[free].any():
+    if listed and (nearest != point)[free].any():
         yield "lies outside the outer intervals"
 
 
 def _sample_faults(witness: Witness, task: Task, bands: Bands) -> Iterator[str]:
-    room = 1 + REPLAY_TOLERANCE
+    room = 1 + TOLERANCE
     inside = np.isfinite(witness.u) & (np.abs(witness.u - bands.u) <= bands.u_radius * room)
     for sample, channel in np.argwhere(~inside)[:1]:
         yield f"leaves the bounds of input {channel + 1} at sample {bands.rows[sample]}"
@@ -105,7 +107,7 @@ def _sample_faults(witness: Witness, task: Task, bands: Bands) -> Iterator[str]:
 
 def _norm_faults(witness: Witness, task: Task, bands: Bands) -> Iterator[str]:
     """The feasible set takes up about one sample's share of a squared norm, so the tolerance is of that."""
-    room = 1 + REPLAY_TOLERANCE / len(bands)
+    room = 1 + TOLERANCE / len(bands)
     noises = np.where(np.isfinite(bands.y_noise), witness.y - bands.y, 0.0), witness.u - bands.u
     rounding = (_ROUNDING * np.linalg.norm(signals, axis=0) for signals in (bands.y, bands.u))
     for side, noise, bounds, slack in zip(
@@ -127,9 +129,7 @@ def _meets_priors(task: Task, values: np.ndarray) -> bool:
 def same_output(stated: Witness, simulated: Witness) -> bool:
     """Whether a witness states the output that its model gives."""
     size = np.abs(simulated.y).max(axis=0)
-    return stated.y.shape == simulated.y.shape and np.allclose(
-        stated.y, simulated.y, 0.0, REPLAY_TOLERANCE * size
-    )
+    return stated.y.shape == simulated.y.shape and np.allclose(stated.y, simulated.y, 0.0, TOLERANCE * size)
 
 
 def _claim_faults(result: Outcome) -> Iterator[str]:
@@ -140,7 +140,7 @@ def _claim_faults(result: Outcome) -> Iterator[str]:
             yield "the result speaks of a centre, but has none"
         elif result.center_feasible != admits(result.central_task, result.central_values):
             yield f"the centre is stated to be {'' if result.center_feasible else 'in'}feasible, but is not"
-    if not result.settings.get("shows_plant", True) and (result.witnesses or any(result.proofs)):
+    if not result.settings.get("shows_plant", True) and (result.witnesses or result.proofs):
         yield "the record is said not to show the plant, which hides the warnings, but the plant is bounded"
     if result.noise_scale is not None:
         found = least_noise_scale(task)

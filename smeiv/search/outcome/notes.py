@@ -3,16 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from momentsos.algebra import Box, as_polynomial, concatenate
 
 from ...equations.bridging import bridged, broken
-from ...equations.cases import CaseProof
 from ...equations.equation import Equation
 from ...equations.lifting import Lifting
-from ...equations.proof import Proof
 from ...estimation.cautions import cautions
 from ...estimation.output_fit import growth_of
 from ...model.assumptions import Assumptions, condensing
@@ -21,6 +20,7 @@ from ...model.discretization import ESTIMATES
 from ...model.records.rows import rows_text
 from ...model.task import Task
 from ...wording import Note
+from ..subjects import Resumption, choose_parent, group_by_case
 from .outcome import Outcome, Status
 
 _AT_END = 1e-4  # Of a range of delays. Witnesses keep a small margin from its ends.
@@ -71,9 +71,10 @@ def _explain_gap(result: Outcome) -> Iterator[Note]:
     """What the proof leaves out, and witnesses do not."""
     if unbridged := _unbridged_outputs(result):
         yield Note.of("unbridged", outputs=unbridged)
-    if any(isinstance(p, Proof) and p.excerpt is not None for p in result.proofs):
+    if any(lemma.subject.excerpt is not None for lemma in _sample_parents(result)):
         yield Note("excerpt")
-    if result.task.coupled and (result.joint is None or result.task.constraints.ties_outputs):
+    joint = any(isinstance(x.subject, Resumption) and not x.subject.ratios for x in result.proofs)
+    if result.task.coupled and (not joint or result.task.constraints.ties_outputs):
         yield Note("coupled_outputs")
 
 
@@ -123,17 +124,23 @@ def _scattered_outputs(result: Outcome) -> tuple[str, ...]:
 def _unbridged_outputs(result: Outcome) -> tuple[str, ...]:
     """The names of the outputs with a gap that even the final ranges cannot bridge."""
     task = result.task
-    return tuple(
-        task.record.output_names[proof.output]
-        for proof in result.proofs
-        if proof is not None and _has_open_gaps(task, proof)
-    )
-
-
-def _has_open_gaps(task: Task, proof: Proof | CaseProof) -> bool:
     if task.rms is not None:
-        return bool(np.isinf(task.bands.y_noise[:, proof.output]).any())
-    return isinstance(proof, Proof) and broken(bridged(proof.formulation(task), proof.region))
+        outputs = np.flatnonzero(np.isinf(task.bands.y_noise).any(axis=0)).tolist()
+    else:
+        outputs = [
+            lemma.subject.output
+            for lemma in _sample_parents(result)
+            if broken(bridged(lemma.subject.pose(task), lemma.region))
+        ]
+    return tuple(task.record.output_names[m] for m in outputs)
+
+
+def _sample_parents(result: Outcome) -> list[Any]:
+    """The main lemma of each output, where the bounds are on each sample and no cases are open."""
+    if result.task.has_cases or result.task.rms is not None:
+        return []
+    parents = map(choose_parent, group_by_case(result.task, result.proofs).values())
+    return [lemma for lemma in parents if lemma and lemma.derivation]
 
 
 def _note_conditions(result: Outcome) -> Iterator[Note]:

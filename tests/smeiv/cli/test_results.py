@@ -36,6 +36,7 @@ def test_save_verify_and_validate_with_the_saved_reading_settings(run):
     assert code == 0 and found["time_constant"]["lower"] < 0.5 < found["time_constant"]["upper"]
     code, text = run("verify result.json data.csv")
     assert code == 0 and 'noise on "speed": at most 0.025' in text and "--inputs volts" in text
+    assert "time_constant" in text
 
     t = np.linspace(0, 2, 41)
     table = np.column_stack([t, np.ones(41), 1.5 * (1 - np.exp(-2 * t))])
@@ -74,7 +75,7 @@ def test_exit_codes_of_verify(run):
     assert run("verify data.csv result.json")[0] == run("verify result.json missing.csv")[0] == 2
     path = Path("result.json")
     saved = path.read_text()
-    small.forged(path, lambda document: document["proofs"][0].pop("statement"))
+    small.forged(path, lambda document: document["lemmas"][0].update(derivation=None))
     assert run("verify result.json data.csv")[0] == 0
     code, text = run("verify result.json data.csv --exact")
     assert code == 3 and text.startswith("not fully checked")
@@ -140,6 +141,6 @@ def test_a_result_that_its_folder_does_not_take_is_saved_elsewhere(run, tmp_path
 
 
 def test_a_weaker_proof_is_not_saved_in_silence(run, monkeypatch):
-    monkeypatch.setattr("smeiv.saving.stating.results.shortened", lambda *_: None)
+    monkeypatch.setattr("momentsos.ranges.saving.trimming.rounded_claim", lambda claim, _: claim)
     code, text = run(f"{IDENTIFY} --save result.json")
     assert code == 0 and "warning: result.json was saved, but the exact checker cannot follow" in text

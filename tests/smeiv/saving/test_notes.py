@@ -1,7 +1,10 @@
 """A saved result holds its notes as data, and `verify` holds them against the result."""
 
+import json
+import shutil
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -67,6 +70,7 @@ def test_a_forged_value_is_refused(make, kind, values, shown, tmp_path):
     "note",
     [
         Note("falsified"),
+        Note.of("text", text="The gain is 2.0001."),
         Note.of("unstable", output=small.NAMES["output_names"][0]),
         Note.of("proved_outliers", output=small.NAMES["output_names"][0], rows="1"),
         Note.of("lower_order", order=1),
@@ -98,8 +102,11 @@ def test_the_sentences_must_follow_from_the_data_on_loading(change, tmp_path):
         smeiv.load(small.forged(tmp_path / "result.json", change))
 
 
-def test_free_text_is_named_as_not_checked(tmp_path):
-    result = replace(small.bounded(), note_data=(Note.of("text", text="The gain is 2.0001."),))
-    verification = verified(result, tmp_path)
-    assert "The gain is 2.0001." in str(verification).partition("were not checked")[2]
-    assert verification.to_dict()["unchecked_notes"] == ["The gain is 2.0001."]
+def test_the_sentences_of_an_older_file_are_named_as_not_checked(tmp_path):
+    path = Path(shutil.copy(Path(__file__).parent / "files" / "result-revision-6.json", tmp_path))
+    small.forged(path, lambda document: document["summary"]["notes"].append("The gain is {2.0001}."))
+    result = smeiv.load(path)
+    assert list(result.notes) == json.loads(path.read_text())["summary"]["notes"]
+    verification = smeiv.verify(path, result.task.record)
+    assert "The gain is {2.0001}." in str(verification).partition("were not checked")[2]
+    assert verification.to_dict()["unchecked_notes"] == list(result.notes)
