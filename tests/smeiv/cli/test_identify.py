@@ -13,9 +13,9 @@ import pytest
 from random_systems import experiment
 
 from smeiv import Result
-from smeiv.analysis import ranges
 from smeiv.cli import main
 from smeiv.present.command import command
+from smeiv.search.per_sample import resuming
 
 DATA, KEYWORDS, TRUE = experiment(3, 2, 60, offset=4.0)
 FLAGS = [
@@ -177,17 +177,17 @@ def test_reference_cases(shared, capsys, name):
 
 @pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_in_one_further_quantity_leaves_no_time_for_the_next(file, monkeypatch, capsys):
-    limits, searched, poles = [], ranges.searched, Result.poles
+    limits, searched, poles = [], resuming.bound_ratios, Result.poles
 
     def pressed(*arguments):
-        monkeypatch.setattr(ranges, "searched", searched)
+        monkeypatch.setattr(resuming, "bound_ratios", searched)
         signal.raise_signal(signal.SIGINT)
 
     def noted(result, **keywords):
         limits.append(keywords["time_limit"])
         return poles(result, **keywords)
 
-    monkeypatch.setattr(ranges, "searched", pressed)
+    monkeypatch.setattr(resuming, "bound_ratios", pressed)
     monkeypatch.setattr(Result, "poles", noted)
     assert main(["identify", file, *FLAGS, "--frequencies", "0.1:10:30", "--poles", "--json"]) == 0
     assert limits == [0.0] and len(json.loads(capsys.readouterr().out)["frequency_response"]) == 30
