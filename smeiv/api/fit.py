@@ -22,7 +22,8 @@ from ..model.assumptions import Assumptions, Order, assumed, options_of
 from ..model.records.record import Record
 from ..present.command import command
 from ..search.effort import Effort
-from ..search.outcome.notes import delays_at_ends, for_share_of_time
+from ..search.outcome.notes import delays_at_ends, mark_shared_time
+from ..wording import Note
 from .identify import identify
 from .result import Result
 
@@ -34,7 +35,6 @@ _MAX_AMENDMENTS = 2  # One for the bound and one for the delays. Each costs a wh
 _FEW_SECONDS = 5.0  # The characteristics may take as long as the proof did, or this long.
 # Times the least bound that fits, where the chosen one does not. A root mean square needs far less room.
 _BOUND_MARGINS = {"output_noise": 1.1, "output_rms": 1.02}
-_NO_CLAIM = "Nothing is claimed of the plant: the record is of a closed loop that does not show it."
 
 
 @np.errstate(all="ignore")
@@ -88,7 +88,7 @@ def fit(
 
     result = prove(choices)
     if not informative:
-        result = replace(result, stopped=None, notes=(_NO_CLAIM,))
+        result = replace(result, stopped=None, note_data=(Note("plant_hidden"),))
     with suppress(KeyboardInterrupt):
         for _ in range(_MAX_AMENDMENTS if informative else 0):
             if result.stopped or (amended := [_amend(choice, result) for choice in choices]) == choices:
@@ -104,7 +104,8 @@ def fit(
             ["FILE"] * len(record.experiments), given | {c.name: c.value for c in choices} | {"gap": gap}
         ),
     }
-    result = replace(result, notes=for_share_of_time(result.notes), settings={**result.settings, **settings})
+    notes = mark_shared_time(result.note_data)
+    result = replace(result, note_data=notes, settings={**result.settings, **settings})
     if result.status != "falsified":
         seconds = 0.0 if result.stopped == "interrupted" else clock.left(effort.deadline)
         seconds = min(max(result.seconds, _FEW_SECONDS), seconds)

@@ -23,6 +23,7 @@ from ..printable import printable
 from ..saving.analyses import write_answer
 from ..saving.document import read_document, write_document
 from ..saving.files import open_document, state_proofs
+from ..saving.notes import unchecked_notes
 from ..saving.samples import write_data
 from ..saving.stating.lemmas import names_own_quantities
 from ..saving.values import Damaged, part
@@ -32,8 +33,8 @@ from ..saving.verifying.stated_error import error_faults
 from ..search.aiming import Aimed, prove_stated_ends, with_lemmas
 from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 from ..search.outcome.outcome import Outcome, Status
-from ..search.outcome.union import WORDS
 from ..tables import interval_rows, paragraphs, text_table
+from ..wording import INPUT_WORDS
 from ..writing import FilePath
 from .result import Result, result_of
 
@@ -107,6 +108,7 @@ class Verification:
             "analyses": [
                 {**own.question, "answer": write_answer(own.answer)} for own in self.result.analyses
             ],
+            "unchecked_notes": unchecked_notes(self.result),
             "witnesses": len(self.result.witnesses),
             "difference": self.difference,
             "tolerance": TOLERANCE,
@@ -131,7 +133,9 @@ class Verification:
         estimate = "" if result.estimated is None else "the estimate, "
         estimate += "the origin of the discretization error, " * _lacks_error_origin(result)
         unchecked = f"Not checked: {estimate}the time taken, the settings of the search, "
-        unchecked += "and the wording of the notes."
+        unchecked += "and what the notes say of its course."
+        if notes := unchecked_notes(result):
+            unchecked += "\n" + paragraphs(["These notes were not checked either:", *notes])
         parts += [f"This holds under these assumptions:{stated}", paragraphs(result.warnings), unchecked]
         return "\n\n".join(filter(None, parts))
 
@@ -220,7 +224,7 @@ def _judge(document: dict[str, Any], rebuilt: Result) -> checker.Verdict:
 
 
 def _name_part(result: Outcome, name: str) -> str:
-    return f"for a {WORDS[name]} input, " * bool(result.by_intersample)
+    return f"for a {INPUT_WORDS[name]} input, " * bool(result.by_intersample)
 
 
 def _find_witness_faults(rebuilt: Result, given: Outcome) -> Iterator[str]:

@@ -15,8 +15,8 @@ from ..model.sampling import Case
 from ..model.simulation.linear import least_squares
 from ..model.simulation.tustin import filter_states, step_means
 from ..model.task import Task
+from ..wording import Note
 from .candidates import MAX_DELAY_SHARE, SearchSpace
-from .cautions import Caution
 from .choosing.comparison import PENALTY, Comparison, likelihood_excess
 from .choosing.data import EstimationData
 from .fitter import Fit, fixed_values, with_delay_ranges
@@ -35,7 +35,7 @@ _SECONDS = 5.0  # For the fits of all outputs. The likeliest causes are tried fi
 _MOST_NAMED = 12
 
 
-def causes(task: Task, feasible: bool) -> Iterator[Caution]:
+def causes(task: Task, feasible: bool) -> Iterator[Note]:
     """For each output, the likely ones. `feasible` tells whether some model keeps the bounds."""
     data = unfiltered_data(task)
     fits = refit_task(task, data)
@@ -54,16 +54,13 @@ def causes(task: Task, feasible: bool) -> Iterator[Caution]:
             yield from _Inquiry(task, data, name, fit, feasible).causes()
 
 
-def _outliers(task: Task, m: int, spikes: list[int]) -> Caution:
+def _outliers(task: Task, m: int, spikes: list[int]) -> Note:
     treatment, name = task.sampling.treatment, task.record.output_names[m]
     rows, count = rows_text(spikes[:_MOST_NAMED], task.record), len(spikes) + len(task.case.dropped[m])
-    every = rows_text([*treatment.excluded, *spikes], task.record)
-    exclude = f', or exclude="{every}" (--exclude {every})' * (len(spikes) <= _MOST_NAMED)
-    return Caution(
-        "outliers",
-        f'"{name}" has {len(spikes)} spike(s), {"some " * (len(spikes) > _MOST_NAMED)}in the rows {rows}. '
-        f"Give outliers={count} (--outliers {count}){exclude}.",
-    )
+    values = {"output": name, "count": len(spikes), "rows": rows, "outliers": count}
+    if len(spikes) > _MOST_NAMED:
+        return Note("many_spikes", values)
+    return Note.of("spikes", **values, exclude=rows_text([*treatment.excluded, *spikes], task.record))
 
 
 class _Inquiry:
@@ -83,7 +80,7 @@ class _Inquiry:
             np.median(task.discretization.bound[:, m]) * feasible,
         )
 
-    def causes(self) -> Iterator[Caution]:
+    def causes(self) -> Iterator[Note]:
         comparison, fit, seen = self.comparison, self.fit, set[str]()
         while found := list(self._amendments(comparison, fit, set(seen))):
             # Of those that do about equally well, the one with the fewest unknowns.
@@ -91,16 +88,14 @@ class _Inquiry:
             kind, comparison, better = min(
                 found, key=lambda x: likelihood_excess(x[2], least) + PENALTY * x[2].unknowns
             )
-            yield self._worded(kind, fit, better)
+            yield self._warn_of(kind, fit, better)
             if kind == "model-error":
                 return
             fit, seen = better, seen | {kind}
             if kind == "delay":
                 comparison, fit = self._after_delay(better)
         if sign := self._nonlinearity(fit) or self._curve(fit):
-            yield Caution(
-                "model-error", f'The residual of "{self.name}" is no mere noise: {sign}. {_APPROXIMATION}'
-            )
+            yield Note.of(sign.kind, **sign.values, output=self.name)
 
     def _after_delay(self, fit: Fit) -> tuple[Comparison, Fit]:
         """The same on the samples whose delayed input was recorded: the others misfit for that reason."""
@@ -146,8 +141,8 @@ class _Inquiry:
         clear = likelihood_excess(fit, other) > _CLEAR + PENALTY * max(other.unknowns - fit.unknowns - 1, 0)
         return clear and other.error < _RELEVANT * fit.error and change > self.faint
 
-    def _worded(self, kind: str, fit: Fit, better: Fit) -> Caution:
-        gain = f'the residual of "{self.name}" falls to {np.sqrt(better.error / fit.error):.0%}'
+    def _warn_of(self, kind: str, fit: Fit, better: Fit) -> Note:
+        fall = {"output": self.name, "ratio": np.sqrt(better.error / fit.error)}
         if kind == "delay":
             step = float(np.median(self.task.record.steps))
             found = [better.delays[j] for j in better.fitter.delayed]
@@ -159,32 +154,23 @@ class _Inquiry:
                     zip(better.delays, self.task.structure.delay_ranges, strict=True)
                 )
             )
-            listed = " and ".join(f"{x:.3g}" for x in found)
-            text = f'With a delay of {listed}, {gain}. Give delay="{ranges}" (--delay {ranges}).'
-        elif kind == "intersample":
-            word, form = ("hold", "held") if better.candidate.held else ("smooth", "smooth")
-            text = f'With a {form} input, {gain}. Give intersample="{word}" (--intersample {word}).'
-        elif kind == "model-error":
-            more = (
-                "a higher order"
-                if better.candidate.poles > fit.candidate.poles
-                else "a lower relative degree"
-            )
-            text = f"With {more}, {gain}, so the model lacks a mode of the system. {_APPROXIMATION}"
-        else:
-            text = (
-                f"With {'an offset' if kind == 'offset' else 'a drift'}, {gain}. Give {kind}=True (--{kind})."
-            )
-        return Caution(kind, text)
+            return Note.of("better_with_delay", **fall, delays=tuple(found), ranges=ranges)
+        if kind == "intersample":
+            return Note("better_held" if better.candidate.held else "better_smooth", fall)
+        if kind == "model-error":
+            more_poles = better.candidate.poles > fit.candidate.poles
+            return Note("better_with_poles" if more_poles else "better_with_zeros", fall)
+        return Note("better_with_offset" if kind == "offset" else "better_with_drift", fall)
 
-    def _nonlinearity(self, fit: Fit) -> str | None:
+    def _nonlinearity(self, fit: Fit) -> Note | None:
         """Which function of the input or of the response explains part of the residual, if one does."""
         fitter, basis = fit.fitter, fit.covariance.basis
         bands = fitter.exact.sampling.bands(Case.clean(fitter.structure, fit.delays))
-        response, best = fit.response, (_CLEAR, "")
-        sources = {"the output": response, "the output's rate": np.gradient(response)}
+        response = fit.response
+        best: tuple[float, Note | None] = _CLEAR, None
+        sources = {Note("nonlinear_output"): response, Note("nonlinear_rate"): np.gradient(response)}
         sources |= {
-            f'the input "{self.task.record.input_names[j]}"': bands.u[:, j]
+            Note.of("nonlinear_input", input=self.task.record.input_names[j]): bands.u[:, j]
             for j in np.flatnonzero(fit.candidate.orders)
         }
         for source, signal in sources.items():
@@ -196,7 +182,7 @@ class _Inquiry:
                     best = max(
                         best, (self._gain(fit, basis, column * fitter.weights), source), key=lambda x: x[0]
                     )
-        return best[1] and f"it follows a nonlinear function of {best[1]}, as with friction or saturation"
+        return best[1]
 
     def _gain(self, fit: Fit, basis: np.ndarray, column: np.ndarray) -> float:
         """What one more regressor would gain, in variances of the noise left; 0 if that is little."""
@@ -210,20 +196,13 @@ class _Inquiry:
             fit.residual - part, fit.count, fit.noise_floor
         ).variance_along(part)
 
-    def _curve(self, fit: Fit) -> str | None:
+    def _curve(self, fit: Fit) -> Note | None:
         noise = fit.noise
         if fit.goodness < _NO_FIT:
-            return "it is nearly all of the output"
+            return Note("no_fit")
         if np.sqrt(noise.variance) <= self.faint:
             return None
         if noise.memory > max(fit.count / _FEW_VALUES, _FEW_VALUES / 2):
-            return "it is a slow curve, which a disturbance or an error of the model has left"
+            return Note("slow_residual")
         large = fit.goodness < _POOR_FIT and noise.memory > _CORRELATED
-        return (
-            "it is large and correlated, as a disturbance or an error of the model leaves it"
-            if large
-            else None
-        )
-
-
-_APPROXIMATION = "The intervals describe an approximation, and need not hold any true coefficient."
+        return Note("correlated_residual") if large else None

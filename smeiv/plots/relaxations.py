@@ -1,17 +1,13 @@
 """One parameter's interval over several relaxations of the paper's problem."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
 
 from momentsos.display import SweepPoint, sweep_figure
 
 from ..errors import InputError
 from ..paper.sweep import SweepRow
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def sweep(table: Iterable[SweepRow], figure: Figure | None = None) -> Figure:
@@ -23,8 +19,6 @@ def sweep(table: Iterable[SweepRow], figure: Figure | None = None) -> Figure:
     ----------
     table : SweepTable
         From `smeiv.sweep`.
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw in. By default pyplot makes one.
     """
     rows = list(table)
     if not rows or not all(isinstance(row, SweepRow) for row in rows):

@@ -21,12 +21,13 @@ from ..search.subjects import EnergyBound, SampleBounds, Subject, group_by_case
 from .analyses import read_analyses, write_analysis
 from .assumptions import read_assumptions, write_assumptions
 from .evidence import read_case, read_estimate, read_witness, write_case, write_witness
+from .notes import read_notes, write_notes
 from .samples import chosen_record, write_data
 from .stating.lemmas import list_derived_rows
 from .values import fields, number, part, typed
 
 _SHARED = ("format", "version", "settings", "data", "analyses")
-_OWN = ("summary", "assumptions", "outer", "fits", "case", "witnesses", "lemmas", "derived")
+_OWN = ("summary", "notes", "assumptions", "outer", "fits", "case", "witnesses", "lemmas", "derived")
 _NONE = type(None)
 
 
@@ -35,6 +36,7 @@ def write_document(result: Outcome, analyses: Sequence[Analysis[Any]], with_samp
     if result.by_intersample:
         own = {
             "summary": result.summary(),
+            "notes": write_notes(result.note_data),
             "by_intersample": list(map(_write_one, result.by_intersample.values())),
         }
     else:
@@ -43,6 +45,7 @@ def write_document(result: Outcome, analyses: Sequence[Analysis[Any]], with_samp
         "format": FORMAT,
         "version": VERSION,
         "summary": own.pop("summary"),
+        "notes": own.pop("notes"),
         "settings": _plain(result.settings),
         "data": write_data(result.task.record, with_samples),
         **own,
@@ -54,6 +57,7 @@ def _write_one(result: Outcome) -> dict[str, Any]:
     task = result.task
     return {
         "summary": result.summary(),
+        "notes": write_notes(result.note_data),
         "assumptions": write_assumptions(task),
         "outer": pack_array(result.outer),
         "fits": [pack_array(np.array(fits)) for fits in task.fits],
@@ -89,7 +93,7 @@ def _read_record(settings: Any, data: Any, record: Record | None) -> Record:
 
 def _read_either(entry: Mapping[str, Any], settings: Mapping[str, Any], record: Record) -> Outcome:
     with part("the top level"):
-        summary, entries = fields(entry, "summary", "by_intersample")
+        summary, notes, entries = fields(entry, "summary", "notes", "by_intersample")
     with part("by_intersample"):
         if len(typed(entries, list)) != 2:
             raise ValueError("there must be two")
@@ -99,11 +103,13 @@ def _read_either(entry: Mapping[str, Any], settings: Mapping[str, Any], record: 
         same_priors = entries[0]["assumptions"]["priors"] == entries[1]["assumptions"]["priors"]
         if one == other or replace(one, intersample=other.intersample) != other or not same_priors:
             raise ValueError("they must be of one model, with a smooth input and with a held one")
+    with part("notes"):
+        note_data = read_notes(notes)
     with part("summary"):
         result = unite([first, second], typed(typed(summary, dict)["center_feasible"], bool, _NONE))
         result = replace(
             result,
-            notes=tuple(typed(note, str) for note in typed(summary["notes"], list)),
+            note_data=note_data,
             seconds=number(summary["seconds"], 0.0),
             estimated=read_estimate(summary["estimate"], result.task) if "estimate" in summary else None,
         )
@@ -120,7 +126,7 @@ def _check_summary(summary: Mapping[str, Any], result: Outcome, source: str) -> 
 
 def _read_one(entry: Any, settings: Mapping[str, Any], record: Record) -> Outcome:
     with part("the top level"):
-        summary, assumptions, outer, fits, case, witnesses, lemmas, _ = fields(entry, *_OWN)
+        summary, notes, assumptions, outer, fits, case, witnesses, lemmas, _ = fields(entry, *_OWN)
     with part("assumptions"):
         task = read_assumptions(assumptions, record)
     count, outputs = len(task.structure.names), task.structure.shape[0]
@@ -135,6 +141,8 @@ def _read_one(entry: Any, settings: Mapping[str, Any], record: Record) -> Outcom
         witnesses = tuple(read_witness(entry, task) for entry in typed(witnesses, list))
     with part("lemmas"):
         proofs = _read_lemmas(lemmas, task)
+    with part("notes"):
+        note_data = read_notes(notes)
     with part("summary"):
         scale = typed(summary, dict)["noise_scale"]
         result = Outcome(
@@ -143,7 +151,7 @@ def _read_one(entry: Any, settings: Mapping[str, Any], record: Record) -> Outcom
             outer,
             witnesses,
             proofs,
-            notes=tuple(typed(note, str) for note in typed(summary["notes"], list)),
+            note_data=note_data,
             noise_scale=None if scale is None else number(scale, 0.0),
             center_feasible=typed(summary["center_feasible"], bool, _NONE),
             stopped=typed(summary["stopped"], str, _NONE),

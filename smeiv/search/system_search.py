@@ -12,7 +12,7 @@ import numpy as np
 from momentsos import clock
 from momentsos.algebra import hull, whole_lines
 from momentsos.jobs import Schedulable, Scheduler
-from momentsos.proofs import Lemma, fault_text
+from momentsos.proofs import Lemma
 from momentsos.runtime import OutOfTime, interruptible
 
 from ..equations.cases import OutputCase
@@ -20,11 +20,12 @@ from ..equations.intervals import outer_intervals, unknown_ranges
 from ..model.interval import gaps, passes
 from ..model.simulation.model import Witness
 from ..model.task import Task
+from ..wording import Note
 from .cases.case_search import CaseSearch
 from .effort import Effort
 from .energy.search import EnergySearch, EnergySearches
 from .outcome.inner import inner_intervals, witnesses_contradict
-from .outcome.notes import explained
+from .outcome.notes import explain_result
 from .outcome.outcome import Outcome, Progress, Status
 from .per_sample.joint_search import JointSearch, ends_for, join_outputs, sharing_outputs
 from .per_sample.output_search import OutputSearch
@@ -79,8 +80,8 @@ def _searched_once(
         result = replace(result, stopped=stopped or ("time limit" if effort.late else None))
     if not stopped:
         result = completed_in_time(result, effort.deadline)
-    reasons = [reason.text for search in system.searches for reason in search.reasons]
-    return replace(result, notes=(*result.notes, *explained(result, reasons, effort.gap)))
+    reasons = [reason.note for search in system.searches for reason in search.reasons]
+    return replace(result, note_data=(*result.note_data, *explain_result(result, reasons, effort.gap)))
 
 
 class SystemSearch:
@@ -239,7 +240,7 @@ def _concluded(system: SystemSearch) -> Outcome:
         if witnesses_contradict(task, outer, inner):  # Even what follows from the priors alone.
             outer = whole_lines(len(inner))
     proofs = system.lemmas(faulty)
-    notes = tuple(fault_text(f'"{task.record.output_names[m]}"') for m in faulty)
+    notes = tuple(Note.of("faulty_proof", output=task.record.output_names[m]) for m in faulty)
     if outer is None:
         return Outcome(Status.FALSIFIED, task, np.full_like(inner, np.nan), (), proofs, notes)
     reasons = [reason for search in searches for reason in search.reasons]

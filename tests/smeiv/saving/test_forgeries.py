@@ -16,7 +16,7 @@ def rejected(result, reason, older):
         lost = tuple(replace(lemma, derivation=None) for lemma in result.proofs)
         result = replace(result, proofs=lost, settings=result.settings | {"upgraded_from": 1})
     with pytest.raises(smeiv.VerificationError, match=reason):
-        smeiv.verify(replace(result, notes=()), result.task.record, time_limit=20)
+        smeiv.verify(replace(result, note_data=()), result.task.record, time_limit=20)
 
 
 def lag(**options):
@@ -60,7 +60,7 @@ def test_a_minimal_error_that_is_called_auto(older):
     task = replace(result.task, discretization=replace(result.discretization_error, kind="auto"))
     if not older:
         return rejected(replace(result, task=task), "is not the estimate", older)
-    old = replace(result, task=task, notes=(), settings=result.settings | {"upgraded_from": 1})
+    old = replace(result, task=task, note_data=(), settings=result.settings | {"upgraded_from": 1})
     assert "Not checked: the origin of the discretization error" in str(smeiv.verify(old, task.record))
 
 

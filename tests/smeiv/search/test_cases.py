@@ -74,7 +74,7 @@ def test_derived_ranges_and_estimates_cover_all_cases(found):
 
 def with_lemmas(result, lemmas):
     return replace(
-        result, proofs=tuple(replace(lemma, assumes=()) for lemma in lemmas), notes=(), analyses=[]
+        result, proofs=tuple(replace(lemma, assumes=()) for lemma in lemmas), note_data=(), analyses=[]
     )
 
 
@@ -102,7 +102,7 @@ def test_a_proof_holds_for_its_own_number_of_outliers_only(outliers, reason):
     other = replace(
         task, sampling=task.sampling.treated(outliers=outliers), case=replace(task.case, dropped=((),))
     )
-    rejected(replace(spiked(), task=other, notes=()), reason)
+    rejected(replace(spiked(), task=other, note_data=()), reason)
 
 
 @pytest.mark.parametrize("intersample", ["smooth", "hold"])
