@@ -3126,6 +3126,9 @@ def upgrade(document: dict[str, Any]) -> dict[str, Any]:
         new["by_intersample"] = list(map(_upgrade_one, new["by_intersample"]))
     else:
         new = _upgrade_one(new)
+    for own in (new, *new.get("by_intersample", [])):
+        texts = own["summary"]["notes"]
+        own["notes"] = [{"kind": "text", "values": {"text": text}, "only_for": None} for text in texts]
     settings = {key: value for key, value in new["settings"].items() if key != "proof_revision"}
     settings["upgraded_from"] = document["version"]
     return new | {
@@ -3196,7 +3199,7 @@ def _upgrade_lemma(old: Mapping[str, Any], fact: Mapping[str, Any]) -> dict[str,
 # The whole result.
 
 _ROW_LISTS = ("parameters", "offsets", "drifts", "input_offsets", "delays")
-_ONE_RESULT = "summary assumptions outer fits case witnesses lemmas derived"
+_ONE_RESULT = "summary notes assumptions outer fits case witnesses lemmas derived"
 _KEYS = {
     "": f"{_ONE_RESULT} format version settings data by_intersample analyses checksum",
     "by_intersample": _ONE_RESULT,

@@ -10,6 +10,7 @@ import smeiv
 from momentsos.ranges import first_ball, node_solver, pack_array, unpack_array
 from momentsos.ranges.saving.arrays import pack_counts
 from smeiv.model.simulation.response import simulated_witness
+from smeiv.wording import Note
 
 
 @cache
@@ -125,7 +126,7 @@ def test_altered_statuses_are_rejected():
 
 def test_altered_remarks_are_rejected():
     rejected(replace(small.bounded(), center_feasible=not small.bounded().center_feasible), "centre")
-    rejected(replace(small.bounded(), notes=("The gain is 2.0001.",)), "2.0001")
+    rejected(replace(small.bounded(), note_data=(Note.of("text", text="The gain is 2.0001."),)), "2.0001")
     rejected(replace(small.falsified(), noise_scale=1.1), "noise scale")
 
 

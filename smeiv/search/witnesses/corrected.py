@@ -14,14 +14,14 @@ from momentsos import clock
 from momentsos.algebra import concatenate
 
 from ...equations.equation import Equation
-from ...estimation.cautions import Caution
-from ...estimation.correction import Corrector
-from ...estimation.exact_fit import ExactFit, fixed_values
-from ...estimation.starts import from_tustin
+from ...estimation.discretization.correction import Corrector
+from ...estimation.fitter import Fitter, by_error, fixed_values
+from ...estimation.starts import unwarp_model
 from ...model.simulation.exact import ExactResponse
 from ...model.simulation.model import Model, Witness
 from ...model.simulation.response import distinct_levels, matched_parts, matched_witness
 from ...model.task import Task
+from ...wording import Note
 from .energy import EnergyFinder
 from .exploring import explore
 
@@ -175,20 +175,13 @@ def _with_exact_fits(task: Task, deadline: float) -> Task:
     bands, exact, fits = task.likeliest.bands, ExactResponse(task.sampling), []
     structure, fixed = task.structure.with_delays(bands.delays), fixed_values(task.constraints)
     for m, starts in enumerate(task.fits):
-        fit = ExactFit(exact, structure, m, bands.y[:, m], bands.weights[:, m], fixed, deadline)
-        found = [
-            fit.project(from_tustin(structure, m, values, bands.steps), bands.delays) for values in starts
-        ]
-        fits.append([min(map(fit.refined, found), key=lambda fitted: fitted.error).values])
+        fitter = Fitter(exact, structure, m, bands.y[:, m], bands.weights[:, m], fixed, deadline)
+        found = (fitter.minimize(unwarp_model(fitter, values, bands.steps)) for values in starts)
+        fits.append([min(found, key=by_error).values])
     return replace(task, fits=tuple(fits))
 
 
-def beyond_correction(task: Task, witnesses: Sequence[Witness]) -> Iterator[Caution]:
+def beyond_correction(task: Task, witnesses: Sequence[Witness]) -> Iterator[Note]:
     """A warning if the error of some witness is beyond the bound of a corrected task."""
     if exceeded(task, witnesses):
-        yield Caution(
-            "discretization",
-            "For some feasible model the corrected discretization error exceeds its estimate, so the true "
-            'system can lie outside the intervals. Allow more time, or give discretization_error="auto" '
-            "(--discretization-error auto).",
-        )
+        yield Note("beyond_correction")
