@@ -44,10 +44,10 @@ def shows_unbounded(reasons: Iterable[Reason], outer: np.ndarray) -> bool:
     return any(np.isinf(outer[reason.parameters]).any() for reason in reasons)
 
 
-def borne_out(note: Note, finder: Finder, found: Iterable[Found]) -> list[Reason]:
-    """The reason, if any of these witnesses is distant. Priors can pull one back to an ordinary size."""
+def borne_out(note: Note, finder: Finder, found: Iterable[Found | None]) -> list[Reason]:
+    """Make a reason of the note, if any witness is distant. Priors can pull one back to an ordinary size."""
     structure = finder.constraints.structure
-    marks = {one: distant(structure, finder.bands, one.witness.model.values) for one in found}
+    marks = {one: distant(structure, finder.bands, one.witness.model.values) for one in found if one}
     kept = tuple(one for one, mark in marks.items() if mark.any())
     return [Reason(note, np.flatnonzero(np.any(list(marks.values()), axis=0)), kept)] if kept else []
 
@@ -59,7 +59,7 @@ def channel_values(structure: Structure, group: Group, names: tuple[str, ...]) -
 
 
 def hidden_by_input(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
-    """The coefficients that an input without any variation hides, and that no prior bounds."""
+    """Name the coefficients that an input without any variation hides, and that no prior bounds."""
     constraints, reasons = equation.constraints, []
     loose = equation.invisible & constraints.free & np.isinf(constraints.upper - constraints.lower)
     for group in constraints.structure.groups_of(equation.output):
@@ -79,15 +79,20 @@ def diagnose(finder: Finder, known: Found | None, names: tuple[str, ...], deadli
     if finder.bands.correction is not None:  # It is made only for a set whose witnesses stay near.
         return []
     with np.errstate(all="ignore"):
-        reasons = [] if known is None else _unexcited(finder, known, names)
-        reasons = reasons or _lost_in_noise(finder, names, deadline)
+        reasons = [] if known is None else _explain_unexcited(finder, known, names)
+        reasons = reasons or _explain_input_in_noise(finder, names, deadline)
         for group in equation.constraints.structure.groups_of(equation.output):
-            reasons += _lower_order(finder, group, names, deadline)
+            reasons += _explain_lower_order(finder, group, names, deadline)
     return reasons
 
 
-def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Reason]:
-    """A combination of numerator coefficients whose response the initial state can cancel."""
+def _confirm_with_noise(finder: Finder, values: np.ndarray, noise: np.ndarray) -> Found | None:
+    """Try these parameters with the noise of another model, which should explain the data equally well."""
+    return finder.found(Point(finder.begin(values).values, noise, 1.0))
+
+
+def _explain_unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Reason]:
+    """Look for a combination of numerator coefficients whose response the initial state can cancel."""
     (equation,), witness = finder.equations, known.witness
     structure, bands, values = witness.model.structure, finder.bands, witness.model.values
     columns: list[np.ndarray] = []
@@ -106,33 +111,28 @@ def _unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Rea
     start = np.hstack(tustin_parts(structure, equation.output, values, bands)[1:])
     sizes = np.linalg.norm(columns, axis=1) + 1e-300
     rest = (
-        np.column_stack([c - start @ least_squares(start, c, weights) for c in columns])
-        * weights[:, None]
-        / sizes
+        np.column_stack([(c - start @ least_squares(start, c, weights)) * weights for c in columns]) / sizes
     )
     if not np.isfinite(rest).all():
         return []
     direction = np.linalg.svd(rest, full_matrices=False)[2][-1]
     step = np.zeros_like(values)
-    found: list[Found] = []
     step[[i for i, _ in owners]] = direction / sizes
     step *= FAR / np.abs(step / natural_sizes(structure, bands, values)).max()
-    for sign in (1, -1):
-        moved = finder.begin(values + sign * step).values
-        found += filter(None, [finder.found(Point(moved, known.point.noise, 1.0))])
+    found = [_confirm_with_noise(finder, values + sign * step, known.point.noise) for sign in (1, -1)]
     involved = sorted({j for (_, j), share in zip(owners, direction, strict=True) if abs(share) > 0.01})
-    return borne_out(_too_little(finder, involved, names), finder, found)
+    return borne_out(_note_weak_input(finder, involved, names), finder, found)
 
 
-def _too_little(finder: Finder, inputs: list[int], names: tuple[str, ...]) -> Note:
+def _note_weak_input(finder: Finder, inputs: list[int], names: tuple[str, ...]) -> Note:
     structure = finder.constraints.structure
     if structure.at_rest and structure.offset and len(inputs) == 1 and not np.ptp(finder.bands.u[:, inputs]):
         return Note.of("step_like_offset", input=names[inputs[0]])
     return Note.of("unexcited", inputs=tuple(sorted(names[j] for j in inputs)))
 
 
-def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> list[Reason]:
-    """Inputs whose noise bounds admit a constant, and a model that fits with that constant."""
+def _explain_input_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> list[Reason]:
+    """Look for inputs whose noise bounds admit a constant, and a model that fits with that constant."""
     (equation,), bands = finder.equations, finder.bands
     low, high = (bands.u - bands.u_radius).max(axis=0), (bands.u + bands.u_radius).min(axis=0)
     flat = (low < high) & np.isin(np.arange(len(low)), equation.noisy)
@@ -146,11 +146,10 @@ def _lost_in_noise(finder: Finder, names: tuple[str, ...], deadline: float) -> l
     known = smaller.found(smaller.first(fit_tustin_models(structure, still, equation.output), deadline))
     if known is None:
         return []
-    found: list[Found] = []
-    step = FAR * hidden * natural_sizes(structure, bands, known.witness.model.values)
-    for sign in (1, -1):
-        model = replace(known.witness.model, values=known.witness.model.values + sign * step)
-        found += filter(None, [finder.found(finder.adopted(replace(known.witness, model=model)).point)])
+    witness, model = known.witness, known.witness.model
+    step = FAR * hidden * natural_sizes(structure, bands, model.values)
+    moved = (replace(witness, model=replace(model, values=model.values + sign * step)) for sign in (1, -1))
+    found = [finder.found(finder.adopted(one).point) for one in moved]
     note = Note.of("input_within_noise", inputs=tuple(names[j] for j in np.flatnonzero(flat)))
     return borne_out(note, finder, found)
 
@@ -165,7 +164,7 @@ class _LowerOrder:
 
     @staticmethod
     def of(finder: Finder, group: Group, order: int) -> "_LowerOrder | None":
-        if (lower := _reduced(finder.constraints.structure, group, order)) is None:
+        if (lower := _lower_structure(finder.constraints.structure, group, order)) is None:
             return None
         m = group.output
         return _LowerOrder(
@@ -182,12 +181,14 @@ class _LowerOrder:
         )
 
 
-def _lower_order(finder: Finder, group: Group, names: tuple[str, ...], deadline: float) -> list[Reason]:
-    """A model with fewer poles fits, so a further pole can be as fast as one likes."""
+def _explain_lower_order(
+    finder: Finder, group: Group, names: tuple[str, ...], deadline: float
+) -> list[Reason]:
+    """Look for a model with fewer poles that fits. A further pole can then be as fast as one likes."""
     where = channel_values(finder.constraints.structure, group, names)
     candidates = (_LowerOrder.of(finder, group, order) for order in reversed(range(group.order)))
     for lower in reversed(list(filter(None, takewhile(lambda x: x and x.might_fit(finder), candidates)))):
-        if clock.now() < deadline and (found := _with_fast_pole(finder, group, lower, deadline)):
+        if clock.now() < deadline and (found := _fit_with_fast_pole(finder, group, lower, deadline)):
             by_error = _needs_the_error(finder, group, lower, deadline)
             note = Note.of("lower_order_by_error" if by_error else "lower_order", order=lower.order, **where)
             if reasons := borne_out(note, finder, found):
@@ -199,7 +200,7 @@ def _needs_the_error(finder: Finder, group: Group, lower: _LowerOrder, deadline:
     """Whether this lower order fits only thanks to the discretization error, and worse than the given one."""
     (equation,), bands, m = finder.equations, finder.bands, group.output
     exact = bands.with_error(np.zeros(1))
-    if not bands.y_error[:, m].any() or _with_fast_pole(
+    if not bands.y_error[:, m].any() or _fit_with_fast_pole(
         Finder([replace(equation, bands=exact)]), group, lower, deadline
     ):
         return False
@@ -211,7 +212,7 @@ def _needs_the_error(finder: Finder, group: Group, lower: _LowerOrder, deadline:
     return worse > _CLEARLY_WORSE * better
 
 
-def _with_fast_pole(finder: Finder, group: Group, lower: _LowerOrder, deadline: float) -> list[Found]:
+def _fit_with_fast_pole(finder: Finder, group: Group, lower: _LowerOrder, deadline: float) -> list[Found]:
     """Fit this order, and make up the rest with one very fast pole and poles that zeros cancel."""
     (equation,) = finder.equations
     structure, bands, m = equation.constraints.structure, finder.bands, equation.output
@@ -234,13 +235,11 @@ def _with_fast_pole(finder: Finder, group: Group, lower: _LowerOrder, deadline: 
             values[beta] = pole * np.convolve(values[beta], cancelled)[: len(beta)]
         if not order:
             values = Fitter.tustin(structure, bands, m).project(values).values
-        found += filter(
-            None, [finder.found(Point(finder.begin(values).values, noise, 1.0)) or finder.fitted(values)]
-        )
+        found += filter(None, [_confirm_with_noise(finder, values, noise) or finder.fitted(values)])
     return found
 
 
-def _reduced(structure: Structure, group: Group, order: int) -> Structure | None:
+def _lower_structure(structure: Structure, group: Group, order: int) -> Structure | None:
     """The structure with this order for a group, and the numerators that one fast pole leaves possible."""
     orders, degrees = np.array(structure.orders), np.array(structure.relative_degrees)
     place = group.output, list(group.betas)

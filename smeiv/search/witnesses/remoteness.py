@@ -12,7 +12,8 @@ from ...model.structure import Structure
 FAR = 1e5
 """Distant witnesses are sought with a parameter this many times its natural size."""
 
-_EVIDENCE, _SUSPICION = FAR / 10, 30.0
+_EVIDENCE = FAR / 10  # In natural sizes. Priors and refitting pull a model back a little from `FAR`.
+_SUSPICION = 30.0  # In natural sizes. A fit of a plant that the record shows stays well below this.
 
 
 def natural_sizes(structure: Structure, bands: Bands, values: np.ndarray) -> np.ndarray:

@@ -31,11 +31,11 @@ def runaway_poles(
     for group in structure.groups_of(finder.outputs[0]):
         note = Note("runaway_pole", channel_values(structure, group, names))
         with np.errstate(all="ignore"):
-            reasons += borne_out(note, finder, _far_models(finder, group, found, deadline))
+            reasons += borne_out(note, finder, _find_far_models(finder, group, found, deadline))
     return reasons
 
 
-def _far_models(finder: Finder, group: Group, found: Sequence[Found], deadline: float) -> list[Found]:
+def _find_far_models(finder: Finder, group: Group, found: Sequence[Found], deadline: float) -> list[Found]:
     """For each sign of the denominator's largest coefficient, one that fits, if it can be found."""
     constraints, models = finder.constraints, np.array([one.witness.model.values for one in found])
     loose = constraints.free & np.isinf(constraints.upper - constraints.lower)
