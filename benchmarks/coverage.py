@@ -86,9 +86,9 @@ def draw(plant: Plant, seed: int) -> tuple[smeiv.Record, dict[str, Any], float]:
 def outcome(task: Task, true: np.ndarray) -> tuple[bool, bool]:
     """Whether the true model is confirmed as feasible, and whether it is certainly inside the intervals."""
     finder = Finder.of(task)
-    if finder.fitted(true) is not None:
+    if finder.fit_noise(true) is not None:
         return True, True
-    first = finder.found(finder.first(task.fits[0]))
+    first = finder.confirm_point(finder.find_centre(task.fits[0]))
     if first is None:
         return False, False
     for i, sign in enumerate(np.sign(first.witness.model.values - true)):

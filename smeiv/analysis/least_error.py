@@ -132,7 +132,7 @@ def _descend(
     task: Task, finder: Finder, start: Witness, norm: str, margin: float, deadline: float
 ) -> tuple[Witness | None, bool]:
     """One trajectory keeps the model feasible, and a second, on the measured input, gives its error."""
-    bands, problem = task.bands, Trajectories(finder, finder.adopted(start).point, margin)
+    bands, problem = task.bands, Trajectories(finder, finder.adopt(start).point, margin)
     known, costs = np.isfinite(bands.y_noise), []
     problem.confine_noise(1 - margin)
     for equation, begin in zip(finder.equations, residuals(task, start.model, norm).T, strict=True):

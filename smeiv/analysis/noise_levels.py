@@ -15,7 +15,7 @@ from momentsos.display import significant
 from momentsos.runtime import OutOfTime, checkpoint, interruptible, one_blas_thread
 
 from ..errors import InputError
-from ..model.assumptions import Assumptions, Order, assumed, listing
+from ..model.assumptions import Assumptions, Order, gather_assumptions, list_keywords
 from ..model.discretization import for_each_intersample, given_error
 from ..model.interval import finite_or_none
 from ..model.noise import Noise, noise_bounds
@@ -68,7 +68,7 @@ class NoiseLevels:
         return table + note * bool(self.stopped)
 
 
-@listing("model", "bounds", output_noise=None, input_noise=None, discretization_error=0.0)
+@list_keywords("model", "bounds", output_noise=None, input_noise=None, discretization_error=0.0)
 @np.errstate(all="ignore")
 def least_noise(
     record: Record | Sequence[Record],
@@ -106,7 +106,7 @@ def least_noise(
         raise InputError(f"assumptions must be a smeiv.Assumptions, not {assumptions!r}")
     noises = ("output_noise", "input_noise", "output_rms", "input_rms")
     keywords = {name: value for name, value in keywords.items() if not (name in noises and value is None)}
-    given = assumed(assumptions or Assumptions(1, discretization_error=0.0), keywords)
+    given = gather_assumptions(assumptions or Assumptions(1, discretization_error=0.0), keywords)
     kind = given.discretization_error if isinstance(given.discretization_error, str) else None
     if kind in ("minimal", "corrected"):
         raise InputError('the least noise needs a discretization error that is a number or "auto"')

@@ -9,14 +9,14 @@ from momentsos.runtime import interruptible, one_blas_thread
 from ..errors import InputError
 from ..estimation.fitter import Fitter
 from ..estimation.srivc import estimate_srivc
-from ..model.assumptions import Assumptions, Order, assumed, listing, options_of
+from ..model.assumptions import Assumptions, Order, gather_assumptions, list_keywords, options_of
 from ..model.records.record import Record
 from ..model.simulation.model import Model
 from ..model.simulation.response import matched_witness
 from ..search.preparation import prepare
 
 
-@listing("model")
+@list_keywords("model")
 @np.errstate(all="ignore")
 def srivc(record: Record, order: Order | Assumptions, **options: object) -> Model:
     """The simplified refined instrumental-variable estimate. It uses no bounds and proves nothing.
@@ -35,7 +35,7 @@ def srivc(record: Record, order: Order | Assumptions, **options: object) -> Mode
     names = [option.name for option in options_of("model")]
     if unknown := sorted(set(options) - set(names)):
         raise InputError(f"srivc takes the options for the model's structure only, not {', '.join(unknown)}")
-    given = assumed(order, options)
+    given = gather_assumptions(order, options)
     structure = Assumptions(
         given.order, discretization_error=0.0, **{name: getattr(given, name) for name in names}
     )

@@ -18,7 +18,7 @@ from momentsos.runtime import interruptible, one_blas_thread
 from ..errors import InputError
 from ..estimation.candidates import MAX_DELAY_SHARE
 from ..estimation.choosing.choices import Choice, choose, format_delays
-from ..model.assumptions import Assumptions, Order, assumed, options_of
+from ..model.assumptions import Assumptions, Order, gather_assumptions, options_of
 from ..model.records.record import Record
 from ..present.command import command
 from ..search.effort import Effort
@@ -72,7 +72,7 @@ def fit(
         raise InputError(
             "fit takes the assumptions to keep as keywords; an Assumptions states all, so use identify"
         )
-    assumed(1, keywords)
+    gather_assumptions(1, keywords)
     record.check_scales()
     if searching.get("method", "reduced") != "reduced":
         raise InputError("fit uses the default method; give what it chose to identify for another")

@@ -15,13 +15,13 @@ from momentsos.solvers import Solver
 
 from ..equations.paper.scope import check_stated
 from ..errors import InputError
-from ..model.assumptions import Assumptions, Order, assumed, condensing, listing
+from ..model.assumptions import Assumptions, Order, condensing_keywords, gather_assumptions, list_keywords
 from ..model.discretization import for_each_intersample
 from ..model.records.record import Record
 from ..model.records.rows import rows_text, samples_named
 from ..model.sampling import Sampling
 from ..model.task import Task
-from ..paper.method import relaxed_search
+from ..paper.method import search_by_relaxation
 from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort, solver_refusals
 from ..search.intersample import Callback, search_each
 from ..search.outcome.notes import explain_unmet
@@ -36,7 +36,7 @@ METHODS = ("reduced", "cs-tssos")
 KERNELS = Path(__file__).parents[1] / "kernels.txt"
 
 
-@listing("model", "bounds", "priors")
+@list_keywords("model", "bounds", "priors")
 @np.errstate(all="ignore")
 def identify(
     record: Record | Sequence[Record],
@@ -90,7 +90,7 @@ def identify(
     **assumptions
         The structure, bounds and priors: the fields of `Assumptions`, such as `output_noise=0.01`.
     """
-    begun, stated = time.perf_counter(), assumed(order, assumptions)
+    begun, stated = time.perf_counter(), gather_assumptions(order, assumptions)
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     if method == "reduced" and (term, term_order) != ("block", 1):
@@ -113,7 +113,7 @@ def identify(
     }
     settings["solver"] = "auto" if effort.solver is None else effort.solver.name
     settings |= {"term": term, "term_order": term_order} if method == "cs-tssos" else {}
-    if changes := condensing(stated):
+    if changes := condensing_keywords(stated):
         whole = Record.joined(record)
         changes |= {
             key: rows_text(samples_named(changes[key], whole, key), whole) for key in ("keep", "exclude")
@@ -128,7 +128,9 @@ def identify(
 
     def search(task: Task, effort: Effort, callback: Callback) -> Outcome:
         if method == "cs-tssos":
-            outcome = relaxed_search(task, effort, term, term_order, Scheduler(executor, workers), callback)
+            outcome = search_by_relaxation(
+                task, effort, term, term_order, Scheduler(executor, workers), callback
+            )
         else:
             outcome = search_system(task, effort, Scheduler(executor, workers), callback)
         notes = (*outcome.note_data, *explain_unmet(stated, outcome.task))

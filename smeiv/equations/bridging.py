@@ -27,7 +27,7 @@ _MISSING_WEIGHT = (
 )
 
 
-def broken(lifting: Lifting) -> bool:
+def has_open_gap(lifting: Lifting) -> bool:
     """Whether some gap has no bound, or one too wide to tie the states on its two sides."""
     equation = lifting.equation
     return bool((equation.output_band[1][_gaps(lifting)] > _WIDEST_TYING * equation.size).any())
@@ -46,7 +46,7 @@ def _gaps(lifting: Lifting) -> np.ndarray:
     return gaps
 
 
-def bridged(coordinates: Coordinates, region: np.ndarray, outermost: bool = False) -> Lifting:
+def bridge_gaps(coordinates: Coordinates, region: np.ndarray, outermost: bool = False) -> Lifting:
     """Return the lifting with a proved, finite band across every gap for which a useful one is found.
 
     `region` must hold every feasible model. Bands from an earlier bridge are not used. With `outermost`, the

@@ -13,7 +13,7 @@ from momentsos.conic import reduce
 from momentsos.problems import Problem
 from momentsos.proofs import BallProblem, End, NodeRelaxation, RangeProblem
 
-from .bridging import bridged
+from .bridging import bridge_gaps
 from .coordinates import Coordinates
 from .factoring import factor_ranges
 from .quantities import Ratio, Table, table_of
@@ -51,7 +51,7 @@ class Formulation(Coordinates, RangeProblem):
 
     def restated(self, region: np.ndarray) -> "Formulation":
         """With a proved band for the output across every gap that has a useful one."""
-        return replace(self, lifting=bridged(self, region))
+        return replace(self, lifting=bridge_gaps(self, region))
 
     @cached_property
     def ties(self) -> Polynomial:

@@ -18,7 +18,7 @@ from momentsos.conic import reduce
 from momentsos.problems import Problem, Recursion, side_by_side
 from momentsos.proofs import End, NodeRelaxation, RangeProblem, StageKeys
 
-from .bridging import bridged
+from .bridging import bridge_gaps
 from .formulation import Formulation
 from .intervals import common_ranges, ranges_of
 from .quantities import Ratio
@@ -37,7 +37,7 @@ class JointFormulation(RangeProblem):
     @staticmethod
     def of(parts: Sequence[Formulation], regions: Sequence[np.ndarray]) -> "JointFormulation":
         """With the missing samples bounded where that is possible, and on the samples that all then keep."""
-        liftings = [bridged(*pair, outermost=True) for pair in zip(parts, regions, strict=True)]
+        liftings = [bridge_gaps(*pair, outermost=True) for pair in zip(parts, regions, strict=True)]
         while len({lifting.kept[0].tobytes() for lifting in liftings}) > 1:
             samples = np.arange(len(liftings[0].equation.bands))
             common = np.all([np.isin(samples, lifting.kept[0]) for lifting in liftings], axis=0)

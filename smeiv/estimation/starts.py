@@ -140,7 +140,7 @@ def guess_case(sampling: Sampling, fixed: dict[int, float], deadline: float) -> 
     middle = Case.clean(structure, np.mean(structure.delay_ranges, axis=1).tolist())
     if not (structure.unknown_delays or treatment.outliers):
         return middle
-    raw = sampling.treated(average=1, detrend=0)
+    raw = sampling.with_treatment(average=1, detrend=0)
     bands, exact = raw.bands(middle), ExactResponse(raw)
 
     def fit_output(own: Structure, m: int) -> Fit:

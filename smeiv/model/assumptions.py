@@ -205,8 +205,8 @@ def option_fields(holder: Any) -> list[Field[Any]]:
     return [own for own in fields(holder) if own.name in names]
 
 
-def condensing(given: Assumptions) -> dict[str, Any]:
-    """The keywords of `condensed`; none if the record is used as it is."""
+def condensing_keywords(given: Assumptions) -> dict[str, Any]:
+    """The keywords of `condense`; none if the record is used as it is."""
     whole = isinstance(given.keep, str | tuple | list) and not given.keep
     if whole and isinstance(given.decimate, int) and given.decimate == 1:
         return {}
@@ -218,7 +218,7 @@ def condensing(given: Assumptions) -> dict[str, Any]:
     }
 
 
-def assumed(order: Order | Assumptions, keywords: Mapping[str, Any]) -> Assumptions:
+def gather_assumptions(order: Order | Assumptions, keywords: Mapping[str, Any]) -> Assumptions:
     """The assumptions that a function's `order` and its further keywords state."""
     names = [option.name for option in options_of("model", "bounds", "priors")]
     if unknown := [name for name in keywords if name not in names]:
@@ -226,7 +226,7 @@ def assumed(order: Order | Assumptions, keywords: Mapping[str, Any]) -> Assumpti
     return replace(order if isinstance(order, Assumptions) else Assumptions(order), **keywords)
 
 
-def listing(*groups: str, **defaults: object) -> Callable[[_Function], _Function]:
+def list_keywords(*groups: str, **defaults: object) -> Callable[[_Function], _Function]:
     """Show the fields of these groups in the place of a function's **keywords, for `help` and completion."""
 
     def decorate(function: _Function) -> _Function:

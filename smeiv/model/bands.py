@@ -100,7 +100,7 @@ class Bands:
         if np.isinf(u_radius).any():
             raise InputError("the input noise must be finite: only an output sample can be missing")
         y, y_noise = _band(record.y, *noise_bounds(output_noise, record.y, "the output noise"))
-        y = interpolated(y, np.isinf(y_noise), record.t, record.output_names)
+        y = fill_missing(y, np.isinf(y_noise), record.t, record.output_names)
         y_noise = np.maximum(y_noise, _narrowest_bound(y, u_radius))
         formulas = {
             (side, channel): formula
@@ -154,7 +154,7 @@ class Bands:
         """The structure and the coefficients of the Tustin model that stands for a system."""
         if self.correction is None:
             return structure, values
-        return self.correction.structure, self.correction.applied(values)
+        return self.correction.structure, self.correction.apply(values)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -171,7 +171,7 @@ class Bands:
         typical = np.array([np.mean(column[np.isfinite(column)]) for column in radius.T])
         return np.asarray(typical / np.maximum(radius, typical / 30))
 
-    def widened(self, factor: float) -> "Bands":
+    def widen(self, factor: float) -> "Bands":
         """Bands that hold these: every radius times a factor from 1 up."""
         if not 1 <= factor < np.inf:
             raise ValueError(f"bands can only be widened, but the factor is {factor}")
@@ -203,7 +203,7 @@ def _band(measured: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[n
     return measured - (lower + upper) / 2, np.where(bounded, radius, np.inf)
 
 
-def interpolated(y: np.ndarray, missing: np.ndarray, t: np.ndarray, names: Sequence[str]) -> np.ndarray:
+def fill_missing(y: np.ndarray, missing: np.ndarray, t: np.ndarray, names: Sequence[str]) -> np.ndarray:
     """The outputs with an ordinary value in the place of each missing one. It bounds nothing."""
     y = y.copy()
     for m, gaps in enumerate(missing.T):

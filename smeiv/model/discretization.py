@@ -8,7 +8,7 @@ import numpy as np
 from momentsos.algebra import Polynomial
 
 from ..errors import InputError
-from .assumptions import BEHAVIOURS, Assumptions, condensing
+from .assumptions import BEHAVIOURS, Assumptions, condensing_keywords
 from .noise import noise_bounds, per_sample
 from .records.record import Record
 from .structure import Structure
@@ -40,7 +40,7 @@ class Correction:
         """Whether all its numbers are."""
         return bool(np.isfinite(self.matrix).all() and np.isfinite(self.shift).all())
 
-    def applied(self, values: Values) -> Values:
+    def apply(self, values: Values) -> Values:
         """The Tustin model's coefficients."""
         return self.matrix[:, 1:] @ values + self.matrix[:, 0]
 
@@ -95,7 +95,7 @@ def for_each_intersample(given: Assumptions) -> list[Assumptions]:
     """The same assumptions, once for each behaviour between samples that they allow."""
     estimated = isinstance(given.discretization_error, str) and given.discretization_error in ESTIMATES
     if given.intersample == "either" or (given.intersample is None and estimated):
-        if condensing(given).get("decimate", 1) != 1:
+        if condensing_keywords(given).get("decimate", 1) != 1:
             raise InputError(
                 'decimate needs intersample="smooth" or "hold" (--intersample): their means differ'
             )

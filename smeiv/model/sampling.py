@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .assumptions import Assumptions, condensing
-from .bands import Bands, Sweep, interpolated
+from .assumptions import Assumptions, condensing_keywords
+from .bands import Bands, Sweep, fill_missing
 from .delays import DelayLine, Enclosure
 from .noise import Rms, noise_bounds
-from .records.condensing import condensed
+from .records.condensing import condense
 from .records.record import Record
 from .records.rows import samples_named
-from .structure import Structure, counted, for_each, listed
+from .structure import Structure, parse_count, parse_numbers, parse_per_channel
 
 Delays = tuple[tuple[float, float], ...]
 """For each input, the least and the greatest delay."""
@@ -43,15 +43,15 @@ class Treatment:
     @staticmethod
     def of(record: Record, given: Assumptions) -> "Treatment":
         """Check the assumptions that have these names."""
-        if (detrend := counted(given.detrend, "detrend", 0)) == 1:
+        if (detrend := parse_count(given.detrend, "detrend", 0)) == 1:
             raise InputError("detrend=1 would take each sample off itself; give a longer window")
-        whiten = listed(given.whiten, "whiten")
+        whiten = parse_numbers(given.whiten, "whiten")
         if abs(1 - whiten.sum()) < _LEAST_GAIN * (1 + np.abs(whiten).sum()):
             raise InputError("the coefficients of whiten add up to 1, so the filter would remove the gain")
         return Treatment(
             samples_named(given.exclude, record, "exclude"),
-            counted(given.outliers, "outliers", 0),
-            counted(given.average, "average", 1),
+            parse_count(given.outliers, "outliers", 0),
+            parse_count(given.average, "average", 1),
             detrend,
             whiten=tuple(whiten.tolist()),
         )
@@ -99,8 +99,8 @@ class Sampling:
         """Check and apply the assumptions on the model, the noise and the samples."""
         record = Record.joined(record)
         record.check_scales()
-        if changes := condensing(given):
-            record = condensed(record, **changes)
+        if changes := condensing_keywords(given):
+            record = condense(record, **changes)
             given = replace(
                 given, exclude=(), intersample="smooth" if given.decimate > 1 else given.intersample
             )
@@ -172,11 +172,11 @@ class Sampling:
             self.stated.rows[np.concatenate(self._begins)[:, None] + [0, self.treatment.window - 1]]
         )
 
-    def filtered(self, values: np.ndarray) -> np.ndarray:
+    def filter_signal(self, values: np.ndarray) -> np.ndarray:
         """A signal at the stated samples, as the bands see it."""
         return self._apply_to_parts(values, self._filter)
 
-    def treated(self, **changes: Any) -> "Sampling":
+    def with_treatment(self, **changes: Any) -> "Sampling":
         """The same record with other fields in its treatment."""
         return replace(self, treatment=replace(self.treatment, **changes))
 
@@ -225,7 +225,7 @@ class Sampling:
         for m, rows in enumerate(case.dropped):
             missing[:, m] |= np.isin(stated.rows, [*self.treatment.excluded, *rows])
         names = self.record.output_names
-        centre = interpolated(stated.centre, missing, self.record.t[stated.rows], names)
+        centre = fill_missing(stated.centre, missing, self.record.t[stated.rows], names)
         if self.plain:
             return replace(stated, centre=centre, y_noise=np.where(missing, np.inf, stated.y_noise))
         begins, counts = np.concatenate(self._begins), np.cumsum(np.pad(missing, ((1, 0), (0, 0))), axis=0)
@@ -234,7 +234,7 @@ class Sampling:
             raise InputError(f'every window of the filter holds a missing sample of "{names[m]}"; shorten it')
         noise = self._apply_to_parts(np.where(missing, 0.0, stated.y_noise), self._average_bound)
         shift = np.where(missing, 0.0, self._shifts[1])
-        centre = self.filtered(centre + shift) - self._apply_to_parts(shift, self._average_bound)
+        centre = self.filter_signal(centre + shift) - self._apply_to_parts(shift, self._average_bound)
         inputs = [self.delayed_input(j, *ends) for j, ends in enumerate(case.delays)]
         u, slope, u_noise, remainder = np.stack([own[:4] for own in inputs], 2)
         bends = [own.bends for own in inputs]
@@ -331,7 +331,7 @@ def stated_rms(record: Record, given: Assumptions) -> Rms | None:
                 "holds"
             )
         stated = getattr(given, f"{side}_rms")
-        found.append(for_each(0.0 if stated is None else stated, signals.shape[1], f"{side}_rms"))
+        found.append(parse_per_channel(0.0 if stated is None else stated, signals.shape[1], f"{side}_rms"))
         if not ((found[-1] >= 0) & (found[-1] < _LARGEST_RMS)).all():
             raise InputError(f"{side}_rms must be a size from 0 up to {_LARGEST_RMS:g}, not {stated!r}")
     return Rms(*found)

@@ -84,11 +84,13 @@ class Structure:
             raise InputError("a held input with feedthrough needs a known delay of whole steps")
         # Detrending removes every constant and straight line. A filter uses up the first samples, and an
         # input offset acts before the record too, so neither leaves the state known.
-        trends = not counted(given.detrend, "detrend", 0)
+        trends = not parse_count(given.detrend, "detrend", 0)
         filtered = (
-            counted(given.average, "average", 1) > 1 or not trends or listed(given.whiten, "whiten").size
+            parse_count(given.average, "average", 1) > 1
+            or not trends
+            or parse_numbers(given.whiten, "whiten").size
         )
-        point = for_each(given.operating_point, inputs, "the operating point")
+        point = parse_per_channel(given.operating_point, inputs, "the operating point")
         return Structure(
             tuple(map(tuple, orders.tolist())),
             tuple(map(tuple, degrees.tolist())),
@@ -260,14 +262,14 @@ def check_switch(given: object, name: str) -> None:
         raise InputError(f"{name} must be True or False, not {given!r}")
 
 
-def counted(given: object, name: str, least: int) -> int:
+def parse_count(given: object, name: str, least: int) -> int:
     """A whole number from `least` up."""
     if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < least:
         raise InputError(f"{name} must be a whole number from {least} up, not {given!r}")
     return int(given)
 
 
-def listed(given: Any, name: str) -> np.ndarray:
+def parse_numbers(given: Any, name: str) -> np.ndarray:
     """Finite numbers, from one, from a list, or from text with commas between them."""
     if isinstance(given, bool):
         raise InputError(f"{name} must be a number, not {given}")
@@ -277,9 +279,9 @@ def listed(given: Any, name: str) -> np.ndarray:
     return values
 
 
-def for_each(given: Any, channels: int, name: str) -> np.ndarray:
+def parse_per_channel(given: Any, channels: int, name: str) -> np.ndarray:
     """A number for each channel, from one for all or a list."""
-    if len(values := listed(given, name)) not in (1, channels):
+    if len(values := parse_numbers(given, name)) not in (1, channels):
         raise InputError(
             f"{name} has {len(values)} entries; give one, or one for each of the {channels} channels"
         )

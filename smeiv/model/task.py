@@ -124,7 +124,7 @@ class Task:
         error = self.discretization
         return self.with_error(Discretization.of(kind, size, error.known_shape, correction, error.shape_name))
 
-    def scaled(self, factor: float) -> "Task":
+    def scale_noise(self, factor: float) -> "Task":
         """The same task with every noise bound scaled about its centre."""
         stated = self.sampling.stated
         rms = stated.rms and Rms(stated.rms.outputs * factor, stated.rms.inputs * factor)

@@ -19,7 +19,7 @@ from ..equations.formulation import Formulation
 from ..equations.lifting import Lifting
 from ..equations.paper.scope import check_sample_bounds
 from ..errors import InputError
-from ..model.assumptions import Assumptions, Order, assumed, listing
+from ..model.assumptions import Assumptions, Order, gather_assumptions, list_keywords
 from ..model.records.record import Record
 from ..model.task import Task
 from ..search.charts import chart_around
@@ -36,7 +36,7 @@ class FirstRelaxation:
 
     def __init__(self, task: Task, output: int = 0) -> None:
         finder = Finder.of(task.likeliest, [output])
-        lifting, centre = Lifting(finder.equations[0]), finder.first(task.starts([output])).values
+        lifting, centre = Lifting(finder.equations[0]), finder.find_centre(task.starts([output])).values
         centre = centre if np.isfinite(centre).all() else finder.begin(task.fits[output][0]).values
         centre = centre[np.isin(finder.unknowns.ids, lifting.equation.unknowns.ids)]
         if not len(centre) or not len(lifting.kept[0]):
@@ -59,7 +59,7 @@ class FirstRelaxation:
         return ball.relaxation.box(np.tile([-radius, radius], (len(ball.relaxation.numerators), 1)))
 
 
-@listing("model", "bounds", "priors")
+@list_keywords("model", "bounds", "priors")
 @np.errstate(all="ignore")
 def compare_solvers(
     record: Record,
@@ -102,7 +102,7 @@ def compare_solvers(
                 get_solver(solver)
         except ValueError as error:
             raise InputError(str(error)) from None
-    check_sample_bounds(given := assumed(order, options))
+    check_sample_bounds(given := gather_assumptions(order, options))
     with one_blas_thread():
         task = interruptible(partial(prepare, record, given))
         if not isinstance(output, Integral) or output not in range(len(task.fits)):

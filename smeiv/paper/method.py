@@ -20,7 +20,7 @@ from momentsos.runtime import OutOfTime, interruptible
 
 from .. import limits
 from ..equations.intervals import stated_intervals
-from ..equations.paper.scope import evenly_sampled
+from ..equations.paper.scope import with_even_steps
 from ..errors import InputError
 from ..model.task import Task
 from ..search.effort import Effort
@@ -37,17 +37,17 @@ _SURVEY_SHARE = 1 / 3  # Of the time that is left. The relaxations need the rest
 _SURVEY_SECONDS = 300.0  # Its ranges only scale the variables, so they need not be tight.
 
 
-def survey_of(
+def run_survey(
     task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None = None
 ) -> Outcome:
     """The default method on the task of the paper's problem, with its own solver and a part of the time."""
     seconds = min(clock.left(effort.deadline) * _SURVEY_SHARE, _SURVEY_SECONDS)
     return search_system(
-        evenly_sampled(task), Effort(deadline=clock.now() + seconds, gap=effort.gap), scheduler, callback
+        with_even_steps(task), Effort(deadline=clock.now() + seconds, gap=effort.gap), scheduler, callback
     )
 
 
-def relaxed_search(
+def search_by_relaxation(
     task: Task,
     effort: Effort,
     term: str | None,
@@ -67,7 +67,7 @@ def relaxed_search(
             unknown = np.full(len(progress.names), np.inf)
             callback(progress._replace(gap=np.inf, lower=-unknown, upper=unknown))
 
-    survey = survey_of(task, effort, scheduler, report_survey)
+    survey = run_survey(task, effort, scheduler, report_survey)
     search, stopped = _EndSearch(survey, effort), "interrupted" if survey.stopped == "interrupted" else None
 
     def report() -> None:
@@ -119,7 +119,7 @@ def _check_settings(task: Task, effort: Effort, term: str | None, term_order: in
 def _check_size(task: Task, effort: Effort, term: str | None, term_order: int | str) -> None:
     """The problem has the same terms with no range proved, so its size needs no survey."""
     unknown = whole_lines(len(task.structure.row_names))
-    problem = paper_problem_of(Outcome(Status.UNDECIDED, evenly_sampled(task), unknown, (), ()), -np.inf)
+    problem = paper_problem_of(Outcome(Status.UNDECIDED, with_even_steps(task), unknown, (), ()), -np.inf)
     check_order(problem, effort.order, term, term_order, effort.general_solver)
 
 

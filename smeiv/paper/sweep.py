@@ -21,18 +21,18 @@ from momentsos.solvers import GENERAL_SOLVER, Solver
 from .. import limits
 from ..equations.paper.scope import check_sample_bounds, check_stated
 from ..errors import InputError
-from ..model.assumptions import Assumptions, Order, assumed, listing
+from ..model.assumptions import Assumptions, Order, gather_assumptions, list_keywords
 from ..model.records.record import Record
 from ..model.sampling import Sampling
 from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort
 from ..search.preparation import prepare
 from .ends import EndSolver
-from .method import survey_of
+from .method import run_survey
 from .problem import PaperProblem, paper_problem_of
 from .size import check_order
 
 
-@listing("model", "bounds", "priors")
+@list_keywords("model", "bounds", "priors")
 @np.errstate(all="ignore")
 def paper_problem(
     record: Record | Sequence[Record],
@@ -57,11 +57,11 @@ def paper_problem(
         The structure, bounds and priors, as for `identify`.
     """
     effort = Effort.of(gap, time_limit)
-    check_sample_bounds(stated := assumed(order, keywords))
+    check_sample_bounds(stated := gather_assumptions(order, keywords))
     check_stated(Sampling.of(record, stated))
     with one_blas_thread():
         task = interruptible(partial(prepare, record, stated, effort.deadline))
-        survey = survey_of(task, effort, Scheduler(None, workers))
+        survey = run_survey(task, effort, Scheduler(None, workers))
         deadline = -np.inf if survey.stopped == "interrupted" else effort.deadline
         return interruptible(partial(paper_problem_of, survey, deadline))
 

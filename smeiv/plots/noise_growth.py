@@ -38,7 +38,7 @@ def growth(result: Outcome, figure: Figure | None = None, *, time_limit: float |
         tried = _choose_factors(result)
         for factor in sorted(tried, key=lambda x: abs(x - 1)):
             if clock.now() < deadline:
-                inner = _find_inner_ranges(task.scaled(factor), deadline)
+                inner = _find_inner_ranges(task.scale_noise(factor), deadline)
                 reached |= {factor: inner} if clock.now() < deadline else {}
     shown = list((result.intervals | result.delays).items())[:_MAX_PANELS]
     columns, factors = min(max(len(shown), 1), _COLUMNS), sorted(reached)

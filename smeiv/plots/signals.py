@@ -84,7 +84,7 @@ def _draw_outputs(result: Outcome, figure: Figure | None, as_residual: bool) -> 
     model, name = _reference_model(result)
     t, count, shift = record.t[bands.rows], record.y.shape[1], bands.centre - bands.y
     if sampling.treatment.window == 1:
-        seen = sampling.filtered(record.y[sampling.stated.rows])
+        seen = sampling.filter_signal(record.y[sampling.stated.rows])
     else:
         seen = np.where(np.isfinite(bands.y_noise), bands.centre, np.nan)
     figure, table = panels(figure, count, 1, (WIDTH, 1.2 + 2.2 * count), sharex=True)

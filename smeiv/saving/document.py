@@ -12,7 +12,7 @@ from momentsos.ranges import pack_array, read_lemmas, unpack_array, write_lemmas
 from ..analysis.analysis import Analysis
 from ..checker import FORMAT, VERSION
 from ..equations.paper.scope import even_record
-from ..model.records.condensing import condensed
+from ..model.records.condensing import condense
 from ..model.records.record import Record
 from ..model.task import Task
 from ..search.outcome.outcome import Outcome, Status
@@ -86,7 +86,7 @@ def _read_record(settings: Any, data: Any, record: Record | None) -> Record:
             typed(fields(choice, "name", "value", "reason")[0], str)
         if "condensed" in settings:
             digest, *changes = fields(settings["condensed"], "digest", "keep", "decimate", "exclude", "held")
-            record = condensed(record, *changes) if record is not None and record.digest == digest else record
+            record = condense(record, *changes) if record is not None and record.digest == digest else record
     relaxed = settings.get("method") == "cs-tssos"
     return chosen_record(data, even_record(record) if relaxed and record is not None else record)
 

@@ -90,7 +90,7 @@ def chosen_record(entry: Any, given: Record | None) -> Record:
         return record
     with part("data"):
         pairs = zip(record.experiments, data.rows, strict=True)
-        return Record.joined([one.numbered(_read_rows(runs, len(one))) for one, runs in pairs])
+        return Record.joined([one.with_rows(_read_rows(runs, len(one))) for one, runs in pairs])
 
 
 def _read_record(data: _Data) -> Record | None:

@@ -18,7 +18,7 @@ from ..model.discretization import ESTIMATES, given_error
 from ..model.records.record import Record
 from ..model.sampling import Case, Sampling
 from ..model.task import Task
-from .witnesses.corrected import corrected
+from .witnesses.corrected import with_corrected_error
 from .witnesses.remoteness import is_remote
 from .witnesses.widening import with_minimal_error
 
@@ -57,7 +57,7 @@ def prepare(
             sampling, constraints, error, (), guess_case(sampling, fixed_values(constraints), deadline)
         )
         task = _with_tustin_fits(task, deadline)
-    if kind == "corrected" and (found := corrected(task, deadline)):
+    if kind == "corrected" and (found := with_corrected_error(task, deadline)):
         return found
     task = task if bands.rms is None else _with_tustin_fits(task, deadline)
     if kind in ESTIMATES:

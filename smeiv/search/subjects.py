@@ -122,7 +122,7 @@ class SampleBounds(OutputSubject, frozen=True, tag="samples"):
 
     def _formulate(self, task: Task, ratios: Sequence[Ratio]) -> Formulation:
         bands, count = (
-            task.bands if self.widening == 1 else task.bands.widened(self.widening),
+            task.bands if self.widening == 1 else task.bands.widen(self.widening),
             len(task.bands),
         )
         equation = Equation(task.constraints, bands, self.output, self.rate, offset=self.offset)

@@ -30,11 +30,11 @@ from .outcome.outcome import Outcome, Progress, Status
 from .per_sample.joint_search import JointSearch, ends_for, join_outputs, sharing_outputs
 from .per_sample.output_search import OutputSearch
 from .subjects import OutputLemma, choose_joint_parents
-from .witnesses.corrected import corrected, exceeded
+from .witnesses.corrected import exceeds_correction, with_corrected_error
 from .witnesses.diagnosis import shows_unbounded
 from .witnesses.exploring import explore
 from .witnesses.finder import admits
-from .witnesses.joint import WitnessSearch, merged
+from .witnesses.joint import WitnessSearch, merge_witnesses
 from .witnesses.widening import least_noise_scale
 
 
@@ -43,10 +43,10 @@ def search_system(
 ) -> Outcome:
     """The default method. It runs once more if its witnesses show that a corrected error was too small."""
     outcome = _searched_once(task, effort, scheduler, callback)
-    if outcome.stopped or not exceeded(task, outcome.witnesses):
+    if outcome.stopped or not exceeds_correction(task, outcome.witnesses):
         return outcome
     try:
-        wider = interruptible(partial(corrected, task, effort.deadline, outcome.witnesses))
+        wider = interruptible(partial(with_corrected_error, task, effort.deadline, outcome.witnesses))
     except KeyboardInterrupt:
         return outcome
     again = None if wider is None else _searched_once(wider, effort, scheduler, callback)
@@ -150,7 +150,7 @@ class SystemSearch:
         if self._shared is not None:
             return [one.witness for one in (self._joint.found() if self._joint else self._shared.found)]
         alone = [search.witnesses() for search in self.searches]
-        return self._explored if self.task.coupled else merged(self.task, alone)
+        return self._explored if self.task.coupled else merge_witnesses(self.task, alone)
 
     def lemmas(self, without: Sequence[int] = ()) -> tuple[Lemma[Any], ...]:
         """The proof of `ranges`, less all that rests on the searches of some outputs."""

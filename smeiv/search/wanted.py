@@ -18,7 +18,7 @@ _SIDE_GAP = 0.25  # For offsets, which are not what is asked for, and for the fi
 def wanted_ends(
     structure: Structure, table: Table, gap: float, usual: Sequence[Witness], distant: Sequence[Witness]
 ) -> dict[End, float]:
-    """Each end with its gap, but for those that a `distant` witness shows to be infinite."""
+    """Each end with its gap, but for those that a distant witness shows to be infinite."""
     side_gap = max(gap, _SIDE_GAP)
     gaps = dict.fromkeys(ends_of(table.parameters.values()), side_gap if distant else gap)
     for row, quantity in table.further.items():

@@ -19,8 +19,8 @@ def test_the_true_model_is_feasible_under_the_examples_keywords(name, samples):
     example = examples.EXAMPLES[name]()
     task = prepare(example.record, Assumptions(**example.keywords))
     assert (len(example.record), task.structure) == (samples, example.model.structure)
-    assert Finder.of(task).fitted(example.true) is not None
-    assert Finder.of(task).fitted(example.true * np.linspace(1, 2, len(example.true))) is None
+    assert Finder.of(task).fit_noise(example.true) is not None
+    assert Finder.of(task).fit_noise(example.true * np.linspace(1, 2, len(example.true))) is None
 
 
 def test_the_seed_decides_the_data():

@@ -72,7 +72,7 @@ def even_record(record: Record) -> Record:
     )
 
 
-def evenly_sampled(task: Task) -> Task:
+def with_even_steps(task: Task) -> Task:
     """The task on its `even_record`, so that rounded times do not cost the problem its γ and ξ."""
     even, stated = even_record(task.record), task.sampling.stated
     if even is task.record:

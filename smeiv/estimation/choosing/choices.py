@@ -9,8 +9,8 @@ import numpy as np
 
 from momentsos.display import significant
 
-from ...model.assumptions import assumed, condensing
-from ...model.records.condensing import condensed
+from ...model.assumptions import condensing_keywords, gather_assumptions
+from ...model.records.condensing import condense
 from ...model.records.record import Record
 from ...model.records.rows import rows_text, samples_named
 from ..candidates import Candidate
@@ -53,10 +53,12 @@ def choose(record: Record, given: Mapping[str, Any], deadline: float) -> Chosen:
     """Choose every assumption that is not among the `given` keywords."""
     found, weak_inputs = list(_shorten_record(record, given)), []
     stated = {**given, **{choice.name: choice.value for choice in found}}
-    if changes := condensing(assumed(1, {key: x for key, x in stated.items() if key != "order"})):
+    if changes := condensing_keywords(
+        gather_assumptions(1, {key: x for key, x in stated.items() if key != "order"})
+    ):
         stated = {key: x for key, x in stated.items() if key not in changes}
         stated |= {"intersample": "smooth"} if changes["decimate"] > 1 else {}
-    conditions = Conditions.of(condensed(record, **changes) if changes else record, stated, deadline)
+    conditions = Conditions.of(condense(record, **changes) if changes else record, stated, deadline)
     if shows_plant := conditions.loop not in (Loop.UNEXCITED, Loop.UNSTABLE):
         selection = select_structure(conditions)
         weak_inputs = selection.weak_inputs

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import limits
 from ...errors import InputError
-from ...model.assumptions import Assumptions, assumed
+from ...model.assumptions import Assumptions, gather_assumptions
 from ...model.bands import Bands
 from ...model.delays import DelayLine
 from ...model.discretization import ESTIMATES
@@ -63,7 +63,7 @@ class Conditions:
     def of(record: Record, given: Mapping[str, Any], deadline: float) -> "Conditions":
         """Check the record and the keywords, and read off all that needs no fit."""
         options = {name: value for name, value in given.items() if name != "order"}
-        stated = assumed(given.get("order", limits.MAX_ORDER // record.u.shape[1] or 1), options)
+        stated = gather_assumptions(given.get("order", limits.MAX_ORDER // record.u.shape[1] or 1), options)
         structure = Structure.of(record.y.shape[1], record.u.shape[1], stated)
         treatment, y = Treatment.of(record, stated), np.ma.masked_invalid(record.y)
         if not (record.u != 0).any():

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...model.bands import Bands, input_deviations
-from ...model.records.condensing import condensed, means
+from ...model.records.condensing import condense, means
 from ...model.records.record import Record
 from ...model.records.rows import rows_text
 from ...model.sampling import Case, Sampling
@@ -69,7 +69,7 @@ def _shorten(sampling: Sampling) -> tuple[Sampling, np.ndarray, float]:
     y[list(treatment.excluded)] = np.nan
     run = 1 if treatment.whiten else choose_run_length(record, y)
     kept = choose_excerpts(record, u, run, structure.at_rest)
-    short = condensed(record, name_excerpts(kept, record), run, rows_text(treatment.excluded, record))
+    short = condense(record, name_excerpts(kept, record), run, rows_text(treatment.excluded, record))
     held = [uniform_filter1d(u[own], run, 0, mode="nearest", origin=-(run // 2))[::run] for own in kept]
     shorter = Sampling(short, structure, Bands.of(short, structure), replace(treatment, excluded=()))
     return shorter, np.vstack(held), sum(map(len, kept)) / len(record)

@@ -75,7 +75,7 @@ class NoiseBound:
             "the unknown delay of a weak input": self.delay_bias,
         }
         instant = 0 not in fit.candidate.relative_degrees  # Else a wrong feedthrough would look like it.
-        inputs = exact.sampling.filtered(exact.u[exact.sampling.stated.rows])
+        inputs = exact.sampling.filter_signal(exact.u[exact.sampling.stated.rows])
         if not self._whiten and acts_on_input(fit.residual, inputs, instant):
             found["feedback"] = float(np.linalg.norm(fit_whitening_filter(fit)[1]))
         return found

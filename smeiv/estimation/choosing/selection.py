@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.noise import noise_bounds
 from ...model.sampling import Delays
-from ...model.structure import for_each
+from ...model.structure import parse_per_channel
 from ..feedback import Loop
 from ..fitter import Fit, fix_delays, with_delay_ranges
 from .comparison import Comparison
@@ -162,7 +162,7 @@ def _given_room(conditions: Conditions, fit: Fit) -> float:
     """By how much the user's squared bound exceeds a fit's squared error; 0 if there is no such bound."""
     m, given, y = fit.fitter.output, conditions.given, conditions.record.y
     if "output_rms" in given:
-        bound = for_each(given["output_rms"], y.shape[1], "output_rms")[m]
+        bound = parse_per_channel(given["output_rms"], y.shape[1], "output_rms")[m]
         return max(float(conditions.count_known_samples(m) * bound**2 - fit.error), 0.0)
     if "output_noise" in given:
         low, high = noise_bounds(given["output_noise"], y, "the output noise")

@@ -59,7 +59,7 @@ def plausible_systems(
 def _excerpt_fitter(task: Task, output: int, deadline: float) -> Fitter:
     """A fitter for that part of an experiment in which the output moves most, without any filter."""
     record = task.record
-    bands = task.sampling.treated(average=1, detrend=0, stride=1, whiten=()).bands(task.case)
+    bands = task.sampling.with_treatment(average=1, detrend=0, stride=1, whiten=()).bands(task.case)
     part = max(bands.parts, key=lambda part: part.stop - part.start)
     y, weights, rows = bands.y[part, output], bands.weights[part, output], bands.rows[part]
     first = find_busiest(y, weights, count := min(len(y), _MAX_SAMPLES))

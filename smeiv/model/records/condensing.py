@@ -9,7 +9,7 @@ from .record import Record
 from .rows import Rows, samples_named
 
 
-def condensed(
+def condense(
     record: Record, keep: Rows = (), decimate: int = 1, exclude: Rows = (), held: bool = False
 ) -> Record:
     """The rows in `keep`, and of those the mean around every `decimate`-th. Excluded outputs are missing.

@@ -165,7 +165,7 @@ class Record:
         names = tuple(self.output_names[m] for m in outputs)
         return self._replace({"y": self.y[:, list(outputs)]}, output_names=names)
 
-    def numbered(self, rows: ArrayLike) -> "Record":
+    def with_rows(self, rows: ArrayLike) -> "Record":
         """The same experiment with other `rows`."""
         rows = _check_rows(rows, len(self))
         return self if np.array_equal(rows, self.rows) else self._replace({"rows": rows})

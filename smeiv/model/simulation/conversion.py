@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..records.record import Record
-from ..structure import Structure, counted
+from ..structure import Structure, parse_count
 
 if TYPE_CHECKING:
     import control
@@ -61,7 +61,7 @@ def approximate_delays(rows: Channels, structure: Structure, pade: int | None) -
             "the model has a delay, which this kind of system cannot hold; pass pade=n for a Padé "
             "approximation of order n, or pade=0 to leave the delay out"
         )
-    if pade is not None and counted(pade, "pade", 0) > _MAX_PADE_ORDER:
+    if pade is not None and parse_count(pade, "pade", 0) > _MAX_PADE_ORDER:
         raise InputError(f"pade must be a whole number from 0 to {_MAX_PADE_ORDER}, not {pade!r}")
 
     def channel(m: int, j: int) -> tuple[np.ndarray, np.ndarray]:

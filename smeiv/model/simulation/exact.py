@@ -51,17 +51,17 @@ class ExactResponse(Response):
     def numerator_columns(self, alpha: np.ndarray, count: int, j: int, delay: float) -> np.ndarray:
         """The response of sⁱ/A(s) to input j after this delay, for each i below `count`."""
         columns = np.vstack([source.columns(alpha, count) for source in self._delayed_inputs(j, delay)])
-        return self.sampling.filtered(columns[self._rows])
+        return self.sampling.filter_signal(columns[self._rows])
 
     def free_columns(self, alpha: np.ndarray) -> np.ndarray:
         """The impulse responses of sⁱ/A(s) in each experiment."""
         columns = self._join_experiments([steps.impulses(alpha) for steps in self._experiment_steps])
-        return self.sampling.filtered(split_by_experiment(columns, self.sampling.stated.first))
+        return self.sampling.filter_signal(split_by_experiment(columns, self.sampling.stated.first))
 
     def unit_response(self, alpha: np.ndarray) -> np.ndarray:
         """The response of 1/A(s) to a constant 1."""
         columns = self._join_experiments([steps.unit_response(alpha) for steps in self._experiment_steps])
-        return self.sampling.filtered(columns)[:, 0]
+        return self.sampling.filter_signal(columns)[:, 0]
 
     def trend_columns(self, count: int) -> np.ndarray:
         """The first `count` of the powers 0 and 1 of the time, through the filter."""
@@ -85,7 +85,7 @@ class ExactResponse(Response):
 
     @cached_property
     def _trends(self) -> np.ndarray:
-        return self.sampling.filtered(np.vander(self.sampling.stated.elapsed, 2, increasing=True))
+        return self.sampling.filter_signal(np.vander(self.sampling.stated.elapsed, 2, increasing=True))
 
     def _join_experiments(self, by_part: list[np.ndarray]) -> np.ndarray:
         """Columns over all stated samples, with zeros at those that a delay uses up."""

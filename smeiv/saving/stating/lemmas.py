@@ -12,7 +12,7 @@ from momentsos.algebra import is_empty
 from momentsos.proofs import Derivation, Enclose, Horizon, Lemma, RangeProof, Restate
 from momentsos.ranges import drop_lemmas, list_keys, pack_array, trim_lemmas
 
-from ...equations.bridging import bridged
+from ...equations.bridging import bridge_gaps
 from ...equations.cases import cover_rows
 from ...equations.energy.problem import EnergyFormulation
 from ...equations.formulation import Formulation
@@ -121,7 +121,7 @@ class _Narrator:
                 problem, problem.start(np.inf if steps.ball.radius is None else steps.ball.radius)
             )
             if self._gives_bands(lemma):
-                lifting = bridged(problem, steps.region, outermost=True)
+                lifting = bridge_gaps(problem, steps.region, outermost=True)
                 statement["bands"] = [bands_of(replace(problem, lifting=lifting), steps.region)]
             if self._task.has_cases:
                 written["rows"] = pack_array(self._case_rows(self._peers(lemma)))

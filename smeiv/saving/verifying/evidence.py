@@ -13,12 +13,12 @@ from ...model.simulation.model import Witness
 from ...model.task import Task
 from ...search.outcome.outcome import Outcome, Status
 from ...search.outcome.union import admits_centre
-from ...search.witnesses.diagnosis import Reason, diagnose, hidden_by_input, shows_unbounded
+from ...search.witnesses.diagnosis import Reason, diagnose, explain_hidden, shows_unbounded
 from ...search.witnesses.exploring import case_of
 from ...search.witnesses.finder import Finder, admits
-from ...search.witnesses.joint import both_ways, pushable
-from ...search.witnesses.remoteness import distant
-from ...search.witnesses.runaway import runaway_poles
+from ...search.witnesses.joint import push_both_ends, varying_ratios
+from ...search.witnesses.remoteness import mark_distant
+from ...search.witnesses.runaway import explain_runaway_poles
 from ...search.witnesses.widening import least_noise_scale
 from ..notes import note_faults
 
@@ -60,7 +60,9 @@ def _status_faults(result: Outcome) -> Iterator[str]:
 def _shown_unbounded(result: Outcome) -> bool:
     """Whether an input hides a coefficient, or a witness is distant: a saved one, or one found again."""
     task, infinite = result.task, np.isinf(result.outer[: len(result.task.structure.names)]).any(axis=1)
-    if any((distant(task.structure, task.bands, w.model.values) & infinite).any() for w in result.witnesses):
+    if any(
+        (mark_distant(task.structure, task.bands, w.model.values) & infinite).any() for w in result.witnesses
+    ):
         return True
     outputs = range(len(task.fits) if result.witnesses else 0)
     return any(shows_unbounded(_reasons(task, m, result.witnesses[0]), result.outer) for m in outputs)
@@ -70,14 +72,16 @@ def _reasons(task: Task, output: int, witness: Witness) -> Iterator[Reason]:
     """Those of one output, the quickest to find first."""
     names = task.record.input_names
     if task.rms is not None:  # Its search keeps every distant witness, so none needs to be found again.
-        yield from hidden_by_input(Equation.of(task.likeliest, output), names)
+        yield from explain_hidden(Equation.of(task.likeliest, output), names)
         return
     finder = Finder.of(case_of(task, witness), [output])
-    yield from hidden_by_input(finder.equations[0], names)
-    known = finder.adopted(witness)
+    yield from explain_hidden(finder.equations[0], names)
+    known = finder.adopt(witness)
     yield from diagnose(finder, known, names, np.inf)
-    pushed = [found for ratio in pushable(finder).values() for found in both_ways(finder, known, ratio)]
-    yield from runaway_poles(finder, [known, *pushed], names, np.inf)
+    pushed = [
+        found for ratio in varying_ratios(finder).values() for found in push_both_ends(finder, known, ratio)
+    ]
+    yield from explain_runaway_poles(finder, [known, *pushed], names, np.inf)
 
 
 def witness_faults(witness: Witness, result: Outcome, listed: bool) -> Iterator[str]:

@@ -9,7 +9,7 @@ from ...estimation.discretization.tustin_error import estimated_error
 from ...estimation.fitter import Fitter
 from ...model.simulation.response import matched_response
 from ...model.task import Task
-from ...search.witnesses.corrected import centre_of, exceeded
+from ...search.witnesses.corrected import correction_centre, exceeds_correction
 
 _ROUNDING = 1e-9
 _AGREEMENT = 0.01  # Between two estimates from one fit, which an iteration refines on two machines.
@@ -33,7 +33,7 @@ def error_faults(task: Task, estimates: bool) -> Iterator[str]:
     elif not estimates:
         return
     elif error.kind == "corrected":
-        if exceeded(task, [centre_of(task)]):
+        if exceeds_correction(task, [correction_centre(task)]):
             yield 'the discretization error is called "corrected", but does not cover the fitted model'
     elif error.kind == "auto" and not all(_is_fit(task, m) for m in range(len(task.fits))):
         yield 'the discretization error is called "auto", but rests on a model that does not fit the data'

@@ -26,11 +26,11 @@ from ...model.task import Task
 from ..effort import Effort
 from ..outcome.inner import inner_intervals
 from ..subjects import OutputLemma
-from ..witnesses.diagnosis import Reason, diagnose, hidden_by_input
-from ..witnesses.exploring import case_of, cells_in, confirmed, explore, step_of
+from ..witnesses.diagnosis import Reason, diagnose, explain_hidden
+from ..witnesses.exploring import case_of, cells_in, confirm_witness, explore, step_of
 from ..witnesses.finder import Finder
-from ..witnesses.joint import pushable
-from ..witnesses.runaway import runaway_poles
+from ..witnesses.joint import varying_ratios
+from ..witnesses.runaway import explain_runaway_poles
 from .dropping import Blocks, around_suspect
 from .one_case import OneCase
 
@@ -115,14 +115,16 @@ class CaseSearch:
         task, m, names = self.task, self.output, self.task.record.input_names
         found = explore(task, [m], self.effort.deadline).witnesses
         finder = Finder.of(case_of(task, found[0], [m]) if found else task.likeliest, [m])
-        known = finder.adopted(found[0]) if found else None
-        reasons = hidden_by_input(finder.equations[0], names) + diagnose(
+        known = finder.adopt(found[0]) if found else None
+        reasons = explain_hidden(finder.equations[0], names) + diagnose(
             finder, known, names, self.effort.deadline
         )
         if not any(reason.found for reason in reasons):
-            reasons += runaway_poles(finder, list(map(finder.adopted, found)), names, self.effort.deadline)
-        distant = [confirmed(task, one.witness, [m]) for reason in reasons for one in reason.found]
-        rows = [row for row in pushable(finder) if row < len(task.structure.names)]
+            reasons += explain_runaway_poles(
+                finder, list(map(finder.adopt, found)), names, self.effort.deadline
+            )
+        distant = [confirm_witness(task, one.witness, [m]) for reason in reasons for one in reason.found]
+        rows = [row for row in varying_ratios(finder) if row < len(task.structure.names)]
         self._wanted = rows + [row for row in task.structure.delay_rows if row in task.structure.rows_of(m)]
         self.reasons, self._witnesses = reasons, [*found, *filter(None, distant)]
 
@@ -267,7 +269,10 @@ class CaseSearch:
             reach = np.full(rows.shape, np.nan)
             reach[self._wanted] = inner_intervals(task, self._witnesses)[self._wanted]
             if not (self._witnesses and self._within(rows, reach)):
-                self._witnesses = [*self._witnesses, *filter(None, [confirmed(task, witness, [self.output])])]
+                self._witnesses = [
+                    *self._witnesses,
+                    *filter(None, [confirm_witness(task, witness, [self.output])]),
+                ]
         cutoffs = self._cutoffs()
         return [witness for witness in found if not self._within(inner_intervals(task, [witness]), cutoffs)]
 

@@ -26,9 +26,9 @@ from ...wording import Note
 from ..effort import Effort
 from ..subjects import EnergyBound, OutputLemma, make_lemma
 from ..wanted import aimed_ends, wanted_ends
-from ..witnesses.diagnosis import Reason, hidden_by_input
+from ..witnesses.diagnosis import Reason, explain_hidden
 from ..witnesses.energy import EnergyFinder, Point
-from ..witnesses.remoteness import distant
+from ..witnesses.remoteness import mark_distant
 from .charts import CHART_FORMS
 from .delays import DelayRange, halve_delays, split_delays
 from .pieces import Piece, extreme_points
@@ -87,11 +87,11 @@ class EnergySearch:
         task, m, structure, shared = self.task, self.output, self.task.structure, self._shared
         own = np.isin(np.arange(len(structure.names)), structure.positions_of(m))
         witnesses = [point.witness for point in shared.points]
-        marks = [distant(structure, task.bands, witness.model.values) & own for witness in witnesses]
+        marks = [mark_distant(structure, task.bands, witness.model.values) & own for witness in witnesses]
         self._far = [witness for witness, mark in zip(witnesses, marks, strict=True) if mark.any()]
         near = [witness for witness, mark in zip(witnesses, marks, strict=True) if not mark.any()]
         self._usual = (near or witnesses)[:1]
-        self.reasons = hidden_by_input(Equation.of(task.likeliest, m), task.record.input_names)
+        self.reasons = explain_hidden(Equation.of(task.likeliest, m), task.record.input_names)
         if self._far:
             places = np.flatnonzero(np.any(marks, axis=0))
             names = tuple(structure.names[i] for i in places)

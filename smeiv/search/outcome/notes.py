@@ -10,11 +10,11 @@ import numpy as np
 from momentsos.algebra import Box, as_polynomial, concatenate
 from momentsos.proofs import hurwitz_conditions
 
-from ...equations.bridging import bridged, broken
+from ...equations.bridging import bridge_gaps, has_open_gap
 from ...equations.equation import Equation
 from ...equations.lifting import Lifting
 from ...estimation.cautions import cautions
-from ...model.assumptions import Assumptions, condensing
+from ...model.assumptions import Assumptions, condensing_keywords
 from ...model.discretization import ESTIMATES
 from ...model.records.rows import rows_text
 from ...model.simulation.poles import growth_of
@@ -130,7 +130,7 @@ def _unbridged_outputs(result: Outcome) -> tuple[str, ...]:
         outputs = [
             lemma.subject.output
             for lemma in _sample_parents(result)
-            if broken(bridged(lemma.subject.pose(task), lemma.region))
+            if has_open_gap(bridge_gaps(lemma.subject.pose(task), lemma.region))
         ]
     return tuple(task.record.output_names[m] for m in outputs)
 
@@ -180,7 +180,7 @@ def delays_at_ends(result: Outcome) -> list[tuple[int, int]]:
 
 def explain_unmet(stated: Assumptions, task: Task) -> Iterator[Note]:
     """What was asked for and does not apply to this task, and what of the record it lacks."""
-    if condensing(stated):
+    if condensing_keywords(stated):
         yield Note("condensed")
     asked = stated.discretization_error
     if isinstance(asked, str) and asked == "corrected" and task.discretization.kind != "corrected":

@@ -24,7 +24,7 @@ from ...model.simulation.response import matched_witness
 from ...model.task import Task
 from ...wording import Caution, Note
 from ..subjects import conclude_outliers
-from ..witnesses.corrected import beyond_correction
+from ..witnesses.corrected import warn_beyond_correction
 from .estimates import Estimate, SavedEstimate
 from .inner import inner_intervals
 
@@ -242,7 +242,7 @@ class Outcome:
             return tuple(found)
         found += [
             *cautions(task, self.status is Status.UNBOUNDED, "discretization_error" in chosen),
-            *beyond_correction(task, self.witnesses),
+            *warn_beyond_correction(task, self.witnesses),
         ]
         found += weak_inputs(task) if self.status in (Status.UNBOUNDED, Status.UNDECIDED) else ()
         found += (Note.of("spikes_excluded", rows=x.value) for x in self.choices if x.name == "exclude")
@@ -258,7 +258,9 @@ class Outcome:
         first, second = self.by_intersample.values()
         yield from (caution for caution in first._warning_data if caution.topic != "intersample")
         if second.status is not Status.FALSIFIED:
-            yield from set(beyond_correction(second.task, second.witnesses)).difference(first._warning_data)
+            yield from set(warn_beyond_correction(second.task, second.witnesses)).difference(
+                first._warning_data
+            )
         elif first.status is not Status.FALSIFIED:
             yield from rough_inputs(first.task, hold_falsified=True)
 

@@ -11,7 +11,7 @@ from momentsos.local import Compiled, Point, ratio_gradient
 from momentsos.proofs import End
 from momentsos.ranges import Hints, Incumbent
 
-from ...equations.bridging import broken
+from ...equations.bridging import has_open_gap
 from ...equations.formulation import Formulation
 from ..charts import nonlinearity, quantities_at, unknowns_at
 from ..witnesses.finder import Finder, Found
@@ -74,7 +74,7 @@ class OutputDescent:
         """`seek`, in the finder's terms."""
         finder, deadline = self.finder, clock.now() + seconds
         if end is None:
-            return finder.found(finder.descent.least_scale(point, deadline=deadline))
+            return finder.confirm_point(finder.descent.least_scale(point, deadline=deadline))
         return finder.push(point, ratio_gradient(self.ratios[end.quantity], end.inward), deadline)
 
     @property
@@ -86,7 +86,7 @@ def hints_for(formulation: Formulation) -> Hints:
     """What the search should know of an output's problem."""
     lifting = formulation.lifting
     rates = np.pad(nonlinearity(lifting, formulation.chart.matrix), (0, len(formulation.w)))
-    return Hints(rates, loose=broken(lifting))
+    return Hints(rates, loose=has_open_gap(lifting))
 
 
 def guides(finder: Finder, formulation: Formulation, **hints: Any) -> tuple[OutputDescent, Hints]:

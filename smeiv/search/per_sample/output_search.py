@@ -22,11 +22,11 @@ from ..charts import chart_around
 from ..effort import Effort
 from ..subjects import OutputLemma
 from ..wanted import aimed_ends, wanted_ends
-from ..witnesses.diagnosis import Reason, diagnose, hidden_by_input
+from ..witnesses.diagnosis import Reason, diagnose, explain_hidden
 from ..witnesses.finder import Found
 from ..witnesses.joint import WitnessSearch
 from ..witnesses.remoteness import is_remote
-from ..witnesses.runaway import runaway_poles
+from ..witnesses.runaway import explain_runaway_poles
 from .excerpts import Excerpts
 from .local_search import OutputDescent, guides
 from .second_start import add_premises, search_with_restarts
@@ -69,7 +69,7 @@ class OutputSearch:
         self._aims = aims
         self._near = WitnessSearch(task, effort, [output])
         self._finder = self._near.finder
-        self.reasons: list[Reason] = hidden_by_input(self._finder.equations[0], task.record.input_names)
+        self.reasons: list[Reason] = explain_hidden(self._finder.equations[0], task.record.input_names)
         self._excerpts, self._most_attempts = Excerpts(self._finder.equations[0]), np.inf
         self._most_samples = most_samples(effort, task.constraints, self._finder.bands, [output])
         (self._equation,) = self._finder.equations
@@ -85,7 +85,7 @@ class OutputSearch:
         yield each([self._diagnose(diagnose, next(iter(self._near.found), None))])
         yield each(map(self._watched, takewhile(lambda _: not self._distant(), self._near.pushes())))
         if not self._distant():
-            yield each([self._diagnose(runaway_poles, self._near.found)])
+            yield each([self._diagnose(explain_runaway_poles, self._near.found)])
         yield from self._proving()
 
     def stopped(self) -> bool:
@@ -190,7 +190,7 @@ class OutputSearch:
         yield from push
         latest = self._near.found[-1]
         if is_remote(self.task.structure, self._finder.bands, latest.witness.model.values):
-            yield from self._diagnose(runaway_poles, [latest])
+            yield from self._diagnose(explain_runaway_poles, [latest])
 
     def _diagnose(self, method: Callable[..., list[Reason]], known: object) -> Routine:
         names = self.task.record.input_names
@@ -214,7 +214,7 @@ class OutputSearch:
         equation, constraints = self._equation, self.task.constraints
         if point and _GROSS_MISFIT < point.scale < np.inf:  # No model for wider bounds means none for these.
             self._widening = point.scale / _WIDENED_MISFIT
-            equation = replace(equation, bands=equation.bands.widened(self._widening))
+            equation = replace(equation, bands=equation.bands.widen(self._widening))
         lifting = Lifting(equation, excerpt)
         if not len(lifting.kept[0]):
             return None

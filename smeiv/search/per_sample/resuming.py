@@ -19,9 +19,9 @@ from ..outcome.inner import evaluate_ratios
 from ..outcome.outcome import Outcome, Status
 from ..resuming import OwnRatios, ResumedSearch
 from ..subjects import OutputLemma, SampleBounds, choose_parent, conclude_ranges, group_by_case
-from ..witnesses.exploring import case_of, confirmed
+from ..witnesses.exploring import case_of, confirm_witness
 from ..witnesses.finder import Finder, Found
-from ..witnesses.joint import both_ways, joined
+from ..witnesses.joint import join_outputs, push_both_ends
 from .excerpts import Excerpts
 from .joint_search import resume_jointly
 from .local_search import OutputDescent, hints_for
@@ -53,7 +53,9 @@ def _complete_witness(task: Task, witness: Witness, output: int, other: Witness)
     """Take one output from a witness of that alone, and the other outputs from another."""
     outputs = range(task.structure.shape[0])
     return (
-        witness if len(outputs) == 1 else joined(task, [witness if m == output else other for m in outputs])
+        witness
+        if len(outputs) == 1
+        else join_outputs(task, [witness if m == output else other for m in outputs])
     )
 
 
@@ -75,10 +77,11 @@ class _Searches:
         subject = parent.subject
         assert isinstance(subject, SampleBounds)
         task, finder = own.task, Finder.of(own.task, [subject.output])
-        starts = [finder.adopted(witness) for witness in witnesses]
+        starts = [finder.adopt(witness) for witness in witnesses]
         if task.confined:  # The result's witnesses are mostly of other cases.
             starts += filter(
-                None, [finder.found(finder.first(task.starts([subject.output]), effort.deadline))]
+                None,
+                [finder.confirm_point(finder.find_centre(task.starts([subject.output]), effort.deadline))],
             )
         if subject.excerpt is not None and starts:
             subject, starts = self._choose_excerpt(subject, finder, starts, own.ratios)
@@ -100,7 +103,9 @@ class _Searches:
         pushed = [
             found
             for ratio in ratios.polynomials[~np.isnan(ratios.gaps).all(axis=1)]
-            for found in both_ways(finder, starts[0], Compiled(ratio, finder.unknowns), self.effort.deadline)
+            for found in push_both_ends(
+                finder, starts[0], Compiled(ratio, finder.unknowns), self.effort.deadline
+            )
         ]
         models = [(found.witness.model.values, found.point.noise[:, 0]) for found in pushed]
         marks = Excerpts(finder.equations[0]).limiting(models, 1) if models else None
@@ -122,7 +127,9 @@ class _Searches:
         while (outer := cover_rows(task, cases, ends, len(ratios))) is not None:
             deciding = [untried[i] & (own == outer) & (not is_empty(own)) for i, own in enumerate(ends)]
             if self.effort.over or not np.any(deciding):
-                return outer, list(filter(None, (confirmed(task, one, [cases[0].output]) for one in found)))
+                return outer, list(
+                    filter(None, (confirm_witness(task, one, [cases[0].output]) for one in found))
+                )
             i = int(np.flatnonzero(np.any(deciding, axis=(1, 2)))[-1])
             wanted = untried[i] & deciding[i].any(axis=1, keepdims=True)
             untried[i] &= ~wanted
@@ -137,7 +144,7 @@ class _Searches:
         result, effort = self.result, self.effort
         outer, witnesses = ratios.known.copy(), list(result.witnesses)
         finder = Finder.of(case := case_of(result.task, witnesses[0]))
-        start, own = finder.adopted(witnesses[0]), ratios.within(case)
+        start, own = finder.adopt(witnesses[0]), ratios.within(case)
 
         def is_open(i: int) -> bool:
             values = evaluate_ratios(result.task, ratios.polynomials[[i]], witnesses)
@@ -148,7 +155,9 @@ class _Searches:
         ).tolist():
             if effort.stop.is_set() or not is_open(i):
                 continue
-            reached = both_ways(finder, start, Compiled(own.polynomials[i], finder.unknowns), effort.deadline)
+            reached = push_both_ends(
+                finder, start, Compiled(own.polynomials[i], finder.unknowns), effort.deadline
+            )
             witnesses += [one.witness for one in reached]
             if not is_open(i) or not np.isfinite(outer[i]).all() or effort.over:
                 continue

@@ -16,7 +16,7 @@ from scipy.ndimage import maximum_filter1d
 from momentsos.proofs import ends_of
 from momentsos.ranges import RangeSearch
 
-from ...equations.bridging import bridged
+from ...equations.bridging import bridge_gaps
 from ...equations.equation import Equation, MissingBands
 from ...equations.formulation import Formulation
 from ...equations.lifting import Lifting
@@ -71,7 +71,7 @@ def add_premises(own: Equation, second: SecondStart, rows: np.ndarray) -> Equati
     ends = rows[own.constraints.structure.row_of("offset", own.output)]
     if _takes_offset(own) and np.isfinite(ends).all():
         offset = float(ends.mean()), float(_ROOM * np.ptp(ends) / 2 + 4 * np.spacing(np.abs(ends).max()))
-    centres, radii = bridged(second.formulation, second.search.outer, outermost=True).equation.output_band
+    centres, radii = bridge_gaps(second.formulation, second.search.outer, outermost=True).equation.output_band
     new = np.flatnonzero(_near(own, second.restarts) & np.isinf(own.output_band[1]) & np.isfinite(radii))
     if len(new):
         bands = MissingBands(new, centres[new], _ROOM * radii[new])

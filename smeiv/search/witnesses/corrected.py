@@ -43,7 +43,7 @@ class _Round(NamedTuple):
     room: np.ndarray
 
 
-def corrected(task: Task, deadline: float, known: Sequence[Witness] = ()) -> Task | None:
+def with_corrected_error(task: Task, deadline: float, known: Sequence[Witness] = ()) -> Task | None:
     """Return the task with the corrected error, which also covers the `known` witnesses of an earlier one.
 
     Return None if the feasible set is too large for one correction, or the share of the time ran out.
@@ -77,7 +77,7 @@ def _sample_rounds(
     corrector, size = Corrector(task, shape), task.discretization.size
     noise = np.array([np.median(r[r < np.inf]) for r in task.bands.y_noise.T]) / (shape.max(axis=0) + 1e-300)
     for turn in range(_MOST_ROUNDS):
-        centre = centre_of(task)
+        centre = correction_centre(task)
         if not (correction := corrector.around(centre)).is_finite:
             return
         doubt = np.array([corrector.doubt(correction, centre, m) for m in outputs])
@@ -119,7 +119,7 @@ def _rms_rounds(
         return
     task = replace(task, fits=tuple([own[0] * ~hidden] for own in task.fits))
     size, shape = task.discretization.size, task.discretization.known_shape
-    corrector, centre = Corrector(task, shape), centre_of(task)
+    corrector, centre = Corrector(task, shape), correction_centre(task)
     correction = task.discretization.correction or corrector.around(centre)
     correction = replace(correction, matrix=correction.matrix * np.append(True, ~hidden))
     if not correction.is_finite:
@@ -141,7 +141,7 @@ def _rms_rounds(
         size = _raise_size(size, needed)
 
 
-def centre_of(task: Task) -> Witness:
+def correction_centre(task: Task) -> Witness:
     """The fitted model with the output that suits the data, at which the correction is made."""
     bands = task.likeliest.bands
     if bands.correction is not None:
@@ -156,7 +156,7 @@ def centre_of(task: Task) -> Witness:
     return Witness(Model.with_levels(structure, values, levels), bands.u, y, ())
 
 
-def exceeded(task: Task, witnesses: Sequence[Witness]) -> bool:
+def exceeds_correction(task: Task, witnesses: Sequence[Witness]) -> bool:
     """Whether the error of some witness is beyond the bound of a corrected task."""
     error = task.discretization
     if error.correction is None or error.shape is None:
@@ -181,7 +181,7 @@ def _with_exact_fits(task: Task, deadline: float) -> Task:
     return replace(task, fits=tuple(fits))
 
 
-def beyond_correction(task: Task, witnesses: Sequence[Witness]) -> Iterator[Note]:
+def warn_beyond_correction(task: Task, witnesses: Sequence[Witness]) -> Iterator[Note]:
     """A warning if the error of some witness is beyond the bound of a corrected task."""
-    if exceeded(task, witnesses):
+    if exceeds_correction(task, witnesses):
         yield Note("beyond_correction")

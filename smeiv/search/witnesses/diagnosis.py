@@ -21,7 +21,7 @@ from ...model.simulation.tustin import numerator_columns
 from ...model.structure import Group, Structure
 from ...wording import Note
 from .finder import Finder, Found
-from .remoteness import FAR, distant, natural_sizes
+from .remoteness import FAR, mark_distant, natural_sizes
 
 _CLEARLY_WORSE = 1.5  # A ratio of squared errors that one spare pole does not reach by fitting noise.
 _MOST_SQUARE = 2  # A model within the bounds has a mean square of noise up to 1, and its fit little more.
@@ -44,10 +44,10 @@ def shows_unbounded(reasons: Iterable[Reason], outer: np.ndarray) -> bool:
     return any(np.isinf(outer[reason.parameters]).any() for reason in reasons)
 
 
-def borne_out(note: Note, finder: Finder, found: Iterable[Found | None]) -> list[Reason]:
+def support_reason(note: Note, finder: Finder, found: Iterable[Found | None]) -> list[Reason]:
     """Make a reason of the note, if any witness is distant. Priors can pull one back to an ordinary size."""
     structure = finder.constraints.structure
-    marks = {one: distant(structure, finder.bands, one.witness.model.values) for one in found if one}
+    marks = {one: mark_distant(structure, finder.bands, one.witness.model.values) for one in found if one}
     kept = tuple(one for one, mark in marks.items() if mark.any())
     return [Reason(note, np.flatnonzero(np.any(list(marks.values()), axis=0)), kept)] if kept else []
 
@@ -58,7 +58,7 @@ def channel_values(structure: Structure, group: Group, names: tuple[str, ...]) -
     return {} if structure.shape == (1, 1) else {"inputs": inputs, "output_number": group.output + 1}
 
 
-def hidden_by_input(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
+def explain_hidden(equation: Equation, names: tuple[str, ...]) -> list[Reason]:
     """Name the coefficients that an input without any variation hides, and that no prior bounds."""
     constraints, reasons = equation.constraints, []
     loose = equation.invisible & constraints.free & np.isinf(constraints.upper - constraints.lower)
@@ -88,7 +88,7 @@ def diagnose(finder: Finder, known: Found | None, names: tuple[str, ...], deadli
 
 def _confirm_with_noise(finder: Finder, values: np.ndarray, noise: np.ndarray) -> Found | None:
     """Try these parameters with the noise of another model, which should explain the data equally well."""
-    return finder.found(Point(finder.begin(values).values, noise, 1.0))
+    return finder.confirm_point(Point(finder.begin(values).values, noise, 1.0))
 
 
 def _explain_unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Reason]:
@@ -121,7 +121,7 @@ def _explain_unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> 
     step *= FAR / np.abs(step / natural_sizes(structure, bands, values)).max()
     found = [_confirm_with_noise(finder, values + sign * step, known.point.noise) for sign in (1, -1)]
     involved = sorted({j for (_, j), share in zip(owners, direction, strict=True) if abs(share) > 0.01})
-    return borne_out(_note_weak_input(finder, involved, names), finder, found)
+    return support_reason(_note_weak_input(finder, involved, names), finder, found)
 
 
 def _note_weak_input(finder: Finder, inputs: list[int], names: tuple[str, ...]) -> Note:
@@ -143,15 +143,17 @@ def _explain_input_in_noise(finder: Finder, names: tuple[str, ...], deadline: fl
     if not hidden.any():
         return []
     smaller, structure = Finder([simple]), equation.constraints.structure
-    known = smaller.found(smaller.first(fit_tustin_models(structure, still, equation.output), deadline))
+    known = smaller.confirm_point(
+        smaller.find_centre(fit_tustin_models(structure, still, equation.output), deadline)
+    )
     if known is None:
         return []
     witness, model = known.witness, known.witness.model
     step = FAR * hidden * natural_sizes(structure, bands, model.values)
     moved = (replace(witness, model=replace(model, values=model.values + sign * step)) for sign in (1, -1))
-    found = [finder.found(finder.adopted(one).point) for one in moved]
+    found = [finder.confirm_point(finder.adopt(one).point) for one in moved]
     note = Note.of("input_within_noise", inputs=tuple(names[j] for j in np.flatnonzero(flat)))
-    return borne_out(note, finder, found)
+    return support_reason(note, finder, found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +193,7 @@ def _explain_lower_order(
         if clock.now() < deadline and (found := _fit_with_fast_pole(finder, group, lower, deadline)):
             by_error = _needs_the_error(finder, group, lower, deadline)
             note = Note.of("lower_order_by_error" if by_error else "lower_order", order=lower.order, **where)
-            if reasons := borne_out(note, finder, found):
+            if reasons := support_reason(note, finder, found):
                 return reasons
     return []
 
@@ -220,7 +222,7 @@ def _fit_with_fast_pole(finder: Finder, group: Group, lower: _LowerOrder, deadli
     noise, known = np.zeros(finder.descent.loose.shape), {}
     if lower.fits:
         smaller = lower.finder(finder, Priors(stable=equation.constraints.priors.stable))
-        if (low := smaller.found(smaller.first(lower.fits, deadline))) is None:
+        if (low := smaller.confirm_point(smaller.find_centre(lower.fits, deadline))) is None:
             return []
         known = dict(zip(lower.structure.names, low.witness.model.values, strict=True))
         noise[:, [0, *(1 + finder.noisy.index(j) for j in smaller.noisy)]] = low.point.noise
@@ -235,7 +237,7 @@ def _fit_with_fast_pole(finder: Finder, group: Group, lower: _LowerOrder, deadli
             values[beta] = pole * np.convolve(values[beta], cancelled)[: len(beta)]
         if not order:
             values = Fitter.tustin(structure, bands, m).project(values).values
-        found += filter(None, [_confirm_with_noise(finder, values, noise) or finder.fitted(values)])
+        found += filter(None, [_confirm_with_noise(finder, values, noise) or finder.fit_noise(values)])
     return found
 
 

@@ -27,7 +27,7 @@ from ...model.simulation.poles import coefficient_sizes
 from ...model.simulation.response import distinct_levels, matched_response, tustin_parts
 from ...model.simulation.tustin import filter_states, numerator_columns, step_means
 from ...model.task import Task
-from .remoteness import distant, is_remote, natural_sizes
+from .remoteness import is_remote, mark_distant, natural_sizes
 
 _TYPICAL_ROOM = 10.0  # In squared bounds of one sample, for a step that has no room to measure by.
 _KEPT_INPUTS = 4  # A point and its tangent need the same delayed inputs, so the last few are kept.
@@ -184,7 +184,7 @@ class EnergyFinder(NormDescent[Point]):
 
     def is_distant(self, point: Point) -> bool:
         """Whether its model is evidence of an infinite end."""
-        return bool(distant(self.structure, self._bands, point.witness.model.values).any())
+        return bool(mark_distant(self.structure, self._bands, point.witness.model.values).any())
 
     def admits(self, values: np.ndarray) -> bool:
         """Whether noise within the bounds is found for these parameters, at the delays of the task's case."""

@@ -18,7 +18,7 @@ from ...model.simulation.model import Witness
 from ...model.simulation.response import matched_response, matched_witness
 from ...model.task import Task
 from .finder import Finder
-from .joint import pushable
+from .joint import varying_ratios
 
 _MOST_MOVES = 16  # Along one delay, for one end. The stride doubles, so they cross hundreds of steps.
 _MOST_HALVINGS = 10  # Each halves a range of delays, so the last is a thousandth of a step.
@@ -41,7 +41,7 @@ def cells_in(low: float, high: float, step: float) -> range:
     return range(first, max(math.ceil(high / step - _ROUNDING), first + 1))
 
 
-def confirmed(task: Task, witness: Witness, outputs: Sequence[int]) -> Witness | None:
+def confirm_witness(task: Task, witness: Witness, outputs: Sequence[int]) -> Witness | None:
     """Simulate a case's witness at exactly its own delays. Return None if that needs too many outliers."""
     if not task.has_cases:
         return witness
@@ -93,13 +93,13 @@ def explore(task: Task, outputs: Sequence[int], deadline: float = np.inf, levels
             values = start.finder.parameters(np.nan_to_num(start.point.values))
             return Explored([], matched_witness(task.structure, values, start.finder.bands, outputs))
         found = [first]
-        for goal in ((row, sign) for row in pushable(start.finder) for sign in (1, -1)):
+        for goal in ((row, sign) for row in varying_ratios(start.finder) for sign in (1, -1)):
             minor = goal[0] >= len(task.structure.names) and goal[0] not in task.structure.delay_rows
             if (levels or not minor) and (optimum := walk.solve(start.case, start, goal)):
                 found += filter(None, [walk.confirm(optimum if minor else walk.improve(optimum, goal), goal)])
         for delays in np.transpose(task.structure.delay_ranges) if walk.delayed else ():
             moved = replace(first.model, structure=task.structure.with_delays(delays))
-            found += filter(None, [confirmed(task, replace(first, model=moved), outputs)])
+            found += filter(None, [confirm_witness(task, replace(first, model=moved), outputs)])
     return Explored(found, first)
 
 
@@ -121,7 +121,7 @@ class _CaseWalk:
         used = np.array(task.structure.orders)[outputs].max(axis=0)
         self.delayed = [j for j in task.structure.unknown_delays if used[j] and task.has_cases]
         self._finder = lru_cache(_KEPT_FINDERS)(self._build_finder)
-        self._ratios = lru_cache(_KEPT_FINDERS)(pushable)
+        self._ratios = lru_cache(_KEPT_FINDERS)(varying_ratios)
 
     def _build_finder(self, case: Case) -> Finder:
         """Build a finder that takes the input as a straight line in the delay, and ignores its bends."""
@@ -137,7 +137,7 @@ class _CaseWalk:
         for j in self.delayed:
             case = self._in_cell(case, j, math.floor(case.delays[j][0] / self.step))
         finder = self._finder(case)
-        point = finder.first(self.task.starts(self.outputs), self.deadline)
+        point = finder.find_centre(self.task.starts(self.outputs), self.deadline)
         return _Optimum(case, finder, point, point.scale)
 
     def solve(self, case: Case, start: _Optimum, goal: Goal) -> _Optimum | None:
@@ -177,7 +177,9 @@ class _CaseWalk:
         With uneven steps the input bends within a step too, and a straight line follows it only nearby.
         """
         for _ in range(_MOST_HALVINGS if self.delayed and not self.task.sampling.even else 0):
-            if (found := optimum.finder.confirm(optimum.point)) and confirmed(self.task, found, self.outputs):
+            if (found := optimum.finder.confirm(optimum.point)) and confirm_witness(
+                self.task, found, self.outputs
+            ):
                 break
             ranges, delays = list(optimum.case.delays), optimum.finder.delays(optimum.point)
             for j in self.delayed:
@@ -193,13 +195,13 @@ class _CaseWalk:
         """Confirm an optimum for the whole task. If that fails, solve again at exactly its delays."""
         if (found := optimum.finder.confirm(optimum.point)) is None:
             return None
-        if witness := confirmed(self.task, found, self.outputs):
+        if witness := confirm_witness(self.task, found, self.outputs):
             return witness
         delays = np.clip(found.model.delays, *np.transpose(self.task.structure.delay_ranges))
         goal = None if goal is None or goal[0] in self.task.structure.delay_rows else goal
         pinned = self.solve(Case.at(delays.tolist(), optimum.case.dropped), optimum, goal)
         found = pinned.finder.confirm(pinned.point) if pinned else None
-        return found and confirmed(self.task, found, self.outputs)
+        return found and confirm_witness(self.task, found, self.outputs)
 
     def _cells(self, j: int) -> range:
         return cells_in(*self.task.structure.delay_ranges[j], self.step)

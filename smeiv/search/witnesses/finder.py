@@ -172,7 +172,7 @@ class Finder:
             Model.with_levels(structure.with_delays(self.delays(point)), values, levels), u, y, tuple(states)
         )
 
-    def first(self, candidates: Sequence[np.ndarray], deadline: float = np.inf) -> Point:
+    def find_centre(self, candidates: Sequence[np.ndarray], deadline: float = np.inf) -> Point:
         """Descend to the least noise from each candidate in turn, until one is feasible."""
         best = None
         with np.errstate(all="ignore"):
@@ -184,13 +184,13 @@ class Finder:
         assert best is not None
         return best
 
-    def fitted(self, values: np.ndarray) -> Found | None:
+    def fit_noise(self, values: np.ndarray) -> Found | None:
         """The witness for exactly these parameters, if there is one."""
         with np.errstate(all="ignore"):
             extras = np.arange(len(self._free), len(self.unknowns))
-            return self.found(self.descent.least_scale(self.begin(values), free=extras))
+            return self.confirm_point(self.descent.least_scale(self.begin(values), free=extras))
 
-    def adopted(self, witness: Witness) -> Found:
+    def adopt(self, witness: Witness) -> Found:
         """A witness from elsewhere as a point to start from."""
         bands, outputs, noisy = self.bands, self.outputs, self.noisy
         unknowns = self.unknowns_of(witness.model)
@@ -207,7 +207,7 @@ class Finder:
         trends = [trends_of(equation, model) for equation in self.equations]
         return np.concatenate([model.values[self._free], *map(np.nan_to_num, trends), np.clip(shares, -1, 1)])
 
-    def found(self, point: Point) -> Found | None:
+    def confirm_point(self, point: Point) -> Found | None:
         """The point with its witness, if it has one."""
         witness = self.confirm(point)
         return None if witness is None else Found(point, witness)
@@ -220,14 +220,14 @@ class Finder:
         """Minimize from `start` over the feasible models."""
         with np.errstate(all="ignore"):
             end = self.descent.push(start, objective, lambda point: self.confirm(point) is not None, deadline)
-        return None if end is None else self.found(end)
+        return None if end is None else self.confirm_point(end)
 
 
 def admits(task: Task, values: np.ndarray) -> bool:
     """Whether noise within the bounds is found for the model with these values of all parameters."""
     if task.rms is not None:
         return EnergyFinder(task).admits(values)
-    return all(Finder.of(task, outputs).fitted(values) for outputs in task.independent_outputs)
+    return all(Finder.of(task, outputs).fit_noise(values) for outputs in task.independent_outputs)
 
 
 def trends_of(equation: Equation, model: Model) -> np.ndarray:

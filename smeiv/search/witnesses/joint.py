@@ -35,22 +35,22 @@ class WitnessSearch:
 
     def pushes(self) -> Iterator[Routine]:
         """One for each end of each row."""
-        ratios = pushable(self.finder).values() if self.found else ()
+        ratios = varying_ratios(self.finder).values() if self.found else ()
         return (self._push(ratio, sign) for ratio in ratios for sign in (1, -1))
 
     def begin(self) -> Routine:
         """Look for the first witness."""
         (self.point,) = yield [
-            (Finder.first, self.finder, self.task.starts(self.finder.outputs), self.budget.deadline)
+            (Finder.find_centre, self.finder, self.task.starts(self.finder.outputs), self.budget.deadline)
         ]
-        self.found += filter(None, [self.finder.found(self.point)])
+        self.found += filter(None, [self.finder.confirm_point(self.point)])
 
     def _push(self, ratio: Compiled, sign: int) -> Routine:
         job: Job = Finder.push_ratio, self.finder, self.found[0].point, ratio, sign, self.budget.deadline
         self.found += filter(None, (yield [job]))
 
 
-def pushable(finder: Finder) -> dict[int, Compiled]:
+def varying_ratios(finder: Finder) -> dict[int, Compiled]:
     """Each row of a result that varies with a finder's unknowns, as a ratio.
 
     A parameter that the data say nothing of counts only if a prior holds it.
@@ -69,24 +69,24 @@ def pushable(finder: Finder) -> dict[int, Compiled]:
     }
 
 
-def both_ways(finder: Finder, start: Found, ratio: Compiled, deadline: float = np.inf) -> list[Found]:
+def push_both_ends(finder: Finder, start: Found, ratio: Compiled, deadline: float = np.inf) -> list[Found]:
     """The witnesses that are found for the least and the greatest value of a ratio."""
     return list(filter(None, (finder.push_ratio(start.point, ratio, sign, deadline) for sign in (1, -1))))
 
 
-def merged(task: Task, by_output: Sequence[Sequence[Witness]]) -> list[Witness]:
+def merge_witnesses(task: Task, by_output: Sequence[Sequence[Witness]]) -> list[Witness]:
     """Complete each witness of one output with the first of every other. The outputs must be independent."""
     if len(by_output) == 1 or not all(by_output):
         return list(by_output[0]) if all(by_output) else []
     firsts = [witnesses[0] for witnesses in by_output]
     return [
-        joined(task, [*firsts[:output], witness, *firsts[output + 1 :]])
+        join_outputs(task, [*firsts[:output], witness, *firsts[output + 1 :]])
         for output, witnesses in enumerate(by_output)
         for witness in witnesses[output > 0 :]
     ]
 
 
-def joined(task: Task, parts: Sequence[Witness]) -> Witness:
+def join_outputs(task: Task, parts: Sequence[Witness]) -> Witness:
     """The witness with each output from its own part, and each input from the first that uses it."""
     structure, owners = task.structure, np.argmax(np.array(task.structure.orders) > 0, axis=0)
     values = np.array([parts[p.output].model.values[i] for i, p in enumerate(structure.parameters)])

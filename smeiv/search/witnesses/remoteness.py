@@ -36,7 +36,7 @@ def natural_sizes(structure: Structure, bands: Bands, values: np.ndarray) -> np.
     return sizes
 
 
-def distant(structure: Structure, bands: Bands, values: np.ndarray) -> np.ndarray:
+def mark_distant(structure: Structure, bands: Bands, values: np.ndarray) -> np.ndarray:
     """Which parameters of a model are far beyond their natural sizes."""
     return np.asarray(np.abs(values) > _EVIDENCE * natural_sizes(structure, bands, values))
 

@@ -14,14 +14,14 @@ from momentsos import clock
 
 from ...model.structure import Group
 from ...wording import Note
-from .diagnosis import Reason, borne_out, channel_values
+from .diagnosis import Reason, channel_values, support_reason
 from .finder import Finder, Found
 from .remoteness import FAR, natural_sizes
 
 _SUSPECT = 3.0  # A coefficient that witnesses take to so many times its least size may have no end.
 
 
-def runaway_poles(
+def explain_runaway_poles(
     finder: Finder, found: Sequence[Found], names: tuple[str, ...], deadline: float
 ) -> list[Reason]:
     """Follow the witnesses that reach furthest, for each denominator of one output."""
@@ -31,7 +31,7 @@ def runaway_poles(
     for group in structure.groups_of(finder.outputs[0]):
         note = Note("runaway_pole", channel_values(structure, group, names))
         with np.errstate(all="ignore"):
-            reasons += borne_out(note, finder, _find_far_models(finder, group, found, deadline))
+            reasons += support_reason(note, finder, _find_far_models(finder, group, found, deadline))
     return reasons
 
 
@@ -49,5 +49,5 @@ def _find_far_models(finder: Finder, group: Group, found: Sequence[Found], deadl
             values = models[witness] * np.where(scaled, max(FAR / signed[witness, place], 1.0), 1.0)
             others = np.flatnonzero(finder.unknowns.ids != constraints.variables[group.alpha[place]].ids)
             point = finder.descent.least_scale(finder.begin(values), deadline=deadline, free=others)
-            far += filter(None, [finder.found(point)])
+            far += filter(None, [finder.confirm_point(point)])
     return far

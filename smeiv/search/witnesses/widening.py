@@ -85,7 +85,7 @@ def _least_rms_scale(task: Task, deadline: float) -> tuple[float, np.ndarray] | 
     """An output's bound includes the discretization error, so each round finds only a part of the factor."""
     scale, found = 1.0, None
     for _ in range(_RMS_ROUNDS):
-        finder = EnergyFinder(task.scaled(scale))
+        finder = EnergyFinder(task.scale_noise(scale))
         point = finder.find_centre(deadline)
         if not np.isfinite(load := point.loads.max()):
             break
@@ -93,7 +93,7 @@ def _least_rms_scale(task: Task, deadline: float) -> tuple[float, np.ndarray] | 
             found = scale, point.witness.model.values
             if load > 1 - 10 * _RMS_MARGIN or clock.now() > deadline:
                 break
-        (whole, _), (fixed, _) = finder.task.noise_norms, task.scaled(0.0).noise_norms
+        (whole, _), (fixed, _) = finder.task.noise_norms, task.scale_noise(0.0).noise_norms
         shares = np.append((whole - fixed) / whole, np.ones(len(point.loads) - len(whole)))
         scale *= max(1 + ((np.sqrt(point.loads) * (1 + _RMS_MARGIN) - 1) / shares).max(), _LEAST_FACTOR)
     return found
@@ -105,7 +105,7 @@ def _scale_from(
     """Each round rescales the bounds by what the last one found, so that the final scale is near 1."""
     scale = 1.0
     for turn in range(_ROUNDS):
-        finder = Finder.of(task.scaled(scale), outputs)
+        finder = Finder.of(task.scale_noise(scale), outputs)
         with np.errstate(all="ignore"):
             point = Widening(finder, of_noise=True).by_linear_programs(finder.begin(values), deadline)
         if not np.isfinite(point.scale):
@@ -142,7 +142,7 @@ def _confirm_scale(task: Task, finder: Finder, point: Point) -> float:
     scale = float(np.hstack([needs, np.abs(point.noise[:, 1:])]).max(initial=1e-9)) * (1 + 1e-4)
     if not np.isfinite(scale):
         return np.inf
-    wider = Finder.of(task.scaled(scale))
+    wider = Finder.of(task.scale_noise(scale))
     return np.inf if wider.confirm(wider.convert(point, finder, scale)) is None else scale
 
 
@@ -154,7 +154,7 @@ def with_minimal_error(task: Task, deadline: float = np.inf) -> Task:
     """
     case, shape = task.likeliest, task.discretization.known_shape
     finder, starts = Finder.of(case), case.starts(range(len(case.fits)))
-    if finder.confirm(finder.first(starts, deadline)) is not None:
+    if finder.confirm(finder.find_centre(starts, deadline)) is not None:
         return _with_error(task, 0.0)
     found, answers, last = [], [], max(deadline, clock.now()) + GRACE
     with np.errstate(all="ignore"):
@@ -200,7 +200,7 @@ def _confirm_error(task: Task, finder: Finder, point: Point) -> float:
     least = float((excess[shape > 0] / shape[shape > 0]).max(initial=0.0))
     for margin in _ERROR_MARGINS if np.isfinite(least) else ():
         wider = Finder.of(_with_error(task, least * margin))
-        if wider.confirm(wider.convert(point, finder)) or wider.fitted(wider.parameters(point.values)):
+        if wider.confirm(wider.convert(point, finder)) or wider.fit_noise(wider.parameters(point.values)):
             return least * margin
     return np.inf
 

@@ -10,7 +10,7 @@ from saved_files import assert_refused, saved_form
 
 import smeiv
 from momentsos.proofs.ranges.problem import Restate
-from smeiv.equations.bridging import bridged
+from smeiv.equations.bridging import bridge_gaps
 
 MISSING = (5, 20, 21, 30)
 
@@ -29,7 +29,7 @@ def usual(missing=MISSING):
 
 def filled_band(result):
     (proof,) = result.proofs
-    return bridged(proof.derivation.pose(), proof.region).equation.output_band
+    return bridge_gaps(proof.derivation.pose(), proof.region).equation.output_band
 
 
 @pytest.mark.parametrize("missing", [MISSING, tuple(range(0, 40, 5))])
@@ -80,7 +80,7 @@ def test_a_region_in_which_the_missing_value_has_no_effect_gives_no_bound():
     matrix[0, 1:] = 0.0
     plain = replace(formulation, chart=replace(formulation.chart, matrix=matrix))
     vast = np.tile([-1e6, 1e6], (len(proof.region), 1))  # It holds models with A(2/h) = A(−2/h) = 0.
-    assert np.isinf(bridged(plain, vast).equation.output_band[1][list(MISSING)]).all()
+    assert np.isinf(bridge_gaps(plain, vast).equation.output_band[1][list(MISSING)]).all()
 
 
 def test_a_saved_result_verifies_and_goes_on_searching(tmp_path):

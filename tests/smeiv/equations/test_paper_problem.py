@@ -11,7 +11,7 @@ from random_systems import stable_denominator, trapezoid
 import momentsos as ms
 import smeiv
 from smeiv.equations.paper.problem import paper_statement
-from smeiv.equations.paper.scope import evenly_sampled
+from smeiv.equations.paper.scope import with_even_steps
 from smeiv.equations.paper.stencils import stencils
 from smeiv.model.assumptions import Assumptions
 from smeiv.model.discretization import Correction, corrected_structure
@@ -137,7 +137,7 @@ def test_records_share_gamma_if_they_share_a_period_up_to_rounding(second, gamma
     record, truth = smeiv.Record.joined(records), {"alpha0": 3.0, "beta0": 2.0, "drift": 0.5}
     keywords = {"order": 1, "output_noise": 0.01, "drift": True, "at_rest": True}
     task, rows = exact_task(replace(simulated(0), record=record, keywords=keywords, truth=truth))
-    paper = statement(evenly_sampled(task), rows, True)
+    paper = statement(with_even_steps(task), rows, True)
     assert len(paper.gamma) == gammas and paper.ranges is not None
     check(paper, rows, record.u, record.y)
 

@@ -34,7 +34,7 @@ def test_a_range_of_delays_encloses_the_input_at_each_of_them(seed, held, uneven
     sampling = sampling_of(smeiv.Record(u, u, t=t), average=windows[0], detrend=windows[1], **keywords)
     bands = sampling.bands(Case(((low, high),), ((),)))
     for share in random.uniform(-0.99, 0.99, 8):
-        true = sampling.filtered(_delayed(u, t, bands.delays[0] + share * bands.sweep.radius[0], held))
+        true = sampling.filter_signal(_delayed(u, t, bands.delays[0] + share * bands.sweep.radius[0], held))
         assert (
             np.abs(true - bands.u[:, 0] - share * bands.sweep.slope[:, 0]) <= bands.u_radius[:, 0] + 1e-5
         ).all()

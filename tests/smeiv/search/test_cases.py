@@ -100,7 +100,7 @@ def test_a_box_must_be_proved_before_it_is_used():
 def test_a_proof_holds_for_its_own_number_of_outliers_only(outliers, reason):
     task = spiked().task
     other = replace(
-        task, sampling=task.sampling.treated(outliers=outliers), case=replace(task.case, dropped=((),))
+        task, sampling=task.sampling.with_treatment(outliers=outliers), case=replace(task.case, dropped=((),))
     )
     rejected(replace(spiked(), task=other, note_data=()), reason)
 

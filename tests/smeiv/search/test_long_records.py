@@ -13,7 +13,7 @@ from smeiv.estimation.fitter import Fitter
 from smeiv.model.assumptions import Assumptions
 from smeiv.search.preparation import prepare
 from smeiv.search.witnesses.finder import Finder
-from smeiv.search.witnesses.joint import pushable
+from smeiv.search.witnesses.joint import varying_ratios
 
 STEP, BOUND = 0.1, 0.06
 KEYWORDS = {"order": 1, "output_noise": BOUND, "discretization_error": 0.0}
@@ -118,7 +118,7 @@ def test_shooting_reaches_the_ends_of_the_interior_point_method(options):
     assert isinstance(finder.descent, Shooting)
     for descent in (finder.descent, Descent(**vars(finder.descent))):
         finder.descent = descent
-        start, ratio = finder.first(task.starts([0])), pushable(finder)[0]
+        start, ratio = finder.find_centre(task.starts([0])), varying_ratios(finder)[0]
         ends.append([finder.push(start, ratio_gradient(ratio, sign)).point.values[0] for sign in (1, -1)])
     np.testing.assert_allclose(*ends, atol=1e-3 * np.ptp(ends))
 

@@ -109,7 +109,7 @@ def test_an_estimate_that_the_limit_cut_short_proves_nothing_and_verifies(monkey
 )
 def test_a_hopeless_order_is_refused_before_the_survey(monkeypatch, options, solver):
     monkeypatch.setattr(smeiv.limits, "MAX_MEMORY_BYTES", 1e9)
-    monkeypatch.delattr(method, "survey_of")
+    monkeypatch.delattr(method, "run_survey")
     with pytest.raises(smeiv.InputError, match=rf"order 50 is too high.*With {solver}, .*GB"):
         identified(DATA, KEYWORDS, method="cs-tssos", relaxation_order=50, **options)
 

@@ -33,7 +33,7 @@ def at_the_truth(options, factor=1.0):
     case = simulated(5, 120, **({"bound": "rms", "order": 2} | options))
     task = prepare(case.record, smeiv.Assumptions(**case.keywords))
     structure, truth = task.structure, case.truth
-    task = task.scaled(factor).within(Case(structure.delay_ranges, ((),)))
+    task = task.scale_noise(factor).within(Case(structure.delay_ranges, ((),)))
     tag = "[1]" * (structure.shape[1] > 1)
     model = smeiv.Model(
         structure.with_delays([truth["delay"]] if structure.unknown_delays else structure.delays),
