@@ -186,8 +186,13 @@ class Poly:
         return Poly((m, -c) for m, c in self.terms.items())
 
     def __mul__(self, other: Any) -> "Poly":
-        right = poly(other).terms.items()
-        return Poly((tuple(sorted(m + n)), c * d) for m, c in self.terms.items() for n, d in right)
+        return sum_products([(self, poly(other))])
+
+    @cached_property
+    def whole(self) -> tuple[list[tuple[Monomial, int]], int]:
+        """Its terms as whole numbers, and their common denominator. Those are far quicker than fractions."""
+        below = lcm(*(c.denominator for c in self.terms.values()))
+        return [(m, c.numerator * (below // c.denominator)) for m, c in self.terms.items()], below
 
     def __bool__(self) -> bool:
         return bool(self.terms)
@@ -205,7 +210,7 @@ class Poly:
     @property
     def size(self) -> Any:
         """A bound on its size where all variables lie in [−1, 1]."""
-        return sum(map(abs, self.terms.values()))
+        return Fraction(sum(abs(c) for _, c in self.whole[0]), self.whole[1])
 
     @property
     def names(self) -> set[str]:
@@ -214,10 +219,15 @@ class Poly:
 
     def at(self, values: Mapping[str, "Poly"], scale: Any = 1, degree: int = 0) -> "Poly":
         """With these values for some variables. Each term is filled up to `degree` with factors `scale`."""
-        return total(
-            prod([*(values.get(x, var(x)) for x in m), *[scale] * (degree - len(m))], start=poly(c))
-            for m, c in self.terms.items()
-        )
+        pairs = []
+        for m, c in self.terms.items():
+            *factors, last = [
+                poly(c),
+                *(values.get(x, var(x)) for x in m),
+                *[poly(scale)] * (degree - len(m)),
+            ]
+            pairs.append((reduce(operator.mul, factors) if factors else ONE, last))
+        return sum_products(pairs)
 
     def over(self, box: Box) -> Interval:
         """Its range by interval arithmetic, term by term."""
@@ -250,9 +260,21 @@ def total(polys: Iterable[Poly]) -> Poly:
     return Poly(chain.from_iterable(p.terms.items() for p in polys))
 
 
+def sum_products(pairs: Iterable[tuple[Poly, Poly]]) -> Poly:
+    """The sum of the products of some pairs."""
+    wholes = [(a.whole, b.whole) for a, b in pairs if a and b]
+    below, sums = lcm(*(a[1] * b[1] for a, b in wholes)), defaultdict[Monomial, int](int)
+    for (left, first), (right, second) in wholes:
+        factor = below // (first * second)
+        for n, d in ((n, d * factor) for n, d in right):
+            for m, c in left:
+                sums[tuple(sorted(m + n)) if n else m] += c * d
+    return Poly((m, Fraction(c, below)) for m, c in sums.items() if c)
+
+
 def dot(polys: Sequence[Poly], numbers: Sequence[Any]) -> Poly:
     """A linear combination."""
-    return total(p * c for p, c in zip(polys, numbers, strict=True) if c)
+    return sum_products((p, poly(c)) for p, c in zip(polys, numbers, strict=True) if c)
 
 
 def centred(box: Box) -> dict[str, Poly]:
@@ -731,11 +753,16 @@ class Signal(NamedTuple):
     def of(centres: Values, radii: Values | None = None) -> "Signal":
         """Bands that hold these, on a grid far finer than doubles."""
         radii = radii or [0] * len(centres)
-        size = exact(max(abs(x) for x in chain(centres, radii) if x != inf))
-        unit = Fraction(2) ** (size.numerator.bit_length() - size.denominator.bit_length() - 110)
-        parts = [divmod(c, unit) for c in centres]
+        finite = (x for x in chain(centres, radii) if type(x) is not float and x)
+        size = max((x.numerator.bit_length() - x.denominator.bit_length() for x in finite), default=-1)
+        unit = Fraction(2) ** (size - 110)
+        top, bottom = unit.as_integer_ratio()
+        parts = [divmod(c.numerator * bottom, c.denominator * top) for c in centres]
         wider = [
-            None if r == inf else ceil((r + rest) / unit) for r, (_, rest) in zip(radii, parts, strict=True)
+            None
+            if type(r) is float and r == inf
+            else -(-r.numerator * bottom // (r.denominator * top)) + bool(rest)
+            for r, (_, rest) in zip(radii, parts, strict=True)
         ]
         return Signal(unit, [whole for whole, _ in parts], wider)
 
@@ -753,8 +780,13 @@ def inner(a: Iterable[Any], b: Iterable[Any]) -> Any:
 
 def combined(*terms: tuple[Any, Values]) -> Values:
     """A linear combination of lists."""
-    factors, columns = zip(*terms, strict=True)
-    return [sum(map(operator.mul, factors, row)) for row in zip(*columns, strict=True)]
+    (length,) = {len(column) for _, column in terms}
+    parts = [
+        column if factor == 1 else [factor * x for x in column]
+        for factor, column in terms
+        if factor and any(column)
+    ]
+    return list(reduce(lambda a, b: list(map(operator.add, a, b)), parts)) if parts else [0] * length
 
 
 class Experiment(NamedTuple):
@@ -1632,8 +1664,8 @@ class Gram:
         by_first = defaultdict(list)
         for (p, q), products in self.products.items():
             factor = inner(square, products) * self.units[p] * self.units[q] * (1 if p == q else 2)
-            by_first[p].append(forms[q] * factor)
-        return total(forms[p] * total(own) for p, own in by_first.items())
+            by_first[p].append((forms[q], poly(factor)))
+        return sum_products((forms[p], sum_products(own)) for p, own in by_first.items())
 
 
 class Projection:
@@ -1683,12 +1715,11 @@ class Projection:
         square = [[inner(a, b) for b in rows] for a in rows]
 
         def residual(weights: Sequence[int]) -> Poly:
-            return total(
-                forms[key] * (inner(weights, own.centres) * own.unit) for key, own in self.dots.items()
-            )
+            numbers = [inner(weights, own.centres) * own.unit for own in self.dots.values()]
+            return dot([forms[key] for key in self.dots], numbers)
 
         reach = total(gram.form(list(chain(*square)), forms) * gain for gram, gain in self.grams)
-        squares = total(r * r for r in map(residual, zip(*rows, strict=True)))
+        squares = sum_products((r, r) for r in map(residual, zip(*rows, strict=True)))
         # With r = centres + e and Z = L·Lᵀ, rᵀZr is at least that of the centres less 2·|centres·Ze|.
         sizes = [(forms[key].size * own.unit, own.radii) for key, own in self.dots.items()]
         doubt = 2 * inner((residual(row).size for row in square), combined(*sizes))
@@ -1742,7 +1773,7 @@ class EnergyChart(Chart):
     def _linear(self, value: Poly, psi: Sequence[Poly]) -> Poly:
         """The scale times a polynomial in the deviations, given the scale times each entry of ψ."""
         require(value.terms.keys() <= self._places.keys(), "the chart lacks a coefficient of the equation")
-        return total(psi[self._places[key]] * c for key, c in value.terms.items())
+        return dot([psi[self._places[key]] for key in value.terms], list(value.terms.values()))
 
     @cached_property
     def runs(self) -> Runs:
@@ -2256,10 +2287,10 @@ class Bound:
             not (in_unit_box and (step["samples"] or self.bases["tied"])), "it may not use single samples"
         )
         local, border = ([(int(a), int(b)) for a, b in array(step[key])] for key in ("local", "border"))
-        by_first: dict[int, list[Poly]] = defaultdict(list)
+        by_first: dict[int, list[tuple[Poly, Poly]]] = defaultdict(list)
         for (a, b), weight in zip(local + border, nonnegative(array(step["weights"])), strict=True):
-            by_first[a].append(self.side(b) * weight)
-        used = [self.side(a) * total(own) for a, own in by_first.items()]
+            by_first[a].append((self.side(b), poly(weight)))
+        used = [sum_products((self.side(a), sum_products(own)) for a, own in by_first.items())]
         owners, basis = (
             {x: part for part in parts for x in part.outside},
             list(map(monomial, self.bases["ties"])),
