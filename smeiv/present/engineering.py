@@ -64,6 +64,9 @@ def model_tables(best: LeastSquares, result: Outcome, characteristics: Mapping[s
     values |= dict.fromkeys(best.hidden, np.nan)
     coefficients = {name: values[name] for name in result.rows if name not in result.delays}
     proved = {} if result.status is Status.FALSIFIED else {**characteristics, **result.rows}
+    for j, name in zip(structure.unknown_delays, result.delays, strict=True):
+        if j in result.settings.get("weak_inputs", ()):  # Its range was assumed, and not found.
+            quantities[name], proved[name] = np.nan, Interval(np.nan, np.nan)
 
     def row(name: str, value: float) -> list[str]:
         ends = proved.get(name, Interval(np.nan, np.nan))
