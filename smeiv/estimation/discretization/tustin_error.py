@@ -15,13 +15,13 @@ _MARGIN = 1.5  # The true system differs from the fitted one, and so does its er
 
 
 def estimated_error(
-    task: Task, values: np.ndarray, shape: np.ndarray, fast_poles: bool = True, deadline: float = np.inf
+    task: Task, values: np.ndarray, shape: np.ndarray, deadline: float = np.inf
 ) -> Discretization:
     """Compare a fitted model's Tustin response with its exact one, and add a margin.
 
     This is an estimate: it rests on the fitted model, and on the input between the samples. It also covers
-    the interpolation that a delay of a fraction of a step needs. With `fast_poles`, the worst of
-    `plausible_systems` counts, of those that are found by the `deadline`.
+    the interpolation that a delay of a fraction of a step needs. The worst of the `plausible_systems`
+    counts, of those that are found by the `deadline`.
     """
     zero = np.zeros(shape.shape[1])
     task = task.likeliest.with_error(Discretization.of("auto", zero, shape))
@@ -38,7 +38,7 @@ def estimated_error(
                 raise InputError(
                     "no model could be fitted to estimate the discretization error; give it as a number"
                 )
-            for system in plausible_systems(task, m, values, deadline) if fast_poles else ():
+            for system in plausible_systems(task, m, values, deadline):
                 error = _compare_responses(task, exact, m, system, scale, fitted=False)
                 size = max(size, error) if np.isfinite(error) else size
         sizes.append(_MARGIN * size)
