@@ -68,7 +68,7 @@ def test_time_spent_on_compiling_is_not_counted():
 
 @pytest.mark.parametrize("stopped", ["time limit", "interrupted"])
 def test_least_noise_keeps_the_orders_that_it_finished(release, monkeypatch, stopped):
-    record, scales = smeiv.Record(**DATA), noise_levels._scales
+    record, scales = smeiv.Record(**DATA), noise_levels.noise_scales
     (first,) = smeiv.least_noise(record, [1]).values
 
     def stuck_at_order_2(task, deadline):
@@ -80,7 +80,7 @@ def test_least_noise_keeps_the_orders_that_it_finished(release, monkeypatch, sto
         else:
             release.wait(HANG)
 
-    monkeypatch.setattr(noise_levels, "_scales", stuck_at_order_2)
+    monkeypatch.setattr(noise_levels, "noise_scales", stuck_at_order_2)
     levels = smeiv.least_noise(record, [1, 2], time_limit=1)
     assert (levels.values, levels.stopped) == ((first, first), stopped) and stopped in str(levels)
 
