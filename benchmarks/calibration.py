@@ -22,7 +22,7 @@ from scipy import signal
 
 import smeiv
 from momentsos.runtime.blas import one_blas_thread
-from smeiv.equations.derived.ratios import stated_ratio
+from smeiv.equations.derived.ratios import state_ratio
 from smeiv.estimation.choosing.choices import choose
 from smeiv.search.preparation import prepare
 from smeiv.search.witnesses.energy import EnergyFinder
@@ -154,7 +154,7 @@ def judged(one: Draw) -> tuple[bool, bool, bool]:
     if not informative:
         return False, True, True
     task = prepare(one.record, smeiv.Assumptions(**keywords))
-    finder, pair = EnergyFinder(task), stated_ratio(task, "beta0", "alpha0")
+    finder, pair = EnergyFinder(task), state_ratio(task, "beta0", "alpha0")
     centre, objectives = finder.find_centre(np.inf), {sign: finder.ratio(pair, sign) for sign in (1, -1)}
     inside = finder.is_feasible(centre) and all(
         own(finder.push(centre, own).values)[0] <= sign * one.gain for sign, own in objectives.items()

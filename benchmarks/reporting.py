@@ -12,7 +12,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from momentsos.display.tables import significant
+from momentsos.display.tables import format_significant
 from momentsos.runtime.team import cores
 from smeiv.writing import write_text
 
@@ -55,7 +55,9 @@ def cell(key: str, value: Any) -> str:
     """A value as text. Bounds keep more digits, and proved ones are rounded outward."""
     if isinstance(value, float):
         precise = key in _PRECISE or key in _ROUNDINGS
-        return significant(value, 7, _ROUNDINGS.get(key, "ROUND_HALF_EVEN")) if precise else number(value)
+        return (
+            format_significant(value, 7, _ROUNDINGS.get(key, "ROUND_HALF_EVEN")) if precise else number(value)
+        )
     return "-" if value is None or value == "" else " ".join(str(value).split()).replace("|", "\\|")
 
 

@@ -10,7 +10,7 @@ from numpy.polynomial import polynomial
 from scipy import signal
 
 import momentsos as ms
-from momentsos.problems.centring import balanced, unit_box, variables_of
+from momentsos.problems.centring import scale_constraints, unit_box, variables_of
 from momentsos.proofs.linear import LinearEquations
 from smeiv.paper.problem import PaperProblem
 
@@ -45,7 +45,7 @@ def transformed(tustin: PaperProblem, tau: float) -> tuple[ms.Problem, list[ms.P
     )
     centre = LinearEquations.of(equations(x, exact), x).solution(weights).reshape(count, n)
     sizes = LinearEquations.of(equations(centre + x, exact), x).sizes(unit_box(y, exact), weights)
-    constraints = balanced([lifted - exact, equations(centre + sizes.reshape(count, n) * x, lifted)])
+    constraints = scale_constraints([lifted - exact, equations(centre + sizes.reshape(count, n) * x, lifted)])
     groups = [(tustin.theta, lifted), *((lifted, y[k : k + 2], x[k : k + 2]) for k in range(count - 1))]
     cliques = [variables_of(*group) for group in groups]
     problem = ms.Problem(0.0, tustin.bounded.inequalities, constraints)

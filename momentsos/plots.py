@@ -10,8 +10,8 @@ import scipy.sparse
 
 from .algebra.polynomial import from_monomials
 from .algebra.symbols import name_of
-from .display.figures import add_legend, panels
-from .display.sweeps import SweepPoint, sweep_figure
+from .display.figures import add_legend, make_panels
+from .display.sweeps import SweepPoint, draw_sweep
 from .relaxation.relaxation import Relaxation
 from .relaxation.sweeping import SweepRow
 
@@ -49,7 +49,7 @@ def sweep(table: Iterable[SweepRow], figure: Figure | None = None) -> Figure:
         )
         for row in rows
     ]
-    return sweep_figure(points, "upper bound" if getattr(table, "maximize", False) else "lower bound", figure)
+    return draw_sweep(points, "upper bound" if getattr(table, "maximize", False) else "lower bound", figure)
 
 
 def cliques(relaxation: Relaxation, figure: Figure | None = None) -> Figure:
@@ -64,7 +64,7 @@ def cliques(relaxation: Relaxation, figure: Figure | None = None) -> Figure:
     ids, members = relaxation.plan.layout.constraints.ids, relaxation.plan.cliques.variables
     shape = len(members.starts) - 1, len(ids)
     table = scipy.sparse.csr_array((np.ones(len(members.members)), members.members, members.starts), shape)
-    figure, ((left, right),) = panels(figure, 1, 2, (9, 4.5))
+    figure, ((left, right),) = make_panels(figure, 1, 2, (9, 4.5))
     _draw_pattern(left, table, "auto")
     _draw_pattern(right, table.T @ table, "equal")
     largest = np.diff(members.starts).max(initial=0)
@@ -96,7 +96,7 @@ def blocks(relaxation: Relaxation, clique: int = 0, figure: Figure | None = None
     for number, k in enumerate(own):
         basis = every.monomials[every.starts[k] : every.starts[k + 1]].tolist()
         pairs += [(number, places.setdefault(tuple(monomial), len(places))) for monomial in basis]
-    figure, ((left, right),) = panels(figure, 1, 2, (9, 4.5))
+    figure, ((left, right),) = make_panels(figure, 1, 2, (9, 4.5))
     if pairs:
         table = scipy.sparse.csr_array((np.ones(len(pairs)), tuple(np.transpose(pairs))))
         _draw_pattern(left, table.T @ table, "equal")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from momentsos.display import aligned, significant
+from momentsos.display import format_significant, format_table
 
 from .model.interval import Interval, gaps
 from .printable import printable
@@ -47,7 +47,7 @@ def html_table(rows: Sequence[Sequence[str]]) -> str:
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:
     """A table with its first column to the left and the others to the right."""
-    return aligned([list(map(printable, row)) for row in rows])
+    return format_table([list(map(printable, row)) for row in rows])
 
 
 def paragraphs(texts: Iterable[object]) -> str:
@@ -68,11 +68,11 @@ def cells(interval: Interval) -> list[str]:
     inward = outward[::-1] if interval.inner_lower != interval.inner_upper else (ROUND_HALF_EVEN,) * 2
     digits = digits if width != 0 else 15
     return [
-        significant(interval.lower, digits, outward[0]),
-        significant(interval.upper, digits, outward[1]),
-        significant(interval.center, digits),
-        significant(interval.inner_lower, digits, inward[0]),
-        significant(interval.inner_upper, digits, inward[1]),
+        format_significant(interval.lower, digits, outward[0]),
+        format_significant(interval.upper, digits, outward[1]),
+        format_significant(interval.center, digits),
+        format_significant(interval.inner_lower, digits, inward[0]),
+        format_significant(interval.inner_upper, digits, inward[1]),
         percent(float(gaps(np.array([interval[:2]]), np.array([interval[2:]]))[0])),
     ]
 

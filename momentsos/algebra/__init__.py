@@ -3,7 +3,7 @@
 from . import monomials
 from .box import Box
 from .conversion import as_list, is_whole
-from .intervals import centred, hull, intersect, is_empty, quotient_range, whole_lines, widths
+from .intervals import find_centres, hull, intersect, is_empty, quotient_range, whole_lines, widths
 from .monomials import dense_basis
 from .polynomial import Polynomial, as_polynomial, concatenate, constant, from_monomials, stack, variables
 from .rounding import EPS, down, inflate, interval_product, up
@@ -15,11 +15,11 @@ __all__ = [
     "Polynomial",
     "as_list",
     "as_polynomial",
-    "centred",
     "concatenate",
     "constant",
     "dense_basis",
     "down",
+    "find_centres",
     "from_monomials",
     "hull",
     "inflate",

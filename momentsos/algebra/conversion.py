@@ -47,10 +47,10 @@ def enclose_numbers(values: Any) -> tuple[np.ndarray, np.ndarray | None]:
 def round_numbers(values: Any, direction: int) -> np.ndarray:
     """Doubles that are at most `values` for the direction −1, and at least `values` for +1."""
     doubles, errors = enclose_numbers(values)
-    return doubles if errors is None else moved(doubles, errors, direction)
+    return doubles if errors is None else move_rounded(doubles, errors, direction)
 
 
-def moved(values: np.ndarray, distances: np.ndarray, direction: int) -> np.ndarray:
+def move_rounded(values: np.ndarray, distances: np.ndarray, direction: int) -> np.ndarray:
     """values + direction·distances, rounded in that direction."""
     with np.errstate(over="ignore"):
         outward = up(values + distances) if direction > 0 else down(values - distances)

@@ -39,7 +39,7 @@ def quotient_range(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray
     return np.array(interval_product(low, high, down(1 / denominator[1]), up(1 / denominator[0])))
 
 
-def centred(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def find_centres(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Centres, and radii around them that hold these intervals."""
     centre = (lower + upper) / 2
     return centre, up(np.maximum(upper - centre, centre - lower))

@@ -97,7 +97,7 @@ def index(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def lookup(rows: np.ndarray, table: np.ndarray) -> np.ndarray:
     """The first position of each of `rows` in a table of monomials, or −1."""
-    firsts, labels = _index(_flatten(joined([table, _flatten(rows)])))
+    firsts, labels = _index(_flatten(join([table, _flatten(rows)])))
     found = firsts[labels[len(table) :]]
     return np.where(found < len(table), found, -1).reshape(rows.shape[:-1])
 
@@ -107,7 +107,7 @@ def degrees(rows: np.ndarray) -> np.ndarray:
     return np.count_nonzero(rows, axis=-1)
 
 
-def resized(rows: np.ndarray, width: int) -> np.ndarray:
+def resize(rows: np.ndarray, width: int) -> np.ndarray:
     """The same monomials in rows of another width, which must be at least their degree."""
     if width <= rows.shape[-1]:
         return np.ascontiguousarray(rows[..., :width])
@@ -121,13 +121,13 @@ def trim(rows: np.ndarray) -> np.ndarray:
     width = rows.shape[-1]
     while width and not rows[..., width - 1].any():
         width -= 1
-    return resized(rows, width)
+    return resize(rows, width)
 
 
-def joined(tables: list[np.ndarray]) -> np.ndarray:
+def join(tables: list[np.ndarray]) -> np.ndarray:
     """Tables of monomials of any widths, one after the other."""
     width = max(table.shape[-1] for table in tables)
-    return np.concatenate([resized(table, width) for table in tables])
+    return np.concatenate([resize(table, width) for table in tables])
 
 
 def sort_factors(rows: np.ndarray) -> np.ndarray:

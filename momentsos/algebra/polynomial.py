@@ -18,7 +18,7 @@ from . import calculus, symbols
 from . import monomials as mono
 from . import terms as flat
 from .comparison import STRICT, Comparison
-from .conversion import enclose_numbers, moved, round_numbers
+from .conversion import enclose_numbers, move_rounded, round_numbers
 from .printing import format_polynomial
 from .rounding import up
 from .symbolic.constants import is_sympy
@@ -390,7 +390,9 @@ def constant(values: Numbers, radii: Numbers = 0.0) -> Polynomial:
         if (radii < 0).any():
             raise ValueError(f"a radius must be 0 or more, not {radii[radii < 0].flat[0]}")
     if errors is not None:
-        radii = np.where(radii == 0, errors, moved(radii, errors, 1)) if np.any(radii) else errors + radii
+        radii = (
+            np.where(radii == 0, errors, move_rounded(radii, errors, 1)) if np.any(radii) else errors + radii
+        )
     values, radii = np.broadcast_arrays(values, radii)
     terms = flat.single_terms(np.zeros((values.size, 0), np.int64), values.ravel(), radii.ravel())
     return Polynomial(terms, values.shape)

@@ -67,7 +67,7 @@ def join(parts: list[Terms]) -> Terms:
     """The polynomials of all parts, one after the other."""
     return Terms(
         offsets(np.concatenate([np.diff(part.starts) for part in parts])),
-        mono.joined([part.monomials for part in parts]),
+        mono.join([part.monomials for part in parts]),
         np.concatenate([part.coefficients for part in parts]),
         np.concatenate([part.radii for part in parts]),
     )

@@ -82,7 +82,7 @@ class Assembly:
         """The column of each monomial of a table, or −1 where the program has no such moment."""
         width = self.moments.shape[1]
         found = _look_up_columns(
-            self.moments, self._slots, np.require(mono.resized(rows, width), np.int64, ["C", "W"])
+            self.moments, self._slots, np.require(mono.resize(rows, width), np.int64, ["C", "W"])
         )
         return np.where(mono.degrees(rows) <= width, found, -1)
 
@@ -110,7 +110,7 @@ def assemble(groups: Sequence[Rows], extra: np.ndarray = mono.ONE) -> Assembly:
     tables = [
         g.monomials.reshape(int(np.prod(g.monomials.shape[:-1])), g.monomials.shape[-1]) for g in ranked
     ]
-    multipliers = mono.joined([mono.ONE[:0], *tables])
+    multipliers = mono.join([mono.ONE[:0], *tables])
     owners, factors, degree = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], extra.shape[1]
     first_polynomial = first_multiplier = 0
     for group, table in zip(ranked, tables, strict=True):
@@ -123,7 +123,7 @@ def assemble(groups: Sequence[Rows], extra: np.ndarray = mono.ONE) -> Assembly:
     row_owners, row_multipliers = np.concatenate(owners), np.concatenate(factors)
 
     terms = polynomials.terms
-    known = mono.resized(mono.index(mono.joined([mono.ONE, extra]))[0], degree)
+    known = mono.resize(mono.index(mono.join([mono.ONE, extra]))[0], degree)
     moments, starts, columns, values = _fill(
         terms.starts, terms.monomials, terms.coefficients, multipliers, row_owners, row_multipliers, known
     )

@@ -66,7 +66,7 @@ class Blocks:
             np.append(self.clique, other.clique),
             np.append(self.constraint, other.constraint),
             offsets(np.append(self.sides, other.sides)),
-            mono.joined([self.monomials, other.monomials]),
+            mono.join([self.monomials, other.monomials]),
             np.append(self.components, other.components),
         )
 

@@ -54,7 +54,7 @@ class Reduction:
         for group, first_row in zip(
             self.groups if local else self.groups[:1], self.assembly.first_rows, strict=False
         ):
-            if (fits := fitting(group, factors)).any():
+            if (fits := find_fitting_factors(group, factors)).any():
                 distinct, labels = mono.index(group.monomials)
                 weights = np.zeros((2, fits.sum(), len(labels)))
                 weights[:, :, np.unique(labels, return_index=True)[1]] = factors[fits].coefficients(distinct)
@@ -62,7 +62,7 @@ class Reduction:
         return out
 
 
-def fitting(group: Rows, factors: Polynomial) -> np.ndarray:
+def find_fitting_factors(group: Rows, factors: Polynomial) -> np.ndarray:
     """Which factors the blocks of a group can hold."""
     if group.side is None or group.side == 1 or not factors.size:
         return np.zeros(factors.size, bool)
@@ -70,7 +70,7 @@ def fitting(group: Rows, factors: Polynomial) -> np.ndarray:
     return np.asarray(factors.largest(absent) == 0)
 
 
-def affine_variables(problem: Problem) -> np.ndarray:
+def find_affine_variables(problem: Problem) -> np.ndarray:
     """A set of variables of which no monomial holds more than one, preferring those that occur least."""
     if problem.recursion is not None:
         return np.concatenate([problem.recursion.states.ids.ravel(), problem.recursion.noise.ids.ravel()])
@@ -91,7 +91,7 @@ def reduce(problem: Problem, order: int | None = None, affine: Any = None) -> Re
     """
     if problem.matrix_inequalities:
         raise ValueError('the reduced basis cannot hold matrix inequalities; relax with basis="dense"')
-    kept_out = affine_variables(problem) if affine is None else as_polynomial(affine).ids.ravel()
+    kept_out = find_affine_variables(problem) if affine is None else as_polynomial(affine).ids.ravel()
     parameters = np.setdiff1d(problem.support, kept_out)
     _, objective_degree, _ = _classify_entries(problem.objective.ravel(), kept_out)
     mixed_g, degrees_g, linked_g = _classify_entries(problem.inequalities, kept_out)

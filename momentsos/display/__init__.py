@@ -1,15 +1,15 @@
 """Tables and figures, for both packages."""
 
-from .figures import add_legend, panels, require_matplotlib
-from .sweeps import SweepPoint, sweep_figure
-from .tables import aligned, significant
+from .figures import add_legend, make_panels, require_matplotlib
+from .sweeps import SweepPoint, draw_sweep
+from .tables import format_significant, format_table
 
 __all__ = [
     "SweepPoint",
     "add_legend",
-    "aligned",
-    "panels",
+    "draw_sweep",
+    "format_significant",
+    "format_table",
+    "make_panels",
     "require_matplotlib",
-    "significant",
-    "sweep_figure",
 ]

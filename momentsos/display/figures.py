@@ -16,7 +16,7 @@ def require_matplotlib() -> None:
         raise ImportError('plots need matplotlib: run pip install "matplotlib>=3.8"') from None
 
 
-def panels(
+def make_panels(
     figure: Figure | None, rows: int, columns: int, size: tuple[float, float], **options: Any
 ) -> tuple[Figure, Any]:
     """A figure of this size in inches, and its table of axes. Without `figure`, pyplot makes one."""

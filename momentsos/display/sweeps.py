@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .figures import add_legend, panels
+from .figures import add_legend, make_panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,7 @@ class SweepPoint(NamedTuple):
     value: float = np.nan
 
 
-def sweep_figure(points: Sequence[SweepPoint], quantity: str, figure: Figure | None) -> Figure:
+def draw_sweep(points: Sequence[SweepPoint], quantity: str, figure: Figure | None) -> Figure:
     """Lines against the order ρ, one for each term order t and series; with one order, against t."""
     by_order = len({str(point.order) for point in points}) > 1 or points[0].term_order is None
     ticks: dict[str, int] = {}
@@ -35,7 +35,7 @@ def sweep_figure(points: Sequence[SweepPoint], quantity: str, figure: Figure | N
         x = ticks.setdefault(str(point.order if by_order else point.term_order), len(ticks))
         other = f"t = {point.term_order}, " * bool(point.term_order) if by_order else f"ρ = {point.order}, "
         lines.setdefault(other + point.series, []).append((x, point.value, point.seconds, *point.proved))
-    figure, ((left, right),) = panels(figure, 1, 2, (9, 4))
+    figure, ((left, right),) = make_panels(figure, 1, 2, (9, 4))
     for number, (label, rows) in enumerate(lines.items()):
         places, value, seconds, *proved = np.where(np.isfinite(rows), rows, np.nan).T
         left.plot(places, value, "o:", color=f"C{number}", markerfacecolor="none", markersize=9)

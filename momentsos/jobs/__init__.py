@@ -2,6 +2,6 @@
 
 from .budget import Budget
 from .dispatch import Job
-from .scheduling import Phase, Routine, Schedulable, Scheduler, each
+from .scheduling import Phase, Routine, Schedulable, Scheduler, run_each
 
-__all__ = ["Budget", "Job", "Phase", "Routine", "Schedulable", "Scheduler", "each"]
+__all__ = ["Budget", "Job", "Phase", "Routine", "Schedulable", "Scheduler", "run_each"]

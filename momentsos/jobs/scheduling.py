@@ -38,7 +38,7 @@ class Schedulable(Protocol):
         ...
 
 
-def each(routines: Iterable[Routine]) -> Phase:
+def run_each(routines: Iterable[Routine]) -> Phase:
     """The phase that runs these routines, starting each as late as possible."""
     remaining = iter(routines)
     return lambda: next(remaining, None)

@@ -3,7 +3,7 @@
 from .descent import Compiled, Descent, Objective, Point, ratio_gradient, whitening
 from .norm_descent import NormDescent, ratio_objective
 from .norm_steps import NormPoint, SmoothObjective, Tangent
-from .shooting import Shooting, descent_for
+from .shooting import Shooting, choose_descent
 from .trajectories import TrajectoryProblem
 
 __all__ = [
@@ -17,7 +17,7 @@ __all__ = [
     "SmoothObjective",
     "Tangent",
     "TrajectoryProblem",
-    "descent_for",
+    "choose_descent",
     "ratio_gradient",
     "ratio_objective",
     "whitening",

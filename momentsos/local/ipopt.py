@@ -86,7 +86,7 @@ class LocalSolver:
         play = 1e-10 if zero.size > np.count_nonzero(self._lower < self._upper) else 0.0
         self._least = np.repeat([-play, 0.0], [zero.size, positive.size])
         self._most = np.repeat([play, np.inf], [zero.size, positive.size])
-        self._monomials = mono.joined([mono.ONE, self._ids[:, None]])
+        self._monomials = mono.join([mono.ONE, self._ids[:, None]])
         self._functions: Any = None
         self._ipopt: tuple[float, Any] | None = None
 
@@ -173,7 +173,7 @@ class LocalSolver:
         from .nlp import build_nlp, stop_when_abandoned
 
         if self._functions is None or (mono.lookup(objective.terms.monomials, self._monomials) < 0).any():
-            monomials = mono.index(mono.joined([self._monomials, objective.terms.monomials]))[0]
+            monomials = mono.index(mono.join([self._monomials, objective.terms.monomials]))[0]
             functions = build_nlp(self._ids, monomials, self._constraints)
             self._monomials, self._functions, self._ipopt = monomials, functions, None
         # The time limit is fixed when Ipopt is set up, so one that is a little shorter is kept.
@@ -235,7 +235,7 @@ def _split_off_bounds(inequalities: Polynomial, ids: np.ndarray) -> tuple[np.nda
     chosen = varying & simple[owners] & (terms.coefficients != 0)
     slopes = terms.coefficients[chosen]
     ends = -np.bincount(owners, terms.coefficients * ~varying, count)[owners[chosen]] / slopes
-    where = positions(mono.resized(terms.monomials[chosen], 1)[:, 0], ids)
+    where = positions(mono.resize(terms.monomials[chosen], 1)[:, 0], ids)
     lower, upper = np.full(len(ids), -np.inf), np.full(len(ids), np.inf)
     np.maximum.at(lower, where[slopes > 0], ends[slopes > 0])
     np.minimum.at(upper, where[slopes < 0], ends[slopes < 0])

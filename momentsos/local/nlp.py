@@ -24,7 +24,7 @@ def build_nlp(ids: np.ndarray, objective: np.ndarray, constraints: Polynomial) -
     The variables are `ids`. The parameters are the coefficients of the distinct monomials `objective`.
     """
     n, m, count, terms = len(ids), constraints.size, len(objective), constraints.terms
-    table, labels = mono.index(mono.joined([objective, terms.monomials]))
+    table, labels = mono.index(mono.join([objective, terms.monomials]))
     table = positions(table, ids) + 1  # Variable i is i + 1, and 0 stands for the factor 1.
     x, p = casadi.MX.sym("x", n), casadi.MX.sym("p", count)
     sigma, multipliers = casadi.MX.sym("sigma"), casadi.MX.sym("multipliers", m)

@@ -21,7 +21,7 @@ _ROW_SCALE = 1e3  # HiGHS lets a row be violated by 1e-7, which is as much as th
 _STATE_REACH = 1e4  # In noise bounds. It only keeps the first programs bounded.
 
 
-def descent_for(*arguments: Any) -> Descent:
+def choose_descent(*arguments: Any) -> Descent:
     """The quickest local solver that takes these arguments of `Descent`."""
     descent = Descent(*arguments)
     stages, rows, n = descent.matrix.shape

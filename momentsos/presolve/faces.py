@@ -48,7 +48,7 @@ def reduce_faces(layout: Layout, cliques: Cliques, placement: Placement) -> Layo
     owner, added = rows_times(np.flatnonzero(good)[which], nodes)
     multiples = Multiples.without_repeats(
         np.append(multiples.constraint, equality[owner]),
-        mono.trim(mono.joined([multiples.monomials, added])),
+        mono.trim(mono.join([multiples.monomials, added])),
     )
 
     keep, degrees = np.ones(len(blocks.owners), bool), mono.degrees(blocks.monomials)

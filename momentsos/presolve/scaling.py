@@ -90,7 +90,7 @@ def sizes_from_coefficients(constraints: Constraints, objective: Polynomial) -> 
     from scipy.sparse.linalg import lsqr
 
     own, count = objective.terms, len(constraints.ids)
-    rows = positions(mono.joined([constraints.terms.monomials, own.monomials]), constraints.ids)
+    rows = positions(mono.join([constraints.terms.monomials, own.monomials]), constraints.ids)
     owners = np.append(constraints.term_owners, np.full(len(own.radii), len(constraints.sides)))
     values = np.abs(np.append(constraints.terms.coefficients, own.coefficients))
     rows = np.column_stack([rows, count + owners])[values > 0]

@@ -28,14 +28,14 @@ def at_centre(polynomials: Polynomial) -> np.ndarray:
     return polynomials.coefficients(ONE)[0][..., 0]
 
 
-def balanced(parts: list[Polynomial]) -> Polynomial:
+def scale_constraints(parts: list[Polynomial]) -> Polynomial:
     """The constraints that hold a variable, each scaled by a power of two to a largest coefficient near 1."""
     rows = concatenate(parts)
     rows = rows[rows.degrees > 0]
     return rows * np.ldexp(1.0, -np.frexp(rows.largest(np.abs(rows.terms.coefficients)))[1])
 
 
-def homogenized(polynomial: Polynomial, variables: Polynomial, forms: Polynomial, degree: int) -> Polynomial:
+def homogenize(polynomial: Polynomial, variables: Polynomial, forms: Polynomial, degree: int) -> Polynomial:
     """forms[0]**degree times the polynomial at variables = forms[1:]/forms[0]."""
     degrees = mono.degrees(polynomial.terms.monomials)
     parts = [Polynomial(select(polynomial.terms, degrees == d), polynomial.shape) for d in range(degree + 1)]

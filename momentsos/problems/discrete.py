@@ -43,7 +43,7 @@ def find_discrete(equalities: Polynomial) -> Discrete:
     """Find the equalities that are exactly c·(x² − x) or c·(x² − 1)."""
     terms = equalities.terms
     which = np.flatnonzero((np.diff(terms.starts) == 2) & (equalities.degrees == 2))
-    first, rows = terms.starts[which], mono.resized(terms.monomials, 2)
+    first, rows = terms.starts[which], mono.resize(terms.monomials, 2)
     swap = rows[first, 1] == 0
     square, other = first + swap, first + ~swap
     ids = rows[square, 0]

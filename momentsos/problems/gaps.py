@@ -9,7 +9,7 @@ import numpy as np
 from ..algebra.box import Box
 from ..algebra.polynomial import Polynomial, concatenate, constant
 from ..algebra.rounding import inflate
-from .observability import state_bounds
+from .observability import bound_states
 from .recursion import Recursion
 
 
@@ -65,7 +65,7 @@ def _anchored_states(recursion: Recursion, box: Box, anchors: np.ndarray) -> np.
     if len(anchors):
         first = (np.diff(anchors, prepend=-2) > 1) | recursion.first[anchors]
         sizes, at_rest = _sizes(box, recursion.forcing[anchors]), bool(recursion.at_rest and anchors[0] == 0)
-        states[anchors] = state_bounds(*recursion.matrix[anchors].constants(), sizes, first, at_rest)
+        states[anchors] = bound_states(*recursion.matrix[anchors].constants(), sizes, first, at_rest)
     if recursion.at_rest:
         states[0] = 0.0
     return states

@@ -11,7 +11,7 @@ from ..algebra.rounding import EPS, TINY, inflate, scaled_radius
 from ..runtime.jit import bare_kernel, kernel
 
 
-def state_bounds(
+def bound_states(
     matrix: np.ndarray, radii: np.ndarray, forcing: np.ndarray, first: np.ndarray, at_rest: bool
 ) -> np.ndarray:
     """Bound |x[k]|, given |forcing[k]|, in the notation of `Recursion`; infinite where that fails."""

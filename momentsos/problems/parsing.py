@@ -50,7 +50,7 @@ def parse_relations(given: str, grammar: Grammar) -> tuple[list[Polynomial], lis
         else:
             raise ValueError(f"the constraint {_quote(given)} may use only >=, <= and ==")
     for side in (*inequalities, *equalities):
-        checked_finite(side, _quote(given))
+        check_finite(side, _quote(given))
     return inequalities, equalities
 
 
@@ -72,7 +72,7 @@ def _build_polynomial(node: ast.expr, text: str, grammar: Grammar, depth: int = 
         chain.append(node)
         node = node.left
     with np.errstate(all="ignore"):
-        value = checked_finite(_build_operand(node, text, grammar, depth + 1), _quote(text))
+        value = check_finite(_build_operand(node, text, grammar, depth + 1), _quote(text))
         for link in reversed(chain):
             other = _build_polynomial(link.right, text, grammar, depth + 1)
             if isinstance(link.op, ast.Div) and other.degree:
@@ -111,12 +111,12 @@ def _combine(
         if len(a.terms.radii) * len(b.terms.radii) > _MAX_PRODUCTS:
             raise ValueError(f"{_quote(text)} has too many terms when it is multiplied out; lower its degree")
     try:
-        return checked_finite(operation(a, b), _quote(text))
+        return check_finite(operation(a, b), _quote(text))
     except ZeroDivisionError:
         raise ValueError(f"{_quote(text)} divides by zero, or by a number too near to it") from None
 
 
-def checked_finite(value: Polynomial, what: str) -> Polynomial:
+def check_finite(value: Polynomial, what: str) -> Polynomial:
     """The polynomial, unless one of its numbers is too large to compute with."""
     if not ((np.abs(value.terms.coefficients) < _MAX_NUMBER) & (value.terms.radii < _MAX_NUMBER)).all():
         raise ValueError(f"{what} overflows: its numbers must stay below {_MAX_NUMBER:g}, so scale it down")

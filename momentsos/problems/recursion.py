@@ -11,7 +11,7 @@ from ..algebra.box import Box
 from ..algebra.polynomial import Polynomial, concatenate, variables
 from ..algebra.rounding import up
 from ..algebra.symbols import positions
-from .observability import state_bounds
+from .observability import bound_states
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +145,7 @@ class Recursion:
             rows = np.append(row, m + own)
             centres, errors = (np.ascontiguousarray(part[:, rows][..., own]) for part in (matrix, radii))
             if len(own):
-                found = state_bounds(
+                found = bound_states(
                     centres, errors, np.ascontiguousarray(forcing[:, rows]), self.first, self.at_rest
                 )
                 size[:, own] = np.minimum(size[:, own], up(found))

@@ -17,7 +17,7 @@ _RIDGE = 1e-9  # For stages outside the window, which no other row of the least 
 _BATCH = 512  # Windows at a time, to bound the memory.
 
 
-def smoothed(recursion: Recursion, box: Box, variables: Polynomial) -> Box:
+def smooth_ranges(recursion: Recursion, box: Box, variables: Polynomial) -> Box:
     """`box` with narrower ranges for these noise variables.
 
     The box must hold the parameters, the noise and the states of every point of interest. The noise need

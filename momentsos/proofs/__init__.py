@@ -1,13 +1,13 @@
 """From whatever a solver returned to a bound that holds. Proofs trust this folder."""
 
 from .certificate import proved_bound, proves_empty
-from .divisors import convolve, divided
+from .divisors import convolve, divide
 from .factors import Factor, enclose_factors
-from .linear import LinearEquations, enclosed_inverse
+from .linear import LinearEquations, enclose_inverse
 from .parametrization import Parametrization
 from .propagation import implied_ranges
 from .ranges.ball import Ball, BallProblem
-from .ranges.consistency import FAULT, contradicted, fault_text, reconciled
+from .ranges.consistency import FAULT, fault_text, find_contradictions, reconcile
 from .ranges.covers import Undecided, certain_failures, covered_ranges, hitting_set
 from .ranges.forest import Enclose, Node, Split
 from .ranges.horizon import Horizon
@@ -58,16 +58,16 @@ __all__ = [
     "StageKeys",
     "Undecided",
     "certain_failures",
-    "contradicted",
     "convolve",
     "covered_ranges",
     "dampings",
     "disc_conditions",
-    "divided",
+    "divide",
     "enclose_factors",
-    "enclosed_inverse",
+    "enclose_inverse",
     "ends_of",
     "fault_text",
+    "find_contradictions",
     "hitting_set",
     "hurwitz_conditions",
     "implied_ranges",
@@ -75,5 +75,5 @@ __all__ = [
     "proved_bound",
     "proves_empty",
     "real_parts",
-    "reconciled",
+    "reconcile",
 ]

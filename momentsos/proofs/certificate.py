@@ -42,7 +42,7 @@ from ..runtime.jit import bare_kernel, inline, kernel
 _LARGEST = 1e100  # Of a multiplier, so that no factorization overflows.
 
 
-def repaired(program: ConicProgram, dual: np.ndarray) -> np.ndarray:
+def repair_dual(program: ConicProgram, dual: np.ndarray) -> np.ndarray:
     """A copy of `dual`, finite, with its diagonals raised until every block is provably ⪰ 0.
 
     Repairing the result changes nothing, so a certificate holds the multipliers that were checked.
@@ -82,7 +82,7 @@ def bound_and_constant(
     check_rows(assembly)
     program = assembly.program
     rows = program.matrix.shape[0]
-    weighted = repaired(program, dual[:rows]) * program.weights
+    weighted = repair_dual(program, dual[:rows]) * program.weights
     radii = np.zeros(rows)
     for cut in cuts:
         rows = cut.fold(dual, rows, weighted, radii)

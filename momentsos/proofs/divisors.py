@@ -6,7 +6,7 @@ Each is an array of its coefficients, in rising powers of s.
 import numpy as np
 
 from ..algebra.box import Box
-from ..algebra.intervals import centred
+from ..algebra.intervals import find_centres
 from ..algebra.polynomial import Polynomial, as_polynomial, concatenate, stack, variables
 
 _MOST_TERMS = 300_000  # In the remainders of one generation of boxes.
@@ -20,7 +20,7 @@ def convolve(a: Polynomial, b: Polynomial) -> Polynomial:
     return (a.reshape(-1, 1) * b).ravel() @ (power[:, None] == np.arange(len(a) + len(b) - 1))
 
 
-def divided(dividend: Polynomial, divisor: Polynomial) -> tuple[Polynomial, Polynomial]:
+def divide(dividend: Polynomial, divisor: Polynomial) -> tuple[Polynomial, Polynomial]:
     """Quotient and remainder by a monic divisor. Rising powers run along the first axis."""
     left, degree = list(dividend), len(divisor) - 1
     quotient: list[Polynomial] = []
@@ -40,9 +40,9 @@ def divisor_hull(multiples: Polynomial, box: Box, lower: np.ndarray, upper: np.n
     offsets, lows, highs = variables("divisor", count), lower[None], upper[None]
     box, dividends = box & Box.of(offsets, -1.0, 1.0), multiples.T.reshape(*multiples.shape[::-1], 1)
     for _ in range(_GENERATIONS):
-        centre, radius = centred(lows, highs)
+        centre, radius = find_centres(lows, highs)
         divisor = concatenate([(centre + radius * offsets).T, np.ones((1, len(lows)))])
-        remainders = divided(dividends.broadcast_to((*dividends.shape[:2], len(lows))), divisor)[1]
+        remainders = divide(dividends.broadcast_to((*dividends.shape[:2], len(lows))), divisor)[1]
         low, high = box.enclose(remainders)
         possible = ~((low > 0) | (high < 0)).any(axis=(0, 1))
         if not possible.any():

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.box import Box
-from ..algebra.intervals import centred
+from ..algebra.intervals import find_centres
 from ..algebra.polynomial import Polynomial, concatenate, constant, stack, variables
-from .divisors import convolve, divided, divisor_hull
+from .divisors import convolve, divide, divisor_hull
 
 _LARGEST = 1e100  # Products of larger coefficients could overflow.
 
@@ -56,13 +56,13 @@ def enclose_factors(product: Polynomial, box: Box, factors: Sequence[Factor]) ->
         lower, upper = np.maximum(-limit, lower), np.minimum(limit, upper)
         if (hull := divisor_hull(stack([product, *multiples]), box, lower, upper)) is None:
             return None
-        ranges[i], offsets, (centre, radius) = hull, variables(f"factor {i}", degree), centred(*hull.T)
+        ranges[i], offsets, (centre, radius) = hull, variables(f"factor {i}", degree), find_centres(*hull.T)
         found.append(concatenate([centre + radius * offsets, np.ones(1)]))
         box &= Box.of(offsets, -1.0, 1.0)
-    last = np.column_stack(box.enclose(divided(product, _multiply(found))[0][:-1]))
+    last = np.column_stack(box.enclose(divide(product, _multiply(found))[0][:-1]))
     if not np.isfinite(last).all():
         return Factorization(ranges, [], box)
-    found.append(concatenate([constant(*centred(*last.T)), np.ones(1)]))
+    found.append(concatenate([constant(*find_centres(*last.T)), np.ones(1)]))
     cofactors = [_multiply(found[:i] + found[i + 1 :]) for i in range(len(found))]
     return Factorization([*ranges[:-1], last], cofactors, box)
 

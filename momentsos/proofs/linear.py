@@ -104,7 +104,7 @@ class LinearEquations:
         return np.asarray(scipy.linalg.solve_triangular(r, q.T) * weights)
 
 
-def enclosed_inverse(matrix: np.ndarray | Polynomial) -> Polynomial | None:
+def enclose_inverse(matrix: np.ndarray | Polynomial) -> Polynomial | None:
     """Numbers with radii that hold the inverse of every matrix within the radii of this one, or else None.
 
     With X ≈ A⁻¹ and E = I − X·A, the inverse is X + (I − E)⁻¹·E·X.

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..algebra import monomials as mono
 from ..algebra.polynomial import Polynomial, concatenate, constant, from_monomials
-from .linear import enclosed_inverse
+from .linear import enclose_inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Parametrization:
     @cached_property
     def basis(self) -> np.ndarray:
         """The monomials of φ, in the order of their variables' ids. The first is 1."""
-        return np.unique(mono.joined([mono.ONE, self.images.terms.monomials]), axis=0)
+        return np.unique(mono.join([mono.ONE, self.images.terms.monomials]), axis=0)
 
     @cached_property
     def matrix(self) -> Polynomial:
@@ -81,7 +81,7 @@ class Parametrization:
         matrix = concatenate([np.eye(1, count), self.matrix, complement])
         sizes = np.ldexp(1.0, np.frexp(np.abs(matrix.constants()[0]).max(axis=0))[1])
         guess = np.linalg.pinv(np.nan_to_num(matrix.constants()[0] / sizes))
-        if (inverse := enclosed_inverse(guess @ (matrix / sizes))) is None:
+        if (inverse := enclose_inverse(guess @ (matrix / sizes))) is None:
             return None
         solved = inverse @ (guess @ concatenate([np.ones(1), variables])) / sizes
         return concatenate([np.ones(1), solved[1:]])

@@ -18,13 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import monomials as mono
-from ..algebra.conversion import moved
+from ..algebra.conversion import move_rounded
 from ..algebra.polynomial import Polynomial, constant, from_monomials
 from ..algebra.terms import select
 from ..conic.assembly import Assembly
 from ..conic.program import triangle
 from ..problems.discrete import Discrete
-from .certificate import check_rows, repaired
+from .certificate import check_rows, repair_dual
 
 
 class Splits(NamedTuple):
@@ -37,7 +37,7 @@ class Splits(NamedTuple):
 
 def form_residual(assembly: Assembly, objective: Polynomial, dual: np.ndarray) -> Polynomial:
     """The residual of multipliers in doubles, with all rounding in its radii."""
-    return objective - _rows(assembly) @ (repaired(assembly.program, dual) * assembly.program.weights)
+    return objective - _rows(assembly) @ (repair_dual(assembly.program, dual) * assembly.program.weights)
 
 
 def form_exact_residual(assembly: Assembly, objective: Polynomial, dual: np.ndarray) -> Polynomial | None:
@@ -62,7 +62,7 @@ def split_terms(residual: Polynomial, splits: Splits, discrete: Discrete) -> Pol
     products = discrete.monomials(mono.products(splits.left, splits.right))
     which = mono.lookup(terms.monomials, products)
     chosen, which = which >= 0, which[which >= 0]
-    halves = constant(moved(np.abs(terms.coefficients[chosen]), terms.radii[chosen], 1)) / 2
+    halves = constant(move_rounded(np.abs(terms.coefficients[chosen]), terms.radii[chosen], 1)) / 2
     u, v, t = from_monomials(splits.left[which]), from_monomials(splits.right[which]), splits.weights[which]
     rest = Polynomial(select(terms, ~chosen), ()) - (halves * (u * u * t + v * v / t)).sum()
     return discrete.polynomials(rest)
@@ -71,9 +71,9 @@ def split_terms(residual: Polynomial, splits: Splits, discrete: Discrete) -> Pol
 def lower_squares(residual: Polynomial) -> Polynomial:
     """The residual with the least coefficient for each square, whose radius then needs no range."""
     terms = residual.terms
-    pairs = mono.resized(terms.monomials, residual.degree + residual.degree % 2)
+    pairs = mono.resize(terms.monomials, residual.degree + residual.degree % 2)
     square = (pairs[:, ::2] == pairs[:, 1::2]).all(axis=1)
-    least = np.where(square, moved(terms.coefficients, terms.radii, -1), terms.coefficients)
+    least = np.where(square, move_rounded(terms.coefficients, terms.radii, -1), terms.coefficients)
     return Polynomial(terms._replace(coefficients=least, radii=np.where(square, 0.0, terms.radii)), ())
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from ..algebra import monomials as mono
-from ..algebra.intervals import centred
+from ..algebra.intervals import find_centres
 from ..algebra.polynomial import Polynomial
 from ..conic.cuts import Cuts
 from ..conic.program import ConicProgram, pack, triangle, unpack
@@ -26,13 +26,13 @@ class MatrixNode:
     def __init__(self, fine: NodeRelaxation, region: np.ndarray, cuts: Sequence[Cuts], key: Hashable) -> None:
         assert fine.family is not None
         assembly, self._key = fine.reduction.assembly, key
-        self._moving = _moving(fine, region)
+        self._moving = _substitution_matrix(fine, region)
         self._monomials, self._turns = assembly.moments, list[np.ndarray]()
         moments = assembly.program.matrix.toarray()
         own = np.vstack([moments, *(cut.weights @ moments for cut in cuts)])
         equalities, blocks = self._moved(fine.family.equalities), []
         for matrix in map(self._padded, fine.family.matrices(key)):
-            self._turns.append(turn := _balancing(matrix))
+            self._turns.append(turn := _balancing_congruence(matrix))
             blocks.append(pack(turn.T @ matrix.transpose(2, 0, 1) @ turn).T)
         self._own = slice(len(equalities), len(equalities) + len(own))
         sides = [*assembly.program.sides, *[1] * (len(own) - len(moments)), *map(len, self._turns)]
@@ -65,9 +65,9 @@ class MatrixNode:
         return dual[self._own], MatrixMultipliers(self._key, factors, dual[: self._own.start])
 
 
-def _moving(fine: NodeRelaxation, region: np.ndarray) -> np.ndarray:
+def _substitution_matrix(fine: NodeRelaxation, region: np.ndarray) -> np.ndarray:
     """The matrix that writes each monomial of the parameters in those of the region's own variables."""
-    centre, radius = centred(*region[fine.coordinates].T)
+    centre, radius = find_centres(*region[fine.coordinates].T)
     forms = np.diag(np.append(1.0, radius))
     forms[1:, 0], (first, second) = centre, triangle(len(forms))
     products = forms[first][:, first] * forms[second][:, second]
@@ -77,7 +77,7 @@ def _moving(fine: NodeRelaxation, region: np.ndarray) -> np.ndarray:
     return np.asarray(products[order][:, order])
 
 
-def _balancing(matrix: np.ndarray) -> np.ndarray:
+def _balancing_congruence(matrix: np.ndarray) -> np.ndarray:
     """A congruence after which a matrix, with a last axis for the moments, is of size 1 in each direction."""
     rows = np.sqrt(np.abs(matrix.diagonal()).sum(axis=0)) + 1e-150
     flat = (matrix / np.outer(rows, rows)[..., None]).reshape(len(matrix), -1)

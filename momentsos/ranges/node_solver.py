@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..algebra import monomials as mono
-from ..algebra.intervals import centred, is_empty, widths
+from ..algebra.intervals import find_centres, is_empty, widths
 from ..conic.cuts import Cuts, with_cuts
 from ..conic.program import ConicProgram, Solution, Status
 from ..jobs.budget import Budget
-from ..proofs.ranges.regions import End, narrowed
+from ..proofs.ranges.regions import End, move_end
 from ..proofs.ranges.relaxation import Claim, NodeRelaxation, Parts
 from ..solvers.base import Settings
-from ..solvers.batch import fits, solve_batch
+from ..solvers.batch import fits_batch, solve_batch
 from ..solvers.registry import choose_solver
 from ..solvers.structured.interior import Guidance
 from ..solvers.structured.solver import Structured
@@ -142,7 +142,7 @@ class NodeSolver:
         columns = assembly.columns(pairs.reshape(-1, pairs.shape[-1])).reshape(len(ids), len(ids))
         covariance = np.where(columns >= 0, solution.moments[columns] - np.outer(mean, mean), 0.0)
         if self.fine.unconstrained:
-            centre, radius = centred(*bound.claim.region[self.fine.coordinates].T)
+            centre, radius = find_centres(*bound.claim.region[self.fine.coordinates].T)
             mean, covariance = centre + radius * mean, covariance * np.outer(radius, radius)
         return replace(bound, mean=mean, covariance=covariance) if np.isfinite(covariance).all() else bound
 
@@ -171,7 +171,7 @@ class NodeSolver:
                 break
             for bound in self._coarse_bounds(region, ends[first : first + _BATCH], goals):
                 bounds.append(bound)
-                if is_empty(region := narrowed(region, bound.claim.end, bound.value)):
+                if is_empty(region := move_end(region, bound.claim.end, bound.value)):
                     break
         return bounds
 
@@ -200,7 +200,7 @@ class NodeSolver:
     ) -> list[Solution]:
         """For a relaxation in the parameters alone: all at once, unless a solver was asked for."""
         finite = np.isfinite(objectives).all() and np.isfinite(program.matrix.data).all()
-        if not (finite and budget.solver is None and self.coarse.unconstrained and fits(program)):
+        if not (finite and budget.solver is None and self.coarse.unconstrained and fits_batch(program)):
             return [
                 solve_within(budget, program, x if finite else x * np.nan, _TOLERANCE) for x in objectives
             ]

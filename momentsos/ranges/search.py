@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..jobs.budget import Budget
-from ..jobs.scheduling import Phase, Routine, Scheduler, each
+from ..jobs.scheduling import Phase, Routine, Scheduler, run_each
 from ..proofs.ranges.ball import Ball, BallProblem, grows_quadratically
 from ..proofs.ranges.forest import Forest
 from ..proofs.ranges.horizon import Horizon
@@ -195,7 +195,7 @@ class RangeSearch:
             if far._forest.empty:
                 self._start_from(Ball(horizon=far.ranges().proof), 1.0, enclosed)
         elif isinstance(first, BallProblem) and grows_quadratically(first.relaxation):
-            yield each([self._first_ball(first, enclosed)])
+            yield run_each([self._first_ball(first, enclosed)])
 
     def _first_ball(self, first: BallProblem, enclosed: bool) -> Routine:
         ball = yield from BallSolver(first, self._budget).find(self._targets.active_stages())

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 import numpy as np
 
 from ..algebra.intervals import widths
-from ..jobs.scheduling import Phase, Routine, each
+from ..jobs.scheduling import Phase, Routine, run_each
 from ..proofs.ranges.forest import Node
 from ..proofs.ranges.regions import LOWER, UPPER, End, ends_of
 from .bounding import Bounding
@@ -41,7 +41,7 @@ class Strategy:
     def local_solves(self, ends: Iterable[End]) -> Phase:
         """One for each of these ends. They need no ranges yet."""
         targets = self._targets
-        return each(self._bounding.seek(end, targets.best(end)) for end in ends if targets.incumbents)
+        return run_each(self._bounding.seek(end, targets.best(end)) for end in ends if targets.incumbents)
 
     def propagate_root(self, push: bool) -> Iterator[Phase]:
         """Carry the ranges of a root that is already tight over to the wanted quantities.
@@ -51,14 +51,14 @@ class Strategy:
         bounding, targets = self._bounding, self._targets
         bounding.enclose()
         low, high = self._forest.root[self._divisors].T
-        yield each([bounding.propagate(np.compress(low * high < 0, self._divisors).tolist())])
-        yield each([bounding.propagate_to_cutoffs(self._open_ends())])
+        yield run_each([bounding.propagate(np.compress(low * high < 0, self._divisors).tolist())])
+        yield run_each([bounding.propagate_to_cutoffs(self._open_ends())])
         ends = [end for end in targets.gaps if targets.excess(end, self._forest.root)]
         yield self.local_solves(ends if push else [])
         wanted = sorted({end.quantity for end in ends})
         divisors = [q for q in self._divisors if q in bounding.fine.denominators[wanted]]
-        yield each([bounding.propagate([*divisors, *wanted])])
-        yield each([bounding.propagate_to_cutoffs(self._open_ends())])
+        yield run_each([bounding.propagate([*divisors, *wanted])])
+        yield run_each([bounding.propagate_to_cutoffs(self._open_ends())])
 
     def tighten_root(self) -> Iterator[Phase]:
         """Bound the axes in rounds while that pays, and try the nodes whenever that looks promising."""
@@ -158,10 +158,10 @@ class Strategy:
 
     def round(self, quantities: Sequence[int]) -> Iterator[Phase]:
         """One solve for each end of these quantities at the root, and what follows from those."""
-        yield each(map(self._bounding.tighten_root, self._bounding.in_groups(ends_of(quantities))))
+        yield run_each(map(self._bounding.tighten_root, self._bounding.in_groups(ends_of(quantities))))
         self._bounding.enclose()
         if len(self._cuts.outside):
-            yield each([self._bounding.propagate_outside()])
+            yield run_each([self._bounding.propagate_outside()])
 
     def _next_attempt(self) -> Routine | None:
         """The phase that tries to prune the nodes as they are, until one resists."""

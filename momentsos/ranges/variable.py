@@ -14,7 +14,7 @@ from ..algebra.symbols import name_of, positions
 from ..jobs.budget import Budget
 from ..local.ipopt import LocalSolver
 from ..problems.problem import Problem
-from ..proofs.ranges.consistency import reconciled
+from ..proofs.ranges.consistency import reconcile
 from ..proofs.ranges.polynomials import PolynomialRanges
 from ..proofs.ranges.regions import LOWER, UPPER, End, ends_of
 from ..runtime.stopping import stop_on_interrupt
@@ -161,7 +161,7 @@ def variable_range(
         np.array([np.inf, -np.inf]) if is_empty(found.outer) else found.outer[row],
         found.inner[row],
     )
-    ends = reconciled(outer, inner, _OVERSHOOT * np.fmax(1.0, np.abs(inner).max()), "this range")
+    ends = reconcile(outer, inner, _OVERSHOOT * np.fmax(1.0, np.abs(inner).max()), "this range")
     points = np.reshape([incumbent.witness for incumbent in found.incumbents], (-1, problem.variables.size))
     unsettled = [end.side for end in search.unsettled]
     open_sides = [side for side in (LOWER, UPPER) if side in unsettled or np.isinf(ends[side])]

@@ -12,7 +12,7 @@ from ..algebra.sets import Sets
 from ..algebra.symbols import name_of, positions
 from ..conic.assembly import Assembly
 from ..conic.layout import Blocks, Layout, Multiples
-from ..conic.reduced import Reduction, affine_variables, reduce
+from ..conic.reduced import Reduction, find_affine_variables, reduce
 from ..problems.constraints import Constraints, check_products
 from ..problems.discrete import Discrete, find_discrete
 from ..problems.problem import Problem
@@ -104,7 +104,7 @@ def _make_reduced_plan(constraints: Constraints, objective: np.ndarray, options:
     # The choice of the affine variables must see every objective, and must not be swayed by products.
     target = problem.with_objective(from_monomials(objective).sum())
     kept_out = (
-        affine_variables(target) if options.affine is None else as_polynomial(options.affine).ids.ravel()
+        find_affine_variables(target) if options.affine is None else as_polynomial(options.affine).ids.ravel()
     )
     if options.order is not None:
         parameters = np.array([len(np.setdiff1d(target.support, kept_out))])
@@ -175,5 +175,5 @@ def _read_layout(reduction: Reduction, constraints: Constraints, inequalities: n
             Blocks(zeros, numbers, np.arange(count + 1) * group.side, basis, np.zeros(len(basis), np.int64))
         )
     return Layout(
-        constraints, Multiples(np.concatenate(owners), mono.joined(monomials)), sum(blocks[1:], blocks[0])
+        constraints, Multiples(np.concatenate(owners), mono.join(monomials)), sum(blocks[1:], blocks[0])
     )

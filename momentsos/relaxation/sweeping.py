@@ -9,9 +9,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..display.tables import aligned
+from ..display.tables import format_table
 from ..problems.problem import Problem
-from ..runtime.jit import warm
+from ..runtime.jit import measure_warm
 from ..solvers.base import Solver
 from ..solvers.memory import TooLargeError
 from ..solvers.registry import get_solver, is_automatic
@@ -61,7 +61,7 @@ class SweepTable(tuple[SweepRow, ...]):
             lines.append(
                 ["-" if value is None or value != value else format(value, style) for value, style in cells]
             )
-        return aligned(lines)
+        return format_table(lines)
 
 
 @np.errstate(all="ignore")
@@ -140,7 +140,7 @@ def sweep(
 
     with suppress(KeyboardInterrupt):
         for first in range(0, len(rows), len(chosen) or 1):
-            warm(partial(fill, first))
+            measure_warm(partial(fill, first))
     table = SweepTable(rows)
     table.maximize = problem.maximize
     return table

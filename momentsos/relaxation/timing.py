@@ -11,7 +11,7 @@ from ..algebra.box import Box
 from ..algebra.polynomial import Polynomial
 from ..conic.assembly import Assembly
 from ..conic.program import Solution
-from ..display.tables import aligned, significant
+from ..display.tables import format_significant, format_table
 from ..proofs.certificate import proved_bound
 from ..solvers.base import Settings, Solver, SolverUnavailable
 from ..solvers.memory import TooLargeError, check_memory
@@ -55,9 +55,11 @@ class SolverTable(tuple[SolverRow, ...]):
     def __repr__(self) -> str:
         lines = [["solver", "status", "seconds", "iterations", "value", "proved"]]
         for row in self:
-            bounds = significant(row.value, 7), significant(row.proved, 7, "ROUND_FLOOR")
-            lines.append([row.solver, row.status, significant(row.seconds, 3), str(row.iterations), *bounds])
-        return aligned(lines)
+            bounds = format_significant(row.value, 7), format_significant(row.proved, 7, "ROUND_FLOOR")
+            lines.append(
+                [row.solver, row.status, format_significant(row.seconds, 3), str(row.iterations), *bounds]
+            )
+        return format_table(lines)
 
 
 def time_solve(assembly: Assembly, objective: Polynomial, solver: Solver, settings: Settings) -> Solution:

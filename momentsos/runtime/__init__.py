@@ -1,11 +1,11 @@
 """How work runs: compiled kernels, stopping on Ctrl-C or a deadline, BLAS threads and helper processes."""
 
-from .ahead import expecting
+from .ahead import expect_kernels
 from .blas import one_blas_thread
-from .jit import bare_kernel, kernel, warm
+from .jit import bare_kernel, kernel, measure_warm
 from .stopping import GRACE, OutOfTime, checkpoint, interruptible, stop_on_interrupt
 from .team import cores
-from .turns import in_turns
+from .turns import run_in_turns
 
 __all__ = [
     "GRACE",
@@ -13,11 +13,11 @@ __all__ = [
     "bare_kernel",
     "checkpoint",
     "cores",
-    "expecting",
-    "in_turns",
+    "expect_kernels",
     "interruptible",
     "kernel",
+    "measure_warm",
     "one_blas_thread",
+    "run_in_turns",
     "stop_on_interrupt",
-    "warm",
 ]

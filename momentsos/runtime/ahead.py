@@ -23,7 +23,7 @@ _begun = threading.Lock()
 
 
 @contextmanager
-def expecting(kernels: Path, cores: int) -> Iterator[None]:
+def expect_kernels(kernels: Path, cores: int) -> Iterator[None]:
     """Within this block, the first kernel that is not in the cache sets helpers to work on this list."""
     token = _expected.set((kernels, cores))
     try:

@@ -102,7 +102,7 @@ def inline(function: Kernel) -> Kernel:
     return _Compiled(function, targetoptions=_OPTIONS | {"forceinline": True}, pipeline_class=Pipeline)
 
 
-def warm(measurement: Callable[[], _T]) -> _T:
+def measure_warm(measurement: Callable[[], _T]) -> _T:
     """Run something that times itself, and again if a tenth of that went into preparing kernels."""
     begun, compiling = time.perf_counter(), [0.0]
     with event.install_timer("numba:compiler_lock", compiling.append):

@@ -18,7 +18,7 @@ Work = Callable[[Callable[[], None]], _T]
 """It is given a function to call wherever its turn may end."""
 
 
-def in_turns(works: Sequence[Work[_T]], after_turn: Callable[[], object]) -> list[_T]:
+def run_in_turns(works: Sequence[Work[_T]], after_turn: Callable[[], object]) -> list[_T]:
     """Run the pieces of work in turns, and return their results.
 
     `after_turn` runs in the calling thread, while all of them are paused.

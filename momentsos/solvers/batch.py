@@ -21,7 +21,7 @@ _PATIENCE = 0.1  # A solve that will miss its goal stops within this share of th
 _MIN_GAP_SHARE = 1e-3  # Of the tolerance. A smaller gap with a larger error is the work of rounding.
 
 
-def fits(program: ConicProgram) -> bool:
+def fits_batch(program: ConicProgram) -> bool:
     """Whether the program is small, and begins with a moment matrix of order 1."""
     side = int(program.sides[0])
     return bool(side > 1 and program.matrix.shape[1] == side * (side + 1) // 2 <= _MAX_MOMENTS)

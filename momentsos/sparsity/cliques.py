@@ -137,7 +137,7 @@ def place(constraints: Constraints, objective: np.ndarray, cliques: Cliques, ass
             f"no clique has all the variables of {name} and an order of at least half its degree"
         )
     terms = spans(constraints.terms.starts[constraints.starts], loose)[1]
-    rows = mono.joined([objective, constraints.terms.monomials[terms]])
+    rows = mono.join([objective, constraints.terms.monomials[terms]])
     degrees = mono.degrees(rows)
     held = _find_hosts(Sets.from_rows(positions(rows, constraints.ids)), degrees, cliques)[0]
     degrees[held] = 0

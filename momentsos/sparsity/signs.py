@@ -15,7 +15,7 @@ from ..conic.layout import Layout, tag_monomials
 def split_by_signs(layout: Layout, objective: np.ndarray) -> Layout:
     """Split each block into the monomials that change sign together, and drop the rows that become 0 = 0."""
     constraints, blocks = layout.constraints, layout.blocks
-    support = mono.index(mono.joined([objective, constraints.polynomials.terms.monomials]))[0]
+    support = mono.index(mono.join([objective, constraints.polynomials.terms.monomials]))[0]
     codes = np.append(_draw_symmetries(positions(support, constraints.ids), len(constraints.ids)), 0)
 
     def code(monomials: np.ndarray) -> np.ndarray:

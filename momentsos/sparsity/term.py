@@ -26,7 +26,7 @@ def build_term_layout(full: Layout, objective: np.ndarray, options: Options) -> 
     constraints, blocks = full.constraints, full.blocks
     basis = blocks.monomials[blocks.constraint[blocks.owners] == 0]
     squares = constraints.discrete.monomials(mono.products(basis, basis))
-    support = mono.index(mono.joined([mono.ONE, objective, constraints.terms.monomials, squares]))[0]
+    support = mono.index(mono.join([mono.ONE, objective, constraints.terms.monomials, squares]))[0]
     layout, pairs = full, (blocks.sides.astype(float) ** 2).sum() / 2
     task = f"searching the term graphs of bases of up to {blocks.sides.max():,} monomials"
     require_memory(pairs, options.memory_limit, task, "lower the order, or use correlative=True")
@@ -100,7 +100,7 @@ def _list_edges(full: Layout, support: np.ndarray) -> tuple[np.ndarray, np.ndarr
         constraints.sides[blocks.constraint],
         constraints.terms.starts,
         constraints.terms.monomials,
-        mono.resized(support, width),
+        mono.resize(support, width),
         constraints.discrete.ids,
         constraints.discrete.binary,
     )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from momentsos.algebra import as_list
-from momentsos.display import significant
+from momentsos.display import format_significant
 from momentsos.runtime import OutOfTime, checkpoint, interruptible, one_blas_thread
 
 from ..errors import InputError
@@ -56,7 +56,7 @@ class NoiseLevels:
     def __repr__(self) -> str:
         what = "bound on the output noise" if self.kind == "bound" else "factor on the noise bounds"
         rows = [
-            [str(order), *("-" if x is None else significant(x, 4, ROUND_CEILING) for x in values)]
+            [str(order), *("-" if x is None else format_significant(x, 4, ROUND_CEILING) for x in values)]
             for order, values in zip(self.orders, self.values, strict=True)
         ]
         table = f"The least {what} for which a model was found:\n\n"

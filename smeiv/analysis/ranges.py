@@ -11,10 +11,10 @@ from momentsos import algebra as alg
 from momentsos import clock
 from momentsos.algebra import hull, is_empty, whole_lines
 from momentsos.problems import term_sizes
-from momentsos.proofs import reconciled
+from momentsos.proofs import reconcile
 from momentsos.runtime import stop_on_interrupt
 
-from ..equations.derived.ratios import Ratios, enclose_ratios, name_ratio, row_variables, stated_ratio
+from ..equations.derived.ratios import Ratios, enclose_ratios, name_ratio, row_variables, state_ratio
 from ..errors import InputError
 from ..model.expressions import Expression, polynomial
 from ..model.interval import Interval
@@ -50,7 +50,7 @@ def bound_expression(
     result: Outcome, numerator: Expression, denominator: Expression | None, effort: Effort
 ) -> tuple[dict[str, object], Interval, Outcome]:
     """Give a ratio's name and range, and the result after its search. The name has it as it was asked."""
-    ratios = Ratios.of(stated_ratio(result.task, numerator, denominator)[None], effort.gap)
+    ratios = Ratios.of(state_ratio(result.task, numerator, denominator)[None], effort.gap)
     given = [numerator, "1" if denominator is None else denominator]
     ratios.names[0] = name_ratio(alg.stack([polynomial(part, result.task.structure.names) for part in given]))
     found = bound_ratios(result, ratios, effort)
@@ -121,6 +121,6 @@ def add_inner_ends(ratios: Ratios, found: Bounded) -> list[Interval]:
         sizes, bottom = term_sizes(ratio, variables, points).T, ratio[1].evaluate(variables, points)
         doubt, defined = (sizes[0] + sizes[1] * np.abs(values)) / np.abs(bottom), np.isfinite(values)
         inner = np.array([f.reduce(values[defined], initial=np.nan) for f in (np.fmin, np.fmax)])
-        ends = reconciled(outer, inner, witness_slack(task) * doubt[defined].max(initial=0.0), "this range")
+        ends = reconcile(outer, inner, witness_slack(task) * doubt[defined].max(initial=0.0), "this range")
         out.append(Interval(*ends, *inner.tolist()))
     return out

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from momentsos.proofs import reconciled
+from momentsos.proofs import reconcile
 
 from ..equations.derived.ratios import Ratios
 from ..equations.derived.response import ChannelResponse
@@ -26,7 +26,7 @@ _WIDEST = 10  # By this factor at most. The lower end of a gain that nearly vani
 MOST_FREQUENCIES, _LARGEST_POWER = 2000, 1e100
 
 
-def checked_frequencies(given: Any) -> np.ndarray:
+def check_frequencies(given: Any) -> np.ndarray:
     """One or more, from 0 up."""
     found = np.atleast_1d(real_array(given, "frequencies"))
     if (
@@ -64,7 +64,7 @@ def typical_model(result: Outcome) -> Model:
 @np.errstate(all="ignore")
 def analyse_response(result: Outcome, given: Any, effort: Effort) -> Analysis[FrequencyResponse]:
     """See `Result.frequency_response`."""
-    before, given = result, checked_frequencies(given)
+    before, given = result, check_frequencies(given)
     check_has_models(result)
     frequencies, places = np.unique(given, return_inverse=True)
     if not frequencies[-1] ** (2 * np.max(result.task.structure.orders)) < _LARGEST_POWER**2:
@@ -156,7 +156,7 @@ def _points(result: Outcome, channel: ChannelResponse, ranges: np.ndarray) -> li
         inner = np.column_stack([np.fmin.reduce(values), np.fmax.reduce(values)])
         return [
             Interval(
-                *reconciled(proved, reached, slack * (least + np.abs(reached).max()), "this response"),
+                *reconcile(proved, reached, slack * (least + np.abs(reached).max()), "this response"),
                 *reached.tolist(),
             )
             for proved, reached in zip(outer, inner, strict=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from momentsos import clock
 from momentsos.algebra import Polynomial
-from momentsos.proofs import Measure, moduli, real_parts, reconciled
+from momentsos.proofs import Measure, moduli, real_parts, reconcile
 from momentsos.runtime import stop_on_interrupt
 
 from ..equations.derived.controllers import controller_rows
@@ -188,4 +188,4 @@ def rank_roots(search: RootSearch, kind: str, order: int) -> Iterator[Interval]:
         * np.abs(_span_witnesses(search, "modulus", order)).max()
     )
     for proved, reached in zip(outer, inner, strict=True):
-        yield Interval(*reconciled(proved, reached, slack, "this pole"), *reached.tolist())
+        yield Interval(*reconcile(proved, reached, slack, "this pole"), *reached.tolist())

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from momentsos.display import significant
+from momentsos.display import format_significant
 
 from ..errors import InputError
 from ..model.bands import Bands
@@ -89,7 +89,9 @@ class Validation:
         for name, count, mse, fit in zip(
             self.record.output_names, self.samples, self.mse, self.fit, strict=True
         ):
-            rows.append([name, str(count), significant(mse, 4), "-" if np.isnan(fit) else f"{fit:.2%}"])
+            rows.append(
+                [name, str(count), format_significant(mse, 4), "-" if np.isnan(fit) else f"{fit:.2%}"]
+            )
         return rows
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from momentsos import clock
-from momentsos.display import significant
+from momentsos.display import format_significant
 from momentsos.runtime import interruptible, one_blas_thread
 
 from ..errors import InputError
@@ -119,7 +119,9 @@ def _amend(choice: Choice, result: Result) -> Choice:
     """Raise a bound that no model was found to meet, and widen a range that cuts feasible delays off."""
     if choice.name in _BOUND_MARGINS and not result.witnesses and result.noise_scale:
         factor = max(result.noise_scale, 1.0) * _BOUND_MARGINS[choice.name]
-        bounds = [significant(float(x) * factor, 4, ROUND_CEILING) for x in str(choice.value).split(",")]
+        bounds = [
+            format_significant(float(x) * factor, 4, ROUND_CEILING) for x in str(choice.value).split(",")
+        ]
         reason = "a little more than the least bound with which a model was found under these assumptions"
         return Choice(choice.name, ",".join(bounds), reason)
     if choice.name != "delay" or not (

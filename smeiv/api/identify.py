@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from momentsos.jobs import Scheduler
-from momentsos.runtime import cores, expecting, interruptible, one_blas_thread
+from momentsos.runtime import cores, expect_kernels, interruptible, one_blas_thread
 from momentsos.solvers import Solver
 
 from ..equations.paper.scope import check_stated
@@ -136,7 +136,7 @@ def identify(
         notes = (*outcome.note_data, *explain_unmet(stated, outcome.task))
         return replace(outcome, note_data=notes, seconds=time.perf_counter() - begun, settings=settings)
 
-    with one_blas_thread(), solver_refusals(), expecting(KERNELS, min(workers or cores(), cores())):
+    with one_blas_thread(), solver_refusals(), expect_kernels(KERNELS, min(workers or cores(), cores())):
         if executor is None:  # An executor's machines may have a licence of their own.
             effort.check_licence()
         tasks, notes = _tasks(stated, task_of)

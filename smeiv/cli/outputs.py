@@ -57,7 +57,7 @@ def check_outputs(options: argparse.Namespace) -> None:
 def _parse_frequencies(text: str) -> Any:
     import numpy as np
 
-    from ..analysis.response import MOST_FREQUENCIES, checked_frequencies
+    from ..analysis.response import MOST_FREQUENCIES, check_frequencies
 
     try:
         if ":" not in text:
@@ -69,7 +69,7 @@ def _parse_frequencies(text: str) -> Any:
             ):
                 raise ValueError
             found = np.geomspace(float(first), float(last), int(count))
-        return checked_frequencies(found)
+        return check_frequencies(found)
     except ValueError:
         raise InputError(
             f"--frequencies takes 1 to {MOST_FREQUENCIES} numbers from 0 up, as in 0.5,2,4 or 0.1:10:20, "

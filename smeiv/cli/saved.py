@@ -29,7 +29,7 @@ def add_parser(commands: Any, name: str, summary: str, data: str) -> argparse.Ar
     return parser
 
 
-def chosen_reading(settings: Mapping[str, Any], options: argparse.Namespace) -> dict[str, Any]:
+def choose_reading(settings: Mapping[str, Any], options: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `read`: those that a result saved, overridden by the flags."""
     saved, given = settings.get("reading", {}), reading_settings(options)
     if not isinstance(saved, dict) or not saved.keys() <= READING.keys() or None in saved.values():

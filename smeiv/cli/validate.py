@@ -6,7 +6,7 @@ from typing import Any
 from ..printable import printable
 from .parsing import print_json
 from .reading import read_files
-from .saved import add_parser, as_flags, chosen_reading
+from .saved import add_parser, as_flags, choose_reading
 
 
 def add_command(commands: Any) -> None:
@@ -28,7 +28,7 @@ def run(options: argparse.Namespace) -> int:
     from ..api.result import load
 
     result = load(options.result)
-    reading = chosen_reading(result.settings, options)
+    reading = choose_reading(result.settings, options)
     validation = validate(
         result,
         read_files(options.files, reading),

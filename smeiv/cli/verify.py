@@ -6,7 +6,7 @@ from typing import Any
 
 from ..printable import printable
 from .reading import read_files
-from .saved import add_parser, as_flags, chosen_reading
+from .saved import add_parser, as_flags, choose_reading
 
 
 def add_command(commands: Any) -> None:
@@ -31,12 +31,12 @@ def run(options: argparse.Namespace) -> int:
     """Print what was verified and return 0, or why not and return 1; 3 if a claim stays undecided."""
     from ..api.verify import VerificationError, verify
     from ..saving.files import open_document
-    from ..saving.values import Damaged, part, typed
+    from ..saving.values import Damaged, part, require_type
 
     try:
         document = open_document(options.result)
         with part("settings"):
-            reading = chosen_reading(typed(document["settings"], dict), options)
+            reading = choose_reading(require_type(document["settings"], dict), options)
         del document
         limit = {} if options.time_limit is None else {"time_limit": options.time_limit}
         verification = verify(

@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import Box, centred, is_empty
-from momentsos.problems import bound_gaps, smoothed
+from momentsos.algebra import Box, find_centres, is_empty
+from momentsos.problems import bound_gaps, smooth_ranges
 
 from .coordinates import Coordinates
 from .lifting import Chart, Lifting
@@ -97,9 +97,9 @@ def _missing_values(lifting: Lifting, chart: Chart, ranges: np.ndarray) -> tuple
     reversible = ~np.append(equation.bands.first[samples][1:], False)
     anchors = np.searchsorted(samples, lifting.kept[0])
     box = bound_gaps(recursion, Box.of(t, *ranges.T), missing, gain, anchors, reversible)
-    box = smoothed(recursion, box, epsilon)
+    box = smooth_ranges(recursion, box, epsilon)
     centre, radius, filled = y.copy(), radius.copy(), samples[missing]
-    centre[filled], radius[filled] = centred(*box.enclose(shares * loose + y[filled]))
+    centre[filled], radius[filled] = find_centres(*box.enclose(shares * loose + y[filled]))
     return centre, radius
 
 

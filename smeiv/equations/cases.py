@@ -108,7 +108,7 @@ def cover_rows(
     return np.column_stack([np.min(parts, axis=0)[:, 0], np.max(parts, axis=0)[:, 1]])
 
 
-def proved_outliers(task: Task, empty: Sequence[OutputCase]) -> list[int]:
+def prove_outliers(task: Task, empty: Sequence[OutputCase]) -> list[int]:
     """The samples of one output that are outliers for every feasible model, as these cases have no model."""
     table = premises(empty, len(task.record))
     found = [certain_failures(table[own], task.outliers) for _, own in _cells(task, empty)]

@@ -7,8 +7,8 @@ import numpy as np
 
 from momentsos import algebra as alg
 from momentsos.algebra import Polynomial
-from momentsos.problems import Recursion, homogenized
-from momentsos.proofs import Parametrization, enclosed_inverse
+from momentsos.problems import Recursion, homogenize
+from momentsos.proofs import Parametrization, enclose_inverse
 
 from .equation import delay_variable
 from .lifting import Chart, Lifting
@@ -42,18 +42,18 @@ class Coordinates:
     def tied(self) -> Polynomial:
         """t as a function of w."""
         entries = self.lifting.entries
-        return _solved(self.chart.matrix, self.written(entries, entries.degree))
+        return _solve_chart(self.chart.matrix, self.written(entries, entries.degree))
 
     @cached_property
     def w_of_unknowns(self) -> Polynomial:
         """w as a function of the unknowns."""
         assert self.chart.unknowns is not None
-        return _solved(self.chart.unknowns, self.lifting.equation.unknowns)
+        return _solve_chart(self.chart.unknowns, self.lifting.equation.unknowns)
 
     @cached_property
     def of_unknowns(self) -> Polynomial:
         """t and w as functions of the unknowns."""
-        return alg.concatenate([_solved(self.chart.matrix, self.lifting.entries), self.w_of_unknowns])
+        return alg.concatenate([_solve_chart(self.chart.matrix, self.lifting.entries), self.w_of_unknowns])
 
     @cached_property
     def deviations(self) -> Polynomial:
@@ -66,13 +66,13 @@ class Coordinates:
 
         Unlike w these do not mix the unknowns, so only products across denominators occur.
         """
-        if self.chart.unknowns is None or enclosed_inverse(self.chart.matrix[1:, 1:]) is None:
+        if self.chart.unknowns is None or enclose_inverse(self.chart.matrix[1:, 1:]) is None:
             return None
         unknowns, rows = self.lifting.equation.unknowns, self.chart.unknowns[1:]
         moved = rows[:, 0] + np.abs(rows[:, 1:]).max(axis=1) * self.deviations
         priors = alg.as_polynomial([g for g, top in self.priors() if top and g.degree <= 2])
         entries, priors = (part.substitute(unknowns, moved) for part in (self.lifting.entries, priors))
-        return Parametrization(_solved(self.chart.matrix, entries), priors)
+        return Parametrization(_solve_chart(self.chart.matrix, entries), priors)
 
     @cached_property
     def completed(self) -> Polynomial:
@@ -98,7 +98,7 @@ class Coordinates:
         plain = not self.lifting.lifted or all((m[0] == np.eye(len(m))[0]).all() for m in matrices)
         first = int(self.lifting.lifted)  # A plain chart is invertible if its axes are.
         invertible = all(
-            np.isfinite(m).all() and enclosed_inverse(m[first:, first:]) is not None for m in matrices
+            np.isfinite(m).all() and enclose_inverse(m[first:, first:]) is not None for m in matrices
         )
         return plain and invertible and (self.chart.complement is None or self.as_products is not None)
 
@@ -113,7 +113,7 @@ class Coordinates:
 
     def written(self, polynomial: Polynomial, degree: int) -> Polynomial:
         """ψ[0]^degree times a polynomial in the unknowns, in the chart's variables."""
-        return homogenized(polynomial, self.lifting.equation.unknowns, self.homogeneous, degree)
+        return homogenize(polynomial, self.lifting.equation.unknowns, self.homogeneous, degree)
 
     @cached_property
     def recursion(self) -> Recursion:
@@ -122,11 +122,11 @@ class Coordinates:
         return self.lifting.recursion(self.chart.matrix).shifted(origin)
 
 
-def _solved(matrix: np.ndarray, values: Polynomial) -> Polynomial:
+def _solve_chart(matrix: np.ndarray, values: Polynomial) -> Polynomial:
     """The v for which (1, values) = matrix @ (1, v), in a plain chart.
 
     The centre is subtracted first. With small noise, the inverse of the whole matrix loses many digits to it.
     """
-    if (matrix[0] != np.eye(len(matrix))[0]).any() or (inverse := enclosed_inverse(matrix[1:, 1:])) is None:
+    if (matrix[0] != np.eye(len(matrix))[0]).any() or (inverse := enclose_inverse(matrix[1:, 1:])) is None:
         raise ValueError("its chart is not invertible")
     return inverse @ (values - matrix[1:, 0])

@@ -7,8 +7,8 @@ bounds all but the largest. The largest denominator and the numerators then foll
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import Box, Polynomial, centred, down, interval_product, up
-from momentsos.proofs import Factor, divided, enclose_factors, enclosed_inverse
+from momentsos.algebra import Box, Polynomial, down, find_centres, interval_product, up
+from momentsos.proofs import Factor, divide, enclose_factors, enclose_inverse
 
 from .equation import Equation
 
@@ -43,9 +43,9 @@ def _undo_correction(equation: Equation, ranges: np.ndarray) -> np.ndarray:
     if not finite.any() or matrix[finite, 1:][:, ~finite & ~equation.invisible].any():
         return out
     sizes = np.ldexp(1.0, np.frexp(np.abs(ranges[finite]).max(axis=1))[1])
-    inverse = enclosed_inverse(matrix[finite, 1:][:, finite] * sizes / sizes[:, None])
+    inverse = enclose_inverse(matrix[finite, 1:][:, finite] * sizes / sizes[:, None])
     if inverse is not None:
-        centre, radius = centred(*ranges[finite].T)
+        centre, radius = find_centres(*ranges[finite].T)
         scaled = (alg.constant(centre, radius) - matrix[finite, 0]) / sizes
         out[finite] = np.column_stack(Box.of().enclose((inverse @ scaled) * sizes))
     return out
@@ -71,7 +71,7 @@ def tustin_ranges(equation: Equation, rows: Polynomial, box: Box) -> np.ndarray 
     for group, rest in zip(groups, found.cofactors, strict=False):
         for j, beta in group.betas.items():
             if j in varying:
-                own = list(divided(numerators[j][: len(beta) + len(rest) - 1], rest)[0])
+                own = list(divide(numerators[j][: len(beta) + len(rest) - 1], rest)[0])
                 for k in range(1, len(own) if equation.unheld(j) else 0):
                     own[k] = own[k] + own[k - 1] * equation.period / 2
                 ranges[beta] = np.column_stack(box.enclose(alg.stack(own)))

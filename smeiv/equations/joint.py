@@ -89,7 +89,7 @@ class JointFormulation(RangeProblem):
     def fine(self) -> NodeRelaxation:
         """The relaxation of all outputs' equations."""
         own = [part.variables for part in self.parts]
-        renamed = _renamed(own)
+        renamed = _rename_variables(own)
         ties = [part.ties.substitute(*pair) for part, *pair in zip(self.parts, own, renamed, strict=True)]
         variables = alg.concatenate(renamed)
         problem = Problem(variables.sum(), equalities=ties, recursion=self._recursion(renamed))
@@ -104,7 +104,7 @@ class JointFormulation(RangeProblem):
     def coarse(self) -> NodeRelaxation:
         """The relaxation without data."""
         own = [part.coarse for part in self.parts]
-        renamed = _renamed([coarse.variables for coarse in own])
+        renamed = _rename_variables([coarse.variables for coarse in own])
         tables = [
             (coarse.numerators.substitute(coarse.variables, new), coarse.coordinates)
             for coarse, new in zip(own, renamed, strict=True)
@@ -163,7 +163,7 @@ class JointFormulation(RangeProblem):
         return np.vstack([part.factored(own) if part.lifting.lifted else own for part, own in pairs])
 
 
-def _renamed(variables: Sequence[Polynomial]) -> list[Polynomial]:
+def _rename_variables(variables: Sequence[Polynomial]) -> list[Polynomial]:
     """New variables for each output, as theirs can have the same names."""
     ends = np.cumsum([0, *map(len, variables)])
     joint = alg.variables("joint", int(ends[-1]))

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from momentsos import algebra as alg
 from momentsos.algebra import Polynomial, name_of
-from momentsos.problems import Grammar, checked_finite, parse_polynomial, parse_relations
+from momentsos.problems import Grammar, check_finite, parse_polynomial, parse_relations
 
 from ..errors import InputError
 
@@ -35,7 +35,7 @@ def polynomial(given: Expression, names: Sequence[str]) -> Polynomial:
             raise InputError(f"expected text or one polynomial in the parameters, but got {given!r}")
         for variable in given.support:
             known_name(name_of(variable), names)
-        return checked_finite(given.reshape(()), "the polynomial")
+        return check_finite(given.reshape(()), "the polynomial")
 
 
 def relations(given: Expression, names: Sequence[str]) -> tuple[list[Polynomial], list[Polynomial]]:

@@ -15,7 +15,7 @@ import numpy as np
 import momentsos as ms
 from momentsos import clock
 from momentsos.algebra import hull, intersect, is_empty, whole_lines
-from momentsos.jobs import Phase, Routine, Scheduler, each
+from momentsos.jobs import Phase, Routine, Scheduler, run_each
 from momentsos.runtime import OutOfTime, interruptible
 
 from .. import limits
@@ -26,7 +26,7 @@ from ..model.task import Task
 from ..search.effort import Effort
 from ..search.outcome.notes import explain_result, mark_shared_time
 from ..search.outcome.outcome import Outcome, Progress, Status
-from ..search.system_search import completed_in_time, search_system
+from ..search.system_search import complete_in_time, search_system
 from ..wording import Note
 from .details import Details
 from .ends import EndSolver
@@ -96,7 +96,7 @@ def search_by_relaxation(
         stopped = stopped or ("time limit" if effort.late else survey.stopped)
     result = replace(result, stopped=stopped)
     if not stopped:
-        result = completed_in_time(result, effort.deadline)
+        result = complete_in_time(result, effort.deadline)
     notes = _notes(result, search, task)
     return replace(result, note_data=notes if effort.late else mark_shared_time(notes))
 
@@ -151,7 +151,9 @@ class _EndSearch:
             if end is not None:
                 details.ends[name, side] = end.check_against_witnesses(details.problem, name, sign)
 
-        yield each(routine(name, side) for name in details.problem.quantities for side in ("lower", "upper"))
+        yield run_each(
+            routine(name, side) for name in details.problem.quantities for side in ("lower", "upper")
+        )
 
     def result(self) -> Outcome:
         survey, outer = self.survey, self._outer()

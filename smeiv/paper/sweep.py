@@ -13,9 +13,9 @@ import numpy as np
 import momentsos as ms
 from momentsos import clock
 from momentsos.algebra import as_list
-from momentsos.display import aligned, significant
+from momentsos.display import format_significant, format_table
 from momentsos.jobs import Scheduler
-from momentsos.runtime import OutOfTime, interruptible, one_blas_thread, warm
+from momentsos.runtime import OutOfTime, interruptible, measure_warm, one_blas_thread
 from momentsos.solvers import GENERAL_SOLVER, Solver
 
 from .. import limits
@@ -94,10 +94,13 @@ class SweepTable(tuple[SweepRow, ...]):
             ["order", "term", "term order", "solver", "status", "lower", "upper", "largest block", "seconds"]
         ]
         for row in self:
-            ends = significant(row.lower, 6, ROUND_FLOOR), significant(row.upper, 6, ROUND_CEILING)
+            ends = (
+                format_significant(row.lower, 6, ROUND_FLOOR),
+                format_significant(row.upper, 6, ROUND_CEILING),
+            )
             cells = row.order, row.term, row.term_order, row.solver, row.status, *ends, row.largest_block
             lines.append([*("-" if cell is None else str(cell) for cell in cells), f"{row.seconds:.1f}"])
-        return aligned(lines)
+        return format_table(lines)
 
 
 @np.errstate(all="ignore")
@@ -149,7 +152,7 @@ def sweep(
 
     with suppress(KeyboardInterrupt):
         for i, (_, _, solver) in enumerate(combinations):
-            warm(partial(fill, i, solver))
+            measure_warm(partial(fill, i, solver))
     return SweepTable(rows)
 
 

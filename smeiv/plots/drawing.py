@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from momentsos.display import panels
+from momentsos.display import make_panels
 
 from ..errors import InputError
 from ..model.simulation.model import Witness
@@ -51,7 +51,7 @@ def channel_panels(
     record, structure = result.task.record, result.task.structure
     rows, columns = structure.shape
     size = max(WIDTH, 2.5 * columns), 1 + height * rows
-    figure, table = panels(figure, stacked * rows, columns, size, **options)
+    figure, table = make_panels(figure, stacked * rows, columns, size, **options)
     present = []
     for m, j in np.ndindex(rows, columns):
         stack = table[stacked * m : stacked * (m + 1), j]

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from momentsos import clock
-from momentsos.display import add_legend, panels
+from momentsos.display import add_legend, make_panels
 from momentsos.runtime import one_blas_thread
 
 from ..model.task import Task
@@ -43,7 +43,7 @@ def growth(result: Outcome, figure: Figure | None = None, *, time_limit: float |
     shown = list((result.intervals | result.delays).items())[:_MAX_PANELS]
     columns, factors = min(max(len(shown), 1), _COLUMNS), sorted(reached)
     lines = max(-(-len(shown) // columns), 1)
-    figure, table = panels(figure, lines, columns, (WIDTH, 1.2 + 2.0 * lines))
+    figure, table = make_panels(figure, lines, columns, (WIDTH, 1.2 + 2.0 * lines))
     for axes, (name, interval) in zip(table.flat, shown, strict=False):
         low, high = np.array([reached[factor][names.index(name)] for factor in factors]).T
         axes.fill_between(

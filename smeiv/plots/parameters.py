@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from momentsos.display import add_legend, panels
+from momentsos.display import add_legend, make_panels
 
 from ..analysis.polygons import polygons
 from ..errors import InputError
@@ -37,7 +37,7 @@ def intervals(result: Outcome, truth: ArrayLike | None = None, figure: Figure | 
     if result.status is Status.FALSIFIED:
         return _message_figure(figure, _FALSIFIED)
     rows = result.rows
-    figure, table = panels(figure, len(rows), 1, (WIDTH, 0.6 + 0.62 * len(rows)))
+    figure, table = make_panels(figure, len(rows), 1, (WIDTH, 0.6 + 0.62 * len(rows)))
     for axes, (name, interval) in zip(table[:, 0], rows.items(), strict=True):
         view = _axis_limits(interval, true.get(name, np.nan))
         outer = np.clip(interval[:2], *view)
@@ -93,7 +93,7 @@ def pairs(
     count, every = len(chosen) - 1, list(combinations(chosen, 2))
     found, result = polygons(result, every, _GAP, time_limit)
     outlines = dict(zip(every, found, strict=True))
-    figure, table = panels(
+    figure, table = make_panels(
         figure, count, count, (WIDTH, 4.5 if count == 1 else 7), sharex="col", sharey="row"
     )
     for (row, column), axes in np.ndenumerate(table):
@@ -127,7 +127,7 @@ def pairs(
 
 
 def _message_figure(figure: Figure | None, text: str) -> Figure:
-    figure, table = panels(figure, 1, 1, (WIDTH, 1))
+    figure, table = make_panels(figure, 1, 1, (WIDTH, 1))
     show_message(table[0, 0], text)
     return figure
 

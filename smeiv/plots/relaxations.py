@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from matplotlib.figure import Figure
 
-from momentsos.display import SweepPoint, sweep_figure
+from momentsos.display import SweepPoint, draw_sweep
 
 from ..errors import InputError
 from ..paper.sweep import SweepRow
@@ -34,4 +34,4 @@ def sweep(table: Iterable[SweepRow], figure: Figure | None = None) -> Figure:
         )
         for row in rows
     ]
-    return sweep_figure(points, "proved interval", figure)
+    return draw_sweep(points, "proved interval", figure)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from momentsos.display import add_legend, panels
+from momentsos.display import add_legend, make_panels
 
 from ..model.simulation.model import Witness
 from ..model.simulation.response import matched_witness
@@ -34,7 +34,7 @@ def inputs(result: Outcome, figure: Figure | None = None) -> Figure:
     check_result(result)
     record, count = result.task.record, len(result.task.record.input_names)
     style = "steps-post" if result.task.structure.intersample == "hold" else "default"
-    figure, table = panels(figure, count, 1, (WIDTH, 0.8 + 1.4 * count), sharex=True)
+    figure, table = make_panels(figure, count, 1, (WIDTH, 0.8 + 1.4 * count), sharex=True)
     for axes, name, u in zip(table[:, 0], record.input_names, record.u.T, strict=True):
         kept = np.union1d(thin_samples(u), [len(u) - 1])
         axes.plot(record.t[kept], u[kept], color=MEASURED, linewidth=1.0, drawstyle=style, label="measured")
@@ -87,7 +87,7 @@ def _draw_outputs(result: Outcome, figure: Figure | None, as_residual: bool) -> 
         seen = sampling.filter_signal(record.y[sampling.stated.rows])
     else:
         seen = np.where(np.isfinite(bands.y_noise), bands.centre, np.nan)
-    figure, table = panels(figure, count, 1, (WIDTH, 1.2 + 2.2 * count), sharex=True)
+    figure, table = make_panels(figure, count, 1, (WIDTH, 1.2 + 2.2 * count), sharex=True)
     for m, axes in enumerate(table[:, 0]):
         measured, centre, simulated = seen[:, m], bands.centre[:, m], model.y[:, m] + shift[:, m]
         radius = np.where(np.isfinite(bands.y_radius[:, m]), bands.y_radius[:, m], np.nan)

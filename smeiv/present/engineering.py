@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING
 
 import numpy as np
 
-from momentsos.display import significant
+from momentsos.display import format_significant
 
 from ..estimation.least_squares import LeastSquares
 from ..model.interval import Interval
@@ -72,7 +72,7 @@ def model_tables(best: LeastSquares, result: Outcome, characteristics: Mapping[s
         ends = proved.get(name, Interval(np.nan, np.nan))
         return [
             name,
-            "undetermined" if np.isnan(value) else significant(value, 5),
+            "undetermined" if np.isnan(value) else format_significant(value, 5),
             _percent_text(np.abs(np.subtract(ends[:2], value)).max(), value),
             *cells(ends)[:2],
             _percent_text(errors.get(name, np.nan), value),
@@ -90,7 +90,7 @@ def _percent_text(size: float, value: float) -> str:
     if not (value and np.isfinite(size / value)):
         return "-"
     if (percent := 100 * size / abs(value)) < 99:
-        return significant(percent, 2, ROUND_CEILING) + "%"
+        return format_significant(percent, 2, ROUND_CEILING) + "%"
     return f"{np.ceil(percent):.0f}%" if percent < 1e4 else ">9999%"
 
 

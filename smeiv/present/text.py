@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 
-from momentsos.display import significant
+from momentsos.display import format_significant
 
 from ..model.interval import Interval
 from ..printable import printable
@@ -16,7 +16,7 @@ def result_text(result: Outcome, columns: Mapping[str, Sequence[float]] | None =
     """The table of intervals and the notes. `columns` adds values for each parameter, such as true ones."""
     sections = Sections.of(result)
     for place, (heading, values) in enumerate((columns or {}).items(), 1):
-        cells = iter([heading, *(significant(value, 6) for value in values)])
+        cells = iter([heading, *(format_significant(value, 6) for value in values)])
         for row in sections.parameters:
             row.insert(place, next(cells, "-"))
     table = text_table(sections.parameters)

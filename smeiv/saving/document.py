@@ -22,9 +22,9 @@ from .analyses import read_analyses, write_analysis
 from .assumptions import read_assumptions, write_assumptions
 from .evidence import read_case, read_estimate, read_witness, write_case, write_witness
 from .notes import read_notes, write_notes
-from .samples import chosen_record, write_data
+from .samples import choose_record, write_data
 from .stating.lemmas import list_derived_rows
-from .values import fields, number, part, typed
+from .values import fields, number, part, require_type
 
 _SHARED = ("format", "version", "settings", "data", "analyses")
 _OWN = ("summary", "notes", "assumptions", "outer", "fits", "case", "witnesses", "lemmas", "derived")
@@ -81,21 +81,21 @@ def read_document(document: Mapping[str, Any], record: Record | None) -> tuple[O
 
 def _read_record(settings: Any, data: Any, record: Record | None) -> Record:
     with part("settings"):
-        typed(typed(settings, dict).get("reading", {}), dict)
-        for choice in typed(settings.get("choices", []), list):
-            typed(fields(choice, "name", "value", "reason")[0], str)
+        require_type(require_type(settings, dict).get("reading", {}), dict)
+        for choice in require_type(settings.get("choices", []), list):
+            require_type(fields(choice, "name", "value", "reason")[0], str)
         if "condensed" in settings:
             digest, *changes = fields(settings["condensed"], "digest", "keep", "decimate", "exclude", "held")
             record = condense(record, *changes) if record is not None and record.digest == digest else record
     relaxed = settings.get("method") == "cs-tssos"
-    return chosen_record(data, even_record(record) if relaxed and record is not None else record)
+    return choose_record(data, even_record(record) if relaxed and record is not None else record)
 
 
 def _read_either(entry: Mapping[str, Any], settings: Mapping[str, Any], record: Record) -> Outcome:
     with part("the top level"):
         summary, notes, entries = fields(entry, "summary", "notes", "by_intersample")
     with part("by_intersample"):
-        if len(typed(entries, list)) != 2:
+        if len(require_type(entries, list)) != 2:
             raise ValueError("there must be two")
     first, second = (_read_one(own, settings, record) for own in entries)
     with part("by_intersample"):
@@ -106,7 +106,9 @@ def _read_either(entry: Mapping[str, Any], settings: Mapping[str, Any], record: 
     with part("notes"):
         note_data = read_notes(notes)
     with part("summary"):
-        result = unite([first, second], typed(typed(summary, dict)["center_feasible"], bool, _NONE))
+        result = unite(
+            [first, second], require_type(require_type(summary, dict)["center_feasible"], bool, _NONE)
+        )
         result = replace(
             result,
             note_data=note_data,
@@ -131,20 +133,20 @@ def _read_one(entry: Any, settings: Mapping[str, Any], record: Record) -> Outcom
         task = read_assumptions(assumptions, record)
     count, outputs = len(task.structure.names), task.structure.shape[0]
     with part("fits"):
-        fits = [unpack_array(own, None, count) for own in typed(fits, list)]
+        fits = [unpack_array(own, None, count) for own in require_type(fits, list)]
         if len(fits) != outputs or not all(len(own) and np.isfinite(own).all() for own in fits):
             raise ValueError("each output needs finite estimates")
         task = replace(task, fits=tuple(map(list, fits)), case=read_case(case, task))
     with part("outer"):
         outer = unpack_array(outer, len(task.structure.row_names), 2)
     with part("witnesses"):
-        witnesses = tuple(read_witness(entry, task) for entry in typed(witnesses, list))
+        witnesses = tuple(read_witness(entry, task) for entry in require_type(witnesses, list))
     with part("lemmas"):
         proofs = _read_lemmas(lemmas, task)
     with part("notes"):
         note_data = read_notes(notes)
     with part("summary"):
-        scale = typed(summary, dict)["noise_scale"]
+        scale = require_type(summary, dict)["noise_scale"]
         result = Outcome(
             Status(summary["status"]),
             task,
@@ -153,8 +155,8 @@ def _read_one(entry: Any, settings: Mapping[str, Any], record: Record) -> Outcom
             proofs,
             note_data=note_data,
             noise_scale=None if scale is None else number(scale, 0.0),
-            center_feasible=typed(summary["center_feasible"], bool, _NONE),
-            stopped=typed(summary["stopped"], str, _NONE),
+            center_feasible=require_type(summary["center_feasible"], bool, _NONE),
+            stopped=require_type(summary["stopped"], str, _NONE),
             seconds=number(summary["seconds"], 0.0),
             settings=settings,
             estimated=read_estimate(summary["estimate"], task) if "estimate" in summary else None,

@@ -13,7 +13,7 @@ from ..model.simulation.response import simulated_witness
 from ..model.structure import Structure
 from ..model.task import Task
 from ..search.outcome.estimates import NORMS, SavedEstimate
-from .values import fields, numbers, optional, typed
+from .values import fields, numbers, optional, require_type
 
 
 def write_witness(witness: Witness, task: Task) -> dict[str, Any]:
@@ -39,7 +39,7 @@ def read_witness(entry: Any, task: Task) -> Witness:
     bands = bands_at(task, model.delays)
     each = len(bands.parts) * (not structure.at_rest)
     counts = [sum(group.order for group in structure.groups_of(m)) * each for m in range(outputs)]
-    states = tuple(numbers(own, count) for own, count in zip(typed(states, list), counts, strict=True))
+    states = tuple(numbers(own, count) for own, count in zip(require_type(states, list), counts, strict=True))
     return simulated_witness(model, bands.u if u is None else unpack_array(u, *bands.u.shape), bands, states)
 
 
@@ -78,11 +78,11 @@ def read_estimate(entry: Any, task: Task) -> SavedEstimate:
         entry, "norm", "parameters", "offsets", "error", "converged"
     )
     structure, outputs = task.structure, task.structure.shape[0]
-    if typed(norm, str) not in NORMS:
+    if require_type(norm, str) not in NORMS:
         raise ValueError(f"unknown norm {norm!r}")
     offsets = offsets if structure.offset else [0.0] * outputs
     model = _read_model(structure, fields(named, *structure.names), offsets, *further)
-    return SavedEstimate(model, norm, numbers(error, outputs), typed(converged, bool))
+    return SavedEstimate(model, norm, numbers(error, outputs), require_type(converged, bool))
 
 
 def write_case(case: Case) -> dict[str, Any]:
@@ -93,7 +93,7 @@ def write_case(case: Case) -> dict[str, Any]:
 def read_case(entry: Any, task: Task) -> Case:
     """What `write_case` wrote."""
     delays, outliers = fields(entry, "delays", "outliers")
-    if len(typed(outliers, list)) != task.structure.shape[0]:
+    if len(require_type(outliers, list)) != task.structure.shape[0]:
         raise ValueError("each output needs a list of outliers")
     dropped = [from_runs(own, len(task.record), task.outliers) for own in outliers]
     return Case.at(read_delays(delays, task.structure), dropped)

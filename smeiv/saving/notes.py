@@ -12,7 +12,7 @@ from ..search.outcome.notes import explain_result
 from ..search.outcome.outcome import Outcome, Status
 from ..search.outcome.union import unite
 from ..wording import FINDINGS, FREE_TEXTS, REMARKS, SELECTORS, Note
-from .values import fields, typed
+from .values import fields, require_type
 
 
 def write_notes(notes: Sequence[Note]) -> list[dict[str, Any]]:
@@ -30,11 +30,11 @@ def write_notes(notes: Sequence[Note]) -> list[dict[str, Any]]:
 def read_notes(entries: Any) -> tuple[Note, ...]:
     """The notes that `write_notes` wrote. Each is known to have a sentence."""
     notes = []
-    for entry in typed(entries, list):
+    for entry in require_type(entries, list):
         kind, values, only_for = fields(entry, "kind", "values", "only_for")
         if not any(kind in wordings for wordings in (FINDINGS, REMARKS, FREE_TEXTS)):
             raise ValueError(f"there is no note of the kind {kind!r:.60}")
-        note = Note(kind, {key: _read_value(x) for key, x in typed(values, dict).items()}, only_for)
+        note = Note(kind, {key: _read_value(x) for key, x in require_type(values, dict).items()}, only_for)
         str(note)  # This raises if a value is missing, or cannot stand in the sentence.
         notes.append(note)
     return tuple(notes)
@@ -42,8 +42,8 @@ def read_notes(entries: Any) -> tuple[Note, ...]:
 
 def _read_value(value: Any) -> Any:
     if isinstance(value, list):
-        return tuple(typed(entry, str, int, float) for entry in value)
-    return typed(value, str, int, float, bool)
+        return tuple(require_type(entry, str, int, float) for entry in value)
+    return require_type(value, str, int, float, bool)
 
 
 def note_faults(result: Outcome) -> Iterator[str]:

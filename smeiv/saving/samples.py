@@ -67,7 +67,7 @@ def _write_samples(record: Record) -> dict[str, Any]:
     }
 
 
-def chosen_record(entry: Any, given: Record | None) -> Record:
+def choose_record(entry: Any, given: Record | None) -> Record:
     """Return the given record if it is that of the result, or else the saved one, with the saved rows."""
     with part("data"):
         data = msgspec.convert(entry, _Data)

@@ -16,7 +16,7 @@ from ..equations.coordinates import Coordinates
 from ..equations.formulation import Formulation
 from ..equations.lifting import Chart, Lifting
 from ..equations.tustin import Form
-from .free_factor import completed, without_free_factor
+from .free_factor import complete_chart, without_free_factor
 
 _SIGNS, _MOST_DRAWS = 2000, 8  # Random signs of the noise that the nonlinearity is averaged over.
 _EDGE = 2.0  # In whitened units, about the radius of a set that the data bound.
@@ -31,11 +31,11 @@ class CentredChart(Chart):
 
     def state_origin(self, lifting: Lifting) -> np.ndarray:
         """See `Chart`."""
-        origin = trajectories(linearized(lifting, self.matrix))
+        origin = trajectories(linearize(lifting, self.matrix))
         return np.where(np.abs(origin) < 1e100, origin, 0.0)
 
 
-def linearized(lifting: Lifting, chart: np.ndarray) -> LinearRecursion:
+def linearize(lifting: Lifting, chart: np.ndarray) -> LinearRecursion:
     """The recursion in floating point, with the noise's gains frozen at t = 0, and a column for (1, t)."""
     equation, (samples, first) = lifting.equation, lifting.kept
     rows = lifting.matrix.constants()[0] @ chart
@@ -55,7 +55,7 @@ def _nonlinearity_form(lifting: Lifting, chart: np.ndarray) -> np.ndarray:
 
     Products of t and the noise are all that the relaxation loses, so it is loose only where B is large.
     """
-    equation, system, samples = lifting.equation, linearized(lifting, chart), lifting.kept[0]
+    equation, system, samples = lifting.equation, linearize(lifting, chart), lifting.kept[0]
     rows, random = lifting.matrix.constants()[0] @ chart[:, 1:], np.random.default_rng(0)
     gains = [
         radius[samples, None, None] * effect
@@ -107,7 +107,7 @@ def chart_around(
     for turn in range(2):  # The second pass recovers the digits that the first one's squares lost.
         stated = np.vstack([limits @ matrix[:, 1:], turn * np.eye(len(centre)) / _STRETCH])
         matrix[:, 1:] = matrix[:, 1:] @ whitening(
-            information(linearized(lifting, matrix))[1:, 1:] + stated.T @ stated
+            information(linearize(lifting, matrix))[1:, 1:] + stated.T @ stated
         )
         if projective and not lifting.lifted and turn == 0:
             equation = lifting.equation
@@ -127,7 +127,7 @@ def chart_around(
     bent = nonlinearity(lifting, chart.matrix)[len(unknowns) :].max(initial=0.0) > _BENT
     if not bent or (narrow := without_free_factor(Coordinates(lifting, chart))) is None:
         return chart
-    return completed(Coordinates(lifting, _along_models(lifting, narrow, unknowns, jacobian))) or chart
+    return complete_chart(Coordinates(lifting, _along_models(lifting, narrow, unknowns, jacobian))) or chart
 
 
 def _along_models(lifting: Lifting, matrix: np.ndarray, unknowns: np.ndarray, jacobian: np.ndarray) -> Chart:

@@ -34,7 +34,7 @@ def without_free_factor(coordinates: Coordinates) -> np.ndarray | None:
     return matrix
 
 
-def completed(coordinates: Coordinates) -> Chart | None:
+def complete_chart(coordinates: Coordinates) -> Chart | None:
     """The chart with a complement: the combinations of the monomials that t does not see."""
     if (found := _reach(coordinates)) is None:
         return None

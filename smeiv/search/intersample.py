@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from momentsos.algebra import whole_lines
-from momentsos.runtime import OutOfTime, in_turns, interruptible
+from momentsos.runtime import OutOfTime, interruptible, run_in_turns
 
 from ..model.simulation.response import matched_witness
 from ..model.task import Task
@@ -41,7 +41,7 @@ def search_each(method: Method, tasks: Sequence[Task], effort: Effort, callback:
         if callback is not None:
             callback(unite_progress(latest))
 
-    parts = in_turns([partial(search, i) for i in range(len(tasks))], after_turn)
+    parts = run_in_turns([partial(search, i) for i in range(len(tasks))], after_turn)
     parts.sort(key=lambda part: (not part.witnesses, _misfit(part.task)))
     united = unite(parts, None)
     try:

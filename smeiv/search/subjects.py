@@ -12,7 +12,7 @@ from momentsos.algebra import is_empty
 from momentsos.proofs import Derivation, Lemma
 from momentsos.ranges import RangeSearch, Runs, from_runs, to_runs
 
-from ..equations.cases import OutputCase, proved_outliers
+from ..equations.cases import OutputCase, prove_outliers
 from ..equations.energy.problem import EnergyFormulation, monomials_of
 from ..equations.equation import Equation, MissingBands
 from ..equations.formulation import Formulation
@@ -215,7 +215,7 @@ def conclude_outliers(whole: Task, lemmas: Iterable[Lemma[Any]]) -> tuple[tuple[
     """Give for each output the samples that are outliers for every feasible model."""
     empty = list(group_by_case(whole, (lemma for lemma in lemmas if is_empty(lemma.region))))
     return tuple(
-        tuple(proved_outliers(whole, [case for case in empty if case.output == m]))
+        tuple(prove_outliers(whole, [case for case in empty if case.output == m]))
         for m in range(whole.structure.shape[0])
     )
 

@@ -42,18 +42,18 @@ def search_system(
     task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None = None
 ) -> Outcome:
     """The default method. It runs once more if its witnesses show that a corrected error was too small."""
-    outcome = _searched_once(task, effort, scheduler, callback)
+    outcome = _search_once(task, effort, scheduler, callback)
     if outcome.stopped or not exceeds_correction(task, outcome.witnesses):
         return outcome
     try:
         wider = interruptible(partial(with_corrected_error, task, effort.deadline, outcome.witnesses))
     except KeyboardInterrupt:
         return outcome
-    again = None if wider is None else _searched_once(wider, effort, scheduler, callback)
+    again = None if wider is None else _search_once(wider, effort, scheduler, callback)
     return outcome if again is None or (again.stopped and again.status is not Status.BOUNDED) else again
 
 
-def _searched_once(
+def _search_once(
     task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None
 ) -> Outcome:
     begun, system = time.perf_counter(), SystemSearch(task, effort)
@@ -75,7 +75,7 @@ def _searched_once(
         # Not `effort.over`: a faulty proof of infeasibility also sets `effort.stop`.
         result = replace(result, stopped=stopped or ("time limit" if effort.late else None))
     if not stopped:
-        result = completed_in_time(result, effort.deadline)
+        result = complete_in_time(result, effort.deadline)
     reasons = [reason.note for search in system.searches for reason in search.reasons]
     return replace(result, note_data=(*result.note_data, *explain_result(result, reasons, effort.gap)))
 
@@ -187,17 +187,17 @@ class SystemSearch:
         return JointSearch(task, effort, stated, shared.finder, shared.found, wanted, aims)
 
 
-def completed_in_time(result: Outcome, deadline: float) -> Outcome:
+def complete_in_time(result: Outcome, deadline: float) -> Outcome:
     """The result with its noise scale or the test of its centre, unless that is interrupted or late."""
     try:
-        return interruptible(partial(_completed, result, deadline), deadline)
+        return interruptible(partial(_complete, result, deadline), deadline)
     except OutOfTime:
         return result
     except KeyboardInterrupt:
         return result if result.status is Status.FALSIFIED else replace(result, stopped="interrupted")
 
 
-def _completed(result: Outcome, deadline: float) -> Outcome:
+def _complete(result: Outcome, deadline: float) -> Outcome:
     if result.witnesses:
         bounded = result.status is Status.BOUNDED
         return replace(

@@ -15,7 +15,7 @@ from .witnesses.remoteness import FAR
 _SIDE_GAP = 0.25  # For offsets, which are not what is asked for, and for the finite ends of an unbounded set.
 
 
-def wanted_ends(
+def list_wanted_ends(
     structure: Structure, table: Table, gap: float, usual: Sequence[Witness], distant: Sequence[Witness]
 ) -> dict[End, float]:
     """Each end with its gap, but for those that a distant witness shows to be infinite."""
@@ -30,7 +30,7 @@ def wanted_ends(
     return gaps
 
 
-def aimed_ends(formulation: Formulation, aims: np.ndarray | None) -> dict[End, float]:
+def list_aimed_ends(formulation: Formulation, aims: np.ndarray | None) -> dict[End, float]:
     """From aims in the rows of `Result.outer`, those that are not NaN."""
     if aims is None:
         return {}

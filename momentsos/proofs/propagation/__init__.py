@@ -11,8 +11,8 @@ from ...algebra.box import Box, check_ranges
 from ...algebra.polynomial import Polynomial, concatenate
 from ...problems.problem import Problem
 from .combinations import enclosing_balls, polytope_box, unbounded
-from .narrowing import narrowed
-from .squares import completed_squares
+from .narrowing import narrow_box
+from .squares import complete_squares
 
 __all__ = ["implied_ranges", "unbounded"]
 
@@ -37,25 +37,25 @@ def implied_ranges(problem: Problem, ranges: Box | None = None, level: float = n
         recursion = problem.recursion
         inner = np.append(recursion.states.ids, recursion.noise.ids)
         holds_states = np.isin(inequalities.terms.monomials, inner).sum(axis=1) > 0
-        box = recursion.ranges(_propagated(inequalities[~inequalities.largest(holds_states)], box))
+        box = recursion.ranges(_propagate(inequalities[~inequalities.largest(holds_states)], box))
         if not unbounded(problem.support, box).any():
-            return _uncrossed(box)
-    return _propagated(inequalities, _uncrossed(box))
+            return _uncross(box)
+    return _propagate(inequalities, _uncross(box))
 
 
-def _propagated(inequalities: Polynomial, box: Box) -> Box:
-    box, ids = narrowed(inequalities, box), inequalities.support
+def _propagate(inequalities: Polynomial, box: Box) -> Box:
+    box, ids = narrow_box(inequalities, box), inequalities.support
     if unbounded(ids, box).any():
-        weaker = concatenate([enclosing_balls(inequalities, box), completed_squares(inequalities, box)])
+        weaker = concatenate([enclosing_balls(inequalities, box), complete_squares(inequalities, box)])
         if weaker.size:
-            box = narrowed(concatenate([weaker, inequalities]), box)
+            box = narrow_box(concatenate([weaker, inequalities]), box)
         smaller = polytope_box(inequalities, box)
         if smaller is not box:
-            box = narrowed(inequalities, _uncrossed(smaller))
+            box = narrow_box(inequalities, _uncross(smaller))
     return box
 
 
-def _uncrossed(box: Box) -> Box:
+def _uncross(box: Box) -> Box:
     """Ends cross only where no point is feasible, and then any range will do."""
     return Box(box.ids, np.minimum(box.lower, box.upper), box.upper)
 

@@ -12,7 +12,7 @@ from ...algebra.box import Box
 from ...algebra.polynomial import Polynomial, concatenate, constant, from_monomials
 from ...algebra.rounding import down, up
 from ...conic.program import ConicProgram, pack, unpack
-from ..certificate import repaired
+from ..certificate import repair_dual
 
 _MOST = 200  # Variables in one dense computation, and ellipsoids in one problem.
 
@@ -25,7 +25,7 @@ def unbounded(ids: np.ndarray, box: Box) -> np.ndarray:
 
 def enclosing_balls(inequalities: Polynomial, box: Box) -> Polynomial:
     """For each concave quadratic g ≥ 0 with cross terms, a weaker inequality without them."""
-    rows = mono.resized(inequalities.terms.monomials, 2)
+    rows = mono.resize(inequalities.terms.monomials, 2)
     crossed = (rows[:, 1] != 0) & (rows[:, 0] != rows[:, 1]) & unbounded(rows, box).all(axis=1)
     out = []
     for number in np.flatnonzero(inequalities.largest(crossed) & (inequalities.degrees == 2))[:_MOST]:
@@ -45,14 +45,16 @@ def enclosing_balls(inequalities: Polynomial, box: Box) -> Polynomial:
             # g + xᵀPx ≥ 0 for any P ⪰ 0.
             packed = pack(matrix - np.diag(0.99 * least * diagonal))
             cone = ConicProgram(scipy.sparse.csr_array((len(packed), 1)), 0, np.array([len(ids)]))
-            out.append((g + unpack(repaired(cone, packed), len(ids)).ravel() @ from_monomials(table)).ravel())
+            out.append(
+                (g + unpack(repair_dual(cone, packed), len(ids)).ravel() @ from_monomials(table)).ravel()
+            )
     return concatenate([np.zeros(0), *out])
 
 
 def polytope_box(inequalities: Polynomial, box: Box) -> Box:
     """`box`, with finite ranges for the variables that the linear inequalities bound only together."""
     linear = inequalities[inequalities.degrees == 1]
-    factors = mono.resized(linear.terms.monomials, 1)[:, 0]
+    factors = mono.resize(linear.terms.monomials, 1)[:, 0]
     linear = linear[linear.largest((factors != 0) & unbounded(factors, box))]
     ids = linear.support[unbounded(linear.support, box)]
     if not 1 < len(ids) <= _MOST or linear.size > 20 * _MOST:

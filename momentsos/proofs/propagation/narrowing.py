@@ -19,7 +19,7 @@ from .univariate import add_up, last_root, maximum, times_up
 _VISITS = 40  # For each inequality, on average; narrowing can go on for ever in ever smaller steps.
 
 
-def narrowed(inequalities: Polynomial, box: Box) -> Box:
+def narrow_box(inequalities: Polynomial, box: Box) -> Box:
     """A box that holds every point of `box` where all the inequalities hold."""
     check_arithmetic()
     terms, ids = inequalities.terms, inequalities.support

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...algebra import monomials as mono
 from ...algebra.box import Box
-from ...algebra.conversion import moved
+from ...algebra.conversion import move_rounded
 from ...algebra.polynomial import Polynomial, concatenate, from_monomials
 from .combinations import unbounded
 
@@ -18,7 +18,7 @@ _MOST_INEQUALITIES = 10
 _MOST_SLOPE_TERMS = 30  # Of one b, whose square has about as many pairs.
 
 
-def completed_squares(inequalities: Polynomial, box: Box) -> Polynomial:
+def complete_squares(inequalities: Polynomial, box: Box) -> Polynomial:
     """Consequences of the last few inequalities beyond degree 2 that hold a variable without a range."""
     free = inequalities.support[unbounded(inequalities.support, box)]
     out = []
@@ -40,9 +40,9 @@ def completed_squares(inequalities: Polynomial, box: Box) -> Polynomial:
 
 def _concave_variables(g: Polynomial, free: np.ndarray) -> tuple[np.ndarray, float]:
     """Variables x and an a > 0 with g ≤ −a·Σx² + Σb·x + c, where b and c hold none of them."""
-    rows = mono.resized(g.terms.monomials, max(g.degree, 2))
+    rows = mono.resize(g.terms.monomials, max(g.degree, 2))
     square = (rows[:, 0] == rows[:, 1]) & (mono.degrees(rows) == 2)
-    ids, least = rows[square, 0], -moved(g.terms.coefficients[square], g.terms.radii[square], 1)
+    ids, least = rows[square, 0], -move_rounded(g.terms.coefficients[square], g.terms.radii[square], 1)
     others = rows[~square]
     held, counts = np.unique(others, return_counts=True)
     barred = np.append(others[:, 1:][others[:, 1:] == others[:, :-1]], held[counts > _MOST_SLOPE_TERMS])

@@ -17,7 +17,7 @@ class InternalFault(RuntimeWarning):
     """A witness contradicted a proof. The ends concerned were given up, so the answer is wider but holds."""
 
 
-def contradicted(outer: np.ndarray, inner: np.ndarray, slack: np.ndarray | float) -> np.ndarray:
+def find_contradictions(outer: np.ndarray, inner: np.ndarray, slack: np.ndarray | float) -> np.ndarray:
     """For each row (lower, upper), whether a witness passes one of its ends by more than `slack`.
 
     `inner` holds the ranges that the witnesses span, with NaN where there is none. `slack` allows for the
@@ -26,9 +26,9 @@ def contradicted(outer: np.ndarray, inner: np.ndarray, slack: np.ndarray | float
     return np.asarray((inner[:, 0] + slack < outer[:, 0]) | (inner[:, 1] - slack > outer[:, 1]))
 
 
-def reconciled(outer: np.ndarray, inner: np.ndarray, slack: float, what: str) -> tuple[float, float]:
+def reconcile(outer: np.ndarray, inner: np.ndarray, slack: float, what: str) -> tuple[float, float]:
     """One range (lower, upper) that holds its witnesses. If they contradict it, it is given up."""
-    if contradicted(outer[None], inner[None], slack)[0]:
+    if find_contradictions(outer[None], inner[None], slack)[0]:
         warnings.warn(fault_text(what), InternalFault, stacklevel=4)
         return -np.inf, np.inf
     lower, upper = hull(outer[None], inner[None])[0].tolist()

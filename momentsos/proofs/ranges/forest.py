@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...algebra.intervals import intersect, is_empty
-from .regions import LOWER, UPPER, End, narrowed
+from .regions import LOWER, UPPER, End, move_end
 from .relaxation import Claim
 
 
@@ -70,8 +70,8 @@ class Forest:
         if np.isnan(entry.value) or whole is None:
             raise ValueError("a split needs a number, and a leaf that exists")
         leaves = self.trees.setdefault(tree, [self.root])
-        leaves[leaf] = narrowed(whole, End(entry.quantity, UPPER), entry.value)
-        leaves.append(narrowed(whole, End(entry.quantity, LOWER), entry.value))
+        leaves[leaf] = move_end(whole, End(entry.quantity, UPPER), entry.value)
+        leaves.append(move_end(whole, End(entry.quantity, LOWER), entry.value))
         self.entries.append(entry)
         self._settle()
         return Node(tree, len(leaves) - 1)
@@ -83,7 +83,7 @@ class Forest:
         for leaves in [whole, *self.trees.values()]:
             for i, leaf in enumerate(leaves):
                 if leaf is not None and np.array_equal(intersect(leaf, claim.region), leaf):
-                    leaves[i] = smaller = narrowed(leaf, claim.end, value)
+                    leaves[i] = smaller = move_end(leaf, claim.end, value)
                     changed |= not np.array_equal(smaller, leaf)
         if changed:
             self.root = np.asarray(whole[0])

@@ -15,7 +15,7 @@ from ...algebra.box import Box
 from ...algebra.intervals import is_empty
 from ...algebra.polynomial import Polynomial, concatenate, variables
 from ...conic.reduced import reduce
-from ...problems.centring import homogenized
+from ...problems.centring import homogenize
 from ...problems.problem import Problem
 from .ball import Ball
 from .problem import RangeProblem
@@ -64,7 +64,7 @@ class Horizon(RangeProblem):
     def _filled(self, polynomials: Polynomial) -> Polynomial:
         if polynomials.degree > 2:
             raise ValueError("a horizon takes constraints of degree up to 2")
-        return homogenized(polynomials, self._t, concatenate([self._variables[-1:], self._t]), 2)
+        return homogenize(polynomials, self._t, concatenate([self._variables[-1:], self._t]), 2)
 
     @cached_property
     def fine(self) -> NodeRelaxation:

@@ -20,7 +20,7 @@ import numpy as np
 from ...algebra.polynomial import Polynomial
 from ...conic.assembly import Rows
 from ...conic.program import pack
-from ...conic.reduced import Reduction, fitting
+from ...conic.reduced import Reduction, find_fitting_factors
 from ...runtime.jit import bare_kernel
 
 
@@ -165,7 +165,10 @@ class Places:
             (moments, self.border),
         ]
         for group, factors in uses:
-            fits, places = fitting(group, factors), np.full((len(group.owners), factors.size), -1)
+            fits, places = (
+                find_fitting_factors(group, factors),
+                np.full((len(group.owners), factors.size), -1),
+            )
             places[:, fits] = end + np.arange(len(places) * fits.sum()).reshape(len(places), -1)
             found.append(places)
             end += len(places) * int(fits.sum())

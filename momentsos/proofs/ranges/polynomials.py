@@ -9,7 +9,7 @@ import numpy as np
 from ...algebra.box import Box
 from ...algebra.intervals import whole_lines
 from ...algebra.polynomial import Polynomial, concatenate, from_monomials
-from ...conic.reduced import Reduction, affine_variables, reduce
+from ...conic.reduced import Reduction, find_affine_variables, reduce
 from ...problems.problem import Problem
 from ..propagation import implied_ranges
 from .ball import BallProblem, grows_quadratically, weights
@@ -45,7 +45,7 @@ class PolynomialRanges(RangeProblem):
         self, problem: Problem, wanted: Polynomial, ranges: Box | None = None, order: int | None = None
     ) -> None:
         self.problem, self.ranges, self._box = problem, ranges, implied_ranges(problem, ranges)
-        candidates, given = affine_variables(problem), problem.inequalities
+        candidates, given = find_affine_variables(problem), problem.inequalities
         affine = np.setdiff1d(candidates, wanted.support)
         if problem.recursion is None:
             # A certificate needs a range for every variable that stays out of the bases.

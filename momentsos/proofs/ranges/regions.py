@@ -61,7 +61,7 @@ def ends_where(chosen: np.ndarray) -> list[End]:
     return [End(*place) for place in np.argwhere(chosen).tolist()]
 
 
-def narrowed(region: np.ndarray, end: End, value: float) -> np.ndarray:
+def move_end(region: np.ndarray, end: End, value: float) -> np.ndarray:
     """The region with one end moved to `value`, if that is inward."""
     out = region.copy()
     out[end] = (np.fmin if end.side == UPPER else np.fmax)(region[end], value)

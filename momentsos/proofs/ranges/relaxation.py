@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...algebra import monomials as mono
 from ...algebra.box import Box
-from ...algebra.intervals import centred, intersect, is_empty
+from ...algebra.intervals import find_centres, intersect, is_empty
 from ...algebra.polynomial import Polynomial, concatenate, from_monomials
 from ...algebra.rounding import down, interval_product, up
 from ...algebra.terms import select
@@ -182,7 +182,7 @@ class NodeRelaxation:
         return forms * scales, scales
 
     def _in_unit_box(self, forms: Polynomial, region: np.ndarray) -> Polynomial:
-        centre, radius = centred(*region[self.coordinates].T)
+        centre, radius = find_centres(*region[self.coordinates].T)
         return forms.substitute(self.variables, centre + radius * self.variables)
 
     def _truncated(self, forms: Polynomial, region: np.ndarray) -> Polynomial:
@@ -272,7 +272,7 @@ class NodeRelaxation:
 
     def moments(self, mean: np.ndarray, variance: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Moments up to degree 2 of independent parameters, for these columns of the program."""
-        rows = mono.resized(self.reduction.assembly.moments[columns], 2)
+        rows = mono.resize(self.reduction.assembly.moments[columns], 2)
         values = from_monomials(rows).evaluate(self.variables, mean)
         squares = (rows[:, :1] == self.variables.ids) & (rows[:, 1:] == self.variables.ids)
         return np.asarray(values + squares @ variance)

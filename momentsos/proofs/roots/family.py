@@ -87,7 +87,7 @@ class Family:
         if not np.isin(coefficients.support, z.ids).all() or delays[0].any() or (delays < 0).any():
             raise ValueError("the coefficients must be in z alone, and the first term must have no delay")
         rows = coefficients.terms.monomials
-        basis = mono.joined([mono.dense_basis(z.ids, 1), mono.index(rows[mono.degrees(rows) > 1])[0]])
+        basis = mono.join([mono.dense_basis(z.ids, 1), mono.index(rows[mono.degrees(rows) > 1])[0]])
         return Family(*coefficients.coefficients(basis), delays, box, np.zeros((0, len(z))), np.zeros(0))
 
     def cut(self, normal: np.ndarray, offset: float) -> "Family":

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...algebra.box import Box
 from ...conic.program import unpack
-from ...proofs.certificate import repaired
+from ...proofs.certificate import repair_dual
 from ...proofs.ranges.ball import Ball, BallProblem
 from ...proofs.ranges.matrices import MatrixFamily, MatrixMultipliers
 from ...proofs.ranges.multipliers import Counts, Multipliers, Places
@@ -24,7 +24,7 @@ _FINER = 1e-3  # For the equations' multipliers. They are few, and a checker may
 _MOST_BITS = 60
 
 
-def rounded_claim(claim: Claim, relaxation: NodeRelaxation) -> Claim:
+def round_claim(claim: Claim, relaxation: NodeRelaxation) -> Claim:
     """The claim with `Multipliers`, and only the ends that they use; or as it is, if that fails."""
     assert isinstance(claim.dual, np.ndarray) and claim.value is not None
     region, end, pairs = claim.region, claim.end, [*claim.local, *claim.border]
@@ -43,9 +43,9 @@ def rounded_claim(claim: Claim, relaxation: NodeRelaxation) -> Claim:
     margin, box = relaxation.least(claim) - needed, relaxation.box(region)
     for share in _SHARES if np.isfinite(margin) else ():
         cost, matrices = max(share * margin, 0.0), claim.matrices
-        found = _rounded(relaxation, places, claim.dual, box, scales, cost)
+        found = _round_multipliers(relaxation, places, claim.dual, box, scales, cost)
         if matrices is not None and relaxation.family is not None:
-            matrices = _rounded_matrices(matrices, relaxation.family, relaxation.parameter_box(region), cost)
+            matrices = _round_matrices(matrices, relaxation.family, relaxation.parameter_box(region), cost)
         used = found.weights > 0
         for _, weights in found.noise.values():
             used[:count] |= weights.counts.any(axis=1)
@@ -77,7 +77,7 @@ def premises(claim: Claim, relaxation: NodeRelaxation) -> np.ndarray:
     return used
 
 
-def rounded_ball(ball: Ball, problem: BallProblem) -> Ball:
+def round_ball(ball: Ball, problem: BallProblem) -> Ball:
     """The same for a first ball."""
     if ball.radius is None or not isinstance(dual := ball.dual, np.ndarray):
         return ball
@@ -92,13 +92,13 @@ def rounded_ball(ball: Ball, problem: BallProblem) -> Ball:
         Box.of(relaxation.variables, -1.0, 1.0),
     )
     for share in _SHARES:
-        found = _rounded(relaxation, places, dual, box, np.ones(conditions.size), share * margin)
+        found = _round_multipliers(relaxation, places, dual, box, np.ones(conditions.size), share * margin)
         if proved(short := replace(ball, dual=found)) <= stated - bool(share) * _KEPT * (stated - first):
             return short
     return ball
 
 
-def _rounded(
+def _round_multipliers(
     relaxation: NodeRelaxation, places: Places, dual: np.ndarray, box: Box, scales: np.ndarray, cost: float
 ) -> Multipliers:
     """Each kind of multiplier is rounded so that the bound falls by about `cost`/3."""
@@ -108,7 +108,7 @@ def _rounded(
     cuts = np.concatenate([np.abs(box.enclose(own)).max(axis=0) for own in (places.local, places.border)])
     cuts, count = np.clip(cuts, 1e-100, 1e100), places.local.size
     stages = _used_stages(places, dual) if places.staged else np.zeros(0, int)
-    dual[: program.matrix.shape[0]] = repaired(program, dual[: program.matrix.shape[0]])
+    dual[: program.matrix.shape[0]] = repair_dual(program, dual[: program.matrix.shape[0]])
     weights, unit = np.maximum(dual[border], 0.0), _power(cost / (1 + len(cuts)) / cuts, dual[border])
     weights = np.round(weights / unit) * unit * scales
     squares = _factors(dual[places.squares][None], sizes["squares"], cost / 3)
@@ -133,7 +133,7 @@ def _rounded(
     return Multipliers(1.0, squares, weights, dual[places.ties], keys.labels[stages], tuple(equations), noise)
 
 
-def _rounded_matrices(
+def _round_matrices(
     given: MatrixMultipliers, family: MatrixFamily, box: Box, cost: float
 ) -> MatrixMultipliers:
     """Triangular factors, rounded row by row so that the bound falls by about `cost`/3."""

@@ -14,9 +14,9 @@ from ...proofs.ranges.ball import BallProblem
 from ...proofs.ranges.forest import Enclose, Forest, Split
 from ...proofs.ranges.horizon import Horizon
 from ...proofs.ranges.problem import Entry, RangeProblem, RangeProof, Restate
-from ...proofs.ranges.regions import LOWER, UPPER, End, narrowed
+from ...proofs.ranges.regions import LOWER, UPPER, End, move_end
 from ...proofs.ranges.relaxation import Claim
-from .rounding import premises, rounded_ball, rounded_claim
+from .rounding import premises, round_ball, round_claim
 
 Describe = Callable[[Enclose | Restate, Any, np.ndarray], Any]
 """Gives the `notes` of a step, from the problem after it and the root before it."""
@@ -37,7 +37,7 @@ def trim_steps(
         start = problem.start(np.inf if proof.ball.radius is None else proof.ball.radius)
     ball, first = proof.ball, problem.ball
     if isinstance(first, BallProblem):
-        ball = rounded_ball(ball, first)
+        ball = round_ball(ball, first)
     elif isinstance(first, Horizon) and ball.horizon is not None:
         far = trim_steps(ball.horizon, first, np.zeros(first.known.shape, bool), describe)
         ball = replace(ball, horizon=far)
@@ -49,13 +49,13 @@ def trim_steps(
             problem = problem.restated(root)
         short = entry
         if isinstance(entry, Claim):
-            short = rounded_claim(entry, problem.coarse if entry.coarse else problem.fine)
+            short = round_claim(entry, problem.coarse if entry.coarse else problem.fine)
         steps.append(_Step(entry, short, problem, root, tracer.add(entry, short, problem)))
     final = tracer.root
     needed = final.emptiness() if is_empty(final.region) else _union(final.reasons[wanted])
     few = [replace(step, short=kept) for step in steps if (kept := step.needed(needed)) is not None]
     # A claim about a wider region can narrow further leaves. The ends must stay those of the result.
-    if (region := _followed(start, few)) is None or not _agree(region, final.region, wanted):
+    if (region := _follow_steps(start, few)) is None or not _agree(region, final.region, wanted):
         few, region = [replace(step, short=step.whole()) for step in steps], final.region
     entries = [
         replace(s.short, notes=describe(s.short, s.problem, s.root))
@@ -97,7 +97,7 @@ class _Step:
         return self.entry
 
 
-def _followed(start: np.ndarray, steps: Sequence[_Step]) -> np.ndarray | None:
+def _follow_steps(start: np.ndarray, steps: Sequence[_Step]) -> np.ndarray | None:
     """The root after the steps' conclusions; None if they no longer fit together."""
     forest = Forest(start)
     for step in steps:
@@ -158,7 +158,7 @@ class _Tracer:
                 ):
                     return leaf
                 reasons = bits | self._restated | _union(leaf.reasons[used])
-                return leaf.within(narrowed(leaf.region, entry.end, value), reasons)
+                return leaf.within(move_end(leaf.region, entry.end, value), reasons)
 
             self.root = after(root)
             self._trees = {
@@ -178,7 +178,7 @@ class _Tracer:
             bits, leaves = self._trees.setdefault(entry.node.tree, (bits, [root]))
             whole = leaves[entry.node.leaf]
             halves = (
-                narrowed(whole.region, End(entry.quantity, side), entry.value) for side in (UPPER, LOWER)
+                move_end(whole.region, End(entry.quantity, side), entry.value) for side in (UPPER, LOWER)
             )
             leaves[entry.node.leaf], upper = (whole.within(half, bits) for half in halves)
             leaves.append(upper)

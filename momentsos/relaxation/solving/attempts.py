@@ -9,7 +9,7 @@ from ... import clock
 from ...algebra.printing import format_monomial
 from ...conic.program import ConicProgram, Solution, Status
 from ...presolve import scaling
-from ...proofs.certificate import repaired
+from ...proofs.certificate import repair_dual
 from ...solvers.accuracy import downgrade_status, value_error, violation_error
 from ...solvers.base import Settings, Solver
 from ...solvers.memory import check_memory, reserve_memory
@@ -90,7 +90,7 @@ def make_attempt(
 def _unscale(found: Solution, scaled: scaling.Scaled, count: int) -> Solution:
     dual = moments = None
     if found.dual is not None:
-        dual = repaired(scaled.program, found.dual) * scaled.dual_factors
+        dual = repair_dual(scaled.program, found.dual) * scaled.dual_factors
     if found.moments is not None:
         moments = np.full(count, np.nan)
         moments[scaled.columns] = found.moments * scaled.moment_factors

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...algebra.polynomial import Polynomial
 from ...conic.program import Status
-from ...proofs.certificate import proved_bound, repaired
+from ...proofs.certificate import proved_bound, repair_dual
 from ...proofs.levels import LevelBound, bound_below_level, bound_residual
 from ...proofs.residuals import Splits, form_exact_residual, form_residual, split_terms
 from ...solvers.precise import PreciseSolution
@@ -22,7 +22,7 @@ def decompose(attempt: Attempt, dual: np.ndarray) -> Decomposition:
     """The sums of squares of the attempt's objective, or of 0 for a ray of infeasibility."""
     task, ray = attempt.task, attempt.solution.status == Status.INFEASIBLE
     objective = 0 * task.objective if ray else task.objective
-    return Decomposition(task.layout, objective, repaired(task.assembly.program, dual))
+    return Decomposition(task.layout, objective, repair_dual(task.assembly.program, dual))
 
 
 def prove(attempt: Attempt, closeness: float) -> Certificate | None:

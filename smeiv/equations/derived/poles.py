@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from mpmath import iv
 
-from momentsos.proofs import reconciled
+from momentsos.proofs import reconcile
 
 from ...model.expressions import Expression, parameter
 from ...model.interval import Interval
@@ -130,5 +130,5 @@ def _interval(outer: Any, reached: list[Any]) -> Interval:
     if not reached:
         return Interval(lower, upper)
     inner = np.sort([min(float(x.b) for x in reached), max(float(x.a) for x in reached)])
-    ends = reconciled(np.array([lower, upper]), inner, _SLACK * np.abs(inner).max(), "this characteristic")
+    ends = reconcile(np.array([lower, upper]), inner, _SLACK * np.abs(inner).max(), "this characteristic")
     return Interval(*ends, *inner.tolist())

@@ -11,8 +11,8 @@ from momentsos import algebra as alg
 from momentsos.algebra import (
     Box,
     Polynomial,
-    centred,
     down,
+    find_centres,
     intersect,
     interval_product,
     name_of,
@@ -123,7 +123,7 @@ def row_variables(task: Task) -> tuple[Polynomial, np.ndarray]:
     return variables, np.array([*range(len(structure.names)), *structure.delay_rows])
 
 
-def stated_ratio(task: Task, numerator: Expression, denominator: Expression | None) -> Polynomial:
+def state_ratio(task: Task, numerator: Expression, denominator: Expression | None) -> Polynomial:
     """The numerator and the denominator, in the free parameters."""
     names, constraints = task.structure.names, task.constraints
     parts: list[Polynomial | float] = [
@@ -139,7 +139,7 @@ def stated_ratio(task: Task, numerator: Expression, denominator: Expression | No
 def enclose_ratios(task: Task, outer: np.ndarray, ratios: Ratios) -> np.ndarray:
     """Bound them by interval arithmetic on proved rows, as they stand and about their centres."""
     variables, rows = row_variables(task)
-    ends, (centre, radius) = outer[rows], centred(*outer[rows].T)
+    ends, (centre, radius) = outer[rows], find_centres(*outer[rows].T)
     finite = np.isfinite(centre + radius)
     moved = ratios.polynomials.substitute(
         variables[finite], centre[finite] + radius[finite] * variables[finite]

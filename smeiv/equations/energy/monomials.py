@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import EPS, Polynomial, centred, down, up
+from momentsos.algebra import EPS, Polynomial, down, find_centres, up
 
 from ..equation import Term
 from ..lifting import Lifting
@@ -196,7 +196,7 @@ class Monomials(Lifting):
         for (j, bend), between in zip(swept, found.sizes, strict=True):
             # Between two delays, what the straight line misses is a mean of theirs, up to `between`.
             values, radii = found.signals[first : (first := first + len(bend.misses))].constants()
-            centre, radius = centred(down(values - radii).min(axis=0), up(values + radii).max(axis=0))
+            centre, radius = find_centres(down(values - radii).min(axis=0), up(values + radii).max(axis=0))
             dots[1 + equation.inputs.index(j)] += alg.constant(centre, (radius + between) * (1 + 2 * EPS))
         residuals = alg.concatenate(dots, axis=1) @ self.effects.reshape(-1, len(self.factors))
         return Projection(residuals, found.gram)

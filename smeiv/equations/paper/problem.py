@@ -8,7 +8,7 @@ import numpy as np
 
 from momentsos import algebra as alg
 from momentsos.algebra import Box, Polynomial
-from momentsos.problems import Problem, balanced, centre_ratio, unit_box, variables_of
+from momentsos.problems import Problem, centre_ratio, scale_constraints, unit_box, variables_of
 
 from ...model.bands import Bands
 from ...model.structure import Structure
@@ -110,8 +110,8 @@ def paper_statement(task: Task, outer: np.ndarray, deadline: float = np.inf) -> 
     signals = alg.concatenate([u, alg.stack(zs, axis=1)], axis=1)
     problem = Problem(
         0.0,
-        balanced([*bounds, *outputs.bounds, g]),
-        balanced([*outputs.links, *outputs.equations, h]),
+        scale_constraints([*bounds, *outputs.bounds, g]),
+        scale_constraints([*outputs.links, *outputs.equations, h]),
         variables=variables_of(theta, discrete, further, signals),
     )
     cliques = _cliques(task.structure, bands, theta, discrete, further, signals)

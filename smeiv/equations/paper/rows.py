@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from momentsos import algebra as alg
-from momentsos.algebra import Polynomial, centred
+from momentsos.algebra import Polynomial, find_centres
 
 from ...model.bands import Bands
 from ...model.task import Task
@@ -34,7 +34,7 @@ class Rows:
         finite = np.isfinite(outer).all(axis=1)
         guess = np.append(task.fitted(), np.zeros(len(further)))
         around = np.column_stack([guess - np.abs(guess) / 2, guess + np.abs(guess) / 2])
-        self._centre, scale = centred(*np.where(finite[:, None], outer, around).T)
+        self._centre, scale = find_centres(*np.where(finite[:, None], outer, around).T)
         self._scale = np.where(scale > 1e-200, scale, 1.0)
         self.proved = bool(finite[:count].all() and finite[stated.delay_rows].all())
         self.plain = self._centre[:count] + self._scale[:count] * alg.variables("theta", count)

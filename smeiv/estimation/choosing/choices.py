@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from momentsos.display import significant
+from momentsos.display import format_significant
 
 from ...model.assumptions import condensing_keywords, gather_assumptions
 from ...model.records.condensing import condense
@@ -102,7 +102,7 @@ def _admit_every_plant(conditions: Conditions) -> Iterator[Choice]:
     taken = {"order": 1, "intersample": "hold" if conditions.holds[0] else "smooth", "offset": True}
     yield from (Choice(*pair, "no choice can be made from this record") for pair in taken.items())
     spreads = _format_numbers(
-        [significant(2 * np.nanstd(y), 2, ROUND_CEILING) for y in conditions.record.y.T]
+        [format_significant(2 * np.nanstd(y), 2, ROUND_CEILING) for y in conditions.record.y.T]
     )
     yield Choice("output_rms", spreads, "more than the whole output, which disturbances may have made")
 
@@ -241,7 +241,7 @@ def _state_noise(selection: Selection) -> Iterator[Choice]:
     if conditions.per_sample:
         fits = [bound.fit for bound in selection.bounds]
         peaks = [_PEAK_MARGIN * np.abs(fit.residual).max() + fit.noise_floor**0.5 for fit in fits]
-        sizes = _format_numbers([significant(peak, 3, ROUND_CEILING) for peak in peaks])
+        sizes = _format_numbers([format_significant(peak, 3, ROUND_CEILING) for peak in peaks])
         yield Choice("output_noise", sizes, f"{_PEAK_MARGIN} times the largest residual")
     else:
         yield _state_rms(selection)
@@ -253,7 +253,7 @@ def _state_rms(selection: Selection) -> Choice:
     for m, (name, bound) in enumerate(zip(conditions.record.output_names, selection.bounds, strict=True)):
         error, count = bound.fit.error, conditions.count_known_samples(m)
         digits = 4 + int(np.log10(1 + error / bound.room))  # So that rounding adds little to the room.
-        sizes.append(significant(np.sqrt((error + bound.room) / count), digits, ROUND_CEILING))
+        sizes.append(format_significant(np.sqrt((error + bound.room) / count), digits, ROUND_CEILING))
         values = min(bound.fit.count, error / bound.variance)
         causes = [cause for cause, size in bound.biases.items() if size > _MIN_NAMED_BIAS * bound.chance]
         reasons.append(

@@ -25,7 +25,7 @@ from ...model.task import Task
 from ...wording import Note
 from ..effort import Effort
 from ..subjects import EnergyBound, OutputLemma, make_lemma
-from ..wanted import aimed_ends, wanted_ends
+from ..wanted import list_aimed_ends, list_wanted_ends
 from ..witnesses.diagnosis import Reason, explain_hidden
 from ..witnesses.energy import EnergyFinder, Point
 from ..witnesses.remoteness import mark_distant
@@ -151,7 +151,7 @@ class EnergySearch:
                 map(piece.incumbent, shared.points),
                 budget=shared.effort,
                 hints=piece.hints(shared.effort.gap, pushed=True, **limited),
-                aims=aimed_ends(piece.formulation, shared.aims),
+                aims=list_aimed_ends(piece.formulation, shared.aims),
             )
             found.append(_Running(span, piece, search, form))
         return found
@@ -159,7 +159,7 @@ class EnergySearch:
     def _wanted(self, piece: Piece, span: DelayRange) -> dict[End, float]:
         """Not the end of a delay that witnesses reach already, as far as this range goes."""
         structure, shared, table = self.task.structure, self._shared, piece.formulation.table
-        wanted = wanted_ends(structure, table, shared.effort.gap, self._usual, self._far)
+        wanted = list_wanted_ends(structure, table, shared.effort.gap, self._usual, self._far)
         for j, row in zip(structure.unknown_delays, structure.delay_rows, strict=True):
             reached = np.array([point.witness.model.delays[j] for point in shared.points])
             if row in table.further and len(reached) and shared.aims is None:

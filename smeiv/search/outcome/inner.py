@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from momentsos.algebra import Polynomial
-from momentsos.proofs import contradicted
+from momentsos.proofs import find_contradictions
 
 from ...equations.derived.ratios import row_variables
 from ...model.simulation.model import Witness
@@ -44,4 +44,4 @@ def witnesses_contradict(task: Task, outer: np.ndarray | None, inner: np.ndarray
     """Whether witnesses that span `inner` lie outside these rows, or exist although none should."""
     if outer is None:
         return not np.isnan(inner).all()
-    return bool(contradicted(outer, inner, witness_slack(task) * np.abs(inner).max(axis=1)).any())
+    return bool(find_contradictions(outer, inner, witness_slack(task) * np.abs(inner).max(axis=1)).any())

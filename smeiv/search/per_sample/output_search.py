@@ -6,7 +6,7 @@ from itertools import count, takewhile
 
 import numpy as np
 
-from momentsos.jobs import Phase, Routine, each
+from momentsos.jobs import Phase, Routine, run_each
 from momentsos.proofs import End
 from momentsos.ranges import Hints, RangeSearch
 
@@ -21,7 +21,7 @@ from ...model.task import Task
 from ..charts import chart_around
 from ..effort import Effort
 from ..subjects import OutputLemma
-from ..wanted import aimed_ends, wanted_ends
+from ..wanted import list_aimed_ends, list_wanted_ends
 from ..witnesses.diagnosis import Reason, diagnose, explain_hidden
 from ..witnesses.finder import Found
 from ..witnesses.joint import WitnessSearch
@@ -81,11 +81,11 @@ class OutputSearch:
         if self._excerpts.long:
             quick = self._finder.descent.quick
             yield from self._surveys().before(min(self._excerpts.known, _MOST_EARLY), until_firm=quick)
-        yield each([self._near.begin()])
-        yield each([self._diagnose(diagnose, next(iter(self._near.found), None))])
-        yield each(map(self._watched, takewhile(lambda _: not self._distant(), self._near.pushes())))
+        yield run_each([self._near.begin()])
+        yield run_each([self._diagnose(diagnose, next(iter(self._near.found), None))])
+        yield run_each(map(self._watched, takewhile(lambda _: not self._distant(), self._near.pushes())))
         if not self._distant():
-            yield each([self._diagnose(explain_runaway_poles, self._near.found)])
+            yield run_each([self._diagnose(explain_runaway_poles, self._near.found)])
         yield from self._proving()
 
     def stopped(self) -> bool:
@@ -141,7 +141,10 @@ class OutputSearch:
             last = excerpt is None or bool(self._distant())
             local, hints = self._guides(formulation, np.inf if last else _EXCERPT_ATTEMPTS * (1 + level) ** 2)
             wanted = {end: gap for end, gap in self._wanted(formulation.table).items() if end not in settled}
-            incumbents, aims = map(local.incumbent, self._near.found), aimed_ends(formulation, self._aims)
+            incumbents, aims = (
+                map(local.incumbent, self._near.found),
+                list_aimed_ends(formulation, self._aims),
+            )
             search = RangeSearch(
                 formulation, wanted, local, incumbents, budget=self.effort, hints=hints, aims=aims
             )
@@ -242,4 +245,4 @@ class OutputSearch:
 
     def _wanted(self, table: Table) -> dict[End, float]:
         distant = [found.witness for found in self._distant()]
-        return wanted_ends(self.task.structure, table, self.effort.gap, self.witnesses()[:1], distant)
+        return list_wanted_ends(self.task.structure, table, self.effort.gap, self.witnesses()[:1], distant)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import momentsos as ms
-from momentsos.local import Compiled, Objective, Point, descent_for, ratio_gradient
+from momentsos.local import Compiled, Objective, Point, choose_descent, ratio_gradient
 
 from ...equations.equation import Equation, Signal, delay_variable
 from ...equations.tustin import Form
@@ -51,7 +51,7 @@ class Finder:
         lift = ms.concatenate([equation.coefficients.ravel() for equation in equations])
         used = np.flatnonzero(np.diff(lift.terms.starts))
         g, h = constraints.of_outputs(self.outputs)
-        self.descent = descent_for(
+        self.descent = choose_descent(
             *self._stack_recursions(used),
             constraints.structure.at_rest,
             Compiled(lift[used], self.unknowns),

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import momentsos as ms
-from momentsos.jobs import Budget, Job, Phase, Routine, each
+from momentsos.jobs import Budget, Job, Phase, Routine, run_each
 from momentsos.local import Compiled, Point
 
 from ...model.simulation.model import Model, Witness
@@ -30,8 +30,8 @@ class WitnessSearch:
 
     def phases(self) -> Iterator[Phase]:
         """A first witness, then a push for each end."""
-        yield each([self.begin()])
-        yield each(self.pushes())
+        yield run_each([self.begin()])
+        yield run_each(self.pushes())
 
     def pushes(self) -> Iterator[Routine]:
         """One for each end of each row."""

@@ -16,7 +16,7 @@ from momentsos.algebra import monomials as mono
 from momentsos.checker import _is_semidefinite
 from momentsos.conic.program import pack, triangle, unpack
 from momentsos.problems.discrete import Discrete
-from momentsos.proofs.certificate import proved_bound, repaired
+from momentsos.proofs.certificate import proved_bound, repair_dual
 
 x = ms.variables("x", 3)
 
@@ -86,7 +86,7 @@ def test_repaired_blocks_are_exactly_semidefinite(seed, side, noise, size):
     factor = random.normal(size=(side, side // 2))
     packed = size * pack(factor @ factor.T + noise * random.normal(size=(side, side)))
     program = ms.ConicProgram(scipy.sparse.csr_array((len(packed), 1)), 0, np.array([side]))
-    fixed = repaired(program, packed)
+    fixed = repair_dual(program, packed)
     assert semidefinite(unpack(fixed, side))
     assert np.abs(fixed - packed).max() <= size * (1e-12 + 20 * noise) + 1e-98
     for entries in (packed, fixed):
@@ -101,7 +101,7 @@ def test_the_proved_bound_is_just_below_its_exact_twin(seed):
     random, (problem, _) = np.random.default_rng(seed), random_problem(seed, size=3)
     assembly, box = ms.relax(problem, 2, correlative=True).assembly, random_box(random, x, 1)
     program = assembly.program
-    dual = repaired(program, random.normal(size=program.matrix.shape[0]))
+    dual = repair_dual(program, random.normal(size=program.matrix.shape[0]))
     residual, entries = list(map(Fraction, assembly.vector(problem.objective))), program.matrix.tocoo()
     for row, column, value in zip(entries.row, entries.col, entries.data, strict=True):
         residual[column] -= Fraction(dual[row]) * Fraction(program.weights[row]) * Fraction(value)

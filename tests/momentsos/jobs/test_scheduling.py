@@ -1,7 +1,7 @@
 import pickle
 import time
 
-from momentsos.jobs import Budget, Scheduler, each
+from momentsos.jobs import Budget, Scheduler, run_each
 
 
 class Naps:
@@ -14,8 +14,8 @@ class Naps:
         return False
 
     def phases(self):
-        yield each(self.nap(seconds) for seconds in (0.2, 0.0, 0.1))
-        yield each([self.nap(0.01)])
+        yield run_each(self.nap(seconds) for seconds in (0.2, 0.0, 0.1))
+        yield run_each([self.nap(0.01)])
 
     def nap(self, seconds):
         self.results += yield [(lambda _, seconds: time.sleep(seconds) or seconds, None, seconds)]

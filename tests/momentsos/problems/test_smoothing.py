@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import momentsos as ms
-from momentsos.problems import smoothed
+from momentsos.problems import smooth_ranges
 
 STAGES, WIDE = 24, 300.0
 
@@ -44,7 +44,7 @@ def exact(recursion, t, values, box, chosen):
 @given(st.integers(0, 10**6), st.integers(1, 3), st.sampled_from([0.0, 0.01, 0.05]))
 def test_the_ranges_hold_every_solution(seed, order, spread):
     recursion, t, box, chosen = drawn(seed, order, spread)
-    low, high = smoothed(recursion, box, chosen).bounds(chosen.ids)
+    low, high = smooth_ranges(recursion, box, chosen).bounds(chosen.ids)
     ends = exact(recursion, t, spread * np.random.default_rng(seed).choice([-1.0, 1.0], 2), box, chosen)
     assert (low <= ends[:, 0] + 1e-7).all() and (ends[:, 1] - 1e-7 <= high).all()
 
@@ -52,7 +52,7 @@ def test_the_ranges_hold_every_solution(seed, order, spread):
 def test_they_are_close_to_the_exact_ones():
     for seed in range(4):
         recursion, t, box, chosen = drawn(seed, 2, 0.0)
-        low, high = smoothed(recursion, box, chosen).bounds(chosen.ids)
+        low, high = smooth_ranges(recursion, box, chosen).bounds(chosen.ids)
         assert (high - low < 2 * np.ptp(exact(recursion, t, np.zeros(2), box, chosen), axis=1)).all()
 
 
@@ -60,5 +60,5 @@ def test_a_variable_without_a_range_costs_only_its_own_stage():
     recursion, _, box, chosen = drawn(0, 2, 0.01)
     kept = box.ids != chosen.ids[0]
     box = ms.Box(box.ids[kept], box.lower[kept], box.upper[kept])
-    high = smoothed(recursion, box, chosen).bounds(chosen.ids)[1]
+    high = smooth_ranges(recursion, box, chosen).bounds(chosen.ids)[1]
     assert high[0] == np.inf and (high[1:] < WIDE / 10).all()

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import momentsos as ms
-from momentsos.proofs import Parametrization, enclosed_inverse
+from momentsos.proofs import Parametrization, enclose_inverse
 
 
 def exact(polynomials, variables, values):
@@ -75,8 +75,8 @@ def test_a_complement_that_leaves_a_monomial_open_gives_no_constraints(complemen
 
 def test_an_enclosed_inverse_holds_that_of_every_matrix_within_the_radii():
     centre = np.array([[1.0, 2.0], [3.0, 5.0]])
-    values, radii = map(fractions, enclosed_inverse(ms.constant(centre, 2.0**-10)).constants())
+    values, radii = map(fractions, enclose_inverse(ms.constant(centre, 2.0**-10)).constants())
     for corner in np.ndindex(2, 2, 2, 2):
         (a, b), (c, d) = fractions(centre + (2 * np.reshape(corner, (2, 2)) - 1) * 2.0**-10)
         assert (abs(np.array([[d, -b], [-c, a]]) / (a * d - b * c) - values) <= radii).all()
-    assert enclosed_inverse(ms.constant(centre, 0.1)) is None  # It holds a singular matrix.
+    assert enclose_inverse(ms.constant(centre, 0.1)) is None  # It holds a singular matrix.

@@ -13,7 +13,7 @@ from random_problems import seeds
 
 import momentsos as ms
 from momentsos.algebra import monomials as mono
-from momentsos.proofs.certificate import proved_bound, repaired
+from momentsos.proofs.certificate import proved_bound, repair_dual
 from momentsos.proofs.propagation.univariate import add_up
 
 x = ms.variables("x", 2)
@@ -112,13 +112,13 @@ def test_a_solver_cannot_rescale_the_cones_in_place(name):
 
 def test_rows_outside_every_cone_get_no_free_multiplier():
     with pytest.raises(ValueError, match="cones"):
-        repaired(ms.ConicProgram(scipy.sparse.csr_array((3, 1)), 0, np.array([1])), -np.ones(3))
+        repair_dual(ms.ConicProgram(scipy.sparse.csr_array((3, 1)), 0, np.array([1])), -np.ones(3))
 
 
 def test_repairing_twice_changes_nothing():
     program = ms.ConicProgram(scipy.sparse.csr_array((3, 1)), 0, np.array([2]))
-    once = repaired(program, np.array([9e99, 9e99, -9e99]))
-    assert np.array_equal(repaired(program, once), once)
+    once = repair_dual(program, np.array([9e99, 9e99, -9e99]))
+    assert np.array_equal(repair_dual(program, once), once)
 
 
 def test_a_recursion_is_refused_where_its_state_bounds_would_read_it_otherwise():

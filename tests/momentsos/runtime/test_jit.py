@@ -14,7 +14,7 @@ from numba.core.event import Listener, install_listener
 
 import momentsos
 from momentsos import clock
-from momentsos.runtime.jit import inline, warm
+from momentsos.runtime.jit import inline, measure_warm
 
 SOURCES = {
     "constants.py": "STEP = 1\n",
@@ -187,5 +187,5 @@ def test_a_measurement_that_had_to_compile_is_taken_again():
         calls.append(double(len(calls) + 1))
         return calls[-1]
 
-    assert warm(measurement) == 4
-    assert warm(measurement) == 6
+    assert measure_warm(measurement) == 4
+    assert measure_warm(measurement) == 6

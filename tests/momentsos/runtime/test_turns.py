@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from momentsos.runtime import in_turns, interruptible
+from momentsos.runtime import interruptible, run_in_turns
 from momentsos.runtime.stopping import Abandoned
 
 
@@ -32,7 +32,7 @@ def endless(pause):
 def test_the_turns_alternate_and_the_caller_acts_between_them():
     log, threads = [], set()
     works = [counting("a", 1, log), counting("b", 3, log)]
-    assert in_turns(works, lambda: threads.add(threading.current_thread())) == ["a", "b"]
+    assert run_in_turns(works, lambda: threads.add(threading.current_thread())) == ["a", "b"]
     assert log == ["a0", "b0", "b1", "b2"]
     assert threads == {threading.current_thread()}
 
@@ -47,7 +47,7 @@ def test_a_failure_ends_the_other_work():
             ended.set()
 
     with pytest.raises(ZeroDivisionError):
-        in_turns([other, lambda pause: 1 / 0], lambda: None)
+        run_in_turns([other, lambda pause: 1 / 0], lambda: None)
     assert ended.wait(5)
 
 
@@ -59,4 +59,4 @@ def test_ctrl_c_reaches_work_that_rests_and_work_that_waits_for_native_code(ctrl
         except KeyboardInterrupt:
             return "interrupted"
 
-    assert in_turns([endless, stuck], lambda: None) == ["interrupted"] * 2
+    assert run_in_turns([endless, stuck], lambda: None) == ["interrupted"] * 2

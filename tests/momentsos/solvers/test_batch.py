@@ -9,7 +9,7 @@ import momentsos as ms
 from momentsos.conic.cuts import with_cuts
 from momentsos.conic.reduced import reduce
 from momentsos.proofs.certificate import proved_bound
-from momentsos.solvers.batch import fits, solve_batch
+from momentsos.solvers.batch import fits_batch, solve_batch
 from momentsos.solvers.registry import get_solver
 
 
@@ -18,7 +18,7 @@ def solved(t, inequalities, objectives):
     reduction = reduce(ms.Problem(t.sum()), 1, affine=[])
     assembly, cuts = reduction.assembly, reduction.cuts(ms.concatenate([1 - t**2, inequalities]), False)
     program, vectors = with_cuts(assembly.program, cuts), np.array([assembly.vector(f) for f in objectives])
-    assert fits(program)
+    assert fits_batch(program)
     answers = zip(objectives, solve_batch(program, vectors, 1e-6), strict=True)
     return (
         program,
@@ -47,4 +47,4 @@ def test_an_empty_set_gets_a_bound_far_beyond_the_box():
 
 def test_other_programs_are_left_to_a_general_solver():
     t = ms.variables("t", 2)
-    assert not fits(ms.relax(ms.Problem(t[0], [1 - t @ t]), order=2).program)
+    assert not fits_batch(ms.relax(ms.Problem(t[0], [1 - t @ t]), order=2).program)

@@ -15,7 +15,7 @@ from smeiv.equations.intervals import outer_intervals
 from smeiv.equations.lifting import Lifting
 from smeiv.equations.paper.problem import paper_statement
 from smeiv.search.charts import CentredChart
-from smeiv.search.free_factor import completed
+from smeiv.search.free_factor import complete_chart
 from smeiv.search.witnesses.finder import Finder
 
 # These shape the equations, and every combination of them is tried. The others are drawn at random.
@@ -88,7 +88,7 @@ def test_the_identities_of_several_denominators_hold_far_from_the_chart_too():
         own = np.diag(np.append(1.0, centre))
         own[1:, 0] = centre
         matrix = np.diag(np.append(1.0, np.abs(lifting.entries.evaluate(unknowns, centre))))
-        chart = completed(Coordinates(lifting, CentredChart(matrix, own)))
+        chart = complete_chart(Coordinates(lifting, CentredChart(matrix, own)))
         coordinates = Coordinates(lifting, chart)
         basis = ms.algebra.from_monomials(coordinates.parametrization.basis)
         monomials = basis.evaluate(ms.variables("deviation", len(unknowns)), model / centre - 1)

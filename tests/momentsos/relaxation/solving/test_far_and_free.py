@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from random_problems import close, exact_value, random_polynomial, random_problem, seeds
 
 import momentsos as ms
-from momentsos.proofs.propagation.squares import completed_squares
+from momentsos.proofs.propagation.squares import complete_squares
 
 x = ms.variables("x", 2)
 u, v = x - np.array([1000.0, -500.0])
@@ -121,5 +121,5 @@ def test_completed_squares_hold_wherever_their_inequality_does(seed):
     g = random_polynomial(random, y, 3, 5) - random.choice([1, 3, 0.1], 4) @ y**2 - (y[3] - y[0] ** 2) ** 2
     point = random.integers(-16, 17, 4) / 8
     g = g - Fraction(exact_value(g, y, point))
-    for weaker in completed_squares(g.ravel(), ms.Box.of()):
+    for weaker in complete_squares(g.ravel(), ms.Box.of()):
         assert exact_value(weaker, y, point) >= -1e-9 * np.abs(weaker.terms.coefficients).sum()
