@@ -118,6 +118,17 @@ def test_derived_ranges():
     test()
 
 
+def test_no_witness_fits_by_rounding_alone():
+    """The search meets a model whose unstable mode grows by 1e15, and is cancelled by its initial state."""
+    chosen = {"uneven": True, "unit": 1e4, "delay": 0.0, "filter": "average", "bound": "rms", "error": 0.0}
+    chosen |= {"intersample": "hold", "prior": None, "records": 1, "order": 2, "input": "rich", "outliers": 1}
+    chosen |= {"noise": "absolute", "channels": "two outputs", "operating_point": True}
+    switched = ["drift", "exclude", "at_rest", "offset", "equal_poles", "either", "feedthrough"]
+    case = simulated(105242, **{name: name in switched for name in OPTIONS} | chosen)
+    result = smeiv.identify(case.record, **case.told, gap=0.3, time_limit=2 * SECONDS, workers=1)
+    assert smeiv.verify(result, case.record, exact=True).result.witnesses
+
+
 @settings(max_examples=8)
 @given(seed=st.integers(0, 10**6), chosen=options(**PAPERS, order=[1]))
 def test_the_papers_method(seed, chosen, tmp_path):

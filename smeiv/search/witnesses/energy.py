@@ -29,6 +29,7 @@ from ...model.simulation.tustin import filter_states, numerator_columns, step_me
 from ...model.task import Task
 from .remoteness import is_remote, mark_distant, natural_sizes
 
+_MOST_CANCELLATION = 1e8  # If an initial state cancels an unstable mode by more, rounding makes the response.
 _TYPICAL_ROOM = 10.0  # In squared bounds of one sample, for a step that has no room to measure by.
 _KEPT_INPUTS = 4  # A point and its tangent need the same delayed inputs, so the last few are kept.
 _DELAY_NUDGE = 1e-3  # Of a step, for the derivative by a delay.
@@ -162,6 +163,8 @@ class EnergyFinder(NormDescent[Point]):
                 else np.zeros(0)
             )
             y[:, m] = forced + free @ states[-1]
+            if np.abs(forced).max() > _MOST_CANCELLATION * np.abs(y[:, m]).max():
+                y[:, m] = np.nan
         delays = np.array(structure.delays)
         delays[structure.unknown_delays] = values[self._delays]
         model = Model.with_levels(
