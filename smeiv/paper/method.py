@@ -8,7 +8,7 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from momentsos.jobs import Phase, Routine, Scheduler, run_each
 from momentsos.runtime import OutOfTime, interruptible
 
 from .. import limits
+from ..equations.equation import Equation
 from ..equations.intervals import stated_intervals
 from ..equations.paper.scope import with_even_steps
 from ..errors import InputError
@@ -134,6 +135,15 @@ class _EndSearch:
     def provable(self) -> bool:
         return self.details is not None and self.details.problem.ranges is not None
 
+    @cached_property
+    def _absorbing(self) -> list[int]:
+        """The rows of offsets that a constant input adds to. No lemma shows more of them than the survey."""
+        task = self.survey.task
+        outputs = range(task.structure.shape[0])
+        return [
+            task.structure.row_of("offset", m) for m in outputs if Equation.of(task.likeliest, m).absorbed
+        ]
+
     def has_open_ends(self) -> bool:
         return self.details is None or len(self.details.ends) < 2 * len(self.details.problem.quantities)
 
@@ -176,6 +186,7 @@ class _EndSearch:
             if end.value == (np.inf if side == "lower" else -np.inf):
                 return None
             solved[names.index(name), int(side == "upper")] = end.value
+        solved[self._absorbing] = hull(solved, self.survey.outer)[self._absorbing]
         outer = intersect(stated_intervals(self.survey.task), solved)
         outer = hull(outer, self.survey.inner)
         return None if is_empty(outer) else outer

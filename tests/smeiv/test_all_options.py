@@ -113,7 +113,7 @@ def test_derived_ranges():
             derived_ranges_hold(case, result)
             result.characteristics(gap=0.3, time_limit=SECONDS / 2)
             result.stability(time_limit=SECONDS / 2)
-        assert len(smeiv.verify(result, case.record, exact=True).result.analyses) == len(result.analyses)
+            assert len(smeiv.verify(result, case.record, exact=True).result.analyses) == len(result.analyses)
 
     test()
 

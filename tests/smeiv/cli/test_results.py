@@ -141,6 +141,6 @@ def test_a_result_that_its_folder_does_not_take_is_saved_elsewhere(run, tmp_path
 
 
 def test_a_weaker_proof_is_not_saved_in_silence(run, monkeypatch):
-    monkeypatch.setattr("momentsos.ranges.saving.trimming.rounded_claim", lambda claim, _: claim)
+    monkeypatch.setattr("momentsos.ranges.saving.trimming.round_claim", lambda claim, _: claim)
     code, text = run(f"{IDENTIFY} --save result.json")
     assert code == 0 and "warning: result.json was saved, but the exact checker cannot follow" in text
