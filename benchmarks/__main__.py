@@ -31,6 +31,7 @@ from . import (
     coverage,
     engine,
     larger,
+    loops,
     methods,
     page,
     paper,
@@ -46,7 +47,18 @@ from . import (
 )
 from .ratios import Row
 
-DEFAULT_PARTS = ("jobs", "orders", "files", "calibration", "proofs", "long", "solvers", "large", "coverage")
+DEFAULT_PARTS = (
+    "jobs",
+    "orders",
+    "files",
+    "calibration",
+    "loops",
+    "proofs",
+    "long",
+    "solvers",
+    "large",
+    "coverage",
+)
 OTHER_PARTS = (
     "larger",
     "scip",
@@ -111,7 +123,7 @@ def _make_parser() -> argparse.ArgumentParser:
         "--output", type=Path, default=Path(__file__).parent / "results", metavar="FOLDER", help="for results"
     )
     add("--files", type=Path, metavar="FOLDER", help="the files that real_files.json lists, for `files`")
-    add("--draws", type=int, help="for each row of `calibration` and `coverage` (default: as time allows)")
+    add("--draws", type=int, help="for each row of `calibration`, `loops` and `coverage`")
     add("--cases", type=Path, metavar="FILE", help="a JSON file of cases, in place of the generated ones")
     add(
         "--data", type=Path, metavar="FOLDER", help="PGLib-OPF (MATPOWER) and GLOBALLib (POEMA), for `engine`"
@@ -145,6 +157,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "orders": lambda: methods.order_rows(chosen, quick),
         "files": lambda: real_files.rows(options.files, quick),
         "calibration": lambda: calibration.rows(options.draws, quick),
+        "loops": lambda: loops.rows(options.draws, quick),
         "proofs": lambda: proofs.rows(chosen, quick),
         "long": lambda: larger.long_rows(quick),
         "solvers": lambda: solvers.rows(chosen, quick),

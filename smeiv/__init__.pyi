@@ -5,13 +5,16 @@ from .analysis.answers import Stability as Stability
 from .analysis.frequency_response import FrequencyResponse as FrequencyResponse
 from .analysis.least_error import estimate as estimate
 from .analysis.noise_levels import least_noise as least_noise
+from .analysis.sampled.error_model import ErrorModel as ErrorModel
+from .analysis.sampled.margins import Margins as Margins
+from .analysis.sampled.prediction import Prediction as Prediction
 from .analysis.srivc import srivc as srivc
 from .analysis.validation import Validation as Validation
-from .analysis.validation import validate as validate
 from .api.fit import fit as fit
 from .api.identify import identify as identify
 from .api.result import Result as Result
 from .api.result import load as load
+from .api.validate import validate as validate
 from .api.verify import Verification as Verification
 from .api.verify import VerificationError as VerificationError
 from .api.verify import verify as verify
@@ -26,6 +29,7 @@ from .model.priors import Priors as Priors
 from .model.records.record import Record as Record
 from .model.simulation.model import Model as Model
 from .model.simulation.model import Witness as Witness
+from .model.simulation.sampled import SampledModel as SampledModel
 from .paper.comparison import compare_solvers as compare_solvers
 from .paper.problem import PaperProblem as PaperProblem
 from .paper.sweep import paper_problem as paper_problem

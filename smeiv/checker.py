@@ -26,8 +26,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from decimal import Decimal, localcontext
 from fractions import Fraction
-from functools import cache, cached_property, reduce
-from itertools import accumulate, chain, combinations_with_replacement, groupby, pairwise, product
+from functools import cache, cached_property, lru_cache, reduce
+from itertools import accumulate, chain, combinations_with_replacement, groupby, islice, pairwise, product
 from math import atan, ceil, comb, floor, gcd, inf, isinf, isqrt, lcm, prod
 from statistics import median
 from typing import Any, NamedTuple
@@ -304,13 +304,13 @@ def divided(dividend: Sequence[Poly], monic: Sequence[Poly]) -> tuple[list[Poly]
     return quotient, left
 
 
-def inverse(matrix: Sequence[Sequence[Any]]) -> list[list[Fraction]]:
-    """By Gauss and Jordan."""
+def inverse(matrix: Sequence[Sequence[Any]], kind: Any = Fraction) -> list[list[Any]]:
+    """By Gauss and Jordan. With another `kind` of number than fractions, it is only a hint."""
     n = len(matrix)
     require(all(len(row) == n for row in matrix), "a matrix is not square")
-    rows = [[*map(Fraction, row), *(Fraction(i == j) for j in range(n))] for i, row in enumerate(matrix)]
+    rows = [[*map(kind, row), *(kind(i == j) for j in range(n))] for i, row in enumerate(matrix)]
     for i in range(n):
-        rows[i:] = sorted(rows[i:], key=lambda row: not row[i])
+        rows[i:] = sorted(rows[i:], key=lambda row: -abs(row[i]))
         require(rows[i][i], "a matrix is singular")
         pivot = [x / rows[i][i] for x in rows[i]]
         rows = [[x - row[i] * y for x, y in zip(row, pivot, strict=True)] if row[i] else row for row in rows]
@@ -832,6 +832,7 @@ class Record:
             require(min(chain(*self.rms.values())) >= 0, "a noise bound is negative")
         require(not (self.outliers or self.stride > 1 if self.rms else self.whiten), "the bounds are mixed")
         self._known: Values = [low if low == high else 0 for low, high in model.delays]
+        self.names = data["outputs"], data["inputs"]
         self.u: list[Values] = []
         self.y: list[Values] = []
         self._whole: list[tuple[Clock, slice]] = []
@@ -2949,6 +2950,9 @@ def determinant(rows: Sequence[Sequence[Poly]]) -> Poly:
 # The analyses: from the ranges of rows and ratios to gains, modes, responses and stability.
 
 
+_ANY_RESPONSE = (("gain", (0, inf)), ("phase", LINE))
+
+
 class Claim(NamedTuple):
     """A range that an analysis states, and the one that is proved."""
 
@@ -2982,8 +2986,13 @@ class Answers:
             name = f"({write_polynomial(ratio.top)})/({write_polynomial(ratio.bottom)})"
             yield Claim(name, stated_range(name, answer), self.bound(ratio))
         elif kind == "frequency_response":
-            for point, hints in zip(answer, evidence["points"], strict=True):
-                yield from self._response(point, hints)
+            for point, hints in zip(answer, evidence["points"] or [None] * len(answer), strict=True):
+                if hints is None:  # A record that gives no error model rules nothing out.
+                    yield from (
+                        Claim(key, stated_range(key, point[key]), ends) for key, ends in _ANY_RESPONSE
+                    )
+                else:
+                    yield from self._response(point, hints)
         elif kind == "stability":
             if answer["stable"] not in (False, None):
                 name = "the poles' real parts" + f" with the controller {question['controller']}" * bool(
@@ -3141,6 +3150,654 @@ def write_polynomial(value: Poly) -> str:
     return " + ".join(terms) or "0"
 
 
+# The error model: a set of sampled plants, and the loops around them.
+
+_WHOLE, _ROW_BITS, _FORM_BITS = 1 << _BITS, 48, 100
+_MOST_FILTERS, _MOST_STRETCHES, _DEEPEST = 2000, 100_000, 50
+PI = Fraction("3.14159265358979323846264338327950288419716939937510582097494459")
+
+
+def fixed(x: Any) -> int:
+    """In units of 2⁻²⁵⁶."""
+    top, bottom = x.as_integer_ratio()
+    return int((top << _BITS) // bottom)
+
+
+def whole(values: Sequence[Any]) -> tuple[list[int], int]:
+    """Numerators over a common denominator, and that."""
+    pairs = [x.as_integer_ratio() for x in values]
+    common = lcm(*(bottom for _, bottom in pairs))
+    return [top * (common // bottom) for top, bottom in pairs], common
+
+
+def size_of(z: Complex) -> Any:
+    """A little more than its modulus."""
+    return root_above(z[0] ** 2 + z[1] ** 2) if z[1] else abs(z[0])
+
+
+def divide(a: Complex, b: Complex) -> Complex:
+    """The quotient of two complex numbers."""
+    square = Fraction(b[0] ** 2 + b[1] ** 2)
+    return multiply(a, (b[0] / square, -b[1] / square))
+
+
+class Bank:
+    """Orthonormal filters, in whole numbers. With w = 1/z, each pole or pair adds filters with numerators of
+    degree 1 over its denominator, and passes the all-pass with that denominator on to the later ones.
+
+    No denominator amplifies an error by more than 2⁴⁸, so all errors together stay far below the last unit.
+    """
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.lag, self.size = range(given["lag"]).stop, Fraction(given["size"])
+        self._sections: list[tuple[int, int, bool, list[tuple[int, int]]]] = []
+        self._poles: list[tuple[int, int, int]] = []
+        for x, y in (map(Fraction, pole) for pole in given["poles"]):
+            require(
+                (square := x * x + y * y) <= (1 - Fraction(1, 2**24)) ** 2, "a filter is not stable enough"
+            )
+            squares = (
+                [(1 - square) * ((1 + side * x) ** 2 + y * y) / 2 for side in (1, -1)] if y else [1 - square]
+            )
+            gains = [isqrt(fixed(own) << _BITS) for own in squares]
+            numerators = [(gains[0], -gains[0]), (gains[1], gains[1])] if y else [(gains[0], 0)]
+            self._sections.append((fixed(-2 * x if y else -x), fixed(square) * bool(y), bool(y), numerators))
+            self._poles += [(fixed(x), fixed(own), fixed(1 - square) + 1) for own in {y, -y}]
+        require(
+            0 <= self.lag < 2**20 and len(self) <= _MOST_FILTERS and self.size > 0, "a bank is out of range"
+        )
+
+    def __len__(self) -> int:
+        return len(self._poles)
+
+    def simulate(self, signal: Values, factor: Any) -> list[list[int]]:
+        """Each filter's response to `factor` times a signal, within one unit of 2⁻⁶⁴."""
+        scale, columns = fixed(self.size * factor * 2**512), []
+        x = [0] * self.lag + [
+            top * scale // bottom >> 512 for top, bottom in (v.as_integer_ratio() for v in signal)
+        ]
+        require(max(map(abs, x)) >> _BITS < 2**64, "a signal is too large")
+        x = x[: len(signal)]
+        for first, second, paired, numerators in self._sections:
+            v = [0, 0]
+            for sample in x:
+                v.append(sample - (first * v[-1] + second * v[-2] >> _BITS))
+            triples = list(zip(v[2:], v[1:], v, strict=False))
+            columns += [
+                [a * now + b * last >> 2 * _BITS - 64 for now, last, _ in triples] for a, b in numerators
+            ]
+            if paired:
+                x = [(second * now + first * last >> _BITS) + before for now, last, before in triples]
+            else:
+                x = [(first * now >> _BITS) + last for now, last, _ in triples]
+        return columns
+
+    def respond(self, w: Complex) -> tuple[list[int], list[int]]:
+        """The real and the imaginary parts of the responses, without `size`, in units of 2⁻¹⁰⁰."""
+
+        def times(a: Complex, b: Complex) -> Complex:
+            return a[0] * b[0] - a[1] * b[1] >> _BITS, a[0] * b[1] + a[1] * b[0] >> _BITS
+
+        w, x, found = (fixed(w[0]), fixed(w[1])), (_WHOLE, 0), []
+        for bit in f"{self.lag:b}":
+            x = times(times(x, x), w) if bit == "1" else times(x, x)
+        powers = list(zip((_WHOLE, 0), w, times(w, w), strict=True))
+        for first, second, paired, numerators in self._sections:
+            below = [inner((_WHOLE, first, second), own) >> _BITS for own in powers]
+            above = [
+                inner((second, first, _WHOLE) if paired else (first, _WHOLE), own) >> _BITS for own in powers
+            ]
+            square = inner(below, below)
+            x = times(x, ((below[0] << 2 * _BITS) // square, (-below[1] << 2 * _BITS) // square))
+            found += [times(x, (a + (b * w[0] >> _BITS), b * w[1] >> _BITS)) for a, b in numerators]
+            x = times(x, (above[0], above[1]))
+        return [z[0] >> _BITS - _FORM_BITS for z in found], [z[1] >> _BITS - _FORM_BITS for z in found]
+
+    def bound_chord_error(self, w: Complex, half: Fraction) -> Fraction:
+        """How far a combination of norm 1 can lie from its chord within `half` of w, errors included.
+
+        With the group delay T and the inverse distance U to the nearest pole, the second derivatives have a
+        norm of at most √T·(T + 2U + 1)². A pole's conjugate is among the poles, so w serves as well as z.
+        """
+        (x, y), reach, delay, nearest = map(fixed, w), fixed(half) + (_WHOLE >> 100), 0, _WHOLE
+        for real, imaginary, gap in self._poles:
+            distance = max(isqrt((x - real) ** 2 + (y - imaginary) ** 2) - reach, gap // 2 - 1)
+            delay, nearest = delay + (gap << _BITS + 32) // distance**2 + 1, min(nearest, distance)
+        memory = Fraction(delay, 2**32)
+        rate = memory + self.lag + 2 * (_WHOLE // nearest + 1) + 1
+        error = root_above(memory) * (rate * half) ** 2 / 2 + Fraction(len(self), 2**52)
+        return Fraction(self.size * round_up(error))
+
+
+class Ellipsoid:
+    """Holds every x with ‖A·x − b‖² + ‖x‖² ≤ bound², given A and b within 2⁻⁴⁷, in units of 2⁻⁴⁸.
+
+    A hint W makes W·(AᵀA + I)·Wᵀ nearly the identity. Then x = Wᵀ·v, where v lies in a ball.
+    """
+
+    def __init__(self, columns: list[list[int]], target: list[int], bound: Fraction) -> None:
+        count, unit = len(columns), 1 << _ROW_BITS
+        require(count <= 2 * _MOST_FILTERS and bound > 0, "the error model is out of range")
+        gram = [[inner(a, b) + (a is b) * unit**2 for b in columns[: i + 1]] for i, a in enumerate(columns)]
+        lower, rows = list[Values](), list[Values]()
+        with localcontext() as context:
+            context.prec = 120
+            for own in gram:
+                row = Values()
+                for entry, earlier in zip(own, lower, strict=False):
+                    row.append((entry - inner(row, earlier)) / earlier[-1])
+                lower.append([*row, Decimal(own[-1] - inner(row, row)).sqrt()])
+                sums = (inner(row[j:], (earlier[j] for earlier in rows[j:])) for j in range(len(row)))
+                rows.append([x / lower[-1][-1] for x in (*map(operator.neg, sums), 1)])
+            self._root = [[int(x * unit * _WHOLE) for x in own] for own in rows]
+        square = [[*own, *(later[i] for later in gram[i + 1 :])] for i, own in enumerate(gram)]
+        one = (unit * _WHOLE) ** 2
+        products = (self._transform([inner(own, column) for column in square]) for own in self._root)
+        skew = Fraction(
+            max(sum(map(abs, own)) - own[i] + abs(own[i] - one) for i, own in enumerate(products)), one
+        )
+        require(skew < 0.5, "the error model is too ill-conditioned")
+        middle = self._transform([inner(own, target) for own in columns])
+        self._middle, energy = [x >> 2 * _ROW_BITS for x in middle], Fraction(inner(target, target), unit**2)
+        bound += (bound + 1) * (count + 1) * len(target) / 2**47
+        room = bound**2 - energy + Fraction(inner(middle, middle), one * unit**2)
+        room += 2 * skew * (root_above(energy) + bound) ** 2
+        require(room > 0, "no plant of the error model fits")
+        self.radius = round_up(root_above(room) + Fraction(count, _WHOLE))
+
+    def _transform(self, form: Sequence[int], start: int = 0) -> list[int]:
+        """W times a vector that is zero but for these entries from `start` on."""
+        return [inner(row[start:], form) for row in self._root]
+
+    def split(self, form: Sequence[int], start: int = 0) -> tuple[Fraction, list[int]]:
+        """A linear form's value at the centre, and its slopes in v in units of 2⁻²⁵⁶."""
+        slopes = self._transform(form, start)
+        return Fraction(inner(slopes, self._middle), _WHOLE**2), slopes
+
+    def bound(self, form: Sequence[int], start: int = 0) -> tuple[Fraction, Fraction]:
+        """The centre and the radius of a linear form."""
+        centre, slopes = self.split(form, start)
+        return centre, Fraction(isqrt(inner(slopes, slopes)) + 1, _WHOLE) * self.radius
+
+    def bound_norm(self, start: int, count: int) -> Fraction:
+        """A bound on the norm of so many coordinates."""
+        pairs = [self.bound([1], i) for i in range(start, start + count)]
+        return Fraction(round_up(sum(root_above(sum(pair[i] ** 2 for pair in pairs)) for i in (0, 1))))
+
+
+class Responses(NamedTuple):
+    """An output's a and each b at one frequency: their centres, and what bounds any combination of them."""
+
+    centres: list[Complex]
+    products: list[list[int]]
+    units: Values
+
+    def reach(self, factors: Sequence[Complex]) -> Fraction:
+        """How far the sum with these factors can lie from its centre."""
+        parts, common = whole([x * unit for z, unit in zip(factors, self.units, strict=True) for x in z])
+        pairs = list(zip(parts[::2], parts[1::2], strict=True))
+        real, imaginary = [v for x, y in pairs for v in (x, -y)], [v for x, y in pairs for v in (y, x)]
+        first, second = ([inner(row, own) for row in self.products] for own in (real, imaginary))
+        p, q, r = inner(first, real), inner(second, imaginary), inner(first, imaginary)
+        return Fraction(
+            round_up(Fraction(isqrt((p + q + isqrt((p - q) ** 2 + 4 * r * r)) // 2 + 1) + 1, common))
+        )
+
+
+class PlantFamily:
+    """One output's plants a·y = Σ b·u, in which a − 1 and each b are combinations of a bank's filters."""
+
+    def __init__(self, given: Mapping[str, Any], m: int, fit: Mapping[str, Any], record: Record) -> None:
+        self.banks = [Bank(own) for own in (given["denominator"], *given["numerators"])]
+        self.starts = [0, *accumulate(map(len, self.banks))]
+        samples, misfit = fit["samples"], fit["misfits"][m]
+        u, y = (record.u, record.y) if samples["u"] is None else (array(samples[key]) for key in "uy")
+        self.level, self.states, self.trends = (
+            Fraction(misfit["level"]),
+            Bank(misfit["states"]),
+            samples["trends"],
+        )
+        self.before = list(map(Fraction, samples["rest"] or u[0]))
+        require(self.banks[0].lag > 0 and self.trends in (0, 1, 2) and len(u) == len(y), "it is out of range")
+        scale = Fraction(max(abs(x) for taps in misfit["whitening"] for x in taps))
+        filters = [[fixed(Fraction(x) / scale) for x in reversed(taps)] for taps in misfit["whitening"]]
+        require(
+            list(map(len, filters)) == list(range(1, min(len(filters), 256) + 1)), "its whitening is wrong"
+        )
+        unused, parts = (
+            set(positions(samples["unused"][m], len(y))),
+            list(pairwise([*samples["starts"], len(y)])),
+        )
+        require(parts[0][0] == 0 and all(a < b for a, b in parts), "its experiments are out of order")
+        each, target = self.trends + len(self.states), list[int]()
+        columns = [list[int]() for _ in range(self.starts[-1] + each * len(parts))]
+        for number, (first, stop) in enumerate(parts):
+            own = [Fraction(row[m]) - self.level for row in y[first:stop]]
+            before, count = map(Fraction, samples["rest"] or u[first]), stop - first
+            moves = [[Fraction(row[j]) - x for row in u[first:stop]] for j, x in enumerate(before)]
+            pairs = zip(self.banks, [[-x for x in own], *moves], strict=True)
+            found = [column for bank, signal in pairs for column in bank.simulate(signal, scale)]
+            size = self.states.size * scale * 2**64
+            found += [[floor(size * k**i / count**i) for k in range(count)] for i in range(self.trends)]
+            found += self.states.simulate([1] + [0] * (count - 1), scale)
+            found.append([floor(x * scale * 2**64) for x in own])
+            runs = accumulate(
+                (k not in unused for k in range(first, stop)), lambda run, used: (run + 1) * used
+            )
+            rows = [(k + 1, filters[min(run, len(filters)) - 1]) for k, run in enumerate(runs) if run]
+            *found, last = (
+                [inner(taps, x[end - len(taps) : end]) >> _BITS + 64 - _ROW_BITS for end, taps in rows]
+                for x in found
+            )
+            found[self.starts[-1] : self.starts[-1]] = [[0] * len(rows)] * (each * number)
+            found += [[0] * len(rows)] * (len(columns) - len(found))
+            for column, part in zip(columns, found, strict=True):
+                column += part
+            target += last
+        self.ellipsoid = Ellipsoid(columns, target, Fraction(misfit["bound"]))
+        self.norms = [
+            self.ellipsoid.bound_norm(i, len(bank)) for i, bank in zip(self.starts, self.banks, strict=False)
+        ]
+
+    def respond(self, w: Complex) -> Responses:
+        """At 1/z = w, within `bound_chord_errors`."""
+        centres, slopes, units = [], [], [bank.size / 2**_FORM_BITS for bank in self.banks]
+        for bank, start, unit in zip(self.banks, self.starts, units, strict=False):
+            (x, real), (y, imaginary) = (self.ellipsoid.split(own, start) for own in bank.respond(w))
+            centres.append((x * unit + (not centres), y * unit))
+            slopes += [real, imaginary]
+        products = [[inner(a, b) for b in slopes] for a in slopes]
+        return Responses(centres, products, [unit * self.ellipsoid.radius / _WHOLE for unit in units])
+
+    def bound_chord_errors(self, w: Complex, half: Any = 0) -> Values:
+        """Those of a and of each b."""
+        return [bank.bound_chord_error(w, half) * x for bank, x in zip(self.banks, self.norms, strict=True)]
+
+    def bound_level(self, u: Values) -> Interval:
+        """The output in the steady state at these inputs."""
+        a, *gains = ([x * bank.size / 2**_FORM_BITS for x in bank.respond((1, 0))[0]] for bank in self.banks)
+        moves = [Fraction(x) - rest for x, rest in zip(u, self.before, strict=True)]
+        forced = [0] * len(a) + [x * move for own, move in zip(gains, moves, strict=True) for x in own]
+        first, *others = self.bound_chord_errors((1, 0))
+        ends = []
+        for form, shift, error in (
+            (forced + [self.states.size] * bool(self.trends), 0, inner(others, map(abs, moves))),
+            (a, 1, first),
+        ):
+            numerators, common = whole(form)
+            centre, radius = self.ellipsoid.bound(numerators)
+            ends.append(
+                plus(
+                    (Fraction(centre - radius, common), Fraction(centre + radius, common)),
+                    (shift - error, shift + error),
+                )
+            )
+        return plus(quotient(*ends), (self.level, self.level)) if self.trends < 2 else LINE
+
+    def bound_changes(self, moves: list[Values], centres: Values) -> Iterator[Interval]:
+        """The response from rest, at each sample. Any `centres` will do: with y = centre + e, the equation
+        y = Σ b·u − (a − 1)·y is linear but for (a − 1)·e, which Cauchy and Schwarz bound."""
+        pairs = list(zip(self.banks, [[-x for x in centres], *moves], strict=True))
+        peak = max(bank.size * max(map(abs, signal)) for bank, signal in pairs if len(bank))
+        columns = [column for bank, signal in pairs for column in bank.simulate(signal, 2**60 / (peak or 1))]
+        unit, gain, energy = peak / 2**124, self.banks[0].size * self.norms[0] * bool(len(self.banks[0])), 0
+        for row, guess in zip(zip(*columns, strict=True), centres, strict=True):
+            centre, radius = self.ellipsoid.bound(row)
+            centre, radius = centre * unit, (radius + 2 * len(row) * sum(self.norms)) * unit
+            if gain:
+                centre, radius = guess, round_up(radius + abs(centre - guess) + gain * roots((0, energy))[1])
+                energy = round_up(energy + radius**2)
+            yield centre - radius, centre + radius
+
+
+def sum_powers(matrix: Sequence[Values]) -> list[list[Fraction]] | None:
+    """I + N + N² + … for an N that is at least this non-negative matrix; None if that diverges."""
+    with suppress(Rejected):
+        sums = inverse([[(i == j) - round_up(x) for j, x in enumerate(row)] for i, row in enumerate(matrix)])
+        return sums if min(map(min, sums)) >= 0 else None
+    return None
+
+
+def half_cotangent(angle: Any) -> Any:
+    """At most cot(angle/2)/2, for an angle above 0. From a whole turn on it is −∞."""
+    if angle > 6.28:
+        return -inf
+    x, y = exponential((0, max(Fraction(angle), Fraction(1, 2**40)) / 2))
+    return -round_up(Fraction(1, 2**36) - x / y / 2)
+
+
+class SampledLoop:
+    """The matrix M of the plants' equations and a controller's, whose entries are polynomials in 1 − 1/z.
+
+    On a stretch of frequencies, a hint Y makes M·Y nearly the identity. If the powers of a bound N on the
+    difference converge, no M is singular there, and their sum bounds (M·Y)⁻¹. The loops then all have as many
+    unstable poles as the centre, whose determinant must not wind around 0.
+    """
+
+    def __init__(self, families: Sequence[PlantFamily], period: Fraction, controller: Any) -> None:
+        self._families, self._period, outputs = families, period, len(families)
+        self._rows = [[list(map(Fraction, entry)) for entry in row] for row in controller]
+        self._size, inputs = outputs + len(controller), len(families[0].banks) - 1
+        suits = outputs + inputs <= self._size <= 16 and all(len(row) == self._size for row in controller)
+        require(suits, "the controller does not suit the plant")
+        self._columns = [[m, *range(outputs, outputs + inputs)] for m in range(outputs)]
+        self._measured = [m for m in range(outputs) if any(any(row[m]) for row in self._rows)] or range(
+            outputs
+        )
+        self._node = lru_cache(2 * _DEEPEST)(self._evaluate)
+
+    def _evaluate(self, share: Fraction) -> tuple[list[list[Complex]], list[Responses]]:
+        """The centre of M at this share of half the sampling rate."""
+        w = (-1, 0) if share == 1 else exponential((0, -share * PI))
+        found, matrix = [family.respond(w) for family in self._families], []
+        for own, columns in zip(found, self._columns, strict=True):
+            entries = dict(
+                zip(columns, [own.centres[0], *((-x, -y) for x, y in own.centres[1:])], strict=True)
+            )
+            matrix.append([entries.get(k, (0, 0)) for k in range(self._size)])
+
+        def horner(value: Complex, c: Fraction) -> Complex:
+            x, y = multiply(value, (1 - w[0], -w[1]))
+            return x + c, y
+
+        return matrix + [[reduce(horner, entry[::-1], (0, 0)) for entry in row] for row in self._rows], found
+
+    def _bound_chord_errors(self, low: Fraction, high: Fraction) -> list[Values]:
+        w, half, errors = (
+            exponential((0, -(low + high) / 2 * PI)),
+            round_up((high - low) / 2 * (PI + EXP_ERROR)),
+            [],
+        )
+        for family, columns in zip(self._families, self._columns, strict=True):
+            entries = dict(zip(columns, family.bound_chord_errors(w, half), strict=True))
+            errors.append([entries.get(k, 0) for k in range(self._size)])
+        v = (
+            min(high * Fraction(22, 7), 2) + 2 * EXP_ERROR
+        )  # It bounds 1 − 1/z, whose derivatives have the size 1.
+        weights = [
+            k * (v + k - 1) * v ** (k - 2) * (half**2 / 2 + 2 * EXP_ERROR)
+            for k in range(_MOST_FILTERS)[: max(len(entry) for row in self._rows for entry in row)]
+        ]
+        return errors + [[inner(weights, map(abs, entry)) for entry in row] for row in self._rows]
+
+    def _enclose(self, low: Fraction, high: Fraction) -> tuple[list[list[Complex]], list[Values]] | None:
+        """Discs that hold the entries of the sensitivity M⁻¹·diag(a); None if M may be singular."""
+        ends, errors, n = (self._node(low), self._node(high)), self._bound_chord_errors(low, high), self._size
+        guess = [
+            [complex(*a) / 2 + complex(*b) / 2 for a, b in zip(*rows, strict=True)]
+            for rows in zip(ends[0][0], ends[1][0], strict=True)
+        ]
+        try:
+            hint = [[(Fraction(z.real), Fraction(z.imag)) for z in row] for row in inverse(guess, complex)]
+        except Rejected:
+            return None
+        sizes, columns = [list(map(size_of, row)) for row in hint], list(zip(*hint, strict=True))
+        central, spread = ([[0] * n for _ in range(n)] for _ in range(2))
+        for (matrix, found), i, k in product(ends, range(n), range(n)):
+            x, y = map(sum, zip(*map(multiply, matrix[i], columns[k]), strict=True))
+            own = size_of((x - (i == k), y)) + inner(errors[i], (row[k] for row in sizes))
+            central[i][k] = max(central[i][k], n * own)
+            if i < len(found):
+                a, *others = (columns[k][c] for c in self._columns[i])
+                own += found[i].reach([a, *((-x, -y) for x, y in others)])
+            spread[i][k] = max(spread[i][k], own)
+        # The second test keeps the determinant from turning by half a circle.
+        if not ((sums := sum_powers(spread)) and sum_powers(central)):
+            return None
+        centres, radii = [], []
+        for k in self._measured:
+            a, only = (
+                (Fraction(guess[k][k].real), Fraction(guess[k][k].imag)),
+                [(1, 0)] + [(0, 0)] * (len(self._columns[k]) - 1),
+            )
+            doubt = errors[k][k] + max(
+                size_of((m[k][k][0] - a[0], m[k][k][1] - a[1])) + own[k].reach(only) for m, own in ends
+            )
+            middle = round_up(sums[k][k] ** 2 / (2 * sums[k][k] - 1))  # Of the disc that holds 1/(1 + e).
+            rest = [round_up(row[k]) for row in sums]
+            rest[k] = max(rest[k] - middle, middle - sums[k][k] / (2 * sums[k][k] - 1))
+            centres.append([multiply(hint[i][k], (a[0] * middle, a[1] * middle)) for i in self._measured])
+            radii.append(
+                [
+                    inner(sizes[i], rest) * (size_of(a) + doubt) + sizes[i][k] * middle * doubt
+                    for i in self._measured
+                ]
+            )
+        return centres, radii
+
+    def _keeps(self, centres: list[list[Complex]], radii: list[Values], high: Fraction, margins: Box) -> bool:
+        """Factors μ on the measurements give a pole only where I − S − diag(1/(1 − μ)) is singular."""
+        gain, share, phase, delay, peak = margins.values()
+        sizes = [
+            [size_of(z) + r for z, r in zip(*own, strict=True)] for own in zip(centres, radii, strict=True)
+        ]
+        if peak < inf and not (
+            peak > 0 and sum_powers([[inner(a, b) / peak**2 for b in sizes] for a in sizes])
+        ):
+            return False
+        lines: list[Callable[[Any, Any], Complex]] = []
+        if gain > 1:
+            lines.append(lambda x, y: (max(x + (1 / (gain - 1) if gain < inf else 0), 0), y))
+        if share < 1:
+            lines.append(lambda x, y: (max(1 / (1 - max(share, Fraction(0))) - x, 0), y))
+        if phase > 0:
+            lines.append(lambda x, y: (x - Fraction(1, 2), max(half_cotangent(phase) - abs(y), 0)))
+        if delay > 0:
+            limit = half_cotangent(delay * high * (PI + EXP_ERROR) / self._period if delay < inf else inf)
+            lines.append(lambda x, y: (x - Fraction(1, 2), max(y + limit, 0) if limit > -inf else 0))
+        for away in lines:
+            gaps = [
+                modulus(away(1 - own[m][0], -own[m][1]))[0] - radii[m][m] for m, own in enumerate(centres)
+            ]
+            if min(gaps) <= 0 or not sum_powers(
+                [[x / gap * (k != m) for k, x in enumerate(sizes[m])] for m, gap in enumerate(gaps)]
+            ):
+                return False
+        return True
+
+    def prove(self, margins: Box | None = None) -> bool:
+        """Whether every loop is stable, with at least these margins."""
+        stretches, turns, last = (
+            [(Fraction(0), Fraction(1))],
+            0,
+            _complex_determinant(self._node(Fraction(0))[0]),
+        )
+        for _ in range(_MOST_STRETCHES):
+            low, high = stretches.pop()
+            if (discs := self._enclose(low, high)) and (
+                margins is None or self._keeps(*discs, high, margins)
+            ):
+                new = _complex_determinant(self._node(high)[0])
+                if (new[0] > 0) != (last[0] > 0):
+                    turns += 1 if last[0] * new[1] > last[1] * new[0] else -1
+                if not stretches:
+                    return not turns
+                last = new
+            elif (high - low).denominator >> _DEEPEST:
+                return False
+            else:
+                stretches += [((low + high) / 2, high), (low, (low + high) / 2)]
+        return False
+
+
+def _complex_determinant(rows: Sequence[Sequence[Complex]]) -> Complex:
+    """By elimination, which only adds multiples of rows."""
+    if not rows or not any(any(row[0]) for row in rows):
+        return int(not rows), 0
+    i, pivot = next((i, row) for i, row in enumerate(rows) if any(row[0]))
+    rest = []
+    for row in (*rows[:i], *rows[i + 1 :]):
+        terms = map(multiply, pivot[1:], [divide(row[0], pivot[0])] * len(row))
+        rest.append([(a[0] - b[0], a[1] - b[1]) for a, b in zip(row[1:], terms, strict=True)])
+    return multiply(multiply(pivot[0], ((-1) ** i, 0)), _complex_determinant(rest))
+
+
+def sample_pids(loops: Any, outputs: int, inputs: int, period: Fraction) -> list[list[Values]]:
+    """The rows of Kp·(1 + 1/(Ti·s) + Td·s/(1 + Td·s/10)), with s = v/(period·(1 − v/2)) and v = 1 − 1/z."""
+    rows = [[[int(k == outputs + j)] for k in range(outputs + inputs)] for j in range(inputs)]
+    top, bottom = var("v"), (ONE - var("v") * Fraction(1, 2)) * period
+    require(len({own["input"] for own in loops}) == len(loops), "two loops share an input")
+    for own in loops:
+        td, j = Fraction(own["td"]), range(inputs).index(own["input"])
+        below = bottom + top * (td / 10) if td else ONE
+        above = below + top * td
+        if own["ti"] is not None:
+            above, below = above * top + below * bottom * (1 / Fraction(own["ti"])), below * top
+        for k, entry in (
+            (range(outputs).index(own["output"]), above * Fraction(own["kp"])),
+            (outputs + j, below),
+        ):
+            rows[j][k] = [entry.terms.get(("v",) * power, 0) for power in range(3)]
+    return rows
+
+
+class ErrorModel:
+    """What holds for every plant of a file's error model."""
+
+    def __init__(self, analysis: Mapping[str, Any], part: Check) -> None:
+        self._given, self._part = analysis["evidence"], part
+        self._period, orders = Fraction(self._given["period"]), part.model.orders
+        if self._given["samples"]["u"] is None:
+            steps = [h for own in part.record.experiments for h in own.clock.steps]
+            even = max(abs(h - self._period) for h in steps) <= self._period / 10**6
+            starts = self._given["samples"]["starts"] == [
+                0,
+                *(own.rows.stop for own in part.record.experiments[:-1]),
+            ]
+            require(even and starts, "the record's own samples do not suit the error model")
+        self._families = [self._fit(m, self._given) for m in range(len(orders))]
+        stated = [(own["unknowns"], own["bound"]) for own in analysis["answer"]["outputs"]]
+        used = [
+            (own.starts[-1], misfit["bound"])
+            for own, misfit in zip(self._families, self._given["misfits"], strict=True)
+        ]
+        require(stated == used and 0 < self._period == analysis["answer"]["period"], "it is misstated")
+        channels = [[bool(len(bank)) for bank in own.banks[1:]] for own in self._families]
+        require(channels == [list(map(bool, row)) for row in orders], "its channels are not the model's")
+
+    def _fit(self, m: int, fit: Mapping[str, Any]) -> PlantFamily:
+        return PlantFamily(self._given["families"][m], m, fit, self._part.record)
+
+    def list_claims(self, analysis: Mapping[str, Any]) -> Iterator[Claim]:
+        """Those of one analysis. A claim that has no number is stated as "at most 0"."""
+        question, answer, evidence = analysis["question"], analysis["answer"], analysis["evidence"]
+        if (kind := question["kind"]) == "frequency_response":
+            names = self._part.record.names
+            for point, shift in zip(answer, evidence["shifts"], strict=True):
+                yield from self._response(
+                    point, names[0].index(point["output"]), names[1].index(point["input"]), shift
+                )
+        elif kind == "predict":
+            for m in range(len(self._families)):
+                yield _claim(
+                    f"the excess of output {m + 1} over its predicted band", self._predicts(analysis, m)
+                )
+        elif kind == "validate":
+            if answer["verdict"] == "refuted":
+                yield _claim("the number of plants that fit both records", self._separates(evidence))
+        elif kind == "tune":
+            rows = sample_pids(
+                answer["loops"], len(self._families), len(self._part.model.delays), self._period
+            )
+            yield from self._loop(rows, answer["margins"], f"the PID gains {answer['loops']}")
+        else:
+            require(kind in ("stability", "margins"), "its question is unknown")
+            yield from self._loop(
+                rows := question["sampled_controller"], answer, f"the sampled controller {rows}"
+            )
+
+    def _loop(self, rows: Any, answer: Mapping[str, Any], name: str) -> Iterator[Claim]:
+        loop, keys = (
+            SampledLoop(self._families, self._period, rows),
+            ("gain", "gain_reduction", "phase", "delay", "sensitivity"),
+        )
+        margins = (
+            {key: inf if answer[key] is None else exact(answer[key]) for key in keys}
+            if "gain" in answer
+            else None
+        )
+        if answer["stable"] in (False, None):
+            require(
+                margins is None or [*margins.values()] == [0, 1, 0, 0, inf],
+                "a loop that may be unstable has margins",
+            )
+            return
+        yield _claim(f"the number of unstable loops with {name}", holds := loop.prove(margins))
+        for key, x in (margins or {}).items():
+            ends = (-inf, x) if key in ("gain_reduction", "sensitivity") else (x, inf)
+            yield Claim(
+                f"its {key.replace('_', ' ')}" + " margin" * (ends[1] == inf), ends, ends if holds else LINE
+            )
+
+    def _predicts(self, analysis: Mapping[str, Any], m: int) -> bool:
+        question, answer, family = analysis["question"], analysis["answer"], self._families[m]
+        u, steps, before = array(question["u"]), range(question["steps"]).stop, question["initial_input"]
+        require(0 < steps * len(u) <= 2**24, "the input is too long")
+        moves = [
+            [Fraction(row[j]) - Fraction(x) for row in u for _ in range(steps)] for j, x in enumerate(before)
+        ]
+        guessed = len(family.banks[0])
+        centres = (
+            [Fraction(row[m]) for row in array(analysis["evidence"]["centres"])]
+            if guessed
+            else [0] * len(moves[0])
+        )
+        given = 0 if answer["relative"][m] else question["initial_output"][m]
+        level = family.bound_level(before) if given is None else (exact(given),) * 2
+        bands = map(interval, zip(answer["lower"][m], answer["upper"][m], strict=True))
+        pairs = zip(islice(family.bound_changes(moves, centres), 0, None, steps), bands, strict=True)
+        return all(band == LINE or inside(plus(change, level), band) for change, band in pairs)
+
+    def _separates(self, evidence: Mapping[str, Any]) -> bool:
+        """Whether a plane lies between the plants that fit the first record and those that fit the second."""
+        m, (normal, _) = range(len(self._families)).index(evidence["output"]), whole(evidence["normal"])
+        require(len(normal) == self._families[m].starts[-1], "the plane is not about the plant alone")
+        (a, first), (b, second) = (
+            own.ellipsoid.bound(normal) for own in (self._families[m], self._fit(m, evidence))
+        )
+        return abs(a - b) > first + second
+
+    def _response(self, point: Mapping[str, Any], m: int, j: int, shift: Any) -> Iterator[Claim]:
+        """In continuous time it is b/a over the hold's (1 − 1/z)/(jω·period), plus the stated shift."""
+        names = [
+            f"{self._part.model.label(kind, m, j)} at {point['frequency']!r}" for kind in ("gain", "phase")
+        ]
+        gain, phase = (
+            stated_range(name, point[key]) for name, key in zip(names, ("gain", "phase"), strict=True)
+        )
+        angle, shown = Fraction(point["frequency"]) * self._period, [(0, inf), LINE]
+        if 0 <= angle <= Fraction(22, 7) and (disc := self._enclose_response(m, j, angle)):
+            centre, radius = tuple(x + Fraction(own) for x, own in zip(disc[0], shift, strict=True)), disc[1]
+            shown[0] = meet(plus(modulus((centre[0], centre[1])), (-radius, radius)), (0, inf))
+            if is_closed(phase) and 0 < phase[1] - phase[0] < PI:
+                low, high = (multiply((centre[0], centre[1]), exponential((0, -end)))[1] for end in phase)
+                shown[1] = (
+                    phase
+                    if min(low, -high) > radius + 2 * EXP_ERROR * size_of((centre[0], centre[1]))
+                    else LINE
+                )
+        yield from map(Claim, names, (gain, phase), shown)
+
+    def _enclose_response(self, m: int, j: int, angle: Fraction) -> tuple[Complex, Any] | None:
+        w = exponential((0, -angle))
+        own, errors = self._families[m].respond(w), self._families[m].bound_chord_errors(w)
+        others: list[Complex] = [(k == j, 0) for k in range(len(errors) - 1)]
+        if (
+            least := modulus(own.centres[0])[0] - own.reach([(1, 0), *[(0, 0)] * len(others)]) - errors[0]
+        ) <= 0:
+            return None
+        centre = divide(own.centres[1 + j], own.centres[0])
+        radius = (
+            own.reach([(-centre[0], -centre[1]), *others]) + errors[1 + j] + size_of(centre) * errors[0]
+        ) / least
+        factor = divide((0, angle), (1 - w[0], -w[1])) if angle > 2**-60 else (1, 0)
+        return multiply(centre, factor), (radius + (size_of(centre) + radius) / 2**55) * size_of(factor)
+
+
+def _claim(name: str, holds: bool) -> Claim:
+    return Claim(name, (-inf, 0), (-inf, 0) if holds else LINE)
+
+
 # Files of earlier versions.
 
 
@@ -3230,6 +3887,8 @@ def _upgrade_lemma(old: Mapping[str, Any], fact: Mapping[str, Any]) -> dict[str,
 # The whole result.
 
 _ROW_LISTS = ("parameters", "offsets", "drifts", "input_offsets", "delays")
+_SAMPLED = ("tune", "predict", "validate")
+_MARGINS = "stable text gain gain_reduction phase delay sensitivity frequency"
 _ONE_RESULT = "summary notes assumptions outer fits case witnesses lemmas derived"
 _KEYS = {
     "": f"{_ONE_RESULT} format version settings data by_intersample analyses checksum",
@@ -3240,8 +3899,12 @@ _KEYS = {
         (*_ROW_LISTS, "gain", "phase"), _ENDS := "name lower upper center inner_lower inner_upper"
     ),
     "analyses": "question answer printed evidence witnesses",
-    "question": "kind numerator denominator frequencies controller",
-    "answer": f"{_ENDS} output input frequency gain phase stable text witness pole",
+    "question": "kind numerator denominator frequencies controller sampled_controller form sensitivity loops "
+    "u steps initial_input initial_output flat digest",
+    "answer": f"{_ENDS} {_MARGINS} output input witness pole period outputs loops margins advice "
+    "t relative verdict",
+    "margins": _MARGINS,
+    "loops": "kp ti td output input",
     "outliers": "output record row",
     "assumptions": "structure treatment discretization_error priors output_noise input_noise "
     "output_rms input_rms",
@@ -3430,10 +4093,22 @@ def _judge_analyses(
 ) -> Verdict:
     """Where no model fits, all that is said of every model holds."""
     possible, further = [part for part in parts if not empty(part.rows.values())], list[StatedEnd]()
-    skipped = [reason for part in parts for reason in part.skipped]
+    skipped, error_model = [reason for part in parts for reason in part.skipped], None
     for number, analysis in enumerate(document["analyses"] if possible else (), 1):
         with blaming(f"analysis {number}"):
-            further += stated_ends(Answers(possible, document["data"]).list_claims(analysis))
+            question = analysis["question"]
+            if question["kind"] == "error_model":
+                require(error_model is None, "there are two error models")
+                error_model = ErrorModel(analysis, possible[0])
+            elif (
+                "sampled_controller" in question
+                or question["kind"] in _SAMPLED
+                or "shifts" in analysis["evidence"]
+            ):
+                require(error_model is not None, "it lacks its error model")
+                further += stated_ends(error_model.list_claims(analysis) if error_model else ())
+            else:
+                further += stated_ends(Answers(possible, document["data"]).list_claims(analysis))
     if reasons := [f"the {end.side} end of {end.name} is not proved" for end in further if not end.proved]:
         return Verdict(BEYOND if skipped else REJECTED, skipped + reasons, [*ends, *further])
     return Verdict(PROVED, [], [*ends, *further], not skipped)
@@ -3459,6 +4134,10 @@ def _left_to_verify(document: Mapping[str, Any]) -> Iterator[str]:
     yield from ["that the set is unbounded"] * (summary["status"] == "unbounded")
     yield from ["whether the centre is feasible"] * (summary.get("center_feasible") is not None)
     yield from ["the noise scale"] * (summary.get("noise_scale") is not None)
+    kinds = {analysis["question"]["kind"] for analysis in document.get("analyses", ())}
+    yield from ["the origin of the error model, on which its claims are conditional"] * (
+        "error_model" in kinds
+    )
     yield from ["the estimate"] * ("estimate" in summary)
     yield from ["the file's numbering of the rows that are outliers"] * bool(summary.get("outliers"))
     yield "the witnesses, inner ends and gap, the origin of the discretization error, the settings and notes"

@@ -2,6 +2,7 @@
 
 from .certificate import proved_bound, proves_empty
 from .divisors import convolve, divide
+from .ellipsoids import Ellipsoid, enclose_least_squares, reach, separate
 from .factors import Factor, enclose_factors
 from .linear import LinearEquations, enclose_inverse
 from .parametrization import Parametrization
@@ -32,6 +33,7 @@ __all__ = [
     "Claim",
     "Counts",
     "Derivation",
+    "Ellipsoid",
     "Enclose",
     "End",
     "Entry",
@@ -65,6 +67,7 @@ __all__ = [
     "divide",
     "enclose_factors",
     "enclose_inverse",
+    "enclose_least_squares",
     "ends_of",
     "fault_text",
     "find_contradictions",
@@ -74,6 +77,8 @@ __all__ = [
     "moduli",
     "proved_bound",
     "proves_empty",
+    "reach",
     "real_parts",
     "reconcile",
+    "separate",
 ]

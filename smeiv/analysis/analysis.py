@@ -14,7 +14,7 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True, eq=False)
 class Analysis(Generic[Answer]):
-    """One call of `range_of`, `dc_gain`, `characteristics`, `frequency_response`, `poles` or `stability`.
+    """One call of a method of `Result` that proves something further, such as `poles` or `margins`.
 
     Attributes
     ----------
@@ -30,9 +30,9 @@ class Analysis(Generic[Answer]):
 
     question: Mapping[str, Any]
     answer: Answer
-    evidence: Mapping[str, Any] = field(repr=False)
-    lemmas: Mapping[str, tuple[Lemma[Any], ...]] = field(repr=False)
-    witnesses: Mapping[str, tuple[Witness, ...]] = field(repr=False)
+    evidence: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    lemmas: Mapping[str, tuple[Lemma[Any], ...]] = field(default_factory=dict, repr=False)
+    witnesses: Mapping[str, tuple[Witness, ...]] = field(default_factory=dict, repr=False)
 
     def extend(self, result: Outcome) -> Outcome:
         """Give the result with these witnesses after its own."""
@@ -42,6 +42,19 @@ class Analysis(Generic[Answer]):
         }
         witnesses = tuple(witness for part in parts.values() for witness in part.witnesses)
         return replace(join_parts(result, parts), witnesses=witnesses)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysed(Outcome):
+    """An outcome with the latest answer to each question that it was asked."""
+
+    analyses: list[Analysis[Any]] = field(default_factory=list)
+
+    def keep(self, new: Analysis[Answer]) -> Answer:
+        """Replace an earlier answer to the same question, unless it is the one that `fit` prints."""
+        others = [old for old in self.analyses if old.question != new.question or old.answer is self.derived]
+        self.analyses[:] = [*others, new]
+        return new.answer
 
 
 def split_result(result: Outcome) -> Mapping[str, Outcome]:

@@ -11,7 +11,7 @@ from momentsos.algebra import Polynomial
 from momentsos.proofs import Measure, moduli, real_parts, reconcile
 from momentsos.runtime import stop_on_interrupt
 
-from ..equations.derived.controllers import controller_rows
+from ..equations.derived.controllers import controller_rows, write_rows
 from ..equations.derived.loops import Characteristic
 from ..model.interval import Interval
 from ..model.structure import Group
@@ -26,10 +26,6 @@ from .roots import RootSearch
 _MOST_ROUNDS = 25  # Of half-spaces.
 _PATIENCE, _PROGRESS = 3, 0.9  # So many rounds that leave this share of the ends' excess are the last.
 _RESOLUTION = 1e-7  # Of a root's size. Nearer to the imaginary axis, stability stays undecided.
-_NO_ERROR_MODEL = (
-    "Nothing is proved of the loop: fit chose the order from the data, and a mode too fast or too weak to "
-    "show in them can make a loop unstable. If you know the plant's structure, give it to identify."
-)
 _MEASURES: dict[str, tuple[Measure, Any]] = {"real_part": (real_parts, np.real), "modulus": (moduli, np.abs)}
 
 
@@ -43,17 +39,14 @@ def analyse_stability(result: Outcome, controller: Any, effort: Effort) -> Analy
 
 def analyse_loop(result: Outcome, rows: list[list[Polynomial]] | None, effort: Effort) -> Analysis[Stability]:
     """The same for a controller as `controller_rows` gives it, or for the model alone."""
-    task, searches = result.task, []
+    task = result.task
     if rows is None:
         subject, functions = "The model", [Characteristic.of_group(task, g) for g in task.structure.groups]
     else:
         subject, functions = "The closed loop", [Characteristic.of_loop(task, rows)]
-    if rows is not None and result.choices:
-        answer = Stability(None, _NO_ERROR_MODEL)
-    else:
-        searches = [RootSearch(result, function, effort, right=True) for function in functions]
-        answer = _decide_stability(searches, subject, effort)
-    written = rows and [[entry.constants()[0].tolist() for entry in row] for row in rows]
+    searches = [RootSearch(result, function, effort, right=True) for function in functions]
+    answer = _decide_stability(searches, subject, effort)
+    written = rows and write_rows(rows)
     evidence = {"covers": [search.write_cover() for search in searches if answer.stable]}
     searched = [search.result for search in searches if answer.stable is not None]
     return record_analysis({"kind": "stability", "controller": written}, answer, evidence, result, searched)

@@ -1,7 +1,8 @@
 """How well a model reproduces a record: its simulation, MSE and FIT."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,40 @@ from ..model.simulation.response import tustin_parts
 from ..model.structure import check_switch
 from ..search.outcome.estimates import Estimate
 from ..search.outcome.outcome import Outcome
-from ..tables import html_table, text_table
+from ..tables import html_table, paragraphs, text_table
 
 RULES = ("exact", "tustin")
 _LARGEST = 1e150  # The square of a larger response would overflow.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Judgement:
+    """A verdict on a second record.
+
+    Attributes
+    ----------
+    verdict : str
+        "consistent", "refuted" or "undecided".
+    text : str
+        What that means, and under which assumptions.
+    proof : Result or None
+        The result to save, for `verify` and the exact checker.
+    residual, allowed : ndarray or None
+        A model's residual on the second record, and for each output the size that the first explains.
+    """
+
+    verdict: str
+    text: str
+    proof: Any = None
+    residual: np.ndarray | None = None
+    allowed: np.ndarray | None = None
+
+    def to_dict(self) -> dict[str, str]:
+        """For JSON."""
+        return {"verdict": self.verdict, "text": self.text}
+
+    def __repr__(self) -> str:
+        return paragraphs([f"{self.verdict}: {self.text}"])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,12 +69,28 @@ class Validation:
         Of the shape of `record.y`. It is NaN at first samples whose delayed input was not recorded.
     offsets : ndarray
         The constant that was added to each output.
+    judge : callable or None
+        What finds `judgement`.
     """
 
     model: Model
     record: Record
     simulation: np.ndarray
     offsets: np.ndarray
+    judge: Callable[[], Judgement] | None = None
+
+    @cached_property
+    def judgement(self) -> Judgement | None:
+        """For a result: `verdict` with its reason and its proof. It is found at the first call."""
+        return self.judge() if self.judge else None
+
+    @property
+    def verdict(self) -> str | None:
+        """Whether some model that fits the result's record also fits this one. None for a single model.
+
+        It is "consistent" if one was found, "refuted" if it is proved that none does, or else "undecided".
+        """
+        return self.judgement.verdict if self.judgement else None
 
     @property
     def residual(self) -> np.ndarray:
@@ -75,14 +122,15 @@ class Validation:
                 {"name": name, "samples": int(self.samples[m])}
                 | {key: finite_or_none(values[m]) for key, values in columns.items()}
                 for m, name in enumerate(self.record.output_names)
-            ]
+            ],
+            **(self.judgement.to_dict() if self.judgement else {}),
         }
 
     def __repr__(self) -> str:
-        return text_table(self._rows())
+        return text_table(self._rows()) + (f"\n\n{self.judgement}" if self.judgement else "")
 
     def _repr_html_(self) -> str:
-        return html_table(self._rows())
+        return html_table([*self._rows(), *([["verdict", self.verdict]] if self.verdict else [])])
 
     def _rows(self) -> list[list[str]]:
         rows = [["output", "samples", "MSE", "FIT"]]
@@ -96,36 +144,15 @@ class Validation:
 
 
 @np.errstate(all="ignore")
-def validate(
+def compare_simulation(
     model: Model | Outcome | Estimate | Witness,
     record: Record | Sequence[Record],
-    *,
-    at_rest: bool | None = None,
-    fit_offset: bool = False,
-    intersample: str | None = None,
-    rule: str = "exact",
+    at_rest: bool | None,
+    fit_offset: bool,
+    intersample: str | None,
+    rule: str,
 ) -> Validation:
-    """Simulate a model on a record's input, with its delays, and compare with the record's output.
-
-    Missing output samples are simulated but do not count.
-
-    Parameters
-    ----------
-    model : Model, Result, Estimate or Witness
-        A result stands for its central model.
-    record : Record
-        With the model's inputs and outputs, in the same order. Its steps may be any.
-    at_rest : bool, optional
-        True starts from a zero state, and False fits the initial state to this record by least squares.
-        The default is what the model was identified with.
-    fit_offset : bool
-        Fit a constant for each output to this record, and a slope if the model has a drift. By default the
-        model's own are added.
-    intersample : "smooth", "linear" or "hold", optional
-        The input between its samples: a quintic spline, straight lines, or steps. By default the model's.
-    rule : "exact" or "tustin"
-        Solve the differential equation by matrix exponentials, or by the rule that `identify` uses.
-    """
+    """Simulate, as `smeiv.validate` describes."""
     model = _check_model(model, record := Record.joined(record))
     at_rest = model.structure.at_rest if at_rest is None else at_rest
     check_switch(at_rest, "at_rest")

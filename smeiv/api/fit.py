@@ -58,11 +58,12 @@ def fit(
     gap, time_limit : float
         As for `identify`. The time includes that for choosing.
     **keywords
-        Any others of `identify`. An assumption that is given is kept, even if it is False or 0.
+        Any others of `identify`; `error_model` is True here.
+        An assumption that is given is kept, even if it is False or 0.
     """
     begun, effort = time.perf_counter(), Effort.of(gap, time_limit)
     names, record = [option.name for option in options_of("model", "bounds", "priors")], Record.joined(record)
-    searching = {
+    searching = {"error_model": True} | {
         name: keywords.pop(name)
         for name in list(keywords)
         if name in inspect.signature(identify).parameters and name not in names

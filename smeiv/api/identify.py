@@ -20,6 +20,7 @@ from ..model.discretization import for_each_intersample
 from ..model.records.record import Record
 from ..model.records.rows import rows_text, samples_named
 from ..model.sampling import Sampling
+from ..model.structure import check_switch
 from ..model.task import Task
 from ..paper.method import search_by_relaxation
 from ..search.effort import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Effort, solver_refusals
@@ -44,6 +45,7 @@ def identify(
     *,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
+    error_model: bool = False,
     method: str = "reduced",
     relaxation_order: int | None = None,
     term: str | None = "block",
@@ -70,6 +72,8 @@ def identify(
         Stop when no interval is wider than its inner one by more than this share.
     time_limit : float or None
         Seconds, not counting those spent on compiling kernels.
+    error_model : bool
+        Let `frequency_response` and `stability` cover dynamics that the order leaves out, as after `fit`.
     method : "reduced" or "cs-tssos"
         Moments in the parameters only, or the sparse relaxation of the problem in (α, β, γ, ξ, u, z).
     relaxation_order : int, optional
@@ -91,6 +95,7 @@ def identify(
         The structure, bounds and priors: the fields of `Assumptions`, such as `output_noise=0.01`.
     """
     begun, stated = time.perf_counter(), gather_assumptions(order, assumptions)
+    check_switch(error_model, "error_model")
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     if method == "reduced" and (term, term_order) != ("block", 1):
@@ -111,6 +116,7 @@ def identify(
         "time_limit": time_limit,
         "relaxation_order": effort.order,
     }
+    settings["error_model"] = bool(error_model)
     settings["solver"] = "auto" if effort.solver is None else effort.solver.name
     settings |= {"term": term, "term_order": term_order} if method == "cs-tssos" else {}
     if changes := condensing_keywords(stated):

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.analysis import Analysis, Answer
+from ..analysis.analysis import Analysed, Analysis
 from ..analysis.answers import Characteristics, Poles, Stability
 from ..analysis.characteristics import analyse_characteristics
 from ..analysis.frequency_response import FrequencyResponse
 from ..analysis.least_error import estimate
 from ..analysis.polygons import polygons
 from ..analysis.ranges import analyse_range
-from ..analysis.response import analyse_response
+from ..analysis.sampled.error_model import ErrorModel, error_model_of, has_error_model
+from ..analysis.sampled.margins import Margins, analyse_margins, analyse_sampled_loop
+from ..analysis.sampled.prediction import Prediction, analyse_prediction
+from ..analysis.sampled.response import analyse_any_response
+from ..analysis.sampled.tuning import analyse_tuning
 from ..analysis.stability import analyse_poles, analyse_stability
+from ..equations.derived.controllers import is_discrete
 from ..errors import InputError
 from ..model.expressions import Expression, known_name
 from ..model.interval import Interval
@@ -37,9 +42,11 @@ if TYPE_CHECKING:
     import control
     from scipy import signal
 
+    from ..analysis.sampled.tuned import TunedController
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Outcome):
+class Result(Analysed):
     """Proved intervals for the coefficients. Print it for a table; `result["alpha0"]` is one `Interval`.
 
     Its data are those of `Outcome`, and these:
@@ -49,8 +56,6 @@ class Result(Outcome):
     analyses : list of Analysis
         The latest answer to each question that its methods were asked. `save` writes them with their proofs.
     """
-
-    analyses: list[Analysis[Any]] = field(default_factory=list)
 
     def range_of(
         self,
@@ -69,7 +74,7 @@ class Result(Outcome):
         gap, time_limit : float
             As for `identify`.
         """
-        return self._keep(analyse_range(self, numerator, denominator, Effort.of(gap, time_limit)))
+        return self.keep(analyse_range(self, numerator, denominator, Effort.of(gap, time_limit)))
 
     def dc_gain(
         self, output: int = 0, input: int = 0, *, gap: float = 0.01, time_limit: float | None = 60.0
@@ -112,12 +117,14 @@ class Result(Outcome):
         gap, time_limit : float
             As for `identify`. The time is for all quantities together.
         """
-        return self._keep(analyse_characteristics(self, Effort.of(gap, time_limit)))
+        return self.keep(analyse_characteristics(self, Effort.of(gap, time_limit)))
 
     def frequency_response(
         self, frequencies: ArrayLike, *, gap: float = 0.1, time_limit: float | None = 300.0
     ) -> FrequencyResponse:
         """Proved ranges of each channel's gain and phase, with its delay.
+
+        With an error model, as on a result of `fit`, they cover its plants, and need no search.
 
         Parameters
         ----------
@@ -126,7 +133,7 @@ class Result(Outcome):
         gap, time_limit : float
             As for `identify`. The time is for all frequencies together.
         """
-        return self._keep(analyse_response(self, frequencies, Effort.of(gap, time_limit)))
+        return self.keep(analyse_any_response(self, frequencies, Effort.of(gap, time_limit)))
 
     def stability(self, controller: Any = None, *, time_limit: float | None = 60.0) -> Stability:
         """Whether every feasible model is stable, or else a witness that is not.
@@ -134,13 +141,79 @@ class Result(Outcome):
         Parameters
         ----------
         controller : system, optional
-            Asks the same of the closed loop u = −K·y, with the delays. K is a continuous-time system of
-            python-control or scipy.signal, a gain or a matrix of gains, or a tuple (numerator, denominator).
-            On a result of `fit` the answer is None: its order may lack modes that decide a loop.
+            Asks the same of the closed loop u = −K·y, with the delays. K is as for `margins`. On a result of
+            `fit`, or with a controller in discrete time, the answer is about the plants of `error_model`.
         time_limit : float or None
             Seconds.
         """
-        return self._keep(analyse_stability(self, controller, Effort.of(1.0, time_limit)))
+        effort = Effort.of(1.0, time_limit)
+        if controller is not None and (has_error_model(self) or is_discrete(controller)):
+            return self.keep(analyse_sampled_loop(self, controller))
+        return self.keep(analyse_stability(self, controller, effort))
+
+    @property
+    def error_model(self) -> ErrorModel:
+        """The sampled plants that the record allows, with dynamics that the model's order leaves out."""
+        return error_model_of(self)
+
+    def margins(self, controller: Any) -> Margins:
+        """The least margins of the loop u = −K·y, and its greatest sensitivity, over `error_model`.
+
+        Parameters
+        ----------
+        controller : system
+            A system of python-control or scipy.signal, a gain or a matrix of gains, a tuple (numerator,
+            denominator), or PID gains such as {"kp": 2, "ti": 30, "td": 5}, or a list of those. A continuous
+            one is sampled at the record's period, by Tustin's rule. A discrete one must have that period.
+        """
+        return self.keep(analyse_margins(self, controller))
+
+    def tune(
+        self, form: str = "pi", sensitivity: float = 1.6, *, loops: Sequence[tuple[int, int]] | None = None
+    ) -> TunedController:
+        """The controller with the most integral gain that is proved to keep a peak of the sensitivity.
+
+        It is a discrete `control.TransferFunction`, and prints as Kp, Ti and Td with its `margins`.
+
+        Parameters
+        ----------
+        form : "p", "pi" or "pid"
+        sensitivity : float
+            The greatest peak of 1/(1 + K·H) over `error_model`. 1.2 is cautious, and 2 is brisk.
+        loops : list of (output, input), optional
+            The loops to close, counted from 0. By default each output gets the input of its own number.
+
+        Raises
+        ------
+        InputError
+            If the record is too poor. It says at which frequencies, and what test would help.
+        """
+        from ..analysis.sampled.tuned import TunedController  # Here, because it loads python-control.
+
+        return TunedController(self.keep(analyse_tuning(self, form, sensitivity, loops)))
+
+    def predict(
+        self,
+        u: ArrayLike | Record,
+        ts: float | None = None,
+        *,
+        initial_input: ArrayLike | None = None,
+        initial_output: ArrayLike | None = None,
+    ) -> Prediction:
+        """Proved bands for the response of every plant of `error_model` to a new input, from a steady state.
+
+        Parameters
+        ----------
+        u : array_like or Record
+            A row for each sample, which is held until the next. It is in the record's own units and levels.
+        ts : float, optional
+            The time between the rows: the record's period, which is the default, or a multiple of it.
+        initial_input : float or array_like, optional
+            The inputs of the steady state before the first row. By default they are that row.
+        initial_output : float or array_like, optional
+            The outputs in that state, if you know them. The bands are then narrower.
+        """
+        return self.keep(analyse_prediction(self, u, ts, initial_input, initial_output))
 
     def poles(self, *, gap: float = 0.1, time_limit: float | None = 60.0) -> Poles:
         """Proved ranges of the real parts and the moduli of each denominator's poles, at any order.
@@ -150,7 +223,7 @@ class Result(Outcome):
         gap, time_limit : float
             As for `identify`. Poles whose ranges overlap get one range together, and `gap` is about that.
         """
-        return self._keep(analyse_poles(self, Effort.of(gap, time_limit)))
+        return self.keep(analyse_poles(self, Effort.of(gap, time_limit)))
 
     def polygon(
         self, first: str, second: str, *, gap: float = 0.1, time_limit: float | None = 60.0
@@ -244,12 +317,6 @@ class Result(Outcome):
         if self.derived is not None or self.status == "falsified":
             return self.derived or {}
         return analyse_characteristics(self, Effort.of(1.0, 0.0)).answer
-
-    def _keep(self, new: Analysis[Answer]) -> Answer:
-        """Replace an earlier answer to the same question, unless it is the one that `fit` prints."""
-        others = [old for old in self.analyses if old.question != new.question or old.answer is self.derived]
-        self.analyses[:] = [*others, new]
-        return new.answer
 
     def _repr_html_(self) -> str:
         return result_html(self, self._known_characteristics() if self.choices else None)

@@ -13,6 +13,7 @@ from momentsos.runtime import one_blas_thread
 
 from .. import checker
 from ..analysis.analysis import join_parts, split_result
+from ..analysis.sampled.error_model import find_error_model
 from ..equations.intervals import outer_intervals, unknown_ranges
 from ..errors import InputError
 from ..model.interval import passes
@@ -24,6 +25,7 @@ from ..saving.analyses import write_answer
 from ..saving.document import read_document, write_document
 from ..saving.files import open_document, state_proofs
 from ..saving.notes import unchecked_notes
+from ..saving.sampled import write_evidence
 from ..saving.samples import write_data
 from ..saving.stating.lemmas import names_own_quantities
 from ..saving.values import Damaged, part
@@ -220,7 +222,12 @@ def _write_in_memory(result: Result) -> dict[str, Any]:
 
 def _judge(document: dict[str, Any], rebuilt: Result) -> checker.Verdict:
     """The checker gets the caller's own samples."""
-    return checker.judge(document | {"data": json.loads(json.dumps(write_data(rebuilt.task.record, True)))})
+    analyses = [
+        entry | {"evidence": entry["evidence"] | write_evidence(own.answer, rebuilt, True)}
+        for entry, own in zip(document["analyses"], rebuilt.analyses, strict=True)
+    ]
+    data = json.loads(json.dumps(write_data(rebuilt.task.record, True)))
+    return checker.judge(document | {"data": data, "analyses": analyses})
 
 
 def _name_part(result: Outcome, name: str) -> str:
@@ -247,7 +254,7 @@ def _find_statement_faults(result: Result) -> Iterator[str]:
         yield from (_name_part(result, name) + fault for fault in statement_faults(own))
     yield from union_faults(result) if result.by_intersample else ()
     for analysis in result.analyses:
-        yield from find_analysis_faults(analysis, result)
+        yield from find_analysis_faults(analysis, result, find_error_model(result.analyses))
 
 
 def _lacks_error_origin(result: Outcome) -> bool:

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 from ..printable import printable
-from . import demo, fit, identify, noise, validate, verify
+from . import demo, fit, identify, loops, noise, predict, validate, verify
 
-_COMMANDS = (fit, identify, noise, verify, validate, demo)
+_COMMANDS = (fit, identify, noise, verify, validate, loops, predict, demo)
 _GC_THRESHOLD = 100_000  # New objects. Python's default of 700 costs a tenth of a short run, in the imports.
 _EXIT_SECONDS = 0.5  # In this time, the threads that wait for helper processes notice the end, and kill them.
 

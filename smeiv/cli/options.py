@@ -37,6 +37,9 @@ SEARCH: Flags = {
         "stop at this gap between outer and inner width (default 0.01)", type=_parse_share, metavar="G"
     ),
     "time_limit": flag("stop then with what is proved (default 300)", type=float, metavar="SECONDS"),
+    "error_model": flag(
+        "let responses and loops cover dynamics that the order leaves out, as fit does", action="store_true"
+    ),
     "solver": flag(
         "structured, schur, clarabel, scs, csdp or mosek (default: the best that fits)", metavar="NAME"
     ),

@@ -43,15 +43,20 @@ OUTPUT: Flags = {
 def check_outputs(options: argparse.Namespace) -> None:
     """Refuse, before the search, whatever would keep its result from being written."""
     taken = [("the data file", path) for path in options.files]
-    for option, path in (("--save", options.save), ("--report", options.report)):
+    check_paths({"--save": options.save, "--report": options.report}, taken)
+    if options.frequencies is not None:
+        _parse_frequencies(options.frequencies)
+
+
+def check_paths(targets: dict[str, str | None], taken: list[tuple[str, str]]) -> None:
+    """Refuse the path of a flag if it cannot be written, or is that of another file with its role."""
+    for option, path in targets.items():
         if path is not None:
             check_writable(path)
             for role, other in taken:
                 if same_file(path, other):
                     raise InputError(f"{option} {path} would overwrite {role}; choose another name")
-            taken.append((f"the file of {option}", path))
-    if options.frequencies is not None:
-        _parse_frequencies(options.frequencies)
+            taken = [*taken, (f"the file of {option}", path)]
 
 
 def _parse_frequencies(text: str) -> Any:
@@ -77,7 +82,7 @@ def _parse_frequencies(text: str) -> Any:
         ) from None
 
 
-def _save(result: Result, path: str) -> None:
+def save_result(result: Result, path: str) -> None:
     """A search can take long, so a result that cannot be written to its path goes to the temporary folder."""
     from ..saving.files import WeakerProofWarning
 
@@ -133,7 +138,7 @@ def deliver(result: Result, options: argparse.Namespace) -> None:
                 for key, answer in _run_analyses(result, options, seconds):
                     answers[key] = answer
             finally:  # After the analyses, so that the file holds them with their proofs.
-                attempt(partial(_save, result), options.save)
+                attempt(partial(save_result, result), options.save)
             attempt(
                 result.report,
                 options.report,

@@ -7,7 +7,8 @@ from .frequency import bode, nyquist
 from .noise_growth import growth
 from .parameters import intervals, pairs
 from .relaxations import sweep
-from .responses import step
+from .responses import prediction, step
+from .second_record import validation
 from .signals import inputs, outputs, residuals
 
 __all__ = [
@@ -18,7 +19,9 @@ __all__ = [
     "nyquist",
     "outputs",
     "pairs",
+    "prediction",
     "residuals",
     "step",
     "sweep",
+    "validation",
 ]

@@ -8,8 +8,10 @@ from matplotlib.figure import Figure
 
 from momentsos.display import add_legend
 
+from ..analysis.analysis import Analysed
 from ..analysis.frequency_response import FrequencyResponse
-from ..analysis.response import analyse_response, continuous_phase, usual_frequencies
+from ..analysis.response import continuous_phase, usual_frequencies
+from ..analysis.sampled.response import analyse_any_response
 from ..errors import InputError
 from ..search.effort import Effort
 from ..search.outcome.outcome import Outcome, Status
@@ -25,7 +27,7 @@ _PROVED = "proved, at each marked frequency"
 
 
 def find_envelope(
-    result: Outcome, given: FrequencyResponse | None, time_limit: float | None
+    result: Analysed, given: FrequencyResponse | None, time_limit: float | None
 ) -> FrequencyResponse | None:
     """The given response, or else one proved at the usual frequencies; None if the result is falsified."""
     check_result(result)
@@ -33,13 +35,13 @@ def find_envelope(
         raise InputError("response must be what this result's frequency_response returned")
     if given is not None or result.status is Status.FALSIFIED:
         return given
-    return analyse_response(
+    return analyse_any_response(
         result, usual_frequencies(result, _FREQUENCIES), Effort.of(_GAP, time_limit)
     ).answer
 
 
 def bode(
-    result: Outcome,
+    result: Analysed,
     figure: Figure | None = None,
     *,
     response: FrequencyResponse | None = None,
@@ -73,7 +75,7 @@ def bode(
 
 
 def nyquist(
-    result: Outcome,
+    result: Analysed,
     figure: Figure | None = None,
     *,
     response: FrequencyResponse | None = None,

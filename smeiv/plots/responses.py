@@ -1,24 +1,63 @@
-"""Step responses of the witnesses. They are samples: other feasible models may lie outside."""
+"""Responses in time: proved bands from the error model, and the step responses of some witnesses."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import linalg
 
-from momentsos.display import add_legend
+from momentsos.display import add_legend, make_panels
 
+from ..analysis.analysis import Analysed
 from ..analysis.response import typical_model
+from ..analysis.sampled.error_model import error_model_of, has_error_model
+from ..analysis.sampled.prediction import Prediction, analyse_prediction
+from ..errors import InputError
 from ..model.simulation.model import Model
 from ..search.outcome.outcome import Outcome, Status
-from .drawing import ALERT, MEASURED, NOT_A_WITNESS, SAMPLED, channel_panels, check_result, extreme_witnesses
+from .drawing import (
+    ALERT,
+    MEASURED,
+    NOT_A_WITNESS,
+    PROVED,
+    SAMPLED,
+    WIDTH,
+    channel_panels,
+    check_result,
+    extreme_witnesses,
+    shade_band,
+)
 
 Curve = tuple[Model, dict[str, Any]]
+_BAND: dict[str, Any] = {
+    "color": PROVED,
+    "alpha": 0.25,
+    "label": "proved for the error model, at each sample",
+}
 _POINTS = 300  # Of a curve, which then looks smooth.
 
 
-def step(result: Outcome, figure: Figure | None = None) -> Figure:
-    """The step response of the witnesses at the ends of the intervals, for at most the record's length."""
+def prediction(bands: Prediction, figure: Figure | None = None) -> Figure:
+    """The bands that `Result.predict` returned."""
+    if not isinstance(bands, Prediction):
+        raise InputError(f"expected what Result.predict returned, not {type(bands).__name__}")
+    count = len(bands.relative)
+    figure, table = make_panels(figure, count, 1, (WIDTH, 1.2 + 2.2 * count), sharex=True)
+    for m, axes in enumerate(table[:, 0]):
+        lower, upper = (own.reshape(len(bands.t), -1)[:, m] for own in (bands.lower, bands.upper))
+        shade_band(axes, bands.t, lower, upper, **_BAND)
+        axes.set_ylabel("change of " * bands.relative[m] + f"output {m + 1}")
+    table[-1, 0].set_xlabel("time")
+    add_legend(figure)
+    return figure
+
+
+def step(result: Analysed, figure: Figure | None = None) -> Figure:
+    """The step response of the witnesses at the ends of the intervals, for at most the record's length.
+
+    With an error model, as after `fit`, the band that holds the response of all its plants is drawn too.
+    """
     check_result(result)
     duration = result.task.bands.steps.sum()
     figure, channels = channel_panels(result, figure, 2.6)
@@ -33,9 +72,22 @@ def step(result: Outcome, figure: Figure | None = None) -> Figure:
         size = 10 * np.nanmax(np.abs(responses[0]))
         if size and np.nanmax(np.abs(responses)) > size:
             axes.set_ylim(-size / 4, size / 4)
+        if has_error_model(result):
+            with suppress(InputError):  # A record that gives no error model has no band.
+                _draw_step_band(axes, result, m, j, t[-1] + drawn[0][0].delays[j])
         axes.set(xlabel="time", ylabel="step response")
     add_legend(figure)
     return figure
+
+
+def _draw_step_band(axes: Any, result: Analysed, m: int, j: int, duration: float) -> None:
+    """A band far beyond the curves runs off the plot."""
+    count = int(duration / error_model_of(result).period) + 2
+    u = np.tile(np.eye(result.task.structure.shape[1])[j], (count, 1))
+    bands, (low, high) = analyse_prediction(result, u, None, 0.0, 0.0).answer, axes.get_ylim()
+    lower, upper = (np.clip(own[:, m], 2 * low - high, 2 * high - low) for own in (bands.lower, bands.upper))
+    shade_band(axes, bands.t, lower, upper, **_BAND)
+    axes.set_ylim(max(min(low, lower.min()), 2 * low - high), min(max(high, upper.max()), 2 * high - low))
 
 
 def choose_curves(result: Outcome, output: int) -> list[Curve]:

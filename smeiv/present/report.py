@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from momentsos import clock
 
 from .. import plots
+from ..analysis.analysis import Analysed
 from ..analysis.frequency_response import FrequencyResponse
 from ..analysis.stability import analyse_stability
 from ..errors import InputError
@@ -33,7 +34,7 @@ _STABILITY_SHARE = 0.1  # The intervals often settle it without a search.
 
 @np.errstate(all="ignore")
 def write_report(
-    result: Outcome,
+    result: Analysed,
     path: FilePath,
     title: str | None,
     characteristics: Any,

@@ -10,24 +10,36 @@ import numpy as np
 from ..analysis.analysis import Analysis, split_result
 from ..analysis.answers import Characteristics, NamedRanges, Poles, Stability
 from ..analysis.frequency_response import FrequencyResponse, ResponsePoint
+from ..analysis.sampled.error_model import find_error_model, rests_on_error_model
 from ..model.interval import Interval
 from ..search.outcome.outcome import Outcome
 from .evidence import read_witness, write_witness
+from .sampled import read_error_model, read_sampled_answer, write_evidence
+from .schema import Strict
 
 
-class _Strict(msgspec.Struct, forbid_unknown_fields=True):
-    pass
-
-
-class _Question(_Strict):
-    kind: Literal["range", "characteristics", "poles", "frequency_response", "stability"]
+class _Question(msgspec.Struct, forbid_unknown_fields=True):
+    kind: Literal[
+        "range", "characteristics", "poles", "frequency_response", "stability",
+        "error_model", "margins", "tune", "predict", "validate",
+    ]  # fmt: skip
     numerator: dict[str, float] = {}
     denominator: dict[str, float] = {}
     frequencies: list[float] = []
     controller: list[list[list[float]]] | None = None
+    sampled_controller: list[list[list[float]]] = []
+    form: str = ""
+    sensitivity: float = 0.0
+    loops: list[tuple[int, int]] = []
+    u: dict[str, Any] = {}
+    steps: int = 1
+    initial_input: list[float] = []
+    initial_output: list[float | None] = []
+    flat: bool = False
+    digest: str = ""
 
 
-class _Saved(_Strict):
+class _Saved(Strict):
     question: _Question
     answer: Any
     printed: bool
@@ -35,7 +47,7 @@ class _Saved(_Strict):
     witnesses: dict[str, list[Any]]
 
 
-class _Ends(_Strict):
+class _Ends(Strict):
     lower: float | None
     upper: float | None
     center: float | None
@@ -54,7 +66,7 @@ class _Row(_Ends):
     name: str
 
 
-class _Point(_Strict):
+class _Point(Strict):
     output: str
     input: str
     frequency: float
@@ -62,7 +74,7 @@ class _Point(_Strict):
     phase: _Ends
 
 
-class _Verdict(_Strict):
+class _Verdict(Strict):
     stable: bool | None
     text: str
     witness: dict[str, float] | None
@@ -71,16 +83,16 @@ class _Verdict(_Strict):
 
 def write_answer(answer: Any) -> Any:
     """As `--json` prints it."""
-    return answer.to_dict() if isinstance(answer, Interval | Stability) else answer.to_list()
+    return answer.to_list() if isinstance(answer, NamedRanges | FrequencyResponse) else answer.to_dict()
 
 
-def write_analysis(analysis: Analysis[Any], result: Outcome) -> dict[str, Any]:
+def write_analysis(analysis: Analysis[Any], result: Outcome, with_samples: bool) -> dict[str, Any]:
     """All but its lemmas, which join those of the result."""
     return {
         "question": analysis.question,
         "answer": write_answer(analysis.answer),
         "printed": analysis.answer is result.derived,
-        "evidence": analysis.evidence,
+        "evidence": {**analysis.evidence, **write_evidence(analysis.answer, result, with_samples)},
         "witnesses": {
             name: [write_witness(witness, part.task) for witness in analysis.witnesses.get(name, ())]
             for name, part in split_result(result).items()
@@ -90,14 +102,22 @@ def write_analysis(analysis: Analysis[Any], result: Outcome) -> dict[str, Any]:
 
 def read_analyses(entries: Any, result: Outcome) -> tuple[Outcome, list[Analysis[Any]]]:
     """Give the analyses, and the result with the characteristics that it prints. Nothing is proved here."""
-    parts, analyses = split_result(result), []
+    parts, analyses = split_result(result), list[Analysis[Any]]()
     for saved, entry in zip(msgspec.convert(entries, list[_Saved]), entries, strict=True):
         witnesses = {
             name: tuple(read_witness(one, parts[name].task) for one in own)
             for name, own in saved.witnesses.items()
         }
         analysis = Analysis(entry["question"], None, saved.evidence, {}, witnesses)
-        answer = _read_answer(saved.question, saved.answer, analysis.extend(result))
+        error = find_error_model(analyses)
+        if rests_on_error_model(analysis) and (error is None) != (saved.question.kind == "error_model"):
+            raise ValueError("one error model must come before the answers that rest on it")
+        if saved.question.kind == "error_model":
+            answer: Any = read_error_model(saved.evidence, result)
+        elif error is not None and saved.question.kind in ("margins", "tune", "predict", "validate"):
+            answer = read_sampled_answer(entry["question"], saved.answer, saved.evidence, error)
+        else:
+            answer = _read_answer(saved.question, saved.answer, analysis.extend(result))
         if saved.printed:
             if result.derived is not None or not isinstance(answer, Characteristics):
                 raise ValueError("only one list of characteristics can be printed with the result")

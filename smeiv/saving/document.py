@@ -49,7 +49,7 @@ def write_document(result: Outcome, analyses: Sequence[Analysis[Any]], with_samp
         "settings": _plain(result.settings),
         "data": write_data(result.task.record, with_samples),
         **own,
-        "analyses": [write_analysis(analysis, result) for analysis in analyses],
+        "analyses": [write_analysis(analysis, result, with_samples) for analysis in analyses],
     }
 
 

@@ -60,6 +60,8 @@ def _complete_proofs(result: Outcome) -> Outcome:
 def save(result: Outcome, analyses: Sequence[Analysis[Any]], path: FilePath, with_samples: bool) -> None:
     """See `Result.save`. If it is interrupted before the proofs are stated, it leaves out their steps."""
     check_writable(path)
+    # A verdict holds the samples of its second record.
+    analyses = [own for own in analyses if with_samples or own.question["kind"] != "validate"]
     try:
         stated, shortfalls = state_proofs(_complete_proofs(result), analyses)
     except KeyboardInterrupt:

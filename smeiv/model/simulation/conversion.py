@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,12 +22,18 @@ Channels = list[list[tuple[np.ndarray, np.ndarray]]]
 _MAX_PADE_ORDER = 20  # Beyond this order, rounding spoils the approximation's coefficients.
 
 
-def control_system(rows: Channels, record: Record | None = None) -> control.TransferFunction:
-    """The signals take the names in `record` where python-control allows them."""
+def import_control() -> Any:
+    """Return python-control, which is an optional dependency."""
     try:
         import control
     except ImportError:
         raise ImportError('this needs python-control: run pip install "control>=0.10.1"') from None
+    return control
+
+
+def control_system(rows: Channels, record: Record | None = None) -> control.TransferFunction:
+    """The signals take the names in `record` where python-control allows them."""
+    control = import_control()
     sides = {} if record is None else {"inputs": record.input_names, "outputs": record.output_names}
     names = {side: list(given) for side, given in sides.items() if _are_valid_names(given)}
     return control.tf(*([[channel[i] for channel in row] for row in rows] for i in (0, 1)), dt=0, **names)

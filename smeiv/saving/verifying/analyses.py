@@ -9,18 +9,25 @@ from momentsos import algebra as alg
 
 from ...analysis.analysis import Analysis
 from ...analysis.response import analyse_response
+from ...analysis.sampled.error_model import ErrorModel, rests_on_error_model
+from ...analysis.sampled.response import bound_wider_response
 from ...analysis.stability import analyse_loop, analyse_poles
 from ...model.interval import Interval
 from ...model.modes import modes
 from ...model.simulation.model import Model
 from ...search.effort import Effort
 from ...search.outcome.outcome import Outcome
+from .sampled import find_sampled_faults
 
 _TOLERANCE = 1e-6  # Of an end's size, or of the outer width. Near a double pole, half of the digits are lost.
 
 
-def find_analysis_faults(analysis: Analysis[Any], result: Outcome) -> Iterator[str]:
+def find_analysis_faults(analysis: Analysis[Any], result: Outcome, error: ErrorModel | None) -> Iterator[str]:
     """Say what the witnesses do not bear out. They must be known to be feasible."""
+    if error is not None and rests_on_error_model(analysis):
+        yield from find_sampled_faults(analysis, result, error)
+        if analysis.question["kind"] != "frequency_response":
+            return
     result, question, answer = analysis.extend(result), analysis.question, analysis.answer
     no_time, models = Effort.of(1.0, 0.0), [witness.model for witness in result.witnesses]
     if question["kind"] == "stability":
@@ -38,11 +45,11 @@ def find_analysis_faults(analysis: Analysis[Any], result: Outcome) -> Iterator[s
     elif question["kind"] == "poles":
         reached = {name: ends[2:] for name, ends in analyse_poles(result, no_time).answer.items()}
     elif question["kind"] == "frequency_response":
-        stated, again = (
-            _name_points(answer),
-            analyse_response(result, question["frequencies"], no_time).answer,
-        )
-        reached = {name: ends[2:] for name, ends in _name_points(again).items()}
+        if analysis.evidence.get("points"):
+            again = analyse_response(result, question["frequencies"], no_time).answer
+        else:
+            again = bound_wider_response(result, error, answer.frequencies)[0]
+        stated, reached = _name_points(answer), {name: ends[2:] for name, ends in _name_points(again).items()}
     else:
         found = [pair for model in models for pair in _evaluate_characteristics(model, analysis.evidence)]
         reached = {name: [value for key, value in found if key == name] for name in stated}

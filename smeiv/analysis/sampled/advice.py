@@ -1,0 +1,41 @@
+"""At which frequencies a record says too little, and what test would say more."""
+
+import numpy as np
+
+from ...equations.sampled.plants import PlantSet
+
+_PER_DECADE = 60
+_SLOWEST = 0.01  # Radians over the whole record.
+
+
+def list_angles(plants: PlantSet) -> np.ndarray:
+    """Return rising radians a sample, on which the plants' responses change little from one to the next."""
+    first = _SLOWEST / len(plants.samples.u)
+    banks = [bank for family in plants.families for bank in family.banks]
+    spread = np.geomspace(first, np.pi, int(_PER_DECADE * np.log10(np.pi / first)))
+    even = np.linspace(0, np.pi, 6 * min(max(bank.lag + len(bank) for bank in banks), 1000))[1:]
+    poles = np.array([p for bank in banks for p in bank.poles if p.imag], complex)
+    peaks = np.angle(poles) + np.outer(np.linspace(-3, 3, 25), 1 - np.abs(poles))
+    return np.unique(np.clip([*spread, *even, *peaks.ravel()], first, np.pi * (1 - 1e-9)))
+
+
+def explain_poor_data(plants: PlantSet, angles: np.ndarray, poor: np.ndarray) -> str:
+    """Name the range of the `poor` angles, and a test that would excite it."""
+    low, high = angles[poor][[0, -1]] / plants.period
+    duration = max(part.stop - part.start for part in plants.samples.parts) * plants.period
+    tests = []
+    if low * duration < np.pi:
+        tests.append(f"a test longer than {duration:.3g}, in which the output settles after a step")
+    if high * duration >= np.pi:
+        longest = min(np.pi / low, duration / 4)
+        shortest = min(max(np.pi / high, plants.period), longest)
+        tests.append(f"a test whose input jumps at random, after pauses {_write_range(shortest, longest)}")
+    frequencies = _write_range(0.0 if poor[0] else low, high)
+    return (
+        f"It says too little at frequencies {frequencies} radians per unit of time. It would help to add "
+        f"{', and '.join(tests)}, or to make the input's steps larger."
+    )
+
+
+def _write_range(low: float, high: float) -> str:
+    return f"of about {high:.2g}" if f"{low:.2g}" == f"{high:.2g}" else f"from {low:.2g} to {high:.2g}"

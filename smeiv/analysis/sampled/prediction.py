@@ -1,0 +1,147 @@
+"""Bands that hold the response of every plant of the error model to a new input."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from momentsos.ranges import pack_array
+from momentsos.runtime import one_blas_thread
+
+from ... import limits
+from ...equations.sampled.responses import bound_change, bound_level
+from ...errors import InputError
+from ...model.interval import finite_or_none
+from ...model.records.record import Record, real_array
+from ...tables import paragraphs
+from ..analysis import Analysed, Analysis
+from .error_model import ErrorModel, error_model_of
+from .resampling import choose_period
+
+_SAME = 1e-6  # Of a period.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """Where the outputs of every plant of the error model lie, without their noise.
+
+    Attributes
+    ----------
+    t : ndarray
+        The time of each sample, from 0.
+    lower, upper : ndarray
+        A row for each sample and a column for each output. They are flat for one output and a flat input.
+    relative : tuple of bool
+        For each output, whether its band is of the change from its first level. That is so if the plant may
+        integrate or drifts, unless that level was given.
+    """
+
+    t: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    relative: tuple[bool, ...]
+
+    @property
+    def center(self) -> np.ndarray:
+        """The middle of the band."""
+        return np.asarray(self.lower / 2 + self.upper / 2)
+
+    def to_dict(self) -> dict[str, Any]:
+        """For JSON, with a list for each output, and None for what is infinite."""
+        lower, upper = (
+            [list(map(finite_or_none, column)) for column in own.reshape(len(self.t), -1).T]
+            for own in (self.lower, self.upper)
+        )
+        return {"t": self.t.tolist(), "lower": lower, "upper": upper, "relative": list(self.relative)}
+
+    def __repr__(self) -> str:
+        widths = (self.upper - self.lower).reshape(len(self.t), -1).max(axis=0)
+        return paragraphs(
+            f"Output {m + 1}{', as its change from the first level,' * relative} lies in a band of "
+            f"{len(self.t)} samples that is at most {width:.3g} wide."
+            for m, (width, relative) in enumerate(zip(widths, self.relative, strict=True))
+        )
+
+
+@np.errstate(all="ignore")
+def analyse_prediction(
+    result: Analysed, given: Any, ts: Any, initial_input: Any, initial_output: Any
+) -> Analysis[Prediction]:
+    """See `Result.predict`."""
+    outputs, inputs = result.task.structure.shape
+    if isinstance(given, Record):
+        if ts is not None or len(given.experiments) > 1 or np.ptp(given.steps) > _SAME * given.steps.min():
+            raise InputError(
+                "a record to predict from must be one experiment with even steps, and needs no ts"
+            )
+        given, ts = given.u, choose_period(given)
+    u = real_array(given, "u")
+    flat, u = u.ndim == 1 and outputs == 1, u[:, None] if u.ndim == 1 else u
+    if u.ndim != 2 or u.shape[1] != inputs or not len(u):
+        raise InputError(f"u has the shape {u.shape}, but needs a row for each sample and {inputs} column(s)")
+    if not np.abs(u).max() <= limits.MAX_SCALE:
+        raise InputError(
+            f"every sample of u must be a finite number, of at most {limits.MAX_SCALE:g} in size"
+        )
+    before = u[0] if initial_input is None else _read_levels(initial_input, inputs, "initial_input")
+    levels = (
+        [None] * outputs
+        if initial_output is None
+        else _read_levels(initial_output, outputs, "initial_output")
+    )
+    error = error_model_of(result)
+    question: dict[str, Any] = {
+        "kind": "predict",
+        "u": pack_array(u),
+        "steps": _count_steps(ts, error.period, len(u)),
+        "initial_input": before.tolist(),
+        "initial_output": [x if x is None else float(x) for x in levels],
+        "flat": flat,
+    }
+    with one_blas_thread():
+        answer, centres = _predict(error, u, question["steps"], before, question["initial_output"], flat)
+    guessed = any(len(family.denominator) for family in error.plants.families)
+    return Analysis(question, answer, {"centres": pack_array(centres)} if guessed else {})
+
+
+def _predict(
+    error: ErrorModel, u: np.ndarray, steps: int, before: np.ndarray, levels: list[float | None], flat: bool
+) -> tuple[Prediction, np.ndarray]:
+    """Each row of u is held for so many periods. An output without a level starts in its steady state.
+
+    The centres of the changes come with the answer, as hints for the exact checker.
+    """
+    moves, ends, relative = np.repeat(u - before, steps, axis=0), [], []
+    changes = [bound_change(error.plants, m, moves) for m in range(len(levels))]
+    for m, given in enumerate(levels):
+        level, doubt = bound_level(error.plants, m, before) if given is None else (given, 0.0)
+        relative.append(not doubt < np.inf)
+        level, doubt = (0.0, 0.0) if relative[-1] else (level, doubt)
+        centre, radius = (own[::steps] for own in changes[m])
+        radius = (radius + doubt + 4e-16 * (abs(level) + np.abs(centre))) * (1 + 1e-9)
+        known = np.abs(centre) + radius < 1e150
+        ends.append([np.where(known, level + centre + sign * radius, sign * np.inf) for sign in (-1, 1)])
+    lower, upper = ends[0] if flat else np.transpose(ends, (1, 2, 0))
+    answer = Prediction(np.arange(len(u)) * steps * error.period, lower, upper, tuple(relative))
+    return answer, np.column_stack([centre for centre, _ in changes])
+
+
+def _read_levels(given: Any, count: int, name: str) -> np.ndarray:
+    levels = real_array(given, name)
+    if levels.shape not in ((), (count,)) or not np.abs(levels).max() <= limits.MAX_SCALE:
+        raise InputError(f"{name} must be a finite number, or {count} of them, not {given!r:.60}")
+    return np.broadcast_to(levels, count)
+
+
+def _count_steps(ts: Any, period: float, count: int) -> int:
+    ratio = real_array(period if ts is None else ts, "ts") / period
+    if ratio.ndim or not (0.5 < ratio < np.inf and abs(ratio - np.rint(ratio)) <= _SAME * ratio):
+        raise InputError(
+            f"ts must be the record's period of {period:g} or a whole multiple of it, not {ts!r:.40}: "
+            "the record does not show what the plant does between its samples"
+        )
+    if (total := count * int(np.rint(ratio))) > limits.MAX_ERROR_MODEL_SAMPLES:
+        raise InputError(
+            f"u lasts {total:,} periods of the record; the limit is {limits.MAX_ERROR_MODEL_SAMPLES:,}"
+        )
+    return int(np.rint(ratio))
