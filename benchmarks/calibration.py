@@ -149,7 +149,7 @@ def in_loop(count: int, random: np.random.Generator) -> Draw:
 
 def judged(one: Draw) -> tuple[bool, bool, bool]:
     """Whether the order is right, whether the gain is inside, and whether nothing is claimed."""
-    choices, informative = choose(one.record, {}, np.inf)
+    choices, informative, _ = choose(one.record, {}, np.inf)
     keywords = {choice.name: choice.value for choice in choices}
     if not informative:
         return False, True, True
