@@ -3153,6 +3153,7 @@ def write_polynomial(value: Poly) -> str:
 # The error model: a set of sampled plants, and the loops around them.
 
 _WHOLE, _ROW_BITS, _FORM_BITS = 1 << _BITS, 48, 100
+_Margins = Mapping[str, Any]
 _MOST_FILTERS, _MOST_STRETCHES, _DEEPEST = 2000, 100_000, 50
 PI = Fraction("3.14159265358979323846264338327950288419716939937510582097494459")
 
@@ -3302,8 +3303,8 @@ class Ellipsoid:
         bound += (bound + 1) * (count + 1) * len(target) / 2**47
         room = bound**2 - energy + Fraction(inner(middle, middle), one * unit**2)
         room += 2 * skew * (root_above(energy) + bound) ** 2
-        require(room > 0, "no plant of the error model fits")
-        self.radius = round_up(root_above(room) + Fraction(count, _WHOLE))
+        self.is_empty = room < 0
+        self.radius = round_up(root_above(max(room, 0)) + Fraction(count, _WHOLE))
 
     def _transform(self, form: Sequence[int], start: int = 0) -> list[int]:
         """W times a vector that is zero but for these entries from `start` on."""
@@ -3401,7 +3402,8 @@ class PlantFamily:
 
     def respond(self, w: Complex) -> Responses:
         """At 1/z = w, within `bound_chord_errors`."""
-        centres, slopes, units = [], [], [bank.size / 2**_FORM_BITS for bank in self.banks]
+        centres, slopes = list[Complex](), list[Values]()
+        units = [bank.size / 2**_FORM_BITS for bank in self.banks]
         for bank, start, unit in zip(self.banks, self.starts, units, strict=False):
             (x, real), (y, imaginary) = (self.ellipsoid.split(own, start) for own in bank.respond(w))
             centres.append((x * unit + (not centres), y * unit))
@@ -3439,7 +3441,11 @@ class PlantFamily:
         y = Σ b·u − (a − 1)·y is linear but for (a − 1)·e, which Cauchy and Schwarz bound."""
         pairs = list(zip(self.banks, [[-x for x in centres], *moves], strict=True))
         peak = max(bank.size * max(map(abs, signal)) for bank, signal in pairs if len(bank))
-        columns = [column for bank, signal in pairs for column in bank.simulate(signal, 2**60 / (peak or 1))]
+        columns = [
+            column
+            for bank, signal in pairs
+            for column in bank.simulate(signal, Fraction(2**60) / (peak or 1))
+        ]
         unit, gain, energy = peak / 2**124, self.banks[0].size * self.norms[0] * bool(len(self.banks[0])), 0
         for row, guess in zip(zip(*columns, strict=True), centres, strict=True):
             centre, radius = self.ellipsoid.bound(row)
@@ -3503,21 +3509,15 @@ class SampledLoop:
         return matrix + [[reduce(horner, entry[::-1], (0, 0)) for entry in row] for row in self._rows], found
 
     def _bound_chord_errors(self, low: Fraction, high: Fraction) -> list[Values]:
-        w, half, errors = (
-            exponential((0, -(low + high) / 2 * PI)),
-            round_up((high - low) / 2 * (PI + EXP_ERROR)),
-            [],
-        )
+        w, errors = exponential((0, -(low + high) / 2 * PI)), []
+        half = round_up((high - low) / 2 * (PI + EXP_ERROR))
         for family, columns in zip(self._families, self._columns, strict=True):
             entries = dict(zip(columns, family.bound_chord_errors(w, half), strict=True))
             errors.append([entries.get(k, 0) for k in range(self._size)])
-        v = (
-            min(high * Fraction(22, 7), 2) + 2 * EXP_ERROR
-        )  # It bounds 1 − 1/z, whose derivatives have the size 1.
-        weights = [
-            k * (v + k - 1) * v ** (k - 2) * (half**2 / 2 + 2 * EXP_ERROR)
-            for k in range(_MOST_FILTERS)[: max(len(entry) for row in self._rows for entry in row)]
-        ]
+        # This bounds 1 − 1/z, whose derivatives have the size 1.
+        v: Any = min(high * Fraction(22, 7), Fraction(2)) + 2 * EXP_ERROR
+        powers = range(max(len(entry) for row in self._rows for entry in row))
+        weights = [k * (v + k - 1) * v ** (k - 2) * (half**2 / 2 + 2 * EXP_ERROR) for k in powers]
         return errors + [[inner(weights, map(abs, entry)) for entry in row] for row in self._rows]
 
     def _enclose(self, low: Fraction, high: Fraction) -> tuple[list[list[Complex]], list[Values]] | None:
@@ -3565,7 +3565,9 @@ class SampledLoop:
             )
         return centres, radii
 
-    def _keeps(self, centres: list[list[Complex]], radii: list[Values], high: Fraction, margins: Box) -> bool:
+    def _keeps(
+        self, centres: list[list[Complex]], radii: list[Values], high: Fraction, margins: _Margins
+    ) -> bool:
         """Factors μ on the measurements give a pole only where I − S − diag(1/(1 − μ)) is singular."""
         gain, share, phase, delay, peak = margins.values()
         sizes = [
@@ -3595,7 +3597,7 @@ class SampledLoop:
                 return False
         return True
 
-    def prove(self, margins: Box | None = None) -> bool:
+    def prove(self, margins: _Margins | None = None) -> bool:
         """Whether every loop is stable, with at least these margins."""
         stretches, turns, last = (
             [(Fraction(0), Fraction(1))],
@@ -3666,6 +3668,7 @@ class ErrorModel:
             ]
             require(even and starts, "the record's own samples do not suit the error model")
         self._families = [self._fit(m, self._given) for m in range(len(orders))]
+        require(not any(own.ellipsoid.is_empty for own in self._families), "no plant fits within its bound")
         stated = [(own["unknowns"], own["bound"]) for own in analysis["answer"]["outputs"]]
         used = [
             (own.starts[-1], misfit["bound"])
@@ -3752,10 +3755,9 @@ class ErrorModel:
         """Whether a plane lies between the plants that fit the first record and those that fit the second."""
         m, (normal, _) = range(len(self._families)).index(evidence["output"]), whole(evidence["normal"])
         require(len(normal) == self._families[m].starts[-1], "the plane is not about the plant alone")
-        (a, first), (b, second) = (
-            own.ellipsoid.bound(normal) for own in (self._families[m], self._fit(m, evidence))
-        )
-        return abs(a - b) > first + second
+        one, other = self._families[m].ellipsoid, self._fit(m, evidence).ellipsoid
+        (a, first), (b, second) = one.bound(normal), other.bound(normal)
+        return other.is_empty or abs(a - b) > first + second
 
     def _response(self, point: Mapping[str, Any], m: int, j: int, shift: Any) -> Iterator[Claim]:
         """In continuous time it is b/a over the hold's (1 − 1/z)/(jω·period), plus the stated shift."""

@@ -39,13 +39,16 @@ class Judgement:
         What that means, and under which assumptions.
     proof : Result or None
         The result to save, for `verify` and the exact checker.
+    record : Record or None
+        The second record, decimated if the first one was.
     residual, allowed : ndarray or None
-        A model's residual on the second record, and for each output the size that the first explains.
+        A model's residual on that, and for each output the size that the first record explains.
     """
 
     verdict: str
     text: str
     proof: Any = None
+    record: Record | None = None
     residual: np.ndarray | None = None
     allowed: np.ndarray | None = None
 

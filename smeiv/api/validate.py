@@ -79,25 +79,30 @@ def _judge(
     try:
         if result.task.rms is None:
             return _identify_both(result, validation, at_rest, fit_offset, time_limit)
-        analysis = analyse_second_record(result, validation.record, intersample)
+        analysis = analyse_second_record(result, _condense_like(result, validation.record), intersample)
         return replace(result.keep(analysis), proof=result)
     except InputError as error:
         return Judgement("undecided", f"The records could not be compared: {error}.")
+
+
+def _condense_like(result: Result, record: Record) -> Record:
+    """The result's bounds are about means over runs of samples, if its own record was decimated."""
+    changes = result.settings.get("condensed")
+    return condense(record, (), changes["decimate"], (), changes["held"]) if changes else record
 
 
 def _identify_both(
     result: Result, validation: Validation, at_rest: bool | None, fit_offset: bool, time_limit: float | None
 ) -> Judgement:
     """Under bounds on each sample, search for a model that fits both records."""
-    task, parts = result.task, validation.record.experiments
+    task, second = result.task, _condense_like(result, validation.record)
     # The records share one offset. A fitted one can show that a model exists, but not that none does.
-    moved, own = (validation.offsets - validation.model.offsets) * fit_offset, task.record
-    names: dict[str, Any] = {"input_names": own.input_names, "output_names": own.output_names}
-    second = Record.joined([Record(x.u, x.y - moved, t=x.t, allow_missing=True, **names) for x in parts])
-    if (changes := result.settings.get("condensed")) and changes["decimate"] > 1:
-        second = condense(second, (), changes["decimate"], (), changes["held"])
-    both = Record.joined([own, second])
-    keywords = _restate(result) | {"exclude": rows_text(task.sampling.treatment.excluded, both)}
+    moved = (validation.offsets - validation.model.offsets) * fit_offset
+    both = Record.joined(
+        [task.record, *(own.recast(task.record, own.y - moved) for own in second.experiments)]
+    )
+    keywords = _restate(result)
+    keywords["exclude"] = rows_text(task.sampling.treatment.excluded, both)
     keywords["at_rest"] &= at_rest is not False
     joint = identify(both, **keywords, gap=_ANY_GAP, time_limit=time_limit)
     allowed = np.nanmedian(np.where(np.isfinite(task.bands.y_radius), task.bands.y_radius, np.nan), axis=0)
@@ -108,7 +113,7 @@ def _identify_both(
     else:
         cause = "with the fitted offset" if joint.status is Status.FALSIFIED else "in time"
         verdict, text = "undecided", f"No model that fits both records was found {cause}, but one may exist."
-    return Judgement(verdict, text, joint, validation.residual, allowed)
+    return Judgement(verdict, text, joint, validation.record, validation.residual, allowed)
 
 
 def _restate(result: Result) -> dict[str, Any]:

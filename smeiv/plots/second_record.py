@@ -23,8 +23,10 @@ def validation(compared: Validation, figure: Figure | None = None) -> Figure:
     """
     if not isinstance(compared, Validation):
         raise InputError(f"expected what smeiv.validate returned, not {type(compared).__name__}")
-    record, judgement, count = compared.record, compared.judgement, compared.record.y.shape[1]
-    residual = compared.residual if judgement is None or judgement.residual is None else judgement.residual
+    record, residual, judgement = compared.record, compared.residual, compared.judgement
+    if judgement is not None and judgement.record is not None and judgement.residual is not None:
+        record, residual = judgement.record, judgement.residual
+    count = record.y.shape[1]
     figure, table = make_panels(figure, 2 * count, 1, (WIDTH, 1.2 + 3.6 * count), sharex=True)
     for m, (above, below) in enumerate(table[:, 0].reshape(count, 2)):
         t, y, own = record.t, record.y[:, m], residual[:, m]

@@ -213,7 +213,7 @@ def read_sampled_answer(question: Mapping[str, Any], entry: Any, evidence: Any, 
     if question["kind"] == "predict":
         bands, count = msgspec.convert(entry, _Prediction), len(unpack_array(question["u"], None, None))
         t, shape = np.arange(count) * question["steps"] * error.period, (error.plants.shape[0], count)
-        if bands.t != t.tolist() or not np.shape(bands.lower) == np.shape(bands.upper) == shape:
+        if bands.t != t.tolist() or not np.array([bands.lower, bands.upper], float).shape[1:] == shape:
             raise ValueError("a prediction does not have a band for each sample of its input")
         lower, upper = (
             np.nan_to_num(np.array(own, float).T, nan=absent).reshape(

@@ -26,13 +26,11 @@ from .error_model import (
 from .resampling import remove_levels, resample, simulate
 
 _CHANCE = 1e-3  # That the true plant breaks the bound on the second record.
+_STANDARD_ERRORS = 4.0  # Of a variance, whose distribution has a long tail.
 _LEAST_FREEDOM = 10  # Samples beyond the unknowns.
 _TOUCHING = 1e-3  # Within this share of touching, rounding may decide whether two sets meet.
 _DEVIATIONS = 3.0  # Of the first record's residual. Beyond them, the plot marks the second one's.
-_TERMS = (
-    "The second record may have its own offset and initial state, and its bound on the noise allows for its "
-    "own chance variation."
-)
+_TERMS = "The second record may have its own offset and initial state, and as much noise as the first but for chance."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,64 +42,73 @@ class Comparison(Judgement):
 
 @np.errstate(all="ignore")
 def analyse_second_record(result: Analysed, record: Record, intersample: str | None) -> Analysis[Comparison]:
-    """The second record gets a bound of its own: its least misfit, with room for that of the true plant."""
-    error, first = error_model_of(result), error_model_of(result).plants
-    model = error.model
+    """Look for a plane between the plants that fit the first record and those that fit the second."""
+    error = error_model_of(result)
+    model, first = error.model, error.plants
     if intersample is not None:
         model = replace(model, structure=replace(model.structure, intersample=intersample))
-    start = None, max(first.samples.trends, 1), count_delayed(result, error.period)
+    start, noise = (
+        (None, max(first.samples.trends, 1), count_delayed(result, error.period)),
+        stated_input_noise(result),
+    )
     with one_blas_thread():
-        samples = resample(
-            record, np.isfinite(record.y), model, error.period, start, stated_input_noise(result)
+        samples = resample(record, np.isfinite(record.y), model, error.period, start, noise)
+        before, residual = (
+            _find_residual(own, error.model, error.period) for own in (first.samples, samples)
         )
-        misfits = tuple(_bound_misfit(error, samples, m) for m in range(first.shape[0]))
-        second = replace(first, samples=samples, misfits=misfits)
+        misfits = tuple(_bound_misfit(error, samples, m, before[:, m]) for m in range(first.shape[0]))
         found = [
-            separate(one[: family.size], other[: family.size])
-            for one, other, family in zip(first.ellipsoids, second.ellipsoids, first.families, strict=True)
+            measure_distance(first, second := replace(first, samples=samples, misfits=misfits), m)
+            for m in range(len(misfits))
         ]
     factor, normal = found[m := int(np.argmax([factor for factor, _ in found]))]
+    name = f'"{record.output_names[m]}" in the second record'
     if factor > 1 + _TOUCHING:
-        name = record.output_names[m]
-        verdict, text = (
-            "refuted",
-            f'It is proved that no plant of the error model fits "{name}" in the second record.',
+        verdict, text = "refuted", f"It is proved that no plant of the error model fits {name}."
+        text += " Nor does any other: it is noisier than the first, or changes on the way." * (
+            factor == np.inf
         )
     elif factor < 1 - _TOUCHING:
         verdict, text = "consistent", "Some plant of the error model fits the second record too."
     else:
-        verdict, text = "undecided", "The second record is at the very edge of what the error model allows."
-    before, residual = (_find_residual(own, error.model, error.period) for own in (first.samples, samples))
+        verdict, text = "undecided", f"The error model is at the very edge of fitting {name}."
     allowed = _DEVIATIONS * np.sqrt(np.nanmean(before**2, axis=0))
-    answer = Comparison(
-        verdict,
-        f"{text} {_TERMS}",
-        None,
-        _on_record(residual, samples, record, error.period),
-        allowed,
-        second,
-    )
+    residual = _on_record(residual, samples, record, error.period)
+    answer = Comparison(verdict, f"{text} {_TERMS}", None, record, residual, allowed, second)
     return Analysis(
         {"kind": "validate", "digest": record.digest}, answer, {"output": m, "normal": normal.tolist()}
     )
 
 
-def _bound_misfit(error: ErrorModel, samples: Samples, m: int) -> Misfit:
-    """The noise is taken to have the first record's colour, but any size. Other colours widen the room."""
+def measure_distance(first: PlantSet, second: PlantSet, m: int) -> tuple[float, np.ndarray]:
+    """Return what `separate` does for output m's two sets. The factor is infinite if the second is empty."""
+    family, misfit = first.families[m], second.misfits[m]
+    excess = fit_family(second.samples, m, family, misfit)[0] / misfit.bound**2
+    if excess > 1 - _TOUCHING:
+        return np.inf if excess > 1 + _TOUCHING else 1.0, np.zeros(family.size)
+    return separate(first.ellipsoids[m][: family.size], second.enclose(m)[: family.size])
+
+
+def _bound_misfit(error: ErrorModel, samples: Samples, m: int, before: np.ndarray) -> Misfit:
+    """Take the lesser of two bounds that the true plant rarely breaks, if its noise is as it was `before`.
+
+    One is the second record's least misfit with room for chance. The other is the first record's bound for
+    each sample, with room for the chance variation of both records' variances.
+    """
     family, first, used = error.plants.families[m], error.plants.misfits[m], samples.used[:, m]
-    if used.sum() < family.size + _LEAST_FREEDOM:
-        raise InputError(
-            f"the second has {used.sum()} samples to use, and needs {family.size + _LEAST_FREEDOM}"
-        )
-    level = float(samples.y[used, m].mean())
+    if (count := used.sum()) < (needed := family.size + _LEAST_FREEDOM):
+        raise InputError(f"the second has {count} samples to use, and needs {needed}")
     states = choose_states(samples, m, error.model, error.period, family, first.states.size)
-    misfit = Misfit(level, states, first.whitening, np.inf)
+    misfit = Misfit(float(samples.y[used, m].mean()), states, first.whitening, np.inf)
     least, residual = fit_family(samples, m, family, misfit)
     unknowns = family.size + len(samples.starts) * (samples.trends + len(states))
-    freedom = max(len(residual) - unknowns, 1)
-    memory = Spectrum.of(residual, len(residual), 1e-300).memory
-    excess = unknowns * scipy.special.fdtri(unknowns, freedom, 1 - _CHANCE)
-    return misfit._replace(bound=float(np.sqrt(least + excess * max(memory * least / freedom, 1.0))))
+    freedom, memory = max(count - unknowns, 1), Spectrum.of(residual, count, 1e-300).memory
+    room = unknowns * scipy.special.fdtri(unknowns, freedom, 1 - _CHANCE) * max(memory * least / freedom, 1.0)
+    squares = error.plants.samples.whiten(m, first.whitening, np.nan_to_num(before)[:, None]) ** 2
+    spread = np.fmax(squares.var() / squares.mean() ** 2, 2.0) * (1 / len(squares) + 1 / count)
+    variance = max(first.bound**2 / len(squares), 1.0) * (1 + 2 * len(first.whitening) / len(squares))
+    usual = count * variance * np.exp(_STANDARD_ERRORS * np.sqrt(spread))
+    return misfit._replace(bound=float(np.sqrt(min(least + room, usual))))
 
 
 def _find_residual(samples: Samples, model: Model, period: float) -> np.ndarray:

@@ -27,6 +27,8 @@ _DENSITY = 8  # Poles for each factor e in speed. The filters then remember abou
 _MEMORY = 0.25  # Of the record. What the plant does later than that is left to the fitted poles.
 _FURTHER_TAPS = 2  # Beyond the longest delay.
 _MOST_TAPS = 64  # A longer range of delays gets as many slower poles.
+_PEAK_DAMPING = 0.2  # A peak of the residual with more is followed by the real poles anyway.
+_PEAK_REPEATS = 2
 _MOST_WHITENING = 32
 _STANDARD_ERRORS = 3.2  # Of the least room, as in `fit`.
 _LEAST_NOISE = 1e-5  # Of an output's spread. Less would be lost in rounding.
@@ -151,7 +153,7 @@ def _build_error_model(result: Outcome) -> ErrorModel:
         spread = float(np.abs(samples.y[used, m] - level).max()) or 1.0
         whitening = _fit_whitening(residual[:, m], int(used.sum()), (_LEAST_NOISE * spread) ** 2)
         least, room, models = _measure_room(samples, m, whitening, period, candidates)
-        family = _choose_family(result, samples, m, models, period, spans, spread)
+        family = _choose_family(result, samples, m, models, period, spans, spread, _find_peaks(whitening[-1]))
         states = choose_states(samples, m, model, period, family, _SIZE * spread * np.sqrt(max(spans)))
         misfit = Misfit(level, states, whitening, np.inf)
         least = max(least, fit_family(samples, m, family, misfit)[0])
@@ -251,6 +253,7 @@ def _choose_family(
     period: float,
     spans: list[int],
     spread: float,
+    peaks: tuple[complex, ...],
 ) -> Family:
     """Return output m's filters for these models, of which the fitted one is the first.
 
@@ -269,7 +272,7 @@ def _choose_family(
             shortest, longest = _bound_delays(result)[j] / period
             lag = int(shortest / 2) if longest > _MOST_TAPS else 0
             lag += len(beta) <= group.order
-            poles = (*_cover_delay(longest - lag), *_spread_poles(_MEMORY * spans[j]), *own, *free)
+            poles = (*_cover_delay(longest - lag), *_spread_poles(_MEMORY * spans[j]), *own, *peaks, *free)
             moves = np.concatenate([samples.deviations(part)[:, j] for part in samples.parts])
             size = max(spread / np.abs(moves).max(), _measure_gain(models[0], m, j, period, spans[j]))
             numerators[j] = FilterBank(lag, poles, float(_SIZE * size))
@@ -286,6 +289,13 @@ def choose_states(
     fixed = poles[np.argsort(np.abs(poles))][: len(poles) - len(family.denominator)]
     own = 2 * _stabilize(fixed, len(samples.u)) + family.denominator.poles
     return FilterBank(int(samples.used[:, m].argmax()), own, float(size))
+
+
+def _find_peaks(whitening: np.ndarray) -> tuple[complex, ...]:
+    """The poles of the sharp peaks in the residual's spectrum, several times. Each may be a resonance."""
+    roots = np.roots(whitening).astype(complex)
+    sharp = roots[(roots.imag > 0) & (-np.log(np.abs(roots)) < _PEAK_DAMPING * np.sin(np.angle(roots)))]
+    return _PEAK_REPEATS * tuple(map(complex, sharp))
 
 
 def _stabilize(poles: np.ndarray, span: int) -> tuple[complex, ...]:

@@ -26,6 +26,7 @@ from ..ranges import check_has_models
 from .advice import explain_poor_data, list_angles
 from .error_model import ErrorModel, error_model_of
 
+_SMALL = 0.02  # A gain reduction below this is only the tolerance of the proof, and is not printed.
 _NEWTON_STEPS = 30
 _NEWTON_STARTS = 48
 
@@ -105,7 +106,8 @@ class Margins:
         return [
             ["margin", "proved"],
             ["gain, as a factor", at_least(self.gain)],
-            ["least stable share of the gain", at_most(self.gain_reduction)],
+            *[["least stable share of the gain", at_most(self.gain_reduction)]]
+            * (self.gain_reduction > _SMALL),
             ["phase, in degrees", at_least(self.phase_degrees)],
             ["delay", at_least(self.delay)],
             [f"sensitivity peak, at the frequency {self.frequency:.3g}", at_most(self.sensitivity)],
@@ -158,6 +160,7 @@ def find_margins(result: Outcome, error: ErrorModel, loop: Loop, discrete: bool)
         verdict = loop.prove()
         stability = _explain_verdict(result, error, loop, verdict, discrete)
     margins = dict(zip(MARGINS, verdict.margins if stability else NO_MARGINS, strict=True))
+    margins["gain"] = min(margins["gain"], float(1 / np.float64(_measure_instant_gain(error.model, loop))))
     return Margins(
         stability.stable, **margins, frequency=verdict.angle / error.period, text=stability.text, loop=loop
     )
@@ -244,5 +247,5 @@ def _find_unstable_pole(model: Model, loop: Loop) -> complex:
     roots = w[
         (np.abs(step) <= 1e-8 * np.abs(1 - w)) & (np.abs(w) < 1 - 1e-7 * np.abs(1 - w)) & (np.abs(w) > 0)
     ]
-    poles = -np.log(roots) / period
+    poles = -np.log(np.where(np.abs(roots.imag) < 1e-9 * np.abs(1 - roots), roots.real, roots) + 0j) / period
     return complex(max(poles.real + 1j * np.abs(poles.imag), key=np.real, default=0j))

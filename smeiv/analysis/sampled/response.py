@@ -45,7 +45,7 @@ def bound_wider_response(
     """
     points, shifts = [], []
     for m, j in np.argwhere(result.task.structure.orders).tolist():
-        centre, radius, shift, guess = np.zeros(len(frequencies), complex), np.inf, 0 * frequencies, 0.0
+        centre, radius, shift, guess = (np.full(len(frequencies), x) for x in (0j, np.inf, 0j, 0.0))
         if error is not None:
             with one_blas_thread():
                 centre, radius = bound_response(error.plants, m, j, frequencies * error.period)

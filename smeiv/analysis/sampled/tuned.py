@@ -11,7 +11,7 @@ from .tuning import Tuning
 control = import_control()
 
 
-class TunedController(control.TransferFunction):  # type: ignore[misc, name-defined]
+class TunedController(control.TransferFunction):  # type: ignore[name-defined]
     """A `control.TransferFunction` in discrete time, which prints as its gains and their proved margins.
 
     Attributes

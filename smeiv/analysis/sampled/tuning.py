@@ -30,7 +30,9 @@ FORMS = ("p", "pi", "pid")
 # Shares of the allowed excess of the peak over 1 that the search aims at, until a proof succeeds.
 _AIMS = (0.975, 0.94, 0.88, 0.78, 0.65, 0.5, 0.35, 0.2, 0.1, 0.05)
 _MOST_DERIVATIVE = 0.25  # Of Ti. With more, the most integral gain goes with a response that rings.
-_ZOOMS = 4
+_MOST_INSTANT = 0.5  # Of the loop's gain within one sample, through a feedthrough. At 1, any delay is fatal.
+_FIRST_TIMES = 25  # Values of Ti, from half a period to a hundred records.
+_ZOOMS = 4  # Each is three times finer.
 _POOR = (
     0.5  # Of the gain that the fitted model alone would allow. With less, the record is named as the limit.
 )
@@ -126,6 +128,7 @@ class _Channel(NamedTuple):
     angles: np.ndarray
     a: np.ndarray
     b: np.ndarray
+    feedthrough: float
     a_radius: Any = 0.0
     b_radius: Any = 0.0
 
@@ -133,12 +136,14 @@ class _Channel(NamedTuple):
     def of(error: ErrorModel, m: int, j: int) -> "_Channel":
         angles = list_angles(error.plants)
         centres, slopes = error.plants.respond(m, angles)
-        return _Channel((m, j), error.period, angles, *centres.T[[0, 1 + j]], *reach(slopes).T[[0, 1 + j]])
+        direct = SampledEquations(error.model, error.period).evaluate(m, np.zeros(1))[1][0, j]
+        a, b, a_radius, b_radius = *centres.T[[0, 1 + j]], *reach(slopes).T[[0, 1 + j]]
+        return _Channel((m, j), error.period, angles, a, b, float(direct), a_radius, b_radius)
 
     def assess(self, error: ErrorModel, form: str, peak: float) -> str:
         """Compare with the fitted model alone. Refuse if nothing useful is left, or return any advice."""
         a, b = SampledEquations(error.model, self.period).evaluate(self.place[0], np.exp(-1j * self.angles))
-        ideal = _Channel(self.place, self.period, self.angles, a, b[:, self.place[1]]).propose(form, peak)
+        ideal = self._replace(a=a, b=b[:, self.place[1]], a_radius=0.0, b_radius=0.0).propose(form, peak)
         found = self.propose(form, peak)
         if not ideal.kp:
             raise InputError(
@@ -163,12 +168,10 @@ class _Channel(NamedTuple):
 
     def propose(self, form: str, peak: float) -> Gains:
         """Search a grid of Ti and Td/Ti, and finer ones around its best. Kp is 0 if no controller will do."""
-        ends = np.log([self.period / 2, self.period / self.angles[0]])
-        times, spacing = np.linspace(*ends, 25, retstep=True) if form != "p" else (np.array([np.inf]), 0.0)
-        shares, share_spacing = (
-            np.linspace(0, _MOST_DERIVATIVE, 3 if form == "pid" else 1),
-            _MOST_DERIVATIVE / 2,
-        )
+        ends = np.log(self.period / 2), np.log(self.period / self.angles[0])
+        times = np.array([np.inf]) if form == "p" else np.linspace(ends[0], ends[1], _FIRST_TIMES)
+        shares = np.linspace(0, _MOST_DERIVATIVE, 3 if form == "pid" else 1)
+        spacing, share_spacing = (ends[1] - ends[0]) / (_FIRST_TIMES - 1), _MOST_DERIVATIVE / 2
         signs: tuple[float, ...] = (1.0, -1.0)
         for _ in range(_ZOOMS):
             shapes = product(signs, np.exp(times).tolist(), shares.tolist())
@@ -208,6 +211,8 @@ class _Channel(NamedTuple):
         if np.isnan(root[~cups]).any():
             return shape._replace(kp=0.0)
         least, most = second[~cups].max(initial=0.0), first[~cups].min(initial=np.inf)
+        instant = np.divide(*(np.polyval(own, 2 / self.period) for own in pid_polynomials(shape._asdict())))
+        most = min(most, _MOST_INSTANT / np.abs(instant * self.feedthrough))
         starts, stops = (
             np.append(first[cups & (root > 0)], most),
             np.append(second[cups & (root > 0)], np.inf),

@@ -133,17 +133,18 @@ class PlantSet:
         """The numbers of outputs and of inputs."""
         return len(self.families), self.samples.u.shape[1]
 
+    def enclose(self, m: int) -> Ellipsoid:
+        """Return an ellipsoid that holds output m's coefficients, in the order of `Samples.regress`."""
+        matrix, target, error = self.samples.regress(m, self.families[m], self.misfits[m])
+        try:
+            return enclose_least_squares(matrix, target, self.misfits[m].bound, error)
+        except ArithmeticError as cause:
+            raise InputError(f"the error model of output {m + 1} proves nothing: {cause}") from None
+
     @cached_property
     def ellipsoids(self) -> list[Ellipsoid]:
-        """For each output, one that holds the coefficients of `Samples.regress`."""
-        found = []
-        for m, (family, misfit) in enumerate(zip(self.families, self.misfits, strict=True)):
-            matrix, target, error = self.samples.regress(m, family, misfit)
-            try:
-                found.append(enclose_least_squares(matrix, target, misfit.bound, error))
-            except ArithmeticError as cause:
-                raise InputError(f"the error model of output {m + 1} proves nothing: {cause}") from None
-        return found
+        """That of each output."""
+        return [self.enclose(m) for m in range(len(self.families))]
 
     @cached_property
     def by_bank(self) -> list[list[Ellipsoid]]:

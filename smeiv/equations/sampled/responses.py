@@ -22,7 +22,7 @@ def bound_change(plants: PlantSet, m: int, moves: np.ndarray) -> tuple[np.ndarra
     """
     family, parts = plants.families[m], plants.by_bank[m]
     forced = [bank.simulate(u) for bank, u in zip(family.numerators, moves.T, strict=True)]
-    centre = sum(columns @ own.centre for columns, own in zip(forced, parts[1:], strict=True))
+    centre = np.sum([columns @ own.centre for columns, own in zip(forced, parts[1:], strict=True)], axis=0)
     if len(family.denominator):
         following, outputs = family.denominator.realize()
         row = parts[0].centre @ outputs

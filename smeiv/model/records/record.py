@@ -165,6 +165,10 @@ class Record:
         names = tuple(self.output_names[m] for m in outputs)
         return self._replace({"y": self.y[:, list(outputs)]}, output_names=names)
 
+    def recast(self, named: "Record", y: np.ndarray) -> "Record":
+        """The same experiment with other outputs, and the names of another record's channels."""
+        return self._replace({"y": y}, input_names=named.input_names, output_names=named.output_names)
+
     def with_rows(self, rows: ArrayLike) -> "Record":
         """The same experiment with other `rows`."""
         rows = _check_rows(rows, len(self))

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from momentsos.proofs import separate
-
 from ...analysis.analysis import Analysis
+from ...analysis.sampled.comparison import measure_distance
 from ...analysis.sampled.error_model import ErrorModel, find_least_bounds, resample_own_record
 from ...analysis.sampled.margins import find_unstable_witness
 from ...analysis.sampled.response import measure_sampling
@@ -42,10 +41,8 @@ def find_sampled_faults(analysis: Analysis[Any], result: Outcome, error: ErrorMo
             if (np.abs(shifts - shift) > _TOLERANCE * gains).any():
                 yield "a frequency response is not corrected for sampling by the fitted model"
     elif question["kind"] == "validate":
-        sets = zip(error.plants.ellipsoids, answer.second.ellipsoids, error.plants.families, strict=True)
-        if answer.verdict == "consistent" and any(
-            separate(a[: x.size], b[: x.size])[0] > 1 for a, b, x in sets
-        ):
+        factors = (measure_distance(error.plants, answer.second, m)[0] for m in range(error.plants.shape[0]))
+        if answer.verdict == "consistent" and max(factors) >= 1:
             yield "a second record is said to be consistent, but no plant fits both"
     elif "sampled_controller" in question and answer.stable is False:
         loop = read_loop(error, question["sampled_controller"])
