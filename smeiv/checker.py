@@ -3340,6 +3340,8 @@ class Responses(NamedTuple):
         real, imaginary = [v for x, y in pairs for v in (x, -y)], [v for x, y in pairs for v in (y, x)]
         first, second = ([inner(row, own) for row in self.products] for own in (real, imaginary))
         p, q, r = inner(first, real), inner(second, imaginary), inner(first, imaginary)
+        if not p + q:
+            return Fraction(0)
         return Fraction(
             round_up(Fraction(isqrt((p + q + isqrt((p - q) ** 2 + 4 * r * r)) // 2 + 1) + 1, common))
         )

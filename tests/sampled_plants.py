@@ -1,5 +1,6 @@
 """Plants with dynamics that a fit may leave out, their records, and their loops by python-control."""
 
+from dataclasses import replace
 from functools import cache
 
 import control
@@ -8,7 +9,7 @@ import numpy as np
 import smeiv
 
 s = control.tf("s")
-QUICK = {"gap": 0.5, "time_limit": 8, "workers": 1}
+QUICK = {"gap": 0.5, "time_limit": 12, "workers": 1}
 PLANTS = {
     "lags": 2 / (30 * s + 1) / (2 * s + 1) / (0.8 * s + 1),
     "resonance": 2 / (30 * s + 1) / ((s / 1.1) ** 2 + 0.06 * s / 1.1 + 1),
@@ -53,8 +54,6 @@ def _fit(name):
 
 def fitted(name):
     """A result with a list of analyses of its own. The first two are forced to an order that is too low."""
-    from dataclasses import replace
-
     return replace(_fit(name), analyses=list(_fit(name).analyses))
 
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from random_options import OPTIONS, PAPERS, drawn, searched_by_excerpts, simulated
 
 import smeiv
+from smeiv.model.simulation.sampled import simulate_from_rest
 
 SECONDS = 1.0  # A search that is cut short must be as right as one that ends.
 
@@ -114,6 +115,40 @@ def test_derived_ranges():
             result.characteristics(gap=0.3, time_limit=SECONDS / 2)
             result.stability(time_limit=SECONDS / 2)
             assert len(smeiv.verify(result, case.record, exact=True).result.analyses) == len(result.analyses)
+
+    test()
+
+
+def test_the_error_model():
+    """It holds the fitted model, refutes no record by itself, and the exact checker proves its claims."""
+
+    @settings(max_examples=25)
+    @given(seed=st.integers(0, 10**6), chosen=options(excerpts=[False]))
+    def test(seed, chosen):
+        case = simulated(seed, 60, **chosen)
+        result = smeiv.identify(
+            case.record, **case.told, error_model=True, gap=1, time_limit=SECONDS, workers=1
+        )
+        if result.status == "falsified":
+            return
+        frequencies = np.array([0.05, 0.2, 3.2]) / np.median(case.record.steps)
+        assert result.frequency_response(frequencies).points[2].gain.upper == np.inf
+        outputs, inputs = result.task.structure.shape
+        # The excluded sample is a spike, which the second copy of the record still has.
+        assert (
+            smeiv.validate(result, case.record, time_limit=SECONDS).verdict != "refuted" or chosen["exclude"]
+        )
+        if result.stability(np.zeros((inputs, outputs))).text.startswith("Nothing is proved"):
+            assert chosen["input"] == "constant"
+        else:
+            bands = result.predict(np.ones((20, inputs)), initial_input=0, initial_output=0)
+            step = simulate_from_rest(
+                result.least_squares.model, np.ones((20, inputs)), np.diff(bands.t), "hold"
+            )
+            assert (bands.lower <= step).all() and (step <= bands.upper).all()
+            result.predict(case.record.u[:5])
+            result.margins(np.full((inputs, outputs), 0.01 / np.abs(step).max()))
+        assert smeiv.verify(result, case.record, exact=True).exact
 
     test()
 

@@ -25,7 +25,9 @@ def explain_poor_data(plants: PlantSet, angles: np.ndarray, poor: np.ndarray) ->
     duration = max(part.stop - part.start for part in plants.samples.parts) * plants.period
     tests = []
     if low * duration < np.pi:
-        tests.append(f"a test longer than {duration:.3g}, in which the output settles after a step")
+        tests.append(
+            f"a test longer than {write_roughly(duration)}, in which the output settles after a step"
+        )
     if high * duration >= np.pi:
         longest = min(np.pi / low, duration / 4)
         shortest = min(max(np.pi / high, plants.period), longest)
@@ -38,4 +40,10 @@ def explain_poor_data(plants: PlantSet, angles: np.ndarray, poor: np.ndarray) ->
 
 
 def _write_range(low: float, high: float) -> str:
-    return f"of about {high:.2g}" if f"{low:.2g}" == f"{high:.2g}" else f"from {low:.2g} to {high:.2g}"
+    first, last = (write_roughly(x) for x in (low, high))
+    return f"of about {last}" if first == last else f"from {first} to {last}"
+
+
+def write_roughly(value: float) -> str:
+    """To two digits, and without an exponent unless it is far from 1."""
+    return f"{float(f'{value:.2g}'):g}"

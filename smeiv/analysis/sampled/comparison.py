@@ -17,12 +17,12 @@ from ..analysis import Analysed, Analysis
 from ..validation import Judgement
 from .error_model import (
     ErrorModel,
-    choose_states,
     count_delayed,
     error_model_of,
     fit_family,
     stated_input_noise,
 )
+from .families import choose_states
 from .resampling import remove_levels, resample, simulate
 
 _CHANCE = 1e-3  # That the true plant breaks the bound on the second record.
@@ -30,7 +30,9 @@ _STANDARD_ERRORS = 4.0  # Of a variance, whose distribution has a long tail.
 _LEAST_FREEDOM = 10  # Samples beyond the unknowns.
 _TOUCHING = 1e-3  # Within this share of touching, rounding may decide whether two sets meet.
 _DEVIATIONS = 3.0  # Of the first record's residual. Beyond them, the plot marks the second one's.
-_TERMS = "The second record may have its own offset and initial state, and as much noise as the first but for chance."
+_TERMS = (
+    "The second record may have its own offset and initial state, and the first one's noise but for chance."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,8 +106,10 @@ def _bound_misfit(error: ErrorModel, samples: Samples, m: int, before: np.ndarra
     unknowns = family.size + len(samples.starts) * (samples.trends + len(states))
     freedom, memory = max(count - unknowns, 1), Spectrum.of(residual, count, 1e-300).memory
     room = unknowns * scipy.special.fdtri(unknowns, freedom, 1 - _CHANCE) * max(memory * least / freedom, 1.0)
-    squares = error.plants.samples.whiten(m, first.whitening, np.nan_to_num(before)[:, None]) ** 2
+    noise = error.plants.samples.whiten(m, first.whitening, np.nan_to_num(before)[:, None])[:, 0]
+    squares, power = noise**2, Spectrum.of(noise, len(noise), 1e-300).power
     spread = np.fmax(squares.var() / squares.mean() ** 2, 2.0) * (1 / len(squares) + 1 / count)
+    spread *= np.mean((power / power.mean()) ** 2)  # Coloured noise has fewer independent values.
     variance = max(first.bound**2 / len(squares), 1.0) * (1 + 2 * len(first.whitening) / len(squares))
     usual = count * variance * np.exp(_STANDARD_ERRORS * np.sqrt(spread))
     return misfit._replace(bound=float(np.sqrt(min(least + room, usual))))

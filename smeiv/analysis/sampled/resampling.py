@@ -22,6 +22,7 @@ from ...model.simulation.sampled import simulate_from_rest
 
 _EVEN = 1e-7  # Of the period. Steps that are nearer to it count as equal.
 _ROUNDED = 0.01  # Of the period. With uneven steps it may move so far, to become a round number.
+_EARLY = 0.25  # Of a period.
 _LEAST_NOISE = 0.01  # Of an input's power. Noise that is weaker at every frequency is left in it.
 
 
@@ -123,11 +124,18 @@ def resample(
 
 
 def _average_input(record: Record, period: float, length: int, held: bool) -> np.ndarray:
-    """The mean of each input over each period."""
-    t = np.append(record.t - record.t[0], np.ptp(record.t) + 2 * period)
-    moves = np.vstack([record.u, record.u[-1]]) - record.u[0]
+    """The mean of each input over each period.
+
+    For a smooth input that would remove half the sampling rate, and leave the plant wholly unknown there. So
+    its periods begin a quarter early.
+    """
+    t, moves = record.t - record.t[0], record.u - record.u[0]
+    if not held:
+        finer = np.union1d(t, (np.arange(length + 1) - _EARLY) * period)
+        t, moves = finer, np.column_stack([np.interp(finer, t, own) for own in moves.T])
+    t, moves = np.append(t, t[-1] + 2 * period), np.vstack([moves, moves[-1]])
     areas = np.cumsum(np.diff(t)[:, None] * (moves[:-1] if held else (moves[:-1] + moves[1:]) / 2), axis=0)
-    grid = np.arange(length + 1) * period
+    grid = (np.arange(length + 1) - _EARLY * (not held)) * period
     means = [np.diff(np.interp(grid, t, np.append(0.0, own))) / period for own in areas.T]
     return np.asarray(record.u[0] + np.transpose(means))
 

@@ -22,7 +22,7 @@ from ...model.interval import finite_or_none
 from ...model.simulation.sampled import SampledEquations
 from ...tables import paragraphs, text_table
 from ..analysis import Analysed, Analysis
-from .advice import explain_poor_data, list_angles
+from .advice import explain_poor_data, list_angles, write_roughly
 from .error_model import ErrorModel, error_model_of
 from .margins import Margins, find_margins
 
@@ -161,10 +161,8 @@ class _Channel(NamedTuple):
         reason = explain_poor_data(error.plants, self.angles, poor if poor.any() else self.angles > 0)
         if not useful:
             raise InputError(f"the record is too poor to prove a useful {form.upper()} controller. {reason}")
-        times = ideal.strength / found.strength
-        return (
-            f"The record limits this: the fitted model alone would allow {times:.3g} times the gain. {reason}"
-        )
+        times = write_roughly(ideal.strength / found.strength)
+        return f"The record limits this: the fitted model alone would allow {times} times the gain. {reason}"
 
     def propose(self, form: str, peak: float) -> Gains:
         """Search a grid of Ti and Td/Ti, and finer ones around its best. Kp is 0 if no controller will do."""

@@ -157,9 +157,8 @@ def test_a_delay_that_may_be_zero_is_not_in_the_printed_model():
     assert np.allclose(result.to_scipy().poles, -1, 0.02)
 
 
-def test_no_loop_is_proved_stable_around_a_chosen_order():
-    answer = fitted().stability(0.01)
-    assert answer.stable is None and "chose the order" in answer.text
+def test_a_loop_around_a_chosen_order_is_judged_with_an_error_model():
+    assert "error model" in fitted().stability(0.01).text and not fitted().stability(1000.0)
     assert fitted().stability().stable
 
 
@@ -209,6 +208,7 @@ def test_a_loop_whose_set_point_moves_shows_the_plant():
 def test_nothing_is_claimed_of_a_plant_that_a_loop_hides(wanted, keywords, words):
     result = under_control(wanted, **keywords)
     assert gain_of(result) == (-np.inf, np.inf) and result.least_squares is None
+    assert "does not show the plant" in result.stability(-1.0).text
     assert [warning.kind for warning in result.warnings] == ["feedback"] and words in str(result.warnings[0])
 
 

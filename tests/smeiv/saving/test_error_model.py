@@ -93,7 +93,7 @@ def shrink(analysis):
     ("change", "words"),
     [
         (shrink, "leaves out models that fit"),
-        (lambda x: x["evidence"]["samples"].update(trends=0), "error model"),
+        (lambda x: x["evidence"]["samples"].update(trends=2), "do not follow from the record"),
     ],
 )
 def test_verify_checks_the_origin_of_the_error_model(change, words, folder):

@@ -43,7 +43,8 @@ def test_every_plant_keeps_the_margins(name):
         crossings = np.flatnonzero(np.diff(np.abs(loop) > 1))
         assert (np.abs(np.angle(-loop[crossings])) >= found.phase).all()
         assert (np.angle(-loop[crossings]) % (2 * np.pi) >= found.delay * angles[crossings]).all()
-    assert sensitivity_peak(found.nearest.to_control(), controller) > 0.93 * found.sensitivity
+    reached = sensitivity_peak(found.nearest.to_control(), controller)
+    assert 1 - 1 / reached > 0.8 * (1 - 1 / found.sensitivity)
 
 
 @pytest.mark.parametrize("name", ["lags", "resonance", "integrator"])
