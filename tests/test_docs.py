@@ -48,7 +48,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
             assert_same_figures(printed, shown)
     if page.name == "fitting.md":
         assert Path("motor.csv").read_text() == (ROOT / "docs" / "motor.csv").read_text()
-    if page.name == "tutorial.md":
+    if page.name in ("tutorial.md", "tuning.md"):
         (script,) = re.findall(r"^```sh\n(.*?)^```", page.read_text(), re.S | re.M)
         for command in script.replace("\\\n", "").splitlines():
             assert main(command.split()[1:]) == 0
