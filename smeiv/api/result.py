@@ -299,7 +299,7 @@ class Result(Analysed):
         response : FrequencyResponse, optional
             The envelope to draw, and to list. By default the plots find their own.
         time_limit : float or None
-            Seconds for the envelope, the polygons and stability together.
+            Seconds for all its other searches together. On a result of `fit` they get at most 1.5.
         """
         from ..present.report import write_report  # Here, because it loads matplotlib.
 

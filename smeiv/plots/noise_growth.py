@@ -50,7 +50,7 @@ def growth(result: Outcome, figure: Figure | None = None, *, time_limit: float |
             factors, low, high, color=SAMPLED, alpha=0.4, lw=0, label="reached by witnesses (not proved)"
         )
         axes.plot([1, 1], interval[:2], "_-", color=PROVED, ms=10, label="proved")
-        axes.set(title=name, xlabel="factor on the noise bounds", xlim=(tried[0], tried[-1]))
+        axes.set(title=name, xlabel="factor on the\nnoise bounds", xlim=(tried[0], tried[-1]))
     for axes in table.flat[len(shown) :]:
         axes.set_axis_off()
     add_legend(figure, 2)

@@ -79,7 +79,7 @@ def pairs(
     truth : array_like, optional
         A value to mark for each of `result.names`.
     time_limit : float or None
-        Seconds for the polygons.
+        Seconds for the polygons. With 0 there are none, and nothing is searched for.
     """
     true, known = _true_values(result, truth), result.intervals
     free = [name for name, interval in known.items() if interval.lower != interval.upper]
@@ -91,8 +91,10 @@ def pairs(
             figure, _FALSIFIED if len(chosen) > 1 else "Fewer than two parameters are free."
         )
     count, every = len(chosen) - 1, list(combinations(chosen, 2))
-    found, result = polygons(result, every, _GAP, time_limit)
-    outlines = dict(zip(every, found, strict=True))
+    outlines = {}
+    if time_limit != 0:
+        found, result = polygons(result, every, _GAP, time_limit)
+        outlines = dict(zip(every, found, strict=True))
     figure, table = make_panels(
         figure, count, count, (WIDTH, 4.5 if count == 1 else 7), sharex="col", sharey="row"
     )
@@ -104,7 +106,7 @@ def pairs(
         views = [_axis_limits(known[name], true.get(name, np.nan)) for name in both]
         x, y = (np.clip(known[name][:2], *view) for name, view in zip(both, views, strict=True))
         axes.bar(x[0], y[1] - y[0], x[1] - x[0], y[0], align="edge", **_OUTER)
-        if (corners := outlines[both]) is not None:
+        if (corners := outlines.get(both)) is not None:
             axes.fill(*corners.T, color=(PROVED, 0.3), edgecolor=PROVED, label="polygon: proved")
         if result.witnesses:
             points = ([witness.model[name] for witness in result.witnesses] for name in both)
@@ -119,6 +121,7 @@ def pairs(
             digits = 3 + int(np.log10(max(map(abs, view)) / (view[1] - view[0])).clip(0))
             axis.set_major_formatter(f"{{x:.{digits}g}}")
         axes.tick_params(labelsize=8)
+        axes.tick_params("x", labelrotation=90 if count > 3 else 0)  # Narrow panels have no room for them.
         axes.label_outer()
     if names is None and len(free) > len(chosen):
         figure.suptitle(f"the first {len(chosen)} of {len(free)} parameters", size=10)

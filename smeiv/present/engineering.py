@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from decimal import ROUND_CEILING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from momentsos.display import format_significant
 
@@ -13,9 +14,10 @@ from ..model.modes import modes
 from ..model.records.record import Record
 from ..model.structure import Structure
 from ..search.outcome.outcome import Outcome, Status
-from ..tables import cells
+from ..tables import cells, interval_rows
 
 Table = list[list[str]]
+UNPROVED = Interval(np.nan, np.nan)
 _DRAWS = 400  # Random models for an error bar. Their 99 % quantile then rests on the four furthest.
 _COLUMNS = ("value", "proved ±", "proved lower", "proved upper", "statistical ±")
 
@@ -58,24 +60,23 @@ def model_tables(best: LeastSquares, result: Outcome, characteristics: Mapping[s
     structure = result.task.structure
     known = np.where(np.isin(structure.names, best.hidden), np.nan, best.model.values)
     quantities = dict(_characteristic_values(structure, known))
-    errors = _estimate_errors(quantities, best, structure) | best.errors
+    errors = estimate_errors(best, structure, draw_models(best, structure)) | best.errors
     quantities |= {name: best.values[name] for name in result.delays}
-    values = dict(zip(structure.row_names, best.model.rows(structure).tolist(), strict=True))
-    values |= dict.fromkeys(best.hidden, np.nan)
+    values = _row_values(best, structure)
     coefficients = {name: values[name] for name in result.rows if name not in result.delays}
     proved = {} if result.status is Status.FALSIFIED else {**characteristics, **result.rows}
     for j, name in zip(structure.unknown_delays, result.delays, strict=True):
-        if j in result.settings.get("weak_inputs", ()):  # Its range was assumed, and not found.
-            quantities[name], proved[name] = np.nan, Interval(np.nan, np.nan)
+        if has_undetermined_delay(result, j):
+            quantities[name], proved[name] = np.nan, UNPROVED
 
     def row(name: str, value: float) -> list[str]:
-        ends = proved.get(name, Interval(np.nan, np.nan))
+        ends = proved.get(name, UNPROVED)
         return [
             name,
-            "undetermined" if np.isnan(value) else format_significant(value, 5),
-            _percent_text(np.abs(np.subtract(ends[:2], value)).max(), value),
+            value_text(value),
+            percent_text(np.abs(np.subtract(ends[:2], value)).max(), value),
             *cells(ends)[:2],
-            _percent_text(errors.get(name, np.nan), value),
+            percent_text(errors.get(name, np.nan), value),
         ]
 
     return [
@@ -85,7 +86,40 @@ def model_tables(best: LeastSquares, result: Outcome, characteristics: Mapping[s
     ]
 
 
-def _percent_text(size: float, value: float) -> str:
+def parameter_table(result: Outcome, best: LeastSquares | None) -> Table:
+    """Every row of the result with its proved and its inner ends, and its least-squares value if any."""
+    falsified = result.status is Status.FALSIFIED
+    table = interval_rows("parameter", dict.fromkeys(result.rows, UNPROVED) if falsified else result.rows)
+    if falsified:
+        table = [row[:1] for row in table] if best else []
+    if best is None:
+        return table
+    values, errors = _row_values(best, result.task.structure), best.errors
+    for j, name in zip(result.task.structure.unknown_delays, result.delays, strict=True):
+        values[name] = np.nan if has_undetermined_delay(result, j) else values[name]
+    return [[*table[0], "least squares", "statistical ±"]] + [
+        [name, *ends, value_text(values[name]), percent_text(errors.get(name, np.nan), values[name])]
+        for name, *ends in table[1:]
+    ]
+
+
+def _row_values(best: LeastSquares, structure: Structure) -> dict[str, float]:
+    """The value of each row of a result; NaN if it is hidden."""
+    values = dict(zip(structure.row_names, best.model.rows(structure).tolist(), strict=True))
+    return values | dict.fromkeys(best.hidden, np.nan)
+
+
+def has_undetermined_delay(result: Outcome, j: int) -> bool:
+    """Whether input j acts too weakly to show its delay, whose range was then assumed and not found."""
+    return j in result.settings.get("weak_inputs", ())
+
+
+def value_text(value: float) -> str:
+    """A value of the least-squares model."""
+    return "undetermined" if np.isnan(value) else format_significant(value, 5)
+
+
+def percent_text(size: float, value: float) -> str:
     """`size` as a percentage of `value`, rounded up."""
     if not (value and np.isfinite(size / value)):
         return "-"
@@ -94,17 +128,25 @@ def _percent_text(size: float, value: float) -> str:
     return f"{np.ceil(percent):.0f}%" if percent < 1e4 else ">9999%"
 
 
-def _estimate_errors(
-    quantities: Mapping[str, float], best: LeastSquares, structure: Structure
-) -> dict[str, float]:
-    """The 99 % error bars of these characteristics, by drawing models from the estimate's distribution."""
+def draw_models(best: LeastSquares, structure: Structure) -> np.ndarray:
+    """The coefficients of random models from the estimate's distribution, with a row for each model."""
     moves = best.factor @ np.random.default_rng(0).standard_normal((best.factor.shape[1], _DRAWS))
     named = dict(zip(best.values, np.nan_to_num(moves), strict=True))
     steps = np.column_stack([named.get(name, np.zeros(_DRAWS)) for name in structure.names])
-    draws = [dict(_characteristic_values(structure, best.model.values + step)) for step in steps]
+    return np.asarray(best.model.values + steps)
+
+
+def measure_error(drawn: ArrayLike, value: float) -> float:
+    """The 99 % error bar of a value, from what it is for each of `draw_models`."""
+    return float(np.quantile(np.abs(np.subtract(drawn, value)), 0.99, method="lower"))
+
+
+def estimate_errors(best: LeastSquares, structure: Structure, draws: np.ndarray) -> dict[str, float]:
+    """The 99 % error bar of each characteristic of the least-squares model."""
+    drawn = [dict(_characteristic_values(structure, values)) for values in draws]
     return {
-        name: float(np.quantile([abs(draw.get(name, np.inf) - x) for draw in draws], 0.99, method="lower"))
-        for name, x in quantities.items()
+        name: measure_error([own.get(name, np.inf) for own in drawn], value)
+        for name, value in _characteristic_values(structure, best.model.values)
     }
 
 

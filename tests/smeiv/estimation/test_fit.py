@@ -280,7 +280,7 @@ def test_the_printed_command_repeats_the_result(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["parameters"] == first["parameters"]
     assert main(["verify", saved, *paths]) == 0
     page = report.read_text()
-    assert page.index("out / u = ") < page.index("What is proved") < page.index("Growth with the noise bound")
+    assert page.index("<img") < page.index("K: dc_gain") < page.index("What is proved")
 
 
 @pytest.mark.parametrize(

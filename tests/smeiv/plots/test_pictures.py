@@ -11,6 +11,7 @@ import smeiv
 from smeiv import plots
 from smeiv.paper.sweep import SweepRow
 from smeiv.plots.drawing import thin_samples
+from smeiv.plots.signals import overview
 
 
 def lines(axes, words):
@@ -28,6 +29,32 @@ def test_outputs_show_the_data_and_a_model_within_the_band():
     assert 0.01 < np.abs(measured - simulated).max() <= 0.025
     band = axes.collections[0].get_paths()[0].vertices
     assert band[:, 1].max() == pytest.approx(small.record().y.max() + 0.025)
+
+
+def test_the_overview_shows_unfiltered_data_and_a_model_near_the_true_response():
+    result = small.by_rms()
+    record, (above, below) = result.task.record, overview(result, Figure()).axes
+    (measured,), (simulated,) = lines(above, "measured"), lines(above, "least-squares")
+    assert np.array_equal(measured[:, 1], record.y[:, 0], equal_nan=True)
+    true = small.held([3.0], [1.0, 2.0], record.u[:, 0] - 5) + 1
+    assert np.abs(simulated[:, 1] - true).max() < 0.03
+    assert np.array_equal(below.lines[0].get_ydata(), record.u[:, 0])
+
+
+def test_an_excluded_sample_is_marked_and_does_not_bend_the_overview():
+    clean = small.lag_record()
+    y = clean.y[:, 0] + 50 * (np.arange(16) == 1)
+    result = smeiv.identify(
+        smeiv.Record(clean.u, y, small.TS), 1, output_noise=0.025, exclude=[1], **small.QUICK
+    )
+    axes = overview(result, Figure()).axes[0]
+    assert lines(axes, "left out")[0].tolist() == [[small.TS, y[1]]] and axes.get_ylim()[1] < 5
+    assert np.abs(lines(axes, "least-squares")[0][:, 1] - clean.y[:, 0]).max() < 0.2
+
+
+def test_pairs_without_time_claim_no_polygon():
+    figure = plots.pairs(small.bounded(), figure=Figure(), time_limit=0)
+    assert "outer: proved" in legend(figure) and "polygon" not in legend(figure)
 
 
 def test_the_marked_samples_are_the_ones_that_limit_the_intervals():

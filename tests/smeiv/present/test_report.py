@@ -1,6 +1,7 @@
 """Results as HTML."""
 
 import base64
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -8,6 +9,7 @@ import small_results as small
 from defusedxml import ElementTree
 
 import smeiv
+from smeiv.analysis.sampled.error_model import error_model_of
 from smeiv.wording import Note
 
 
@@ -19,7 +21,7 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        self.sources += [value for name, value in attributes if name in ("src", "href")]
+        self.sources += [value for name, value in attributes if name in ("src", "srcset", "href")]
 
     def handle_data(self, data):
         self.words.append(data)
@@ -37,12 +39,37 @@ def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     (name,), words = small.NAMES["output_names"], " ".join(page.words)
     assert not page.tags & {"script", "i", "link"}
-    assert name in words and "<i>a&b</i>.csv" in words and "dc_gain 1.25 2.5" in words
+    assert name in words and "<i>a&b</i>.csv" in words and re.search(r"K: dc_gain \S+ 1.25 2.5", words)
     assert [source.partition(",")[0] for source in page.sources] == ["data:image/svg+xml;base64"] * 9
     assert "stable for every feasible model" in words and " ".join(response.rows()[1]) in words
-    for source in page.sources[-2:]:
+    for source in page.sources[2:5]:
         picture = ElementTree.fromstring(base64.b64decode(source.partition(",")[2]))
         assert small.NAMES["input_names"][0] in "".join(picture.itertext())
+
+
+def write_report(result, tmp_path):
+    result.report(tmp_path / "report.html")
+    return (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_report_of_a_fit_shows_each_answer_and_each_table_once(tmp_path):
+    result = small.fitted()
+    tuned = result.tune("pi")
+    result.margins(tuned)
+    margins = result.margins(0.1)
+    verdict = smeiv.validate(result, result.task.record).verdict
+    html = write_report(result, tmp_path)
+    assert html.index("<img") < html.index('class="formula"') < html.index("<table")
+    tables, words = re.findall("<table>.*?</table>", html, re.DOTALL), " ".join(Page(html).words)
+    assert len(tables) == len(set(tables)) == 4
+    once = ["dc_gain", "alpha1", f"Kp = {tuned.kp:g}", " ".join(margins.rows()[1]), f"record: {verdict}"]
+    assert [words.count(text) for text in [*once, str(error_model_of(result))]] == [1] * 6
+
+
+def test_a_falsified_result_says_so_first_and_shows_no_range(tmp_path):
+    html = write_report(small.falsified(), tmp_path)
+    assert html.index("No model fits the data") < html.index("<img")
+    assert re.search(r"K: dc_gain \S+ - -", " ".join(Page(html).words)) and "inner lower" not in html
 
 
 def test_a_notebook_shows_the_printed_digits():
