@@ -297,4 +297,5 @@ def _fill_in(fraction: Fraction, texts: Mapping[str, str]) -> Fraction:
     below = list(map(fill, fraction.below))
     if len(below) == 1 and below[0].startswith("("):
         below = [below[0][1:-1]]
-    return Fraction(list(map(fill, fraction.above)), fill(fraction.exponent), below)
+    exponent = fill(fraction.exponent)
+    return Fraction(list(map(fill, fraction.above)), "" if exponent == "−0s" else exponent, below)

@@ -103,7 +103,7 @@ def write_report(
         models=factor_model(result, best, proved, bound_ratio) if best else [],
         characteristics=interval_rows("characteristic", proved) if proved and not best else None,
         stability=_find_stability(result, min(seconds * _STABILITY_SHARE, most)),
-        error_model=_describe_error_model(result),
+        error_model="" if envelope is None else _describe_error_model(result),
         loop_assumption=find_error_model(result.analyses),
         answers=list(_list_answers(result)),
         responses=_draw_pictures(
@@ -149,7 +149,7 @@ def _describe_fits(result: Outcome) -> list[str]:
 
 def _describe_error_model(result: Analysed) -> str:
     """State the assumption behind the responses' bands. It is empty if they do not rest on one."""
-    if not (has_error_model(result) and result.witnesses):
+    if not has_error_model(result):
         return ""
     try:
         return str(error_model_of(result))
