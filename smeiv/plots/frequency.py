@@ -97,9 +97,9 @@ def nyquist(
         views = [_widen_view(view) for view in (axes.get_xlim(), axes.get_ylim())]
         for gains, phases in zip(*response.channel(m, j), strict=True) if response is not None else ():
             outline = _outline_sector(np.minimum(gains[:2], 2 * np.abs(views).max()), phases[:2])
-            axes.fill(
-                outline.real, outline.imag, color=(PROVED, 0.2), edgecolor=PROVED, lw=0.8, label=_PROVED
-            )
+            # Without a phase the sector is a whole disc, which would hide all others.
+            face = (PROVED, 0.2 * bool(np.isfinite(phases[:2]).all()))
+            axes.fill(outline.real, outline.imag, facecolor=face, edgecolor=PROVED, lw=0.8, label=_PROVED)
         axes.set(xlim=np.clip(axes.get_xlim(), *views[0]), ylim=np.clip(axes.get_ylim(), *views[1]))
         axes.set(xlabel="real part", ylabel="imaginary part")
     add_legend(figure)

@@ -49,20 +49,16 @@ def analyse_second_record(result: Analysed, record: Record, intersample: str | N
     model, first = error.model, error.plants
     if intersample is not None:
         model = replace(model, structure=replace(model.structure, intersample=intersample))
-    start, noise = (
-        (None, max(first.samples.trends, 1), count_delayed(result, error.period)),
-        stated_input_noise(result),
-    )
+    start = None, max(first.samples.trends, 1), count_delayed(result, error.period)
+    noise = stated_input_noise(result)
     with one_blas_thread():
         samples = resample(record, np.isfinite(record.y), model, error.period, start, noise)
         before, residual = (
             _find_residual(own, error.model, error.period) for own in (first.samples, samples)
         )
         misfits = tuple(_bound_misfit(error, samples, m, before[:, m]) for m in range(first.shape[0]))
-        found = [
-            measure_distance(first, second := replace(first, samples=samples, misfits=misfits), m)
-            for m in range(len(misfits))
-        ]
+        second = replace(first, samples=samples, misfits=misfits)
+        found = [measure_distance(first, second, m) for m in range(len(misfits))]
     factor, normal = found[m := int(np.argmax([factor for factor, _ in found]))]
     name = f'"{record.output_names[m]}" in the second record'
     if factor > 1 + _TOUCHING:

@@ -135,10 +135,8 @@ def realize_plant(plants: PlantSet, points: list[np.ndarray]) -> SampledModel:
                     np.outer(np.eye(outputs)[m], point[place] @ reading) * (1 if signal < inputs else -1)
                 )
                 sources.append(np.eye(inputs + outputs)[signal])
-    a, c = (
-        scipy.linalg.block_diag(*(own[:, :-1] for own in following)),
-        np.hstack([own[:, :-1] for own in readings]),
-    )
+    a = scipy.linalg.block_diag(*(own[:, :-1] for own in following))
+    c = np.hstack([own[:, :-1] for own in readings])
     b = np.vstack([np.outer(own[:, -1], source) for own, source in zip(following, sources, strict=True)])
     d = np.sum([np.outer(own[:, -1], source) for own, source in zip(readings, sources, strict=True)], axis=0)
     b, fed_back, d = b[:, :inputs], b[:, inputs:], d[:, :inputs]
