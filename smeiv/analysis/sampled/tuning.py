@@ -112,12 +112,9 @@ def analyse_tuning(result: Analysed, form: Any, peak: Any, loops: Any) -> Analys
             ):
                 question = {"kind": "tune", "form": form, "sensitivity": peak, "loops": [*map(list, pairs)]}
                 return Analysis(question, Tuning(found, margins, advice))
-    others = "The other loops may disturb each too much: try another pairing, or one loop. " * (
-        len(pairs) > 1
-    )
-    raise InputError(
-        f"no {form.upper()} controller was proved to keep a peak of {peak:g}. {others}{advice}".strip()
-    )
+    if len(pairs) > 1:
+        advice = f"The loops may disturb each other too much: try another pairing, or one loop. {advice}"
+    raise InputError(f"no {form.upper()} controller was proved to keep a peak of {peak:g}. {advice}".strip())
 
 
 class _Channel(NamedTuple):
@@ -170,17 +167,16 @@ class _Channel(NamedTuple):
         times = np.array([np.inf]) if form == "p" else np.linspace(ends[0], ends[1], _FIRST_TIMES)
         shares = np.linspace(0, _MOST_DERIVATIVE, 3 if form == "pid" else 1)
         spacing, share_spacing = (ends[1] - ends[0]) / (_FIRST_TIMES - 1), _MOST_DERIVATIVE / 2
-        signs: tuple[float, ...] = (1.0, -1.0)
+        sign = float(np.copysign(1.0, self.b[0].real))  # The other sign would feed slow errors back.
         for _ in range(_ZOOMS):
-            shapes = product(signs, np.exp(times).tolist(), shares.tolist())
-            rounded = ((sign, _round(ti), _round(ti * share) if share else 0.0) for sign, ti, share in shapes)
-            best = max(
-                (self._raise_gain(Gains(*own, *self.place), peak) for own in rounded),
-                key=lambda x: x.strength,
+            shapes = (
+                Gains(sign, _round(ti), _round(ti * share) if share else 0.0, *self.place)
+                for ti, share in product(np.exp(times).tolist(), shares.tolist())
             )
+            best = max((self._raise_gain(shape, peak) for shape in shapes), key=lambda own: own.strength)
             if form == "p" or not best.kp:
                 break
-            spacing, share_spacing, signs = spacing / 3, share_spacing / 3, (float(np.sign(best.kp)),)
+            spacing, share_spacing = spacing / 3, share_spacing / 3
             times = np.unique(np.clip(np.log(best.ti) + spacing * np.arange(-2, 3), *ends))
             steps = share_spacing * np.arange(-2, 3) * (form == "pid")
             shares = np.unique(np.clip(best.td / best.ti + steps, 0, _MOST_DERIVATIVE))
@@ -188,11 +184,8 @@ class _Channel(NamedTuple):
 
     def _respond(self, gains: Gains) -> np.ndarray:
         s = 2j / self.period * np.tan(self.angles / 2)
-        return np.asarray(
-            np.divide(*(np.polyval(own, s) for own in pid_polynomials(gains._asdict())))
-            if gains.kp
-            else 0 * s
-        )
+        above, below = pid_polynomials(gains._asdict()) if gains.kp else ([0.0], [1.0])
+        return np.asarray(np.polyval(above, s) / np.polyval(below, s))
 
     def _constrain(self, response: np.ndarray, peak: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """k times this controller keeps the peak where A·k² + 2·B·k + C ≥ 0. Return A, B and C."""
@@ -211,10 +204,8 @@ class _Channel(NamedTuple):
         least, most = second[~cups].max(initial=0.0), first[~cups].min(initial=np.inf)
         instant = np.divide(*(np.polyval(own, 2 / self.period) for own in pid_polynomials(shape._asdict())))
         most = min(most, _MOST_INSTANT / np.abs(instant * self.feedthrough))
-        starts, stops = (
-            np.append(first[cups & (root > 0)], most),
-            np.append(second[cups & (root > 0)], np.inf),
-        )
+        starts = np.append(first[cups & (root > 0)], most)
+        stops = np.append(second[cups & (root > 0)], np.inf)
         order = np.argsort(starts)
         lows = np.maximum.accumulate(np.append(least, stops[order]))[:-1]
         integrator = -np.expm1(-1j * self.angles) if shape.ti < np.inf else 1.0

@@ -3,7 +3,18 @@
 import control
 import numpy as np
 import pytest
-from sampled_plants import PLANTS, QUICK, fitted, is_stable, s, sampled, sensitivity_peak, simulate, tustin
+from sampled_plants import (
+    PLANTS,
+    QUICK,
+    fitted,
+    is_stable,
+    record_of,
+    s,
+    sampled,
+    sensitivity_peak,
+    simulate,
+    tustin,
+)
 from scipy import signal
 
 import smeiv
@@ -116,6 +127,14 @@ def test_no_pi_controller_has_clearly_more_integral_gain(name):
     best = result.tune("pi", 1.6)
     for kp in best.kp * np.geomspace(0.3, 3, 9):
         assert result.margins({"kp": kp, "ki": 1.12 * best.kp / best.ti}).sensitivity > 1.6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_proportional_gain_has_the_sign_of_the_plant(seed):
+    """Noise limits this gain at high frequencies, where both signs do equally well."""
+    sign = (-1) ** seed
+    result = smeiv.fit(record_of(sign * PLANTS["lags"], seed, noise=0.4), 1, **QUICK)
+    assert sign * result.tune("p").kp > 0
 
 
 def test_slow_tones_are_too_poor_to_tune_from():
