@@ -22,7 +22,7 @@ from .ratios import Row
 
 KINDS = ("hidden lags", "delay", "resonance")
 DRAWS = 110  # Of each kind.
-FIRST_SEED = 9000
+FIRST_SEED = 9200
 PEAK = 1.6
 _FINE = 10  # Delays are whole numbers of steps that are so many times finer.
 _ANGLES = np.union1d(np.geomspace(1e-4, np.pi, 3000), np.linspace(1e-4, np.pi, 20_000))

@@ -27,12 +27,11 @@ from .resampling import remove_levels, resample, simulate
 
 _CHANCE = 1e-3  # That the true plant breaks the bound on the second record.
 _STANDARD_ERRORS = 4.0  # Of a variance, whose distribution has a long tail.
+_NOISIER = 2.0  # Noise often grows with the signals, and that is no change of the plant.
 _LEAST_FREEDOM = 10  # Samples beyond the unknowns.
 _TOUCHING = 1e-3  # Within this share of touching, rounding may decide whether two sets meet.
 _DEVIATIONS = 3.0  # Of the first record's residual. Beyond them, the plot marks the second one's.
-_TERMS = (
-    "The second record may have its own offset and initial state, and the first one's noise but for chance."
-)
+_TERMS = "The second record may have its own offset and initial state, and about twice the first one's noise."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +62,7 @@ def analyse_second_record(result: Analysed, record: Record, intersample: str | N
     name = f'"{record.output_names[m]}" in the second record'
     if factor > 1 + _TOUCHING:
         verdict, text = "refuted", f"It is proved that no plant of the error model fits {name}."
-        text += " Nor does any other: it is noisier than the first, or changes on the way." * (
+        text += " Nor does any other: it is far noisier than the first, or changes on the way." * (
             factor == np.inf
         )
     elif factor < 1 - _TOUCHING:
@@ -90,8 +89,8 @@ def measure_distance(first: PlantSet, second: PlantSet, m: int) -> tuple[float, 
 def _bound_misfit(error: ErrorModel, samples: Samples, m: int, before: np.ndarray) -> Misfit:
     """Take the lesser of two bounds that the true plant rarely breaks, if its noise is as it was `before`.
 
-    One is the second record's least misfit with room for chance. The other is the first record's bound for
-    each sample, with room for the chance variation of both records' variances.
+    One is the second record's least misfit with room for chance. The other is twice the first record's
+    noise, with room for the chance variation of both records' variances.
     """
     family, first, used = error.plants.families[m], error.plants.misfits[m], samples.used[:, m]
     if (count := used.sum()) < (needed := family.size + _LEAST_FREEDOM):
@@ -107,7 +106,7 @@ def _bound_misfit(error: ErrorModel, samples: Samples, m: int, before: np.ndarra
     spread = np.fmax(squares.var() / squares.mean() ** 2, 2.0) * (1 / len(squares) + 1 / count)
     spread *= np.mean((power / power.mean()) ** 2)  # Coloured noise has fewer independent values.
     variance = max(first.bound**2 / len(squares), 1.0) * (1 + 2 * len(first.whitening) / len(squares))
-    usual = count * variance * np.exp(_STANDARD_ERRORS * np.sqrt(spread))
+    usual = _NOISIER**2 * count * variance * np.exp(_STANDARD_ERRORS * np.sqrt(spread))
     return misfit._replace(bound=float(np.sqrt(min(least + room, usual))))
 
 

@@ -13,14 +13,14 @@ import smeiv
 def test_the_same_plant_is_consistent_and_another_is_refuted(name):
     result, plant = fitted(name), PLANTS[name]
     for seed in range(1, 9):
-        same = record_of(plant, seed, 300, 0.02 * min(seed / 3, 1), offset=seed)
+        same = record_of(plant, seed, 300, 0.004 * seed, offset=seed)
         assert smeiv.validate(result, same).verdict == "consistent"
     assert smeiv.validate(result, record_of(1.25 * plant, 1)).verdict == "refuted"
 
 
 def test_a_record_that_no_plant_fits_is_refuted():
     result = fitted("feedthrough")
-    found = smeiv.validate(result, record_of(PLANTS["feedthrough"], 1, noise=0.04))
+    found = smeiv.validate(result, record_of(PLANTS["feedthrough"], 1, noise=0.08))
     assert found.verdict == "refuted" and "noisier" in found.judgement.text
     assert smeiv.verify(found.judgement.proof, result.task.record, exact=True).exact
 
