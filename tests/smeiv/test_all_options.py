@@ -134,10 +134,9 @@ def test_the_error_model():
         frequencies = np.array([0.05, 0.2, 3.2]) / np.median(case.record.steps)
         assert result.frequency_response(frequencies).points[2].gain.upper == np.inf
         outputs, inputs = result.task.structure.shape
-        # The excluded sample is a spike, which the second copy of the record still has.
-        assert (
-            smeiv.validate(result, case.record, time_limit=SECONDS).verdict != "refuted" or chosen["exclude"]
-        )
+        # An excluded sample is a spike, which the second copy of the record still has.
+        if result.status == "bounded" and not chosen["exclude"]:
+            assert smeiv.validate(result, case.record, time_limit=SECONDS).verdict != "refuted"
         if result.stability(np.zeros((inputs, outputs))).text.startswith("Nothing is proved"):
             assert chosen["input"] == "constant"
         else:

@@ -125,7 +125,7 @@ def test_infinite_intervals_prove_nothing():
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        (control.tf([1], [1, 1], 0.1), "continuous time"),
+        (control.tf([1], [1, 1], 0.37), "has the period 0.37"),
         (np.eye(2), "2 input"),
         (([1.0], [0.0]), "denominator that is zero"),
         (np.nan, "not finite"),

@@ -78,7 +78,7 @@ def test_a_proof_that_is_not_restated_is_saved_with_a_warning(make, failure, tmp
 
 
 def test_so_is_one_with_a_single_step_in_a_solvers_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(trimming, "rounded_claim", lambda claim, _: claim)
+    monkeypatch.setattr(trimming, "round_claim", lambda claim, _: claim)
     with pytest.warns(files.WeakerProofWarning, match="a step could not"):
         small.bounded().save(tmp_path / "result.json")
 
