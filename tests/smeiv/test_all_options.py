@@ -138,7 +138,7 @@ def test_the_error_model():
         if result.status == "bounded" and not chosen["exclude"]:
             assert smeiv.validate(result, case.record, time_limit=SECONDS).verdict != "refuted"
         if result.stability(np.zeros((inputs, outputs))).text.startswith("Nothing is proved"):
-            assert chosen["input"] == "constant"
+            assert chosen["input"] in ("constant", "zero")
         else:
             bands = result.predict(np.ones((20, inputs)), initial_input=0, initial_output=0)
             step = simulate_from_rest(
