@@ -21,9 +21,9 @@ def second(x): return 2 * x
 RUN = """
 import sys, time
 from pathlib import Path
-from momentsos.runtime import expecting
+from momentsos.runtime import expect_kernels
 import kernels
-with expecting(Path("list.txt"), 2):
+with expect_kernels(Path("list.txt"), 2):
     kernels.first(1)
 while not list(Path().rglob("*second*.kernel")):
     time.sleep(0.05)
