@@ -8,17 +8,41 @@ The graph itself, which is far larger than the elements, is never written out.
 import heapq
 
 import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ...algebra.sets import Sets
 from ...runtime.jit import kernel
 
-_MIN_HUB_ELEMENTS = (
-    1000  # Elements of a moment that goes last unseen, as each front would otherwise scan them all.
-)
+# Elements of a moment that goes last unseen, as each front would otherwise scan them all.
+_MIN_HUB_ELEMENTS = 1000
+_LOCAL_SHARE = 0.99  # Of the variables. The others have the most elements, and would join the ends of a chain.
 
 
-def order_by_minimum_fill(elements: Sets, weights: np.ndarray) -> tuple[np.ndarray, Sets, np.ndarray]:
-    """Eliminate variables that stand for `weights` moments each, the one of least estimated fill first.
+def find_levels(elements: Sets, count: int) -> np.ndarray:
+    """For each of `count` variables, the number of steps from one end of the graph to its last element.
+
+    Eliminating level by level sweeps along a chain with one open boundary. The least fill alone starts in many
+    places, and its fronts then have a boundary on each side.
+    """
+    degrees, nodes = np.bincount(elements.members, minlength=count), elements.total + count
+    local = degrees[elements.members] <= np.quantile(degrees, _LOCAL_SHARE)
+    edges = elements.owners[local], elements.total + elements.members[local]
+    graph = scipy.sparse.csr_array((np.ones(len(edges[0])), edges), (nodes, nodes))
+    components = connected_components(graph, directed=False)[1]
+    end = np.argmax(components == np.bincount(components).argmax())
+    for _ in range(2):
+        steps = np.nan_to_num(dijkstra(graph, directed=False, indices=end), posinf=0.0)
+        end = steps.argmax()
+    levels = np.zeros(count)
+    np.maximum.at(levels, elements.members, steps[elements.owners])
+    return levels
+
+
+def order_by_minimum_fill(
+    elements: Sets, weights: np.ndarray, levels: np.ndarray
+) -> tuple[np.ndarray, Sets, np.ndarray]:
+    """Eliminate variables that stand for `weights` moments each: by level, and then by least estimated fill.
 
     Returns the front that eliminates each variable, what each front leaves, and its parent or −1. A parent
     comes after its children.
@@ -43,6 +67,7 @@ def order_by_minimum_fill(elements: Sets, weights: np.ndarray) -> tuple[np.ndarr
         holders.members,
         holders.sizes,
         weights,
+        levels,
         scores,
         homes,
     )
@@ -66,18 +91,19 @@ def _eliminate(
     holders: np.ndarray,
     counts: np.ndarray,
     weights: np.ndarray,
+    levels: np.ndarray,
     scores: np.ndarray,
     homes: np.ndarray,
 ) -> tuple[int, np.ndarray]:
     """Append the new elements, numbered from `first`. A variable of weight 0 is carried along to the end."""
     seen, met, outside = np.zeros(len(weights), np.int64), np.zeros(len(sizes), np.int64), sizes.copy()
-    heap, remaining, new = [(-1.0, -1)], 0, first
+    heap, remaining, new = [(-1.0, -1.0, -1)], 0, first
     for v in range(len(weights)):
         if weights[v]:
-            heapq.heappush(heap, (scores[v], v))
+            heapq.heappush(heap, (levels[v], scores[v], v))
             remaining += weights[v]
     while remaining:
-        score, pivot = heapq.heappop(heap)
+        _, score, pivot = heapq.heappop(heap)
         if pivot < 0 or homes[pivot] >= 0 or score != scores[pivot]:
             continue
         begin = end = starts[new]
@@ -128,7 +154,7 @@ def _eliminate(
                 counts[v] += 1
                 degree = min(degree, remaining - weights[v])
                 scores[v] = degree * degree - linked * linked
-                heapq.heappush(heap, (scores[v], v))
+                heapq.heappush(heap, (levels[v], scores[v], v))
         new += 1
         starts[new] = kept
     return new, members

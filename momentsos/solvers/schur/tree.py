@@ -3,18 +3,19 @@
 import heapq
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...algebra.sets import Sets
-from .ordering import order_by_minimum_fill
+from .ordering import find_levels, order_by_minimum_fill
 
 # What else a front costs in one iteration, in floating-point operations of the factorization.
 _ENTRY_COST = 25  # For each entry, which is zeroed, added and copied.
 _STORED_COST = 150  # For each entry of the factor, which all the triangular solves read.
 _CALL_COST = 50_000  # For the calls, whatever its size.
 _MIN_SHARED_WORK = 3e7  # Less work, about a millisecond, is not worth waking another thread.
+_MIN_SWEPT_WORK = 1e10  # From here on, trying a second order costs less than an iteration.
 _SHARED_EFFICIENCY = 0.75  # Of threads that work on one front together.
 _MAX_SPLITS = 200  # Fronts near the root that are tried as shared ones; it bounds the time of that search.
 
@@ -67,10 +68,11 @@ def build_tree(elements: Sets, moments: int, threads: int) -> Tree:
     groups = _find_supervariables(elements, moments)
     weights = np.bincount(groups)
     compressed = Sets.from_pairs(elements.owners, groups[elements.members], elements.total)
-    homes, left, parents = order_by_minimum_fill(compressed, weights)
-    pivots = np.bincount(homes, weights, left.total)
-    sides = pivots + np.bincount(left.owners, weights[left.members], left.total)
-    merged, costs = _amalgamate(parents, pivots, sides)
+    best = _plan_fronts(compressed, weights, np.zeros(len(weights)))
+    if best.work > _MIN_SWEPT_WORK:
+        swept = _plan_fronts(compressed, weights, find_levels(compressed, len(weights)))
+        best = min(best, swept, key=lambda plan: plan.work)
+    homes, left, parents, merged, costs = best
     kept = np.flatnonzero(merged == np.arange(left.total))
     numbers = np.append(np.searchsorted(kept, merged), -1)
     parents, left = _centre_root(numbers[parents[kept]], costs[kept]), left.take(kept)
@@ -80,6 +82,27 @@ def build_tree(elements: Sets, moments: int, threads: int) -> Tree:
     owners = np.append(numbers[homes[groups]], left.owners[shared.owners])
     fronts = Sets.from_pairs(rank[owners], np.append(np.arange(moments), shared.members), len(kept))
     return Tree(fronts, rank[parents[order]], lanes)
+
+
+class _Plan(NamedTuple):
+    """What `order_by_minimum_fill` and then `_amalgamate` return."""
+
+    homes: np.ndarray
+    left: Sets
+    parents: np.ndarray
+    merged: np.ndarray
+    costs: np.ndarray
+
+    @property
+    def work(self) -> float:
+        return self.costs[self.merged == np.arange(len(self.merged))].sum()
+
+
+def _plan_fronts(elements: Sets, weights: np.ndarray, levels: np.ndarray) -> _Plan:
+    homes, left, parents = order_by_minimum_fill(elements, weights, levels)
+    pivots = np.bincount(homes, weights, left.total)
+    sides = pivots + np.bincount(left.owners, weights[left.members], left.total)
+    return _Plan(homes, left, parents, *_amalgamate(parents, pivots, sides))
 
 
 def front_cost(pivots: Any, side: Any) -> Any:
