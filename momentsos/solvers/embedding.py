@@ -157,14 +157,17 @@ class Embedding(PathFollowing, Generic[_M]):
         return self._find_direction(float(sigma), self._tau_change * self._kappa_change)
 
     def _find_direction(self, sigma: float, second_order: float) -> Lengths:
-        """Both sides take the same length, since τ and κ tie their residuals together."""
         tau, mu = self.tau, self._now.mu
         aim = (sigma * mu - second_order) / tau - sigma * self.kappa
         self._sigma = sigma
         self._tau_change: float = self.solve_newton(sigma, mu, aim)
         self._kappa_change: float = aim - self.kappa * (1 - sigma + self._tau_change / tau)
-        limit = 1 / max(self.step_fraction, -self._tau_change / tau, -self._kappa_change / self.kappa)
-        length = self.find_longest_step(sigma, limit)
+        return self._measure_direction()
+
+    def _measure_direction(self) -> Lengths:
+        """Both sides take the same length, since τ and κ tie their residuals together."""
+        limit = 1 / max(self.step_fraction, -self._tau_change / self.tau, -self._kappa_change / self.kappa)
+        length = self.find_longest_step(self._sigma, limit)
         return Lengths(length, length)
 
     def advance(self, lengths: Lengths) -> None:

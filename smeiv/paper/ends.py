@@ -24,6 +24,10 @@ _AGREEMENT = 0.1  # How far the proof may fall short of the solver's value, rela
 _AT_BOX = 0.99 * BOX  # A value beyond this shows the box around the parameters, and not the relaxation.
 # In half-widths of the survey's interval. Further digits take many more steps, and change no end visibly.
 TOLERANCE = 1e-4
+_GAP_SHARE = (
+    1 / 3
+)  # A tolerance of this share of the gap costs the proved interval less than half of that gap.
+_MAX_TOLERANCE = _AGREEMENT / 10  # The proof falls short of the value by a few times the tolerance.
 # Steps without a smaller error. A weak relaxation has its optimum at huge moments, and its value creeps there
 # for hours. The iterates on the way prove better ends than the optimum would.
 PATIENCE = 7
@@ -82,7 +86,7 @@ class SolvedEnd:
 
 @dataclass(frozen=True, eq=False)
 class EndSolver:
-    """What the jobs for all ends share. Without a `tolerance`, Schur and SCS stop at `TOLERANCE`."""
+    """What the jobs for all ends share. Without a `tolerance`, Schur stops at what the effort's gap needs."""
 
     relaxation: ms.Relaxation
     effort: Effort
@@ -94,12 +98,16 @@ class EndSolver:
             return None
         solver, options = self.effort.general_solver, self.effort.options
         name = getattr(solver, "name", solver)
+        usual = {
+            "schur": float(np.clip(_GAP_SHARE * self.effort.gap, TOLERANCE, _MAX_TOLERANCE)),
+            "scs": TOLERANCE,
+        }
         work = partial(
             self.relaxation.solve,
             solver,
             objective=sign * quantity.objective,
             time_limit=clock.left(self.effort.deadline),
-            tolerance=self.tolerance or (TOLERANCE if name in ("schur", "scs") else None),
+            tolerance=self.tolerance or usual.get(name),
             options={"patience": PATIENCE, **options} if name == "schur" else options,
         )
         try:

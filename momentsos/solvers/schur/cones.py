@@ -75,6 +75,12 @@ class Cones:
         self._map_blocks(_compute_correction, self.scaled, target, slack_step, dual_step, out)
         return out
 
+    def pull_products(self, slack: np.ndarray, dual: np.ndarray, low: float, high: float) -> np.ndarray:
+        """The X for which slack∘dual + Λ∘X has its eigenvalues in [low, high]. None falls by more than high."""
+        out = np.zeros(len(slack))
+        self._map_blocks(_pull_products, self.scaled, slack, dual, low, high, out)
+        return out
+
     def find_longest_step(self, step: np.ndarray, limit: float) -> float:
         """How far Λ can go along a scaled step, up to `limit`."""
         return float(min(self._map_blocks(_find_longest_step, self.scaled, step, limit)))
@@ -180,15 +186,60 @@ def _compute_correction(
         if n == 1:
             out[row] = (target - slack[row] * dual[row]) / scaled[row]
             continue
-        _unpack(n, slack, row, work, n * n)
-        _unpack(n, dual, row, work, 2 * n * n)
-        _multiply(n, NO, (work, n * n), NO, (work, 2 * n * n), (work, n - n))
+        _multiply_packed(n, slack, dual, row, work)
+        _divide_by_scaled(n, scaled, row, target, work, n - n, out)
+
+
+@bare_kernel
+def _multiply_packed(n: int, left: np.ndarray, right: np.ndarray, row: int, work: np.ndarray) -> None:
+    """The product of one block of two vectors, as the square at the start of `work`."""
+    _unpack(n, left, row, work, n * n)
+    _unpack(n, right, row, work, 2 * n * n)
+    _multiply(n, NO, (work, n * n), NO, (work, 2 * n * n), (work, n - n))
+
+
+@bare_kernel
+def _divide_by_scaled(
+    n: int, scaled: np.ndarray, row: int, target: float, work: np.ndarray, at: int, out: np.ndarray
+) -> None:
+    """One block of the X with Λ∘X = target·I less the symmetric part of a square in `work`."""
+    for j in range(n):
+        for i in range(j + 1):
+            both = scaled[row + i * (i + 3) // 2] + scaled[row + j * (j + 3) // 2]
+            twice = 2 * target * (i == j) - work[at + j * n + i] - work[at + i * n + j]
+            out[row + j * (j + 1) // 2 + i] = twice / both
+
+
+@bare_kernel
+def _pull_products(
+    begin: int,
+    end: int,
+    shape: Shape,
+    work: np.ndarray,
+    integers: np.ndarray,
+    scaled: np.ndarray,
+    slack: np.ndarray,
+    dual: np.ndarray,
+    low: float,
+    high: float,
+    out: np.ndarray,
+) -> None:
+    for block in range(begin, end):
+        n, row = shape[0][block], shape[1][block]
+        size = n * n
+        _multiply_packed(n, slack, dual, row, work)
         for j in range(n):
-            for i in range(j + 1):
-                both = scaled[row + i * (i + 3) // 2] + scaled[row + j * (j + 3) // 2]
-                out[row + j * (j + 1) // 2 + i] = (
-                    2 * target * (i == j) - work[j * n + i] - work[i * n + j]
-                ) / both
+            for i in range(j, n):
+                work[j * n + i] = (work[j * n + i] + work[i * n + j]) / 2
+        if not _compute_eigenvalues(n, VECTORS, work, integers):
+            continue
+        for j in range(n):
+            value = work[4 * size + j]
+            excess = min(value - min(max(value, low), high), high)
+            for i in range(n):
+                work[size + j * n + i] = work[j * n + i] * excess
+        _multiply(n, NO, (work, size), TRANSPOSED, (work, n - n), (work, 2 * size))
+        _divide_by_scaled(n, scaled, row, 0.0, work, 2 * size, out)
 
 
 @bare_kernel

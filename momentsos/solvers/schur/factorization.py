@@ -21,11 +21,9 @@ from ...runtime.team import Team
 from . import fronts as kernels
 from .analysis import Analysis
 from .fronts import Weights
-from .tree import front_cost
 
-_WORK_BETWEEN_CHECKS = (
-    2e9  # Operations between two looks at the clock and at Ctrl-C: about a tenth of a second.
-)
+# Operations between two looks at the clock and at Ctrl-C: about a tenth of a second.
+_WORK_BETWEEN_CHECKS = 2e9
 _MIN_SHARED_SIDE = 200  # Threads that share a smaller front would mostly wait for each other.
 _MIN_SHARED_SOLVE = 300_000  # Entries of a factor whose triangular solves are worth more than one thread.
 _ALONE = Team(1)
@@ -41,7 +39,7 @@ class Factorization:
         self._transposed = program.matrix[: program.equalities, 1:].T
         self._penalize = _Penalties(program) if program.equalities else lambda _: np.zeros(0)
         self._sides, lanes = np.diff(self._fronts.starts), analysis.tree.lanes.tolist()
-        self._costs = front_cost(self._fronts.pivots.astype(float), self._sides.astype(float))
+        self._costs = analysis.tree.costs
         *self._lanes, self._top = pairwise([*lanes, len(self._sides)])
         largest = [int(self._sides[a:b].max(initial=0)) for a, b in (*self._lanes, self._top)]
         largest[0] = max(largest[0], largest.pop())  # The top works where the first lane did.

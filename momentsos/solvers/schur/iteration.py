@@ -147,21 +147,26 @@ class Iteration(Embedding[Measures]):
 
     def solve_newton(self, sigma: float, mu: float, aim: float) -> float:
         """See `Embedding`."""
-        eta, total, none = 1 - sigma, -self._cones.scaled, np.zeros(self._rows)
+        total = -self._cones.scaled
         if sigma:
             total += self._cones.compute_correction(
                 sigma * mu, self._share * self._change.slack, self._change.dual
             )
-        slack = eta * self._scaled_residual
+        self._change = self._solve(1 - sigma, total, aim, self._units / (1 if sigma else _ROUGHER))
+        return self._change.moments[0]
+
+    def _solve(self, eta: float, total: np.ndarray, aim: float, units: np.ndarray) -> Direction:
+        """The direction that removes the share η of the residuals, and whose slack + dual is `total`."""
+        slack, none = eta * self._scaled_residual, np.zeros(self._rows)
         start = self._newton.build_direction(np.zeros(len(self._costs)), none, slack, total - slack, none)
         effect = eta * np.append(self._dual_residual, -self._primal_residual[: self._rows])
-        rest = self._newton.refine(start, effect, self._units / (1 if sigma else _ROUGHER))
+        rest = self._newton.refine(start, effect, units)
         # What is left of the constant's equation, effect[0] + cᵀ·Δy + Δκ = η·residual[0], gives Δτ.
         missing = rest.effect[0] + self._costs @ rest.moments + aim - eta * self.kappa - effect[0]
-        self._change = rest.plus(missing / self._pivot, self._along)
-        if not np.isfinite(self._change.effect.sum()):
+        change = rest.plus(missing / self._pivot, self._along)
+        if not np.isfinite(change.effect.sum()):
             raise np.linalg.LinAlgError("the Newton system is singular")
-        return self._change.moments[0]
+        return change
 
     def find_longest_step(self, sigma: float, limit: float) -> float:
         """See `Embedding`."""

@@ -16,7 +16,9 @@ from ...runtime.jit import kernel
 
 # Elements of a moment that goes last unseen, as each front would otherwise scan them all.
 _MIN_HUB_ELEMENTS = 1000
-_LOCAL_SHARE = 0.99  # Of the variables. The others have the most elements, and would join the ends of a chain.
+_LOCAL_SHARE = (
+    0.99  # Of the variables. The others have the most elements, and would join the ends of a chain.
+)
 
 
 def find_levels(elements: Sets, count: int) -> np.ndarray:

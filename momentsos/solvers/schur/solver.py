@@ -20,7 +20,8 @@ from ..native import OVERRUN, NativeSolver
 from ..path_following import LIMIT
 from ..progress import Reporter, announce
 from .analysis import Analysis
-from .iteration import Iteration, SharedStarts
+from .correctors import start_iteration
+from .iteration import SharedStarts
 
 OPTIONS = ("tolerance", "ray_tolerance", "max_iterations", "patience", "threads")
 _TOLERANCE = 1e-8  # As Clarabel's, so that the automatic choice does not change the accuracy.
@@ -99,10 +100,8 @@ class Schur(NativeSolver):
             with self._lock:
                 _ = analysis.arrays
             with closing(Team(analysis.threads)) as team:
-                iteration, reporter = (
-                    Iteration(analysis, objective, team, limits),
-                    Reporter(self.name, settings.verbose),
-                )
+                iteration = start_iteration(analysis, objective, team, limits)
+                reporter = Reporter(self.name, settings.verbose)
                 return iteration.run(limits, reporter, iteration.skip_ahead(starts, limits, reporter))
 
         # The analysis, and the eigenvalues of a huge block, do not look at the clock.

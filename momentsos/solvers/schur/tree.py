@@ -51,6 +51,11 @@ class Tree:
         """How many moments each front eliminates."""
         return np.bincount(self.homes, minlength=self.fronts.total)
 
+    @cached_property
+    def costs(self) -> np.ndarray:
+        """The `front_cost` of each."""
+        return front_cost(self.pivots.astype(float), self.fronts.sizes.astype(float))
+
     @property
     def operations(self) -> float:
         """The floating-point operations of one factorization."""
