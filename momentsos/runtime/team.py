@@ -23,6 +23,8 @@ class Team:
     def map(self, function: Callable[..., _T], parts: Iterable[tuple[Any, ...]]) -> list[_T]:
         """function(*part) for up to `size` parts at once."""
         first, *rest = parts
+        if not rest:
+            return [function(*first)]
         futures = [self._threads.submit(function, *part) for part in rest]
         return [function(*first), *(future.result() for future in futures)]
 

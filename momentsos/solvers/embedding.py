@@ -25,6 +25,7 @@ _MAX_SHORT_STEPS = 2  # More of them in a row will not be followed by a long one
 _GAINFUL_SHARE = 0.97  # A step that leaves less of the error does not count as short, as after a poor start.
 ROUNDING_ERROR = 1e-4  # Below this error, rounding can spoil an iterate in any step.
 _SPOILED_GROWTH = 10  # An error so many times the least one shows that it has.
+_CREEPING_SHARE = 0.8  # Below `ROUNDING_ERROR`, steps are idle until they leave less of the error than this.
 _PATIENCE = 7  # Steps that do not better a kept iterate, as when the optimum lies at infinity.
 _PATIENCE_NEAR_RAY = 20  # The same, once κ exceeds τ.
 _RAY_GROWTH = 3  # The growth of κ/τ in one step that shows a ray to be near.
@@ -58,9 +59,10 @@ class Measures:
 
 @dataclass
 class _Progress:
-    """The least error so far, the steps since then, and what the last step did."""
+    """The least error so far, the error and the steps since the last progress, and what the last step did."""
 
     least_error: float = np.inf
+    idle_error: float = np.inf
     idle_steps: int = 0
     short_steps: int = 0
     error: float = np.inf
@@ -69,10 +71,12 @@ class _Progress:
 
     def add(self, error: float, length: float, kappa_over_tau: float) -> None:
         """Take in an iterate, and the length of the step that led to it."""
-        if error < self.least_error:
-            self.least_error, self.idle_steps = error, 0
+        # An error that rounding holds up still creeps down by chance, which is no progress.
+        if error < self.idle_error * (1.0 if error > ROUNDING_ERROR else _CREEPING_SHARE):
+            self.idle_error, self.idle_steps = error, 0
         else:
             self.idle_steps += 1
+        self.least_error = min(self.least_error, error)
         short = length < _SHORT_STEP and not error < _GAINFUL_SHARE * self.error
         self.short_steps = self.short_steps + 1 if short else 0
         self.nears_ray = kappa_over_tau > _RAY_GROWTH * self.kappa_over_tau

@@ -12,11 +12,14 @@ from ...algebra.sets import Sets
 from ...algebra.terms import offsets
 from ...conic.program import ConicProgram, triangle
 from .equalities import place_multipliers
+from .ordering import connect_locally
 from .tree import Tree, build_tree
 
 _ENTRY_BYTES = 130  # For each entry of the matrix: the analysis, and two copies.
 _VECTOR_BYTES = 300  # For each row and each moment: the iterate, and the Newton directions.
 _WAITING = 2.0  # The fronts that hold an equality row, on average.
+_MIN_WEIGHED_BLOCKS = 100  # Fewer cannot outweigh one of them enough to matter.
+_OUTSIDE_SHARE = 0.25  # Of a chain's barrier, for all blocks outside it together.
 
 
 class Fronts(NamedTuple):
@@ -68,6 +71,8 @@ class Analysis:
         Without repeated entries.
     sides, starts : ndarray
         As in the program, but with a block of side 1 in front for each equality row.
+    barrier_weights : ndarray
+        For each of the program's blocks, the w with S·Z = w·μ·I on the central path.
     """
 
     def __init__(self, program: ConicProgram, threads: int) -> None:
@@ -81,6 +86,7 @@ class Analysis:
         elements = Sets.from_pairs(owners, body.indices, len(self.sides))
         self._moment_tree = build_tree(elements, body.shape[1], threads)
         self._hosts = self._moment_tree.find_hosts(elements)
+        self.barrier_weights = _weigh_barriers(elements, self.program)
 
     @cached_property
     def tree(self) -> Tree:
@@ -146,6 +152,20 @@ class Analysis:
             column[order].astype(np.uint32),
             np.where(row == column, entries.data / 2, entries.data)[order],
         )
+
+
+def _weigh_barriers(elements: Sets, program: ConicProgram) -> np.ndarray:
+    """Give more weight to the blocks that meet a long chain only in the moments that all its links hold.
+
+    The barriers of all links push those moments one way. A lone block that resists is pressed to its boundary,
+    and keeps every step short.
+    """
+    sides = program.sides
+    if len(sides) < _MIN_WEIGHED_BLOCKS:
+        return np.ones(len(sides))
+    chained = connect_locally(elements, program.matrix.shape[1] - 1)[1][program.equalities : elements.total]
+    weight = _OUTSIDE_SHARE * sides[chained].sum() / max(sides[~chained].sum(), 1)
+    return np.where(chained, 1.0, max(weight, 1.0))
 
 
 def _plan_stack(tree: Tree) -> tuple[np.ndarray, int]:

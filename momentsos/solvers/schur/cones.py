@@ -3,6 +3,7 @@
 For each block, S = R·Λ·Rᵀ and Z = G·Λ·Gᵀ with Λ diagonal and Gᵀ·R = I. A step is taken where both are Λ, as
 Gᵀ·ΔS·G and Rᵀ·ΔZ·R, and then changes R and G. So S and Z stay positive definite however ill-conditioned they
 become (Vandenberghe, 2010). Vectors have one entry for each row of the program, and zeros for equalities.
+The weight of a block's barrier is w.
 """
 
 from collections.abc import Callable
@@ -20,8 +21,8 @@ from ...runtime.team import Team
 _MIN_SHARED_WORK = 3e5  # Operations on all blocks that are worth more than one thread.
 _MAX_LOOP_SIDE = 6  # The largest side at which a loop beats a call of BLAS, for which threads take turns.
 
-Shape = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Of each block: its side, its first row, and where its square starts."""
+Shape = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""Of each block: its side, its first row, where its square starts, and the weight of its barrier."""
 Square = tuple[np.ndarray, int]
 """An array, and where in it a matrix starts."""
 
@@ -39,15 +40,15 @@ class Cones:
         W = G·Gᵀ, with which W·S·W = Z.
     """
 
-    def __init__(self, program: ConicProgram, sizes: np.ndarray, team: Team) -> None:
-        """Start where each S is the identity times its entry of `sizes`, and Z is its inverse."""
+    def __init__(self, program: ConicProgram, sizes: np.ndarray, barriers: np.ndarray, team: Team) -> None:
+        """Start where each S is the identity times its entry of `sizes`, and S·Z is its barrier's weight."""
         sides, self._team, squares = program.sides, team, offsets(program.sides**2)
-        self._shape = sides, program.starts.astype(np.int64), squares
+        self._shape = sides, program.starts.astype(np.int64), squares, barriers
         block = np.repeat(np.arange(len(sides)), sides)
         node = np.arange(len(block)) - offsets(sides)[block]
         self.slack, self.dual, self.scaled = np.zeros((3, program.matrix.shape[0]))
-        identity = np.zeros(len(self.slack))
-        identity[program.starts[block] + node * (node + 3) // 2] = 1.0
+        start = np.zeros((2, len(self.slack)))
+        start[:, program.starts[block] + node * (node + 3) // 2] = np.ones(len(block)), barriers[block]
         self._r, self._g, self._w = np.zeros((3, squares[-1]))
         diagonal = squares[block] + node * (sides[block] + 1)
         self._r[diagonal], self._g[diagonal] = np.sqrt(sizes[block]), 1 / np.sqrt(sizes[block])
@@ -59,7 +60,7 @@ class Cones:
             (np.empty(6 * n * n + 7 * n + 1), np.empty(5 * n + 4, np.int32)) for _ in self._spans
         ]
         self._arrays = self._r, self._g, self._w, self.slack, self.dual, self.scaled
-        self.move(identity, identity)
+        self.move(*start)
 
     def scale(self, slack: np.ndarray) -> np.ndarray:
         """Gᵀ·slack·G."""
@@ -70,13 +71,13 @@ class Cones:
         return self._congruence(dual, NO, TRANSPOSED)
 
     def compute_correction(self, target: float, slack_step: np.ndarray, dual_step: np.ndarray) -> np.ndarray:
-        """The X with Λ∘X = target·I − slack_step∘dual_step, where A∘B = (A·B + B·A)/2."""
+        """The X with Λ∘X = w·target·I − slack_step∘dual_step, where A∘B = (A·B + B·A)/2."""
         out = np.zeros(len(slack_step))
         self._map_blocks(_compute_correction, self.scaled, target, slack_step, dual_step, out)
         return out
 
     def pull_products(self, slack: np.ndarray, dual: np.ndarray, low: float, high: float) -> np.ndarray:
-        """The X for which slack∘dual + Λ∘X has its eigenvalues in [low, high]. None falls by more than high."""
+        """The X for which slack∘dual + Λ∘X has its eigenvalues in w·[low, high], but none falls by more."""
         out = np.zeros(len(slack))
         self._map_blocks(_pull_products, self.scaled, slack, dual, low, high, out)
         return out
@@ -182,12 +183,12 @@ def _compute_correction(
     out: np.ndarray,
 ) -> None:
     for block in range(begin, end):
-        n, row = shape[0][block], shape[1][block]
+        n, row, own = shape[0][block], shape[1][block], shape[3][block] * target
         if n == 1:
-            out[row] = (target - slack[row] * dual[row]) / scaled[row]
+            out[row] = (own - slack[row] * dual[row]) / scaled[row]
             continue
         _multiply_packed(n, slack, dual, row, work)
-        _divide_by_scaled(n, scaled, row, target, work, n - n, out)
+        _divide_by_scaled(n, scaled, row, own, work, n - n, out)
 
 
 @bare_kernel
@@ -225,7 +226,7 @@ def _pull_products(
     out: np.ndarray,
 ) -> None:
     for block in range(begin, end):
-        n, row = shape[0][block], shape[1][block]
+        n, row, weight = shape[0][block], shape[1][block], shape[3][block]
         size = n * n
         _multiply_packed(n, slack, dual, row, work)
         for j in range(n):
@@ -234,8 +235,8 @@ def _pull_products(
         if not _compute_eigenvalues(n, VECTORS, work, integers):
             continue
         for j in range(n):
-            value = work[4 * size + j]
-            excess = min(value - min(max(value, low), high), high)
+            value = work[4 * size + j] / weight
+            excess = weight * min(value - min(max(value, low), high), high)
             for i in range(n):
                 work[size + j * n + i] = work[j * n + i] * excess
         _multiply(n, NO, (work, size), TRANSPOSED, (work, n - n), (work, 2 * size))

@@ -37,8 +37,6 @@ def start_iteration(analysis: Analysis, objective: np.ndarray, team: Team, limit
 class CorrectedIteration(Iteration):
     """An iteration that lengthens each step by up to `count` correctors."""
 
-    step_fraction = 0.9  # The steps are long already, and a central iterate helps the next one.
-
     def __init__(
         self, analysis: Analysis, objective: np.ndarray, team: Team, limits: Limits, count: int
     ) -> None:

@@ -11,6 +11,7 @@ the pivots of the second of one size (Golub and Greif, 2003).
 
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,14 @@ _MIN_SHARED_SOLVE = 300_000  # Entries of a factor whose triangular solves are w
 _ALONE = Team(1)
 
 
+class _Run(NamedTuple):
+    """The fronts first:last, which one call factors. A large front is alone, and goes panel by panel."""
+
+    first: int
+    last: int
+    large: bool
+
+
 class Factorization:
     """The memory for the factor, and the order in which threads fill it. Past the deadline it gives up."""
 
@@ -39,8 +48,9 @@ class Factorization:
         self._transposed = program.matrix[: program.equalities, 1:].T
         self._penalize = _Penalties(program) if program.equalities else lambda _: np.zeros(0)
         self._sides, lanes = np.diff(self._fronts.starts), analysis.tree.lanes.tolist()
-        self._costs = analysis.tree.costs
         *self._lanes, self._top = pairwise([*lanes, len(self._sides)])
+        self._lane_runs = [self._plan_runs(*span, analysis.tree.costs, 1) for span in self._lanes]
+        self._top_runs = self._plan_runs(*self._top, analysis.tree.costs, team.size)
         largest = [int(self._sides[a:b].max(initial=0)) for a, b in (*self._lanes, self._top)]
         largest[0] = max(largest[0], largest.pop())  # The top works where the first lane did.
         self._work = [np.zeros(side * (side + 1)) for side in largest]
@@ -53,15 +63,15 @@ class Factorization:
         self._penalties = self._penalize(squares)
         weights = *self._blocks, np.append(np.sqrt(self._penalties), squares)
         self._team.map(
-            self._factor_fronts, [(*span, lane, _ALONE, weights) for lane, span in enumerate(self._lanes)]
+            self._factor_fronts, [(runs, lane, _ALONE, weights) for lane, runs in enumerate(self._lane_runs)]
         )
-        self._factor_fronts(*self._top, 0, self._team, weights)
+        self._factor_fronts(self._top_runs, 0, self._team, weights)
 
     def solve(self, right: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Nearly the x and ν with H·x + Eᵀ·ν = right and E·x = sides. Raises `TimeoutError` too."""
         self._check_time()
         sides = self._penalties * sides
-        x = np.append(right + self._transposed @ sides if len(sides) else right, sides)
+        x = np.concatenate((right + self._transposed @ sides if len(sides) else right, sides))
 
         def substitute(span: tuple[int, int], back: bool, x: np.ndarray, lane: int = 0) -> None:
             kernels.substitute(*span, back, self._fronts, self._factor, x, self._scratch[lane])
@@ -87,18 +97,22 @@ class Factorization:
             owners[fronts.unknowns[fronts.starts[begin] : fronts.starts[end]]] = lane
         return owners
 
-    def _factor_fronts(self, begin: int, end: int, lane: int, team: Team, weights: Weights) -> None:
-        """Factor the fronts begin:end: many small ones in one call, and a large one panel by panel."""
-        large = self._costs[begin:end] > _WORK_BETWEEN_CHECKS
-        large |= (self._sides[begin:end] >= _MIN_SHARED_SIDE) & (team.size > 1)
+    def _plan_runs(self, begin: int, end: int, costs: np.ndarray, threads: int) -> list[_Run]:
+        """Divide the fronts begin:end into runs of many small ones, and single large ones."""
+        large = costs[begin:end] > _WORK_BETWEEN_CHECKS
+        large |= (self._sides[begin:end] >= _MIN_SHARED_SIDE) & (threads > 1)
         cuts = (
             large
             | np.append(True, large[:-1])
-            | (np.diff(self._costs[begin:end].cumsum() // _WORK_BETWEEN_CHECKS, prepend=0) > 0)
+            | (np.diff(costs[begin:end].cumsum() // _WORK_BETWEEN_CHECKS, prepend=0) > 0)
         )
-        for first, last in pairwise([*(begin + np.flatnonzero(cuts)).tolist(), end]):
+        spans = pairwise([*(begin + np.flatnonzero(cuts)).tolist(), end])
+        return [_Run(first, last, bool(large[first - begin])) for first, last in spans]
+
+    def _factor_fronts(self, runs: list[_Run], lane: int, team: Team, weights: Weights) -> None:
+        for first, last, large in runs:
             self._check_time()
-            if large[first - begin]:
+            if large:
                 self._factor_large_front(first, lane, team, weights)
             else:
                 arrays = self._factor, self._stack, self._work[lane], self._scratch[lane]

@@ -7,6 +7,7 @@ import numpy as np
 from ...conic.program import Solution, Status
 from ...runtime.team import Team
 from ..embedding import USABLE_ERROR, Embedding, Limits, Measures
+from ..path_following import Lengths
 from ..progress import Reporter
 from .analysis import Analysis
 from .cones import Cones
@@ -16,6 +17,7 @@ from .newton import Direction, Newton
 _INEXACT = 0.05  # The error of a corrector, as a share of the residual that it is to remove.
 _ROUGHER = 10  # How much larger that of a predictor may be.
 _SHORT_PREDICTOR = 0.2  # After a shorter one, the whole second-order term would throw the corrector off.
+_FRACTIONS = 0.9, 0.99  # Of the way to the boundary, after a predictor of length 0 and of length 1.
 _NEGLIGIBLE = 0.01  # A residual of this share of the tolerance need not fall any further.
 _OBJECTIVE_FREE_GAP = 30  # Times the objective's size. At a larger gap, the steps hardly depend on that.
 _WORTH_SHARING = 50  # The least fall of the gap that is worth a copy of the iterate.
@@ -33,7 +35,7 @@ class SharedStarts:
 class Iteration(Embedding[Measures]):
     """One solve. It starts from zero moments and identity matrices, each scaled to its block's entries."""
 
-    step_fraction = 0.95
+    step_fraction = _FRACTIONS[0]
     keep_below = USABLE_ERROR
     _change: Direction  # The last one found.
     _share: float  # Of the predictor's second-order term, for the corrector.
@@ -48,13 +50,11 @@ class Iteration(Embedding[Measures]):
         sizes[sizes == 0] = 1.0
         own = np.where(largest > 0, largest, 1.0)[: self._rows]
         self._row_sizes = np.append(own, np.repeat(sizes, np.diff(program.starts)))
-        self._cones, self._system = (
-            Cones(program, sizes, team),
-            Factorization(analysis, team, limits.deadline),
-        )
+        self._cones = Cones(program, sizes, analysis.barrier_weights, team)
+        self._system = Factorization(analysis, team, limits.deadline)
         self._newton, self._floor = Newton(program, self._cones, self._system), _NEGLIGIBLE * limits.tolerance
         self._moments, self._multipliers = np.append(1.0, np.zeros(len(objective) - 1)), np.zeros(self._rows)
-        self.kappa, self._degree = 1.0, int(program.sides.sum()) + 1
+        self.kappa, self._degree = 1.0, float(program.sides @ analysis.barrier_weights) + 1
 
     def skip_ahead(self, starts: SharedStarts, limits: Limits, reporter: Reporter) -> int:
         """Take the first steps without the objective, or copy them from another solve, and count them.
@@ -144,6 +144,11 @@ class Iteration(Embedding[Measures]):
         curvature = along.slack @ (self._program.weights * along.slack)
         curvature += abs(along.multipliers @ missed[count:]) + abs(along.moments[1:] @ missed[1:count])
         self._pivot = curvature / tau + self.kappa
+
+    def choose_centring(self, predicted: Lengths) -> float:
+        """Also choose the step's fraction, by the rule of SDPT3 (Toh, Todd and Tütüncü, 1999)."""
+        self.step_fraction = float(np.interp(predicted.primal, (0.0, 1.0), _FRACTIONS))
+        return super().choose_centring(predicted)
 
     def solve_newton(self, sigma: float, mu: float, aim: float) -> float:
         """See `Embedding`."""

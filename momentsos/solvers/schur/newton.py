@@ -26,7 +26,7 @@ class Direction(NamedTuple):
 
     def plus(self, factor: float, other: "Direction") -> "Direction":
         """This direction and a multiple of another."""
-        return Direction(*(a + factor * b for a, b in zip(self, other, strict=True)))
+        return Direction(*[a + factor * b for a, b in zip(self, other, strict=True)])
 
 
 class Newton:
@@ -48,7 +48,7 @@ class Newton:
         rows = self._cones.unscale(dual)
         rows *= self._program.weights
         rows[: len(multipliers)] = multipliers
-        return Direction(moments, multipliers, slack, dual, np.append(self._transposed @ rows, drift))
+        return Direction(moments, multipliers, slack, dual, np.concatenate((self._transposed @ rows, drift)))
 
     def refine(self, start: Direction, effect: np.ndarray, units: np.ndarray) -> Direction:
         """The direction with this effect, and with the same τ and the same slack + dual as `start`.
@@ -75,7 +75,7 @@ class Newton:
     def _solve_correction(self, effect: np.ndarray) -> Direction:
         count = self._program.matrix.shape[1]
         change, negated = self._factorization.solve(-effect[1:count], effect[count:])
-        moments = np.append(0.0, change)
+        moments = np.concatenate(([0.0], change))
         rows = self._program.matrix @ moments
         slack = self._cones.scale(rows)
         return self.build_direction(moments, -negated, slack, -slack, rows[: len(negated)])

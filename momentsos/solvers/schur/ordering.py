@@ -16,23 +16,30 @@ from ...runtime.jit import kernel
 
 # Elements of a moment that goes last unseen, as each front would otherwise scan them all.
 _MIN_HUB_ELEMENTS = 1000
-_LOCAL_SHARE = (
-    0.99  # Of the variables. The others have the most elements, and would join the ends of a chain.
-)
+_LOCAL_SHARE = 0.99  # Of the variables. A chain has far fewer that all its links hold.
 
 
-def find_levels(elements: Sets, count: int) -> np.ndarray:
-    """For each of `count` variables, the number of steps from one end of the graph to its last element.
+def connect_locally(elements: Sets, count: int) -> tuple[scipy.sparse.csr_array, np.ndarray]:
+    """The graph of the elements and then the `count` variables, and which nodes form its largest part.
 
-    Eliminating level by level sweeps along a chain with one open boundary. The least fill alone starts in many
-    places, and its fronts then have a boundary on each side.
+    The few variables with the most elements get no edges, as they would join the ends of a chain.
     """
     degrees, nodes = np.bincount(elements.members, minlength=count), elements.total + count
     local = degrees[elements.members] <= np.quantile(degrees, _LOCAL_SHARE)
     edges = elements.owners[local], elements.total + elements.members[local]
     graph = scipy.sparse.csr_array((np.ones(len(edges[0])), edges), (nodes, nodes))
-    components = connected_components(graph, directed=False)[1]
-    end = np.argmax(components == np.bincount(components).argmax())
+    parts = connected_components(graph, directed=False)[1]
+    return graph, parts == np.bincount(parts).argmax()
+
+
+def find_levels(elements: Sets, count: int) -> np.ndarray:
+    """For each of `count` variables, the number of steps from one end of the graph to its last element.
+
+    Eliminating level by level sweeps along a chain with one open boundary. The least fill alone starts in
+    many places, and its fronts then have a boundary on each side.
+    """
+    graph, largest = connect_locally(elements, count)
+    end = largest.argmax()
     for _ in range(2):
         steps = np.nan_to_num(dijkstra(graph, directed=False, indices=end), posinf=0.0)
         end = steps.argmax()
