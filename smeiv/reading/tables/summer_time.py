@@ -35,8 +35,8 @@ def clock_changes(wall: np.ndarray, zone: str | None, fault: Fault) -> list[int]
         _refuse_changes(wall, fault)
     if not known or zone is None or find_zone(zone) is UTC:
         return [0] * len(wall)
-    rules = find_zone(zone)
-    before, after = np.array([_offsets(rules, reading) for reading in wall.tolist()]).T
+    minutes, places = np.unique(wall // 60, return_inverse=True)  # Clocks change on a whole minute.
+    before, after = np.array([_offsets(find_zone(zone), 60 * minute) for minute in minutes])[places].T
     if (before < after).any():
         raise fault(int(np.argmax(before < after)), f"a time that the clocks skip in {zone}; check the zone")
     twice = np.flatnonzero(before > after)

@@ -37,11 +37,12 @@ def join_date(dates: Sequence[Column], clock: Column) -> Column:
     """The clock times with their dates, or `clock` as it is if there are no such columns."""
     if not (dates and holds_stamps(clock) and re.match(r"\s*\d+:", clock.cells[0])):
         return clock
+    texts = list(map(str, dates[0].cells[: len(clock.cells)]))
     # A spreadsheet stores a bare date as its midnight.
-    days = [re.sub(r"[ T]00:00:00(\.0+)?$", "", str(x).strip()) for x in dates[0].cells[: len(clock.cells)]]
-    days = [re.sub(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", day) for day in days]
-    cells = [f"{day} {time}" if time.strip() else "" for day, time in zip(days, clock.cells, strict=False)]
-    return replace(clock, cells=cells) if any(map(is_stamp, days[:5])) else clock
+    days = {text: re.sub(r"[ T]00:00:00(\.0+)?$", "", text.strip()) for text in set(texts)}
+    days = {text: re.sub(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", day) for text, day in days.items()}
+    cells = [f"{days[x]} {time}" if time.strip() else "" for x, time in zip(texts, clock.cells, strict=False)]
+    return replace(clock, cells=cells) if any(is_stamp(days[text]) for text in texts[:5]) else clock
 
 
 def add_parts(clock: Column, parts: Sequence[Column], request: Request) -> np.ndarray | None:

@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from ...errors import InputError
-from ..tables.numerals import find_marks, is_missing, is_number, numbers, plain, require_finite
+from ..tables.numerals import find_marks, is_number, numbers, plain, require_finite
 from ..tables.request import Request
 from ..tables.roles import names_time
 from ..tables.stamps import is_stamp, parse_stamps
@@ -42,7 +42,7 @@ def first_values(column: Column, count: int = PREVIEW_ROWS, clean: bool = False)
         stamps = replace(column, cells=[x for x in cells if clean or is_stamp(x)], rows=range(len(cells)))
         for order in (None, "dmy", "mdy"):
             with suppress(InputError):
-                return np.array(parse_stamps(stamps, "h", order, "UTC"), float)
+                return parse_stamps(stamps, "h", order, "UTC")
     if column.kind in "mM":
         cells = np.subtract(cells, cells[:1]).astype("m8[ns]") / np.timedelta64(1, "s")
     elif column.kind == "U":
@@ -89,8 +89,7 @@ def seconds(column: Column, request: Request) -> np.ndarray:
             return _convert_datetimes(column, np.asarray(column.cells), request.time_zone)
         if not holds_stamps(column):
             return _convert_numbers(find_marks([column])[0], unit, request)
-        require_finite(column, np.array([is_missing(cell) for cell in column.cells]))
-        return np.array(parse_stamps(column, unit, request.date_order, request.time_zone), float)
+        return parse_stamps(column, unit, request.date_order, request.time_zone)
 
 
 def require_increasing(column: Column, times: np.ndarray) -> None:
