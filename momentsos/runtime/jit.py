@@ -63,6 +63,9 @@ class _Compiled(CPUDispatcher):
             if free:
                 super().compile(arguments)
 
+    def _compilation_chain_init_hook(self) -> None:
+        """Kernels use no other package's extensions of numba, which take long to find and import."""
+
     def _compile_for_args(self, *arguments: Any) -> Any:
         # LLVM calls back into Python, and a KeyboardInterrupt that is raised there gets lost.
         return interruptible(partial(self._compile_off_the_clock, *arguments))
