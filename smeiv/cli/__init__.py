@@ -15,13 +15,15 @@ from ..printable import printable
 from . import demo, fit, identify, loops, noise, predict, validate, verify
 
 _COMMANDS = (fit, identify, noise, verify, validate, loops, predict, demo)
-_GC_THRESHOLD = 100_000  # New objects. Python's default of 700 costs a tenth of a short run, in the imports.
+_GC_THRESHOLD = 100_000  # New objects. Python's default of 700 costs a tenth of a short run.
+_IMPORTED_OBJECTS = 200_000  # The libraries make about so many, which the first collection waits for.
 _EXIT_SECONDS = 0.5  # In this time, the threads that wait for helper processes notice the end, and kill them.
 
 
 def script() -> None:
     """The `smeiv` program. It does not wait for work that was abandoned, nor unload libraries under it."""
-    gc.set_threshold(_GC_THRESHOLD)
+    gc.set_threshold(_IMPORTED_OBJECTS + _GC_THRESHOLD)
+    gc.callbacks.append(lambda *_: gc.set_threshold(_GC_THRESHOLD))
     code, stopping = main(), sys.modules.get("momentsos.runtime.stopping")
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The result is out, and only buffers are left to write.
     if stopping is not None and not stopping.settle(_EXIT_SECONDS):
@@ -35,10 +37,8 @@ def script() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 for a bounded result, 1 for any other, and 2 for bad input."""
-    for stream in (sys.stdout, sys.stderr):
-        # A name from a file can hold any letter, and a console's encoding may not.
-        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
-            stream.reconfigure(errors="backslashreplace")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name can hold letters that the console does not have.
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="smeiv",
         description="Proved intervals for the coefficients of continuous-time transfer functions.",
