@@ -3,6 +3,7 @@
 from . import monomials
 from .box import Box
 from .conversion import as_list, is_whole
+from .encoding import finite_or_none
 from .intervals import find_centres, hull, intersect, is_empty, quotient_range, whole_lines, widths
 from .monomials import dense_basis
 from .polynomial import Polynomial, as_polynomial, concatenate, constant, from_monomials, stack, variables
@@ -20,6 +21,7 @@ __all__ = [
     "dense_basis",
     "down",
     "find_centres",
+    "finite_or_none",
     "from_monomials",
     "hull",
     "inflate",

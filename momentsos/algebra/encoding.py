@@ -1,4 +1,4 @@
-"""Monomials and polynomials as the lists that certificate files hold."""
+"""Numbers, monomials and polynomials as JSON files hold them."""
 
 from typing import Any
 
@@ -21,3 +21,8 @@ def encode_polynomials(polynomials: Polynomial, ids: np.ndarray) -> list[list[li
         for term in zip(encode_monomials(monomials, ids), coefficients.tolist(), radii.tolist(), strict=True)
     ]
     return [terms[starts[i] : starts[i + 1]] for i in range(polynomials.size)]
+
+
+def finite_or_none(value: float) -> float | None:
+    """A number for JSON, which has no infinity and no NaN."""
+    return float(value) if np.isfinite(value) else None

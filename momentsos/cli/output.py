@@ -1,11 +1,11 @@
 """What the commands print, and their exit codes."""
 
 import json
-import math
 import sys
 from collections.abc import Mapping
 from typing import Any
 
+from ..algebra.encoding import finite_or_none
 from ..display.tables import escape_controls
 
 SUCCESS = 0
@@ -49,4 +49,4 @@ def _drop_infinities(value: Any) -> Any:
         return {key: _drop_infinities(each) for key, each in value.items()}
     if isinstance(value, list):
         return [_drop_infinities(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return finite_or_none(value) if isinstance(value, float) else value

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from .. import clock
+from ..algebra.encoding import finite_or_none
 from ..algebra.symbols import name_of
 from ..display.tables import format_significant
 from ..problems.problem import Problem
-from ..relaxation.decomposition import encode_number
+from ..relaxation.result import Result
 from ..runtime.stopping import OutOfTime, run_on_thread, stop_on_interrupt
 from ..solvers.progress import show_status_line
 from .search import Search
@@ -74,14 +75,7 @@ class Optimum:
         """`|best − certified_bound|/(1 + |best|)`, or inf without a feasible point."""
         return np.inf if self.point is None else abs(self.best - self.certified_bound) / (1 + abs(self.best))
 
-    @property
-    def maximizers(self) -> np.ndarray:
-        """The `minimizers` under their right name, for a problem that maximizes."""
-        if not self.problem.maximize:
-            raise AttributeError(
-                "this problem minimizes; ask for `minimizers`, or state it with maximize=True"
-            )
-        return self.minimizers
+    maximizers = Result.maximizers
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the certificate, for JSON. A number that is infinite becomes None."""
@@ -89,9 +83,9 @@ class Optimum:
             "version": 1,
             "status": self.status,
             "maximize": self.problem.maximize,
-            "best": encode_number(self.best),
-            "certified_bound": encode_number(self.certified_bound),
-            "gap": encode_number(self.gap),
+            "best": finite_or_none(self.best),
+            "certified_bound": finite_or_none(self.certified_bound),
+            "gap": finite_or_none(self.gap),
             "variables": [name_of(variable) for variable in self.problem.variables.ids],
             "point": None if self.point is None else self.point.tolist(),
             "violation": None if self.point is None else self.problem.violation(self.point),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..algebra.encoding import finite_or_none
 from ..checker import (
     MULTIPLIER_KEYS,
     PROBLEM_KEYS,
@@ -20,7 +21,7 @@ from ..checker import (
 from ..problems.problem import Problem
 from ..proofs.ranges.regions import End, move_end
 from ..proofs.subproblems import Subproblem
-from ..relaxation.decomposition import Certificate, encode_number, encode_problem
+from ..relaxation.decomposition import Certificate, encode_problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Narrowing:
     def to_dict(self) -> dict[str, Any]:
         """The step as the file holds it."""
         ranges = None if self.region is None else _encode_region(self.region)
-        return {"kind": "narrowing", "level": encode_number(self.level), "ranges": ranges}
+        return {"kind": "narrowing", "level": finite_or_none(self.level), "ranges": ranges}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class NodeBound:
         whole, subproblem = self.certificate.to_dict(), self.subproblem
         return {
             "kind": "relaxation",
-            "level": encode_number(self.level),
+            "level": finite_or_none(self.level),
             "inverted": np.flatnonzero(subproblem.inverted).tolist(),
             "ranges": _encode_region(subproblem.region),
             "side": None if self.end is None else self.end.number,
@@ -193,9 +194,9 @@ class SearchCertificate:
             "version": 1,
             **encode_problem(self.problem, self.problem.objective),
             "ranges": _encode_region(self.region),
-            "level": encode_number(self.level),
+            "level": finite_or_none(self.level),
             "claim": "infeasible" if self.bound == np.inf else "bound",
-            "bound": encode_number(self.bound),
+            "bound": finite_or_none(self.bound),
             "nodes": [
                 {"steps": [step.to_dict() for step in steps], "split": split and list(split)}
                 for steps, split in self.nodes
@@ -242,4 +243,4 @@ def _bounds_objective(step: Step) -> bool:
 
 
 def _encode_region(region: np.ndarray) -> list[list[float | None]]:
-    return [[encode_number(low), encode_number(high)] for low, high in region]
+    return [[finite_or_none(low), finite_or_none(high)] for low, high in region]

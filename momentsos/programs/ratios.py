@@ -17,6 +17,7 @@ from ..algebra.sets import Sets
 from ..algebra.symbols import positions
 from ..algebra.templates import monomial_basis
 from ..problems.problem import ConstraintsLike, Problem
+from ..relaxation.result import Result
 from ..solvers.base import Solver
 from ..sparsity.chordal import build_graph, chordal_cliques, find_parents, merge_cliques
 from ..sparsity.options import Options
@@ -55,12 +56,7 @@ class RationalResult(MomentResult):
         points = np.nan_to_num(points)
         return points[np.abs(ratios.evaluate(points) - self.bound) <= _ATTAINS * (1 + abs(self.bound))]
 
-    @property
-    def maximizers(self) -> np.ndarray:
-        """The `minimizers` under their right name, for a problem that maximizes."""
-        if not self.problem.maximize:
-            raise AttributeError("this problem minimizes; ask for `minimizers`")
-        return self.minimizers
+    maximizers = Result.maximizers
 
     def _list_points(self, measure: Measure) -> np.ndarray:
         """A measure's atoms, or else its mean if that is feasible."""

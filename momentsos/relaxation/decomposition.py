@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..algebra.box import Box
-from ..algebra.encoding import encode_monomials, encode_polynomials
+from ..algebra.encoding import encode_monomials, encode_polynomials, finite_or_none
 from ..algebra.polynomial import Polynomial, concatenate, from_monomials
 from ..algebra.sets import Sets
 from ..algebra.symbols import name_of
@@ -181,12 +181,12 @@ class Certificate:
             **stamp,
             **encode_problem(problem, self.decomposition.objective),
             "ranges": [
-                [encode_number(low), encode_number(high)]
+                [finite_or_none(low), finite_or_none(high)]
                 for low, high in zip(*ranges.bounds(ids), strict=True)
             ],
-            "level": encode_number(self.level),
+            "level": finite_or_none(self.level),
             "claim": "infeasible" if self.bound == np.inf else "bound",
-            "bound": encode_number(self.bound),
+            "bound": finite_or_none(self.bound),
             "discrete": constraints.discrete.equalities.tolist(),
             "squares": squares,
             "multiples": [
@@ -242,8 +242,3 @@ def encode_problem(problem: Problem, objective: Polynomial) -> dict[str, Any]:
             for matrix in stack
         ],
     }
-
-
-def encode_number(value: float) -> float | None:
-    """A number for JSON, which has no infinity."""
-    return float(value) if np.isfinite(value) else None

@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from momentsos.algebra import as_list
+from momentsos.algebra import as_list, finite_or_none
 from momentsos.display import format_significant
 from momentsos.runtime import OutOfTime, checkpoint, interruptible, one_blas_thread
 
 from ..errors import InputError
 from ..model.assumptions import Assumptions, Order, gather_assumptions, list_keywords
 from ..model.discretization import for_each_intersample, given_error
-from ..model.interval import finite_or_none
 from ..model.noise import Noise, noise_bounds
 from ..model.records.record import Record
 from ..model.sampling import stated_rms

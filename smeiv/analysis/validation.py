@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from momentsos.algebra import finite_or_none
 from momentsos.display import format_significant
 
 from ..errors import InputError
 from ..model.bands import Bands
-from ..model.interval import finite_or_none
 from ..model.records.record import Record
 from ..model.sampling import Sampling
 from ..model.simulation.exact import DEGREES, ExactResponse

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from momentsos.algebra import finite_or_none
+
 from ..equations.equation import Equation
 from ..errors import InputError
-from ..model.interval import finite_or_none
 from ..model.sampling import Case, Treatment
 from ..model.simulation.model import Model
 from ..model.structure import Structure

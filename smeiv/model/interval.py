@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from momentsos.algebra import finite_or_none
+
 
 class Interval(NamedTuple):
     """A proved range, and the part of it that witnesses reach (NaN without a witness)."""
@@ -22,11 +24,6 @@ class Interval(NamedTuple):
         """The ends and the centre for JSON, with None for what is infinite or unknown."""
         values = {"lower": self.lower, "upper": self.upper, "center": self.center, **self._asdict()}
         return {name: finite_or_none(value) for name, value in values.items()}
-
-
-def finite_or_none(value: float) -> float | None:
-    """A number as JSON can hold it."""
-    return float(value) if np.isfinite(value) else None
 
 
 def gaps(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from momentsos.algebra import finite_or_none
 from momentsos.display import format_significant
 from momentsos.runtime import one_blas_thread
 
@@ -16,7 +17,6 @@ from ...equations.derived.controllers import controller_rows, is_discrete, sampl
 from ...equations.sampled.loops import MARGINS, NO_MARGINS, Loop, Verdict, evaluate_controller
 from ...equations.sampled.plants import PlantSet
 from ...errors import InputError
-from ...model.interval import finite_or_none
 from ...model.simulation.model import Model, Witness
 from ...model.simulation.sampled import SampledEquations, SampledModel
 from ...search.effort import Effort

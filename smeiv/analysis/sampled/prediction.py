@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from momentsos.algebra import finite_or_none
 from momentsos.ranges import pack_array
 from momentsos.runtime import one_blas_thread
 
 from ... import limits
 from ...equations.sampled.responses import bound_change, bound_level
 from ...errors import InputError
-from ...model.interval import finite_or_none
 from ...model.records.record import Record, real_array
 from ...model.simulation.sampled import simulate_from_rest
 from ...tables import paragraphs

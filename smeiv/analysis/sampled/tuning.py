@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from momentsos.algebra import finite_or_none
 from momentsos.display import format_significant
 from momentsos.proofs import reach
 from momentsos.runtime import one_blas_thread
@@ -18,7 +19,6 @@ from momentsos.runtime import one_blas_thread
 from ...equations.derived.controllers import DERIVATIVE_FILTER, pair_loops, pid_polynomials, sample_controller
 from ...equations.sampled.loops import Loop
 from ...errors import InputError
-from ...model.interval import finite_or_none
 from ...model.simulation.sampled import SampledEquations
 from ...tables import paragraphs, text_table
 from ..analysis import Analysed, Analysis

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from momentsos.algebra import finite_or_none
 from momentsos.proofs import Lemma
 
 from ...errors import InputError
@@ -17,7 +18,7 @@ from ...estimation.choosing.choices import Choice
 from ...estimation.feedback import feedback_warnings
 from ...estimation.least_squares import LeastSquares, least_squares_model
 from ...model.discretization import Discretization
-from ...model.interval import Interval, finite_or_none, gaps
+from ...model.interval import Interval, gaps
 from ...model.sampling import Case
 from ...model.simulation.model import Model, Witness
 from ...model.simulation.response import matched_witness
