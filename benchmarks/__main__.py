@@ -5,8 +5,8 @@ and a part that fails does not stop the others. Some parts also draw PART.png. A
 `part`, `quick`, `cases`, `machine`, `date`, `commit`, `finished` and `rows`. In it a ratio is {"low",
 "high"}, and null is infinite or unknown. The time limits are constants at the top of each part's module.
 
-After each of the default parts, the page is filled from all their JSON files that are of this machine. A run
-with --quick or --cases leaves the page alone.
+After each of the default parts, and after `features`, the page is filled from all their JSON files that are
+of this machine. A run with --quick, --cases or --feature leaves the page alone.
 
 The part `relaxations` takes hours, and goes on from its JSON file, also on another machine: each row names
 its processor. Delete the file to start afresh.
@@ -31,7 +31,6 @@ from . import (
     coverage,
     engine,
     feature_times,
-    features,
     larger,
     loops,
     lyapunov,
@@ -77,6 +76,7 @@ OTHER_PARTS = (
     "paper",
     "relaxations",
 )
+PAGE_PARTS = (*DEFAULT_PARTS, "features")
 NEEDED_FLAGS = {"files": "files", "sdplib": "sdplib", "published": "polynomials"}
 Part = Callable[[], Iterable[Row]]
 
@@ -108,8 +108,8 @@ def run_parts(
             traceback.print_exc()
             code = 1
         finally:
-            if manual and name in DEFAULT_PARTS:
-                page.fill(manual, folder, DEFAULT_PARTS, about["machine"])
+            if manual and name in PAGE_PARTS:
+                page.fill(manual, folder, PAGE_PARTS, about["machine"])
         print(f"{name} took {time.perf_counter() - begun:.0f} s\n", flush=True)
     return code
 
@@ -134,7 +134,7 @@ def _make_parser() -> argparse.ArgumentParser:
     add(
         "--feature",
         action="append",
-        choices=features.FEATURES,
+        choices=feature_times.MODULES,
         metavar="NAME",
         help="only this of `features`",
     )
@@ -194,9 +194,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "paper": lambda: paper.run(quick),
         "relaxations": lambda: relaxations.rows(earlier, quick),
     }
-    source = "generated" if options.cases is None else options.cases.name
+    source = options.cases.name if options.cases else "some features" if options.feature else "generated"
     about = {"quick": quick, "cases": source, "machine": reporting.machine()} | reporting.date_and_commit()
-    manual = None if quick or options.cases else page.PATH
+    manual = page.PATH if source == "generated" and not quick else None
     return run_parts({name: parts[name] for name in names}, options.output, about, earlier, manual)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import shlex
 import subprocess
@@ -11,13 +12,14 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from smeiv.present.command import command
-
+from . import engine_features, features
+from .feature_calls import COMPLETE
 from .feature_files import write_files
-from .features import FEATURES, Feature
 from .ratios import LIMITED, Row, ratio
 
 SCALES = 1, 10
+MODULES = {name: module for module in (features, engine_features) for name in module.FEATURES}
+_MAX_LOADING = 1.0  # Seconds. A process that spends longer on its kernels has had to compile some.
 
 
 def _start(arguments: Sequence[str], folder: Path, **variables: str) -> subprocess.Popen[str]:
@@ -36,20 +38,41 @@ def _time_command(line: str, folder: Path, **variables: str) -> float:
     return float("nan") if process.returncode else time.perf_counter() - begun
 
 
-def _measure(name: str, feature: Feature, folder: Path) -> Row:
-    """A search that reaches its limit would only do so again, so it is not repeated."""
-    begun = time.perf_counter()
-    with _start(["benchmarks.features", name], folder) as process:
+def _measure(name: str, folder: Path, retry: bool = True) -> Row:
+    """The first call, and unless that is slow or fails, a second call and the command."""
+    begun, module = time.perf_counter(), MODULES[name]
+    with _start([module.__name__, name], folder) as process:
         assert process.stdout is not None
-        first = json.loads(process.stdout.readline() or '{"status": "failed"}')
-        cold = time.perf_counter() - begun
-        if first["status"] in (LIMITED, "failed"):
-            process.kill()
-            return first
-        row = json.loads(process.stdout.readline()) | {"cold": cold}
-    line = feature.command
-    line = command([line[0]], line[1]) if isinstance(line, tuple) else line
-    return row | ({"command": _time_command(line, folder)} if line else {})
+        row = json.loads(process.stdout.readline() or '{"status": "failed"}')
+        row["cold"], second = time.perf_counter() - begun, process.stdout.readline()
+    if retry and row.get("compiling", 0) > _MAX_LOADING:
+        return _measure(name, folder, retry=False)
+    row |= json.loads(second or "{}")
+    if second and (line := module.FEATURES[name].command):
+        row["command"] = _time_command(line, folder)
+        row["status"] = "command failed" if math.isnan(row["command"]) else row["status"]
+    return row
+
+
+def _time_feature(name: str, folders: Sequence[Path]) -> Row:
+    """A search that reaches its limit on the small input would only do so again on the large one."""
+    small = _measure(name, folders[0])
+    large = _measure(name, folders[1]) if folders[1:] and small["status"] != LIMITED else {}
+    statuses = [row["status"] for row in (small, large) if row and row["status"] not in COMPLETE]
+    return {
+        "table": MODULES[name].__name__.rpartition(".")[2],
+        "feature": name,
+        "warm": small.get("seconds"),
+        "warm, large": large.get("seconds"),
+        "growth": ratio(large, small),
+        "cold": small.get("cold"),
+        "cold, large": large.get("cold"),
+        "command": small.get("command"),
+        "command, large": large.get("command"),
+        "MB": small.get("peak MB"),
+        "MB, large": large.get("peak MB"),
+        "status": ", ".join(dict.fromkeys(statuses)),
+    }
 
 
 def _time_starts(folder: Path) -> Iterator[Row]:
@@ -68,21 +91,7 @@ def rows(names: Sequence[str] | None, seed: int, quick: bool) -> Iterator[Row]:
             folder.mkdir()
             with contextlib.chdir(folder):
                 write_files(scale, seed)
-        for name in names or list(FEATURES)[: 1 if quick else None]:
-            small, *others = (_measure(name, FEATURES[name], folder) for folder in folders)
-            large = others[0] if others else {"status": "bounded"}
-            statuses = dict.fromkeys(row["status"] for row in (small, large) if row["status"] != "bounded")
-            row = {"feature": name, "seconds": small.get("seconds"), "large": large.get("seconds")}
-            row |= {
-                "growth": ratio(large, small),
-                "cold": small.get("cold"),
-                "cold, large": large.get("cold"),
-            }
-            row |= {"command": small.get("command"), "command, large": large.get("command")}
-            yield row | {
-                "MB": small.get("peak MB"),
-                "MB, large": large.get("peak MB"),
-                "status": ", ".join(statuses),
-            }
+        for name in names or list(MODULES)[: 1 if quick else None]:
+            yield _time_feature(name, folders)
         if not (names or quick):
             yield from _time_starts(folders[0])

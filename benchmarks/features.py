@@ -1,43 +1,61 @@
-"""Every feature, as a user calls it from Python and from the command line.
+"""Every feature of `smeiv`, as a user calls it from Python and from the command line.
 
-`python -m benchmarks.features NAME` calls one twice, on the files in the working directory, and prints a line
-of JSON after each call. So that the first call pays for its own imports, this module imports little.
+`python -m benchmarks.features NAME` calls one twice, on the files in the working directory. So that the first
+call pays for its own imports, this module imports little.
 """
 
 import importlib
-import json
 import sys
-import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import momentsos as ms
 import smeiv
 
-from .isolation import peak_megabytes
+from .feature_calls import LIMIT, Feature, call_twice
 
-LIMIT = 30.0
 NOISE, INPUT_NOISE = 0.02, 0.005
+_STATED = {"order": 2, "intersample": "hold", "gap": 0.05, "time_limit": LIMIT}
+_BOUND = {"output_noise": 1.25 * NOISE}
 
 
-class Feature(NamedTuple):
-    """A call, which gets what `prepare` returns, and the command that does the same, if there is one.
-
-    A command may also be the file and the keywords of `smeiv identify`.
-    """
-
-    call: Callable[[Any], Any]
-    prepare: Callable[[], Any]
-    command: str | tuple[str, dict[str, Any]] | None = None
+def _spell_flags(keywords: dict[str, Any]) -> str:
+    values = {key: "" if value is True else f"={value}" for key, value in keywords.items()}
+    return " ".join(f"--{key.replace('_', '-')}{value}" for key, value in values.items())
 
 
-def _identify(file: str = "plain.csv", **options: Any) -> Feature:
-    bound = {} if "output_rms" in options else {"output_noise": 1.25 * NOISE}
-    keywords = {"order": 2, "intersample": "hold", "gap": 0.05, "time_limit": LIMIT} | bound | options
+def _identify(files: str = "plain.csv", reading: dict[str, Any] | None = None, **options: Any) -> Feature:
+    """`reading` has the keywords of `read`. Spaces part several files."""
+    keywords, reading = _STATED | ({} if "output_rms" in options else _BOUND) | options, reading or {}
     return Feature(
-        lambda record: smeiv.identify(record, **keywords), lambda: smeiv.read(file), (file, keywords)
+        lambda records: smeiv.identify(records, **keywords),
+        lambda: [smeiv.read(file, **reading) for file in files.split()],
+        f"smeiv identify {files} {_spell_flags(reading | keywords)}",
     )
+
+
+def _with_priors(flags: str, state: Callable[[], "smeiv.Priors"]) -> Feature:
+    plain = _identify()
+    return Feature(lambda x: _identify(priors=state()).call(x), plain.prepare, f"{plain.command} {flags}")
+
+
+def _identify_in_processes(records: list["smeiv.Record"]) -> "smeiv.Result":
+    with ProcessPoolExecutor(2) as executor:
+        return _identify(executor=executor, workers=2).call(records)
+
+
+def _fit(file: str) -> Feature:
+    command = f"smeiv fit {file} --time-limit {LIMIT}"
+    return Feature(lambda record: smeiv.fit(record, time_limit=LIMIT), lambda: smeiv.read(file), command)
+
+
+def _on_record(call: Callable[[Any], Any], file: str = "plain.csv", command: str | None = None) -> Feature:
+    return Feature(call, lambda: smeiv.read(file), command)
+
+
+def _state_paper_problem(record: "smeiv.Record") -> "smeiv.PaperProblem":
+    return smeiv.paper_problem(record, **(_STATED | _BOUND | {"order": 1}))
 
 
 def _read(file: str) -> Feature:
@@ -49,33 +67,36 @@ def _after(source: str, call: Callable[[Any], Any], command: str | None = None) 
     return Feature(call, lambda: smeiv.load(f"{source}.json"), command)
 
 
-def _draw(name: str) -> Feature:
-    def call(result: Any) -> None:
+def _draw(name: str, source: Callable[[Any], Any] = lambda result: result, **keywords: Any) -> Feature:
+    """A picture of the saved result of `fit`, or of what `source` makes of that."""
+
+    def call(subject: Any) -> None:
         figure = importlib.import_module("matplotlib.figure").Figure(layout="constrained")
-        getattr(smeiv.plots, name)(result, figure=figure).savefig("figure.png")
+        getattr(smeiv.plots, name)(subject, figure=figure, **keywords).savefig("figure.png")
 
-    return _after("fit", call)
-
-
-def _relax(problem: ms.Problem, **options: Any) -> ms.Relaxation:
-    return ms.relax(problem, 2, correlative=True, **options)
+    return Feature(call, lambda: source(smeiv.load("fit.json")))
 
 
-def _engine(call: Callable[[ms.Problem], Any], command: str | None = None) -> Feature:
-    return Feature(call, partial(ms.read_poema, "problem.json"), command)
+def _predict(result: "smeiv.Result") -> "smeiv.Prediction":
+    return result.predict(smeiv.read("new.csv"))
+
+
+def _validate(result: "smeiv.Result") -> "smeiv.Validation":
+    return smeiv.validate(result, smeiv.read("new.csv"))
 
 
 _RMS = 0.6 * NOISE  # Uniform noise has 0.58 times its bound.
-_FIT = f"smeiv fit plain.csv --time-limit {LIMIT}"
 FEATURES = {
     "read CSV": _read("long.csv"),
     "read CSV with dates": _read("dated.csv"),
     "read xlsx": _read("long.xlsx"),
     "read MATLAB": _read("long.mat"),
-    "fit": Feature(lambda x: smeiv.fit(x, time_limit=LIMIT), lambda: smeiv.read("plain.csv"), _FIT),
-    "fit, two inputs": Feature(
-        lambda x: smeiv.fit(x, time_limit=LIMIT), lambda: smeiv.read("two.csv"), _FIT.replace("plain", "two")
-    ),
+    "read NumPy": _read("long.npz"),
+    "read Parquet": _read("long.parquet"),
+    "read TDMS": _read("long.tdms"),
+    "fit": _fit("plain.csv"),
+    "fit, two inputs": _fit("two.csv"),
+    "fit, delay": _fit("delayed.csv"),
     "identify": _identify(),
     "intersample either": _identify(intersample="either"),
     "relative_degree": _identify(relative_degree=2),
@@ -84,10 +105,17 @@ FEATURES = {
     "offset": _identify(offset=True),
     "drift": _identify(drift=True),
     "input_offset": _identify(input_offset=True),
+    "operating_point": _identify("slow.csv", order=1, operating_point=1.0, offset=True),
+    "step response": _identify("step.csv", {"step": 1.0}, order=1, at_rest=True),
+    "uneven steps": _identify("uneven.csv"),
+    "missing samples": _identify("gaps.csv", {"allow_missing": True}),
+    "two records": _identify("plain.csv new.csv"),
+    "two outputs": _identify("outputs.csv"),
     "common_denominator": _identify("common.csv", common_denominator=True),
     "two denominators": _identify("two.csv", order=1),
     "known delay": _identify("delayed.csv", delay=2.0),
     "unknown delay": _identify("delayed.csv", delay="0:5"),
+    "relative noise": _identify(output_noise=f"1%+{NOISE}"),
     "input_noise": _identify("noisy_input.csv", input_noise=INPUT_NOISE),
     "few time constants": _identify("slow.csv", order=1),
     "output_rms": _identify(output_rms=_RMS),
@@ -96,19 +124,47 @@ FEATURES = {
     "outliers, exact count": _identify("spiked.csv", outliers=2),
     "outliers, two spare": _identify("spiked.csv", outliers=4),
     "exclude": _identify(exclude="50,90:95"),
+    "keep": _identify(keep="50:250"),
     "decimate": _identify(decimate=3),
     "average": _identify(average=3),
     "detrend": _identify(detrend=41, output_noise=2 * NOISE),
     "corrected": _identify(discretization_error="corrected"),
     "minimal": _identify(discretization_error="minimal"),
-    "priors": _identify(stable=True)._replace(
-        call=lambda x: _identify(priors=smeiv.Priors(stable=True)).call(x)
+    "discretization_shape": _identify(discretization_shape="input-difference"),
+    "prior stable": _with_priors("--stable", lambda: smeiv.Priors(stable=True)),
+    "prior fixed and ranges": _with_priors(
+        "--fix beta1=0 --range alpha0=0:1",
+        lambda: smeiv.Priors(fixed={"beta1": 0}, ranges={"alpha0": (0, 1)}),
     ),
-    "cs-tssos": _identify(order=1, file="slow.csv", method="cs-tssos"),
-    "least_noise": Feature(
+    "prior dc_gain": _with_priors("--dc-gain 0.99:1.01", lambda: smeiv.Priors(dc_gain=(0.99, 1.01))),
+    "prior max_pole_speed": _with_priors("--max-pole-speed 1", lambda: smeiv.Priors(max_pole_speed=1)),
+    "prior constraints": _with_priors(
+        "--constraint 'alpha1**2 <= 4*alpha0'",
+        lambda: smeiv.Priors(constraints="alpha1**2 <= 4*alpha0"),
+    ),
+    "error_model": _identify(error_model=True),
+    "relaxation_order": _identify("slow.csv", order=1, relaxation_order=2),
+    "solver": _identify("slow.csv", order=1, solver="clarabel"),
+    "executor": Feature(_identify_in_processes, _identify().prepare),
+    "cs-tssos": _identify("slow.csv", order=1, method="cs-tssos"),
+    "paper_problem": _on_record(_state_paper_problem, "slow.csv"),
+    "sweep": Feature(
+        lambda problem: smeiv.sweep(problem, "alpha0", time_limit=LIMIT / 2)[-1],
+        lambda: _state_paper_problem(smeiv.read("slow.csv")),
+    ),
+    "compare_solvers": _on_record(
+        lambda x: smeiv.compare_solvers(x, 1, solvers=["structured", "clarabel"], time_limit=LIMIT, **_BOUND),
+        "slow.csv",
+    ),
+    "srivc": _on_record(lambda record: smeiv.srivc(record, 2)),
+    "least_noise": _on_record(
         lambda record: smeiv.least_noise(record, [1, 2], intersample="hold", time_limit=LIMIT),
-        lambda: smeiv.read("plain.csv"),
-        f"smeiv noise plain.csv --orders 1,2 --intersample hold --time-limit {LIMIT}",
+        command=f"smeiv noise plain.csv --orders 1,2 --intersample hold --time-limit {LIMIT}",
+    ),
+    "dc_gain": _after("identify", lambda x: x.dc_gain(time_limit=LIMIT)),
+    "range_of": _after(
+        "identify",
+        lambda x: x.range_of(smeiv.parameter("alpha1") ** 2, smeiv.parameter("alpha0"), time_limit=LIMIT),
     ),
     "characteristics": _after("identify", lambda x: x.characteristics(time_limit=LIMIT)),
     "frequency_response": _after(
@@ -120,12 +176,18 @@ FEATURES = {
     "estimate": _after("identify", lambda x: x.estimate(time_limit=LIMIT)),
     "margins": _after("fit", lambda x: x.margins(0.2), "smeiv margins fit.json --pid 0.2"),
     "tune": _after("fit", lambda x: x.tune("pid"), "smeiv tune fit.json --form pid"),
-    "predict": _after("fit", lambda x: x.predict(smeiv.read("new.csv")), "smeiv predict fit.json new.csv"),
-    "validate": _after(
-        "fit", lambda x: smeiv.validate(x, smeiv.read("new.csv")), "smeiv validate fit.json new.csv"
+    "predict": _after("fit", _predict, "smeiv predict fit.json new.csv"),
+    "validate": _after("fit", _validate, "smeiv validate fit.json new.csv"),
+    "to_control": _after("identify", lambda x: x.to_control()),
+    **{f"plot {name}": _draw(name) for name in ("inputs", "outputs", "residuals", "intervals", "step")},
+    **{f"plot {name}": _draw(name, time_limit=LIMIT) for name in ("bode", "nyquist", "pairs", "growth")},
+    "plot prediction": _draw("prediction", _predict),
+    "plot validation": _draw("validation", _validate),
+    "report": _after(
+        "fit",
+        lambda x: x.report("report.html", time_limit=LIMIT),
+        f"{_fit('plain.csv').command} --report report.html",
     ),
-    **{f"plot {name}": _draw(name) for name in ("outputs", "residuals", "intervals", "bode", "step")},
-    "report": _after("fit", lambda x: x.report("report.html"), f"{_FIT} --report report.html"),
     "load": Feature(lambda path: smeiv.load(path), lambda: "identify.json"),
     "save": Feature(lambda x: x.save("saved.json"), lambda: (own := _identify()).call(own.prepare())),
     **{
@@ -136,22 +198,7 @@ FEATURES = {
         )
         for source in ("fit", "identify")
     },
-    "read_poema": Feature(ms.read_poema, lambda: "problem.json"),
-    "relax": _engine(partial(_relax, term="chordal")),
-    "relax and solve": _engine(lambda problem: _relax(problem, term="chordal").solve()),
-    "local_solve": _engine(ms.local_solve),
-    "check_certificate": Feature(ms.check_certificate, lambda: "certificate.json"),
 }
 
-
-def _call_twice(feature: Feature) -> None:
-    for _ in range(2):
-        argument, begun = feature.prepare(), time.perf_counter()
-        answer = feature.call(argument)
-        seconds, searched = time.perf_counter() - begun, isinstance(answer, smeiv.Result)
-        status = (answer.stopped or str(answer.status)) if searched else "bounded"
-        print(json.dumps({"status": status, "seconds": seconds, "peak MB": peak_megabytes()}), flush=True)
-
-
 if __name__ == "__main__":
-    _call_twice(FEATURES[sys.argv[1]])
+    call_twice(FEATURES[sys.argv[1]])
