@@ -13,8 +13,9 @@ from .output import BAD_INPUT, INTERRUPTED, NOT_OPTIMAL, print_error
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A name can hold letters that the console does not have.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A name can hold letters that the console does not have.
+            stream.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="momentsos",
         description="Solve polynomial problems (POEMA's JSON) and semidefinite programs (SDPA sparse files).",

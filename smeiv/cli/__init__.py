@@ -37,8 +37,10 @@ def script() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 for a bounded result, 1 for any other, and 2 for bad input."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A name can hold letters that the console does not have.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        # A name from a file can hold any letter, and a console's encoding may not.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="smeiv",
         description="Proved intervals for the coefficients of continuous-time transfer functions.",
