@@ -10,7 +10,7 @@ import pytest
 
 import momentsos as ms
 from benchmarks import page, relaxations, reporting
-from benchmarks.__main__ import DEFAULT_PARTS, main, run_parts
+from benchmarks.__main__ import PAGE_PARTS, main, run_parts
 from benchmarks.families import FAMILIES
 from benchmarks.ratios import LIMITED, Row, ratio
 from benchmarks.reporting import machine, saved_rows, write
@@ -35,7 +35,7 @@ def test_rows_reach_the_files_and_the_page_although_a_part_fails(tmp_path: Path)
     saved = json.loads((tmp_path / "solvers.json").read_text())
     assert (saved["version"], saved["rows"][1]["proved"]) == (1, None)
     tables = marked_tables(manual)
-    assert set(tables) == {"run", *DEFAULT_PARTS}
+    assert set(tables) == {"run", *PAGE_PARTS}
     assert "| structured | 2 | - |" in tables["solvers"] and "| a | 0.5 |" in tables["jobs"]
     assert "2020-01-01, at commit abc: `jobs`, `solvers` (incomplete)." in tables["run"]
     assert page.MARKED.sub("", manual.read_text()) == page.MARKED.sub("", page.PATH.read_text())

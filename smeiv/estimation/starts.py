@@ -127,8 +127,11 @@ def list_trial_delays(fit: Fit, j: int, low: float, high: float) -> np.ndarray:
             fitter.response.numerator_columns(fit.values[group.alpha], len(own), j, 0.0) @ fit.linear[own]
         )
         rest = fitter.y - fit.response + fit.part_of(own)
-        centred = (rest - rest.mean()) * fitter.weights, (undelayed - undelayed.mean())[::-1]
-        by_lag, first = scipy.signal.fftconvolve(*centred)[len(rest) - 1 :], max(int(lags[0]), 0)
+        centred = (rest - rest.mean()) * fitter.weights, undelayed - undelayed.mean()
+        # scipy.signal has this correlation, but takes as long to import as a short fit takes to run.
+        size = scipy.fft.next_fast_len(2 * len(rest), real=True)
+        left, right = scipy.fft.rfft(centred, size)
+        by_lag, first = scipy.fft.irfft(left * right.conj(), size)[: len(rest)], max(int(lags[0]), 0)
         if len(within := by_lag[first : int(lags[-1]) + 1]):
             lags = np.append(lags, [first + within.argmin(), first + within.argmax()])
     return np.asarray(np.unique(lags) * step)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from ...model.bands import Bands, input_deviations
 from ...model.records.condensing import condense, means
@@ -70,7 +70,10 @@ def _shorten(sampling: Sampling) -> tuple[Sampling, np.ndarray, float]:
     run = 1 if treatment.whiten else choose_run_length(record, y)
     kept = choose_excerpts(record, u, run, structure.at_rest)
     short = condense(record, name_excerpts(kept, record), run, rows_text(treatment.excluded, record))
-    held = [uniform_filter1d(u[own], run, 0, mode="nearest", origin=-(run // 2))[::run] for own in kept]
+    held = [
+        scipy.ndimage.uniform_filter1d(u[own], run, 0, mode="nearest", origin=-(run // 2))[::run]
+        for own in kept
+    ]
     shorter = Sampling(short, structure, Bands.of(short, structure), replace(treatment, excluded=()))
     return shorter, np.vstack(held), sum(map(len, kept)) / len(record)
 

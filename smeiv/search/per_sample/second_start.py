@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+import scipy
 
 from momentsos.proofs import ends_of
 from momentsos.ranges import RangeSearch
@@ -102,4 +102,4 @@ def _near(equation: Equation, restarts: tuple[int, ...]) -> np.ndarray:
 
 
 def _within(marks: np.ndarray, distance: int) -> np.ndarray:
-    return np.asarray(maximum_filter1d(marks, 2 * distance + 1))
+    return np.asarray(scipy.ndimage.maximum_filter1d(marks, 2 * distance + 1))
