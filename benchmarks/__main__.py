@@ -5,11 +5,11 @@ and a part that fails does not stop the others. Some parts also draw PART.png. A
 `part`, `quick`, `cases`, `machine`, `date`, `commit`, `finished` and `rows`. In it a ratio is {"low",
 "high"}, and null is infinite or unknown. The time limits are constants at the top of each part's module.
 
-After each of the default parts, and after `features`, the page is filled from all their JSON files that are
-of this machine. A run with --quick, --cases or --feature leaves the page alone.
+After each of the default parts, and after `features` and `ends`, the page is filled from all their JSON files
+that are of this machine. A run with --quick, --cases or --feature leaves the page alone.
 
-The part `relaxations` takes hours, and goes on from its JSON file, also on another machine: each row names
-its processor. Delete the file to start afresh.
+The part `relaxations` takes several runs, each under an hour. It goes on from its JSON file, also on another
+machine: each row names its processor. Delete the file to start afresh.
 
 The file of --cases maps each of order2, order3 (or order3_eiv), circuit, two_by_two and order7 to a data
 file, relative to itself, and to flags of `smeiv identify`:
@@ -66,6 +66,7 @@ DEFAULT_PARTS = (
 )
 OTHER_PARTS = (
     "features",
+    "ends",
     "larger",
     "scip",
     "scaling",
@@ -76,7 +77,7 @@ OTHER_PARTS = (
     "paper",
     "relaxations",
 )
-PAGE_PARTS = (*DEFAULT_PARTS, "features")
+PAGE_PARTS = (*DEFAULT_PARTS, "features", "ends")
 NEEDED_FLAGS = {"files": "files", "sdplib": "sdplib", "published": "polynomials"}
 Part = Callable[[], Iterable[Row]]
 
@@ -192,6 +193,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "sdplib": lambda: sdplib.rows(options.sdplib, quick),
         "published": lambda: map(published.compare, problems),
         "paper": lambda: paper.run(quick),
+        "ends": lambda: relaxations.end_rows(chosen, quick),
         "relaxations": lambda: relaxations.rows(earlier, quick),
     }
     source = options.cases.name if options.cases else "some features" if options.feature else "generated"

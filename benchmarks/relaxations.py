@@ -14,13 +14,16 @@ from smeiv.paper.ends import EndSolver
 from smeiv.paper.problem import PaperProblem, paper_problem_of
 from smeiv.search.effort import Effort
 
+from .cases import Cases
 from .isolation import peak_megabytes, streamed
+from .methods import GAP
 from .paper import GAPS
 from .ratios import Row
 from .reporting import processor
 
-END_LIMIT, QUICK_LIMIT = 3600.0, 5.0
-MEMORY = 8e9
+END_LIMIT, QUICK_LIMIT = 1500.0, 5.0
+RUN_LIMIT = 1800.0  # No end is begun after this, so a run stays under an hour.
+MEMORY = 16e9
 SIDES = {"lower": 1, "upper": -1}
 
 
@@ -93,7 +96,7 @@ def _surveyed(name: str, quick: bool) -> Iterator[Survey]:
 
 
 def relaxed_rows(
-    setting: Setting, paper: PaperProblem, done: set[tuple[str, str]], quick: bool
+    setting: Setting, paper: PaperProblem, done: set[tuple[str, str]], gap: float, quick: bool
 ) -> Iterator[Row]:
     """The ends that are not `done`, one after another. The first includes what the others share."""
     x = ms.variables("x", 4)  # A small cycle, which loads the kernels.
@@ -105,7 +108,7 @@ def relaxed_rows(
         try:
             relaxation = relaxation or paper.relax(*setting[1:4], memory_limit=MEMORY)
             size = {"largest block": relaxation.size.largest_block, "rows": relaxation.size.rows}
-            effort = Effort.of(GAPS[setting.example], QUICK_LIMIT if quick else END_LIMIT)
+            effort = Effort.of(gap, QUICK_LIMIT if quick else END_LIMIT)
             end = EndSolver(relaxation, effort).solve(paper.quantities[name], SIDES[side])
         except InputError as error:
             yield (
@@ -123,7 +126,7 @@ def relaxed_rows(
 
 def rows(earlier: Sequence[Row], quick: bool) -> Iterator[Row]:
     """A row for each end that the `earlier` ones lack. Each setting has a process of its own."""
-    known = list(earlier)
+    known, deadline = list(earlier), time.perf_counter() + RUN_LIMIT
     for setting in SETTINGS:
         if quick and setting not in (Setting("order2"), Setting("order2", 2, "chordal", 1, True)):
             continue
@@ -135,7 +138,21 @@ def rows(earlier: Sequence[Row], quick: bool) -> Iterator[Row]:
         default = survey(setting.example, quick)
         found: Iterable[Row] = [row for row in default.rows if (row["parameter"], row["side"]) not in done]
         if setting.order:
-            found = streamed(relaxed_rows, setting, default.problem, done, quick)
+            found = streamed(relaxed_rows, setting, default.problem, done, GAPS[setting.example], quick)
         for row in found:
             known.append({"table": "relaxations"} | setting.head | row | {"processor": processor()})
             yield known[-1]
+            if setting.order and time.perf_counter() > deadline:
+                print("the time for one run is over; run it again to go on")
+                return
+
+
+def end_rows(cases: Cases, quick: bool) -> Iterator[Row]:
+    """Both ends of each example's first parameter in the paper's setting, beside those of the witnesses."""
+    warm_up()
+    for name in list(GAPS)[: 1 if quick else None]:
+        paper = smeiv.paper_problem(cases[name].record, **cases[name].keywords, gap=GAP)
+        setting = Setting(name, 2, "block", first=True)
+        for row in streamed(relaxed_rows, setting, paper, set(), GAP, quick):
+            reached = paper.reached[row["parameter"]][int(row["side"] == "upper")]
+            yield {"case": name} | row | {"witness": float(reached)}

@@ -6,10 +6,12 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pytest
+import scipy.sparse
 
 import momentsos as ms
-from benchmarks import page, relaxations, reporting
+from benchmarks import page, relaxations, reporting, sdplib
 from benchmarks.__main__ import PAGE_PARTS, main, run_parts
 from benchmarks.families import FAMILIES
 from benchmarks.ratios import LIMITED, Row, ratio
@@ -74,7 +76,7 @@ def test_a_run_of_the_relaxations_measures_only_what_the_last_one_lacks(tmp_path
         rows = [{"parameter": p, "side": s, "bound": i, "seconds": 1.0} for i, (p, s) in enumerate(ends)]
         return relaxations.Survey(rows, None)
 
-    def streamed(function, setting, problem, done, quick):
+    def streamed(function, setting, problem, done, gap, quick):
         for name, side in [end for end in ends if end not in done]:
             asked.append((name, side))
             if len(asked) in (2, 3):
@@ -123,3 +125,15 @@ def test_power_flow_reaches_its_published_bound_with_small_cliques(shared: Path)
         len(clique) for clique, order in zip(relaxation.cliques, relaxation.orders, strict=True) if order > 1
     ]
     assert max(sizes) == 8 and 8208.4 < relaxation.solve().certified_bound < 8208.6
+
+
+def test_only_a_lower_answer_that_is_exactly_feasible_refutes_a_published_value() -> None:
+    """[[1, y], [y, 1]] is positive semidefinite exactly for |y| ≤ 1."""
+    program = ms.ConicProgram(scipy.sparse.csr_array([[1.0, 0], [0, 1], [1, 0]]), 0, np.array([2]))
+
+    def judge(y: float, published: str) -> str:
+        found = ms.Solution(ms.Status.OPTIMAL, y, np.array([1.0, y]))
+        return sdplib.judge(program, np.array([0.0, 1]), found, published)
+
+    assert [judge(-1.0, value) for value in ("-1.0", "-0.5", "-1.5")] == ["agrees", "refutes", "differs"]
+    assert judge(math.nextafter(-1, -2), "-0.5") == "differs"

@@ -157,8 +157,8 @@ class Analysis:
 def _weigh_barriers(elements: Sets, program: ConicProgram) -> np.ndarray:
     """Give more weight to the blocks that meet a long chain only in the moments that all its links hold.
 
-    The barriers of all links push those moments one way. A lone block that resists is pressed to its boundary,
-    and keeps every step short.
+    The barriers of all links push those moments one way. A lone block that resists is pressed to its
+    boundary, and keeps every step short.
     """
     sides = program.sides
     if len(sides) < _MIN_WEIGHED_BLOCKS:

@@ -1,7 +1,7 @@
 """Centrality correctors (Gondzio, 1996; Colombo and Gondzio, 2008), for programs whose factor is dear.
 
 Among thousands of blocks, a few keep each step short. A corrector looks at the point that a longer step would
-reach, and pulls the eigenvalues of its S∘Z back towards their mean. That takes one more solve with the factor.
+reach, and pulls the eigenvalues of its S∘Z back towards their mean. That takes one more solve.
 """
 
 import numpy as np

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from contextlib import closing
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 import pytest
@@ -11,10 +12,11 @@ from hypothesis import given, settings
 from random_problems import close, random_problem, seeds
 
 import momentsos as ms
+from momentsos.algebra.sets import Sets
 from momentsos.conic.program import pack, unpack
 from momentsos.runtime.team import Team
 from momentsos.solvers import get_solver
-from momentsos.solvers.schur import analysis, cones, factorization, iteration, ordering, tree
+from momentsos.solvers.schur import analysis, cones, correctors, factorization, iteration, ordering, tree
 from momentsos.solvers.schur import solver as adapter
 
 
@@ -58,6 +60,7 @@ def eager(monkeypatch):
 
 
 @pytest.mark.usefixtures("eager")
+@pytest.mark.parametrize("swept", [False, True])
 @pytest.mark.parametrize(
     ("shape", "threads"),
     [
@@ -67,7 +70,12 @@ def eager(monkeypatch):
         ((450, 3, 12, 40, 440), 2),
     ],
 )
-def test_the_factor_solves_the_dense_system(shape, threads):
+def test_the_factor_solves_the_dense_system(shape, threads, swept, monkeypatch):
+    def sweep(elements, weights, _):
+        return ordering.order_by_minimum_fill(elements, weights, ordering.find_levels(elements, len(weights)))
+
+    if swept:
+        monkeypatch.setattr(tree, "order_by_minimum_fill", sweep)
     random = np.random.default_rng(threads)
     program = banded_program(random, *shape)
     matrix, scalings = program.matrix.toarray()[:, 1:], squares(program, positive(random, program))
@@ -91,9 +99,12 @@ def test_the_scaling_and_the_steps_of_the_cones():
     program = banded_program(random, 4, 12, 7, 2, 3)
     slack, dual = positive(random, program), positive(random, program)
     step, other = random.normal(size=(2, len(slack))) * (np.arange(len(slack)) >= 2)
+    barriers = random.uniform(1, 4, len(program.sides))
     with closing(Team(2)) as team:
-        found = cones.Cones(program, np.ones(len(program.sides)), team)
-        found.move(slack, dual)
+        found = cones.Cones(program, np.ones(len(barriers)), barriers, team)
+        # A move is made in the scaled space, in which the first Z is the root of its weight.
+        start = np.append([1, 1], np.repeat(np.sqrt(barriers), np.diff(program.starts)))
+        found.move(slack * start, dual / start)
         assert np.allclose(found.slack, slack) and np.allclose(found.dual, dual)
         assert np.allclose(found.scale(slack), found.scaled) and np.allclose(
             found.unscale(found.scaled), dual
@@ -104,8 +115,33 @@ def test_the_scaling_and_the_steps_of_the_cones():
         ]
         fastest = max(-scipy.linalg.eigvalsh(a, scaled)[0] for scaled, a, _, _ in zip(*parts, strict=True))
         assert found.find_longest_step(step, 100.0) == pytest.approx(1 / fastest)
-    for scaled, a, b, x in zip(*parts, strict=True):
-        assert np.allclose(scaled @ x + x @ scaled, 0.6 * np.eye(len(x)) - a @ b - b @ a)
+        pulls = squares(program, found.pull_products(step, other, 0.2, 0.5))
+    for scaled, a, b, x, pull, w in zip(*parts, pulls, barriers, strict=True):
+        assert np.allclose(scaled @ x + x @ scaled, 0.6 * w * np.eye(len(x)) - a @ b - b @ a)
+        values, vectors = np.linalg.eigh((a @ b + b @ a) / 2)
+        moved = np.maximum(values.clip(0.2 * w, 0.5 * w) - values, -0.5 * w)
+        assert np.allclose((scaled @ pull + pull @ scaled) / 2, vectors * moved @ vectors.T)
+
+
+def test_a_chain_with_hubs_is_swept_from_one_end(monkeypatch):
+    """Each window holds the hub, and the monomials of degree up to 3 in six neighbouring variables."""
+    numbers, windows = {}, 120
+    rows = [
+        [
+            0,
+            *(
+                numbers.setdefault(m, len(numbers) + 1)
+                for m in combinations_with_replacement(range(k, k + 6), 3)
+            ),
+        ]
+        for k in np.random.default_rng(0).permutation(windows)
+    ]
+    elements = Sets.from_rows(np.array(rows))
+    levels = ordering.find_levels(elements, len(numbers) + 1)[1:]
+    assert abs(np.corrcoef(levels, [min(m) for m in numbers])[0, 1]) > 0.99
+    plain = tree.build_tree(elements, len(numbers) + 1, 1)
+    monkeypatch.setattr(tree, "_MIN_SWEPT_WORK", 0)
+    assert tree.build_tree(elements, len(numbers) + 1, 1).costs.sum() <= plain.costs.sum()
 
 
 @settings(max_examples=10)
@@ -116,6 +152,39 @@ def test_it_agrees_with_clarabel_with_and_without_presolve(seed):
     for presolve in (True, False):
         found = ms.relax(problem, 2, correlative=True, presolve=presolve).solve("schur")
         assert found.status == "optimal" and close(found.certified_bound, expected, 1e-4)
+
+
+@settings(max_examples=10)
+@given(seeds)
+def test_correctors_and_weighted_barriers_leave_the_answer(seed):
+    relaxation = ms.relax(random_problem(seed)[0], 2, correlative=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(correctors, "_WORK_FOR_EACH", 1e-9)
+        patch.setattr(
+            analysis, "_weigh_barriers", lambda _, program: 3.0 ** (np.arange(len(program.sides)) % 4)
+        )
+        found = relaxation.solve("schur")
+    assert found.status == "optimal" and close(
+        found.certified_bound, relaxation.solve("clarabel").bound, 1e-4
+    )
+
+
+def test_correctors_save_steps(monkeypatch):
+    x, weights = ms.variables("x", 40), np.random.default_rng(0).normal(size=(2, 38))
+    objective = (weights[0] * x[:-2] * x[1:-1] * x[2:] + weights[1] * x[:-2]).sum()
+    relaxation = ms.relax(ms.Problem(objective, [1 - x**2]), 2, correlative=True)
+    plain = relaxation.solve("schur")
+    monkeypatch.setattr(correctors, "_WORK_FOR_EACH", 1e-9)
+    corrected = relaxation.solve("schur")
+    assert corrected.iterations < plain.iterations and close(corrected.certified_bound, plain.bound, 1e-6)
+
+
+def test_blocks_that_meet_a_chain_only_in_its_hubs_weigh_more():
+    x, (hub, lone) = ms.variables("x", 150), ms.variables("h", 2)
+    cliques = [[hub, lone], *([hub, a, b] for a, b in pairwise(x))]
+    program = ms.relax(ms.Problem(hub * lone + hub * (x[1:] @ x[:-1])), 2, correlative=cliques).program
+    weights = analysis.Analysis(program, 1).barrier_weights
+    assert (weights > 1).tolist() == (program.sides == 6).tolist() and (program.sides == 6).sum() == 1
 
 
 def test_the_theta_number_of_an_odd_cycle():
