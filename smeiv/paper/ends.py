@@ -97,7 +97,7 @@ class EndSolver:
         if self.effort.over:
             return None
         solver, options = self.effort.general_solver, self.effort.options
-        name = getattr(solver, "name", solver)
+        name = solver if isinstance(solver, str) else solver.name
         usual = {
             "schur": float(np.clip(_GAP_SHARE * self.effort.gap, TOLERANCE, _MAX_TOLERANCE)),
             "scs": TOLERANCE,
