@@ -91,6 +91,12 @@ def exact(value: Any) -> Any:
     return value if type(value) is Fraction or value in LINE else Fraction(value)
 
 
+def integer_ratio(value: Any) -> tuple[int, int]:
+    """The numerator and the denominator of a finite number."""
+    top, bottom = (value if type(value) in (int, float) else exact(value)).as_integer_ratio()
+    return top, bottom
+
+
 def whole(values: Iterable[Any]) -> tuple[list[int], int]:
     """Numerators over a common denominator, and that. Whole numbers are far quicker than fractions."""
     pairs = [x.as_integer_ratio() for x in values]
@@ -216,13 +222,16 @@ class Poly:
         return total([self, poly(other)])
 
     def __sub__(self, other: Any) -> "Poly":
-        return sum_products([(self, ONE), (poly(other), -ONE)])
+        return sum_products([(self, 1), (poly(other), -1)])
 
     def __neg__(self) -> "Poly":
         return Poly({m: -c for m, c in self.tops.items()}, self.below)
 
     def __mul__(self, other: Any) -> "Poly":
-        return sum_products([(self, poly(other))])
+        if isinstance(other, Poly):
+            return sum_products([(self, other)])
+        top, bottom = integer_ratio(other)
+        return Poly({m: c * top for m, c in self.tops.items()}, self.below * bottom if top else 1)
 
     def __bool__(self) -> bool:
         return bool(self.tops)
@@ -284,7 +293,7 @@ def poly(value: Any) -> Poly:
     """A number as a polynomial."""
     if isinstance(value, Poly):
         return value
-    top, bottom = (value if type(value) in (int, float) else exact(value)).as_integer_ratio()
+    top, bottom = integer_ratio(value)
     return Poly({(): top}, bottom)
 
 
@@ -295,7 +304,7 @@ def var(*names: str) -> Poly:
 
 def total(polys: Iterable[Poly]) -> Poly:
     """Their sum."""
-    return sum_products((p, ONE) for p in polys)
+    return sum_products((p, 1) for p in polys)
 
 
 @lru_cache(2**16)
@@ -303,14 +312,19 @@ def _merge(m: Monomial, n: Monomial) -> Monomial:
     return tuple(sorted(m + n))
 
 
-def sum_products(pairs: Iterable[tuple[Poly, Poly]]) -> Poly:
-    """The sum of the products of some pairs."""
-    products = [(a.tops, b.tops, a.below * b.below) for a, b in pairs if a.tops and b.tops]
+def sum_products(pairs: Iterable[tuple[Poly, Any]]) -> Poly:
+    """The sum of the products of some pairs. The second of a pair is a polynomial or a number."""
+    products: list[tuple[Any, Any, int]] = []
+    for a, b in pairs:
+        if isinstance(b, Poly):
+            products += [(a.tops, b.tops.items(), a.below * b.below)] if a.tops and b.tops else []
+        elif (ratio := integer_ratio(b))[0] and a.tops:
+            products.append((a.tops, [((), ratio[0])], a.below * ratio[1]))
     below = lcm(*{own for _, _, own in products})
     sums: dict[Monomial, int] = defaultdict(int)
     for left, right, own in products:
         factor = below // own
-        for n, top in right.items():
+        for n, top in right:
             d = top * factor
             for m, c in left.items():
                 sums[_merge(m, n) if n else m] += c * d
@@ -319,14 +333,14 @@ def sum_products(pairs: Iterable[tuple[Poly, Poly]]) -> Poly:
 
 def dot(polys: Sequence[Poly], numbers: Sequence[Any]) -> Poly:
     """A linear combination."""
-    return sum_products((p, poly(c)) for p, c in zip(polys, numbers, strict=True) if c)
+    return sum_products((p, c) for p, c in zip(polys, numbers, strict=True) if c)
 
 
 def quadratic_form(entry: Callable[[Any], Poly], terms: Iterable[tuple[Any, Any, Any]]) -> Poly:
     """Σ c·entry(a)·entry(b) over the terms (a, b, c), with one product of entries for each a."""
     by_first = defaultdict(list)
     for a, b, c in terms:
-        by_first[a].append((entry(b), poly(c)))
+        by_first[a].append((entry(b), c))
     return sum_products((entry(a), sum_products(own)) for a, own in by_first.items())
 
 
@@ -392,13 +406,16 @@ def array(entry: Any, missing: bool = False) -> list[Any]:
     return [values[i * width[0] : (i + 1) * width[0]] for i in range(count)] if width else list(values)
 
 
-def table(entry: Any, length: int) -> list[list[int]]:
+def table(entry: Any, length: int) -> list[Sequence[int]]:
     """Lists of so many integers each. They are saved by bytes, with the sign in the lowest bit."""
     raw = unpack_bytes(entry)
     words, count = bytearray(len(raw)), len(raw) // 8
     for i in range(8):
         words[i::8] = raw[i * count : (i + 1) * count]
-    values = [(x >> 1) ^ -(x & 1) for x in struct.unpack(f"<{count}Q", words)]
+    every = int.from_bytes(words, "little")  # All words are decoded at once.
+    signs = every & int.from_bytes((1).to_bytes(8) * count)
+    signed = ((every ^ signs) >> 1) ^ (signs * (2**64 - 1))
+    values = struct.unpack(f"<{count}q", signed.to_bytes(len(raw), "little"))
     require(entry["shape"][1:] == [length], "a table of multipliers has the wrong length")
     return [values[i * length : (i + 1) * length] for i in range(entry["shape"][0])]
 
@@ -1512,9 +1529,10 @@ class Chart(Equation):
             found += [ONE + delta, ONE - delta, ONE - delta * delta]
         return [g for g in found if g.degree and g.names <= self.inside.keys()]
 
-    def tie(self, name: str) -> Poly:
-        """One of t, less the same as a function of w. It is 0."""
-        return var(name) - self.outside[name].at(self.inside)
+    @cached_property
+    def ties(self) -> dict[str, Poly]:
+        """Each of t, less the same as a function of w. It is 0."""
+        return {name: var(name) - value.at(self.inside) for name, value in self.outside.items()}
 
     def write_in_chart(self, value: Poly, degree: int) -> Poly:
         """A polynomial in the unknowns, times scale^degree, in the chart's variables."""
@@ -1569,7 +1587,7 @@ class Chart(Equation):
         if (curvature := name.removeprefix("remainder of ")) in self.curvatures:
             return of_variables(var(curvature) - self.curvatures[curvature][0])
         if name == "tie":
-            return of_variables(self.tie(given["of"]), (0, 0))
+            return of_variables(self.ties[given["of"]], (0, 0))
         if name == "prior":
             g = self.priors[nearest(polynomial(given["polynomial"]), self.priors)]
             top = inf if all(g + other for other in self.priors) else 0
@@ -1589,22 +1607,31 @@ class Chart(Equation):
 
 # Sums of the equation's rows. They need no states.
 
-Noise = dict[str, dict[Monomial, list[tuple[Any, list[int]]]]]
-"""For each signal and monomial, multiples of lists. Their sum's entry k multiplies the noise of sample k."""
+Noise = dict[str, list[tuple[Poly, list[int]]]]
+"""For each signal, pairs of a form and a list. Σ form·list[k] multiplies the noise of sample k."""
 
-Weights = tuple[list[int], list[int]]
-"""Those of one sample: under 1/sⁱ from i = 0 to n, and under H/sⁱ up to n − 1."""
+Copies = dict[str, list[list[int]]]
+"""For a "smooth" and for a "held" term, and for each i, what multiplies the samples under 1/sⁱ, in ticks."""
+
+_LEADING_BITS = 88  # Of the factors in a long sum of products. The rest is far below a double's rounding.
+_GAIN_BITS = 120  # Of the least gain of a filter that only makes hints.
 
 
-def step_back(sums: list[int], w: int, before: int, after: int) -> tuple[Weights, list[int]]:
-    """The transposed sums at one sample, whose own row has the weight w and whose steps are twice these.
+def horner_tails(gains: Values, x: Any) -> Values:
+    """For each j, Σ gains[i]·xⁱ⁻ʲ over i ≥ j."""
+    return list(accumulate(reversed(gains), lambda tail, gain: gain + x * tail))[::-1]
 
-    `sums` holds those of the first n weights over the later samples. It is returned with this one.
+
+def step_back(sums: list[int], w: int, before: int, after: int) -> list[int]:
+    """The weights under 1/sⁱ, from i = 0 to n, of a sample whose row has w and whose steps are twice these.
+
+    `sums` holds those of the first n weights over the later samples. This sample's are added to it.
     """
-    smooth = [w]
-    for later in sums:
-        smooth.append((before + after) * later + before * smooth[-1])
-    return (smooth, [2 * after * later for later in sums]), list(map(operator.add, sums, smooth))
+    weights, unit_steps = [w], before == after == 1
+    for i, later in enumerate(sums):
+        sums[i] = now = later + w
+        weights.append(w := later + now if unit_steps else after * later + before * now)
+    return weights
 
 
 @cache
@@ -1613,36 +1640,49 @@ def _closing(steps: tuple[tuple[int, int], ...], n: int) -> tuple[int, list[list
     if len(steps) < n:
         return 1, [[0] * n] * len(steps)
     columns = [[0] * n for _ in steps]
-    for i, both in reversed(list(enumerate(steps))):
-        columns = [step_back(sums, int(i == j), *both)[1] for j, sums in enumerate(columns)]
+    for (j, sums), i in product(enumerate(columns), reversed(range(len(steps)))):
+        step_back(sums, int(i == j), *steps[i])
     solving = inverse(list(zip(*columns, strict=True)))
     grid = lcm(*(x.denominator for x in chain(*solving)))
     return grid, [[int(x * grid) for x in row] for row in solving]
 
 
-def run_weights(steps: Values, hints: list[int], gains: Values, at_rest: bool) -> list[Weights]:
-    """For a run of samples, weights whose value under Σ gains[i]/sⁱ is about `hints`.
+def run_weights(steps: Values, every: list[list[int]], gains: Values, at_rest: bool) -> Iterator[Values]:
+    """For each list of hints on a run, weights of the samples whose value under Σ gains[i]/sⁱ is about it.
 
     Unless it starts at rest, the first n rows are chosen to leave all sums at 0. The state at its start then
     cancels, and so does every earlier sample. Multiples of `grid` keep that choice in whole numbers.
     """
-    n, (gains, scale) = len(gains) - 1, whole(gains)
+    n, scale = len(gains) - 1, 2**_GAIN_BITS // min(map(abs, filter(None, gains))) + 1
+    gains = [round(gain * scale) for gain in gains]
     free = 0 if at_rest else min(n, len(steps))
     grid, closing = _closing(tuple(steps[:free]), n)
-    sums, found = [0] * n, []
-    divisors = {h: grid * sum(gain * h**i for i, gain in enumerate(gains)) for h in {h for h, _ in steps}}
-    for k in reversed(range(len(steps))):
-        if k == free - 1:
-            left = reduce(lambda now, both: step_back(now, 0, *both)[1], reversed(steps[:free]), sums)
-        if k < free:
-            w = -sum(map(operator.mul, closing[k], left)) // grid
-        else:
-            later = sum(map(operator.mul, gains, step_back(sums, 0, *steps[k])[0][0]))
-            w = (hints[k] * scale - later) // divisors[steps[k][0]] * grid
-        weights, sums = step_back(sums, w, *steps[k])
-        found.append(weights)
-    require(at_rest or not any(sums), "an initial state does not cancel")
-    return found[::-1]
+
+    @cache
+    def shares(before: int, after: int) -> tuple[int, list[int]]:
+        """In that value at one sample, the coefficient of w/grid, and that of each of the sums."""
+        own, *tails = horner_tails(gains, before)
+        return own * grid, [(before + after) * tail for tail in tails]
+
+    backwards: Values = [(*both, *shares(*both)) for both in reversed(steps[free:])]
+    for hints in every:
+        sums = [0] * n
+        found = [
+            step_back(sums, (hint * scale - inner(later, sums)) // own * grid, before, after)
+            for hint, (before, after, own, later) in zip(reversed(hints[free:]), backwards, strict=True)
+        ]
+        left = list(sums)
+        for k in reversed(range(free)):
+            step_back(left, 0, *steps[k])
+        found += [step_back(sums, -inner(closing[k], left) // grid, *steps[k]) for k in reversed(range(free))]
+        require(at_rest or not any(sums), "an initial state does not cancel")
+        yield found[::-1]
+
+
+def held_weights(steps: Values, smooth: Sequence[int]) -> list[int]:
+    """From a run's weights under 1/sⁱ, those under H/sⁱ."""
+    later = list(accumulate(reversed(smooth), initial=0))[-2::-1]
+    return [2 * after * own for (_, after), own in zip(steps, later, strict=True)]
 
 
 class Runs:
@@ -1663,21 +1703,22 @@ class Runs:
         self.at_rest = [part.at_rest and not before[samples[i]] for i in starts]
         grid = max(_closing(tuple(self.steps[run][: part.n]), part.n)[0] for run in self.parts)
         self.samples, self.boost = samples, 2 ** (40 + grid.bit_length())
-        self._rate, self._half_period = part.rate, period // common
+        self._rate, self._half_period, self._held = part.rate, period // common, part.model.held
 
-    def copies(self, hints: list[int], gains: Values) -> dict[str, list[list[int]]]:
-        """For each form of a term and each i, what multiplies the samples of its signal under 1/sⁱ, in ticks.
-
-        The weights of the rows are those of `run_weights`, with the gains in units of the equation's rate.
-        """
+    def copies(self, every: list[list[int]], gains: Values) -> list[Copies]:
+        """Those of `run_weights` for each list of hints, with the gains in units of the equation's rate."""
         gains = [Fraction(gain) * (self._rate * self.tick) ** i for i, gain in enumerate(gains)]
-        found: list[Weights] = []
+        found: list[Copies] = [{form: [[] for _ in gains] for form in ("smooth", "held")} for _ in every]
         for run, at_rest in zip(self.parts, self.at_rest, strict=True):
-            found += run_weights(self.steps[run], hints[run], gains, at_rest)
-        smooth, held = (list(map(list, zip(*own, strict=True))) for own in zip(*found, strict=True))
-        return {"smooth": smooth, "held": [smooth[0], *held]}
+            each = run_weights(steps := self.steps[run], [hints[run] for hints in every], gains, at_rest)
+            for copies, weights in zip(found, each, strict=True):
+                smooth = list(zip(*weights, strict=True))
+                held = [smooth[0], *(held_weights(steps, own) for own in smooth[:-1])] if self._held else []
+                for column, own in zip(copies["smooth"] + copies["held"], smooth + held, strict=False):
+                    column += own
+        return found
 
-    def copy_for(self, copies: Mapping[str, list[list[int]]], form: str, i: int) -> list[int]:
+    def copy_for(self, copies: Copies, form: str, i: int) -> list[int]:
         """One of `copies`, or that of a remainder."""
         if form != "remainder":
             return copies[form][i]
@@ -1685,43 +1726,71 @@ class Runs:
         return combined((1, held[i]), (-1, smooth[i]), (self._half_period, smooth[i - 1]))
 
 
-def combination(part: Chart, forms: Any, runs: Runs, hints: list[int], noise: Noise) -> Poly:
+def combination(part: Chart, forms: Any, runs: Runs, rows: list[tuple[Poly, Any]], noise: Noise) -> Poly:
     """A sum of the rows at the samples of `runs`, with `forms` as the coefficients. It is 0 for every model.
 
-    The hints are the weights under (1 + rate/s)ⁿ. Returns its part without noise, and adds the rest to
-    `noise`.
+    Each of `rows` has a polynomial factor, and hints for the weights under (1 + rate/s)ⁿ. Returns the sum's
+    part without noise, and adds the rest to `noise`.
     """
-    n, samples, out = part.n, runs.samples, []
-    copies = runs.copies([x * runs.boost for x in hints], [comb(n, i) for i in range(n + 1)])
-    for name, term in part.terms.items():
+    n, out, factors = part.n, [], [factor for factor, _ in rows]
+    boosted = [[x * runs.boost for x in hints] for _, hints in rows]
+    every = runs.copies(boosted, [comb(n, i) for i in range(n + 1)])
+    for name, term in part.terms.items() if rows else ():
         unit, centres, radii = part.signals[term.signal]
-        centres, radii = [centres[k] for k in samples], [radii[k] for k in samples]
+        centres, radii = [centres[k] for k in runs.samples], [radii[k] for k in runs.samples]
         require(None not in radii, "a multiplier belongs to a missing sample")
         for i in (n - power for power, c in enumerate(term.coefficients) if c):
-            weights = runs.copy_for(copies, term.form, i)
-            known, noisy = inner(weights, centres), list(map(operator.mul, weights, radii))
-            if known or any(noisy):
+            weights = [runs.copy_for(copies, term.form, i) for copies in every]
+            known = dot(factors, [inner(own, centres) for own in weights])
+            noisy = [list(map(operator.mul, own, radii)) for own in weights] if any(radii) else []
+            if known or any(map(any, noisy)):
                 require((name, n - i) in forms, "the chart lacks a coefficient of the equation")
                 form = forms[name, n - i] * (unit * runs.tick**i / runs.boost)
-                out.append(form * known)
-                add_noise(noise, term.signal, form, noisy)
+                out.append((form, known))
+                noise[term.signal] += zip((form * factor for factor in factors), noisy, strict=False)
+    return sum_products(out)
+
+
+def noise_sizes(terms: list[tuple[Poly, list[int]]]) -> Poly:
+    """For each monomial, at least the sum over k of the size of its coefficient in Σ form·list[k].
+
+    Each list is scaled by a power of 2 to within ±2ᴮ, for B leading bits, and so are each monomial's
+    coefficients together. Rounding both down moves a product by less than 2ᴮ⁺¹ + 1. A list is then written as
+    one whole number, whose digits in a large base are its entries, so that one product serves all samples.
+    """
+    if not (terms := [(form, own) for form, own in terms if any(own)]):
+        return ZERO
+    (count,), bits, limit = {len(own) for _, own in terms}, _LEADING_BITS, 2**_LEADING_BITS
+    size = (2 * bits + (count * len(terms)).bit_length()) // 8 + 1  # Bytes of a digit. No sum can exceed it.
+    ones, by_monomial, out = int.from_bytes((1).to_bytes(size) * count), defaultdict(list), []
+    for form, own in terms:
+        length = max(map(int.bit_length, own))
+        cut = max(length - bits, 0)
+        digits = b"".join([((x >> cut) + limit).to_bytes(size) for x in own])
+        number = (int.from_bytes(digits) - (ones << bits)) << max(bits - length, 0)
+        for key, c in form.tops.items():
+            by_monomial[key].append((c << length, form.below, number))
+    for key, products in by_monomial.items():
+        power = max(top.bit_length() - below.bit_length() for top, below, _ in products) + 1 - bits
+        up, down = max(-power, 0), max(power, 0)
+        summed = sum((top << up) // (below << down) * number for top, below, number in products)
+        found = add_digit_sizes(summed, ones, 8 * size) + count * len(products) * (2 * limit + 1)
+        out.append(Poly({key: found << down}, limit << up))
     return total(out)
 
 
-def add_noise(noise: Noise, signal: str, form: Poly, multiples: list[int]) -> None:
-    """Add form·multiples[k] to the coefficient of each sample's noise."""
-    for key, c in form.terms.items() if any(multiples) else ():
-        noise.setdefault(signal, defaultdict(list))[key].append((c, multiples))
+def add_digit_sizes(number: int, ones: int, width: int) -> int:
+    """Σ |d[k]|, given number = Σ d[k]·2^(k·width) and ones = Σ 2^(k·width).
 
-
-def noise_sizes(noise: Noise) -> Poly:
-    """For each monomial, the sum of the sizes of its coefficients in all noise variables."""
-    out = []
-    for key, terms in chain.from_iterable(own.items() for own in noise.values()):
-        tops, below = whole(c for c, _ in terms)
-        summed = combined(*zip(tops, (multiples for _, multiples in terms), strict=True))
-        out.append(Poly({key: sum(map(abs, summed))}, below))
-    return total(out)
+    The sum must be below 2^(width − 1), so that no digit carries into the next.
+    """
+    leading = ones << (width - 1)
+    raised = number + leading  # No digit is negative now, and those that were not have their leading bit set.
+    signs = raised & leading
+    sizes = 2 * (raised & (signs - (signs >> (width - 1)))) - number  # |d| = 2·max(d, 0) − d
+    while half := divide_up(sizes.bit_length(), width) // 2 * width:  # Add the upper digits to the lower.
+        sizes = (sizes >> half) + (sizes & ((1 << half) - 1))
+    return sizes
 
 
 def bridge(part: Chart, given: Mapping[str, Any], box: Box) -> None:
@@ -1738,13 +1807,13 @@ def bridge(part: Chart, given: Mapping[str, Any], box: Box) -> None:
     moved, hints = centre_box({name: box[name] for name in part.t}), iter(array(given["multipliers"]))
     forms = {key: form.at(moved) for key, form in part.forms.items()}
     for k, run in zip(samples, given["windows"], strict=True):
-        window, noise = positions([run], len(centres)), Noise()
-        known = combination(
-            part, forms, Runs(part, window), [int(next(hints, 0) * 2**60) for _ in window], noise
-        )
-        own = sum(c * multiples[window.index(k)] for c, multiples in noise[part.y][()])
+        window = positions([run], len(centres))
+        noise: Noise = defaultdict(list)
+        row = [int(next(hints, 0) * 2**60) for _ in window]
+        known = combination(part, forms, Runs(part, window), [(ONE, row)], noise)
+        own = sum(form.terms.get((), 0) * multiples[window.index(k)] for form, multiples in noise[part.y])
         require(
-            2 * abs(own) > known.size + noise_sizes(noise).size,
+            2 * abs(own) > known.size + total(map(noise_sizes, noise.values())).size,
             "the band of a missing sample does not follow",
         )
     for k, _, radius in bands_in(given, part.unbridged):
@@ -1753,24 +1822,20 @@ def bridge(part: Chart, given: Mapping[str, Any], box: Box) -> None:
 
 # Bounds on the noise's root mean square: matrix inequalities in the unknowns alone.
 
-_HINT_DIGITS, _HINT_BITS, _GRAM_BITS = 57, 80, 88
+_HINT_DIGITS, _HINT_BITS = 57, 80
 Coefficient = tuple[str, int]
 """The name of a term, and a power of s."""
 
 
 def filter_forwards(signal: Values, halves: Values, gains: Values) -> list[Values]:
     """For one run with these half steps, 1/sⁱ over Σ gains[i]/sⁱ applied to a signal, from i = 0 to n."""
-    sums, found, higher = [0] * (len(gains) - 1), [], gains[1:]
-    slope = cache(lambda half: reduce(lambda rest, gain: gain + half * rest, reversed(gains)))
+    sums, found, shares = [0] * (len(gains) - 1), [], cache(partial(horner_tails, gains))
     for value, (before, after) in zip(signal, halves, strict=True):
-        known = 0
-        for gain, earlier in zip(higher, sums, strict=True):
-            known = earlier + before * known
-            value -= gain * known
-        row, both = [value / slope(before)], before + after
-        for earlier in sums:
-            row.append(earlier + before * row[-1])
-        sums = [earlier + both * x for earlier, x in zip(sums, row, strict=False)]
+        own, *tails = shares(before)
+        row, both = [x := (value - inner(tails, sums)) / own], before + after
+        for i, earlier in enumerate(sums):
+            sums[i] = earlier + both * x
+            row.append(x := earlier + before * x)
         found.append(row)
     return list(map(list, zip(*found, strict=True)))
 
@@ -1862,10 +1927,10 @@ class Gram:
     def __init__(self, copies: Mapping[Coefficient, list[list[int]]], units: Mapping[Coefficient, Fraction]):
         short, self.units = {}, {}
         for key, rows in copies.items():
-            shift = max(max(map(abs, chain(*rows))).bit_length() - _GRAM_BITS, 0)
+            shift = max(max(map(abs, chain(*rows))).bit_length() - _LEADING_BITS, 0)
             short[key], self.units[key] = [[x >> shift for x in row] for row in rows], units[key] * 2**shift
         every = list(chain(*short.values()))
-        doubt = len(every[0]) * (2 ** (_GRAM_BITS + 1) + 1)
+        doubt = len(every[0]) * (2 ** (_LEADING_BITS + 1) + 1)
         self.products = {
             (p, q): [inner(a, b) + len(every) * doubt * (a is b) for a in short[p] for b in short[q]]
             for p, q in combinations_with_replacement(short, 2)
@@ -1898,7 +1963,7 @@ class Projection:
             ]
             factor = Decimal(boost)
             rounded = [[int(x * factor) for x in chain(*own)] for own in zip(*hints, strict=True)]
-        every = [runs.copies(own, recipe["gains"]) for own in rounded]
+        every = runs.copies(rounded, recipe["gains"])
         self.count, self.dots = len(every), dict[Coefficient, Signal]()
         noisy: dict[str, dict[Coefficient, list[list[int]]]] = {signal: {} for signal in part.norms}
         units = {}
@@ -2315,15 +2380,14 @@ def squares(given: Any, basis: Sequence[str], length: int) -> Iterator[tuple[Pol
     """Σ_j (Σ_i L[i, j]·basis[i])² for so many triangular L, as polynomials with a multiple for each L."""
     lists = iter(table(given["counts"], length))
     units = [monomial(text) * unit for text, unit in zip(basis, array(given["units"]), strict=True)]
-    rows = [[next(lists, [0] * length) for _ in range(i + 1)] for i in range(len(basis))]
+    rows = [{j: own for j, own in enumerate(islice(lists, i + 1)) if any(own)} for i in range(len(basis))]
+    doubled = [unit * 2 for unit in units]
     for i, k in combinations_with_replacement(range(len(basis)), 2):
-        pairs = [(a, b) for a, b in zip(rows[i], rows[k], strict=False) if any(a) and any(b)]
-        if pairs:
-            products = zip(*(map(operator.mul, a, b) for a, b in pairs), strict=True)
-            yield units[i] * units[k] * (1 if i == k else 2), list(map(sum, products))
+        if products := [map(operator.mul, own, rows[k][j]) for j, own in rows[i].items() if j in rows[k]]:
+            yield units[i] * (units if i == k else doubled)[k], list(map(sum, zip(*products, strict=True)))
 
 
-def nonnegative(weights: Values) -> Values:
+def nonnegative(weights: Sequence[Any]) -> Sequence[Any]:
     """The weights, or a rejection."""
     require(min(weights, default=0) >= 0, "a weight is negative")
     return weights
@@ -2332,28 +2396,25 @@ def nonnegative(weights: Values) -> Values:
 def residual(parts: Sequence[Chart], rest: Poly, cuts: Values, given: Any, bases: Any) -> tuple[Poly, Poly]:
     """`rest` less squares, sums of the equations' rows, and (1 ± noise)·(squares and multiples of the cuts).
 
-    All of these are ≥ 0. Returns the part without noise, and the sizes of the noise's coefficients.
+    All of these are ≥ 0. Returns the part without noise, and bounds on the sizes of the noise's coefficients.
     """
-    known = [rest, *(form * -count for form, (count,) in squares(given["squares"], bases["squares"], 1))]
-    samples, noise = positions(given["samples"], len(parts[0].before)), Noise()
-    if not (count := len(samples)):
-        return total(known), ZERO
-    for part, own in zip(parts, given["equations"], strict=True):
+    used = [(form, count) for form, (count,) in squares(given["squares"], bases["squares"], 1)]
+    count = len(samples := positions(given["samples"], len(parts[0].before)))
+    noise: Noise = defaultdict(list)
+    for part, own in zip(parts, given["equations"], strict=True) if samples else ():
         rows = zip(bases["equations"], array(own["units"]), table(own["counts"], count), strict=True)
-        runs = Runs(part, samples)
-        for factor, hints in ((monomial(text) * -unit, row) for text, unit, row in rows if any(row)):
-            forms = {key: form * factor for key, form in part.forms.items()}
-            known.append(combination(part, forms, runs, hints, noise))
-    for signal, own in given["noise"].items():
+        hints = [(monomial(text) * -unit, row) for text, unit, row in rows if any(row)]
+        used.append((combination(part, part.forms, Runs(part, samples), hints, noise), -1))
+    for signal, own in given["noise"].items() if samples else ():
         units, counts = (
             nonnegative(array(own["weights"]["units"])),
             table(own["weights"]["counts"], 2 * count),
         )
         multiples = [(cut * u, nonnegative(row)) for cut, u, row in zip(cuts, units, counts, strict=True)]
         for form, row in chain(squares(own["squares"], bases["noise"], 2 * count), multiples):
-            known.append(form * -sum(row))
-            add_noise(noise, signal, form, list(map(operator.sub, row[count:], row[:count])))
-    return total(known), noise_sizes(noise)
+            used.append((form, sum(row)))
+            noise[signal].append((form, list(map(operator.sub, row[count:], row[:count]))))
+    return rest - sum_products(used), total(map(noise_sizes, noise.values()))
 
 
 def least(known: Poly, sizes: Poly, box: Box) -> Any:
@@ -2634,7 +2695,7 @@ class Bound:
             list(map(monomial, self.bases["ties"])),
         )
         for name, row in zip(self.bases["tied"], array(step["ties"]), strict=True):
-            used.append(owners[name].tie(name) * dot(basis, row))
+            used.append(owners[name].ties[name] * dot(basis, row))
         rest = -total([self._distance(end ^ 1, anchor) * scale, *used])
         cuts = [self.side(a) * self.side(b) for a, b in local]
         rest = rest.at(self.moved) if in_unit_box else rest

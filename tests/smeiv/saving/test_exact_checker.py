@@ -3,12 +3,13 @@
 import ast
 import copy
 import json
+import operator
 import shutil
 import subprocess
 import sys
 from fractions import Fraction
 from functools import cache
-from itertools import accumulate, combinations
+from itertools import accumulate, chain, combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -254,8 +255,9 @@ def test_the_weights_are_those_of_the_trapezoidal_sum_and_cancel_any_state(steps
     rng, halves = np.random.default_rng(seed), list(zip([0, *steps], [*steps, 0], strict=True))
     hints, signal = (rng.integers(-(10**9), 10**9, 9).tolist() for _ in range(2))
     gains = [Fraction(1 + i, 8**i) for i in range(n + 1)]
-    found = checker.run_weights(halves, [x * 10**30 for x in hints], gains, False)
-    smooth, held = (np.array(part, object).T for part in zip(*found, strict=True))
+    (found,) = checker.run_weights(halves, [[x * 10**30 for x in hints]], gains, False)
+    smooth = np.array(found, object).T
+    held = np.array([checker.held_weights(halves, own) for own in smooth], object)
 
     def summed(values, rectangles=False):
         areas = (
@@ -269,6 +271,41 @@ def test_the_weights_are_those_of_the_trapezoidal_sum_and_cancel_any_state(steps
         assert smooth[0] @ free == 0 and smooth[0] @ first_held == held[i] @ signal
         free, direct, first_held = summed(free), summed(direct), summed(first_held)
         assert smooth[0] @ direct == smooth[i + 1] @ signal
+
+
+def wide_integers():
+    """Of very different lengths, and often next to a power of 2, where a digit would overflow first."""
+    near_power = st.builds(lambda k, step: 2**k + step, st.integers(0, 300), st.integers(-1, 1))
+    return st.builds(operator.mul, st.sampled_from([-1, 1]), near_power | st.integers(0, 2**200))
+
+
+@given(st.data(), st.integers(1, 9))
+def test_the_sizes_of_the_noise_are_never_too_small_and_barely_too_large(data, count):
+    keys = st.sampled_from([(), ("a",), ("a", "b")])
+    forms = st.builds(checker.Poly, st.dictionaries(keys, wide_integers()), st.integers(1, 2**400))
+    lists = st.lists(wide_integers(), min_size=count, max_size=count)
+    terms = data.draw(st.lists(st.tuples(forms, lists), max_size=5))
+    terms += [(-form, own) for form, own in terms[: data.draw(st.integers(0, 2))]]
+    found = checker.noise_sizes(terms).terms
+    for key in ((), ("a",), ("a", "b")):
+        products = [[form.terms.get(key, 0) * own[k] for form, own in terms] for k in range(count)]
+        true, largest = sum(abs(sum(own)) for own in products), max(map(abs, chain([0], *products)))
+        assert true <= found.get(key, 0) <= true + largest * Fraction(1, 2**75)
+
+
+@pytest.mark.parametrize("count", [1, 2, 31, 32, 255, 256, 257])
+@pytest.mark.parametrize("value", [2**88 - 1, -(2**88), 1 - 2**200, -1])
+def test_the_sizes_of_the_noise_do_not_overflow_where_all_products_are_largest(count, value):
+    for top, repeats in product((2**90 - 1, 1 - 2**90), (1, 2, 8)):
+        found = checker.noise_sizes([(checker.Poly({(): top}), [value] * count)] * repeats).size
+        true = abs(top * value) * count * repeats
+        assert true <= found <= true * (1 + Fraction(1, 2**80))
+
+
+@given(st.lists(st.lists(st.integers(-(2**63), 2**63 - 1), min_size=3, max_size=3), max_size=4))
+def test_a_table_of_multipliers_is_read_as_it_was_written(rows):
+    entry = pack_counts(np.array(rows, np.int64).reshape(-1, 3))
+    assert list(map(list, checker.table(entry, 3))) == rows
 
 
 @pytest.mark.parametrize("time_limit", [0, 20])
