@@ -40,10 +40,10 @@ import re
 import reprlib
 import sys
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from itertools import combinations, combinations_with_replacement, product
+from itertools import chain, combinations, combinations_with_replacement, product
 from operator import mul
 from typing import Any
 
@@ -55,8 +55,15 @@ Ball = tuple[Fraction, Fraction]  # A midpoint and a radius.
 Exact = dict[Monomial, Ball]
 End = Any  # A Fraction or ±inf.
 Interval = tuple[End, End]
+Exactly = Any  # A Fraction, or a double that is read as the fraction that it equals and never computed with.
+# Long sums and products are taken in whole numbers, which is several times faster than in fractions.
+Term = tuple[
+    Monomial, int, int, int
+]  # The numerators of a coefficient and its radius, and their denominator.
+Span = tuple[End, End, int]  # The numerators of an interval's ends, or ±inf, and their denominator.
 Assumed = dict[str, tuple[float, float]]
 ZERO, ONE = Fraction(0), Fraction(1)
+_LARGEST = int(sys.float_info.max)
 
 # A file beyond these limits is refused, since a few kilobytes could otherwise ask for years of arithmetic.
 _MOST_DEGREE = 1000  # Of one monomial; no relaxation comes near it.
@@ -67,6 +74,7 @@ _MOST_PRODUCTS = 3 * 10**7  # Terms in the expanded squares of a program: minute
 _MOST_UPDATES = 10**6  # Entries that the elimination of a program's equations changes: under a minute.
 # These limits only widen what is derived.
 _MOST_BITS = 4096  # A longer end is rounded outward. A product of three doubles is never that long.
+_TOO_LONG = 2**_MOST_BITS
 _MOST_ELIMINATION = 10**12  # side⁵·bits², to which the time of an exact elimination is proportional: seconds.
 _MOST_SIMPLEX = 10**5  # inequalities·variables³, to which the time for a polytope is proportional.
 _NARROWING_DEGREE = 16  # Of an inequality that narrows ranges; its cost grows with the fourth power.
@@ -183,7 +191,7 @@ class _Block:
     """Σ gram[i, j]·basis[i]·basis[j] times the product of `factors`, or times an entry of `matrix`."""
 
     basis: list[Monomial]
-    gram: dict[tuple[int, int], Fraction]
+    gram: dict[tuple[int, int], Exactly]
     factors: list[Exact]
     matrix: list[list[Exact]] | None
     components: list[int]
@@ -203,7 +211,7 @@ class _File:
     bound: Fraction | None
     binary: dict[int, bool]
     blocks: list[_Block]
-    multiples: list[tuple[Exact, Monomial, Fraction]]
+    multiples: list[tuple[Exact, Monomial, Exactly]]
     denominator: Fraction
     splits: list[tuple[Monomial, Monomial, Fraction]]
 
@@ -223,10 +231,10 @@ def _malformed(where: str, fault: str) -> InvalidCertificate:
 
 def _load(path: Any) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        for key, times in Counter(key for key, _ in pairs).items():
-            if times > 1:
-                raise _malformed("an object", f"repeats the key {reprlib.repr(key)}")
-        return dict(pairs)
+        if len(entry := dict(pairs)) < len(pairs):
+            key = next(key for key, times in Counter(key for key, _ in pairs).items() if times > 1)
+            raise _malformed("an object", f"repeats the key {reprlib.repr(key)}")
+        return entry
 
     try:
         with open(path, encoding="utf-8") as file:
@@ -275,7 +283,7 @@ def _read(data: Any) -> _File:
         dict(_square_rule(equalities[number]) for number in discrete),
         [_block(*entry, count, inequalities, matrices) for entry in _entries(data["squares"], "squares")],
         [_multiple(*entry, count, equalities) for entry in _entries(data["multiples"], "multiples")],
-        _positive(_multiplier(data.get("denominator", 1), "denominator"), "denominator"),
+        _positive(Fraction(_multiplier(data.get("denominator", 1), "denominator")), "denominator"),
         [_split(*entry, count) for entry in _entries(data.get("splits", []), "splits")],
     )
 
@@ -320,11 +328,11 @@ def _number(value: Any, where: str) -> Fraction:
     return Fraction(*value.as_integer_ratio()) if (value := _finite(value, where)) else ZERO
 
 
-def _multiplier(value: Any, where: str) -> Fraction:
+def _multiplier(value: Any, where: str) -> Exactly:
     """A double, or a whole number that is written as text."""
     if isinstance(value, str) and re.fullmatch(rf"-?[0-9]{{1,{_MOST_DIGITS}}}", value):
         return Fraction(int(value))
-    return _number(value, where)
+    return _finite(value, where)
 
 
 def _positive(number: Fraction, where: str) -> Fraction:
@@ -348,30 +356,30 @@ def _monomial(value: Any, where: str, count: int) -> Monomial:
 
 def _polynomial(value: Any, where: str, centre: list[Fraction]) -> Exact:
     """The polynomial in the offsets of the variables from the centre."""
-    total: Exact = {}
-    for term, place in _entries(value, where):
-        monomial, middle, error = _list(term, place, 3)
-        coefficient, radius = _number(middle, place), _number(error, place)
-        if error < 0:
-            raise _malformed(place, "has a negative radius")
-        factors = _monomial(monomial, place, len(centre))
-        moved = [x for x in factors if centre[x] is not ZERO]
-        if not moved and factors not in total:
-            total[factors] = coefficient, radius
-            continue
-        piece: Exact = {(): (coefficient, radius)}
-        if math.prod(power + 1 for power in Counter(moved).values()) * len(moved) > _MOST_SHIFT:
-            raise InvalidCertificate(f"{place} is too large to check: it has too many terms about the centre")
-        for x in moved:
-            piece, before = _combination((centre[x], piece)), piece
-            _add(piece, before, (x,), ONE)
-        _add(total, piece, tuple(x for x in factors if x not in moved), ONE)
-    return total
+    return _collect(chain.from_iterable(_shift_term(*entry, centre) for entry in _entries(value, where)))
 
 
-def _multiple(
-    value: Any, where: str, count: int, equalities: list[Exact]
-) -> tuple[Exact, Monomial, Fraction]:
+def _shift_term(value: Any, where: str, centre: list[Fraction]) -> list[Term]:
+    """One term of a file's polynomial, expanded in those offsets."""
+    monomial, middle, error = _list(value, where, 3)
+    ball = _to_whole(_finite(middle, where), _finite(error, where))
+    if error < 0:
+        raise _malformed(where, "has a negative radius")
+    factors = _monomial(monomial, where, len(centre))
+    if not (moved := [x for x in factors if centre[x] is not ZERO]):
+        return [(factors, *ball)]
+    powers = Counter(moved)
+    if math.prod(power + 1 for power in powers.values()) * len(moved) > _MOST_SHIFT:
+        raise InvalidCertificate(f"{where} is too large to check: it has too many terms about the centre")
+    terms: list[Term] = [(tuple(x for x in factors if x not in powers), *ball)]
+    for x, n in powers.items():
+        top, below = centre[x].as_integer_ratio()
+        binomial = [((x,) * (n - k), math.comb(n, k) * top**k, 0, below**k) for k in range(n, -1, -1)]
+        terms = _expand(binomial, terms)
+    return terms
+
+
+def _multiple(value: Any, where: str, count: int, equalities: list[Exact]) -> tuple[Exact, Monomial, Exactly]:
     number, monomial, weight = _list(value, where, 3)
     equality = equalities[_index(number, where, len(equalities))]
     return equality, _monomial(monomial, where, count), _multiplier(weight, where)
@@ -440,83 +448,111 @@ def _square_rule(equality: Exact) -> tuple[int, bool]:
 # Step 1: the residual
 
 
-def _residual(file: _File) -> Exact:
-    residual = {} if file.bound is None else dict(file.objective)
+def _subtracted_terms(file: _File) -> Iterator[Term]:
+    """Those of the multiples and the squares, with a minus sign."""
+    over, under = file.denominator.as_integer_ratio()
+
+    def weigh(monomial: Monomial, weight: Exactly, times: int = 1) -> Term:
+        top, below = weight.as_integer_ratio()
+        return monomial, -times * top * under, 0, below * over
+
     for equality, monomial, weight in file.multiples:
-        _add(residual, equality, monomial, -weight / file.denominator)
+        yield from _expand([weigh(monomial, weight)], _terms(equality))
     for k, block in enumerate(file.blocks):
         if not _is_semidefinite(block.gram, len(block.basis)):
             raise InvalidCertificate(f"the Gram matrix of squares[{k}] is not positive semidefinite")
-        whole = _multiply(block.factors)
+        by_entry, basis, components = defaultdict(list), block.basis, block.components
         for (i, j), weight in block.gram.items():
-            g = _entry(block, i, j) if block.matrix else whole
-            _add(
-                residual,
-                g,
-                block.basis[i] + block.basis[j],
-                -weight * (1 if i == j else 2) / file.denominator,
-            )
-    residual, charges = _reduce_squares(residual, file.binary), Exact()
+            by_entry[components[i], components[j]].append(weigh(basis[i] + basis[j], weight, 1 + (i != j)))
+        for place, weights in by_entry.items():
+            factors = [block.matrix[min(place)][max(place)]] if block.matrix else block.factors
+            yield from _expand(weights, _multiply(factors))
+
+
+def _residual(file: _File) -> Exact:
+    objective, charges = [] if file.bound is None else _terms(file.objective), list[Term]()
+    residual = _reduce_squares(chain(objective, _subtracted_terms(file)), file.binary)
     for u, v, t in file.splits:
-        (product_uv,) = _reduce_squares({u + v: (ONE, ZERO)}, file.binary)
-        value, radius = residual.pop(product_uv, (ZERO, ZERO))
+        value, radius = residual.pop(_reduce_monomial(tuple(sorted(u + v)), file.binary), (ZERO, ZERO))
         for square, share in ((u + u, t), (v + v, 1 / t)):
-            _add(charges, {(): (abs(value) + radius, ZERO)}, square, share / 2)
-    return (
-        _reduce_squares(_combination((ONE, residual), (-ONE, charges)), file.binary)
-        if file.splits
-        else residual
-    )
+            charges.append((tuple(sorted(square)), *_to_whole(-(abs(value) + radius) * share / 2, 0)))
+    return _reduce_squares(_terms(residual) + charges, file.binary) if charges else residual
 
 
-def _multiply(factors: list[Exact]) -> Exact:
-    total: Exact = {(): (ONE, ZERO)}
-    for factor in factors:
-        total, before = {}, total
-        for monomial, (value, radius) in factor.items():
-            _add(total, before, monomial, value, radius)
+def _to_whole(first: Exactly, second: Exactly) -> tuple[int, int, int]:
+    """The numerators of two finite numbers over a common denominator, and that."""
+    (a, b), (c, d) = first.as_integer_ratio(), second.as_integer_ratio()
+    below = math.lcm(b, d)
+    return a * (below // b), c * (below // d), below
+
+
+def _terms(polynomial: Exact) -> list[Term]:
+    return [(monomial, *_to_whole(*ball)) for monomial, ball in polynomial.items()]
+
+
+def _expand(first: list[Term], second: list[Term]) -> list[Term]:
+    """The terms of the product of two sums."""
+    return [
+        (tuple(sorted(m + n)), a * b, abs(a) * s + r * (abs(b) + s) if r or s else 0, d * e)
+        for m, a, r, d in first
+        for n, b, s, e in second
+    ]
+
+
+def _add_terms(terms: Iterable[Term]) -> list[Term]:
+    """Their sum, with one term for each monomial."""
+    sums: dict[Monomial, Term] = {}
+    for term in terms:
+        monomial, a, r, d = term
+        if monomial in sums:
+            _, b, s, e = sums[monomial]
+            below = d if d == e else math.lcm(d, e)
+            d, e = below // d, below // e
+            term = monomial, a * d + b * e, r * d + s * e, below
+        sums[monomial] = term
+    return list(sums.values())
+
+
+def _collect(terms: Iterable[Term]) -> Exact:
+    """The polynomial that is their sum."""
+    return {m: (Fraction(a, d), Fraction(r, d) if r else ZERO) for m, a, r, d in _add_terms(terms)}
+
+
+def _multiply(factors: list[Exact]) -> list[Term]:
+    total: list[Term] = _terms(factors[0]) if factors else [((), 1, 0, 1)]
+    for factor in factors[1:]:
+        total = _add_terms(_expand(total, _terms(factor)))
     return total
-
-
-def _entry(block: _Block, i: int, j: int) -> Exact:
-    row, column = sorted((block.components[i], block.components[j]))
-    return (block.matrix or [])[row][column]
-
-
-def _add(
-    total: Exact, polynomial: Exact, monomial: Monomial, weight: Fraction, spread: Fraction = ZERO
-) -> None:
-    """total += (weight ± spread)·monomial·polynomial."""
-    for own, (value, radius) in polynomial.items():
-        key = tuple(sorted(own + monomial))
-        old, error = total.get(key, (ZERO, ZERO))
-        if radius or spread:
-            error += abs(weight) * radius + spread * (abs(value) + radius)
-        total[key] = old + weight * value, error
 
 
 def _combination(*parts: tuple[Fraction, Exact]) -> Exact:
-    total: Exact = {}
-    for weight, polynomial in parts:
-        _add(total, polynomial, (), weight)
-    return total
+    return _collect(chain(*(_expand([((), *_to_whole(c, 0))], _terms(own)) for c, own in parts)))
 
 
-def _reduce_squares(polynomial: Exact, binary: dict[int, bool]) -> Exact:
-    """With x² replaced by x or by 1 where an equality says so, and without terms that are zero."""
-    total: Exact = {}
-    for monomial, term in polynomial.items():
-        powers = {
-            v: p if v not in binary else 1 if binary[v] else p % 2 for v, p in Counter(monomial).items()
-        }
-        _add(total, {(): term}, tuple(Counter(powers).elements()), ONE)
+def _reduce_monomial(monomial: Monomial, binary: dict[int, bool]) -> Monomial:
+    """With x² replaced by x or by 1 where an equality says so."""
+    kept: list[int] = []
+    for x in monomial:
+        if not (kept and kept[-1] == x and x in binary):
+            kept.append(x)
+        elif not binary[x]:
+            kept.pop()
+    return tuple(kept)
+
+
+def _reduce_squares(terms: Iterable[Term], binary: dict[int, bool]) -> Exact:
+    """Their sum, with reduced monomials, and without terms that are zero."""
+    total = _collect(((_reduce_monomial(m, binary), a, r, d) for m, a, r, d in terms) if binary else terms)
     return {monomial: term for monomial, term in total.items() if any(term)}
 
 
-def _is_semidefinite(gram: dict[tuple[int, int], Fraction], side: int) -> bool:
+def _is_semidefinite(gram: dict[tuple[int, int], Exactly], side: int) -> bool:
     """Symmetric elimination in whole numbers, where each step divides exactly by the last pivot (Bareiss)."""
+    if side == 1:
+        return bool(gram[0, 0] >= 0)
     if not any(gram.values()) or _is_clearly_definite(gram, side):
         return True
+    gram = {place: Fraction(value) for place, value in gram.items()}
     if not _is_affordable(gram.values(), side):
         raise InvalidCertificate(
             f"a Gram matrix of side {side} is not positive semidefinite, or is singular and too large to tell"
@@ -534,7 +570,7 @@ def _is_semidefinite(gram: dict[tuple[int, int], Fraction], side: int) -> bool:
     return True
 
 
-def _is_clearly_definite(gram: dict[tuple[int, int], Fraction], side: int, bits: int = _PIVOT_BITS) -> bool:
+def _is_clearly_definite(gram: dict[tuple[int, int], Exactly], side: int, bits: int = _PIVOT_BITS) -> bool:
     """A Cholesky factor L in whole numbers, of the matrix A with its diagonal scaled to below 4·4^bits.
 
     Off its diagonal, each entry of A − L·Lᵀ is then less than 4·2^bits in size. The diagonal is kept above
@@ -554,12 +590,13 @@ def _is_clearly_definite(gram: dict[tuple[int, int], Fraction], side: int, bits:
     return True
 
 
-def _exponent(value: Fraction) -> int:
+def _exponent(value: Exactly) -> int:
     """A whole number e with |value| < 2^(e + 1), and above 2^(e − 1) unless it is zero."""
-    return value.numerator.bit_length() - value.denominator.bit_length()
+    top, bottom = value.as_integer_ratio()
+    return int.bit_length(top) - int.bit_length(bottom)
 
 
-def _scale_down(value: Fraction, shift: int) -> int:
+def _scale_down(value: Exactly, shift: int) -> int:
     """value·2^shift, rounded down."""
     top, bottom = value.as_integer_ratio()
     return (top << shift) // bottom if shift >= 0 else top // (bottom << -shift)
@@ -577,10 +614,14 @@ def _is_affordable(entries: Iterable[Fraction], side: int) -> bool:
 
 def _double(value: End, direction: int) -> End:
     """The next double, or infinity, in the direction −1 or +1."""
-    near = float(value) if abs(value) <= sys.float_info.max else math.inf if value > 0 else -math.inf
-    if near < value if direction > 0 else near > value:
+    if isinstance(value, float) and math.isinf(value):
+        return value
+    top, below = value.as_integer_ratio()
+    near = top / below if abs(top) <= _LARGEST * below else sys.float_info.max * (1 if top > 0 else -1)
+    near_top, near_below = near.as_integer_ratio()
+    if direction * (top * near_below - near_top * below) > 0:
         near = math.nextafter(near, direction * math.inf)
-    return Fraction(near) if math.isfinite(near) else near
+    return Fraction(*near.as_integer_ratio()) if math.isfinite(near) else near
 
 
 def _short(value: End, direction: int) -> End:
@@ -590,27 +631,56 @@ def _short(value: End, direction: int) -> End:
 
 
 def _times(a: End, b: End) -> End:
-    """A product of fractions or infinities, where zero times infinity is zero."""
-    if a and b and (isinstance(a, float) or isinstance(b, float)):
-        return math.inf if (a > 0) == (b > 0) else -math.inf
-    return a * b if a and b else ZERO
+    """A product of whole numbers or infinities, where zero times infinity is zero."""
+    if type(a) is float or type(b) is float:
+        return a and b and (math.inf if (a > 0) == (b > 0) else -math.inf)
+    return a * b
 
 
-def _product(first: Interval, second: Interval) -> Interval:
-    ends = [_times(a, b) for a in first for b in second]
-    return min(ends), max(ends)
+def _to_span(low: End, high: End) -> Span:
+    a, b, below = _to_whole(0 if type(low) is float else low, 0 if type(high) is float else high)
+    return low if type(low) is float else a, high if type(high) is float else b, below
 
 
-def _enclose(term: tuple[Fraction, Fraction], monomial: Iterable[int], ranges: list[Interval]) -> Interval:
+def _to_interval(low: End, high: End, below: int) -> Interval:
+    return low if type(low) is float else Fraction(low, below), high if type(high) is float else Fraction(
+        high, below
+    )
+
+
+def _short_span(low: End, high: End, below: int) -> Span:
+    """One that holds it, with ends of limited length."""
+    if (
+        below < _TOO_LONG
+        and (low == -math.inf or abs(low) < _TOO_LONG)
+        and (high == math.inf or abs(high) < _TOO_LONG)
+    ):
+        return low, high, below
+    low, high = _to_interval(low, high, below)
+    return _to_span(_short(low, -1), _short(high, 1))
+
+
+def _product(first: Span, second: Span) -> Span:
+    (a, b, below), (c, d, other) = first, second
+    ends = _times(a, c), _times(a, d), _times(b, c), _times(b, d)
+    return min(ends), max(ends), below * other
+
+
+def _enclose(term: Ball, monomial: Sequence[int], ranges: list[Interval]) -> Interval:
     """The values of (coefficient ± radius)·monomial."""
-    total = ONE, ONE
-    for variable, power in Counter(monomial).items():
-        low, high = ranges[variable]
+    return _to_interval(*_enclose_whole(term, monomial, ranges))
+
+
+def _enclose_whole(term: Ball, monomial: Sequence[int], ranges: list[Interval]) -> Span:
+    total: Span | None = None
+    for variable in dict.fromkeys(monomial):
+        (low, high, below), power = _to_span(*ranges[variable]), monomial.count(variable)
         if power % 2 == 0:
-            low, high = max(low, -high, ZERO), max(-low, high)
-        low, high = _product(total, (_short(low**power, -1), _short(high**power, 1)))
-        total = _short(low, -1), _short(high, 1)
-    return _product((term[0] - term[1], term[0] + term[1]), total)
+            low, high = max(low, -high, 0), max(-low, high)
+        own = _short_span(low**power, high**power, below**power)
+        total = own if total is None else _short_span(*_product(total, own))
+    value, radius, below = _to_whole(*term)
+    return _product((value - radius, value + radius, below), total or (1, 1, 1))
 
 
 # Step 3: the ranges that follow from the constraints
@@ -662,7 +732,7 @@ def _derived_ranges(file: _File, residual: Exact, wanted: set[int]) -> list[Inte
     stages = [list(_scalar_inequalities(file))]
     for low in (file.objective, residual) if file.level < math.inf else ():
         below = _combination((file.level, {(): (ONE, ZERO)}), (-ONE, low))
-        stages.append([_reduce_squares(below, file.binary)])
+        stages.append([_reduce_squares(_terms(below), file.binary)])
     wanted, known = {v for v in wanted if not _is_within(ranges[v], file.ranges[v])}, []
     for stage in stages:
         known += [g for g in stage if _is_worth_narrowing(g)]
@@ -717,9 +787,9 @@ def _propagate(
         budget -= len(inequalities[number])
         for variable, new in _narrow_ranges(inequalities[number], ranges, stated):
             old, ranges[variable] = ranges[variable], new
-            if _is_within(new, stated[variable]):
-                wanted.discard(variable)
-            if _is_progress(old, new, stated[variable]):
+            if variable in wanted and _is_within(new, stated[variable]):
+                wanted.remove(variable)
+            if new != old and _is_progress(old, new, stated[variable]):
                 queue.extend(user for user in users[variable] if user not in waiting)
                 waiting.update(users[variable])
 
@@ -774,7 +844,7 @@ def _majorant(g: Exact, ranges: list[Interval]) -> tuple[End, dict[int, dict[int
         # Factors with finite ranges join the coefficient, unless the term is a power of one variable.
         alone = len(set(monomial)) == 1
         free = [variable for variable in monomial if alone or not _is_finite(ranges[variable])]
-        low, high = _enclose(term, (variable for variable in monomial if variable not in free), ranges)
+        low, high = _enclose(term, [variable for variable in monomial if variable not in free], ranges)
         if not _is_finite((low, high)):
             return math.inf, {}
         if not free:
@@ -844,6 +914,8 @@ def _enclose_nonnegative(p: list[Fraction], ends: Interval, goals: Interval) -> 
 
 def _peak(p: list[Fraction], low: Fraction, high: End) -> End:
     """An upper bound on p from `low` ≥ 0 to `high`, by splitting the piece with the largest bound."""
+    if len(p) == 2 and not (isinstance(high, float) and p[1] > 0):
+        return _short(p[0] + p[1] * (high if p[1] > 0 else low), 1)
     high = _double(max(low, _last_root(p, high)), 1)
     if high == math.inf:
         return math.inf if any(p) else ZERO
@@ -900,7 +972,7 @@ def _completed_squares(inequalities: list[Exact], ranges: list[Interval]) -> Ite
     """From −a·x² + b·x + c ≥ 0, with a number a > 0 and no x in b and c, follows c + b²/(4a) ≥ 0."""
     for g in [g for g in inequalities if _degree(g) > 2]:
         for _ in range(_SQUARE_ROUNDS):
-            holders, rest, done = defaultdict(list), Exact(), set[Monomial]()
+            holders, terms, done = defaultdict(list), list[Term](), set[Monomial]()
             for monomial in g:
                 for x in set(monomial) if monomial != monomial[:1] * 2 else ():
                     holders[x].append(monomial)
@@ -912,10 +984,9 @@ def _completed_squares(inequalities: list[Exact], ranges: list[Interval]) -> Ite
                     continue
                 done.update([(x, x), *own])
                 b = {tuple(y for y in monomial if y != x): g[monomial] for monomial in own}
-                for monomial, (value, radius) in b.items():
-                    _add(rest, b, monomial, value / (4 * a), radius / (4 * a))
-            _add(rest, {monomial: term for monomial, term in g.items() if monomial not in done}, (), ONE)
-            rest = _reduce_squares(rest, {})
+                terms += _multiply([{(): (ONE / (4 * a), ZERO)}, b, b])
+            terms += _terms({monomial: term for monomial, term in g.items() if monomial not in done})
+            rest = _reduce_squares(terms, {})
             if not done or _degree(rest) > _degree(g):
                 break
             yield (g := rest)
@@ -958,8 +1029,11 @@ def _simplex(rows: list[Exact], variables: list[int], x: int, sign: Fraction) ->
     It only proposes: any positive weights give a true inequality.
     """
     n, far = len(variables), Fraction(sys.float_info.max)
-    slopes = [[sign * g.get((y,), (ZERO,))[0] for y in variables] for g in rows]
-    a = [[*row, -g.get((), (ZERO,))[0] - far * sum(row)] for g, row in zip(rows, slopes, strict=True)]
+    slopes = [[sign * g[y,][0] if (y,) in g else ZERO for y in variables] for g in rows]
+    a = [
+        [*row, -g.get((), (ZERO,))[0] - far * sum(filter(None, row))]
+        for g, row in zip(rows, slopes, strict=True)
+    ]
     a.append([-ONE * (y == x) for y in variables] + [ZERO])
     slack, tight = list(range(len(rows))), list(range(-n, 0))  # Numbers of rows; the corner's are negative.
     while violated := [i for i in range(len(rows)) if a[i][n] > 0]:
@@ -983,11 +1057,11 @@ def _restrict_to(g: Exact, variables: list[int], ranges: list[Interval]) -> Exac
 def _exchange(a: list[list[Fraction]], row: int, column: int) -> None:
     """In the equations t = −a·u, let t[row] and u[column] change places."""
     pivot, a[row][column] = a[row][column], ONE
-    a[row] = [entry / pivot for entry in a[row]]
+    a[row] = [entry and entry / pivot for entry in a[row]]
     for i, old in enumerate(a):
         if i != row and old[column]:
             factor, old[column] = old[column], ZERO
-            a[i] = [entry - factor * own for entry, own in zip(old, a[row], strict=True)]
+            a[i] = [entry - factor * own if own else entry for entry, own in zip(old, a[row], strict=True)]
 
 
 # SOS programs, step 1: the equations
@@ -996,7 +1070,6 @@ _PROGRAM_KEYS = {"format", "version", "variables", "values", "maximize", "object
 _PROGRAM_KEYS |= {"equalities", "constraints"}
 _CONSTANT = -1  # The column of the terms that hold no unknown.
 Row = dict[int, Ball]
-Exactly = Any  # A Fraction, or a double that is read as the fraction that it equals and never computed with.
 
 
 class _Equations:
@@ -1120,7 +1193,7 @@ def _add_identity(equations: _Equations, value: Any, where: str, origin: list[Fr
             (g,) = factors
         elif len(factors) <= _MOST_FACTORS and all(len(factor) == 1 for factor in factors):
             equations.count_products(math.prod(len(factor[0][0]) for factor in factors), place)
-            g = [[_multiply([factor[0][0] for factor in factors])]]
+            g = [[_collect(_multiply([factor[0][0] for factor in factors]))]]
         else:
             raise _malformed(place, f"may multiply only {_MOST_FACTORS} inequalities, and no matrices")
         _subtract_squares(equations, where, block, place, g, count)
@@ -1331,9 +1404,7 @@ def _stays_semidefinite(
                 charges[own] += size / roots[other]
     for i in range(side):
         gram[i, i] = Fraction(gram[i, i]) - charges[i] * roots[i]
-    if _is_clearly_definite(gram, side, _QUICK_BITS):
-        return True
-    return _is_semidefinite({place: Fraction(value) for place, value in gram.items()}, side)
+    return _is_clearly_definite(gram, side, _QUICK_BITS) or _is_semidefinite(gram, side)
 
 
 # A search by branch and bound
@@ -1544,8 +1615,10 @@ def _write_side(side: int, end: End) -> list[list[Any]]:
 
 
 def _floor(polynomial: Exact, ranges: list[Interval]) -> End:
-    floors = [_enclose(term, monomial, ranges)[0] for monomial, term in polynomial.items()]
-    return -math.inf if -math.inf in floors else sum(floors, ZERO)
+    spans = [_enclose_whole(term, monomial, ranges) for monomial, term in polynomial.items()]
+    if any(isinstance(low, float) for low, _, _ in spans):
+        return -math.inf
+    return _collect(((), low, 0, below) for low, _, below in spans)[()][0] if spans else ZERO
 
 
 def _read_halves(value: Any, where: str, ranges: list[Interval]) -> list[list[Interval]]:

@@ -7,7 +7,7 @@ import pickle
 import subprocess
 import sys
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -296,3 +296,26 @@ def test_rounded_elimination_never_passes_a_matrix_just_short_of_semidefinite(se
     for shift, definite in ((-Fraction(1, 2**200), False), (Fraction(1, 2**60), True)):
         gram = {(i, j): value + shift * (i == j) for (i, j), value in singular.items()}
         assert checker._is_clearly_definite(gram, side) == definite
+
+
+NUMBERS = st.floats(allow_nan=False, allow_infinity=False).map(Fraction) | st.fractions()
+
+
+@given(NUMBERS, st.integers(-1100, 1100))
+def test_a_fraction_is_rounded_to_the_nearest_double_on_either_side(number, power):
+    value = number * Fraction(2) ** power
+    low, high = checker._double(value, -1), checker._double(value, 1)
+    assert low <= value <= high
+    assert low == high or (low < value < high and math.nextafter(float(low), INF) == high)
+
+
+@given(NUMBERS, NUMBERS.map(abs), st.lists(st.integers(0, 1), max_size=9), st.data())
+def test_the_enclosure_of_a_term_holds_its_values(middle, radius, monomial, data):
+    points = [sorted(data.draw(st.lists(NUMBERS, min_size=3, max_size=3))) for _ in range(2)]
+    ranges = [
+        (data.draw(st.sampled_from([low, -INF])), data.draw(st.sampled_from([high, INF])))
+        for low, _, high in points
+    ]
+    low, high = checker._enclose((middle, radius), sorted(monomial), ranges)
+    for coefficient, *point in product((middle - radius, middle + radius), *points):
+        assert low <= coefficient * math.prod(point[i] for i in monomial) <= high
