@@ -28,7 +28,9 @@ def pack_counts(counts: np.ndarray) -> dict[str, Any]:
     """The same for whole numbers. The sign goes to the lowest bit, and like bytes stand together."""
     words = ((counts << 1) ^ (counts >> 63)).astype("<i8").ravel()
     raw = words.view(np.uint8).reshape(-1, 8).T.tobytes()
-    return {"shape": list(counts.shape), "data": base64.b64encode(zlib.compress(raw, 6)).decode()}
+    stream = zlib.compressobj(strategy=zlib.Z_RLE)  # Beyond runs of zeros, nothing in these bytes repeats.
+    data = stream.compress(raw) + stream.flush()
+    return {"shape": list(counts.shape), "data": base64.b64encode(data).decode()}
 
 
 def unpack_array(entry: Any, *expected: int | None) -> np.ndarray:

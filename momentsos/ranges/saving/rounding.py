@@ -33,35 +33,43 @@ def round_claim(claim: Claim, relaxation: NodeRelaxation) -> Claim:
         end.inward * claim.value, np.nextafter(end.inward * region[end.opposite], np.inf)
     )
     (products, scales), count = relaxation.products(region, pairs), len(claim.local)
-    places, scale = (
-        Places(relaxation.reduction, products[:count], products[count:]),
-        relaxation.parts(claim)[1],
-    )
+    reduction, keys = relaxation.reduction, relaxation.keys and relaxation.keys()
+    places = Places(reduction, products[:count], products[count:])
+    objectives, (scale,) = relaxation.objectives(region, [end], [claim.anchor])
+    parts = objectives[0], scale, reduction.cuts(places.local) + reduction.cuts(places.border, False)
     sizes = relaxation.divisor_ranges(region)[1][end.quantity]
     distance = end.inward * (value - claim.anchor) * scale
     needed = distance and distance * sizes[int(distance > 0)]
-    margin, box = relaxation.least(claim) - needed, relaxation.box(region)
+    margin, box = relaxation.least(claim, parts) - needed, relaxation.box(region)
     for share in _SHARES if np.isfinite(margin) else ():
         cost, matrices = max(share * margin, 0.0), claim.matrices
         found = _round_multipliers(relaxation, places, claim.dual, box, scales, cost)
         if matrices is not None and relaxation.family is not None:
             matrices = _round_matrices(matrices, relaxation.family, relaxation.parameter_box(region), cost)
-        used = found.weights > 0
-        for _, weights in found.noise.values():
-            used[:count] |= weights.counts.any(axis=1)
-        noise = {
-            name: (squares, Counts(*(part[used[:count]] for part in weights)))
-            for name, (squares, weights) in found.noise.items()
-        }
-        local, border = list(compress(claim.local, used)), list(compress(claim.border, used[count:]))
-        found = replace(found, scale=float(scale), weights=found.weights[used], noise=noise)
-        short = replace(claim, value=float(value), local=local, border=border, dual=found, matrices=matrices)
-        short = replace(short, region=np.where(premises(short, relaxation), region, [-np.inf, np.inf]))
-        bound = relaxation.least(relaxation.in_rows(short))
-        reached = end.inward * (relaxation.end_from(short, bound, scale) - value) >= 0
+        rounded = replace(claim, dual=places.dual(found, keys, scales), matrices=matrices)
+        bound = relaxation.least(rounded, parts)
+        reached = end.inward * (relaxation.end_from(claim, bound, scale) - value) >= 0
         if reached and (not share or bound - needed >= _KEPT * margin):
-            return short
+            short = _drop_unused_cuts(
+                replace(rounded, value=float(value)), replace(found, scale=float(scale))
+            )
+            return replace(short, region=np.where(premises(short, relaxation), region, [-np.inf, np.inf]))
     return claim
+
+
+def _drop_unused_cuts(claim: Claim, found: Multipliers) -> Claim:
+    """The claim with these multipliers, and without the cuts to which they give no weight."""
+    used, count = found.weights > 0, len(claim.local)
+    for _, weights in found.noise.values():
+        used[:count] |= weights.counts.any(axis=1)
+    noise = {
+        name: (squares, Counts(*(part[used[:count]] for part in weights)))
+        for name, (squares, weights) in found.noise.items()
+    }
+    local, border = list(compress(claim.local, used)), list(compress(claim.border, used[count:]))
+    return replace(
+        claim, local=local, border=border, dual=replace(found, weights=found.weights[used], noise=noise)
+    )
 
 
 def premises(claim: Claim, relaxation: NodeRelaxation) -> np.ndarray:
