@@ -24,7 +24,7 @@ from ...search.outcome.outcome import Outcome, Status
 from ...search.subjects import OutputLemma, OutputSubject, SampleBounds, conclude_outliers, group_by_case
 from .bridges import bands_of
 from .instruments import write_instruments
-from .statements import factors_on, state_ellipsoids, state_output, state_resumption
+from .statements import factors_on, state_ellipsoids, state_output, state_resumption, state_variables
 
 Problem = Formulation | JointFormulation
 
@@ -185,12 +185,10 @@ def names_own_quantities(result: Outcome) -> bool:
         if isinstance(lemma.subject, OutputSubject) and isinstance(lemma.derivation, Mapping):
             stated = lemma.derivation["statement"]
             try:
-                own = state_output(lemma.subject.pose(result.task), lemma.region)
+                own = state_variables(lemma.subject.pose(result.task))
             except ValueError:
                 return False
-            if not all(
-                _agree(stated[key], own[key]) for key in ("unit", "period", "unknowns", "psi", "quantities")
-            ):
+            if not all(_agree(stated[key], value) for key, value in own.items()):
                 return False
     return True
 

@@ -24,27 +24,36 @@ Names = Mapping[int, str]
 """For the id of each variable."""
 
 
-def state_output(formulation: Formulation, start: np.ndarray) -> dict[str, Any]:
-    """The "statement" of a proof whose steps begin with this region."""
-    if isinstance(formulation, EnergyFormulation):
-        return _state_energy(formulation, start)
+def state_variables(formulation: Formulation) -> dict[str, Any]:
+    """The part of a "statement" that says what its variables and quantities mean. It needs no relaxation.
+
+    Under an energy bound, the entries of ψ go by the names of the unknowns whose deviations they multiply.
+    """
     lifting, names = formulation.lifting, _names(formulation)
     equation, terms = lifting.equation, _term_names(lifting.equation)
-    coefficients = [
-        [terms[term], equation.order - column] for term, column in np.argwhere(lifting.free).tolist()
-    ]
-    bases = _both_bases(formulation, [formulation], names, names)
-    stated = {
+    psi: list[Any]
+    if isinstance(formulation, EnergyFormulation):
+        psi = _monomials(formulation.lifting.basis[1:], names)
+    else:
+        free = np.argwhere(lifting.free).tolist()
+        psi = [*_list_names(lifting.linear, names), *([terms[i], equation.order - k] for i, k in free)]
+    return {
         "unit": equation.size,
         "period": equation.period,
         "unknowns": _list_names(equation.unknowns, names),
-        "psi": [*_list_names(lifting.linear, names), *coefficients],
+        "psi": psi,
         "quantities": _quantities(formulation, names),
-        "bases": bases,
-        "start": pack_array(start),
     }
+
+
+def state_output(formulation: Formulation, start: np.ndarray) -> dict[str, Any]:
+    """The "statement" of a proof whose steps begin with this region."""
+    stated, names = state_variables(formulation) | {"start": pack_array(start)}, _names(formulation)
+    if isinstance(formulation, EnergyFormulation):
+        return stated | _state_energy(formulation, names)
+    bases = _both_bases(formulation, [formulation], names, names)
     if isinstance(formulation, Expansion):
-        return stated
+        return stated | {"bases": bases}
     return stated | {
         "bases": bases | {"ball": _bases(formulation.ball.relaxation, names)},
         "conditions": [_terms(condition, names) for condition in formulation.ball.conditions],
@@ -52,20 +61,11 @@ def state_output(formulation: Formulation, start: np.ndarray) -> dict[str, Any]:
     }
 
 
-def _state_energy(formulation: EnergyFormulation, start: np.ndarray) -> dict[str, Any]:
-    """The entries of ψ go by the names of the unknowns whose deviations they multiply."""
-    lifting, names = formulation.lifting, _names(formulation)
+def _state_energy(formulation: EnergyFormulation, names: Names) -> dict[str, Any]:
+    """The further keys of a statement under an energy bound."""
+    lifting = formulation.lifting
     equation, unknowns = lifting.equation, _list_names(lifting.equation.unknowns, names)
-    stated = {
-        "unit": equation.size,
-        "period": equation.period,
-        "unknowns": unknowns,
-        "psi": _monomials(lifting.basis[1:], names),
-        "terms": _term_names(equation),
-        "equalities": lifting.equal_products.tolist(),
-        "quantities": _quantities(formulation, names),
-        "start": pack_array(start),
-    }
+    stated = {"terms": _term_names(equation), "equalities": lifting.equal_products.tolist()}
     if isinstance(formulation, Confinement):
         return stated | {"noisy": [f"u{j + 1}" for j in equation.noisy], "delayed": [], "bases": {}}
     far = formulation.ball.fine
