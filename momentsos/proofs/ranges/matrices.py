@@ -39,7 +39,3 @@ class MatrixMultipliers:
         for matrix, factor in zip(matrices, self.factors, strict=True):
             total = total + matrix.ravel() @ (constant(factor) @ factor.T).ravel()
         return total
-
-    def scaled(self, factor: float) -> "MatrixMultipliers":
-        """Those for an objective that is so many times as large."""
-        return MatrixMultipliers(self.key, [x * np.sqrt(factor) for x in self.factors], self.weights * factor)

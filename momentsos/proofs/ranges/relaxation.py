@@ -1,7 +1,7 @@
 """The trusted step of a range search: from a claim and its multipliers to a proved bound."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from ...conic.cuts import Cuts
 from ...conic.reduced import Reduction
 from ..certificate import proved_bound
 from .matrices import MatrixFamily, MatrixMultipliers
-from .multipliers import Multipliers, Places, StageKeys
+from .multipliers import Multipliers, StageKeys
 from .regions import LOWER, UPPER, End, Pair
 
 Parts = tuple[Polynomial, float, list[Cuts]]
@@ -222,20 +222,6 @@ class NodeRelaxation:
         objectives, scales = self.objectives(claim.region, [claim.end], [claim.anchor])
         return objectives[0], scales[0], self.cuts(claim.region, claim.local, claim.border)
 
-    def in_rows(self, claim: Claim) -> Claim:
-        """The claim with a dual vector, in the rows of this relaxation."""
-        if isinstance(given := claim.dual, np.ndarray):
-            return claim
-        (products, scales), count = (
-            self.products(claim.region, [*claim.local, *claim.border]),
-            len(claim.local),
-        )
-        places = Places(self.reduction, products[:count], products[count:])
-        (scale,) = self.objectives(claim.region, [claim.end], [claim.anchor])[1]
-        factor = scale / given.scale
-        dual = places.dual(given, self.keys and self.keys(), scales) * factor
-        return replace(claim, dual=dual, matrices=claim.matrices and claim.matrices.scaled(factor))
-
     def check(self, claim: Claim, parts: Parts | None = None, margin: float = 0.0) -> float:
         """The end that a claim proves for the feasible points of its region; infinite if it proves nothing.
 
@@ -252,7 +238,7 @@ class NodeRelaxation:
 
     def least(self, claim: Claim, parts: Parts | None = None) -> float:
         """The proved bound on a claim's scaled objective."""
-        (objective, _, cuts), claim = parts or self.parts(claim), self.in_rows(claim)
+        objective, _, cuts = parts or self.parts(claim)
         assert isinstance(claim.dual, np.ndarray)
         if claim.matrices is not None:
             if self.family is None:
