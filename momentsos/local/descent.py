@@ -17,6 +17,7 @@ from ..algebra.polynomial import Polynomial, concatenate
 from ..algebra.symbols import positions
 from ..solvers.structured.linear import LinearRecursion, find_least_noise, information
 from ..solvers.structured.programming import LinearProgram
+from .driven import DrivenRecursion
 
 Objective = Callable[[np.ndarray], np.ndarray]
 """The gradient of what is minimized, at given values of the variables."""
@@ -74,22 +75,17 @@ class Program:
 
 @dataclass(frozen=True, eq=False)
 class Descent:
-    """(0, x[k + 1]) = matrix[k] @ x[k] + Σ_j (1, noise[k])_j · coefficients[k, j] @ lift(variables).
+    """Local solves over a recursion in which ψ = lift(variables), for a lift of any degree.
 
-    Unlike a `Recursion`, this may have several output rows, and a lift of any degree. The variables
-    also satisfy `inequalities` ≥ 0 and `equalities` = 0. Noise where `loose` is true stays in [−1, 1]
-    whatever the scale: it stands for an unknown with a generous range. `first` is as in a `Recursion`;
-    by default only stage 0 starts afresh.
+    The variables also satisfy `inequalities` ≥ 0 and `equalities` = 0. Noise where `loose` is true stays in
+    [−1, 1] whatever the scale: it stands for an unknown with a generous range.
     """
 
-    matrix: np.ndarray
-    coefficients: np.ndarray
-    at_rest: bool
+    recursion: DrivenRecursion
     lift: Compiled
     inequalities: Compiled
     equalities: Compiled
     loose: np.ndarray
-    first: np.ndarray | None = None
 
     margin: ClassVar[float] = 1e-5
     """Points stay this far inside the noise bounds, so that rounding leaves them feasible."""
@@ -103,11 +99,6 @@ class Descent:
             Point(values, np.zeros(self.loose.shape), 0.0), self._build_limits(0.0, 1.0)
         )
 
-    @cached_property
-    def afresh(self) -> np.ndarray:
-        """`first`, or its default."""
-        return np.arange(len(self.matrix)) == 0 if self.first is None else self.first
-
     def _build_limits(
         self, base: np.ndarray | float, slope: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +107,8 @@ class Descent:
     def _restore_feasibility(self, point: Point, limits: tuple[np.ndarray, np.ndarray]) -> Point:
         """Change the noise as little as makes the equations hold, and set the scale that it then needs."""
         noise, (base, slope) = self._find_nearest_noise(point), limits
-        scale = ((np.abs(noise) - base)[slope > 0] / slope[slope > 0]).max(initial=0.0)
+        excess = np.abs(noise) - base
+        scale = np.divide(excess, slope, out=excess, where=slope > 0).max(initial=0.0, where=slope > 0)
         return Point(point.values, noise, float(scale) if np.isfinite(noise).all() else np.inf)
 
     def _find_nearest_noise(self, point: Point) -> np.ndarray:
@@ -192,13 +184,11 @@ class Descent:
             yield self._descend(point, None, 0.0, 1.0, deadline, 1.0, turns=3)[0][-1]
 
     def _linearize(self, point: Point) -> LinearRecursion:
-        lifted, jacobian = self.lift(point.values)
-        stages, count, rows, size = self.coefficients.shape
-        terms = (self.coefficients.reshape(-1, size) @ lifted).reshape(stages, count, rows)
-        weights = np.concatenate([np.ones((stages, 1)), point.noise], axis=1)[:, None]
-        mixed = (weights @ self.coefficients.reshape(stages, count, -1)).reshape(-1, size)
-        columns = (mixed @ jacobian).reshape(stages, rows, len(point.values))
-        return LinearRecursion(self.matrix, terms[:, 1:], columns, terms[:, 0], self.afresh, self.at_rest)
+        return self.recursion.linearize(*self.lift(point.values), point.noise)
+
+    def _measure_noise(self, noise: np.ndarray) -> float:
+        """The largest size of the noise that is not loose."""
+        return float(np.abs(noise).max(initial=0.0, where=~self.loose))
 
     def _descend(
         self,
@@ -224,7 +214,7 @@ class Descent:
             if clock.now() > deadline or not np.isfinite(point.scale) or (objective and radius > _RUNAWAY):
                 return path, True
             if objective is None:
-                unit = max(np.abs(point.noise[~self.loose]).max(initial=0.0), 1e-9)
+                unit = max(self._measure_noise(point.noise), 1e-9)
             tolerance = float(np.clip(gain * 1e-3, 1e-5, 1e-2))
             step, noise, scale = self._step(point, metric, objective, limits, radius, tolerance)
             size = float(np.abs(step).max(initial=0.0))
@@ -239,7 +229,7 @@ class Descent:
                 gradient = objective(point.values) @ metric
                 gain = abs(gradient @ step) / (np.linalg.norm(gradient) + 1e-300)
                 fails = not (trial.scale < _ASTRAY * max(start.scale, 1.0) and size > 0)
-            error = np.abs(trial.noise - noise)[~self.loose].max(initial=0.0) / unit
+            error = self._measure_noise(trial.noise - noise) / unit
             if not fails:
                 point = trial if objective is None else Point(trial.values, noise, scale)
                 path = [point] if objective is None else [*path, point]
@@ -296,7 +286,7 @@ class Descent:
         if objective is not None:
             gradient = objective(point.values) @ metric @ basis
             costs = np.concatenate(
-                [gradient / (np.linalg.norm(gradient) + 1e-300), [100.0, 30 * np.sqrt(len(self.matrix))]]
+                [gradient / (np.linalg.norm(gradient) + 1e-300), [100.0, 30 * np.sqrt(len(self.recursion))]]
             )
         # The violation starts where its multiplier on the central path equals its cost.
         scale = 1.5 * max(point.scale, least, 1e-3)
@@ -331,7 +321,7 @@ class Descent:
 
         They limit the spread of the variances, which keeps the filter's digits only if the gains are alike.
         """
-        gains = np.abs(self.coefficients[:, 1:]).max(axis=(2, 3))
+        gains = self.recursion.measure_gains()
         usual = (gains * ~self.loose).sum(axis=0) / np.maximum((~self.loose).sum(axis=0), 1)
         return np.divide(usual, gains, np.ones(gains.shape), where=self.loose & (gains > usual) & (usual > 0))
 

@@ -66,16 +66,25 @@ class Stages:
         """These matrices with their rounding errors, or their products with a factor."""
         if form not in self._tables:
             self._tables[form] = self._select(self._kinds[0])._matrices(form)
-        return (self._tables[form] if factor is None else self._tables[form] @ factor)[self._kinds[1]]
+        return (self._tables[form] if factor is None else self._tables[form] @ factor)[self.kinds]
 
     def numbers(self, form: Form) -> np.ndarray:
         """These matrices as plain numbers."""
+        return np.asarray(self.numbers_by_kind(form)[self.kinds])
+
+    def numbers_by_kind(self, form: Form) -> np.ndarray:
+        """The same, once for each of the `kinds`."""
         if form not in self._numbers:
             chunks = np.array_split(self._kinds[0], 1 + len(self._kinds[0]) // _CHUNK)
             self._numbers[form] = np.concatenate(
                 [self._select(c)._matrices(form).constants()[0] for c in chunks]
             )
-        return np.asarray(self._numbers[form][self._kinds[1]])
+        return self._numbers[form]
+
+    @property
+    def kinds(self) -> np.ndarray:
+        """A number for each stage. Stages of one kind have the same matrices."""
+        return self._kinds[1]
 
     @cached_property
     def _tables(self) -> dict[Form, Polynomial]:
@@ -87,7 +96,7 @@ class Stages:
 
     @cached_property
     def _kinds(self) -> tuple[np.ndarray, np.ndarray]:
-        """One stage of each kind, and the kind of each stage. Stages of a kind have the same matrices."""
+        """One stage of each kind, and the kind of each stage."""
         before, after = (np.unique(steps, return_inverse=True)[1] for steps in (self.before, self.after))
         return np.unique((before * len(after) + after) * 2 + self.last, True, True)[1:]
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 import momentsos as ms
-from momentsos.local import Compiled, Objective, Point, choose_descent, ratio_gradient
+from momentsos.local import Compiled, DrivenRecursion, Objective, Point, choose_descent, ratio_gradient
 
-from ...equations.equation import Equation, Signal, delay_variable
+from ...equations.equation import Equation, delay_variable
 from ...equations.tustin import Form
 from ...model.simulation.model import Model, Witness
 from ...model.simulation.response import matched_response, matched_witness
@@ -46,19 +47,16 @@ class Finder:
         self._deltas = slice(len(self.unknowns) - len(deltas), None)
         self._values = Compiled(constraints.values * own, self.unknowns)
         radius = self.bands.y_radius[:, self.outputs]
-        self._centre, self._radius = np.stack([_searched_band(equation) for equation in equations], axis=-1)
         loose = np.pad(np.isinf(radius), ((0, 0), (0, len(self.noisy))))
         lift = ms.concatenate([equation.coefficients.ravel() for equation in equations])
         used = np.flatnonzero(np.diff(lift.terms.starts))
         g, h = constraints.of_outputs(self.outputs)
         self.descent = choose_descent(
-            *self._stack_recursions(used),
-            constraints.structure.at_rest,
+            self._stack_recursions(used),
             Compiled(lift[used], self.unknowns),
             Compiled(ms.concatenate([g, 1 + deltas, 1 - deltas]), self.unknowns),
             Compiled(h, self.unknowns),
             loose,
-            equations[0].afresh,
         )
 
     @staticmethod
@@ -66,31 +64,51 @@ class Finder:
         """The finder for these outputs together, or for all."""
         return Finder([Equation.of(task, m) for m in (range(len(task.fits)) if outputs is None else outputs)])
 
-    def _stack_recursions(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _stack_recursions(self, used: np.ndarray) -> DrivenRecursion:
         """The recursions of all outputs side by side: output rows first, then each one's states.
 
         Of the equations' coefficients, only those in the places `used` get a column.
         """
         count, states = len(self.equations), sum(equation.order for equation in self.equations)
-        matrix = np.zeros((len(self.bands), count + states, states))
-        coefficients = np.zeros((len(self.bands), 1 + count + len(self.noisy), count + states, len(used)))
-        state = column = 0
+        centres, radii = map(list, zip(*map(_searched_band, self.equations), strict=True))
+        centres += list(self.bands.u.T[self.noisy])
+        radii += list(self.bands.u_radius.T[self.noisy])
+        matrices, effects, owners = [], [], []
+        state = 0
         for i, equation in enumerate(self.equations):
             n, stages = equation.order, equation.stages()
-            rows = np.append(i, count + state + np.arange(n))
-            matrix[:, rows, state : state + n] = stages.numbers(Form.STATE)
-            signals = [Signal(self._centre[:, i], self._radius[:, i]), *equation.signals[1:]]
+            places = [i]
+            for signal, (centre, radius) in enumerate(equation.signals[1:]):
+                if radius is None:
+                    places.append(len(centres))
+                    centres.append(centre)
+                else:
+                    places.append(count + self.noisy.index(equation.inputs[signal]))
+            rows = np.eye(count + states)[:, np.append(i, count + state + np.arange(n))]
+            matrices.append(rows @ stages.numbers_by_kind(Form.STATE))
             for term in equation.terms:
-                place = slice(*np.searchsorted(used, [column, column + n + 1]))
-                entries = stages.numbers(term.form)[..., used[place] - column]
-                centre, radius = signals[term.signal]
-                coefficients[:, 0, rows, place] = centre[:, None, None] * entries
-                if radius is not None:
-                    slot = count + self.noisy.index(equation.inputs[term.signal - 1]) if term.signal else i
-                    coefficients[:, 1 + slot, rows, place] = radius[:, None, None] * entries
-                column += n + 1
+                own = np.isin(len(owners) + np.arange(n + 1), used)
+                effects.append(rows @ stages.numbers_by_kind(term.form)[..., own])
+                owners += [places[term.signal]] * (n + 1)
             state += n
-        return matrix, coefficients
+        return DrivenRecursion(
+            np.concatenate(matrices, axis=2),
+            np.concatenate(effects, axis=2),
+            stages.kinds,
+            np.array(owners)[used],
+            np.column_stack(centres),
+            np.column_stack(radii),
+            self.equations[0].afresh,
+            self.constraints.structure.at_rest,
+        )
+
+    @property
+    def _centre(self) -> np.ndarray:
+        return self.descent.recursion.centres[:, : len(self.outputs)]
+
+    @property
+    def _radius(self) -> np.ndarray:
+        return self.descent.recursion.radii[:, : len(self.outputs)]
 
     def parameters(self, unknowns: np.ndarray) -> np.ndarray:
         """All parameters of the structure at these values of `unknowns`; zero for other outputs."""
@@ -127,7 +145,7 @@ class Finder:
     def _input(self, unknowns: np.ndarray) -> np.ndarray:
         """The middle of the input's band, at the delays that these values stand for."""
         sweep = self.bands.sweep
-        return np.asarray(self.bands.u + (0.0 if sweep is None else sweep.slope * self._shares(unknowns)))
+        return self.bands.u if sweep is None else self.bands.u + sweep.slope * self._shares(unknowns)
 
     @property
     def output_units(self) -> np.ndarray:
@@ -156,9 +174,9 @@ class Finder:
         if not (np.isfinite(values).all() and self.constraints.hold(values, self.outputs)):
             return None
         u = self._input(point.values)
-        u[:, self.noisy] += (
-            np.clip(point.noise[:, count:], -1 + 1e-7, 1 - 1e-7) * bands.u_radius[:, self.noisy]
-        )
+        if self.noisy:  # Otherwise all witnesses share one array.
+            u, noise = u.copy(), np.clip(point.noise[:, count:], -1 + 1e-7, 1 - 1e-7)
+            u[:, self.noisy] += noise * bands.u_radius[:, self.noisy]
         y, radius = np.zeros_like(bands.y), bands.y_radius
         states, levels = ([np.zeros(0)] * structure.shape[0] for _ in range(2))
         for i, m in enumerate(self.outputs):
@@ -218,9 +236,10 @@ class Finder:
 
     def push(self, start: Point, objective: Objective, deadline: float = np.inf) -> Found | None:
         """Minimize from `start` over the feasible models."""
+        confirm = cache(self.confirm_point)
         with np.errstate(all="ignore"):
-            end = self.descent.push(start, objective, lambda point: self.confirm(point) is not None, deadline)
-        return None if end is None else self.confirm_point(end)
+            end = self.descent.push(start, objective, lambda point: confirm(point) is not None, deadline)
+        return None if end is None else confirm(end)
 
 
 def admits(task: Task, values: np.ndarray) -> bool:
