@@ -378,11 +378,10 @@ class Equation:
         structure, y, radius = self.constraints.structure, self.bands.y, self.bands.y_radius
         still = structure.at_rest and not (structure.offset or structure.drift or self.jumps)
         zero = self.bands.first & np.isinf(radius[:, self.output]) & still
-        centres, radii = (
-            np.where(zero, 0.0, y[:, self.output]),
-            np.where(zero, self.size, radius[:, self.output]),
-        )
-        if (proved := self.missing_bands) is not None:
+        centres, radii, proved = y[:, self.output], radius[:, self.output], self.missing_bands
+        if zero.any() or proved is not None:
+            centres, radii = np.where(zero, 0.0, centres), np.where(zero, self.size, radii)
+        if proved is not None:
             centres[proved.samples], radii[proved.samples] = proved.centres, proved.radii
         return self.filled or (centres, radii)
 

@@ -159,12 +159,12 @@ class Bands:
     def __len__(self) -> int:
         return len(self.y)
 
-    @property
+    @cached_property
     def y_radius(self) -> np.ndarray:
         """Noise and discretization error together."""
         return np.asarray(np.nextafter(self.y_noise + self.y_error * (1 + _ROUNDING), np.inf))
 
-    @property
+    @cached_property
     def weights(self) -> np.ndarray:
         """For least squares on the outputs: zero where one is missing, and never extreme."""
         radius = self.y_radius

@@ -81,10 +81,11 @@ class Response(ABC):
 
 def least_squares(columns: np.ndarray, target: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """Weighted linear least squares that does not depend on the columns' units; NaN if they overflowed."""
-    if weights is not None:
-        columns, target = columns * weights[:, None], target * weights
-    if not (np.isfinite(columns).all() and np.isfinite(target).all()):
+    # Column by column in memory, as LAPACK has them. The largest of each is then found ten times sooner.
+    columns = np.multiply(columns, 1.0 if weights is None else weights[:, None], order="F")
+    target, norms = target if weights is None else target * weights, np.abs(columns).max(axis=0)
+    if not (np.isfinite(norms).all() and np.isfinite(target).all()):
         return np.full(columns.shape[1], np.nan)
-    norms = np.abs(columns).max(axis=0)
     norms[norms == 0] = 1.0
-    return np.asarray(np.linalg.lstsq(columns / norms, target, rcond=1e-13)[0] / norms)
+    columns /= norms
+    return np.asarray(np.linalg.lstsq(columns, target, rcond=1e-13)[0] / norms)

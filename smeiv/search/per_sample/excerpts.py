@@ -52,7 +52,9 @@ class Excerpts:
     def informative(self, size: int) -> np.ndarray:
         """Runs of so many samples in all, whose information matrix has a large determinant."""
         counts = [runs for runs in _RUNS if runs == 1 or size // runs > _SHORTEST * self._equation.order]
-        return max((self._best_runs(size // runs, runs) for runs in counts), key=lambda pair: pair[0])[1]
+        slopes = self._compute_slopes()
+        found = (self._best_runs(slopes, size // runs, runs) for runs in counts)
+        return max(found, key=lambda pair: pair[0])[1]
 
     def limiting(self, models: Sequence[tuple[np.ndarray, np.ndarray]], level: int) -> np.ndarray | None:
         """For some models' parameters and output noise. Each level has more and longer runs.
@@ -70,8 +72,7 @@ class Excerpts:
         union = np.any(marks, axis=0)
         return np.asarray(union) if union.sum() < _WORTHWHILE * self.known else None
 
-    @cached_property
-    def _slopes(self) -> np.ndarray:
+    def _compute_slopes(self) -> np.ndarray:
         """Of the fitted response in each unknown, a column each, whitened over the whole record."""
         equation = self._equation
         assert equation.estimate is not None
@@ -81,9 +82,9 @@ class Excerpts:
         values, vectors = np.linalg.eigh(slopes.T @ slopes)
         return np.asarray(slopes @ (vectors / np.sqrt(np.maximum(values, 1e-14))))
 
-    def _best_runs(self, length: int, count: int) -> tuple[float, np.ndarray]:
+    def _best_runs(self, slopes: np.ndarray, length: int, count: int) -> tuple[float, np.ndarray]:
         """Runs of this length, chosen one by one, and the logarithm of their determinant."""
-        equation, (samples, width) = self._equation, self._slopes.shape
+        equation, (samples, width) = self._equation, slopes.shape
         assert equation.estimate is not None
         # Inputs tend to switch at round numbers, and a switch tells most in the early part of a run.
         begins = np.append(0, np.arange(length - length // 7 - 1, samples - length + 1, length))
@@ -100,7 +101,7 @@ class Excerpts:
             rows
         ]
         free[0] *= not structure.at_rest
-        both = np.concatenate([free, self._slopes[rows]], axis=2)
+        both = np.concatenate([free, slopes[rows]], axis=2)
         grams = _without_first(both.swapaxes(1, 2) @ both, free.shape[2])
         total, marks = 1e-12 * np.eye(width), np.zeros(samples, bool)
         for _ in range(count):
