@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import takewhile
 from typing import Any
 
@@ -13,9 +14,12 @@ from momentsos.local import Point
 from ...equations.equation import Equation
 from ...estimation.fitter import Fitter
 from ...estimation.srivc import fit_tustin_models
+from ...estimation.windows import cut_windows
+from ...model.bands import Bands
 from ...model.constraints import Constraints
 from ...model.priors import Priors
 from ...model.simulation.linear import least_squares
+from ...model.simulation.model import Witness
 from ...model.simulation.response import tustin_parts
 from ...model.simulation.tustin import numerator_columns
 from ...model.structure import Group, Structure
@@ -25,6 +29,7 @@ from .remoteness import FAR, mark_distant, natural_sizes
 
 _CLEARLY_WORSE = 1.5  # A ratio of squared errors that one spare pole does not reach by fitting noise.
 _MOST_SQUARE = 2  # A model within the bounds has a mean square of noise up to 1, and its fit little more.
+_LONG = 20_000  # Samples. From so many on, a fit to a window costs little beside one to the whole record.
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +98,16 @@ def _confirm_with_noise(finder: Finder, values: np.ndarray, noise: np.ndarray) -
 
 def _explain_unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> list[Reason]:
     """Look for a combination of numerator coefficients whose response the initial state can cancel."""
-    (equation,), witness = finder.equations, known.witness
+    if (weakest := _find_weakest_step(finder, known.witness)) is None:
+        return []
+    (step, inputs), values = weakest, known.witness.model.values
+    found = [_confirm_with_noise(finder, values + sign * step, known.point.noise) for sign in (1, -1)]
+    return support_reason(_note_weak_input(finder, inputs, names), finder, found)
+
+
+def _find_weakest_step(finder: Finder, witness: Witness) -> tuple[np.ndarray, list[int]] | None:
+    """A long step in the numerators that changes the response least, and the inputs that it involves."""
+    (equation,) = finder.equations
     structure, bands, values = witness.model.structure, finder.bands, witness.model.values
     columns: list[np.ndarray] = []
     owners: list[tuple[int, int]] = []
@@ -106,7 +120,7 @@ def _explain_unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> 
             usable = equation.constraints.free[beta] & ~equation.invisible[beta]
             columns, owners = [*columns, *responses.T[usable]], owners + [(i, j) for i in beta[usable]]
     if not columns:
-        return []
+        return None
     weights = bands.weights[:, equation.output]
     start = np.hstack(tustin_parts(structure, equation.output, values, bands)[1:])
     sizes = np.linalg.norm(columns, axis=1) + 1e-300
@@ -114,14 +128,12 @@ def _explain_unexcited(finder: Finder, known: Found, names: tuple[str, ...]) -> 
         np.column_stack([(c - start @ least_squares(start, c, weights)) * weights for c in columns]) / sizes
     )
     if not np.isfinite(rest).all():
-        return []
+        return None
     direction = np.linalg.svd(rest, full_matrices=False)[2][-1]
     step = np.zeros_like(values)
     step[[i for i, _ in owners]] = direction / sizes
     step *= FAR / np.abs(step / natural_sizes(structure, bands, values)).max()
-    found = [_confirm_with_noise(finder, values + sign * step, known.point.noise) for sign in (1, -1)]
-    involved = sorted({j for (_, j), share in zip(owners, direction, strict=True) if abs(share) > 0.01})
-    return support_reason(_note_weak_input(finder, involved, names), finder, found)
+    return step, sorted({j for (_, j), share in zip(owners, direction, strict=True) if abs(share) > 0.01})
 
 
 def _note_weak_input(finder: Finder, inputs: list[int], names: tuple[str, ...]) -> Note:
@@ -162,25 +174,31 @@ class _LowerOrder:
 
     order: int
     structure: Structure
-    fits: list[np.ndarray]
+    bands: Bands
+    output: int
 
     @staticmethod
     def of(finder: Finder, group: Group, order: int) -> "_LowerOrder | None":
-        if (lower := _lower_structure(finder.constraints.structure, group, order)) is None:
-            return None
-        m = group.output
-        return _LowerOrder(
-            order, lower, fit_tustin_models(lower, finder.bands, m) if any(lower.orders[m]) else []
-        )
+        lower = _lower_structure(finder.constraints.structure, group, order)
+        return None if lower is None else _LowerOrder(order, lower, finder.bands, group.output)
 
-    def finder(self, whole: Finder, priors: Priors | None) -> Finder:
+    @cached_property
+    def fits(self) -> list[np.ndarray]:
+        has_channel = any(self.structure.orders[self.output])
+        return fit_tustin_models(self.structure, self.bands, self.output) if has_channel else []
+
+    def finder(self, priors: Priors | None) -> Finder:
         constraints = Constraints.of(priors, self.structure)
-        return Finder([Equation.near(constraints, whole.bands, whole.outputs[0], self.fits[0])])
+        return Finder([Equation.near(constraints, self.bands, self.output, self.fits[0])])
 
-    def might_fit(self, whole: Finder) -> bool:
-        return not (
-            self.fits and np.mean(self.finder(whole, None).begin(self.fits[0]).noise ** 2) > _MOST_SQUARE
-        )
+    def might_fit(self) -> bool:
+        """A model of a long record fits each window of it too, and one window mostly rules the order out."""
+        if len(self.bands) > _LONG:
+            window, begins = next(cut_windows(self.bands, self.output))
+            structure = replace(self.structure, at_rest=begins and self.structure.at_rest)
+            if not replace(self, structure=structure, bands=window).might_fit():
+                return False
+        return not (self.fits and np.mean(self.finder(None).begin(self.fits[0]).noise ** 2) > _MOST_SQUARE)
 
 
 def _explain_lower_order(
@@ -189,7 +207,7 @@ def _explain_lower_order(
     """Look for a model with fewer poles that fits. A further pole can then be as fast as one likes."""
     where = channel_values(finder.constraints.structure, group, names)
     candidates = (_LowerOrder.of(finder, group, order) for order in reversed(range(group.order)))
-    for lower in reversed(list(filter(None, takewhile(lambda x: x and x.might_fit(finder), candidates)))):
+    for lower in reversed(list(filter(None, takewhile(lambda x: x and x.might_fit(), candidates)))):
         if clock.now() < deadline and (found := _fit_with_fast_pole(finder, group, lower, deadline)):
             by_error = _needs_the_error(finder, group, lower, deadline)
             note = Note.of("lower_order_by_error" if by_error else "lower_order", order=lower.order, **where)
@@ -221,7 +239,7 @@ def _fit_with_fast_pole(finder: Finder, group: Group, lower: _LowerOrder, deadli
     order, spare = lower.order, group.order - lower.order - 1
     noise, known = np.zeros(finder.descent.loose.shape), {}
     if lower.fits:
-        smaller = lower.finder(finder, Priors(stable=equation.constraints.priors.stable))
+        smaller = lower.finder(Priors(stable=equation.constraints.priors.stable))
         if (low := smaller.confirm_point(smaller.find_centre(lower.fits, deadline))) is None:
             return []
         known = dict(zip(lower.structure.names, low.witness.model.values, strict=True))
