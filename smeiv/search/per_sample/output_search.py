@@ -42,6 +42,7 @@ _UNBOUNDED_ATTEMPTS = 3  # The finite ends of an unbounded set rarely close at a
 _GROSS_MISFIT = 100  # A least noise of this many bounds would swamp the solver's digits.
 _WIDENED_MISFIT = 10  # The bounds are then widened until it is this many: still clearly too much.
 _MOST_EARLY = 200_000  # Samples. Before the witnesses, no record counts as longer.
+_WITNESS_SPEED = 30  # All witnesses together take about as long as a survey of one in so many samples.
 _SLOW = 30_000  # Samples. A search of more takes so long that surveys come before it.
 _EXPANDED_ATTEMPTS = 30  # For each end. One that resists then goes to the products themselves.
 _EXCERPT_ATTEMPTS = 10  # For each end. One that resists may need samples that the excerpt lacks.
@@ -84,11 +85,8 @@ class OutputSearch:
 
     def phases(self) -> Iterator[Phase]:
         """A first witness; distant ones, or else one for each end; and then the ranges."""
-        if self._excerpts.slow and self._excerpts.known <= _MOST_EARLY:
-            yield from self._confine(self._finder.unknowns_at(self.task.fits[self.output][0]), expand=False)
         if self._excerpts.long:
-            quick = self._finder.descent.quick
-            yield from self._surveys().before(min(self._excerpts.known, _MOST_EARLY), until_bounded=quick)
+            yield from self._bound_early()
         yield run_each([self._near.begin()])
         yield run_each([self._diagnose(diagnose, next(iter(self._near.found), None))])
         yield run_each(map(self._watch_poles, takewhile(lambda _: not self._distant(), self._near.pushes())))
@@ -116,6 +114,17 @@ class OutputSearch:
         running = self._stages.running
         incumbents = () if running is None or not running.subject.resumable else running.search.incumbents
         return [incumbent.witness for incumbent in incumbents] or self._near.found
+
+    def _bound_early(self) -> Iterator[Phase]:
+        """Rough ranges of a long record, at a small share of what its witnesses will cost."""
+        excerpts, rows = self._excerpts, self.task.structure.positions_of(self.output)
+        if excerpts.slow and excerpts.known <= _MOST_EARLY:
+            yield from self._confine(self._finder.unknowns_at(self.task.fits[self.output][0]), expand=False)
+        if (ranges := self.ranges()) is not None and np.isinf(ranges[rows]).any():
+            yield from self._surveys().before(min(excerpts.known, _MOST_EARLY), until_bounded=True)
+        if not self._finder.descent.quick:
+            yield from self._surveys().before(excerpts.known / _WITNESS_SPEED)
+        self._end()
 
     def _surveys(self) -> Surveys:
         def begun(excerpt: np.ndarray) -> RangeSearch | None:

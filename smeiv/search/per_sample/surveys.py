@@ -28,7 +28,7 @@ class Surveys:
     rows: np.ndarray
     most: int
 
-    def before(self, later: int, until_bounded: bool = False) -> Iterator[Phase]:
+    def before(self, later: float, until_bounded: bool = False) -> Iterator[Phase]:
         """Those that pay, and cost little beside a search of `later` samples; or just until one is of use."""
         while (excerpt := self.excerpts.growing(min(later / _CHEAP, self.most))) is not None:
             widths = self._widths()

@@ -12,6 +12,7 @@ from momentsos.local import Descent, Shooting, ratio_gradient
 from smeiv.estimation.fitter import Fitter
 from smeiv.model.assumptions import Assumptions
 from smeiv.search.preparation import prepare
+from smeiv.search.witnesses.diagnosis import diagnose
 from smeiv.search.witnesses.finder import Finder
 from smeiv.search.witnesses.joint import varying_ratios
 
@@ -121,6 +122,36 @@ def test_shooting_reaches_the_ends_of_the_interior_point_method(options):
         start, ratio = finder.find_centre(task.starts([0])), varying_ratios(finder)[0]
         ends.append([finder.push(start, ratio_gradient(ratio, sign)).point.values[0] for sign in (1, -1)])
     np.testing.assert_allclose(*ends, atol=1e-3 * np.ptp(ends))
+
+
+def test_shooting_agrees_with_the_filter_on_uneven_steps_and_many_unknowns():
+    random, u = np.random.default_rng(2), rich(2400)
+    even = record_of(u, (1.0, 2.0, 3.0), np.poly([-1.0, -2.0, -3.0]))
+    record = smeiv.Record(u, even.y, t=np.cumsum(STEP * random.uniform(0.98, 1.02, len(u))))
+    task = prepare(record, Assumptions(**KEYWORDS | {"order": 3, "offset": True}))
+    finder = Finder.of(task)
+    shooting, plain = finder.descent, Descent(**vars(finder.descent))
+    assert isinstance(shooting, Shooting)
+    point = finder.begin(task.estimate_parameters())
+    np.testing.assert_allclose(point.noise, plain.begin(point.values).noise, atol=1e-7)
+    np.testing.assert_allclose(*(L @ L.T for L in (shooting.whitening(point), plain.whitening(point))), 1e-4)
+
+
+def test_a_noisy_input_has_finite_intervals_before_any_witness():
+    clean, seen = record_of(rich(6000)), []
+    record = smeiv.Record(clean.u + np.random.default_rng(3).uniform(-0.01, 0.01, (6000, 1)), clean.y, STEP)
+    result = smeiv.identify(record, **KEYWORDS, input_noise=0.01, callback=seen.append)
+    first = next(progress for progress in seen if np.isfinite([progress.lower, progress.upper]).all())
+    assert np.isnan(first.inner_lower).all() and inside([2, 4], first)
+    assert inside([2, 4], result) and result.gap <= 0.01
+    smeiv.verify(result, record)
+
+
+@pytest.mark.parametrize("denominator", [(1.0, 2.0), (1.0, 1.0, 2.0)])
+def test_a_spare_pole_of_a_long_record_is_found_only_if_there_is_one(denominator):
+    task = prepare(record_of(rich(24_000), (4.0,), denominator), Assumptions(**KEYWORDS | {"order": 2}))
+    reasons = diagnose(Finder.of(task), None, task.record.input_names, np.inf)
+    assert [reason.note.kind for reason in reasons] == ["lower_order"] * (len(denominator) == 2)
 
 
 def test_the_first_fit_of_a_long_record_finds_a_slow_and_a_fast_pole():
