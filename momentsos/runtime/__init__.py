@@ -6,7 +6,7 @@ from .jit import bare_kernel, kernel
 from .stopping import GRACE, OutOfTime, checkpoint, interruptible, stop_on_interrupt
 from .team import cores
 from .turns import run_in_turns
-from .usage import measure_usage
+from .usage import measure_usage, release_free_memory
 
 __all__ = [
     "GRACE",
@@ -19,6 +19,7 @@ __all__ = [
     "kernel",
     "measure_usage",
     "one_blas_thread",
+    "release_free_memory",
     "run_in_turns",
     "stop_on_interrupt",
 ]

@@ -13,7 +13,7 @@ from momentsos import clock
 from momentsos.algebra import hull, whole_lines
 from momentsos.jobs import Schedulable, Scheduler
 from momentsos.proofs import Lemma
-from momentsos.runtime import OutOfTime, interruptible
+from momentsos.runtime import OutOfTime, interruptible, release_free_memory
 
 from ..equations.cases import OutputCase
 from ..equations.intervals import outer_intervals, unknown_ranges
@@ -37,6 +37,8 @@ from .witnesses.finder import admits
 from .witnesses.joint import WitnessSearch, merge_witnesses
 from .witnesses.widening import least_noise_scale
 
+_HUGE = 300_000  # Samples. What each thread keeps of freed arrays then adds up to hundreds of megabytes.
+
 
 def search_system(
     task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None = None
@@ -56,9 +58,22 @@ def search_system(
 def _search_once(
     task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None
 ) -> Outcome:
+    result, reasons = _run_search(task, effort, scheduler, callback)
+    _release_memory(task)
+    if result.stopped != "interrupted":
+        result = complete_in_time(result, effort.deadline)
+    return replace(result, note_data=(*result.note_data, *explain_result(result, reasons, effort.gap)))
+
+
+def _run_search(
+    task: Task, effort: Effort, scheduler: Scheduler, callback: Callable[[Progress], object] | None
+) -> tuple[Outcome, list[Note]]:
+    """Return the result and the reasons for its infinite ends. The search's own memory is free by then."""
+    _release_memory(task)
     begun, system = time.perf_counter(), SystemSearch(task, effort)
 
     def progress() -> None:
+        _release_memory(task)
         if system.refuted():
             effort.stop.set()
         elif callback is not None:
@@ -74,10 +89,12 @@ def _search_once(
     if result.status is not Status.FALSIFIED:
         # Not `effort.over`: a faulty proof of infeasibility also sets `effort.stop`.
         result = replace(result, stopped=stopped or ("time limit" if effort.late else None))
-    if not stopped:
-        result = complete_in_time(result, effort.deadline)
-    reasons = [reason.note for search in system.searches for reason in search.reasons]
-    return replace(result, note_data=(*result.note_data, *explain_result(result, reasons, effort.gap)))
+    return result, [reason.note for search in system.searches for reason in search.reasons]
+
+
+def _release_memory(task: Task) -> None:
+    if len(task.record) > _HUGE:
+        release_free_memory()
 
 
 class SystemSearch:
