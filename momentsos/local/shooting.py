@@ -76,7 +76,7 @@ class Shooting(Descent):
         found, free = _find_changes(recursion, psi, directions, point.noise[:, 0])
         starts, states = np.flatnonzero(recursion.first).tolist(), []
         for start, stop in list(zip(starts, [*starts[1:], None], strict=True))[recursion.at_rest :]:
-            reached = free[:, start:stop].any(axis=0)
+            reached = np.asarray(free[:, start:stop].any(axis=0))
             part = slice(start, start + len(reached) - int(reached[::-1].argmax()))
             states.append((part, own := _orthonormalize(free[:, part])))
             found[:, part] -= (found[:, part] @ own.T) @ own

@@ -73,7 +73,7 @@ class Finder:
         centres, radii = map(list, zip(*map(_searched_band, self.equations), strict=True))
         centres += list(self.bands.u.T[self.noisy])
         radii += list(self.bands.u_radius.T[self.noisy])
-        matrices, effects, owners = [], [], []
+        matrices, effects, owners = [], [], list[int]()
         state = 0
         for i, equation in enumerate(self.equations):
             n, stages = equation.order, equation.stages()
