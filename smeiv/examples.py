@@ -23,6 +23,7 @@ Channel = tuple[Sequence[float], Sequence[float]]
 
 _CIRCUIT: tuple[Channel, ...] = (([0.0, 4420.8], [1.0, 13.297, 4420.8]), ([-10.0], [1.0, 10.0]))
 _CIRCUIT_NOISE = 0.015  # Volts, on every input and on the output.
+_WAVE_SAMPLES = 20_000  # Of a multisine, made at once. Each tone takes 16 bytes for each of them.
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,15 +194,17 @@ def multisine_record(
     amplitude : float
         The standard deviation of each A_k.
     """
-    waves = np.exp(1j * np.outer(ts * np.arange(1, samples + 1), tones))
-    inputs, y = [], np.zeros(samples)
+    inputs, outputs = [], []
     for numerator, denominator in channels:
         sizes, phases = random.standard_normal((2, len(tones)))
-        phasors = amplitude * sizes * np.exp(1j * phases)
-        gains = np.polyval(numerator, 1j * tones) / np.polyval(denominator, 1j * tones)
-        inputs.append((waves @ phasors).real)
-        y += (waves @ (gains * phasors)).real
-    return Record(np.column_stack(inputs), y, ts)
+        inputs.append(amplitude * sizes * np.exp(1j * phases))
+        outputs.append(np.polyval(numerator, 1j * tones) / np.polyval(denominator, 1j * tones) * inputs[-1])
+    u, y = np.empty((samples, len(inputs))), np.empty(samples)
+    for part in np.array_split(np.arange(samples), 1 + samples // _WAVE_SAMPLES):
+        waves = np.exp(1j * np.outer(ts * (part + 1), tones))
+        u[part] = np.column_stack([(waves @ phasors).real for phasors in inputs])
+        y[part] = sum((waves @ phasors).real for phasors in outputs)
+    return Record(u, y, ts)
 
 
 def noisy(

@@ -202,7 +202,7 @@ class RangeSearch:
             yield run_each([self._first_ball(first, enclosed)])
 
     def _first_ball(self, first: BallProblem, enclosed: bool) -> Routine:
-        ball = yield from BallSolver(first, self._budget).find(self._targets.active_stages())
+        ball = yield from BallSolver(first, self._budget).find(self._targets.choose_ball_stages())
         if ball is not None:
             self._start_from(ball, max(_BALL_MARGIN * first.radius(ball), -1.0), enclosed)
 

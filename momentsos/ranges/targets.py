@@ -14,6 +14,7 @@ _SHORT_OF_AIM = 0.9  # So the cutoff must lie a little inside a value that the e
 _AIMED_GAPS = 1e-7, 1e6  # Below the solvers' accuracy, and as good as infinite.
 _LEAST_SCALE = 1e-9  # Of an end's size. A narrower inner range is a point, up to rounding.
 _FEW_STAGES = 0.6  # With a larger share of active stages, leaving the others out saves too little.
+_MANY_STAGES = 2000  # From so many on, a ball from all active ones costs more than the tightening it saves.
 
 
 class Targets:
@@ -58,6 +59,13 @@ class Targets:
             return None
         union = np.any(marks, axis=0)
         return np.asarray(union) if 0 < union.mean() < _FEW_STAGES else None
+
+    def choose_ball_stages(self) -> np.ndarray | None:
+        """The stages for a first ball. In a long recursion, those of the first incumbent give a rough one."""
+        first = self.incumbents[0].stages if self.incumbents else None
+        if first is not None and len(first) >= _MANY_STAGES and 0 < first.mean() < _FEW_STAGES:
+            return first
+        return self.active_stages()
 
     def has_cutoff(self, end: End) -> bool:
         """Whether this end is wanted, and an incumbent gives it a value."""
