@@ -3,7 +3,16 @@
 The more a case drops, the more choices it covers, and the wider its ranges are.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
+
+from ...model.task import Task
+
+_DRAWS = 200  # Choices of outliers that stand for all those that are still uncovered.
+_SWEEPS = 3  # Over the samples of each choice. After so many, the walks hardly resemble their start.
+_MOST_CANDIDATES = 1000  # For one step of the walks, so that its cost does not grow with the record.
 
 
 class Blocks:
@@ -62,3 +71,36 @@ def around_suspect(
     start, kept = starts[np.argmin(np.where(distances >= 0, distances, np.inf))], np.zeros(len(free), bool)
     kept[own : own + window] = kept[start : start + run] = True
     return kept
+
+
+class Gaps(NamedTuple):
+    """Marks on the samples of the bands: those that have no band, and those of them that a proof skips."""
+
+    spoilt: np.ndarray
+    skipped: np.ndarray
+
+    @staticmethod
+    def of(task: Task, dropped: np.ndarray, bridge: float) -> "Gaps":
+        """For marks on the samples of the record. A run of more than `bridge` of these is skipped."""
+        runs, (first, last) = np.cumsum(~dropped), task.sampling.windows.T
+        long = dropped & (np.bincount(runs, dropped)[runs] > bridge)
+        counts = (np.append(0, np.cumsum(marks)) for marks in (dropped, long))
+        return Gaps(*(before[last + 1] > before[first] for before in counts))
+
+
+def draw_uncovered(premises: np.ndarray, chosen: list[int], fixed: Sequence[int], size: int) -> np.ndarray:
+    """Draw choices of `size` outliers that meet every premise, a row each, as `chosen` does.
+
+    Each is a random walk from `chosen`, in which one sample at a time gives way to another that serves as
+    well. Those that are `fixed` stay.
+    """
+    random, samples = np.random.default_rng(len(premises)), premises.shape[1]
+    choices = random.integers(samples, size=(_DRAWS, size))
+    choices[:, : len(chosen)] = chosen
+    for place in [i for i in range(size) if i >= len(chosen) or chosen[i] not in fixed] * _SWEEPS:
+        candidates = random.permutation(samples)[:_MOST_CANDIDATES]
+        unmet = ~premises[:, np.delete(choices, place, axis=1)].any(axis=2)
+        serving = unmet.T.astype(np.float32) @ ~premises[:, candidates] == 0
+        drawn = candidates[np.argmax(serving * random.random(serving.shape), axis=1)]
+        choices[:, place] = np.where(serving.any(axis=1), drawn, choices[:, place])
+    return choices

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -9,6 +10,12 @@ from random_options import simulated
 from real_records import HELD, TS, holds, measured
 
 import smeiv
+from momentsos.proofs import hitting_set
+from smeiv.equations.cases import OutputCase
+from smeiv.search.cases.dropping import draw_uncovered
+from smeiv.search.cases.linearization import Linearization
+from smeiv.search.cases.planning import Plan
+from smeiv.search.effort import Effort
 
 CORRECTED = HELD | {"discretization_error": "corrected"}
 
@@ -114,3 +121,57 @@ def test_uneven_steps_and_a_range_of_delays_have_a_witness(intersample):
     result = smeiv.identify(record, **case.keywords | {"output_noise": 1e-4}, gap=1.0, workers=1)
     assert result.witnesses and result.noise_scale is None
     assert holds(result, **{name: case.truth[name] for name in result.rows})
+
+
+@cache
+def spare():
+    keywords = HELD | {"discretization_error": 0.002, "gap": 0.2}
+    return smeiv.identify(measured(60, spikes=[20]), 1, outliers=3, **keywords), keywords
+
+
+def test_two_spare_outliers_take_few_cases_which_the_checker_accepts():
+    result, _ = spare()
+    assert result.gap <= 0.2 and holds(result, alpha0=1.0, beta0=2.0)
+    assert len(result.proofs) < 50  # There are 1711 pairs beside the spike.
+    assert smeiv.verify(result, result.task.record, exact=True).result.status == "bounded"
+
+
+def test_two_spare_outliers_cover_the_loss_of_the_samples_that_fit_worst():
+    result, keywords = spare()
+    record = result.task.record
+    misfits = np.abs(result.witnesses[0].y - record.y)[:, 0]
+    for pair in combinations(np.argsort(-misfits)[1:5].tolist(), 2):
+        one = smeiv.identify(record, 1, exclude=[20, *pair], **(keywords | {"gap": 100.0}))
+        assert (result.lower <= one.inner_lower).all() and (one.inner_upper <= result.upper).all()
+
+
+def test_cases_that_drop_many_samples_leave_the_gain_narrow():
+    gain = spare()[0].dc_gain(gap=0.1)
+    assert gain.lower <= 2.0 <= gain.upper
+    assert gain.upper - gain.lower < 2 * (gain.inner_upper - gain.inner_lower)
+
+
+def test_spare_outliers_are_not_proved_without_the_last_case():
+    result, _ = spare()
+    rejected(replace(result, proofs=result.proofs[:-1], note_data=(), analyses=[]), "is not proved")
+
+
+def test_drawn_choices_of_outliers_are_uncovered_and_diverse():
+    premises = np.random.default_rng(0).random((6, 40)) < 0.5
+    chosen = hitting_set(premises, 3)
+    drawn = draw_uncovered(premises, chosen, chosen[:1], 3)
+    assert premises[:, drawn].any(axis=2).all() and (drawn[:, 0] == chosen[0]).all()
+    assert len(np.unique(drawn, axis=0)) > 20
+
+
+@pytest.mark.parametrize("run", [range(30, 34), range(10, 45)])
+def test_a_linear_program_foresees_the_ends_without_some_samples(run):
+    """The long run is skipped, which is the same as two records."""
+    result, keywords = spare()
+    task, record = result.task, result.task.record
+    linear = Linearization(task, OutputCase.whole(task, 0)._replace(dropped=(20,)), Effort(gap=0.01))
+    foreseen = Plan(linear, run, 12).estimate_rows()[:2]
+    parts = [smeiv.Record(record.u[own], record.y[own], ts=TS) for own in (slice(10), slice(45, None))]
+    given, more = (parts, {}) if len(run) > 4 else (record, {"exclude": [20, *run]})
+    inner = smeiv.identify(given, 1, **(keywords | more | {"gap": 100.0})).inner[:2]
+    assert (np.abs(foreseen - inner) < 0.02 * np.ptp(inner, axis=1, keepdims=True)).all()
