@@ -5,6 +5,7 @@ from .driven import DrivenRecursion
 from .norm_descent import NormDescent, ratio_objective
 from .norm_steps import NormPoint, SmoothObjective, Tangent
 from .shooting import Shooting, choose_descent
+from .thinning import Thinning
 from .trajectories import TrajectoryProblem
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "Shooting",
     "SmoothObjective",
     "Tangent",
+    "Thinning",
     "TrajectoryProblem",
     "choose_descent",
     "ratio_gradient",

@@ -216,7 +216,9 @@ class Descent:
             if objective is None:
                 unit = max(self._measure_noise(point.noise), 1e-9)
             tolerance = float(np.clip(gain * 1e-3, 1e-5, 1e-2))
-            step, noise, scale = self._step(point, metric, objective, limits, radius, tolerance)
+            program, shift, basis = self._pose_step(point, metric, objective, limits, radius, tolerance)
+            beta, noise = self._solve_program(point, program)
+            step, scale = shift + basis @ beta[:-2], float(beta[-1])
             size = float(np.abs(step).max(initial=0.0))
             trial = self._restore_feasibility(Point(point.values + metric @ step, noise, scale), limits)
             if objective is None:
@@ -251,7 +253,7 @@ class Descent:
             last = step
         return path, False
 
-    def _step(
+    def _pose_step(
         self,
         point: Point,
         metric: np.ndarray,
@@ -259,10 +261,10 @@ class Descent:
         limits: tuple[np.ndarray, np.ndarray],
         radius: float,
         tolerance: float,
-    ) -> tuple[np.ndarray, np.ndarray, float]:
-        """Solve one linear program in β = (step, violation of the inequalities, scale of the noise).
+    ) -> tuple[Program, np.ndarray, np.ndarray]:
+        """Pose one linear program in β = (step, violation of the inequalities, scale of the noise).
 
-        Returns the step in whitened coordinates, the noise and its scale.
+        Also returns the shift and the basis that take β[:−2] to the step in whitened coordinates.
         """
         values, jacobian = self.equalities(point.values)
         jacobian, shift, basis = jacobian @ metric, np.zeros(metric.shape[1]), np.eye(metric.shape[1])
@@ -293,8 +295,7 @@ class Descent:
         violation = costs[-1] * scale / (2 * point.noise.size * costs[-2]) - 2 * room.min(initial=0.0)
         start = np.concatenate([np.zeros(count), [violation, scale]])
         program = Program(metric @ shift, metric @ basis, costs, limits, rows, right, start, tolerance)
-        beta, noise = self._solve_program(point, program)
-        return shift + basis @ beta[:count], noise, float(beta[-1])
+        return program, shift, basis
 
     def _solve_program(self, point: Point, program: Program) -> tuple[np.ndarray, np.ndarray]:
         """Solve the linear program on the equations as linearized at the point. Returns β and the noise."""

@@ -74,6 +74,8 @@ class Hints:
     adopt : callable, optional
         Gets the problem as `restate` on the region so far. If the search should go on with it, this
         returns the local search and the hints for it, and otherwise None.
+    refresh : callable, optional
+        In hints that `adopt` returns. Gives an earlier incumbent the stages of the restated problem.
     separate : callable, optional
         For a family of matrix inequalities. Gets a row (lower, upper) for each parameter, and returns the
         `Separation` for that box. On a `Horizon` the last row is that of t₀.
@@ -91,3 +93,4 @@ class Hints:
     adopt: Callable[[Any], tuple[LocalSearch, Hints] | None] | None = None
     separate: Callable[[np.ndarray], Separation] | None = None
     dependent: np.ndarray | None = None
+    refresh: Callable[[Incumbent], Incumbent] | None = None

@@ -143,7 +143,7 @@ class RangeSearch:
         while True:
             yield from self._narrow_root(push)
             push = False
-            if self._restate():
+            if self._is_open() and self._restate():
                 continue
             strategy, hints = self._strategy, self._hints
             if hints.loose:
@@ -153,7 +153,7 @@ class RangeSearch:
             if not hints.unbounded and (yield from strategy.bound_divisors(self._resumed)):
                 yield from self._narrow_root(push=False)
             yield strategy.branch_and_bound
-            if not (hints.loose and self._restate()):
+            if not (hints.loose and self._is_open() and self._restate()):
                 return
 
     def survey(self, until_bounded: bool = False) -> Iterator[Phase]:
@@ -212,6 +212,10 @@ class RangeSearch:
         if enclosed and not self._forest.empty:
             self._forest.enclose(self._problem.fine.enclosure(self._forest.root))
 
+    def _is_open(self) -> bool:
+        """Whether there is still something to prove."""
+        return bool(self.unsettled or not self.incumbents) and not self._forest.empty
+
     def _hopeless(self) -> bool:
         """Whether the set is known to be unbounded, and interval arithmetic does not bound the parameters."""
         fine, root = self._problem.fine, self._forest.root
@@ -233,6 +237,8 @@ class RangeSearch:
         earlier = [*self._earlier, *old.entries, Restate()]
         self._begin(problem, old.root, *adopted)
         self._earlier = earlier
+        if (refresh := self._hints.refresh) is not None:
+            self._targets.incumbents = list(map(refresh, self._targets.incumbents))
         return True
 
 

@@ -49,6 +49,10 @@ class OutputDescent:
             quantities[quantity] = np.divide(*ratio(values)[0])
         return Incumbent(quantities, found, self._active_stages(found))
 
+    def refresh(self, incumbent: Incumbent) -> Incumbent:
+        """An incumbent from before the gaps were bridged, with the stages that there are now."""
+        return replace(incumbent, stages=self._active_stages(incumbent.witness))
+
     def _active_stages(self, found: Found) -> np.ndarray | None:
         lifting, values = self.formulation.lifting, found.witness.model.values
         if len(lifting.kept[0]) < _SHORT:
@@ -98,7 +102,8 @@ def guides(finder: Finder, formulation: Formulation, **hints: Any) -> tuple[Outp
     def adopt(restated: Formulation) -> tuple[OutputDescent, Hints] | None:
         return guides(finder, restated, **hints) if _bridges_better(restated, formulation) else None
 
-    return OutputDescent.of(finder, formulation), replace(hints_for(formulation), adopt=adopt, **hints)
+    local = OutputDescent.of(finder, formulation)
+    return local, replace(hints_for(formulation), adopt=adopt, refresh=local.refresh, **hints)
 
 
 def _bridges_better(new: Formulation, old: Formulation) -> bool:
