@@ -8,11 +8,12 @@ import numpy as np
 
 from momentsos import algebra as alg
 from momentsos.algebra import Box, Polynomial
-from momentsos.problems import Problem, centre_ratio, scale_constraints, unit_box, variables_of
+from momentsos.problems import Problem, scale_constraints, unit_box, variables_of
 
 from ...model.bands import Bands
 from ...model.structure import Structure
 from ...model.task import Task
+from .monic import make_monic
 from .rows import Rows
 from .scope import stated_bands
 from .signals import Channels, signal_ranges
@@ -40,7 +41,8 @@ class PaperStatement:
     """The problem in (α, β, γ, ξ, u, z). Each variable is its quantity less a centre, over a scale.
 
     An input sample without noise is a number, and so is a parameter that a prior fixes. With uneven steps
-    there are no γ and ξ, and α and β take their place in the equations and the cliques.
+    there are no γ and ξ, and α and β take their place in the equations and the cliques. Where γ and ξ
+    would lose too many digits, they are affine in other variables: see `make_monic`.
 
     Attributes
     ----------
@@ -184,15 +186,13 @@ class _Outputs:
     def _add_monic(
         self, label: str, a: Polynomial, b: dict[int, Polynomial]
     ) -> tuple[Polynomial, dict[int, Polynomial]]:
-        """Return (γ, 1) and ξ: the coefficients over the leading one, as variables linked to α and β."""
-        numerators = alg.stack(list(b.values()))
-        gamma, finite = centre_ratio(f"gamma{label}", a[:-1], a[-1])
-        xi = centre_ratio(f"xi{label}", numerators, a[-1])[0]
-        self.proved &= finite
-        self.links += [gamma * a[-1] - a[:-1], (xi * a[-1] - numerators).ravel()]
-        self.gammas.append(gamma)
-        self.xis.append(xi)
-        return alg.concatenate([gamma, np.ones(1)]), dict(zip(b, xi, strict=True))
+        """Return (γ, 1) and ξ: the coefficients over the leading one, in variables linked to α and β."""
+        monic = make_monic(label, a, alg.stack(list(b.values())))
+        self.proved &= monic.proved
+        self.links.append(monic.links)
+        self.gammas.append(monic.a[:-1])
+        self.xis.append(monic.xi)
+        return monic.a, dict(zip(b, monic.xi, strict=True))
 
 
 def _cliques(

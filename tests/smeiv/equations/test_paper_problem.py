@@ -10,6 +10,7 @@ from random_systems import stable_denominator, trapezoid
 
 import momentsos as ms
 import smeiv
+from smeiv.equations.paper import monic
 from smeiv.equations.paper.problem import paper_statement
 from smeiv.equations.paper.scope import with_even_steps
 from smeiv.equations.paper.stencils import stencils
@@ -118,7 +119,9 @@ def check_drawn(seed, equal_poles=False):
     return paper.ranges is not None
 
 
-def test_random_options():
+@pytest.mark.parametrize("sensitivity", [0.0, np.inf], ids=["gamma", "ratios"])
+def test_random_options(sensitivity, monkeypatch):
+    monkeypatch.setattr(monic, "MIN_SENSITIVITY", sensitivity)
     assert all(map(check_drawn, range(20)))
 
 

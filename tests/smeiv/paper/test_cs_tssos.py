@@ -10,6 +10,7 @@ import smeiv
 from benchmarks.transformation import transformed
 from momentsos.proofs.linear import LinearEquations
 from smeiv import examples
+from smeiv.equations.paper import monic
 from smeiv.model.simulation.tustin import free_responses, numerator_columns
 from smeiv.paper.ends import SolvedEnd
 from smeiv.paper.problem import paper_problem_of
@@ -156,7 +157,9 @@ def lifted(paper, witness):
 
 
 @pytest.mark.parametrize("case", ["two by two", "common denominator", "held, with an offset and a gap"])
-def test_every_witness_is_a_feasible_point_within_the_ranges(case):
+@pytest.mark.parametrize("sensitivity", [0.0, np.inf], ids=["gamma", "ratios"])
+def test_every_witness_is_a_feasible_point_within_the_ranges(case, sensitivity, monkeypatch):
+    monkeypatch.setattr(monic, "MIN_SENSITIVITY", sensitivity)
     random, tones = np.random.default_rng(0), np.linspace(0, 5, 21)
     second = [1.0, 1.0 if case == "common denominator" else 4.0]
     clean = examples.multisine_record([([2.0], [1.0, 1.0]), ([-3.0], second)], tones, 0.2, 30, random)
@@ -178,6 +181,18 @@ def test_every_witness_is_a_feasible_point_within_the_ranges(case):
         assert np.abs(point).max() <= 1
     assert paper.problem.violation(point + 0.1) > 1e-3
     assert len(paper.relax(2, "chordal").cliques) == len(record)
+
+
+def test_a_finely_sampled_record_of_high_order_gets_other_variables_and_a_tight_end():
+    random = np.random.default_rng(0)
+    u, denominator = np.repeat(random.uniform(-1, 1, 12), 4), np.poly([-1.0, -1.5, -2.0, -2.5, -3.0])
+    y = signal.lfilter(*signal.bilinear([22.5], denominator, 1 / 0.1), u)
+    record = smeiv.Record(u, y + random.uniform(-1e-5, 1e-5, len(u)), 0.1)
+    paper = smeiv.paper_problem(record, 5, relative_degree=5, output_noise=1.2e-5, discretization_error=0.0)
+    assert len(paper.cliques[-1]) == 6 + 6  # The parameters and a window, where γ and ξ would be 11.
+    (row,) = smeiv.sweep(paper, "alpha0", orders=[2], terms=["block"], tolerance=1e-2)
+    low, high = paper.reached["alpha0"]
+    assert row.lower <= 22.5 <= row.upper and row.upper - row.lower < 1.1 * (high - low)
 
 
 def test_the_enclosure_holds_every_solution_and_fails_on_a_singular_box():
