@@ -1,6 +1,7 @@
 """Cut selection: which products of sides a solve gets, and which parts of the relaxation it leaves out."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -70,7 +71,7 @@ class CutSelection:
             self.is_condition[end] = True
         self.nonlinearity = None if nonlinearity is None else nonlinearity[self.is_axis]
         self._structured, self._nonlinear, order = structured, None, np.sort(ids[is_linked])
-        self.rough = False
+        self.rough, self._ties = False, np.zeros(0, int)
         self._every = None if in_blocks[is_linked].all() else np.isin(order, ids[in_blocks])
         if self.nonlinearity is not None and structured:
             linear = self.nonlinearity <= _ROUNDING * self.nonlinearity.max(initial=0.0)
@@ -78,6 +79,7 @@ class CutSelection:
             self._nonlinear = np.isin(order, np.setdiff1d(ids[in_blocks], dropped)) if len(dropped) else None
             self.on_nonlinear_axes = self.on_axes & self._free_of(self._depend_on(dropped))
             self.rough = len(dropped) > 0 and not linear.any()
+            self._ties = np.flatnonzero(fine.numerators.holds(dropped) & (fine.degrees == 2) & self.rough)
 
     def end_rough(self) -> None:
         """Keep all parameters in the blocks that change the gains of the noise."""
@@ -129,6 +131,10 @@ class CutSelection:
         if cutoff is not None and linear[cutoff] and self.on_axes[cutoff.quantity]:
             for end in ends_of(self.axes):
                 (local if fits[cutoff.quantity] and fits[end.quantity] else border).append((cutoff, end))
+        if self.rough and self.drops_linear(active):
+            ties = _singles(usable & np.isin(np.arange(len(region)), self._ties)[:, None])
+            local, border = local + ties, [pair for pair in border if pair not in ties]
+            active = replace(active, ties=len(ties) // 2)
         if self._separate is not None and self.nonlinearity is not None:
             # The matrix inequalities are loose only along the nonlinear axes, so no others need products.
             border += combinations(ends_of(self.axes[self.nonlinearity > 0]), 2)

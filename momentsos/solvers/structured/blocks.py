@@ -91,7 +91,7 @@ def factorize(
 
     Stores L = chol(H) and D·L⁻ᵀ, and adds H − D·H⁻¹·D to `schur`. False if a block is not positive.
     """
-    gains, forcing, columns = data[:3]
+    (gains, forcing, columns), quadratic = data[:3], data[6]
     _, inverses, factors, couplings, _, _ = system
     panel, rest, _, floors, _, _ = scratch
     _, count, blocks, p, _ = gains.shape
@@ -110,6 +110,9 @@ def factorize(
                         r = 2 * size + row * p + b
                         for a in range(p):
                             put(panel, (r, columns[a, b]), get(gains, (chunk, noise, row, a)))
+                    for i in range(quadratic.shape[3]):
+                        where = (2 * size + row * p, i)
+                        put(panel, where, get(panel, where) + get(quadratic, (chunk, noise, row, i)))
                 eliminate(panel, rest, floors)
                 for i in range(size):
                     for j in range(i + 1):
@@ -139,6 +142,7 @@ def condense(
     sigma: float,
     mu: float,
     moments: np.ndarray,
+    prices: np.ndarray,
     data: Arrays,
     point: Arrays,
     step: Arrays,
@@ -150,9 +154,9 @@ def condense(
     """The right sides of the predictor (σ = 0), or else of the corrector that follows `step`.
 
     `aims` and the cuts' dual steps receive the parts of the dual steps that do not depend on ΔS, and
-    `halves` receives L⁻¹·f.
+    `halves` receives L⁻¹·f. `prices` has the objective's coefficient of each local's mean.
     """
-    gains, forcing, columns, cut_weights = data[:4]
+    (gains, forcing, columns, cut_weights), quadratic = data[:4], data[6]
     primal, dual, cut_primal, cut_dual = point
     primal_step, dual_step, cut_primal_step, cut_dual_step = step
     cut_residuals, inverses, factors, couplings, halves, aims = system
@@ -194,6 +198,7 @@ def condense(
                         below += get(aims, (2 * local + 1, b, a)) * weight
                     put(border, (i,), get(border, (i,)) + (above + below))
                     put(f, (i,), above - below)
+            put(f, (0,), get(f, (0,)) - get(prices, (chunk, noise)) * (1.0 - sigma))
             solve_lower(factors, local, f, np.False_)
             for i in range(len(f)):
                 put(halves, (local, i), get(f, (i,)))
@@ -208,6 +213,12 @@ def condense(
                     for a in range(p):
                         value += get(gains, (chunk, noise, row, a)) * get(work, (0, b, a))
                     put(rho, (chunk, row, b), value)
+            for row in range(blocks if quadratic.shape[3] else 0):
+                value = get(rho, (chunk, row, 0))
+                for b in range(p):
+                    for a in range(b + 1):
+                        value += get(quadratic, (chunk, noise, row, columns[a, b])) * get(work, (0, b, a))
+                put(rho, (chunk, row, 0), value)
 
 
 @bare_kernel
@@ -223,7 +234,7 @@ def expand(
     limit: float,
 ) -> float:
     """Complete the steps that `condense` began, given ΔM and λ. Returns how far they can go, to `limit`."""
-    gains, cut_weights = data[0], data[4]
+    gains, cut_weights, quadratic = data[0], data[4], data[6]
     primal, dual, cut_primal, cut_dual = point
     primal_step, dual_step, cut_primal_step, cut_dual_step = step
     cut_residuals, inverses, factors, couplings, halves, aims = system
@@ -242,6 +253,10 @@ def expand(
                         left += get(gains, (chunk, noise, row, a)) * get(multipliers, (chunk, row, b))
                         right += get(gains, (chunk, noise, row, b)) * get(multipliers, (chunk, row, a))
                     put(w, (b * (b + 1) // 2 + a,), left if a == b else left + right)
+            for row in range(blocks):
+                multiplier = get(multipliers, (chunk, row, 0))
+                for i in range(quadratic.shape[3]):
+                    put(w, (i,), get(w, (i,)) + get(quadratic, (chunk, noise, row, i)) * multiplier)
             solve_lower(factors, local, w, np.False_)
             for i in range(len(w)):
                 put(w, (i,), get(w, (i,)) + get(halves, (local, i)))

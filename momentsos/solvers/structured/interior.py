@@ -1,6 +1,8 @@
 """The embedding's Newton steps for a program with arrow structure (see `conic.arrow`), in the HKM direction.
 
-All constraints are homogeneous there, so only the small border system knows of the objective.
+All constraints are homogeneous there, so only the small border system knows of the objective. An objective
+with *prices*, which are costs on the means of the noise, would tie every block to τ. So τ then stays at 1,
+and the iteration finds no rays.
 """
 
 import threading
@@ -18,6 +20,8 @@ from .active_set import ActiveSet
 from .border_cones import BorderCones
 from .local_cones import LocalCones
 from .whitening import Whitened
+
+_START_GAP = 10.0  # Half the first duality gap, for an objective of size 1.
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class _Measures(Measures):
 
 
 class Iteration(Embedding[_Measures]):
-    """One solve of a program with an arrow, for an objective on its border."""
+    """One solve of a program with an arrow, for an objective on its border and on the noise's means."""
 
     step_fraction = 0.93
     keep_below = ROUNDING_ERROR
@@ -80,13 +84,15 @@ class Iteration(Embedding[_Measures]):
         assert arrow is not None
         self.moments, self.costs = whitened.start.copy(), objective[arrow.border_columns] @ whitened.forward
         self.constant, self.costs[0] = float(self.costs[0]), 0.0
-        self.scale = float(whitened.sizes(self.costs)) or 1.0
-        self.costs /= self.scale
+        prices = objective[arrow.noise_columns[whitened.used, :, 0]]
+        self.scale = float(np.hypot(whitened.sizes(self.costs), np.linalg.norm(prices))) or 1.0
+        self.costs, prices = self.costs / self.scale, prices / self.scale
+        self._total_price = float(np.abs(prices).sum())
         shared = self.moments[self.touched[: cut_weights.shape[1]]]
         slacks = np.maximum(cut_weights @ shared, whitened.sizes(cut_weights, local=True) / 2)
         stages, noises, _, side = whitened.stages.gains.shape
-        self.kappa = mu = 10 / (stages * noises * (side + len(cut_weights)))
-        self.local = LocalCones(whitened.stages, cut_weights, shared, slacks, mu)
+        self.kappa = mu = _START_GAP / (stages * noises * (side + len(cut_weights)))
+        self.local = LocalCones(whitened.stages, prices, cut_weights, shared, slacks, mu)
         matrix = whitened.border_matrix
         self.border = BorderCones(whitened.border, matrix, self.moments, whitened.sizes(matrix) / 2, mu)
         self.skew = np.zeros((len(self.costs),) * 2)
@@ -109,13 +115,16 @@ class Iteration(Embedding[_Measures]):
         tau, adjoint = self.moments[0], self.border.apply_adjoint()
         adjoint[self.touched] += self.local.adjoint
         gap = self.local.complementarity + self.border.complementarity()
-        primal, left = self.costs @ self.moments / tau, self.costs - adjoint / tau
+        primal, left = (
+            (self.costs @ self.moments + self.local.compute_cost()) / tau,
+            self.costs - adjoint / tau,
+        )
         worst = max(
             gap / tau**2, abs(primal - left[0]), np.abs(left[1:]).max(initial=0.0), self.infeasibility / tau
         )
         # A certificate bounds what is left in the program's own coordinates.
         left, adjoint = left @ self.whitened.backward, adjoint @ self.whitened.backward
-        dual, residual = left[0], np.abs(left[1:])
+        dual, residual = left[0] - self.infeasibility * self._total_price, np.abs(left[1:])
         mu = (gap + tau * self.kappa) / (self.local.degree + self.border.degree + 1)
         error = worst / (1 + min(abs(primal), abs(dual)))
         return _Measures(primal, dual, error, mu, gap / tau**2, residual, adjoint)
@@ -169,6 +178,8 @@ class Iteration(Embedding[_Measures]):
         scales = 1 / np.sqrt(np.abs(system.diagonal()[:count]))
         scales = np.concatenate([scales, 1 / (np.abs(equalities * scales).max(axis=1, initial=0) + 1e-300)])
         system *= scales * scales[:, None]
+        if self._total_price:
+            system[0], system[:, 0], system[0, 0], scales[0] = 0.0, 0.0, 1.0, 0.0
         system[range(count, len(system)), range(count, len(system))] = 1e-14  # Equalities may be dependent.
         self._factors, self._scales = dgetrf(system)[:2], scales
 

@@ -38,8 +38,15 @@ class LocalCones:
     """
 
     def __init__(
-        self, stages: Stages, cuts: np.ndarray, moments: np.ndarray, slacks: np.ndarray, mu: float
+        self,
+        stages: Stages,
+        prices: np.ndarray,
+        cuts: np.ndarray,
+        moments: np.ndarray,
+        slacks: np.ndarray,
+        mu: float,
     ) -> None:
+        """`prices` has the objective's coefficient of each noise variable's mean."""
         self.stages, self.cuts = stages, cuts
         (_, count, rows, p), full = stages.gains.shape, stages.forcing.shape[-1]
         q = p * (p + 1) // 2
@@ -48,8 +55,9 @@ class LocalCones:
         self.chain = Chain(stages.matrix, stages.first, stages.at_rest, p, self._count)
         self._pieces, lower = self.chain.pieces, np.tril_indices(q)
         tables = (cut_into_strips(table) for table in (cuts, cuts.T, cuts[:, lower[0]] * cuts[:, lower[1]]))
-        self._data = (*map(self._pieces.spread, (stages.gains, stages.forcing)), self._columns, *tables)
-        chunks = len(self._pieces.stages)
+        gains, forcing, quadratic = map(self._pieces.spread, (stages.gains, stages.forcing, stages.quadratic))
+        self._data = (gains, forcing, self._columns, *tables, quadratic)
+        chunks, self._prices = len(self._pieces.stages), self._pieces.spread(prices)
         cones, size, equations = 2 * chunks * count, round_up_to_tile(q), round_up_to_tile(rows * p)
         self.side, self.degree = p, cones * WIDTH * (p + len(cuts))
         self.point, self.step = (
@@ -97,7 +105,7 @@ class LocalCones:
     def condense(self, moments: np.ndarray, sigma: float, mu: float) -> np.ndarray:
         """Begin the predictor (σ = 0) or the corrector; returns what it adds to the border's right side."""
         q, self._vector[:] = len(self._schur), 0.0
-        kernels.condense(sigma, mu, moments, *self._state, self._vector, self._rho)
+        kernels.condense(sigma, mu, moments, self._prices, *self._state, self._vector, self._rho)
         out = -self.chain.forward(self._rho, 1 - sigma)
         out[:q] += self._vector[:q].sum(axis=-1)
         return out
@@ -122,6 +130,11 @@ class LocalCones:
         forced[: self.side] += duals
         self.adjoint = np.bincount(self._columns.ravel(), forced.ravel())
         self.adjoint[: len(self._schur)] += cuts @ self.cuts
+
+    def compute_cost(self) -> float:
+        """The noise's part of the objective."""
+        means = self.point.primal[:, 0, 0]
+        return float(np.vdot(self._prices, means[::2] - means[1::2]) / 2)
 
     def duals(self) -> list[np.ndarray]:
         """The duals of the equations, the blocks and the cuts, each by stage."""

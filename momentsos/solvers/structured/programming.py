@@ -67,6 +67,10 @@ class LinearProgram(PathFollowing):
         self.iterate(_MAX_ITERATIONS)
         return self.beta, self.filter.pieces.collect(self.noise)
 
+    def get_multipliers(self) -> np.ndarray:
+        """After `solve`: those of the recursion's equations, a row for each stage."""
+        return np.asarray(self.filter.pieces.collect(self._multipliers)[..., 0])
+
     def assess(self, number: int) -> bool:
         """See `PathFollowing`."""
         return bool(self._gap < self._tolerance and self._residual < _RESIDUAL_SHARE * self._tolerance)

@@ -50,7 +50,8 @@ class Structured:
         options = {"tolerance": settings.tolerance or Limits.tolerance, **settings.options}
         fallback = options.pop("fallback", True) and (guidance is None or guidance.fallback)
         begun, arrow = clock.now(), program.arrow
-        if arrow is None or np.count_nonzero(objective) > np.count_nonzero(objective[arrow.border_columns]):
+        allowed = [] if arrow is None else np.append(arrow.border_columns, arrow.noise_columns[..., 0])
+        if arrow is None or np.count_nonzero(objective) > np.count_nonzero(objective[allowed]):
             reason = (
                 "it needs a reduced relaxation of order 1 of a Recursion, and an objective in its parameters"
             )

@@ -13,7 +13,7 @@ import scipy.linalg
 
 from ...conic.cuts import Cuts, with_cuts
 from ...conic.program import ConicProgram, triangle, unpack
-from .active_set import ActiveSet
+from .active_set import ActiveSet, Ties
 
 
 class Whitened:
@@ -81,10 +81,14 @@ class Whitened:
         self.touched = np.concatenate([self._packed, square[side:full, :side].ravel()])
         self._root, self._inverse = np.zeros((full, full)), np.zeros((side, full))
         self._root[basis], self._inverse[:, basis] = root[:full, :full], inverse[:side, :full]
-        self._used, self.stages = active.select_stages(arrow, self._root, basis[:side])
         self._to_blocks = self.forward[:shared, self._packed]
         local = [cut.weights for cut in cuts if cut.first_row == arrow.first_block]
-        self.local_cuts = np.concatenate([np.zeros((0, shared)), *local]) @ self._to_blocks
+        weights = np.concatenate([np.zeros((0, shared)), *local])
+        plain, paired = np.split(weights, [len(weights) - 2 * active.ties])
+        self.local_cuts, self._ties = plain @ self._to_blocks, Ties(paired, basis[side:])
+        self.used, self.stages = active.select_stages(
+            arrow, self._root, basis[:side], self._ties.places, self._ties.forms @ self._to_blocks
+        )
 
     def sizes(self, forms: np.ndarray, local: bool = False) -> np.ndarray:
         """The Frobenius norms of quadratic forms in v′, on the border or on the blocks."""
@@ -113,6 +117,9 @@ class Whitened:
         border[self._block] = border[self._block] @ pullback[np.ix_(columns, columns)]
         dual = np.zeros(self._program.matrix.shape[0])
         dual[arrow.border_rows] = border[:rows]
+        gains = arrow.coefficients[..., self._ties.places][self.used, 1:]
+        tied = self._ties.weigh_cuts(np.einsum("kr,kjrx->kjx", multipliers[..., 0], gains))
+        local_cuts = np.concatenate([local_cuts, tied], axis=-1)
         multipliers = self._expand_to_all_stages(multipliers, self._inverse)
         start = arrow.matrix[0].T @ multipliers[0] if arrow.at_rest else np.zeros(0)
         m = arrow.matrix.shape[1] - arrow.matrix.shape[2]
@@ -141,5 +148,5 @@ class Whitened:
         """values @ matrix, for all stages of the recursion."""
         out = np.zeros((len(self._arrow.matrix), *values.shape[1:-1], matrix.shape[1]))
         flat = values.reshape(math.prod(values.shape[:-1]), len(matrix)) @ matrix
-        out[self._used] = flat.reshape(len(values), *out.shape[1:])
+        out[self.used] = flat.reshape(len(values), *out.shape[1:])
         return out
