@@ -21,6 +21,9 @@ from .selection import CutSelection
 from .targets import Targets
 
 _TIGHTENING_ACCURACY = 0.02  # Of a range's width. Its slab is hardly stronger for more digits.
+_WEAK_LOSS = 0.05  # Of an axis's width: what its tightening may lose for the sake of smaller blocks.
+_MOST_WEAK_LOSS = 0.12  # A solve that has lost more is repeated, and the later ones leave fewer axes out.
+_WANTED_ACCURACY = 0.05  # Of the gap, where a rough solve at the root may settle a wanted end.
 _NODE_ACCURACY = 0.01  # Of the gap.
 _TOGETHER = 8
 _STALLED = 0.8  # A propagation that leaves more of the widths, on average, is the last.
@@ -42,6 +45,7 @@ class Bounding:
         self.fine, self.coarse = problem.fine, problem.coarse
         self.cuts = CutSelection(problem, hints, is_structured(self.fine, budget))
         self._solver = NodeSolver(self.fine, self.coarse, budget)
+        self._weak_loss = _WEAK_LOSS
 
     def enclose(self) -> None:
         """Narrow the root by interval arithmetic."""
@@ -58,10 +62,19 @@ class Bounding:
         return [ends[first : first + size] for first in range(0, len(ends), size)]
 
     def tighten_root(self, ends: Sequence[End]) -> Routine:
-        """Bound some ends of the root, roughly."""
-        if not self.forest.empty:
-            active = self.cuts.active_set(self.targets.active_stages(), drop_linear=True)
-            yield from self._tighten(self.forest.root, ends, None, active)
+        """Bound some ends of the root, roughly. An axis is first tried with fewer axes in the blocks."""
+        if self.forest.empty:
+            return
+        root, quantity = self.forest.root, ends[0].quantity
+        active = self.cuts.active_set(self.targets.active_stages(), drop_linear=True)
+        width = widths(root)[quantity] * (quantity in self.cuts.axes)
+        if (weak := self.cuts.drop_weak_axes(active, root, self._weak_loss * width)) is not active:
+            (bound,) = yield from self._tighten(root, ends, None, weak)
+            reached = np.nan if bound.mean is None else bound.mean[self.fine.coordinates == quantity][0]
+            if self.forest.empty or abs(reached - bound.value) < _MOST_WEAK_LOSS * width:
+                return
+            self._weak_loss /= 2
+        yield from self._tighten(self.forest.root, ends, None, active)
 
     def tighten_node(self, end: End, region: np.ndarray, ends: Sequence[End]) -> Routine:
         """Bound other `ends`, roughly, within a node beyond the cutoff of `end`."""
@@ -74,11 +87,15 @@ class Bounding:
         self, region: np.ndarray, ends: Sequence[End], cutoff: End | None, active: ActiveSet | None
     ) -> Routine:
         choice, accuracy = self.cuts.choose(region, cutoff, active), _TIGHTENING_ACCURACY * widths(region)
+        for end in filter(self.targets.has_cutoff, ends if self.cuts.rough else ()):
+            allowed = _WANTED_ACCURACY * self.targets.gaps[end] * self.targets.scale(end)
+            accuracy[end.quantity] = min(accuracy[end.quantity], allowed)
         jobs = [
             (NodeSolver.bound, self._solver, region, own, choice, None, accuracy[[e.quantity for e in own]])
             for own in self.in_groups(ends)
         ]
-        self._record([bound for bounds in (yield jobs) for bound in bounds])
+        self._record(found := [bound for bounds in (yield jobs) for bound in bounds])
+        return found
 
     def propagate(self, quantities: Iterable[int]) -> Routine:
         """Let the coarse relaxation carry the root's ranges over to these quantities."""

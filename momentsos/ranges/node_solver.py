@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..algebra import monomials as mono
 from ..algebra.intervals import find_centres, is_empty, widths
@@ -75,6 +76,30 @@ def solve_within(
     return solution
 
 
+def solve_in_region(
+    budget: Budget,
+    fine: NodeRelaxation,
+    region: np.ndarray,
+    objective: np.ndarray,
+    cuts: Sequence[Cuts],
+    guidance: Guidance,
+) -> Solution:
+    """One solve. The structured solver also gets moments that fill the region, and bounds on all of them."""
+    assembly = fine.reduction.assembly
+    if assembly.program.arrow is not None:
+        ranges, columns = region[fine.coordinates], assembly.program.arrow.border_columns
+        radius = np.maximum(widths(ranges) / 2, _LEAST_RADIUS * np.abs(ranges).max())
+        start = fine.moments(ranges.mean(axis=1), radius**2 / _START_SIGMAS**2, columns)
+        sizes = fine.parameter_box(region).monomial_sizes(assembly.moments[columns])
+        guidance = replace(guidance, start=start, sizes=sizes)
+    return solve_within(budget, assembly.program, objective, _TOLERANCE, cuts, guidance)
+
+
+def choose_margins(accuracies: ArrayLike) -> np.ndarray:
+    """What claims state less than they prove, where their scaled objectives have these accuracies."""
+    return np.asarray(np.clip(np.nan_to_num(_MARGIN_SHARE * np.asarray(accuracies)), *_MARGINS))
+
+
 @dataclass(frozen=True, eq=False)
 class NodeSolver:
     """Everything that a job needs, so that it can run in another thread, process or machine."""
@@ -103,18 +128,23 @@ class NodeSolver:
         objectives, scales = fine.objectives(region, ends, anchors)
         cuts, units = fine.cuts(region, choice.local, choice.border), fine.divisor_ranges(region)[1]
         scaled = accuracies * (scales * units[[end.quantity for end in ends]].mean(axis=1))
-        margins = np.clip(np.nan_to_num(_MARGIN_SHARE * scaled), *_MARGINS)
+        margins = choose_margins(scaled)
         vectors, aim = (
             np.array(list(map(assembly.vector, objectives))),
             np.inf if goal is None else 2 * margins[0],
         )
         if fine.family is None:
-            start = replace(self._start(region), goal=aim, patience=_PATIENCE, active=choice.active)
+            # Without a goal, nothing is gained beyond the opposite end, where the region is empty.
+            quantities, patience = [end.quantity for end in ends], 0.0 if goal is None else _PATIENCE
+            spans = widths(region)[quantities] * scales * units[quantities, 1] * (1 + 2 * margins)
+            aims = 2 * margins + (np.nan_to_num(spans, nan=np.inf, posinf=np.inf) if goal is None else 0.0)
+            guides = [
+                Guidance(goal=own, accuracy=accuracy, patience=patience, active=choice.active)
+                for own, accuracy in zip(aims, scaled, strict=True)
+            ]
             solutions = [
-                solve_within(
-                    self.budget, assembly.program, vector, _TOLERANCE, cuts, replace(start, accuracy=own)
-                )
-                for vector, own in zip(vectors, scaled, strict=True)
+                solve_in_region(self.budget, fine, region, vector, cuts, guidance)
+                for vector, guidance in zip(vectors, guides, strict=True)
             ]
         else:
             node = MatrixNode(fine, region, cuts, choice.key)
@@ -147,18 +177,6 @@ class NodeSolver:
             centre, radius = find_centres(*bound.claim.region[self.fine.coordinates].T)
             mean, covariance = centre + radius * mean, covariance * np.outer(radius, radius)
         return replace(bound, mean=mean, covariance=covariance) if np.isfinite(covariance).all() else bound
-
-    def _start(self, region: np.ndarray) -> Guidance:
-        """For the structured solver: moments that fill the region, and bounds on all its moments."""
-        fine, assembly = self.fine, self.fine.reduction.assembly
-        if assembly.program.arrow is None:
-            return Guidance()
-        ranges, columns = region[fine.coordinates], assembly.program.arrow.border_columns
-        radius = np.maximum(widths(ranges) / 2, _LEAST_RADIUS * np.abs(ranges).max())
-        return Guidance(
-            fine.moments(ranges.mean(axis=1), radius**2 / _START_SIGMAS**2, columns),
-            fine.parameter_box(region).monomial_sizes(assembly.moments[columns]),
-        )
 
     def propagate(
         self, region: np.ndarray, ends: Sequence[End], goals: Mapping[End, float]

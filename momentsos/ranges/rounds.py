@@ -8,6 +8,7 @@ import numpy as np
 from ..algebra.intervals import widths
 
 _NEAR = 3  # Ranges within this many times the incumbents' norm are tight enough for a try.
+_NEAR_TIED = 1.2  # The same with ties, which gain from a round twice over and make it cheap.
 _STALLED = 0.7  # A round that leaves more of the widths, on average, is the last.
 _NARROW = 0.3  # Of the median width. Ties keep so narrow an axis narrow without a solve of its own.
 
@@ -45,7 +46,10 @@ class EveryAxis:
 
     def promising(self, ranges: np.ndarray, points: np.ndarray) -> bool:
         """Whether the ranges are not far beyond the incumbents."""
-        return bool(np.abs(ranges).max() < _NEAR * np.linalg.norm(points, axis=1).max())
+        return bool(
+            np.abs(ranges).max()
+            < (_NEAR_TIED if self._tied else _NEAR) * np.linalg.norm(points, axis=1).max()
+        )
 
     def choose(self, ranges: np.ndarray, points: np.ndarray) -> np.ndarray:
         """See `Rounds`."""

@@ -14,6 +14,7 @@ from ..solvers.structured.active_set import ActiveSet
 from .hints import Hints
 
 _ROUNDING = 1e-6  # A nonlinearity or a coefficient this far below the largest counts as zero.
+_CHARGE = 8.0  # What the products of the noise with an axis add to a bound, over √stages·nonlinearity·size.
 
 
 class Choice(NamedTuple):
@@ -72,6 +73,7 @@ class CutSelection:
         self.nonlinearity = None if nonlinearity is None else nonlinearity[self.is_axis]
         self._structured, self._nonlinear, order = structured, None, np.sort(ids[is_linked])
         self.rough, self._ties = False, np.zeros(0, int)
+        self._order, self._fitting = order, dict[bytes, np.ndarray]()
         self._every = None if in_blocks[is_linked].all() else np.isin(order, ids[in_blocks])
         if self.nonlinearity is not None and structured:
             linear = self.nonlinearity <= _ROUNDING * self.nonlinearity.max(initial=0.0)
@@ -106,6 +108,32 @@ class CutSelection:
         cheaper = self._structured and (axes is not None or stages is not None)
         return ActiveSet(axes, stages) if cheaper else None
 
+    def drop_weak_axes(self, active: ActiveSet | None, region: np.ndarray, loss: float) -> ActiveSet | None:
+        """Also leave out the axes whose products with the noise cost a whitened bound less than `loss`."""
+        recursion = self._fine.reduction.problem.recursion
+        if not self._structured or self.nonlinearity is None or recursion is None or self.rough:
+            return active
+        changes = self.nonlinearity * np.abs(region[self.axes]).max(axis=1)
+        # The multipliers change across the region about as much as the gains do.
+        charges = _CHARGE * np.sqrt(len(recursion.first)) * changes * (1 + changes.sum())
+        order = np.argsort(charges)
+        weak = self._fine.variables.ids[self.is_axis][order[np.cumsum(charges[order]) < loss]]
+        kept = (
+            np.ones(len(self._order), bool) if not active or active.parameters is None else active.parameters
+        )
+        fewer = kept & ~np.isin(self._order, weak)
+        return active if (fewer == kept).all() else replace(active or ActiveSet(), parameters=fewer)
+
+    def _fit_blocks(self, active: ActiveSet) -> np.ndarray:
+        """Which quantities depend only on the parameters in the blocks of this active set."""
+        if active.parameters is None:
+            return self.on_axes
+        if (key := active.parameters.tobytes()) not in self._fitting:
+            self._fitting[key] = self.on_axes & self._free_of(
+                self._depend_on(self._order[~active.parameters])
+            )
+        return self._fitting[key]
+
     def drops_linear(self, active: ActiveSet | None) -> bool:
         """Whether one of `active_set` leaves out the linear axes."""
         return active is not None and self._nonlinear is not None and active.parameters is self._nonlinear
@@ -117,7 +145,7 @@ class CutSelection:
     def choose(self, region: np.ndarray, cutoff: End | None, active: ActiveSet | None) -> Choice:
         """Each quantity's slab or single side, and the products of the `cutoff` side with the axes'."""
         active, degrees = active or ActiveSet(), self._fine.degrees[:, None]
-        fits = self.on_nonlinear_axes if self.drops_linear(active) else self.on_axes
+        fits = self._fit_blocks(active)
         usable = self._fine.usable(region) & (degrees > 0)
         linear = usable & (degrees == 1)
         has_slab = linear.all(axis=1)

@@ -3,6 +3,9 @@
 All constraints are homogeneous there, so only the small border system knows of the objective. An objective
 with *prices*, which are costs on the means of the noise, would tie every block to τ. So τ then stays at 1,
 and the iteration finds no rays.
+
+The pair τ·κ weighs as much as many cones. A ray's margin is κ, and as one of thousands of equal pairs it
+would get so small a share of the largest margin that rounding could outweigh it.
 """
 
 import threading
@@ -21,6 +24,8 @@ from .border_cones import BorderCones
 from .local_cones import LocalCones
 from .whitening import Whitened
 
+_RAY_SHARE = 0.03  # The weight of τ·κ on the central path, over that of all cones.
+_RAY_RESERVE = 0.2  # Of what a ray adds to a bound. The certificate's charges grow with the ray.
 _START_GAP = 10.0  # Half the first duality gap, for an objective of size 1.
 
 
@@ -60,7 +65,7 @@ class Guidance:
 
 @dataclass(frozen=True, eq=False)
 class _Measures(Measures):
-    """`adjoint` is Aᵀ·z on the border, and `residual` is how far that is from the objective."""
+    """`adjoint` is Aᵀ·z on the border, and `residual` how far that is from the objective. `mu` is for τ·κ."""
 
     gap: float
     residual: np.ndarray
@@ -91,10 +96,12 @@ class Iteration(Embedding[_Measures]):
         shared = self.moments[self.touched[: cut_weights.shape[1]]]
         slacks = np.maximum(cut_weights @ shared, whitened.sizes(cut_weights, local=True) / 2)
         stages, noises, _, side = whitened.stages.gains.shape
-        self.kappa = mu = _START_GAP / (stages * noises * (side + len(cut_weights)))
+        mu = _START_GAP / (stages * noises * (side + len(cut_weights)))
         self.local = LocalCones(whitened.stages, prices, cut_weights, shared, slacks, mu)
         matrix = whitened.border_matrix
         self.border = BorderCones(whitened.border, matrix, self.moments, whitened.sizes(matrix) / 2, mu)
+        self._weight = max(_RAY_SHARE * self.local.degree, 1.0)
+        self.kappa = self._weight * mu
         self.skew = np.zeros((len(self.costs),) * 2)
         self.skew[:, 0] = self.costs
         self.skew[0] -= self.costs
@@ -125,7 +132,7 @@ class Iteration(Embedding[_Measures]):
         # A certificate bounds what is left in the program's own coordinates.
         left, adjoint = left @ self.whitened.backward, adjoint @ self.whitened.backward
         dual, residual = left[0] - self.infeasibility * self._total_price, np.abs(left[1:])
-        mu = (gap + tau * self.kappa) / (self.local.degree + self.border.degree + 1)
+        mu = self._weight * (gap + tau * self.kappa) / (self.local.degree + self.border.degree + self._weight)
         error = worst / (1 + min(abs(primal), abs(dual)))
         return _Measures(primal, dual, error, mu, gap / tau**2, residual, adjoint)
 
@@ -150,6 +157,7 @@ class Iteration(Embedding[_Measures]):
             (guidance.goal - self.constant) / self.scale,
             now.dual - now.residual @ guidance.sizes[1:],
         )
+        proved -= _RAY_RESERVE * max(now.dual - now.primal, 0.0)
         missed = goal - now.primal if goal < np.inf else 0.0
         close = max(now.gap, now.primal - proved) <= max(
             guidance.accuracy / self.scale, guidance.patience * missed
@@ -185,7 +193,7 @@ class Iteration(Embedding[_Measures]):
 
     def solve_newton(self, sigma: float, mu: float, aim: float) -> float:
         """See `Embedding`."""
-        eta, count = 1 - sigma, len(self.costs)
+        eta, count, mu = 1 - sigma, len(self.costs), mu / self._weight
         right = self.border.condense(self.moments, sigma, mu) - eta * self.skew @ self.moments
         right[self.touched] += self.local.condense(self.moments[self.touched], sigma, mu)
         right[0] += aim

@@ -40,7 +40,10 @@ class Structured:
         cuts: Sequence[Cuts] = (),
         guidance: Guidance | None = None,
     ) -> Solution:
-        """Minimize objective @ y. With `guidance`, only the border's moments are returned."""
+        """Minimize objective @ y. With `guidance`, only the border's moments are returned.
+
+        The objective may then also put prices on the noise, if the program is feasible.
+        """
         return Policy(settings).run([Request(self, program, objective, cuts, guidance)])
 
     def solve_once(self, request: Request, settings: Settings) -> Solution:
@@ -50,7 +53,9 @@ class Structured:
         options = {"tolerance": settings.tolerance or Limits.tolerance, **settings.options}
         fallback = options.pop("fallback", True) and (guidance is None or guidance.fallback)
         begun, arrow = clock.now(), program.arrow
-        allowed = [] if arrow is None else np.append(arrow.border_columns, arrow.noise_columns[..., 0])
+        allowed = np.zeros(0, int) if arrow is None else arrow.border_columns
+        if arrow is not None and guidance is not None:
+            allowed = np.append(allowed, arrow.noise_columns[..., 0])
         if arrow is None or np.count_nonzero(objective) > np.count_nonzero(objective[allowed]):
             reason = (
                 "it needs a reduced relaxation of order 1 of a Recursion, and an objective in its parameters"

@@ -129,6 +129,38 @@ def test_parameters_that_leave_the_noise_alone_need_not_be_in_the_blocks(kept):
     assert -1e-6 < bounds[0] < 1e-3 < bounds[1]  # The certificate charges the products that were left out.
 
 
+@given(shapes)
+@settings(max_examples=15)
+def test_prices_on_the_noise_agree_with_clarabel(shape):
+    recursion, t, _ = planted(**shape)
+    prices = np.random.default_rng(shape["seed"]).normal(size=recursion.noise.shape)
+    objective = (recursion.noise * prices).sum() + t[0] * (shape["seed"] % 2)
+    assembly = reduce(ms.Problem(objective, [4 - t @ t], recursion=recursion)).assembly
+    ours = Structured().solve(assembly.program, assembly.vector(objective), ALONE, (), Guidance())
+    truth = get_solver("clarabel").solve(assembly.program, assembly.vector(objective), ms.Settings()).value
+    proved = proved_bound(assembly, objective, ours.dual, recursion.ranges(ms.Box.of(t, -2, 2)))
+    assert truth - 1e-2 <= proved <= truth + 1e-4
+
+
+def test_ties_cancel_the_products_of_the_noise_with_a_parameter_outside_the_blocks():
+    recursion, t, point = planted(3, stages=30, count=3)
+    tie = t[2] - point[0][2] - 0.2 * (t[0] * t[1] - point[0][0] * point[0][1])
+    reduction = reduce(ms.Problem(t[0], [1 - t @ t], recursion=recursion))
+    assembly, box = reduction.assembly, recursion.ranges(ms.Box.of(t, -0.5, 0.5))
+    program, vector = assembly.program, assembly.vector(t[0])
+    slabs, sides = 0.25 - t[:2] ** 2, ms.stack([3 * (1e-3 + tie), 0.5 * (1e-3 - tie)])
+    tied = reduction.cuts(ms.concatenate([slabs, sides]))
+    truth = get_solver("clarabel").solve(with_cuts(program, tied), vector, ms.Settings()).value
+    losses, left, products = [], [], program.arrow.noise_columns[..., 6]  # Of the noise and t[2].
+    for ties, cuts in enumerate([reduction.cuts(slabs) + reduction.cuts(sides, False), tied]):
+        guidance = Guidance(active=ActiveSet(np.array([True, True, False]), ties=ties))
+        dual = Structured().solve(program, vector, ALONE, cuts, guidance).dual
+        losses.append(truth - proved_bound(assembly, t[0], dual, box, cuts))
+        plain = with_cuts(program, cuts)
+        left.append(np.abs(plain.matrix.T @ (plain.weights * dual))[products].sum())
+    assert -1e-6 < losses[1] < losses[0] and left[1] < 1e-9 * left[0]
+
+
 def test_infeasibility_comes_with_a_proof():
     recursion, t, _ = planted(2, stages=40, misfit=30.0)
     assembly = reduce(ms.Problem(t[0], [1 - t @ t], recursion=recursion)).assembly
