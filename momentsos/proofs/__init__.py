@@ -14,11 +14,12 @@ from .ranges.forest import Enclose, Node, Split
 from .ranges.horizon import Horizon
 from .ranges.lemmas import Derivation, Lemma
 from .ranges.matrices import MatrixFamily, MatrixMultipliers
-from .ranges.multipliers import Counts, Multipliers, Places, StageKeys
+from .ranges.multipliers import Counts, Multipliers, Places, Shares, StageKeys
 from .ranges.polynomials import PolynomialRanges
 from .ranges.problem import Entry, RangeProblem, RangeProof, Restate
 from .ranges.regions import LOWER, UPPER, End, Pair, ends_of
 from .ranges.relaxation import Claim, NodeRelaxation
+from .ranges.shares import SplitRelaxation
 from .roots.conditions import disc_conditions, hurwitz_conditions
 from .roots.cover import Measure, RootCover, dampings, moduli, real_parts
 from .roots.family import Cell, Family
@@ -57,7 +58,9 @@ __all__ = [
     "Restate",
     "RidgeFit",
     "RootCover",
+    "Shares",
     "Split",
+    "SplitRelaxation",
     "StageKeys",
     "Undecided",
     "certain_failures",

@@ -5,6 +5,7 @@ Nothing here is trusted: it only suggests steps, and `momentsos.proofs` decides 
 
 from .first_ball import BallSolver
 from .hints import Hints, Incumbent, LocalSearch, Separation
+from .pricing import PricedSearch
 from .quadrics import MonomialSpace, QuadricMultipliers
 from .saving.arrays import Runs, from_runs, pack_array, to_runs, unpack_array, unpacked_size
 from .saving.lemmas import Narrator, drop_lemmas, read_lemmas, trim_lemmas, write_lemmas
@@ -20,6 +21,7 @@ __all__ = [
     "LocalSearch",
     "MonomialSpace",
     "Narrator",
+    "PricedSearch",
     "QuadricMultipliers",
     "RangeSearch",
     "Ranges",

@@ -74,6 +74,13 @@ class Targets:
         """The value, a little beyond the best incumbent, at which an end is good enough."""
         return float(self.inner[end] - end.inward * _CUTOFF_SHARE * self.gaps[end] * self.scale(end))
 
+    def is_open(self, end: End, region: np.ndarray) -> bool:
+        """Whether an end has an `excess`; but a pair of ends without aims may share their gap unevenly."""
+        if end.opposite not in self.gaps or not self._aims.keys().isdisjoint([end, end.opposite]):
+            return bool(self.excess(end, region))
+        beyond = np.abs(region[end.quantity] - self.inner[end.quantity]).sum()
+        return bool(beyond > (1 - _NEGLIGIBLE) * self.gaps[end] * self.scale(end))
+
     def excess(self, end: End, region: np.ndarray) -> float:
         """How far a region reaches beyond the cutoff, over `scale`. Zero when that is not worth any work."""
         if not self.has_cutoff(end):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from momentsos import algebra as alg
 from momentsos.algebra import Box, Polynomial
 from momentsos.conic import reduce
 from momentsos.problems import Problem, Recursion, side_by_side
-from momentsos.proofs import End, NodeRelaxation, RangeProblem, StageKeys
+from momentsos.proofs import End, NodeRelaxation, RangeProblem, SplitRelaxation, StageKeys
 
 from .bridging import bridge_gaps
 from .formulation import Formulation
@@ -32,10 +32,10 @@ class JointFormulation(RangeProblem):
     regions: tuple[np.ndarray, ...]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return JointFormulation, (self.parts, self.regions)  # Without what is cached.
+        return type(self), (self.parts, self.regions)  # Without what is cached.
 
-    @staticmethod
-    def of(parts: Sequence[Formulation], regions: Sequence[np.ndarray]) -> "JointFormulation":
+    @classmethod
+    def of(cls, parts: Sequence[Formulation], regions: Sequence[np.ndarray]) -> Self:
         """With the missing samples bounded where that is possible, and on the samples that all then keep."""
         liftings = [bridge_gaps(*pair, outermost=True) for pair in zip(parts, regions, strict=True)]
         while len({lifting.kept[0].tobytes() for lifting in liftings}) > 1:
@@ -43,12 +43,25 @@ class JointFormulation(RangeProblem):
             common = np.all([np.isin(samples, lifting.kept[0]) for lifting in liftings], axis=0)
             liftings = [replace(lifting, excerpt=common) for lifting in liftings]
         shared = (replace(part, lifting=lifting) for part, lifting in zip(parts, liftings, strict=True))
-        return JointFormulation(tuple(shared), tuple(regions))
+        return cls(tuple(shared), tuple(regions))
 
     @cached_property
     def starts(self) -> list[int]:
         """The number of each output's first quantity, and then the number of all."""
         return [0, *np.cumsum([len(part.known) for part in self.parts]).tolist()]
+
+    @cached_property
+    def inputs(self) -> list[int]:
+        """The noisy inputs. The noise of a stage is that of each output, and then that of each of these."""
+        return sorted({j for part in self.parts for j in part.lifting.equation.noisy})
+
+    @cached_property
+    def signals(self) -> tuple[list[int], ...]:
+        """For each output, the places of its own noise variables in the noise of a stage."""
+        return tuple(
+            [i, *(len(self.parts) + self.inputs.index(j) for j in part.lifting.equation.noisy)]
+            for i, part in enumerate(self.parts)
+        )
 
     def split(self, region: np.ndarray) -> list[np.ndarray]:
         """The region of each output."""
@@ -58,12 +71,12 @@ class JointFormulation(RangeProblem):
         """As `ranges_of`, for all of its outputs."""
         return common_ranges(list(map(ranges_of, self.parts, self.split(region))))
 
-    def resume_from(self, region: np.ndarray, part: int, ratio: Ratio) -> "JointFormulation":
-        """From a proved region, and with a ratio as the last quantity of one part."""
-        parts, regions = list(self.parts), self.split(region)
+    def add_ratio(self, part: int, ratio: Ratio) -> Self:
+        """The same with a ratio as the last quantity of one part."""
+        parts, regions = list(self.parts), list(self.regions)
         parts[part] = replace(parts[part], ratios=[ratio])
         regions[part] = np.vstack([regions[part], parts[part].known[len(regions[part]) :]])
-        return JointFormulation(tuple(parts), tuple(regions))
+        return type(self)(tuple(parts), tuple(regions))
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -135,14 +148,10 @@ class JointFormulation(RangeProblem):
         )
 
     def _recursion(self, renamed: list[Polynomial]) -> Recursion:
-        """The noise of a stage is that of each output, and then that of each input."""
-        equations, recursions = [part.lifting.equation for part in self.parts], []
-        inputs = sorted({j for equation in equations for j in equation.noisy})
-        noise = alg.variables(
-            "joint noise", (len(self.parts[0].lifting.kept[0]), len(equations) + len(inputs))
-        )
-        for i, (part, equation, new) in enumerate(zip(self.parts, equations, renamed, strict=True)):
-            own = noise[:, [i, *(len(equations) + inputs.index(j) for j in equation.noisy)]]
+        shape = len(self.parts[0].lifting.kept[0]), len(self.parts) + len(self.inputs)
+        noise, recursions = alg.variables("joint noise", shape), []
+        for part, signals, new in zip(self.parts, self.signals, renamed, strict=True):
+            own = noise[:, signals]
             old = alg.concatenate([part.variables, part.recursion.noise.ravel()])
             forcing = part.recursion.forcing.substitute(old, alg.concatenate([new, own.ravel()]))
             recursions.append(replace(part.recursion, noise=own, forcing=forcing))
@@ -150,17 +159,26 @@ class JointFormulation(RangeProblem):
 
     def _keys(self) -> StageKeys:
         own, count = [part.lifting.keys() for part in self.parts], len(self.parts)
-        inputs = sorted({j for part in self.parts for j in part.lifting.equation.noisy})
         ends = count + np.cumsum([0, *(part.lifting.equation.order for part in self.parts)])
         probes = np.zeros((len(own[0].labels), count, ends[-1]))
         for i, keys in enumerate(own):
             probes[:, i, np.r_[i, ends[i] : ends[i + 1]]] = keys.probes[:, 0]
-        noise = [*(keys.noise[0] for keys in own), *(f"u{j + 1}" for j in inputs)]
+        noise = [*(keys.noise[0] for keys in own), *(f"u{j + 1}" for j in self.inputs)]
         return StageKeys(own[0].labels, noise, probes, max(keys.sensitivity for keys in own))
 
     def _narrow(self, region: np.ndarray) -> np.ndarray:
         pairs = zip(self.parts, self.split(region), strict=True)
         return np.vstack([own if part.narrow is None else part.narrow(own) for part, own in pairs])
+
+
+@dataclass(frozen=True, eq=False)
+class SplitFormulation(JointFormulation):
+    """The same problem, in which each output keeps its own relaxation and pays prices for the input noise."""
+
+    @cached_property
+    def fine(self) -> SplitRelaxation:  # type: ignore[override]
+        """The outputs' own relaxations."""
+        return SplitRelaxation(tuple(part.fine for part in self.parts), self.signals)
 
 
 def _rename_variables(variables: Sequence[Polynomial]) -> list[Polynomial]:

@@ -87,6 +87,13 @@ class Multipliers:
     noise: Mapping[str, tuple[Counts, Counts]]
 
 
+class Shares(NamedTuple):
+    """The multipliers of each part of a `SplitRelaxation`. `prices` has shape (parts, stages, signals)."""
+
+    prices: np.ndarray
+    duals: tuple[np.ndarray | Multipliers, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Places:
     """Where each kind of multiplier stands in a dual vector, for these local and further cuts."""

@@ -17,7 +17,7 @@ from ...conic.cuts import Cuts
 from ...conic.reduced import Reduction
 from ..certificate import proved_bound
 from .matrices import MatrixFamily, MatrixMultipliers
-from .multipliers import Multipliers, Places, StageKeys
+from .multipliers import Multipliers, Places, Shares, StageKeys
 from .regions import LOWER, UPPER, End, Pair
 
 Parts = tuple[Polynomial, float, list[Cuts]]
@@ -41,7 +41,7 @@ class Claim:
     anchor: float
     local: Sequence[Pair]
     border: Sequence[Pair]
-    dual: np.ndarray | Multipliers
+    dual: np.ndarray | Multipliers | Shares
     value: float | None = None
     matrices: MatrixMultipliers | None = None
 
@@ -224,7 +224,7 @@ class NodeRelaxation:
 
     def in_rows(self, claim: Claim) -> Claim:
         """The claim with a dual vector, in the rows of this relaxation."""
-        if isinstance(given := claim.dual, np.ndarray):
+        if not isinstance(given := claim.dual, Multipliers):
             return claim
         (products, scales), count = (
             self.products(claim.region, [*claim.local, *claim.border]),

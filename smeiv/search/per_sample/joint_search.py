@@ -1,32 +1,39 @@
 """The search for outputs that share a noisy input, once each is bounded by itself.
 
 An output's own proof lets it choose its own noise for that input, but a model needs one noise for all.
+Either the outputs keep their own relaxations and pay prices for that noise, or one relaxation holds them all.
+The first is far cheaper, and only the second closes small gaps.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from momentsos.algebra import is_empty, whole_lines
-from momentsos.jobs import Phase
+from momentsos.algebra import concatenate, is_empty, whole_lines
+from momentsos.jobs import Phase, Scheduler
+from momentsos.local import Compiled, ratio_gradient
 from momentsos.proofs import Derivation, End, Lemma, ends_of
-from momentsos.ranges import Hints, Incumbent, RangeSearch
+from momentsos.ranges import Hints, Incumbent, PricedSearch, RangeSearch
+from momentsos.runtime import stop_on_interrupt
 
 from ...equations.derived.ratios import Ratios
-from ...equations.joint import JointFormulation
+from ...equations.joint import JointFormulation, SplitFormulation
 from ...model.task import Task
+from ..charts import solve_scaled
 from ..effort import Effort
 from ..outcome.outcome import Outcome
 from ..subjects import Resumption, SampleBounds, choose_joint_parents, pose_jointly
 from ..witnesses.finder import Finder, Found
-from .excerpts import Excerpts
+from .excerpts import LONG, Excerpts
 from .local_search import OutputDescent, hints_for
-from .size import most_samples
+from .size import estimate_side, most_samples
 
 _LOOSE_ATTEMPTS = 8  # For each end, where the relaxation lacks samples, or a prior that ties the outputs.
+_MOST_WORK = 200 * 24**6  # Samples times the blocks' side to the sixth power. A solve then takes a minute.
+_PRICED_GAP = 0.08  # Prices seldom close a smaller gap where the outputs are that large.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,27 @@ class JointDescent:
         found = self.parts[i].sought(end and End(end.quantity - starts[i], end.side), point, seconds)
         return None if found is None else self.incumbent(found)
 
+    def find_forces(self, end: End, incumbent: Incumbent) -> np.ndarray:
+        """See `PricedSearch`. No output shares its own noise, so that needs no force."""
+        formulation, finder = self.formulation, self.parts[0].finder
+        i = int(np.searchsorted(formulation.starts, end.quantity, "right")) - 1
+        objective = ratio_gradient(self.parts[i].ratios[end.quantity - formulation.starts[i]], end.inward)
+        count, orders = len(finder.outputs), [equation.order for equation in finder.equations]
+        owners = np.append(finder.outputs, np.repeat(finder.outputs, orders))
+        rows = np.equal.outer(owners, [part.lifting.equation.output for part in formulation.parts])
+        inputs = count + np.searchsorted(finder.noisy, formulation.inputs)
+        forces = finder.descent.find_forces(incumbent.witness.point, objective)[:, inputs] @ rows
+        kept = forces[formulation.parts[0].lifting.kept[0]].transpose(2, 0, 1)
+        return np.pad(kept, ((0, 0), (0, 0), (len(self.parts), 0)))
+
+
+def _add_axes(descent: OutputDescent) -> OutputDescent:
+    """The same local search, which can also push each coordinate of its chart."""
+    lifting, matrix = descent.formulation.lifting, descent.formulation.chart.matrix
+    v = solve_scaled(matrix, np.eye(len(matrix))) @ concatenate([np.ones(1), lifting.entries])
+    axes = {i: Compiled(v[[1 + i, 0]], descent.finder.unknowns) for i in range(len(lifting.t))}
+    return replace(descent, ratios=descent.ratios | axes)
+
 
 class JointProblem(NamedTuple):
     """A joint problem, a function that builds it again, and the subject and the premises of its lemma."""
@@ -89,7 +117,16 @@ class JointSearch:
         formulation, parts = problem.formulation, problem.formulation.parts
         descents = tuple(OutputDescent.of(finder, part) for part in parts)
         local = JointDescent(formulation, descents, finder.unknowns_at(task.estimate_parameters()))
-        own = list(map(hints_for, parts))
+        own, incumbents = list(map(hints_for, parts)), list(map(local.incumbent, found))
+        self.search: PricedSearch | RangeSearch
+        if isinstance(formulation, SplitFormulation):
+            local, pairs = (
+                replace(local, parts=tuple(map(_add_axes, descents))),
+                list(zip(parts, own, strict=True)),
+            )
+            fine, region = formulation.fine, formulation.known
+            self.search = PricedSearch(fine, region, pairs, wanted, local, incumbents, effort, aims)
+            return
         rates = np.concatenate([hints.nonlinearity for hints in own if hints.nonlinearity is not None])
         loose = task.constraints.ties_outputs or any(hints.loose for hints in own)
         loose |= len(parts[0].lifting.kept[0]) < Excerpts(parts[0].lifting.equation).known
@@ -97,7 +134,7 @@ class JointSearch:
         attempts = _LOOSE_ATTEMPTS if loose else np.inf
         hints = Hints(rates, pushed=True, max_attempts=attempts, dependent=dependent)
         self.search = RangeSearch(
-            formulation, wanted, local, map(local.incumbent, found), budget=effort, hints=hints, aims=aims
+            formulation, wanted, local, incumbents, budget=effort, hints=hints, aims=aims
         )
 
     def phases(self) -> Iterator[Phase]:
@@ -128,10 +165,35 @@ def sharing_outputs(task: Task) -> list[int]:
     return list(np.flatnonzero((uses & (uses.sum(axis=0) > 1)).any(axis=1)).tolist())
 
 
+def choose_joint_kinds(task: Task, effort: Effort, witnessed: bool) -> list[type[JointFormulation]]:
+    """The problems that bound the outputs together, in turn. Prices come from witnesses."""
+    if effort.order > 1 or not witnessed:
+        return [JointFormulation]
+    side = estimate_side(effort, task.constraints, task.bands, sharing_outputs(task))
+    if min(len(task.bands), LONG) * side**6 > _MOST_WORK:
+        return [SplitFormulation]
+    return [SplitFormulation, JointFormulation]
+
+
+def limit_effort(task: Task, effort: Effort, output: int) -> Effort:
+    """That of one output alone. Where only prices follow, a small gap would take the time that they need."""
+    priced = output in sharing_outputs(task) and choose_joint_kinds(task, effort, True) == [SplitFormulation]
+    return replace(effort, gap=max(effort.gap, _PRICED_GAP)) if priced else effort
+
+
 def join_outputs(
-    task: Task, effort: Effort, parents: Sequence[Lemma[SampleBounds]], finder: Finder, found: Sequence[Found]
+    kind: type[JointFormulation],
+    task: Task,
+    effort: Effort,
+    parents: Sequence[Lemma[SampleBounds]],
+    finder: Finder,
+    found: Sequence[Found],
+    earlier: Sequence[Lemma[Resumption]] = (),
 ) -> JointProblem | None:
-    """Build the joint problem of these lemmas' outputs. None if it has no sample, or too many."""
+    """Build the joint problem of these lemmas' outputs, in the region of the last `earlier` joint lemma.
+
+    None if it has no sample, or too many.
+    """
     outputs = [parent.subject.output for parent in parents]
     marks = [
         Excerpts(finder.equations[m]).limiting(
@@ -141,12 +203,13 @@ def join_outputs(
     ]
     parts = [own for own in marks if own is not None]
     excerpt = np.flatnonzero(np.any(parts, axis=0)) if len(parts) == len(outputs) else None
-    if len(task.bands if excerpt is None else excerpt) > most_samples(
-        effort, task.constraints, task.bands, outputs
-    ):
+    most = most_samples(effort, task.constraints, task.bands, outputs)
+    if kind is not SplitFormulation and len(task.bands if excerpt is None else excerpt) > most:
         return None
-    pose = partial(pose_jointly, task, parents, excerpt)
-    problem = JointProblem(pose(), pose, Resumption(), tuple(parents))
+    pose: Callable[[], JointFormulation] = partial(pose_jointly, kind, task, parents, excerpt)
+    if earlier:
+        pose = partial(_pose_within, pose, earlier[-1].region)
+    problem = JointProblem(pose(), pose, Resumption(), (*parents, *earlier))
     return problem if len(problem.formulation.parts[0].lifting.kept[0]) else None
 
 
@@ -173,23 +236,37 @@ def resume_jointly(
     owners = [
         np.isin(ratio.support, finder.equations[own.subject.output].unknowns.ids).all() for own in parents
     ]
-    if not any(owners) or (plain := join_outputs(task, effort, parents, finder, found)) is None:
+    if not any(owners):
         return None
-    earlier = [own for own in result.proofs if own.assumes == plain.assumes and not own.subject.ratios][:1]
+    earlier = [
+        own
+        for own in result.proofs
+        if own.assumes[: len(parents)] == tuple(parents) and not own.subject.ratios
+    ]
+    kind = choose_joint_kinds(task, effort, bool(found))[-1]
+    if (plain := join_outputs(kind, task, effort, parents, finder, found, earlier)) is None:
+        return None
     part = int(np.argmax(owners))
-    further = earlier[0].region if earlier else plain.formulation.known, part, (ratio[0], ratio[1])
+    further = part, (ratio[0], ratio[1])
     problem = JointProblem(
-        formulation := plain.formulation.resume_from(*further),
+        formulation := plain.formulation.add_ratio(*further),
         partial(_pose_resumed, plain.pose, *further),
         Resumption(one.names.tolist(), parents[part].subject.output),
-        (*parents, *earlier),
+        plain.assumes,
     )
     quantity = formulation.starts[part + 1] - 1
     wanted = dict.fromkeys(ends_of([quantity]), float(np.nanmin(one.gaps)))
     search = JointSearch(task, effort, problem, finder, found, wanted)
-    outer = search.search.run().outer
+    with np.errstate(all="ignore"), stop_on_interrupt(effort.stop):
+        Scheduler().run([search], lambda: None, effort.stop.set)
+    outer = search.search.outer
     return -whole_lines(1) if is_empty(outer) else outer[[quantity]], search.lemma(), search.found()
 
 
 def _pose_resumed(pose: Callable[[], JointFormulation], *further: Any) -> JointFormulation:
-    return pose().resume_from(*further)
+    return pose().add_ratio(*further)
+
+
+def _pose_within(pose: Callable[[], JointFormulation], region: np.ndarray) -> JointFormulation:
+    formulation = pose()
+    return replace(formulation, regions=tuple(formulation.split(region)))
