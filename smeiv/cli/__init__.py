@@ -15,13 +15,15 @@ from ..printable import printable
 from . import demo, fit, identify, loops, noise, predict, validate, verify
 
 _COMMANDS = (fit, identify, noise, verify, validate, loops, predict, demo)
-_GC_THRESHOLD = 100_000  # New objects. Python's default of 700 costs a tenth of a short run, in the imports.
+_GC_THRESHOLD = 100_000  # New objects. Python's default of 700 costs a tenth of a short run.
+_IMPORTED_OBJECTS = 200_000  # The libraries make about so many, which the first collection waits for.
 _EXIT_SECONDS = 0.5  # In this time, the threads that wait for helper processes notice the end, and kill them.
 
 
 def script() -> None:
     """The `smeiv` program. It does not wait for work that was abandoned, nor unload libraries under it."""
-    gc.set_threshold(_GC_THRESHOLD)
+    gc.set_threshold(_IMPORTED_OBJECTS + _GC_THRESHOLD)
+    gc.callbacks.append(lambda *_: gc.set_threshold(_GC_THRESHOLD))
     code, stopping = main(), sys.modules.get("momentsos.runtime.stopping")
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The result is out, and only buffers are left to write.
     if stopping is not None and not stopping.settle(_EXIT_SECONDS):

@@ -7,6 +7,7 @@ import numpy as np
 from ...conic.program import Solution, Status
 from ...runtime.team import Team
 from ..embedding import USABLE_ERROR, Embedding, Limits, Measures
+from ..path_following import Lengths
 from ..progress import Reporter
 from .analysis import Analysis
 from .cones import Cones
@@ -16,6 +17,7 @@ from .newton import Direction, Newton
 _INEXACT = 0.05  # The error of a corrector, as a share of the residual that it is to remove.
 _ROUGHER = 10  # How much larger that of a predictor may be.
 _SHORT_PREDICTOR = 0.2  # After a shorter one, the whole second-order term would throw the corrector off.
+_FRACTIONS = 0.9, 0.99  # Of the way to the boundary, after a predictor of length 0 and of length 1.
 _NEGLIGIBLE = 0.01  # A residual of this share of the tolerance need not fall any further.
 _OBJECTIVE_FREE_GAP = 30  # Times the objective's size. At a larger gap, the steps hardly depend on that.
 _WORTH_SHARING = 50  # The least fall of the gap that is worth a copy of the iterate.
@@ -33,7 +35,7 @@ class SharedStarts:
 class Iteration(Embedding[Measures]):
     """One solve. It starts from zero moments and identity matrices, each scaled to its block's entries."""
 
-    step_fraction = 0.95
+    step_fraction = _FRACTIONS[0]
     keep_below = USABLE_ERROR
     _change: Direction  # The last one found.
     _share: float  # Of the predictor's second-order term, for the corrector.
@@ -48,13 +50,11 @@ class Iteration(Embedding[Measures]):
         sizes[sizes == 0] = 1.0
         own = np.where(largest > 0, largest, 1.0)[: self._rows]
         self._row_sizes = np.append(own, np.repeat(sizes, np.diff(program.starts)))
-        self._cones, self._system = (
-            Cones(program, sizes, team),
-            Factorization(analysis, team, limits.deadline),
-        )
+        self._cones = Cones(program, sizes, analysis.barrier_weights, team)
+        self._system = Factorization(analysis, team, limits.deadline)
         self._newton, self._floor = Newton(program, self._cones, self._system), _NEGLIGIBLE * limits.tolerance
         self._moments, self._multipliers = np.append(1.0, np.zeros(len(objective) - 1)), np.zeros(self._rows)
-        self.kappa, self._degree = 1.0, int(program.sides.sum()) + 1
+        self.kappa, self._degree = 1.0, float(program.sides @ analysis.barrier_weights) + 1
 
     def skip_ahead(self, starts: SharedStarts, limits: Limits, reporter: Reporter) -> int:
         """Take the first steps without the objective, or copy them from another solve, and count them.
@@ -145,23 +145,33 @@ class Iteration(Embedding[Measures]):
         curvature += abs(along.multipliers @ missed[count:]) + abs(along.moments[1:] @ missed[1:count])
         self._pivot = curvature / tau + self.kappa
 
+    def choose_centring(self, predicted: Lengths) -> float:
+        """Also choose the step's fraction, by the rule of SDPT3 (Toh, Todd and Tütüncü, 1999)."""
+        self.step_fraction = float(np.interp(predicted.primal, (0.0, 1.0), _FRACTIONS))
+        return super().choose_centring(predicted)
+
     def solve_newton(self, sigma: float, mu: float, aim: float) -> float:
         """See `Embedding`."""
-        eta, total, none = 1 - sigma, -self._cones.scaled, np.zeros(self._rows)
+        total = -self._cones.scaled
         if sigma:
             total += self._cones.compute_correction(
                 sigma * mu, self._share * self._change.slack, self._change.dual
             )
-        slack = eta * self._scaled_residual
+        self._change = self._solve(1 - sigma, total, aim, self._units / (1 if sigma else _ROUGHER))
+        return self._change.moments[0]
+
+    def _solve(self, eta: float, total: np.ndarray, aim: float, units: np.ndarray) -> Direction:
+        """The direction that removes the share η of the residuals, and whose slack + dual is `total`."""
+        slack, none = eta * self._scaled_residual, np.zeros(self._rows)
         start = self._newton.build_direction(np.zeros(len(self._costs)), none, slack, total - slack, none)
         effect = eta * np.append(self._dual_residual, -self._primal_residual[: self._rows])
-        rest = self._newton.refine(start, effect, self._units / (1 if sigma else _ROUGHER))
+        rest = self._newton.refine(start, effect, units)
         # What is left of the constant's equation, effect[0] + cᵀ·Δy + Δκ = η·residual[0], gives Δτ.
         missing = rest.effect[0] + self._costs @ rest.moments + aim - eta * self.kappa - effect[0]
-        self._change = rest.plus(missing / self._pivot, self._along)
-        if not np.isfinite(self._change.effect.sum()):
+        change = rest.plus(missing / self._pivot, self._along)
+        if not np.isfinite(change.effect.sum()):
             raise np.linalg.LinAlgError("the Newton system is singular")
-        return self._change.moments[0]
+        return change
 
     def find_longest_step(self, sigma: float, limit: float) -> float:
         """See `Embedding`."""
