@@ -160,7 +160,7 @@ class CutSelection:
             for end in ends_of(self.axes):
                 (local if fits[cutoff.quantity] and fits[end.quantity] else border).append((cutoff, end))
         if self.rough and self.drops_linear(active):
-            ties = _singles(usable & np.isin(np.arange(len(region)), self._ties)[:, None])
+            ties = [(end, None) for end in ends_of(self._ties[usable[self._ties].all(axis=1)].tolist())]
             local, border = local + ties, [pair for pair in border if pair not in ties]
             active = replace(active, ties=len(ties) // 2)
         if self._separate is not None and self.nonlinearity is not None:
