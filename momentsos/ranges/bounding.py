@@ -22,7 +22,11 @@ from .targets import Targets
 
 _TIGHTENING_ACCURACY = 0.02  # Of a range's width. Its slab is hardly stronger for more digits.
 _WEAK_LOSS = 0.05  # Of an axis's width: what its tightening may lose for the sake of smaller blocks.
-_MOST_WEAK_LOSS = 0.12  # A solve that has lost more is repeated, and the later ones leave fewer axes out.
+_MOST_WEAK_LOSS = 0.12  # A solve that has lost more is repeated.
+_WEAK_GAIN_SHARE = (
+    0.5  # A solve that has lost more than this share of its gain shows the rounds near their end.
+)
+_WEAK_DECAY = 0.8  # After either, later solves may lose only this share as much.
 _WANTED_ACCURACY = 0.05  # Of the gap, where a rough solve at the root may settle a wanted end.
 _NODE_ACCURACY = 0.01  # Of the gap.
 _TOGETHER = 8
@@ -71,9 +75,12 @@ class Bounding:
         if (weak := self.cuts.drop_weak_axes(active, root, self._weak_loss * width)) is not active:
             (bound,) = yield from self._tighten(root, ends, None, weak)
             reached = np.nan if bound.mean is None else bound.mean[self.fine.coordinates == quantity][0]
-            if self.forest.empty or abs(reached - bound.value) < _MOST_WEAK_LOSS * width:
+            loss, gain = abs(reached - bound.value), abs(bound.value - root[ends[0]])
+            usable = loss < _MOST_WEAK_LOSS * width
+            if not (usable and loss < _WEAK_GAIN_SHARE * gain):
+                self._weak_loss *= _WEAK_DECAY
+            if usable or self.forest.empty:
                 return
-            self._weak_loss /= 2
         yield from self._tighten(self.forest.root, ends, None, active)
 
     def tighten_node(self, end: End, region: np.ndarray, ends: Sequence[End]) -> Routine:

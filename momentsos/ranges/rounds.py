@@ -10,6 +10,7 @@ from ..algebra.intervals import widths
 _NEAR = 3  # Ranges within this many times the incumbents' norm are tight enough for a try.
 _NEAR_TIED = 1.2  # The same with ties, which gain from a round twice over and make it cheap.
 _STALLED = 0.7  # A round that leaves more of the widths, on average, is the last.
+_STALLED_TIED = 0.92  # The same with ties, whose ranges shrink slowly at first and then with the square.
 _NARROW = 0.3  # Of the median width. Ties keep so narrow an axis narrow without a solve of its own.
 
 _LOW_LOSS = 0.45  # The change of the noise's gains across the region, below which most nodes take one solve.
@@ -56,7 +57,7 @@ class EveryAxis:
         before, now, self._before = self._before, widths(ranges), widths(ranges)
         if before is None:
             self._chosen = np.ones(len(now), bool)
-        elif shrinkage(before, now, self._chosen) < _STALLED:
+        elif shrinkage(before, now, self._chosen) < (_STALLED_TIED if self._tied else _STALLED):
             self._chosen = now >= _NARROW * self._tied * np.median(now)
         else:
             self._chosen = np.zeros(len(now), bool)
