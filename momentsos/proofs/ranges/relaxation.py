@@ -17,7 +17,7 @@ from ...conic.cuts import Cuts
 from ...conic.reduced import Reduction
 from ..certificate import proved_bound
 from .matrices import MatrixFamily, MatrixMultipliers
-from .multipliers import Multipliers, StageKeys
+from .multipliers import Multipliers, Shares, StageKeys
 from .regions import LOWER, UPPER, End, Pair
 
 Parts = tuple[Polynomial, float, list[Cuts]]
@@ -41,7 +41,7 @@ class Claim:
     anchor: float
     local: Sequence[Pair]
     border: Sequence[Pair]
-    dual: np.ndarray | Multipliers
+    dual: np.ndarray | Multipliers | Shares
     value: float | None = None
     matrices: MatrixMultipliers | None = None
 
