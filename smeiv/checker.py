@@ -2394,13 +2394,20 @@ def nonnegative(weights: Sequence[Any]) -> Sequence[Any]:
 
 
 def residual(parts: Sequence[Chart], rest: Poly, cuts: Values, given: Any, bases: Any) -> tuple[Poly, Poly]:
+    """The part of `subtract_multiples` without noise, and bounds on the sizes of the noise's coefficients."""
+    noise: Noise = defaultdict(list)
+    return subtract_multiples(parts, rest, cuts, given, bases, noise), total(map(noise_sizes, noise.values()))
+
+
+def subtract_multiples(
+    parts: Sequence[Chart], rest: Poly, cuts: Values, given: Any, bases: Any, noise: Noise
+) -> Poly:
     """`rest` less squares, sums of the equations' rows, and (1 ± noise)·(squares and multiples of the cuts).
 
-    All of these are ≥ 0. Returns the part without noise, and bounds on the sizes of the noise's coefficients.
+    All of these are ≥ 0. Returns the part without noise, and adds the rest to `noise`.
     """
     used = [(form, count) for form, (count,) in squares(given["squares"], bases["squares"], 1)]
     count = len(samples := positions(given["samples"], len(parts[0].before)))
-    noise: Noise = defaultdict(list)
     for part, own in zip(parts, given["equations"], strict=True) if samples else ():
         rows = zip(bases["equations"], array(own["units"]), table(own["counts"], count), strict=True)
         hints = [(monomial(text) * -unit, row) for text, unit, row in rows if any(row)]
@@ -2414,7 +2421,7 @@ def residual(parts: Sequence[Chart], rest: Poly, cuts: Values, given: Any, bases
         for form, row in chain(squares(own["squares"], bases["noise"], 2 * count), multiples):
             used.append((form, sum(row)))
             noise[signal].append((form, list(map(operator.sub, row[count:], row[:count]))))
-    return rest - sum_products(used), total(map(noise_sizes, noise.values()))
+    return rest - sum_products(used)
 
 
 def least(known: Poly, sizes: Poly, box: Box) -> Any:
@@ -2643,14 +2650,16 @@ class Bound:
     """A step that bounds one end over a region. The ends 2·i and 2·i + 1 are those of quantity i.
 
     A coarse step has no multipliers for samples, and nor has any step of an `EnergyChart`. The squares of
-    such a step are in variables that fill the region as they fill [−1, 1].
+    such a step are in variables that fill the region as they fill [−1, 1]. A step with shares has
+    multipliers for each output apart, all on the same samples, and their terms in the inputs' noise cancel.
     """
 
     def __init__(self, search: Search, region: Region, coarse: bool, bases: Any) -> None:
         self.search, self.region, self.coarse = search, region, coarse
-        self.bases, self.box = bases["coarse" if coarse else "fine"], search.box(region, coarse)
+        self.bases = bases.get("shares") or [bases["coarse" if coarse else "fine"]]
+        self.box = search.box(region, coarse)
         self.moved, self.side = centre_box(self.box), cache(self._side)
-        self.degree = 2 * max(monomial(text).degree for text in self.bases["squares"])
+        self.degree = 2 * max(monomial(text).degree for text in self.bases[0]["squares"])
 
     def _side(self, end: int) -> Poly:
         """What one end of the region keeps ≥ 0. The end −1 stands for the constant 1."""
@@ -2684,25 +2693,38 @@ class Bound:
         end, scale, anchor, parts = step["end"], Fraction(step["scale"]), step["anchor"], self.search.parts
         require(end >= 0 and scale > 0, "its objective is out of range")
         in_unit_box = self.coarse or isinstance(parts[0], EnergyChart)
-        require(
-            not (in_unit_box and (step["samples"] or self.bases["tied"])), "it may not use single samples"
+        noise: Noise = defaultdict(list)
+        rest, start = self._distance(end ^ 1, anchor) * -scale, 0
+        shares, groups = (
+            (step["shares"], [[part] for part in parts]) if "shares" in step else ([step], [parts])
         )
-        local, border = ([(int(a), int(b)) for a, b in array(step[key])] for key in ("local", "border"))
-        weighted = zip(local + border, nonnegative(array(step["weights"])), strict=True)
-        used = [quadratic_form(self.side, ((a, b, weight) for (a, b), weight in weighted))]
-        owners, basis = (
-            {x: part for part in parts for x in part.outside},
-            list(map(monomial, self.bases["ties"])),
-        )
-        for name, row in zip(self.bases["tied"], array(step["ties"]), strict=True):
-            used.append(owners[name].ties[name] * dot(basis, row))
-        rest = -total([self._distance(end ^ 1, anchor) * scale, *used])
-        cuts = [self.side(a) * self.side(b) for a, b in local]
-        rest = rest.at(self.moved) if in_unit_box else rest
-        if isinstance(parts[0], EnergyChart) and "matrices" in step:
-            rest -= parts[0].matrix_form(step["matrices"], self.moved)
-        found = residual(parts, rest, cuts, step, self.bases)
-        bound = least(*found, dict.fromkeys(self.box, UNIT) if in_unit_box else self.box)
+        require(not (in_unit_box and "shares" in step), "it may not have shares")
+        for own, given, bases in zip(groups, shares, self.bases, strict=True):
+            require(
+                not (in_unit_box and (given["samples"] or bases["tied"])), "it may not use single samples"
+            )
+            require(given["samples"] == shares[0]["samples"], "its shares use different samples")
+            first, start = start, start + 2 * sum(len(part.quantities) for part in own)
+            local, border = (
+                [(int(a), int(b)) for a, b in array(step[key]) if len(groups) == 1 or first <= a < start]
+                for key in ("local", "border")
+            )
+            weighted = zip(local + border, nonnegative(array(given["weights"])), strict=True)
+            used = [quadratic_form(self.side, ((a, b, weight) for (a, b), weight in weighted))]
+            owners, basis = (
+                {x: part for part in own for x in part.outside},
+                list(map(monomial, bases["ties"])),
+            )
+            for name, row in zip(bases["tied"], array(given["ties"]), strict=True):
+                used.append(owners[name].ties[name] * dot(basis, row))
+            rest -= total(used)
+            cuts = [self.side(a) * self.side(b) for a, b in local]
+            rest = rest.at(self.moved) if in_unit_box else rest
+            if isinstance(parts[0], EnergyChart) and "matrices" in step:
+                rest -= parts[0].matrix_form(step["matrices"], self.moved)
+            rest = subtract_multiples(own, rest, cuts, given, bases, noise)
+        sizes = total(map(noise_sizes, noise.values()))
+        bound = least(rest, sizes, dict.fromkeys(self.box, UNIT) if in_unit_box else self.box)
         size = self.search.divisor(self.search.quantities[end // 2], self.region)[1]
         gap = (Fraction(value) - Fraction(anchor)) * (-scale if end % 2 else scale)
         holds = times((gap, gap), size)[1] <= bound and (bound > 0 or size[0] > 0)

@@ -30,6 +30,7 @@ _SHORT_RADIUS = 2.0  # The one after a descent that gained nothing. It lies well
 _DESCENTS = 3  # In one `push`: the first, one with the short radius, and one from where that ended.
 _ASTRAY = 4.0  # A push's step that needs this many times the noise has left its linearization behind.
 _LEAST_STEP = 1e-3  # If even so short a step fails, rounding is to blame, as with a very unstable model.
+_FORCE_TOLERANCE = 1e-2  # In whitened steps. Multipliers of more digits give no better bounds.
 _RUNAWAY = 2e3  # Steps this long mean that the objective has no bound.
 
 
@@ -173,6 +174,14 @@ class Descent:
                 radius = _SHORT_RADIUS
         return best
 
+    def find_forces(self, point: Point, objective: Objective) -> np.ndarray:
+        """At a minimum: how much each noise variable lowers the objective through each row of its stage."""
+        metric, limits = self.whitening(point), self._build_limits(0.0, 1.0)
+        program = self._pose_step(point, metric, objective, limits, _FIRST_RADIUS, _FORCE_TOLERANCE)[0]
+        (solver := self._build_solver(point, program)).solve()
+        unit = np.linalg.norm(objective(point.values) @ program.axes)
+        return np.asarray(unit * self._linearize(point).gains * solver.get_multipliers()[:, None])
+
     def _backtrack(self, path: list[Point], deadline: float) -> Iterator[Point]:
         """Yield candidates for a feasible point: the path's last ones, then repaired ones further back."""
         start, end = path[0], path[-1]
@@ -299,6 +308,10 @@ class Descent:
 
     def _solve_program(self, point: Point, program: Program) -> tuple[np.ndarray, np.ndarray]:
         """Solve the linear program on the equations as linearized at the point. Returns β and the noise."""
+        beta, noise = self._build_solver(point, program).solve()
+        return beta, noise * self._units
+
+    def _build_solver(self, point: Point, program: Program) -> LinearProgram:
         system, units, (base, slope) = self._linearize(point), self._units, program.limits
         columns, shape = (
             system.columns.reshape(system.constant.size, len(point.values)),
@@ -311,10 +324,7 @@ class Descent:
             constant=system.constant + (columns @ program.shift).reshape(shape),
         )
         limits, rows = (base / units, slope), (program.rows, program.right)
-        beta, noise = LinearProgram(
-            system, program.costs, limits, rows, program.start, program.tolerance
-        ).solve()
-        return beta, noise * units
+        return LinearProgram(system, program.costs, limits, rows, program.start, program.tolerance)
 
     @cached_property
     def _units(self) -> np.ndarray:

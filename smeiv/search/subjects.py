@@ -285,8 +285,11 @@ def choose_joint_parents(
 
 
 def pose_jointly(
-    task: Task, parents: Sequence[Lemma[SampleBounds]], excerpt: np.ndarray | None
+    kind: type[JointFormulation],
+    task: Task,
+    parents: Sequence[Lemma[SampleBounds]],
+    excerpt: np.ndarray | None,
 ) -> JointFormulation:
     """Build the problem of these lemmas' outputs together, on these samples."""
     parts = [parent.subject.with_excerpt(excerpt).pose(task) for parent in parents]
-    return JointFormulation.of(parts, [parent.region for parent in parents])
+    return kind.of(parts, [parent.region for parent in parents])

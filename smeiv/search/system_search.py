@@ -17,6 +17,7 @@ from momentsos.runtime import OutOfTime, interruptible, release_free_memory
 
 from ..equations.cases import OutputCase
 from ..equations.intervals import outer_intervals, unknown_ranges
+from ..equations.joint import JointFormulation
 from ..model.interval import gaps, passes
 from ..model.simulation.model import Witness
 from ..model.task import Task
@@ -27,13 +28,20 @@ from .energy.search import EnergySearch, EnergySearches
 from .outcome.inner import inner_intervals, witnesses_contradict
 from .outcome.notes import explain_result
 from .outcome.outcome import Outcome, Progress, Status
-from .per_sample.joint_search import JointSearch, ends_for, join_outputs, sharing_outputs
+from .per_sample.joint_search import (
+    JointSearch,
+    choose_joint_kinds,
+    ends_for,
+    join_outputs,
+    limit_effort,
+    sharing_outputs,
+)
 from .per_sample.output_search import OutputSearch
-from .subjects import OutputLemma, choose_joint_parents
+from .subjects import choose_joint_parents
 from .witnesses.corrected import exceeds_correction, with_corrected_error
 from .witnesses.diagnosis import shows_unbounded
 from .witnesses.exploring import explore
-from .witnesses.finder import admits
+from .witnesses.finder import Found, admits
 from .witnesses.joint import WitnessSearch, merge_witnesses
 from .witnesses.widening import least_noise_scale
 
@@ -114,15 +122,15 @@ class SystemSearch:
             else [
                 CaseSearch(task, m, effort, aims)
                 if task.has_cases
-                else OutputSearch(task, OutputCase.whole(task, m), effort, aims)
+                else OutputSearch(task, OutputCase.whole(task, m), limit_effort(task, effort, m), aims)
                 for m in range(task.structure.shape[0])
             ]
         )
         self._shared = (
             WitnessSearch(task, effort) if task.coupled and not (task.has_cases or task.rms) else None
         )
-        self._joint: JointSearch | None = None
-        self._before_joint: list[OutputLemma] = []
+        self._joint: list[JointSearch] = []
+        self._before_joint: tuple[Lemma[Any], ...] = ()
         self._aims = aims
         self._explored: list[Witness] = []
 
@@ -137,9 +145,10 @@ class SystemSearch:
         if not task.has_cases:
             running: list[Schedulable] = [s for s in self.searches if isinstance(s, OutputSearch)]
             scheduler.run([*running, *filter(None, [self._shared])], progress, effort.stop.set)
-            if (joint := interruptible(self._joint_search)) is not None:
-                self._joint = joint
-                scheduler.run([joint], progress, effort.stop.set)
+            for kind in choose_joint_kinds(task, effort, bool(self._shared.found)) if self._shared else ():
+                if (joint := interruptible(partial(self._joint_search, kind))) is not None:
+                    self._joint.append(joint)
+                    scheduler.run([joint], progress, effort.stop.set)
             return
         if task.coupled:
             self._explored = interruptible(
@@ -151,8 +160,8 @@ class SystemSearch:
             pass
 
     def ranges(self) -> list[np.ndarray | None]:
-        """What each output's search has proved, and then what the joint one has."""
-        return [search.ranges() for search in [*self.searches, *filter(None, [self._joint])]]
+        """What each output's search has proved, and then what the joint ones have."""
+        return [search.ranges() for search in [*self.searches, *self._joint]]
 
     def refuted(self) -> bool:
         """Whether some search has proved that no model fits."""
@@ -165,29 +174,32 @@ class SystemSearch:
         if self._energy is not None:
             return self._energy.witnesses()
         if self._shared is not None:
-            return [one.witness for one in (self._joint.found() if self._joint else self._shared.found)]
+            return [one.witness for one in self._list_found(self._shared)]
         alone = [search.witnesses() for search in self.searches]
         return self._explored if self.task.coupled else merge_witnesses(self.task, alone)
 
     def lemmas(self, without: Sequence[int] = ()) -> tuple[Lemma[Any], ...]:
         """The proof of `ranges`, less all that rests on the searches of some outputs."""
-        if self._joint is None or without:
+        if not self._joint or without:
             return tuple(
                 lemma for own in self.searches if own.output not in without for lemma in own.lemmas()
             )
-        return (*self._before_joint, self._joint.lemma())
+        return (*self._before_joint, self._joint[-1].lemma())
 
     def outcome(self) -> Outcome:
         """The result so far."""
         return _conclude(self)
 
-    def _joint_search(self) -> JointSearch | None:
+    def _list_found(self, shared: WitnessSearch) -> list[Found]:
+        return self._joint[-1].found() if self._joint else shared.found
+
+    def _joint_search(self, kind: type[JointFormulation]) -> JointSearch | None:
         """None if it is needless or impossible."""
         task, effort, shared = self.task, self.effort, self._shared
         if shared is None or effort.over or (outer := outer_intervals(task, self.ranges())) is None:
             return None
-        self._before_joint = list(self.lemmas())
-        if (parents := choose_joint_parents(task, self._before_joint, sharing_outputs(task))) is None:
+        lemmas = self.lemmas()
+        if (parents := choose_joint_parents(task, lemmas, sharing_outputs(task))) is None:
             return None
         if self._aims is None:
             still_open = gaps(outer, inner_intervals(task, self.witnesses()))[:, None] > effort.gap
@@ -196,12 +208,14 @@ class SystemSearch:
         own = np.concatenate([task.structure.positions_of(parent.subject.output) for parent in parents])
         if not (still_open[own].any() and np.isfinite(outer[own]).all()):
             return None
-        if (stated := join_outputs(task, effort, parents, shared.finder, shared.found)) is None:
+        found, earlier = self._list_found(shared), lemmas[-1:] if self._joint else ()
+        if (stated := join_outputs(kind, task, effort, parents, shared.finder, found, earlier)) is None:
             return None
+        self._before_joint = lemmas
         formulation = stated.formulation
         wanted = ends_for(formulation, np.where(still_open, np.full(outer.shape, effort.gap), np.nan))
         aims = None if self._aims is None else ends_for(formulation, np.where(still_open, self._aims, np.nan))
-        return JointSearch(task, effort, stated, shared.finder, shared.found, wanted, aims)
+        return JointSearch(task, effort, stated, shared.finder, found, wanted, aims)
 
 
 def complete_in_time(result: Outcome, deadline: float) -> Outcome:

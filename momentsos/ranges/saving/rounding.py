@@ -17,6 +17,7 @@ from ...proofs.ranges.matrices import MatrixFamily, MatrixMultipliers
 from ...proofs.ranges.multipliers import Counts, Multipliers, Places
 from ...proofs.ranges.regions import End
 from ...proofs.ranges.relaxation import Claim, NodeRelaxation
+from ...proofs.ranges.shares import SplitRelaxation
 
 _SHARES = (1 / 2, 1 / 16, 1 / 512, 0.0)  # Of the margin: what rounding may cost by a rough estimate, in turn.
 _KEPT = 0.4  # Of the margin, unless all digits are kept.
@@ -72,7 +73,7 @@ def _drop_unused_cuts(claim: Claim, found: Multipliers) -> Claim:
     )
 
 
-def premises(claim: Claim, relaxation: NodeRelaxation) -> np.ndarray:
+def premises(claim: Claim, relaxation: NodeRelaxation | SplitRelaxation) -> np.ndarray:
     """Which ends of its region a claim uses."""
     ends: list[End] = [end for pair in (*claim.local, *claim.border) for end in pair if end is not None]
     used, below = (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...proofs.ranges.forest import Enclose, Split
-from ...proofs.ranges.multipliers import Counts, Multipliers
+from ...proofs.ranges.multipliers import Counts, Multipliers, Shares
 from ...proofs.ranges.problem import Entry, RangeProof, Restate
 from ...proofs.ranges.regions import Pair
 from ...proofs.ranges.relaxation import Claim
@@ -25,6 +25,7 @@ def list_keys(proof: RangeProof) -> list[Any]:
 def is_stated(proof: RangeProof) -> bool:
     """Whether all of its multipliers go by what they multiply, so that `write_steps` loses none."""
     duals = [proof.ball.dual, *(step.dual for step in proof.entries if isinstance(step, Claim))]
+    duals += [own for dual in duals if isinstance(dual, Shares) for own in dual.duals]
     horizon = proof.ball.horizon
     return not any(isinstance(dual, np.ndarray) for dual in duals) and (horizon is None or is_stated(horizon))
 
@@ -52,7 +53,8 @@ def _write_step(entry: Entry, places: dict[Any, int]) -> dict[str, Any]:
     if isinstance(entry, Split):
         place = {"tree": int(entry.node.tree), "leaf": int(entry.node.leaf), "quantity": int(entry.quantity)}
         return {"kind": "split", **place, "value": float(entry.value)}
-    if not isinstance(entry.dual, Multipliers):
+    duals = entry.dual.duals if isinstance(entry.dual, Shares) else [entry.dual]
+    if not (shares := [_write_multipliers(own) for own in duals if isinstance(own, Multipliers)]):
         return _UNSTATED
     written = {
         "kind": "bound",
@@ -63,7 +65,7 @@ def _write_step(entry: Entry, places: dict[Any, int]) -> dict[str, Any]:
         "region": pack_array(entry.region),
         "local": _write_pairs(entry.local),
         "border": _write_pairs(entry.border),
-        **_write_multipliers(entry.dual),
+        **({"scale": shares[0]["scale"], "shares": shares} if isinstance(entry.dual, Shares) else shares[0]),
     }
     if entry.matrices is not None:
         written["matrices"] = {

@@ -16,7 +16,9 @@ from ...proofs.ranges.horizon import Horizon
 from ...proofs.ranges.problem import Entry, RangeProblem, RangeProof, Restate
 from ...proofs.ranges.regions import LOWER, UPPER, End, move_end
 from ...proofs.ranges.relaxation import Claim
+from ...proofs.ranges.shares import SplitRelaxation
 from .rounding import premises, round_ball, round_claim
+from .shares import round_shares
 
 Describe = Callable[[Enclose | Restate, Any, np.ndarray], Any]
 """Gives the `notes` of a step, from the problem after it and the root before it."""
@@ -48,7 +50,9 @@ def trim_steps(
         if isinstance(entry, Restate):
             problem = problem.restate(root)
         short = entry
-        if isinstance(entry, Claim):
+        if isinstance(entry, Claim) and isinstance(problem.fine, SplitRelaxation):
+            short = round_shares(entry, problem.fine)
+        elif isinstance(entry, Claim):
             short = round_claim(entry, problem.coarse if entry.coarse else problem.fine)
         steps.append(_Step(entry, short, problem, root, tracer.add(entry, short, problem)))
     final = tracer.root

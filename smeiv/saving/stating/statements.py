@@ -17,7 +17,7 @@ from ...equations.equation import Equation, delay_variable
 from ...equations.expansion import Expansion
 from ...equations.factoring import tustin_ranges
 from ...equations.formulation import Formulation
-from ...equations.joint import JointFormulation
+from ...equations.joint import JointFormulation, SplitFormulation
 from ...equations.tustin import Form
 
 Names = Mapping[int, str]
@@ -108,7 +108,10 @@ def state_resumption(problem: Formulation | JointFormulation, output: int | None
 
     Ratios go by their number. Each has the degree to which a projective chart fills up its two parts.
     """
-    if isinstance(problem, JointFormulation):
+    if isinstance(problem, SplitFormulation):
+        parts = problem.parts
+        bases = {"shares": [_both_bases(own, [own], _names(own), _names(own))["fine"] for own in parts]}
+    elif isinstance(problem, JointFormulation):
         parts, bases = problem.parts, _state_joint_bases(problem)
     else:
         parts, bases = (problem,), _both_bases(problem, [problem], names := _names(problem), names)

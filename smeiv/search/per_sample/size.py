@@ -38,6 +38,11 @@ def most_samples(effort: Effort, constraints: Constraints, bands: Bands, outputs
     return int((limits.MAX_MEMORY_BYTES or modest) / each)
 
 
+def estimate_side(effort: Effort, constraints: Constraints, bands: Bands, outputs: Sequence[int]) -> int:
+    """The side of the blocks in one relaxation of these outputs."""
+    return _needs(effort, constraints, bands, outputs, 1)[0]
+
+
 def _needs(
     effort: Effort, constraints: Constraints, bands: Bands, outputs: Sequence[int], samples: int
 ) -> tuple[int, float]:
