@@ -1,6 +1,6 @@
 """Where the fitter starts: poles from other fits, a scan over the delays, and a guess at the outliers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -105,12 +105,17 @@ def _scan_delays(best: Fit) -> Fit:
     for j in fitter.delayed:
         low, high = ends = fitter.structure.delay_ranges[j]
         while not fitter.late:
-            for delay in np.unique(np.clip(list_trial_delays(best, j, low, high), *ends)).tolist():
-                best = min(best, best.with_delay(j, delay), key=by_error)
+            best = min(best, min(try_delays(best, j, low, high, ends), key=by_error), key=by_error)
             if (spacing := (high - low) / (_GRID_POINTS - 1)) <= np.median(fitter.response.steps):
                 break
             low, high = best.delays[j] - spacing, best.delays[j] + spacing
     return best
+
+
+def try_delays(fit: Fit, j: int, low: float, high: float, ends: tuple[float, float]) -> Iterator[Fit]:
+    """Yield the fit at each of `list_trial_delays` in rising order, after moving those within `ends`."""
+    for delay in np.unique(np.clip(list_trial_delays(fit, j, low, high), *ends)).tolist():
+        yield fit.with_delay(j, delay)
 
 
 def list_trial_delays(fit: Fit, j: int, low: float, high: float) -> np.ndarray:

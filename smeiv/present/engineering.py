@@ -62,12 +62,10 @@ def model_tables(best: LeastSquares, result: Outcome, characteristics: Mapping[s
     quantities = dict(_characteristic_values(structure, known))
     errors = estimate_errors(best, structure, draw_models(best, structure)) | best.errors
     quantities |= {name: best.values[name] for name in result.delays}
+    quantities |= dict.fromkeys(result.undetermined_delays, np.nan)
     values = _row_values(best, structure)
     coefficients = {name: values[name] for name in result.rows if name not in result.delays}
     proved = {} if result.status is Status.FALSIFIED else {**characteristics, **result.rows}
-    for j, name in zip(structure.unknown_delays, result.delays, strict=True):
-        if has_undetermined_delay(result, j):
-            quantities[name] = np.nan
 
     def row(name: str, value: float) -> list[str]:
         ends = proved.get(name, UNPROVED)
@@ -95,8 +93,7 @@ def parameter_table(result: Outcome, best: LeastSquares | None) -> Table:
     if best is None:
         return table
     values, errors = _row_values(best, result.task.structure), best.errors
-    for j, name in zip(result.task.structure.unknown_delays, result.delays, strict=True):
-        values[name] = np.nan if has_undetermined_delay(result, j) else values[name]
+    values |= dict.fromkeys(result.undetermined_delays, np.nan)
     return [[*table[0], "least squares", "statistical ±"]] + [
         [name, *ends, value_text(values[name]), percent_text(errors.get(name, np.nan), values[name])]
         for name, *ends in table[1:]
@@ -107,11 +104,6 @@ def _row_values(best: LeastSquares, structure: Structure) -> dict[str, float]:
     """The value of each row of a result; NaN if it is hidden."""
     values = dict(zip(structure.row_names, best.model.rows(structure).tolist(), strict=True))
     return values | dict.fromkeys(best.hidden, np.nan)
-
-
-def has_undetermined_delay(result: Outcome, j: int) -> bool:
-    """Whether input j acts too weakly to show its delay, whose range was then assumed and not found."""
-    return j in result.settings.get("weak_inputs", ())
 
 
 def value_text(value: float) -> str:

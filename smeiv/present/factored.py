@@ -16,7 +16,6 @@ from .engineering import (
     Table,
     draw_models,
     estimate_errors,
-    has_undetermined_delay,
     measure_error,
     percent_text,
     value_text,
@@ -238,7 +237,7 @@ class _Writer:
         if j not in structure.unknown_delays:
             return f"−{self._add(Quantity(symbol, 'delay (assumed)', value))}s" if value else ""
         name = structure.row_names[structure.row_of("delay", None, j)]
-        if has_undetermined_delay(self.result, j):
+        if name in self.result.undetermined_delays:
             return f"−{self._add(Quantity(symbol, name, np.nan))}s"
         proved = UNPROVED if self.result.status is Status.FALSIFIED else self.result.delays[name]
         return f"−{self._add(Quantity(symbol, name, value, proved, self.best.errors[name]))}s"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...model.sampling import Delays
 from ...model.structure import parse_per_channel
 from ..feedback import Loop
 from ..fitter import Fit, fix_delays, with_delay_ranges
-from ..starts import list_trial_delays
+from ..starts import try_delays
 from .comparison import Comparison
 from .conditions import Conditions
 from .data import EstimationData
@@ -167,13 +168,15 @@ def _reach_delays(conditions: Conditions, fit: Fit, j: int, room: float) -> tupl
 
 def _list_rivals(conditions: Conditions, fit: Fit, j: int, room: float) -> Iterator[Fit]:
     """Yield local minima within the room, from both ends of input j's delays and each other dip between."""
-    delays = np.unique(np.clip(list_trial_delays(fit, j, *conditions.delays[j]), *conditions.delays[j]))
-    excess = np.array([fit.with_delay(j, delay).error - fit.error for delay in delays.tolist()])
-    dips = np.ones(len(delays), bool)
-    dips[1:-1] = excess[1:-1] <= np.minimum(excess[:-2], excess[2:])
-    dips[np.abs(delays - fit.delays[j]).argmin()] = False
-    for delay in delays[dips & (excess < _MAX_RIVAL_EXCESS * room)].tolist():
-        if (rival := fit.fitter.refine(fit.with_delay(j, delay))).error <= fit.error + room:
+    ends, limit = conditions.delays[j], fit.error + _MAX_RIVAL_EXCESS * room
+    # Each trial holds its columns over the whole record, so only the promising ones are kept.
+    trials = {own.delays[j]: own if own.error < limit else None for own in try_delays(fit, j, *ends, ends)}
+    errors = np.array([own.error if own else np.inf for own in trials.values()])
+    dips = np.ones(len(trials), bool)
+    dips[1:-1] = errors[1:-1] <= np.minimum(errors[:-2], errors[2:])
+    dips[np.abs(np.subtract(list(trials), fit.delays[j])).argmin()] = False
+    for start in filter(None, compress(trials.values(), dips)):
+        if (rival := fit.fitter.refine(start)).error <= fit.error + room:
             yield rival
 
 

@@ -183,15 +183,17 @@ class Outcome:
 
     @property
     def delays(self) -> dict[str, Interval]:
-        """The interval of each unknown delay. These count in `gap`.
-
-        An input that `fit` found too weak to show its delay may have any, whatever range the proof assumed.
-        """
-        found, weak = self._further("delay").items(), self.settings.get("weak_inputs", ())
+        """The interval of each unknown delay. These count in `gap`. An undetermined one is 0 to ∞."""
         return {
-            name: ends._replace(lower=0.0, upper=np.inf) if j in weak else ends
-            for j, (name, ends) in zip(self.task.structure.unknown_delays, found, strict=True)
+            name: ends._replace(lower=0.0, upper=np.inf) if name in self.undetermined_delays else ends
+            for name, ends in self._further("delay").items()
         }
+
+    @property
+    def undetermined_delays(self) -> list[str]:
+        """The delays of inputs that `fit` found too weak to show one. The proof assumed a range for them."""
+        named = zip(self.task.structure.unknown_delays, self._further("delay"), strict=True)
+        return [name for j, name in named if j in self.settings.get("weak_inputs", ())]
 
     @property
     def rows(self) -> dict[str, Interval]:
@@ -327,8 +329,7 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, with None for an infinite or unknown number."""
-        found = self.summary() | {"warnings": [warning._asdict() for warning in self.warnings]}
-        found["delays"] = _list_intervals(self.delays)
+        found = self._describe(self.delays) | {"warnings": [warning._asdict() for warning in self.warnings]}
         if self.choices:
             found |= {key: self.settings.get(key) for key in ("choices", "command")}
             found["least_squares"] = self.least_squares and self.least_squares.to_dict()
@@ -337,10 +338,16 @@ class Outcome:
         return found
 
     def summary(self) -> dict[str, Any]:
-        """The part of `to_dict` that a saved file states. The rest is found anew, so no edit hides it."""
+        """The part of `to_dict` that a saved file states, with every delay as the lemmas prove it.
+
+        The rest is found anew, so no edit hides it.
+        """
+        return self._describe(self._further("delay"))
+
+    def _describe(self, delays: Mapping[str, Interval]) -> dict[str, Any]:
         error, record = self.discretization_error, self.task.record
         lists = {"parameters": self.intervals, "offsets": self.offsets, "drifts": self.drifts}
-        lists |= {"input_offsets": self.input_offsets, "delays": self._further("delay")}
+        lists |= {"input_offsets": self.input_offsets, "delays": delays}
         experiments = np.repeat(np.arange(len(record.experiments)) + 1, np.diff(record.starts))
         statuses = {behaviour: str(part.status) for behaviour, part in self.by_intersample.items()}
         return {
