@@ -12,16 +12,18 @@ from operator import attrgetter
 import numpy as np
 
 from momentsos import clock
+from momentsos.algebra import whole_lines
 from momentsos.runtime import GRACE
 
 from ..model.bands import Bands
 from ..model.constraints import Constraints
 from ..model.simulation.exact import ExactResponse
-from ..model.simulation.linear import Response, least_squares
+from ..model.simulation.linear import Response, least_squares, triangulate
 from ..model.simulation.poles import denominator_of, poles_of
 from ..model.simulation.tustin import TustinResponse
 from ..model.structure import Group, Structure
 from .candidates import Candidate
+from .linearization import Linearization
 from .residuals import Covariance, Spectrum
 
 _MAX_STEPS = 30  # Most fits end within five. One that goes on follows a flat valley.
@@ -54,7 +56,7 @@ class Fitter:
         when the gain is statistically negligible.
     damped : bool
         Whether a step that fails is damped, as by Levenberg and Marquardt, or else halved. Damping copes
-        with a delay at the end of its range. Halving does better where a Tustin pole runs off to infinity.
+        with the kinks that delays make. Halving does better where a Tustin pole runs off to infinity.
     max_growth : float
         The logarithm of the factor by which a mode may grow over the record. At the default, the rest of the
         response is lost in that mode's rounding.
@@ -137,21 +139,24 @@ class Fitter:
     def project(self, start: np.ndarray, delays: Sequence[float] | None = None) -> "Fit":
         """Fit the linear coefficients, for the denominators in `start` and these delays or else the least."""
         delays = self.structure.delays if delays is None else tuple(delays)
-        values, free = self._fixed_values.copy(), self._free_columns
+        values, columns = self._fixed_values.copy(), np.empty((len(self.y), len(self._owners)), order="F")
         values[self.alphas] = start[self.alphas]
-        columns, linear = np.zeros((len(self.y), len(free))), np.zeros(len(free))
         for i, group in enumerate(self.groups):
             columns[:, self._owners == i] = self._simulate_group(group, values[group.alpha], delays)
         columns[:, self._owners < 0] = self.response.trend_columns(int(np.sum(self._owners < 0)))
-        count = len(self.betas)
-        linear[:count] = values[self.betas]
+        return self.fit_linear(values, delays, columns)
+
+    def fit_linear(self, start: np.ndarray, delays: tuple[float, ...], columns: np.ndarray) -> "Fit":
+        """As `project`, with the columns that those denominators and delays give."""
+        values, free, count = start.copy(), self._free_columns, len(self.betas)
+        linear = np.append(self._fixed_values[self.betas], np.zeros(len(free) - count))
         if free.any():
             linear[free] = least_squares(columns[:, free], self.y - columns @ linear, self.weights)
         values[self.betas] = np.nan_to_num(linear[:count])
         if self.structure.input_offset:  # It needs a numerator to act through, even if the input is always 0.
             values[np.array(self.betas)[free[:count] & ~columns[:, :count].any(axis=0)]] = 1.0
         residual = (self.y - columns @ linear) * self.weights
-        error = float(np.sum(residual**2))
+        error = float(residual @ residual)
         return Fit(self, values, delays, columns, linear, residual, error if error < np.inf else np.inf)
 
     def minimize(self, start: np.ndarray, delays: Sequence[float] | None = None) -> "Fit":
@@ -160,31 +165,24 @@ class Fitter:
 
     def refine(self, fit: "Fit") -> "Fit":
         """Descend from a fit to a local minimum of the squared error."""
-        moves = np.eye(len(self.alphas)) if self.directions is None else self.directions
-        damping, count = 0.0, moves.shape[1] + len(self.delayed)
+        damping, count = 0.0, self._moves.shape[1] + len(self.delayed)
         for turn in range(_MAX_STEPS if count and fit.error < np.inf else 0):
-            if self.late or not np.isfinite(jacobian := self.jacobian(fit)).all():
+            if self.late or (tangent := self._linearize(fit)) is None:
                 break
-            if self.directions is not None:
-                jacobian = np.hstack([jacobian[:, : len(moves)] @ moves, jacobian[:, len(moves) :]])
-            norms = np.linalg.norm(jacobian, axis=0) + 1e-300
-            triangle = np.asarray(np.linalg.qr(np.column_stack([jacobian / norms, fit.residual]), "r"))
-            target, length = np.append(triangle[:, -1], np.zeros(count)), 1.0
-            while damping < _MAX_DAMPING and length > _MIN_LENGTH:
-                matrix = np.vstack([triangle[:, :-1], np.sqrt(damping) * np.eye(count, len(norms))])
-                step = np.linalg.lstsq(matrix, target, rcond=1e-12)[0] / norms
-                along, later = np.split(length * step[:count], [moves.shape[1]])
-                if (moved := self._take_step(fit, moves @ along, later)) and moved.error < fit.error:
+            length, negligible = 1.0, fit.error * (self.tolerance or _negligible_share(fit, turn))
+            while True:
+                step = length * tangent.find_step(damping)
+                if (moved := self._take_step(fit, step[:count])) and moved.error < fit.error:
                     break
                 if self.damped:
                     damping = max(_DAMPING_FACTOR * damping, _MIN_DAMPING)
                 else:
                     length /= 2
-            else:
-                break
+                if damping > _MAX_DAMPING or length < _MIN_LENGTH or tangent.predict_gain(step) < negligible:
+                    return fit
             gain, fit = fit.error - moved.error, moved
             damping /= _DAMPING_FACTOR
-            if gain < fit.error * (self.tolerance or _negligible_share(fit, turn)):
+            if gain < negligible:
                 break
         return fit
 
@@ -201,7 +199,7 @@ class Fitter:
                 later = self.response.numerator_columns(alpha, len(beta), j, fit.delays[j] + change)
                 delay_slopes[j] = (later - fit.columns[:, self.columns_of(j)]) @ beta / change
         slopes += [delay_slopes[j] for j in self.delayed]
-        return np.column_stack([*slopes, fit.columns[:, self._free_columns]]) * self.weights[:, None]
+        return np.asarray((np.array([*slopes, *fit.columns.T[self._free_columns]]) * self.weights).T)
 
     def parameter_slopes(self, values: np.ndarray) -> np.ndarray:
         """The `jacobian` at these denominators, without the columns of the initial states."""
@@ -227,9 +225,26 @@ class Fitter:
             [self.fixed.get(i, 0.0) if own.output == self.output else 0.0 for i, own in parameters]
         )
 
-    def _take_step(self, fit: "Fit", alpha_step: np.ndarray, delay_step: np.ndarray) -> "Fit | None":
+    @cached_property
+    def _moves(self) -> np.ndarray:
+        return np.eye(len(self.alphas)) if self.directions is None else self.directions
+
+    def _linearize(self, fit: "Fit") -> Linearization | None:
+        """In the `directions`, the delays and the free linear coefficients. None if the slopes overflow."""
+        if not np.isfinite(triangle := triangulate(self.jacobian(fit), fit.residual)).all():
+            return None
+        slopes = np.hstack(
+            [triangle[:, : len(self.alphas)] @ self._moves, triangle[:, len(self.alphas) : -1]]
+        )
+        limits, first = whole_lines(slopes.shape[1]), self._moves.shape[1]
+        for i, j in enumerate(self.delayed, first):
+            limits[i] = np.subtract(self.structure.delay_ranges[j], fit.delays[j])
+        return Linearization(slopes, triangle[:, -1], limits, first + len(self.delayed))
+
+    def _take_step(self, fit: "Fit", step: np.ndarray) -> "Fit | None":
         values, delays = fit.values.copy(), np.array(fit.delays)
-        values[self.alphas] += alpha_step
+        along, delay_step = np.split(step, [self._moves.shape[1]])
+        values[self.alphas] += self._moves @ along
         for j, change in zip(self.delayed, delay_step, strict=True):
             delays[j] = np.clip(delays[j] + change, *self.structure.delay_ranges[j])
         finite = np.isfinite([*values, *delays]).all()
@@ -329,14 +344,18 @@ class Fit:
 
     def with_delay(self, j: int, delay: float) -> "Fit":
         """The best fit with the same denominators, and another delay for input j."""
-        return self.fitter.project(self.values, (*self.delays[:j], delay, *self.delays[j + 1 :]))
+        fitter, columns = self.fitter, self.columns.copy(order="F")
+        for group in (group for group in fitter.groups if j in group.betas):
+            alpha, own = self.values[group.alpha], fitter.columns_of(j)
+            columns[:, own] = fitter.response.numerator_columns(alpha, len(own), j, delay)
+        return fitter.fit_linear(self.values, (*self.delays[:j], delay, *self.delays[j + 1 :]), columns)
 
 
 def _negligible_share(fit: Fit, turn: int) -> float:
     """The share of the squared error that is `_MIN_GAIN` variances of one independent value of the noise."""
-    # A smooth residual has as few independent values as its changes are small.
-    changes = np.sum(np.diff(fit.residual) ** 2) + 1e-300
-    memory = max(4 * fit.error / changes - 1, 1.0) if turn >= _WHITE_STEPS else 1.0
+    memory = 1.0
+    if turn >= _WHITE_STEPS:  # A smooth residual has as few independent values as its changes are small.
+        memory = max(4 * fit.error / (np.sum(np.diff(fit.residual) ** 2) + 1e-300) - 1, 1.0)
     return float(_MIN_GAIN * memory / len(fit.residual))
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from momentsos.runtime import one_blas_thread
+
 from ..equations.equation import Equation
 from ..errors import InputError
 from ..model.interval import finite_or_none
@@ -129,6 +131,7 @@ def refit_task(task: Task, data: EstimationData, known_delays: dict[int, float] 
 
 
 @np.errstate(all="ignore")
+@one_blas_thread()
 def least_squares_model(task: Task, plain: bool = False) -> LeastSquares | None:
     """None if no model can be simulated. A `plain` one has no delay that its error bar cannot tell from 0."""
     structure, data = task.structure, unfiltered_data(task)

@@ -10,7 +10,7 @@ from itertools import islice, permutations
 import numpy as np
 
 from ..model.bands import Bands
-from ..model.simulation.linear import least_squares
+from ..model.simulation.linear import least_squares, triangulate
 from ..model.simulation.poles import denominator_of, poles_of
 from ..model.simulation.tustin import TustinResponse
 from ..model.structure import Structure
@@ -102,12 +102,12 @@ def _iterate(fitter: Fitter, alpha: np.ndarray, counts: dict[int, int], y: np.nd
         if fitter.late:
             break
         y = np.where(weights > 0, y, simulated) if turn else y
-        regressors = np.hstack([-response.prefilter(alpha, y), linear])
-        instruments = np.hstack([-response.prefilter(alpha, simulated), linear]) if turn else regressors
-        if not (np.isfinite(instruments).all() and np.isfinite(regressors).all()):
-            break
-        basis = np.linalg.qr(instruments * weights[:, None])[0].T * weights
-        change = least_squares(basis @ regressors, basis @ y)[: len(alpha)]
+        filtered = response.prefilter(alpha, y)
+        instruments = response.prefilter(alpha, simulated) if turn else filtered
+        # The first rows of this triangle hold the later columns in an orthonormal basis of the instruments.
+        n, count = len(alpha), len(alpha) + linear.shape[1]
+        projected = triangulate(instruments, linear, filtered, y, weights=weights)[:count, n:]
+        change = -least_squares(projected[:, :-1], projected[:, -1])[-n:]
         if not np.isfinite(change).all():
             break
         previous, alpha = alpha, _mirror_growing_poles(alpha + change, response.steps)

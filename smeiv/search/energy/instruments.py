@@ -12,6 +12,7 @@ from momentsos.ranges import Separation
 
 from ...equations.energy.monomials import Instruments, Monomials
 from ...equations.tustin import Form
+from ...model.simulation.linear import triangulate
 
 _DEPENDENT = 1e-7  # Of the largest singular value. Weaker combinations of the regressors are left out.
 _FASTEST = 200.0  # Radians a step. A faster pole acts like this one.
@@ -37,7 +38,7 @@ def instruments_at(lifting: Monomials, psi: np.ndarray, spread: Sequence[np.ndar
 def _for_shares(lifting: Monomials, cloud: np.ndarray, shares: np.ndarray) -> Instruments:
     matrix, gains = lifting.matrix.constants()[0].transpose(2, 0, 1), _filter_gains(lifting, cloud, shares)
     regressors = lifting.regressors(gains, matrix)[: len(matrix)]
-    factor = np.nan_to_num(np.linalg.qr(regressors.T, "r"))
+    factor = np.nan_to_num(triangulate(regressors.T))
     norms = np.linalg.norm(factor, axis=0)
     # A regressor that the states explain leaves only rounding, which must not be magnified.
     norms = np.where(norms > 0, norms, np.inf)

@@ -21,7 +21,7 @@ from momentsos.runtime import checkpoint
 from ...equations.derived.ratios import delay_of
 from ...equations.equation import Equation
 from ...estimation.fitter import column_owners
-from ...model.simulation.linear import least_squares
+from ...model.simulation.linear import least_squares, triangulate
 from ...model.simulation.model import Model, Witness
 from ...model.simulation.poles import coefficient_sizes
 from ...model.simulation.response import distinct_levels, matched_response, tustin_parts
@@ -231,16 +231,14 @@ class EnergyFinder(NormDescent[Point]):
         for m, own in enumerate(columns):
             free = tustin_parts(self.structure, m, witness.model.values, self._bands, witness.u)[1]
             responses = [self.respond(point, m, self._noisy[i], direction) for i, direction in directions]
-            every = np.column_stack([free, own, *responses])[self._known[:, m]]
-            if not np.isfinite(every).all():
+            if not np.isfinite(
+                triangle := triangulate(free, own, *responses, weights=self._known[:, m])
+            ).all():
                 return None
-            factors.append(
-                np.asarray(np.linalg.qr(every, "r"))[free.shape[1] :, free.shape[1] :] / self._output_norms[m]
-            )
+            factors.append(triangle[free.shape[1] :, free.shape[1] :] / self._output_norms[m])
         for i, norm in enumerate(self._input_norms):
             own = np.zeros((len(point.noise), len(self.rows)))
-            every = np.column_stack([point.noise[:, i], own, *(x * (i == k) for k, x in directions)])
-            factors.append(np.linalg.qr(every, "r") / norm)
+            factors.append(triangulate(point.noise[:, i], own, *(x * (i == k) for k, x in directions)) / norm)
         return Tangent(point, factors, directions)
 
     def respond(self, point: Point, m: int, j: int, signal: np.ndarray) -> np.ndarray:
