@@ -5,11 +5,13 @@ in [−1, 1]: each iterate then gives a bound, and the best is kept, so nothing 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetrs, dtrtri
 
-from ..conic.program import ConicProgram, Solution, Status, triangle, unpack
+from ..conic.program import ConicProgram, Solution, Status, triangle
 from .path_following import Lengths, PathFollowing
 
 _MAX_MOMENTS = 600  # Beyond this, the dense algebra costs more than a general solver's set-up.
@@ -31,61 +33,83 @@ def fits_batch(program: ConicProgram) -> bool:
 class _Dense:
     """A program in the free directions x of its equalities: the moments are origin + free @ x.
 
-    All blocks stand on the diagonal of one matrix, in the ranges `parts`. `blocks` and `scalars` have an
-    entry for each moment, and `free_blocks` and `free_scalars` one for each direction. `solving` takes a
-    residual to the multipliers of the equalities that leave least of it.
+    All blocks stand on the diagonal of one matrix, in the ranges `parts`. `rows` has their packed entries,
+    which lie at `entries` of that matrix, and then the scalars. `places` are those rows in the program.
+    `solving` takes a residual to the multipliers of the equalities that leave least of it.
     """
 
     parts: list[slice]
-    blocks: np.ndarray
-    scalars: np.ndarray
+    entries: np.ndarray
+    places: np.ndarray
+    rows: np.ndarray
+    weights: np.ndarray
     equalities: np.ndarray
     solving: np.ndarray
     free: np.ndarray
-    free_blocks: list[np.ndarray]
-    free_scalars: np.ndarray
-    block_rows: np.ndarray
-    scalar_rows: np.ndarray
-    entries: np.ndarray
 
     @staticmethod
     def of(program: ConicProgram) -> "_Dense":
         matrix, starts, large = program.matrix.toarray(), program.starts, np.flatnonzero(program.sides > 1)
         ends = np.cumsum([0, *program.sides[large]]).tolist()
         parts = list(map(slice, ends, ends[1:]))
-        rows = [np.arange(starts[i], starts[i + 1]) for i in large]
-        entries = [np.add(triangle(part.stop - part.start), part.start) for part in parts]
-        blocks = np.zeros((matrix.shape[1], ends[-1], ends[-1]))
-        for part, own in zip(parts, rows, strict=True):
-            blocks[:, part, part] = unpack(matrix[own].T, part.stop - part.start)
-        equalities, scalar_rows = matrix[: program.equalities], starts[:-1][program.sides == 1]
+        entries = np.hstack([np.add(triangle(part.stop - part.start), part.start) for part in parts])
+        blocks = [np.arange(starts[i], starts[i + 1]) for i in large]
+        places = np.concatenate([*blocks, starts[:-1][program.sides == 1]])
+        equalities = matrix[: program.equalities]
         norms = np.linalg.norm(equalities[:, 1:], axis=1, keepdims=True) + 1e-300
         left, sizes, right = np.linalg.svd(equalities[:, 1:] / norms)
         rank = int((sizes > _RANK_TOLERANCE * sizes.max(initial=0.0)).sum())
+        solving = right[:rank].T / sizes[:rank] @ (left[:, :rank] / norms).T
         free = np.vstack([np.zeros(len(right) - rank), right[rank:].T])
-        return _Dense(
-            parts,
-            blocks.reshape(len(blocks), -1),
-            matrix[scalar_rows],
-            equalities,
-            right[:rank].T / sizes[:rank] @ (left[:, :rank] / norms).T,
-            free,
-            [np.tensordot(free, blocks[:, part, part], (0, 0)) for part in parts],
-            matrix[scalar_rows] @ free,
-            np.concatenate(rows),
-            scalar_rows,
-            np.hstack(entries),
-        )
+        weights = 1.0 + np.not_equal(*entries)
+        return _Dense(parts, entries, places, matrix[places], weights, equalities, solving, free)
+
+    @cached_property
+    def free_rows(self) -> np.ndarray:
+        """`rows`, with a column for each direction."""
+        return np.asarray(self.rows @ self.free)
+
+    @cached_property
+    def _free_blocks(self) -> list[np.ndarray]:
+        """Each block, with a last axis for the directions."""
+        numbers = self.expand(np.arange(len(self.rows))[None])[0][0]
+        return [self.free_rows[numbers[part, part]] for part in self.parts]
+
+    @cached_property
+    def _scaled(self) -> np.ndarray:
+        """Room for the factor of one Schur complement. Fresh memory costs more than filling it."""
+        count = sum((part.stop - part.start) ** 2 for part in self.parts) + len(self.rows) - len(self.weights)
+        return np.empty((count, self.free.shape[1]))
+
+    def expand(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix and the scalars for each row of values of `rows`."""
+        (i, j), side = self.entries, self.parts[-1].stop
+        matrices = np.zeros((len(values), side, side), values.dtype)
+        matrices[:, i, j] = matrices[:, j, i] = values[:, : len(i)]
+        return matrices, values[:, len(i) :]
+
+    def weigh(self, matrices: np.ndarray, scalars: np.ndarray) -> np.ndarray:
+        """The adjoint of `expand`, for symmetric matrices."""
+        return np.concatenate([matrices[:, *self.entries] * self.weights, scalars], axis=1)
+
+    def form_schur(self, left: np.ndarray, right: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        """The Gram matrix of the directions, with each block B as left·B·right and the scalars scaled."""
+        scaled, start = self._scaled, 0
+        for part, own in zip(self.parts, self._free_blocks, strict=True):
+            out = scaled[start : (start := start + len(own) ** 2)].reshape(len(own), -1)
+            np.matmul(left[part, part], (right[part, part].T @ own).reshape(out.shape), out=out)
+        np.multiply(self.free_rows[len(self.weights) :], scales[:, None], out=scaled[start:])
+        return np.asarray(scaled.T @ scaled)
 
     def choose_start(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Moments that fill the box and meet the equalities, and interior slacks near their rows."""
         first, side = self.parts[0], self.parts[-1].stop
         spread = np.append(1.0, np.full(first.stop - 1, 1 / 3))
-        y = self.blocks.reshape(-1, side, side).diagonal(axis1=1, axis2=2)[:, first] @ spread
+        y = spread @ self.rows[np.flatnonzero(np.equal(*self.entries))[first]]
         y[1:] -= self.solving @ (self.equalities @ y)
-        block = np.eye(side)
+        block, scalars = np.eye(side), self.rows[len(self.weights) :]
         block[first, first] = np.diag(spread)
-        return y, block, np.maximum(self.scalars @ y, np.linalg.norm(self.scalars[:, 1:], axis=1) / 2 + 1e-30)
+        return y, block, np.maximum(scalars @ y, np.linalg.norm(scalars[:, 1:], axis=1) / 2 + 1e-30)
 
 
 def solve_batch(
@@ -146,15 +170,14 @@ class _Iteration(PathFollowing):
 
     def assess(self, number: int) -> bool:
         dense, point, costs = self._dense, self._point, self._costs
-        residual = costs - point.dual.reshape(len(costs), -1) @ dense.blocks.T - point.z @ dense.scalars
+        residual = costs - dense.weigh(point.dual, point.z) @ dense.rows
         multipliers = residual[:, 1:] @ dense.solving
         residual -= multipliers @ dense.equalities
         bound = residual[:, 0] - np.abs(residual[:, 1:]).sum(axis=1)
         for i in np.flatnonzero(bound > self.bounds):
             self.bounds[i], self.moments[i] = bound[i], point.y[i]
             self.duals[i, : len(dense.equalities)] = multipliers[i]
-            self.duals[i, dense.block_rows] = point.dual[i][tuple(dense.entries)]
-            self.duals[i, dense.scalar_rows] = point.z[i]
+            self.duals[i, dense.places] = np.concatenate([point.dual[i, *dense.entries], point.z[i]])
         gap, value = point.gap, (costs * point.y).sum(axis=1)
         error, miss = np.maximum(gap, np.abs(value - bound)), self._goals - value
         hopeless = (self._infeasibility < _FEASIBLE * error) & (error < _PATIENCE * miss) & (miss < np.inf)
@@ -170,19 +193,19 @@ class _Iteration(PathFollowing):
         return True
 
     def factorize(self) -> None:
-        dense, count = self._dense, len(self._live)
+        dense = self._dense
         y, block, slack, dual, z = self._now = _Point(*(array[self._live] for array in self._point))
-        self._block_residual = (y @ dense.blocks).reshape(block.shape) - block
-        self._slack_residual = y @ dense.scalars.T - slack
-        factors = np.linalg.cholesky(np.stack([block, dual]))
-        roots = self._roots = np.linalg.inv(factors)
+        matrices, scalars = dense.expand(y @ dense.rows.T)
+        self._block_residual, self._slack_residual = matrices - block, scalars - slack
+        factors = np.linalg.cholesky(np.array([block, dual]))
+        roots = self._roots = np.array([[dtrtri(one, lower=True)[0] for one in own] for own in factors])
         self._inverse, self._ratios = roots[0].mT @ roots[0], z / slack
-        self._system = (dense.free_scalars.T * self._ratios[:, None]) @ dense.free_scalars
-        for part, own in zip(dense.parts, dense.free_blocks, strict=True):
-            half = (own.reshape(-1, own.shape[2]) @ factors[1, :, part, part]).reshape(count, *own.shape)
-            scaled = (roots[0, :, None, part, part] @ half).reshape(count, len(own), -1)
-            self._system += scaled @ scaled.mT
-        self._residual_effect = _symmetrize(dual @ self._block_residual @ self._inverse)
+        systems = map(dense.form_schur, roots[0], factors[1], np.sqrt(self._ratios))
+        self._systems = [dgetrf(system.T, overwrite_a=True) for system in systems]
+        if any(singular for *_, singular in self._systems):
+            raise np.linalg.LinAlgError("the Schur complement is singular")
+        effect = _symmetrize(dual @ self._block_residual @ self._inverse), self._ratios * self._slack_residual
+        self._residual_effect = dense.weigh(*effect) @ dense.free_rows + self._dual_residual @ dense.free
 
     def predict(self) -> Lengths:
         return self._find_direction(-self._now.dual, -self._now.z)
@@ -202,16 +225,14 @@ class _Iteration(PathFollowing):
     def _find_direction(self, aim: np.ndarray, scalar_aim: np.ndarray) -> Lengths:
         """The aims are the changes of the duals if the slacks stay as they are."""
         dense, now, roots = self._dense, self._now, self._roots
-        right = (aim - self._residual_effect).reshape(len(aim), -1) @ dense.blocks.T
-        right += (scalar_aim - self._ratios * self._slack_residual) @ dense.scalars
-        right = (right - self._dual_residual) @ dense.free
-        y = np.linalg.solve(self._system, right[..., None])[..., 0] @ dense.free.T
-        block = (y @ dense.blocks).reshape(now.block.shape) + self._block_residual
-        slack = y @ dense.scalars.T + self._slack_residual
+        right = dense.weigh(aim, scalar_aim) @ dense.free_rows - self._residual_effect
+        x = np.array([dgetrs(*system[:2], own)[0] for system, own in zip(self._systems, right, strict=True)])
+        y, (block, slack) = x @ dense.free.T, dense.expand(x @ dense.free_rows.T)
+        block, slack = block + self._block_residual, slack + self._slack_residual
         dual, z = aim - _symmetrize(now.dual @ block @ self._inverse), scalar_aim - self._ratios * slack
         self._change = _Point(y, block, slack, dual, z)
-        lowest = np.linalg.eigvalsh(roots @ np.stack([block, dual]) @ roots.mT)[..., 0]
-        lowest = np.minimum(lowest, np.stack([slack / now.slack, z / now.z]).min(axis=2, initial=0.0))
+        lowest = np.linalg.eigvalsh(roots @ np.array([block, dual]) @ roots.mT)[..., 0]
+        lowest = np.minimum(lowest, np.array([slack / now.slack, z / now.z]).min(axis=2, initial=0.0))
         return Lengths(*(1 / np.abs(lowest)))
 
     def advance(self, lengths: Lengths) -> None:
