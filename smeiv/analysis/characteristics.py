@@ -8,6 +8,7 @@ import numpy as np
 
 from momentsos import clock
 from momentsos.proofs import dampings, moduli
+from momentsos.runtime import one_blas_thread
 
 from ..equations.derived.poles import dominant_time_constant, pole_characteristics, reciprocal
 from ..errors import InputError
@@ -24,11 +25,13 @@ from .response import typical_model
 from .roots import RootSearch
 from .stability import cover_roots, rank_roots
 
-_OPEN_GAIN_SEARCHES = 15  # Where the coefficients are undecided, a gain needs a whole search of its own.
-_POLE_SEARCHES = 3  # What the poles of one denominator count as, when the time is shared out.
+# What a quantity counts as when the time is shared out, in searches that go on from tight lemmas.
+_LOOSE_GAIN_SEARCHES = 15  # From lemmas that bound nothing, a gain needs a whole search of its own.
+_POLE_SEARCHES = 3  # For all poles of one denominator.
 
 
 @np.errstate(all="ignore")
+@one_blas_thread()
 def analyse_characteristics(result: Outcome, effort: Effort) -> Analysis[Characteristics]:
     """See `Result.characteristics`."""
     if result.status is Status.FALSIFIED:
@@ -39,7 +42,7 @@ def analyse_characteristics(result: Outcome, effort: Effort) -> Analysis[Charact
         if has_gain := group.alpha[0] in result.task.constraints.listed:  # An integrator has none.
             for j, beta in group.betas.items():
                 ratio = structure.names[beta[0]], structure.names[group.alpha[0]]
-                found[structure.label("dc_gain", group.output, j)] = searches.bound_gain(*ratio)
+                found[structure.label("dc_gain", group.output, j)] = searches.bound_gain(group, *ratio)
         own, evidence = searches.bound_modes(group, has_gain)
         channel = None if structure.common_denominator else next(iter(group.betas))
         found |= {structure.label(name, group.output, channel): ends for name, ends in own.items()}
@@ -53,23 +56,25 @@ class _Searches:
     def __init__(self, result: Outcome, effort: Effort) -> None:
         self._result = result
         self._effort = effort
-        self._gain_count = _OPEN_GAIN_SEARCHES if result.status is Status.UNDECIDED else 1
         self._left = sum(
-            self._gain_count * len(group.betas) + _POLE_SEARCHES * (group.order > 1)
+            self._weigh_gain(group) * len(group.betas) + _POLE_SEARCHES * (group.order > 1)
             for group in result.task.structure.groups
         )
         self.searched: list[Outcome] = []
 
-    def _take_time(self, count: int) -> Effort:
+    def _weigh_gain(self, group: Group) -> float:
+        return _LOOSE_GAIN_SEARCHES ** self._result.measure_looseness(group.output)
+
+    def _take_time(self, count: float) -> Effort:
         seconds = clock.left(self._effort.deadline) * count / max(self._left, count)
         self._left -= count
         return replace(self._effort, deadline=clock.now() + seconds)
 
-    def bound_gain(self, numerator: str, denominator: str) -> Interval:
+    def bound_gain(self, group: Group, numerator: str, denominator: str) -> Interval:
         """Give the range of a static gain."""
-        return self.bound(numerator, denominator, self._gain_count)
+        return self.bound(numerator, denominator, self._weigh_gain(group))
 
-    def bound(self, numerator: Expression, denominator: Expression, count: int = 1) -> Interval:
+    def bound(self, numerator: Expression, denominator: Expression, count: float = 1) -> Interval:
         """Give the range of a ratio, in the time of so many searches."""
         _, interval, searched = bound_expression(self._result, numerator, denominator, self._take_time(count))
         self.searched.append(searched)
@@ -85,7 +90,8 @@ class _Searches:
             witnessed = np.array([witness.model.values[group.alpha] for witness in result.witnesses])
             found = dict(pole_characteristics(alphas, witnessed, self.bound, middles))
         elif np.isfinite(result.outer[group.alpha]).all():
-            search, named = cover_roots(result, group, self._take_time(_POLE_SEARCHES)), _modes(result, group)
+            search = cover_roots(result, group, self._take_time(_POLE_SEARCHES), with_damping=True)
+            named = _modes(result, group)
             found, cover = dict(_bound_by_rank(search, named, group)), search.write_cover()
             ranks = {mode.name: mode.ranks for mode in named if mode.name in found}
             self.searched.append(search.result)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from momentsos import algebra as alg
+from momentsos.runtime import one_blas_thread
 
 from ..equations.derived.ratios import Ratios
 from ..search.effort import Effort
@@ -17,6 +18,7 @@ _OUTWARD = 1e-9  # Of a side's distance from its opposite, for the rounding of t
 
 
 @np.errstate(all="ignore")
+@one_blas_thread()
 def polygons(
     result: Outcome, pairs: Sequence[Sequence[str]], gap: float, time_limit: float | None
 ) -> tuple[list[np.ndarray | None], Outcome]:

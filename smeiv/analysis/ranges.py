@@ -12,7 +12,7 @@ from momentsos import clock
 from momentsos.algebra import hull, is_empty, whole_lines
 from momentsos.problems import term_sizes
 from momentsos.proofs import reconcile
-from momentsos.runtime import stop_on_interrupt
+from momentsos.runtime import one_blas_thread, stop_on_interrupt
 
 from ..equations.derived.ratios import Ratios, enclose_ratios, name_ratio, row_variables, state_ratio
 from ..errors import InputError
@@ -38,6 +38,7 @@ class Bounded(NamedTuple):
 
 
 @np.errstate(all="ignore")
+@one_blas_thread()
 def analyse_range(
     result: Outcome, numerator: Expression, denominator: Expression | None, effort: Effort
 ) -> Analysis[Interval]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from momentsos.proofs import reconcile
+from momentsos.runtime import one_blas_thread
 
 from ..equations.derived.ratios import Ratios
 from ..equations.derived.response import ChannelResponse
@@ -64,6 +65,7 @@ def typical_model(result: Outcome) -> Model:
 
 
 @np.errstate(all="ignore")
+@one_blas_thread()
 def analyse_response(result: Outcome, given: Any, effort: Effort) -> Analysis[FrequencyResponse]:
     """See `Result.frequency_response`."""
     before, given = result, check_frequencies(given)

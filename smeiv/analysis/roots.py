@@ -63,18 +63,39 @@ class RootSearch:
         return np.asarray(s[np.abs(step) <= 1e-10 * np.abs(s)])
 
     def tighten(self, cells: Sequence[Cell], seconds: float = np.inf) -> None:
-        """A half-space for each cell and each output."""
+        """Add half-spaces that keep the roots from these cells."""
         assert self.cover is not None
-        task, family, normals = self.result.task, self.cover.family, list[np.ndarray]()
+        task, family = self.result.task, self.cover.family
         values = np.reshape([w.model.values for w in self.result.witnesses], (-1, len(task.structure.names)))
         points = self._z.evaluate(task.constraints.variables, values).reshape(len(values), len(self._z))
-        owners = np.array([task.structure.parameters[i].output for i in self._function.places])
         # A real root needs only the real part to vanish, so a cell on the axis counts by its lower edge.
-        for constant, slopes, _ in (family.values(c if c.bottom else c._replace(top=0.0)) for c in cells):
-            normal = (np.conj(_away_from_zero(np.append(constant, constant + points @ slopes))) * slopes).real
-            parts = (normal * (owners == m) for m in np.unique(owners))
-            for own in (part / np.linalg.norm(part) for part in parts if 0 < np.linalg.norm(part) < np.inf):
-                normals += [] if any(np.linalg.norm(own - other) < 1e-6 for other in normals) else [own]
+        normals = [
+            (np.conj(_away_from_zero(np.append(constant, constant + points @ slopes))) * slopes).real
+            for constant, slopes, _ in (family.values(c if c.bottom else c._replace(top=0.0)) for c in cells)
+        ]
+        self._add_half_spaces(normals, seconds)
+
+    def limit_moves(self, moves: Sequence[tuple[complex, complex]], seconds: float) -> None:
+        """Add half-spaces that limit, to first order, how far roots of the central member move.
+
+        Each move is a root and a direction in the plane. The function must have no delays.
+        """
+        assert self.cover is not None
+        family, normals = self.cover.family, []
+        derivative = np.polyder(family.coefficients[0, ::-1, 0])
+        for root, direction in moves:
+            slopes = family.values(Cell(root.real, root.real, root.imag, root.imag)).slopes
+            normals.append((np.conj(direction) * slopes / np.polyval(derivative, root)).real)
+        self._add_half_spaces(normals, seconds)
+
+    def _add_half_spaces(self, wanted: Sequence[np.ndarray], seconds: float) -> None:
+        """Prove one for each output's part of each normal."""
+        assert self.cover is not None
+        parameters, normals = self.result.task.structure.parameters, list[np.ndarray]()
+        owners = np.array([parameters[i].output for i in self._function.places])
+        parts = (normal * (owners == m) for normal in wanted for m in np.unique(owners))
+        for own in (part / np.linalg.norm(part) for part in parts if 0 < np.linalg.norm(part) < np.inf):
+            normals += [] if any(np.linalg.norm(own - other) < 1e-6 for other in normals) else [own]
         if not normals:
             return
         forms = np.array(normals) @ self._z

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from momentsos import clock
 from momentsos.algebra import Polynomial
-from momentsos.proofs import Measure, moduli, real_parts, reconcile
-from momentsos.runtime import stop_on_interrupt
+from momentsos.proofs import Cell, Measure, RootCover, dampings, moduli, real_parts, reconcile
+from momentsos.runtime import one_blas_thread, stop_on_interrupt
 
 from ..equations.derived.controllers import controller_rows, write_rows
 from ..equations.derived.loops import Characteristic
@@ -25,11 +26,13 @@ from .roots import RootSearch
 
 _MOST_ROUNDS = 25  # Of half-spaces.
 _PATIENCE, _PROGRESS = 3, 0.9  # So many rounds that leave this share of the ends' excess are the last.
+_ROOM = 0.45  # Of the gap, for each end of a range.
 _RESOLUTION = 1e-7  # Of a root's size. Nearer to the imaginary axis, stability stays undecided.
 _MEASURES: dict[str, tuple[Measure, Any]] = {"real_part": (real_parts, np.real), "modulus": (moduli, np.abs)}
 
 
 @np.errstate(all="ignore")
+@one_blas_thread()
 def analyse_stability(result: Outcome, controller: Any, effort: Effort) -> Analysis[Stability]:
     """See `Result.stability`."""
     check_has_models(result)
@@ -98,15 +101,25 @@ def _clear_right_half(search: RootSearch, effort: Effort) -> bool:
 
 
 class _Stretch(NamedTuple):
-    """A stretch of a measure that is to be cleared of roots: from `towards`, and up to `limit`."""
+    """A stretch of a measure that is to be cleared of roots: from `towards`, and up to `limit`.
+
+    `move` has the central member's root that is nearest to it, and the direction in which that would enter.
+    """
 
     measure: Measure
     limit: float
     towards: float
     resolution: float
+    move: tuple[complex, complex]
+
+    def clear(self, cover: RootCover, deadline: float) -> Cell | None:
+        """Return a cell that resists, if there is one."""
+        piece = cover.furthest(self.measure, self.limit, self.towards, self.resolution, deadline)
+        return piece and piece.cell
 
 
 @np.errstate(all="ignore")
+@one_blas_thread()
 def analyse_poles(result: Outcome, effort: Effort) -> Analysis[Poles]:
     """See `Result.poles`."""
     before, structure, found, covers = result, result.task.structure, Poles(), []
@@ -124,22 +137,24 @@ def analyse_poles(result: Outcome, effort: Effort) -> Analysis[Poles]:
     return record_analysis({"kind": "poles"}, found, {"covers": covers}, before, [result])
 
 
-def cover_roots(result: Outcome, group: Group, effort: Effort) -> RootSearch:
+def cover_roots(result: Outcome, group: Group, effort: Effort, with_damping: bool = False) -> RootSearch:
     """Enclose a denominator's roots. Each round clears what it can, and adds half-spaces for open ends."""
     search = RootSearch(result, Characteristic.of_group(result.task, group), effort, right=False)
     least, idle, order = np.inf, 0, group.order
-    for last in np.arange(_MOST_ROUNDS) == _MOST_ROUNDS - 1 if (cover := search.cover) else ():
+    for turn in range(_MOST_ROUNDS if (cover := search.cover) else 0):
         assert cover is not None
         stretches = [free for kind in _MEASURES for free in _list_stretches(search, kind, order, effort.gap)]
-        pairs = [(free, piece) for free in stretches if (piece := cover.furthest(*free, effort.deadline))]
-        excess = sum(
-            abs(np.mean(free.measure(piece.cell)) - free.limit) / free.resolution for free, piece in pairs
-        )
+        stretches += _list_damping_stretches(search, order, effort.gap) if with_damping else ()
+        pairs = [(free, cell) for free in stretches if (cell := free.clear(cover, effort.deadline))]
+        excess = sum(abs(np.mean(free.measure(cell)) - free.limit) / free.resolution for free, cell in pairs)
         least, idle = min(least, excess), 0 if excess < _PROGRESS * least else idle + 1
-        if not pairs or last or idle >= _PATIENCE or effort.over:
+        if not pairs or turn == _MOST_ROUNDS - 1 or idle >= _PATIENCE or effort.over:
             break
-        # Some time must be left to use the half-spaces.
-        search.tighten([piece.cell for _, piece in pairs], clock.left(effort.deadline) / 2)
+        seconds = clock.left(effort.deadline) / 2  # Some time must be left to use the half-spaces.
+        if turn:
+            search.tighten([cell for _, cell in pairs], seconds)
+        else:  # The box lets roots go so far that the cells which resist say little of the set's shape.
+            search.limit_moves([free.move for free, _ in pairs], seconds)
     return search
 
 
@@ -162,12 +177,43 @@ def _list_stretches(search: RootSearch, kind: str, order: int, gap: float) -> It
     between = [-np.inf, *(groups[1:, 0] + groups[:-1, 1]) / 2, np.inf]
     slowest = 1 / search.result.task.bands.steps.sum()
     for (low, high), below, above in zip(groups.tolist(), between, between[1:], strict=False):
-        room = max(0.45 * gap * (high - low), _RESOLUTION * max(abs(low), abs(high), slowest))
+        room = max(_ROOM * gap * (high - low), _RESOLUTION * max(abs(low), abs(high), slowest))
         for limit, towards in (
             (max(low - room, (low + below) / 2), below),
             (min(high + room, (high + above) / 2), above),
         ):
-            yield _Stretch(measure, limit, towards, room / 8)
+            sign = np.sign(towards - limit)
+            distances = sign * (limit - function(central))
+            root = central[np.argmin(np.where(distances >= 0, distances, np.inf))]
+            yield _Stretch(
+                measure, limit, towards, room / 8, (root, sign * (root if kind == "modulus" else 1))
+            )
+
+
+def _list_damping_stretches(search: RootSearch, order: int, gap: float) -> Iterator[_Stretch]:
+    """Each side of the damping of each pair that is complex, and apart in modulus, in all witnesses."""
+    assert search.cover is not None
+    central = sorted(search.cover.family.central_roots()[0], key=abs)
+    roots = np.array([central, *(sorted(search.roots_of(w.model), key=abs) for w in search.result.witnesses)])
+    sizes = np.pad(np.abs(roots), ((0, 0), (1, 1)), constant_values=(0.0, np.inf))
+    for k in range(order - 1):
+        ring = sizes[:, k + 1].min(), sizes[:, k + 2].max()
+        if not (roots[:, k].imag.all() and sizes[:, k].max() < ring[0] and ring[1] < sizes[:, k + 3].min()):
+            continue
+        root = complex(central[k].real, abs(central[k].imag))
+        reached = -abs(root) * roots[:, k].real / sizes[:, k + 1]
+        measure = partial(_measure_damping, ring, abs(root), reached[0])
+        room = max(_ROOM * gap * np.ptp(reached), _RESOLUTION * abs(root))
+        for end, sign in ((reached.min(), -1), (reached.max(), 1)):
+            yield _Stretch(measure, end + sign * room, sign * np.inf, room / 8, (root, sign * 1j * root))
+
+
+def _measure_damping(
+    ring: tuple[float, float], scale: float, other: float, cell: Cell
+) -> tuple[float, float]:
+    """The damping times `scale`, which makes it a distance. Cells off a ring of moduli count as `other`."""
+    (near, far), (low, high) = moduli(cell), dampings(cell)
+    return (scale * low, scale * high) if near <= ring[1] and far >= ring[0] else (other, other)
 
 
 def rank_roots(search: RootSearch, kind: str, order: int) -> Iterator[Interval]:

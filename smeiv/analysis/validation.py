@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from momentsos.display import format_significant
+from momentsos.runtime import one_blas_thread
 
 from ..errors import InputError
 from ..model.bands import Bands
@@ -150,6 +151,7 @@ class Validation:
 
 
 @np.errstate(all="ignore")
+@one_blas_thread()
 def compare_simulation(
     model: Model | Outcome | Estimate | Witness,
     record: Record | Sequence[Record],

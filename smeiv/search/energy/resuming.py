@@ -12,14 +12,14 @@ from ...equations.derived.ratios import Ratios
 from ...equations.energy.problem import EnergyFormulation
 from ...model.task import Task
 from ..effort import Effort
-from ..outcome.outcome import Outcome, Status
+from ..outcome.outcome import Outcome
 from ..resuming import OwnRatios, ResumedSearch
 from ..subjects import OutputLemma, choose_parent, group_by_case
 from ..witnesses.energy import EnergyFinder, Point
 from .pieces import Piece
 
-_MOST_ATTEMPTS = 60  # For each end. The root is tight already, so an end that needs more is hardly finite.
-_MOST_OPEN_ATTEMPTS = 150  # After an undecided search, it is not.
+_TIGHT_ATTEMPTS = 60  # For each end, from a tight lemma. An end that needs more is hardly finite.
+_LOOSE_ATTEMPTS = 150  # From a lemma that bounds no coefficient, and so leaves all the branching to do.
 
 
 def bound_ratios(result: Outcome, ratios: Ratios, effort: Effort) -> tuple[np.ndarray, Outcome]:
@@ -31,14 +31,18 @@ def bound_ratios(result: Outcome, ratios: Ratios, effort: Effort) -> tuple[np.nd
             objective = finder.ratio(ratios.polynomials[i], 1 - 2 * side)
             points.append(finder.push_further(points, objective, effort.deadline))
     starts, groups, unknown = list(points), group_by_case(task, result.proofs), whole_lines(len(ratios))
-    attempts = _MOST_OPEN_ATTEMPTS if result.status is Status.UNDECIDED else _MOST_ATTEMPTS
     for output in dict.fromkeys(case.output for case in groups):
         cases = [case for case in groups if case.output == output]
         rows = {case: -unknown for case in cases if any(is_empty(own.region) for own in groups[case])}
+        parents = {case: own for case in cases if case not in rows and (own := choose_parent(groups[case]))}
+        at_best = [-unknown if case in rows or case in parents else unknown for case in cases]
+        if cover_rows(task, cases, at_best, len(ratios)) is not None:
+            continue  # Some delays have no lemma to go on from, and leave every range infinite.
+        attempts = _TIGHT_ATTEMPTS + (_LOOSE_ATTEMPTS - _TIGHT_ATTEMPTS) * result.measure_looseness(output)
         resumed = {
             case: found
-            for case in cases
-            if case not in rows and not effort.over and (parent := choose_parent(groups[case]))
+            for case, parent in parents.items()
+            if not effort.over
             if (found := _begin(task, parent, replace(ratios, known=outer), finder, starts, effort, attempts))
         }
         Scheduler().run([own.search for own in resumed.values()], lambda: None, effort.stop.set)
@@ -59,7 +63,7 @@ def _begin(
     finder: EnergyFinder,
     starts: list[Point],
     effort: Effort,
-    attempts: int,
+    attempts: float,
 ) -> ResumedSearch | None:
     if (own := OwnRatios.of(task, parent, ratios)) is None:
         return None

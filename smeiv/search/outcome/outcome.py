@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from momentsos.proofs import Lemma
+from momentsos.runtime import one_blas_thread
 
 from ...errors import InputError
 from ...estimation.causes import causes
@@ -160,6 +161,14 @@ class Outcome:
         listed = [*self.task.constraints.listed, *self.task.structure.delay_rows]
         return float(gaps(self.outer[listed], self.inner[listed]).max(initial=0.0))
 
+    def measure_looseness(self, output: int) -> float:
+        """The largest share of a coefficient's interval that the witnesses leave open, for one output.
+
+        Near 0, the output's lemmas give a further search little to do. At 1 it may be as long as theirs.
+        """
+        own = np.intersect1d(self.task.structure.positions_of(output), self.task.constraints.listed)
+        return 1 - 1 / (1 + float(gaps(self.outer[own], self.inner[own]).max(initial=0.0)))
+
     @property
     def intervals(self) -> dict[str, Interval]:
         """The interval of each of `names`."""
@@ -238,6 +247,7 @@ class Outcome:
 
     @cached_property
     @np.errstate(all="ignore")
+    @one_blas_thread()
     def _warning_data(self) -> tuple[Note, ...]:
         if self.by_intersample:
             return tuple(self._warnings_for_either())
