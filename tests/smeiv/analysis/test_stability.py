@@ -116,6 +116,17 @@ def test_the_poles_of_a_fourth_order_system():
             assert lower < value < upper and upper - lower < 0.2 * abs(value)
 
 
+def test_a_damping_above_the_second_order_comes_near_its_witnesses_and_is_checked(tmp_path):
+    u = small.excitation(120, 1)
+    y = small.tustin([9.0], np.polymul([1.0, 1.0], [1.0, 1.2, 9.0]), u) + small.noise(0.004, 120)
+    record = smeiv.Record(u, y, small.TS)
+    result = smeiv.identify(record, 3, relative_degree=3, output_noise=0.005, **small.QUICK)
+    lower, upper, least, most = result.characteristics(gap=0.1, time_limit=None)["damping"]
+    assert lower < 0.2 < upper and upper - lower < 1.2 * (most - least)
+    result.save(tmp_path / "result.json")
+    assert smeiv.verify(tmp_path / "result.json", record, exact=True).result.status == "bounded"
+
+
 def test_infinite_intervals_prove_nothing():
     assert small.unbounded().stability() and not small.unbounded().stability(1.0)
     with pytest.raises(smeiv.InputError, match="falsified"):

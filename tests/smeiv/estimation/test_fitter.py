@@ -37,3 +37,18 @@ def test_the_minimum_is_that_of_a_general_solver(method, fixed):
     reference = optimize.least_squares(lambda values: simulate(complete(values), method) - y, TRUE)
     assert fit.values == pytest.approx(complete(reference.x), rel=1e-4)
     assert fit.error == pytest.approx(2 * reference.cost, rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_delay_that_would_be_negative_does_not_hold_up_the_poles(seed):
+    early = 0.4 * simulate(TRUE, "zoh")[:-1] + 0.6 * simulate(TRUE, "zoh")[1:]
+    y = np.append(early, early[-1]) + np.random.default_rng(seed).normal(0, 0.02, len(U))
+    given = smeiv.Assumptions(2, intersample="hold", at_rest=True, delay=f"0:{2 * TS}", output_noise=1.0)
+    sampling = Sampling.of(smeiv.Record(U, y, TS), given)
+    fitter = Fitter(
+        ExactResponse(sampling), sampling.structure, 0, y, np.ones(len(y)), {3: 0.1}, tolerance=1e-10
+    )
+    fit = fitter.minimize(np.array([7.0, 2.0, 0.0, 0.0]), [TS])
+    reference = optimize.least_squares(lambda values: simulate(np.append(values, 0.1), "zoh") - y, TRUE[:3])
+    assert fit.delays == pytest.approx([0.0], abs=1e-12)
+    assert fit.error == pytest.approx(2 * reference.cost, rel=1e-7)
