@@ -115,7 +115,7 @@ class _Stretch(NamedTuple):
     def clear(self, cover: RootCover, deadline: float) -> Cell | None:
         """Return a cell that resists, if there is one."""
         piece = cover.furthest(self.measure, self.limit, self.towards, self.resolution, deadline)
-        return piece and piece.cell
+        return None if piece is None else piece.cell
 
 
 @np.errstate(all="ignore")

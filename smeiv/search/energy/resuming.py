@@ -34,7 +34,7 @@ def bound_ratios(result: Outcome, ratios: Ratios, effort: Effort) -> tuple[np.nd
     for output in dict.fromkeys(case.output for case in groups):
         cases = [case for case in groups if case.output == output]
         rows = {case: -unknown for case in cases if any(is_empty(own.region) for own in groups[case])}
-        parents = {case: own for case in cases if case not in rows and (own := choose_parent(groups[case]))}
+        parents = {case: last for case in cases if case not in rows and (last := choose_parent(groups[case]))}
         at_best = [-unknown if case in rows or case in parents else unknown for case in cases]
         if cover_rows(task, cases, at_best, len(ratios)) is not None:
             continue  # Some delays have no lemma to go on from, and leave every range infinite.

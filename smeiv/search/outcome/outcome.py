@@ -354,7 +354,7 @@ class Outcome:
         """
         return self._describe(self._further("delay"))
 
-    def _describe(self, delays: Mapping[str, Interval]) -> dict[str, Any]:
+    def _describe(self, delays: dict[str, Interval]) -> dict[str, Any]:
         error, record = self.discretization_error, self.task.record
         lists = {"parameters": self.intervals, "offsets": self.offsets, "drifts": self.drifts}
         lists |= {"input_offsets": self.input_offsets, "delays": delays}
