@@ -9,6 +9,7 @@ import numpy as np
 
 from momentsos.algebra import finite_or_none
 from momentsos.display import format_significant
+from momentsos.runtime import one_blas_thread
 
 from ..errors import InputError
 from ..model.bands import Bands
@@ -150,6 +151,7 @@ class Validation:
 
 
 @np.errstate(all="ignore")
+@one_blas_thread()
 def compare_simulation(
     model: Model | Outcome | Estimate | Witness,
     record: Record | Sequence[Record],
