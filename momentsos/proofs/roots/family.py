@@ -18,6 +18,7 @@ from ...algebra.polynomial import Polynomial
 from ...algebra.rounding import EPS, TINY, down, up
 
 _SAFE = 1 + 1e-9  # More than all rounding in a sum of sizes.
+_DIRECTION_WEIGHT = 1e-7  # Values that come nearer to 0, as a share of their size, are not parted from it.
 
 
 class Cell(NamedTuple):
@@ -155,20 +156,31 @@ class Family:
         )
 
     def separation(self, values: Values) -> Separation | None:
-        """A suggestion: the best one, by a linear program. None if the linear part itself can be 0."""
-        from scipy.optimize import linprog
+        """A suggestion: the best one. None if the linear part itself can be 0.
+
+        It is the shortest direction d for which multipliers of the half-spaces and of the box show that
+        d·(constant + slopes·z) ≥ 1. Non-negative least squares finds it, with little weight on d itself.
+        """
+        from scipy.optimize import nnls
 
         size, (cuts, count) = abs(values.constant) + np.abs(values.slopes).sum(), self.normals.shape
         if not 0 < size < np.inf:
             return None
-        slopes = np.column_stack([values.slopes.real / size, values.slopes.imag / size, -self.normals.T])
-        rows = np.vstack([np.hstack([-ends[:, None] * slopes, np.eye(count)]) for ends in self.box.T])
-        gains = [values.constant.real / size, values.constant.imag / size, *self.offsets, *np.ones(count)]
-        bounds = [(-1, 1)] * 2 + [(0, None)] * cuts + [(None, None)] * count
-        found = linprog(np.negative(gains), rows, np.zeros(len(rows)), bounds=bounds)
-        if found.x is None or not found.fun < 0:
+        form, signs = np.append(values.slopes, values.constant) / size, np.array([1, 1j, -1, -1j])
+        normals = np.vstack([self.normals, np.eye(count), -np.eye(count)])
+        offsets = np.concatenate([self.offsets, self.box[:, 0], -self.box[:, 1]])
+        matrix = np.block(
+            [
+                [_DIRECTION_WEIGHT * np.array([signs.real, signs.imag]), np.zeros((2, len(offsets)))],
+                [np.outer(form, signs.conj()).real, np.vstack([-normals.T, offsets])],
+            ]
+        )
+        try:
+            found = nnls(matrix, np.eye(len(matrix))[-1])[0]
+        except RuntimeError:  # It has cycled.
             return None
-        return Separation(complex(*found.x[:2]), size * found.x[2 : 2 + cuts])
+        best = Separation(complex(signs @ found[:4]), size * found[4 : 4 + cuts])
+        return best if self.separates(values._replace(spread=0.0), best) else None
 
     def central_roots(self) -> tuple[np.ndarray, list[Cell]]:
         """Near the roots of the member z = 0, which must have no delays, and a cell about each.

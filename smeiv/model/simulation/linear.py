@@ -5,8 +5,10 @@ The *levels* are the offset, the drift and the input offsets, as in `Model.level
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf
 
 from ..structure import Structure
 
@@ -79,13 +81,29 @@ class Response(ABC):
         return self.forced(structure, output, values), np.hstack(states), np.hstack(levels)
 
 
+def triangulate(*blocks: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """The R of a QR factorization of these columns and blocks of columns, with a weight for each row.
+
+    It is not finite if they are not. On long columns this is several times quicker than `np.linalg.qr`.
+    """
+    rows = [np.atleast_2d(block.T) for block in blocks]
+    stacked = np.concatenate(rows, out=np.empty((sum(map(len, rows)), len(blocks[0]))))
+    if weights is not None:
+        stacked *= weights
+    factor = dgeqrf(stacked.T, overwrite_a=True)[0][: len(stacked)]
+    return np.asarray(factor * _mark_upper(*factor.shape))
+
+
+@cache
+def _mark_upper(rows: int, columns: int) -> np.ndarray:
+    """`np.triu` takes as long as the factorization of a short record."""
+    return ~np.tri(rows, columns, -1, bool)
+
+
 def least_squares(columns: np.ndarray, target: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """Weighted linear least squares that does not depend on the columns' units; NaN if they overflowed."""
-    # Column by column in memory, as LAPACK has them. The largest of each is then found ten times sooner.
-    columns = np.multiply(columns, 1.0 if weights is None else weights[:, None], order="F")
-    target, norms = target if weights is None else target * weights, np.abs(columns).max(axis=0)
-    if not (np.isfinite(norms).all() and np.isfinite(target).all()):
+    if not np.isfinite(triangle := triangulate(columns, target, weights=weights)).all():
         return np.full(columns.shape[1], np.nan)
+    norms = np.abs(triangle[:, :-1]).max(axis=0)
     norms[norms == 0] = 1.0
-    columns /= norms
-    return np.asarray(np.linalg.lstsq(columns, target, rcond=1e-13)[0] / norms)
+    return np.asarray(np.linalg.lstsq(triangle[:, :-1] / norms, triangle[:, -1], rcond=1e-13)[0] / norms)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 import momentsos as ms
 from momentsos.proofs import Cell, Family, RootCover, moduli, real_parts
@@ -71,3 +72,18 @@ def test_a_cut_takes_away_the_unstable_members():
     assert cover.furthest(real_parts, 0.0, np.inf, 1e-6, np.inf).cell.right >= 0.5
     cover.cut(np.array([1.0, 0.0]), -0.49)
     assert cover.furthest(real_parts, 0.0, np.inf, 1e-6, np.inf) is None and cover.empty
+
+
+@given(st.integers(0, 10**6), st.integers(0, 5))
+def test_a_separation_is_found_exactly_if_no_member_has_a_root_at_the_point(seed, cuts):
+    rng = np.random.default_rng(seed)
+    z, box = ms.variables("z", 4), np.tile([-1.0, 1.0], (4, 1))
+    coefficients = ms.concatenate([rng.normal(size=(3, 4)) @ z + rng.normal(size=3), np.ones(1)])
+    family = Family.of(coefficients[None], NO_DELAY, z, box)
+    for normal in rng.normal(size=(cuts, 4)):
+        family = family.cut(normal, -rng.uniform())
+    real, imaginary = rng.uniform(-1, 1), rng.uniform(0.1, 1)
+    values = family.values(Cell(real, real, imaginary, imaginary))
+    equations = [values.slopes.real, values.slopes.imag], [-values.constant.real, -values.constant.imag]
+    member = linprog(np.zeros(4), -family.normals, -family.offsets, *equations, bounds=box).x
+    assert (family.separation(values) is None) == (member is not None)
