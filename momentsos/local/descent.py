@@ -97,10 +97,10 @@ class Descent:
     def begin(self, values: np.ndarray) -> Point:
         """These values, with the least-squares noise."""
         return self._restore_feasibility(
-            Point(values, np.zeros(self.loose.shape), 0.0), self._build_limits(0.0, 1.0)
+            Point(values, np.zeros(self.loose.shape), 0.0), self.build_limits(0.0, 1.0)
         )
 
-    def _build_limits(
+    def build_limits(
         self, base: np.ndarray | float, slope: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray]:
         return np.where(self.loose, 1.0, base), np.where(self.loose, 0.0, slope)
@@ -113,12 +113,12 @@ class Descent:
         return Point(point.values, noise, float(scale) if np.isfinite(noise).all() else np.inf)
 
     def _find_nearest_noise(self, point: Point) -> np.ndarray:
-        system = self._linearize(point)
+        system = self.linearize(point)
         constant = system.constant + (point.noise[:, None] @ system.gains)[:, 0]
         return np.asarray(point.noise + find_least_noise(replace(system, constant=constant)))
 
     def _compute_information(self, point: Point) -> np.ndarray:
-        return information(self._linearize(point))
+        return information(self.linearize(point))
 
     def _measure_violation(self, point: Point, metric: np.ndarray) -> float:
         """Return how far the point is from satisfying the inequalities and equalities, in whitened steps."""
@@ -176,11 +176,11 @@ class Descent:
 
     def find_forces(self, point: Point, objective: Objective) -> np.ndarray:
         """At a minimum: how much each noise variable lowers the objective through each row of its stage."""
-        metric, limits = self.whitening(point), self._build_limits(0.0, 1.0)
-        program = self._pose_step(point, metric, objective, limits, _FIRST_RADIUS, _FORCE_TOLERANCE)[0]
+        metric, limits = self.whitening(point), self.build_limits(0.0, 1.0)
+        program = self.pose_step(point, metric, objective, limits, _FIRST_RADIUS, _FORCE_TOLERANCE)[0]
         (solver := self._build_solver(point, program)).solve()
         unit = np.linalg.norm(objective(point.values) @ program.axes)
-        return np.asarray(unit * self._linearize(point).gains * solver.get_multipliers()[:, None])
+        return np.asarray(unit * self.linearize(point).gains * solver.get_multipliers()[:, None])
 
     def _backtrack(self, path: list[Point], deadline: float) -> Iterator[Point]:
         """Yield candidates for a feasible point: the path's last ones, then repaired ones further back."""
@@ -192,7 +192,7 @@ class Descent:
         for point in path[-2 : 0 : -max(len(path) // 4, 1)]:
             yield self._descend(point, None, 0.0, 1.0, deadline, 1.0, turns=3)[0][-1]
 
-    def _linearize(self, point: Point) -> LinearRecursion:
+    def linearize(self, point: Point) -> LinearRecursion:
         return self.recursion.linearize(*self.lift(point.values), point.noise)
 
     def _measure_noise(self, noise: np.ndarray) -> float:
@@ -215,7 +215,7 @@ class Descent:
         Without an objective it minimizes the noise's scale, and keeps only the last point. The trust region
         is a box in whitened coordinates, which shrinks when steps fail or turn back.
         """
-        limits, metric = self._build_limits(base, slope), self.whitening(point, free)
+        limits, metric = self.build_limits(base, slope), self.whitening(point, free)
         last, gain, unit = np.zeros(metric.shape[1]), np.inf, 1.0
         point = self._restore_feasibility(point, limits) if objective is None else point
         start, path = point, [point]
@@ -225,7 +225,7 @@ class Descent:
             if objective is None:
                 unit = max(self._measure_noise(point.noise), 1e-9)
             tolerance = float(np.clip(gain * 1e-3, 1e-5, 1e-2))
-            program, shift, basis = self._pose_step(point, metric, objective, limits, radius, tolerance)
+            program, shift, basis = self.pose_step(point, metric, objective, limits, radius, tolerance)
             beta, noise = self._solve_program(point, program)
             step, scale = shift + basis @ beta[:-2], float(beta[-1])
             size = float(np.abs(step).max(initial=0.0))
@@ -262,7 +262,7 @@ class Descent:
             last = step
         return path, False
 
-    def _pose_step(
+    def pose_step(
         self,
         point: Point,
         metric: np.ndarray,
@@ -309,10 +309,10 @@ class Descent:
     def _solve_program(self, point: Point, program: Program) -> tuple[np.ndarray, np.ndarray]:
         """Solve the linear program on the equations as linearized at the point. Returns β and the noise."""
         beta, noise = self._build_solver(point, program).solve()
-        return beta, noise * self._units
+        return beta, noise * self.units
 
     def _build_solver(self, point: Point, program: Program) -> LinearProgram:
-        system, units, (base, slope) = self._linearize(point), self._units, program.limits
+        system, units, (base, slope) = self.linearize(point), self.units, program.limits
         columns, shape = (
             system.columns.reshape(system.constant.size, len(point.values)),
             system.constant.shape,
@@ -327,7 +327,7 @@ class Descent:
         return LinearProgram(system, program.costs, limits, rows, program.start, program.tolerance)
 
     @cached_property
-    def _units(self) -> np.ndarray:
+    def units(self) -> np.ndarray:
         """For the linear programs, the unit of each noise variable: a loose one gets its column's mean gain.
 
         They limit the spread of the variances, which keeps the filter's digits only if the gains are alike.

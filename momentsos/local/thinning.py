@@ -21,10 +21,10 @@ class Thinning:
     """
 
     def __init__(self, descent: Descent, point: Point, objective: Objective, tolerance: float) -> None:
-        limits, metric = descent._build_limits(0.0, 1.0), descent.whitening(point)
-        self._program = descent._pose_step(point, metric, objective, limits, _RADIUS, tolerance)[0]
-        self._system = descent._linearize(point)
-        self._units = descent._units
+        limits, metric = descent.build_limits(0.0, 1.0), descent.whitening(point)
+        self._program = descent.pose_step(point, metric, objective, limits, _RADIUS, tolerance)[0]
+        self._system = descent.linearize(point)
+        self._units = descent.units
         self._values = point.values + self._program.shift
         along, overall = (np.linalg.norm(objective(point.values) @ x) for x in (self._program.axes, metric))
         self.constant = not along > _ROUNDING * overall
