@@ -57,9 +57,7 @@ End = Any  # A Fraction or ±inf.
 Interval = tuple[End, End]
 Exactly = Any  # A Fraction, or a double that is read as the fraction that it equals and never computed with.
 # Long sums and products are taken in whole numbers, which is several times faster than in fractions.
-Term = tuple[
-    Monomial, int, int, int
-]  # The numerators of a coefficient and its radius, and their denominator.
+Term = tuple[Monomial, int, int, int]  # Numerators of a coefficient and its radius, and their denominator.
 Span = tuple[End, End, int]  # The numerators of an interval's ends, or ±inf, and their denominator.
 Assumed = dict[str, tuple[float, float]]
 ZERO, ONE = Fraction(0), Fraction(1)
@@ -643,9 +641,8 @@ def _to_span(low: End, high: End) -> Span:
 
 
 def _to_interval(low: End, high: End, below: int) -> Interval:
-    return low if type(low) is float else Fraction(low, below), high if type(high) is float else Fraction(
-        high, below
-    )
+    low, high = (end if type(end) is float else Fraction(end, below) for end in (low, high))
+    return low, high
 
 
 def _short_span(low: End, high: End, below: int) -> Span:

@@ -70,7 +70,7 @@ class Goal(Protocol):
         """Yield requests while they may help, or in one way only. Each is answered before the next."""
 
     def is_settled(self) -> bool:
-        """Whether no other solver is worth a try."""
+        """Whether no other solver in doubles is worth a try."""
 
     def needs_precision(self) -> bool:
         """Whether the precise solver is."""
@@ -118,7 +118,7 @@ class Policy:
                     break
         if len(solvers) > 1 and self._last is None:
             yield from goal.pose(get_solver("scs"))
-        if len(solvers) > 1 and self._last is not None and not goal.is_settled() and goal.needs_precision():
+        if len(solvers) > 1 and self._last is not None and goal.needs_precision():
             self._spare_deadline = np.inf  # Its size limits it, so that a busy machine gets the same answer.
             if self.seconds_left:
                 yield from goal.pose(get_solver("precise"), once=True)

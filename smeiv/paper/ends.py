@@ -24,9 +24,7 @@ _AGREEMENT = 0.1  # How far the proof may fall short of the solver's value, rela
 _AT_BOX = 0.99 * BOX  # A value beyond this shows the box around the parameters, and not the relaxation.
 # In half-widths of the survey's interval. Further digits take many more steps, and change no end visibly.
 TOLERANCE = 1e-4
-_GAP_SHARE = (
-    1 / 3
-)  # A tolerance of this share of the gap costs the proved interval less than half of that gap.
+_GAP_SHARE = 1 / 3  # A tolerance of this share of the gap costs the proved interval under half of that gap.
 _MAX_TOLERANCE = _AGREEMENT / 10  # The proof falls short of the value by a few times the tolerance.
 # Steps without a smaller error. A weak relaxation has its optimum at huge moments, and its value creeps there
 # for hours. The iterates on the way prove better ends than the optimum would.

@@ -172,7 +172,8 @@ def test_the_papers_method(seed, chosen, tmp_path):
 
 def test_the_papers_method_bounds_a_drift_from_rest_with_uneven_steps(tmp_path):
     case = simulated(0, 10, uneven=True, at_rest=True, drift=True, prior="fixed")
-    result = checked(case, tmp_path / "result.json", method="cs-tssos", term="chordal", time_limit=60)
+    asked = {"method": "cs-tssos", "term": "chordal", "solver_options": {"tolerance": 1e-4}}  # As a sweep's.
+    result = checked(case, tmp_path / "result.json", **asked, time_limit=60)
     assert np.isfinite(result.outer).all()
     (row,) = smeiv.sweep(result.details.problem, "drift", terms=["chordal"])
     assert (row.lower, row.upper) == pytest.approx(result["drift"][:2])

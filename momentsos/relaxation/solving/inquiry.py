@@ -18,7 +18,7 @@ from .evidence import Evidence
 from .frames import Frame, Recentre, propose_frames
 from .incumbent import find_incumbent
 from .margins import lower_objective
-from .proving import prove
+from .proving import is_close, prove
 from .task import Task
 
 _GOOD_ERROR = 2e-5  # Relative to 1 + |value|. A proved answer with this error is worth no other frame.
@@ -26,6 +26,7 @@ _FAIR_ERROR = 1e-3  # An answer with this one is worth only a very different fra
 _FAIR_DOUBLINGS = 4  # Very different is a scale that differs by more than so many factors of 2.
 _LOCAL_SEARCH_SHARE = 0.5  # The multiple of the time so far that the local search gets.
 _MAX_PRECISE_OPERATIONS = 8e5  # In one iteration. A solve then takes up to ten seconds.
+_CHEAP_PRECISE_OPERATIONS = 2e4  # A quarter of a second, which is worth a closer proof of a settled answer.
 
 
 @dataclass(eq=False)
@@ -108,15 +109,19 @@ class Inquiry:
         due = self._is_open() and not self._searched_locally
         return due and (converged or bool(attempt.task.free_moments.any()))
 
+    @property
+    def _good_error(self) -> float:
+        return max(_GOOD_ERROR, 10 * (self.settings.tolerance or 0.0))
+
     def _is_good(self) -> bool:
         """Whether no other frame is worth a try."""
-        best, enough = self.evidence.best, max(_GOOD_ERROR, 10 * (self.settings.tolerance or 0.0))
+        best = self.evidence.best
         if best.solution.moments is None:
             return self.evidence.doubt(best) == 0
-        return best.error <= enough and self.evidence.confirms(best)
+        return best.error <= self._good_error and self.evidence.confirms(best)
 
     def is_settled(self) -> bool:
-        """Whether no other solver is worth a try."""
+        """Whether no other solver in doubles is worth a try."""
         best = self.evidence.best
         if best.solution.status == Status.OPTIMAL:
             return self.evidence.confirms(best)
@@ -124,9 +129,12 @@ class Inquiry:
 
     def needs_precision(self) -> bool:
         """Whether the precise solver is worth a try."""
-        task, unbounded = self.task, self.evidence.best.solution.status == Status.UNBOUNDED
+        task, best, settled = self.task, self.evidence.best.solution, self.is_settled()
+        if settled and (best.moments is None or is_close(self.evidence.proved, best.value, self._good_error)):
+            return False
+        most = _CHEAP_PRECISE_OPERATIONS if settled else _MAX_PRECISE_OPERATIONS
         return (
             task.presolved
-            and count_operations(task.assembly.program) <= _MAX_PRECISE_OPERATIONS
-            and (not unbounded or bool(task.free_moments.any()))
+            and count_operations(task.assembly.program) <= most
+            and (best.status != Status.UNBOUNDED or bool(task.free_moments.any()))
         )
