@@ -94,7 +94,7 @@ def _missing_values(lifting: Lifting, chart: Chart, ranges: np.ndarray) -> tuple
     recursion = replace(recursion, forcing=recursion.forcing.substitute(epsilon, shares))
 
     # The step into another experiment's state at rest cannot be taken back.
-    reversible = ~np.append(equation.bands.first[samples][1:], False)
+    reversible = ~np.append(equation.bands.first[1:], False)[samples]
     anchors = np.searchsorted(samples, lifting.kept[0])
     box = bound_gaps(recursion, Box.of(t, *ranges.T), missing, gain, anchors, reversible)
     box = smooth_ranges(recursion, box, epsilon)

@@ -60,6 +60,18 @@ def test_the_bounds_hold_the_true_output_where_interpolation_is_far_off(missing,
     assert radius.max() < np.abs(exact - result.task.bands.y[:, 0]).max() / 10
 
 
+def test_an_excerpt_may_end_just_before_another_experiment_at_rest():
+    data, keywords, _ = experiment(4, 2, 40, 1e-5, at_rest=True)
+    exact, y = experiment(4, 2, 40, 0.0, at_rest=True)[0]["y"], data["y"].copy()
+    y[[6, 38]] = np.nan
+    records = [smeiv.Record(**data | {"y": y}, allow_missing=True), smeiv.Record(**data)]
+    (proof,) = smeiv.identify(records, **keywords | {"gap": 10.0, "workers": 1}).proofs
+    whole = proof.derivation.pose()
+    first = replace(whole, lifting=replace(whole.lifting, excerpt=np.arange(80) < 40))
+    centre, radius = (band[:40] for band in bridge_gaps(first, proof.region).equation.output_band)
+    assert (np.abs(exact - centre) <= radius).all() and radius.max() < np.abs(exact).max() / 10
+
+
 @pytest.mark.parametrize("options", [{}, {"uneven": True, "input_noise": 1e-3}])
 def test_witnesses_reach_at_least_as_far_as_with_every_sample(options):
     data, keywords, _ = experiment(5, 3, 70, 1e-3, **options)
