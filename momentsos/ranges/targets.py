@@ -21,6 +21,7 @@ class Targets:
     """The wanted ends, each with the gap that it may leave, and the feasible points found so far.
 
     An end in `aims` is to be proved up to that value. Its gap is then whatever the incumbents leave of it.
+    Once one of them has passed the aim, that cannot be proved, and the end has its own gap again.
 
     Attributes
     ----------
@@ -31,7 +32,7 @@ class Targets:
     def __init__(
         self, gaps: Mapping[End, float], incumbents: Iterable[Incumbent], aims: Mapping[End, float]
     ) -> None:
-        self.gaps, self._aims = dict(gaps), dict(aims)
+        self.gaps, self._own_gaps, self._aims = dict(gaps), dict(gaps), dict(aims)
         self.incumbents: list[Incumbent] = []
         self.inner = np.zeros((0, 2))
         self.add(*incumbents)
@@ -44,7 +45,8 @@ class Targets:
             self.incumbents.append(incumbent)
         for end in filter(self.has_cutoff, self._aims):
             room = end.inward * (self.inner[end] - self._aims[end]) / self.scale(end)
-            self.gaps[end] = float(np.clip(_SHORT_OF_AIM * room / _CUTOFF_SHARE, *_AIMED_GAPS))
+            gap = _SHORT_OF_AIM * room / _CUTOFF_SHARE if room >= 0 else self._own_gaps.get(end, np.inf)
+            self.gaps[end] = float(np.clip(gap, *_AIMED_GAPS))
 
     def best(self, end: End) -> Incumbent:
         """The incumbent that reaches furthest towards an end."""

@@ -14,9 +14,11 @@ from momentsos.proofs.ranges.forest import Forest, Node, Split
 from momentsos.proofs.ranges.polynomials import PolynomialRanges
 from momentsos.proofs.ranges.regions import UPPER, End, ends_of
 from momentsos.proofs.ranges.relaxation import Claim, NodeRelaxation
+from momentsos.ranges.hints import Incumbent
 from momentsos.ranges.node_solver import NodeSolver
 from momentsos.ranges.search import RangeSearch
 from momentsos.ranges.selection import Choice
+from momentsos.ranges.targets import Targets
 from momentsos.ranges.variable import IpoptSearch
 from momentsos.solvers.structured.active_set import ActiveSet
 
@@ -63,6 +65,16 @@ def test_an_empty_set_is_proved_empty_and_an_unbounded_one_gets_no_bound():
     assert ms.variable_range(ms.Problem(0, [1 - x @ x, x[0] * x[1] - 0.6]), x[0]).empty
     found = ms.variable_range(ms.Problem(0, [x[0] * x[1] - 1, x[0], x[1]]), x[0], time_limit=5)
     assert found.lower <= 0 and found.upper == np.inf
+
+
+def test_an_aim_that_a_feasible_point_passes_gives_way_to_the_gap():
+    end, points = End(0, UPPER), [Incumbent(np.array([value]), None) for value in (0.0, 1.0, 1.1)]
+    targets = Targets(dict.fromkeys(ends_of([0]), 0.1), points[:2], {end: 1.01})
+    assert targets.is_open(end, np.array([[0.0, 1.02]])) and not targets.is_open(
+        end, np.array([[0.0, 1.009]])
+    )
+    targets.add(points[2])
+    assert targets.is_open(end, np.array([[0.0, 1.2]])) and not targets.is_open(end, np.array([[0.0, 1.14]]))
 
 
 def test_jobs_run_in_other_processes():
