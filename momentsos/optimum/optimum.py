@@ -138,7 +138,7 @@ def solve(problem: Problem, *, gap: float = 1e-4, time_limit: float | None = 60.
     ----------
     problem : Problem
     gap : float, optional
-        Stop when |best − certified_bound| ≤ gap·(1 + |best|). Below about 1e-8 it seldom closes.
+        Stop when `|best − certified_bound| ≤ gap·(1 + |best|)`. Below about 1e-8 it seldom closes.
     time_limit : float or None, optional
         Seconds, or None for no limit.
     """
