@@ -1,6 +1,7 @@
 """Numbers and tables as text."""
 
 import math
+import sys
 from collections.abc import Sequence
 from decimal import ROUND_HALF_EVEN, Context, Decimal
 
@@ -23,7 +24,9 @@ def format_significant(value: float, digits: int, rounding: str = ROUND_HALF_EVE
     """A number to this many significant digits; a dash if it is unknown."""
     if not math.isfinite(value):
         return "-" if math.isnan(value) else f"{value}"
-    return f"{float(Context(digits, rounding).plus(Decimal(value))):.{digits}g}"
+    rounded = Context(digits, rounding).plus(Decimal(value))
+    # A subnormal double would round these digits again, and perhaps the other way.
+    return f"{rounded if 0 < abs(value) < sys.float_info.min else float(rounded):.{digits}g}"
 
 
 def format_table(rows: Sequence[Sequence[str]]) -> str:

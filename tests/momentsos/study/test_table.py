@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
@@ -46,6 +46,7 @@ def test_a_users_text_stays_text(name):
 
 
 @given(st.floats(-1e12, 1e12), st.booleans())
+@example(-5e-324, False)
 def test_proved_numbers_are_rounded_outward(value, maximize):
     row = ms.SweepRow(1, None, "a", "optimal", 0, value, maximize=maximize, lower=value, upper=value)
     text = ms.SweepTable([row]).to_text(["certified_bound", "lower", "upper"])
