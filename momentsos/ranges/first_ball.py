@@ -15,6 +15,7 @@ from .node_solver import is_structured, solve_within
 _START_VARIANCE = 25.0  # Of each whitened parameter: wide enough to cover most feasible sets.
 # A rough ball will do. But only the structured solver's residual falls as fast as its gap.
 _STRUCTURED_TOLERANCE, _TOLERANCE = 3e-3, 1e-7
+_RAY_TOLERANCE = 1e-9  # A ray proves nothing until its residual is below its least eigenvalue.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,8 @@ class BallSolver:
                 return Ball(dual)
         return None
 
-    def bound(self, stages: np.ndarray | None = None) -> np.ndarray | None:
-        """Multipliers that prove a finite bound, from these stages or from all."""
+    def bound(self, stages: np.ndarray | None = None, sharp: bool = False) -> np.ndarray | None:
+        """Multipliers that prove a finite bound, from these stages or from all. `sharp` is for a ray."""
         relaxation, t = self.problem.relaxation, self.problem.relaxation.variables
         cuts, assembly = self.problem.cuts, relaxation.reduction.assembly
         program, guidance = assembly.program, Guidance(fallback=False)
@@ -42,6 +43,7 @@ class BallSolver:
             start = relaxation.moments(np.zeros(len(t)), variances, program.arrow.border_columns)
             guidance = Guidance(start, fallback=False, active=ActiveSet(stages=stages))
         tolerance = _STRUCTURED_TOLERANCE if is_structured(relaxation, self.budget) else _TOLERANCE
+        tolerance = _RAY_TOLERANCE if sharp else tolerance
         solution = solve_within(self.budget, program, assembly.vector(-(t @ t)), tolerance, cuts, guidance)
         if solution.dual is None:
             return None
@@ -53,4 +55,6 @@ class BallSolver:
             if least > 0:
                 dual *= 2 / least
                 dual[rows] -= pack(identity)
-        return dual if self.problem.squared_radius(dual) < np.inf else None
+        if self.problem.squared_radius(dual) < np.inf:
+            return dual
+        return self.bound(stages, sharp=True) if solution.status is Status.INFEASIBLE and not sharp else None

@@ -39,6 +39,13 @@ def test_spikes_are_named_and_cost_no_width():
     np.testing.assert_allclose(result.inner[:2], known.inner[:2], rtol=1e-4)
 
 
+def test_delays_are_refuted_where_the_first_ray_is_too_rough(shared):
+    record = smeiv.read(shared / "practice" / "dead_time_order2.csv")
+    stated = {"relative_degree": 2, "intersample": "hold", "discretization_error": "corrected"}
+    result = smeiv.identify(record, 2, delay=(0.0, 1.0), output_noise=0.025, **stated)
+    assert result.status == "bounded" and holds(result, alpha0=4.0, alpha1=1.2, beta0=4.0, delay=0.37)
+
+
 def test_a_spike_more_than_is_allowed_falsifies():
     result = smeiv.identify(spiked().task.record, 1, outliers=1, **CORRECTED)
     assert result.status == "falsified" == smeiv.verify(result, result.task.record, exact=True).result.status
